@@ -1,0 +1,1 @@
+"""Exact algebra: elimination, limits, identities and inverses. Only this imports FLINT."""

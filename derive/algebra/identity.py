@@ -1,0 +1,113 @@
+"""Exact reduction of expressions, and proofs of identities.
+
+`is_zero` never says yes wrongly. Its no is final for rational functions of parameters and of
+integrals of general laws; it may miss a relation among square roots, logarithms or the
+entries of a period that has no closed form.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio, atoms
+from derive.model.expression import (
+    ZERO,
+    Add,
+    Call,
+    Expr,
+    Integral,
+    Mul,
+    Named,
+    Num,
+    Sym,
+    add,
+    exp,
+    integral,
+    mul,
+    split_coefficient,
+    terms_of,
+)
+from derive.model.integrals import basic_form
+from derive.model.traversal import nodes, rewrite_all, size
+
+_SMALL = Budget(terms=20_000, seconds=None)
+
+
+def prepare(values: Sequence[Expr], budget: Budget = DEFAULT_BUDGET) -> tuple[Field, list[Expr]]:
+    """The values in terms of parameters and independent atoms, and the field of those."""
+    prepared = list(values)
+    if any(isinstance(node, Call | Integral) for node in nodes(*values)):
+        prepared = rewrite_all(values, _independent)
+    return Field(sorted(atoms(*prepared), key=_rank), budget), prepared
+
+
+def field_for(*values: Expr, budget: Budget = DEFAULT_BUDGET) -> tuple[Field, list[Ratio]]:
+    """The values as rational functions."""
+    field, prepared = prepare(values, budget)
+    return field, [field(value) for value in prepared]
+
+
+def _rank(atom: Expr) -> tuple[int, str]:
+    if isinstance(atom, Sym):
+        return (0 if atom.name == "s" else 1), atom.name
+    return 2, repr(atom)
+
+
+def _independent(node: Expr) -> Expr | None:
+    if isinstance(node, Integral):
+        spelt = integral(map(normal, node.rates), node.factors)
+        return basic_form(spelt, _shared) if isinstance(spelt, Integral) else spelt
+    if isinstance(node, Call) and node.function == "exp":
+        return _exponentials(normal(node.args[0]))
+    if isinstance(node, Call):
+        return node.rebuild([normal(child) for child in node.children])
+    return None
+
+
+def _shared(value: Expr) -> Expr:
+    return Named("c", "", value, "step") if isinstance(value, Add | Mul) else value
+
+
+def _exponentials(argument: Expr) -> Expr:
+    """exp(a + 2 b) as exp(-a)^-1 exp(-b)^-2, so that products of exponentials can cancel."""
+    factors = []
+    for term in terms_of(argument):
+        coefficient, rest = split_coefficient(term)
+        if abs(coefficient.numerator) <= 64:
+            factors.append(exp(-rest / coefficient.denominator) ** -coefficient.numerator)
+        else:
+            factors.append(exp(-rest * abs(coefficient)) ** (-1 if coefficient > 0 else 1))
+    return mul(*factors)
+
+
+@lru_cache(maxsize=4096)
+def normal(value: Expr) -> Expr:
+    """One spelling for all expressions that are equal as rational functions."""
+    if isinstance(value, Num | Sym):
+        return value
+    field, (ratio,) = field_for(value, budget=_SMALL)
+    if ratio.bottom.is_constant():
+        divisor = field.expanded(ratio.bottom)
+        return add(*(term / divisor for term in terms_of(field.expanded(ratio.top))))
+    return field.expression(ratio, tidy=False)
+
+
+def is_zero(value: Expr, budget: Budget = DEFAULT_BUDGET) -> bool:
+    if isinstance(value, Num | Sym):
+        return value == ZERO
+    return not field_for(value, budget=budget)[1][0]
+
+
+def reduced(value: Expr, budget: Budget = DEFAULT_BUDGET, tidy: bool = True) -> Expr:
+    """The value as one fraction in lowest terms. Raises TooLargeError past the budget."""
+    field, (ratio,) = field_for(value, budget=budget)
+    return field.expression(ratio, tidy)
+
+
+def shortest(value: Expr) -> Expr:
+    """A small expression as it is, or reduced if that is shorter."""
+    if isinstance(value, Num | Sym):
+        return value
+    other = reduced(value, _SMALL)
+    return other if size(other) < size(value) or other == ZERO else value

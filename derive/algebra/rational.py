@@ -1,0 +1,164 @@
+"""Rational functions of many variables in lowest terms, on FLINT's integer polynomials."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import flint
+
+from derive.errors import TooLargeError
+from derive.model.expression import Add, Expr, Mul, Named, Num, Rational, add, mul, power
+from derive.model.traversal import Evaluator, size
+
+Polynomial: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How far an expansion may grow. Without `seconds`, the outcome does not depend on timing."""
+
+    terms: int = 200_000
+    seconds: float | None = 60.0
+
+
+DEFAULT_BUDGET = Budget()
+
+
+def atoms(*roots: Expr) -> list[Expr]:
+    """The nodes that are not sums, products, numbers or names, in order of appearance."""
+    found, seen, stack = [], set(), list(reversed(roots))
+    while stack:
+        node = stack.pop()
+        if node in seen:
+            continue
+        seen.add(node)
+        if isinstance(node, Named):
+            stack.append(node.definition)
+        elif isinstance(node, Add | Mul):
+            stack.extend(reversed(node.children))
+        elif not isinstance(node, Num):
+            found.append(node)
+    return found
+
+
+class Ratio:
+    """top / bottom, with no common factor and a positive leading coefficient below."""
+
+    __slots__ = ("bottom", "field", "top")
+
+    def __init__(self, field: Field, top: Polynomial, bottom: Polynomial):
+        if bottom.is_zero():
+            raise ZeroDivisionError
+        if bottom.leading_coefficient() < 0:
+            top, bottom = -top, -bottom
+        self.field, self.top, self.bottom = field, top, bottom
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def __add__(self, other: Ratio) -> Ratio:
+        times = self.field.times
+        common = self.bottom.gcd(other.bottom)
+        mine, theirs = self.bottom / common, other.bottom / common
+        top = times(self.top, theirs) + times(other.top, mine)
+        cancelled = top.gcd(common)
+        return Ratio(self.field, top / cancelled, times(mine, other.bottom / cancelled))
+
+    def __neg__(self) -> Ratio:
+        return Ratio(self.field, -self.top, self.bottom)
+
+    def __sub__(self, other: Ratio) -> Ratio:
+        return self + -other
+
+    def __mul__(self, other: Ratio) -> Ratio:
+        times = self.field.times
+        first, second = self.top.gcd(other.bottom), other.top.gcd(self.bottom)
+        top = times(self.top / first, other.top / second)
+        return Ratio(self.field, top, times(self.bottom / second, other.bottom / first))
+
+    def __truediv__(self, other: Ratio) -> Ratio:
+        return self * Ratio(self.field, other.bottom, other.top)
+
+    def __pow__(self, n: int) -> Ratio:
+        top = bottom = self.field.context.constant(1)
+        for _ in range(n):
+            top, bottom = self.field.times(top, self.top), self.field.times(bottom, self.bottom)
+        return Ratio(self.field, top, bottom)
+
+    @property
+    def terms(self) -> int:
+        return len(self.top) + len(self.bottom)
+
+
+class Field(Evaluator[Ratio]):
+    """Rational functions in which each of `variables` is an indeterminate."""
+
+    def __init__(self, variables: Sequence[Expr], budget: Budget = DEFAULT_BUDGET):
+        super().__init__()
+        self.variables = list(variables)
+        self.context = flint.fmpz_mpoly_ctx.get(("x", max(len(variables), 1)), "lex")
+        self.budget = budget
+        self._began = time.monotonic()
+        one = self.context.constant(1)
+        for variable, generator in zip(variables, self.context.gens(), strict=False):
+            self.known[variable] = Ratio(self, generator, one)
+
+    def number(self, value: Rational) -> Ratio:
+        constant = self.context.constant
+        return Ratio(self, constant(value.numerator), constant(value.denominator))
+
+    def times(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        """A product, unless it would break the budget."""
+        terms, seconds = self.budget.terms, self.budget.seconds
+        if len(a) * len(b) > 2000 * terms or len(result := a * b) > terms:
+            raise TooLargeError(f"the expansion outgrows its limit of {terms:,} terms")
+        if seconds is not None and time.monotonic() - self._began > seconds:
+            raise TooLargeError(f"the expansion outlasts its limit of {seconds:g} seconds")
+        return result
+
+    def expanded(self, polynomial: Polynomial) -> Expr:
+        """A polynomial as a sum of monomials, the positive ones first."""
+        terms = [
+            mul(int(c), *(power(v, int(n)) for v, n in zip(self.variables, ns, strict=False) if n))
+            for ns, c in sorted(polynomial.terms(), key=lambda t: (t[1] < 0, any(t[0])))
+        ]
+        return add(*terms)
+
+    def nested(self, polynomial: Polynomial) -> Expr:
+        """A polynomial in its shortest form that factoring and gathering by one variable find."""
+        content, factors = polynomial.factor()
+        parts = []
+        for factor, n in sorted(factors, key=lambda pair: (len(pair[0]), str(pair[0]))):
+            if 2 * sum(c < 0 for c in factor.coeffs()) > len(factor):
+                factor, content = -factor, content * (-1) ** n
+            parts.append(power(self._gathered(factor), int(n)))
+        return mul(int(content), *parts)
+
+    def _gathered(self, polynomial: Polynomial) -> Expr:
+        plain = self.expanded(polynomial)
+        if len(polynomial) < 4:
+            return plain
+        monomials = polynomial.monoms()
+        counts = [sum(bool(m[i]) for m in monomials) for i in range(len(self.variables))]
+        partial = [count if count < len(monomials) else 0 for count in counts]
+        at = partial.index(max(partial))
+        if partial[at] < 2:
+            return plain
+        without = polynomial.subs({at: 0})
+        grouped = self.nested(without) + self.nested(polynomial - without)
+        return grouped if size(grouped) < size(plain) else plain
+
+    def expression(self, ratio: Ratio, tidy: bool = True) -> Expr:
+        """A ratio as one fraction; factored and gathered if `tidy` and it is small enough."""
+        form = self.nested if tidy and ratio.terms <= 400 else self.expanded
+        return form(ratio.top) / form(ratio.bottom) if ratio else Num(0)
+
+    def constant(self, ratio: Ratio) -> Fraction | None:
+        if not (ratio.top.is_constant() and ratio.bottom.is_constant()):
+            return None
+        top = int(ratio.top.leading_coefficient()) if ratio else 0
+        return Fraction(top, int(ratio.bottom.leading_coefficient()))

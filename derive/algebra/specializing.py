@@ -1,0 +1,99 @@
+"""Putting particular laws into a result for general ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from math import factorial
+
+from derive.algebra import timefunctions
+from derive.algebra.calculus import differentiate
+from derive.algebra.identity import normal, shortest
+from derive.model import families
+from derive.model.expression import ONE, ZERO, Expr, Factor, Integral, Num, Sym, integral
+from derive.model.integrals import basic_form
+from derive.model.records import Distribution, Piece, TimeFunction
+from derive.model.traversal import inline, rewrite, rewrite_all, substitute
+
+_MOST_PHASES = 50
+
+
+def specialize_all(values: Iterable[Expr], laws: Mapping[str, Distribution], done: dict[Expr, Expr] | None = None) -> list[Expr]:
+    """The values with each integral of the given laws in closed form, where it has one.
+
+    Others stay as integrals, so a caller can tell from `laws_in` what is left.
+    """
+
+    def rule(node: Expr) -> Expr | None:
+        return _closed(node, laws) if isinstance(node, Integral) else None
+
+    return rewrite_all(values, rule, done)
+
+
+def specialize(value: Expr, laws: Mapping[str, Distribution]) -> Expr:
+    return specialize_all([value], laws)[0]
+
+
+def is_rational(law: Distribution) -> bool:
+    """Whether the transform of a law is a rational function."""
+    return _survival(law) is not None
+
+
+def _survival(law: Distribution) -> TimeFunction | None:
+    if (rate := families.exponential_rate(law)) is not None:
+        return (Piece(ONE, (rate,)),)
+    match law.family, law.arguments:
+        case (("erlang" | "gamma"), (Num(value=int(k)), rate)) if k <= _MOST_PHASES:
+            return tuple(Piece(rate**n, (rate,) * (n + 1)) for n in range(k))
+        case "hyperexponential", (p, first, second):
+            return (Piece(p, (first,)), Piece(1 - p, (second,)))
+    return None
+
+
+def _closed(node: Integral, laws: Mapping[str, Distribution]) -> Expr:
+    for at, factor in enumerate(node.factors):
+        if factor.name in laws and is_rational(laws[factor.name]):
+            rest = node.factors[:at] + node.factors[at + 1 :]
+            return specialize(_absorbed(node, factor, rest, laws[factor.name]), laws)
+    name = node.factors[0].name
+    if len(node.factors) > 1 or name not in laws:
+        return node
+    if families.transform(laws[name], ONE) is None and set(node.rates) != {ZERO}:
+        return node
+    return rewrite(_basic(node), lambda n: _of_one_law(n, laws[name]) if isinstance(n, Integral) else None)
+
+
+def _basic(node: Integral) -> Expr:
+    spellings: dict[Expr, Expr] = {ZERO: ZERO}
+    rates = tuple(spellings.setdefault(normal(rate), rate) for rate in node.rates)
+    return basic_form(Integral(rates, node.factors))
+
+
+def _absorbed(node: Integral, factor: Factor, rest: tuple[Factor, ...], law: Distribution) -> Expr:
+    """The integral once a factor that is a sum of exponentials has moved into its rates."""
+    rate = families.exponential_rate(law)
+    if rate is not None and factor.kind == "cdf" and len(node.rates) == 1:
+        return rate * integral([node.rates[0], node.rates[0] + rate], rest)
+    function = _survival(law) or ()
+    if factor.kind == "density":
+        function = timefunctions.scaled(timefunctions.derivative(function) or (), -1)
+    elif factor.kind == "cdf":
+        function = timefunctions.CONSTANT + timefunctions.scaled(function, -1)
+    shift = Sym("shift of the rates")
+    total: Expr = ZERO
+    for coefficient, rates, _ in function:
+        part = integral([z + shift for z in node.rates], rest)
+        for n in range(1, len(rates)):
+            part = -differentiate(part, shift) / n
+        total += coefficient * substitute(part, {shift: rates[0]})
+    return total
+
+
+def _of_one_law(node: Integral, law: Distribution) -> Expr:
+    n, z = len(node.rates) - 1, Sym("argument of the transform")
+    if node.rates[0] == ZERO:
+        return families.moment(law, n) / factorial(n)
+    result = families.transform(law, z)
+    assert result is not None
+    for k in range(1, n + 1):
+        result = shortest(-differentiate(result, z) / k)
+    return inline(substitute(result, {z: node.rates[0]}))

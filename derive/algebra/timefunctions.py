@@ -1,0 +1,211 @@
+"""Calculus on known functions of time: sums of t^n exp(-a t) times functions of laws.
+
+A function is *plain* if each piece has one rate, perhaps repeated. The calculus works on plain
+functions; `stable` then gathers pieces that would cancel in floating point.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from math import comb
+
+from derive.algebra.identity import is_zero, normal, shortest
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Factor,
+    add,
+    integral,
+    looks_negative,
+    mul,
+    negated,
+)
+from derive.model.records import Piece, TimeFunction
+from derive.model.traversal import size
+
+CONSTANT: TimeFunction = (Piece(ONE, (ZERO,)),)
+
+
+def gather(pieces: Iterable[Piece]) -> TimeFunction:
+    """The sum of the pieces, with like ones merged and vanishing ones dropped."""
+    groups: dict[object, list[Piece]] = {}
+    for piece in pieces:
+        key = tuple(map(normal, piece.rates)), tuple(sorted(piece.factors))
+        groups.setdefault(key, []).append(piece)
+    result = []
+    for first, *rest in groups.values():
+        total = add(first.coefficient, *(piece.coefficient for piece in rest))
+        total = shortest(total) if rest else total
+        if total != ZERO:
+            rates = tuple(ZERO if normal(rate) == ZERO else rate for rate in first.rates)
+            result.append(Piece(total, rates, tuple(sorted(first.factors))))
+    return tuple(result)
+
+
+def scaled(function: Iterable[Piece], factor: Expr | int) -> TimeFunction:
+    return tuple(piece._replace(coefficient=mul(factor, piece.coefficient)) for piece in function)
+
+
+def multiplied(first: TimeFunction, second: TimeFunction) -> TimeFunction:
+    """The product of two plain functions."""
+    pieces = []
+    for a in first:
+        for b in second:
+            m, n = len(a.rates) - 1, len(b.rates) - 1
+            rates = (a.rates[0] + b.rates[0],) * (m + n + 1)
+            coefficient = comb(m + n, m) * a.coefficient * b.coefficient
+            pieces.append(Piece(coefficient, rates, a.factors + b.factors))
+    return gather(pieces)
+
+
+def transform(function: Iterable[Piece], at: Expr) -> Expr:
+    """The Laplace transform."""
+    return add(*(c * integral([at + r for r in rates], factors) for c, rates, factors in function))
+
+
+def first_moment(function: Iterable[Piece]) -> Expr:
+    """The integral of t times the function."""
+    return add(*(c * integral([*rates, r], factors) for c, rates, factors in function for r in rates))
+
+
+def initial_value(function: Iterable[Piece]) -> Expr | None:
+    """The value at t = 0, unless it depends on a density there."""
+    alive = [p for p in function if len(p.rates) == 1 and all(f.kind != "cdf" for f in p.factors)]
+    if any(factor.kind != "survival" for piece in alive for factor in piece.factors):
+        return None
+    return add(*(piece.coefficient for piece in alive))
+
+
+def without_cdfs(function: Iterable[Piece]) -> TimeFunction:
+    """The same function with each cdf written as one minus a survival function."""
+    done, waiting = [], list(function)
+    for piece in waiting:
+        cdf = next((factor for factor in piece.factors if factor.kind == "cdf"), None)
+        if cdf is None:
+            done.append(piece)
+        else:
+            rest = _without(piece.factors, cdf)
+            waiting.append(piece._replace(factors=rest))
+            waiting.append(Piece(-piece.coefficient, piece.rates, (*rest, Factor(cdf.name, "survival"))))
+    return gather(done)
+
+
+def _without(factors: tuple[Factor, ...], factor: Factor) -> tuple[Factor, ...]:
+    at = factors.index(factor)
+    return factors[:at] + factors[at + 1 :]
+
+
+def derivative(function: TimeFunction) -> TimeFunction | None:
+    """The derivative of a plain function, unless it has a density or a symbolic factor."""
+    pieces = []
+    for c, rates, factors in function:
+        pieces.append(Piece(-c * rates[0], rates, factors))
+        if len(rates) > 1:
+            pieces.append(Piece(c, rates[1:], factors))
+        for factor in factors:
+            if factor.kind not in ("cdf", "survival"):
+                return None
+            changed = (*_without(factors, factor), Factor(factor.name, "density"))
+            pieces.append(Piece(c if factor.kind == "cdf" else -c, rates, changed))
+    return gather(pieces)
+
+
+def tail(function: TimeFunction) -> TimeFunction | None:
+    """The integral of a plain function from t to infinity, if that is a function of this kind.
+
+    Each density must come from differentiating a survival function, which fixes the pieces of the
+    answer one by one. What is left once all the densities are gone is a sum of exponentials.
+    """
+    rest = without_cdfs(function)
+    found: list[Piece] = []
+    for _ in range(20 + 10 * sum(len(piece.rates) for piece in rest)):
+        if not rest:
+            return gather(found)
+        c, rates, factors = max(rest, key=lambda p: (_densities(p), not p.factors, len(p.rates)))
+        densities = [factor for factor in factors if factor.kind == "density"]
+        if len(densities) == 1:
+            survival = Factor(densities[0].name, "survival")
+            alive = (*_without(factors, densities[0]), survival)
+            guess = Piece(c / alive.count(survival), rates, alive)
+        elif not factors and rates and rates[0] != ZERO:
+            guess = Piece(shortest(c / rates[0]), rates)
+        else:
+            return None
+        change = derivative((guess,))
+        if change is None:
+            return None
+        found.append(guess)
+        rest = tuple(p for p in gather(rest + change) if not is_zero(p.coefficient))
+    return None
+
+
+def _densities(piece: Piece) -> int:
+    return sum(factor.kind == "density" for factor in piece.factors)
+
+
+def stable(function: TimeFunction) -> TimeFunction:
+    """The function with fewer minus signs, where its differences are cdfs or convolutions."""
+    if not any(looks_negative(piece.coefficient) for piece in function):
+        return function
+    groups: dict[tuple[Factor, ...], list[Piece]] = {}
+    for piece in _with_cdfs(function):
+        groups.setdefault(piece.factors, []).append(piece)
+    return tuple(piece for group in groups.values() for piece in _as_convolutions(group))
+
+
+def _with_cdfs(function: TimeFunction) -> TimeFunction:
+    """c X - c X Gbar as c X G."""
+    for piece in function:
+        for factor in piece.factors if looks_negative(piece.coefficient) else ():
+            rest = _without(piece.factors, factor)
+            rates = list(map(normal, piece.rates))
+            partnered = any(p.factors == rest and list(map(normal, p.rates)) == rates for p in function)
+            if factor.kind == "survival" and partnered:
+                others = [p for p in function if p is not piece]
+                cdf = Piece(negated(piece.coefficient), piece.rates, (*rest, Factor(factor.name, "cdf")))
+                return _with_cdfs(gather([*others, piece._replace(factors=rest), cdf]))
+    return function
+
+
+def _as_convolutions(group: list[Piece]) -> list[Piece]:
+    """Plain pieces in the Newton basis chain(z1), chain(z1, z2), ..., the fastest rate first.
+
+    A function that vanishes at t = 0 to order k has no weight on the first k of these, which is
+    just what its pieces lose by cancellation.
+    """
+    minuses = sum(looks_negative(piece.coefficient) for piece in group)
+    if not minuses or any(len(set(piece.rates)) != 1 for piece in group):
+        return group
+    longest: dict[Expr, tuple[Expr, ...]] = {}
+    for piece in sorted(group, key=lambda p: len(p.rates)):
+        longest[normal(piece.rates[0])] = piece.rates
+    runs = sorted(longest.values(), key=lambda run: 0 if run[0] == ZERO else -size(run[0]))
+    knots = [rate for run in runs for rate in run]
+    if len(runs) < 2 or len(knots) > 12:
+        return group
+    # The k-th weight is the value at 0 after applying (d/dt + z1) ... (d/dt + zk).
+    rest = gather(piece._replace(factors=()) for piece in group)
+    result = []
+    for k, knot in enumerate(knots):
+        weight = shortest(initial_value(rest) or ZERO)
+        if weight != ZERO:
+            result.append(Piece(weight, tuple(knots[: k + 1]), group[0].factors))
+        rest = gather((derivative(rest) or ()) + scaled(rest, knot))
+    return result if sum(looks_negative(p.coefficient) for p in result) < minuses else group
+
+
+def split_orders(function: TimeFunction) -> dict[int, TimeFunction]:
+    """A function as a sum of repeated integrals of functions that die away, by their number."""
+    lasting = [p for p in function if set(p.rates) == {ZERO} and all(f.kind == "cdf" for f in p.factors)]
+    orders: dict[int, list[Piece]] = {0: [piece for piece in function if piece not in lasting]}
+    for piece in lasting:
+        if piece.factors and len(piece.rates) == 1:
+            orders.setdefault(1, []).extend(derivative((piece,)) or ())
+            continue
+        for part in without_cdfs([piece]):
+            if part.factors:
+                orders[0].append(part)
+            else:
+                orders.setdefault(len(part.rates), []).append(Piece(part.coefficient, ()))
+    return {order: gather(pieces) for order, pieces in orders.items() if gather(pieces)}

@@ -1,0 +1,1 @@
+"""LaTeX, Python, HTML, text, diagrams and plots. No mathematics is done here."""

@@ -1,0 +1,1 @@
+"""The content of a derivation, section by section, for the templates to put into words."""

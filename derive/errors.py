@@ -1,0 +1,70 @@
+"""The errors and warnings that users see."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Location:
+    """A place in a user's input. Lines count from 1 and columns from 0."""
+
+    file: str
+    line: int | None = None
+    text: str | None = None
+    column: int | None = None
+
+    def __str__(self) -> str:
+        return self.file if self.line is None else f"{self.file}:{self.line}"
+
+    def excerpt(self) -> list[str]:
+        """The line, cut to a readable window, with a caret under the fault."""
+        if self.text is None:
+            return []
+        text = "".join(c if c.isprintable() else " " for c in self.text)
+        column = len(text) - len(text.lstrip()) if self.column is None else self.column
+        start = max(0, column - 70)
+        before = "..." if start else ""
+        after = "..." if len(text) > start + 110 else ""
+        shown = before + text[start : start + 110] + after
+        return ["    " + shown, "    " + " " * (len(before) + column - start) + "^"]
+
+
+class DeriveError(Exception):
+    """Input that is wrong or refused: where, why, and how it might be mended."""
+
+    def __init__(self, cause: str, location: Location | None = None, hint: str | None = None):
+        super().__init__(cause)
+        self.cause = cause
+        self.location = location
+        self.hint = hint
+
+    def __str__(self) -> str:
+        lines = [f"{self.location}: {self.cause}" if self.location else self.cause]
+        if self.location:
+            lines += self.location.excerpt()
+        if self.hint:
+            lines.append(self.hint)
+        return "\n".join(lines)
+
+
+class NotApplicableError(DeriveError):
+    """The input is sound, but the method asked for cannot give this result."""
+
+
+class TooLargeError(DeriveError):
+    """The work would pass a stated limit of size or time."""
+
+
+class ModelWarning(UserWarning):
+    """Something in a model that is legal but probably not meant."""
+
+
+def did_you_mean(name: str, known: Iterable[str], otherwise: str | None = None) -> str | None:
+    """A hint that names the known word nearest to a mistyped one."""
+    words = list(known)
+    near = [word for word in words if word.lower() == name.lower()]
+    near = near or difflib.get_close_matches(name, words, n=1, cutoff=0.6)
+    return f"Did you mean '{near[0]}'?" if near else otherwise

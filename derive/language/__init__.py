@@ -1,0 +1,1 @@
+"""Text to a checked model, with the position of every fault."""

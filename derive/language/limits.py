@@ -1,0 +1,11 @@
+"""The limits on input. Each is far above real use; past one, the refusal is immediate."""
+
+FILE_BYTES = 10_000_000
+STATEMENT_CHARACTERS = 100_000
+NESTING = 50
+EXPONENT = 1_000
+DIGITS = 1_000
+STATES = 50_000
+EXPANDED_SYMBOLS = 100_000
+POINTS = 100_000
+PRECISION = 1_000

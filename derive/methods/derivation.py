@@ -1,0 +1,155 @@
+"""The closed forms of a model's measures: the one record that feeds every output."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from derive.algebra.identity import reduced
+from derive.algebra.rational import Budget
+from derive.algebra.specializing import specialize_all
+from derive.errors import DeriveError, NotApplicableError, TooLargeError, did_you_mean
+from derive.language.scope import spellings
+from derive.language.spelling import declared
+from derive.methods.longrun import long_run
+from derive.methods.planning import Planner, is_timed
+from derive.methods.solver import Block, Limit, Solver
+from derive.model.expression import INFINITY, Add, Call, Expr, Mul, Named, Num, Term
+from derive.model.families import exponential_rate
+from derive.model.printing import Printer
+from derive.model.records import Diagram, Distribution, Measure, Model
+from derive.model.traversal import entries_in, nodes, rewrite, size, steps
+
+
+@dataclass(frozen=True)
+class Result:
+    """A measure in the long run behaves as `value` t^`growth`; with no growth, that is its limit.
+
+    It holds where each of `conditions` and every denominator is positive, and the means are finite.
+    """
+
+    value: Expr
+    growth: int
+    conditions: tuple[Expr, ...]
+    blocks: tuple[Block, ...]
+
+    @property
+    def pivots(self) -> list[Expr]:
+        """All that was divided by on the way, even where it has since cancelled."""
+        found = [pivot for block in self.blocks for pivot in block.solution.pivots]
+        found += [block.solution.outflow for block in self.blocks if block.kind == "transient"]
+        return [pivot for pivot in dict.fromkeys(found) if not isinstance(pivot, Num)]
+
+
+def pick_measures(model: Model, names: Iterable[str] | None) -> list[Measure]:
+    """The measures with these names, or all of them."""
+    known, picked = spellings(model.measures), {}
+    for name in names or model.measures:
+        if declared(name) not in known:
+            hint = did_you_mean(name, known, f"The measures are {', '.join(known)}.")
+            raise DeriveError(f"{model.name} has no measure '{name}'", hint=hint)
+        picked[known[declared(name)]] = None
+    return [model.measures[name] for name in picked]
+
+
+@contextmanager
+def about(measure: Measure) -> Iterator[None]:
+    """Say in a refusal which measure it concerns."""
+    try:
+        yield
+    except NotApplicableError as error:
+        if error.location is None:
+            error.cause, error.location = f"{measure.name}: {error.cause}", measure.location
+        raise
+    except ZeroDivisionError:
+        raise DeriveError(f"{measure.name} divides by zero", measure.location) from None
+
+
+class Derivation:
+    """Results are worked out when first asked for, and share their steps.
+
+    With `laws`, they are for those laws in place of general ones.
+    """
+
+    def __init__(self, model: Model, method: str | None = None, laws: Mapping[str, Distribution] | None = None):
+        self.laws = dict(laws or {})
+        if isinstance(model.system, Diagram):
+            rates = {name: rate for name, law in self.laws.items() if (rate := exponential_rate(law)) is not None}
+            model = replace(model, system=model.system.with_rates(rates)) if rates else model
+        self.model, self.planner = model, Planner(model)
+        self.solver = Solver(model, method)
+        self._method = method
+        self._results: dict[Expr, Result] = {}
+        self._specialized: dict[Expr, Expr] = {}
+
+    @cached_property
+    def special(self) -> Derivation:
+        """The derivation for the model's default laws."""
+        return Derivation(self.model, self._method, self.model.default_laws)
+
+    def limit(self, expression: Expr) -> Result:
+        """The long-run behaviour of a measure's expression."""
+        if expression not in self._results:
+            plan = long_run(self.model, self.planner.plan(expression))
+            value, limits = self.resolve(plan.value)
+            conditions = (c for limit in limits for c in limit.conditions if not isinstance(c, Num))
+            blocks = {id(block): block for limit in limits for block in limit.blocks}
+            value, *kept = self.specialized([value, *dict.fromkeys(conditions)])
+            self._results[expression] = Result(value, plan.growth, tuple(kept), tuple(blocks.values()))
+        return self._results[expression]
+
+    def result(self, measure: Measure) -> Result:
+        with about(measure):
+            return self.limit(measure.expression)
+
+    def transform(self, expression: Expr) -> Result:
+        """The Laplace transform of a measure's expression."""
+        if not is_timed(expression):
+            raise NotApplicableError("it is not a function of t, so it has no Laplace transform")
+        return self.limit(Call("laplace", expression))
+
+    def resolve(self, planned: Expr) -> tuple[Expr, list[Limit]]:
+        """A planned expression with the solver's answer in the place of each question."""
+        limits: list[Limit] = []
+        solver = self.solver
+        answers: dict[str, Callable[..., Limit]] = {
+            "average": solver.average,
+            "accumulated": solver.accumulated,
+            "laplace": solver.transform,
+        }
+
+        def visit(node: Expr) -> Expr:
+            if isinstance(node, Call) and node.function in answers and isinstance(node.args[0], Term):
+                limits.append(answers[node.function](*node.args))
+                return limits[-1].value
+            if isinstance(node, Named):
+                return node.redefine(visit(node.definition))
+            return node.rebuild([visit(child) for child in node.children]) if node.children else node
+
+        value = visit(planned)
+        if value != INFINITY and any(limit.value == INFINITY for limit in limits):
+            value = _with_infinity(value)
+        return value, limits
+
+    def specialized(self, values: list[Expr]) -> list[Expr]:
+        """The values at this derivation's laws."""
+        return specialize_all(values, self.laws, self._specialized) if self.laws else values
+
+
+def _with_infinity(value: Expr) -> Expr:
+    """inf where a finite amount is added to it, and 0 where it divides; anything else is refused."""
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Named):
+            return node.definition if node.definition == INFINITY else None
+        if INFINITY not in node.children:
+            return None
+        if isinstance(node, Mul) and (INFINITY, -1) in node.powers:
+            return Num(0)
+        if isinstance(node, Add) or (isinstance(node, Mul) and len(node.powers) == 1 and node.coefficient > 0):
+            return INFINITY
+        raise NotApplicableError("it computes with an infinite mean time, and the result is not resolved")
+
+    return rewrite(value, rule)

@@ -1,0 +1,101 @@
+"""A measure as one fraction in lowest terms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from derive.algebra.fractionfree import BOTTOM, TOP, quotient
+from derive.algebra.identity import prepare
+from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio
+from derive.errors import TooLargeError
+from derive.methods.derivation import Derivation
+from derive.methods.longrun import long_run
+from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, S, Sym, Term
+from derive.model.graphs import closed_classes, reachable, reversed_links
+from derive.model.traversal import entries_in, nodes, size, substitute
+
+# A reduced fraction is looked for unasked only where that is sure to be quick.
+_GLANCE = Budget(terms=400, seconds=None)
+_MOST_NODES_TO_GLANCE = 30
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """`ratio` is None for an infinite mean time. `growth` is as in a `Result`."""
+
+    field: Field
+    ratio: Ratio | None
+    growth: int
+
+    def expression(self, tidy: bool = True) -> Expr:
+        return INFINITY if self.ratio is None else self.field.expression(self.ratio, tidy)
+
+
+class _Problem(NamedTuple):
+    """The arguments of `quotient`, and a factor of its result."""
+
+    rows: Mapping[str, Mapping[str, Expr]]
+    last: str
+    bottom_leaks: bool
+    factor: Expr = ONE
+
+
+def _problem(derivation: Derivation, question: Call) -> _Problem | None:
+    """A question to the solver as a single quotient, unless several closed classes stand in the way."""
+    term, solver = question.args[0], derivation.solver
+    assert isinstance(term, Term)
+    at = S if question.function == "laplace" else question.args[-1] if question.args[1:] else ZERO
+    network, rewards = solver.network(term, at), solver.technique.rewards(term, at)
+    if question.function != "average":
+        useful = set(reachable(reversed_links(network.flows), rewards))
+        network = network.within([node for node in network.flows if node in useful])
+    leaking = [node for node, out in network.exits.items() if out != ZERO]
+    classes = closed_classes(network.flows, leaking)
+    if question.function == "average":
+        if leaking or len(classes) != 1:
+            return None
+        rows = {i: {**network.flows[i], TOP: rewards.get(i, ZERO), BOTTOM: network.sojourn[i]} for i in classes[0]}
+        return _Problem(rows, classes[0][0], False)
+    if list(network.start.values()) != [ONE] or (at == ZERO and (classes or term.order)):
+        return None
+    rows = {
+        i: {**row, TOP: rewards.get(i, ZERO), BOTTOM: network.exits[i] + at * network.sojourn[i]}
+        for i, row in network.flows.items()
+    }
+    return _Problem(rows, next(iter(network.start)), True, at**-term.order)
+
+
+def expand(derivation: Derivation, expression: Expr, budget: Budget = DEFAULT_BUDGET) -> Expansion:
+    """The limit of a measure's expression, or a Call("laplace", ...) of one, within a budget."""
+    plan = long_run(derivation.model, derivation.planner.plan(expression))
+    questions = [n for n in nodes(plan.value) if isinstance(n, Call) and n.args and isinstance(n.args[0], Term)]
+    inside_functions = any(isinstance(n, Call) and n not in questions and set(questions) & set(nodes(n)) for n in nodes(plan.value))
+    problems = {q: problem for q in questions if not inside_functions and (problem := _problem(derivation, q))}
+    stand_ins: dict[Expr, Expr] = {question: Sym(f"(answer {i})") for i, question in enumerate(problems)}
+    outer, _ = derivation.resolve(substitute(plan.value, stand_ins))
+    if outer == INFINITY:
+        return Expansion(Field([]), None, plan.growth)
+    entries = list(dict.fromkeys(e for p in problems.values() for row in p.rows.values() for e in (p.factor, *row.values())))
+    field, (outer, *prepared) = prepare(derivation.specialized([outer, *entries]), budget)
+    ratios = {entry: field(value) for entry, value in zip(entries, prepared, strict=True)}
+    for question, (rows, last, bottom_leaks, factor) in problems.items():
+        exact = {i: {j: ratios[entry] for j, entry in row.items()} for i, row in rows.items()}
+        answer = quotient(field, exact, last, bottom_leaks)
+        field.known[stand_ins[question]] = answer if factor == ONE else answer * ratios[factor]
+    return Expansion(field, field(outer), plan.growth)
+
+
+def short_fraction(derivation: Derivation, expression: Expr, longest: int) -> Expr | None:
+    """The limit as one reduced fraction, if that is quickly found and has at most `longest` symbols."""
+    if any(len(block.network.flows) > _MOST_NODES_TO_GLANCE for block in derivation.limit(expression).blocks):
+        return None
+    try:
+        expansion = expand(derivation, expression, _GLANCE)
+    except TooLargeError:
+        return None
+    if expansion.ratio is not None and expansion.ratio.terms > 2 * longest:
+        return None
+    fraction = expansion.expression()
+    return fraction if size(fraction) <= longest and not entries_in(fraction) else None

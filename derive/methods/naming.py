@@ -1,0 +1,63 @@
+"""Names for a derivation's own symbols that do not clash with the user's."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from derive.model.expression import Expr, Named
+from derive.model.records import Diagram, Model
+
+_SPARE = "abcdfghjklnruvwyzABCEFGHJKLUVWXYZ"
+
+
+class Namer:
+    def __init__(self, model: Model):
+        names = [*model.parameters, *model.laws, *model.measures]
+        names += [name for law in model.laws.values() for name in (law.hazard, law.density) if name]
+        names += [re.sub(r"[^A-Za-z0-9]+", "_", p.latex).strip("_") for p in model.parameters.values() if p.latex]
+        system = model.system
+        self.labels: dict[str, str] = {}
+        self.state_letter = "P"
+        if isinstance(system, Diagram):
+            self._label_states(system)
+            self.taken = {"s", "t", "x", *system.ages.values()}
+        else:
+            names += [*system.equations, *system.functions]
+            self.taken = {"s", "t", "p", "q", "Q", "m"}
+        self.user_names = {name.replace("_", "") for name in names}
+        # A bare letter, such as a rate c, does not clash with c1.
+        self.taken |= {match[1] for name in names if (match := re.match(r"([A-Za-z]+)[_\d]", name))}
+        if isinstance(system, Diagram) and model.form == "diagram":
+            self.state_letter = self.letter("P", "pi", "U")
+        self.taken.add(self.state_letter)
+        self._letters: dict[str, str] = {}
+        self._counters: dict[str, Iterator[int]] = {}
+
+    def _label_states(self, diagram: Diagram) -> None:
+        parts = [re.fullmatch(r"([A-Za-z]*)_?(\d+)", state) for state in diagram.states]
+        prefixes = {part[1] if part else None for part in parts}
+        if len(prefixes) == 1 and None not in prefixes:
+            self.labels = {state: part[2] for state, part in zip(diagram.states, parts, strict=True) if part}
+            self.state_letter = prefixes.pop() or "P"
+        else:
+            self.labels = {state: str(i) for i, state in enumerate(diagram.states)}
+
+    def letter(self, *wishes: str) -> str:
+        """A letter that no indexed name has, which is then taken."""
+        doubled = (letter * n for n in itertools.count(2) for letter in _SPARE)
+        chosen = next(c for c in itertools.chain(wishes, _SPARE, doubled) if c not in self.taken)
+        self.taken.add(chosen)
+        return chosen
+
+    def letter_for(self, purpose: str, *wishes: str) -> str:
+        """The letter of a purpose, chosen when it is first asked for."""
+        if purpose not in self._letters:
+            self._letters[purpose] = self.letter(*wishes)
+        return self._letters[purpose]
+
+    def numbered(self, purpose: str, wishes: str, value: Expr, role: str, argument: str = "") -> Named:
+        """The next name of a series, such as c1, c2, ..."""
+        index = next(self._counters.setdefault(purpose, itertools.count(1)))
+        return Named(self.letter_for(purpose, *wishes.split()), str(index), value, role, argument)

@@ -1,0 +1,174 @@
+"""Measures in terms of what a solver can give, whether the solver is exact or numerical.
+
+A solver knows four things of a `Term`: its value at t, its transform, Call("average", term) and
+Call("accumulated", term, discount). Planning pushes `total` and `rate` onto the terms, and finds
+from the graph of states alone how each measure behaves in the long run.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import factorial
+
+from derive.algebra import timefunctions
+from derive.algebra.collecting import NotPolynomialError, collect, factors_of
+from derive.algebra.identity import is_zero, shortest
+from derive.errors import NotApplicableError
+from derive.model.expression import ONE, ZERO, Call, Expr, Mul, Named, S, T, Term, add, negated
+from derive.model.records import SOJOURN, Diagram, Forcing, Model, Renewal
+from derive.model.traversal import inline, nodes, rewrite
+
+
+def is_timed(node: Expr) -> bool:
+    """Whether an expression is a function of time."""
+    if isinstance(node, Named):
+        return is_timed(node.definition)
+    if isinstance(node, Call) and node.function in ("accumulated", "average", "laplace"):
+        return False
+    if isinstance(node, Call) and node.function == "total":
+        return True
+    return node == T or isinstance(node, Term) or any(map(is_timed, node.children))
+
+
+def forcing_of(renewal: Renewal, term: Term) -> dict[str, tuple[Forcing, ...]]:
+    """The forcing of each equation that a renewal term depends on; its own part, if it is one."""
+    found = {}
+    for equation in renewal.closure(str(term.targets[0])):
+        forcing = equation.forcing if term.kind == "unknown" else equation.complement
+        if forcing is None:
+            raise NotApplicableError(f"1 - {equation.unknown} satisfies no equation that can be solved here")
+        found[equation.unknown] = tuple(f for f in forcing if term.part in (None, f.order))
+    return found
+
+
+def linear_form(value: Expr) -> dict[Expr, Expr] | None:
+    """The constant coefficient of each term, power of t, or product of the two kinds of factor."""
+
+    def variable(node: Expr) -> bool:
+        return node == T or isinstance(node, Term) or (isinstance(node, Call) and is_timed(node))
+
+    frozen: dict[Expr, Expr] = {}
+
+    def freeze(node: Expr) -> Expr:
+        if isinstance(node, Named) and is_timed(node):
+            return freeze(node.definition)
+        if isinstance(node, Call) and not is_timed(node):
+            frozen[name := Named("k", "", node, "measure")] = node
+            return name
+        return node if variable(node) or not node.children else node.rebuild([freeze(c) for c in node.children])
+
+    try:
+        return {key: inline(c, frozen.__contains__) for key, c in collect(freeze(value), variable).items()}
+    except NotPolynomialError:
+        return None
+
+
+@dataclass(frozen=True)
+class Planner:
+    model: Model
+
+    def plan(self, expression: Expr) -> Expr:
+        """The expression with its operators on single terms, and its renewal terms in parts."""
+        pushed = self._push(expression)
+        return rewrite(pushed, self._split) if isinstance(self.model.system, Renewal) else pushed
+
+    def laplace(self, value: Expr) -> Expr:
+        """The transform of a measure, with Call("laplace", term) for that of each term."""
+        return self.plan(Call("laplace", value))
+
+    def _push(self, node: Expr) -> Expr:
+        if isinstance(node, Named):
+            return node.redefine(self._push(node.definition))
+        if isinstance(node, Call) and node.function in ("total", "rate", "accumulated", "laplace"):
+            return self._operator(node, self._push(node.args[0]))
+        if not node.children or not any(isinstance(n, Term) or n == T for n in nodes(node)):
+            return node
+        return self._complemented(node.rebuild([self._push(child) for child in node.children]))
+
+    def _operator(self, node: Call, argument: Expr) -> Expr:
+        form = linear_form(argument)
+        parts = [self._applied(node, key) for key in form or ()]
+        if form is not None and None not in parts:
+            return self._complemented(add(*(c * part for c, part in zip(form.values(), parts, strict=True) if part is not None)))
+        if node.function == "total":
+            return Call("total", argument)
+        what = {"accumulated": "mean", "rate": "rate", "laplace": "laplace"}[node.function]
+        raise NotApplicableError(f"{what}(...) needs an argument that is linear in the model's terms")
+
+    def _applied(self, operator: Call, key: Expr) -> Expr | None:
+        n = factors_of(key).count(T)
+        if not isinstance(key, Term) and key != T**n:
+            return None
+        match operator.function:
+            case "total":
+                return key.with_order(key.order + 1) if isinstance(key, Term) else T ** (n + 1) / (n + 1)
+            case "rate":
+                return self._rate(key) if isinstance(key, Term) else n * key / T
+            case "laplace":
+                return Call("laplace", key) if isinstance(key, Term) else factorial(n) / S ** (n + 1)
+        return Call("accumulated", key, operator.args[1]) if isinstance(key, Term) else Call("inf")
+
+    def _rate(self, term: Term) -> Expr:
+        """s F(s) is the transform of the derivative only for a function that starts at 0."""
+        assert isinstance(self.model.system, Renewal)
+        for sign, candidate in ((1, term), (-1, self._complement(term))):
+            own = forcing_of(self.model.system, candidate)[str(term.targets[0])]
+            starts = [
+                f.coefficient * (timefunctions.initial_value(f.function) or ZERO if f.name != SOJOURN else ONE)
+                for f in own
+                if f.order == 0
+            ] + [f.coefficient * p.coefficient for f in own if f.order == 1 for p in f.function if not p.rates]
+            if term.order > 0 or (term.order == 0 and is_zero(add(*starts))):
+                return sign * candidate.with_order(term.order - 1)
+        raise NotApplicableError(f"rate(...) needs an unknown that starts at 0 or at 1, and {term!r} does not")
+
+    def _complement(self, term: Term) -> Term:
+        system = self.model.system
+        if isinstance(system, Diagram):
+            others = tuple(state for state in system.states if state not in set(term.targets))
+            return Term("probability", others, term.absorbing, term.order)
+        return Term("unknown" if term.kind == "complement" else "complement", term.targets, order=term.order)
+
+    def _complemented(self, value: Expr) -> Expr:
+        """c - c X as c times the complement of X, which keeps its digits however small it is."""
+        form = linear_form(value) if len(value.children) > 1 and not isinstance(value, Mul | Call) else None
+        if not form:
+            return value
+        form = _merged(form)
+        for key, coefficient in form.items():
+            if isinstance(key, Term) and key.kind != "frequency" and key.order >= 0:
+                whole = T**key.order
+                if whole in form and is_zero(form[whole] * factorial(key.order) + coefficient):
+                    rest = [c * k for k, c in form.items() if k not in (key, whole)]
+                    return add(negated(coefficient) * self._complement(key), *rest)
+        return value
+
+    def _split(self, node: Expr) -> Expr | None:
+        if isinstance(node, Call) and node.function in ("accumulated", "laplace"):
+            form = collect(node.args[0], lambda n: isinstance(n, Term))
+            return add(*(c * Call(node.function, key, *node.args[1:]) for key, c in form.items()))
+        if not isinstance(node, Term) or node.part is not None:
+            return None
+        assert isinstance(self.model.system, Renewal)
+        orders = sorted({f.order for forcing in forcing_of(self.model.system, node).values() for f in forcing})
+        return add(*(Term(node.kind, node.targets, order=node.order + k, part=k) for k in orders))
+
+
+def _merged(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    """Probabilities of different states with one coefficient, as the probability of them all."""
+    result: dict[Expr, Expr] = {}
+    for key, coefficient in form.items():
+        for other in result:
+            if (
+                isinstance(key, Term)
+                and isinstance(other, Term)
+                and key.kind == other.kind == "probability"
+                and (key.absorbing, key.order) == (other.absorbing, other.order)
+                and set(key.targets).isdisjoint(other.targets)
+                and shortest(result[other] - coefficient) == ZERO
+            ):
+                del result[other]
+                key = Term(key.kind, other.targets + key.targets, key.absorbing, key.order)
+                break
+        result[key] = coefficient
+    return result

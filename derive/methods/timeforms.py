@@ -1,0 +1,51 @@
+"""Measures as explicit functions of t, where the laws have rational transforms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from derive.algebra.identity import field_for
+from derive.algebra.inverse import Inverse, Inverter
+from derive.algebra.rational import DEFAULT_BUDGET, Budget
+from derive.algebra.specializing import is_rational
+from derive.errors import NotApplicableError
+from derive.methods.derivation import Derivation
+from derive.methods.expansion import expand
+from derive.methods.naming import Namer
+from derive.methods.planning import is_timed
+from derive.model.expression import Call, Expr, Named, Num, Sym
+from derive.model.traversal import laws_in, substitute
+
+_LETTERS = {"coefficient": "a e g", "numerator": "N E H", "denominator": "D E H"}
+
+
+class TimeForms:
+    def __init__(self, derivation: Derivation, namer: Namer | None = None):
+        self.derivation = derivation
+        self.namer = namer or derivation.solver.namer
+        self._invert = Inverter(self._name)
+
+    def _name(self, purpose: str, value: Expr) -> Named:
+        argument = "" if purpose == "coefficient" else "s"
+        return self.namer.numbered(purpose, _LETTERS[purpose], value, "step", argument)
+
+    def symbolic(self, expression: Expr, budget: Budget = DEFAULT_BUDGET) -> Inverse:
+        if not is_timed(expression):
+            raise NotApplicableError("it is not a function of t")
+        expansion = expand(self.derivation, Call("laplace", expression), budget)
+        assert expansion.ratio is not None
+        laws = self.derivation.laws
+        for name in laws_in(*expansion.field.variables):
+            if name not in laws or not is_rational(laws[name]):
+                hint = "derive eval --at inverts it numerically."
+                raise NotApplicableError(f"the transform of {name} is not rational, so the inverse has no closed form", hint=hint)
+        return self._invert(expansion.field, expansion.ratio)
+
+    def at_values(self, expression: Expr, values: Mapping[str, Fraction], budget: Budget = DEFAULT_BUDGET) -> Inverse:
+        """The inverse with numbers for the parameters, which is small whatever the model."""
+        numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
+        transform = substitute(self.derivation.transform(expression).value, numbers)
+        field, (ratio,) = field_for(transform, budget=replace(budget, terms=min(budget.terms, 200)))
+        return Inverter(lambda purpose, value: Named("D", "", value, "step", "s"))(field, ratio)

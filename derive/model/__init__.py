@@ -1,0 +1,1 @@
+"""Frozen records for models, and the expressions they are made of."""

@@ -1,0 +1,388 @@
+"""Immutable expressions.
+
+These trees cost microseconds to build and keep the shape they are given: terms stay in order and
+nothing is multiplied out, so `1 - p` reaches the page and the floating-point unit whole. Exact
+algebra is FLINT's work (derive.algebra), and SymPy trees are built only when a user asks.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+Rational: TypeAlias = int | Fraction
+Operand: TypeAlias = "Expr | int | Fraction"
+
+
+class Expr:
+    """A node. Nodes with equal keys are equal; the order of terms and factors does not count."""
+
+    __slots__ = ("_hash", "_key")
+    _hash: int
+    _key: Hashable
+
+    def _identify(self, *key: Hashable) -> None:
+        self._key = key
+        self._hash = hash(key)
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return ()
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        """The same operation on other children."""
+        return self
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Expr) and self._hash == other._hash and self._key == other._key
+        )
+
+    def __repr__(self) -> str:
+        from derive.model.printing import text
+
+        return text(self)
+
+    def __add__(self, other: Operand) -> Expr:
+        return add(self, other)
+
+    def __radd__(self, other: Operand) -> Expr:
+        return add(other, self)
+
+    def __sub__(self, other: Operand) -> Expr:
+        return add(self, mul(-1, other))
+
+    def __rsub__(self, other: Operand) -> Expr:
+        return add(other, mul(-1, self))
+
+    def __mul__(self, other: Operand) -> Expr:
+        return mul(self, other)
+
+    def __rmul__(self, other: Operand) -> Expr:
+        return mul(other, self)
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return mul(self, power(other, -1))
+
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return mul(other, power(self, -1))
+
+    def __neg__(self) -> Expr:
+        return mul(-1, self)
+
+    def __pow__(self, exponent: Operand) -> Expr:
+        return power(self, exponent)
+
+
+class Num(Expr):
+    """An exact rational number."""
+
+    __slots__ = ("value",)
+
+    def __init__(self, value: Rational):
+        self.value: Rational = value.numerator if value.denominator == 1 else value
+        self._identify("number", self.value)
+
+
+class Sym(Expr):
+    """A parameter, or one of the variables s and t."""
+
+    __slots__ = ("name",)
+
+    def __init__(self, name: str):
+        self.name = name
+        self._identify("symbol", name)
+
+
+class Add(Expr):
+    """A sum of two or more unlike terms. Build it with `add`."""
+
+    __slots__ = ("terms",)
+
+    def __init__(self, terms: tuple[Expr, ...]):
+        self.terms = terms
+        self._identify("sum", frozenset(terms))
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return self.terms
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return add(*children)
+
+
+class Mul(Expr):
+    """A number times whole powers of distinct bases. Build it with `mul`."""
+
+    __slots__ = ("coefficient", "powers")
+
+    def __init__(self, coefficient: Rational, powers: tuple[tuple[Expr, int], ...]):
+        self.coefficient = coefficient
+        self.powers = powers
+        self._identify("product", coefficient, frozenset(powers))
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return tuple(base for base, _ in self.powers)
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        pairs = zip(children, self.powers, strict=True)
+        return mul(self.coefficient, *(power(child, n) for child, (_, n) in pairs))
+
+
+class Call(Expr):
+    """A function of expressions: exp, log, pow and gamma, or an operator that a stage resolves."""
+
+    __slots__ = ("args", "function")
+
+    def __init__(self, function: str, *args: Expr):
+        self.function = function
+        self.args = args
+        self._identify("call", function, args)
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return self.args
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        if self.function == "pow":
+            return power(*children)
+        return exp(children[0]) if self.function == "exp" else Call(self.function, *children)
+
+
+class Entry(NamedTuple):
+    """A function of time within one regeneration period, where the laws give it no closed form.
+
+    The period begins in `origin`, with the `absorbing` states never left. The function is the
+    probability of `state`, or the rate at which `clock` ends there.
+    """
+
+    absorbing: frozenset[str]
+    origin: str
+    state: str
+    clock: str | None
+
+
+class Factor(NamedTuple):
+    """A function of time under an integral.
+
+    `kind` is "density", "survival" or "cdf" for the law `name`. It is "symbolic" for a kernel
+    function that the model leaves undefined, and for an `entry`.
+    """
+
+    name: str
+    kind: str
+    entry: Entry | None = None
+
+
+class Integral(Expr):
+    """The integral over (0, inf) of chain(rates)(t) times the factors. Build it with `integral`.
+
+    chain(z1, ..., zk) is the convolution of exp(-z1 t), ..., exp(-zk t). One rate gives a Laplace
+    transform, a repeated rate its derivatives, and distinct rates its divided differences. The
+    integrand is positive, so a value never comes from a subtraction.
+    """
+
+    __slots__ = ("factors", "rates")
+
+    def __init__(self, rates: tuple[Expr, ...], factors: tuple[Factor, ...]):
+        self.rates = rates
+        self.factors = factors
+        counted = frozenset((rate, rates.count(rate)) for rate in set(rates))
+        self._identify("integral", counted, factors)
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return self.rates
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return integral(children, self.factors)
+
+
+class Term(Expr):
+    """A function of time that the model determines, integrated `order` times over (0, t].
+
+    kind          targets
+    probability   states, in the process whose `absorbing` states are never left
+    frequency     indices of transitions
+    unknown       the unknown of a renewal equation
+    complement    the same, for one minus the unknown
+
+    A renewal unknown is a sum of parts, one for each power of 1/s in its forcing. Once `part` is
+    set, the term is that part alone and `order` includes the power.
+    """
+
+    __slots__ = ("absorbing", "kind", "order", "part", "targets")
+
+    def __init__(
+        self,
+        kind: str,
+        targets: tuple[str | int, ...],
+        absorbing: frozenset[str] = frozenset(),
+        order: int = 0,
+        part: int | None = None,
+    ):
+        self.kind = kind
+        self.targets = targets
+        self.absorbing = absorbing
+        self.order = order
+        self.part = part
+        self._identify("term", kind, frozenset(targets), absorbing, order, part)
+
+    def with_order(self, order: int) -> Term:
+        return Term(self.kind, self.targets, self.absorbing, order, self.part)
+
+
+_serials = itertools.count()
+
+
+class Named(Expr):
+    """An expression that is shown by name and defined in a "where" list. Equal only to itself.
+
+    The name is `letter` with `index` as its subscript. `role` is one of
+        step      an intermediate of the elimination
+        weight    a state's relative weight, or its solved transform
+        part      a numerator or denominator
+        kernel    p_ij, mu_i and the like, defined once for a whole derivation
+        measure   another measure
+    `argument` is shown after the name, as in D(s).
+    """
+
+    __slots__ = ("argument", "definition", "index", "letter", "role", "serial")
+
+    def __init__(self, letter: str, index: str, definition: Expr, role: str, argument: str = ""):
+        self.letter = letter
+        self.index = index
+        self.definition = definition
+        self.role = role
+        self.argument = argument
+        # A definition is older than its name, so the serials put definitions in order.
+        self.serial = next(_serials)
+        self._identify("named", self.serial)
+
+    @property
+    def name(self) -> str:
+        joint = "_" if self.index and not self.index[0].isdigit() else ""
+        return self.letter + joint + self.index
+
+    def redefine(self, definition: Expr) -> Named:
+        return Named(self.letter, self.index, definition, self.role, self.argument)
+
+
+ZERO = Num(0)
+ONE = Num(1)
+S = Sym("s")
+T = Sym("t")
+INFINITY = Call("inf")
+
+
+def expression(value: Operand) -> Expr:
+    return value if isinstance(value, Expr) else Num(value)
+
+
+def split_coefficient(term: Expr) -> tuple[Rational, Expr]:
+    """A term as its numerical coefficient and the rest."""
+    if type(term) is Num:
+        return term.value, ONE
+    if type(term) is Mul and term.coefficient != 1:
+        return term.coefficient, _product(1, term.powers)
+    return 1, term
+
+
+def add(*operands: Operand) -> Expr:
+    """A sum, with like terms gathered."""
+    gathered: dict[Expr, Rational] = {}
+    for operand in operands:
+        value = expression(operand)
+        for term in value.terms if type(value) is Add else (value,):
+            coefficient, rest = split_coefficient(term)
+            gathered[rest] = gathered.get(rest, 0) + coefficient
+    terms = [rest if c == 1 else mul(c, rest) for rest, c in gathered.items() if c]
+    if len(terms) < 2:
+        return terms[0] if terms else ZERO
+    return add(*terms) if any(type(term) is Add for term in terms) else Add(tuple(terms))
+
+
+def mul(*operands: Operand) -> Expr:
+    """A product, with powers of one base gathered."""
+    coefficient: Rational = 1
+    powers: dict[Expr, int] = {}
+    for operand in operands:
+        if not isinstance(operand, Expr):
+            coefficient *= operand
+        elif type(operand) is Num:
+            coefficient *= operand.value
+        elif type(operand) is Mul:
+            coefficient *= operand.coefficient
+            for base, n in operand.powers:
+                powers[base] = powers.get(base, 0) + n
+        else:
+            powers[operand] = powers.get(operand, 0) + 1
+    return _product(coefficient, tuple(pair for pair in powers.items() if pair[1]))
+
+
+def _product(coefficient: Rational, powers: tuple[tuple[Expr, int], ...]) -> Expr:
+    if not coefficient or not powers:
+        return Num(coefficient)
+    if coefficient == 1 and len(powers) == 1 and powers[0][1] == 1:
+        return powers[0][0]
+    return Mul(coefficient, powers)
+
+
+def power(base: Operand, exponent: Operand) -> Expr:
+    """A power. Raises ZeroDivisionError for a negative power of zero."""
+    base, exponent = expression(base), expression(exponent)
+    if not (isinstance(exponent, Num) and isinstance(exponent.value, int)):
+        return ONE if base == ONE else Call("pow", base, exponent)
+    n = exponent.value
+    if n in (0, 1):
+        return base if n else ONE
+    if isinstance(base, Num):
+        return Num(Fraction(base.value) ** n)
+    if isinstance(base, Mul):
+        coefficient = 1 if base.coefficient == 1 else Fraction(base.coefficient) ** n
+        return _product(coefficient, tuple((b, k * n) for b, k in base.powers))
+    return Mul(1, ((base, n),))
+
+
+def exp(argument: Expr) -> Expr:
+    return ONE if argument == ZERO else Call("exp", argument)
+
+
+def integral(rates: Iterable[Expr], factors: Iterable[Factor] = ()) -> Expr:
+    """An `Integral`, or its value where that is elementary."""
+    rates, factors = tuple(rates), tuple(sorted(factors))
+    if not factors:
+        return mul(*(power(rate, -1) for rate in rates))
+    if rates == (ZERO,) and len(factors) == 1 and factors[0].kind == "density":
+        return ONE
+    if factors[0].kind == "symbolic" and not factors[0].entry and set(rates) == {ZERO}:
+        name = factors[0].name
+        if name.startswith("q") and len(rates) <= 2:
+            return Sym("pm"[len(rates) - 1] + name[1:])
+        if len(rates) == 1:
+            return Sym(name)
+    return Integral(rates, factors)
+
+
+def mean_of(law: str) -> Expr:
+    return integral([ZERO], [Factor(law, "survival")])
+
+
+def terms_of(value: Expr) -> tuple[Expr, ...]:
+    return value.terms if isinstance(value, Add) else () if value == ZERO else (value,)
+
+
+def looks_negative(value: Expr) -> bool:
+    """Whether every term carries a minus sign."""
+    return value != ZERO and all(split_coefficient(term)[0] < 0 for term in terms_of(value))
+
+
+def negated(value: Expr) -> Expr:
+    """Minus an expression, with the sign taken into each term."""
+    return add(*(-term for term in terms_of(value)))

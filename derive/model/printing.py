@@ -1,0 +1,229 @@
+"""Expressions as text in the language of model files, and the base of the other printers."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from math import factorial
+
+from derive.model.expression import (
+    ZERO,
+    Add,
+    Call,
+    Expr,
+    Factor,
+    Integral,
+    Mul,
+    Named,
+    Num,
+    Rational,
+    Sym,
+    T,
+    Term,
+    add,
+    split_coefficient,
+)
+from derive.model.integrals import basic_form
+from derive.model.records import TimeFunction
+from derive.model.traversal import size, steps
+
+_LONGEST_EXPLICIT = 30
+
+
+def decimal(value: Rational) -> str | None:
+    """The exact decimal spelling of a number that has a short one."""
+    if value.denominator == 1 and abs(value) < 10**16:
+        return str(value.numerator)
+    if not Fraction(1, 10**300) < abs(value) < 10**300:
+        return None
+    spelling = repr(float(value))
+    return spelling if Fraction(spelling) == value else None
+
+
+def readable(node: Integral) -> Expr:
+    """An integral of one law in terms of its transform, where that is short."""
+    if len(node.factors) > 1 or len(node.rates) > 4 or node.factors[0].kind == "symbolic":
+        return node
+    explicit = basic_form(node)
+    return explicit if size(explicit) <= _LONGEST_EXPLICIT else node
+
+
+class Printer:
+    """Infix notation with as few brackets as are needed."""
+
+    times = " "
+    variable: Expr = T
+    star = " @ "
+
+    def __call__(self, node: Expr) -> str:
+        node = self.prepare(node)
+        match node:
+            case Named():
+                return self.named(node)
+            case Mul():
+                return self.product(node)
+            case Sym():
+                return self.symbol(node.name)
+            case Add():
+                return self.sum(node)
+            case Num():
+                return self.number(node.value)
+            case Call():
+                return self.call(node)
+            case Integral():
+                return self.integral(node)
+        assert isinstance(node, Term)
+        return self.term(node)
+
+    def prepare(self, node: Expr) -> Expr:
+        """What is printed for a node: integrals are spelt out, with their signs."""
+        if isinstance(node, Mul) and any(isinstance(c, Integral) for c in node.children):
+            return node.rebuild([self.prepare(child) for child in node.children])
+        if not isinstance(node, Integral) or not node.factors:
+            return node
+        explicit = readable(node)
+        if explicit != node:
+            return self.prepare(explicit)
+        if len(node.factors) > 1 or node.factors[0].kind == "cdf":
+            return node
+        name, kind, _ = node.factors[0]
+        rates = (ZERO, *node.rates) if kind == "survival" else node.rates
+        n = len(rates) - 1
+        if len(set(rates)) > 1:
+            return (-1) ** n * Call("difference", Sym(name), *rates)
+        if rates[0] == ZERO and n == 1 and kind != "symbolic":
+            return Call("mean", Sym(name))
+        return Fraction((-1) ** n, factorial(n)) * Call("transform", Sym(name), Num(n), rates[0])
+
+    def signed_terms(self, node: Expr) -> list[tuple[str, str]]:
+        """The terms of a sum, each as its sign and its magnitude."""
+        result = []
+        for term in map(self.prepare, node.terms if isinstance(node, Add) else (node,)):
+            negative = split_coefficient(term)[0] < 0
+            result.append(("-", self.operand(-term)) if negative else ("+", self(term)))
+        return result
+
+    def sum(self, node: Add) -> str:
+        (sign, first), *rest = self.signed_terms(node)
+        return sign.strip("+") + first + "".join(f" {sign} {term}" for sign, term in rest)
+
+    def product(self, node: Mul) -> str:
+        magnitude = abs(node.coefficient)
+        above = [self.factor(base, n) for base, n in node.powers if n > 0]
+        below = [self.factor(base, -n) for base, n in node.powers if n < 0]
+        if magnitude.denominator > 12 and decimal(magnitude):
+            above.insert(0, self.number(magnitude))
+        else:
+            if magnitude.numerator != 1 or not above:
+                above.insert(0, self.number(magnitude.numerator))
+            if magnitude.denominator != 1:
+                below.insert(0, self.number(magnitude.denominator))
+        body = self.quotient(above, below) if below else self.join(above)
+        return "-" + body if node.coefficient < 0 else body
+
+    def join(self, factors: list[str]) -> str:
+        return self.times.join(factors)
+
+    def quotient(self, above: list[str], below: list[str]) -> str:
+        under = below[0] if len(below) == 1 else self.group(self.times.join(below))
+        return f"{self.times.join(above)} / {under}"
+
+    def factor(self, base: Expr, n: int) -> str:
+        return self.operand(base) if n == 1 else self.power(base, Num(n))
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        return f"{self.tight(base)}^{self.tight(exponent)}"
+
+    def operand(self, node: Expr) -> str:
+        """A node as a factor of a product."""
+        return self.group(self(node)) if isinstance(self.prepare(node), Add) else self(node)
+
+    def tight(self, node: Expr) -> str:
+        """A node as the base or the exponent of a power."""
+        node = self.prepare(node)
+        loose = isinstance(node, Add | Mul) or (isinstance(node, Call) and node.function == "pow")
+        if isinstance(node, Num):
+            loose = node.value < 0 or node.value.denominator != 1
+        return self.group(self(node)) if loose else self(node)
+
+    def group(self, inner: str) -> str:
+        return f"({inner})"
+
+    def number(self, value: Rational) -> str:
+        return decimal(value) or str(value)
+
+    def symbol(self, name: str) -> str:
+        return name
+
+    def named(self, node: Named) -> str:
+        return f"{node.name}({node.argument})" if node.argument else node.name
+
+    def call(self, node: Call) -> str:
+        match node.function, node.args:
+            case "integrand", (Integral(rates=rates, factors=factors),):
+                return self.integrand(rates, factors)
+            case "decimal", (Num(value=value),):
+                return self.number(value)
+            case "inf", _:
+                return "inf"
+            case "pow", (base, exponent):
+                half = exponent == Num(Fraction(1, 2))
+                return f"sqrt({self(base)})" if half else self.power(base, exponent)
+            case "transform", (Sym(name=name), Num(value=n), z):
+                primes = "'" * int(n) if n < 4 else f"^({n})"
+                return f"{name}~{primes}({self(z)})"
+            case "difference", (Sym(name=name), *rates):
+                return f"{name}~[{', '.join(map(self, rates))}]"
+        return f"{node.function}({', '.join(map(self, node.args))})"
+
+    def integral(self, node: Integral) -> str:
+        return f"int({self.integrand(node.rates, node.factors)}, t)"
+
+    def integrand(self, rates: tuple[Expr, ...], factors: tuple[Factor, ...]) -> str:
+        parts = [self.law_function(factor) for factor in factors]
+        if len(set(rates)) > 1:
+            parts.insert(0, self.convolution(rates))
+        else:
+            n, t = len(rates) - 1, self.variable
+            weight = t**n / factorial(n) * (1 if rates[0] == ZERO else Call("exp", -rates[0] * t))
+            if weight != Num(1) or not parts:
+                shown = self(weight)
+                parts.insert(0, self.group(shown) if " / " in shown and parts else shown)
+        return self.times.join(parts)
+
+    def convolution(self, rates: tuple[Expr, ...]) -> str:
+        runs = [(rate,) * rates.count(rate) for rate in dict.fromkeys(rates)]
+        return self.group(self.star.join(self.integrand(run, ()) for run in runs))
+
+    def law_function(self, factor: Factor) -> str:
+        suffix = {"density": "'", "survival": "bar"}.get(factor.kind, "")
+        return f"{factor.name}{suffix}(t)"
+
+    def term(self, node: Term) -> str:
+        targets = ", ".join(map(str, node.targets))
+        spellings = {"unknown": targets, "complement": f"(1 - {targets})"}
+        result = spellings.get(node.kind, f"{node.kind}({targets})")
+        order = node.order - (node.part or 0)
+        for _ in range(abs(order)):
+            result = f"total({result})" if order > 0 else f"rate({result})"
+        return result
+
+
+def written_out(function: TimeFunction) -> Expr:
+    """A known function of t as an expression to print."""
+    terms = []
+    for coefficient, rates, factors in function:
+        if len(rates) > 1 or factors or any(rate != ZERO for rate in rates):
+            terms.append(coefficient * Call("integrand", Integral(rates, factors)))
+        else:
+            terms.append(coefficient if rates else coefficient * Call("delta", T))
+    return add(*terms)
+
+
+def reading_length(value: Expr) -> int:
+    """How many symbols there are to read in an expression and all its definitions."""
+    spelt = Printer().prepare
+    return size(spelt(value)) + sum(1 + size(spelt(named.definition)) for named in steps(value))
+
+
+def text(node: Expr) -> str:
+    return Printer()(node)

@@ -1,0 +1,215 @@
+"""What a model says, once it has been read and checked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+from derive.errors import Location
+from derive.model.expression import ONE, ZERO, Expr, Factor
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    value: Fraction | None = None
+    latex: str | None = None
+    about: str = ""
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A member of a family of laws; its arguments are expressions in the parameters."""
+
+    family: str
+    arguments: tuple[Expr, ...]
+
+    def __str__(self) -> str:
+        return f"{self.family}({', '.join(map(repr, self.arguments))})"
+
+
+@dataclass(frozen=True)
+class Law:
+    """A law that is general in derivations, with the names of its hazard and density."""
+
+    name: str
+    default: Distribution | None = None
+    hazard: str | None = None
+    density: str | None = None
+    about: str = ""
+
+
+@dataclass(frozen=True)
+class Transition:
+    """A move at the rate `weight`, or with probability `weight` when `clock` ends."""
+
+    source: str
+    target: str
+    weight: Expr
+    clock: str | None = None
+    restart: frozenset[str] = frozenset()
+    location: Location | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """States and transitions: what both a diagram and differential equations describe.
+
+    `ages` keeps the age variable that differential equations gave to a state.
+    """
+
+    states: tuple[str, ...]
+    start: Mapping[str, Expr]
+    transitions: tuple[Transition, ...]
+    ages: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def clocks(self) -> Mapping[str, tuple[str, ...]]:
+        """The clocks that run in each state."""
+        found: dict[str, dict[str, None]] = {state: {} for state in self.states}
+        for move in self.transitions:
+            if move.clock:
+                found[move.source][move.clock] = None
+        return {state: tuple(clocks) for state, clocks in found.items()}
+
+    def links(self, absorbing: frozenset[str] = frozenset()) -> dict[str, list[str]]:
+        """The states that each state leads to."""
+        found: dict[str, list[str]] = {state: [] for state in self.states}
+        for move in self.transitions:
+            if move.source not in absorbing and move.weight != ZERO:
+                found[move.source].append(move.target)
+        return found
+
+    def with_rates(self, rates: Mapping[str, Expr]) -> Diagram:
+        """The same process where the given clocks are exponential. Transitions keep their order."""
+        moves = tuple(
+            replace(move, weight=move.weight * rates[move.clock], clock=None)
+            if move.clock is not None and move.clock in rates
+            else move
+            for move in self.transitions
+        )
+        return Diagram(self.states, self.start, moves)
+
+
+class Piece(NamedTuple):
+    """coefficient * chain(rates)(t) * factors(t), as in `Integral`. No rates: a unit impulse."""
+
+    coefficient: Expr
+    rates: tuple[Expr, ...]
+    factors: tuple[Factor, ...] = ()
+
+
+TimeFunction: TypeAlias = tuple[Piece, ...]
+IMPULSE: TimeFunction = (Piece(ONE, ()),)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """One q: the density of the passage from `source` to `target` through the states `via`."""
+
+    name: str
+    source: str
+    target: str
+    via: tuple[str, ...]
+    function: TimeFunction
+    written: Expr | None = None  # the definition as typed; None where the q stays symbolic
+
+
+SOJOURN = "(sojourn)"
+
+
+class Forcing(NamedTuple):
+    """`coefficient` times a known function, integrated `order` times.
+
+    `name` may be empty. The name SOJOURN stands for the sojourn of the equation's own state.
+    """
+
+    coefficient: Expr
+    order: int
+    name: str
+    function: TimeFunction
+
+
+@dataclass(frozen=True)
+class Equation:
+    """unknown = forcing + the sum over `edges` (coefficient, q, other) of coefficient q * other.
+
+    `exits` (coefficient, q) are the ways out of `state` that lead to no unknown; the q "" is an
+    impulse. With the edges they add up to 1. `sojourn` is the survival function of the time to
+    any of them, where it has a closed form. `complement` is the forcing that one minus the
+    unknown has in the same equations, or None where it could not be found.
+    """
+
+    unknown: str
+    state: str
+    edges: tuple[tuple[Expr, str, str], ...]
+    exits: tuple[tuple[Expr, str], ...]
+    sojourn: TimeFunction | None
+    forcing: tuple[Forcing, ...]
+    complement: tuple[Forcing, ...] | None
+    written: Expr
+
+
+@dataclass(frozen=True)
+class Renewal:
+    """Renewal equations with their kernel and other known functions.
+
+    `written` holds the known functions as typed. `constraints` gives one symbolic p of each state
+    in terms of the others.
+    """
+
+    kernel: Mapping[str, Kernel]
+    functions: Mapping[str, TimeFunction]
+    written: Mapping[str, Expr]
+    equations: Mapping[str, Equation]
+    constraints: Mapping[Expr, Expr] = field(default_factory=dict)
+
+    def closure(self, unknown: str) -> list[Equation]:
+        """The equations that an unknown depends on, in the order of the file."""
+        reached, stack = {unknown}, [unknown]
+        while stack:
+            for _, _, other in self.equations[stack.pop()].edges:
+                if other not in reached:
+                    reached.add(other)
+                    stack.append(other)
+        return [equation for name, equation in self.equations.items() if name in reached]
+
+    def function_of(self, q: str) -> TimeFunction:
+        return self.kernel[q].function if q else IMPULSE
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`expression` is in parameters, t, `Term`s and `Named` measures; `text` is as typed.
+
+    Its operators are Call("total", m), Call("rate", m) and Call("accumulated", m, r), the
+    integral of exp(-r t) m over all time.
+    """
+
+    name: str
+    expression: Expr
+    text: str
+    location: Location | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Model:
+    """`form` is "differential", "renewal" or "diagram". Names are spelt as they were declared."""
+
+    name: str
+    title: str
+    source: str
+    notes: str
+    form: str
+    parameters: Mapping[str, Parameter]
+    laws: Mapping[str, Law]
+    system: Diagram | Renewal
+    measures: Mapping[str, Measure]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def default_laws(self) -> dict[str, Distribution]:
+        return {name: law.default for name, law in self.laws.items() if law.default}

@@ -1,0 +1,148 @@
+"""Walking, rewriting and evaluating expressions.
+
+Chains of named steps can be millions deep, so nothing here recurses through a name.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Generic, TypeVar
+
+from derive.model.expression import Add, Expr, Factor, Integral, Mul, Named, Num, Rational, Sym
+
+V = TypeVar("V")
+
+
+def nodes(*roots: Expr, into: Callable[[Named], bool] | None = None) -> Iterator[Expr]:
+    """Each distinct node once, through the definitions of the names that `into` accepts (all)."""
+    seen: set[Expr] = set()
+    stack = list(reversed(roots))
+    while stack:
+        node = stack.pop()
+        if node not in seen:
+            seen.add(node)
+            yield node
+            if not isinstance(node, Named):
+                stack.extend(reversed(node.children))
+            elif into is None or into(node):
+                stack.append(node.definition)
+
+
+def steps(*roots: Expr, into: Callable[[Named], bool] | None = None) -> list[Named]:
+    """The names that the roots need, each after those in its definition."""
+    found = (node for node in nodes(*roots, into=into) if isinstance(node, Named))
+    return sorted(found, key=lambda named: named.serial)
+
+
+def symbols(*roots: Expr) -> list[str]:
+    """The names of the symbols, in order of appearance."""
+    return [node.name for node in nodes(*roots) if isinstance(node, Sym)]
+
+
+def laws_in(*roots: Expr) -> list[str]:
+    """The names of the laws under integrals."""
+    factors = (f for node in nodes(*roots) if isinstance(node, Integral) for f in node.factors)
+    return list(dict.fromkeys(f.name for f in factors if f.kind != "symbolic"))
+
+
+def entries_in(*roots: Expr) -> list[Factor]:
+    """The factors that stand for functions within a period."""
+    factors = (f for node in nodes(*roots) if isinstance(node, Integral) for f in node.factors)
+    return list(dict.fromkeys(factor for factor in factors if factor.entry))
+
+
+def size(value: Expr) -> int:
+    """How many symbols and numbers a reader sees, a name counting as one."""
+    if isinstance(value, Mul):
+        return sum(map(size, value.children)) + (abs(value.coefficient) != 1)
+    if isinstance(value, Integral):
+        return len(value.factors) + sum(size(r) for r in value.rates if not isinstance(r, Num))
+    return sum(map(size, value.children)) or 1
+
+
+def rewrite_all(roots: Iterable[Expr], rule: Callable[[Expr], Expr | None], memo: dict[Expr, Expr] | None = None) -> list[Expr]:
+    """Apply `rule` from the leaves up; None keeps a node. Shared names stay shared.
+
+    They stay shared between calls that are given the same `memo`.
+    """
+    roots = list(roots)
+    done = {} if memo is None else memo
+
+    def visit(node: Expr) -> Expr:
+        result = done.get(node)
+        if result is None:
+            result = node
+            if isinstance(node, Named):
+                definition = visit(node.definition)
+                if definition is not node.definition:
+                    result = node.redefine(definition)
+            else:
+                before = node.children
+                after = [visit(child) for child in before]
+                if any(a is not b for a, b in zip(after, before, strict=True)):
+                    result = node.rebuild(after)
+            replacement = rule(result)
+            done[node] = result = result if replacement is None else replacement
+        return node if result == node else result
+
+    for named in steps(*roots):
+        visit(named)
+    return [visit(root) for root in roots]
+
+
+def rewrite(root: Expr, rule: Callable[[Expr], Expr | None]) -> Expr:
+    return rewrite_all([root], rule)[0]
+
+
+def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    return rewrite(root, replacements.get)
+
+
+def inline(root: Expr, which: Callable[[Named], bool] = lambda _: True) -> Expr:
+    """Put definitions in the place of names."""
+    return rewrite(root, lambda n: n.definition if isinstance(n, Named) and which(n) else None)
+
+
+class Evaluator(Generic[V]):
+    """The value of expressions in a type with + * / and whole powers, each node computed once.
+
+    A subclass says what numbers are, and what every other leaf or function is.
+    """
+
+    def __init__(self) -> None:
+        self.known: dict[Expr, V] = {}
+
+    def number(self, value: Rational) -> V:
+        raise NotImplementedError
+
+    def atom(self, node: Expr) -> V:
+        raise NotImplementedError
+
+    def __call__(self, root: Expr) -> V:
+        if root not in self.known:
+            for named in steps(root, into=lambda named: named not in self.known):
+                self.value(named)
+        return self.value(root)
+
+    def value(self, node: Expr) -> V:
+        if node in self.known:
+            return self.known[node]
+        result: Any
+        if isinstance(node, Num):
+            result = self.number(node.value)
+        elif isinstance(node, Named):
+            result = self.value(node.definition)
+        elif isinstance(node, Add):
+            result = self.value(node.terms[0])
+            for term in node.terms[1:]:
+                result = result + self.value(term)
+        elif isinstance(node, Mul):
+            result = self.number(node.coefficient)
+            for base, n in node.powers:
+                factor: Any = self.value(base)
+                factor = factor if abs(n) == 1 else factor ** abs(n)
+                result = result * factor if n > 0 else result / factor
+        else:
+            result = self.atom(node)
+        self.known[node] = result
+        return result

@@ -1,0 +1,175 @@
+"""The numbers of a model's measures, in the long run or at given times. No formula is expanded."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from derive.errors import DeriveError, NotApplicableError
+from derive.methods.derivation import about
+from derive.methods.description import is_symbolic, terms_in
+from derive.methods.longrun import LongRun, long_run
+from derive.methods.planning import Planner, is_timed
+from derive.model.expression import ZERO, Call, Expr, Rational, T, Term
+from derive.model.records import Measure, Model
+from derive.model.traversal import Evaluator, nodes, rewrite
+from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain
+from derive.numeric.setting import Setting
+from derive.runtime.faults import AccuracyWarning
+from derive.runtime.inversion import Estimate, invert, total_of, warn_if_unmet
+
+
+class _Timed(Evaluator[Any]):
+    """Planned expressions at an array of times."""
+
+    def __init__(self, point: Point, times: Any):
+        super().__init__()
+        self.point, self.times = point, times
+        self.estimates: dict[Expr, Estimate] = {}
+
+    def number(self, value: Rational) -> Any:
+        return np.float64(value)
+
+    def atom(self, node: Expr) -> Any:
+        if node == T:
+            return self.times
+        if not is_timed(node):
+            return self.point(node)
+        if isinstance(node, Term):
+            self.estimates[node] = self._invert(node)
+            return self.estimates[node].values
+        assert isinstance(node, Call)
+        if node.function == "total":
+            return total_of(lambda u: _Timed(self.point, np.float64(u))(node.args[0]), self.times)
+        return FUNCTIONS[node.function](*map(self, node.args))
+
+    def _invert(self, term: Term) -> Estimate:
+        quantity = self.point.quantity(term)
+        estimate = invert(quantity, self.times, term.order)
+        missed = np.flatnonzero(~np.ravel(estimate.met))
+        if np.ndim(self.times) and 0 < len(missed) <= 200:
+            from derive.numeric.precise import rescue
+
+            for i in missed:
+                better = rescue(self.point.setting, quantity.laws, term, float(self.times[i]))
+                if better is not None:
+                    estimate.values[i], estimate.errors[i], estimate.met[i] = better, 1e-12 * abs(better), True
+        return estimate
+
+    def error(self, planned: Expr) -> Any:
+        """To first order, the error of an expression from those of the inverses in it."""
+        total = 0 * self.times
+        for term in [node for node in nodes(planned) if node in self.estimates]:
+            moved = _Timed(self.point, self.times)
+            moved.known = {node: value for node, value in self.known.items() if _is_solved(node)}
+            moved.known[term] = self.known[term] + self.estimates[term].errors
+            total = total + abs(moved(planned) - self(planned))
+        return total
+
+
+class Evaluation:
+    """Some measures of a model, planned once and then evaluated at any number of settings."""
+
+    def __init__(self, model: Model, measures: Iterable[Measure]):
+        self.model = model
+        self.measures = list(measures)
+        self.planned: dict[str, Expr] = {}
+        for measure in self.measures:
+            with about(measure):
+                self.planned[measure.name] = Planner(model).plan(measure.expression)
+        self.blueprint = Blueprint(model, terms_in(*self.planned.values()))
+        self._limits: dict[str, LongRun] = {}
+
+    def plan(self, measure: Measure) -> LongRun:
+        if measure.name not in self._limits:
+            with about(measure):
+                self._limits[measure.name] = long_run(self.model, self.planned[measure.name])
+        return self._limits[measure.name]
+
+    def bounded(self) -> Evaluation:
+        """Without the measures that grow without bound, or whose limit cannot be found."""
+        kept = []
+        for measure in self.measures:
+            try:
+                kept += [] if self.plan(measure).growth else [measure]
+            except NotApplicableError as error:
+                warnings.warn(f"left out of the long run: {error.cause}", stacklevel=2)
+        if not kept:
+            raise NotApplicableError("no measure has a finite long-run value", hint="Give a time with --at.")
+        return Evaluation(self.model, kept)
+
+    def finite_limits(self, setting: Setting) -> dict[str, float]:
+        """The long-run values of those measures that have one."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                bounded = self.bounded()
+        except NotApplicableError:
+            return {}
+        return bounded.long_run(setting)
+
+    def long_run(self, setting: Setting) -> dict[str, float]:
+        point = Point(self.blueprint, setting)
+        point.check()
+        return {measure.name: self._limit(point, measure) for measure in self.measures}
+
+    def _limit(self, point: Point, measure: Measure) -> float:
+        plan, planned = self.plan(measure), self.planned[measure.name]
+        with about(measure), domain(self.model, f"{measure.name}: "):
+            value = float(point(plan.value))
+            if plan.growth and value:
+                value *= math.inf
+            elif plan.growth:
+                # At these values nothing accumulates in the long run, so the totals may be finite.
+                value = float(point(rewrite(planned, _as_finite_total))) if T not in nodes(planned) else math.nan
+        return _defined(value, measure)
+
+    def at(self, setting: Setting, times: Sequence[float], errors: bool = False) -> list[dict[str, float]]:
+        """One row a time; with `errors`, each measure has its estimated error as NAME_error."""
+        if is_symbolic(self.model) and any(map(is_timed, self.planned.values())):
+            raise NotApplicableError("the kernel is left symbolic, so the model has long-run values only")
+        if min(times, default=0) < 0:
+            raise DeriveError(f"the time {min(times):g} is negative")
+        timed = _Timed(Point(self.blueprint, setting), np.array(times, dtype=float))
+        timed.point.check()
+        columns = {}
+        for measure in self.measures:
+            planned = self.planned[measure.name]
+            with about(measure), domain(self.model, f"{measure.name}: "):
+                values = np.broadcast_to(timed(planned), len(times))
+                columns[measure.name] = [_defined(float(v), measure, t) for v, t in zip(values, times, strict=True)]
+                if errors:
+                    columns[f"{measure.name}_error"] = list(map(float, np.nan_to_num(timed.error(planned))))
+            _warn(measure, [timed.estimates[n] for n in nodes(planned) if n in timed.estimates], timed.times)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _is_solved(node: Expr) -> bool:
+    return isinstance(node, Term) or (isinstance(node, Call) and node.function == "total")
+
+
+def _warn(measure: Measure, estimates: list[Estimate], times: Any) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for estimate in estimates:
+            warn_if_unmet(estimate, times)
+    for warning in caught[:1]:
+        warnings.warn(f"{measure.name}: {warning.message}", AccuracyWarning, stacklevel=3)
+
+
+def _as_finite_total(node: Expr) -> Expr | None:
+    if isinstance(node, Term) and node.order >= 0:
+        return Call("accumulated", node.with_order(node.order - 1), ZERO)
+    return None
+
+
+def _defined(value: float, measure: Measure, t: float | None = None) -> float:
+    if math.isnan(value):
+        when = "in the long run" if t is None else f"at t = {t:g}"
+        cause = f"{measure.name} is undefined {when} for these values: it has 0 / 0, inf - inf or the like"
+        raise DeriveError(cause, measure.location)
+    return value + 0.0

@@ -1,0 +1,59 @@
+"""An inverse with numbers for its parameters, as a plain sum of exponentials."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import mpmath as mp
+
+from derive.algebra.collecting import collect, factors_of
+from derive.algebra.inverse import Inverse, complex_roots
+from derive.errors import NotApplicableError
+from derive.model.expression import Call, Expr, Num, Rational, S, T, add, exp
+from derive.model.traversal import Evaluator, inline, rewrite
+
+
+class _AtRoot(Evaluator[Any]):
+    def __init__(self, root: Any):
+        super().__init__()
+        self.known[S] = root
+
+    def number(self, value: Rational) -> Any:
+        return mp.mpf(value.numerator) / value.denominator
+
+    def atom(self, node: Expr) -> Any:
+        raise NotApplicableError(f"{node!r} has no rational value")
+
+
+def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
+    """The function of t to some digits, with a cosine and a sine for each pair of complex roots."""
+
+    def rounded(value: Any) -> Expr:
+        return Call("decimal", Num(Fraction(mp.nstr(abs(value), digits)))) * int(mp.sign(value))
+
+    def plain(value: Expr) -> Expr:
+        terms = []
+        for key, coefficient in collect(value, lambda node: node == T or isinstance(node, Call)).items():
+            shape = rewrite(key, lambda n: exp(plain(n.args[0])) if isinstance(n, Call) else None)
+            terms.append(rounded(_AtRoot(0)(coefficient)) * shape)
+        return add(*terms)
+
+    with mp.workdps(60):
+        terms = [plain(inverse.explicit)]
+        for part in inverse.sums:
+            coefficients = [inline(c) for c in part.coefficients]
+            if not all(isinstance(c, Num) for c in coefficients):
+                raise NotApplicableError("a parameter has no value")
+            exact = [Fraction(c.value) for c in coefficients if isinstance(c, Num)]
+            roots = sorted((mp.mpc(*pair) for pair in complex_roots(exact, 55)), key=lambda z: (-z.real, z.imag))
+            for root in (z for z in roots if z.imag >= 0):
+                for key, weight in collect(part.weight, lambda node: node == T).items():
+                    value, decay = mp.mpc(_AtRoot(root)(weight)), T ** len(factors_of(key)) * exp(rounded(root.real) * T)
+                    if root.imag:
+                        angle = rounded(root.imag) * T
+                        wave = rounded(2 * value.real) * Call("cos", angle) + rounded(-2 * value.imag) * Call("sin", angle)
+                        terms.append(wave * decay)
+                    else:
+                        terms.append(rounded(value.real) * decay)
+    return add(*terms)

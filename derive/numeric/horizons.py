@@ -1,0 +1,26 @@
+"""Times at which a model's behaviour is worth showing, when the user names none."""
+
+from __future__ import annotations
+
+import math
+
+from derive.model.records import Diagram
+from derive.numeric.evaluation import Evaluation
+from derive.numeric.point import Point
+from derive.numeric.setting import Setting
+
+
+def natural_times(evaluation: Evaluation, setting: Setting) -> list[float]:
+    """Three powers of ten that span the mean times of the model's rates and laws."""
+    point, system = Point(evaluation.blueprint, setting), evaluation.model.system
+    if isinstance(system, Diagram):
+        rates = [move.weight for move in system.transitions if not move.clock]
+    else:
+        tables = evaluation.blueprint.tables
+        rates = [rate for function in (tables.functions.values() if tables else ()) for p in function for rate in p.rates]
+    waits = [1 / rate for rate in map(point.constant, dict.fromkeys(rates)) if rate > 0]
+    waits += [float(point.law(name).mean()) for name in evaluation.blueprint.laws]
+    decades = [round(math.log10(wait) + 1e-9) for wait in waits if 0 < wait < math.inf] or [0]
+    high = min(max(decades), min(decades) + 6)
+    low = min(*decades, high - 2)
+    return [10.0**n for n in (low, (low + high + 1) // 2, high)]

@@ -1,0 +1,199 @@
+"""A model at one setting, in floating point: the value of any planned expression."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from derive.errors import DeriveError, Location, NotApplicableError
+from derive.methods.description import forcing_key, renewal_tables, requirements, system_expressions
+from derive.methods.refusals import overlap_refusal
+from derive.model.expression import Add, Call, Expr, Factor, Integral, Mul, Num, Rational, Sym, Term
+from derive.model.records import Diagram, Distribution, Model
+from derive.model.traversal import Evaluator, symbols
+from derive.numeric.setting import Setting
+from derive.runtime import arrays, families, laws
+from derive.runtime.ageing import period_transforms
+from derive.runtime.equations import Equations, Piece, Row
+from derive.runtime.faults import DomainError
+from derive.runtime.frozen import as_law
+from derive.runtime.integrals import point_integral
+from derive.runtime.periods import Move, OverlapError, find_periods
+from derive.runtime.process import Process
+from derive.runtime.quantities import Quantity, accumulated, average
+
+LAW_CLASSES: dict[str, type[laws.Law]] = {
+    "exponential": laws.Exponential,
+    "erlang": families.Erlang,
+    "gamma": families.Gamma,
+    "deterministic": laws.Deterministic,
+    "uniform": families.Uniform,
+    "weibull": families.Weibull,
+    "lognormal": families.Lognormal,
+    "hyperexponential": families.Hyperexponential,
+}
+_CHECKS = {"rate": arrays.require_rate, "probability": arrays.require_probability, "one": arrays.require_one}
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "pow": np.power,
+    "gamma": families.gamma_function,
+    "inf": lambda: np.float64(math.inf),
+}
+
+
+@contextmanager
+def domain(model: Model, prefix: str = "", location: Location | None = None) -> Iterator[None]:
+    """Turn the runtime's faults into errors for the user."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except OverlapError as error:
+        assert isinstance(model.system, Diagram)
+        raise overlap_refusal(error, model.system) from None
+    except DomainError as error:
+        raise DeriveError(f"{prefix}{error}", location) from None
+    except (ZeroDivisionError, OverflowError):
+        cause = f"{prefix}these values make the model divide by zero or overflow"
+        raise DeriveError(cause, location, "A cycle of states may take no time at all.") from None
+
+
+class Blueprint:
+    """What all the points of a sweep share: the description of the system for some terms."""
+
+    def __init__(self, model: Model, terms: Sequence[Term]):
+        self.model = model
+        self.tables = None if isinstance(model.system, Diagram) else renewal_tables(model.system, terms)
+        values, self.laws = system_expressions(model, terms)
+        self.parameters = symbols(*values)
+        self.requirements = requirements(model, self.parameters)
+
+
+class _Exact(Evaluator[Fraction]):
+    """Parameters are combined exactly, so 1 - p keeps its digits for p = 0.999999999999."""
+
+    def __init__(self, setting: Setting):
+        super().__init__()
+        self.setting = setting
+
+    def number(self, value: Rational) -> Fraction:
+        return Fraction(value)
+
+    def atom(self, node: Expr) -> Fraction:
+        if not (isinstance(node, Sym) and node.name in self.setting.model.parameters):
+            raise LookupError
+        return self.setting.value(node.name)
+
+
+class Point(Evaluator[Any]):
+    def __init__(self, blueprint: Blueprint, setting: Setting):
+        super().__init__()
+        self.blueprint, self.setting, self.model = blueprint, setting, blueprint.model
+        self._exact = _Exact(setting)
+        self._laws: dict[str, laws.Law] = {}
+        self._quantities: dict[Term, Quantity] = {}
+
+    def number(self, value: Rational) -> Any:
+        return np.float64(value)
+
+    def constant(self, value: Expr) -> float:
+        """A rate, a probability or the argument of a law."""
+        if isinstance(value, Num | Sym | Add | Mul):
+            try:
+                return float(self._exact.value(value))
+            except LookupError:
+                pass
+        return float(self(value))
+
+    def law(self, name: str) -> laws.Law:
+        if name not in self._laws:
+            given = self.setting.law(name)
+            with domain(self.model, f"the law {name}{f' = {given}' if isinstance(given, Distribution) else ''}: "):
+                if isinstance(given, Distribution):
+                    given = LAW_CLASSES[given.family](*map(self.constant, given.arguments))
+                self._laws[name] = as_law(given).simplest()
+        return self._laws[name]
+
+    def factors(self, factors: Sequence[Factor]) -> list[list[laws.Law]]:
+        return [[self.law(f.name) for f in factors if f.kind == kind] for kind in ("density", "survival", "cdf")]
+
+    def check(self) -> None:
+        """Refuse a setting at which the model describes no process."""
+        for kind, what, value, location in self.blueprint.requirements:
+            with domain(self.model, location=location):
+                _CHECKS[kind](what, self.constant(value))
+        for name in self.blueprint.laws:
+            self.law(name)
+
+    @cached_property
+    def moves(self) -> list[Move]:
+        assert isinstance(self.model.system, Diagram)
+        transitions = self.model.system.transitions
+        return [Move(m.source, m.target, self.constant(m.weight), m.clock, m.restart) for m in transitions]
+
+    @cached_property
+    def system(self) -> Process | Equations:
+        self.check()
+        diagram, tables = self.model.system, self.blueprint.tables
+        if isinstance(diagram, Diagram):
+            start = {state: self.constant(p) for state, p in diagram.start.items()}
+            return Process(self.moves, start, {name: self.law(name) for name in self.blueprint.laws})
+        assert tables is not None
+        functions = {
+            name: [Piece(self.constant(c), list(map(self.constant, rates)), *self.factors(f)) for c, rates, f in pieces]
+            for name, pieces in tables.functions.items()
+        }
+        return Equations(functions, {name: Row(*row) for name, row in tables.rows.items()}, tables.forcings)
+
+    def quantity(self, term: Term) -> Quantity:
+        term = term.with_order(0)
+        if term not in self._quantities:
+            if isinstance(self.system, Equations):
+                found = self.system.unknown(str(term.targets[0]), forcing_key(term))
+            elif term.kind == "frequency":
+                found = self.system.frequency(*map(int, term.targets))
+            else:
+                found = self.system.probability(*map(str, term.targets), absorbing=term.absorbing)
+            self._quantities[term] = found
+        return self._quantities[term]
+
+    def atom(self, node: Expr) -> Any:
+        match node:
+            case Sym(name=name):
+                return np.float64(self.setting.value(name))
+            case Integral():
+                return np.float64(self._integral(node))
+            case Call(function="average", args=(Term() as term,)):
+                return np.float64(average(self.quantity(term)))
+            case Call(function="accumulated", args=(Term() as term, discount)):
+                return np.float64(accumulated(self.quantity(term), self.constant(discount), term.order))
+            case Call(function="laplace", args=(Term() as term,)):
+                return np.float64(accumulated(self.quantity(term), float(self(Sym("s"))), term.order))
+            case Call(function="digamma", args=(x,)):
+                from scipy import special
+
+                return special.digamma(self(x))
+            case Call(function=function) if function in FUNCTIONS:
+                return FUNCTIONS[function](*map(self, node.args))
+        raise NotApplicableError(f"{node!r} has no numerical value")
+
+    def _integral(self, node: Integral) -> float:
+        rates = [self.constant(rate) for rate in node.rates]
+        factor = node.factors[0]
+        if factor.entry and len(rates) == 1:
+            absorbing, origin, state, clock = factor.entry
+            period = find_periods(self.moves, [origin], absorbing)[origin]
+            clocks = {name: self.law(name) for name in period.clocks[origin]}
+            return float(period_transforms(period, clocks, np.float64(rates[0]))[state, clock])
+        if factor.kind == "symbolic":
+            raise NotApplicableError(f"{factor.name} is left symbolic, so {node!r} has no numerical value")
+        if min(rates) < 0:
+            raise DomainError(f"a transform is taken at {min(rates):g}, which is negative")
+        density, survival, cdf = self.factors(node.factors)
+        return float(point_integral(rates, density, survival, cdf, np.float64(0)))

@@ -1,0 +1,228 @@
+"""Measures to any number of digits.
+
+This solves the symbolic network with mpmath numbers, where the floating-point solver works from
+the process itself. Limits are taken as there, at an s that is all but 0.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+
+from derive.algebra.specializing import specialize
+from derive.errors import NotApplicableError
+from derive.methods.derivation import Derivation
+from derive.methods.refusals import periods_of
+from derive.model.expression import Call, Entry, Expr, Integral, Num, Rational, S, Sym, Term, add, integral
+from derive.model.records import Diagram, Distribution
+from derive.model.traversal import Evaluator, nodes, substitute
+from derive.numeric import preciseintegrals
+from derive.numeric.point import Blueprint, Point
+from derive.numeric.setting import Setting
+from derive.runtime.balance import solve_balance, sparse_order
+from derive.runtime.families import Gamma
+from derive.runtime.laws import Deterministic, Exponential, Law
+
+_FUNCTIONS = {"exp": mp.exp, "log": mp.log, "pow": mp.power, "gamma": mp.gamma, "inf": lambda: mp.inf}
+_GUARD_DIGITS = 12
+
+
+class Precise:
+    """A model at one setting, to the precision of mpmath's context."""
+
+    def __init__(self, setting: Setting):
+        self.setting = setting
+        self.working = mp.mp.dps  # Quadrature is not asked for the guard digits of closed forms.
+        self.floats = Point(Blueprint(setting.model, []), setting)
+        self.numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in setting.values.items()}
+        self.laws = {name: self._numeric_law(name, law) for name, law in setting.laws.items()}
+        self.derivation = Derivation(setting.model, None, self.laws)
+
+    def _numeric_law(self, name: str, law: object) -> Distribution:
+        if not isinstance(law, Distribution):
+            raise NotApplicableError(f"digits need {name} as one of the families, such as 'weibull(2, 10)'")
+        arguments = tuple(substitute(argument, self.numbers) for argument in law.arguments)
+        if law.family == "uniform" and arguments[0] == arguments[1]:
+            return Distribution("deterministic", arguments[:1])
+        if law.family == "lognormal" and arguments[1] == Num(0):
+            return Distribution("deterministic", (Call("exp", arguments[0]),))
+        if law.family in ("erlang", "gamma") and arguments[1] == Num(0):
+            return Distribution("exponential", arguments[1:])
+        return Distribution(law.family, arguments)
+
+    def values(self, **variables: Any) -> Values:
+        return Values(self, variables)
+
+    def transform(self, term: Term, s: Any) -> Any:
+        """The transform of a term, not integrated."""
+        solver, at = self.derivation.solver, self.values(s=s)
+        self.working = mp.mp.dps
+        network = solver.network(term, S)
+        # Where a sojourn is 1 - q(s) over s, it needs as many more digits as s has zeros.
+        with mp.extradps(2 * max(0, -int(mp.log10(abs(s))))):
+            losses = {i: at(network.exits[i]) + s * at(network.sojourn[i]) for i in network.flows}
+        flows = {i: {j: at(flow) for j, flow in row.items()} for i, row in network.flows.items()}
+        start = {node: at(p) for node, p in network.start.items()}
+        solution = solve_balance(flows, losses, start, sparse_order(flows))
+        return mp.fsum(solution[node] * at(r) for node, r in solver.technique.rewards(term, S).items())
+
+    def limit(self, term: Term, power: int) -> Any:
+        """The limit of s^power times the transform."""
+        near = mp.mpf(10) ** -(mp.mp.dps + 400)
+        first, second = (self.transform(term, s) * s**power for s in (near, near / 10**10))
+        if abs(second) > 10 * abs(first):
+            return mp.sign(second) * mp.inf
+        return second if abs(second) > abs(first) / 10 else mp.mpf(0)
+
+    def at(self, term: Term, t: Any, most: int = 5) -> Any:
+        """The value at a time, by Cohen's series at ever more digits until two results agree."""
+        digits = mp.mp.dps - _GUARD_DIGITS // 2
+        if t == 0:
+            large = mp.mpf(10) ** (4 * digits + 100)
+            first, second = (self.transform(term, s) * s ** (1 - term.order) for s in (large, large * 10**10))
+            return mp.inf if abs(second) > 2 * abs(first) else second if abs(second) > abs(first) / 2 else mp.mpf(0)
+        if any(self.floats.law(name).corners() for name in Blueprint(self.setting.model, [term]).laws):
+            hint = "Leave out --digits: the floating-point inverse handles them to 1e-6."
+            raise NotApplicableError("values over time for laws with fixed delays have no more digits", hint=hint)
+        before = None
+        for extra in (0, 10, 40, 120, 330)[:most]:
+            with mp.workdps(digits + extra):
+                value = mp.invertlaplace(lambda s: self.transform(term, s) / s**term.order, t, method="cohen")
+            if before is not None and abs(value - before) <= abs(value) * mp.mpf(10) ** (3 - digits):
+                return value
+            before = value
+        raise NotApplicableError(f"the inverse at t = {mp.nstr(t)} does not settle to the digits asked for")
+
+
+class Values(Evaluator[Any]):
+    """Expressions in mpmath numbers, at given values of s and t."""
+
+    def __init__(self, precise: Precise, variables: dict[str, Any]):
+        super().__init__()
+        self.precise, self.variables = precise, variables
+
+    def number(self, value: Rational) -> Any:
+        return mp.mpf(value.numerator) / value.denominator
+
+    def atom(self, node: Expr) -> Any:
+        precise = self.precise
+        match node:
+            case Sym(name=name):
+                return self.variables[name] if name in self.variables else self.number(precise.setting.value(name))
+            case Integral():
+                return self._integral(node)
+            case Term():
+                return precise.at(node, self.variables["t"])
+            case Call(function="average", args=(Term() as term,)):
+                return precise.limit(term, 1)
+            case Call(function="accumulated", args=(Term() as term, discount)):
+                rate = self(discount)
+                return precise.transform(term, rate) / rate**term.order if rate else precise.limit(term, -term.order)
+            case Call(function=function) if function in _FUNCTIONS:
+                return _FUNCTIONS[function](*map(self, node.args))
+        raise NotApplicableError(f"{node!r} cannot be evaluated to more digits")
+
+    def _integral(self, node: Integral) -> Any:
+        precise, s = self.precise, self.variables.get("s", 0)
+        for factor in node.factors:
+            if factor.kind != "symbolic":
+                precise.setting.law(factor.name)
+        exact = integral([substitute(rate, precise.numbers) for rate in node.rates], node.factors)
+        closed = specialize(exact, precise.laws)
+        if closed == exact and isinstance(exact, Integral):
+            return self._quadrature(exact)
+        if any(isinstance(part, Integral) for part in nodes(closed)):
+            return self._quadrature(exact) if isinstance(exact, Integral) else self(closed)
+        # Closed forms subtract, once for each rate, and lose as many digits as the rates span.
+        span = 40 + (max(0, -int(mp.log10(abs(s)))) if s else 0)
+        with mp.extradps(span * (len(node.rates) + 2)):
+            return precise.values(**self.variables)(closed)
+
+    def _quadrature(self, node: Integral) -> Any:
+        s = self.variables.get("s", 0)
+        with mp.workdps(min(mp.mp.dps, self.precise.working)):
+            rates = [self.precise.values(s=0)(rate) for rate in node.rates]
+            shift = s if S in nodes(*node.rates) else 0
+            parts = [(f.name, f.kind) for f in node.factors]
+            if entry := node.factors[0].entry:
+                shape, parts, rates = self._entry(entry)
+            elif parts[0][1] == "symbolic":
+                raise NotApplicableError(f"{parts[0][0]} is left symbolic, so it has no value")
+            else:
+                shape = preciseintegrals.chain(rates)
+            laws = [(self.precise.laws[name], kind) for name, kind in parts]
+            fixed = next((law for law, kind in laws if law.family == "deterministic" and kind == "density"), None)
+            functions = [
+                preciseintegrals.law_function(law.family, list(map(self, law.arguments)), kind)
+                for law, kind in laws
+                if not (law is fixed and kind == "density")
+            ]
+
+            def integrand(t: Any) -> Any:
+                weight = mp.fprod(function(t) for function in functions)
+                return weight * shape(t) * mp.exp(-shift * t) if weight else weight
+
+            if fixed:
+                return integrand(self(fixed.arguments[0]))
+            return preciseintegrals.integrate(integrand, *self._marks(parts, rates, shift))
+
+    def _marks(self, parts: list[tuple[str, str]], rates: list[Any], shift: Any) -> tuple[list[Any], Any]:
+        """Where to split the range of integration, and where it may end."""
+        marks: list[Any] = [k / z for z in (*rates, abs(shift)) if z > 1e-100 for k in (1, 30)]
+        decay = min(rates) + mp.re(shift)
+        ends = [(3 * mp.mp.dps + 200 + 10 * len(rates)) / decay] if decay else []
+        for name, kind in parts:
+            law, floats = self.precise.laws[name], self.precise.floats.law(name)
+            arguments = list(map(self, law.arguments))
+            marks += arguments if floats.corners() else list(floats.quantiles(np.array([1e-6, 0.5]), np.array([1e-3, 1e-15])))
+            end = mp.mpf(max(marks[-1], 1e-300))
+            survival = preciseintegrals.law_function(law.family, arguments, "survival")
+            while kind != "cdf" and survival(end) > mp.mpf(10) ** -(2 * mp.mp.dps + 30):
+                end *= 1.5
+            ends += [end] if kind != "cdf" else []
+        end = min(ends)
+        turns = int(min(abs(mp.im(shift)) * end / 20, 2000))
+        return [*marks, *(end * k / turns for k in range(1, turns)), end / 2], end
+
+    def _entry(self, entry: Entry) -> tuple[preciseintegrals.Function, list[tuple[str, str]], list[Any]]:
+        diagram = self.precise.derivation.model.system
+        assert isinstance(diagram, Diagram)
+        period = periods_of(diagram, entry.absorbing)[entry.origin]
+        if len(set(period.clocks.values())) > 1:
+            raise NotApplicableError("a clock that outlasts its rivals needs nested integrals, which have no more digits")
+        states = period.states
+
+        def rate(i: str, j: str) -> Any:
+            if i == j:
+                return -self(add(*(m.weight for m in (*period.inner, *period.leaving) if m.source == i and not m.clock)))
+            return self(add(*(m.weight for m in period.inner if (m.source, m.target) == (i, j))))
+
+        generator = [[rate(i, j) for j in states] for i in states]
+        parts = [(c, "density" if c == entry.clock else "survival") for c in period.clocks[entry.state]]
+        scales = [mp.mpf(0), *(-generator[i][i] for i in range(len(states)))]
+        return preciseintegrals.matrix_entry(generator, states.index(entry.state)), parts, scales
+
+
+def precise_value(setting: Setting, planned: Expr, digits: int, t: Fraction | None = None) -> Any:
+    """A planned expression, or its long-run form, to `digits` digits."""
+    with mp.workdps(digits + _GUARD_DIGITS):
+        values = Precise(setting).values()
+        if t is not None:
+            values.variables["t"] = values.number(t)
+        return values(planned)
+
+
+def rescue(setting: Setting, laws: Sequence[Law], term: Term, t: float) -> float | None:
+    """A value too small for the floating-point inverse, where closed forms make more digits cheap."""
+    if not all(isinstance(law, Gamma) or law.mixture() for law in laws):
+        return None
+    try:
+        with mp.workdps(13 + _GUARD_DIGITS):
+            return float(Precise(setting).at(term, mp.mpf(t), most=4))
+    except NotApplicableError:
+        return None

@@ -1,0 +1,88 @@
+"""The values of parameters and the laws at which a model is evaluated."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from derive.errors import DeriveError, did_you_mean
+from derive.language.declarations import read_distribution, read_number
+from derive.language.scope import spellings
+from derive.language.source import Snippet
+from derive.language.spelling import declared, respell
+from derive.model.expression import Num
+from derive.model.records import Distribution, Model
+
+
+def exact_number(value: object, origin: str) -> Fraction:
+    """A number from a user; a float means the decimal that it prints as."""
+    if isinstance(value, numbers.Rational):
+        value = Fraction(int(value.numerator), int(value.denominator))
+        if not value or Fraction(1, 10**300) <= abs(value) <= 10**300:
+            return value
+        raise DeriveError(f"{origin}: a value must be 0, or between 1e-300 and 1e300 in size")
+    if isinstance(value, numbers.Real):
+        value = repr(float(value))
+    if not isinstance(value, str):
+        raise DeriveError(f"{origin}: a number is expected, not {type(value).__name__}")
+    return read_number(respell(Snippet.of(value, origin)))
+
+
+def find_name(name: str, known: Iterable[str], what: str, model: Model) -> str:
+    """A declared name under any spelling, the trailing underscore of lambda_ included."""
+    names = spellings(known)
+    for candidate in (declared(name.strip()), name.removesuffix("_")):
+        if candidate in names:
+            return names[candidate]
+    hint = did_you_mean(name, names, f"Its {what}s are {', '.join(names)}." if names else None)
+    if name in model.laws and what == "parameter":
+        hint = f"{name} is a law: use --law '{name}=exponential(0.5)'."
+    raise DeriveError(f"{model.name} has no {what} '{name}'", hint=hint)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A law is a `Distribution`, or a frozen scipy.stats distribution from a caller."""
+
+    model: Model
+    values: Mapping[str, Fraction]
+    laws: Mapping[str, Any]
+
+    @classmethod
+    def defaults(cls, model: Model) -> Setting:
+        values = {name: p.value for name, p in model.parameters.items() if p.value is not None}
+        return cls(model, values, model.default_laws)
+
+    def with_values(self, values: Mapping[str, object], origin: str = "") -> Setting:
+        changed = {
+            find_name(name, self.model.parameters, "parameter", self.model): exact_number(value, f"{origin} {name}".strip())
+            for name, value in values.items()
+        }
+        return replace(self, values={**self.values, **changed})
+
+    def with_laws(self, laws: Mapping[str, object], origin: str = "") -> Setting:
+        changed = {}
+        for name, law in laws.items():
+            place = f"{origin} {name}".strip()
+            if isinstance(law, str):
+                law = read_distribution(respell(Snippet.of(law, place)), self.model.parameters)
+            elif isinstance(law, numbers.Real):
+                law = Distribution("deterministic", (Num(exact_number(law, place)),))
+            changed[find_name(name, self.model.laws, "law", self.model)] = law
+        return replace(self, laws={**self.laws, **changed})
+
+    def value(self, name: str) -> Fraction:
+        if name not in self.values:
+            about = self.model.parameters[name].about
+            cause = f"the parameter {name}{f' ({about})' if about else ''} has no value"
+            raise DeriveError(cause, hint=f"Give it one in the model file, or with --set {name}=VALUE.")
+        return self.values[name]
+
+    def law(self, name: str) -> Any:
+        if name not in self.laws:
+            hint = f"Give it a default in the model file, or use --law '{name}=exponential(0.5)'."
+            raise DeriveError(f"the law {name} is general, and has no default", hint=hint)
+        return self.laws[name]

@@ -1,0 +1,37 @@
+"""The types of numbers, and checks that they lie in their domains."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from derive.runtime.faults import DomainError
+
+Array: TypeAlias = NDArray[np.float64]
+# A number or an array of them, real or complex.
+Values: TypeAlias = Any
+
+
+def require(valid: Values, what: str, value: Values, demand: str) -> None:
+    """Refuse a value, or the first of an array of them, where `valid` is false."""
+    if valid is not True and not np.all(valid):
+        culprit = np.broadcast_to(value, np.shape(valid))[~np.asarray(valid)].flat[0]
+        raise DomainError(f"{what} is {culprit:.12g}, but must be {demand}")
+
+
+def require_rate(what: str, value: Values) -> None:
+    require((value >= 0) & (value < np.inf), what, value, "finite and not negative")
+
+
+def require_positive(what: str, value: Values) -> None:
+    require((value > 0) & (value < np.inf), what, value, "finite and positive")
+
+
+def require_probability(what: str, value: Values) -> None:
+    require((value >= -1e-15) & (value <= 1 + 1e-15), what, value, "between 0 and 1")
+
+
+def require_one(what: str, value: Values) -> None:
+    require(abs(value - 1) <= 1e-12, what, value, "1")

@@ -1,0 +1,123 @@
+"""Renewal equations, solved at numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from derive.runtime.arrays import Values
+from derive.runtime.balance import solve_balance, sparse_order
+from derive.runtime.faults import DomainError
+from derive.runtime.integrals import point_integral
+from derive.runtime.laws import Law
+from derive.runtime.quantities import Quantity, point_key
+
+
+class Piece(NamedTuple):
+    """A coefficient times chain(rates) times functions of laws. With no rates, an impulse."""
+
+    coefficient: float
+    rates: Sequence[float]
+    density: Sequence[Law] = ()
+    survival: Sequence[Law] = ()
+    cdf: Sequence[Law] = ()
+
+
+class Row(NamedTuple):
+    """The ways out of an unknown's state, and its survival function, by the names of functions.
+
+    `edges` lead to other unknowns and `exits` to none. Without a `sojourn`, it is found from them.
+    """
+
+    edges: Sequence[tuple[str, str]]
+    exits: Sequence[str]
+    sojourn: str | None
+
+
+class Equations:
+    """`forcings` holds right-hand sides: for each, the known functions in each unknown's equation.
+
+    There the name "" stands for the sojourn of the unknown's own state.
+    """
+
+    def __init__(
+        self,
+        functions: Mapping[str, Sequence[Piece]],
+        rows: Mapping[str, Row],
+        forcings: Mapping[str, Mapping[str, Sequence[str]]],
+    ):
+        self.rows, self.forcings = rows, forcings
+        self.functions = {
+            name: [
+                Piece(c, rates, *([law.simplest() for law in laws] for laws in factors))
+                for c, rates, *factors in pieces
+                if c
+            ]
+            for name, pieces in functions.items()
+        }
+        self._known: dict[Hashable, dict[Hashable, Values]] = {}
+
+    def unknown(self, name: str, forcing: str) -> Quantity:
+        """An unknown, with one of the right-hand sides."""
+        reached = [name]
+        for node in reached:
+            reached += [other for _, other in self.rows[node].edges if other not in reached]
+        links = {node: [other for _, other in self.rows[node].edges] for node in reached}
+        order, terms = sparse_order(links), self.forcings[forcing]
+        names = [q for node in links for q in (*self._ways(node), *terms.get(node, ())) if q]
+        pieces = [piece for q in names for piece in self.functions[q]]
+        laws = {tuple(map(repr, (type(law), *law.args))): law for p in pieces for law in (*p.density, *p.survival, *p.cdf)}
+
+        def transform(s: Values) -> Values:
+            known = self._at(s)
+            if (name,) not in known:
+                flows: dict[str, dict[str, Values]] = {node: {} for node in links}
+                for node, row in flows.items():
+                    for q, other in self.rows[node].edges:
+                        row[other] = row.get(other, 0) + self._density(q, s)
+                losses = {
+                    node: sum((self._density(q, s) for q in self.rows[node].exits), s * self._sojourn(node, s))
+                    for node in links
+                }
+                known[name,] = solve_balance(flows, losses, {name: 1.0}, order)
+            return sum(
+                (
+                    entrances * (self._transform(f, s) if f else self._sojourn(node, s))
+                    for node, entrances in known[name,].items()
+                    for f in terms.get(node, ())
+                ),
+                0 * s,
+            )
+
+        return Quantity(transform, list(laws.values()))
+
+    def _ways(self, node: str) -> list[str]:
+        return [q for q, _ in self.rows[node].edges] + list(self.rows[node].exits)
+
+    def _at(self, s: Values) -> dict[Hashable, Values]:
+        if len(self._known) > 64:
+            self._known.clear()
+        return self._known.setdefault(point_key(s), {})
+
+    def _transform(self, name: str, s: Values) -> Values:
+        known = self._at(s)
+        if name not in known:
+            known[name] = sum(p.coefficient * point_integral(*p[1:], s) for p in self.functions[name])
+        return known[name]
+
+    def _density(self, q: str, s: Values) -> Values:
+        value = self._transform(q, s)
+        if not isinstance(s, np.ndarray) and value < -1e-12:
+            raise DomainError(f"{q} is negative, so it is no density")
+        return value
+
+    def _sojourn(self, node: str, s: Values) -> Values:
+        name = self.rows[node].sojourn
+        if name is not None:
+            return self._transform(name, s)
+        if np.ndim(s) or s > 1e-100:
+            return (1 - sum(self._transform(q, s) for q in self._ways(node))) / s
+        pieces = [piece for q in self._ways(node) for piece in self.functions[q]]
+        return sum(p.coefficient * point_integral([*p.rates, z], *p[2:], s) for p in pieces for z in p.rates)

@@ -1,0 +1,78 @@
+"""Transforms of products of laws: in closed form where there is one, else by quadrature."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from derive.runtime.arrays import Array, Values
+from derive.runtime.faults import DomainError
+from derive.runtime.laws import Law
+from derive.runtime.propagation import propagate
+from derive.runtime.quadrature import GAUSS_NODES, Grid
+
+
+def chain(rates: Sequence[float], times: Array) -> Array:
+    """The convolution of exp(-rate t) over the rates."""
+    n, slowest = len(rates), min(rates)
+    if slowest == max(rates):
+        logarithm = (n - 1) * np.log(times) - math.lgamma(n) if n > 1 else 0
+        return np.exp(logarithm - slowest * times)
+    if n == 2:
+        gap = max(rates) - slowest
+        return -np.exp(-slowest * times) * np.expm1(-gap * times) / gap
+    # It is the probability of the last stage of a series, over the rates of the stages before.
+    stages = np.array(sorted(rates, reverse=True))
+    if stages[-2] == 0:
+        raise DomainError("a convolution of two constants with other terms is not supported")
+    leaks = np.where(np.arange(n) == n - 1, stages, 0)
+    return propagate(np.diag(stages[:-1], 1), leaks, np.eye(n)[0], times)[:, -1] / stages[:-1].prod()
+
+
+def point_integral(
+    rates: Sequence[float],
+    density: Sequence[Law] = (),
+    survival: Sequence[Law] = (),
+    cdf: Sequence[Law] = (),
+    s: Values = 0.0,
+) -> Values:
+    """The integral of exp(-s t) chain(rates) times the laws' densities, survival functions and cdfs."""
+    for i, law in enumerate([*density, *survival, *cdf]):
+        kind = (i >= len(density)) + (i >= len(density) + len(survival))
+        if law.mixture() and (kind < 2 or len(rates) == 1):
+            # An exponential factor only moves the rates.
+            rest = [list(density), list(survival), list(cdf)]
+            rest[kind].remove(law)
+            total = 0.0
+            for weight, rate in law.mixture():
+                moved = [z + rate for z in rates] + list(rates if kind == 2 else ())
+                if kind == 1 or rate:
+                    total += weight * (1 if kind == 1 else rate) * point_integral(moved, rest[0], rest[1], rest[2], s)
+            return total
+    laws = [*density, *survival, *cdf]
+    if not laws:
+        return math.prod(1 / (s + rate) for rate in rates)
+    if any(law.mixture() and law.args[0] == 0 for law in cdf):
+        return 0.0
+    if len(laws) == 1 and not cdf and min(rates) == max(rates):
+        z = s + rates[0]
+        if len(rates) == 1 and not np.ndim(z) and z < 1e-200 and laws[0].mean() < 1e100:
+            return float(laws[0].mean()) if survival else 1.0
+        known = laws[0].closed_form(bool(survival), len(rates) - 1, z) if np.all(z) else None
+        if known is not None:
+            return known
+    grid = Grid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
+    weights = grid.measure(density, survival, cdf)
+    used = weights != 0
+    shape = np.zeros(len(weights))
+    shape[used] = chain(rates, grid.times[used])
+    if survival and not density and list(rates).count(0) == 1:
+        shape[-1] = chain(rates, grid.edges[-1:])[0]
+        weights = grid.with_tail(weights, survival)
+    elif not grid.is_cut and len(cdf) < len(laws) and not np.ndim(s) and grid.end > 1e30 * grid.shortest:
+        last = (weights * shape)[grid.nodes.size - len(GAUSS_NODES) : grid.nodes.size].sum()
+        if last > 1e-12 * (weights @ shape):
+            raise DomainError("an integral over a heavy tail does not converge")
+    return grid.transform(np.where(shape > 0, weights * shape, 0))

@@ -1,0 +1,167 @@
+"""Values at given times from Laplace transforms, with an estimate of the error.
+
+The transform is read only on a vertical line in the right half-plane, so fixed delays and heavy
+tails do no harm. What happens after a time cannot affect the value there, so quadrature may stop
+at 2.5 times the latest time of a series.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from derive.runtime.arrays import Array, Values
+from derive.runtime.faults import AccuracyWarning
+from derive.runtime.quantities import Quantity, initial
+from derive.runtime.series import Series
+
+FEWEST_TERMS, MOST_TERMS = 768, 49_152
+
+
+class Estimate(NamedTuple):
+    """Values, their absolute errors, and whether each meets its target."""
+
+    values: Values
+    errors: Values
+    met: Values
+
+
+def past_corners(delays: list[float], times: Array) -> Array:
+    """How far each time lies past the nearest sum of delays, where a function may have a corner.
+
+    If there are too many sums to list, any time may be at one.
+    """
+    sums, end = np.zeros(1), 1.5 * times.max()
+    for delay in delays:
+        if len(sums) * (end / delay + 1) > 200_000:
+            return 0 * times
+        sums = np.unique(sums[:, None] + delay * np.arange(end // delay + 1))
+        sums = sums[sums <= end]
+    return np.array([t - sums[abs(t - sums).argmin()] for t in times])
+
+
+class Inverter:
+    def __init__(self, quantity: Quantity, order: int):
+        self.transform: Callable[[Values], Values] = lambda s: quantity.transform(s) * (1 / s) ** order
+        self.delays = sorted({corner for law in quantity.laws for corner in law.corners() if corner > 0})
+        self.target = 1e-6 if self.delays else 1e-8
+        # A law of small spread makes the system ring, with about its median as the period, until
+        # the spread has added up over the cycles.
+        self.rings = []
+        for law in quantity.laws:
+            if not law.mixture():
+                low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
+                spread = 0 if law.masses() or middle == 0 else (high - low) / (2 * middle)
+                if middle > 0 and spread < 0.6:
+                    self.rings.append((middle, 1.3 * middle / spread**2 if spread else math.inf))
+
+    def __call__(self, times: Array) -> Estimate:
+        """For positive times within a factor of 4 of each other."""
+        top = float(times.max())
+        magnitude = math.e * abs(self.transform(0.2 / top)) * 0.2 / top
+        values, errors, floors = self._series(times, 8 / top, magnitude)
+        for i in np.flatnonzero(floors > 0.01 * self.target * abs(values)):
+            # A function that is still climbing steeply needs a line further to the right.
+            t = float(times[i])
+            damping = 8 / t
+            for _ in range(3):
+                here, further = abs(self.transform(damping)), abs(self.transform(2 * damping))
+                steepness = math.log2(here / further) - 1 if here and further else 60
+                damping = (8 + min(max(steepness, 0), 60)) / t
+            if damping > 9 / t or t < 0.8 * top:
+                again = self._series(times[i : i + 1], damping, magnitude)
+                if again[1][0] < errors[i]:
+                    values[i], errors[i] = again[0][0], again[1][0]
+        values[abs(values) <= errors] = 0
+        met = errors <= np.minimum(1e-6 * abs(values), self.target * np.maximum(abs(values), magnitude))
+        if self.delays:
+            met |= (values == 0) & (errors <= 1e-9 * magnitude)
+        return Estimate(values, errors, met)
+
+    def _series(self, times: Array, damping: float, magnitude: float) -> tuple[Array, Array, Array]:
+        """Values, errors, and the part of the errors that more terms would not lessen."""
+        top = float(times.max())
+        series = Series(self.transform, top, damping)
+        count, unheard = FEWEST_TERMS, 0.0
+        for period, lasting in self.rings:
+            if top / 4 < lasting and top > 400 * period:
+                unheard += self._ringing(period)
+            while top / 4 < lasting and top <= 400 * period and count < 60 * top / period:
+                count *= 2
+        offsets = past_corners(self.delays, times) if self.delays else times
+        sides = np.where(offsets >= -1e-13 * times, 1.0, -1.0)
+        while True:
+            series.extend(count)
+            values = series.central(count, times)
+            errors = abs(values - series.central(count // 2, times))
+            near = abs(offsets) < series.resolution(count // 2)
+            if self.delays and near.any():
+                sided = series.sided(count, times, sides)
+                doubt = abs(sided - series.sided(count // 2, times, sides)) + 100 * series.noise(times)
+                errors += near * abs(sided - series.sided(count, times, -sides))
+                values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
+            floors = series.noise(times) + magnitude * math.exp(-4 * damping * top)
+            if count >= MOST_TERMS or np.all(errors <= 0.03 * self.target * abs(values) + 300 * floors):
+                return values, errors + floors + unheard, floors
+            count *= 2
+
+    def _ringing(self, period: float) -> float:
+        """How much ringing is left after 100 periods, which bounds what a later series misses."""
+        series = Series(self.transform, 100 * period, 0.08 / period)
+        series.extend(6144)
+        times = period * np.linspace(70.13, 99.71, 17)
+        return float(abs(series.central(6144, times) - series.central(384, times)).max())
+
+
+def invert(quantity: Quantity, t: Values, order: int = 0) -> Estimate:
+    """The quantity, integrated `order` times, at each time."""
+    times = np.asarray(t, dtype=float).ravel()
+    values, errors, met = np.zeros(len(times)), np.zeros(len(times)), np.ones(len(times), dtype=bool)
+    with np.errstate(all="ignore"):
+        if quantity.direct and order == 0:
+            values = quantity.direct(times)
+            errors = 1e-13 * values
+        else:
+            waiting = times > 0
+            if not waiting.all():
+                values[~waiting] = initial(quantity, order)
+            inverter = Inverter(quantity, order)
+            while waiting.any():
+                group = waiting & (times >= times[waiting].max() / 4)
+                values[group], errors[group], met[group] = inverter(times[group])
+                waiting &= ~group
+    return Estimate(*(array.reshape(np.shape(t))[()] for array in (values, errors, met)))
+
+
+def warn_if_unmet(estimate: Estimate, t: Values) -> None:
+    if not np.all(estimate.met):
+        worst = np.argmax(np.where(estimate.met, -1, estimate.errors))
+        time, value, error = (np.ravel(array)[worst] for array in (t, estimate.values, estimate.errors))
+        message = f"at t = {time:g} the numerical inverse {value:.9g} is known only to within {error:.1e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+
+def at_time(quantity: Quantity, t: Values, order: int = 0) -> Values:
+    """The values of `invert`, with a warning where one misses its target."""
+    estimate = invert(quantity, t, order)
+    warn_if_unmet(estimate, t)
+    return estimate.values
+
+
+def total_of(function: Callable[[Values], Values], t: Values) -> Values:
+    """The integral over (0, t] of a function that is not linear in the model's quantities."""
+    from scipy import integrate
+
+    def up_to(end: float) -> float:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            marks = end * 0.1 ** np.arange(1, 7)
+            value, error = integrate.quad(function, 0, end, points=marks, epsabs=0, epsrel=1e-9, limit=60)
+        warn_if_unmet(Estimate(value, error, error <= 1e-7 * abs(value)), end)
+        return float(value)
+
+    return np.vectorize(lambda end: up_to(end) if end else 0.0, otypes=[float])(t)[()]

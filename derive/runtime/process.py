@@ -1,0 +1,96 @@
+"""A process of states, rates and clocks, solved at numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+
+import numpy as np
+
+from derive.runtime.ageing import period_transforms
+from derive.runtime.arrays import Array, Values
+from derive.runtime.balance import solve_balance, sparse_order
+from derive.runtime.laws import Exponential, Law
+from derive.runtime.periods import Move, Period, find_periods
+from derive.runtime.propagation import propagate
+from derive.runtime.quantities import Quantity, point_key
+
+# Above this many states, inverting the sparse transform is cheaper than squaring a dense matrix.
+LARGEST_DENSE = 150
+
+
+class Process:
+    """Exponential clocks become rates here, so they may overlap with any other clock."""
+
+    def __init__(self, moves: Sequence[Move], start: Mapping[str, float], laws: Mapping[str, Law]):
+        simplest = {name: law.simplest() for name, law in laws.items()}
+        self.laws = {name: law for name, law in simplest.items() if not isinstance(law, Exponential)}
+        self.moves = [
+            move._replace(weight=move.weight * simplest[move.clock].args[0], clock=None)
+            if move.clock and move.clock not in self.laws
+            else move
+            for move in moves
+        ]
+        self.start = {state: float(p) for state, p in start.items() if p > 0}
+        self._periods: dict[frozenset[str], tuple[dict[str, Period], list[str]]] = {}
+        self._solved: dict[Hashable, dict[tuple[str, str | None], Values]] = {}
+
+    def probability(self, *states: str, absorbing: Collection[str] = ()) -> Quantity:
+        """The probability of the states, where the `absorbing` ones are never left."""
+        return self._quantity([((state, None), 1.0) for state in states], frozenset(absorbing))
+
+    def frequency(self, *indices: int) -> Quantity:
+        """The rate at which the moves with these indices happen."""
+        picked = [self.moves[i] for i in indices]
+        return self._quantity([((move.source, move.clock), move.weight) for move in picked], frozenset())
+
+    def _quantity(self, rewards: list[tuple[tuple[str, str | None], float]], absorbing: frozenset[str]) -> Quantity:
+        if absorbing not in self._periods:
+            found = find_periods([move for move in self.moves if move.weight > 0], self.start, absorbing)
+            links = {origin: [move.target for move in period.leaving] for origin, period in found.items()}
+            self._periods[absorbing] = found, sparse_order(links)
+        periods = self._periods[absorbing][0]
+        clocks = sorted({clock for origin, period in periods.items() for clock in period.clocks[origin]})
+
+        def transform(s: Values) -> Values:
+            solution = self._solve(absorbing, s)
+            return sum((weight * solution[key] for key, weight in rewards if key in solution), 0 * s)
+
+        def direct(times: Array) -> Array:
+            index = {state: i for i, state in enumerate(periods)}
+            rates, reward = np.zeros((len(index), len(index))), np.zeros(len(index))
+            for period in periods.values():
+                for move in period.leaving:
+                    rates[index[move.source], index[move.target]] += move.weight
+            for (state, _), weight in rewards:
+                if state in index:
+                    reward[index[state]] += weight
+            start = np.array([self.start.get(state, 0.0) for state in index])
+            return propagate(rates, 0 * start, start, times) @ reward
+
+        is_dense = not clocks and len(periods) <= LARGEST_DENSE
+        return Quantity(transform, [self.laws[clock] for clock in clocks], direct if is_dense else None)
+
+    def _solve(self, absorbing: frozenset[str], s: Values) -> dict[tuple[str, str | None], Values]:
+        memo = absorbing, point_key(s)
+        if memo not in self._solved:
+            periods, order = self._periods[absorbing]
+            within: dict[str, dict[tuple[str, str | None], Values]] = {}
+            flows: dict[str, dict[str, Values]] = {}
+            losses = {}
+            for origin, period in periods.items():
+                # A state without clocks has its equation multiplied through by s + its rates.
+                timed = period.clocks[origin]
+                within[origin] = period_transforms(period, self.laws, s) if timed else {(origin, None): 1.0}
+                losses[origin] = s * sum(within[origin][state, None] for state in period.states)
+                row = flows[origin] = {}
+                for move in period.leaving:
+                    flow = move.weight * within[origin][move.source, move.clock]
+                    row[move.target] = row.get(move.target, 0) + flow
+            if len(self._solved) > 64:
+                self._solved.clear()
+            solution: dict[tuple[str, str | None], Values] = {}
+            for origin, entrances in solve_balance(flows, losses, self.start, order).items():
+                for key, value in within[origin].items():
+                    solution[key] = solution.get(key, 0) + entrances * value
+            self._solved[memo] = solution
+        return self._solved[memo]

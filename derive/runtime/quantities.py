@@ -1,0 +1,67 @@
+"""Functions of time known by their transforms, and their limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from derive.runtime.arrays import Array, Values
+from derive.runtime.faults import DomainError
+from derive.runtime.laws import Law
+
+
+class Quantity(NamedTuple):
+    """A function of time: its Laplace transform, the laws behind it, and perhaps its values."""
+
+    transform: Callable[[Values], Values]
+    laws: Sequence[Law]
+    direct: Callable[[Array], Array] | None = None
+
+
+def point_key(s: Values) -> Hashable:
+    """What tells one real s, or one line of complex ones, from another."""
+    return (s[0], s[-1], len(s)) if isinstance(s, np.ndarray) else s
+
+
+def power_limit(quantity: Quantity, power: int, near: float, nearer: float, strict: bool) -> float:
+    """The limit of s^power F(s), from two values of s that are all but at the limit.
+
+    The balance equations are solved without subtraction, so s = 1e-260 costs no precision, and the
+    limit needs no case for rates of zero, transient states or several closed classes.
+    """
+    with np.errstate(all="ignore"):
+        first, second = float(quantity.transform(near)), float(quantity.transform(nearer))
+    if first == 0 or second == 0:
+        return 0.0
+    growth = math.log(abs(second / first)) / math.log(nearer / near) + power
+    if abs(growth) < (1e-12 if strict else 1e-7):
+        return second * nearer**power if power >= 0 else second / nearer / nearer ** (-1 - power)
+    if math.isnan(growth) or (strict and abs(2 * growth - round(2 * growth)) > 1e-9) or abs(growth) < 1e-3:
+        raise DomainError("the limit is beyond the range of floating-point numbers")
+    return 0.0 if (growth > 0) == (nearer < near) else math.copysign(math.inf, second)
+
+
+def average(quantity: Quantity) -> float:
+    """The Abel limit, or long-run average."""
+    endless = [law for law in quantity.laws if not law.mixture() and law.mean() == math.inf]
+    if len(endless) > 1:
+        raise DomainError("two laws have no finite mean, so the long run depends on their tails")
+    return power_limit(quantity, 1, 2.0**-830, 2.0**-860, strict=True)
+
+
+def accumulated(quantity: Quantity, discount: float = 0.0, order: int = 0) -> float:
+    """The integral over all time of exp(-discount t) times the quantity integrated `order` times."""
+    if discount < 0:
+        raise DomainError(f"a rate of discount is {discount:.12g}, but must not be negative")
+    if discount:
+        with np.errstate(all="ignore"):
+            return float(quantity.transform(float(discount))) / discount**order
+    return power_limit(quantity, -order, 2.0**-830, 2.0**-860, strict=True)
+
+
+def initial(quantity: Quantity, order: int) -> float:
+    """The value at t = 0."""
+    return float(f"{power_limit(quantity, 1 - order, 2.0**430, 2.0**460, strict=False):.14g}")
