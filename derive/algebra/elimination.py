@@ -182,7 +182,7 @@ def _tidied(solution: Solution, keep_weights: bool) -> Solution:
         if named.role == "weight":
             in_place = not keep_weights and size(value) <= 2 and not isinstance(value, Add)
         else:
-            limit = (4 if divides else 12) if uses[named] <= 1 else 2 if divides or isinstance(value, Add) else 3
+            limit = (0 if divides and keep_weights else 4 if divides else 12) if uses[named] <= 1 else 2 if divides or isinstance(value, Add) else 3
             in_place = size(value) <= limit
         replaced[named] = value if in_place else named.redefine(value)
     return Solution(

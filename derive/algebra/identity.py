@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio, atoms
+from derive.errors import TooLargeError
 from derive.model.expression import (
     ZERO,
     Add,
@@ -109,5 +110,8 @@ def shortest(value: Expr) -> Expr:
     """A small expression as it is, or reduced if that is shorter."""
     if isinstance(value, Num | Sym):
         return value
-    other = reduced(value, _SMALL)
+    try:
+        other = reduced(value, _SMALL)
+    except TooLargeError:
+        return value
     return other if size(other) < size(value) or other == ZERO else value

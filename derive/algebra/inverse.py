@@ -13,7 +13,7 @@ from derive.algebra.calculus import differentiate
 from derive.algebra.identity import reduced
 from derive.algebra.rational import Field, Polynomial, Ratio
 from derive.errors import NotApplicableError
-from derive.model.expression import ZERO, Add, Expr, Named, S, T, add, exp, mul
+from derive.model.expression import ZERO, Add, Call, Expr, Named, S, T, add, exp, mul
 from derive.model.traversal import inline, nodes, size, substitute
 
 
@@ -43,6 +43,10 @@ class Inverse:
 
     explicit: Expr
     sums: tuple[RootSum, ...]
+
+    def written(self) -> Expr:
+        """The function, with Call("sum_over_roots", polynomial, summand) for each sum."""
+        return add(self.explicit, *(Call("sum_over_roots", p.polynomial, p.weight * exp(S * T)) for p in self.sums))
 
 
 class Inverter:
@@ -87,14 +91,8 @@ class Inverter:
         return self._named[value]
 
     def _coefficients(self, field: Field, polynomial: Polynomial) -> tuple[Expr, ...]:
-        at, found = field.variables.index(S), []
-        degree = int(polynomial.degrees()[at])
-        for k in range(degree + 1):
-            part = polynomial.subs({at: 0})
-            value = ZERO if part.is_zero() else field.nested(part)
-            found.append(self._once("coefficient", value) if degree > 1 and size(value) > 4 else value)
-            polynomial = polynomial.derivative(at) / (k + 1)
-        return tuple(found)
+        values = [ZERO if part.is_zero() else field.nested(part) for part in field.coefficients(polynomial, S)]
+        return tuple(self._once("coefficient", v) if len(values) > 2 and size(v) > 4 else v for v in values)
 
     def _shown(self, field: Field, polynomial: Polynomial, purpose: str) -> Expr:
         coefficients = self._coefficients(field, polynomial)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +13,7 @@ from typing import Any, TypeAlias
 import flint
 
 from derive.errors import TooLargeError
-from derive.model.expression import Add, Expr, Mul, Named, Num, Rational, add, mul, power
+from derive.model.expression import ZERO, Add, Expr, Mul, Named, Num, Rational, Sym, add, mul, power
 from derive.model.traversal import Evaluator, size
 
 Polynomial: TypeAlias = Any
@@ -128,15 +130,41 @@ class Field(Evaluator[Ratio]):
         ]
         return add(*terms)
 
+    def coefficients(self, polynomial: Polynomial, variable: Expr) -> list[Polynomial]:
+        """The coefficients of the powers of one variable, from the power 0."""
+        at, found = self.variables.index(variable), []
+        for k in range(int(polynomial.degrees()[at]) + 1):
+            found.append(polynomial.subs({at: 0}))
+            polynomial = polynomial.derivative(at) / (k + 1)
+        return found
+
+    def text(self, polynomial: Polynomial, names: Sequence[str]) -> str:
+        """A polynomial of any size as text, straight from FLINT."""
+        spelt = re.sub(r"x(\d+)", lambda m: names[int(m[1])], str(polynomial))
+        return spelt.replace("*", " ")
+
     def nested(self, polynomial: Polynomial) -> Expr:
         """A polynomial in its shortest form that factoring and gathering by one variable find."""
         content, factors = polynomial.factor()
-        parts = []
-        for factor, n in sorted(factors, key=lambda pair: (len(pair[0]), str(pair[0]))):
-            if 2 * sum(c < 0 for c in factor.coeffs()) > len(factor):
-                factor, content = -factor, content * (-1) ** n
-            parts.append(power(self._gathered(factor), int(n)))
+        ordered = sorted(factors, key=lambda pair: (len(pair[0]), str(pair[0])))
+        signs = [self._usual_sign(factor) for factor, _ in ordered]
+        flips = [sign < 0 or (not sign and 2 * sum(c < 0 for c in f.coeffs()) > len(f)) for sign, (f, _) in zip(signs, ordered, strict=True)]
+        content *= (-1) ** sum(int(n) for flip, (_, n) in zip(flips, ordered, strict=True) if flip)
+        mixed = [i for i, (f, n) in enumerate(ordered) if n % 2 and min(f.coeffs()) < 0 and self._is_plain(f)]
+        if content < 0 and mixed:
+            content, flips[mixed[0]] = -content, not flips[mixed[0]]
+        parts = [power(self._gathered(-f if flip else f), int(n)) for flip, (f, n) in zip(flips, ordered, strict=True)]
         return mul(int(content), *parts)
+
+    def _is_plain(self, polynomial: Polynomial) -> bool:
+        return all(isinstance(v, Sym) for v, n in zip(self.variables, polynomial.degrees(), strict=False) if n)
+
+    def _usual_sign(self, polynomial: Polynomial) -> float:
+        """The value with each parameter 1 and each transform small, so that 1 - G~(a) is written so."""
+        sizes = [1.0 if isinstance(v, Sym) or ZERO in v.children else 0.3 for v in self.variables]
+        if self._is_plain(polynomial):
+            return sum(1 if c > 0 else -1 for ns, c in polynomial.terms() if not any(ns))
+        return sum((1 if c > 0 else -1) * min(abs(int(c)), 10**9) * math.prod(x ** int(n) for x, n in zip(sizes, ns, strict=False)) for ns, c in polynomial.terms())
 
     def _gathered(self, polynomial: Polynomial) -> Expr:
         plain = self.expanded(polynomial)

@@ -12,7 +12,7 @@ from derive.model import families
 from derive.model.expression import ONE, ZERO, Expr, Factor, Integral, Num, Sym, integral
 from derive.model.integrals import basic_form
 from derive.model.records import Distribution, Piece, TimeFunction
-from derive.model.traversal import inline, rewrite, rewrite_all, substitute
+from derive.model.traversal import inline, rewrite, rewrite_all, size, substitute
 
 _MOST_PHASES = 50
 
@@ -53,7 +53,10 @@ def _closed(node: Integral, laws: Mapping[str, Distribution]) -> Expr:
     for at, factor in enumerate(node.factors):
         if factor.name in laws and is_rational(laws[factor.name]):
             rest = node.factors[:at] + node.factors[at + 1 :]
-            return specialize(_absorbed(node, factor, rest, laws[factor.name]), laws)
+            value = specialize(_absorbed(node, factor, rest, laws[factor.name]), laws)
+            # An exponential law only moves the rates, which is as short and as stable as can be.
+            is_simple = families.exponential_rate(laws[factor.name]) is not None
+            return value if is_simple or size(value) > 300 else shortest(value)
     name = node.factors[0].name
     if len(node.factors) > 1 or name not in laws:
         return node

@@ -1,0 +1,1 @@
+"""The derive command: arguments in, results out."""

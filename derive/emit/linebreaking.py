@@ -9,7 +9,8 @@ import re
 from collections.abc import Iterator
 
 from derive.emit.texmath import TexPrinter
-from derive.model.expression import Add, Expr, Mul, mul, split_coefficient
+from derive.model.expression import Add, Call, Expr, Mul, mul, split_coefficient
+from derive.model.printing import in_reading_order
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|[^ ]")
 _WIDTHS = {
@@ -51,6 +52,8 @@ def width(latex: str) -> float:
 
 def chunks(printer: TexPrinter, node: Expr, room: float) -> list[str]:
     """The formula in pieces, each fitting the room if it can; a line may end after any of them."""
+    if isinstance(node, Call) and node.function == "pieces":
+        return list(map(repr, node.args))
     node = printer.prepare(node)
     whole = printer(node)
     if width(whole) <= room:
@@ -62,6 +65,9 @@ def chunks(printer: TexPrinter, node: Expr, room: float) -> list[str]:
             first, *rest = _operand(printer, -term, room - 1.3) if negative else chunks(printer, term, room - 1.3)
             pieces += [("- " if negative else "+ " if pieces else "") + first, *rest]
         return pieces
+    if isinstance(node, Call) and node.function == "sum":
+        first, *rest = _operand(printer, node.args[1], room - 4)
+        return [f"\\sum_{{{node.args[0]!r}}} {first}", *rest]
     if not isinstance(node, Mul):
         return [whole]
     above = mul(abs(node.coefficient.numerator), *(base**n for base, n in node.powers if n > 0))
@@ -89,7 +95,7 @@ def _factors(printer: TexPrinter, product: Expr, room: float) -> list[str]:
     if not isinstance(product, Mul) or width(printer(product)) <= room:
         return _operand(printer, product, room)
     pieces = [] if product.coefficient == 1 else [printer.number(product.coefficient)]
-    for base, n in product.powers:
+    for base, n in in_reading_order(product):
         if n == 1:
             first, *rest = _operand(printer, base, room - 1.3)
         elif width(printer(base**n)) <= room:

@@ -79,7 +79,7 @@ class Sheet:
 
     def where(self, *values: Expr, printer: TexPrinter | None = None) -> Display:
         """The definitions that some values still need, the outermost first."""
-        needed = steps(*values, into=lambda named: named.role != "measure" and named not in self.defined)
+        needed = steps(*values, into=lambda named: named.role != "measure")
         order = {"part": 0, "weight": 1, "step": 2, "kernel": 3}
         wanted = sorted((n for n in needed if n.role != "measure" and "'" not in n.letter), key=lambda n: order[n.role])
         return self.define(wanted, printer=printer)

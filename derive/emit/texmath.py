@@ -178,6 +178,12 @@ class TexPrinter(Printer):
         match node.function, node.args:
             case "latex", (Sym(name=latex),):
                 return latex
+            case "of time", (Sym(name=latex),):
+                return f"{latex}({self(T)})"
+            case "sum", (Sym(name=below), body):
+                return f"\\sum_{{{below}}} {self.operand(body)}"
+            case "sum_over_roots", (polynomial, body):
+                return self(Call("sum", Sym(f"{self(polynomial)} = 0"), body))
             case "inf", _:
                 return r"\infty"
             case "exp", (x,):

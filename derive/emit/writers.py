@@ -82,6 +82,12 @@ class Writer:
         raise NotImplementedError
 
 
+def aligned(display: Display) -> str:
+    """A display without numbers, as one formula for a notebook."""
+    rows = (" & ".join(cells) for cells, _ in Writer("", 45)._rows(display))
+    return "\\begin{aligned}" + " \\\\ ".join(rows) + "\\end{aligned}"
+
+
 class LatexWriter(Writer):
     escape = staticmethod(textext.escape)
 

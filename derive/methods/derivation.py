@@ -43,14 +43,15 @@ class Result:
         return [pivot for pivot in dict.fromkeys(found) if not isinstance(pivot, Num)]
 
 
-def pick_measures(model: Model, names: Iterable[str] | None) -> list[Measure]:
-    """The measures with these names, or all of them."""
+def pick_measures(model: Model, names: Iterable[str] | None, with_parts: bool = False) -> list[Measure]:
+    """The measures with these names, or all of them; `with_parts`, each after those it is stated in."""
     known, picked = spellings(model.measures), {}
     for name in names or model.measures:
         if declared(name) not in known:
             hint = did_you_mean(name, known, f"The measures are {', '.join(known)}.")
             raise DeriveError(f"{model.name} has no measure '{name}'", hint=hint)
-        picked[known[declared(name)]] = None
+        measure = model.measures[known[declared(name)]]
+        picked |= dict.fromkeys([*(measure.parts if with_parts else ()), measure.name])
     return [model.measures[name] for name in picked]
 
 

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from derive.algebra.fractionfree import BOTTOM, TOP, quotient
-from derive.algebra.identity import prepare
+from derive.algebra.identity import prepare, reduced
 from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio
 from derive.errors import TooLargeError
 from derive.methods.derivation import Derivation
 from derive.methods.longrun import long_run
 from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, S, Sym, Term
 from derive.model.graphs import closed_classes, reachable, reversed_links
-from derive.model.traversal import entries_in, nodes, size, substitute
+from derive.model.printing import reading_length
+from derive.model.records import Measure
+from derive.model.traversal import entries_in, nodes, size, steps, substitute
 
 # A reduced fraction is looked for unasked only where that is sure to be quick.
 _GLANCE = Budget(terms=400, seconds=None)
@@ -99,3 +101,23 @@ def short_fraction(derivation: Derivation, expression: Expr, longest: int) -> Ex
         return None
     fraction = expansion.expression()
     return fraction if size(fraction) <= longest and not entries_in(fraction) else None
+
+
+def briefest(derivation: Derivation, measure: Measure) -> Expr:
+    """A measure's limit in steps, or as one fraction where that is shorter and no p_ij is lost."""
+    value = derivation.result(measure).value
+    if not measure.is_primary or (derivation.solver.method == "regenerative" and not derivation.laws):
+        return value
+    fraction = short_fraction(derivation, measure.expression, 24)
+    return fraction if fraction is not None and size(fraction) < reading_length(value) else value
+
+
+def shorter(value: Expr, keep_kernel: bool = False) -> Expr:
+    """Any value as it is, or as one fraction if that is quickly found and shorter."""
+    if keep_kernel and any(named.letter in ("p", "q") for named in steps(value)):
+        return value
+    try:
+        fraction = reduced(value, _GLANCE) if len(steps(value)) < 200 else value
+    except TooLargeError:
+        return value
+    return fraction if reading_length(fraction) < reading_length(value) else value

@@ -22,10 +22,10 @@ class Namer:
         self.state_letter = "P"
         if isinstance(system, Diagram):
             self._label_states(system)
-            self.taken = {"s", "t", "x", *system.ages.values()}
+            self.taken = {"s", "t", "x", "z", "k", "m", *system.ages.values()}
         else:
             names += [*system.equations, *system.functions]
-            self.taken = {"s", "t", "p", "q", "Q", "m"}
+            self.taken = {"s", "t", "z", "k", "m", "p", "q", "Q"}
         self.user_names = {name.replace("_", "") for name in names}
         # A bare letter, such as a rate c, does not clash with c1.
         self.taken |= {match[1] for name in names if (match := re.match(r"([A-Za-z]+)[_\d]", name))}
@@ -47,7 +47,8 @@ class Namer:
     def letter(self, *wishes: str) -> str:
         """A letter that no indexed name has, which is then taken."""
         doubled = (letter * n for n in itertools.count(2) for letter in _SPARE)
-        chosen = next(c for c in itertools.chain(wishes, _SPARE, doubled) if c not in self.taken)
+        unused = (wish for wish in wishes if wish not in self.user_names)
+        chosen = next(c for c in itertools.chain(unused, wishes, _SPARE, doubled) if c not in self.taken)
         self.taken.add(chosen)
         return chosen
 

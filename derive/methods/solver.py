@@ -91,7 +91,7 @@ class Solver:
         # States that are never left are solved only where they are asked for.
         rewards = self.technique.rewards(term, S)
         members = [n for n, row in network.flows.items() if row or not term.absorbing or n in rewards or n in network.start]
-        block = self._block("transform", term, network, members, S)
+        block = self._block("transform", term, network, members, S, "u y r")
         return Limit(_weighted(block, rewards) / S**term.order, [block])
 
     def average(self, term: Term) -> Limit:
@@ -103,7 +103,7 @@ class Solver:
         passing = [node for node in network.flows if node not in closed]
         limit = Limit(ZERO)
         if passing:
-            before = self._block("transient", term, network, passing, ZERO)
+            before = self._block("transient", term, network, passing, ZERO, "g h")
             limit.conditions += [*before.solution.pivots, before.solution.outflow]
         for members in classes:
             if rewards.keys().isdisjoint(members):
@@ -115,7 +115,7 @@ class Solver:
                     into = {i: add(*(network.flows[i].get(j, ZERO) for j in members)) for i in passing}
                     chance += self._fraction(_weighted(before, into), before)
                     limit.blocks += [] if before in limit.blocks else [before]
-            block = self._block("closed", term, network, members, ZERO)
+            block = self._block("closed", term, network, members, ZERO, "w v")
             limit.value += chance * self._fraction(_weighted(block, rewards), block)
             limit.blocks.append(block)
         return limit
@@ -136,10 +136,10 @@ class Solver:
                 return Limit(INFINITY)
             if term.order < 0:
                 return Limit(ZERO)
-        block = self._block("transient", term, network, members, discount)
+        block = self._block("transient", term, network, members, discount, "v y n")
         return Limit(self._fraction(_weighted(block, rewards), block) / discount**term.order, [block])
 
-    def _block(self, kind: str, term: Term, whole: Network, members: Sequence[str], at: Expr) -> Block:
+    def _block(self, kind: str, term: Term, whole: Network, members: Sequence[str], at: Expr, wishes: str) -> Block:
         key = kind, self.technique.key(term), tuple(members), at
         if key in self._blocks:
             return self._blocks[key]
@@ -151,8 +151,7 @@ class Solver:
             network, references = _with_source(network), [_SOURCE]
         argument = "s" if kind == "transform" else ""
         own = [self.technique.unknown(term, node) if argument else None for node in members[:1]]
-        wishes = {"closed": "w v", "transient": "v y z", "transform": "u y z"}[kind].split()
-        letter = own[0][0] if own[0] else self.namer.letter(*wishes)
+        letter = own[0][0] if own[0] else self.namer.letter(*wishes.split())
 
         def weight(node: str, value: Expr) -> Expr:
             if node == _SOURCE or not (argument or isinstance(value, Add | Mul)):

@@ -11,7 +11,7 @@ from collections.abc import Hashable
 from derive.algebra.elimination import Network
 from derive.methods.cycles import Cycle, Cycles
 from derive.methods.naming import Namer
-from derive.model.expression import ONE, ZERO, Expr, Integral, S, Term, add, integral
+from derive.model.expression import ONE, ZERO, Expr, Factor, Integral, S, Term, add, integral
 from derive.model.printing import Printer
 from derive.model.records import Diagram, TimeFunction
 from derive.model.traversal import size
@@ -41,7 +41,11 @@ class Supplementary:
         """A function's transform, with each integral that is long to write given a name."""
         parts = []
         for coefficient, rates, factors in function:
-            value = integral([at + rate for rate in rates], factors)
+            shifted = [at + rate for rate in rates]
+            if len(factors) == 1 and factors[0].kind == "density" and ZERO in shifted[1:]:
+                shifted.remove(ZERO)  # The same integral, in the form that the probabilities have.
+                rates, factors = tuple(shifted), (Factor(factors[0].name, "survival"),)
+            value = integral(shifted, factors)
             if isinstance(value, Integral) and at in (S, ZERO):
                 if value not in self.integrals:
                     shown = Printer().prepare(value)

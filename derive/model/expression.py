@@ -268,7 +268,7 @@ class Named(Expr):
     @property
     def name(self) -> str:
         joint = "_" if self.index and not self.index[0].isdigit() else ""
-        return self.letter + joint + self.index
+        return self.letter.rstrip("'") + joint + self.index + "'" * self.letter.count("'")
 
     def redefine(self, definition: Expr) -> Named:
         return Named(self.letter, self.index, definition, self.role, self.argument)

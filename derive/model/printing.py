@@ -47,6 +47,22 @@ def readable(node: Integral) -> Expr:
     return explicit if size(explicit) <= _LONGEST_EXPLICIT else node
 
 
+def in_reading_order(node: Mul) -> list[tuple[Expr, int]]:
+    """The factors as papers order them: parameters, the kernel's symbols, brackets, functions, unknowns."""
+
+    def rank(pair: tuple[Expr, int]) -> tuple[int, str]:
+        base = pair[0]
+        if isinstance(base, Named) and base.role == "kernel" and base.letter in ("p", "q"):
+            return 2, base.index
+        if isinstance(base, Named):
+            return (6 if base.role == "weight" else 5 if base.argument else 1 if base.role == "kernel" else 3), ""
+        if isinstance(base, Sym):
+            return (4 if base.name in ("s", "t") else 0), ""
+        return (3 if isinstance(base, Add) else 1 if isinstance(base, Call) and base.function == "decimal" else 5), ""
+
+    return sorted(node.powers, key=rank)
+
+
 class Printer:
     """Infix notation with as few brackets as are needed."""
 
@@ -108,8 +124,9 @@ class Printer:
 
     def product(self, node: Mul) -> str:
         magnitude = abs(node.coefficient)
-        above = [self.factor(base, n) for base, n in node.powers if n > 0]
-        below = [self.factor(base, -n) for base, n in node.powers if n < 0]
+        powers = in_reading_order(node)
+        above = [self.factor(base, n) for base, n in powers if n > 0]
+        below = [self.factor(base, -n) for base, n in powers if n < 0]
         if magnitude.denominator > 12 and decimal(magnitude):
             above.insert(0, self.number(magnitude))
         else:

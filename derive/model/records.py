@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from derive.errors import Location
 from derive.model.expression import ONE, ZERO, Expr, Factor
+from derive.model.traversal import steps
 
 
 @dataclass(frozen=True)
@@ -193,6 +194,15 @@ class Measure:
     expression: Expr
     text: str
     location: Location | None = field(default=None, compare=False)
+
+    @property
+    def parts(self) -> list[str]:
+        """The other measures that this one is stated in."""
+        return [named.letter for named in steps(self.expression)]
+
+    @property
+    def is_primary(self) -> bool:
+        return not self.parts
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.families import Gamma
 from derive.runtime.laws import Deterministic, Exponential, Law
 
-_FUNCTIONS = {"exp": mp.exp, "log": mp.log, "pow": mp.power, "gamma": mp.gamma, "inf": lambda: mp.inf}
+_FUNCTIONS = {"exp": mp.exp, "log": mp.log, "pow": mp.power, "gamma": mp.gamma, "digamma": mp.digamma, "inf": lambda: mp.inf}
 _GUARD_DIGITS = 12
 
 
@@ -40,12 +40,10 @@ class Precise:
         self.working = mp.mp.dps  # Quadrature is not asked for the guard digits of closed forms.
         self.floats = Point(Blueprint(setting.model, []), setting)
         self.numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in setting.values.items()}
-        self.laws = {name: self._numeric_law(name, law) for name, law in setting.laws.items()}
+        self.laws = {name: self._numeric_law(law) for name, law in setting.families(setting.laws).items()}
         self.derivation = Derivation(setting.model, None, self.laws)
 
-    def _numeric_law(self, name: str, law: object) -> Distribution:
-        if not isinstance(law, Distribution):
-            raise NotApplicableError(f"digits need {name} as one of the families, such as 'weibull(2, 10)'")
+    def _numeric_law(self, law: Distribution) -> Distribution:
         arguments = tuple(substitute(argument, self.numbers) for argument in law.arguments)
         if law.family == "uniform" and arguments[0] == arguments[1]:
             return Distribution("deterministic", arguments[:1])

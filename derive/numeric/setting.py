@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from derive.errors import DeriveError, did_you_mean
+from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.declarations import read_distribution, read_number
 from derive.language.scope import spellings
 from derive.language.source import Snippet
@@ -73,6 +73,26 @@ class Setting:
                 law = Distribution("deterministic", (Num(exact_number(law, place)),))
             changed[find_name(name, self.model.laws, "law", self.model)] = law
         return replace(self, laws={**self.laws, **changed})
+
+    def changed(self, changes: Mapping[str, object]) -> Setting:
+        """With parameters and laws changed, by name."""
+        laws = {name: v for name, v in changes.items() if declared(name) in spellings(self.model.laws)}
+        return self.with_values({name: v for name, v in changes.items() if name not in laws}).with_laws(laws)
+
+    def with_defaults(self) -> Model:
+        """The model that has this setting for its defaults, as far as a model file could."""
+        parameters = {name: replace(p, value=self.values.get(name)) for name, p in self.model.parameters.items()}
+        defaults = {name: law for name, law in self.laws.items() if isinstance(law, Distribution)}
+        laws = {name: replace(law, default=defaults.get(name)) for name, law in self.model.laws.items()}
+        return replace(self.model, parameters=parameters, laws=laws)
+
+    @staticmethod
+    def families(laws: Mapping[str, Any]) -> dict[str, Distribution]:
+        """The laws, if all can stand in a formula."""
+        for name, law in laws.items():
+            if not isinstance(law, Distribution):
+                raise NotApplicableError(f"a formula needs {name} as one of the families, such as 'weibull(2, 10)'")
+        return dict(laws)
 
     def value(self, name: str) -> Fraction:
         if name not in self.values:

@@ -14,25 +14,26 @@ from derive.algebra.specializing import is_rational, specialize
 from derive.emit.derivation.shared import BlockText, block_text
 from derive.emit.sheet import Display, Grid, Sheet, listed, math
 from derive.emit.templating import Raw
-from derive.emit.texmath import TexPrinter, number, symbol, verbatim
+from derive.emit.texmath import TexPrinter, indexed, number, symbol, verbatim
 from derive.errors import DeriveError, NotApplicableError, TooLargeError
 from derive.methods.derivation import Derivation, Result
 from derive.methods.description import is_symbolic, terms_in
 from derive.methods.expansion import short_fraction
+from derive.methods.longrun import long_run
 from derive.methods.planning import is_timed
 from derive.methods.solver import Block
 from derive.methods.timeforms import TimeForms
 from derive.model import families
-from derive.model.expression import INFINITY, ZERO, Expr, Integral, Named, S, Sym, T, add, exp
+from derive.model.expression import INFINITY, ZERO, Call, Expr, Integral, Named, S, Sym, T, Term, add, exp
 from derive.model.printing import reading_length
 from derive.model.records import Measure
-from derive.model.traversal import entries_in, inline, nodes, size, steps, substitute
+from derive.model.traversal import entries_in, inline, nodes, rewrite, size
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.exponentials import rounded_inverse
 from derive.numeric.horizons import natural_times
 from derive.numeric.setting import Setting
 
-_LONGEST_FRACTION = 70
+_LONGEST_FRACTION = 40
 _LONGEST_INVERSE = 330
 _INVERSE_BUDGET = Budget(terms=1500, seconds=None)
 
@@ -55,11 +56,6 @@ class MeasureText:
     infinite: bool = False
 
 
-def is_primary(measure: Measure) -> bool:
-    """Whether a measure is stated in the model's own terms, and not through other measures."""
-    return not any(isinstance(node, Named) for node in nodes(measure.expression))
-
-
 class ResultsText:
     def __init__(self, derivation: Derivation, sheet: Sheet, measures: Sequence[Measure]):
         self.derivation, self.sheet, self.measures = derivation, sheet, measures
@@ -76,14 +72,34 @@ class ResultsText:
         self._blocks |= {id(block): block_text(block, self.derivation.solver, self.sheet) for block in fresh}
         return [self._blocks[id(block)] for block in fresh]
 
+    def _as_sum(self, node: Expr) -> Expr | None:
+        solver = self.derivation.solver
+        if not isinstance(node, Term) or node.kind != "probability" or node.absorbing or len(node.targets) > 8:
+            return None
+        names = [indexed(solver.namer.state_letter, solver.namer.labels[str(state)]) for state in node.targets]
+        return add(*(Call("of time", Sym(name)) for name in names)) if solver.method == "supplementary" else None
+
+    def _growth(self, measure: Measure, result: Result) -> Expr:
+        """The rate at which a total of other measures grows, in terms of their limits."""
+
+        def rule(node: Expr) -> Expr:
+            if isinstance(node, Named) and node.letter in self.results and not self.results[node.letter].growth:
+                return verbatim(self.in_limit(node))
+            if isinstance(node, Call) and node.function == "total" and not is_timed(inner := rule(node.args[0])):
+                return inner * T
+            return node.rebuild([rule(child) for child in node.children]) if node.children else node
+
+        in_limits = rule(measure.expression)
+        return result.value if terms_in(in_limits) else long_run(self.model, in_limits).value
+
     def measure(self, measure: Measure) -> MeasureText:
         sheet, derivation, name = self.sheet, self.derivation, self.name(measure)
-        text = MeasureText(measure.name, sheet.display([(name, measure.expression)]), timed=is_timed(measure.expression))
+        text = MeasureText(measure.name, sheet.display([(name, rewrite(measure.expression, self._as_sum))]), timed=is_timed(measure.expression))
         cut = next((term.absorbing for term in terms_in(measure.expression) if term.absorbing), None)
-        if cut and is_primary(measure):
+        if cut and measure.is_primary:
             text.absorbing = math(sheet.printer.states([s for s in sheet.printer.namer.labels if s in cut]))
         try:
-            if text.timed and is_primary(measure):
+            if text.timed and measure.is_primary:
                 transform = derivation.transform(measure.expression).value
                 text.transform = sheet.display([(name, transform)], TexPrinter(self.model, "s"))
                 text.transform_where = sheet.where(transform)
@@ -95,19 +111,21 @@ class ResultsText:
             text.refusal = error.cause
             return text
         text.growth, text.infinite = result.growth, result.value == INFINITY
-        text.earlier = [self._blocks[id(b)] for b in result.blocks if id(b) in self._blocks and is_primary(measure)]
+        text.earlier = [self._blocks[id(b)] for b in result.blocks if id(b) in self._blocks and measure.is_primary]
         text.blocks = self.new_blocks(result.blocks)
         forms = [result.value]
-        fraction = short_fraction(derivation, measure.expression, 20) if is_primary(measure) else None
+        fraction = short_fraction(derivation, measure.expression, 20) if measure.is_primary else None
         if fraction is not None and fraction != result.value and size(fraction) < reading_length(result.value):
             forms.append(fraction)
         text.result = sheet.display([(name, *forms)], self.in_limit)
         if result.growth:
-            text.result = sheet.display([(f"\\lim_{{t \\to \\infty}} {sheet.printer(name / T**result.growth)}", *forms)], self.in_limit)
-        conditions = result.conditions if is_primary(measure) and result.value != ZERO else ()
+            left = f"\\lim_{{t \\to \\infty}} {sheet.printer(name / T**result.growth)}"
+            forms[0] = self._growth(measure, result)
+            text.result = sheet.display([(left, *forms)], self.in_limit)
+        conditions = result.conditions if measure.is_primary and result.value != ZERO else ()
         if conditions:
             text.conditions = listed([math(f"{sheet.printer.small(c)} > 0") for c in conditions if size(c) < 15] or ["the transient states can be left"])
-        text.where = sheet.where(result.value, *(c for c in conditions if size(c) < 15))
+        text.where = sheet.where(forms[0], *(c for c in conditions if size(c) < 15))
         return text
 
     def special(self) -> dict[str, Any]:
@@ -119,7 +137,7 @@ class ResultsText:
         pairs = [(leaf, specialize(inline(leaf), laws)) for leaf in leaves if not entries_in(leaf)]
         parts = [(leaf, shortest(closed) if size(closed) < 60 else closed) for leaf, closed in pairs if closed != inline(leaf)]
         fractions, rest = [], []
-        for measure in filter(is_primary, self.measures):
+        for measure in (m for m in self.measures if m.is_primary):
             result = self.results.get(measure.name)
             if result and not result.growth and result.value not in (ZERO, INFINITY):
                 fraction = short_fraction(special, measure.expression, _LONGEST_FRACTION)
@@ -145,7 +163,7 @@ class ResultsText:
         forms = TimeForms(self.derivation.special, namer)
         root = next(letter for letter in "zrwy" if letter not in namer.user_names)
         for measure in self.measures:
-            if not (is_primary(measure) and is_timed(measure.expression)):
+            if not (measure.is_primary and is_timed(measure.expression)):
                 continue
             try:
                 try:
@@ -167,10 +185,10 @@ class ResultsText:
         for part in inverse.sums:
             polynomial, pair = printer(part.polynomial), part.roots()
             if pair is None:
-                terms.append(verbatim(f"\\sum_{{{polynomial} = 0}}") * part.weight * exp(S * T))
+                terms.append(Call("sum", Sym(f"{polynomial} = 0"), part.weight * exp(S * T)))
                 continue
             names = [f"{root}_{{{part.polynomial.index}}}^{sign}" for sign in "+-"]
-            terms.append(verbatim(f"\\sum_{{{root} = {root}_{{{part.polynomial.index}}}^\\pm}}") * part.weight * exp(S * T))
+            terms.append(Call("sum", Sym(f"{root} = {root}_{{{part.polynomial.index}}}^\\pm"), part.weight * exp(S * T)))
             if part.polynomial not in self.sheet.defined:
                 roots += list(zip(names, pair, strict=True))
         value = add(*terms)

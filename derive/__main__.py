@@ -1,0 +1,7 @@
+"""python -m derive."""
+
+import sys
+
+from derive.cli.main import main
+
+sys.exit(main())

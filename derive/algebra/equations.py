@@ -1,0 +1,91 @@
+"""Identities that hold through the relations among roots, and equations in one unknown."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from derive.algebra.identity import prepare
+from derive.algebra.rational import Budget, Field, Polynomial, Ratio
+from derive.model.expression import ONE, Call, Expr, Num, Sym, add
+from derive.model.traversal import nodes
+
+_HALF = Num(Fraction(1, 2))
+
+
+def root(index: int, coefficients: tuple[Expr, ...]) -> Expr:
+    """One of the roots of the polynomial with these coefficients, from the power 0."""
+    return Call("root", Num(index), *coefficients)
+
+
+def _relation(atom: Expr) -> list[Expr] | None:
+    """The coefficients of a polynomial that an atom is a root of.
+
+    For the k-th of several roots this is the polynomial with the first k divided out, so that
+    the relations together give all that is true of distinct roots in any order.
+    """
+    match atom:
+        case Call(function="pow", args=(square, exponent)) if exponent == _HALF:
+            return [-square, Num(0), ONE]
+        case Call(function="root", args=(Num(value=index), *whole)):
+            coefficients = list(whole)
+            for earlier in (root(k, tuple(whole)) for k in range(int(index))):
+                for k in range(len(coefficients) - 2, 0, -1):
+                    coefficients[k] = add(coefficients[k], earlier * coefficients[k + 1])
+                del coefficients[0]
+            return coefficients
+    return None
+
+
+def vanishes(value: Expr, budget: Budget) -> bool:
+    """Whether a value is identically 0, given what square roots and roots of polynomials satisfy."""
+    _, (value,) = prepare([value], budget)
+    algebraic = [node for node in nodes(value) if _relation(node)]
+    for atom in [node for node in algebraic if isinstance(node, Call) and node.function == "root"]:
+        algebraic += [root(k, atom.args[1:]) for k in range(len(atom.args) - 2)]
+    # Later roots and outer radicals first: their relations bring in the others.
+    algebraic = sorted(set(algebraic), key=lambda atom: (len(list(nodes(*atom.children[1:] if _is_root(atom) else atom.children))), repr(atom)), reverse=True)
+    relations = [_relation(atom) or [] for atom in algebraic]
+    field, (value, *rest) = prepare([value, *algebraic, *(c for relation in relations for c in relation)], budget)
+    top, at = field(value).top, len(algebraic)
+    for atom, relation in zip(rest[: len(algebraic)], relations, strict=True):
+        ratios = [field(c) for c in rest[at : at + len(relation)]]
+        at += len(relation)
+        multiple = field.context.constant(1)
+        for ratio in ratios:
+            multiple *= ratio.bottom / multiple.gcd(ratio.bottom)
+        top = _remainder(field, top, atom, [ratio.top * (multiple / ratio.bottom) for ratio in ratios])
+    return bool(top.is_zero())
+
+
+def _is_root(atom: Expr) -> bool:
+    return isinstance(atom, Call) and atom.function == "root"
+
+
+def _remainder(field: Field, polynomial: Polynomial, variable: Expr, divisor: list[Polynomial]) -> Polynomial:
+    """The pseudo-remainder in one variable, which is 0 just where the remainder is."""
+    parts = field.coefficients(polynomial, variable)
+    while len(parts) >= len(divisor):
+        lead = parts.pop()
+        shift = len(parts) - len(divisor) + 1
+        parts = [part if divisor[-1].is_one() else field.times(part, divisor[-1]) for part in parts]
+        for k, coefficient in enumerate(divisor[:-1]):
+            parts[shift + k] -= field.times(lead, coefficient)
+    generator = field(variable).top
+    return sum((part * generator**k for k, part in enumerate(parts)), field.context.constant(0))
+
+
+def solutions(value: Expr, unknown: Sym, budget: Budget) -> list[Expr]:
+    """The rational functions of the other symbols that make a value vanish in the place of `unknown`."""
+    field, (value,) = prepare([value], budget)
+    top = field(value).top
+    if unknown not in field.variables or top.is_zero():
+        return []
+    parts = field.coefficients(top, unknown)
+    linear = [parts] if len(parts) <= 2 else [field.coefficients(f, unknown) for f, _ in top.factor()[1]]
+    found = []
+    for parts in linear:
+        if len(parts) == 2:
+            one = field.number(1)
+            ratio = -Ratio(field, parts[0], one.bottom) / Ratio(field, parts[1], one.bottom)
+            found += [field.expression(ratio)] if ratio.terms <= 60 else []
+    return found

@@ -1,0 +1,40 @@
+"""A whole audit: every verdict first, then the explanations, which can draw on one another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from derive import progress
+from derive.audit.explaining import Explainer
+from derive.audit.findings import Deadline, Explanation, Finding
+from derive.audit.formulas import judge_formula
+from derive.audit.refitting import explain_table
+from derive.audit.subject import Derivations, Subject
+from derive.audit.tables import judge_table
+from derive.language.claims import FormulaClaim, TableClaim
+
+
+def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> list[Finding]:
+    """`budget` is the time for explaining each claim that fails, in seconds."""
+    derivations, findings = Derivations(), []
+    judged: list[tuple[Finding, Subject]] = []
+    for claim in progress.track(claims, "checking claims"):
+        if isinstance(claim, TableClaim):
+            findings.append(judge_table(claim))
+        else:
+            finding, subject = judge_formula(claim, derivations)
+            findings.append(finding)
+            judged += [(finding, subject)] if subject else []
+    explainer = Explainer(judged, derivations)
+    position = {id(finding): at for at, (finding, _) in enumerate(judged)}
+    hints: list[tuple[str, Fraction]] = []
+    for finding in progress.track([f for f in findings if f.verdict == "fails" and budget != 0], "explaining"):
+        deadline = Deadline(budget)
+        if isinstance(finding.claim, TableClaim):
+            finding.explanations += explain_table(finding.claim, finding.cells, hints, deadline)
+        else:
+            explainer.explain(position[id(finding)], deadline)
+        if deadline.passed and all(e.kind == "formula" for e in finding.explanations):
+            finding.explanations.insert(0, Explanation("budget", "the search ran out of time; a larger --budget may find more"))
+    return findings

@@ -1,0 +1,201 @@
+"""Why a formula fails. Nothing is reported that has not been proved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from derive.algebra.rational import Budget
+from derive.audit.edits import candidate_edits
+from derive.audit.findings import Deadline, Edit, Explanation, Finding
+from derive.audit.formulas import discrepancy
+from derive.audit.reshaping import HOLE, bracket_edits, solved_edits
+from derive.audit.samples import samples
+from derive.audit.subject import Derivations, Subject, is_other
+from derive.audit.treevalues import Forest, TreeValues
+from derive.errors import DeriveError
+from derive.language.claims import FormulaClaim
+from derive.methods.description import terms_in
+from derive.numeric.exponentials import rounded_inverse
+from derive.methods.expansion import shorter
+from derive.methods.timeforms import TimeForms
+from derive.model import families
+from derive.model.expression import INFINITY, Expr, S, Sym
+from derive.model.printing import reading_length, text
+from derive.model.records import Distribution
+from derive.model.traversal import inline, nodes, steps
+
+_MOST_PROOFS = 12
+
+
+def edited(claim: FormulaClaim, edits: Iterable[Edit]) -> FormulaClaim:
+    for edit in edits:
+        new = edit.statement.with_text(edit.applied())
+        definitions = tuple(new if d is edit.statement else d for d in claim.definitions)
+        claim = replace(claim, printed=new if claim.printed is edit.statement else claim.printed, definitions=definitions)
+    return claim
+
+
+class Case:
+    """One formula with its subject, on which edits can be tried."""
+
+    def __init__(self, finding: Finding, subject: Subject):
+        assert isinstance(finding.claim, FormulaClaim)
+        self.finding, self.claim, self.subject = finding, finding.claim, subject
+        self.points = list(samples(subject, 2, plain=False))
+        self.statements = Forest(self.claim.scope(), self.claim.printed).statements
+
+    def uses(self, edit: Edit) -> bool:
+        return any(statement is edit.statement for statement in self.statements)
+
+    def meaning(self, edits: Iterable[Edit]) -> Expr:
+        claim = edited(self.claim, edits)
+        scope = claim.scope()
+        scope.parameters[HOLE] = HOLE
+        return scope.meaning(claim.printed)
+
+    def agrees(self, edits: Sequence[Edit]) -> bool:
+        try:
+            value = self.meaning(edits)
+            return not any(discrepancy(sample, value)[1] for sample in self.points)
+        except (DeriveError, ZeroDivisionError):
+            return False
+
+    def is_proved(self, edits: Sequence[Edit]) -> bool:
+        try:
+            return self.agrees(edits) and self.subject.proves(self.meaning(edits))
+        except (DeriveError, ZeroDivisionError):
+            return False
+
+    def candidates(self, base: Sequence[Edit], deadline: Deadline, exact: bool) -> list[Edit]:
+        """Edits that may be right once those of `base` are made, the smallest first."""
+        claim = edited(self.claim, base)
+        forest = Forest(claim.scope(), claim.printed)
+        if not self.points or self.subject.derived == INFINITY:
+            return []
+        if exact:
+            found = solved_edits(forest, self.subject, lambda hole: self.meaning([*base, hole]), deadline)
+            return sorted(found, key=lambda edit: edit.cost)
+        variable = "t" if self.subject.timed else "s" if S in nodes(self.subject.derived) else None
+        tried = candidate_edits(forest, self.points, variable, deadline)
+        for edit in [] if tried and tried[0].cost <= 1 else list(bracket_edits(forest))[:150]:
+            if not deadline.passed and self._roughly_agrees([*base, edit]):
+                tried.append(edit)
+        return sorted(tried, key=lambda edit: round(edit.cost, 6))
+
+    def _roughly_agrees(self, edits: Sequence[Edit]) -> bool:
+        try:
+            return not discrepancy(self.points[0], self.meaning(edits))[1]
+        except (DeriveError, ZeroDivisionError):
+            return False
+
+
+class Explainer:
+    """Explains the failing formulas of one file, and remembers the slips found in their shared notation."""
+
+    def __init__(self, judged: Sequence[tuple[Finding, Subject]], derivations: Derivations):
+        self._judged, self.derivations = judged, derivations
+        self._cases: dict[int, Case] = {}
+        self.shared: list[tuple[Edit, Finding]] = []
+
+    def case(self, at: int) -> Case:
+        if at not in self._cases:
+            self._cases[at] = Case(*self._judged[at])
+        return self._cases[at]
+
+    def explain(self, at: int, deadline: Deadline) -> None:
+        case = self.case(at)
+        found = case.finding.explanations
+        known = [(edit, first) for edit, first in self.shared if case.uses(edit)]
+        base = [edit for edit, _ in known]
+        edit = None
+        if not (base and case.is_proved(base)):
+            found += self._special_case(case)
+            edit = self._search(case, base, deadline, bool(found))
+            if edit is None and base:
+                known, edit = [], self._search(case, [], deadline, bool(found))
+            if edit is None:
+                found += _right_formula(case)
+                return
+        for earlier, first in known:
+            found.append(_explanation(case, earlier, first.claim.label))
+        if edit:
+            found.append(_explanation(case, edit, None))
+            if edit.statement.shared and any(edit.statement is d for d in case.claim.definitions):
+                self.shared.append((edit, case.finding))
+
+    def _search(self, case: Case, base: Sequence[Edit], deadline: Deadline, has_reason: bool) -> Edit | None:
+        for exact in (False,) if has_reason else (False, True):
+            candidates = case.candidates(base, deadline, exact)[: 4 * _MOST_PROOFS]
+            # Among edits of about one size, that which mends more claims is the likelier slip.
+            ranked = [(edit.cost - 0.3 * mended, i, edit) for i, edit in enumerate(candidates) if (mended := self._mended(case, base, edit)) >= 0]
+            for _, _, edit in sorted(ranked)[:_MOST_PROOFS]:
+                if case.is_proved([*base, edit]):
+                    return edit
+        return None
+
+    def _mended(self, own: Case, base: Sequence[Edit], edit: Edit) -> int:
+        """How many other claims an edit of the notation mends; -1 if it spoils one that holds."""
+        count = 0
+        for at in range(len(self._judged)) if edit.statement.shared else ():
+            finding = self._judged[at][0]
+            if finding is not own.finding and self.case(at).uses(edit):
+                agrees = self.case(at).agrees([*base, edit])
+                if finding.verdict == "holds" and not agrees:
+                    return -1
+                count += finding.verdict == "fails" and agrees
+        return count
+
+    def _special_case(self, case: Case) -> list[Explanation]:
+        """A claim for general laws that is true for exponential ones, or for the defaults."""
+        claim = case.claim
+        general = {name: law for model in case.subject.models for name, law in model.laws.items() if name not in claim.laws}
+        defaults = {name: law.default for name, law in general.items() if law.default}
+        exponential = {
+            name: defaults[name] if name in defaults and families.exponential_rate(defaults[name]) else Distribution("exponential", (Sym(f"rate of {name}"),))
+            for name in general
+        }
+        trials = [("exponential", exponential, "it holds when the laws are exponential, but not for all laws")]
+        trials += [("default", defaults, "it holds for the model's default laws, but not for all laws")] * (defaults != exponential)
+        for kind, laws, sentence in trials:
+            try:
+                special = Subject(claim, {**claim.laws, **laws}, case.subject.timed, self.derivations) if laws else None
+                if special and special.proves(case.meaning([]), Budget(terms=20_000, seconds=None)):
+                    return [Explanation(kind, sentence, {"laws": {name: str(law) for name, law in laws.items()}})]
+            except (DeriveError, ZeroDivisionError):
+                continue
+        return []
+
+
+def _explanation(case: Case, edit: Edit, first: str | None) -> Explanation:
+    head = edit.statement.head
+    prefix = f"{head} = " if head else ""
+    details = {
+        "in": head or "printed",
+        "printed": prefix + " ".join(edit.statement.body.text.split()),
+        "corrected": prefix + edit.applied(),
+        **({"same_as": first} if first else {}),
+    }
+    sentence = f"the slip in {head}, as under {first}" if first else (f"in {head}, " if head else "") + edit.description
+    return Explanation("edit", sentence, details, edit=None if first else edit)
+
+
+def _right_formula(case: Case) -> list[Explanation]:
+    subject, claim = case.subject, case.claim
+    derivation = subject.derivations(claim.model, subject.laws)
+    try:
+        if not subject.timed:
+            value = subject.derived if subject.derived == INFINITY else shorter(subject.derived, keep_kernel=not claim.laws)
+        elif any(map(is_other, nodes(claim.of))) or not terms_in(claim.of):
+            value = claim.of
+        elif claim.values:
+            value = rounded_inverse(TimeForms(derivation).at_values(claim.of, {name: case.points[0].values[name] for name in claim.values}))
+        else:
+            value = TimeForms(derivation).symbolic(claim.of, Budget(terms=3000, seconds=None)).written()
+    except (DeriveError, ZeroDivisionError):
+        return []
+    value = inline(value, lambda named: named.role == "measure")
+    if reading_length(value) > 2000:
+        return [Explanation("formula", "no small edit mends it, and the right formula is too long to print; derive show gives it")]
+    where = [f"{text(named)} = {text(named.definition)}" for named in steps(value) if "'" not in named.letter]
+    return [Explanation("formula", "no small edit mends it; the right formula is", {"corrected": text(value), "where": where}, formula=value)]

@@ -1,0 +1,109 @@
+"""The verdict on a formula: refuted at a point with real laws, or proved by exact algebra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import mpmath as mp
+
+from derive.audit.findings import Counterexample, Finding
+from derive.audit.samples import DIGITS, Sample, samples
+from derive.audit.subject import Derivations, Subject, is_other, uses_time
+from derive.errors import DeriveError, NotApplicableError, TooLargeError
+from derive.language.claims import FormulaClaim
+from derive.methods.description import system_expressions, terms_in
+from derive.model.expression import Expr, S
+from derive.model.traversal import laws_in, nodes, symbols
+
+
+def subject_of(claim: FormulaClaim, printed: Expr, derivations: Derivations) -> Subject:
+    return Subject(claim, claim.laws, uses_time(printed) and S not in nodes(printed), derivations)
+
+
+def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Finding, Subject | None]:
+    printed = claim.scope().meaning(claim.printed)
+    try:
+        subject = subject_of(claim, printed, derivations)
+    except (DeriveError, ZeroDivisionError) as error:
+        return Finding(claim, "undecided", f"it cannot be derived: {getattr(error, 'cause', 'it divides by zero')}"), None
+    try:
+        witness = _counterexample(subject, printed, samples(subject, 3, plain=True))
+        if witness is None:
+            try:
+                if subject.proves(printed):
+                    return Finding(claim, "holds"), subject
+                reason = "the two sides differ in form by something that the algebra cannot resolve"
+            except (NotApplicableError, TooLargeError) as error:
+                reason = f"no proof was found, because {error.cause}"
+            except ZeroDivisionError:
+                reason = "the algebra meets a division by zero"
+            witness = _counterexample(subject, printed, samples(subject, 16, plain=True))
+    except DeriveError as error:
+        return Finding(claim, "undecided", error.cause), None
+    if witness is None:
+        return Finding(claim, "undecided", f"no counterexample was found, but {reason}"), subject
+    return Finding(claim, "fails", counterexample=witness), subject
+
+
+def discrepancy(sample: Sample, printed: Expr) -> tuple[Any, Any]:
+    """The printed value, None if it is undefined, and how far it is from the derived one, relatively."""
+    derived = sample.of(sample.subject.claim.of)
+    try:
+        value = sample.of(printed)
+    except ZeroDivisionError:
+        return None, mp.inf
+    if mp.isinf(derived) or mp.isinf(value):
+        return value, 0 if value == derived else mp.inf
+    with mp.workdps(DIGITS):
+        # Values over time come from the floating-point inverse, and the rest have DIGITS digits.
+        floor, noise = (1e-9, 1e-6) if sample.subject.timed else (1e-28, 1e-22)
+        gap = abs(value - derived)
+        return value, 0 if gap <= floor + noise * abs(derived) else gap / max(abs(derived), abs(value))
+
+
+def _counterexample(subject: Subject, printed: Expr, points: Iterable[Sample]) -> Counterexample | None:
+    """The first point with a plain difference, else that with the largest.
+
+    A division by zero counts only if it happens everywhere, since a formula is not wrong for
+    having a removable singularity at a point that happened to be tried.
+    """
+    tried = []
+    for sample in points:
+        value, gap = discrepancy(sample, printed)
+        undefined = value is None or (abs(value) > 1e25 and not mp.isinf(value))
+        tried.append((sample, None if undefined else value, gap))
+        if not undefined and gap > 1e-3 and _is_stable(subject, printed):
+            break
+    defined = [entry for entry in tried if entry[1] is not None]
+    if not defined:
+        generic = next(samples(subject, 1, plain=False), None)
+        if not tried or generic is None or discrepancy(generic, printed)[1] == 0:
+            return None
+    sample, value, gap = max(defined or tried, key=lambda entry: min(entry[2], 1e-3))
+    if not gap or not _is_stable(subject, printed):
+        return None
+    names, laws = _involved(subject, printed)
+    shown = {name: v for name, v in sample.values.items() if name in names}
+    derived = float(mp.re(sample.of(subject.claim.of)))
+    return Counterexample(shown, {n: law for n, law in sample.laws.items() if n in laws}, value if value is None else complex(value), derived)
+
+
+def _is_stable(subject: Subject, printed: Expr) -> bool:
+    """Whether a difference is more than 0 / 0 at coinciding round numbers: it must show at a generic point too."""
+    return any(discrepancy(sample, printed)[1] for sample in samples(subject, 8, plain=False))
+
+
+def _involved(subject: Subject, printed: Expr) -> tuple[set[str], set[str]]:
+    """The parameters and laws that a reader needs to reproduce both values."""
+    values = [printed, subject.claim.of, subject.derived]
+    laws = set(laws_in(*values)) | set(symbols(printed))
+    for model in subject.models:
+        terms = terms_in(*(subject.derivations(model, subject.laws).planner.plan(m.expression) for m in model.measures.values()))
+        if terms_in(printed, subject.claim.of) or any(map(is_other, nodes(subject.claim.of))):
+            expressions, used = system_expressions(model, terms)
+            values += expressions
+            laws |= set(used)
+    values += [argument for name, law in subject.laws.items() if name in laws for argument in law.arguments]
+    names = set(symbols(*values)) - {"s", "t"}
+    return names | ({"t"} if subject.timed else {"s"} & set(symbols(printed, subject.derived))), laws

@@ -1,0 +1,200 @@
+"""Why a column of a table fails: the other values, in round numbers, that it was computed with."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import TypeAlias
+
+from derive.audit.bounds import bounds
+from derive.audit.findings import Cell, Deadline, Explanation
+from derive.audit.tables import CLOSE, ColumnModel, verdict_of
+from derive.errors import DeriveError
+from derive.language.claims import TableClaim
+from derive.model.printing import decimal
+from derive.model.traversal import symbols
+
+Row: TypeAlias = dict[str, Fraction]
+Change: TypeAlias = Callable[[Row], Row]
+# A fit means something only if the printed digits outnumber, by this many, those that were chosen.
+_SPARE_DIGITS = 3
+
+
+def spelt(value: Fraction) -> str:
+    return decimal(value) or f"{float(value):.6g}"
+
+
+def _number(value: Fraction) -> float | int:
+    return int(value) if value.denominator == 1 else float(value)
+
+
+def place(cell: Cell) -> str:
+    return ", ".join(f"{name} = {spelt(value)}" for name, value in cell.inputs.items()) or "the only row"
+
+
+def _digits(cell: Cell) -> float:
+    return math.log10(abs(cell.printed.value) / cell.printed.unit) if cell.printed.value else 0.0
+
+
+class _Refitter:
+    def __init__(self, model: ColumnModel, cells: Sequence[Cell], deadline: Deadline):
+        self.model, self.cells, self.deadline = model, cells, deadline
+        self.rows = [model.stated(cell.inputs) for cell in cells]
+        self.varied = [name for name in self.rows[0] if name in cells[0].inputs or len({row[name] for row in self.rows}) > 1]
+        used = {name for _, evaluation in model.parts.values() for name in evaluation.blueprint.parameters}
+        for own, evaluation in model.parts.values():
+            laws = {**own.default_laws, **model.claim.laws}
+            used |= set(symbols(*evaluation.planned.values(), *(a for law in laws.values() for a in law.arguments)))
+        self.free = [name for name in self.rows[0] if name in used and name not in self.varied]
+        finite = [i for i, cell in enumerate(cells) if cell.printed.value and cell.units > CLOSE]
+        middle = len(cells) // 2
+        self.probes = sorted(finite, key=lambda i: (-round(_digits(cells[i])), abs(i - middle)))[:2]
+
+    def probe(self, change: Change, at: int) -> Cell | None:
+        try:
+            return replace(self.cells[at], derived=self.model.values([change(dict(self.rows[at]))])[0])
+        except (DeriveError, ZeroDivisionError):
+            return None
+
+    def fit(self, change: Change) -> list[Cell] | None:
+        """The cells with a change made, if nearly all then match."""
+        if self.deadline.passed or not any((cell := self.probe(change, at)) and cell.units <= CLOSE for at in self.probes):
+            return None
+        try:
+            cells = self.model.cells([change(dict(row)) for row in self.rows])
+        except (DeriveError, ZeroDivisionError):
+            return None
+        return cells if is_mostly_right(cells) else None
+
+    def round_values(self, name: str) -> Iterator[Fraction]:
+        """0, and the roundings of each value at which the first probe is matched."""
+        from scipy.optimize import brentq
+
+        at, stated = self.probes[0], float(self.rows[0][name]) or 0.1
+
+        def gap(x: float) -> float:
+            cell = self.probe(lambda row: row | {name: Fraction(x)}, at)
+            return math.nan if cell is None or math.isinf(cell.derived) else cell.derived - float(cell.printed.value or 0)
+
+        yield Fraction(0)
+        grid = sorted({stated * k for k in (1e-3, 0.03, 0.3, 1, 3, 30, 1e3)} | ({1.0} if 0 < stated < 1 else set()))
+        gaps = [gap(x) for x in grid]
+        for low, high, first, second in zip(grid, grid[1:], gaps, gaps[1:], strict=False):
+            if first * second <= 0 and first != second and not self.deadline.passed:
+                try:
+                    x = brentq(gap, low, high, rtol=1e-5, maxiter=40)
+                except (ValueError, RuntimeError):
+                    continue
+                evidence = sum(map(_digits, self.cells)) - _SPARE_DIGITS
+                yield from dict.fromkeys(Fraction(f"{x:.{n}g}") for n in (1, 2, 3) if n <= evidence)
+
+    def explanations(self, hints: Sequence[tuple[str, Fraction]]) -> list[Explanation]:
+        if not self.probes or sum(map(_digits, self.cells)) < _SPARE_DIGITS - 1:
+            return []
+        stated = self.rows[0]
+
+        def changed(name: str, value: Fraction) -> Explanation | None:
+            cells = self.fit(lambda row: row | {name: value}) if value != stated[name] else None
+            sentence = f"{name} = {spelt(value)} in place of {spelt(stated[name])}"
+            return _matching("parameter", sentence, {"set": {name: _number(value)}}, cells) if cells else None
+
+        found = [e for name, value in hints if name in self.free and (e := changed(name, value))]
+        if found:
+            return found
+        for a, b in itertools.combinations(self.free, 2):
+            values = {a: stated[b], b: stated[a]}
+            if stated[a] != stated[b] and (cells := self.fit(lambda row, values=values: row | values)):  # type: ignore[misc]
+                details = {"swap": [a, b], "set": {name: _number(value) for name, value in values.items()}}
+                found.append(_matching("swap", f"{a} and {b} swapped", details, cells))
+        single = [e for name in self.free if (e := next(filter(None, (changed(name, v) for v in self.round_values(name))), None))]
+        # A swap in which only one of the two matters is just a changed parameter.
+        found = [e for e in found if not any(s.details["set"].items() <= e.details["set"].items() for s in single)]
+        found += sorted(single, key=lambda e: (len(e.details.get("except", ())), len(str(*e.details["set"].values()))))[:3]
+        return found or self._mislabelled() or self._one_cell()
+
+    def _mislabelled(self) -> list[Explanation]:
+        claim, found = self.model.claim, []
+        for a, b in itertools.product((n for n in self.varied if n in self.model.defaults), self.free):
+            if cells := self.fit(lambda row, a=a, b=b: row | {b: row[a], a: self.model.defaults[a]}):  # type: ignore[misc]
+                found.append(_matching("column", f"the column {a} read as {b}", {"read": {a: b}}, cells))
+        for name, measure in claim.model.measures.items():
+            try:
+                other = ColumnModel(claim, self.model.column, measure.expression)
+            except DeriveError:
+                continue
+            if cells := _Refitter(other, self.cells, self.deadline).fit(lambda row: row):
+                found.append(_matching("measure", f"the measure {name}", {"measure": name}, cells))
+        return found
+
+    def _one_cell(self) -> list[Explanation]:
+        """The row at the model's own values, which papers repeat from table to table, with one rate left out."""
+        defaults = self.model.defaults
+        for at, (cell, row) in enumerate(zip(self.cells, self.rows, strict=True)):
+            if cell.units > CLOSE and _digits(cell) >= 4 and all(row[name] == defaults.get(name) for name in self.varied):
+                for name in (*self.free, *self.varied):
+                    moved = self.probe(lambda row, name=name: row | {name: Fraction(0)}, at)  # type: ignore[misc]
+                    if moved and moved.units <= 1:
+                        sentence = f"the cell {cell.printed.text} at {place(cell)} is the value with {name} = 0, though the column as a whole is not"
+                        return [Explanation("cell", sentence, {"printed": cell.printed.text, "set": {name: 0}})]
+        return []
+
+
+def is_mostly_right(cells: Sequence[Cell]) -> bool:
+    wrong = sum(cell.units > CLOSE for cell in cells)
+    return wrong == 0 or (len(cells) >= 3 and wrong <= max(1, len(cells) // 4))
+
+
+def _matching(kind: str, what: str, details: Mapping[str, object], cells: Sequence[Cell]) -> Explanation:
+    wrong = [cell for cell in cells if cell.units > CLOSE]
+    if not wrong:
+        return Explanation(kind, f"it {'holds' if verdict_of(cells) == 'holds' else 'is close'} with {what}", details)
+    strays = "; ".join(f"{cell.printed.text} at {place(cell)}, which would be {cell.derived:.6g}" for cell in wrong)
+    return Explanation(kind, f"it matches with {what}, except for {strays}", {**details, "except": [c.printed.text for c in wrong]})
+
+
+def _impossible(model: ColumnModel, cells: Sequence[Cell]) -> list[Explanation]:
+    beyond = []
+    for cell in cells if len(model.parts) == 1 else ():
+        if cell.units > CLOSE and cell.printed.value is not None:
+            low, high = bounds(model.claim.model, model.of, model.stated(cell.inputs))
+            if cell.printed.value - cell.printed.unit > high or cell.printed.value + cell.printed.unit < low:
+                beyond.append((cell, "above" if cell.printed.value > high else "below", high if cell.printed.value > high else low))
+    if not beyond:
+        return []
+    cell, side, limit = beyond[0]
+    others = f", and so {'are' if len(beyond) > 2 else 'is'} {len(beyond) - 1} more" * (len(beyond) > 1)
+    sentence = f"{cell.printed.text} at {place(cell)} is impossible{others}: for any rates and laws, the measure is never {side} {limit:.6g}"
+    return [Explanation("impossible", sentence, {"cells": [c.printed.text for c, _, _ in beyond], "bound": limit})]
+
+
+def explain_table(claim: TableClaim, cells: Sequence[Cell], hints: list[tuple[str, Fraction]], deadline: Deadline) -> list[Explanation]:
+    """`hints` are the changes that explained other tables: they are tried first, and added to."""
+    result, start = [], 0
+    for column in claim.columns:
+        own, start = cells[start : start + len(column.cells)], start + len(column.cells)
+        wrong = [cell for cell in own if cell.units > CLOSE]
+        if not wrong:
+            continue
+        model = ColumnModel(claim, column)
+        found = _impossible(model, own)
+        if is_mostly_right(own):
+            for cell in wrong:
+                details = {"at": {n: _number(v) for n, v in cell.inputs.items()}, "printed": cell.printed.text, "derived": cell.derived}
+                found.append(Explanation("stray", f"{cell.printed.text} at {place(cell)} is a stray cell, for {cell.derived:.6g}; the rest of its column matches", details))
+        else:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                found += _Refitter(model, own, deadline).explanations(hints)
+            if all((cell.printed.value or 0) * cell.derived < 0 for cell in own):
+                found.append(Explanation("sign", "every cell has the wrong sign"))
+        for explanation in found:
+            if explanation.kind == "parameter":
+                hints += [h for h in ((n, Fraction(str(v))) for n, v in explanation.details["set"].items()) if h not in hints]
+            if len(claim.columns) > 1:
+                explanation = replace(explanation, text=f"column {column.name}: {explanation.text}", details={**explanation.details, "column": column.name})
+            result.append(explanation)
+    return result

@@ -1,0 +1,82 @@
+"""Edits that trying symbols does not find: misplaced brackets, and long terms or factors that were lost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from derive.algebra.equations import solutions
+from derive.algebra.rational import Budget
+from derive.audit.edits import wholes, with_factor, with_term
+from derive.audit.findings import Deadline, Edit
+from derive.audit.subject import Subject
+from derive.audit.treevalues import Forest
+from derive.errors import DeriveError
+from derive.language.claimscope import Statement
+from derive.language.syntax import Node
+from derive.model.expression import ZERO, Add, Expr, Mul, Sym, looks_negative, negated
+from derive.model.printing import Printer
+from derive.model.traversal import size
+
+HOLE = "missing_part"
+_LONGEST_PART = 12
+_MOST_HOLES = 120
+_SOLVING = Budget(terms=3000, seconds=None)
+
+
+def bracket_edits(forest: Forest) -> Iterator[Edit]:
+    """A sum that should be over its last term's divisor, and a bracket that closes too soon or too late."""
+    for statement, node in forest.nodes():
+        if node.kind != "sum":
+            continue
+        last, text = node.children[-1], statement.body.text
+        if last.kind == "product" and "/" in last.operators and len(node.children) > 1:
+            end = last.children[last.operators.index("/") - 1].end
+            yield Edit(statement, ((node.start, node.start, "("), (end, end, ")")), "the numerator lacks its brackets", 1.0)
+        for k, term in enumerate(node.children):
+            tail = term.children[-1] if term.kind == "product" else term
+            if tail.kind == "group" and k + 1 < len(node.children):
+                for later in node.children[k + 1 : k + 4]:
+                    spans = (tail.end - 1, tail.end, ""), (later.end, later.end, text[tail.end - 1])
+                    yield Edit(statement, spans, "a bracket closes too soon", 1.2)
+    for statement, node in forest.nodes():
+        if node.kind == "group" and node.children[0].kind == "sum":
+            for term in node.children[0].children[:-1][-3:]:
+                spans = (term.end, term.end, statement.body.text[node.end - 1]), (node.end - 1, node.end, "")
+                yield Edit(statement, spans, "a bracket closes too late", 1.2)
+
+
+def solved_edits(forest: Forest, subject: Subject, meaning: Callable[[Edit], Expr], deadline: Deadline) -> Iterator[Edit]:
+    """Put an unknown in each place where a term or a factor could be missing, and solve for it exactly.
+
+    `meaning` gives the formula with an edit made, reading HOLE as a symbol.
+    """
+    places: list[tuple[Statement, Node, bool]] = []
+    for statement in forest.statements:
+        for whole in wholes(forest.scope.tree_of(statement)):
+            terms = [whole, *(whole.children if whole.kind == "sum" else ())]
+            places += [(statement, whole, True), *((statement, term, False) for term in terms)]
+    printer, limit = Printer(), min(_LONGEST_PART, sum(1 for _, node in forest.nodes() if not node.children) - 1)
+    failures = 0
+    for statement, node, is_term in sorted(places, key=lambda place: not place[2])[:_MOST_HOLES]:
+        if deadline.passed or failures > 5:
+            return
+        hole = with_term(statement, node, HOLE, False, 0) if is_term else with_factor(statement, node, HOLE, False, 0)
+        try:
+            parts = solutions(subject.exact(meaning(hole)) - subject.derived, Sym(HOLE), _SOLVING)
+        except (DeriveError, ZeroDivisionError):
+            failures += 1
+            continue
+        for part in parts:
+            shown = printer.prepare(part)
+            if part == ZERO or size(shown) > limit:
+                continue
+            cost = 0.6 + 0.5 * size(shown)
+            if is_term:
+                negative = looks_negative(shown)
+                yield with_term(statement, node, printer.operand(negated(shown)) if negative else printer(shown), negative, cost)
+            else:
+                divides = isinstance(shown, Mul) and all(n < 0 for _, n in shown.powers) and shown.coefficient == 1
+                factor = 1 / shown if divides else shown
+                spelt = printer(factor)
+                needs_brackets = isinstance(factor, Add) or "/" in spelt or spelt[0] == "-" or (divides and " " in spelt)
+                yield with_factor(statement, node, f"({spelt})" if needs_brackets else spelt, divides, cost)

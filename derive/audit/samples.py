@@ -1,0 +1,147 @@
+"""Points at which a claim can be tried: values of the parameters, and real laws."""
+
+from __future__ import annotations
+
+import random
+import warnings
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+
+from derive.audit.subject import Subject, is_other
+from derive.errors import DeriveError
+from derive.methods.description import terms_in
+from derive.model import families
+from derive.model.expression import Call, Expr, Integral, Num, Sym, Term
+from derive.model.records import Distribution, Measure, Model, Renewal
+from derive.model.traversal import inline, nodes, substitute
+from derive.numeric import preciseintegrals
+from derive.numeric.evaluation import Evaluation
+from derive.numeric.point import Blueprint, Point
+from derive.numeric.precise import Precise, Values
+from derive.numeric.setting import Setting
+
+DIGITS = 40
+_ROUND = [Fraction(n, 10) for n in (1, 2, 3, 4, 5, 6, 7, 8)]
+
+
+class Sample(Values):
+    """The value of any expression of a claim at one point, to DIGITS digits unless it needs inversion."""
+
+    def __init__(self, subject: Subject, values: Mapping[str, Fraction], laws: Mapping[str, Distribution]):
+        self.subject, self.values, self.laws = subject, values, laws
+        with mp.workdps(DIGITS):
+            variables = {name: self.number(values[name]) for name in ("s", "t")}
+            super().__init__(Precise(self._setting(subject.claim.model)), variables)
+
+    def _setting(self, model: Model) -> Setting:
+        return Setting(model, {name: value for name, value in self.values.items() if name not in ("s", "t")}, self.laws)
+
+    def of(self, value: Expr) -> Any:
+        """Raises ZeroDivisionError where the expression does."""
+        subject = self.subject
+        with mp.workdps(DIGITS):
+            if not subject.timed:
+                return self(subject.exact(value) if value is not subject.claim.of else subject.derived)
+            return self(inline(subject.derivations(subject.claim.model, subject.laws).planner.plan(value)))
+
+    def atom(self, node: Expr) -> Any:
+        if is_other(node):
+            model = self.subject.claim.others[repr(node.children[0])]
+            return self._at_time(model, model.measures[repr(node.children[1])].expression)
+        match node:
+            case Term() | Call(function="total" | "accumulated"):
+                return self._at_time(self.subject.claim.model, node)
+            case Call(function="root", args=(Num(value=index), *coefficients)):
+                roots = mp.polyroots([self(c) for c in reversed(coefficients)], maxsteps=500, extraprec=400)
+                return sorted(roots, key=lambda z: (-mp.re(z), mp.im(z)))[int(index)]
+            case Call(function="integrand", args=(Integral(rates=rates, factors=factors),)):
+                laws = [self(Call(factor.kind, Sym(factor.name), Sym("t"))) for factor in factors]
+                return preciseintegrals.chain(list(map(self, rates)))(self.variables["t"]) * mp.fprod(laws)
+            case Call(function="hazard", args=arguments):
+                return self(Call("density", *arguments)) / self(Call("survival", *arguments))
+            case Call(function="cdf" | "survival" | "density" as kind, args=(Sym(name=name), x)):
+                law = self.precise.laws[name]
+                if law.family == "deterministic" and kind == "density":
+                    return mp.mpf(0)
+                return mp.mpf(preciseintegrals.law_function(law.family, list(map(self, law.arguments)), kind)(self(x)))
+        return super().atom(node)
+
+    def _at_time(self, model: Model, expression: Expr) -> Any:
+        evaluation = Evaluation(model, [Measure("it", expression, "")])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return mp.mpf(evaluation.at(self._setting(model), [float(self.values["t"])])[0]["it"])
+
+
+def _general_law(kind: int, mean: Fraction) -> Distribution:
+    family, arguments = [
+        ("erlang", (Fraction(2), 2 / mean)),
+        ("hyperexponential", (Fraction(1, 4), 1 / (2 * mean), 2 / mean)),
+        ("erlang", (Fraction(3), 3 / mean)),
+        ("deterministic", (mean,)),
+    ][kind]
+    return Distribution(family, tuple(map(Num, arguments)))
+
+
+def _default_mean(subject: Subject, name: str, values: Mapping[str, Fraction]) -> Fraction | None:
+    """The mean of a law's default, so that a general law in its place is a fair comparison."""
+    default = next((m.laws[name].default for m in subject.models if name in m.laws), None)
+    if default is None:
+        return None
+    try:
+        mean = substitute(families.moment(default, 1), {Sym(key): Num(value) for key, value in values.items()})
+    except ZeroDivisionError:
+        return None
+    return Fraction(mean.value) if isinstance(mean, Num) and mean.value > 0 else None
+
+
+def samples(subject: Subject, count: int, plain: bool) -> Iterator[Sample]:
+    """Valid points, always the same ones. `plain` ones are in round numbers, the defaults first."""
+    rng = random.Random(1 + plain)
+    defaults = {n: p.value for m in reversed(subject.models) for n, p in m.parameters.items()}
+    general = list(dict.fromkeys(n for m in subject.models for n in m.laws if n not in subject.laws))
+    blueprints = [Blueprint(m, terms_in(*(subject.derivations(m, subject.laws).planner.plan(x.expression) for x in m.measures.values()))) for m in subject.models]
+
+    def draw() -> Fraction:
+        return rng.choice(_ROUND) if plain else Fraction(rng.randrange(150, 850), 1000)
+
+    found = 0
+    for attempt in range(40 * count):
+        # If values drawn at random are not valid, more and more of the defaults are kept.
+        keep = 1.0 if plain and attempt == 0 else (0.0, 0.0, 0.3, 0.7)[attempt % 4] if attempt > found else 0.0
+        values = {n: v if v is not None and rng.random() < keep else draw() for n, v in defaults.items()}
+        values |= {"s": Fraction(1) if plain else draw(), "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw()}
+        values |= {name: Fraction(v.value) for name, v in subject.claim.values.items() if isinstance(v, Num)}
+        _complete_symbolic(subject, values)
+        laws = dict(subject.laws)
+        for i, name in enumerate(general):
+            mean = _default_mean(subject, name, values) if plain and found < 3 else None
+            kind = 0 if plain and found < 3 else 3 if found % 4 == 3 and i == found // 4 % len(general) else (i + found) % 3
+            laws[name] = _general_law(kind, mean or 1 / draw())
+        try:
+            sample = Sample(subject, values, laws)
+            for blueprint in blueprints:
+                Point(blueprint, sample._setting(blueprint.model)).check()
+            if not np.isnan(complex(sample.of(subject.claim.of))):
+                yield sample
+                found += 1
+        except (DeriveError, ZeroDivisionError):
+            continue
+        if found == count:
+            return
+
+
+def _complete_symbolic(subject: Subject, values: dict[str, Fraction]) -> None:
+    """Make the symbolic p's of each state add up to 1."""
+    for model in subject.models:
+        for last, rest in model.system.constraints.items() if isinstance(model.system, Renewal) else ():
+            others = [node.name for node in nodes(rest) if isinstance(node, Sym) and node.name.startswith("p")]
+            while sum(values[name] for name in others) >= 1:
+                values |= {name: values[name] / 2 for name in others}
+            value = substitute(rest, {Sym(name): Num(number) for name, number in values.items()})
+            if isinstance(value, Num):
+                values[repr(last)] = Fraction(value.value)

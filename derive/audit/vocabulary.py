@@ -1,0 +1,69 @@
+"""The symbols that a slip may have lost or put in the wrong place."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from derive.audit.treevalues import Forest
+from derive.errors import DeriveError
+from derive.language.claimscope import Statement
+from derive.language.syntax import Node
+from derive.model.records import Renewal
+
+MOST_WORDS = 160
+
+
+@dataclass(frozen=True)
+class Word:
+    """A symbol or a bracket, read in the setting of one statement. `seen` if the claim has it somewhere."""
+
+    text: str
+    statement: Statement
+    node: Node
+    size: int
+    seen: bool
+
+
+def text_of(statement: Statement, node: Node) -> str:
+    return " ".join(statement.body.text[node.start : node.end].split())
+
+
+def size_of(node: Node) -> int:
+    """The number of symbols, a function of one symbol counting as one."""
+    return max(1, sum(map(size_of, node.children)))
+
+
+def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool]]:
+    scope, model = forest.scope, forest.scope.model
+    found = [(text_of(s, n), n, s) for s, n in forest.nodes()]
+    yield from ((text, True) for text, n, _ in found if n.kind == "name" or (n.kind == "call" and size_of(n) <= 4))
+    yield from ((name, False) for name in (*filter(None, [variable]), *model.parameters, *scope.values))
+    kernel = list(model.system.kernel) if isinstance(model.system, Renewal) else []
+    yield from (("p" + q[1:], False) for q in kernel)
+    # The same function of the same argument, for every other name that could stand there.
+    families = [list(scope.functions), list(scope.laws), kernel, ["Q" + q[1:] for q in kernel], list(scope.known)]
+    for text, node, _ in found:
+        if node.kind == "call" and size_of(node) <= 4:
+            family = next((names for names in families if node.value in names), [])
+            yield from ((name + text[len(node.value) :], False) for name in family)
+    yield from ((f"mean({law})", False) for law in model.laws)
+    yield from ((f"{law}~(s)", False) for law in model.laws if variable == "s")
+    yield from (("m" + q[1:], False) for q in kernel)
+    yield from ((text, True) for text, n, _ in found if n.kind == "group" and 1 < size_of(n) <= 5)
+
+
+def vocabulary(forest: Forest, statement: Statement, variable: str | None) -> list[Word]:
+    words: dict[str, Word] = {}
+    scope = forest.scope
+    for text, seen in itertools.chain(((name, True) for name in statement.arguments), _spellings(forest, variable)):
+        if text not in words and len(words) < MOST_WORDS and text.partition("(")[0] not in statement.names:
+            own = statement.with_text(text)
+            try:
+                node = scope.tree_of(own)
+                scope.within(own, node)
+            except (DeriveError, ZeroDivisionError):
+                continue
+            words[text] = Word(text, own, node, size_of(node), seen)
+    return list(words.values())

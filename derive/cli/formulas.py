@@ -1,0 +1,97 @@
+"""The commands that write formulas: show, latex, python, build and export."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+
+from derive import progress, resources
+from derive.cli.options import deliver, models_of, pairs
+from derive.emit.files import refuse_foreign, write_files
+from derive.errors import DeriveError
+from derive.library.formula import Formula
+from derive.library.model import Laws
+from derive.library.showing import listing
+
+
+def show(options: argparse.Namespace) -> None:
+    (model,) = models_of(options)
+    if options.time and options.transform:
+        raise DeriveError("choose one of --time and --transform")
+    if options.set:
+        warnings.warn("--set does not change a formula; derive eval gives numbers", stacklevel=1)
+    cases: list[Laws] = ["general"]
+    if options.laws:
+        cases = [options.laws if options.laws == "default" else dict(pairs(options.law, "--law", "NAME=LAW"))]
+    elif options.time or options.law:
+        cases = ["default"]
+    elif any(model.laws.values()):
+        cases.append("default")
+
+    def form(name: str, laws: Laws) -> Formula:
+        if options.time:
+            return model.inverse(name, laws=laws)
+        if options.transform:
+            return model.transform(name, laws=laws, method=options.method, expand=options.expand)
+        limits = {"max_terms": options.max_terms, "max_seconds": options.max_seconds}
+        return model.formula(name, laws=laws, method=options.method, expand=options.expand, **limits)
+
+    timed = options.time or options.transform
+    deliver(listing(model, options.measures, cases, form, timed, not (timed or options.expand)), options)
+
+
+def latex(options: argparse.Namespace) -> None:
+    (model,) = models_of(options)
+    target = Path(options.output or f"{model.name}.pdf")
+    wants_pdf = options.pdf or (options.output and target.suffix == ".pdf")
+    if wants_pdf and options.fragment:
+        raise DeriveError("a fragment has no preamble, so it cannot be compiled", hint="Leave out --pdf or --fragment.")
+    source = model.latex(*options.measures, method=options.method, fragment=options.fragment)
+    if not wants_pdf:
+        deliver(source, options)
+        return
+    from derive.emit.pdf import compile_pdf
+
+    pdf, _ = compile_pdf(source)
+    if target.suffix == ".pdf" or options.output == "-":
+        deliver(pdf, options, str(target))
+    else:
+        deliver(source, options)
+        write_files({target.with_suffix(".pdf"): pdf})
+
+
+def python(options: argparse.Namespace) -> None:
+    (model,) = models_of(options)
+    deliver(model.python(*options.measures, method=options.method), options)
+
+
+def export(options: argparse.Namespace) -> None:
+    (model,) = models_of(options)
+    deliver(model.prism(symbolic=options.symbolic), options)
+
+
+def build(options: argparse.Namespace) -> None:
+    """Nothing is written until everything has been made."""
+    from derive.library.checking import check
+
+    folder, audited = Path(options.output), []
+    if not options.models:
+        options.models = [str(resources.MODELS / f"{name}.toml") for name in resources.bundled_models()]
+        audited = sorted(resources.MODELS.glob("*.claims.toml"))
+    models = models_of(options)
+    names = [model.name for model in models]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise DeriveError(f"two models are named {repeated[0]}, so their files would be the same")
+    audits = {folder / path.name.replace(".claims.toml", ".audit.tex"): path for path in audited}
+    for path in [*audits, *(folder / f"{name}.{suffix}" for name in names for suffix in ("tex", "py"))]:
+        refuse_foreign(path, "Move it away, or build into another folder with -o.")
+    files: dict[Path, str | bytes] = {}
+    for model in progress.track(models, "deriving models"):
+        files[folder / f"{model.name}.tex"] = model.latex(*options.measures, method=options.method)
+        files[folder / f"{model.name}.py"] = model.python(*options.measures, method=options.method)
+    for target in progress.track(audits, "auditing papers"):
+        files[target] = check(audits[target], budget=None).format("latex")
+    write_files(files, make_folders=True)
+    print(f"wrote {len(files)} files in {folder}", file=sys.stderr)

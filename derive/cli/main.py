@@ -1,0 +1,61 @@
+# PYTHON_ARGCOMPLETE_OK
+"""The entry point: run a command, and turn what goes wrong into a message and an exit status."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from derive import progress
+from derive.cli.parser import build_parser
+from derive.errors import DeriveError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """0: done. 1: a claim fails or is undecided. 2: bad or refused input. 130: interrupted."""
+    parser = build_parser()
+    if "_ARGCOMPLETE" in os.environ:
+        import argcomplete
+
+        argcomplete.autocomplete(parser)
+    options = parser.parse_args(arguments)
+    if options.command is None:
+        parser.print_help()
+        return 0
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # The matrices here are small, and starting BLAS's threads costs more than they save.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if len(shown) < 20 and str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    token = progress.enabled.set(True)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = show
+            module, function = options.handler.split(".")
+            return getattr(importlib.import_module(f"derive.cli.{module}"), function)(options) or 0
+    except DeriveError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except (MemoryError, RecursionError):
+        print("error: this is too large or too deeply nested for the memory at hand", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    finally:
+        progress.enabled.reset(token)

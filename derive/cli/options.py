@@ -1,0 +1,71 @@
+"""From the options that commands share to models, and from results to their destination."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from derive.emit.files import write_files
+from derive.errors import DeriveError, Location
+from derive.language.modelfile import find_file
+from derive.language.scope import spellings
+from derive.language.spelling import declared
+from derive.library.model import Model, load
+
+
+def pairs(texts: Sequence[str], flag: str, shape: str) -> list[tuple[str, str]]:
+    for text in texts:
+        if not text.partition("=")[0].strip() or not text.partition("=")[2].strip():
+            raise DeriveError(f"{flag} takes {shape}, not '{text}'")
+    return [(text.partition("=")[0].strip(), text.partition("=")[2]) for text in texts]
+
+
+def overridden(models: Sequence[Model], values: Sequence[str], laws: Sequence[str]) -> list[Model]:
+    """Each model with the overrides that it has a name for. A name that none has is an error."""
+    changes = {"parameters": pairs(values, "--set", "NAME=VALUE"), "laws": pairs(laws, "--law", "NAME=LAW")}
+
+    def own(model: Model, kind: str) -> dict[str, str]:
+        def has(other: Model, name: str) -> bool:
+            return declared(name) in spellings(getattr(other, kind))
+
+        return {name: text for name, text in changes[kind] if has(model, name) or not any(has(m, name) for m in models)}
+
+    return [Model(m._setting.with_values(own(m, "parameters"), "--set").with_laws(own(m, "laws"), "--law")) for m in models]
+
+
+def models_of(options: argparse.Namespace) -> list[Model]:
+    names = options.models if "models" in options else [options.model]
+    models = [load(name, encoding=options.encoding) for name in names]
+    return overridden(models, getattr(options, "set", ()), getattr(options, "law", ()))
+
+
+def one_measure(options: argparse.Namespace, model: Model, required: bool = False) -> str:
+    if len(options.measures) > 1 or (required and not options.measures):
+        raise DeriveError("name one measure with -m", hint=f"The measures are {', '.join(model.measures)}.")
+    return options.measures[0] if options.measures else next(iter(model.measures))
+
+
+def deliver(content: str | bytes, options: argparse.Namespace, default: str | None = None) -> None:
+    """Write to the file that was asked for, else to the `default` file, else to standard output."""
+    name = options.output or default
+    if name is None or name == "-":
+        sys.stdout.flush()
+        if isinstance(content, bytes):
+            sys.stdout.buffer.write(content)
+        else:
+            sys.stdout.write(content)
+        sys.stdout.flush()
+        return
+    path = Path(name)
+    if os.path.exists(path) and (path.suffix == ".toml" or any(map(path.samefile, _inputs(options)))):
+        raise DeriveError("this is a model or claims file, so it is not overwritten", Location(name), "Choose another name.")
+    write_files({path: content})
+    if not options.output:
+        print(f"wrote {path}", file=sys.stderr)
+
+
+def _inputs(options: argparse.Namespace) -> list[Path]:
+    return [find_file(name) for name in (options.models if "models" in options else [options.model]) if Path(name).is_file()]

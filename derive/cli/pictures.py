@@ -1,0 +1,59 @@
+"""The commands that make something to look at: plot, draw and report."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from derive.cli.numbers import grid_of
+from derive.cli.options import deliver, models_of, overridden, pairs
+from derive.emit import drawing, plots
+from derive.errors import DeriveError
+from derive.language.modelfile import find_file
+from derive.library import studies
+
+
+def _format(options: argparse.Namespace, known: Sequence[str], default: str) -> str:
+    suffix = Path(options.output or "").suffix.lower().lstrip(".")
+    form = options.format or {"tex": "tikz", "gv": "dot"}.get(suffix, suffix) or default
+    if form not in known:
+        raise DeriveError(f"'.{suffix}' does not say what format to write", hint=f"Use --format with one of {', '.join(known)}.")
+    return form
+
+
+def plot(options: argparse.Namespace) -> None:
+    """A law that is given several times makes one curve for each."""
+    form = _format(options, plots.FORMATS, "png")
+    choices: dict[str, list[str]] = {}
+    for name, law in pairs(options.law, "--law", "NAME=LAW"):
+        choices.setdefault(name, []).append(f"{name}={law}")
+    options.law = [laws[0] for laws in choices.values() if len(laws) == 1]
+    models = models_of(options)
+    varied = [laws for laws in choices.values() if len(laws) > 1]
+    cases = {
+        "; ".join([model.name] * (len(models) > 1) + list(laws)): model
+        for laws in itertools.product(*varied)
+        for model in overridden(models, (), laws)
+    }
+    if options.at is not None and not options.sweep:
+        raise DeriveError("at one time, a plot needs a parameter to vary", hint="Add --sweep NAME=FROM:TO.")
+    figure = studies.plot(cases if varied else models, grid_of(options), *options.measures, log=options.log, log_x=options.log_x)
+    name = "_".join([models[0].name, *(options.measures or list(models[0].measures)[:1])])
+    deliver(plots.figure_bytes(figure, form), options, f"{name}.{form}")
+
+
+def draw(options: argparse.Namespace) -> None:
+    (model,) = models_of(options)
+    form = _format(options, drawing.FORMATS, "svg")
+    deliver(model.draw(form), options, f"{model.name}.{form}" if form in ("png", "pdf") else None)
+
+
+def report(options: argparse.Namespace) -> None:
+    (model,) = models_of(options)
+    beside = find_file(options.model).with_suffix(".claims.toml")
+    claims = options.claims or (beside if beside.is_file() else None)
+    page = model.report(*options.measures, method=options.method, claims=claims)
+    deliver(page.encode(), options, f"{model.name}.html" if sys.stdout.isatty() else None)

@@ -1,0 +1,101 @@
+"""Curves of measures, in a style fit for a journal: one column wide, and legible in grey."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from derive.errors import DeriveError
+
+FORMATS = ("png", "svg", "pdf")
+MOST_CURVES = 24
+_COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
+_STYLE = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "axes.linewidth": 0.7,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "derive",
+}
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    x: Sequence[float]
+    y: Sequence[float]
+
+
+def as_math(latex: str, otherwise: str) -> str:
+    """A label in mathematical notation, if Matplotlib's own TeX can set it."""
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(f"${latex}$")
+    except ValueError:
+        return as_text(otherwise)
+    return f"${latex}$"
+
+
+def as_text(text: str) -> str:
+    return " ".join(text.replace("$", r"\$").split()).lstrip("_")
+
+
+def figure_of(curves: Sequence[Curve], x_label: str, y_label: str, log_x: bool = False, log_y: bool = False) -> Any:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    class Plot(Figure):
+        """Keeps its style whenever it is drawn, and shows itself in a notebook without pyplot."""
+
+        def draw(self, renderer: Any) -> None:
+            with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+                super().draw(renderer)
+
+        def _repr_png_(self) -> bytes:
+            return figure_bytes(self, "png", dpi=130)
+
+    for is_log, axis in ((log_x, "x"), (log_y, "y")):
+        if is_log and not any(0 < value < math.inf for curve in curves for value in getattr(curve, axis)):
+            raise DeriveError(f"a log scale needs positive values, and the {axis} axis has none")
+    if not any(math.isfinite(value) for curve in curves for value in curve.y):
+        raise DeriveError("there is nothing to plot: every value is infinite")
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Plot(figsize=(4.6, 3.2), layout="constrained")
+        axes = figure.add_subplot()
+        for curve, colour, dashes in zip(curves, itertools.cycle(_COLOURS), itertools.cycle(_DASHES)):
+            marker = "o" if len(curve.x) < 16 else None
+            axes.plot(curve.x, curve.y, label=curve.label, color=colour, linestyle=dashes, linewidth=1.2, marker=marker, markersize=3)
+        axes.set(xlabel=x_label, ylabel=y_label)
+        for is_log, scale in ((log_x, axes.set_xscale), (log_y, axes.set_yscale)):
+            if is_log:
+                scale("log", nonpositive="mask")
+        axes.margins(x=0)
+        axes.tick_params(which="both", top=True, right=True)
+        axes.grid(linewidth=0.4, color="0.88")
+        if len(curves) > 5:
+            figure.legend(frameon=False, fontsize=9, loc="outside right center")
+        elif len(curves) > 1:
+            axes.legend(frameon=False, fontsize=9, handlelength=2.6)
+    return figure
+
+
+def figure_bytes(figure: Any, form: str, dpi: int = 300) -> bytes:
+    """The figure as a file, with no date in it, so that it is reproducible."""
+    import matplotlib
+
+    stream = io.BytesIO()
+    metadata = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[form]
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure.savefig(stream, format=form, dpi=dpi, metadata=metadata)
+    return stream.getvalue()

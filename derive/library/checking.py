@@ -1,0 +1,112 @@
+"""Checking claims."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from derive.audit.auditing import audit
+from derive.audit.findings import Finding
+from derive.emit.audittext import audit_json, audit_text, finding_data
+from derive.errors import DeriveError, ModelWarning, did_you_mean
+from derive.language.claims import ClaimsFile, load_claims
+
+DEFAULT_BUDGET = 20.0
+
+
+class Audit:
+    """The verdicts on some claims, by position or by label. It displays as a report in a notebook."""
+
+    def __init__(self, file: ClaimsFile, findings: Sequence[Finding]):
+        self._file, self._findings = file, findings
+
+    @property
+    def passed(self) -> bool:
+        """Whether no claim fails or is undecided."""
+        return all(finding.verdict in ("holds", "close") for finding in self._findings)
+
+    def __len__(self) -> int:
+        return len(self._findings)
+
+    def __iter__(self) -> Iterator[Verdict]:
+        return (Verdict(self._file, finding) for finding in self._findings)
+
+    def __getitem__(self, key: int | str) -> Verdict:
+        return list(self)[key] if isinstance(key, int) else {verdict.label: verdict for verdict in self}[key]
+
+    def format(self, form: str = "text") -> str:
+        """The report as "text", "json" or "latex"."""
+        if form == "latex":
+            from derive.emit.derivation.document import PAGE_ROOM, latex_file
+            from derive.emit.writers import LatexWriter
+
+            return latex_file(self._file.title, self._body(LatexWriter(self._file.name + "-audit", PAGE_ROOM)))
+        if form not in ("text", "json"):
+            raise DeriveError(f"'{form}' is not a format", hint="The formats are text, json and latex.")
+        return (audit_json if form == "json" else audit_text)(self._file, self._findings)
+
+    def _body(self, writer: Any, heading: str = "The verdicts") -> str:
+        from derive.emit.auditdocument import audit_body
+
+        return audit_body(self._file, self._findings, writer, heading)
+
+    def __str__(self) -> str:
+        return self.format().rstrip()
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from derive.emit.writers import HtmlWriter
+
+        writer = HtmlWriter(self._file.name + "-audit", 42)
+        return writer.finish(self._body(writer))
+
+
+class Verdict:
+    """The finding on one claim. Its attributes are the fields of its JSON."""
+
+    def __init__(self, file: ClaimsFile, finding: Finding):
+        data = finding_data(finding)
+        self._alone = Audit(replace(file, unreadable=()), [finding])
+        self.label: str = data["label"]
+        self.verdict: str = data["verdict"]
+        self.reason: str | None = data.get("reason")
+        self.counterexample: dict[str, Any] | None = data.get("counterexample")
+        self.cells: list[dict[str, Any]] = data.get("cells", [])
+        self.explanations: list[dict[str, Any]] = data["explanations"]
+
+    def __str__(self) -> str:
+        return str(self._alone).rpartition("\n")[0].rstrip()
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        page = self._alone._repr_html_()
+        return page[page.index("<h3>") :] if "<h3>" in page else page[page.index("<div") :]
+
+
+def check(
+    claims: str | os.PathLike[str], *, only: Iterable[str] = (), budget: float | None = DEFAULT_BUDGET, encoding: str | None = None
+) -> Audit:
+    """Check a claims file, or the bundled claims of this name.
+
+    `only` picks the claims whose labels begin so. `budget` is the time for explaining each claim
+    that fails, in seconds: 0 for no explanations, None for no limit.
+    """
+    file = load_claims(claims, encoding)
+    for warning in file.warnings:
+        warnings.warn(warning, ModelWarning, stacklevel=2)
+    labels, starts = [claim.label for claim in file.claims], (only,) if isinstance(only, str) else tuple(only)
+    for start in starts:
+        if not any(label.startswith(start) for label in labels):
+            raise DeriveError(f"no claim has a label that begins '{start}'", hint=did_you_mean(start, labels))
+    if starts:
+        file = replace(file, claims=[c for c in file.claims if c.label.startswith(starts)], unreadable=())
+    return run_audit(file, budget)
+
+
+def run_audit(file: ClaimsFile, budget: float | None) -> Audit:
+    return Audit(file, audit(file.claims, budget))

@@ -1,0 +1,98 @@
+"""A closed form, as the library hands it out."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from derive.emit.terminal import Listing
+from derive.methods.expansion import Expansion
+from derive.algebra.inverse import Inverse
+from derive.model.traversal import steps
+from derive.model.expression import ZERO, Expr, Named, Sym, T
+from derive.model.records import Model
+
+
+class Formula:
+    """A result in closed form. It prints as text, and displays as mathematics in a notebook.
+
+    No SymPy object is built until `expression`, `steps` or `conditions` is read.
+    """
+
+    def __init__(self, model: Model, measure: str, kind: int | str | Sym, form: Expr | Expansion | Inverse, conditions: tuple[Expr, ...] = ()):
+        """`kind` is the power of t in the long run, the variable "s" or "t", or the parameter of a derivative."""
+        self._model, self._measure, self._kind = model, measure, kind
+        self._form, self._conditions = form, conditions
+
+    @cached_property
+    def _value(self) -> Expr:
+        if isinstance(self._form, Inverse):
+            return self._form.written()
+        return self._form.expression() if isinstance(self._form, Expansion) else self._form
+
+    @cached_property
+    def expression(self) -> Any:
+        """The result as one SymPy expression."""
+        from derive.emit.symbolic import inverse_to_sympy, to_sympy
+
+        return inverse_to_sympy(self._form) if isinstance(self._form, Inverse) else to_sympy(self._value)
+
+    @cached_property
+    def steps(self) -> tuple[list[tuple[Any, Any]], Any]:
+        """The named steps, as (symbol, definition) in order, and the result in terms of them."""
+        from derive.emit.symbolic import to_steps
+
+        if isinstance(self._form, Inverse):
+            return [], self.expression
+        definitions, (value,) = to_steps([self._value])
+        return definitions, value
+
+    @cached_property
+    def conditions(self) -> list[Any]:
+        """SymPy inequalities that must hold, besides that no denominator is 0 and that means are finite."""
+        from derive.emit.symbolic import to_sympy
+
+        return [to_sympy(condition) > 0 for condition in self._conditions]
+
+    def _sympy_(self) -> Any:
+        return self.expression
+
+    def _list(self, listing: Listing) -> None:
+        kind, head = self._kind, self._measure
+        if isinstance(kind, Sym):
+            head = f"d {head} / d {kind.name}"
+        elif kind:
+            head = {"s": f"laplace({head})", "t": f"{head}(t)"}.get(str(kind)) or f"lim {head} / {T ** int(kind)!r}"
+        if isinstance(self._form, Expansion):
+            listing.fraction(head, self._form)
+        else:
+            listing.equation(head, self._value, self._conditions)
+
+    def __str__(self) -> str:
+        listing = Listing()
+        self._list(listing)
+        return str(listing).rstrip()
+
+    __repr__ = __str__
+
+    def latex(self) -> str:
+        """The result and its definitions, as the body of a displayed formula."""
+        from derive.emit.sheet import Sheet
+        from derive.emit.texmath import TexPrinter
+        from derive.emit.writers import aligned
+
+        kind = self._kind
+        sheet = Sheet(TexPrinter(self._model, kind if isinstance(kind, str) else r"\infty"))
+        name = Named(self._measure, "", ZERO, "measure")
+        head = sheet.printer(name)
+        if isinstance(kind, Sym):
+            head = f"\\frac{{\\partial {head}}}{{\\partial {sheet.printer(kind)}}}"
+        elif kind and isinstance(kind, int):
+            head = f"\\lim_{{t \\to \\infty}} {TexPrinter(self._model)(name / T**kind)}"
+        display = sheet.display([(head, self._value)])
+        display.lines += sheet.where(self._value).lines
+        return aligned(display)
+
+    def _repr_latex_(self) -> str | None:
+        is_long = self._form.ratio and self._form.ratio.terms > 400 if isinstance(self._form, Expansion) else len(steps(self._value)) > 200
+        return None if is_long else f"$${self.latex()}$$"

@@ -1,0 +1,62 @@
+"""A model as a web page, and as a summary for a notebook."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from derive.emit.derivation import notation
+from derive.emit.derivation.document import MOST_DRAWN, MOST_STATES, derivation_body
+from derive.emit.drawing import inline_svg, svg_figure
+from derive.emit.plots import figure_bytes
+from derive.emit.sheet import Sheet
+from derive.emit.statechart import chart_of
+from derive.emit.templating import Raw, render
+from derive.emit.texmath import TexPrinter
+from derive.emit.writers import HtmlWriter
+from derive.errors import DeriveError
+from derive.library.studies import plot
+from derive.methods.derivation import Derivation
+from derive.methods.planning import is_timed
+from derive.model import records
+from derive.model.expression import ZERO, Named
+
+if TYPE_CHECKING:
+    from derive.library.model import Model
+
+_ROOM = 42
+
+
+def report(model: Model, measures: Sequence[records.Measure], method: str | None, claims: str | os.PathLike[str] | None) -> str:
+    writer, record = HtmlWriter("eq", _ROOM), model._record
+    parts = [derivation_body(Derivation(record, method), measures, writer)]
+    figures = []
+    for measure in measures if len(chart_of(record).states) <= MOST_STATES else ():
+        if is_timed(measure.expression):
+            try:
+                figures.append(figure_bytes(plot(model, None, measure.name), "svg").decode())
+            except DeriveError as error:
+                warnings.warn(f"no curve of {measure.name}: {error.cause}", stacklevel=2)
+    if figures:
+        parts += [writer.section("Curves"), "These are at the values and laws of the tables of notation.\n"]
+        parts.append(f"<figure>{''.join(map(inline_svg, figures))}</figure>\n")
+    if claims is not None:
+        from derive.library.checking import check
+
+        parts.append(check(claims)._body(writer, "The audit"))
+    return render("report.html.j2", writer.escape, title=record.title, body=writer.finish("\n".join(parts)))
+
+
+def summary(record: records.Model) -> str:
+    writer, printer, chart = HtmlWriter(record.name, _ROOM), TexPrinter(record), chart_of(record)
+    definitions = Sheet(printer).display((Named(m.name, "", ZERO, "measure"), m.expression) for m in record.measures.values())
+    parts = [
+        writer.subsection(record.title),
+        Raw(svg_figure(chart) if len(chart.states) <= MOST_DRAWN else ""),
+        writer.table(notation.parameter_table(record, printer)),
+        writer.table(notation.law_table(record, printer, hazards=False)),
+        writer.equations(definitions),
+    ]
+    return writer.finish("\n".join(parts))
