@@ -27,7 +27,12 @@ def track(items: Collection[Item], what: str) -> Iterator[Item]:
         for done, item in enumerate(items):
             if time.monotonic() >= due:
                 line = f"{what}: {done:,} of {len(items):,}"
-                print(f"\r\033[K{line}" if terminal else line, end="" if terminal else "\n", file=sys.stderr, flush=True)
+                print(
+                    f"\r\033[K{line}" if terminal else line,
+                    end="" if terminal else "\n",
+                    file=sys.stderr,
+                    flush=True,
+                )
                 due, shown = time.monotonic() + (0.1 if terminal else 5.0), True
             yield item
     finally:

@@ -44,7 +44,9 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
             case Mul():
                 return add(*(n * visit(base) * (node / base) for base, n in node.powers))
             case Integral() if variable == S or not node.factors[0].entry:
-                return add(*(-visit(z) * integral([*node.rates, z], node.factors) for z in node.rates))
+                return add(
+                    *(-visit(z) * integral([*node.rates, z], node.factors) for z in node.rates)
+                )
             case Call(function="exp", args=(x,)):
                 return visit(x) * node
             case Call(function="log", args=(x,)):

@@ -45,7 +45,9 @@ def collect(value: Expr, is_variable: Callable[[Expr], bool]) -> dict[Expr, Expr
                 work += len(result) * len(factor)
                 if work > MOST_TERMS:
                     raise TooLargeError(f"multiplied out, this has over {MOST_TERMS:,} terms")
-                result = _gather([(a * b, c * d) for a, c in result.items() for b, d in factor.items()])
+                result = _gather(
+                    [(a * b, c * d) for a, c in result.items() for b, d in factor.items()]
+                )
         return result
 
     return {key: c for key, c in visit(value).items() if c != ZERO}

@@ -38,7 +38,10 @@ class Network:
         return Network(
             {node: p for node, p in self.start.items() if node in kept},
             {i: {j: flow for j, flow in self.flows[i].items() if j in kept} for i in members},
-            {i: add(self.exits[i], *(f for j, f in self.flows[i].items() if j not in kept)) for i in members},
+            {
+                i: add(self.exits[i], *(f for j, f in self.flows[i].items() if j not in kept))
+                for i in members
+            },
             {i: self.diagonal[i] for i in members},
             {i: self.sojourn[i] for i in members},
         )
@@ -71,7 +74,9 @@ def _draft(value: Expr) -> Expr:
     return Named("c", "", value, "step") if isinstance(value, Add | Mul) else value
 
 
-def eliminate(network: Network, reference: str, order: Sequence[str], naming: Naming, subtract: bool) -> Solution:
+def eliminate(
+    network: Network, reference: str, order: Sequence[str], naming: Naming, subtract: bool
+) -> Solution:
     """Eliminate the nodes in `order`, which leaves the reference, and substitute back.
 
     With `subtract`, a pivot is its diagonal less the flow that returns, as papers write transforms.
@@ -118,12 +123,18 @@ def eliminate(network: Network, reference: str, order: Sequence[str], naming: Na
     _, outflow, last = take(reference)
     weights = {reference: naming.weight(reference, 1 / last) if subtract else ONE}
     for node, ins, pivot in reversed(eliminated):
-        weights[node] = naming.weight(node, add(*(mul(flow, weights[i]) for i, flow in ins.items())) / pivot)
+        weights[node] = naming.weight(
+            node, add(*(mul(flow, weights[i]) for i, flow in ins.items())) / pivot
+        )
     pivots = tuple(dict.fromkeys(pivot for _, _, pivot in eliminated))
-    return Solution(reference, {node: weights[node] for node in network.flows}, last, outflow, pivots)
+    return Solution(
+        reference, {node: weights[node] for node in network.flows}, last, outflow, pivots
+    )
 
 
-def solve(network: Network, references: Sequence[str], naming: Naming, subtract: bool = False) -> Solution:
+def solve(
+    network: Network, references: Sequence[str], naming: Naming, subtract: bool = False
+) -> Solution:
     """The shortest solution that one of the references and a good order give."""
     if len(network.flows) > TIDY_NODES:
 
@@ -137,9 +148,13 @@ def solve(network: Network, references: Sequence[str], naming: Naming, subtract:
     for reference in references[:8]:
         downstream_first = postorder(network.flows, [reference])[:-1]
         for order in (downstream_first, sparse_order(network.flows, [reference])):
-            drafts.append(_tidied(eliminate(network, reference, order, drafting, subtract), subtract))
+            drafts.append(
+                _tidied(eliminate(network, reference, order, drafting, subtract), subtract)
+            )
     best = min(drafts, key=_length)
-    return _rewritten(best, lambda n: naming.step(n.definition) if _is_draft(n) and isinstance(n, Named) else None)
+    return _rewritten(
+        best, lambda n: naming.step(n.definition) if _is_draft(n) and isinstance(n, Named) else None
+    )
 
 
 def _is_draft(node: Expr) -> bool:
@@ -149,7 +164,9 @@ def _is_draft(node: Expr) -> bool:
 def _length(solution: Solution) -> int:
     weights = list(solution.weights.values())
     named = steps(*weights, into=lambda named: named.role != "kernel")
-    return sum(map(size, weights)) + sum(size(n.definition) + 1 for n in named if n.role != "kernel")
+    return sum(map(size, weights)) + sum(
+        size(n.definition) + 1 for n in named if n.role != "kernel"
+    )
 
 
 def _rewritten(solution: Solution, rule: Callable[[Expr], Expr | None]) -> Solution:
@@ -165,24 +182,39 @@ def _tidied(solution: Solution, keep_weights: bool) -> Solution:
     roots = list(solution.weights.values())
     uses: Counter[Expr] = Counter()
     for named in steps(*roots, into=lambda named: named.role != "kernel"):
-        uses.update(n for n in nodes(named.definition, into=lambda _: False) if isinstance(n, Named))
+        uses.update(
+            n for n in nodes(named.definition, into=lambda _: False) if isinstance(n, Named)
+        )
     replaced: dict[Expr, Expr] = {}
 
     def put_in(node: Expr) -> Expr:
         if isinstance(node, Named):
             return replaced.get(node, node)
-        return node.rebuild([put_in(child) for child in node.children]) if isinstance(node, Add | Mul) else node
+        return (
+            node.rebuild([put_in(child) for child in node.children])
+            if isinstance(node, Add | Mul)
+            else node
+        )
 
     everything = [solution.pivot, solution.outflow, *roots, *solution.pivots]
     for named in steps(*everything, into=lambda named: named.role != "kernel"):
         if named.role == "kernel":
             continue
         value = put_in(named.definition)
-        divides = any(isinstance(n, Mul) and any(k < 0 for _, k in n.powers) for n in nodes(value, into=lambda _: False))
+        divides = any(
+            isinstance(n, Mul) and any(k < 0 for _, k in n.powers)
+            for n in nodes(value, into=lambda _: False)
+        )
         if named.role == "weight":
             in_place = not keep_weights and size(value) <= 2 and not isinstance(value, Add)
         else:
-            limit = (0 if divides and keep_weights else 4 if divides else 12) if uses[named] <= 1 else 2 if divides or isinstance(value, Add) else 3
+            limit = (
+                (0 if divides and keep_weights else 4 if divides else 12)
+                if uses[named] <= 1
+                else 2
+                if divides or isinstance(value, Add)
+                else 3
+            )
             in_place = size(value) <= limit
         replaced[named] = value if in_place else named.redefine(value)
     return Solution(

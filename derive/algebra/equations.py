@@ -5,7 +5,8 @@ from __future__ import annotations
 from fractions import Fraction
 
 from derive.algebra.identity import prepare
-from derive.algebra.rational import Budget, Field, Polynomial, Ratio
+from derive.algebra.rational import Budget, Field, Polynomial, Ratio, atoms
+from derive.errors import TooLargeError
 from derive.model.expression import ONE, Call, Expr, Num, Sym, add
 from derive.model.traversal import nodes
 
@@ -38,14 +39,25 @@ def _relation(atom: Expr) -> list[Expr] | None:
 
 def vanishes(value: Expr, budget: Budget) -> bool:
     """Whether a value is identically 0, given what square roots and roots of polynomials satisfy."""
+    if _vanishes_as_written(value):
+        return True
     _, (value,) = prepare([value], budget)
     algebraic = [node for node in nodes(value) if _relation(node)]
-    for atom in [node for node in algebraic if isinstance(node, Call) and node.function == "root"]:
-        algebraic += [root(k, atom.args[1:]) for k in range(len(atom.args) - 2)]
+    for coefficients in [node.children[1:] for node in algebraic if _is_root(node)]:
+        algebraic += [root(k, coefficients) for k in range(len(coefficients) - 1)]
     # Later roots and outer radicals first: their relations bring in the others.
-    algebraic = sorted(set(algebraic), key=lambda atom: (len(list(nodes(*atom.children[1:] if _is_root(atom) else atom.children))), repr(atom)), reverse=True)
+    algebraic = sorted(
+        set(algebraic),
+        key=lambda atom: (
+            len(list(nodes(*atom.children[1:] if _is_root(atom) else atom.children))),
+            repr(atom),
+        ),
+        reverse=True,
+    )
     relations = [_relation(atom) or [] for atom in algebraic]
-    field, (value, *rest) = prepare([value, *algebraic, *(c for relation in relations for c in relation)], budget)
+    field, (value, *rest) = prepare(
+        [value, *algebraic, *(c for relation in relations for c in relation)], budget
+    )
     top, at = field(value).top, len(algebraic)
     for atom, relation in zip(rest[: len(algebraic)], relations, strict=True):
         ratios = [field(c) for c in rest[at : at + len(relation)]]
@@ -53,15 +65,27 @@ def vanishes(value: Expr, budget: Budget) -> bool:
         multiple = field.context.constant(1)
         for ratio in ratios:
             multiple *= ratio.bottom / multiple.gcd(ratio.bottom)
-        top = _remainder(field, top, atom, [ratio.top * (multiple / ratio.bottom) for ratio in ratios])
+        top = _remainder(
+            field, top, atom, [ratio.top * (multiple / ratio.bottom) for ratio in ratios]
+        )
     return bool(top.is_zero())
+
+
+def _vanishes_as_written(value: Expr) -> bool:
+    """With each integral an indeterminate. Where that suffices, the polynomials are far smaller."""
+    try:
+        return not Field(atoms(value), Budget(terms=20_000, seconds=None))(value)
+    except TooLargeError:
+        return False
 
 
 def _is_root(atom: Expr) -> bool:
     return isinstance(atom, Call) and atom.function == "root"
 
 
-def _remainder(field: Field, polynomial: Polynomial, variable: Expr, divisor: list[Polynomial]) -> Polynomial:
+def _remainder(
+    field: Field, polynomial: Polynomial, variable: Expr, divisor: list[Polynomial]
+) -> Polynomial:
     """The pseudo-remainder in one variable, which is 0 just where the remainder is."""
     parts = field.coefficients(polynomial, variable)
     while len(parts) >= len(divisor):
@@ -81,7 +105,11 @@ def solutions(value: Expr, unknown: Sym, budget: Budget) -> list[Expr]:
     if unknown not in field.variables or top.is_zero():
         return []
     parts = field.coefficients(top, unknown)
-    linear = [parts] if len(parts) <= 2 else [field.coefficients(f, unknown) for f, _ in top.factor()[1]]
+    linear = (
+        [parts]
+        if len(parts) <= 2
+        else [field.coefficients(f, unknown) for f, _ in field.factor(top)[1]]
+    )
     found = []
     for parts in linear:
         if len(parts) == 2:

@@ -16,18 +16,25 @@ from derive.runtime.balance import sparse_order
 TOP, BOTTOM = "(top)", "(bottom)"
 
 
-def quotient(field: Field, rows: Mapping[str, Mapping[str, Ratio]], last: str, bottom_leaks: bool) -> Ratio:
+def quotient(
+    field: Field, rows: Mapping[str, Mapping[str, Ratio]], last: str, bottom_leaks: bool
+) -> Ratio:
     """The sum of weight times rows[i][TOP] over that of weight times rows[i][BOTTOM].
 
     The other entries of a row are its flows to other nodes, and the weights balance them at every
     node but `last`. If `bottom_leaks`, BOTTOM is a way out too.
     """
-    whole = {i: _cleared({j: entry for j, entry in row.items() if j != i and entry}) for i, row in rows.items()}
+    whole = {
+        i: _cleared({j: entry for j, entry in row.items() if j != i and entry})
+        for i, row in rows.items()
+    }
     links = {i: [j for j in row if j in rows] for i, row in whole.items()}
     zero, times = field.context.constant(0), field.times
     for node in progress.track(sparse_order(links, [last]), "expanding"):
         row = whole.pop(node)
-        pivot = sum((entry for j, entry in row.items() if j != TOP and (j != BOTTOM or bottom_leaks)), zero)
+        pivot = sum(
+            (entry for j, entry in row.items() if j != TOP and (j != BOTTOM or bottom_leaks)), zero
+        )
         for i, upper in whole.items():
             if node in upper:
                 flow = upper.pop(node)
@@ -37,7 +44,9 @@ def quotient(field: Field, rows: Mapping[str, Mapping[str, Ratio]], last: str, b
                 for j, entry in row.items():
                     if j != i:
                         merged[j] = merged.get(j, zero) + times(flow, entry)
-                whole[i] = _primitive({j: entry for j, entry in merged.items() if not entry.is_zero()})
+                whole[i] = _primitive(
+                    {j: entry for j, entry in merged.items() if not entry.is_zero()}
+                )
     row = _primitive(whole[last]) if len(rows) == 1 else whole[last]
     return Ratio(field, row.get(TOP, zero), row.get(BOTTOM, zero))
 
@@ -45,7 +54,11 @@ def quotient(field: Field, rows: Mapping[str, Mapping[str, Ratio]], last: str, b
 def _cleared(row: Mapping[str, Ratio]) -> dict[str, Polynomial]:
     multiple = None
     for entry in row.values():
-        multiple = entry.bottom if multiple is None else multiple * (entry.bottom / multiple.gcd(entry.bottom))
+        multiple = (
+            entry.bottom
+            if multiple is None
+            else multiple * (entry.bottom / multiple.gcd(entry.bottom))
+        )
     return {j: entry.top * (multiple / entry.bottom) for j, entry in row.items()}
 
 

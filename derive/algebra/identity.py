@@ -25,6 +25,7 @@ from derive.model.expression import (
     add,
     exp,
     integral,
+    magnitude,
     mul,
     split_coefficient,
     terms_of,
@@ -78,7 +79,7 @@ def _exponentials(argument: Expr) -> Expr:
         if abs(coefficient.numerator) <= 64:
             factors.append(exp(-rest / coefficient.denominator) ** -coefficient.numerator)
         else:
-            factors.append(exp(-rest * abs(coefficient)) ** (-1 if coefficient > 0 else 1))
+            factors.append(exp(-rest * magnitude(coefficient)) ** (-1 if coefficient > 0 else 1))
     return mul(*factors)
 
 

@@ -46,7 +46,10 @@ class Inverse:
 
     def written(self) -> Expr:
         """The function, with Call("sum_over_roots", polynomial, summand) for each sum."""
-        return add(self.explicit, *(Call("sum_over_roots", p.polynomial, p.weight * exp(S * T)) for p in self.sums))
+        return add(
+            self.explicit,
+            *(Call("sum_over_roots", p.polynomial, p.weight * exp(S * T)) for p in self.sums),
+        )
 
 
 class Inverter:
@@ -59,22 +62,34 @@ class Inverter:
     def __call__(self, field: Field, ratio: Ratio) -> Inverse:
         if not ratio:
             return Inverse(ZERO, ())
-        if S not in field.variables or any(v != S and S in nodes(v) and _degree(field, ratio, v) for v in field.variables):
+        if S not in field.variables or any(
+            v != S and S in nodes(v) and _degree(field, ratio, v) for v in field.variables
+        ):
             raise NotApplicableError("the transform is not a rational function of s")
         at = field.variables.index(S)
         if ratio.top.degrees()[at] >= ratio.bottom.degrees()[at]:
             raise NotApplicableError("the function has an impulse at t = 0")
-        above, below = ratio.top.factor(), ratio.bottom.factor()
-        top = mul(int(above[0]), *(self._shown(field, f, "numerator") ** int(n) for f, n in above[1])) / int(below[0])
-        factors = [(f, int(n), self._shown(field, f, "denominator")) for f, n in sorted(below[1], key=lambda p: (p[0].degrees()[at], len(p[0]), str(p[0])))]
+        above, below = field.factor(ratio.top), field.factor(ratio.bottom)
+        top = mul(
+            int(above[0]), *(self._shown(field, f, "numerator") ** int(n) for f, n in above[1])
+        ) / int(below[0])
+        factors = [
+            (f, int(n), self._shown(field, f, "denominator"))
+            for f, n in sorted(below[1], key=lambda p: (p[0].degrees()[at], len(p[0]), str(p[0])))
+        ]
         explicit, sums = [], []
         for polynomial, multiplicity, shown in factors:
             coefficients = self._coefficients(field, polynomial)
             rest = top / mul(*(other**n for _, n, other in factors if other is not shown))
             if len(coefficients) == 2:
                 root = reduced(-coefficients[0] / coefficients[1])
-                weights = [reduced(substitute(w, {S: root})) for w in _residue(rest, [coefficients[1]], multiplicity)]
-                explicit.append(add(*(w * T**k for k, w in enumerate(weights))) * exp(_tidy_rate(root) * T))
+                weights = [
+                    reduced(substitute(w, {S: root}))
+                    for w in _residue(rest, [coefficients[1]], multiplicity)
+                ]
+                explicit.append(
+                    add(*(w * T**k for k, w in enumerate(weights))) * exp(_tidy_rate(root) * T)
+                )
             elif len(coefficients) > 2:
                 assert isinstance(shown, Named)
                 slopes: list[Expr] = [differentiate(shown.definition, S)]
@@ -82,7 +97,9 @@ class Inverter:
                     slopes.append(differentiate(slopes[-1], S) / k)
                 slopes[0] = Named(shown.letter + "'", shown.index, slopes[0], "kernel", "s")
                 weights = _residue(rest, slopes, multiplicity)
-                sums.append(RootSum(shown, coefficients, add(*(w * T**k for k, w in enumerate(weights)))))
+                sums.append(
+                    RootSum(shown, coefficients, add(*(w * T**k for k, w in enumerate(weights))))
+                )
         return Inverse(add(*explicit), tuple(sums))
 
     def _once(self, purpose: str, value: Expr) -> Named:
@@ -91,8 +108,13 @@ class Inverter:
         return self._named[value]
 
     def _coefficients(self, field: Field, polynomial: Polynomial) -> tuple[Expr, ...]:
-        values = [ZERO if part.is_zero() else field.nested(part) for part in field.coefficients(polynomial, S)]
-        return tuple(self._once("coefficient", v) if len(values) > 2 and size(v) > 4 else v for v in values)
+        values = [
+            ZERO if part.is_zero() else field.nested(part)
+            for part in field.coefficients(polynomial, S)
+        ]
+        return tuple(
+            self._once("coefficient", v) if len(values) > 2 and size(v) > 4 else v for v in values
+        )
 
     def _shown(self, field: Field, polynomial: Polynomial, purpose: str) -> Expr:
         coefficients = self._coefficients(field, polynomial)
@@ -132,4 +154,7 @@ def complex_roots(coefficients: list[Fraction], digits: int) -> list[tuple[str, 
     polynomial = flint.fmpq_poly([flint.fmpq(c.numerator, c.denominator) for c in coefficients])
     with flint.ctx.workdps(digits):
         roots = [root for root, _ in polynomial.complex_roots()]
-        return [(z.real.mid().str(digits, radius=False), z.imag.mid().str(digits, radius=False)) for z in roots]
+        return [
+            (z.real.mid().str(digits, radius=False), z.imag.mid().str(digits, radius=False))
+            for z in roots
+        ]

@@ -130,6 +130,17 @@ class Field(Evaluator[Ratio]):
         ]
         return add(*terms)
 
+    def factor(self, polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+        """The content, and the irreducible factors with their multiplicities."""
+        # python-flint 0.9 overflows while sorting integer factors with large coefficients.
+        rationals = flint.fmpq_mpoly_ctx.get(self.context.names(), "lex")
+        content, factors = rationals.from_dict(polynomial.to_dict()).factor()
+        whole = [
+            (self.context.from_dict({m: c.p for m, c in f.to_dict().items()}), int(n))
+            for f, n in factors
+        ]
+        return int(content.p), whole
+
     def coefficients(self, polynomial: Polynomial, variable: Expr) -> list[Polynomial]:
         """The coefficients of the powers of one variable, from the power 0."""
         at, found = self.variables.index(variable), []
@@ -145,26 +156,45 @@ class Field(Evaluator[Ratio]):
 
     def nested(self, polynomial: Polynomial) -> Expr:
         """A polynomial in its shortest form that factoring and gathering by one variable find."""
-        content, factors = polynomial.factor()
+        content, factors = self.factor(polynomial)
         ordered = sorted(factors, key=lambda pair: (len(pair[0]), str(pair[0])))
         signs = [self._usual_sign(factor) for factor, _ in ordered]
-        flips = [sign < 0 or (not sign and 2 * sum(c < 0 for c in f.coeffs()) > len(f)) for sign, (f, _) in zip(signs, ordered, strict=True)]
+        flips = [
+            sign < 0 or (not sign and 2 * sum(c < 0 for c in f.coeffs()) > len(f))
+            for sign, (f, _) in zip(signs, ordered, strict=True)
+        ]
         content *= (-1) ** sum(int(n) for flip, (_, n) in zip(flips, ordered, strict=True) if flip)
-        mixed = [i for i, (f, n) in enumerate(ordered) if n % 2 and min(f.coeffs()) < 0 and self._is_plain(f)]
+        mixed = [
+            i
+            for i, (f, n) in enumerate(ordered)
+            if n % 2 and min(f.coeffs()) < 0 and self._is_plain(f)
+        ]
         if content < 0 and mixed:
             content, flips[mixed[0]] = -content, not flips[mixed[0]]
-        parts = [power(self._gathered(-f if flip else f), int(n)) for flip, (f, n) in zip(flips, ordered, strict=True)]
+        parts = [
+            power(self._gathered(-f if flip else f), int(n))
+            for flip, (f, n) in zip(flips, ordered, strict=True)
+        ]
         return mul(int(content), *parts)
 
     def _is_plain(self, polynomial: Polynomial) -> bool:
-        return all(isinstance(v, Sym) for v, n in zip(self.variables, polynomial.degrees(), strict=False) if n)
+        return all(
+            isinstance(v, Sym)
+            for v, n in zip(self.variables, polynomial.degrees(), strict=False)
+            if n
+        )
 
     def _usual_sign(self, polynomial: Polynomial) -> float:
         """The value with each parameter 1 and each transform small, so that 1 - G~(a) is written so."""
         sizes = [1.0 if isinstance(v, Sym) or ZERO in v.children else 0.3 for v in self.variables]
         if self._is_plain(polynomial):
             return sum(1 if c > 0 else -1 for ns, c in polynomial.terms() if not any(ns))
-        return sum((1 if c > 0 else -1) * min(abs(int(c)), 10**9) * math.prod(x ** int(n) for x, n in zip(sizes, ns, strict=False)) for ns, c in polynomial.terms())
+        return sum(
+            (1 if c > 0 else -1)
+            * min(abs(int(c)), 10**9)
+            * math.prod(x ** int(n) for x, n in zip(sizes, ns, strict=False))
+            for ns, c in polynomial.terms()
+        )
 
     def _gathered(self, polynomial: Polynomial) -> Expr:
         plain = self.expanded(polynomial)

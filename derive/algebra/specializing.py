@@ -17,7 +17,9 @@ from derive.model.traversal import inline, rewrite, rewrite_all, size, substitut
 _MOST_PHASES = 50
 
 
-def specialize_all(values: Iterable[Expr], laws: Mapping[str, Distribution], done: dict[Expr, Expr] | None = None) -> list[Expr]:
+def specialize_all(
+    values: Iterable[Expr], laws: Mapping[str, Distribution], done: dict[Expr, Expr] | None = None
+) -> list[Expr]:
     """The values with each integral of the given laws in closed form, where it has one.
 
     Others stay as integrals, so a caller can tell from `laws_in` what is left.
@@ -62,7 +64,9 @@ def _closed(node: Integral, laws: Mapping[str, Distribution]) -> Expr:
         return node
     if families.transform(laws[name], ONE) is None and set(node.rates) != {ZERO}:
         return node
-    return rewrite(_basic(node), lambda n: _of_one_law(n, laws[name]) if isinstance(n, Integral) else None)
+    return rewrite(
+        _basic(node), lambda n: _of_one_law(n, laws[name]) if isinstance(n, Integral) else None
+    )
 
 
 def _basic(node: Integral) -> Expr:

@@ -66,7 +66,9 @@ def transform(function: Iterable[Piece], at: Expr) -> Expr:
 
 def first_moment(function: Iterable[Piece]) -> Expr:
     """The integral of t times the function."""
-    return add(*(c * integral([*rates, r], factors) for c, rates, factors in function for r in rates))
+    return add(
+        *(c * integral([*rates, r], factors) for c, rates, factors in function for r in rates)
+    )
 
 
 def initial_value(function: Iterable[Piece]) -> Expr | None:
@@ -87,7 +89,9 @@ def without_cdfs(function: Iterable[Piece]) -> TimeFunction:
         else:
             rest = _without(piece.factors, cdf)
             waiting.append(piece._replace(factors=rest))
-            waiting.append(Piece(-piece.coefficient, piece.rates, (*rest, Factor(cdf.name, "survival"))))
+            waiting.append(
+                Piece(-piece.coefficient, piece.rates, (*rest, Factor(cdf.name, "survival")))
+            )
     return gather(done)
 
 
@@ -160,10 +164,14 @@ def _with_cdfs(function: TimeFunction) -> TimeFunction:
         for factor in piece.factors if looks_negative(piece.coefficient) else ():
             rest = _without(piece.factors, factor)
             rates = list(map(normal, piece.rates))
-            partnered = any(p.factors == rest and list(map(normal, p.rates)) == rates for p in function)
+            partnered = any(
+                p.factors == rest and list(map(normal, p.rates)) == rates for p in function
+            )
             if factor.kind == "survival" and partnered:
                 others = [p for p in function if p is not piece]
-                cdf = Piece(negated(piece.coefficient), piece.rates, (*rest, Factor(factor.name, "cdf")))
+                cdf = Piece(
+                    negated(piece.coefficient), piece.rates, (*rest, Factor(factor.name, "cdf"))
+                )
                 return _with_cdfs(gather([*others, piece._replace(factors=rest), cdf]))
     return function
 
@@ -197,7 +205,9 @@ def _as_convolutions(group: list[Piece]) -> list[Piece]:
 
 def split_orders(function: TimeFunction) -> dict[int, TimeFunction]:
     """A function as a sum of repeated integrals of functions that die away, by their number."""
-    lasting = [p for p in function if set(p.rates) == {ZERO} and all(f.kind == "cdf" for f in p.factors)]
+    lasting = [
+        p for p in function if set(p.rates) == {ZERO} and all(f.kind == "cdf" for f in p.factors)
+    ]
     orders: dict[int, list[Piece]] = {0: [piece for piece in function if piece not in lasting]}
     for piece in lasting:
         if piece.factors and len(piece.rates) == 1:

@@ -29,12 +29,19 @@ def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> 
     explainer = Explainer(judged, derivations)
     position = {id(finding): at for at, (finding, _) in enumerate(judged)}
     hints: list[tuple[str, Fraction]] = []
-    for finding in progress.track([f for f in findings if f.verdict == "fails" and budget != 0], "explaining"):
+    for finding in progress.track(
+        [f for f in findings if f.verdict == "fails" and budget != 0], "explaining"
+    ):
         deadline = Deadline(budget)
         if isinstance(finding.claim, TableClaim):
             finding.explanations += explain_table(finding.claim, finding.cells, hints, deadline)
         else:
             explainer.explain(position[id(finding)], deadline)
         if deadline.passed and all(e.kind == "formula" for e in finding.explanations):
-            finding.explanations.insert(0, Explanation("budget", "the search ran out of time; a larger --budget may find more"))
+            finding.explanations.insert(
+                0,
+                Explanation(
+                    "budget", "the search ran out of time; a larger --budget may find more"
+                ),
+            )
     return findings

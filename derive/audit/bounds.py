@@ -23,12 +23,24 @@ def bounds(model: Model, expression: Expr, values: Mapping[str, Fraction]) -> tu
     t = float(values["t"]) if "t" in values else math.inf
     try:
         planned = inline(Planner(model).plan(expression))
-        if isinstance(planned, Call) and planned.function == "accumulated" and isinstance(planned.args[0], Term):
+        if (
+            isinstance(planned, Call)
+            and planned.function == "accumulated"
+            and isinstance(planned.args[0], Term)
+        ):
             return (0, math.inf) if _range(model, planned.args[0], point, t)[0] == 0 else _ANYTHING
         low = high = 0.0
         for key, coefficient in (linear_form(planned) or {Call("nonlinear"): ONE}).items():
             scale = point.constant(coefficient)
-            ends = _range(model, key, point, t) if isinstance(key, Term) else (t, t) if key == T else (1, 1) if key == ONE else _ANYTHING
+            ends = (
+                _range(model, key, point, t)
+                if isinstance(key, Term)
+                else (t, t)
+                if key == T
+                else (1, 1)
+                if key == ONE
+                else _ANYTHING
+            )
             first, second = sorted(scale * end if scale else 0 for end in ends)
             low, high = low + first, high + second
     except (DeriveError, KeyError):
@@ -44,7 +56,11 @@ def _range(model: Model, term: Term, point: Point, t: float) -> tuple[float, flo
     def is_positive(kind: str) -> bool:
         whole = Term(kind, term.targets)
         items = [item for own in forcing_of(system, whole).values() for item in own]
-        return all(point.constant(item.coefficient * c) >= 0 for item in items for c in [p.coefficient for p in item.function] or [ONE])
+        return all(
+            point.constant(item.coefficient * c) >= 0
+            for item in items
+            for c in [p.coefficient for p in item.function] or [ONE]
+        )
 
     if order < 0 or not is_positive(term.kind):
         return _ANYTHING

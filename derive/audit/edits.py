@@ -1,8 +1,4 @@
-"""The search for one small edit that makes a printed formula right.
-
-Every part of the formula, and of its definitions, is tried with all its candidates at once, in
-floating point at two generic points. What passes is only a candidate, until it has been proved.
-"""
+"""The small edits that could mend a formula, in families that can be evaluated at once."""
 
 from __future__ import annotations
 
@@ -13,14 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from derive.audit.findings import Deadline, Edit
-from derive.audit.samples import Sample
-from derive.audit.treevalues import Environment, Forest, TreeValues
-from derive.audit.vocabulary import Word, size_of, text_of, vocabulary
+from derive.audit.findings import Edit
+from derive.audit.vocabulary import Word, size_of, text_of
 from derive.language.claimscope import Statement
 from derive.language.syntax import Node
 
-_TOLERANCE = 1e-8
 _MOST_PRODUCTS = 30_000
 
 
@@ -48,11 +41,13 @@ def _products(count: int, seen: tuple[int, ...]) -> Any:
     """Index triples for the products of up to three words; the index `count` stands for 1."""
     singles = [(i, count, count) for i in range(count + 1)]
     pairs = [(i, j, count) for i, j in itertools.combinations_with_replacement(range(count), 2)]
-    triples = itertools.islice(itertools.combinations_with_replacement(seen, 3), _MOST_PRODUCTS - len(pairs))
+    triples = itertools.islice(
+        itertools.combinations_with_replacement(seen, 3), _MOST_PRODUCTS - len(pairs)
+    )
     return np.array([*singles, *pairs, *triples])
 
 
-class _Families:
+class Families:
     def __init__(self, statement: Statement, words: list[Word]):
         self.statement, self.words = statement, words
 
@@ -64,15 +59,33 @@ class _Families:
 
     def replaced(self, nodes: list[Node]) -> Family:
         old = self.text(nodes[0])
-        numbers = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12] + ([float(old) + 1, float(old) - 1] if old.isdigit() and int(old) > 9 else [])
+        numbers = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12] + (
+            [float(old) + 1, float(old) - 1] if old.isdigit() and int(old) > 9 else []
+        )
 
         def edit(i: int) -> Edit:
             word = self.words[i] if i < len(self.words) else None
             new = word.text if word else f"{numbers[i - len(self.words)]:g}"
-            cost = _likeness(old, new) + (word.size - 1 if word else 0.3 * (nodes[0].kind != "number")) + 0.5 * (len(nodes) > 1)
+            cost = (
+                _likeness(old, new)
+                + (
+                    max(0, word.size - size_of(nodes[0]))
+                    if word
+                    else 0.3 * (nodes[0].kind != "number")
+                )
+                + 0.5 * (len(nodes) > 1)
+            )
+            cost += 4 * (
+                new == "0" and nodes[0].kind != "number" and old != "s"
+            )  # That is to drop a term.
             # A name beside a bracket could be read as a call, and a number beside a number is refused.
-            spans = [(node.start, node.end, new if word or nodes[0].kind == "number" else f"({new})") for node in nodes]
-            return self.edit(f"{old} should be {new}" + " throughout" * (len(nodes) > 1), cost, *spans)
+            spans = [
+                (node.start, node.end, new if word or nodes[0].kind == "number" else f"({new})")
+                for node in nodes
+            ]
+            return self.edit(
+                f"{old} should be {new}" + " throughout" * (len(nodes) > 1), cost, *spans
+            )
 
         return Family(nodes, lambda _, words, __: np.append(words, numbers), edit)
 
@@ -81,7 +94,12 @@ class _Families:
         n, text = len(node.children), self.statement.body.text
 
         def values(old: Any, _: Any, value: Callable[[Node], Any]) -> Any:
-            terms = np.array([value(c) * (-1 if sign == "-" else 1) for sign, c in zip(node.operators, node.children, strict=True)])
+            terms = np.array(
+                [
+                    value(c) * (-1 if sign == "-" else 1)
+                    for sign, c in zip(node.operators, node.children, strict=True)
+                ]
+            )
             return np.concatenate([old - 2 * terms, old - terms])
 
         def edit(i: int) -> Edit:
@@ -90,10 +108,22 @@ class _Families:
             if i < n:
                 sign = "+" if node.operators[k] == "-" else "-"
                 spelt = f" {sign} " if k else sign.strip("+")
-                return self.edit(f"the term {_short(self.text(child))} has the wrong sign", 0.9, (start, child.start, spelt))
-            end = node.children[1].start if not k and n > 1 and node.operators[1] == "+" else child.end
+                return self.edit(
+                    f"the term {_short(self.text(child))} has the wrong sign",
+                    0.9,
+                    (start, child.start, spelt),
+                )
+            end = (
+                node.children[1].start
+                if not k and n > 1 and node.operators[1] == "+"
+                else child.end
+            )
             spelt = "0" if n == 1 else "" if text[start:end] else " "
-            return self.edit(f"the term {_short(self.text(child))} should not be there", 0.6 + 0.5 * size_of(child), (start, end, spelt))
+            return self.edit(
+                f"the term {_short(self.text(child))} should not be there",
+                0.6 + 0.5 * size_of(child),
+                (start, end, spelt),
+            )
 
         return Family([node], values, edit)
 
@@ -102,18 +132,36 @@ class _Families:
         n = len(node.children)
 
         def values(old: Any, _: Any, value: Callable[[Node], Any]) -> Any:
-            factors = np.array([value(c) ** (-1 if op == "/" else 1) for op, c in zip(node.operators, node.children, strict=True)])
+            factors = np.array(
+                [
+                    value(c) ** (-1 if op == "/" else 1)
+                    for op, c in zip(node.operators, node.children, strict=True)
+                ]
+            )
             return np.concatenate([old / factors, old / factors**2])
 
         def edit(i: int) -> Edit:
             k = i % n
             child, below = node.children[k], node.operators[k] == "/"
-            parts = [(op == "/", self.text(c)) for op, c in zip(node.operators, node.children, strict=True)]
+            parts = [
+                (op == "/", self.text(c))
+                for op, c in zip(node.operators, node.children, strict=True)
+            ]
             parts[k : k + 1] = [] if i < n else [(not below, parts[k][1])]
             spelt = " ".join(t for down, t in parts if not down) or "1"
             spelt += "".join(f" / {t}" for down, t in parts if down)
-            what = "should not be there" if i < n else "should multiply, not divide" if below else "should divide, not multiply"
-            return self.edit(f"the factor {_short(self.text(child))} {what}", 0.6 + 0.5 * size_of(child) if i < n else 1.1, (node.start, node.end, spelt))
+            what = (
+                "should not be there"
+                if i < n
+                else "should multiply, not divide"
+                if below
+                else "should divide, not multiply"
+            )
+            return self.edit(
+                f"the factor {_short(self.text(child))} {what}",
+                0.6 + 0.5 * size_of(child) if i < n else 1.1,
+                (node.start, node.end, spelt),
+            )
 
         return Family([node], values, edit)
 
@@ -128,7 +176,16 @@ class _Families:
             divides, k = divmod(i, len(self.words) + len(numbers))
             word = self.words[k] if k < len(self.words) else None
             new = word.text if word else str(numbers[k - len(self.words)])
-            return with_factor(self.statement, node, new, bool(divides), 0.6 + 0.5 * (word.size if word else 1))
+            return with_factor(
+                self.statement,
+                node,
+                new,
+                bool(divides),
+                0.6
+                + 0.5 * (word.size if word else 1)
+                + 0.4 * divides
+                + 0.2 * bool(word and not word.seen),
+            )
 
         return Family([node], values, edit)
 
@@ -144,7 +201,15 @@ class _Families:
             negative, k = divmod(i, len(table))
             words = [self.words[j] for j in table[k] if j < count]
             term = " ".join(word.text for word in words) or "1"
-            return with_term(self.statement, node, term, bool(negative), 0.6 + 0.5 * max(1, sum(w.size for w in words)))
+            return with_term(
+                self.statement,
+                node,
+                term,
+                bool(negative),
+                0.6
+                + 0.5 * max(1, sum(w.size for w in words))
+                + 0.7 * any(w.node.kind == "group" for w in words),
+            )
 
         return Family([node], values, edit)
 
@@ -162,12 +227,22 @@ class _Families:
             yield self.term_missing(whole)
             for term in [whole, *(whole.children if whole.kind == "sum" else ())]:
                 yield self.factor_missing(term)
-        yield from (self.replaced(nodes) for nodes in leaves.values() if len(nodes) > 1 and nodes[0].kind != "number")
+        yield from (
+            self.replaced(nodes)
+            for nodes in leaves.values()
+            if len(nodes) > 1 and nodes[0].kind != "number"
+        )
 
 
 def wholes(tree: Node) -> list[Node]:
     """The parts to which a term can be added without new brackets."""
-    inner = [c for node in tree.walk() if node.kind in ("group", "call") for c in node.children if c.kind != "arrow"]
+    inner = [
+        c
+        for node in tree.walk()
+        if node.kind in ("group", "call")
+        for c in node.children
+        if c.kind != "arrow"
+    ]
     return [tree] * (tree.value != "roots") + inner
 
 
@@ -177,50 +252,27 @@ def _short(text: str) -> str:
 
 def with_term(statement: Statement, node: Node, term: str, negative: bool, cost: float) -> Edit:
     signed = f"{'-' if negative else '+'} {term}"
-    return Edit(statement, ((node.end, node.end, " " + signed),), f"the term {signed} is missing", cost)
+    return Edit(
+        statement, ((node.end, node.end, " " + signed),), f"the term {signed} is missing", cost
+    )
 
 
 def with_factor(statement: Statement, node: Node, factor: str, divides: bool, cost: float) -> Edit:
     old = text_of(statement, node)
     opening, closing = "()" if node.kind == "sum" else ("", "")
     if factor == "-1":
-        return Edit(statement, ((node.start, node.start, "-("), (node.end, node.end, ")")), f"{_short(old)} has the wrong sign", cost)
+        return Edit(
+            statement,
+            ((node.start, node.start, "-("), (node.end, node.end, ")")),
+            f"{_short(old)} has the wrong sign",
+            cost,
+        )
     joint = " * " if old[0].isdigit() and not opening else " "
     before, after = ("", f" / {factor}") if divides else (factor + joint, "")
     description = f"{_short(old)} lacks the {'divisor' if divides else 'factor'} {factor}"
-    return Edit(statement, ((node.start, node.start, before + opening), (node.end, node.end, closing + after)), description, cost)
-
-
-def candidate_edits(forest: Forest, points: list[Sample], variable: str | None, deadline: Deadline) -> list[Edit]:
-    """The edits that give the derived value at all the points, the smallest first."""
-    trees = [(TreeValues(forest, sample), complex(sample.of(sample.subject.claim.of))) for sample in points]
-    found = []
-    for statement in forest.statements:
-        words = vocabulary(forest, statement, variable)
-        known: dict[object, Any] = {}
-        for family in _Families(statement, words).all(forest.scope.tree_of(statement)):
-            if deadline.passed:
-                break
-            picked: Any = slice(None)
-            for values, target in trees:
-
-                def hook(old: Any, environment: Environment, values: TreeValues = values, family: Family = family, picked: Any = picked) -> Any:
-                    return _candidates(values, statement, words, known, family, old, environment)[picked]  # noqa: B023
-
-                result = np.atleast_1d(values.formula([(node, hook) for node in family.nodes]))
-                passing = np.flatnonzero(abs(result - target) <= _TOLERANCE * abs(target) + 1e-13)
-                picked = passing if isinstance(picked, slice) else picked[passing]
-                if not len(picked):
-                    break
-            found += [family.edit(int(i)) for i in picked[:20]]
-    return sorted(found, key=lambda edit: round(edit.cost, 6))
-
-
-def _candidates(values: TreeValues, statement: Statement, words: list[Word], known: dict[object, Any], family: Family, old: Any, environment: Environment) -> Any:
-    if np.ndim(old) or any(np.ndim(x) for x in environment.values()):
-        # The place is reached again with the candidates already in its arguments.
-        return np.nan * family.values(1.0, np.ones(len(words)), lambda _: 1.0)
-    key = id(values), *environment.values()
-    if key not in known:
-        known[key] = np.array([values.unchanged(word.statement, word.node, environment) for word in words], dtype=complex)
-    return family.values(old, known[key], lambda node: values.unchanged(statement, node, environment))
+    return Edit(
+        statement,
+        ((node.start, node.start, before + opening), (node.end, node.end, closing + after)),
+        description,
+        cost,
+    )

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from derive.algebra.rational import Budget
-from derive.audit.edits import candidate_edits
 from derive.audit.findings import Deadline, Edit, Explanation, Finding
 from derive.audit.formulas import discrepancy
 from derive.audit.reshaping import HOLE, bracket_edits, solved_edits
-from derive.audit.samples import samples
+from derive.audit.samples import Sample, samples
+from derive.audit.screening import candidate_edits
 from derive.audit.subject import Derivations, Subject, is_other
-from derive.audit.treevalues import Forest, TreeValues
+from derive.audit.treevalues import Forest
 from derive.errors import DeriveError
 from derive.language.claims import FormulaClaim
 from derive.methods.description import terms_in
-from derive.numeric.exponentials import rounded_inverse
 from derive.methods.expansion import shorter
 from derive.methods.timeforms import TimeForms
 from derive.model import families
@@ -24,6 +24,7 @@ from derive.model.expression import INFINITY, Expr, S, Sym
 from derive.model.printing import reading_length, text
 from derive.model.records import Distribution
 from derive.model.traversal import inline, nodes, steps
+from derive.numeric.exponentials import rounded_inverse
 
 _MOST_PROOFS = 12
 
@@ -32,7 +33,11 @@ def edited(claim: FormulaClaim, edits: Iterable[Edit]) -> FormulaClaim:
     for edit in edits:
         new = edit.statement.with_text(edit.applied())
         definitions = tuple(new if d is edit.statement else d for d in claim.definitions)
-        claim = replace(claim, printed=new if claim.printed is edit.statement else claim.printed, definitions=definitions)
+        claim = replace(
+            claim,
+            printed=new if claim.printed is edit.statement else claim.printed,
+            definitions=definitions,
+        )
     return claim
 
 
@@ -42,8 +47,11 @@ class Case:
     def __init__(self, finding: Finding, subject: Subject):
         assert isinstance(finding.claim, FormulaClaim)
         self.finding, self.claim, self.subject = finding, finding.claim, subject
-        self.points = list(samples(subject, 2, plain=False))
         self.statements = Forest(self.claim.scope(), self.claim.printed).statements
+
+    @cached_property
+    def points(self) -> list[Sample]:
+        return list(samples(self.subject, 2, plain=False))
 
     def uses(self, edit: Edit) -> bool:
         return any(statement is edit.statement for statement in self.statements)
@@ -74,20 +82,17 @@ class Case:
         if not self.points or self.subject.derived == INFINITY:
             return []
         if exact:
-            found = solved_edits(forest, self.subject, lambda hole: self.meaning([*base, hole]), deadline)
+            found = solved_edits(
+                forest, self.subject, lambda hole: self.meaning([*base, hole]), deadline
+            )
             return sorted(found, key=lambda edit: edit.cost)
         variable = "t" if self.subject.timed else "s" if S in nodes(self.subject.derived) else None
         tried = candidate_edits(forest, self.points, variable, deadline)
-        for edit in [] if tried and tried[0].cost <= 1 else list(bracket_edits(forest))[:150]:
-            if not deadline.passed and self._roughly_agrees([*base, edit]):
+        is_small = bool(tried) and tried[0].cost <= 1
+        for edit in [] if is_small else list(bracket_edits(forest))[:60]:
+            if not deadline.passed and self.agrees([*base, edit]):
                 tried.append(edit)
         return sorted(tried, key=lambda edit: round(edit.cost, 6))
-
-    def _roughly_agrees(self, edits: Sequence[Edit]) -> bool:
-        try:
-            return not discrepancy(self.points[0], self.meaning(edits))[1]
-        except (DeriveError, ZeroDivisionError):
-            return False
 
 
 class Explainer:
@@ -124,12 +129,18 @@ class Explainer:
             if edit.statement.shared and any(edit.statement is d for d in case.claim.definitions):
                 self.shared.append((edit, case.finding))
 
-    def _search(self, case: Case, base: Sequence[Edit], deadline: Deadline, has_reason: bool) -> Edit | None:
+    def _search(
+        self, case: Case, base: Sequence[Edit], deadline: Deadline, has_reason: bool
+    ) -> Edit | None:
         for exact in (False,) if has_reason else (False, True):
-            candidates = case.candidates(base, deadline, exact)[: 4 * _MOST_PROOFS]
+            candidates = case.candidates(base, deadline, exact)[:_MOST_PROOFS]
             # Among edits of about one size, that which mends more claims is the likelier slip.
-            ranked = [(edit.cost - 0.3 * mended, i, edit) for i, edit in enumerate(candidates) if (mended := self._mended(case, base, edit)) >= 0]
-            for _, _, edit in sorted(ranked)[:_MOST_PROOFS]:
+            ranked = [
+                (edit.cost - 0.3 * mended, i, edit)
+                for i, edit in enumerate(candidates)
+                if (mended := self._mended(case, base, edit)) >= 0
+            ]
+            for _, _, edit in sorted(ranked):
                 if case.is_proved([*base, edit]):
                     return edit
         return None
@@ -140,28 +151,51 @@ class Explainer:
         for at in range(len(self._judged)) if edit.statement.shared else ():
             finding = self._judged[at][0]
             if finding is not own.finding and self.case(at).uses(edit):
-                agrees = self.case(at).agrees([*base, edit])
-                if finding.verdict == "holds" and not agrees:
+                before, after = self.case(at).agrees(base), self.case(at).agrees([*base, edit])
+                if before and not after:
                     return -1
-                count += finding.verdict == "fails" and agrees
+                count += after and not before
         return count
 
     def _special_case(self, case: Case) -> list[Explanation]:
         """A claim for general laws that is true for exponential ones, or for the defaults."""
         claim = case.claim
-        general = {name: law for model in case.subject.models for name, law in model.laws.items() if name not in claim.laws}
+        general = {
+            name: law
+            for model in case.subject.models
+            for name, law in model.laws.items()
+            if name not in claim.laws
+        }
         defaults = {name: law.default for name, law in general.items() if law.default}
         exponential = {
-            name: defaults[name] if name in defaults and families.exponential_rate(defaults[name]) else Distribution("exponential", (Sym(f"rate of {name}"),))
+            name: defaults[name]
+            if name in defaults and families.exponential_rate(defaults[name])
+            else Distribution("exponential", (Sym(f"rate of {name}"),))
             for name in general
         }
-        trials = [("exponential", exponential, "it holds when the laws are exponential, but not for all laws")]
-        trials += [("default", defaults, "it holds for the model's default laws, but not for all laws")] * (defaults != exponential)
+        trials = [
+            (
+                "exponential",
+                exponential,
+                "it holds when the laws are exponential, but not for all laws",
+            )
+        ]
+        trials += [
+            ("default", defaults, "it holds for the model's default laws, but not for all laws")
+        ] * (defaults != exponential)
         for kind, laws, sentence in trials:
             try:
-                special = Subject(claim, {**claim.laws, **laws}, case.subject.timed, self.derivations) if laws else None
+                special = (
+                    Subject(claim, {**claim.laws, **laws}, case.subject.timed, self.derivations)
+                    if laws
+                    else None
+                )
                 if special and special.proves(case.meaning([]), Budget(terms=20_000, seconds=None)):
-                    return [Explanation(kind, sentence, {"laws": {name: str(law) for name, law in laws.items()}})]
+                    return [
+                        Explanation(
+                            kind, sentence, {"laws": {name: str(law) for name, law in laws.items()}}
+                        )
+                    ]
             except (DeriveError, ZeroDivisionError):
                 continue
         return []
@@ -176,7 +210,11 @@ def _explanation(case: Case, edit: Edit, first: str | None) -> Explanation:
         "corrected": prefix + edit.applied(),
         **({"same_as": first} if first else {}),
     }
-    sentence = f"the slip in {head}, as under {first}" if first else (f"in {head}, " if head else "") + edit.description
+    sentence = (
+        f"the slip in {head}, as under {first}"
+        if first
+        else (f"in {head}, " if head else "") + edit.description
+    )
     return Explanation("edit", sentence, details, edit=None if first else edit)
 
 
@@ -185,17 +223,43 @@ def _right_formula(case: Case) -> list[Explanation]:
     derivation = subject.derivations(claim.model, subject.laws)
     try:
         if not subject.timed:
-            value = subject.derived if subject.derived == INFINITY else shorter(subject.derived, keep_kernel=not claim.laws)
+            value = (
+                subject.derived
+                if subject.derived == INFINITY
+                else shorter(subject.derived, keep_kernel=not claim.laws)
+            )
         elif any(map(is_other, nodes(claim.of))) or not terms_in(claim.of):
             value = claim.of
         elif claim.values:
-            value = rounded_inverse(TimeForms(derivation).at_values(claim.of, {name: case.points[0].values[name] for name in claim.values}))
+            value = rounded_inverse(
+                TimeForms(derivation).at_values(
+                    claim.of, {name: case.points[0].values[name] for name in claim.values}
+                )
+            )
         else:
-            value = TimeForms(derivation).symbolic(claim.of, Budget(terms=3000, seconds=None)).written()
+            value = (
+                TimeForms(derivation).symbolic(claim.of, Budget(terms=3000, seconds=None)).written()
+            )
     except (DeriveError, ZeroDivisionError):
         return []
     value = inline(value, lambda named: named.role == "measure")
     if reading_length(value) > 2000:
-        return [Explanation("formula", "no small edit mends it, and the right formula is too long to print; derive show gives it")]
-    where = [f"{text(named)} = {text(named.definition)}" for named in steps(value) if "'" not in named.letter]
-    return [Explanation("formula", "no small edit mends it; the right formula is", {"corrected": text(value), "where": where}, formula=value)]
+        return [
+            Explanation(
+                "formula",
+                "no small edit mends it, and the right formula is too long to print; derive show gives it",
+            )
+        ]
+    where = [
+        f"{text(named)} = {text(named.definition)}"
+        for named in steps(value)
+        if "'" not in named.letter
+    ]
+    return [
+        Explanation(
+            "formula",
+            "no small edit mends it; the right formula is",
+            {"corrected": text(value), "where": where},
+            formula=value,
+        )
+    ]

@@ -82,7 +82,12 @@ class Cell:
             return 0.0 if self.printed.value is None and self.derived == math.inf else math.inf
         gap = abs(self.printed.value - Fraction(self.derived))
         # The derived value is itself good to about 11 digits.
-        return float(min(max(gap - abs(Fraction(self.derived)) / 10**11, Fraction(0)) / self.printed.unit, Fraction(10**300)))
+        return float(
+            min(
+                max(gap - abs(Fraction(self.derived)) / 10**11, Fraction(0)) / self.printed.unit,
+                Fraction(10**300),
+            )
+        )
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import mpmath as mp
@@ -26,7 +27,11 @@ def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Findin
     try:
         subject = subject_of(claim, printed, derivations)
     except (DeriveError, ZeroDivisionError) as error:
-        return Finding(claim, "undecided", f"it cannot be derived: {getattr(error, 'cause', 'it divides by zero')}"), None
+        return Finding(
+            claim,
+            "undecided",
+            f"it cannot be derived: {getattr(error, 'cause', 'it divides by zero')}",
+        ), None
     try:
         witness = _counterexample(subject, printed, samples(subject, 3, plain=True))
         if witness is None:
@@ -38,7 +43,11 @@ def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Findin
                 reason = f"no proof was found, because {error.cause}"
             except ZeroDivisionError:
                 reason = "the algebra meets a division by zero"
-            witness = _counterexample(subject, printed, samples(subject, 16, plain=True))
+            witness = _counterexample(
+                subject,
+                printed,
+                chain(samples(subject, 12, plain=True), samples(subject, 4, plain=False)),
+            )
     except DeriveError as error:
         return Finding(claim, "undecided", error.cause), None
     if witness is None:
@@ -59,10 +68,14 @@ def discrepancy(sample: Sample, printed: Expr) -> tuple[Any, Any]:
         # Values over time come from the floating-point inverse, and the rest have DIGITS digits.
         floor, noise = (1e-9, 1e-6) if sample.subject.timed else (1e-28, 1e-22)
         gap = abs(value - derived)
-        return value, 0 if gap <= floor + noise * abs(derived) else gap / max(abs(derived), abs(value))
+        return value, 0 if gap <= floor + noise * abs(derived) else gap / max(
+            abs(derived), abs(value)
+        )
 
 
-def _counterexample(subject: Subject, printed: Expr, points: Iterable[Sample]) -> Counterexample | None:
+def _counterexample(
+    subject: Subject, printed: Expr, points: Iterable[Sample]
+) -> Counterexample | None:
     """The first point with a plain difference, else that with the largest.
 
     A division by zero counts only if it happens everywhere, since a formula is not wrong for
@@ -86,11 +99,18 @@ def _counterexample(subject: Subject, printed: Expr, points: Iterable[Sample]) -
     names, laws = _involved(subject, printed)
     shown = {name: v for name, v in sample.values.items() if name in names}
     derived = float(mp.re(sample.of(subject.claim.of)))
-    return Counterexample(shown, {n: law for n, law in sample.laws.items() if n in laws}, value if value is None else complex(value), derived)
+    return Counterexample(
+        shown,
+        {n: law for n, law in sample.laws.items() if n in laws},
+        value if value is None else complex(value),
+        derived,
+    )
 
 
 def _is_stable(subject: Subject, printed: Expr) -> bool:
-    """Whether a difference is more than 0 / 0 at coinciding round numbers: it must show at a generic point too."""
+    """Whether a difference is more than 0 / 0 at coinciding round numbers: it must show at a
+    generic point too.
+    """
     return any(discrepancy(sample, printed)[1] for sample in samples(subject, 8, plain=False))
 
 
@@ -99,11 +119,20 @@ def _involved(subject: Subject, printed: Expr) -> tuple[set[str], set[str]]:
     values = [printed, subject.claim.of, subject.derived]
     laws = set(laws_in(*values)) | set(symbols(printed))
     for model in subject.models:
-        terms = terms_in(*(subject.derivations(model, subject.laws).planner.plan(m.expression) for m in model.measures.values()))
+        terms = terms_in(
+            *(
+                subject.derivations(model, subject.laws).planner.plan(m.expression)
+                for m in model.measures.values()
+            )
+        )
         if terms_in(printed, subject.claim.of) or any(map(is_other, nodes(subject.claim.of))):
             expressions, used = system_expressions(model, terms)
             values += expressions
             laws |= set(used)
-    values += [argument for name, law in subject.laws.items() if name in laws for argument in law.arguments]
+    values += [
+        argument for name, law in subject.laws.items() if name in laws for argument in law.arguments
+    ]
     names = set(symbols(*values)) - {"s", "t"}
-    return names | ({"t"} if subject.timed else {"s"} & set(symbols(printed, subject.derived))), laws
+    return names | (
+        {"t"} if subject.timed else {"s"} & set(symbols(printed, subject.derived))
+    ), laws

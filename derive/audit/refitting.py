@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import TypeAlias
 
 from derive.audit.bounds import bounds
@@ -33,22 +34,42 @@ def _number(value: Fraction) -> float | int:
 
 
 def place(cell: Cell) -> str:
-    return ", ".join(f"{name} = {spelt(value)}" for name, value in cell.inputs.items()) or "the only row"
+    return (
+        ", ".join(f"{name} = {spelt(value)}" for name, value in cell.inputs.items())
+        or "the only row"
+    )
 
 
 def _digits(cell: Cell) -> float:
     return math.log10(abs(cell.printed.value) / cell.printed.unit) if cell.printed.value else 0.0
 
 
+def _setting(values: Row) -> Change:
+    return lambda row: row | values
+
+
 class _Refitter:
     def __init__(self, model: ColumnModel, cells: Sequence[Cell], deadline: Deadline):
         self.model, self.cells, self.deadline = model, cells, deadline
         self.rows = [model.stated(cell.inputs) for cell in cells]
-        self.varied = [name for name in self.rows[0] if name in cells[0].inputs or len({row[name] for row in self.rows}) > 1]
-        used = {name for _, evaluation in model.parts.values() for name in evaluation.blueprint.parameters}
+        self.varied = [
+            name
+            for name in self.rows[0]
+            if name in cells[0].inputs or len({row[name] for row in self.rows}) > 1
+        ]
+        used = {
+            name
+            for _, evaluation in model.parts.values()
+            for name in evaluation.blueprint.parameters
+        }
         for own, evaluation in model.parts.values():
             laws = {**own.default_laws, **model.claim.laws}
-            used |= set(symbols(*evaluation.planned.values(), *(a for law in laws.values() for a in law.arguments)))
+            used |= set(
+                symbols(
+                    *evaluation.planned.values(),
+                    *(a for law in laws.values() for a in law.arguments),
+                )
+            )
         self.free = [name for name in self.rows[0] if name in used and name not in self.varied]
         finite = [i for i, cell in enumerate(cells) if cell.printed.value and cell.units > CLOSE]
         middle = len(cells) // 2
@@ -56,13 +77,17 @@ class _Refitter:
 
     def probe(self, change: Change, at: int) -> Cell | None:
         try:
-            return replace(self.cells[at], derived=self.model.values([change(dict(self.rows[at]))])[0])
+            return replace(
+                self.cells[at], derived=self.model.values([change(dict(self.rows[at]))])[0]
+            )
         except (DeriveError, ZeroDivisionError):
             return None
 
     def fit(self, change: Change) -> list[Cell] | None:
         """The cells with a change made, if nearly all then match."""
-        if self.deadline.passed or not any((cell := self.probe(change, at)) and cell.units <= CLOSE for at in self.probes):
+        if self.deadline.passed or not any(
+            (cell := self.probe(change, at)) and cell.units <= CLOSE for at in self.probes
+        ):
             return None
         try:
             cells = self.model.cells([change(dict(row)) for row in self.rows])
@@ -77,11 +102,18 @@ class _Refitter:
         at, stated = self.probes[0], float(self.rows[0][name]) or 0.1
 
         def gap(x: float) -> float:
-            cell = self.probe(lambda row: row | {name: Fraction(x)}, at)
-            return math.nan if cell is None or math.isinf(cell.derived) else cell.derived - float(cell.printed.value or 0)
+            cell = self.probe(_setting({name: Fraction(x)}), at)
+            return (
+                math.nan
+                if cell is None or math.isinf(cell.derived)
+                else cell.derived - float(cell.printed.value or 0)
+            )
 
         yield Fraction(0)
-        grid = sorted({stated * k for k in (1e-3, 0.03, 0.3, 1, 3, 30, 1e3)} | ({1.0} if 0 < stated < 1 else set()))
+        grid = sorted(
+            {stated * k for k in (1e-3, 0.03, 0.3, 1, 3, 30, 1e3)}
+            | ({1.0} if 0 < stated < 1 else set())
+        )
         gaps = [gap(x) for x in grid]
         for low, high, first, second in zip(grid, grid[1:], gaps, gaps[1:], strict=False):
             if first * second <= 0 and first != second and not self.deadline.passed:
@@ -98,48 +130,86 @@ class _Refitter:
         stated = self.rows[0]
 
         def changed(name: str, value: Fraction) -> Explanation | None:
-            cells = self.fit(lambda row: row | {name: value}) if value != stated[name] else None
+            cells = self.fit(_setting({name: value})) if value != stated[name] else None
             sentence = f"{name} = {spelt(value)} in place of {spelt(stated[name])}"
-            return _matching("parameter", sentence, {"set": {name: _number(value)}}, cells) if cells else None
+            return (
+                _matching("parameter", sentence, {"set": {name: _number(value)}}, cells)
+                if cells
+                else None
+            )
 
         found = [e for name, value in hints if name in self.free and (e := changed(name, value))]
         if found:
             return found
         for a, b in itertools.combinations(self.free, 2):
             values = {a: stated[b], b: stated[a]}
-            if stated[a] != stated[b] and (cells := self.fit(lambda row, values=values: row | values)):  # type: ignore[misc]
-                details = {"swap": [a, b], "set": {name: _number(value) for name, value in values.items()}}
+            if stated[a] != stated[b] and (cells := self.fit(_setting(values))):
+                details = {
+                    "swap": [a, b],
+                    "set": {name: _number(value) for name, value in values.items()},
+                }
                 found.append(_matching("swap", f"{a} and {b} swapped", details, cells))
-        single = [e for name in self.free if (e := next(filter(None, (changed(name, v) for v in self.round_values(name))), None))]
+        single = [
+            e
+            for name in self.free
+            if (e := next(filter(None, (changed(name, v) for v in self.round_values(name))), None))
+        ]
         # A swap in which only one of the two matters is just a changed parameter.
-        found = [e for e in found if not any(s.details["set"].items() <= e.details["set"].items() for s in single)]
-        found += sorted(single, key=lambda e: (len(e.details.get("except", ())), len(str(*e.details["set"].values()))))[:3]
+        found = [
+            e
+            for e in found
+            if not any(s.details["set"].items() <= e.details["set"].items() for s in single)
+        ]
+        found += sorted(
+            single,
+            key=lambda e: (len(e.details.get("except", ())), len(str(*e.details["set"].values()))),
+        )[:3]
         return found or self._mislabelled() or self._one_cell()
+
+    def _read_as(self, printed: str, meant: str, row: Row) -> Row:
+        return row | {meant: row[printed], printed: self.model.defaults[printed]}
 
     def _mislabelled(self) -> list[Explanation]:
         claim, found = self.model.claim, []
-        for a, b in itertools.product((n for n in self.varied if n in self.model.defaults), self.free):
-            if cells := self.fit(lambda row, a=a, b=b: row | {b: row[a], a: self.model.defaults[a]}):  # type: ignore[misc]
-                found.append(_matching("column", f"the column {a} read as {b}", {"read": {a: b}}, cells))
+        for a, b in itertools.product(
+            (n for n in self.varied if n in self.model.defaults), self.free
+        ):
+            if cells := self.fit(partial(self._read_as, a, b)):
+                found.append(
+                    _matching("column", f"the column {a} read as {b}", {"read": {a: b}}, cells)
+                )
         for name, measure in claim.model.measures.items():
             try:
                 other = ColumnModel(claim, self.model.column, measure.expression)
             except DeriveError:
                 continue
-            if cells := _Refitter(other, self.cells, self.deadline).fit(lambda row: row):
+            if cells := _Refitter(other, self.cells, self.deadline).fit(_setting({})):
                 found.append(_matching("measure", f"the measure {name}", {"measure": name}, cells))
         return found
 
     def _one_cell(self) -> list[Explanation]:
-        """The row at the model's own values, which papers repeat from table to table, with one rate left out."""
+        """The row at the model's own values, which papers repeat from table to table, with one
+        rate left out.
+        """
         defaults = self.model.defaults
         for at, (cell, row) in enumerate(zip(self.cells, self.rows, strict=True)):
-            if cell.units > CLOSE and _digits(cell) >= 4 and all(row[name] == defaults.get(name) for name in self.varied):
+            if (
+                cell.units > CLOSE
+                and _digits(cell) >= 4
+                and all(row[name] == defaults.get(name) for name in self.varied)
+            ):
                 for name in (*self.free, *self.varied):
-                    moved = self.probe(lambda row, name=name: row | {name: Fraction(0)}, at)  # type: ignore[misc]
+                    moved = self.probe(_setting({name: Fraction(0)}), at)
                     if moved and moved.units <= 1:
-                        sentence = f"the cell {cell.printed.text} at {place(cell)} is the value with {name} = 0, though the column as a whole is not"
-                        return [Explanation("cell", sentence, {"printed": cell.printed.text, "set": {name: 0}})]
+                        sentence = (
+                            f"the cell {cell.printed.text} at {place(cell)} is the value "
+                            f"with {name} = 0, though the column as a whole is not"
+                        )
+                        return [
+                            Explanation(
+                                "cell", sentence, {"printed": cell.printed.text, "set": {name: 0}}
+                            )
+                        ]
         return []
 
 
@@ -148,12 +218,24 @@ def is_mostly_right(cells: Sequence[Cell]) -> bool:
     return wrong == 0 or (len(cells) >= 3 and wrong <= max(1, len(cells) // 4))
 
 
-def _matching(kind: str, what: str, details: Mapping[str, object], cells: Sequence[Cell]) -> Explanation:
+def _matching(
+    kind: str, what: str, details: Mapping[str, object], cells: Sequence[Cell]
+) -> Explanation:
     wrong = [cell for cell in cells if cell.units > CLOSE]
     if not wrong:
-        return Explanation(kind, f"it {'holds' if verdict_of(cells) == 'holds' else 'is close'} with {what}", details)
-    strays = "; ".join(f"{cell.printed.text} at {place(cell)}, which would be {cell.derived:.6g}" for cell in wrong)
-    return Explanation(kind, f"it matches with {what}, except for {strays}", {**details, "except": [c.printed.text for c in wrong]})
+        return Explanation(
+            kind,
+            f"it {'holds' if verdict_of(cells) == 'holds' else 'is close'} with {what}",
+            details,
+        )
+    strays = "; ".join(
+        f"{cell.printed.text} at {place(cell)}, which would be {cell.derived:.6g}" for cell in wrong
+    )
+    return Explanation(
+        kind,
+        f"it matches with {what}, except for {strays}",
+        {**details, "except": [c.printed.text for c in wrong]},
+    )
 
 
 def _impossible(model: ColumnModel, cells: Sequence[Cell]) -> list[Explanation]:
@@ -161,17 +243,39 @@ def _impossible(model: ColumnModel, cells: Sequence[Cell]) -> list[Explanation]:
     for cell in cells if len(model.parts) == 1 else ():
         if cell.units > CLOSE and cell.printed.value is not None:
             low, high = bounds(model.claim.model, model.of, model.stated(cell.inputs))
-            if cell.printed.value - cell.printed.unit > high or cell.printed.value + cell.printed.unit < low:
-                beyond.append((cell, "above" if cell.printed.value > high else "below", high if cell.printed.value > high else low))
+            if (
+                cell.printed.value - cell.printed.unit > high
+                or cell.printed.value + cell.printed.unit < low
+            ):
+                beyond.append(
+                    (
+                        cell,
+                        "above" if cell.printed.value > high else "below",
+                        high if cell.printed.value > high else low,
+                    )
+                )
     if not beyond:
         return []
     cell, side, limit = beyond[0]
-    others = f", and so {'are' if len(beyond) > 2 else 'is'} {len(beyond) - 1} more" * (len(beyond) > 1)
-    sentence = f"{cell.printed.text} at {place(cell)} is impossible{others}: for any rates and laws, the measure is never {side} {limit:.6g}"
-    return [Explanation("impossible", sentence, {"cells": [c.printed.text for c, _, _ in beyond], "bound": limit})]
+    others = f", and so {'are' if len(beyond) > 2 else 'is'} {len(beyond) - 1} more" * (
+        len(beyond) > 1
+    )
+    sentence = (
+        f"{cell.printed.text} at {place(cell)} is impossible{others}: for any "
+        f"rates and laws, the measure is never {side} {limit:.6g}"
+    )
+    return [
+        Explanation(
+            "impossible",
+            sentence,
+            {"cells": [c.printed.text for c, _, _ in beyond], "bound": limit},
+        )
+    ]
 
 
-def explain_table(claim: TableClaim, cells: Sequence[Cell], hints: list[tuple[str, Fraction]], deadline: Deadline) -> list[Explanation]:
+def explain_table(
+    claim: TableClaim, cells: Sequence[Cell], hints: list[tuple[str, Fraction]], deadline: Deadline
+) -> list[Explanation]:
     """`hints` are the changes that explained other tables: they are tried first, and added to."""
     result, start = [], 0
     for column in claim.columns:
@@ -183,8 +287,19 @@ def explain_table(claim: TableClaim, cells: Sequence[Cell], hints: list[tuple[st
         found = _impossible(model, own)
         if is_mostly_right(own):
             for cell in wrong:
-                details = {"at": {n: _number(v) for n, v in cell.inputs.items()}, "printed": cell.printed.text, "derived": cell.derived}
-                found.append(Explanation("stray", f"{cell.printed.text} at {place(cell)} is a stray cell, for {cell.derived:.6g}; the rest of its column matches", details))
+                details = {
+                    "at": {n: _number(v) for n, v in cell.inputs.items()},
+                    "printed": cell.printed.text,
+                    "derived": cell.derived,
+                }
+                found.append(
+                    Explanation(
+                        "stray",
+                        f"{cell.printed.text} at {place(cell)} is a stray cell, for "
+                        f"{cell.derived:.6g}; the rest of its column matches",
+                        details,
+                    )
+                )
         else:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -193,8 +308,16 @@ def explain_table(claim: TableClaim, cells: Sequence[Cell], hints: list[tuple[st
                 found.append(Explanation("sign", "every cell has the wrong sign"))
         for explanation in found:
             if explanation.kind == "parameter":
-                hints += [h for h in ((n, Fraction(str(v))) for n, v in explanation.details["set"].items()) if h not in hints]
+                hints += [
+                    h
+                    for h in ((n, Fraction(str(v))) for n, v in explanation.details["set"].items())
+                    if h not in hints
+                ]
             if len(claim.columns) > 1:
-                explanation = replace(explanation, text=f"column {column.name}: {explanation.text}", details={**explanation.details, "column": column.name})
+                explanation = replace(
+                    explanation,
+                    text=f"column {column.name}: {explanation.text}",
+                    details={**explanation.details, "column": column.name},
+                )
             result.append(explanation)
     return result

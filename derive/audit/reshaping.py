@@ -31,7 +31,12 @@ def bracket_edits(forest: Forest) -> Iterator[Edit]:
         last, text = node.children[-1], statement.body.text
         if last.kind == "product" and "/" in last.operators and len(node.children) > 1:
             end = last.children[last.operators.index("/") - 1].end
-            yield Edit(statement, ((node.start, node.start, "("), (end, end, ")")), "the numerator lacks its brackets", 1.0)
+            yield Edit(
+                statement,
+                ((node.start, node.start, "("), (end, end, ")")),
+                "the numerator lacks its brackets",
+                1.0,
+            )
         for k, term in enumerate(node.children):
             tail = term.children[-1] if term.kind == "product" else term
             if tail.kind == "group" and k + 1 < len(node.children):
@@ -41,11 +46,16 @@ def bracket_edits(forest: Forest) -> Iterator[Edit]:
     for statement, node in forest.nodes():
         if node.kind == "group" and node.children[0].kind == "sum":
             for term in node.children[0].children[:-1][-3:]:
-                spans = (term.end, term.end, statement.body.text[node.end - 1]), (node.end - 1, node.end, "")
+                spans = (
+                    (term.end, term.end, statement.body.text[node.end - 1]),
+                    (node.end - 1, node.end, ""),
+                )
                 yield Edit(statement, spans, "a bracket closes too late", 1.2)
 
 
-def solved_edits(forest: Forest, subject: Subject, meaning: Callable[[Edit], Expr], deadline: Deadline) -> Iterator[Edit]:
+def solved_edits(
+    forest: Forest, subject: Subject, meaning: Callable[[Edit], Expr], deadline: Deadline
+) -> Iterator[Edit]:
     """Put an unknown in each place where a term or a factor could be missing, and solve for it exactly.
 
     `meaning` gives the formula with an edit made, reading HOLE as a symbol.
@@ -55,12 +65,19 @@ def solved_edits(forest: Forest, subject: Subject, meaning: Callable[[Edit], Exp
         for whole in wholes(forest.scope.tree_of(statement)):
             terms = [whole, *(whole.children if whole.kind == "sum" else ())]
             places += [(statement, whole, True), *((statement, term, False) for term in terms)]
-    printer, limit = Printer(), min(_LONGEST_PART, sum(1 for _, node in forest.nodes() if not node.children) - 1)
+    printer, limit = (
+        Printer(),
+        min(_LONGEST_PART, sum(1 for _, node in forest.nodes() if not node.children) - 1),
+    )
     failures = 0
     for statement, node, is_term in sorted(places, key=lambda place: not place[2])[:_MOST_HOLES]:
         if deadline.passed or failures > 5:
             return
-        hole = with_term(statement, node, HOLE, False, 0) if is_term else with_factor(statement, node, HOLE, False, 0)
+        hole = (
+            with_term(statement, node, HOLE, False, 0)
+            if is_term
+            else with_factor(statement, node, HOLE, False, 0)
+        )
         try:
             parts = solutions(subject.exact(meaning(hole)) - subject.derived, Sym(HOLE), _SOLVING)
         except (DeriveError, ZeroDivisionError):
@@ -70,13 +87,32 @@ def solved_edits(forest: Forest, subject: Subject, meaning: Callable[[Edit], Exp
             shown = printer.prepare(part)
             if part == ZERO or size(shown) > limit:
                 continue
-            cost = 0.6 + 0.5 * size(shown)
+            cost = 0.6 + 0.5 * size(shown) + 2 * ("/" in printer(shown))
             if is_term:
                 negative = looks_negative(shown)
-                yield with_term(statement, node, printer.operand(negated(shown)) if negative else printer(shown), negative, cost)
+                yield with_term(
+                    statement,
+                    node,
+                    printer.operand(negated(shown)) if negative else printer(shown),
+                    negative,
+                    cost,
+                )
             else:
-                divides = isinstance(shown, Mul) and all(n < 0 for _, n in shown.powers) and shown.coefficient == 1
+                divides = (
+                    isinstance(shown, Mul)
+                    and all(n < 0 for _, n in shown.powers)
+                    and shown.coefficient == 1
+                )
                 factor = 1 / shown if divides else shown
                 spelt = printer(factor)
-                needs_brackets = isinstance(factor, Add) or "/" in spelt or spelt[0] == "-" or (divides and " " in spelt)
-                yield with_factor(statement, node, f"({spelt})" if needs_brackets else spelt, divides, cost)
+                if "/" in spelt and size(factor) > 3:
+                    continue  # Such a factor replaces the term more than it mends it.
+                needs_brackets = (
+                    isinstance(factor, Add)
+                    or "/" in spelt
+                    or spelt[0] == "-"
+                    or (divides and " " in spelt)
+                )
+                yield with_factor(
+                    statement, node, f"({spelt})" if needs_brackets else spelt, divides, cost
+                )

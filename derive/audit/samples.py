@@ -31,22 +31,38 @@ _ROUND = [Fraction(n, 10) for n in (1, 2, 3, 4, 5, 6, 7, 8)]
 class Sample(Values):
     """The value of any expression of a claim at one point, to DIGITS digits unless it needs inversion."""
 
-    def __init__(self, subject: Subject, values: Mapping[str, Fraction], laws: Mapping[str, Distribution]):
+    def __init__(
+        self, subject: Subject, values: Mapping[str, Fraction], laws: Mapping[str, Distribution]
+    ):
         self.subject, self.values, self.laws = subject, values, laws
+        self._results: dict[Expr, Any] = {}
         with mp.workdps(DIGITS):
             variables = {name: self.number(values[name]) for name in ("s", "t")}
             super().__init__(Precise(self._setting(subject.claim.model)), variables)
 
     def _setting(self, model: Model) -> Setting:
-        return Setting(model, {name: value for name, value in self.values.items() if name not in ("s", "t")}, self.laws)
+        return Setting(
+            model,
+            {name: value for name, value in self.values.items() if name not in ("s", "t")},
+            self.laws,
+        )
 
     def of(self, value: Expr) -> Any:
         """Raises ZeroDivisionError where the expression does."""
+        if value not in self._results:
+            self._results[value] = self._result(value)
+        return self._results[value]
+
+    def _result(self, value: Expr) -> Any:
         subject = self.subject
         with mp.workdps(DIGITS):
             if not subject.timed:
-                return self(subject.exact(value) if value is not subject.claim.of else subject.derived)
-            return self(inline(subject.derivations(subject.claim.model, subject.laws).planner.plan(value)))
+                return self(
+                    subject.exact(value) if value is not subject.claim.of else subject.derived
+                )
+            return self(
+                inline(subject.derivations(subject.claim.model, subject.laws).planner.plan(value))
+            )
 
     def atom(self, node: Expr) -> Any:
         if is_other(node):
@@ -56,18 +72,26 @@ class Sample(Values):
             case Term() | Call(function="total" | "accumulated"):
                 return self._at_time(self.subject.claim.model, node)
             case Call(function="root", args=(Num(value=index), *coefficients)):
-                roots = mp.polyroots([self(c) for c in reversed(coefficients)], maxsteps=500, extraprec=400)
+                roots = mp.polyroots(
+                    [self(c) for c in reversed(coefficients)], maxsteps=500, extraprec=400
+                )
                 return sorted(roots, key=lambda z: (-mp.re(z), mp.im(z)))[int(index)]
             case Call(function="integrand", args=(Integral(rates=rates, factors=factors),)):
                 laws = [self(Call(factor.kind, Sym(factor.name), Sym("t"))) for factor in factors]
-                return preciseintegrals.chain(list(map(self, rates)))(self.variables["t"]) * mp.fprod(laws)
+                return preciseintegrals.chain(list(map(self, rates)))(
+                    self.variables["t"]
+                ) * mp.fprod(laws)
             case Call(function="hazard", args=arguments):
                 return self(Call("density", *arguments)) / self(Call("survival", *arguments))
             case Call(function="cdf" | "survival" | "density" as kind, args=(Sym(name=name), x)):
                 law = self.precise.laws[name]
                 if law.family == "deterministic" and kind == "density":
                     return mp.mpf(0)
-                return mp.mpf(preciseintegrals.law_function(law.family, list(map(self, law.arguments)), kind)(self(x)))
+                return mp.mpf(
+                    preciseintegrals.law_function(law.family, list(map(self, law.arguments)), kind)(
+                        self(x)
+                    )
+                )
         return super().atom(node)
 
     def _at_time(self, model: Model, expression: Expr) -> Any:
@@ -93,7 +117,9 @@ def _default_mean(subject: Subject, name: str, values: Mapping[str, Fraction]) -
     if default is None:
         return None
     try:
-        mean = substitute(families.moment(default, 1), {Sym(key): Num(value) for key, value in values.items()})
+        mean = substitute(
+            families.moment(default, 1), {Sym(key): Num(value) for key, value in values.items()}
+        )
     except ZeroDivisionError:
         return None
     return Fraction(mean.value) if isinstance(mean, Num) and mean.value > 0 else None
@@ -103,8 +129,21 @@ def samples(subject: Subject, count: int, plain: bool) -> Iterator[Sample]:
     """Valid points, always the same ones. `plain` ones are in round numbers, the defaults first."""
     rng = random.Random(1 + plain)
     defaults = {n: p.value for m in reversed(subject.models) for n, p in m.parameters.items()}
-    general = list(dict.fromkeys(n for m in subject.models for n in m.laws if n not in subject.laws))
-    blueprints = [Blueprint(m, terms_in(*(subject.derivations(m, subject.laws).planner.plan(x.expression) for x in m.measures.values()))) for m in subject.models]
+    general = list(
+        dict.fromkeys(n for m in subject.models for n in m.laws if n not in subject.laws)
+    )
+    blueprints = [
+        Blueprint(
+            m,
+            terms_in(
+                *(
+                    subject.derivations(m, subject.laws).planner.plan(x.expression)
+                    for x in m.measures.values()
+                )
+            ),
+        )
+        for m in subject.models
+    ]
 
     def draw() -> Fraction:
         return rng.choice(_ROUND) if plain else Fraction(rng.randrange(150, 850), 1000)
@@ -112,15 +151,36 @@ def samples(subject: Subject, count: int, plain: bool) -> Iterator[Sample]:
     found = 0
     for attempt in range(40 * count):
         # If values drawn at random are not valid, more and more of the defaults are kept.
-        keep = 1.0 if plain and attempt == 0 else (0.0, 0.0, 0.3, 0.7)[attempt % 4] if attempt > found else 0.0
-        values = {n: v if v is not None and rng.random() < keep else draw() for n, v in defaults.items()}
-        values |= {"s": Fraction(1) if plain else draw(), "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw()}
-        values |= {name: Fraction(v.value) for name, v in subject.claim.values.items() if isinstance(v, Num)}
+        keep = (
+            1.0
+            if plain and attempt == 0
+            else (0.0, 0.0, 0.3, 0.7)[attempt % 4]
+            if attempt > found
+            else 0.0
+        )
+        values = {
+            n: v if v is not None and rng.random() < keep else draw() for n, v in defaults.items()
+        }
+        values |= {
+            "s": rng.choice((Fraction(1, 2), Fraction(2), Fraction(1, 5))) if plain else draw(),
+            "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw(),
+        }
+        values |= {
+            name: Fraction(v.value)
+            for name, v in subject.claim.values.items()
+            if isinstance(v, Num)
+        }
         _complete_symbolic(subject, values)
         laws = dict(subject.laws)
         for i, name in enumerate(general):
             mean = _default_mean(subject, name, values) if plain and found < 3 else None
-            kind = 0 if plain and found < 3 else 3 if found % 4 == 3 and i == found // 4 % len(general) else (i + found) % 3
+            kind = (
+                0
+                if plain and found < 3
+                else 3
+                if found % 4 == 3 and i == found // 4 % len(general)
+                else (i + found) % 3
+            )
             laws[name] = _general_law(kind, mean or 1 / draw())
         try:
             sample = Sample(subject, values, laws)
@@ -138,8 +198,14 @@ def samples(subject: Subject, count: int, plain: bool) -> Iterator[Sample]:
 def _complete_symbolic(subject: Subject, values: dict[str, Fraction]) -> None:
     """Make the symbolic p's of each state add up to 1."""
     for model in subject.models:
-        for last, rest in model.system.constraints.items() if isinstance(model.system, Renewal) else ():
-            others = [node.name for node in nodes(rest) if isinstance(node, Sym) and node.name.startswith("p")]
+        for last, rest in (
+            model.system.constraints.items() if isinstance(model.system, Renewal) else ()
+        ):
+            others = [
+                node.name
+                for node in nodes(rest)
+                if isinstance(node, Sym) and node.name.startswith("p")
+            ]
             while sum(values[name] for name in others) >= 1:
                 values |= {name: values[name] / 2 for name in others}
             value = substitute(rest, {Sym(name): Num(number) for name, number in values.items()})

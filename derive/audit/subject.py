@@ -42,19 +42,28 @@ def is_other(node: Expr) -> bool:
 def uses_time(value: Expr) -> bool:
     """Whether a formula itself has t in it, and not only through a measure."""
     return T in nodes(value, into=lambda _: False) or any(
-        isinstance(node, Call) and node.function == "integrand" for node in nodes(value, into=lambda _: False)
+        isinstance(node, Call) and node.function == "integrand"
+        for node in nodes(value, into=lambda _: False)
     )
 
 
 class Subject:
     """Puts both sides of a claim into one form, in which they can be subtracted."""
 
-    def __init__(self, claim: FormulaClaim, laws: Mapping[str, Distribution], timed: bool, derivations: Derivations):
+    def __init__(
+        self,
+        claim: FormulaClaim,
+        laws: Mapping[str, Distribution],
+        timed: bool,
+        derivations: Derivations,
+    ):
         self.claim, self.laws, self.timed, self.derivations = claim, laws, timed, derivations
         self.models = [claim.model, *claim.others.values()]
         self._fixed: dict[Expr, Expr] = {Sym(name): value for name, value in claim.values.items()}
         for model in self.models:
-            self._fixed |= dict(model.system.constraints) if isinstance(model.system, Renewal) else {}
+            self._fixed |= (
+                dict(model.system.constraints) if isinstance(model.system, Renewal) else {}
+            )
         self.derived = self.exact(claim.of)
 
     def exact(self, value: Expr) -> Expr:
@@ -73,7 +82,11 @@ class Subject:
 
     def _limit(self, value: Expr) -> Expr:
         def rule(node: Expr) -> Expr:
-            if isinstance(node, Call) and node.function == "laplace" and any(map(is_other, nodes(node))):
+            if (
+                isinstance(node, Call)
+                and node.function == "laplace"
+                and any(map(is_other, nodes(node)))
+            ):
                 return self._transform(node.args[0])
             if is_other(node):
                 if (limit := self._other(node, wrapped=False)) == INFINITY:
@@ -89,25 +102,37 @@ class Subject:
         derivation = self.derivations(self.claim.model, self.laws)
         constants = rewrite(
             inline(derivation.planner.plan(value)),
-            lambda n: self._resolved(self.claim.model, n) if isinstance(n, Call) and n.function == "accumulated" else None,
+            lambda n: (
+                self._resolved(self.claim.model, n)
+                if isinstance(n, Call) and n.function == "accumulated"
+                else None
+            ),
         )
 
         def is_known_by_transform(node: Expr) -> bool:
-            return isinstance(node, Term) or (isinstance(node, Call) and node.function in ("other", "integrand"))
+            return isinstance(node, Term) or (
+                isinstance(node, Call) and node.function in ("other", "integrand")
+            )
 
         try:
             form = collect(constants, is_known_by_transform)
             function = time_function(form.pop(ONE, add()), Snippet.of("", ""), {})
         except (NotPolynomialError, DeriveError):
-            raise NotApplicableError("it is not a sum of exponentials and powers of t, so it has no transform to compare") from None
+            raise NotApplicableError(
+                "it is not a sum of exponentials and powers of t, so it has no transform to compare"
+            ) from None
         parts = [timefunctions.transform(function, S)]
         for key, coefficient in form.items():
             if T in nodes(coefficient) or not is_known_by_transform(key):
-                raise NotApplicableError("it is not linear in the model's terms, so it has no transform to compare")
+                raise NotApplicableError(
+                    "it is not linear in the model's terms, so it has no transform to compare"
+                )
             if isinstance(key, Term):
                 parts.append(coefficient * self._resolved(self.claim.model, Call("laplace", key)))
             elif isinstance(shape := key.children[0], Integral):
-                parts.append(timefunctions.transform([Piece(coefficient, shape.rates, shape.factors)], S))
+                parts.append(
+                    timefunctions.transform([Piece(coefficient, shape.rates, shape.factors)], S)
+                )
             else:
                 parts.append(coefficient * self._other(key, wrapped=True))
         return add(*parts)

@@ -47,7 +47,10 @@ class ColumnModel:
     def _split(self, node: Expr) -> None:
         """The largest parts that are each of one model."""
         if not any(map(is_other, nodes(node))):
-            self.parts[node] = self.claim.model, Evaluation(self.claim.model, [Measure("the measure", node, "")])
+            self.parts[node] = (
+                self.claim.model,
+                Evaluation(self.claim.model, [Measure("the measure", node, "")]),
+            )
         elif is_other(node):
             model = self.claim.others[repr(node.children[0])]
             self.parts[node] = model, Evaluation(model, [model.measures[repr(node.children[1])]])
@@ -91,7 +94,10 @@ class ColumnModel:
     def cells(self, rows: Sequence[Mapping[str, Fraction]] | None = None) -> list[Cell]:
         printed = self.column.cells
         derived = self.values(rows or [self.stated(inputs) for inputs, _ in printed])
-        return [Cell(self.column.name, inputs, cell, value) for (inputs, cell), value in zip(printed, derived, strict=True)]
+        return [
+            Cell(self.column.name, inputs, cell, value)
+            for (inputs, cell), value in zip(printed, derived, strict=True)
+        ]
 
 
 def verdict_of(cells: Sequence[Cell]) -> str:
@@ -103,7 +109,9 @@ def judge_table(claim: TableClaim) -> Finding:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AccuracyWarning)
-            cells = [cell for column in claim.columns for cell in ColumnModel(claim, column).cells()]
+            cells = [
+                cell for column in claim.columns for cell in ColumnModel(claim, column).cells()
+            ]
     except (DeriveError, ZeroDivisionError) as error:
         return Finding(claim, "undecided", getattr(error, "cause", "a value divides by zero"))
     doubts = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]

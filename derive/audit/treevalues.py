@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,16 +11,22 @@ import numpy as np
 from derive.algebra.specializing import specialize
 from derive.audit.samples import Sample
 from derive.errors import DeriveError
-from derive.language.claimscope import ClaimScope, Statement
+from derive.language.claimscope import ClaimScope, Statement, stand_in
 from derive.language.spelling import key_of
 from derive.language.syntax import Node
-from derive.model.expression import Call, Expr, Rational, S, Sym
-from derive.model.traversal import Evaluator, substitute
+from derive.model.expression import Call, Expr, Num, Rational, S, Sym, T
+from derive.model.traversal import Evaluator, nodes, substitute
 
 Environment: TypeAlias = Mapping[str, Any]
 # Gives the candidates for a node from its own value and the arguments in force.
 Hook: TypeAlias = Callable[[Any, Environment], Any]
-_ELEMENTARY: dict[str, Callable[..., Any]] = {"exp": np.exp, "log": np.log, "ln": np.log, "sqrt": np.sqrt, "pow": np.power}
+_ELEMENTARY: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "ln": np.log,
+    "sqrt": np.sqrt,
+    "pow": np.power,
+}
 _NAN = np.complex128(np.nan)
 
 
@@ -39,7 +46,11 @@ class Forest:
 
     def definition(self, statement: Statement, node: Node) -> Statement | None:
         scope = self.scope
-        if node.kind == "name" and node.value not in statement.arguments and node.value in scope.values:
+        if (
+            node.kind == "name"
+            and node.value not in statement.arguments
+            and node.value in scope.values
+        ):
             return scope.values[node.value]
         if node.kind == "call" and node.value in scope.functions and "~" not in node.operators[0]:
             return scope.functions[node.value]
@@ -72,7 +83,7 @@ class _Template(Evaluator[Any]):
         if isinstance(node, Call) and node.function in _ELEMENTARY:
             return _ELEMENTARY[node.function](*map(self, node.args))
         if isinstance(node, Sym):
-            return np.complex128(self.sample.of(node))
+            return np.complex128(float(self.sample.values[node.name]))
         raise LookupError
 
 
@@ -118,16 +129,30 @@ class TreeValues:
             return environment[node.value]
         if used and node.kind == "name":
             result = self.value(used, self.scope.tree_of(used), {})
-            return result[..., [key_of(n) for n in used.names].index(key_of(node.value))] if len(used.names) > 1 else result
+            return (
+                result[..., [key_of(n) for n in used.names].index(key_of(node.value))]
+                if len(used.names) > 1
+                else result
+            )
         if node.kind == "call" and node.value == "roots":
             return self._roots(statement, node)
-        is_opaque = node.kind == "call" and not used and node.value not in _ELEMENTARY and not node.operators[0].startswith("~")
-        is_natural = node.kind == "power" and node.children[0].value == "e" and not self.scope.knows("e")
+        is_opaque = (
+            node.kind == "call"
+            and not used
+            and node.value not in _ELEMENTARY
+            and not node.operators[0].startswith("~")
+        )
+        is_natural = (
+            node.kind == "power" and node.children[0].value == "e" and not self.scope.knows("e")
+        )
         if not node.children or is_opaque:
             return self._whole(statement, node, environment)
         parts = [self.value(statement, child, environment) for child in node.children[is_natural:]]
         if node.kind == "sum":
-            return sum(-part if sign == "-" else part for sign, part in zip(node.operators, parts, strict=True))
+            return sum(
+                -part if sign == "-" else part
+                for sign, part in zip(node.operators, parts, strict=True)
+            )
         if node.kind == "product":
             result = np.complex128(1)
             for operator, part in zip(node.operators, parts, strict=True):
@@ -143,38 +168,74 @@ class TreeValues:
 
     def _defined(self, definition: Statement, arguments: list[Any], derivatives: int) -> Any:
         if derivatives:
-            h = 1e-3
-            values = [self._defined(definition, [arguments[0] + k * h, *arguments[1:]], derivatives - 1) for k in (-2, -1, 1, 2)]
-            return (values[0] - 8 * values[1] + 8 * values[2] - values[3]) / (12 * h)
-        return self.value(definition, self.scope.tree_of(definition), dict(zip(definition.arguments, arguments, strict=True)))
+            # Cauchy's formula on a small circle.
+            steps = 0.004 * np.exp(2j * np.pi * (np.arange(6) + 0.5) / 6)
+            return (
+                sum(
+                    self._defined(definition, [arguments[0] + h, *arguments[1:]], derivatives - 1)
+                    / h
+                    for h in steps
+                )
+                / 6
+            )
+        return self.value(
+            definition,
+            self.scope.tree_of(definition),
+            dict(zip(definition.arguments, arguments, strict=True)),
+        )
 
     def _roots(self, statement: Statement, node: Node) -> Any:
         """The polynomial is sampled at the roots of unity, which gives its coefficients."""
         n = len(statement.names) + 1
         points = np.exp(2j * np.pi * np.arange(n) / n)
-        values = np.stack(np.broadcast_arrays(*(self.value(statement, node.children[0], {"s": z}) for z in points)), axis=-1)
+        values = np.stack(
+            np.broadcast_arrays(
+                *(self.value(statement, node.children[0], {"s": z}) for z in points)
+            ),
+            axis=-1,
+        )
         coefficients = np.nan_to_num(np.fft.fft(values, axis=-1) / n, posinf=0, neginf=0)
         companion = np.zeros((*values.shape[:-1], n - 1, n - 1), dtype=complex)
         companion[..., 1:, :-1] = np.eye(n - 2)
-        companion[..., -1] = np.nan_to_num(-coefficients[..., :-1] / coefficients[..., -1:], posinf=0, neginf=0)
+        companion[..., -1] = np.nan_to_num(
+            -coefficients[..., :-1] / coefficients[..., -1:], posinf=0, neginf=0
+        )
         roots = np.linalg.eigvals(companion)
-        return np.take_along_axis(roots, np.argsort(-roots.real + 1e-6 * roots.imag, axis=-1), axis=-1)
+        return np.take_along_axis(
+            roots, np.argsort(-roots.real + 1e-6 * roots.imag, axis=-1), axis=-1
+        )
 
     def _whole(self, statement: Statement, node: Node, environment: Environment) -> Any:
         """A part that is not taken apart: a number, a name of the model, or one of its terms."""
         try:
             value = self.scope.within(statement, node)
-            at_variables = {Sym(f"{name} of {statement.names[0]}"): Sym(name) for name in statement.arguments}
-            return np.complex128(self.sample.of(substitute(value, at_variables)))
+            if stand_ins := {
+                stand_in(statement, n): x
+                for n, x in environment.items()
+                if n in statement.arguments and stand_in(statement, n) in nodes(value)
+            }:
+                if any(np.ndim(x) or x.imag or not np.isfinite(x) for x in stand_ins.values()):
+                    return _NAN
+                # The functions of laws take only t itself.
+                numbers: dict[Expr, Expr] = {
+                    k: T if x == float(self.sample.values["t"]) else Num(Fraction(x.real))
+                    for k, x in stand_ins.items()
+                }
+                value = substitute(value, numbers)
+            return np.complex128(self.sample.of(value))
         except (DeriveError, ZeroDivisionError, KeyError):
             return _NAN
 
-    def _transform(self, statement: Statement, node: Node, argument: Any, environment: Environment) -> Any:
+    def _transform(
+        self, statement: Statement, node: Node, argument: Any, environment: Environment
+    ) -> Any:
         key = node.value, node.operators
         try:
             if key not in self._templates:
                 variable = Node("name", node.start, node.start, "s")
-                general = self.scope.within(Statement(statement.body), node._replace(children=(variable,)))
+                general = self.scope.within(
+                    Statement(statement.body), node._replace(children=(variable,))
+                )
                 self._templates[key] = specialize(general, self.sample.precise.laws)
             result = _Template(self.sample, argument)(self._templates[key])
         except (DeriveError, LookupError):

@@ -10,6 +10,7 @@ from derive.audit.treevalues import Forest
 from derive.errors import DeriveError
 from derive.language.claimscope import Statement
 from derive.language.syntax import Node
+from derive.model.expression import Num
 from derive.model.records import Renewal
 
 MOST_WORDS = 160
@@ -38,15 +39,34 @@ def size_of(node: Node) -> int:
 def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool]]:
     scope, model = forest.scope, forest.scope.model
     found = [(text_of(s, n), n, s) for s, n in forest.nodes()]
-    yield from ((text, True) for text, n, _ in found if n.kind == "name" or (n.kind == "call" and size_of(n) <= 4))
-    yield from ((name, False) for name in (*filter(None, [variable]), *model.parameters, *scope.values))
+    yield from (
+        (text, True)
+        for text, n, _ in found
+        if n.kind == "name" or (n.kind == "call" and size_of(n) <= 4)
+    )
+    yield from (
+        (name, False) for name in (*filter(None, [variable]), *model.parameters, *scope.values)
+    )
     kernel = list(model.system.kernel) if isinstance(model.system, Renewal) else []
     yield from (("p" + q[1:], False) for q in kernel)
     # The same function of the same argument, for every other name that could stand there.
-    families = [list(scope.functions), list(scope.laws), kernel, ["Q" + q[1:] for q in kernel], list(scope.known)]
+    families = [
+        list(scope.functions),
+        list(scope.laws),
+        kernel,
+        ["Q" + q[1:] for q in kernel],
+        list(scope.known),
+    ]
     for text, node, _ in found:
         if node.kind == "call" and size_of(node) <= 4:
             family = next((names for names in families if node.value in names), [])
+            if "~" in node.operators[0]:
+                yield (
+                    text.replace("~'", "~", 1)
+                    if "'" in node.operators[0]
+                    else text.replace("~", "~'", 1),
+                    False,
+                )
             yield from ((name + text[len(node.value) :], False) for name in family)
     yield from ((f"mean({law})", False) for law in model.laws)
     yield from ((f"{law}~(s)", False) for law in model.laws if variable == "s")
@@ -57,12 +77,19 @@ def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool
 def vocabulary(forest: Forest, statement: Statement, variable: str | None) -> list[Word]:
     words: dict[str, Word] = {}
     scope = forest.scope
-    for text, seen in itertools.chain(((name, True) for name in statement.arguments), _spellings(forest, variable)):
-        if text not in words and len(words) < MOST_WORDS and text.partition("(")[0] not in statement.names:
+    for text, seen in itertools.chain(
+        ((name, True) for name in statement.arguments), _spellings(forest, variable)
+    ):
+        if (
+            text not in words
+            and len(words) < MOST_WORDS
+            and text.partition("(")[0] not in statement.names
+        ):
             own = statement.with_text(text)
             try:
                 node = scope.tree_of(own)
-                scope.within(own, node)
+                if isinstance(scope.within(own, node), Num) and not seen:
+                    continue
             except (DeriveError, ZeroDivisionError):
                 continue
             words[text] = Word(text, own, node, size_of(node), seen)

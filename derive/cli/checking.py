@@ -6,23 +6,45 @@ import argparse
 
 from derive.cli.options import deliver, models_of, pairs
 from derive.errors import DeriveError
-from derive.language.claims import quick_claim
+from derive.language.claimsfile import quick_claim
 from derive.library import checking
 from derive.numeric.setting import Setting
 
 
 def check(options: argparse.Namespace) -> int:
     if options.formula is None:
-        if options.measures or options.where or options.set or options.law or options.laws != "general":
-            raise DeriveError("-m, --where, --set, --law and --laws go with --formula", hint="A claims file states its own values and laws.")
-        audit = checking.check(options.model, only=options.only, budget=options.budget, encoding=options.encoding)
+        if (
+            options.measures
+            or options.where
+            or options.set
+            or options.law
+            or options.laws != "general"
+        ):
+            raise DeriveError(
+                "-m, --where, --set, --law and --laws go with --formula",
+                hint="A claims file states its own values and laws.",
+            )
+        audit = checking.check(
+            options.model, only=options.only, budget=options.budget, encoding=options.encoding
+        )
     else:
         if len(options.measures) != 1:
             raise DeriveError("--formula needs one -m, to say what it is a formula for")
         (model,) = models_of(options)
-        given = Setting(model._record, {}, model._record.default_laws if options.laws == "default" else {})
-        given = given.with_values(dict(pairs(options.set, "--set", "NAME=VALUE"))).with_laws(dict(pairs(options.law, "--law", "NAME=LAW")))
-        claim = quick_claim(model._record, options.measures[0], options.formula, options.where, given.laws, given.values)
+        given = Setting(
+            model._record, {}, model._record.default_laws if options.laws == "default" else {}
+        )
+        given = given.with_values(dict(pairs(options.set, "--set", "NAME=VALUE"))).with_laws(
+            dict(pairs(options.law, "--law", "NAME=LAW"))
+        )
+        claim = quick_claim(
+            model._record,
+            options.measures[0],
+            options.formula,
+            options.where,
+            given.laws,
+            given.values,
+        )
         audit = checking.run_audit(claim, options.budget)
     deliver(audit.format(options.format), options)
     return 0 if audit.passed else 1

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 from derive import progress, resources
-from derive.cli.options import deliver, models_of, pairs
+from derive.cli.options import claims_beside, deliver, models_of, pairs
 from derive.emit.files import refuse_foreign, write_files
 from derive.errors import DeriveError
 from derive.library.formula import Formula
@@ -24,7 +24,11 @@ def show(options: argparse.Namespace) -> None:
         warnings.warn("--set does not change a formula; derive eval gives numbers", stacklevel=1)
     cases: list[Laws] = ["general"]
     if options.laws:
-        cases = [options.laws if options.laws == "default" else dict(pairs(options.law, "--law", "NAME=LAW"))]
+        cases = [
+            options.laws
+            if options.laws == "default"
+            else dict(pairs(options.law, "--law", "NAME=LAW"))
+        ]
     elif options.time or options.law:
         cases = ["default"]
     elif any(model.laws.values()):
@@ -36,10 +40,14 @@ def show(options: argparse.Namespace) -> None:
         if options.transform:
             return model.transform(name, laws=laws, method=options.method, expand=options.expand)
         limits = {"max_terms": options.max_terms, "max_seconds": options.max_seconds}
-        return model.formula(name, laws=laws, method=options.method, expand=options.expand, **limits)
+        return model.formula(
+            name, laws=laws, method=options.method, expand=options.expand, **limits
+        )
 
     timed = options.time or options.transform
-    deliver(listing(model, options.measures, cases, form, timed, not (timed or options.expand)), options)
+    deliver(
+        listing(model, options.measures, cases, form, timed, not (timed or options.expand)), options
+    )
 
 
 def latex(options: argparse.Namespace) -> None:
@@ -47,7 +55,10 @@ def latex(options: argparse.Namespace) -> None:
     target = Path(options.output or f"{model.name}.pdf")
     wants_pdf = options.pdf or (options.output and target.suffix == ".pdf")
     if wants_pdf and options.fragment:
-        raise DeriveError("a fragment has no preamble, so it cannot be compiled", hint="Leave out --pdf or --fragment.")
+        raise DeriveError(
+            "a fragment has no preamble, so it cannot be compiled",
+            hint="Leave out --pdf or --fragment.",
+        )
     source = model.latex(*options.measures, method=options.method, fragment=options.fragment)
     if not wants_pdf:
         deliver(source, options)
@@ -76,16 +87,20 @@ def build(options: argparse.Namespace) -> None:
     """Nothing is written until everything has been made."""
     from derive.library.checking import check
 
-    folder, audited = Path(options.output), []
-    if not options.models:
-        options.models = [str(resources.MODELS / f"{name}.toml") for name in resources.bundled_models()]
-        audited = sorted(resources.MODELS.glob("*.claims.toml"))
+    folder = Path(options.output)
+    options.models = options.models or [
+        str(resources.MODELS / f"{name}.toml") for name in resources.bundled_models()
+    ]
     models = models_of(options)
+    audited = [path for name in options.models if options.audits and (path := claims_beside(name))]
     names = [model.name for model in models]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DeriveError(f"two models are named {repeated[0]}, so their files would be the same")
     audits = {folder / path.name.replace(".claims.toml", ".audit.tex"): path for path in audited}
-    for path in [*audits, *(folder / f"{name}.{suffix}" for name in names for suffix in ("tex", "py"))]:
+    for path in [
+        *audits,
+        *(folder / f"{name}.{suffix}" for name in names for suffix in ("tex", "py")),
+    ]:
         refuse_foreign(path, "Move it away, or build into another folder with -o.")
     files: dict[Path, str | bytes] = {}
     for model in progress.track(models, "deriving models"):

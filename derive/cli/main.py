@@ -49,7 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except (MemoryError, RecursionError):
-        print("error: this is too large or too deeply nested for the memory at hand", file=sys.stderr)
+        print(
+            "error: this is too large or too deeply nested for the memory at hand", file=sys.stderr
+        )
         return 2
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

@@ -12,7 +12,9 @@ from derive.library.studies import compare
 
 def grid_of(options: argparse.Namespace) -> dict[str, str]:
     """The sweeps, and last the time."""
-    swept = pairs(options.sweep, "--sweep", "NAME=FROM:TO:STEP") + [("t", options.at)] * (options.at is not None)
+    swept = pairs(options.sweep, "--sweep", "NAME=FROM:TO:STEP") + [("t", options.at)] * (
+        options.at is not None
+    )
     names = [name for name, _ in swept]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DeriveError(f"{repeated[0]} is given twice among --sweep and --at")
@@ -46,12 +48,21 @@ def sensitivity(options: argparse.Namespace) -> None:
     (model,) = models_of(options)
     measure = one_measure(options, model)
     if not options.formula:
-        deliver(model.elasticities(measure, *options.by, at=options.at).format(options.format), options)
+        deliver(
+            model.elasticities(measure, *options.by, at=options.at).format(options.format), options
+        )
         return
     if not options.by or options.at is not None or options.format in ("csv", "json"):
-        raise DeriveError("--formula needs --by NAME, is for the long run, and prints text or latex")
+        raise DeriveError(
+            "--formula needs --by NAME, is for the long run, and prints text or latex"
+        )
     formulas = [model.derivative(measure, name, laws=options.laws) for name in options.by]
-    deliver("\n".join(f"\\[{f.latex()}\\]\n" if options.format == "latex" else f"{f}\n" for f in formulas), options)
+    deliver(
+        "\n".join(
+            f"\\[{f.latex()}\\]\n" if options.format == "latex" else f"{f}\n" for f in formulas
+        ),
+        options,
+    )
 
 
 def optimize(options: argparse.Namespace) -> None:
@@ -60,11 +71,20 @@ def optimize(options: argparse.Namespace) -> None:
     if span.count(":") != 1:
         raise DeriveError(f"--over takes NAME=LOW:HIGH, not '{options.over}'")
     low, high = span.split(":")
-    best = model.optimize(one_measure(options, model, required=True), name, low, high, maximize=options.max, at=options.at)
+    best = model.optimize(
+        one_measure(options, model, required=True),
+        name,
+        low,
+        high,
+        maximize=options.max,
+        at=options.at,
+    )
     deliver(best.format(options.format), options)
 
 
 def simulate(options: argparse.Namespace) -> None:
     (model,) = models_of(options)
-    settings = {name: getattr(options, name) for name in ("at", "runs", "seed", "horizon", "confidence")}
+    settings = {
+        name: getattr(options, name) for name in ("at", "runs", "seed", "horizon", "confidence")
+    }
     deliver(model.simulate(*options.measures, **settings).format(options.format), options)

@@ -25,15 +25,27 @@ def pairs(texts: Sequence[str], flag: str, shape: str) -> list[tuple[str, str]]:
 
 def overridden(models: Sequence[Model], values: Sequence[str], laws: Sequence[str]) -> list[Model]:
     """Each model with the overrides that it has a name for. A name that none has is an error."""
-    changes = {"parameters": pairs(values, "--set", "NAME=VALUE"), "laws": pairs(laws, "--law", "NAME=LAW")}
+    changes = {
+        "parameters": pairs(values, "--set", "NAME=VALUE"),
+        "laws": pairs(laws, "--law", "NAME=LAW"),
+    }
 
     def own(model: Model, kind: str) -> dict[str, str]:
         def has(other: Model, name: str) -> bool:
             return declared(name) in spellings(getattr(other, kind))
 
-        return {name: text for name, text in changes[kind] if has(model, name) or not any(has(m, name) for m in models)}
+        return {
+            name: text
+            for name, text in changes[kind]
+            if has(model, name) or not any(has(m, name) for m in models)
+        }
 
-    return [Model(m._setting.with_values(own(m, "parameters"), "--set").with_laws(own(m, "laws"), "--law")) for m in models]
+    return [
+        Model(
+            m._setting.with_values(own(m, "parameters"), "--set").with_laws(own(m, "laws"), "--law")
+        )
+        for m in models
+    ]
 
 
 def models_of(options: argparse.Namespace) -> list[Model]:
@@ -42,9 +54,17 @@ def models_of(options: argparse.Namespace) -> list[Model]:
     return overridden(models, getattr(options, "set", ()), getattr(options, "law", ()))
 
 
+def claims_beside(model: str) -> Path | None:
+    """NAME.claims.toml, if it lies beside a model."""
+    path = find_file(model).with_suffix(".claims.toml")
+    return path if path.is_file() else None
+
+
 def one_measure(options: argparse.Namespace, model: Model, required: bool = False) -> str:
     if len(options.measures) > 1 or (required and not options.measures):
-        raise DeriveError("name one measure with -m", hint=f"The measures are {', '.join(model.measures)}.")
+        raise DeriveError(
+            "name one measure with -m", hint=f"The measures are {', '.join(model.measures)}."
+        )
     return options.measures[0] if options.measures else next(iter(model.measures))
 
 
@@ -60,12 +80,22 @@ def deliver(content: str | bytes, options: argparse.Namespace, default: str | No
         sys.stdout.flush()
         return
     path = Path(name)
-    if os.path.exists(path) and (path.suffix == ".toml" or any(map(path.samefile, _inputs(options)))):
-        raise DeriveError("this is a model or claims file, so it is not overwritten", Location(name), "Choose another name.")
+    if os.path.exists(path) and (
+        path.suffix == ".toml" or any(map(path.samefile, _inputs(options)))
+    ):
+        raise DeriveError(
+            "this is a model or claims file, so it is not overwritten",
+            Location(name),
+            "Choose another name.",
+        )
     write_files({path: content})
     if not options.output:
         print(f"wrote {path}", file=sys.stderr)
 
 
 def _inputs(options: argparse.Namespace) -> list[Path]:
-    return [find_file(name) for name in (options.models if "models" in options else [options.model]) if Path(name).is_file()]
+    return [
+        find_file(name)
+        for name in (options.models if "models" in options else [options.model])
+        if Path(name).is_file()
+    ]

@@ -22,7 +22,9 @@ def _complete_model(prefix: str, **_: Any) -> list[str]:
 
 def _complete_names(section: str, suffix: str = "") -> Callable[..., list[str]]:
     def complete(parsed_args: argparse.Namespace, **_: Any) -> list[str]:
-        model = getattr(parsed_args, "model", None) or (getattr(parsed_args, "models", None) or [""])[0]
+        model = (
+            getattr(parsed_args, "model", None) or (getattr(parsed_args, "models", None) or [""])[0]
+        )
         for path in (model, resources.MODELS / f"{model}.toml"):
             with contextlib.suppress(OSError, ValueError), open(path, "rb") as stream:
                 return [name + suffix for name in tomllib.load(stream).get(section, ())]
@@ -39,13 +41,16 @@ class _Command:
             name,
             help=summary,
             description=summary[0].upper() + summary[1:] + ".",
-            epilog="examples:\n" + "\n".join(f"  derive {name} {example}".rstrip() for example in examples),
+            epilog="examples:\n"
+            + "\n".join(f"  derive {name} {example}".rstrip() for example in examples),
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
         self.parser.set_defaults(handler=handler)
 
-    def option(self, *flags: str, completer: Callable[..., list[str]] | None = None, **settings: Any) -> _Command:
+    def option(
+        self, *flags: str, completer: Callable[..., list[str]] | None = None, **settings: Any
+    ) -> _Command:
         action = self.parser.add_argument(*flags, **settings)
         if completer:
             action.completer = completer
@@ -54,29 +59,79 @@ class _Command:
     def flag(self, name: str, about: str) -> _Command:
         return self.option(name, action="store_true", help=about)
 
-    def model(self, count: str | None = None, name: str = "MODEL", about: str = "a model file, or a bundled name") -> _Command:
-        self.option("models" if count else "model", nargs=count, metavar=name, help=about, completer=_complete_model)
-        return self.option("--encoding", metavar="NAME", help="the code page of files that are not in Unicode")
+    def model(
+        self,
+        count: str | None = None,
+        name: str = "MODEL",
+        about: str = "a model file, or a bundled name",
+    ) -> _Command:
+        self.option(
+            "models" if count else "model",
+            nargs=count,
+            metavar=name,
+            help=about,
+            completer=_complete_model,
+        )
+        return self.option(
+            "--encoding", metavar="NAME", help="the code page of files that are not in Unicode"
+        )
 
     def measures(self, about: str = "a measure; may be repeated (default: all)") -> _Command:
-        return self.option("-m", "--measure", dest="measures", action="append", default=[], metavar="NAME", help=about, completer=_complete_names("measures"))
+        return self.option(
+            "-m",
+            "--measure",
+            dest="measures",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help=about,
+            completer=_complete_names("measures"),
+        )
 
     def overrides(self) -> _Command:
         many: dict[str, Any] = {"action": "append", "default": []}
-        self.option("--set", metavar="NAME=VALUE", help="another value for a parameter", completer=_complete_names("parameters", "="), **many)
-        return self.option("--law", metavar="NAME=LAW", help="another law, such as 'G=weibull(2, 10)'", completer=_complete_names("laws", "="), **many)
+        self.option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="another value for a parameter",
+            completer=_complete_names("parameters", "="),
+            **many,
+        )
+        return self.option(
+            "--law",
+            metavar="NAME=LAW",
+            help="another law, such as 'G=weibull(2, 10)'",
+            completer=_complete_names("laws", "="),
+            **many,
+        )
 
     def sweep(self, about: str) -> _Command:
-        return self.option("--sweep", action="append", default=[], metavar="NAME=FROM:TO:STEP", help=about, completer=_complete_names("parameters", "="))
+        return self.option(
+            "--sweep",
+            action="append",
+            default=[],
+            metavar="NAME=FROM:TO:STEP",
+            help=about,
+            completer=_complete_names("parameters", "="),
+        )
 
     def method(self) -> _Command:
-        return self.option("--method", choices=("supplementary", "regenerative"), help="the technique for a diagram (default: chosen for the model)")
+        return self.option(
+            "--method",
+            choices=("supplementary", "regenerative"),
+            help="the technique for a diagram (default: chosen for the model)",
+        )
 
     def at(self) -> _Command:
         return self.option("--at", metavar="T", help="a time (default: the long run)")
 
     def format(self, *choices: str, default: str | None = None) -> _Command:
-        return self.option("--format", choices=choices, default=default, help=f"default: {default or 'by the name of the file'}")
+        return self.option(
+            "--format",
+            choices=choices,
+            default=default,
+            help=f"default: {default or 'by the name of the file'}",
+        )
 
     def output(self, about: str = "write to a file (default: standard output)") -> _Command:
         return self.option("-o", "--output", metavar="FILE", help=about)
@@ -105,83 +160,293 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_formulas(commands: Any) -> None:
-    show = _Command(commands, "show", "formulas.show", "print closed forms", "warranty_1 -m availability", "two_unit_standby --expand", "warranty_1 -m reliability --time")
+    show = _Command(
+        commands,
+        "show",
+        "formulas.show",
+        "print closed forms",
+        "warranty_1 -m availability",
+        "two_unit_standby --expand",
+        "warranty_1 -m reliability --time",
+    )
     show.model().measures().overrides().method().output()
     show.option("--laws", choices=("general", "default"), help="only this case (default: both)")
     show.flag("--expand", "as one reduced fraction")
-    show.flag("--transform", "the Laplace transforms").flag("--time", "the functions of t, for rational transforms")
-    show.option("--max-terms", type=int, default=200_000, metavar="N", help="the limit of an expansion (default: 200000)")
-    show.option("--max-seconds", type=float, default=60, metavar="S", help="and of its time (default: 60)")
+    show.flag("--transform", "the Laplace transforms").flag(
+        "--time", "the functions of t, for rational transforms"
+    )
+    show.option(
+        "--max-terms",
+        type=int,
+        default=200_000,
+        metavar="N",
+        help="the limit of an expansion (default: 200000)",
+    )
+    show.option(
+        "--max-seconds", type=float, default=60, metavar="S", help="and of its time (default: 60)"
+    )
 
-    latex = _Command(commands, "latex", "formulas.latex", "write the derivation in LaTeX", "warranty_1 -o warranty.tex", "k_out_of_n --method regenerative --pdf")
+    latex = _Command(
+        commands,
+        "latex",
+        "formulas.latex",
+        "write the derivation in LaTeX",
+        "warranty_1 -o warranty.tex",
+        "k_out_of_n --method regenerative --pdf",
+    )
     latex.model().measures().overrides().method().output()
-    latex.flag("--pdf", "compile it too (default file: NAME.pdf)").flag("--fragment", "leave off the preamble")
+    latex.flag("--pdf", "compile it too (default file: NAME.pdf)").flag(
+        "--fragment", "leave off the preamble"
+    )
 
-    python = _Command(commands, "python", "formulas.python", "write a standalone Python module", "warranty_1 -o warranty_1.py")
+    python = _Command(
+        commands,
+        "python",
+        "formulas.python",
+        "write a standalone Python module",
+        "warranty_1 -o warranty_1.py",
+    )
     python.model().measures().overrides().method().output()
 
-    build = _Command(commands, "build", "formulas.build", "write NAME.tex and NAME.py for each model", "", "pump.toml valve.toml -o results")
-    build.model("*", about="model files or bundled names (default: all bundled models, and their audits)").measures().overrides().method()
-    build.option("-o", "--output", default="output", metavar="DIR", help="the folder (default: output)")
+    build = _Command(
+        commands,
+        "build",
+        "formulas.build",
+        "write NAME.tex and NAME.py for each model",
+        "",
+        "pump.toml valve.toml -o results",
+    )
+    build.model(
+        "*", about="model files or bundled names (default: all bundled models)"
+    ).measures().overrides().method()
+    build.flag("--audits", "also NAME.audit.tex, where NAME.claims.toml lies beside a model")
+    build.option(
+        "-o", "--output", default="output", metavar="DIR", help="the folder (default: output)"
+    )
 
-    check = _Command(commands, "check", "checking.check", "check published formulas and tables, and find the slip", "warranty_1", "paper.claims.toml --format json", "two_unit_standby -m mtsf --laws default --formula '(2 lambda + mu)/lambda^2'")
-    check.model(name="CLAIMS", about="a claims file or a bundled name; with --formula, a model").measures("with --formula, what it claims to be").overrides()
+    check = _Command(
+        commands,
+        "check",
+        "checking.check",
+        "check published formulas and tables, and find the slip",
+        "warranty_1",
+        "paper.claims.toml --format json",
+        "two_unit_standby -m mtsf --laws default --formula '(2 lambda + mu)/lambda^2'",
+    )
+    check.model(
+        name="CLAIMS", about="a claims file or a bundled name; with --formula, a model"
+    ).measures("with --formula, what it claims to be").overrides()
     check.option("--formula", metavar="TEXT", help="one formula to check, with no claims file")
-    check.option("--where", action="append", default=[], metavar="DEFINITION", help="a definition that the formula uses")
-    check.option("--laws", choices=("general", "default"), default="general", help="the laws that the formula is for")
-    check.option("--only", action="append", default=[], metavar="LABEL", help="only the claims whose labels begin so")
-    check.option("--budget", type=float, default=20, metavar="SECONDS", help="for explaining each claim (default: 20; 0: none)")
+    check.option(
+        "--where",
+        action="append",
+        default=[],
+        metavar="DEFINITION",
+        help="a definition that the formula uses",
+    )
+    check.option(
+        "--laws",
+        choices=("general", "default"),
+        default="general",
+        help="the laws that the formula is for",
+    )
+    check.option(
+        "--only",
+        action="append",
+        default=[],
+        metavar="LABEL",
+        help="only the claims whose labels begin so",
+    )
+    check.option(
+        "--budget",
+        type=float,
+        default=20,
+        metavar="SECONDS",
+        help="for explaining each claim (default: 20; 0: none)",
+    )
     check.format("text", "json", "latex", default="text").output()
 
 
 def _add_numbers(commands: Any) -> None:
-    numbers = _Command(commands, "eval", "numbers.evaluate", "print numbers", "deterioration --set alpha51=0.2", "warranty_1 warranty_2 -m total_profit --sweep t=10:17:1", "k_out_of_n --law 'G=deterministic(5)' --digits 30")
-    numbers.model("+").measures().overrides().at().sweep("a range, or NAME=A,B,C, of a parameter or t; may be repeated")
+    numbers = _Command(
+        commands,
+        "eval",
+        "numbers.evaluate",
+        "print numbers",
+        "deterioration --set alpha51=0.2",
+        "warranty_1 warranty_2 -m total_profit --sweep t=10:17:1",
+        "k_out_of_n --law 'G=deterministic(5)' --digits 30",
+    )
+    numbers.model("+").measures().overrides().at().sweep(
+        "a range, or NAME=A,B,C, of a parameter or t; may be repeated"
+    )
     numbers.option("--digits", type=int, metavar="N", help="evaluate with mpmath to N digits")
-    numbers.flag("--errors", "give the estimated error of each value over time").format(*_TABLES, default="table").output()
+    numbers.flag("--errors", "give the estimated error of each value over time").format(
+        *_TABLES, default="table"
+    ).output()
 
-    plot = _Command(commands, "plot", "pictures.plot", "plot a measure against time or a parameter", "warranty_1 -m reliability --sweep t=0:200 --sweep lambda=0.01,0.02 -o r.pdf", "two_unit_standby -m unavailability --sweep lambda=1e-4:0.1 --log --log-x --law 'G=exponential(0.25)' --law 'G=deterministic(4)'")
+    plot = _Command(
+        commands,
+        "plot",
+        "pictures.plot",
+        "plot a measure against time or a parameter",
+        "warranty_1 -m reliability --sweep t=0:200 --sweep lambda=0.01,0.02 -o r.pdf",
+        "two_unit_standby -m unavailability --sweep lambda=1e-4:0.1 --log --log-x "
+        "--law 'G=exponential(0.25)' --law 'G=deterministic(4)'",
+    )
     plot.model("+").measures("a measure; may be repeated (default: the first)").overrides().at()
-    plot.sweep("the first is the x axis and needs no step (default: time); each further one gives curves")
+    plot.sweep(
+        "the first is the x axis and needs no step (default: time); each further one gives curves"
+    )
     plot.flag("--log", "a log scale for the measure").flag("--log-x", "a log scale for the x axis")
     plot.format("png", "svg", "pdf").output("the file (default: NAME_MEASURE.png)")
 
-    sensitivity = _Command(commands, "sensitivity", "numbers.sensitivity", "rank the parameters by their effect on a measure", "deterioration -m profit", "two_unit_standby -m mtsf --by lambda --formula")
-    sensitivity.model().measures("the measure (default: the first)").overrides().at().format(*_TABLES, default="table").output()
-    sensitivity.option("--by", action="append", default=[], metavar="NAME", help="a parameter; may be repeated (default: all)", completer=_complete_names("parameters"))
+    sensitivity = _Command(
+        commands,
+        "sensitivity",
+        "numbers.sensitivity",
+        "rank the parameters by their effect on a measure",
+        "deterioration -m profit",
+        "two_unit_standby -m mtsf --by lambda --formula",
+    )
+    sensitivity.model().measures("the measure (default: the first)").overrides().at().format(
+        *_TABLES, default="table"
+    ).output()
+    sensitivity.option(
+        "--by",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a parameter; may be repeated (default: all)",
+        completer=_complete_names("parameters"),
+    )
     sensitivity.flag("--formula", "print the exact derivatives in place of the table")
-    sensitivity.option("--laws", choices=("general", "default"), default="default", help="the laws of the formula (default: default)")
+    sensitivity.option(
+        "--laws",
+        choices=("general", "default"),
+        default="default",
+        help="the laws of the formula (default: default)",
+    )
 
-    optimize = _Command(commands, "optimize", "numbers.optimize", "find the best value of a parameter", "age_replacement -m cost_rate --min --over age=10:200")
-    optimize.model().measures("the measure").overrides().at().format(*_TABLES, default="table").output()
-    optimize.option("--over", required=True, metavar="NAME=LOW:HIGH", help="the parameter and its range", completer=_complete_names("parameters", "="))
+    optimize = _Command(
+        commands,
+        "optimize",
+        "numbers.optimize",
+        "find the best value of a parameter",
+        "age_replacement -m cost_rate --min --over age=10:200",
+    )
+    optimize.model().measures("the measure").overrides().at().format(
+        *_TABLES, default="table"
+    ).output()
+    optimize.option(
+        "--over",
+        required=True,
+        metavar="NAME=LOW:HIGH",
+        help="the parameter and its range",
+        completer=_complete_names("parameters", "="),
+    )
     goal = optimize.parser.add_mutually_exclusive_group(required=True)
     goal.add_argument("--min", action="store_true", help="minimise the measure")
     goal.add_argument("--max", action="store_true", help="maximise the measure")
 
-    simulate = _Command(commands, "simulate", "numbers.simulate", "estimate the measures by discrete-event simulation", "two_unit_standby --law 'G=lognormal(1, 0.5)' --seed 7", "age_replacement --at 200 --runs 20000")
+    simulate = _Command(
+        commands,
+        "simulate",
+        "numbers.simulate",
+        "estimate the measures by discrete-event simulation",
+        "two_unit_standby --law 'G=lognormal(1, 0.5)' --seed 7",
+        "age_replacement --at 200 --runs 20000",
+    )
     simulate.model().measures().overrides().at().format(*_TABLES, default="table").output()
-    simulate.option("--runs", type=int, default=2000, metavar="N", help="independent runs (default: 2000)")
-    simulate.option("--seed", type=int, default=0, metavar="N", help="of the random numbers (default: 0)")
-    simulate.option("--horizon", type=float, metavar="T", help="the length of a run for the long run, whose second half is measured")
-    simulate.option("--confidence", type=float, default=0.95, metavar="P", help="of the intervals (default: 0.95)")
+    simulate.option(
+        "--runs", type=int, default=2000, metavar="N", help="independent runs (default: 2000)"
+    )
+    simulate.option(
+        "--seed", type=int, default=0, metavar="N", help="of the random numbers (default: 0)"
+    )
+    simulate.option(
+        "--horizon",
+        type=float,
+        metavar="T",
+        help="the length of a run for the long run, whose second half is measured",
+    )
+    simulate.option(
+        "--confidence",
+        type=float,
+        default=0.95,
+        metavar="P",
+        help="of the intervals (default: 0.95)",
+    )
 
 
 def _add_others(commands: Any) -> None:
-    draw = _Command(commands, "draw", "pictures.draw", "draw the state diagram", "standby_inspection -o states.png", "warranty_2 --format tikz")
-    draw.model().format("svg", "png", "pdf", "dot", "tikz").output("the file (default: standard output, or NAME.png and NAME.pdf)")
+    draw = _Command(
+        commands,
+        "draw",
+        "pictures.draw",
+        "draw the state diagram",
+        "standby_inspection -o states.png",
+        "warranty_2 --format tikz",
+    )
+    draw.model().format("svg", "png", "pdf", "dot", "tikz").output(
+        "the file (default: standard output, or NAME.png and NAME.pdf)"
+    )
 
-    report = _Command(commands, "report", "pictures.report", "write the derivation, curves and audit as one HTML file", "warranty_1 -o warranty.html")
-    report.model().measures().overrides().method().output("the file (default: standard output, or NAME.html on a terminal)")
-    report.option("--claims", metavar="FILE", help="claims to audit (default: NAME.claims.toml beside the model, if there is one)")
+    report = _Command(
+        commands,
+        "report",
+        "pictures.report",
+        "write the derivation, curves and audit as one HTML file",
+        "warranty_1 -o warranty.html",
+    )
+    report.model().measures().overrides().method().output(
+        "the file (default: standard output, or NAME.html on a terminal)"
+    )
+    report.option(
+        "--claims",
+        metavar="FILE",
+        help="claims to audit (default: NAME.claims.toml beside the model, if there is one)",
+    )
 
-    export = _Command(commands, "export", "formulas.export", "write an all-exponential model for a model checker", "deterioration --format prism -o model.prism")
-    export.model().overrides().format("prism", default="prism").flag("--symbolic", "leave the constants without values").output()
+    export = _Command(
+        commands,
+        "export",
+        "formulas.export",
+        "write an all-exponential model for a model checker",
+        "deterioration --format prism -o model.prism",
+    )
+    export.model().overrides().format("prism", default="prism").flag(
+        "--symbolic", "leave the constants without values"
+    ).output()
 
-    new = _Command(commands, "new", "starting.new", "write a commented model to start from", "--form diagram pump.toml")
-    new.option("file", nargs="?", metavar="FILE", help="a file that does not exist yet (default: standard output)")
-    new.option("--form", choices=("differential", "renewal", "diagram"), default="diagram", help="default: diagram").output("the same as FILE")
+    new = _Command(
+        commands,
+        "new",
+        "starting.new",
+        "write a commented model to start from",
+        "--form diagram pump.toml",
+    )
+    new.option(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a file that does not exist yet (default: standard output)",
+    )
+    new.option(
+        "--form",
+        choices=("differential", "renewal", "diagram"),
+        default="diagram",
+        help="default: diagram",
+    ).output("the same as FILE")
 
     _Command(commands, "list", "starting.list_models", "name the bundled models", "")
-    completion = _Command(commands, "completion", "starting.completion", "print the shell's completion script", "bash >> ~/.bashrc")
-    completion.option("shell", choices=("bash", "zsh", "fish", "powershell"), nargs="?", default="bash")
+    completion = _Command(
+        commands,
+        "completion",
+        "starting.completion",
+        "print the shell's completion script",
+        "bash >> ~/.bashrc",
+    )
+    completion.option(
+        "shell", choices=("bash", "zsh", "fish", "powershell"), nargs="?", default="bash"
+    )

@@ -9,10 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from derive.cli.numbers import grid_of
-from derive.cli.options import deliver, models_of, overridden, pairs
+from derive.cli.options import claims_beside, deliver, models_of, overridden, pairs
 from derive.emit import drawing, plots
 from derive.errors import DeriveError
-from derive.language.modelfile import find_file
 from derive.library import studies
 
 
@@ -20,7 +19,10 @@ def _format(options: argparse.Namespace, known: Sequence[str], default: str) -> 
     suffix = Path(options.output or "").suffix.lower().lstrip(".")
     form = options.format or {"tex": "tikz", "gv": "dot"}.get(suffix, suffix) or default
     if form not in known:
-        raise DeriveError(f"'.{suffix}' does not say what format to write", hint=f"Use --format with one of {', '.join(known)}.")
+        raise DeriveError(
+            f"'.{suffix}' does not say what format to write",
+            hint=f"Use --format with one of {', '.join(known)}.",
+        )
     return form
 
 
@@ -39,8 +41,16 @@ def plot(options: argparse.Namespace) -> None:
         for model in overridden(models, (), laws)
     }
     if options.at is not None and not options.sweep:
-        raise DeriveError("at one time, a plot needs a parameter to vary", hint="Add --sweep NAME=FROM:TO.")
-    figure = studies.plot(cases if varied else models, grid_of(options), *options.measures, log=options.log, log_x=options.log_x)
+        raise DeriveError(
+            "at one time, a plot needs a parameter to vary", hint="Add --sweep NAME=FROM:TO."
+        )
+    figure = studies.plot(
+        cases if varied else models,
+        grid_of(options),
+        *options.measures,
+        log=options.log,
+        log_x=options.log_x,
+    )
     name = "_".join([models[0].name, *(options.measures or list(models[0].measures)[:1])])
     deliver(plots.figure_bytes(figure, form), options, f"{name}.{form}")
 
@@ -53,7 +63,6 @@ def draw(options: argparse.Namespace) -> None:
 
 def report(options: argparse.Namespace) -> None:
     (model,) = models_of(options)
-    beside = find_file(options.model).with_suffix(".claims.toml")
-    claims = options.claims or (beside if beside.is_file() else None)
+    claims = options.claims or claims_beside(options.model)
     page = model.report(*options.measures, method=options.method, claims=claims)
     deliver(page.encode(), options, f"{model.name}.html" if sys.stdout.isatty() else None)

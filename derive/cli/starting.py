@@ -27,7 +27,9 @@ def new(options: argparse.Namespace) -> None:
     if name is None:
         sys.stdout.write(text)
     elif os.path.lexists(name):
-        raise DeriveError("this file exists, and is not overwritten", Location(name), "Choose another name.")
+        raise DeriveError(
+            "this file exists, and is not overwritten", Location(name), "Choose another name."
+        )
     else:
         write_files({Path(name): text})
         print(f"wrote {name}; try: derive eval {name}", file=sys.stderr)

@@ -40,25 +40,49 @@ class _AsPrinted:
             result = []
             for operator, child in zip(node.operators, children, strict=True):
                 first, *rest = self.pieces(child)
-                joint = "" if not result else "/ " if operator == "/" else "\0\\cdot " if first[0].isdigit() else "\0"
+                joint = (
+                    ""
+                    if not result
+                    else "/ "
+                    if operator == "/"
+                    else "\0\\cdot "
+                    if first[0].isdigit()
+                    else "\0"
+                )
                 result += [joint + first, *rest]
             return result
         if node.kind == "power":
             *rest, last = self.pieces(children[0])
             exponent = children[1].children[0] if children[1].kind == "group" else children[1]
-            return [*rest, f"{{{last}}}^{{{self.whole(exponent)}}}" if not rest else f"{last}^{{{self.whole(exponent)}}}"]
+            return [
+                *rest,
+                f"{{{last}}}^{{{self.whole(exponent)}}}"
+                if not rest
+                else f"{last}^{{{self.whole(exponent)}}}",
+            ]
         if node.kind in ("group", "call") and len(children) == 1:
             opening = self.text[node.start] if node.kind == "group" else "("
             left, right = {"(": "()", "[": "[]", "{": ("\\{", "\\}")}[opening]
             inner = self.pieces(children[0])
-            inner = [self.whole(children[0])] if width(" ".join(inner).replace("\0", "")) < 10 else inner
+            inner = (
+                [self.whole(children[0])]
+                if width(" ".join(inner).replace("\0", "")) < 10
+                else inner
+            )
             inner[0] = self._head(node) + left + inner[0]
             return [*inner[:-1], inner[-1] + right]
         if node.kind == "number":
             return [scientific(node.value.lower())]
         if node.kind == "name":
             return [self.printer.symbol(node.value)]
-        return [self._head(node) + (f"({', '.join(map(self.whole, children))})" if node.kind == "call" else r" \to ".join(map(self.whole, children)))]
+        return [
+            self._head(node)
+            + (
+                f"({', '.join(map(self.whole, children))})"
+                if node.kind == "call"
+                else r" \to ".join(map(self.whole, children))
+            )
+        ]
 
     def _head(self, node: Node) -> str:
         if node.kind != "call":
@@ -66,7 +90,11 @@ class _AsPrinted:
         marks, name = node.operators[0], node.value
         if name in ("exp", "log", "sqrt", "mean", "roots"):
             return f"\\operatorname{{{name}}}"
-        head = symbol(name[:-3], "bar") if name.endswith("bar") and name[:-3] in self.printer.model.laws else self.printer.function_name(name, "tilde" * ("~" in marks))
+        head = (
+            symbol(name[:-3], "bar")
+            if name.endswith("bar") and name[:-3] in self.printer.model.laws
+            else self.printer.function_name(name, "tilde" * ("~" in marks))
+        )
         return f"{{{head}}}" + marks.strip("~") if marks.strip("~") else head
 
 
@@ -81,24 +109,51 @@ def _explanation(explanation: Explanation, finding: Finding, sheet: Sheet) -> di
                 pieces = _AsPrinted(sheet.printer, text).pieces(claim.scope().tree_of(statement))
             except DeriveError:
                 pieces = ["0"]
-            value: Expr = Call("pieces", *map(Sym, pieces if whole else [r"\ldots\,", *pieces, r"\,\ldots"]))
+            value: Expr = Call(
+                "pieces", *map(Sym, pieces if whole else [r"\ldots\,", *pieces, r"\,\ldots"])
+            )
             rows.append((f"\\text{{{label}}}", value))
         displays.append(sheet.display(rows))
     if explanation.formula is not None:
-        displays += [sheet.display([(r"\text{derived}", explanation.formula)]), sheet.where(explanation.formula)]
-    is_plain = explanation.text.partition(" ")[0] in ("it", "the", "in", "no", "every", "a", "column")
-    return {"text": explanation.text[0].upper() + explanation.text[1:] if is_plain else explanation.text, "displays": displays}
+        displays += [
+            sheet.display([(r"\text{derived}", explanation.formula)]),
+            sheet.where(explanation.formula),
+        ]
+    is_plain = explanation.text.partition(" ")[0] in (
+        "it",
+        "the",
+        "in",
+        "no",
+        "every",
+        "a",
+        "column",
+    )
+    return {
+        "text": explanation.text[0].upper() + explanation.text[1:]
+        if is_plain
+        else explanation.text,
+        "displays": displays,
+    }
 
 
 def _cells(finding: Finding, printer: TexPrinter) -> Grid:
     cells = finding.cells
     several = len({cell.column for cell in cells}) > 1
-    head = [*["Column"] * several, *(math(printer.symbol(name)) for name in (cells[0].inputs if cells else ())), "Printed", "Derived", ""]
+    head = [
+        *["Column"] * several,
+        *(math(printer.symbol(name)) for name in (cells[0].inputs if cells else ())),
+        "Printed",
+        "Derived",
+        "",
+    ]
     rows = [
         [
             *[cell.column] * several,
             *map(spelt, cell.inputs.values()),
-            *(math(scientific(text.lower()).replace("inf", r"\infty").replace("%", r"\%")) for text in (cell.printed.text, derived_digits(cell))),
+            *(
+                math(scientific(text.lower()).replace("inf", r"\infty").replace("%", r"\%"))
+                for text in (cell.printed.text, derived_digits(cell))
+            ),
             "" if cell.units <= 1 else "close" if cell.units <= 5 else "wrong",
         ]
         for cell in cells
@@ -106,25 +161,57 @@ def _cells(finding: Finding, printer: TexPrinter) -> Grid:
     return Grid("l" * several + "r" * (len(head) - 1 - several) + "l", head, rows)
 
 
-def audit_body(file: ClaimsFile, findings: Sequence[Finding], writer: Writer, heading: str = "The verdicts") -> str:
+def audit_body(
+    file: ClaimsFile, findings: Sequence[Finding], writer: Writer, heading: str = "The verdicts"
+) -> str:
     printer, details = TexPrinter(file.model), []
     sheet = Sheet(printer)
     for finding in findings:
         if finding.verdict == "holds":
             continue
         witness = finding.counterexample
-        point = [math(f"{printer.symbol(name)} = {number(value)}") for name, value in witness.values.items()] if witness else []
-        point += [math(f"{symbol(name)} = {printer.distribution(law)}") for name, law in witness.laws.items()] if witness else []
+        point = (
+            [
+                math(f"{printer.symbol(name)} = {number(value)}")
+                for name, value in witness.values.items()
+            ]
+            if witness
+            else []
+        )
+        point += (
+            [
+                math(f"{symbol(name)} = {printer.distribution(law)}")
+                for name, law in witness.laws.items()
+            ]
+            if witness
+            else []
+        )
         details.append(
             {
                 "finding": finding,
                 "point": listed(point),
-                "values": [Raw(v if v == "undefined" or "j" in v else math(scientific(v).replace("inf", r"\infty"))) for v in values_of(witness)] if witness else None,
+                "values": [
+                    Raw(
+                        v
+                        if v == "undefined" or "j" in v
+                        else math(scientific(v).replace("inf", r"\infty"))
+                    )
+                    for v in values_of(witness)
+                ]
+                if witness
+                else None,
                 "cells": _cells(finding, printer),
                 "explanations": [_explanation(e, finding, sheet) for e in finding.explanations],
             }
         )
-    rows = [[f.claim.label, writer.code(f.claim.of_text), f.verdict if f.verdict == "holds" else writer.strong(f.verdict)] for f in findings]
+    rows = [
+        [
+            f.claim.label,
+            writer.code(f.claim.of_text),
+            f.verdict if f.verdict == "holds" else writer.strong(f.verdict),
+        ]
+        for f in findings
+    ]
     return render(
         "audit.j2",
         writer.escape,

@@ -60,11 +60,22 @@ def excerpt(claim: FormulaClaim, edit: Edit) -> tuple[str, str, bool]:
                 if any(c.start <= low and high <= c.end for c in node.children):
                     continue
                 break
-    return " ".join(text[start:end].split()), edit.applied(start, end), (start, end) == (0, len(text))
+    return (
+        " ".join(text[start:end].split()),
+        edit.applied(start, end),
+        (start, end) == (0, len(text)),
+    )
 
 
 def _sentence(text: str, indent: str = "    ") -> str:
-    return textwrap.fill(text, WIDTH, initial_indent=indent, subsequent_indent=indent + "  ", break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent + "  ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def _cells(cells: Sequence[Cell]) -> list[str]:
@@ -72,21 +83,37 @@ def _cells(cells: Sequence[Cell]) -> list[str]:
     rows = [[*["column"] * several, *cells[0].inputs, "printed", "derived", ""]]
     for cell in cells:
         mark = "" if cell.units <= 1 else "close" if cell.units <= 5 else "wrong"
-        rows.append([*[cell.column] * several, *map(spelt, cell.inputs.values()), cell.printed.text, derived_digits(cell), mark])
+        rows.append(
+            [
+                *[cell.column] * several,
+                *map(spelt, cell.inputs.values()),
+                cell.printed.text,
+                derived_digits(cell),
+                mark,
+            ]
+        )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [("    " + "  ".join(c.rjust(w) for c, w in zip(row, widths, strict=True))).rstrip() for row in rows]
+    return [
+        ("    " + "  ".join(c.rjust(w) for c, w in zip(row, widths, strict=True))).rstrip()
+        for row in rows
+    ]
 
 
 def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
     lines = []
     for finding in findings:
         claim, witness = finding.claim, finding.counterexample
-        lines.append(f"{finding.verdict:<10}{claim.label}" + (f": {claim.of_text}" if claim.of_text not in ("", claim.label) else ""))
+        lines.append(
+            f"{finding.verdict:<10}{claim.label}"
+            + (f": {claim.of_text}" if claim.of_text not in ("", claim.label) else "")
+        )
         if finding.verdict == "holds":
             continue
         lines += [_sentence(finding.reason)] * bool(finding.reason)
         if witness:
-            point = [f"{n}\xa0=\xa0{spelt(v)}" for n, v in witness.values.items()] + [f"{n} = {law}".replace(" ", "\xa0") for n, law in witness.laws.items()]
+            point = [f"{n}\xa0=\xa0{spelt(v)}" for n, v in witness.values.items()] + [
+                f"{n} = {law}".replace(" ", "\xa0") for n, law in witness.laws.items()
+            ]
             printed, derived = values_of(witness)
             lines += [_sentence(f"at {', '.join(point)}:").replace("\xa0", " ")] * bool(point)
             lines.append(f"    printed {printed}, derived {derived}")
@@ -96,12 +123,17 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
             if explanation.edit and isinstance(claim, FormulaClaim):
                 before, after, whole = excerpt(claim, explanation.edit)
                 dots = "" if whole else "..."
-                lines += [wrapped(head, f"{dots} {text} {dots}".strip(), "      ").replace(" =", ":", 1) for head, text in (("printed  ", before), ("corrected", after))]
+                lines += [
+                    wrapped(head, f"{dots} {text} {dots}".strip(), "      ").replace(" =", ":", 1)
+                    for head, text in (("printed  ", before), ("corrected", after))
+                ]
             if explanation.formula is not None:
                 listing = Listing()
                 listing.equation(claim.of_text, explanation.formula)
                 lines.append(textwrap.indent(str(listing).rstrip(), "      "))
-        lines += [_sentence(f"may be a fault of the text's extraction: {claim.extraction}")] * bool(claim.extraction)
+        lines += [_sentence(f"may be a fault of the text's extraction: {claim.extraction}")] * bool(
+            claim.extraction
+        )
         lines += [_sentence(f"note: {claim.note}")] * bool(claim.note) + [""]
     for label, note in file.unreadable:
         lines += [f"unreadable {label}", *[_sentence(note)] * bool(note)]
@@ -121,19 +153,49 @@ def _plain(value: Any) -> Any:
 def finding_data(finding: Finding) -> dict[str, Any]:
     claim, witness = finding.claim, finding.counterexample
     data: dict[str, Any] = {"label": claim.label, "verdict": finding.verdict, "of": claim.of_text}
-    data |= {key: text for key, text in (("reason", finding.reason), ("note", claim.note), ("extraction", claim.extraction)) if text}
+    data |= {
+        key: text
+        for key, text in (
+            ("reason", finding.reason),
+            ("note", claim.note),
+            ("extraction", claim.extraction),
+        )
+        if text
+    }
     if witness:
         laws = {name: str(law) for name, law in witness.laws.items()}
-        data["counterexample"] = _plain({"set": dict(witness.values), "laws": laws, "printed": witness.printed, "derived": witness.derived})
+        data["counterexample"] = _plain(
+            {
+                "set": dict(witness.values),
+                "laws": laws,
+                "printed": witness.printed,
+                "derived": witness.derived,
+            }
+        )
     if finding.cells:
         data["cells"] = [
-            _plain({"column": c.column, "at": dict(c.inputs), "printed": c.printed.text, "derived": c.derived, "units": round(c.units, 2) if math.isfinite(c.units) else c.units})
+            _plain(
+                {
+                    "column": c.column,
+                    "at": dict(c.inputs),
+                    "printed": c.printed.text,
+                    "derived": c.derived,
+                    "units": round(c.units, 2) if math.isfinite(c.units) else c.units,
+                }
+            )
             for c in finding.cells
         ]
-    data["explanations"] = [_plain({"kind": e.kind, **e.details, "text": e.text}) for e in finding.explanations]
+    data["explanations"] = [
+        _plain({"kind": e.kind, **e.details, "text": e.text}) for e in finding.explanations
+    ]
     return data
 
 
 def audit_json(file: ClaimsFile, findings: Sequence[Finding]) -> str:
     unreadable = [{"label": label, "note": note} for label, note in file.unreadable]
-    return json.dumps({"claims": list(map(finding_data, findings)), "unreadable": unreadable}, indent=1) + "\n"
+    return (
+        json.dumps(
+            {"claims": list(map(finding_data, findings)), "unreadable": unreadable}, indent=1
+        )
+        + "\n"
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -32,28 +33,49 @@ class Bundle:
 def _defined(node: ast.stmt) -> tuple[str, ...]:
     if isinstance(node, ast.FunctionDef | ast.ClassDef):
         return (node.name,)
-    targets = node.targets if isinstance(node, ast.Assign) else [node.target] if isinstance(node, ast.AnnAssign) else []
+    targets = (
+        node.targets
+        if isinstance(node, ast.Assign)
+        else [node.target]
+        if isinstance(node, ast.AnnAssign)
+        else []
+    )
     return tuple(n.id for target in targets for n in ast.walk(target) if isinstance(n, ast.Name))
 
 
 @cache
 def _runtime() -> tuple[list[_Definition], dict[str, tuple[str, str]]]:
     """The definitions, each after those it needs at import, with an underscore before every name."""
-    texts = {path.stem: path.read_text(encoding="utf-8") for path in sorted(resources.RUNTIME.glob("[!_]*.py"))}
+    texts = {
+        path.stem: path.read_text(encoding="utf-8")
+        for path in sorted(resources.RUNTIME.glob("[!_]*.py"))
+    }
     trees = {name: ast.parse(text) for name, text in texts.items()}
     own = {name for tree in trees.values() for node in tree.body for name in _defined(node)}
-    needs = {name: re.findall(r"^from derive\.runtime\.(\w+)", text, flags=re.M) for name, text in texts.items()}
+    needs = {
+        name: re.findall(r"^from derive\.runtime\.(\w+)", text, flags=re.M)
+        for name, text in texts.items()
+    }
     definitions: list[_Definition] = []
     imports = {"ArrayLike": ("numpy.typing", "ArrayLike")}
     for file in TopologicalSorter(needs).static_order():
         lines = [line.encode() for line in texts[file].split("\n")]
-        places = [(n.lineno, n.col_offset) for n in ast.walk(trees[file]) if isinstance(n, ast.Name) and n.id in own]
+        places = [
+            (n.lineno, n.col_offset)
+            for n in ast.walk(trees[file])
+            if isinstance(n, ast.Name) and n.id in own
+        ]
         for node in trees[file].body:
             if isinstance(node, ast.FunctionDef | ast.ClassDef):
                 places.append((node.lineno, lines[node.lineno - 1].index(b" ") + 1))
             elif isinstance(node, ast.Import):
-                imports |= {a.asname or a.name: ("", f"{a.name} as {a.asname}" if a.asname else a.name) for a in node.names}
-            elif isinstance(node, ast.ImportFrom) and not str(node.module).startswith(("derive", "__")):
+                imports |= {
+                    a.asname or a.name: ("", f"{a.name} as {a.asname}" if a.asname else a.name)
+                    for a in node.names
+                }
+            elif isinstance(node, ast.ImportFrom) and not str(node.module).startswith(
+                ("derive", "__")
+            ):
                 imports |= {alias.name: (str(node.module), alias.name) for alias in node.names}
         for line, column in sorted(places, reverse=True):
             lines[line - 1] = lines[line - 1][:column] + b"_" + lines[line - 1][column:]
@@ -63,7 +85,11 @@ def _runtime() -> tuple[list[_Definition], dict[str, tuple[str, str]]]:
                 first -= 1
             uses = frozenset(n.id for n in ast.walk(node) if isinstance(n, ast.Name))
             source = b"\n".join(lines[first : node.end_lineno]).decode()
-            definitions.append(_Definition(_defined(node), source, uses, isinstance(node, ast.FunctionDef | ast.ClassDef)))
+            definitions.append(
+                _Definition(
+                    _defined(node), source, uses, isinstance(node, ast.FunctionDef | ast.ClassDef)
+                )
+            )
     return definitions, imports
 
 
@@ -75,13 +101,25 @@ def bundle(wanted: Iterable[str]) -> Bundle:
     for name in used:
         used += sorted(by_name[name].uses - set(used)) if name in by_name else []
     kept = [definition for definition in definitions if set(definition.names) & set(used)]
-    gaps = ["\n\n\n" if a.is_block or b.is_block else "\n" for a, b in zip(kept, kept[1:], strict=False)]
+    gaps = [
+        "\n\n\n" if a.is_block or b.is_block else "\n" for a, b in itertools.pairwise(kept)
+    ]
     source = "".join(d.source + gap for d, gap in zip(kept, [*gaps, ""], strict=True))
     statements: dict[tuple[bool, str, str], list[str]] = {}
-    for module, what in (imports[name] for name in sorted(used, key=lambda n: (n.islower(), n.lower())) if name in imports):
-        statements.setdefault(("numpy" in module + what, module, "" if module else what), []).append(what)
+    for module, what in (
+        imports[name]
+        for name in sorted(used, key=lambda n: (n.islower(), n.lower()))
+        if name in imports
+    ):
+        statements.setdefault(
+            ("numpy" in module + what, module, "" if module else what), []
+        ).append(what)
     groups = [
-        "\n".join(f"from {module} " * bool(module) + f"import {', '.join(names)}" for (outside, module, _), names in sorted(statements.items()) if outside == group)
+        "\n".join(
+            f"from {module} " * bool(module) + f"import {', '.join(names)}"
+            for (outside, module, _), names in sorted(statements.items())
+            if outside == group
+        )
         for group in (False, True)
     ]
     return Bundle("\n\n".join(groups), source, frozenset(used) - set(by_name))

@@ -30,18 +30,28 @@ class _LabelPrinter(Printer):
         match = re.fullmatch(r"([A-Za-z]+)_?(\d\w*)|([A-Za-z]+)_([A-Za-z0-9]{1,2})", name)
         base, index = (match[1] or match[3], match[2] or match[4]) if match else (name, "")
         index = re.sub(r"_via(.*)", r" (\1)", index).replace("_", ",")
-        return html.escape(GREEK_NAMES.get(base, base)) + (f"<sub>{html.escape(index)}</sub>" if index else "")
+        return html.escape(GREEK_NAMES.get(base, base)) + (
+            f"<sub>{html.escape(index)}</sub>" if index else ""
+        )
 
     def power(self, base: Expr, exponent: Expr) -> str:
         return f"{self.tight(base)}<sup>{self(exponent)}</sup>"
 
 
-def _labels(chart: Chart, spell: Callable[[Expr], str], law: Callable[[str], str], restart: str) -> dict[tuple[str, str], list[str]]:
+def _labels(
+    chart: Chart, spell: Callable[[Expr], str], law: Callable[[str], str], restart: str
+) -> dict[tuple[str, str], list[str]]:
     """The lines of the label between each pair of states."""
 
     def label(arrow: Arrow) -> str:
-        weight = "" if arrow.weight == ZERO or (arrow.law and arrow.weight == ONE) else spell(arrow.weight)
-        return ", ".join(filter(None, [arrow.law and law(arrow.law), weight, restart * arrow.restart]))
+        weight = (
+            ""
+            if arrow.weight == ZERO or (arrow.law and arrow.weight == ONE)
+            else spell(arrow.weight)
+        )
+        return ", ".join(
+            filter(None, [arrow.law and law(arrow.law), weight, restart * arrow.restart])
+        )
 
     found: dict[tuple[str, str], list[str]] = {}
     for arrow in chart.arrows:
@@ -53,8 +63,12 @@ def _graph(chart: Chart, direction: str) -> Any:
     import pygraphviz
 
     if len(chart.states) > MOST_STATES:
-        raise TooLargeError(f"a diagram of {len(chart.states):,} states cannot be read; the limit is {MOST_STATES}")
-    return pygraphviz.AGraph(directed=True, strict=False, rankdir=direction, nodesep="0.3", ranksep="0.3")
+        raise TooLargeError(
+            f"a diagram of {len(chart.states):,} states cannot be read; the limit is {MOST_STATES}"
+        )
+    return pygraphviz.AGraph(
+        directed=True, strict=False, rankdir=direction, nodesep="0.3", ranksep="0.3"
+    )
 
 
 def _node_style(state: State) -> dict[str, str]:
@@ -67,26 +81,36 @@ def _node_style(state: State) -> dict[str, str]:
 
 
 def legend(chart: Chart) -> str:
-    parts = ["ellipse: up", "box: down"] * chart.has_down + ["dashed: not regenerative"] * chart.has_passing
+    parts = ["ellipse: up", "box: down"] * chart.has_down + [
+        "dashed: not regenerative"
+    ] * chart.has_passing
     return "; ".join([*parts, "bold: start"])
 
 
 def _styled(chart: Chart, with_legend: bool) -> Any:
     graph, printer = _graph(chart, "LR"), _LabelPrinter()
     font = {"fontname": "DejaVu Serif,serif"}
-    graph.graph_attr.update(pad="0.2", fontsize="11", **font, label=f"\\n{legend(chart)}" if with_legend else "")
+    graph.graph_attr.update(
+        pad="0.2", fontsize="11", **font, label=f"\\n{legend(chart)}" if with_legend else ""
+    )
     graph.node_attr.update(fontsize="14", width="0.55", height="0.42", **font)
     graph.edge_attr.update(fontsize="13", arrowsize="0.7", color="#555555", **font)
     for state in chart.states:
         graph.add_node(state.name, **_node_style(state))
     for (source, target), lines in _labels(chart, printer, printer.symbol, "restart").items():
-        graph.add_edge(source, target, label=f"< {' <br/> '.join(lines)} >".replace(" - ", " − ") if lines else "")
+        graph.add_edge(
+            source,
+            target,
+            label=f"< {' <br/> '.join(lines)} >".replace(" - ", " − ") if lines else "",
+        )
     return graph
 
 
 def draw(chart: Chart, form: str) -> bytes:
     if form not in FORMATS:
-        raise DeriveError(f"a diagram cannot be drawn as '{form}'", hint=f"The formats are {', '.join(FORMATS)}.")
+        raise DeriveError(
+            f"a diagram cannot be drawn as '{form}'", hint=f"The formats are {', '.join(FORMATS)}."
+        )
     if form == "tikz":
         return render("picture.tex.j2", body=tikz_picture(chart, 34)).encode()
     graph = _styled(chart, with_legend=True)
@@ -104,7 +128,9 @@ def svg_figure(chart: Chart) -> str:
 
 
 def inline_svg(markup: str) -> str:
-    markup = re.sub(r"<!--.*?-->|<metadata>.*?</metadata>", "", markup[markup.index("<svg") :], flags=re.S)
+    markup = re.sub(
+        r"<!--.*?-->|<metadata>.*?</metadata>", "", markup[markup.index("<svg") :], flags=re.S
+    )
     return " ".join(re.sub(r' xmlns(:\w+)?="[^"]*"', "", markup).replace("$", "&#36;").split())
 
 
@@ -116,7 +142,10 @@ def tikz_picture(chart: Chart, room: float) -> str:
     printer = TexPrinter(chart.model)
     labels = _labels(chart, printer.small, symbol, r"\mathrm{restart}")
     numbers = printer.namer.labels
-    names = {s.name: numbers.get(s.name, s.name) if s.name.endswith(numbers.get(s.name, "")) else s.name for s in chart.states}
+    names = {
+        s.name: numbers.get(s.name, s.name) if s.name.endswith(numbers.get(s.name, "")) else s.name
+        for s in chart.states
+    }
     layouts = [_fixed_layout(chart, direction, names, labels) for direction in ("LR", "TB")]
 
     def scale(graph: Any) -> float:
@@ -127,33 +156,66 @@ def tikz_picture(chart: Chart, room: float) -> str:
     parts = []
     for state in chart.states:
         node = graph.get_node(state.name)
-        at, (wide, high) = _point(node.attr["pos"]), (36 * float(node.attr[key]) for key in ("width", "height"))
-        style = ["fill=red!18" if state.up is False else "fill=green!10" if state.up else "fill=white"]
+        at, (wide, high) = (
+            _point(node.attr["pos"]),
+            (36 * float(node.attr[key]) for key in ("width", "height")),
+        )
+        style = [
+            "fill=red!18" if state.up is False else "fill=green!10" if state.up else "fill=white"
+        ]
         style += ["dashed"] * (state.regenerative is False) + ["very thick"] * state.start
         box = f"+(-{wide:.0f},-{high:.0f}) rectangle +({wide:.0f},{high:.0f})"
-        parts.append(f"\\draw[{', '.join(style)}] {at} {box if state.up is False else f'ellipse ({wide:.0f} and {high:.0f})'};")
+        parts.append(
+            f"\\draw[{', '.join(style)}] {at} "
+            f"{box if state.up is False else f'ellipse ({wide:.0f} and {high:.0f})'};"
+        )
         parts.append(f"\\node at {at} {{{textext.escape(names[state.name])}}};")
     for pair, lines in labels.items():
         edge = graph.get_edge(*pair)
         tip, first, *rest = map(_point, edge.attr["pos"].removeprefix("e,").split())
-        curves = "".join(f" .. controls {rest[i]} and {rest[i + 1]} .. {rest[i + 2]}" for i in range(0, len(rest), 3))
+        curves = "".join(
+            f" .. controls {rest[i]} and {rest[i + 1]} .. {rest[i + 2]}"
+            for i in range(0, len(rest), 3)
+        )
         parts.append(f"\\draw[-latex] {first}{curves} -- {tip};")
         if lines:
             text = r" \\ ".join(f"${line}$" for line in lines)
-            parts.append(f"\\node[align=center, inner sep=0pt] at {_point(edge.attr['lp'])} {{{text}}};")
+            parts.append(
+                f"\\node[align=center, inner sep=0pt] at {_point(edge.attr['lp'])} {{{text}}};"
+            )
     options = f"x=1pt, y=1pt, scale={scale(graph):.2f}, transform shape"
-    return "\n".join([r"\begin{center}", f"\\begin{{tikzpicture}}[{options}]", *("  " + p for p in parts), r"\end{tikzpicture}", r"\end{center}"])
+    return "\n".join(
+        [
+            r"\begin{center}",
+            f"\\begin{{tikzpicture}}[{options}]",
+            *("  " + p for p in parts),
+            r"\end{tikzpicture}",
+            r"\end{center}",
+        ]
+    )
 
 
-def _fixed_layout(chart: Chart, direction: str, names: dict[str, str], labels: dict[tuple[str, str], list[str]]) -> Any:
+def _fixed_layout(
+    chart: Chart, direction: str, names: dict[str, str], labels: dict[tuple[str, str], list[str]]
+) -> Any:
     graph = _graph(chart, direction)
     graph.graph_attr.update(nodesep="0.2", ranksep="0.2")
     for state in chart.states:
         wide = max(0.4, 0.2 + 0.095 * len(names[state.name]))
-        graph.add_node(state.name, label="", fixedsize="true", width=f"{wide:.2f}", height="0.36", **_node_style(state))
+        graph.add_node(
+            state.name,
+            label="",
+            fixedsize="true",
+            width=f"{wide:.2f}",
+            height="0.36",
+            **_node_style(state),
+        )
     for pair, lines in labels.items():
         wide, high = round(_EM * max(map(width, lines), default=0)) + 6, 14 * len(lines) + 2
-        space = f'<<table border="0" cellpadding="0" cellspacing="0"><tr><td fixedsize="true" width="{wide}" height="{high}"></td></tr></table>>'
+        space = (
+            '<<table border="0" cellpadding="0" cellspacing="0"><tr><td fixedsize="true" '
+            f'width="{wide}" height="{high}"></td></tr></table>>'
+        )
         graph.add_edge(*pair, label=space, arrowsize="0.5")
     graph.layout(prog="dot")
     return graph

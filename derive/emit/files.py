@@ -24,7 +24,11 @@ def is_generated(path: Path) -> bool:
 
 def refuse_foreign(path: Path, hint: str) -> None:
     if os.path.lexists(path) and not is_generated(path):
-        raise DeriveError("derive did not generate this file, so it will not overwrite it", Location(str(path)), hint)
+        raise DeriveError(
+            "derive did not generate this file, so it will not overwrite it",
+            Location(str(path)),
+            hint,
+        )
 
 
 def write_files(contents: Mapping[Path, str | bytes], make_folders: bool = False) -> None:
@@ -50,7 +54,9 @@ def write_files(contents: Mapping[Path, str | bytes], make_folders: bool = False
             temporary.replace(path)
     except OSError as error:
         hint = None if path.parent.is_dir() else f"There is no folder {path.parent}."
-        raise DeriveError(f"cannot be written: {error.strerror}", Location(str(path)), hint) from None
+        raise DeriveError(
+            f"cannot be written: {error.strerror}", Location(str(path)), hint
+        ) from None
     finally:
         for temporary in staged.values():
             if os.path.lexists(temporary):

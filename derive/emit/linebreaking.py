@@ -19,10 +19,24 @@ _WIDTHS = {
     **dict.fromkeys((r"\left", r"\right", r"\bigl", r"\bigr", r"\Bigl", r"\Bigr", r"\,"), 0.17),
     **dict.fromkeys("()[]'ijlt", 0.4),
     **dict.fromkeys("mwMWN", 0.95),
-    **{",": 0.45, ".": 0.28, r"\int": 1.1, r"\sum": 1.7, r"\infty": 1.0, r"\quad": 1.0, r"\qquad": 2.0},
-    **{r"\Pr": 1.3, r"\log": 1.5, r"\cos": 1.5, r"\sin": 1.5, r"\lim": 1.6, r"\sqrt": 1.1, r"\ ": 0.33},
+    ",": 0.45,
+    ".": 0.28,
+    r"\int": 1.1,
+    r"\sum": 1.7,
+    r"\infty": 1.0,
+    r"\quad": 1.0,
+    r"\qquad": 2.0,
+    r"\Pr": 1.3,
+    r"\log": 1.5,
+    r"\cos": 1.5,
+    r"\sin": 1.5,
+    r"\lim": 1.6,
+    r"\sqrt": 1.1,
+    r"\ ": 0.33,
 }
-_INVISIBLE = re.compile(r"\\(wide)?tilde|\\bar|\\overline|\\math..+|\\text.*|\\operatorname|\\displaystyle|\\boldsymbol")
+_INVISIBLE = re.compile(
+    r"\\(wide)?tilde|\\bar|\\overline|\\math..+|\\text.*|\\operatorname|\\displaystyle|\\boldsymbol"
+)
 
 
 def width(latex: str) -> float:
@@ -37,7 +51,9 @@ def width(latex: str) -> float:
             return 0.76 * single(next(rest), rest) + 0.05
         if _INVISIBLE.fullmatch(token):
             return 0.0
-        return _WIDTHS.get(token, 0.5 if token.isdigit() else 0.8 if token.lstrip("\\")[:1].isupper() else 0.58)
+        return _WIDTHS.get(
+            token, 0.5 if token.isdigit() else 0.8 if token.lstrip("\\")[:1].isupper() else 0.58
+        )
 
     def run(rest: Iterator[str]) -> float:
         total = 0.0
@@ -62,7 +78,11 @@ def chunks(printer: TexPrinter, node: Expr, room: float) -> list[str]:
         pieces: list[str] = []
         for term in map(printer.prepare, node.terms):
             negative = split_coefficient(term)[0] < 0
-            first, *rest = _operand(printer, -term, room - 1.3) if negative else chunks(printer, term, room - 1.3)
+            first, *rest = (
+                _operand(printer, -term, room - 1.3)
+                if negative
+                else chunks(printer, term, room - 1.3)
+            )
             pieces += [("- " if negative else "+ " if pieces else "") + first, *rest]
         return pieces
     if isinstance(node, Call) and node.function == "sum":
@@ -74,7 +94,11 @@ def chunks(printer: TexPrinter, node: Expr, room: float) -> list[str]:
     below = mul(node.coefficient.denominator, *(base**-n for base, n in node.powers if n < 0))
     pieces = _factors(printer, above, room)
     if below != mul(1):
-        first, *rest = _bracketed(chunks(printer, below, room - 2), "[]") if below.children else [printer(below)]
+        first, *rest = (
+            _bracketed(chunks(printer, below, room - 2), "[]")
+            if below.children
+            else [printer(below)]
+        )
         pieces += [r"\Big/ " + first, *rest]
     return ["-" * (node.coefficient < 0) + pieces[0], *pieces[1:]]
 
@@ -82,7 +106,9 @@ def chunks(printer: TexPrinter, node: Expr, room: float) -> list[str]:
 def _operand(printer: TexPrinter, node: Expr, room: float) -> list[str]:
     if isinstance(printer.prepare(node), Add):
         whole = printer.operand(node)
-        return [whole] if width(whole) <= room else _bracketed(chunks(printer, node, room - 1.2), "()")
+        return (
+            [whole] if width(whole) <= room else _bracketed(chunks(printer, node, room - 1.2), "()")
+        )
     return chunks(printer, node, room)
 
 

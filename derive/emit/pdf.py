@@ -16,14 +16,25 @@ def compile_pdf(source: str) -> tuple[bytes, str]:
     """The PDF of a document and the log of its last pass. Nothing is left behind."""
     program = shutil.which("pdflatex")
     if program is None:
-        raise DeriveError("pdflatex is not installed", hint="Install TeX Live or MiKTeX, or use derive report for HTML.")
-    command = [program, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "document.tex"]
+        raise DeriveError(
+            "pdflatex is not installed",
+            hint="Install TeX Live or MiKTeX, or use derive report for HTML.",
+        )
+    command = [
+        program,
+        "-interaction=nonstopmode",
+        "-halt-on-error",
+        "-no-shell-escape",
+        "document.tex",
+    ]
     environment = {**os.environ, "SOURCE_DATE_EPOCH": os.environ.get("SOURCE_DATE_EPOCH", "0")}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "document.tex").write_text(source, encoding="utf-8")
         for _ in range(4):
-            done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, stdin=subprocess.DEVNULL)
+            done = subprocess.run(
+                command, cwd=folder, env=environment, capture_output=True, stdin=subprocess.DEVNULL
+            )
             log = done.stdout.decode("latin-1")
             if done.returncode:
                 cause = "\n".join(re.findall(r"^(?:!|l\.\d).*", log, flags=re.M)[:3])

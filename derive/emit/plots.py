@@ -51,7 +51,9 @@ def as_text(text: str) -> str:
     return " ".join(text.replace("$", r"\$").split()).lstrip("_")
 
 
-def figure_of(curves: Sequence[Curve], x_label: str, y_label: str, log_x: bool = False, log_y: bool = False) -> Any:
+def figure_of(
+    curves: Sequence[Curve], x_label: str, y_label: str, log_x: bool = False, log_y: bool = False
+) -> Any:
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -66,16 +68,29 @@ def figure_of(curves: Sequence[Curve], x_label: str, y_label: str, log_x: bool =
             return figure_bytes(self, "png", dpi=130)
 
     for is_log, axis in ((log_x, "x"), (log_y, "y")):
-        if is_log and not any(0 < value < math.inf for curve in curves for value in getattr(curve, axis)):
+        if is_log and not any(
+            0 < value < math.inf for curve in curves for value in getattr(curve, axis)
+        ):
             raise DeriveError(f"a log scale needs positive values, and the {axis} axis has none")
     if not any(math.isfinite(value) for curve in curves for value in curve.y):
         raise DeriveError("there is nothing to plot: every value is infinite")
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Plot(figsize=(4.6, 3.2), layout="constrained")
         axes = figure.add_subplot()
-        for curve, colour, dashes in zip(curves, itertools.cycle(_COLOURS), itertools.cycle(_DASHES)):
+        for curve, colour, dashes in zip(
+            curves, itertools.cycle(_COLOURS), itertools.cycle(_DASHES)
+        ):
             marker = "o" if len(curve.x) < 16 else None
-            axes.plot(curve.x, curve.y, label=curve.label, color=colour, linestyle=dashes, linewidth=1.2, marker=marker, markersize=3)
+            axes.plot(
+                curve.x,
+                curve.y,
+                label=curve.label,
+                color=colour,
+                linestyle=dashes,
+                linewidth=1.2,
+                marker=marker,
+                markersize=3,
+            )
         axes.set(xlabel=x_label, ylabel=y_label)
         for is_log, scale in ((log_x, axes.set_xscale), (log_y, axes.set_yscale)):
             if is_log:
@@ -95,7 +110,9 @@ def figure_bytes(figure: Any, form: str, dpi: int = 300) -> bytes:
     import matplotlib
 
     stream = io.BytesIO()
-    metadata = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[form]
+    metadata = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}[
+        form
+    ]
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         figure.savefig(stream, format=form, dpi=dpi, metadata=metadata)
     return stream.getvalue()

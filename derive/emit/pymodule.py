@@ -12,7 +12,13 @@ from derive.emit.pysource import PyPrinter, call, identifiers, paragraph, quoted
 from derive.emit.templating import render
 from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation, Result, about
-from derive.methods.description import is_symbolic, renewal_tables, requirements, system_expressions, terms_in
+from derive.methods.description import (
+    is_symbolic,
+    renewal_tables,
+    requirements,
+    system_expressions,
+    terms_in,
+)
 from derive.methods.longrun import long_run
 from derive.methods.planning import is_timed
 from derive.model.expression import INFINITY, ZERO, Call, Expr, Num
@@ -56,27 +62,47 @@ class _Module:
         self.terms = terms_in(*self.planned.values())
         self.values, self.laws = system_expressions(model, self.terms)
         system = model.system
-        self.is_large = len(system.states if isinstance(system, Diagram) else system.kernel) > _LARGE
+        self.is_large = (
+            len(system.states if isinstance(system, Diagram) else system.kernel) > _LARGE
+        )
         self.notes: list[str] = []
 
     def printer(self) -> PyPrinter:
         return PyPrinter(self.model, self.names)
 
-    def helper(self, name: str, printer: PyPrinter, about: str, body: list[str], first: Sequence[str] = (), returns: str = "_Values") -> Helper:
-        taken = [f"{self.names[n]}:\0{'_Law' if n in self.model.laws else '_Values'}" for n in self.names if n in printer.used]
+    def helper(
+        self,
+        name: str,
+        printer: PyPrinter,
+        about: str,
+        body: list[str],
+        first: Sequence[str] = (),
+        returns: str = "_Values",
+    ) -> Helper:
+        taken = [
+            f"{self.names[n]}:\0{'_Law' if n in self.model.laws else '_Values'}"
+            for n in self.names
+            if n in printer.used
+        ]
         arguments = ", ".join([*first, *taken, "**_:\0object"])
         return Helper(call(f"def {name}", arguments, "", f" -> {returns}:"), about, "\n".join(body))
 
     def formula(self, name: str, about: str, result: Result) -> Helper | None:
         """The closed form, if there is one that needs no numerical solution."""
-        conditions = list(dict.fromkeys([*result.conditions, *result.pivots, *self._rates_of_leaving()]))
+        conditions = list(
+            dict.fromkeys([*result.conditions, *result.pivots, *self._rates_of_leaving()])
+        )
         if result.value in (INFINITY, ZERO) or entries_in(result.value, *conditions):
             return None
         printer = self.printer()
         body = printer.assignments([result.value, *conditions], share=not self.is_large)
         value = printer(result.value)
         if conditions:
-            wish = next(n for n in ("value", "value_", "value__") if n not in self.names.values() and n not in printer.locals.values())
+            wish = next(
+                n
+                for n in ("value", "value_", "value__")
+                if n not in self.names.values() and n not in printer.locals.values()
+            )
             body.append(statement(f"{wish} = ", value))
             body.append(call("return _provided", ", ".join([wish, *map(printer, conditions)])))
         else:
@@ -88,23 +114,40 @@ class _Module:
         system = self.model.system
         if not isinstance(system, Renewal):
             return []
-        pieces = [piece for equation in system.equations.values() for piece in equation.sojourn or ()]
+        pieces = [
+            piece for equation in system.equations.values() for piece in equation.sojourn or ()
+        ]
         known = set(symbols(*self.values))
-        return [r for p in pieces if not p.factors for r in p.rates if not isinstance(r, Num) and known >= set(symbols(r))]
+        return [
+            r
+            for p in pieces
+            if not p.factors
+            for r in p.rates
+            if not isinstance(r, Num) and known >= set(symbols(r))
+        ]
 
     def solved(self, name: str, planned: Expr, timed: bool) -> Helper:
         printer = self.printer()
         if any(isinstance(node, Call) and node.function == "total" for node in nodes(planned)):
             planned = inline(planned)
-        body = [*printer.assignments([planned], share=False), statement("return ", printer(planned))]
+        body = [
+            *printer.assignments([planned], share=False),
+            statement("return ", printer(planned)),
+        ]
         kind = "_Process" if isinstance(self.model.system, Diagram) else "_Equations"
         first = [f"system_:\0{kind}", *["t:\0_Values"] * timed, "/"]
-        return self.helper(name, printer, "From the numerical solution of the system at one point.", body, first)
+        return self.helper(
+            name, printer, "From the numerical solution of the system at one point.", body, first
+        )
 
     def needs(self, planned: Expr) -> list[str]:
         model = self.model
         laws = [*self.laws, *laws_in(planned)]
-        missing = [n for n in symbols(planned, *self.values) if n in model.parameters and model.parameters[n].value is None]
+        missing = [
+            n
+            for n in symbols(planned, *self.values)
+            if n in model.parameters and model.parameters[n].value is None
+        ]
         names = dict.fromkeys([*missing, *(law for law in laws if model.laws[law].default is None)])
         return [f"needs=[{', '.join(quoted(self.names[n]) for n in names)}]"] if names else []
 
@@ -124,23 +167,51 @@ class _Module:
             helper = self.solved(f"{stem}_over_time", planned, timed=True)
             passed = ", ".join(["_arguments()", f"{stem}_over_time", *self.needs(planned)])
             doc = f"The measure {name} at the times t.\n\n{definition}"
-            found.append(Function(public[name + "_at"], True, doc, call("return _MODEL.over_time", passed), [helper]))
+            found.append(
+                Function(
+                    public[name + "_at"],
+                    True,
+                    doc,
+                    call("return _MODEL.over_time", passed),
+                    [helper],
+                )
+            )
         return found
 
-    def _limit(self, measure: Measure, public: str, stem: str, limit: Expr, definition: str) -> Function:
+    def _limit(
+        self, measure: Measure, public: str, stem: str, limit: Expr, definition: str
+    ) -> Function:
         model, derivation = self.model, self.derivation
         about = "The closed form for any laws." if model.laws else "The closed form."
-        forms = {"general": self.formula(f"{stem}_general", about, derivation.limit(measure.expression))}
+        forms = {
+            "general": self.formula(f"{stem}_general", about, derivation.limit(measure.expression))
+        }
         defaults = [model.laws[law].default for law in self.laws]
-        if defaults and not self.is_large and all(law and exponential_rate(law) is not None for law in defaults):
+        if (
+            defaults
+            and not self.is_large
+            and all(law and exponential_rate(law) is not None for law in defaults)
+        ):
             special = derivation.special.limit(measure.expression)
             if not laws_in(special.value):
-                forms["default"] = self.formula(f"{stem}_default", "The closed form for the default laws.", special)
+                forms["default"] = self.formula(
+                    f"{stem}_default", "The closed form for the default laws.", special
+                )
         helpers = [*filter(None, forms.values()), self.solved(f"{stem}_solved", limit, timed=False)]
         options = [f"{kind}={stem}_{kind}" for kind, helper in forms.items() if helper]
         passed = ", ".join(["_arguments()", f"{stem}_solved", *options, *self.needs(limit)])
-        summary = f"The long-run value of {measure.name}." if is_timed(measure.expression) else f"The measure {measure.name}."
-        return Function(public, False, f"{summary}\n\n{definition}", call("return _MODEL.long_run", passed), helpers)
+        summary = (
+            f"The long-run value of {measure.name}."
+            if is_timed(measure.expression)
+            else f"The measure {measure.name}."
+        )
+        return Function(
+            public,
+            False,
+            f"{summary}\n\n{definition}",
+            call("return _MODEL.long_run", passed),
+            helpers,
+        )
 
     def check(self) -> Helper:
         printer = self.printer()
@@ -149,22 +220,42 @@ class _Module:
             for r in requirements(self.model, symbols(*self.values))
             if not laws_in(r.value)
         ]
-        return self.helper("_check_values", printer, "Refuse values for which the model describes no process.", lines, returns="None")
+        return self.helper(
+            "_check_values",
+            printer,
+            "Refuse values for which the model describes no process.",
+            lines,
+            returns="None",
+        )
 
     def system(self) -> Helper:
         printer, system = self.printer(), self.model.system
         if isinstance(system, Diagram):
             body = ["    moves_ = ["]
             for move in system.transitions:
-                restart = sorted(move.restart & set(system.clocks[move.source]) & set(system.clocks[move.target]) - {move.clock})
+                restart = sorted(
+                    move.restart
+                    & set(system.clocks[move.source])
+                    & set(system.clocks[move.target]) - {move.clock}
+                )
                 options = [f"clock={quoted(move.clock)}"] if move.clock else []
                 options += [f"restart=[{', '.join(map(quoted, restart))}]"] if restart else []
-                arguments = ", ".join([quoted(move.source), quoted(move.target), printer(move.weight), *options])
+                arguments = ", ".join(
+                    [quoted(move.source), quoted(move.target), printer(move.weight), *options]
+                )
                 body.append(call("_Move", arguments, " " * 8, ","))
-            start = ", ".join(f"{quoted(state)}:\0{printer(p)}" for state, p in system.start.items())
+            start = ", ".join(
+                f"{quoted(state)}:\0{printer(p)}" for state, p in system.start.items()
+            )
             laws = ", ".join(f"{quoted(law)}:\0{printer.symbol(law)}" for law in self.laws)
             body += ["    ]", call("return _Process", f"moves_, {{{start}}}, {{{laws}}}")]
-            return self.helper("_system_at", printer, "The transitions at one point of the parameters.", body, returns="_Process")
+            return self.helper(
+                "_system_at",
+                printer,
+                "The transitions at one point of the parameters.",
+                body,
+                returns="_Process",
+            )
         tables = renewal_tables(system, self.terms)
         body = ["    return _Equations(", "        functions={"]
 
@@ -175,7 +266,10 @@ class _Module:
             return f"[{', '.join(map(quoted, names))}]"
 
         for name, function in tables.functions.items():
-            pieces = [", ".join([printer(c), f"[{', '.join(map(printer, rates))}]", *printer.laws(f)]) for c, rates, f in function]
+            pieces = [
+                ", ".join([printer(c), f"[{', '.join(map(printer, rates))}]", *printer.laws(f)])
+                for c, rates, f in function
+            ]
             entry(name, f"[{', '.join(f'_Piece({piece})' for piece in pieces)}]")
         body += ["        },", "        rows={"]
         for unknown, (edges, exits, sojourn) in tables.rows.items():
@@ -183,8 +277,19 @@ class _Module:
             entry(unknown, f"_Row([{pairs}], {listed(exits)}, {sojourn and quoted(sojourn)})")
         body += ["        },", "        forcings={"]
         for key, right in tables.forcings.items():
-            entry(key, "{" + ", ".join(f"{quoted(u)}:\0{listed(names)}" for u, names in right.items()) + "}")
-        return self.helper("_system_at", printer, "The renewal equations at one point of the parameters.", [*body, "        },", "    )"], returns="_Equations")
+            entry(
+                key,
+                "{"
+                + ", ".join(f"{quoted(u)}:\0{listed(names)}" for u, names in right.items())
+                + "}",
+            )
+        return self.helper(
+            "_system_at",
+            printer,
+            "The renewal equations at one point of the parameters.",
+            [*body, "        },", "    )"],
+            returns="_Equations",
+        )
 
     def default_laws(self) -> list[str]:
         lines = []
@@ -192,7 +297,10 @@ class _Module:
             printer, value = self.printer(), "None"
             if law.default:
                 made = f"_{law.default.family.capitalize()}({', '.join(map(printer, law.default.arguments))})"
-                value = f"lambda {''.join(self.names[n] + ', ' for n in self.names if n in printer.used)}**_: {made}"
+                value = (
+                    f"lambda {''.join(self.names[n] + ', ' for n in self.names if n in printer.used)}**_: "
+                    f"{made}"
+                )
             lines.append(statement(f"{quoted(self.names[name])}: ", value, " " * 8, ","))
         return lines
 
@@ -200,14 +308,35 @@ class _Module:
         """The lines of a signature, and those that describe them."""
         printer, signature, described = self.printer(), [], []
         for name, parameter in self.model.parameters.items():
-            default = "ArrayLike | None = None" if parameter.value is None else f"ArrayLike = {printer.number(parameter.value)}"
+            default = (
+                "ArrayLike | None = None"
+                if parameter.value is None
+                else f"ArrayLike = {printer.number(parameter.value)}"
+            )
             signature.append(f"{self.names[name]}: {default}")
-            value = "no default" if parameter.value is None else f"default {printer.number(parameter.value)}"
-            described.append(paragraph(f"{self.names[name]}: {parameter.about or 'a parameter'} ({value})", "    ", "    "))
+            value = (
+                "no default"
+                if parameter.value is None
+                else f"default {printer.number(parameter.value)}"
+            )
+            described.append(
+                paragraph(
+                    f"{self.names[name]}: {parameter.about or 'a parameter'} ({value})",
+                    "    ",
+                    "    ",
+                )
+            )
         for name, law in self.model.laws.items():
             signature.append(f"{self.names[name]}: Any = None")
             value = f"default {law.default}" if law.default else "no default"
-            described.append(paragraph(f"{self.names[name]}: the law of {'the ' + law.about if law.about else 'a time'} ({value})", "    ", "    "))
+            described.append(
+                paragraph(
+                    f"{self.names[name]}: the law of "
+                    f"{'the ' + law.about if law.about else 'a time'} ({value})",
+                    "    ",
+                    "    ",
+                )
+            )
         return signature, described
 
 
@@ -216,29 +345,53 @@ def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
     public = identifiers([m.name for m in measures])
     for measure in measures:
         if measure.name + "_at" in public and is_timed(measure.expression):
-            raise NotApplicableError(f"{measure.name}_at would name both a measure and {measure.name} over time", measure.location, "Rename one.")
+            raise NotApplicableError(
+                f"{measure.name}_at would name both a measure and {measure.name} over time",
+                measure.location,
+                "Rename one.",
+            )
         public.setdefault(measure.name + "_at", measure.name + "_at")
     functions = []
     for measure in measures:
         with about(measure):
             functions += module.functions(measure, public)
     helpers, laws = [module.check(), module.system()], module.default_laws()
-    code = "\n".join([*laws, *(h.signature + h.body for h in (*helpers, *(h for f in functions for h in f.helpers)))])
+    code = "\n".join(
+        [
+            *laws,
+            *(h.signature + h.body for h in (*helpers, *(h for f in functions for h in f.helpers))),
+        ]
+    )
     private = sorted(set(re.findall(r"\b_([A-Za-z]\w*)", code)))
-    runtime = bundle(["Binding", "arguments", "Any", "ArrayLike", "DomainError", "AccuracyWarning", *private])
+    runtime = bundle(
+        ["Binding", "arguments", "Any", "ArrayLike", "DomainError", "AccuracyWarning", *private]
+    )
     # A measure named like something that the solver uses is reached through the module's __getattr__.
-    reserved = {*dir(builtins), *re.findall(r"\w+", runtime.imports), "annotations", "DomainError", "AccuracyWarning"}
+    reserved = {
+        *dir(builtins),
+        *re.findall(r"\w+", runtime.imports),
+        "annotations",
+        "DomainError",
+        "AccuracyWarning",
+    }
     signature, described = module.keywords()
     model = derivation.model
     return render(
         "module.py.j2",
         title=paragraph(model.title + "."),
-        remarks=[paragraph(text) for text in (model.source and f"Source: {model.source}.", model.notes, *module.notes) if text],
+        remarks=[
+            paragraph(text)
+            for text in (model.source and f"Source: {model.source}.", model.notes, *module.notes)
+            if text
+        ],
         signature=signature,
         described=described,
         ambiguous=bool({"l", "I", "O"} & {*module.names.values(), *public.values()}),
         functions=functions,
-        exported=sorted([f.name for f in functions] + ["AccuracyWarning", "DomainError"], key=lambda n: (n.isupper() is False, n[0].islower(), n)),
+        exported=sorted(
+            [f.name for f in functions] + ["AccuracyWarning", "DomainError"],
+            key=lambda n: (n.isupper() is False, n[0].islower(), n),
+        ),
         hidden=[f.name for f in functions if f.name in reserved],
         helpers=helpers,
         laws=laws,

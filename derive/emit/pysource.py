@@ -8,7 +8,18 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from derive.methods.description import forcing_key
-from derive.model.expression import ZERO, Add, Call, Expr, Factor, Integral, Mul, Named, Rational, Term
+from derive.model.expression import (
+    ZERO,
+    Add,
+    Call,
+    Expr,
+    Factor,
+    Integral,
+    Mul,
+    Named,
+    Rational,
+    Term,
+)
 from derive.model.printing import Printer, decimal
 from derive.model.records import Diagram, Model
 from derive.model.traversal import nodes, steps
@@ -35,7 +46,14 @@ def plain(text: str) -> str:
 
 
 def paragraph(text: str, indent: str = "", hanging: str = "") -> str:
-    return textwrap.fill(plain(text), WIDTH - 8, initial_indent=indent, subsequent_indent=indent + hanging, break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(
+        plain(text),
+        WIDTH - 8,
+        initial_indent=indent,
+        subsequent_indent=indent + hanging,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def statement(head: str, value: str, indent: str = "    ", tail: str = "") -> str:
@@ -50,14 +68,22 @@ def call(head: str, arguments: str, indent: str = "    ", tail: str = "") -> str
     if len(line) <= WIDTH:
         return line.replace("\0", " ")
     inner, rows, row = indent + "    ", [], ""
-    for word in arguments.replace(" + ", "\n+ ").replace(" - ", "\n- ").replace(", ", ",\n").split("\n"):
-        for piece in [word] if len(word) < WIDTH - 12 else word.replace(" * ", "\n* ").replace(" / ", "\n/ ").split("\n"):
+    for word in (
+        arguments.replace(" + ", "\n+ ").replace(" - ", "\n- ").replace(", ", ",\n").split("\n")
+    ):
+        for piece in (
+            [word]
+            if len(word) < WIDTH - 12
+            else word.replace(" * ", "\n* ").replace(" / ", "\n/ ").split("\n")
+        ):
             if row and len(inner) + len(row) + len(piece) >= WIDTH:
                 rows.append(inner + row)
                 row = piece
             else:
                 row = f"{row} {piece}" if row else piece
-    return "\n".join([f"{indent}{head}(", *rows, inner + row, f"{indent}){tail}"]).replace("\0", " ")
+    return "\n".join([f"{indent}{head}(", *rows, inner + row, f"{indent}){tail}"]).replace(
+        "\0", " "
+    )
 
 
 def quoted(text: str) -> str:
@@ -106,7 +132,11 @@ class PyPrinter(Printer):
         for name in named:
             if share:
                 visit(name.definition)
-            assign(name, name.name if name.name not in ("l", "I", "O") else name.name + "_", name.definition)
+            assign(
+                name,
+                name.name if name.name not in ("l", "I", "O") else name.name + "_",
+                name.definition,
+            )
         for root in roots if share else ():
             visit(root)
         return lines
@@ -122,17 +152,27 @@ class PyPrinter(Printer):
 
     def signed_terms(self, node: Expr) -> list[tuple[str, str]]:
         assert isinstance(node, Add)
-        return [("+", self.locals[t]) if t in self.locals else Printer.signed_terms(self, t)[0] for t in node.terms]
+        return [
+            ("+", self.locals[t]) if t in self.locals else Printer.signed_terms(self, t)[0]
+            for t in node.terms
+        ]
 
     def sum(self, node: Add) -> str:
         if len(node.terms) <= _LONGEST_SUM:
             return super().sum(node)
         # Python's compiler recurses once for each term, so a long sum is bracketed in runs.
         size = max(_LONGEST_SUM, len(node.terms) // _LONGEST_SUM + 1)
-        return " + ".join(f"({super(PyPrinter, self).sum(Add(node.terms[i : i + size]))})" for i in range(0, len(node.terms), size))
+        return " + ".join(
+            f"({super(PyPrinter, self).sum(Add(node.terms[i : i + size]))})"
+            for i in range(0, len(node.terms), size)
+        )
 
     def number(self, value: Rational) -> str:
-        return decimal(value) or (repr(float(value)) if max(abs(value.numerator), value.denominator) > 10**15 else f"{value.numerator} / {value.denominator}")
+        return decimal(value) or (
+            repr(float(value))
+            if max(abs(value.numerator), value.denominator) > 10**15
+            else f"{value.numerator} / {value.denominator}"
+        )
 
     def symbol(self, name: str) -> str:
         self.used.add(name)
@@ -143,7 +183,10 @@ class PyPrinter(Printer):
 
     def laws(self, factors: Sequence[Factor]) -> list[str]:
         """Keyword arguments such as survival=[G]."""
-        groups = {kind: [self.symbol(f.name) for f in factors if f.kind == kind] for kind in ("density", "survival", "cdf")}
+        groups = {
+            kind: [self.symbol(f.name) for f in factors if f.kind == kind]
+            for kind in ("density", "survival", "cdf")
+        }
         return [f"{kind}=[{', '.join(laws)}]" for kind, laws in groups.items() if laws]
 
     def integral(self, node: Integral) -> str:
@@ -165,7 +208,9 @@ class PyPrinter(Printer):
             case "average", (Term() as term,):
                 return f"_average({self.quantity(term)})"
             case "accumulated", (Term() as term, discount):
-                options = f", {self(discount)}" * (discount != ZERO) + f", order={term.order}" * bool(term.order)
+                options = f", {self(discount)}" * (
+                    discount != ZERO
+                ) + f", order={term.order}" * bool(term.order)
                 return f"_accumulated({self.quantity(term)}{options})"
             case "total", (integrand,):
                 return f"_total_of(lambda\0t:\0{self(integrand)}, t)"
@@ -182,5 +227,7 @@ class PyPrinter(Printer):
             return f"system_.frequency({', '.join(map(str, term.targets))})"
         arguments = [quoted(str(state)) for state in term.targets]
         if term.absorbing:
-            arguments.append(f"absorbing=[{', '.join(quoted(s) for s in system.states if s in term.absorbing)}]")
+            arguments.append(
+                f"absorbing=[{', '.join(quoted(s) for s in system.states if s in term.absorbing)}]"
+            )
         return f"system_.probability({', '.join(arguments)})"

@@ -61,7 +61,10 @@ class Sheet:
         self.printed: list[Expr] = []
 
     def display(
-        self, equations: Iterable[Sequence[Expr | str]], printer: TexPrinter | None = None, packed: bool = False
+        self,
+        equations: Iterable[Sequence[Expr | str]],
+        printer: TexPrinter | None = None,
+        packed: bool = False,
     ) -> Display:
         """Each equation is its left side and one or more right sides; a string is LaTeX."""
         display = Display(packed=packed)
@@ -71,7 +74,9 @@ class Sheet:
             self.printed += rights
         return display
 
-    def define(self, names: Iterable[Expr], packed: bool = False, printer: TexPrinter | None = None) -> Display:
+    def define(
+        self, names: Iterable[Expr], packed: bool = False, printer: TexPrinter | None = None
+    ) -> Display:
         """The definitions of those of the names that have none yet."""
         fresh = [n for n in dict.fromkeys(names) if isinstance(n, Named) and n not in self.defined]
         self.defined.update(fresh)
@@ -81,7 +86,10 @@ class Sheet:
         """The definitions that some values still need, the outermost first."""
         needed = steps(*values, into=lambda named: named.role != "measure")
         order = {"part": 0, "weight": 1, "step": 2, "kernel": 3}
-        wanted = sorted((n for n in needed if n.role != "measure" and "'" not in n.letter), key=lambda n: order[n.role])
+        wanted = sorted(
+            (n for n in needed if n.role != "measure" and "'" not in n.letter),
+            key=lambda n: order[n.role],
+        )
         return self.define(wanted, printer=printer)
 
     def mentions(self, text: str) -> bool:

@@ -8,7 +8,7 @@ from derive.errors import NotApplicableError
 from derive.methods.description import terms_in
 from derive.methods.planning import Planner, forcing_of
 from derive.methods.refusals import periods_of
-from derive.model.expression import ONE, ZERO, Expr, Sym, Term
+from derive.model.expression import ZERO, Expr, Sym, Term
 from derive.model.records import Diagram, Kernel, Model, Renewal
 
 
@@ -66,7 +66,9 @@ def _planned(model: Model, name: str) -> Term | None:
 def _of_diagram(model: Model, diagram: Diagram) -> Chart:
     """Up states are those of the measure availability; failing that, those that reliability allows."""
     up: set[str] | None = None
-    cut = next((t for m in model.measures.values() for t in terms_in(m.expression) if t.absorbing), None)
+    cut = next(
+        (t for m in model.measures.values() for t in terms_in(m.expression) if t.absorbing), None
+    )
     if term := _planned(model, "availability"):
         up = set(map(str, term.targets))
     elif term := _planned(model, "unavailability"):
@@ -78,11 +80,26 @@ def _of_diagram(model: Model, diagram: Diagram) -> Chart:
     except NotApplicableError:
         origins = None
     states = [
-        State(name, None if up is None else name in up, None if origins is None else name in origins, name in diagram.start)
+        State(
+            name,
+            None if up is None else name in up,
+            None if origins is None else name in origins,
+            name in diagram.start,
+        )
         for name in diagram.states
     ]
     arrows = [
-        Arrow(m.source, m.target, m.weight, m.clock, bool(m.restart & (set(diagram.clocks[m.source]) - {m.clock}) & set(diagram.clocks[m.target])))
+        Arrow(
+            m.source,
+            m.target,
+            m.weight,
+            m.clock,
+            bool(
+                m.restart
+                & (set(diagram.clocks[m.source]) - {m.clock})
+                & set(diagram.clocks[m.target])
+            ),
+        )
         for m in diagram.transitions
     ]
     return Chart(model, states, arrows)
@@ -92,7 +109,11 @@ def _of_renewal(model: Model, renewal: Renewal) -> Chart:
     kernels = list(renewal.kernel.values())
     names = sorted({state for k in kernels for state in (k.source, *k.via, k.target)}, key=int)
     term = _planned(model, "availability")
-    up = {renewal.equations[u].state for u, forcing in forcing_of(renewal, term).items() if forcing} if term else None
+    up = (
+        {renewal.equations[u].state for u, forcing in forcing_of(renewal, term).items() if forcing}
+        if term
+        else None
+    )
     first = next(iter(terms_in(*(m.expression for m in model.measures.values()))), None)
     start = renewal.equations[str(first.targets[0])].state if first else ""
     passed = {state for k in kernels for state in k.via} - {k.source for k in kernels}
@@ -103,7 +124,10 @@ def _of_renewal(model: Model, renewal: Renewal) -> Chart:
     for kernel in kernels:
         for pair in zip((kernel.source, *kernel.via), kernel.via, strict=False):
             arrows.setdefault(pair, Arrow(*pair, ZERO))
-    states = [State(name, None if up is None else name in up, name not in passed, name == start) for name in names]
+    states = [
+        State(name, None if up is None else name in up, name not in passed, name == start)
+        for name in names
+    ]
     return Chart(model, states, list(arrows.values()))
 
 

@@ -17,7 +17,13 @@ from derive.model.traversal import Evaluator, steps
 
 # The size of a SymPy tree, counted without sharing, past which SymPy itself cannot work with it.
 MOST_NODES = 2_000_000
-_FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "pow": sympy.Pow, "gamma": sympy.gamma, "digamma": sympy.digamma}
+_FUNCTIONS = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "pow": sympy.Pow,
+    "gamma": sympy.gamma,
+    "digamma": sympy.digamma,
+}
 
 
 class _Converter(Evaluator[Any]):
@@ -28,14 +34,20 @@ class _Converter(Evaluator[Any]):
         if isinstance(node, Add) and node not in self.known:
             self.known[node] = sympy.Add(*map(self.value, node.terms))
         elif isinstance(node, Mul) and node not in self.known:
-            self.known[node] = sympy.Mul(self.number(node.coefficient), *(self.value(b) ** n for b, n in node.powers))
+            self.known[node] = sympy.Mul(
+                self.number(node.coefficient), *(self.value(b) ** n for b, n in node.powers)
+            )
         return super().value(node)
 
     def atom(self, node: Expr) -> Any:
         if isinstance(node, Sym):
             return sympy.Symbol(node.name)
         if isinstance(node, Call):
-            return sympy.oo if node.function == "inf" else _FUNCTIONS[node.function](*map(self, node.args))
+            return (
+                sympy.oo
+                if node.function == "inf"
+                else _FUNCTIONS[node.function](*map(self, node.args))
+            )
         if not isinstance(node, Integral):
             raise NotApplicableError(f"{node!r} has no closed form")
         single = len(node.factors) == 1
@@ -46,7 +58,9 @@ class _Converter(Evaluator[Any]):
             t = sympy.Symbol("t")
             suffix = {"density": "pdf", "survival": "bar", "cdf": ""}
             laws = [sympy.Function(f.name + suffix[f.kind])(t) for f in node.factors]
-            return sympy.Integral(sympy.Mul(t**n / factorial(n), sympy.exp(-z * t), *laws), (t, 0, sympy.oo))
+            return sympy.Integral(
+                sympy.Mul(t**n / factorial(n), sympy.exp(-z * t), *laws), (t, 0, sympy.oo)
+            )
         if z == 0 and n == 1 and node.factors[0].kind == "density":
             return sympy.Function("mean")(sympy.Symbol(name))
         s = sympy.Symbol("s")
@@ -64,7 +78,9 @@ def to_sympy(value: Expr) -> Any:
         sizes[named] = min(count(named.definition), MOST_NODES)
     if count(value) > MOST_NODES:
         hint = "Use its steps, or the generated Python module."
-        raise TooLargeError(f"with its steps put in, the expression has over {MOST_NODES:,} nodes", hint=hint)
+        raise TooLargeError(
+            f"with its steps put in, the expression has over {MOST_NODES:,} nodes", hint=hint
+        )
     return _Converter()(value)
 
 
@@ -86,5 +102,7 @@ def inverse_to_sympy(inverse: Inverse) -> Any:
         if roots := part.roots():
             total += sympy.Add(*(summand.subs(s, to_sympy(root)) for root in roots))
         else:
-            total += sympy.RootSum(sympy.Poly(to_sympy(part.polynomial), s), sympy.Lambda(s, summand), auto=False)
+            total += sympy.RootSum(
+                sympy.Poly(to_sympy(part.polynomial), s), sympy.Lambda(s, summand), auto=False
+            )
     return total

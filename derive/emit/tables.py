@@ -21,8 +21,16 @@ FORMATS = ("table", "csv", "json", "latex")
 class Table(Sequence[dict[str, Any]]):
     """Rows of results, each a dictionary by column. `print` gives the terminal form."""
 
-    def __init__(self, rows: Sequence[Mapping[str, Any]], symbols: Mapping[str, str] | None = None, digits: int | None = None):
-        self._rows = [{key: float(v) if isinstance(v, Fraction) else v for key, v in row.items()} for row in rows]
+    def __init__(
+        self,
+        rows: Sequence[Mapping[str, Any]],
+        symbols: Mapping[str, str] | None = None,
+        digits: int | None = None,
+    ):
+        self._rows = [
+            {key: float(v) if isinstance(v, Fraction) else v for key, v in row.items()}
+            for row in rows
+        ]
         self.columns = list(dict.fromkeys(column for row in rows for column in row))
         self._symbols, self._digits = dict(symbols or {}), digits
 
@@ -39,7 +47,11 @@ class Table(Sequence[dict[str, Any]]):
         return [row.get(name) for row in self._rows]
 
     def _without(self, column: str) -> Table:
-        return Table([{k: v for k, v in row.items() if k != column} for row in self._rows], self._symbols, self._digits)
+        return Table(
+            [{k: v for k, v in row.items() if k != column} for row in self._rows],
+            self._symbols,
+            self._digits,
+        )
 
     def _spelt(self, value: Any, digits: int | None) -> str:
         """A cell; without `digits`, a float in full."""
@@ -52,7 +64,9 @@ class Table(Sequence[dict[str, Any]]):
         return mpmath.nstr(value, self._digits or 15, strip_zeros=False).lstrip("+")
 
     def _cells(self, digits: int | None) -> list[list[str]]:
-        return [[self._spelt(row.get(column), digits) for column in self.columns] for row in self._rows]
+        return [
+            [self._spelt(row.get(column), digits) for column in self.columns] for row in self._rows
+        ]
 
     def _is_text(self, column: str) -> bool:
         return any(isinstance(value, str) for value in self.column(column))
@@ -60,7 +74,9 @@ class Table(Sequence[dict[str, Any]]):
     def format(self, form: str = "table") -> str:
         """The table as "table", "csv", "json" or "latex"."""
         if form not in FORMATS:
-            raise DeriveError(f"'{form}' is not a format", hint=f"The formats are {', '.join(FORMATS)}.")
+            raise DeriveError(
+                f"'{form}' is not a format", hint=f"The formats are {', '.join(FORMATS)}."
+            )
         return getattr(self, "_" + form)()
 
     def __str__(self) -> str:
@@ -74,7 +90,13 @@ class Table(Sequence[dict[str, Any]]):
         if len(rows) == 2 and len(self.columns) > 1 and not any(left):
             rows, left = [list(pair) for pair in zip(*rows, strict=True)], [True, True]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(c.ljust(w) if flush else c.rjust(w) for c, w, flush in zip(row, widths, left, strict=True)) for row in rows]
+        lines = [
+            "  ".join(
+                c.ljust(w) if flush else c.rjust(w)
+                for c, w, flush in zip(row, widths, left, strict=True)
+            )
+            for row in rows
+        ]
         return "".join(line.rstrip() + "\n" for line in lines)
 
     def _csv(self) -> str:
@@ -86,7 +108,10 @@ class Table(Sequence[dict[str, Any]]):
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(inert, self.columns))
         for row in self._rows:
-            writer.writerow(inert(v) if isinstance(v := row.get(c), str) else self._spelt(v, None) for c in self.columns)
+            writer.writerow(
+                inert(v) if isinstance(v := row.get(c), str) else self._spelt(v, None)
+                for c in self.columns
+            )
         return stream.getvalue()
 
     def _json(self) -> str:
@@ -96,9 +121,16 @@ class Table(Sequence[dict[str, Any]]):
             if value != value:
                 return "null"
             spelt = self._spelt(value, None)
-            return json.dumps(spelt) if abs(value) == math.inf else spelt.replace(".e", "e").removesuffix(".")
+            return (
+                json.dumps(spelt)
+                if abs(value) == math.inf
+                else spelt.replace(".e", "e").removesuffix(".")
+            )
 
-        rows = ["{" + ", ".join(f"{json.dumps(key)}: {literal(v)}" for key, v in row.items()) + "}" for row in self._rows]
+        rows = [
+            "{" + ", ".join(f"{json.dumps(key)}: {literal(v)}" for key, v in row.items()) + "}"
+            for row in self._rows
+        ]
         return "[\n  " + ",\n  ".join(rows) + "\n]\n"
 
     def _latex(self) -> str:
@@ -108,12 +140,30 @@ class Table(Sequence[dict[str, Any]]):
                 return textext.escape(spelt)
             return f"${scientific(spelt)}$".replace("inf", r"\infty")
 
-        head = " & ".join(self._symbols.get(column) or textext.escape(column) for column in self.columns)
-        body = [" & ".join(cell(row.get(column)) for column in self.columns) + r" \\" for row in self._rows]
+        head = " & ".join(
+            self._symbols.get(column) or textext.escape(column) for column in self.columns
+        )
+        body = [
+            " & ".join(cell(row.get(column)) for column in self.columns) + r" \\"
+            for row in self._rows
+        ]
         kinds = "".join("l" if self._is_text(column) else "r" for column in self.columns)
-        return "\n".join([f"\\begin{{tabular}}{{{kinds}}}", r"\toprule", head + r" \\", r"\midrule", *body, r"\bottomrule", "\\end{tabular}\n"])
+        return "\n".join(
+            [
+                f"\\begin{{tabular}}{{{kinds}}}",
+                r"\toprule",
+                head + r" \\",
+                r"\midrule",
+                *body,
+                r"\bottomrule",
+                "\\end{tabular}\n",
+            ]
+        )
 
     def _repr_html_(self) -> str:
         rows = [("th", self.columns), *(("td", cells) for cells in self._cells(8))]
-        body = "".join("<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>" for tag, cells in rows)
+        body = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
+            for tag, cells in rows
+        )
         return f"<table>{body}</table>"

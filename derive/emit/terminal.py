@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from derive.algebra.inverse import Inverse
 from derive.methods.expansion import Expansion
-from derive.model.expression import Call, Expr, S, T, add, exp
+from derive.model.expression import Expr
 from derive.model.printing import Printer
 from derive.model.traversal import entries_in, steps
 
@@ -24,7 +23,14 @@ def wrapped(head: str, body: str, indent: str = "") -> str:
         breaks = [m.start() for m in _BREAK.finditer(window)]
         late = [at for at in breaks if at > len(window) // 3] or breaks
         if late:
-            at = start + min(late, key=lambda at: (window.count("(", 0, at) - window.count(")", 0, at), window[at + 1] == "/", -at))
+            at = start + min(
+                late,
+                key=lambda at: (
+                    window.count("(", 0, at) - window.count(")", 0, at),
+                    window[at + 1] == "/",
+                    -at,
+                ),
+            )
         elif after := _BREAK.search(body, end):
             at = after.start()
         else:
@@ -46,19 +52,31 @@ class Listing:
     def equation(self, head: str, value: Expr, conditions: Iterable[Expr] = ()) -> None:
         conditions = list(conditions)
         self.lines.append(wrapped(head, self.printer(value)))
-        needed = steps(value, *conditions, into=lambda n: n.role != "measure" and n not in self._defined)
-        fresh = [n for n in needed if n.role != "measure" and n not in self._defined and "'" not in n.letter]
+        needed = steps(
+            value, *conditions, into=lambda n: n.role != "measure" and n not in self._defined
+        )
+        fresh = [
+            n
+            for n in needed
+            if n.role != "measure" and n not in self._defined and "'" not in n.letter
+        ]
         fresh.sort(key=lambda n: (n.role == "kernel", n.role != "part"))
         self._defined.update(fresh)
-        self.lines += ["  where"] * bool(fresh) + [wrapped(self.printer(n), self.printer(n.definition), "    ") for n in fresh]
+        self.lines += ["  where"] * bool(fresh) + [
+            wrapped(self.printer(n), self.printer(n.definition), "    ") for n in fresh
+        ]
         for factor in entries_in(value):
             if factor.entry and factor.name not in self._entries:
                 self._entries.add(factor.name)
                 _, origin, state, clock = factor.entry
                 what = f"rate at which {clock} ends in" if clock else "probability of"
-                self.lines.append(f"    {factor.name}(x) is the {what} {state} at age x, in a period begun in {origin}")
+                self.lines.append(
+                    f"    {factor.name}(x) is the {what} {state} at age x, in a period begun in {origin}"
+                )
         if conditions:
-            self.lines.append("  provided " + " and ".join(f"{self.printer(c)} > 0" for c in conditions))
+            self.lines.append(
+                "  provided " + " and ".join(f"{self.printer(c)} > 0" for c in conditions)
+            )
 
     def fraction(self, head: str, expansion: Expansion) -> None:
         ratio, field = expansion.ratio, expansion.field
@@ -66,7 +84,9 @@ class Listing:
             self.lines.append(wrapped(head, self.printer(expansion.expression())))
             return
         names = [self.printer.tight(variable) for variable in field.variables]
-        self.lines.append(wrapped(head, f"({field.text(ratio.top, names)}) / ({field.text(ratio.bottom, names)})"))
+        self.lines.append(
+            wrapped(head, f"({field.text(ratio.top, names)}) / ({field.text(ratio.bottom, names)})")
+        )
 
     def note(self, text: str) -> None:
         self.lines.append(text)

@@ -2,25 +2,46 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Mapping
 from fractions import Fraction
 
 from derive.methods.naming import Namer
 from derive.methods.planning import is_timed
-from derive.model.expression import ZERO, Add, Call, Expr, Factor, Integral, Mul, Named, Num, Rational, Sym, T, Term
+from derive.model.expression import (
+    ZERO,
+    Call,
+    Expr,
+    Factor,
+    Integral,
+    Named,
+    Num,
+    Rational,
+    Sym,
+    T,
+    Term,
+)
 from derive.model.greek import GREEK_NAMES
 from derive.model.printing import Printer, decimal
 from derive.model.records import Diagram, Distribution, Model, Renewal
 
-_CUSTOMARY = {"availability": "A", "unavailability": "U", "reliability": "R", "busy": "B", "visits": "V"}
+_CUSTOMARY = {
+    "availability": "A",
+    "unavailability": "U",
+    "reliability": "R",
+    "busy": "B",
+    "visits": "V",
+}
 _PASSAGE = re.compile(r"(\d+)(?:_(\d+))?(?:_via([\d_]*\d))?((?:_b)*)")
 
 
 def word(name: str) -> str:
     if name in GREEK_NAMES:
         return "\\" + name
-    return name if len(name) == 1 or name.isdigit() else "\\mathit{" + name.replace("_", r"\_") + "}"
+    return (
+        name if len(name) == 1 or name.isdigit() else "\\mathit{" + name.replace("_", r"\_") + "}"
+    )
 
 
 def symbol(name: str, accent: str = "") -> str:
@@ -31,10 +52,16 @@ def symbol(name: str, accent: str = "") -> str:
         base, index = name, ""
     head = word(base)
     if accent:
-        wide = {"tilde": "widetilde", "bar": "overline"}[accent] if head.startswith("\\mathit") else accent
+        wide = (
+            {"tilde": "widetilde", "bar": "overline"}[accent]
+            if head.startswith("\\mathit")
+            else accent
+        )
         head = f"\\{wide}{{{head}}}"
     index = index.strip("_")
-    return head + (f"_{{{index.replace('_', ',') if index[0].isdigit() else word(index)}}}" if index else "")
+    return head + (
+        f"_{{{index.replace('_', ',') if index[0].isdigit() else word(index)}}}" if index else ""
+    )
 
 
 def indexed(letter: str, index: str, accent: str = "") -> str:
@@ -46,9 +73,13 @@ def indexed(letter: str, index: str, accent: str = "") -> str:
     match = _PASSAGE.fullmatch(index)
     if not match:
         return symbol(letter, accent) + primes + (f"_{{{word(index)}}}" if index else "")
-    above = r"\prime" * (len(match[4]) // 2 + len(primes)) + (f"({match[3].replace('_', ',')})" if match[3] else "")
+    above = r"\prime" * (len(match[4]) // 2 + len(primes)) + (
+        f"({match[3].replace('_', ',')})" if match[3] else ""
+    )
     below = match[1] + (f",{match[2]}" if match[2] else "")
-    return f"{symbol(letter, accent) if letter.isalpha() else word(letter)}_{{{below}}}" + (f"^{{{above}}}" if above else "")
+    return f"{symbol(letter, accent) if letter.isalpha() else word(letter)}_{{{below}}}" + (
+        f"^{{{above}}}" if above else ""
+    )
 
 
 def number(value: Rational | float, digits: int | None = None) -> str:
@@ -64,7 +95,11 @@ def number(value: Rational | float, digits: int | None = None) -> str:
 
 def scientific(spelling: str) -> str:
     mantissa, _, exponent = spelling.partition("e")
-    return f"{mantissa} \\times 10^{{{int(exponent)}}}".removeprefix("1 \\times ") if exponent else mantissa
+    return (
+        f"{mantissa} \\times 10^{{{int(exponent)}}}".removeprefix("1 \\times ")
+        if exponent
+        else mantissa
+    )
 
 
 def verbatim(latex: str) -> Expr:
@@ -77,8 +112,19 @@ class TexPrinter(Printer):
 
     star = r" \ast "
 
-    def __init__(self, model: Model, when: str = "t", variable: str = "t", renamed: Mapping[str, str] | None = None):
-        self.model, self.when, self.variable, self.renamed = model, when, Sym(variable), dict(renamed or {})
+    def __init__(
+        self,
+        model: Model,
+        when: str = "t",
+        variable: str = "t",
+        renamed: Mapping[str, str] | None = None,
+    ):
+        self.model, self.when, self.variable, self.renamed = (
+            model,
+            when,
+            Sym(variable),
+            dict(renamed or {}),
+        )
         self.namer = Namer(model)
         self._inline = False
 
@@ -100,14 +146,22 @@ class TexPrinter(Printer):
         if name in self.renamed:
             return self.renamed[name]
         if parameter and parameter.latex:
-            return parameter.latex if re.fullmatch(r"\\?[A-Za-z]+", parameter.latex) else f"{{{parameter.latex}}}"
+            return (
+                parameter.latex
+                if re.fullmatch(r"\\?[A-Za-z]+", parameter.latex)
+                else f"{{{parameter.latex}}}"
+            )
         system = self.model.system
         if isinstance(system, Renewal) and name in system.functions and name not in system.written:
             return symbol(name, "tilde") + "(0)"
         return self.function_name(name) if re.fullmatch(r"[pmq]\d.*_via.*", name) else symbol(name)
 
     def function_name(self, name: str, accent: str = "") -> str:
-        return indexed(name[0], name[1:], accent) if re.fullmatch(r"[pmqQ]\d.*_(via\d.*|b)", name) else symbol(name, accent)
+        return (
+            indexed(name[0], name[1:], accent)
+            if re.fullmatch(r"[pmqQ]\d.*_(via\d.*|b)", name)
+            else symbol(name, accent)
+        )
 
     def measure(self, name: str) -> str:
         letter = _CUSTOMARY.get(name.lower())
@@ -122,18 +176,26 @@ class TexPrinter(Printer):
 
     def named(self, node: Named) -> str:
         if node.role == "measure":
-            timed = node.letter in self.model.measures and is_timed(self.model.measures[node.letter].expression)
+            timed = node.letter in self.model.measures and is_timed(
+                self.model.measures[node.letter].expression
+            )
             head = self.measure(node.letter)
             if not timed:
                 return head
             return f"\\widetilde{{{head}}}(s)" if self.when == "s" else f"{head}({self.when})"
         is_transform = node.argument in ("s", "0", "0,s") and node.role in ("kernel", "weight")
-        head = indexed(node.letter, node.index, "tilde" if is_transform and "'" not in node.letter else "")
-        return f"{head}({self.renamed.get(node.argument, node.argument)})" if node.argument else head
+        head = indexed(
+            node.letter, node.index, "tilde" if is_transform and "'" not in node.letter else ""
+        )
+        return (
+            f"{head}({self.renamed.get(node.argument, node.argument)})" if node.argument else head
+        )
 
     def quotient(self, above: list[str], below: list[str]) -> str:
         if self._inline:
-            return f"{' '.join(above)}/{below[0] if len(below) == 1 else self.group(' '.join(below))}"
+            return (
+                f"{' '.join(above)}/{below[0] if len(below) == 1 else self.group(' '.join(below))}"
+            )
         return f"\\frac{{{self._joined(above)}}}{{{self._joined(below)}}}"
 
     def _joined(self, factors: list[str]) -> str:
@@ -145,7 +207,7 @@ class TexPrinter(Printer):
     def join(self, factors: list[str]) -> str:
         """Factors side by side, with a thin space where a word or a number would run into the next."""
         result = factors[0]
-        for before, factor in zip(factors, factors[1:], strict=False):
+        for before, factor in itertools.pairwise(factors):
             wordy = any(f.startswith(("\\mathit", "\\mathrm")) for f in (before, factor))
             result += (r" \cdot " if factor[0].isdigit() else r"\, " if wordy else " ") + factor
         return result
@@ -168,11 +230,19 @@ class TexPrinter(Printer):
         if factor.kind == "hazard":
             return (symbol(law.hazard) if law.hazard else f"h_{{{symbol(law.name)}}}") + at
         lower = law.name[0].lower() + law.name[1:]
-        usable = lower != law.name and re.fullmatch(r"[a-r]\d*", lower) and lower not in self.namer.user_names
-        return (symbol(law.density or lower) if law.density or usable else f"f_{{{symbol(law.name)}}}") + at
+        usable = (
+            lower != law.name
+            and re.fullmatch(r"[a-r]\d*", lower)
+            and lower not in self.namer.user_names
+        )
+        return (
+            symbol(law.density or lower) if law.density or usable else f"f_{{{symbol(law.name)}}}"
+        ) + at
 
     def integral(self, node: Integral) -> str:
-        return f"\\int_0^\\infty {self.integrand(node.rates, node.factors)} \\, d{self(self.variable)}"
+        return (
+            f"\\int_0^\\infty {self.integrand(node.rates, node.factors)} \\, d{self(self.variable)}"
+        )
 
     def call(self, node: Call) -> str:
         match node.function, node.args:
@@ -191,7 +261,11 @@ class TexPrinter(Printer):
             case "pow", (x, Num(value=half)) if half == Fraction(1, 2):
                 return f"\\sqrt{{{self(x)}}}"
             case (("log" | "cos" | "sin" | "gamma" | "digamma" | "delta") as name, (x,)):
-                return "\\" + {"gamma": "Gamma", "digamma": "psi"}.get(name, name) + self.group(self.small(x))
+                return (
+                    "\\"
+                    + {"gamma": "Gamma", "digamma": "psi"}.get(name, name)
+                    + self.group(self.small(x))
+                )
             case "mean", (Sym(name=law),):
                 return f"m_{{{symbol(law)}}}"
             case "transform", (Sym(name=name), Num(value=n), z):
@@ -201,7 +275,12 @@ class TexPrinter(Printer):
                 return f"{head}{primes}({self.small(z)})"
             case "difference", (Sym(name=name), *rates):
                 counts = {rate: rates.count(rate) for rate in rates}
-                knots = [f"\\langle {self.small(z)} \\rangle_{{{n}}}" if n > 2 else ", ".join([self.small(z)] * n) for z, n in counts.items()]
+                knots = [
+                    f"\\langle {self.small(z)} \\rangle_{{{n}}}"
+                    if n > 2
+                    else ", ".join([self.small(z)] * n)
+                    for z, n in counts.items()
+                ]
                 return f"{symbol(name, 'tilde')}[{', '.join(knots)}]"
             case (("cdf" | "survival" | "density" | "hazard") as kind, (Sym(name=law), x)):
                 return self.law_function(Factor(law, kind), self(x))
@@ -234,7 +313,11 @@ class TexPrinter(Printer):
         if node.kind == "probability":
             return f"\\Pr\\{{\\text{{in }} {self.states(list(map(str, node.targets)))} \\text{{ at }} {t}\\}}"
         moves = [system.transitions[int(i)] for i in node.targets]
-        arrows = list(dict.fromkeys(f"{self.namer.labels[m.source]} \\to {self.namer.labels[m.target]}" for m in moves))
+        arrows = list(
+            dict.fromkeys(
+                f"{self.namer.labels[m.source]} \\to {self.namer.labels[m.target]}" for m in moves
+            )
+        )
         listed = ", ".join(arrows if len(arrows) < 6 else [*arrows[:4], r"\ldots"])
         return f"\\mathrm{{rate}}\\{{{listed} \\text{{ at }} {t}\\}}"
 

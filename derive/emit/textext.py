@@ -11,14 +11,46 @@ _SPECIAL = {
     **{c: "\\" + c for c in "#$%&_{}"},
     **{c: f"${c}$" for c in "<>|"},
     **{letter: f"$\\{name}$" for letter, name in GREEK.items()},
-    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
-    **{"[": "{[}", "]": "{]}", "*": "{*}", "`": r"\textasciigrave{}", '"': "''"},
-    **{"–": "--", "—": "---", "−": "$-$", "×": r"$\times$", "·": r"$\cdot$", "→": r"$\to$"},
-    **{"≤": r"$\le$", "≥": r"$\ge$", "∞": r"$\infty$", "°": r"$^\circ$", "±": r"$\pm$"},
-    **{"‘": "`", "’": "'", "“": "``", "”": "''", "€": "EUR", "£": r"\pounds{}", "§": r"\S{}"},
-    **{c: f"\\{name}{{}}" for c, name in zip("ßøØłŁæÆœŒ", ("ss", "o", "O", "l", "L", "ae", "AE", "oe", "OE"), strict=True)},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "`": r"\textasciigrave{}",
+    '"': "''",
+    "–": "--",
+    "—": "---",
+    "−": "$-$",
+    "×": r"$\times$",
+    "·": r"$\cdot$",
+    "→": r"$\to$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "∞": r"$\infty$",
+    "°": r"$^\circ$",
+    "±": r"$\pm$",
+    "‘": "`",
+    "’": "'",
+    "“": "``",
+    "”": "''",
+    "€": "EUR",
+    "£": r"\pounds{}",
+    "§": r"\S{}",
+    **{
+        c: f"\\{name}{{}}"
+        for c, name in zip(
+            "ßøØłŁæÆœŒ", ("ss", "o", "O", "l", "L", "ae", "AE", "oe", "OE"), strict=True
+        )
+    },
 }
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
 _LONGEST_WORD = 24
 
 
@@ -27,7 +59,7 @@ def _character(character: str) -> str:
         return _SPECIAL[character]
     if character.isascii() or character.isspace():
         return character if character.isprintable() and character.isascii() else " "
-    base, *marks = unicodedata.normalize("NFKD", character)
+    base, *marks = list(unicodedata.normalize("NFKD", character))
     if base.isascii() and base.isalpha() and marks and unicodedata.combining(marks[0]):
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}" if marks[0] in _ACCENTS else base
     if base != character:

@@ -24,6 +24,12 @@ class Writer:
     def escape(text: str) -> str:
         raise NotImplementedError
 
+    def strong(self, text: str) -> Raw:
+        raise NotImplementedError
+
+    def code(self, text: str) -> Raw:
+        raise NotImplementedError
+
     def _cell(self, cell: str) -> str:
         return cell if isinstance(cell, Raw) else self.escape(cell)
 
@@ -45,16 +51,28 @@ class Writer:
 
     def _packed(self, display: Display) -> list[tuple[list[str], int | None]] | None:
         pairs = [
-            (line.printer(line.left), " ".join(f"{line.relation} {line.printer(right)}" for right in line.rights))
+            (
+                line.printer(line.left),
+                " ".join(f"{line.relation} {line.printer(right)}" for right in line.rights),
+            )
             for line in display.lines
         ]
         for across in (3, 2):
             columns = [pairs[i::across] for i in range(min(across, len(pairs)))]
-            widths = [max(width(a) for a, _ in column) + max(width(b) for _, b in column) + 1.5 for column in columns]
+            widths = [
+                max(width(a) for a, _ in column) + max(width(b) for _, b in column) + 1.5
+                for column in columns
+            ]
             if sum(widths) <= self.room + 1.5:
                 self._count += 1
                 starts = range(0, len(pairs), across)
-                return [([side for pair in pairs[i : i + across] for side in pair], self._count if i == starts[-1] else None) for i in starts]
+                return [
+                    (
+                        [side for pair in pairs[i : i + across] for side in pair],
+                        self._count if i == starts[-1] else None,
+                    )
+                    for i in starts
+                ]
         return None
 
     def _broken(self, line: Line, indent: float | None) -> list[list[str]]:
@@ -65,7 +83,10 @@ class Writer:
             pieces += [f"{line.relation} {first}", *rest]
         first, *rest = (self._fitted(text, room) for text in lines(pieces, room))
         head = ["" if indent is None else printer(line.left), first]
-        return [head, *(["", text if text.startswith("=") and indent else r"\quad " + text] for text in rest)]
+        return [
+            head,
+            *(["", text if text.startswith("=") and indent else r"\quad " + text] for text in rest),
+        ]
 
     def _fitted(self, latex: str, room: float) -> str:
         return latex
@@ -116,7 +137,8 @@ class LatexWriter(Writer):
         if not display:
             return Raw("%")
         rows = [
-            " ".join(f"{cell} &" for cell in cells[:-1]).lstrip() + f" {cells[-1]} "
+            " ".join(f"{cell} &" for cell in cells[:-1]).lstrip()
+            + f" {cells[-1]} "
             + (f"\\label{{{self.prefix}:{number}}}" if number else "\\notag")
             for cells, number in self._rows(display)
         ]
@@ -141,7 +163,13 @@ class LatexWriter(Writer):
                         row[i] = r"\hspace{0pt}" + row[i].replace(r"\_", r"\_\allowbreak{}")
             spare -= min(share, natural[i])
         head, *body = (" & ".join(row) + r" \\" for row in rows)
-        parts = [f"\\begin{{longtable}}{{{''.join(kinds)}}}", r"\toprule", head, r"\midrule", r"\endhead"]
+        parts = [
+            f"\\begin{{longtable}}{{{''.join(kinds)}}}",
+            r"\toprule",
+            head,
+            r"\midrule",
+            r"\endhead",
+        ]
         return Raw("\n".join([*parts, r"\bottomrule", r"\endfoot", *body, r"\end{longtable}"]))
 
 
@@ -189,7 +217,13 @@ class HtmlWriter(Writer):
     def table(self, grid: Grid) -> Raw:
         def row(cells: Sequence[str], tag: str) -> str:
             pairs = zip(grid.columns, cells, strict=True)
-            return "<tr>" + "".join(f'<{tag} class="{kind}">{self._cell(cell)}</{tag}>' for kind, cell in pairs) + "</tr>"
+            return (
+                "<tr>"
+                + "".join(
+                    f'<{tag} class="{kind}">{self._cell(cell)}</{tag}>' for kind, cell in pairs
+                )
+                + "</tr>"
+            )
 
         body = row(grid.head, "th") + "".join(row(cells, "td") for cells in grid.rows)
         return Raw(f'\n<div class="grid"><table>{body}</table></div>\n' if grid else "")

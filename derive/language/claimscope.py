@@ -23,7 +23,9 @@ from derive.model.records import Model
 from derive.model.traversal import inline, substitute
 
 _NAME = r"[A-Za-z][\w\x1f]*"
-_HEAD = re.compile(rf"\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*=", re.ASCII)
+_HEAD = re.compile(
+    rf"\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*=", re.ASCII
+)
 _QUALIFIED = re.compile(r"\b([A-Za-z]\w*)\.([A-Za-z]\w*)")
 
 
@@ -47,7 +49,9 @@ class Statement:
         return replace(self, body=Snippet.of(text, "the correction"))
 
 
-def read_definitions(raw: Snippet, model: Model, earlier: Sequence[Statement], shared: bool) -> list[Statement]:
+def read_definitions(
+    raw: Snippet, model: Model, earlier: Sequence[Statement], shared: bool
+) -> list[Statement]:
     """The definitions in a block, one a line."""
     text = respell(raw)
     found: list[Statement] = []
@@ -55,12 +59,20 @@ def read_definitions(raw: Snippet, model: Model, earlier: Sequence[Statement], s
         head = line[: line.text.find("=") + 1]
         match = _HEAD.fullmatch(from_latex(head, lambda _: True).text)
         if not match:
-            raise line.error("this is not a definition", "Write D = a + b, T(s) = s + a, or z1, z2 = roots(s^2 + a s + b).")
-        names, arguments = (tuple(re.findall(_NAME, (part or "").replace(GLUE, "_"))) for part in match.groups())
+            raise line.error(
+                "this is not a definition",
+                "Write D = a + b, T(s) = s + a, or z1, z2 = roots(s^2 + a s + b).",
+            )
+        names, arguments = (
+            tuple(re.findall(_NAME, (part or "").replace(GLUE, "_"))) for part in match.groups()
+        )
         for name in names:
             if name in ("s", "t"):
                 raise line.error(f"'{name}' is reserved")
-            if any(key_of(name) in map(key_of, d.names) and bool(d.arguments) == bool(arguments) for d in found):
+            if any(
+                key_of(name) in map(key_of, d.names) and bool(d.arguments) == bool(arguments)
+                for d in found
+            ):
                 raise line.error(f"{name} is defined twice")
         found.append(Statement(line[len(head.text) :], names, arguments, shared))
     scope = ClaimScope(model, [*earlier, *found])
@@ -72,11 +84,18 @@ class ClaimScope(MeasureScope):
 
     variables = ("s", "t")
 
-    def __init__(self, model: Model, definitions: Sequence[Statement] = (), load: Callable[[str], Model] | None = None):
+    def __init__(
+        self,
+        model: Model,
+        definitions: Sequence[Statement] = (),
+        load: Callable[[str], Model] | None = None,
+    ):
         super().__init__(model.parameters, model.laws, model.system)
         self.model, self.load = model, load
         self.terms = (*self.terms, "laplace")
-        self.measures = Names((name, Named(name, "", m.expression, "measure")) for name, m in model.measures.items())
+        self.measures = Names(
+            (name, Named(name, "", m.expression, "measure")) for name, m in model.measures.items()
+        )
         self.values = Names((name, d) for d in definitions if not d.arguments for name in d.names)
         self.functions = Names((name, d) for d in definitions if d.arguments for name in d.names)
         self.others: dict[str, Model] = {}
@@ -104,7 +123,13 @@ class ClaimScope(MeasureScope):
 
     def has_function(self, name: str) -> bool:
         of_kernel = name in self.known or self.kernel_function(name, "qQ") is not None
-        return of_kernel or name in self.functions or name in self.others or name == "roots" or super().has_function(name)
+        return (
+            of_kernel
+            or name in self.functions
+            or name in self.others
+            or name == "roots"
+            or super().has_function(name)
+        )
 
     def is_function(self, name: str, following: str) -> bool:
         if name in self.bound:
@@ -124,7 +149,10 @@ class ClaimScope(MeasureScope):
     def within(self, statement: Statement, node: Node) -> Expr:
         """The meaning of a part of a statement, with a stand-in for each of its arguments."""
         outer = self.snippet, self.bound
-        self.snippet, self.bound = statement.body, {name: _stand_in(statement, name) for name in statement.arguments}
+        self.snippet, self.bound = (
+            statement.body,
+            {name: stand_in(statement, name) for name in statement.arguments},
+        )
         try:
             return self.build(node)
         finally:
@@ -155,10 +183,14 @@ class ClaimScope(MeasureScope):
             value = self.meaning(definition)
             if not (isinstance(value, Call) and value.function == "roots"):
                 if len(definition.names) > 1:
-                    raise definition.body.error("several names can only be the roots(...) of a polynomial")
+                    raise definition.body.error(
+                        "several names can only be the roots(...) of a polynomial"
+                    )
                 return value
             if len(value.args) != len(definition.names) + 1:
-                raise definition.body.error(f"the polynomial has {len(value.args) - 1} roots, and {len(definition.names)} are named")
+                raise definition.body.error(
+                    f"the polynomial has {len(value.args) - 1} roots, and {len(definition.names)} are named"
+                )
             return root([key_of(n) for n in definition.names].index(key_of(name)), value.args)
         return INFINITY if name == "inf" and name not in self.parameters else super().name(node)
 
@@ -168,7 +200,9 @@ class ClaimScope(MeasureScope):
             return self._defined(node)
         if name in self.others:
             measures = spellings(self.others[name].measures)
-            return Call("other", Sym(name), Sym(self.pick(self.only_argument(node), measures, "measure")))
+            return Call(
+                "other", Sym(name), Sym(self.pick(self.only_argument(node), measures, "measure"))
+            )
         if name == "roots":
             return self._roots(node)
         function = self.known[name] if name in self.known else self.kernel_function(name, "q")
@@ -183,7 +217,7 @@ class ClaimScope(MeasureScope):
         definition = self.functions[node.value]
         if len(node.children) != len(definition.arguments):
             raise self.error(node, f"{node.value} is defined as {definition.head}")
-        stand_ins = [_stand_in(definition, name) for name in definition.arguments]
+        stand_ins = [stand_in(definition, name) for name in definition.arguments]
         value = self.meaning(definition)
         for _ in node.operators[0][:8]:
             value = inline(differentiate(value, stand_ins[0]))
@@ -196,9 +230,16 @@ class ClaimScope(MeasureScope):
     def _roots(self, node: Node) -> Expr:
         reading = self._reading[-1] if self._reading else None
         if reading is None or not reading.names or self.tree_of(reading) is not node:
-            raise self.error(node, "roots(...) must be the whole of a definition", "Write z1, z2 = roots(s^2 + a s + b).")
+            raise self.error(
+                node,
+                "roots(...) must be the whole of a definition",
+                "Write z1, z2 = roots(s^2 + a s + b).",
+            )
         try:
-            parts = {len(factors_of(key)): c for key, c in collect(self.build(self.only_argument(node)), S.__eq__).items()}
+            parts = {
+                len(factors_of(key)): c
+                for key, c in collect(self.build(self.only_argument(node)), S.__eq__).items()
+            }
         except NotPolynomialError:
             parts = {}
         if not 1 <= max(parts, default=0) <= 12:
@@ -206,5 +247,5 @@ class ClaimScope(MeasureScope):
         return Call("roots", *(parts.get(k, ZERO) for k in range(max(parts) + 1)))
 
 
-def _stand_in(statement: Statement, argument: str) -> Sym:
+def stand_in(statement: Statement, argument: str) -> Sym:
     return Sym(f"{argument} of {statement.names[0]}")

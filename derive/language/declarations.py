@@ -25,7 +25,7 @@ def read_number(snippet: Snippet) -> Fraction:
     if not isinstance(value, Num):
         hint = "Write a number such as 0.25, 4e-2 or 1/8; an expression belongs where it is used."
         raise snippet.error(f"'{snippet.text.strip()[:60]}' is not a number", hint)
-    if value.value and not Fraction(1, 10**300) <= abs(value.value) <= 10**300:
+    if value.value and not Fraction(1, 10**300) <= abs(Fraction(value.value)) <= 10**300:
         raise snippet.error("a value must be 0, or between 1e-300 and 1e300 in size")
     return Fraction(value.value)
 
@@ -35,10 +35,16 @@ def read_parameters(section: Value) -> dict[str, Parameter]:
     seen: Names[str] = Names()
     for name, entry in section.named("parameter").items():
         claim_name(name, "parameter", entry, seen)
-        fields = entry.table(("value", "latex", "about")) if isinstance(entry.data, dict) else {"value": entry}
+        fields = (
+            entry.table(("value", "latex", "about"))
+            if isinstance(entry.data, dict)
+            else {"value": entry}
+        )
         latex = fields["latex"].raw().text if "latex" in fields else None
         if latex is not None and (fault := unsafe_latex(latex)):
-            raise fields["latex"].error(f"the latex of {name} {fault}", "It should be one symbol: '\\mu_1'.")
+            raise fields["latex"].error(
+                f"the latex of {name} {fault}", "It should be one symbol: '\\mu_1'."
+            )
         parameters[name] = Parameter(
             name,
             read_number(fields["value"].snippet()) if "value" in fields else None,
@@ -53,8 +59,12 @@ def claim_name(name: str, what: str, entry: Value, taken: Names[str]) -> None:
     if name in ("s", "t"):
         raise entry.error(f"'{name}' is reserved, and cannot name a {what}", "Choose another name.")
     if name in taken:
-        hint = "Names that differ only in an underscore before digits, or in Greek spelling, are one."
-        raise entry.error(f"{name} is already the name of a {taken[name]}", hint if taken[name] == what else None)
+        hint = (
+            "Names that differ only in an underscore before digits, or in Greek spelling, are one."
+        )
+        raise entry.error(
+            f"{name} is already the name of a {taken[name]}", hint if taken[name] == what else None
+        )
     taken[name] = what
 
 
@@ -68,14 +78,22 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
         claim_name(name + "bar", "survival function", entry, functions)
         allowed = ("default", "hazard", "density", "about")
         fields = entry.table(allowed) if isinstance(entry.data, dict) else {"default": entry}
-        aliases = {kind: declared(fields[kind].string()) for kind in ("hazard", "density") if kind in fields}
+        aliases = {
+            kind: declared(fields[kind].string())
+            for kind in ("hazard", "density")
+            if kind in fields
+        }
         for kind, alias in aliases.items():
             if not is_name(alias):
-                raise fields[kind].error(f"'{alias[:60]}' cannot name a {kind}", 'Give a bare name, as in "mu".')
+                raise fields[kind].error(
+                    f"'{alias[:60]}' cannot name a {kind}", 'Give a bare name, as in "mu".'
+                )
             claim_name(alias, kind, fields[kind], functions)
         laws[name] = Law(
             name,
-            read_distribution(fields["default"].snippet(), parameters) if "default" in fields else None,
+            read_distribution(fields["default"].snippet(), parameters)
+            if "default" in fields
+            else None,
             aliases.get("hazard"),
             aliases.get("density"),
             fields["about"].string() if "about" in fields else "",

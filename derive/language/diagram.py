@@ -37,10 +37,14 @@ def read_diagram(section: Value, scope: Scope) -> Diagram:
             if state not in states:
                 states[state] = state
         if len(states) > limits.STATES:
-            raise line.error(f"a model may have at most {limits.STATES:,} states", kind=TooLargeError)
+            raise line.error(
+                f"a model may have at most {limits.STATES:,} states", kind=TooLargeError
+            )
         if match[3] not in meanings:
             meanings[match[3]] = _read_label(line[match.start(3) :], scope)
-        transitions.append(Transition(states[source], states[target], *meanings[match[3]], line.location()))
+        transitions.append(
+            Transition(states[source], states[target], *meanings[match[3]], line.location())
+        )
     if not transitions:
         raise block.error("there are no transitions", _USAGE)
     start = _read_start(required(fields, "start", section), states, scope)
@@ -76,7 +80,9 @@ def _read_label(label: Snippet, scope: Scope) -> tuple[Expr, str | None, frozens
 def _law(word: Snippet, scope: Scope) -> str:
     name = word.text.replace(GLUE, "_")
     if name not in scope.laws:
-        hint = did_you_mean(name, scope.laws, "Declare it under [laws]. For a share of a rate, multiply.")
+        hint = did_you_mean(
+            name, scope.laws, "Declare it under [laws]. For a share of a rate, multiply."
+        )
         raise word.error(f"'{name}' is not a law", hint)
     return scope.laws[name]
 
@@ -86,13 +92,17 @@ def check_probability(value: Expr, location: Location | None) -> None:
         raise DeriveError(f"the probability {value!r} is not between 0 and 1", location)
 
 
-def check_start(start: Mapping[str, Expr], location: Location, hint: str | None = None) -> dict[str, Expr]:
+def check_start(
+    start: Mapping[str, Expr], location: Location, hint: str | None = None
+) -> dict[str, Expr]:
     """The states that the process can start in, if their probabilities add up to 1."""
     for value in start.values():
         check_probability(value, location)
     total = add(*start.values())
     if not is_zero(total - 1):
-        raise DeriveError(f"the probabilities at the start add up to {shortest(total)!r}, not 1", location, hint)
+        raise DeriveError(
+            f"the probabilities at the start add up to {shortest(total)!r}, not 1", location, hint
+        )
     return {state: value for state, value in start.items() if value != ZERO}
 
 
@@ -100,12 +110,16 @@ def _read_start(value: Value, states: Names[str], scope: Scope) -> dict[str, Exp
     def state(word: str, where: Value) -> str:
         name = declared(word)
         if name not in states:
-            raise where.error(f"'{word}' is not a state of any transition", did_you_mean(name, states))
+            raise where.error(
+                f"'{word}' is not a state of any transition", did_you_mean(name, states)
+            )
         return states[name]
 
     if not isinstance(value.data, dict):
         return {state(value.raw().text, value): ONE}
-    table = {state(word, entry): scope.read(entry.snippet()) for word, entry in value.table().items()}
+    table = {
+        state(word, entry): scope.read(entry.snippet()) for word, entry in value.table().items()
+    }
     return check_start(table, value.location())
 
 
@@ -115,7 +129,9 @@ def _check_clocks(diagram: Diagram) -> None:
         if move.clock:
             branches.setdefault((move.source, move.clock), []).append(move)
         for clock in sorted(move.restart - set(diagram.clocks[move.target])):
-            raise DeriveError(f"{clock} cannot restart in {move.target}, where it does not run", move.location)
+            raise DeriveError(
+                f"{clock} cannot restart in {move.target}, where it does not run", move.location
+            )
     for (state, clock), moves in branches.items():
         total = add(*(move.weight for move in moves))
         if not is_zero(total - 1):

@@ -33,13 +33,17 @@ class _Balance:
     carried: list[tuple[Transition, Snippet]] = field(default_factory=list)
 
 
-def read_differential(section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, Law]) -> Diagram:
+def read_differential(
+    section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, Law]
+) -> Diagram:
     block = required(section.table(("equations",)), "equations", section)
     text = block.snippet().sub(_QUOTIENT, lambda m: f"d/d{m[2]} {m[1]}")
     scope = StateScope(parameters, laws)
     mentions = _find_states(text, scope)
     if not mentions:
-        raise block.error("there are no equations", "Write one a line: p0'(t) = -lambda p0(t) + mu p1(t)")
+        raise block.error(
+            "there are no equations", "Write one a line: p0'(t) = -lambda p0(t) + mu p1(t)"
+        )
     balance = _Balance()
     for line in statements(text):
         _read_statement(line, scope, balance)
@@ -47,10 +51,14 @@ def read_differential(section: Value, parameters: Mapping[str, Parameter], laws:
         if state not in balance.equations:
             hint = did_you_mean(state, [*balance.equations, *scope.law_functions])
             absorbing = "A state that only absorbs needs its equation too."
-            raise mention.error(f"the state {state} has no equation", f"{hint} {absorbing}" if hint else absorbing)
+            raise mention.error(
+                f"the state {state} has no equation", f"{hint} {absorbing}" if hint else absorbing
+            )
     _check_conservation(balance, laws)
     first = next(iter(balance.equations))
-    start = check_start(balance.start, block.location(), f"Give initial values, as in {first}(0) = 1.")
+    start = check_start(
+        balance.start, block.location(), f"Give initial values, as in {first}(0) = 1."
+    )
     states = tuple(balance.equations)
     if all(re.fullmatch(r"[A-Za-z]+_?\d+", state) for state in states):
         states = tuple(sorted(states, key=lambda state: int(re.sub(r"\D", "", state))))
@@ -75,10 +83,15 @@ def _find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
             mentions[name] = text[match.start() :]
         if age in AGES:
             if age in scope.parameters:
-                raise text.error(f"{age} is an age variable here, so no parameter may be named so", at=match.start(2))
+                raise text.error(
+                    f"{age} is an age variable here, so no parameter may be named so",
+                    at=match.start(2),
+                )
             scope.ages.setdefault(states[name], age)
         if len(states) > limits.STATES:
-            raise text.error(f"a model may have at most {limits.STATES:,} states", kind=TooLargeError)
+            raise text.error(
+                f"a model may have at most {limits.STATES:,} states", kind=TooLargeError
+            )
     scope.variables = ("t", *(age for age in AGES if age not in scope.parameters))
     return mentions
 
@@ -89,13 +102,20 @@ def _read_statement(line: Snippet, scope: StateScope, balance: _Balance) -> None
         leads = [term for term in terms if term.form == form]
         if len(leads) > 1:
             names = " and ".join(term.state for term in leads[:2])
-            raise line.error(f"one equation cannot determine both {names}", "Give each its own line.")
+            raise line.error(
+                f"one equation cannot determine both {names}", "Give each its own line."
+            )
         if leads:
             break
     else:
-        raise line.error("this has no derivative in t, and is no boundary condition or initial value")
+        raise line.error(
+            "this has no derivative in t, and is no boundary condition or initial value"
+        )
     state, scale = leads[0].state, negated(terms.pop(leads[0]))
-    right = {term: shortest(c / scale) if not isinstance(scale, Num) else _over(c, scale) for term, c in terms.items()}
+    right = {
+        term: shortest(c / scale) if not isinstance(scale, Num) else _over(c, scale)
+        for term, c in terms.items()
+    }
     if form == "initial":
         if right:
             raise line.error("an initial value must be a constant")
@@ -108,30 +128,43 @@ def _read_statement(line: Snippet, scope: StateScope, balance: _Balance) -> None
         raise line.error(f"the term {negated(constant)!r} creates probability from no state", hint)
     if form == "boundary":
         if state not in scope.ages or state in balance.boundaries:
-            fault = "two boundary conditions" if state in scope.ages else "a boundary condition but no age"
+            fault = (
+                "two boundary conditions"
+                if state in scope.ages
+                else "a boundary condition but no age"
+            )
             raise line.error(f"{state} has {fault}")
         balance.boundaries.add(state)
     elif state in balance.equations:
-        raise line.error(f"{state} has two equations", f"The first is at {balance.equations[state].location()}.")
+        raise line.error(
+            f"{state} has two equations", f"The first is at {balance.equations[state].location()}."
+        )
     else:
         balance.equations[state] = line
         balance.outflow[state] = {}
     aged = form == "time" and state in scope.ages
     if aged and not is_zero(right.pop(StateTerm(state, "age", None), ZERO) + 1):
         age = scope.ages[state]
-        raise line.error(f"{state} has an age, so its equation needs (d/dt + d/d{age}) {state}({age},t)")
+        raise line.error(
+            f"{state} has an age, so its equation needs (d/dt + d/d{age}) {state}({age},t)"
+        )
     for term, weight in right.items():
         if term.form != ("density" if aged else "total"):
             hint = f"Terms of an equation in an age are functions of that age; others belong in {state}(0,t)."
             outside = f"Integrate over the age: int({term.state}(x,t), x)."
-            raise line.error(f"{term.state} cannot appear in this form here", hint if aged else outside)
+            raise line.error(
+                f"{term.state} cannot appear in this form here", hint if aged else outside
+            )
         if form == "time" and term.state == state:
             balance.outflow[state][term.clock] = negated(weight)
             continue
         restart = frozenset(scope.laws) if form == "boundary" else frozenset()
         move = Transition(term.state, state, weight, term.clock, restart, line.location())
         if looks_negative(weight):
-            raise line.error(f"the flow from {term.state} into {state} is negative: {weight!r}", "Check its sign.")
+            raise line.error(
+                f"the flow from {term.state} into {state} is negative: {weight!r}",
+                "Check its sign.",
+            )
         if term.clock:
             check_probability(weight, move.location)
         balance.transitions.append(move)
@@ -155,15 +188,29 @@ def _check_conservation(balance: _Balance, laws: Mapping[str, Law]) -> None:
             if not is_zero(gap):
                 created = looks_negative(gap)
                 amount = negated(gap) if created else gap
-                rate = hazard if clock and amount == Num(1) else f"({amount!r}) {hazard}" if clock else repr(amount)
+                rate = (
+                    hazard
+                    if clock and amount == Num(1)
+                    else f"({amount!r}) {hazard}"
+                    if clock
+                    else repr(amount)
+                )
                 if created:
-                    cause = f"probability is created: other equations take the rate {rate} from {state}"
-                    raise line.error(cause + ", but its own does not lose it", f"Add {rate} to its outflow.")
+                    cause = (
+                        f"probability is created: other equations take the rate {rate} from {state}"
+                    )
+                    raise line.error(
+                        cause + ", but its own does not lose it", f"Add {rate} to its outflow."
+                    )
                 hint = f"Add {rate} times {state} to the state that it leads to, even one that only absorbs."
-                raise line.error(f"probability is lost: {state} is left at the rate {rate} into no state", hint)
+                raise line.error(
+                    f"probability is lost: {state} is left at the rate {rate} into no state", hint
+                )
             if clock and not is_zero(leaving - 1):
                 cause = f"{state} is left at {leaving!r} times {hazard}, which is the hazard of another law"
-                raise line.error(cause, "Declare that law, and use its hazard whole.", kind=NotApplicableError)
+                raise line.error(
+                    cause, "Declare that law, and use its hazard whole.", kind=NotApplicableError
+                )
 
 
 def _check_carried_ages(balance: _Balance, diagram: Diagram) -> None:

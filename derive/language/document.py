@@ -49,7 +49,9 @@ class Value:
         for key, data in self.data.items():
             line = self._find(key, cursor)
             cursor = cursor if line is None or isinstance(data, dict | list) else line
-            found[key] = Value(data, f"'{key}'", self.file, self.lines, self.line if line is None else line)
+            found[key] = Value(
+                data, f"'{key}'", self.file, self.lines, self.line if line is None else line
+            )
             if allowed is not None and key not in allowed:
                 what = "section" if self.line is None and isinstance(data, dict | list) else "key"
                 hint = did_you_mean(key, allowed, f"Known here: {', '.join(allowed)}.")
@@ -76,7 +78,9 @@ class Value:
         for data in self.data:
             line = self._find(name, cursor, header=True)
             cursor = cursor if line is None else line + 1
-            yield Value(data, f"[[{name}]]", self.file, self.lines, self.line if line is None else line)
+            yield Value(
+                data, f"[[{name}]]", self.file, self.lines, self.line if line is None else line
+            )
 
     def named(self, what: str) -> dict[str, Value]:
         """A table whose keys are names, each under its ASCII spelling."""
@@ -104,7 +108,9 @@ class Value:
             raise TooLargeError("this number has too many digits", self.location())
         text = str(self.data).replace("_", "") if isinstance(self.data, Decimal) else str(self.data)
         # In double quotes TOML has already turned the \f of \frac into a form feed.
-        text = re.sub(r"[\f\b\r]|\t(?=heta|imes|ilde|au|frac|ext)", lambda m: _ESCAPES.get(m[0], "\\t"), text)
+        text = re.sub(
+            r"[\f\b\r]|\t(?=heta|imes|ilde|au|frac|ext)", lambda m: _ESCAPES.get(m[0], "\\t"), text
+        )
         own = text.split("\n")
 
         @cache
@@ -149,7 +155,9 @@ def load_document(text: str, file: str) -> Value:
         if type(stated.data) is not int or stated.data < 1:
             raise stated.error("format must be a whole number from 1", f"Write format = {FORMAT}.")
         if stated.data > FORMAT:
-            cause = f"the file is in a later format than this release of derive reads (up to {FORMAT})"
+            cause = (
+                f"the file is in a later format than this release of derive reads (up to {FORMAT})"
+            )
             raise stated.error(cause, "Upgrade derive.")
     return top
 
@@ -163,14 +171,18 @@ def _parse(lines: list[str], file: str) -> dict[str, Any]:
             cause, _, place = str(error).rpartition(" (at ")
             numbers = [int(n) for n in re.findall(r"\d+", place)] or [len(lines), 1]
         except (RecursionError, ValueError):
-            raise TooLargeError("a value is nested too deeply or is too long", Location(file)) from None
+            raise TooLargeError(
+                "a value is nested too deeply or is too long", Location(file)
+            ) from None
         at = numbers[0] - 1
         better = _mend(mended[at], cause)
         if better == mended[at] or len(lines) > 5000:
             break
         mended[at] = better
     where = Location(file, at + 1, lines[at], min(numbers[1] - 1, len(lines[at])))
-    raise DeriveError(f"this is not valid TOML: {cause[:1].lower() + cause[1:]}", where, _hint(lines[at], cause))
+    raise DeriveError(
+        f"this is not valid TOML: {cause[:1].lower() + cause[1:]}", where, _hint(lines[at], cause)
+    )
 
 
 def _mend(line: str, cause: str) -> str:
@@ -181,7 +193,10 @@ def _mend(line: str, cause: str) -> str:
     line = re.sub(r'(=\s*)[“„]([^"“”]*)[”“]', r'\1"\2"', line)
     bare_key = r"""(^\s*|[{,]\s*)([^\s"'=,{\[#]*[^\x00-\x7f][^\s"'=,]*)(?=\s*=)"""
     line = re.sub(bare_key, r'\1"\2"', line) if len(line) < 2000 else line
-    odd_number = r"(=\s*)([-−–]?(?:\.\d+(?:[eE][-−+]?\d+)?|\d+\.|[\d.]+\s*(?:/|[×·]\s*10)[^\s,}#\"']*|(?<=[−–])[\d.]+))"
+    odd_number = (
+        r"(=\s*)([-−–]?(?:\.\d+(?:[eE][-−+]?\d+)?|\d+\.|[\d.]+\s*(?:/|"
+        r"[×·]\s*10)[^\s,}#\"']*|(?<=[−–])[\d.]+))"
+    )
     return re.sub(odd_number + r"(?=\s*(?:$|#|\}|,\s*\D))", r'\1"\2"', line)
 
 

@@ -14,7 +14,20 @@ from derive.language.scope import Names, Scope
 from derive.language.source import Snippet, statements
 from derive.language.spelling import key_of
 from derive.language.syntax import Node
-from derive.model.expression import ONE, ZERO, Call, Expr, Factor, Mul, T, Sym, exp, looks_negative, mul, negated
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Call,
+    Expr,
+    Factor,
+    Mul,
+    Sym,
+    T,
+    exp,
+    looks_negative,
+    mul,
+    negated,
+)
 from derive.model.records import Kernel, Law, Parameter, Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite
 
@@ -50,7 +63,9 @@ def varies(node: Expr) -> bool:
     """Whether a node is one of the functions of t of which known functions are polynomials."""
     if isinstance(node, Call) and node.function == "exp":
         return T in nodes(node)
-    return node == T or (isinstance(node, Call) and node.function in (*_LAW_KINDS, "q", "Q", "known"))
+    return node == T or (
+        isinstance(node, Call) and node.function in (*_LAW_KINDS, "q", "Q", "known")
+    )
 
 
 class KernelScope(Scope):
@@ -98,7 +113,9 @@ class KernelScope(Scope):
         for line in statements(block):
             match = _DEFINED.match(line.text)
             if not match:
-                raise line.error("this defines no function of t", "Write q01(t) = a exp(-(a + b) t).")
+                raise line.error(
+                    "this defines no function of t", "Write q01(t) = a exp(-(a + b) t)."
+                )
             self._define(match[1], line, self.read(line[match.end() :]))
 
     def _define(self, name: str, line: Snippet, written: Expr) -> None:
@@ -107,14 +124,21 @@ class KernelScope(Scope):
             self.snippet = line
             raise self.undeclared(Node("name", 0, len(name), name))
         key = kernel_name(*passage) if passage else name
-        if key in self.kernel or key in self.known or name in self.law_functions or name in ("s", "t"):
+        if (
+            key in self.kernel
+            or key in self.known
+            or name in self.law_functions
+            or name in ("s", "t")
+        ):
             raise line.error(f"{name} is defined twice, or is a name in use")
         function = self.time_function(written, line)
         if passage and name[0] == "Q":
             density = timefunctions.derivative(function)
             start = timefunctions.initial_value(function)
             if density is None or start is None or shortest(start) != ZERO:
-                raise line.error(f"{name} must be made of cdfs and be 0 at t = 0", f"Define {key} instead.")
+                raise line.error(
+                    f"{name} must be made of cdfs and be 0 at t = 0", f"Define {key} instead."
+                )
             function = density
             written = Call("d/dt", written)
         self.plain[key], self.places[key] = function, line
@@ -133,7 +157,9 @@ def time_function(value: Expr, line: Snippet, plain: Mapping[str, TimeFunction])
     try:
         polynomial = collect(rewrite(value, _exponentials_above), varies)
     except NotPolynomialError as error:
-        raise line.error(f"{error.node!r} has no Laplace transform here", _FORM, kind=NotApplicableError) from None
+        raise line.error(
+            f"{error.node!r} has no Laplace transform here", _FORM, kind=NotApplicableError
+        ) from None
     pieces: list[Piece] = []
     integrated: list[Piece] = []
     for monomial, coefficient in polynomial.items():
@@ -144,7 +170,9 @@ def time_function(value: Expr, line: Snippet, plain: Mapping[str, TimeFunction])
     if integrated:
         rest = timefunctions.tail(timefunctions.gather(integrated))
         if rest is None:
-            raise line.error("the Q's here add up to no closed form", _FORM, kind=NotApplicableError)
+            raise line.error(
+                "the Q's here add up to no closed form", _FORM, kind=NotApplicableError
+            )
         whole = shortest(timefunctions.transform(integrated, ZERO))
         pieces += [Piece(whole, (ZERO,)), *timefunctions.scaled(rest, -1)]
     return timefunctions.gather(pieces)
@@ -154,7 +182,9 @@ def _exponentials_above(node: Expr) -> Expr | None:
     if not isinstance(node, Mul):
         return None
     powers = [
-        exp(n * base.args[0]) if isinstance(base, Call) and base.function == "exp" and n != 1 else base**n
+        exp(n * base.args[0])
+        if isinstance(base, Call) and base.function == "exp" and n != 1
+        else base**n
         for base, n in node.powers
     ]
     return mul(node.coefficient, *powers)
@@ -176,7 +206,10 @@ def _product(factors: list[Expr], line: Snippet, plain: Mapping[str, TimeFunctio
         elif call.function in _LAW_KINDS:
             factor = (Piece(ONE, (ZERO,), (Factor(name, call.function),)),)
         elif call.function == "Q" or (is_symbolic(plain[name]) and len(factors) > 1):
-            cause = f"{name.capitalize() if call.function == 'Q' else name} cannot be multiplied by a function of t"
+            cause = (
+                f"{name.capitalize() if call.function == 'Q' else name} "
+                "cannot be multiplied by a function of t"
+            )
             raise line.error(cause, "For a convolution, write @.", kind=NotApplicableError)
         else:
             factor = plain[name]
@@ -191,7 +224,9 @@ def _exponential(argument: Expr, line: Snippet) -> TimeFunction:
         parts = {argument: ONE}
     if set(parts) - {ONE, T}:
         hint = "An exponent must be linear in t. For another shape, declare a law."
-        raise line.error(f"exp({argument!r}) has no Laplace transform here", hint, kind=NotApplicableError)
+        raise line.error(
+            f"exp({argument!r}) has no Laplace transform here", hint, kind=NotApplicableError
+        )
     slope = parts.get(T, ZERO)
     rate = negated(slope) if looks_negative(slope) else -slope
     return (Piece(exp(parts.get(ONE, ZERO)), (rate,)),)

@@ -11,15 +11,31 @@ from derive.language import limits
 from derive.language.source import Snippet
 from derive.model.greek import GREEK_NAMES
 
-_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|[A-Za-z]+|[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?|\s+|.", re.S)
+_TOKEN = re.compile(
+    r"\\[A-Za-z]+|\\.|[A-Za-z]+|[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?|\s+|.", re.S
+)
 _LOOKS_LIKE_LATEX = re.compile(r"\\|_\s*\{|\$|\^\s*\{?\s*\*")
 _SILENT = """left right big Big bigg Bigg bigl bigr Bigl Bigr biggl biggr Biggl Biggr displaystyle
 textstyle quad qquad nonumber notag limits , ; : ! \\ ( ) [ ]"""
 _WORDS = {
     **dict.fromkeys((*_SILENT.split(), " "), " "),
-    **{"cdot": " * ", "times": " * ", "div": " / ", "ast": "*", "{": "{", "}": "}", "prime": "'"},
-    **{"lbrace": "{", "rbrace": "}", "lbrack": "[", "rbrack": "]", "to": " -> ", "rightarrow": " -> "},
-    **{"exp": " exp", "ln": " log", "log": " log", "infty": " inf "},
+    "cdot": " * ",
+    "times": " * ",
+    "div": " / ",
+    "ast": "*",
+    "{": "{",
+    "}": "}",
+    "prime": "'",
+    "lbrace": "{",
+    "rbrace": "}",
+    "lbrack": "[",
+    "rbrack": "]",
+    "to": " -> ",
+    "rightarrow": " -> ",
+    "exp": " exp",
+    "ln": " log",
+    "log": " log",
+    "infty": " inf ",
 }
 _ACCENTS = {"tilde": "~", "widetilde": "~", "bar": "bar", "overline": "bar"}
 _FONTS = ("mathrm", "mathit", "text", "textrm", "operatorname", "mathbf", "boldsymbol")
@@ -29,7 +45,10 @@ def from_latex(snippet: Snippet, knows: Callable[[str], bool]) -> Snippet:
     """The text as it is, unless it has LaTeX in it. Letters that make no known name are a product."""
     if not _LOOKS_LIKE_LATEX.search(snippet.text):
         return snippet
-    snippet = snippet.sub(re.compile(r"\\(?:begin|end|tag|label)\{[^{}]*\}|(?<=\\left)\.|(?<=\\right)\.|[$&]"), lambda _: " ")
+    snippet = snippet.sub(
+        re.compile(r"\\(?:begin|end|tag|label)\{[^{}]*\}|(?<=\\left)\.|(?<=\\right)\.|[$&]"),
+        lambda _: " ",
+    )
     reader = _Reader(snippet, knows)
     pieces = reader.run(0)
     text = "".join(piece for piece, _ in pieces)
@@ -46,7 +65,9 @@ class _Reader:
         self.tokens = [(m.group(), m.start()) for m in _TOKEN.finditer(snippet.text)][::-1]
 
     def peek(self) -> str:
-        rest = self.tokens[-2:] if self.tokens and self.tokens[-1][0].isspace() else self.tokens[-1:]
+        rest = (
+            self.tokens[-2:] if self.tokens and self.tokens[-1][0].isspace() else self.tokens[-1:]
+        )
         return rest[0][0] if rest else ""
 
     def take(self) -> tuple[str, int]:
@@ -66,7 +87,11 @@ class _Reader:
     def argument(self, depth: int, at: int) -> Pieces:
         """What is in braces, or else a single character or command."""
         if depth > limits.NESTING:
-            raise self.snippet.error(f"an expression may be nested at most {limits.NESTING} deep", at=at, kind=TooLargeError)
+            raise self.snippet.error(
+                f"an expression may be nested at most {limits.NESTING} deep",
+                at=at,
+                kind=TooLargeError,
+            )
         token, at = self.take()
         if token == "{":
             pieces = self.run(depth + 1)
@@ -75,16 +100,24 @@ class _Reader:
             self.tokens.pop()
             return pieces
         if token[0] != "\\" and len(token) > 1:
-            self.tokens += [(m.group(), at + 1 + m.start()) for m in _TOKEN.finditer(token[1:])][::-1]
+            self.tokens += [(m.group(), at + 1 + m.start()) for m in _TOKEN.finditer(token[1:])][
+                ::-1
+            ]
             token = token[0]
-        return [(token[1:] if token[1:] in GREEK_NAMES else _WORDS.get(token[1:], token), at)] if token[0] == "\\" else [(token, at)]
+        return (
+            [(token[1:] if token[1:] in GREEK_NAMES else _WORDS.get(token[1:], token), at)]
+            if token[0] == "\\"
+            else [(token, at)]
+        )
 
     def bare(self, depth: int, at: int) -> str:
         return "".join("".join(piece.split()) for piece, _ in self.argument(depth, at))
 
     def item(self, token: str, at: int, depth: int) -> Pieces:
         command = token[1:] if token[0] == "\\" else ""
-        command = command.removeprefix("var") if command.removeprefix("var") in GREEK_NAMES else command
+        command = (
+            command.removeprefix("var") if command.removeprefix("var") in GREEK_NAMES else command
+        )
         if command in ("frac", "dfrac", "tfrac"):
             above, below = self.argument(depth + 1, at), self.argument(depth + 1, at)
             return [(" (", at), *_grouped(above, at), ("/", at), *_grouped(below, at), (") ", at)]
@@ -99,7 +132,9 @@ class _Reader:
         if command in _WORDS or command == "_":
             return [(_WORDS.get(command, "_"), at)]
         if command:
-            raise self.snippet.error(f"the LaTeX command {token} is not read", "Write this part in plain notation.", at)
+            raise self.snippet.error(
+                f"the LaTeX command {token} is not read", "Write this part in plain notation.", at
+            )
         if token == "{":
             self.tokens.append((token, at))
             return _grouped(self.argument(depth + 1, at), at)
@@ -114,7 +149,9 @@ class _Reader:
             return self.name(word.group(), at, depth)
         if len(token) == 1 or self.knows(token) or token in GREEK_NAMES:
             return self.name(token, at, depth)
-        return [(f" {letter} ", at + i) for i, letter in enumerate(token[:-1])] + self.name(token[-1], at, depth)
+        return [(f" {letter} ", at + i) for i, letter in enumerate(token[:-1])] + self.name(
+            token[-1], at, depth
+        )
 
     def name(self, base: str, at: int, depth: int, accent: str = "") -> Pieces:
         """A name with its subscript, and the superscripts that belong to it: a star, primes or (k)."""
@@ -131,13 +168,19 @@ class _Reader:
                 text = "".join("".join(piece.split()) for piece, _ in above)
                 match = re.fullmatch(r"(?:\((\d[\d,]*)\))?(\*?)('*)", text)
                 if match and (not match[1] or base in ("p", "q", "Q", "m", "mu")):
-                    via, marks = f"_via{match[1].replace(',', '_')}" if match[1] else via, marks + match[3]
+                    via, marks = (
+                        f"_via{match[1].replace(',', '_')}" if match[1] else via,
+                        marks + match[3],
+                    )
                     accent = accent + "~" * (bool(match[2]) and "~" not in accent)
                 else:
                     power = [("^", at), *_grouped(above, at), (" ", at)]
         joint = "_" if index and not index[0].isdigit() else ""
         tail = accent + marks
-        return [(f" {base}{joint}{index}{via}{tail}" + " " * ("~" not in tail and not marks), at), *power]
+        return [
+            (f" {base}{joint}{index}{via}{tail}" + " " * ("~" not in tail and not marks), at),
+            *power,
+        ]
 
 
 def _grouped(pieces: Pieces, at: int) -> Pieces:

@@ -26,13 +26,20 @@ class MeasureScope(Scope):
 
     variables: tuple[str, ...] = ("t",)
 
-    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, Law], system: Diagram | Renewal):
+    def __init__(
+        self,
+        parameters: Mapping[str, Parameter],
+        laws: Mapping[str, Law],
+        system: Diagram | Renewal,
+    ):
         super().__init__(parameters, laws)
         self.system = system
         self.measures: Names[Expr | Snippet] = Names()
         self._open: list[str] = []
         renewal = isinstance(system, Renewal)
-        self.terms = ("total", "rate", "mean") if renewal else ("total", *_OF_STATES)
+        self.terms: tuple[str, ...] = (
+            ("total", "rate", "mean") if renewal else ("total", *_OF_STATES)
+        )
         self.states = spellings(system.states if isinstance(system, Diagram) else ())
         self.unknowns = spellings(system.equations if isinstance(system, Renewal) else ())
         self.known = Names(system.functions.items() if isinstance(system, Renewal) else ())
@@ -60,14 +67,21 @@ class MeasureScope(Scope):
             return Term("unknown", (self.unknowns[name],))
         if name in self.measures:
             return self.measure(name, node)
-        if name not in self.parameters and (function := self.kernel_function(name, "pm")) is not None:
+        if (
+            name not in self.parameters
+            and (function := self.kernel_function(name, "pm")) is not None
+        ):
             whole = timefunctions.transform(function, ZERO)
             return whole if name[0] == "p" else timefunctions.first_moment(function)
         return super().name(node)
 
     def kernel_function(self, name: str, letters: str) -> TimeFunction | None:
         passage = passage_of(name, letters)
-        if passage and isinstance(self.system, Renewal) and kernel_name(*passage) in self.system.kernel:
+        if (
+            passage
+            and isinstance(self.system, Renewal)
+            and kernel_name(*passage) in self.system.kernel
+        ):
             return self.system.kernel[kernel_name(*passage)].function
         return None
 
@@ -101,7 +115,9 @@ class MeasureScope(Scope):
             return getattr(self, "_" + name)(node)
         if name in _OF_STATES:
             hint = "A renewal model has its unknowns (A0), rate(N0) and mean(Phi0)."
-            raise self.error(node, f"{name}(...) needs the states of a diagram or differential model", hint)
+            raise self.error(
+                node, f"{name}(...) needs the states of a diagram or differential model", hint
+            )
         if name in self.unknowns or name in self.measures:
             return self.name(node)
         return self.law_call(node)
@@ -125,14 +141,18 @@ class MeasureScope(Scope):
         return Call("accumulated", 1 - self.build(argument), ZERO)
 
     def _listed(self, node: Node) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.pick(child, self.states, "state") for child in node.children))
+        return tuple(
+            dict.fromkeys(self.pick(child, self.states, "state") for child in node.children)
+        )
 
     def _probability(self, node: Node) -> Expr:
         return Term("probability", self._listed(node))
 
     def _reliability(self, node: Node) -> Expr:
         failed = frozenset(self._listed(node))
-        return Term("probability", tuple(state for state in self.states if state not in failed), failed)
+        return Term(
+            "probability", tuple(state for state in self.states if state not in failed), failed
+        )
 
     def _mean_time_to(self, node: Node) -> Expr:
         return Call("accumulated", self._reliability(node), ZERO)
@@ -148,7 +168,9 @@ class MeasureScope(Scope):
                 arrows = (f"{move.source} -> {move.target}" for move in moves)
                 hint = None if found else did_you_mean(" -> ".join(ends), arrows)
             elif self.text_of(child) in self.states:
-                raise self.error(child, "frequency counts transitions or clocks", "Write frequency(A -> B).")
+                raise self.error(
+                    child, "frequency counts transitions or clocks", "Write frequency(A -> B)."
+                )
             else:
                 clock, hint = self.pick(child, self.laws, "law"), None
                 found = {i for i, move in enumerate(moves) if move.clock == clock}
@@ -164,8 +186,13 @@ def check_expanded_size(value: Expr, snippet: Snippet) -> None:
 
     def measure(node: Expr) -> tuple[int, int]:
         if node not in known:
-            parts = [measure(c) for c in ((node.definition,) if isinstance(node, Named) else node.children)]
-            weights = [abs(n) for _, n in node.powers] if isinstance(node, Mul) else [1] * len(parts)
+            parts = [
+                measure(c)
+                for c in ((node.definition,) if isinstance(node, Named) else node.children)
+            ]
+            weights = (
+                [abs(n) for _, n in node.powers] if isinstance(node, Mul) else [1] * len(parts)
+            )
             count = sum(w * part[0] for w, part in zip(weights, parts, strict=True)) or 1
             known[node] = count, 1 + max((part[1] for part in parts), default=0)
         return known[node]
@@ -177,7 +204,9 @@ def check_expanded_size(value: Expr, snippet: Snippet) -> None:
 
 
 def read_measures(section: Value, scope: MeasureScope) -> dict[str, Measure]:
-    taken = Names([*((p, "parameter") for p in scope.parameters), *((law, "law") for law in scope.laws)])
+    taken = Names(
+        [*((p, "parameter") for p in scope.parameters), *((law, "law") for law in scope.laws)]
+    )
     entries = section.named("measure")
     if not entries:
         raise section.error("there are no measures", 'Give one: availability = "probability(Up)"')
@@ -188,5 +217,7 @@ def read_measures(section: Value, scope: MeasureScope) -> dict[str, Measure]:
     for name, entry in entries.items():
         named = scope.measure(name, Node("name", 0, 0))
         assert isinstance(named, Named)
-        measures[name] = Measure(name, named.definition, " ".join(entry.snippet().text.split()), entry.location())
+        measures[name] = Measure(
+            name, named.definition, " ".join(entry.snippet().text.split()), entry.location()
+        )
     return measures

@@ -33,13 +33,17 @@ def find_file(name: str | os.PathLike[str], suffix: str = ".toml", base: Path = 
         if os.path.exists(path) and not os.path.isdir(path):
             return path
     if bare and not Path(text).suffix:
-        bundled = [n for n in resources.bundled_models() if (resources.MODELS / (n + suffix)).exists()]
+        bundled = [
+            n for n in resources.bundled_models() if (resources.MODELS / (n + suffix)).exists()
+        ]
         hint = did_you_mean(text, bundled, f"Bundled: {', '.join(bundled)}.")
         raise DeriveError(f"'{text}' is neither a file nor a bundled name", hint=hint)
     return candidates[0]
 
 
-def load_model(name: str | os.PathLike[str], encoding: str | None = None, base: Path = Path()) -> Model:
+def load_model(
+    name: str | os.PathLike[str], encoding: str | None = None, base: Path = Path()
+) -> Model:
     path = find_file(name, base=base)
     text, notes = read_text(path, encoding)
     return parse_model(text, path.stem, str(path), notes)
@@ -81,9 +85,21 @@ def _read(top: Value, name: str, warnings: list[str]) -> Model:
         warnings += _unreachable(system, section)
     measures = read_measures(fields["measures"], MeasureScope(parameters, laws, system))
     title, source, remarks = (
-        " ".join(fields[key].string().split()) if key in fields else "" for key in ("title", "source", "notes")
+        " ".join(fields[key].string().split()) if key in fields else ""
+        for key in ("title", "source", "notes")
     )
-    return Model(name, title or name, source, remarks, forms[0], parameters, laws, system, measures, tuple(warnings))
+    return Model(
+        name,
+        title or name,
+        source,
+        remarks,
+        forms[0],
+        parameters,
+        laws,
+        system,
+        measures,
+        tuple(warnings),
+    )
 
 
 def _unreachable(diagram: Diagram, section: Value) -> list[str]:

@@ -34,7 +34,9 @@ class _EquationScope(KernelScope):
         return name in self.unknowns or super().has_function(name)
 
     def is_function(self, name: str, following: str) -> bool:
-        of_time = self.unknowns and name not in self.parameters and re.match(r"\(\s*t\s*\)", following)
+        of_time = (
+            self.unknowns and name not in self.parameters and re.match(r"\(\s*t\s*\)", following)
+        )
         return bool(of_time) or super().is_function(name, following)
 
     def use_kernel(self, name: str, node: Node) -> str:
@@ -52,9 +54,13 @@ class _EquationScope(KernelScope):
             return Call("unknown", Sym(self.unknowns[name]))
         if self.unknowns and not self.knows(name) and not re.match(r"[qQ]_?\d", name):
             family = name.rstrip("0123456789_")
-            if family == name or any(family == other.rstrip("0123456789_") for other in self.unknowns):
+            if family == name or any(
+                family == other.rstrip("0123456789_") for other in self.unknowns
+            ):
                 hint = did_you_mean(name, [*self.unknowns, *self.function_names()])
-                raise self.error(node, f"{name} has no equation, and the kernel does not define it", hint)
+                raise self.error(
+                    node, f"{name} has no equation, and the kernel does not define it", hint
+                )
             self.known[name] = name
             self.plain[name] = symbolic(name)
         return super().call(node)
@@ -69,7 +75,10 @@ class _EquationScope(KernelScope):
 
 
 def read_renewal(
-    section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, Law], warnings: list[str]
+    section: Value,
+    parameters: Mapping[str, Parameter],
+    laws: Mapping[str, Law],
+    warnings: list[str],
 ) -> Renewal:
     fields = section.table(("kernel", "equations"))
     scope = _EquationScope(parameters, laws)
@@ -80,7 +89,9 @@ def read_renewal(
     for line in statements(block.snippet()):
         match = _UNKNOWN.match(line.text)
         if not match:
-            raise line.error("the left side must be one unknown", "Write A0(t) = M0(t) + q01(t) @ A1(t).")
+            raise line.error(
+                "the left side must be one unknown", "Write A0(t) = M0(t) + q01(t) @ A1(t)."
+            )
         if match[1] in scope.unknowns:
             first = sides[scope.unknowns[match[1]]][0].location()
             raise line.error(f"{match[1]} has two equations", f"The first is at {first}.")
@@ -91,7 +102,9 @@ def read_renewal(
     if not sides:
         raise block.error("there are no equations", _LINEAR)
     if len(sides) > limits.STATES:
-        raise TooLargeError(f"a model may have at most {limits.STATES:,} equations", block.location())
+        raise TooLargeError(
+            f"a model may have at most {limits.STATES:,} equations", block.location()
+        )
     rows: list[Row] = []
     for unknown, (line, start) in sides.items():
         _read_row(unknown, scope.read(line[start:]), line, scope, rows)
@@ -121,7 +134,9 @@ def _has_unknown(value: Expr) -> bool:
     return any(_is(node, "unknown", "@") for node in nodes(value))
 
 
-def _read_row(unknown: str, written: Expr, line: Snippet, scope: _EquationScope, rows: list[Row]) -> None:
+def _read_row(
+    unknown: str, written: Expr, line: Snippet, scope: _EquationScope, rows: list[Row]
+) -> None:
     row = Row(unknown, written, line, [], [])
     rows.append(row)
     unnamed = []
@@ -131,10 +146,16 @@ def _read_row(unknown: str, written: Expr, line: Snippet, scope: _EquationScope,
             _read_convolution(row, coefficient, monomial, scope, rows)
         elif _has_unknown(monomial):
             unknowns = sum(_is(node, "unknown") for node in nodes(monomial))
-            cause = "an unknown is not convolved with a q" if unknowns == 1 else "the equation is nonlinear"
+            cause = (
+                "an unknown is not convolved with a q"
+                if unknowns == 1
+                else "the equation is nonlinear"
+            )
             raise line.error(cause, _LINEAR)
         elif _is(monomial, "q", "Q"):
-            row.forcing.append(Forcing(coefficient, int(_is(monomial, "Q")), name, scope.plain[name]))
+            row.forcing.append(
+                Forcing(coefficient, int(_is(monomial, "Q")), name, scope.plain[name])
+            )
         elif _is(monomial, "known"):
             orders = timefunctions.split_orders(scope.plain[name])
             label = name if list(orders) == [0] else ""
@@ -145,12 +166,16 @@ def _read_row(unknown: str, written: Expr, line: Snippet, scope: _EquationScope,
     row.forcing.extend(Forcing(ONE, order, "", function) for order, function in orders.items())
 
 
-def _read_convolution(row: Row, scale: Expr, node: Expr, scope: _EquationScope, rows: list[Row]) -> None:
+def _read_convolution(
+    row: Row, scale: Expr, node: Expr, scope: _EquationScope, rows: list[Row]
+) -> None:
     left, right = (_linear(side, row.line) for side in node.children)
     if not all(_is(monomial, "q", "Q") for monomial in left):
         left, right = right, left
     if not all(_is(monomial, "q", "Q") for monomial in left):
-        raise row.line.error("one side of @ must be a q or a Q", "Define it in the kernel, as q01(t).")
+        raise row.line.error(
+            "one side of @ must be a q or a Q", "Define it in the kernel, as q01(t)."
+        )
     targets = {repr(m.children[0]): c for m, c in right.items() if _is(m, "unknown")}
     if any(m != ONE and not _is(m, "unknown") for m in right):
         # What follows the passage is an unknown of its own, so that every row has one q a term.
@@ -173,11 +198,19 @@ def _suspect_rows(renewal: Renewal, rows: list[Row]) -> list[str]:
         for _, q, other in equation.edges:
             expected = family + renewal.kernel[q].target
             if other != expected and expected in renewal.equations and not other.endswith("a"):
-                found.append(f"{row.line.location()}: {q} is convolved with {other}, not {expected}")
+                found.append(
+                    f"{row.line.location()}: {q} is convolved with {other}, not {expected}"
+                )
         used = {forcing.name for forcing in equation.forcing} | {q for _, q, _ in equation.edges}
         for _, q in equation.exits:
-            if q and q not in used and (other := family + renewal.kernel[q].target) in renewal.equations:
-                found.append(f"{row.line.location()}: {row.unknown} has no term {q}(t) @ {other}(t)")
+            if (
+                q
+                and q not in used
+                and (other := family + renewal.kernel[q].target) in renewal.equations
+            ):
+                found.append(
+                    f"{row.line.location()}: {row.unknown} has no term {q}(t) @ {other}(t)"
+                )
     return found
 
 

@@ -23,6 +23,7 @@ from derive.model.expression import (
     add,
     exp,
     integral,
+    magnitude,
     mean_of,
     mul,
     power,
@@ -34,7 +35,9 @@ from derive.model.records import Law
 V = TypeVar("V")
 AGES = ("x", "y", "z", "u")
 # The argument list that marks a call where a name is both a parameter and a function, as mu(x) is.
-VARIABLE_ARGUMENT = re.compile(r"[(\[{]\s*(?:(?:[xyzu0]\s*,\s*)?t|[xyzu](?:\s*,\s*0)?|0|s)\s*[)\]}]")
+VARIABLE_ARGUMENT = re.compile(
+    r"[(\[{]\s*(?:(?:[xyzu0]\s*,\s*)?t|[xyzu](?:\s*,\s*0)?|0|s)\s*[)\]}]"
+)
 _ELEMENTARY = ("exp", "sqrt", "log", "ln")
 
 
@@ -92,7 +95,11 @@ class Scope:
         return [*_ELEMENTARY, *self.law_functions, *(["mean"] if self.laws else [])]
 
     def has_function(self, name: str) -> bool:
-        return name in self.law_functions or name in _ELEMENTARY or (name == "mean" and bool(self.laws))
+        return (
+            name in self.law_functions
+            or name in _ELEMENTARY
+            or (name == "mean" and bool(self.laws))
+        )
 
     def knows(self, name: str) -> bool:
         return name in spellings(self.value_names()) or self.has_function(name)
@@ -149,7 +156,9 @@ class Scope:
                 raise self._too_high(node)
 
     def _too_high(self, node: Node) -> DeriveError:
-        return self.error(node, f"an exponent may be at most {limits.EXPONENT:,}", kind=TooLargeError)
+        return self.error(
+            node, f"an exponent may be at most {limits.EXPONENT:,}", kind=TooLargeError
+        )
 
     def number(self, node: Node) -> Expr:
         try:
@@ -171,7 +180,9 @@ class Scope:
 
     def undeclared(self, node: Node) -> DeriveError:
         name, values = node.value, spellings(self.value_names())
-        cuts = [i for i in range(1, min(len(name), 40)) if name[:i] in values and self.knows(name[i:])]
+        cuts = [
+            i for i in range(1, min(len(name), 40)) if name[:i] in values and self.knows(name[i:])
+        ]
         otherwise = "Declare it under [parameters]."
         hint = did_you_mean(name, [*values, *self.function_names()], otherwise)
         if cuts:
@@ -182,7 +193,13 @@ class Scope:
         name, marks = node.value, node.operators[0]
         if name in _ELEMENTARY and not marks:
             x = self.build(self.only_argument(node))
-            return exp(x) if name == "exp" else power(x, Fraction(1, 2)) if name == "sqrt" else Call("log", x)
+            return (
+                exp(x)
+                if name == "exp"
+                else power(x, Fraction(1, 2))
+                if name == "sqrt"
+                else Call("log", x)
+            )
         if name == "mean" and not marks:
             return mean_of(self.pick(self.only_argument(node), self.laws, "law"))
         if name not in self.law_functions:
@@ -205,7 +222,9 @@ class Scope:
 
     def only_argument(self, node: Node) -> Node:
         if len(node.children) != 1:
-            raise self.error(node, f"{node.value} takes one argument", "Write a decimal with a point.")
+            raise self.error(
+                node, f"{node.value} takes one argument", "Write a decimal with a point."
+            )
         return node.children[0]
 
     def pick(self, node: Node, names: Names[V], what: str) -> V:
@@ -213,7 +232,9 @@ class Scope:
         word = self.text_of(node).replace(" ", "_")
         if word not in names:
             listed = f"The {what}s are {', '.join(list(names)[:20])}." if names else None
-            raise self.error(node, f"'{self.text_of(node)}' is not a {what}", did_you_mean(word, names, listed))
+            raise self.error(
+                node, f"'{self.text_of(node)}' is not a {what}", did_you_mean(word, names, listed)
+            )
         return names[word]
 
     def group(self, node: Node) -> Expr:
@@ -233,13 +254,17 @@ class Scope:
             if i and not operator and node.operators[i - 1] == "/":
                 raise self._ambiguous(node, i)
             if i and not operator and child.kind == node.children[i - 1].kind == "number":
-                raise self.error(child, "two numbers stand side by side", "Join them, or write * between.")
+                raise self.error(
+                    child, "two numbers stand side by side", "Join them, or write * between."
+                )
             result = result / factor if operator == "/" else mul(result, factor)
             self._check_size(child, result)
         return result
 
     def _ambiguous(self, node: Node, i: int) -> DeriveError:
-        last = next((j for j in range(i, len(node.children)) if node.operators[j]), len(node.children))
+        last = next(
+            (j for j in range(i, len(node.children)) if node.operators[j]), len(node.children)
+        )
         above = self.text_of(node._replace(end=node.children[i - 2].end))
         below = self.text_of(node.children[i - 1])
         after = self.text_of(node.children[i]._replace(end=node.children[last - 1].end))
@@ -254,7 +279,10 @@ class Scope:
         if isinstance(exponent, Num):
             coefficient = Fraction(split_coefficient(base)[0])
             bits = max(coefficient.numerator.bit_length(), coefficient.denominator.bit_length())
-            if abs(exponent.value) > limits.EXPONENT or bits * abs(exponent.value) > 100_000:
+            if (
+                magnitude(exponent.value) > limits.EXPONENT
+                or bits * magnitude(exponent.value) > 100_000
+            ):
                 raise self._too_high(above)
         return power(base, exponent)
 

@@ -33,7 +33,9 @@ class Snippet:
 
     def __getitem__(self, span: slice) -> Snippet:
         start, stop, _ = span.indices(len(self.text))
-        return Snippet(self.text[start:stop], self.offsets[start : stop + 1], self.original, self.locate)
+        return Snippet(
+            self.text[start:stop], self.offsets[start : stop + 1], self.original, self.locate
+        )
 
     def strip(self) -> Snippet:
         start = len(self.text) - len(self.text.lstrip())
@@ -47,7 +49,10 @@ class Snippet:
         for match in pattern.finditer(self.text):
             new = replacement(match)
             parts += [self.text[done : match.start()], new]
-            offsets += [*self.offsets[done : match.start()], *[self.offsets[match.start()]] * len(new)]
+            offsets += [
+                *self.offsets[done : match.start()],
+                *[self.offsets[match.start()]] * len(new),
+            ]
             done = match.end()
         if not parts:
             return self
@@ -58,7 +63,11 @@ class Snippet:
         return self.locate(self.offsets[min(at, len(self.text))])
 
     def error(
-        self, cause: str, hint: str | None = None, at: int = 0, kind: type[DeriveError] = DeriveError
+        self,
+        cause: str,
+        hint: str | None = None,
+        at: int = 0,
+        kind: type[DeriveError] = DeriveError,
     ) -> DeriveError:
         return kind(cause, self.location(at), hint)
 

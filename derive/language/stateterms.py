@@ -61,7 +61,9 @@ class StateScope(Scope):
         arguments = [self.text_of(child) for child in node.children]
         if node.value == "int" and not node.operators[0]:
             if len(arguments) != 2 or arguments[1] not in AGES:
-                raise self.error(node, "int takes an integrand and an age", "Write int(mu(x) p1(x,t), x).")
+                raise self.error(
+                    node, "int takes an integrand and an age", "Write int(mu(x) p1(x,t), x)."
+                )
             return Call("int", self.build(node.children[0]), Sym(arguments[1]))
         if node.value not in self.states:
             return super().call(node)
@@ -107,7 +109,9 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
         try:
             return collect(value, is_variable)
         except NotPolynomialError:
-            cause = "the equation is nonlinear: a state, t or an age is in a denominator or a function"
+            cause = (
+                "the equation is nonlinear: a state, t or an age is in a denominator or a function"
+            )
             raise line.error(cause, _LINEAR) from None
 
     terms: dict[StateTerm, Expr] = {}
@@ -125,7 +129,9 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
     constant = polynomial(difference).get(ONE, ZERO)
     for term in [term for term in terms if term.form == "initial density"]:
         if constant != ZERO:
-            raise line.error("a density of age must start at 0", f"To start at age 0, write {term.state}(0) = 1.")
+            raise line.error(
+                "a density of age must start at 0", f"To start at age 0, write {term.state}(0) = 1."
+            )
         terms[term._replace(form="initial")] = terms.pop(term)
     return {term: c for term, c in terms.items() if c != ZERO}, constant
 
@@ -134,11 +140,17 @@ def _term(factors: list[Expr], over: str | None, line: Snippet) -> StateTerm:
     found: dict[str, list[list[str]]] = {}
     for factor in factors:
         if not isinstance(factor, Call):
-            raise line.error(f"a rate may not depend on {factor!r}", "For a rate that changes, declare a law.")
+            raise line.error(
+                f"a rate may not depend on {factor!r}", "For a rate that changes, declare a law."
+            )
         found.setdefault(factor.function, []).append([repr(arg) for arg in factor.args])
     states, hazards, slopes = (found.pop(kind, []) for kind in ("state", "hazard", "d/d"))
     if len(states) > 1 or "int" in found:
-        names = " by ".join(state for state, _ in states) if len(states) > 1 else "an integral by a function"
+        names = (
+            " by ".join(state for state, _ in states)
+            if len(states) > 1
+            else "an integral by a function"
+        )
         raise line.error(f"the equation is nonlinear: it multiplies {names}", _LINEAR)
     if not states or found or len(hazards) + len(slopes) > 1:
         raise line.error("a term is not a rate times the probability of a state", _LINEAR)

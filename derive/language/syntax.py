@@ -106,13 +106,17 @@ class _Builder(Transformer[Token, Node]):
 
     def product(self, items: list[Any]) -> Node:
         before = zip(["", *items], items, strict=False)
-        operators = ["" if isinstance(a, Node) else str(a) for a, b in before if isinstance(b, Node)]
+        operators = [
+            "" if isinstance(a, Node) else str(a) for a, b in before if isinstance(b, Node)
+        ]
         return items[0] if len(items) == 1 else _span("product", items, tuple(operators))
 
 
 @cache
 def _parser() -> Lark:
-    return Lark(GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder(), maybe_placeholders=False)
+    return Lark(
+        GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder(), maybe_placeholders=False
+    )
 
 
 def tokens(snippet: Snippet) -> list[Token]:
@@ -123,9 +127,10 @@ def tokens(snippet: Snippet) -> list[Token]:
     try:
         found = list(_parser().parse_interactive(snippet.text).lexer_thread.lex(None))
     except UnexpectedCharacters as error:
-        character = snippet.text[error.pos_in_stream]
+        at = error.pos_in_stream or 0
+        character = snippet.text[at]
         raise snippet.error(
-            f"{character!r} has no meaning here", _mend_for(character), error.pos_in_stream
+            f"{character!r} has no meaning here", _mend_for(character), at
         ) from None
     _check_brackets(snippet, found)
     return found
@@ -154,7 +159,9 @@ def _check_brackets(snippet: Snippet, found: list[Token]) -> None:
             if not opened:
                 raise snippet.error(f"'{token}' closes no bracket", at=at)
             if _PARTNER[partner := opened.pop()] != token:
-                raise snippet.error(f"'{token}' closes '{partner}'", f"Write '{_PARTNER[partner]}'.", at)
+                raise snippet.error(
+                    f"'{token}' closes '{partner}'", f"Write '{_PARTNER[partner]}'.", at
+                )
             depths.pop()
         elif token in ("^", "**", "@") or (token.type == "SIGN" and previous in ("+", "-")):
             depths[-1] += 1
@@ -176,7 +183,9 @@ def _unglued(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) -> li
             if vocabulary.knows(joined):
                 if vocabulary.knows(left) and vocabulary.knows(token):
                     cause = f"this could be {joined}, or {left} times {token}"
-                    raise snippet.error(cause, "Write the underscore or a space.", left.start_pos or 0)
+                    raise snippet.error(
+                        cause, "Write the underscore or a space.", left.start_pos or 0
+                    )
                 result[-1] = Token("NAME", joined, left.start_pos, end_pos=token.end_pos)
                 continue
         result.append(token)
@@ -192,13 +201,17 @@ def parse(snippet: Snippet, vocabulary: Vocabulary) -> Node:
     for token, after in zip(found, [*found[1:], None], strict=True):
         if token.type == "NAME" and after is not None:
             following = snippet.text[after.start_pos : (after.start_pos or 0) + 40]
-            if after.type == "MARKS" or (after.type == "OPEN" and vocabulary.is_function(token, following)):
+            if after.type == "MARKS" or (
+                after.type == "OPEN" and vocabulary.is_function(token, following)
+            ):
                 token.type = "FUNCTION"
         try:
             parser.feed_token(token)
         except UnexpectedInput:
             hint = "Write a decimal with a point." if token == "," else None
-            raise snippet.error(f"'{token}' cannot stand here", hint, token.start_pos or 0) from None
+            raise snippet.error(
+                f"'{token}' cannot stand here", hint, token.start_pos or 0
+            ) from None
     try:
         return parser.feed_eof(found[-1])
     except UnexpectedInput:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable
@@ -37,14 +38,25 @@ class Sheet:
 def _split(line: Snippet, delimiter: str) -> list[Snippet]:
     text = line.text.removesuffix("\\\\") if delimiter == "&" else line.text
     try:
-        fields = next(csv.reader([" ".join(text.split()) if delimiter == " " else text], delimiter=delimiter, skipinitialspace=True), [])
+        fields = next(
+            csv.reader(
+                [" ".join(text.split()) if delimiter == " " else text],
+                delimiter=delimiter,
+                skipinitialspace=True,
+            ),
+            [],
+        )
     except csv.Error as error:
         raise line.error(f"this row cannot be read: {error}") from None
     cells, at = [], 0
     for field in (field.strip().strip("\u200b\ufeff$") for field in fields):
         found = line.text.find(field, at)
         at = max(at, found)
-        cells.append(line[at : at + len(field)] if found >= 0 else Snippet(field, [line.offsets[at]] * (len(field) + 1), line.original, line.locate))
+        cells.append(
+            line[at : at + len(field)]
+            if found >= 0
+            else Snippet(field, [line.offsets[at]] * (len(field) + 1), line.original, line.locate)
+        )
         at += len(field) * (found >= 0)
     return cells
 
@@ -53,7 +65,9 @@ def _bare(text: str) -> str:
     """A number without its spaces and typography."""
     text = re.sub(r"[\s\u200b]|(?<=\d)['’](?=\d{3})", "", text).replace("\\times", "×").lstrip("'")
     text = re.sub(r"[−–‐]", "-", text)
-    text = _POWER_OF_TEN.sub(lambda m: "e" + (m[1] or unicodedata.normalize("NFKC", m[2]).replace("−", "-")), text)
+    text = _POWER_OF_TEN.sub(
+        lambda m: "e" + (m[1] or unicodedata.normalize("NFKC", m[2]).replace("−", "-")), text
+    )
     return unicodedata.normalize("NFKC", text) if not re.search(r"[⁰¹²³⁴-⁹]", text) else text
 
 
@@ -61,24 +75,41 @@ def _is_number(text: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?%?|\+?inf|∞", _bare(text), re.I))
 
 
-def read_sheet(block: Snippet, is_heading: Callable[[str], bool], decimal: str | None = None) -> Sheet:
-    """The header is the last line of words above the numbers that has a known name; lines above it are a title."""
+def read_sheet(
+    block: Snippet, is_heading: Callable[[str], bool], decimal: str | None = None
+) -> Sheet:
+    """The header is the last line of words above the numbers that has a known name; lines above it
+    are a title.
+    """
     lines = [block[m.start() : m.end()] for m in re.finditer(r"[^\n]+", block.text)]
-    lines = [line for line in lines if re.search(r"\w|∞", line.text) and not re.match(r"\s*(#|\\(top|mid|bottom)rule|\\hline)", line.text)]
+    lines = [
+        line
+        for line in lines
+        if re.search(r"\w|∞", line.text)
+        and not re.match(r"\s*(#|\\(top|mid|bottom)rule|\\hline)", line.text)
+    ]
     if len(lines) > limits.POINTS:
         raise block.error(f"a table may have at most {limits.POINTS:,} rows", kind=TooLargeError)
     best: tuple[int, int, str] | None = None
-    for at, (line, below) in enumerate(zip(lines[:30], lines[1:], strict=False)):
+    for at, (line, below) in enumerate(itertools.pairwise(lines)):
         for delimiter in _DELIMITERS:
             head = [cell.text for cell in _split(line, delimiter) if cell.text]
             first = [cell.text for cell in _split(below, delimiter) if cell.text]
             if head and not all(map(_is_number, head)) and first and _is_number(first[0]):
-                score = 4 * sum(map(is_heading, head)) + 2 * (len(head) > 1) + (len(head) == len(first))
+                score = (
+                    8 * any(map(is_heading, head))
+                    + 4 * all(map(is_heading, head))
+                    + 2 * (len(head) == len(first))
+                    + (len(head) > 1)
+                )
                 best = max(best or (-1, 0, ""), (score, at, delimiter), key=lambda found: found[0])
-        if best and best[0] >= 4:
+        if best and best[0] >= 14:
             break
     if best is None:
-        raise block.error("the table needs a header, and rows of numbers under it", "Write the header as: t, value")
+        raise block.error(
+            "the table needs a header, and rows of numbers under it",
+            "Write the header as: t, value",
+        )
     _, at, delimiter = best
     cells = _split(lines[at], delimiter)
     named = [i for i, cell in enumerate(cells) if cell.text]
@@ -87,10 +118,20 @@ def read_sheet(block: Snippet, is_heading: Callable[[str], bool], decimal: str |
     for line, row in body:
         stray = [cell for i, cell in enumerate(row) if cell.text and i not in named]
         if stray or (delimiter in ", " and len(row) <= named[-1]):
-            hint = "With decimal commas, separate the columns by semicolons or tabs." if stray else "Leave an empty cell between commas."
-            raise (stray[0] if stray else line).error(f"this row has {sum(bool(c.text) for c in row)} cells, and the header has {len(named)}", hint)
+            hint = (
+                "With decimal commas, separate the columns by semicolons or tabs."
+                if stray
+                else "Leave an empty cell between commas."
+            )
+            raise (stray[0] if stray else line).error(
+                f"this row has {sum(bool(c.text) for c in row)} cells, and the header has {len(named)}",
+                hint,
+            )
     mark = decimal or _decimal_mark([cell for _, row in body for cell in row])
-    rows = [(line.location(), [_number(row[i], mark) if i < len(row) else None for i in named]) for line, row in body]
+    rows = [
+        (line.location(), [_number(row[i], mark) if i < len(row) else None for i in named])
+        for line, row in body
+    ]
     return Sheet([cells[i] for i in named], rows)
 
 
@@ -109,9 +150,14 @@ def _decimal_mark(cells: list[Snippet]) -> str:
             doubtful = doubtful or cell
     hint = 'State decimal = "." or decimal = "," in the [[table]].'
     if len(shown) > 1:
-        raise shown[","].error(f"'{shown[','].text}' has a decimal comma, but '{shown['.'].text}' has a decimal point", "Use one of them.")
+        raise shown[","].error(
+            f"'{shown[','].text}' has a decimal comma, but '{shown['.'].text}' has a decimal point",
+            "Use one of them.",
+        )
     if doubtful and not shown:
-        raise doubtful.error(f"the comma in '{doubtful.text}' may be a decimal mark or may group thousands", hint)
+        raise doubtful.error(
+            f"the comma in '{doubtful.text}' may be a decimal mark or may group thousands", hint
+        )
     return next(iter(shown), ".")
 
 

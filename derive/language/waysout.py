@@ -32,7 +32,10 @@ class Row:
 
 class WaysOut:
     def __init__(
-        self, kernel: Mapping[str, Kernel], plain: Mapping[str, TimeFunction], places: Mapping[str, Snippet]
+        self,
+        kernel: Mapping[str, Kernel],
+        plain: Mapping[str, TimeFunction],
+        places: Mapping[str, Snippet],
     ):
         self.kernel, self.plain, self.places = kernel, plain, places
         self.by_source: dict[str, list[Kernel]] = {}
@@ -43,10 +46,15 @@ class WaysOut:
         self._sojourns: dict[tuple[str, ...], TimeFunction | None] = {(): ()}
 
     def complete(self, row: Row) -> Equation:
-        named = [q for _, q, _ in row.edges] + [f.name for f in row.forcing if f.name in self.kernel]
+        named = [q for _, q, _ in row.edges] + [
+            f.name for f in row.forcing if f.name in self.kernel
+        ]
         sources = list(dict.fromkeys(self.kernel[q].source for q in named))
         if len(sources) > 1:
-            cause = f"the equation of {row.unknown} has q's out of both state {sources[0]} and state {sources[1]}"
+            cause = (
+                f"the equation of {row.unknown} has q's out of both "
+                f"state {sources[0]} and state {sources[1]}"
+            )
             raise row.line.error(cause, "The first index of a q is the state that it leaves.")
         ways = self._set_for(sources[0], set(named), row.line) if sources else ()
         exits: list[tuple[Expr, str]] = [] if ways else [(ONE, "")]
@@ -61,12 +69,16 @@ class WaysOut:
         forcing = self._settled(row.forcing)
         if forcing is None:
             cause = "the Q's and constants here cancel in the long run, to no closed form"
-            raise row.line.error(cause, "Write the survival function that they make.", kind=NotApplicableError)
+            raise row.line.error(
+                cause, "Write the survival function that they make.", kind=NotApplicableError
+            )
         sojourn = self._sojourn(ways)
         complement = self._complement(forcing, exits, sojourn)
         return Equation(
             row.unknown,
-            sources[0] if sources else row.unknown[len(row.unknown.rstrip("0123456789")) :] or row.unknown,
+            sources[0]
+            if sources
+            else row.unknown[len(row.unknown.rstrip("0123456789")) :] or row.unknown,
             tuple(row.edges),
             tuple(exits),
             None if sojourn is None else timefunctions.stable(sojourn),
@@ -99,8 +111,10 @@ class WaysOut:
                 return names
         names = tuple(member.name for member in candidates[0])
         raise self.places[names[-1]].error(
-            f"the ways out of state {source} ({', '.join(names)}) add up to {shortest(self._total(names))!r}, not 1",
-            f"Probability is lost or created: a q is missing or misprinted. They are used at {line.location()}.",
+            f"the ways out of state {source} ({', '.join(names)}) add "
+            f"up to {shortest(self._total(names))!r}, not 1",
+            "Probability is lost or created: a q is missing or "
+            f"misprinted. They are used at {line.location()}.",
         )
 
     def _probability(self, q: str) -> Expr:
@@ -119,7 +133,12 @@ class WaysOut:
             free = [Sym("p" + q[1:]) for q in ways if self.kernel[q].written is None]
             rest = 1 - self._total(ways)
             self._complete[ways] = bool(free) or is_zero(rest)
-            taken = {node for pair in self.constraints.items() for side in pair for node in (side, *side.children)}
+            taken = {
+                node
+                for pair in self.constraints.items()
+                for side in pair
+                for node in (side, *side.children)
+            }
             if fresh := [p for p in free if p not in taken and -p not in taken]:
                 self.constraints[fresh[-1]] = rest + fresh[-1]
         return self._complete[ways]
@@ -133,14 +152,20 @@ class WaysOut:
     def _settled(self, forcing: list[Forcing]) -> list[Forcing] | None:
         """The forcing, with integrated terms that cancel at infinity turned into their tail."""
         once = [f for f in forcing if f.order == 1]
-        pieces = timefunctions.gather(p for f in once for p in timefunctions.scaled(f.function, f.coefficient))
+        pieces = timefunctions.gather(
+            p for f in once for p in timefunctions.scaled(f.function, f.coefficient)
+        )
         rest = [f for f in forcing if f.order != 1]
         if not pieces:
             return rest
-        if not any(looks_negative(p.coefficient) for p in pieces) or not is_zero(timefunctions.transform(pieces, ZERO)):
+        if not any(looks_negative(p.coefficient) for p in pieces) or not is_zero(
+            timefunctions.transform(pieces, ZERO)
+        ):
             return forcing
         tail = timefunctions.tail(tuple(piece for piece in pieces if piece.rates))
-        return None if tail is None else [*rest, Forcing(ONE, 0, "", timefunctions.scaled(tail, -1))]
+        return (
+            None if tail is None else [*rest, Forcing(ONE, 0, "", timefunctions.scaled(tail, -1))]
+        )
 
     def _complement(
         self, forcing: list[Forcing], exits: list[tuple[Expr, str]], sojourn: TimeFunction | None
@@ -153,7 +178,11 @@ class WaysOut:
                 weights[item.name] = shortest(weights.get(item.name, ZERO) - item.coefficient)
             else:
                 terms.append(item._replace(coefficient=-item.coefficient))
-        terms += [Forcing(c, 1, q, self.plain[q] if q else IMPULSE) for q, c in weights.items() if c != ZERO]
+        terms += [
+            Forcing(c, 1, q, self.plain[q] if q else IMPULSE)
+            for q, c in weights.items()
+            if c != ZERO
+        ]
         settled = self._settled(terms)
         if settled is None:
             return None
@@ -162,7 +191,9 @@ class WaysOut:
             return [Forcing(ONE, 0, SOJOURN, ()), *settled]
         pieces = [p for f in regular for p in timefunctions.scaled(f.function, f.coefficient)]
         difference = timefunctions.without_cdfs([*sojourn, *pieces])
-        return [Forcing(ONE, 0, "", difference)] * bool(difference) + [f for f in settled if f.order]
+        return [Forcing(ONE, 0, "", difference)] * bool(difference) + [
+            f for f in settled if f.order
+        ]
 
 
 def _stable(forcing: list[Forcing]) -> tuple[Forcing, ...]:

@@ -18,7 +18,9 @@ from derive.library.model import Model, loads
 
 def _word(name: object, what: str) -> str:
     if not re.fullmatch(r"[^\W\d]\w*|\d+", str(name)):
-        raise DeriveError(f"'{name}' cannot name a {what}", hint="A name is a word or a whole number.")
+        raise DeriveError(
+            f"'{name}' cannot name a {what}", hint="A name is a word or a whole number."
+        )
     return str(name)
 
 
@@ -47,9 +49,15 @@ class Builder:
         self._start: str | dict[str, str] | None = None
         self._measures: dict[str, str] = {}
 
-    def parameter(self, name: str, value: object = None, *, about: str | None = None, latex: str | None = None) -> Self:
+    def parameter(
+        self, name: str, value: object = None, *, about: str | None = None, latex: str | None = None
+    ) -> Self:
         number = value if value is None or type(value) in (int, float) else str(value)
-        fields = {key: v for key, v in (("value", number), ("about", about), ("latex", latex)) if v is not None}
+        fields = {
+            key: v
+            for key, v in (("value", number), ("about", about), ("latex", latex))
+            if v is not None
+        }
         self._parameters[name] = number if list(fields) == ["value"] else fields
         return self
 
@@ -66,32 +74,61 @@ class Builder:
             self._start = _word(start, "state")
         return self
 
-    def rate(self, source: str | int, target: str | int, rate: object, *, restart: Iterable[str] = ()) -> Self:
+    def rate(
+        self, source: str | int, target: str | int, rate: object, *, restart: Iterable[str] = ()
+    ) -> Self:
         """A transition at a constant rate: a number, or an expression such as "2 lambda"."""
         return self._transition(source, target, _expression(rate), restart)
 
-    def clock(self, source: str | int, target: str | int, law: str, probability: object = 1, *, restart: Iterable[str] = ()) -> Self:
+    def clock(
+        self,
+        source: str | int,
+        target: str | int,
+        law: str,
+        probability: object = 1,
+        *,
+        restart: Iterable[str] = (),
+    ) -> Self:
         """A transition when a law's clock ends."""
         branch = "" if probability == 1 else f" with {_expression(probability)}"
         return self._transition(source, target, _word(law, "law") + branch, restart)
 
-    def _transition(self, source: str | int, target: str | int, label: str, restart: Iterable[str]) -> Self:
-        clocks = ", ".join(_word(law, "law") for law in ([restart] if isinstance(restart, str) else restart))
-        self._lines.append(f"{_word(source, 'state')} -> {_word(target, 'state')} : {label}" + (f" restart {clocks}" if clocks else ""))
+    def _transition(
+        self, source: str | int, target: str | int, label: str, restart: Iterable[str]
+    ) -> Self:
+        clocks = ", ".join(
+            _word(law, "law") for law in ([restart] if isinstance(restart, str) else restart)
+        )
+        self._lines.append(
+            f"{_word(source, 'state')} -> {_word(target, 'state')} : {label}"
+            + (f" restart {clocks}" if clocks else "")
+        )
         self._start = self._start or str(source)
         return self
 
-    def measure(self, name: str, definition: str, states: Iterable[str | int] | None = None) -> Self:
+    def measure(
+        self, name: str, definition: str, states: Iterable[str | int] | None = None
+    ) -> Self:
         """A measure by its expression, or by a term such as "probability" and the states it takes."""
-        listed = "" if states is None else f"({', '.join(_word(state, 'state') for state in states)})"
+        listed = (
+            "" if states is None else f"({', '.join(_word(state, 'state') for state in states)})"
+        )
         self._measures[name] = definition + listed
         return self
 
     def text(self) -> str:
         """The model file."""
         diagram = {"start": self._start or "", "transitions": "\n".join(self._lines) + "\n"}
-        sections = {"parameters": self._parameters, "laws": self._laws, "diagram": diagram, "measures": self._measures}
-        return tomli_w.dumps({"format": FORMAT, "title": self._title, **{k: v for k, v in sections.items() if v}}, multiline_strings=True)
+        sections = {
+            "parameters": self._parameters,
+            "laws": self._laws,
+            "diagram": diagram,
+            "measures": self._measures,
+        }
+        return tomli_w.dumps(
+            {"format": FORMAT, "title": self._title, **{k: v for k, v in sections.items() if v}},
+            multiline_strings=True,
+        )
 
     def build(self, name: str = "model") -> Model:
         return loads(self.text(), name=name)

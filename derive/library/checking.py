@@ -12,7 +12,8 @@ from derive.audit.auditing import audit
 from derive.audit.findings import Finding
 from derive.emit.audittext import audit_json, audit_text, finding_data
 from derive.errors import DeriveError, ModelWarning, did_you_mean
-from derive.language.claims import ClaimsFile, load_claims
+from derive.language.claims import ClaimsFile
+from derive.language.claimsfile import load_claims
 
 DEFAULT_BUDGET = 20.0
 
@@ -35,7 +36,11 @@ class Audit:
         return (Verdict(self._file, finding) for finding in self._findings)
 
     def __getitem__(self, key: int | str) -> Verdict:
-        return list(self)[key] if isinstance(key, int) else {verdict.label: verdict for verdict in self}[key]
+        return (
+            list(self)[key]
+            if isinstance(key, int)
+            else {verdict.label: verdict for verdict in self}[key]
+        )
 
     def format(self, form: str = "text") -> str:
         """The report as "text", "json" or "latex"."""
@@ -43,9 +48,13 @@ class Audit:
             from derive.emit.derivation.document import PAGE_ROOM, latex_file
             from derive.emit.writers import LatexWriter
 
-            return latex_file(self._file.title, self._body(LatexWriter(self._file.name + "-audit", PAGE_ROOM)))
+            return latex_file(
+                self._file.title, self._body(LatexWriter(self._file.name + "-audit", PAGE_ROOM))
+            )
         if form not in ("text", "json"):
-            raise DeriveError(f"'{form}' is not a format", hint="The formats are text, json and latex.")
+            raise DeriveError(
+                f"'{form}' is not a format", hint="The formats are text, json and latex."
+            )
         return (audit_json if form == "json" else audit_text)(self._file, self._findings)
 
     def _body(self, writer: Any, heading: str = "The verdicts") -> str:
@@ -89,7 +98,11 @@ class Verdict:
 
 
 def check(
-    claims: str | os.PathLike[str], *, only: Iterable[str] = (), budget: float | None = DEFAULT_BUDGET, encoding: str | None = None
+    claims: str | os.PathLike[str],
+    *,
+    only: Iterable[str] = (),
+    budget: float | None = DEFAULT_BUDGET,
+    encoding: str | None = None,
 ) -> Audit:
     """Check a claims file, or the bundled claims of this name.
 
@@ -99,12 +112,19 @@ def check(
     file = load_claims(claims, encoding)
     for warning in file.warnings:
         warnings.warn(warning, ModelWarning, stacklevel=2)
-    labels, starts = [claim.label for claim in file.claims], (only,) if isinstance(only, str) else tuple(only)
+    labels, starts = (
+        [claim.label for claim in file.claims],
+        (only,) if isinstance(only, str) else tuple(only),
+    )
     for start in starts:
         if not any(label.startswith(start) for label in labels):
-            raise DeriveError(f"no claim has a label that begins '{start}'", hint=did_you_mean(start, labels))
+            raise DeriveError(
+                f"no claim has a label that begins '{start}'", hint=did_you_mean(start, labels)
+            )
     if starts:
-        file = replace(file, claims=[c for c in file.claims if c.label.startswith(starts)], unreadable=())
+        file = replace(
+            file, claims=[c for c in file.claims if c.label.startswith(starts)], unreadable=()
+        )
     return run_audit(file, budget)
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
+from derive.algebra.inverse import Inverse
 from derive.emit.terminal import Listing
 from derive.methods.expansion import Expansion
-from derive.algebra.inverse import Inverse
-from derive.model.traversal import steps
 from derive.model.expression import ZERO, Expr, Named, Sym, T
 from derive.model.records import Model
+from derive.model.traversal import steps
 
 
 class Formula:
@@ -19,8 +19,17 @@ class Formula:
     No SymPy object is built until `expression`, `steps` or `conditions` is read.
     """
 
-    def __init__(self, model: Model, measure: str, kind: int | str | Sym, form: Expr | Expansion | Inverse, conditions: tuple[Expr, ...] = ()):
-        """`kind` is the power of t in the long run, the variable "s" or "t", or the parameter of a derivative."""
+    def __init__(
+        self,
+        model: Model,
+        measure: str,
+        kind: int | str | Sym,
+        form: Expr | Expansion | Inverse,
+        conditions: tuple[Expr, ...] = (),
+    ):
+        """`kind` is the power of t in the long run, the variable "s" or "t", or the parameter of a
+        derivative.
+        """
         self._model, self._measure, self._kind = model, measure, kind
         self._form, self._conditions = form, conditions
 
@@ -35,7 +44,11 @@ class Formula:
         """The result as one SymPy expression."""
         from derive.emit.symbolic import inverse_to_sympy, to_sympy
 
-        return inverse_to_sympy(self._form) if isinstance(self._form, Inverse) else to_sympy(self._value)
+        return (
+            inverse_to_sympy(self._form)
+            if isinstance(self._form, Inverse)
+            else to_sympy(self._value)
+        )
 
     @cached_property
     def steps(self) -> tuple[list[tuple[Any, Any]], Any]:
@@ -62,7 +75,9 @@ class Formula:
         if isinstance(kind, Sym):
             head = f"d {head} / d {kind.name}"
         elif kind:
-            head = {"s": f"laplace({head})", "t": f"{head}(t)"}.get(str(kind)) or f"lim {head} / {T ** int(kind)!r}"
+            head = {"s": f"laplace({head})", "t": f"{head}(t)"}.get(
+                str(kind)
+            ) or f"lim {head} / {T ** int(kind)!r}"
         if isinstance(self._form, Expansion):
             listing.fraction(head, self._form)
         else:
@@ -94,5 +109,9 @@ class Formula:
         return aligned(display)
 
     def _repr_latex_(self) -> str | None:
-        is_long = self._form.ratio and self._form.ratio.terms > 400 if isinstance(self._form, Expansion) else len(steps(self._value)) > 200
+        is_long = (
+            self._form.ratio and self._form.ratio.terms > 400
+            if isinstance(self._form, Expansion)
+            else len(steps(self._value)) > 200
+        )
         return None if is_long else f"$${self.latex()}$$"

@@ -14,8 +14,8 @@ from derive.errors import DeriveError, ModelWarning, NotApplicableError, TooLarg
 from derive.language.modelfile import load_model, parse_model
 from derive.library.formula import Formula
 from derive.methods.derivation import Derivation, about, pick_measures
-from derive.methods.expansion import expand as expanded
 from derive.methods.expansion import briefest, shorter
+from derive.methods.expansion import expand as expanded
 from derive.model import records
 from derive.model.expression import Call, Sym
 from derive.numeric.setting import Setting, exact_number, find_name
@@ -71,7 +71,10 @@ class Model:
     @property
     def laws(self) -> dict[str, str | None]:
         """Each law's default."""
-        return {name: law.default and str(law.default) for name, law in self._record.laws.items()}
+        return {
+            name: str(law.default) if law.default else None
+            for name, law in self._record.laws.items()
+        }
 
     @property
     def measures(self) -> dict[str, str]:
@@ -122,15 +125,30 @@ class Model:
         if expand:
             try:
                 with about(picked):
-                    expansion = expanded(derivation, picked.expression, Budget(max_terms, max_seconds))
+                    expansion = expanded(
+                        derivation, picked.expression, Budget(max_terms, max_seconds)
+                    )
             except TooLargeError as error:
                 hint = "Use the compact form (leave out --expand), or raise --max-terms or --max-seconds."
                 raise TooLargeError(f"{picked.name}: {error.cause}", hint=hint) from None
             return Formula(self._record, picked.name, expansion.growth, expansion)
         result = derivation.result(picked)
-        return Formula(self._record, picked.name, result.growth, briefest(derivation, picked), result.conditions)
+        return Formula(
+            self._record,
+            picked.name,
+            result.growth,
+            briefest(derivation, picked),
+            result.conditions,
+        )
 
-    def transform(self, measure: str, *, laws: Laws = "general", method: str | None = None, expand: bool = False) -> Formula:
+    def transform(
+        self,
+        measure: str,
+        *,
+        laws: Laws = "general",
+        method: str | None = None,
+        expand: bool = False,
+    ) -> Formula:
         """The Laplace transform of a measure, in the symbol s."""
         picked, derivation = self._measure(measure), self._derivation(laws, method)
         with about(picked):
@@ -144,19 +162,32 @@ class Model:
 
         picked = self._measure(measure)
         with about(picked):
-            inverse = TimeForms(self._derivation(laws)).symbolic(picked.expression, Budget(20_000, DEFAULT_BUDGET.seconds))
+            inverse = TimeForms(self._derivation(laws)).symbolic(
+                picked.expression, Budget(20_000, DEFAULT_BUDGET.seconds)
+            )
         return Formula(self._record, picked.name, "t", inverse)
 
     def derivative(self, measure: str, parameter: str, *, laws: Laws = "default") -> Formula:
         """The exact derivative of a long-run measure. Laws that stay general are held fixed."""
         from derive.numeric.sensitivity import exact_derivative
 
-        picked, name = self._measure(measure), find_name(parameter, self._record.parameters, "parameter", self._record)
+        picked, name = (
+            self._measure(measure),
+            find_name(parameter, self._record.parameters, "parameter", self._record),
+        )
         derivation = self._derivation(laws)
         slope = exact_derivative(derivation, picked, name)
-        return Formula(self._record, picked.name, Sym(name), shorter(slope), derivation.result(picked).conditions)
+        return Formula(
+            self._record,
+            picked.name,
+            Sym(name),
+            shorter(slope),
+            derivation.result(picked).conditions,
+        )
 
-    def evaluate(self, *measures: str, at: object = None, digits: int | None = None) -> dict[str, Any]:
+    def evaluate(
+        self, *measures: str, at: object = None, digits: int | None = None
+    ) -> dict[str, Any]:
         """The measures, or all that have a value, in the long run or at one time.
 
         The values are floats, or mpmath numbers with `digits`.
@@ -164,7 +195,13 @@ class Model:
         table = self.sweep({} if at is None else {"t": [at]}, *measures, digits=digits)
         return {name: value for name, value in table[0].items() if name != "t"}
 
-    def sweep(self, over: Mapping[str, str | Iterable[object]], *measures: str, digits: int | None = None, errors: bool = False) -> Table:
+    def sweep(
+        self,
+        over: Mapping[str, str | Iterable[object]],
+        *measures: str,
+        digits: int | None = None,
+        errors: bool = False,
+    ) -> Table:
         """The measures over a grid of parameters and "t": values, or text such as "0:10:2".
 
         With `errors`, each value over time has its estimated error beside it.
@@ -178,30 +215,68 @@ class Model:
         from derive.emit.tables import Table
         from derive.numeric.sensitivity import sensitivities
 
-        names = [find_name(name, self._record.parameters, "parameter", self._record) for name in parameters]
+        names = [
+            find_name(name, self._record.parameters, "parameter", self._record)
+            for name in parameters
+        ]
         found = sensitivities(self._setting, self._measure(measure), names, _time(at))
         if not found:
             raise NotApplicableError(f"{measure} depends on no parameter")
         keys = ("parameter", "value", "derivative", "elasticity")
-        return Table([{**dict(zip(keys, row, strict=False)), "method": "exact" if row.exact else "numerical"} for row in found])
+        return Table(
+            [
+                {
+                    **dict(zip(keys, row, strict=False)),
+                    "method": "exact" if row.exact else "numerical",
+                }
+                for row in found
+            ]
+        )
 
-    def optimize(self, measure: str, parameter: str, low: object, high: object, *, maximize: bool, at: object = None) -> Table:
+    def optimize(
+        self,
+        measure: str,
+        parameter: str,
+        low: object,
+        high: object,
+        *,
+        maximize: bool,
+        at: object = None,
+    ) -> Table:
         """One row: the best value of a parameter in a range, and the measure there. Warns at a bound."""
         from derive.library.studies import labelled
         from derive.numeric.optimum import optimize
 
-        picked, name = self._measure(measure), find_name(parameter, self._record.parameters, "parameter", self._record)
+        picked, name = (
+            self._measure(measure),
+            find_name(parameter, self._record.parameters, "parameter", self._record),
+        )
         first, last = (float(exact_number(end, f"the range of {name}")) for end in (low, high))
         best = optimize(self._setting, picked, name, first, last, maximize, _time(at))
         if best.flat:
-            warnings.warn(f"{picked.name} does not change with {name} in this range", ModelWarning, stacklevel=2)
+            warnings.warn(
+                f"{picked.name} does not change with {name} in this range",
+                ModelWarning,
+                stacklevel=2,
+            )
         elif best.bound:
-            message = f"the best value lies on the {best.bound} bound, {name} = {best.argument:g}; a better one may lie beyond it"
+            message = (
+                f"the best value lies on the {best.bound} bound, {name} = "
+                f"{best.argument:g}; a better one may lie beyond it"
+            )
             warnings.warn(message, ModelWarning, stacklevel=2)
-        return labelled([{name: best.argument, picked.name: best.value}], self._record, at is not None)
+        return labelled(
+            [{name: best.argument, picked.name: best.value}], self._record, at is not None
+        )
 
     def simulate(
-        self, *measures: str, at: object = None, runs: int = 2000, seed: int = 0, horizon: float | None = None, confidence: float = 0.95
+        self,
+        *measures: str,
+        at: object = None,
+        runs: int = 2000,
+        seed: int = 0,
+        horizon: float | None = None,
+        confidence: float = 0.95,
     ) -> Table:
         """Estimates from a discrete-event simulation, with confidence intervals and the derived values."""
         from derive.emit.tables import Table
@@ -210,31 +285,62 @@ class Model:
 
         evaluation = Evaluation(self._record, pick_measures(self._record, measures))
         evaluation = evaluation if measures or at is not None else evaluation.bounded()
-        return Table([vars(row) for row in simulate(evaluation, self._setting, _time(at), runs, seed, horizon, confidence)])
+        return Table(
+            [
+                vars(row)
+                for row in simulate(
+                    evaluation, self._setting, _time(at), runs, seed, horizon, confidence
+                )
+            ]
+        )
 
-    def check(self, measure: str, formula: str, *, where: Iterable[str] = (), laws: Laws = "general", budget: float | None = 20) -> Verdict:
+    def check(
+        self,
+        measure: str,
+        formula: str,
+        *,
+        where: Iterable[str] = (),
+        laws: Laws = "general",
+        budget: float | None = 20,
+    ) -> Verdict:
         """The verdict on one formula for a measure, or for any expression that a claim may be about."""
-        from derive.language.claims import quick_claim
+        from derive.language.claimsfile import quick_claim
         from derive.library.checking import run_audit
 
         definitions = [where] if isinstance(where, str) else list(where)
-        return run_audit(quick_claim(self._record, measure, formula, definitions, self._derivation(laws).laws, {}), budget)[0]
+        return run_audit(
+            quick_claim(
+                self._record, measure, formula, definitions, self._derivation(laws).laws, {}
+            ),
+            budget,
+        )[0]
 
     def latex(self, *measures: str, method: str | None = None, fragment: bool = False) -> str:
         """The derivation, as a LaTeX document or as a fragment to put into one."""
         from derive.emit.derivation.document import latex_document
 
         self._setting.families(self._setting.laws)
-        return latex_document(Derivation(self._record, method), pick_measures(self._record, measures, with_parts=True), fragment)
+        return latex_document(
+            Derivation(self._record, method),
+            pick_measures(self._record, measures, with_parts=True),
+            fragment,
+        )
 
     def python(self, *measures: str, method: str | None = None) -> str:
         """The source of a standalone module."""
         from derive.emit.pymodule import python_module
 
         self._setting.families(self._setting.laws)
-        return python_module(Derivation(self._record, method), pick_measures(self._record, measures))
+        return python_module(
+            Derivation(self._record, method), pick_measures(self._record, measures)
+        )
 
-    def report(self, *measures: str, method: str | None = None, claims: str | os.PathLike[str] | None = None) -> str:
+    def report(
+        self,
+        *measures: str,
+        method: str | None = None,
+        claims: str | os.PathLike[str] | None = None,
+    ) -> str:
         """The derivation, the diagram, curves and the audit of any claims, as one HTML page."""
         from derive.library.reporting import report
 
@@ -248,10 +354,14 @@ class Model:
         return draw(chart_of(self._record), form)
 
     def prism(self, *, symbolic: bool = False) -> str:
-        """The model in the PRISM language, if its default laws are exponential. `symbolic` leaves the constants open."""
+        """The model in the PRISM language, if its default laws are exponential. `symbolic` leaves
+        the constants open.
+        """
         from derive.emit.prism import prism_program
 
-        return prism_program(self._record, self._record.default_laws, {} if symbolic else self._setting.values)
+        return prism_program(
+            self._record, self._record.default_laws, {} if symbolic else self._setting.values
+        )
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.title}>"

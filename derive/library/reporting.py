@@ -29,7 +29,12 @@ if TYPE_CHECKING:
 _ROOM = 42
 
 
-def report(model: Model, measures: Sequence[records.Measure], method: str | None, claims: str | os.PathLike[str] | None) -> str:
+def report(
+    model: Model,
+    measures: Sequence[records.Measure],
+    method: str | None,
+    claims: str | os.PathLike[str] | None,
+) -> str:
     writer, record = HtmlWriter("eq", _ROOM), model._record
     parts = [derivation_body(Derivation(record, method), measures, writer)]
     figures = []
@@ -40,18 +45,25 @@ def report(model: Model, measures: Sequence[records.Measure], method: str | None
             except DeriveError as error:
                 warnings.warn(f"no curve of {measure.name}: {error.cause}", stacklevel=2)
     if figures:
-        parts += [writer.section("Curves"), "These are at the values and laws of the tables of notation.\n"]
+        parts += [
+            writer.section("Curves"),
+            "These are at the values and laws of the tables of notation.\n",
+        ]
         parts.append(f"<figure>{''.join(map(inline_svg, figures))}</figure>\n")
     if claims is not None:
         from derive.library.checking import check
 
         parts.append(check(claims)._body(writer, "The audit"))
-    return render("report.html.j2", writer.escape, title=record.title, body=writer.finish("\n".join(parts)))
+    return render(
+        "report.html.j2", writer.escape, title=record.title, body=writer.finish("\n".join(parts))
+    )
 
 
 def summary(record: records.Model) -> str:
     writer, printer, chart = HtmlWriter(record.name, _ROOM), TexPrinter(record), chart_of(record)
-    definitions = Sheet(printer).display((Named(m.name, "", ZERO, "measure"), m.expression) for m in record.measures.values())
+    definitions = Sheet(printer).display(
+        (Named(m.name, "", ZERO, "measure"), m.expression) for m in record.measures.values()
+    )
     parts = [
         writer.subsection(record.title),
         Raw(svg_figure(chart) if len(chart.states) <= MOST_DRAWN else ""),

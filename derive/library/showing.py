@@ -12,7 +12,14 @@ from derive.methods.derivation import pick_measures
 from derive.methods.planning import is_timed
 
 
-def listing(model: Model, names: Sequence[str], cases: Sequence[Laws], form: Callable[[str, Laws], Formula], timed_only: bool, with_parts: bool) -> str:
+def listing(
+    model: Model,
+    names: Sequence[str],
+    cases: Sequence[Laws],
+    form: Callable[[str, Laws], Formula],
+    timed_only: bool,
+    with_parts: bool,
+) -> str:
     """`form` of each measure, for each case of laws. Measures that were not asked for may be passed over."""
     text, record = Listing(), model._record
     measures = pick_measures(record, names, with_parts)
@@ -20,7 +27,9 @@ def listing(model: Model, names: Sequence[str], cases: Sequence[Laws], form: Cal
         chosen = model._derivation(laws).laws
         if record.laws:
             general = [name for name in record.laws if name not in chosen]
-            described = [f"{name} = {law}" for name, law in chosen.items()] + [f"{', '.join(general)} general"] * bool(general)
+            described = [f"{name} = {law}" for name, law in chosen.items()] + [
+                f"{', '.join(general)} general"
+            ] * bool(general)
             text.gap()
             text.note("With " + "; ".join(described) + ":")
         for measure in measures:

@@ -30,20 +30,34 @@ _PLOT_POINTS = 161
 
 def _symbol(record: records.Model, name: str, timed: bool) -> str:
     printer = TexPrinter(record, "t" if timed else r"\infty")
-    return printer(Named(name, "", ZERO, "measure")) if name in record.measures else printer.symbol(name)
+    return (
+        printer(Named(name, "", ZERO, "measure"))
+        if name in record.measures
+        else printer.symbol(name)
+    )
 
 
-def labelled(rows: Sequence[Mapping[str, Any]], record: records.Model, timed: bool, digits: int | None = None) -> Table:
+def labelled(
+    rows: Sequence[Mapping[str, Any]], record: records.Model, timed: bool, digits: int | None = None
+) -> Table:
     """A table whose LaTeX heads are the symbols of the model's parameters and measures."""
     known = {"t", *record.parameters, *record.measures}
-    return Table(rows, {name: f"${_symbol(record, name, timed)}$" for name in rows[0] if name in known}, digits)
+    return Table(
+        rows,
+        {name: f"${_symbol(record, name, timed)}$" for name in rows[0] if name in known},
+        digits,
+    )
 
 
-def _grid(models: Sequence[Model], over: Over, points: int | None = None, log: bool = False) -> dict[str, list[Fraction]]:
+def _grid(
+    models: Sequence[Model], over: Over, points: int | None = None, log: bool = False
+) -> dict[str, list[Fraction]]:
     known = {name: None for model in models for name in model.parameters}
     grid: dict[str, list[Fraction]] = {}
     for given, values in over.items():
-        name = "t" if given.strip() == "t" else find_name(given, known, "parameter", models[0]._record)
+        name = (
+            "t" if given.strip() == "t" else find_name(given, known, "parameter", models[0]._record)
+        )
         if name in grid:
             raise DeriveError(f"{name} is swept twice")
         grid[name] = read_values(values, f"the values of {name}", None if grid else points, log)
@@ -59,11 +73,18 @@ def _names(models: Sequence[Model] | Mapping[str, Model]) -> dict[str, Model]:
     if isinstance(models, Mapping):
         return dict(models)
     names = [model.name for model in models]
-    return {name if names.count(name) == 1 else f"{name} {i + 1}": model for i, (name, model) in enumerate(zip(names, models, strict=True))}
+    return {
+        name if names.count(name) == 1 else f"{name} {i + 1}": model
+        for i, (name, model) in enumerate(zip(names, models, strict=True))
+    }
 
 
 def compare(
-    models: Sequence[Model] | Mapping[str, Model], over: Over | None = None, *measures: str, digits: int | None = None, errors: bool = False
+    models: Sequence[Model] | Mapping[str, Model],
+    over: Over | None = None,
+    *measures: str,
+    digits: int | None = None,
+    errors: bool = False,
 ) -> Table:
     """Measures of several models side by side, in columns named MODEL.MEASURE, over a grid.
 
@@ -74,16 +95,30 @@ def compare(
     grid = _grid(listed, over or {})
     timed = "t" in grid
     rows: list[dict[str, Any]] = [dict(zip(grid, point, strict=True)) for point in _points(grid)]
-    results = {name: sweep(_evaluation(model, measures, timed), model._setting, grid, digits, errors) for name, model in named.items()}
+    results = {
+        name: sweep(_evaluation(model, measures, timed), model._setting, grid, digits, errors)
+        for name, model in named.items()
+    }
     if len(named) == 1:
         (found,) = results.values()
-        return labelled([row | values for row, values in zip(rows, found, strict=True)], listed[0]._record, timed, digits)
-    shared = [m for m in next(iter(results.values()))[0] if all(m in found[0] for found in results.values())]
+        return labelled(
+            [row | values for row, values in zip(rows, found, strict=True)],
+            listed[0]._record,
+            timed,
+            digits,
+        )
+    shared = [
+        m
+        for m in next(iter(results.values()))[0]
+        if all(m in found[0] for found in results.values())
+    ]
     if not shared:
         raise DeriveError("the models have no measure in common")
     symbols = {name: f"${_symbol(listed[0]._record, name, timed)}$" for name in grid}
     for measure, (name, found) in itertools.product(shared, results.items()):
-        symbols[f"{name}.{measure}"] = f"${_symbol(named[name]._record, measure, timed)}$, {textext.escape(name)}"
+        symbols[f"{name}.{measure}"] = (
+            f"${_symbol(named[name]._record, measure, timed)}$, {textext.escape(name)}"
+        )
         for row, values in zip(rows, found, strict=True):
             row[f"{name}.{measure}"] = values[measure]
     return Table(rows, symbols, digits)
@@ -95,7 +130,11 @@ def _points(grid: Mapping[str, Sequence[Fraction]]) -> list[tuple[Fraction, ...]
 
 
 def plot(
-    models: Model | Sequence[Model] | Mapping[str, Model], over: Over | None = None, *measures: str, log: bool = False, log_x: bool = False
+    models: Model | Sequence[Model] | Mapping[str, Model],
+    over: Over | None = None,
+    *measures: str,
+    log: bool = False,
+    log_x: bool = False,
 ) -> Any:
     """A Matplotlib figure of measures against the first name in `over`, by default time.
 
@@ -110,7 +149,10 @@ def plot(
     measures = measures or (next(iter(record.measures)),)
     if not over:
         if not all(is_timed(m.expression) for m in pick_measures(record, measures)):
-            raise DeriveError("this measure does not change with time", hint="Name a parameter: --sweep NAME=FROM:TO.")
+            raise DeriveError(
+                "this measure does not change with time",
+                hint="Name a parameter: --sweep NAME=FROM:TO.",
+            )
         times = natural_times(_evaluation(first, measures, True), first._setting)
         over = {"t": f"{times[0] / 10 if log_x else 0}:{times[-1]}"}
     grid = _grid(list(named.values()), over, _PLOT_POINTS, log_x)
@@ -118,7 +160,10 @@ def plot(
     timed, points = "t" in grid, _points(grid)
     families = _points({name: grid[name] for name in others})
     if len(named) * len(measures) * len(families) > plots.MOST_CURVES:
-        raise TooLargeError(f"a plot may have at most {plots.MOST_CURVES} curves", hint="The first sweep is the x axis.")
+        raise TooLargeError(
+            f"a plot may have at most {plots.MOST_CURVES} curves",
+            hint="The first sweep is the x axis.",
+        )
 
     def label(name: str) -> str:
         return plots.as_math(_symbol(record, name, timed), name)
@@ -128,13 +173,29 @@ def plot(
         evaluation = _evaluation(model, measures, timed)
         rows = sweep(evaluation, model._setting, grid)
         for measure, family in itertools.product(evaluation.measures, families):
-            parts = [_model_label(name, model)] * (len(named) > 1) + [label(measure.name)] * (len(measures) > 1)
-            parts += [f"{label(n)} $= {number(v, 6)}$" for n, v in zip(others, family, strict=True) if len(grid[n]) > 1]
-            values = [row[measure.name] for point, row in zip(points, rows, strict=True) if point[1:] == family]
+            parts = [_model_label(name, model)] * (len(named) > 1) + [label(measure.name)] * (
+                len(measures) > 1
+            )
+            parts += [
+                f"{label(n)} $= {number(v, 6)}$"
+                for n, v in zip(others, family, strict=True)
+                if len(grid[n]) > 1
+            ]
+            values = [
+                row[measure.name]
+                for point, row in zip(points, rows, strict=True)
+                if point[1:] == family
+            ]
             curves.append(plots.Curve(", ".join(parts), list(map(float, grid[axis])), values))
     heads = [label(measure.name) for measure in pick_measures(record, measures)]
     fixed = [f"{label(n)} $= {number(grid[n][0], 6)}$" for n in others if len(grid[n]) == 1]
-    return plots.figure_of(curves, label(axis), ", ".join(heads) + (f" at {', '.join(fixed)}" if fixed else ""), log_x, log)
+    return plots.figure_of(
+        curves,
+        label(axis),
+        ", ".join(heads) + (f" at {', '.join(fixed)}" if fixed else ""),
+        log_x,
+        log,
+    )
 
 
 def _model_label(name: str, model: Model) -> str:
@@ -142,7 +203,9 @@ def _model_label(name: str, model: Model) -> str:
     from derive.emit import plots
 
     law, _, _ = name.partition("=")
-    default = model._record.laws[law].default if law in model._record.laws and ";" not in name else None
+    default = (
+        model._record.laws[law].default if law in model._record.laws and ";" not in name else None
+    )
     if default is None:
         return plots.as_text(name)
     return plots.as_math(f"{symbol(law)} = {TexPrinter(model._record).distribution(default)}", name)

@@ -14,6 +14,8 @@ def verify_conservation(network: Network) -> None:
     Functions without a closed form are passed over: they satisfy this by their definition.
     """
     for node, row in network.flows.items():
-        gap = add(*row.values(), network.exits[node], S * network.sojourn[node], -network.diagonal[node])
+        gap = add(
+            *row.values(), network.exits[node], S * network.sojourn[node], -network.diagonal[node]
+        )
         if node[0] != "(" and not entries_in(gap) and not is_zero(gap):
             raise AssertionError(f"probability is not conserved at {node}")

@@ -31,7 +31,9 @@ class Cycle:
                 leaving[move.source].append(move.weight)
         self._leaving = {state: add(*rates) for state, rates in leaving.items()}
         self.outflow = {
-            state: add(self._leaving[state], *(m.weight for m in self._inner[state] if m.clock is None))
+            state: add(
+                self._leaving[state], *(m.weight for m in self._inner[state] if m.clock is None)
+            )
             for state in period.states
         }
         self.paths = self._paths()
@@ -44,8 +46,12 @@ class Cycle:
         under the integral, unless that integral is just its cdf.
         """
         spellings: dict[Expr, Expr] = {ZERO: ZERO}
-        rate = {state: spellings.setdefault(normal(out), out) for state, out in self.outflow.items()}
-        waiting = [((self.origin,), Piece(ONE, (rate[self.origin],)))]
+        rate = {
+            state: spellings.setdefault(normal(out), out) for state, out in self.outflow.items()
+        }
+        waiting: list[tuple[tuple[str, ...], Piece]] = [
+            ((self.origin,), Piece(ONE, (rate[self.origin],)))
+        ]
         for path, piece in waiting:
             for move in self._inner[path[-1]]:
                 dropped = self.period.clocks[move.source] - self.period.clocks[move.target]
@@ -67,14 +73,27 @@ class Cycle:
     def function(self, state: str, clock: str | None = None) -> TimeFunction:
         """The probability of a state at each age, or the rate at which a clock ends in it."""
         if self.paths is None:
-            return (Piece(ONE, (ZERO,), (self._cycles.factor(Entry(self.absorbing, self.origin, state, clock)),)),)
-        laws = [Factor(c, "density" if c == clock else "survival") for c in self.period.clocks[state]]
-        return tuple(p._replace(factors=tuple(sorted([*p.factors, *laws]))) for p in self.paths[state])
+            return (
+                Piece(
+                    ONE,
+                    (ZERO,),
+                    (self._cycles.factor(Entry(self.absorbing, self.origin, state, clock)),),
+                ),
+            )
+        laws = [
+            Factor(c, "density" if c == clock else "survival") for c in self.period.clocks[state]
+        ]
+        return tuple(
+            p._replace(factors=tuple(sorted([*p.factors, *laws]))) for p in self.paths[state]
+        )
 
     def presence(self, states: Iterable[str]) -> TimeFunction:
         """The probability of being in one of the states, with the period not yet over."""
         wanted = [state for state in self.period.states if state in set(states)]
-        alike = len({(self.period.clocks[s], normal(self._leaving[s])) for s in self.period.states}) == 1
+        alike = (
+            len({(self.period.clocks[s], normal(self._leaving[s])) for s in self.period.states})
+            == 1
+        )
         if len(wanted) == len(self.period.states) and alike:
             survival = tuple(Factor(clock, "survival") for clock in sorted(self.clocks))
             return (Piece(ONE, (self._leaving[self.origin],), survival),)
@@ -82,7 +101,11 @@ class Cycle:
 
     def flow(self, moves: Iterable[Move]) -> TimeFunction:
         """The rate at which the moves happen, at each age."""
-        pieces = (timefunctions.scaled(self.function(m.source, m.clock), m.weight) for m in moves if m.source in self._inner)
+        pieces = (
+            timefunctions.scaled(self.function(m.source, m.clock), m.weight)
+            for m in moves
+            if m.source in self._inner
+        )
         return timefunctions.gather(piece for function in pieces for piece in function)
 
 
@@ -97,7 +120,9 @@ class Cycles:
     def __getitem__(self, absorbing: frozenset[str]) -> dict[str, Cycle]:
         if absorbing not in self._found:
             periods = periods_of(self.diagram, absorbing)
-            self._found[absorbing] = {o: Cycle(o, period, absorbing, self) for o, period in periods.items()}
+            self._found[absorbing] = {
+                o: Cycle(o, period, absorbing, self) for o, period in periods.items()
+            }
         return self._found[absorbing]
 
     def factor(self, entry: Entry) -> Factor:

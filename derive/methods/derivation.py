@@ -7,10 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from derive.algebra.identity import reduced
-from derive.algebra.rational import Budget
 from derive.algebra.specializing import specialize_all
-from derive.errors import DeriveError, NotApplicableError, TooLargeError, did_you_mean
+from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.scope import spellings
 from derive.language.spelling import declared
 from derive.methods.longrun import long_run
@@ -18,9 +16,8 @@ from derive.methods.planning import Planner, is_timed
 from derive.methods.solver import Block, Limit, Solver
 from derive.model.expression import INFINITY, Add, Call, Expr, Mul, Named, Num, Term
 from derive.model.families import exponential_rate
-from derive.model.printing import Printer
 from derive.model.records import Diagram, Distribution, Measure, Model
-from derive.model.traversal import entries_in, nodes, rewrite, size, steps
+from derive.model.traversal import rewrite
 
 
 @dataclass(frozen=True)
@@ -43,9 +40,12 @@ class Result:
         return [pivot for pivot in dict.fromkeys(found) if not isinstance(pivot, Num)]
 
 
-def pick_measures(model: Model, names: Iterable[str] | None, with_parts: bool = False) -> list[Measure]:
+def pick_measures(
+    model: Model, names: Iterable[str] | None, with_parts: bool = False
+) -> list[Measure]:
     """The measures with these names, or all of them; `with_parts`, each after those it is stated in."""
-    known, picked = spellings(model.measures), {}
+    known = spellings(model.measures)
+    picked: dict[str, None] = {}
     for name in names or model.measures:
         if declared(name) not in known:
             hint = did_you_mean(name, known, f"The measures are {', '.join(known)}.")
@@ -74,10 +74,19 @@ class Derivation:
     With `laws`, they are for those laws in place of general ones.
     """
 
-    def __init__(self, model: Model, method: str | None = None, laws: Mapping[str, Distribution] | None = None):
+    def __init__(
+        self,
+        model: Model,
+        method: str | None = None,
+        laws: Mapping[str, Distribution] | None = None,
+    ):
         self.laws = dict(laws or {})
         if isinstance(model.system, Diagram):
-            rates = {name: rate for name, law in self.laws.items() if (rate := exponential_rate(law)) is not None}
+            rates = {
+                name: rate
+                for name, law in self.laws.items()
+                if (rate := exponential_rate(law)) is not None
+            }
             model = replace(model, system=model.system.with_rates(rates)) if rates else model
         self.model, self.planner = model, Planner(model)
         self.solver = Solver(model, method)
@@ -98,7 +107,9 @@ class Derivation:
             conditions = (c for limit in limits for c in limit.conditions if not isinstance(c, Num))
             blocks = {id(block): block for limit in limits for block in limit.blocks}
             value, *kept = self.specialized([value, *dict.fromkeys(conditions)])
-            self._results[expression] = Result(value, plan.growth, tuple(kept), tuple(blocks.values()))
+            self._results[expression] = Result(
+                value, plan.growth, tuple(kept), tuple(blocks.values())
+            )
         return self._results[expression]
 
     def result(self, measure: Measure) -> Result:
@@ -122,12 +133,18 @@ class Derivation:
         }
 
         def visit(node: Expr) -> Expr:
-            if isinstance(node, Call) and node.function in answers and isinstance(node.args[0], Term):
+            if (
+                isinstance(node, Call)
+                and node.function in answers
+                and isinstance(node.args[0], Term)
+            ):
                 limits.append(answers[node.function](*node.args))
                 return limits[-1].value
             if isinstance(node, Named):
                 return node.redefine(visit(node.definition))
-            return node.rebuild([visit(child) for child in node.children]) if node.children else node
+            return (
+                node.rebuild([visit(child) for child in node.children]) if node.children else node
+            )
 
         value = visit(planned)
         if value != INFINITY and any(limit.value == INFINITY for limit in limits):
@@ -149,8 +166,12 @@ def _with_infinity(value: Expr) -> Expr:
             return None
         if isinstance(node, Mul) and (INFINITY, -1) in node.powers:
             return Num(0)
-        if isinstance(node, Add) or (isinstance(node, Mul) and len(node.powers) == 1 and node.coefficient > 0):
+        if isinstance(node, Add) or (
+            isinstance(node, Mul) and len(node.powers) == 1 and node.coefficient > 0
+        ):
             return INFINITY
-        raise NotApplicableError("it computes with an infinite mean time, and the result is not resolved")
+        raise NotApplicableError(
+            "it computes with an infinite mean time, and the result is not resolved"
+        )
 
     return rewrite(value, rule)

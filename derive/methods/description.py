@@ -32,7 +32,9 @@ class RenewalTables:
     """The arguments of derive.runtime.equations.Equations."""
 
     functions: dict[str, TimeFunction] = field(default_factory=dict)
-    rows: dict[str, tuple[list[tuple[str, str]], list[str], str | None]] = field(default_factory=dict)
+    rows: dict[str, tuple[list[tuple[str, str]], list[str], str | None]] = field(
+        default_factory=dict
+    )
     forcings: dict[str, dict[str, list[str]]] = field(default_factory=dict)
 
     def enter(self, name: str, function: TimeFunction, scale: Expr = ONE) -> str:
@@ -66,7 +68,9 @@ def is_symbolic(model: Model) -> bool:
     system = model.system
     if isinstance(system, Diagram):
         return False
-    return any(k.written is None for k in system.kernel.values()) or len(system.written) < len(system.functions)
+    return any(k.written is None for k in system.kernel.values()) or len(system.written) < len(
+        system.functions
+    )
 
 
 def renewal_tables(renewal: Renewal, terms: Iterable[Term]) -> RenewalTables:
@@ -80,7 +84,9 @@ def renewal_tables(renewal: Renewal, terms: Iterable[Term]) -> RenewalTables:
                 names = [tables.enter(q or "at once", renewal.function_of(q), c) for c, q in ways]
                 sojourn = equation.sojourn
                 if any(q and renewal.kernel[q].written is None for _, q in ways):
-                    mean = add(*(c * timefunctions.first_moment(renewal.function_of(q)) for c, q in ways))
+                    mean = add(
+                        *(c * timefunctions.first_moment(renewal.function_of(q)) for c, q in ways)
+                    )
                     sojourn = (Piece(mean, ()),)
                 tables.rows[unknown] = (
                     [(name, edge[2]) for name, edge in zip(names, equation.edges, strict=False)],
@@ -89,7 +95,9 @@ def renewal_tables(renewal: Renewal, terms: Iterable[Term]) -> RenewalTables:
                 )
             if forcing:
                 right[unknown] = [
-                    "" if f.name == SOJOURN else tables.enter(f.name or f"in {unknown}", f.function, f.coefficient)
+                    ""
+                    if f.name == SOJOURN
+                    else tables.enter(f.name or f"in {unknown}", f.function, f.coefficient)
                     for f in forcing
                 ]
     return tables
@@ -102,7 +110,9 @@ def system_expressions(model: Model, terms: Iterable[Term]) -> tuple[list[Expr],
         values = [*system.start.values(), *(move.weight for move in system.transitions)]
         used = {move.clock for move in system.transitions}
     else:
-        pieces = [p for function in renewal_tables(system, terms).functions.values() for p in function]
+        pieces = [
+            p for function in renewal_tables(system, terms).functions.values() for p in function
+        ]
         values = [value for piece in pieces for value in (piece.coefficient, *piece.rates)]
         used = {factor.name for piece in pieces for factor in piece.factors}
     values = list(dict.fromkeys(values))
@@ -121,20 +131,31 @@ def requirements(model: Model, needed: Iterable[str]) -> list[Requirement]:
     else:
         for kernel in system.kernel.values():
             if kernel.written is None:
-                found.append(Requirement("probability", "the probability", Sym("p" + kernel.name[1:])))
+                found.append(
+                    Requirement("probability", "the probability", Sym("p" + kernel.name[1:]))
+                )
                 found.append(Requirement("rate", "the time", Sym("m" + kernel.name[1:])))
             elif len(kernel.function) == 1:
-                found.append(Requirement("rate", f"in {kernel.name}, the coefficient", kernel.function[0].coefficient))
+                found.append(
+                    Requirement(
+                        "rate", f"in {kernel.name}, the coefficient", kernel.function[0].coefficient
+                    )
+                )
         for function in (*(k.function for k in system.kernel.values()), *system.functions.values()):
-            found += [Requirement("rate", "the rate", rate) for piece in function for rate in piece.rates]
+            found += [
+                Requirement("rate", "the rate", rate) for piece in function for rate in piece.rates
+            ]
         for equation in system.equations.values():
             weights = [edge[0] for edge in equation.edges] + [way[0] for way in equation.exits]
             found += [Requirement("probability", "the weight", weight) for weight in weights]
-        found += [Requirement("one", "the sum", p + 1 - rest) for p, rest in system.constraints.items()]
+        found += [
+            Requirement("one", "the sum", p + 1 - rest) for p, rest in system.constraints.items()
+        ]
     known = set(needed)
     distinct = {(r.kind, r.value): r for r in reversed(found)}
     return [
         r._replace(what=f"{r.what} {r.value!r}")
         for r in reversed(distinct.values())
-        if known.issuperset(symbols(r.value)) and not (isinstance(r.value, Num) and 0 <= r.value.value <= 1)
+        if known.issuperset(symbols(r.value))
+        and not (isinstance(r.value, Num) and 0 <= r.value.value <= 1)
     ]

@@ -58,7 +58,10 @@ def _problem(derivation: Derivation, question: Call) -> _Problem | None:
     if question.function == "average":
         if leaking or len(classes) != 1:
             return None
-        rows = {i: {**network.flows[i], TOP: rewards.get(i, ZERO), BOTTOM: network.sojourn[i]} for i in classes[0]}
+        rows = {
+            i: {**network.flows[i], TOP: rewards.get(i, ZERO), BOTTOM: network.sojourn[i]}
+            for i in classes[0]
+        }
         return _Problem(rows, classes[0][0], False)
     if list(network.start.values()) != [ONE] or (at == ZERO and (classes or term.order)):
         return None
@@ -72,14 +75,34 @@ def _problem(derivation: Derivation, question: Call) -> _Problem | None:
 def expand(derivation: Derivation, expression: Expr, budget: Budget = DEFAULT_BUDGET) -> Expansion:
     """The limit of a measure's expression, or a Call("laplace", ...) of one, within a budget."""
     plan = long_run(derivation.model, derivation.planner.plan(expression))
-    questions = [n for n in nodes(plan.value) if isinstance(n, Call) and n.args and isinstance(n.args[0], Term)]
-    inside_functions = any(isinstance(n, Call) and n not in questions and set(questions) & set(nodes(n)) for n in nodes(plan.value))
-    problems = {q: problem for q in questions if not inside_functions and (problem := _problem(derivation, q))}
-    stand_ins: dict[Expr, Expr] = {question: Sym(f"(answer {i})") for i, question in enumerate(problems)}
+    questions = [
+        n
+        for n in nodes(plan.value)
+        if isinstance(n, Call) and n.args and isinstance(n.args[0], Term)
+    ]
+    inside_functions = any(
+        isinstance(n, Call) and n not in questions and set(questions) & set(nodes(n))
+        for n in nodes(plan.value)
+    )
+    problems = {
+        q: problem
+        for q in questions
+        if not inside_functions and (problem := _problem(derivation, q))
+    }
+    stand_ins: dict[Expr, Expr] = {
+        question: Sym(f"(answer {i})") for i, question in enumerate(problems)
+    }
     outer, _ = derivation.resolve(substitute(plan.value, stand_ins))
     if outer == INFINITY:
         return Expansion(Field([]), None, plan.growth)
-    entries = list(dict.fromkeys(e for p in problems.values() for row in p.rows.values() for e in (p.factor, *row.values())))
+    entries = list(
+        dict.fromkeys(
+            e
+            for p in problems.values()
+            for row in p.rows.values()
+            for e in (p.factor, *row.values())
+        )
+    )
     field, (outer, *prepared) = prepare(derivation.specialized([outer, *entries]), budget)
     ratios = {entry: field(value) for entry, value in zip(entries, prepared, strict=True)}
     for question, (rows, last, bottom_leaks, factor) in problems.items():
@@ -91,7 +114,10 @@ def expand(derivation: Derivation, expression: Expr, budget: Budget = DEFAULT_BU
 
 def short_fraction(derivation: Derivation, expression: Expr, longest: int) -> Expr | None:
     """The limit as one reduced fraction, if that is quickly found and has at most `longest` symbols."""
-    if any(len(block.network.flows) > _MOST_NODES_TO_GLANCE for block in derivation.limit(expression).blocks):
+    if any(
+        len(block.network.flows) > _MOST_NODES_TO_GLANCE
+        for block in derivation.limit(expression).blocks
+    ):
         return None
     try:
         expansion = expand(derivation, expression, _GLANCE)
@@ -106,7 +132,9 @@ def short_fraction(derivation: Derivation, expression: Expr, longest: int) -> Ex
 def briefest(derivation: Derivation, measure: Measure) -> Expr:
     """A measure's limit in steps, or as one fraction where that is shorter and no p_ij is lost."""
     value = derivation.result(measure).value
-    if not measure.is_primary or (derivation.solver.method == "regenerative" and not derivation.laws):
+    if not measure.is_primary or (
+        derivation.solver.method == "regenerative" and not derivation.laws
+    ):
         return value
     fraction = short_fraction(derivation, measure.expression, 24)
     return fraction if fraction is not None and size(fraction) < reading_length(value) else value

@@ -51,7 +51,9 @@ def long_run(model: Model, planned: Expr) -> LongRun:
     if order < 0:
         return LongRun(ZERO, 0)
     if order > 0 and fades:
-        raise NotApplicableError("its limit is of the form inf - inf or 0 inf, which is not resolved")
+        raise NotApplicableError(
+            "its limit is of the form inf - inf or 0 inf, which is not resolved"
+        )
     return LongRun(leading, int(order))
 
 
@@ -83,20 +85,28 @@ def _behaviour(model: Model, node: Expr) -> _Behaviour:
     match node:
         case Named():
             inner = _behaviour(model, node.definition)
-            return inner._replace(leading=node.redefine(inner.leading)) if inner.order == 0 else inner
+            return (
+                inner._replace(leading=node.redefine(inner.leading)) if inner.order == 0 else inner
+            )
         case Term(order=order) if order < 0:
             return _Behaviour(0, ZERO, fades=True)
         case Term(order=order):
             plain, lasting = node.with_order(0), persists(model, node)
             if lasting or order == 0:
-                return _Behaviour(order, Call("average", plain) / math.factorial(order), not lasting)
-            return _Behaviour(order - 1, Call("accumulated", plain, ZERO) / math.factorial(order - 1))
+                return _Behaviour(
+                    order, Call("average", plain) / math.factorial(order), not lasting
+                )
+            return _Behaviour(
+                order - 1, Call("accumulated", plain, ZERO) / math.factorial(order - 1)
+            )
         case Add():
             parts = [_behaviour(model, term) for term in node.terms]
             highest = max(part.order for part in parts)
             top = [part for part in parts if part.order == highest]
             leading = add(*(part.leading for part in top))
-            return _Behaviour(highest, leading, all(p.fades for p in top) or (highest != 0 and is_zero(leading)))
+            return _Behaviour(
+                highest, leading, all(p.fades for p in top) or (highest != 0 and is_zero(leading))
+            )
         case Mul():
             factors = [(_behaviour(model, base), n) for base, n in node.powers]
             if any(n < 0 and (part.fades or part.order == -math.inf) for part, n in factors):
@@ -115,14 +125,26 @@ def _behaviour(model: Model, node: Expr) -> _Behaviour:
         return _Behaviour(0, node.rebuild(limits), node.function == "pow" and parts[0].fades)
     if node.function == "exp" and looks_negative(parts[0].leading) and not parts[0].fades:
         return _Behaviour(-math.inf, ONE)
-    if node.function == "pow" and isinstance(node.args[1], Num) and (parts[0].order * node.args[1].value) % 1 == 0:
-        return _Behaviour(float(parts[0].order * node.args[1].value), node.rebuild([parts[0].leading, node.args[1]]), parts[0].fades)
-    raise NotApplicableError(f"the limit of {node.function}(...) of something that grows is not resolved")
+    if (
+        node.function == "pow"
+        and isinstance(node.args[1], Num)
+        and (parts[0].order * node.args[1].value) % 1 == 0
+    ):
+        return _Behaviour(
+            float(parts[0].order * node.args[1].value),
+            node.rebuild([parts[0].leading, node.args[1]]),
+            parts[0].fades,
+        )
+    raise NotApplicableError(
+        f"the limit of {node.function}(...) of something that grows is not resolved"
+    )
 
 
 def _discounted(integrand: Expr) -> Expr:
     """The integral over all time of exp(-r t) times a linear measure, which is its transform at r."""
-    refusal = NotApplicableError("total(...) has a limit here only for a linear measure, or one times exp(-r t)")
+    refusal = NotApplicableError(
+        "total(...) has a limit here only for a linear measure, or one times exp(-r t)"
+    )
     parts = []
     for key, coefficient in (linear_form(integrand) or {ZERO: ZERO}).items():
         factors = factors_of(key)

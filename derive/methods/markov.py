@@ -11,7 +11,16 @@ from derive.errors import NotApplicableError
 from derive.methods.planning import forcing_of
 from derive.model.expression import ONE, ZERO, Expr, Term, add
 from derive.model.families import exponential_rate
-from derive.model.records import SOJOURN, Diagram, Distribution, Equation, Model, Piece, Renewal, TimeFunction
+from derive.model.records import (
+    SOJOURN,
+    Diagram,
+    Distribution,
+    Equation,
+    Model,
+    Piece,
+    Renewal,
+    TimeFunction,
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,10 @@ def markov_chain(model: Model, laws: Mapping[str, Distribution], terms: Sequence
     rates = {}
     for name in model.laws:
         if name not in laws or (rate := exponential_rate(laws[name])) is None:
-            cause = f"the law {name} is {laws.get(name, 'general')}, and a Markov chain needs exponential laws"
+            cause = (
+                f"the law {name} is {laws.get(name, 'general')}, "
+                "and a Markov chain needs exponential laws"
+            )
             raise NotApplicableError(cause, hint=f"Use --law '{name}=exponential(0.5)'.")
         rates[name] = rate
     if isinstance(model.system, Renewal):
@@ -39,10 +51,16 @@ def markov_chain(model: Model, laws: Mapping[str, Distribution], terms: Sequence
     for term in terms:
         if term.kind == "frequency":
             picked = [diagram.transitions[int(i)] for i in term.targets]
-            rewards[term] = {m.source: add(*(n.weight for n in picked if n.source == m.source)) for m in picked}
+            rewards[term] = {
+                m.source: add(*(n.weight for n in picked if n.source == m.source)) for m in picked
+            }
         elif not term.absorbing:
             rewards[term] = {str(state): ONE for state in term.targets}
-    ends = {term: [state for state in diagram.states if state in term.absorbing] for term in terms if term.absorbing}
+    ends = {
+        term: [state for state in diagram.states if state in term.absorbing]
+        for term in terms
+        if term.absorbing
+    }
     moves = [(m.source, m.target, m.weight) for m in diagram.transitions if m.source != m.target]
     return Chain(diagram.states, diagram.start, moves, rewards, ends)
 
@@ -53,7 +71,10 @@ def _exponentials(function: TimeFunction, rates: Mapping[str, Expr]) -> TimeFunc
     for coefficient, stages, factors in function:
         for name, kind, _ in sorted(factors, key=lambda factor: factor.kind == "cdf"):
             if name not in rates or (kind == "cdf" and len(stages) > 1):
-                raise NotApplicableError("the kernel is not that of a Markov chain", hint="Give the system as a [diagram].")
+                raise NotApplicableError(
+                    "the kernel is not that of a Markov chain",
+                    hint="Give the system as a [diagram].",
+                )
             moved = tuple(stage + rates[name] for stage in stages)
             coefficient = coefficient if kind == "survival" else coefficient * rates[name]
             stages = moved + stages if kind == "cdf" else moved
@@ -67,7 +88,11 @@ class _Stages:
     def __init__(self, equation: Equation, renewal: Renewal, rates: Mapping[str, Expr]):
         self.name, self.rates = equation.state, rates
         ways = [(c, q, renewal.equations[other].state) for c, q, other in equation.edges]
-        self.ways = [(p, q, target) for c, q, target in ways for p in timefunctions.scaled(_exponentials(renewal.function_of(q), rates), c)]
+        self.ways = [
+            (p, q, target)
+            for c, q, target in ways
+            for p in timefunctions.scaled(_exponentials(renewal.function_of(q), rates), c)
+        ]
         firsts = {normal(p.rates[0]) for p, _, _ in self.ways}
         if len(firsts) != 1 or any(len(p.rates) > 2 for p, _, _ in self.ways):
             raise self.refusal()
@@ -76,12 +101,21 @@ class _Stages:
         for piece, q, _ in self.ways:
             if len(piece.rates) == 2:
                 second = normal(piece.rates[1])
-                total = add(*(p.coefficient for p, _, _ in self.ways if p.rates[1:] and normal(p.rates[1]) == second))
+                total = add(
+                    *(
+                        p.coefficient
+                        for p, _, _ in self.ways
+                        if p.rates[1:] and normal(p.rates[1]) == second
+                    )
+                )
                 via = "_".join(renewal.kernel[q].via) or str(len(self.seconds))
                 self.seconds.setdefault(second, (f"{self.name}_via{via}", shortest(total / second)))
 
     def refusal(self) -> NotApplicableError:
-        return NotApplicableError(f"the ways out of state {self.name} are not those of a Markov chain", hint="Give the system as a [diagram].")
+        return NotApplicableError(
+            f"the ways out of state {self.name} are not those of a Markov chain",
+            hint="Give the system as a [diagram].",
+        )
 
     def rates_of(self, piece: Piece) -> dict[str, Expr]:
         """A function of the time since entry, as a rate in each stage."""
@@ -93,10 +127,17 @@ class _Stages:
         stage, entering = self.seconds[stages[-1]]
         if len(stages) == 2:
             return {stage: shortest(piece.coefficient / entering)}
-        return {self.name: piece.coefficient, stage: shortest(piece.coefficient * (self.first - stages[0]) / entering)}
+        return {
+            self.name: piece.coefficient,
+            stage: shortest(piece.coefficient * (self.first - stages[0]) / entering),
+        }
 
     def moves(self) -> list[tuple[str, str, Expr]]:
-        onward = [(stage, target, rate) for p, _, target in self.ways for stage, rate in self.rates_of(p).items()]
+        onward = [
+            (stage, target, rate)
+            for p, _, target in self.ways
+            for stage, rate in self.rates_of(p).items()
+        ]
         return [(self.name, stage, rate) for stage, rate in self.seconds.values()] + onward
 
 
@@ -104,9 +145,15 @@ def _of_renewal(renewal: Renewal, rates: Mapping[str, Expr], terms: Sequence[Ter
     closures = {term: renewal.closure(str(term.targets[0])) for term in terms}
     whole = next((c for c in closures.values() if not any(e.exits for e in c)), None)
     if whole is None:
-        raise NotApplicableError("no unknown follows the process for all time", hint="Give the system as a [diagram].")
+        raise NotApplicableError(
+            "no unknown follows the process for all time", hint="Give the system as a [diagram]."
+        )
     stages = {equation.state: _Stages(equation, renewal, rates) for equation in whole}
-    states = [name for state in stages.values() for name in (state.name, *(s for s, _ in state.seconds.values()))]
+    states = [
+        name
+        for state in stages.values()
+        for name in (state.name, *(s for s, _ in state.seconds.values()))
+    ]
     starts = {term: renewal.equations[str(term.targets[0])].state for term in terms}
     start = starts[next(term for term in terms if closures[term] is whole)]
     rewards: dict[Term, dict[str, Expr]] = {}
@@ -117,7 +164,9 @@ def _of_renewal(renewal: Renewal, rates: Mapping[str, Expr], terms: Sequence[Ter
             continue
         if any(equation.exits for equation in closure):
             passes_through = any(renewal.kernel[q].via for e in closure for _, q, _ in e.edges)
-            if not passes_through and all([f.name for f in own] == [SOJOURN] for own in forcing.values()):
+            if not passes_through and all(
+                [f.name for f in own] == [SOJOURN] for own in forcing.values()
+            ):
                 ends[term] = [state for state in states if state not in {e.state for e in closure}]
             continue
         rewards[term] = {}
@@ -127,5 +176,10 @@ def _of_renewal(renewal: Renewal, rates: Mapping[str, Expr], terms: Sequence[Ter
                 for piece in timefunctions.scaled(_exponentials(function, rates), item.coefficient):
                     for stage, rate in stages[equation.state].rates_of(piece).items():
                         rewards[term][stage] = rewards[term].get(stage, ZERO) + rate
-    moves = [move for state in stages.values() for move in state.moves() if move[0] != move[1] and not is_zero(move[2])]
+    moves = [
+        move
+        for state in stages.values()
+        for move in state.moves()
+        if move[0] != move[1] and not is_zero(move[2])
+    ]
     return Chain(states, {start: ONE}, moves, rewards, ends)

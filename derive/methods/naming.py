@@ -16,7 +16,11 @@ class Namer:
     def __init__(self, model: Model):
         names = [*model.parameters, *model.laws, *model.measures]
         names += [name for law in model.laws.values() for name in (law.hazard, law.density) if name]
-        names += [re.sub(r"[^A-Za-z0-9]+", "_", p.latex).strip("_") for p in model.parameters.values() if p.latex]
+        names += [
+            re.sub(r"[^A-Za-z0-9]+", "_", p.latex).strip("_")
+            for p in model.parameters.values()
+            if p.latex
+        ]
         system = model.system
         self.labels: dict[str, str] = {}
         self.state_letter = "P"
@@ -39,7 +43,9 @@ class Namer:
         parts = [re.fullmatch(r"([A-Za-z]*)_?(\d+)", state) for state in diagram.states]
         prefixes = {part[1] if part else None for part in parts}
         if len(prefixes) == 1 and None not in prefixes:
-            self.labels = {state: part[2] for state, part in zip(diagram.states, parts, strict=True) if part}
+            self.labels = {
+                state: part[2] for state, part in zip(diagram.states, parts, strict=True) if part
+            }
             self.state_letter = prefixes.pop() or "P"
         else:
             self.labels = {state: str(i) for i, state in enumerate(diagram.states)}
@@ -48,7 +54,9 @@ class Namer:
         """A letter that no indexed name has, which is then taken."""
         doubled = (letter * n for n in itertools.count(2) for letter in _SPARE)
         unused = (wish for wish in wishes if wish not in self.user_names)
-        chosen = next(c for c in itertools.chain(unused, wishes, _SPARE, doubled) if c not in self.taken)
+        chosen = next(
+            c for c in itertools.chain(unused, wishes, _SPARE, doubled) if c not in self.taken
+        )
         self.taken.add(chosen)
         return chosen
 
@@ -58,7 +66,9 @@ class Namer:
             self._letters[purpose] = self.letter(*wishes)
         return self._letters[purpose]
 
-    def numbered(self, purpose: str, wishes: str, value: Expr, role: str, argument: str = "") -> Named:
+    def numbered(
+        self, purpose: str, wishes: str, value: Expr, role: str, argument: str = ""
+    ) -> Named:
         """The next name of a series, such as c1, c2, ..."""
         index = next(self._counters.setdefault(purpose, itertools.count(1)))
         return Named(self.letter_for(purpose, *wishes.split()), str(index), value, role, argument)

@@ -36,7 +36,9 @@ def forcing_of(renewal: Renewal, term: Term) -> dict[str, tuple[Forcing, ...]]:
     for equation in renewal.closure(str(term.targets[0])):
         forcing = equation.forcing if term.kind == "unknown" else equation.complement
         if forcing is None:
-            raise NotApplicableError(f"1 - {equation.unknown} satisfies no equation that can be solved here")
+            raise NotApplicableError(
+                f"1 - {equation.unknown} satisfies no equation that can be solved here"
+            )
         found[equation.unknown] = tuple(f for f in forcing if term.part in (None, f.order))
     return found
 
@@ -55,10 +57,17 @@ def linear_form(value: Expr) -> dict[Expr, Expr] | None:
         if isinstance(node, Call) and not is_timed(node):
             frozen[name := Named("k", "", node, "measure")] = node
             return name
-        return node if variable(node) or not node.children else node.rebuild([freeze(c) for c in node.children])
+        return (
+            node
+            if variable(node) or not node.children
+            else node.rebuild([freeze(c) for c in node.children])
+        )
 
     try:
-        return {key: inline(c, frozen.__contains__) for key, c in collect(freeze(value), variable).items()}
+        return {
+            key: inline(c, frozen.__contains__)
+            for key, c in collect(freeze(value), variable).items()
+        }
     except NotPolynomialError:
         return None
 
@@ -89,11 +98,21 @@ class Planner:
         form = linear_form(argument)
         parts = [self._applied(node, key) for key in form or ()]
         if form is not None and None not in parts:
-            return self._complemented(add(*(c * part for c, part in zip(form.values(), parts, strict=True) if part is not None)))
+            return self._complemented(
+                add(
+                    *(
+                        c * part
+                        for c, part in zip(form.values(), parts, strict=True)
+                        if part is not None
+                    )
+                )
+            )
         if node.function == "total":
             return Call("total", argument)
         what = {"accumulated": "mean", "rate": "rate", "laplace": "laplace"}[node.function]
-        raise NotApplicableError(f"{what}(...) needs an argument that is linear in the model's terms")
+        raise NotApplicableError(
+            f"{what}(...) needs an argument that is linear in the model's terms"
+        )
 
     def _applied(self, operator: Call, key: Expr) -> Expr | None:
         n = factors_of(key).count(T)
@@ -101,11 +120,17 @@ class Planner:
             return None
         match operator.function:
             case "total":
-                return key.with_order(key.order + 1) if isinstance(key, Term) else T ** (n + 1) / (n + 1)
+                return (
+                    key.with_order(key.order + 1)
+                    if isinstance(key, Term)
+                    else T ** (n + 1) / (n + 1)
+                )
             case "rate":
                 return self._rate(key) if isinstance(key, Term) else n * key / T
             case "laplace":
-                return Call("laplace", key) if isinstance(key, Term) else factorial(n) / S ** (n + 1)
+                return (
+                    Call("laplace", key) if isinstance(key, Term) else factorial(n) / S ** (n + 1)
+                )
         return Call("accumulated", key, operator.args[1]) if isinstance(key, Term) else Call("inf")
 
     def _rate(self, term: Term) -> Expr:
@@ -114,24 +139,39 @@ class Planner:
         for sign, candidate in ((1, term), (-1, self._complement(term))):
             own = forcing_of(self.model.system, candidate)[str(term.targets[0])]
             starts = [
-                f.coefficient * (timefunctions.initial_value(f.function) or ZERO if f.name != SOJOURN else ONE)
+                f.coefficient
+                * (timefunctions.initial_value(f.function) or ZERO if f.name != SOJOURN else ONE)
                 for f in own
                 if f.order == 0
-            ] + [f.coefficient * p.coefficient for f in own if f.order == 1 for p in f.function if not p.rates]
+            ] + [
+                f.coefficient * p.coefficient
+                for f in own
+                if f.order == 1
+                for p in f.function
+                if not p.rates
+            ]
             if term.order > 0 or (term.order == 0 and is_zero(add(*starts))):
                 return sign * candidate.with_order(term.order - 1)
-        raise NotApplicableError(f"rate(...) needs an unknown that starts at 0 or at 1, and {term!r} does not")
+        raise NotApplicableError(
+            f"rate(...) needs an unknown that starts at 0 or at 1, and {term!r} does not"
+        )
 
     def _complement(self, term: Term) -> Term:
         system = self.model.system
         if isinstance(system, Diagram):
             others = tuple(state for state in system.states if state not in set(term.targets))
             return Term("probability", others, term.absorbing, term.order)
-        return Term("unknown" if term.kind == "complement" else "complement", term.targets, order=term.order)
+        return Term(
+            "unknown" if term.kind == "complement" else "complement", term.targets, order=term.order
+        )
 
     def _complemented(self, value: Expr) -> Expr:
         """c - c X as c times the complement of X, which keeps its digits however small it is."""
-        form = linear_form(value) if len(value.children) > 1 and not isinstance(value, Mul | Call) else None
+        form = (
+            linear_form(value)
+            if len(value.children) > 1 and not isinstance(value, Mul | Call)
+            else None
+        )
         if not form:
             return value
         form = _merged(form)
@@ -150,7 +190,9 @@ class Planner:
         if not isinstance(node, Term) or node.part is not None:
             return None
         assert isinstance(self.model.system, Renewal)
-        orders = sorted({f.order for forcing in forcing_of(self.model.system, node).values() for f in forcing})
+        orders = sorted(
+            {f.order for forcing in forcing_of(self.model.system, node).values() for f in forcing}
+        )
         return add(*(Term(node.kind, node.targets, order=node.order + k, part=k) for k in orders))
 
 

@@ -10,17 +10,24 @@ from derive.runtime.periods import Move, OverlapError, Period, find_periods
 
 def overlap_refusal(error: OverlapError, diagram: Diagram) -> NotApplicableError:
     ends = error.move.source, error.move.target
-    location = next(move.location for move in diagram.transitions if (move.source, move.target) == ends)
+    location = next(
+        move.location for move in diagram.transitions if (move.source, move.target) == ends
+    )
     return NotApplicableError(
         f"{error}, so neither supplementary variables nor regenerative points apply",
         location,
-        "Estimate the measures with derive simulate. Or restart the running clock, or make one of them a rate.",
+        "Estimate the measures with derive simulate. Or restart "
+        "the running clock, or make one of them a rate.",
     )
 
 
 def periods_of(diagram: Diagram, absorbing: frozenset[str]) -> dict[str, Period]:
     """The regeneration periods, in the order of the states. Refuses a diagram that has none."""
-    moves = [Move(m.source, m.target, m.weight, m.clock, m.restart) for m in diagram.transitions if m.weight != ZERO]
+    moves = [
+        Move(m.source, m.target, m.weight, m.clock, m.restart)
+        for m in diagram.transitions
+        if m.weight != ZERO
+    ]
     try:
         periods = find_periods(moves, diagram.start, absorbing)
     except OverlapError as error:

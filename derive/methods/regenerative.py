@@ -52,7 +52,9 @@ class GivenEquations:
 
     def view(self, term: Term) -> View:
         forcing = forcing_of(self.renewal, term)
-        equations = tuple(replace(self.renewal.equations[name], forcing=own) for name, own in forcing.items())
+        equations = tuple(
+            replace(self.renewal.equations[name], forcing=own) for name, own in forcing.items()
+        )
         return View({str(term.targets[0]): ONE}, equations)
 
     def siblings(self, state: str) -> list[Equation]:
@@ -84,7 +86,10 @@ class Regenerative:
 
     def key(self, term: Term) -> Hashable:
         view, node = self.view(term), self.nodes(term)
-        rows = [(node[e.unknown], frozenset((c, q, node[o]) for c, q, o in e.edges), e.exits) for e in view.equations]
+        rows = [
+            (node[e.unknown], frozenset((c, q, node[o]) for c, q, o in e.edges), e.exits)
+            for e in view.equations
+        ]
         return frozenset(rows), tuple(node[unknown] for unknown in view.start)
 
     def label(self, node: str) -> str:
@@ -120,17 +125,25 @@ class Regenerative:
         if ways not in self.sojourns:
             kernels = [self.source.kernel[q] for q in ways]
             if equation.sojourn is None:
-                value = shortest(add(*(timefunctions.first_moment(kernel.function) for kernel in kernels)))
+                value = shortest(
+                    add(*(timefunctions.first_moment(kernel.function) for kernel in kernels))
+                )
             else:
                 value = timefunctions.transform(equation.sojourn, ZERO)
             through = any(kernel.via for kernel in kernels)
-            letter = self.namer.letter_for("cycle", "nu", "eta") if through else self.namer.letter_for("sojourn", "mu", "tau")
+            letter = (
+                self.namer.letter_for("cycle", "nu", "eta")
+                if through
+                else self.namer.letter_for("sojourn", "mu", "tau")
+            )
             self.sojourns[ways] = self._unique(letter, equation.state, value, "")
         return self.sojourns[ways]
 
     def _unique(self, letter: str, index: str, value: Expr, argument: str) -> Expr:
         while True:
-            named = self.named.setdefault((letter, index, argument), Named(letter, index, value, "kernel", argument))
+            named = self.named.setdefault(
+                (letter, index, argument), Named(letter, index, value, "kernel", argument)
+            )
             if isinstance(named, Named) and normal(named.definition - value) == ZERO:
                 return named
             index += "_b"
@@ -172,7 +185,9 @@ class Regenerative:
     def rewards(self, term: Term, at: Expr) -> dict[str, Expr]:
         node = self.nodes(term)
         return {
-            node[e.unknown]: add(*(self.forcing(item, e, at) for item in e.forcing)) if e.edges or e.exits else ONE
+            node[e.unknown]: add(*(self.forcing(item, e, at) for item in e.forcing))
+            if e.edges or e.exits
+            else ONE
             for e in self.view(term).equations
             if e.forcing
         }

@@ -17,7 +17,19 @@ from derive.methods.regenerative import GivenEquations, Regenerative
 from derive.methods.supplementary import Supplementary
 from derive.methods.technique import Technique
 from derive.methods.writing import WrittenEquations
-from derive.model.expression import INFINITY, ONE, ZERO, Add, Expr, Mul, Named, S, Term, add, looks_negative
+from derive.model.expression import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Add,
+    Expr,
+    Mul,
+    Named,
+    S,
+    Term,
+    add,
+    looks_negative,
+)
 from derive.model.graphs import closed_classes, reachable, reversed_links
 from derive.model.records import Diagram, Model
 from derive.model.traversal import size
@@ -90,7 +102,11 @@ class Solver:
         network = self.network(term, S)
         # States that are never left are solved only where they are asked for.
         rewards = self.technique.rewards(term, S)
-        members = [n for n, row in network.flows.items() if row or not term.absorbing or n in rewards or n in network.start]
+        members = [
+            n
+            for n, row in network.flows.items()
+            if row or not term.absorbing or n in rewards or n in network.start
+        ]
         block = self._block("transform", term, network, members, S, "u y r")
         return Limit(_weighted(block, rewards) / S**term.order, [block])
 
@@ -112,7 +128,9 @@ class Solver:
             if len(classes) > 1 or leaking:
                 chance = add(*(network.start.get(node, ZERO) for node in members))
                 if passing:
-                    into = {i: add(*(network.flows[i].get(j, ZERO) for j in members)) for i in passing}
+                    into = {
+                        i: add(*(network.flows[i].get(j, ZERO) for j in members)) for i in passing
+                    }
                     chance += self._fraction(_weighted(before, into), before)
                     limit.blocks += [] if before in limit.blocks else [before]
             block = self._block("closed", term, network, members, ZERO, "w v")
@@ -132,20 +150,29 @@ class Solver:
             leaking = [node for node, out in inner.exits.items() if out != ZERO]
             if term.order > 0 or closed_classes(inner.flows, leaking):
                 if any(looks_negative(part) for r in rewards.values() for part in (r, *r.children)):
-                    raise NotApplicableError("the sign of an integral that diverges is not resolved")
+                    raise NotApplicableError(
+                        "the sign of an integral that diverges is not resolved"
+                    )
                 return Limit(INFINITY)
             if term.order < 0:
                 return Limit(ZERO)
         block = self._block("transient", term, network, members, discount, "v y n")
-        return Limit(self._fraction(_weighted(block, rewards), block) / discount**term.order, [block])
+        return Limit(
+            self._fraction(_weighted(block, rewards), block) / discount**term.order, [block]
+        )
 
-    def _block(self, kind: str, term: Term, whole: Network, members: Sequence[str], at: Expr, wishes: str) -> Block:
+    def _block(
+        self, kind: str, term: Term, whole: Network, members: Sequence[str], at: Expr, wishes: str
+    ) -> Block:
         key = kind, self.technique.key(term), tuple(members), at
         if key in self._blocks:
             return self._blocks[key]
         network = whole.within(members)
         if kind == "transient" and at != ZERO:
-            network = replace(network, exits={i: out + at * network.sojourn[i] for i, out in network.exits.items()})
+            network = replace(
+                network,
+                exits={i: out + at * network.sojourn[i] for i, out in network.exits.items()},
+            )
         references = list(members if kind == "closed" else network.start)
         if kind != "closed" and list(network.start.values()) != [ONE]:
             network, references = _with_source(network), [_SOURCE]
@@ -156,11 +183,16 @@ class Solver:
         def weight(node: str, value: Expr) -> Expr:
             if node == _SOURCE or not (argument or isinstance(value, Add | Mul)):
                 return value
-            _, shown = (self.technique.unknown(term, node) if argument else None) or (letter, argument)
+            _, shown = (self.technique.unknown(term, node) if argument else None) or (
+                letter,
+                argument,
+            )
             return Named(letter, self.technique.label(node), value, "weight", shown)
 
         def step(value: Expr) -> Expr:
-            return self.namer.numbered("step" + argument, "b d" if argument else "c d", value, "step", argument)
+            return self.namer.numbered(
+                "step" + argument, "b d" if argument else "c d", value, "step", argument
+            )
 
         solution = solve(network, references, Naming(step, weight), subtract=bool(argument))
         if kind == "closed":
@@ -178,7 +210,9 @@ class Solver:
         """N / D, each with a name if it is long."""
         if numerator == block.divisor:
             return ONE
-        return self._part("numerator", "N", numerator) / self._part("denominator", "D", block.divisor)
+        return self._part("numerator", "N", numerator) / self._part(
+            "denominator", "D", block.divisor
+        )
 
     def _part(self, purpose: str, letter: str, value: Expr) -> Expr:
         if size(value) <= _LONGEST_UNNAMED:
@@ -189,7 +223,13 @@ class Solver:
 
 
 def _weighted(block: Block, values: Mapping[str, Expr]) -> Expr:
-    return add(*(values[node] * weight for node, weight in block.solution.weights.items() if node in values))
+    return add(
+        *(
+            values[node] * weight
+            for node, weight in block.solution.weights.items()
+            if node in values
+        )
+    )
 
 
 def _with_source(network: Network) -> Network:

@@ -49,10 +49,16 @@ class Supplementary:
             if isinstance(value, Integral) and at in (S, ZERO):
                 if value not in self.integrals:
                     shown = Printer().prepare(value)
-                    is_short = len(rates) == len(factors) == 1 and (factors[0].kind != "survival" or size(shown) == 1)
+                    is_short = len(rates) == len(factors) == 1 and (
+                        factors[0].kind != "survival" or size(shown) == 1
+                    )
                     purpose, argument = ("integral of s", "s") if at == S else ("integral", "")
                     wishes = "J B K" if at == S else "I K L"
-                    self.integrals[value] = value if is_short else self.namer.numbered(purpose, wishes, value, "kernel", argument)
+                    self.integrals[value] = (
+                        value
+                        if is_short
+                        else self.namer.numbered(purpose, wishes, value, "kernel", argument)
+                    )
                 value = self.integrals[value]
             parts.append(coefficient * value)
         return add(*parts)
@@ -75,7 +81,9 @@ class Supplementary:
             for move in cycle.period.leaving:
                 if cycle.clocks or move.target != origin:
                     by_target.setdefault(move.target, []).append(move)
-            flows[origin] = {target: self._flow(cycle, moves, at) for target, moves in by_target.items()}
+            flows[origin] = {
+                target: self._flow(cycle, moves, at) for target, moves in by_target.items()
+            }
             diagonal[origin] = ONE if cycle.clocks else add(at, *flows[origin].values())
             sojourn[origin] = self._presence(cycle, set(cycle.period.states), at)
         return Network(self.diagram.start, flows, dict.fromkeys(flows, ZERO), diagonal, sojourn)

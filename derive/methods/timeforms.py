@@ -40,10 +40,15 @@ class TimeForms:
         for name in laws_in(*expansion.field.variables):
             if name not in laws or not is_rational(laws[name]):
                 hint = "derive eval --at inverts it numerically."
-                raise NotApplicableError(f"the transform of {name} is not rational, so the inverse has no closed form", hint=hint)
+                raise NotApplicableError(
+                    f"the transform of {name} is not rational, so the inverse has no closed form",
+                    hint=hint,
+                )
         return self._invert(expansion.field, expansion.ratio)
 
-    def at_values(self, expression: Expr, values: Mapping[str, Fraction], budget: Budget = DEFAULT_BUDGET) -> Inverse:
+    def at_values(
+        self, expression: Expr, values: Mapping[str, Fraction], budget: Budget = DEFAULT_BUDGET
+    ) -> Inverse:
         """The inverse with numbers for the parameters, which is small whatever the model."""
         numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
         transform = substitute(self.derivation.transform(expression).value, numbers)

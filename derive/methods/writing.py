@@ -29,7 +29,9 @@ class WrittenEquations:
         cycles = self.cycles[term.absorbing]
         states = set(map(str, term.targets))
         moves = self.cycles.moves(term.targets) if term.kind == "frequency" else []
-        letter = self.namer.letter_for(f"known {term.kind} {term.targets} {sorted(term.absorbing)}", "M", "W", "V")
+        letter = self.namer.letter_for(
+            f"known {term.kind} {term.targets} {sorted(term.absorbing)}", "M", "W", "V"
+        )
         for origin, cycle in cycles.items():
             known = cycle.flow(moves) if moves else cycle.presence(states)
             equations.append(

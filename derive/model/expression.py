@@ -285,6 +285,10 @@ def expression(value: Operand) -> Expr:
     return value if isinstance(value, Expr) else Num(value)
 
 
+def magnitude(value: Rational) -> Rational:
+    return -value if value < 0 else value
+
+
 def split_coefficient(term: Expr) -> tuple[Rational, Expr]:
     """A term as its numerical coefficient and the rest."""
     if type(term) is Num:

@@ -20,6 +20,7 @@ from derive.model.expression import (
     T,
     Term,
     add,
+    magnitude,
     split_coefficient,
 )
 from derive.model.integrals import basic_form
@@ -31,9 +32,9 @@ _LONGEST_EXPLICIT = 30
 
 def decimal(value: Rational) -> str | None:
     """The exact decimal spelling of a number that has a short one."""
-    if value.denominator == 1 and abs(value) < 10**16:
+    if value.denominator == 1 and magnitude(value) < 10**16:
         return str(value.numerator)
-    if not Fraction(1, 10**300) < abs(value) < 10**300:
+    if not Fraction(1, 10**300) < magnitude(value) < 10**300:
         return None
     spelling = repr(float(value))
     return spelling if Fraction(spelling) == value else None
@@ -55,10 +56,24 @@ def in_reading_order(node: Mul) -> list[tuple[Expr, int]]:
         if isinstance(base, Named) and base.role == "kernel" and base.letter in ("p", "q"):
             return 2, base.index
         if isinstance(base, Named):
-            return (6 if base.role == "weight" else 5 if base.argument else 1 if base.role == "kernel" else 3), ""
+            return (
+                6
+                if base.role == "weight"
+                else 5
+                if base.argument
+                else 1
+                if base.role == "kernel"
+                else 3
+            ), ""
         if isinstance(base, Sym):
             return (4 if base.name in ("s", "t") else 0), ""
-        return (3 if isinstance(base, Add) else 1 if isinstance(base, Call) and base.function == "decimal" else 5), ""
+        return (
+            3
+            if isinstance(base, Add)
+            else 1
+            if isinstance(base, Call) and base.function == "decimal"
+            else 5
+        ), ""
 
     return sorted(node.powers, key=rank)
 
@@ -123,17 +138,17 @@ class Printer:
         return sign.strip("+") + first + "".join(f" {sign} {term}" for sign, term in rest)
 
     def product(self, node: Mul) -> str:
-        magnitude = abs(node.coefficient)
+        amount = magnitude(node.coefficient)
         powers = in_reading_order(node)
         above = [self.factor(base, n) for base, n in powers if n > 0]
         below = [self.factor(base, -n) for base, n in powers if n < 0]
-        if magnitude.denominator > 12 and decimal(magnitude):
-            above.insert(0, self.number(magnitude))
+        if amount.denominator > 12 and decimal(amount):
+            above.insert(0, self.number(amount))
         else:
-            if magnitude.numerator != 1 or not above:
-                above.insert(0, self.number(magnitude.numerator))
-            if magnitude.denominator != 1:
-                below.insert(0, self.number(magnitude.denominator))
+            if amount.numerator != 1 or not above:
+                above.insert(0, self.number(amount.numerator))
+            if amount.denominator != 1:
+                below.insert(0, self.number(amount.denominator))
         body = self.quotient(above, below) if below else self.join(above)
         return "-" + body if node.coefficient < 0 else body
 

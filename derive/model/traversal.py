@@ -60,7 +60,9 @@ def size(value: Expr) -> int:
     return sum(map(size, value.children)) or 1
 
 
-def rewrite_all(roots: Iterable[Expr], rule: Callable[[Expr], Expr | None], memo: dict[Expr, Expr] | None = None) -> list[Expr]:
+def rewrite_all(
+    roots: Iterable[Expr], rule: Callable[[Expr], Expr | None], memo: dict[Expr, Expr] | None = None
+) -> list[Expr]:
     """Apply `rule` from the leaves up; None keeps a node. Shared names stay shared.
 
     They stay shared between calls that are given the same `memo`.

@@ -57,7 +57,11 @@ class _Timed(Evaluator[Any]):
             for i in missed:
                 better = rescue(self.point.setting, quantity.laws, term, float(self.times[i]))
                 if better is not None:
-                    estimate.values[i], estimate.errors[i], estimate.met[i] = better, 1e-12 * abs(better), True
+                    estimate.values[i], estimate.errors[i], estimate.met[i] = (
+                        better,
+                        1e-12 * abs(better),
+                        True,
+                    )
         return estimate
 
     def error(self, planned: Expr) -> Any:
@@ -99,7 +103,9 @@ class Evaluation:
             except NotApplicableError as error:
                 warnings.warn(f"left out of the long run: {error.cause}", stacklevel=2)
         if not kept:
-            raise NotApplicableError("no measure has a finite long-run value", hint="Give a time with --at.")
+            raise NotApplicableError(
+                "no measure has a finite long-run value", hint="Give a time with --at."
+            )
         return Evaluation(self.model, kept)
 
     def finite_limits(self, setting: Setting) -> dict[str, float]:
@@ -125,13 +131,21 @@ class Evaluation:
                 value *= math.inf
             elif plan.growth:
                 # At these values nothing accumulates in the long run, so the totals may be finite.
-                value = float(point(rewrite(planned, _as_finite_total))) if T not in nodes(planned) else math.nan
+                value = (
+                    float(point(rewrite(planned, _as_finite_total)))
+                    if T not in nodes(planned)
+                    else math.nan
+                )
         return _defined(value, measure)
 
-    def at(self, setting: Setting, times: Sequence[float], errors: bool = False) -> list[dict[str, float]]:
+    def at(
+        self, setting: Setting, times: Sequence[float], errors: bool = False
+    ) -> list[dict[str, float]]:
         """One row a time; with `errors`, each measure has its estimated error as NAME_error."""
         if is_symbolic(self.model) and any(map(is_timed, self.planned.values())):
-            raise NotApplicableError("the kernel is left symbolic, so the model has long-run values only")
+            raise NotApplicableError(
+                "the kernel is left symbolic, so the model has long-run values only"
+            )
         if min(times, default=0) < 0:
             raise DeriveError(f"the time {min(times):g} is negative")
         timed = _Timed(Point(self.blueprint, setting), np.array(times, dtype=float))
@@ -141,10 +155,18 @@ class Evaluation:
             planned = self.planned[measure.name]
             with about(measure), domain(self.model, f"{measure.name}: "):
                 values = np.broadcast_to(timed(planned), len(times))
-                columns[measure.name] = [_defined(float(v), measure, t) for v, t in zip(values, times, strict=True)]
+                columns[measure.name] = [
+                    _defined(float(v), measure, t) for v, t in zip(values, times, strict=True)
+                ]
                 if errors:
-                    columns[f"{measure.name}_error"] = list(map(float, np.nan_to_num(timed.error(planned))))
-            _warn(measure, [timed.estimates[n] for n in nodes(planned) if n in timed.estimates], timed.times)
+                    columns[f"{measure.name}_error"] = list(
+                        map(float, np.nan_to_num(timed.error(planned)))
+                    )
+            _warn(
+                measure,
+                [timed.estimates[n] for n in nodes(planned) if n in timed.estimates],
+                timed.times,
+            )
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 

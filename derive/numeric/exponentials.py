@@ -34,7 +34,9 @@ def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
 
     def plain(value: Expr) -> Expr:
         terms = []
-        for key, coefficient in collect(value, lambda node: node == T or isinstance(node, Call)).items():
+        for key, coefficient in collect(
+            value, lambda node: node == T or isinstance(node, Call)
+        ).items():
             shape = rewrite(key, lambda n: exp(plain(n.args[0])) if isinstance(n, Call) else None)
             terms.append(rounded(_AtRoot(0)(coefficient)) * shape)
         return add(*terms)
@@ -46,13 +48,21 @@ def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
             if not all(isinstance(c, Num) for c in coefficients):
                 raise NotApplicableError("a parameter has no value")
             exact = [Fraction(c.value) for c in coefficients if isinstance(c, Num)]
-            roots = sorted((mp.mpc(*pair) for pair in complex_roots(exact, 55)), key=lambda z: (-z.real, z.imag))
+            roots = sorted(
+                (mp.mpc(*pair) for pair in complex_roots(exact, 55)),
+                key=lambda z: (-z.real, z.imag),
+            )
             for root in (z for z in roots if z.imag >= 0):
                 for key, weight in collect(part.weight, lambda node: node == T).items():
-                    value, decay = mp.mpc(_AtRoot(root)(weight)), T ** len(factors_of(key)) * exp(rounded(root.real) * T)
+                    value, decay = (
+                        mp.mpc(_AtRoot(root)(weight)),
+                        T ** len(factors_of(key)) * exp(rounded(root.real) * T),
+                    )
                     if root.imag:
                         angle = rounded(root.imag) * T
-                        wave = rounded(2 * value.real) * Call("cos", angle) + rounded(-2 * value.imag) * Call("sin", angle)
+                        wave = rounded(2 * value.real) * Call("cos", angle) + rounded(
+                            -2 * value.imag
+                        ) * Call("sin", angle)
                         terms.append(wave * decay)
                     else:
                         terms.append(rounded(value.real) * decay)

@@ -17,7 +17,12 @@ def natural_times(evaluation: Evaluation, setting: Setting) -> list[float]:
         rates = [move.weight for move in system.transitions if not move.clock]
     else:
         tables = evaluation.blueprint.tables
-        rates = [rate for function in (tables.functions.values() if tables else ()) for p in function for rate in p.rates]
+        rates = [
+            rate
+            for function in (tables.functions.values() if tables else ())
+            for p in function
+            for rate in p.rates
+        ]
     waits = [1 / rate for rate in map(point.constant, dict.fromkeys(rates)) if rate > 0]
     waits += [float(point.law(name).mean()) for name in evaluation.blueprint.laws]
     decades = [round(math.log10(wait) + 1e-9) for wait in waits if 0 < wait < math.inf] or [0]

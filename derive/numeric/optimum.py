@@ -26,7 +26,15 @@ class Optimum(NamedTuple):
     flat: bool
 
 
-def optimize(setting: Setting, measure: Measure, name: str, low: float, high: float, maximize: bool, t: float | None) -> Optimum:
+def optimize(
+    setting: Setting,
+    measure: Measure,
+    name: str,
+    low: float,
+    high: float,
+    maximize: bool,
+    t: float | None,
+) -> Optimum:
     """Scan the range, evenly and by decades, then refine the best points by Brent's method."""
     from scipy.optimize import minimize_scalar
 
@@ -34,11 +42,20 @@ def optimize(setting: Setting, measure: Measure, name: str, low: float, high: fl
         raise DeriveError(f"the range of {name} is empty: {low:g} is not below {high:g}")
     evaluation, sign = Evaluation(setting.model, [measure]), -1 if maximize else 1
     if t is None and evaluation.plan(measure).growth:
-        raise DeriveError(f"{measure.name} grows without bound in the long run", hint="Give a time with --at.")
+        raise DeriveError(
+            f"{measure.name} grows without bound in the long run", hint="Give a time with --at."
+        )
 
     def cost(x: float) -> float:
-        moved = Setting(setting.model, {**setting.values, name: Fraction(repr(float(x)))}, setting.laws)
-        return sign * (evaluation.long_run(moved) if t is None else evaluation.at(moved, [t])[0])[measure.name]
+        moved = Setting(
+            setting.model, {**setting.values, name: Fraction(repr(float(x)))}, setting.laws
+        )
+        return (
+            sign
+            * (evaluation.long_run(moved) if t is None else evaluation.at(moved, [t])[0])[
+                measure.name
+            ]
+        )
 
     grid = np.linspace(low, high, _SCAN)
     if low >= 0 and high > 30 * low:
@@ -47,13 +64,17 @@ def optimize(setting: Setting, measure: Measure, name: str, low: float, high: fl
     candidates = [(c, float(x)) for c, x in zip(costs, grid, strict=True)]
     padded = np.concatenate([[math.inf], costs, [math.inf]])
     dips = np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:]) & np.isfinite(costs))
-    for i in sorted(dips, key=lambda i: costs[i])[:3]:
+    for i in dips[np.argsort(costs[dips], kind="stable")][:3]:
         bounds = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
-        found = minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 1e-9 * (bounds[1] - bounds[0])})
+        found = minimize_scalar(
+            cost, bounds=bounds, method="bounded", options={"xatol": 1e-9 * (bounds[1] - bounds[0])}
+        )
         candidates.append((float(found.fun), float(found.x)))
     best, argument = min(candidates)
     noise = (1e-13 if t is None else 1e-10) * abs(best) if math.isfinite(best) else 0.0
     for bound, at in (("lower", 0), ("upper", -1)):
         if costs[at] <= best + noise:
-            return Optimum(float(grid[at]), float(sign * costs[at]), bound, bool(costs.max() <= best + noise))
+            return Optimum(
+                float(grid[at]), float(sign * costs[at]), bound, bool(costs.max() <= best + noise)
+            )
     return Optimum(argument, float(sign * best), None, False)

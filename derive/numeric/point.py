@@ -38,7 +38,11 @@ LAW_CLASSES: dict[str, type[laws.Law]] = {
     "lognormal": families.Lognormal,
     "hyperexponential": families.Hyperexponential,
 }
-_CHECKS = {"rate": arrays.require_rate, "probability": arrays.require_probability, "one": arrays.require_one}
+_CHECKS = {
+    "rate": arrays.require_rate,
+    "probability": arrays.require_probability,
+    "one": arrays.require_one,
+}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
@@ -69,7 +73,9 @@ class Blueprint:
 
     def __init__(self, model: Model, terms: Sequence[Term]):
         self.model = model
-        self.tables = None if isinstance(model.system, Diagram) else renewal_tables(model.system, terms)
+        self.tables = (
+            None if isinstance(model.system, Diagram) else renewal_tables(model.system, terms)
+        )
         values, self.laws = system_expressions(model, terms)
         self.parameters = symbols(*values)
         self.requirements = requirements(model, self.parameters)
@@ -114,14 +120,20 @@ class Point(Evaluator[Any]):
     def law(self, name: str) -> laws.Law:
         if name not in self._laws:
             given = self.setting.law(name)
-            with domain(self.model, f"the law {name}{f' = {given}' if isinstance(given, Distribution) else ''}: "):
+            with domain(
+                self.model,
+                f"the law {name}{f' = {given}' if isinstance(given, Distribution) else ''}: ",
+            ):
                 if isinstance(given, Distribution):
                     given = LAW_CLASSES[given.family](*map(self.constant, given.arguments))
                 self._laws[name] = as_law(given).simplest()
         return self._laws[name]
 
     def factors(self, factors: Sequence[Factor]) -> list[list[laws.Law]]:
-        return [[self.law(f.name) for f in factors if f.kind == kind] for kind in ("density", "survival", "cdf")]
+        return [
+            [self.law(f.name) for f in factors if f.kind == kind]
+            for kind in ("density", "survival", "cdf")
+        ]
 
     def check(self) -> None:
         """Refuse a setting at which the model describes no process."""
@@ -135,7 +147,10 @@ class Point(Evaluator[Any]):
     def moves(self) -> list[Move]:
         assert isinstance(self.model.system, Diagram)
         transitions = self.model.system.transitions
-        return [Move(m.source, m.target, self.constant(m.weight), m.clock, m.restart) for m in transitions]
+        return [
+            Move(m.source, m.target, self.constant(m.weight), m.clock, m.restart)
+            for m in transitions
+        ]
 
     @cached_property
     def system(self) -> Process | Equations:
@@ -143,13 +158,20 @@ class Point(Evaluator[Any]):
         diagram, tables = self.model.system, self.blueprint.tables
         if isinstance(diagram, Diagram):
             start = {state: self.constant(p) for state, p in diagram.start.items()}
-            return Process(self.moves, start, {name: self.law(name) for name in self.blueprint.laws})
+            return Process(
+                self.moves, start, {name: self.law(name) for name in self.blueprint.laws}
+            )
         assert tables is not None
         functions = {
-            name: [Piece(self.constant(c), list(map(self.constant, rates)), *self.factors(f)) for c, rates, f in pieces]
+            name: [
+                Piece(self.constant(c), list(map(self.constant, rates)), *self.factors(f))
+                for c, rates, f in pieces
+            ]
             for name, pieces in tables.functions.items()
         }
-        return Equations(functions, {name: Row(*row) for name, row in tables.rows.items()}, tables.forcings)
+        return Equations(
+            functions, {name: Row(*row) for name, row in tables.rows.items()}, tables.forcings
+        )
 
     def quantity(self, term: Term) -> Quantity:
         term = term.with_order(0)
@@ -172,9 +194,13 @@ class Point(Evaluator[Any]):
             case Call(function="average", args=(Term() as term,)):
                 return np.float64(average(self.quantity(term)))
             case Call(function="accumulated", args=(Term() as term, discount)):
-                return np.float64(accumulated(self.quantity(term), self.constant(discount), term.order))
+                return np.float64(
+                    accumulated(self.quantity(term), self.constant(discount), term.order)
+                )
             case Call(function="laplace", args=(Term() as term,)):
-                return np.float64(accumulated(self.quantity(term), float(self(Sym("s"))), term.order))
+                return np.float64(
+                    accumulated(self.quantity(term), float(self(Sym("s"))), term.order)
+                )
             case Call(function="digamma", args=(x,)):
                 from scipy import special
 
@@ -192,7 +218,9 @@ class Point(Evaluator[Any]):
             clocks = {name: self.law(name) for name in period.clocks[origin]}
             return float(period_transforms(period, clocks, np.float64(rates[0]))[state, clock])
         if factor.kind == "symbolic":
-            raise NotApplicableError(f"{factor.name} is left symbolic, so {node!r} has no numerical value")
+            raise NotApplicableError(
+                f"{factor.name} is left symbolic, so {node!r} has no numerical value"
+            )
         if min(rates) < 0:
             raise DomainError(f"a transform is taken at {min(rates):g}, which is negative")
         density, survival, cdf = self.factors(node.factors)

@@ -6,7 +6,6 @@ the process itself. Limits are taken as there, at an s that is all but 0.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -18,7 +17,19 @@ from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation
 from derive.methods.refusals import periods_of
-from derive.model.expression import Call, Entry, Expr, Integral, Num, Rational, S, Sym, Term, add, integral
+from derive.model.expression import (
+    Call,
+    Entry,
+    Expr,
+    Integral,
+    Num,
+    Rational,
+    S,
+    Sym,
+    Term,
+    add,
+    integral,
+)
 from derive.model.records import Diagram, Distribution
 from derive.model.traversal import Evaluator, nodes, substitute
 from derive.numeric import preciseintegrals
@@ -26,9 +37,16 @@ from derive.numeric.point import Blueprint, Point
 from derive.numeric.setting import Setting
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.families import Gamma
-from derive.runtime.laws import Deterministic, Exponential, Law
+from derive.runtime.laws import Law
 
-_FUNCTIONS = {"exp": mp.exp, "log": mp.log, "pow": mp.power, "gamma": mp.gamma, "digamma": mp.digamma, "inf": lambda: mp.inf}
+_FUNCTIONS = {
+    "exp": mp.exp,
+    "log": mp.log,
+    "pow": mp.power,
+    "gamma": mp.gamma,
+    "digamma": mp.digamma,
+    "inf": lambda: mp.inf,
+}
 _GUARD_DIGITS = 12
 
 
@@ -39,8 +57,12 @@ class Precise:
         self.setting = setting
         self.working = mp.mp.dps  # Quadrature is not asked for the guard digits of closed forms.
         self.floats = Point(Blueprint(setting.model, []), setting)
-        self.numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in setting.values.items()}
-        self.laws = {name: self._numeric_law(law) for name, law in setting.families(setting.laws).items()}
+        self.numbers: dict[Expr, Expr] = {
+            Sym(name): Num(value) for name, value in setting.values.items()
+        }
+        self.laws = {
+            name: self._numeric_law(law) for name, law in setting.families(setting.laws).items()
+        }
         self.derivation = Derivation(setting.model, None, self.laws)
 
     def _numeric_law(self, law: Distribution) -> Distribution:
@@ -67,7 +89,9 @@ class Precise:
         flows = {i: {j: at(flow) for j, flow in row.items()} for i, row in network.flows.items()}
         start = {node: at(p) for node, p in network.start.items()}
         solution = solve_balance(flows, losses, start, sparse_order(flows))
-        return mp.fsum(solution[node] * at(r) for node, r in solver.technique.rewards(term, S).items())
+        return mp.fsum(
+            solution[node] * at(r) for node, r in solver.technique.rewards(term, S).items()
+        )
 
     def limit(self, term: Term, power: int) -> Any:
         """The limit of s^power times the transform."""
@@ -82,19 +106,37 @@ class Precise:
         digits = mp.mp.dps - _GUARD_DIGITS // 2
         if t == 0:
             large = mp.mpf(10) ** (4 * digits + 100)
-            first, second = (self.transform(term, s) * s ** (1 - term.order) for s in (large, large * 10**10))
-            return mp.inf if abs(second) > 2 * abs(first) else second if abs(second) > abs(first) / 2 else mp.mpf(0)
-        if any(self.floats.law(name).corners() for name in Blueprint(self.setting.model, [term]).laws):
+            first, second = (
+                self.transform(term, s) * s ** (1 - term.order) for s in (large, large * 10**10)
+            )
+            return (
+                mp.inf
+                if abs(second) > 2 * abs(first)
+                else second
+                if abs(second) > abs(first) / 2
+                else mp.mpf(0)
+            )
+        if any(
+            self.floats.law(name).corners() for name in Blueprint(self.setting.model, [term]).laws
+        ):
             hint = "Leave out --digits: the floating-point inverse handles them to 1e-6."
-            raise NotApplicableError("values over time for laws with fixed delays have no more digits", hint=hint)
+            raise NotApplicableError(
+                "values over time for laws with fixed delays have no more digits", hint=hint
+            )
         before = None
         for extra in (0, 10, 40, 120, 330)[:most]:
             with mp.workdps(digits + extra):
-                value = mp.invertlaplace(lambda s: self.transform(term, s) / s**term.order, t, method="cohen")
-            if before is not None and abs(value - before) <= abs(value) * mp.mpf(10) ** (3 - digits):
+                value = mp.invertlaplace(
+                    lambda s: self.transform(term, s) / s**term.order, t, method="cohen"
+                )
+            if before is not None and abs(value - before) <= abs(value) * mp.mpf(10) ** (
+                3 - digits
+            ):
                 return value
             before = value
-        raise NotApplicableError(f"the inverse at t = {mp.nstr(t)} does not settle to the digits asked for")
+        raise NotApplicableError(
+            f"the inverse at t = {mp.nstr(t)} does not settle to the digits asked for"
+        )
 
 
 class Values(Evaluator[Any]):
@@ -111,7 +153,11 @@ class Values(Evaluator[Any]):
         precise = self.precise
         match node:
             case Sym(name=name):
-                return self.variables[name] if name in self.variables else self.number(precise.setting.value(name))
+                return (
+                    self.variables[name]
+                    if name in self.variables
+                    else self.number(precise.setting.value(name))
+                )
             case Integral():
                 return self._integral(node)
             case Term():
@@ -120,7 +166,11 @@ class Values(Evaluator[Any]):
                 return precise.limit(term, 1)
             case Call(function="accumulated", args=(Term() as term, discount)):
                 rate = self(discount)
-                return precise.transform(term, rate) / rate**term.order if rate else precise.limit(term, -term.order)
+                return (
+                    precise.transform(term, rate) / rate**term.order
+                    if rate
+                    else precise.limit(term, -term.order)
+                )
             case Call(function=function) if function in _FUNCTIONS:
                 return _FUNCTIONS[function](*map(self, node.args))
         raise NotApplicableError(f"{node!r} cannot be evaluated to more digits")
@@ -154,7 +204,10 @@ class Values(Evaluator[Any]):
             else:
                 shape = preciseintegrals.chain(rates)
             laws = [(self.precise.laws[name], kind) for name, kind in parts]
-            fixed = next((law for law, kind in laws if law.family == "deterministic" and kind == "density"), None)
+            fixed = next(
+                (law for law, kind in laws if law.family == "deterministic" and kind == "density"),
+                None,
+            )
             functions = [
                 preciseintegrals.law_function(law.family, list(map(self, law.arguments)), kind)
                 for law, kind in laws
@@ -169,7 +222,9 @@ class Values(Evaluator[Any]):
                 return integrand(self(fixed.arguments[0]))
             return preciseintegrals.integrate(integrand, *self._marks(parts, rates, shift))
 
-    def _marks(self, parts: list[tuple[str, str]], rates: list[Any], shift: Any) -> tuple[list[Any], Any]:
+    def _marks(
+        self, parts: list[tuple[str, str]], rates: list[Any], shift: Any
+    ) -> tuple[list[Any], Any]:
         """Where to split the range of integration, and where it may end."""
         marks: list[Any] = [k / z for z in (*rates, abs(shift)) if z > 1e-100 for k in (1, 30)]
         decay = min(rates) + mp.re(shift)
@@ -177,7 +232,11 @@ class Values(Evaluator[Any]):
         for name, kind in parts:
             law, floats = self.precise.laws[name], self.precise.floats.law(name)
             arguments = list(map(self, law.arguments))
-            marks += arguments if floats.corners() else list(floats.quantiles(np.array([1e-6, 0.5]), np.array([1e-3, 1e-15])))
+            marks += (
+                arguments
+                if floats.corners()
+                else list(floats.quantiles(np.array([1e-6, 0.5]), np.array([1e-3, 1e-15])))
+            )
             end = mp.mpf(max(marks[-1], 1e-300))
             survival = preciseintegrals.law_function(law.family, arguments, "survival")
             while kind != "cdf" and survival(end) > mp.mpf(10) ** -(2 * mp.mp.dps + 30):
@@ -187,21 +246,35 @@ class Values(Evaluator[Any]):
         turns = int(min(abs(mp.im(shift)) * end / 20, 2000))
         return [*marks, *(end * k / turns for k in range(1, turns)), end / 2], end
 
-    def _entry(self, entry: Entry) -> tuple[preciseintegrals.Function, list[tuple[str, str]], list[Any]]:
+    def _entry(
+        self, entry: Entry
+    ) -> tuple[preciseintegrals.Function, list[tuple[str, str]], list[Any]]:
         diagram = self.precise.derivation.model.system
         assert isinstance(diagram, Diagram)
         period = periods_of(diagram, entry.absorbing)[entry.origin]
         if len(set(period.clocks.values())) > 1:
-            raise NotApplicableError("a clock that outlasts its rivals needs nested integrals, which have no more digits")
+            raise NotApplicableError(
+                "a clock that outlasts its rivals needs nested integrals, which have no more digits"
+            )
         states = period.states
 
         def rate(i: str, j: str) -> Any:
             if i == j:
-                return -self(add(*(m.weight for m in (*period.inner, *period.leaving) if m.source == i and not m.clock)))
+                return -self(
+                    add(
+                        *(
+                            m.weight
+                            for m in (*period.inner, *period.leaving)
+                            if m.source == i and not m.clock
+                        )
+                    )
+                )
             return self(add(*(m.weight for m in period.inner if (m.source, m.target) == (i, j))))
 
         generator = [[rate(i, j) for j in states] for i in states]
-        parts = [(c, "density" if c == entry.clock else "survival") for c in period.clocks[entry.state]]
+        parts = [
+            (c, "density" if c == entry.clock else "survival") for c in period.clocks[entry.state]
+        ]
         scales = [mp.mpf(0), *(-generator[i][i] for i in range(len(states)))]
         return preciseintegrals.matrix_entry(generator, states.index(entry.state)), parts, scales
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -81,7 +82,9 @@ def matrix_entry(generator: Sequence[Sequence[Any]], column: int) -> Function:
 
     def value(t: Any) -> Any:
         with mp.workdps(precision):
-            return mp.re(mp.fsum(w * mp.exp(root * t) for w, root in zip(weights, roots, strict=True)))
+            return mp.re(
+                mp.fsum(w * mp.exp(root * t) for w, root in zip(weights, roots, strict=True))
+            )
 
     return value
 
@@ -91,7 +94,9 @@ def chain(rates: Sequence[Any]) -> Function:
     n = len(rates)
     if len(set(rates)) == 1:
         return lambda t: t ** (n - 1) * mp.exp(-rates[0] * t) / mp.factorial(n - 1)
-    return matrix_entry([[-rates[i] if i == j else int(j == i + 1) for j in range(n)] for i in range(n)], n - 1)
+    return matrix_entry(
+        [[-rates[i] if i == j else int(j == i + 1) for j in range(n)] for i in range(n)], n - 1
+    )
 
 
 def integrate(integrand: Function, marks: Sequence[Any], end: Any) -> Any:
@@ -102,7 +107,10 @@ def integrate(integrand: Function, marks: Sequence[Any], end: Any) -> Any:
         return integrand(mp.exp(u)) * mp.exp(u) if u > -1e6 else 0
 
     # mpmath aims at an absolute error, so the integrand is first brought to the size of 1.
-    scale = max(abs(logarithmic((a + b) / 2)) for a, b in zip(points[1:], points[2:], strict=False)) or 1
+    scale = (
+        max(abs(logarithmic((a + b) / 2)) for a, b in itertools.pairwise(points))
+        or 1
+    )
     value, error = mp.quad(lambda u: logarithmic(u) / scale, points, error=True)
     if error > mp.mpf(10) ** (8 - mp.mp.dps) * max(abs(value), mp.mpf(10) ** -5):
         raise NotApplicableError("an integral of the laws does not reach the digits asked for")

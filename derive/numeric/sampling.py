@@ -16,7 +16,6 @@ from derive.errors import DeriveError, NotApplicableError
 from derive.methods.longrun import persists
 from derive.model.expression import ZERO, Call, Expr, Named, T, Term
 from derive.model.records import Diagram, Distribution
-from derive.model.traversal import nodes
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import Point, domain
 from derive.numeric.setting import Setting
@@ -46,7 +45,13 @@ class _Experiment:
         self.point, self.runs, self.rng = point, runs, np.random.default_rng(seed)
         self.index = {state: i for i, state in enumerate(diagram.states)}
         self.arcs = [
-            Arc(self.index[m.source], self.index[m.target], point.constant(m.weight), m.clock, m.restart)
+            Arc(
+                self.index[m.source],
+                self.index[m.target],
+                point.constant(m.weight),
+                m.clock,
+                m.restart,
+            )
             for m in diagram.transitions
         ]
         start = {self.index[state]: point.constant(p) for state, p in diagram.start.items()}
@@ -64,15 +69,26 @@ class _Experiment:
         """A time that is long beside the slowest transition, within a budget of events."""
         waits: list[tuple[int, float]] = []
         for arc in self.arcs:
-            mean = float(np.median(self._sampler(arc.clock)(self.rng, 99))) if arc.clock else 1 / arc.weight if arc.weight else 0
+            mean = (
+                float(np.median(self._sampler(arc.clock)(self.rng, 99)))
+                if arc.clock
+                else 1 / arc.weight
+                if arc.weight
+                else 0
+            )
             waits += [(arc.source, mean)] if 0 < mean < math.inf else []
         longest = 60 * max((wait for _, wait in waits), default=1.0)
         everything = [Watch(arcs=range(len(self.arcs)))]
         horizon = min((wait for _, wait in waits), default=1.0)
         while horizon < longest:
-            events = self.simulator.run(self.rng, 8, everything, (), (0, horizon), _MOST_EVENTS).integral.max()
+            events = self.simulator.run(
+                self.rng, 8, everything, (), (0, horizon), _MOST_EVENTS
+            ).integral.max()
             if events > 2000:
-                warnings.warn(f"some transitions are rare beside the horizon of {horizon:.3g}; consider --horizon", stacklevel=2)
+                warnings.warn(
+                    f"some transitions are rare beside the horizon of {horizon:.3g}; consider --horizon",
+                    stacklevel=2,
+                )
                 break
             horizon = min(4 * horizon, longest)
         return horizon
@@ -80,19 +96,25 @@ class _Experiment:
     def observe(self, terms: Sequence[Term], span: tuple[float, float]) -> tuple[Any, Any]:
         """The final values and the integrals of terms that have the same absorbing states."""
         watches = [
-            Watch(arcs=list(map(int, t.targets))) if t.kind == "frequency" else Watch([self.index[str(s)] for s in t.targets])
+            Watch(arcs=list(map(int, t.targets)))
+            if t.kind == "frequency"
+            else Watch([self.index[str(s)] for s in t.targets])
             for t in terms
         ]
         absorbing = [self.index[state] for state in terms[0].absorbing]
         sizes = [min(_BATCH, self.runs - done) for done in range(0, self.runs, _BATCH)]
         batches = []
         for size in progress.track(sizes, "simulating batches"):
-            batches.append(self.simulator.run(self.rng, size, watches, absorbing, span, _MOST_EVENTS))
+            batches.append(
+                self.simulator.run(self.rng, size, watches, absorbing, span, _MOST_EVENTS)
+            )
             if batches[-1].unfinished:
                 raise NotApplicableError(f"some runs had not ended after {_MOST_EVENTS:,} events")
         return np.hstack([b.final for b in batches]), np.hstack([b.integral for b in batches])
 
-    def samples(self, atoms: Sequence[Expr], t: float | None, horizon: float | None) -> dict[Expr, Any]:
+    def samples(
+        self, atoms: Sequence[Expr], t: float | None, horizon: float | None
+    ) -> dict[Expr, Any]:
         """One value a run for each atom. Atoms that can share their runs do."""
         groups: dict[tuple[frozenset[str], tuple[float, float]], list[tuple[Expr, Term]]] = {}
         found: dict[Expr, Any] = {}
@@ -119,11 +141,17 @@ class _Experiment:
                 continue
             for (atom, term), final, integral in zip(members, finals, integrals, strict=True):
                 is_final = atom is term and term.order == 0 and not span[0]
-                found[atom] = final if is_final else integral / (span[1] - span[0]) if span[0] else integral
+                found[atom] = (
+                    final if is_final else integral / (span[1] - span[0]) if span[0] else integral
+                )
         return found
 
     def _counts_endings(self, term: Term) -> bool:
-        return term.kind == "frequency" and not term.order and any(self.arcs[int(i)].clock for i in term.targets)
+        return (
+            term.kind == "frequency"
+            and not term.order
+            and any(self.arcs[int(i)].clock for i in term.targets)
+        )
 
     def _never_ends(self, term: Term) -> bool:
         return persists(self.point.model, term) and all(arc.weight for arc in self.arcs)
@@ -135,7 +163,10 @@ def _atoms(value: Expr) -> list[Expr] | None:
         return [value] if value.order <= 1 else None
     if isinstance(value, Call) and value.function in ("average", "accumulated", "total"):
         return [value] if value.function != "total" and value.args[1:] in ((), (ZERO,)) else None
-    parts = [_atoms(child) for child in (value.children or ([value.definition] if isinstance(value, Named) else []))]
+    parts = [
+        _atoms(child)
+        for child in (value.children or ([value.definition] if isinstance(value, Named) else []))
+    ]
     return None if None in parts else [atom for part in parts for atom in part or ()]
 
 
@@ -152,9 +183,21 @@ def simulate(
     model = evaluation.model
     if not isinstance(model.system, Diagram):
         hint = "Give the system as a [diagram]; standby_inspection_diagram is an example."
-        raise NotApplicableError("renewal equations do not say what the states are, so they cannot be simulated", hint=hint)
-    if not (2 <= runs <= 10_000_000 and 0 < confidence < 1 and seed >= 0 and (t or 0) >= 0 and (horizon is None or horizon > 0)):
-        raise DeriveError("runs must be from 2 to 10,000,000, confidence between 0 and 1, and seed, time and horizon positive")
+        raise NotApplicableError(
+            "renewal equations do not say what the states are, so they cannot be simulated",
+            hint=hint,
+        )
+    if not (
+        2 <= runs <= 10_000_000
+        and 0 < confidence < 1
+        and seed >= 0
+        and (t or 0) >= 0
+        and (horizon is None or horizon > 0)
+    ):
+        raise DeriveError(
+            "runs must be from 2 to 10,000,000, confidence between "
+            "0 and 1, and seed, time and horizon positive"
+        )
     point = Point(evaluation.blueprint, setting)
     point.check()
     plans = {
@@ -163,24 +206,43 @@ def simulate(
         if t is not None or not evaluation.plan(m).growth
     }
     needs = {name: _atoms(value) for name, value in plans.items()}
-    samples = _Experiment(point, runs, seed).samples(list(dict.fromkeys(a for n in needs.values() for a in n or ())), t, horizon)
+    samples = _Experiment(point, runs, seed).samples(
+        list(dict.fromkeys(a for n in needs.values() for a in n or ())), t, horizon
+    )
     z = statistics.NormalDist().inv_cdf((1 + confidence) / 2)
     intervals = []
     for measure in evaluation.measures:
         atoms = needs.get(measure.name)
         if atoms is None or not all(atom in samples for atom in atoms):
-            warnings.warn(f"{measure.name} cannot be estimated by simulation here, and is left out", stacklevel=2)
+            warnings.warn(
+                f"{measure.name} cannot be estimated by simulation here, and is left out",
+                stacklevel=2,
+            )
             continue
         with domain(model):
-            estimate, spread = _delta_method(point, plans[measure.name], {a: samples[a] for a in atoms}, t)
-        if atoms and not spread and math.isfinite(estimate) and not any(samples[a].any() for a in atoms) and t is not None:
-            warnings.warn(f"{measure.name}: no run saw the event, so its interval is empty", stacklevel=2)
+            estimate, spread = _delta_method(
+                point, plans[measure.name], {a: samples[a] for a in atoms}, t
+            )
+        if (
+            atoms
+            and not spread
+            and math.isfinite(estimate)
+            and not any(samples[a].any() for a in atoms)
+            and t is not None
+        ):
+            warnings.warn(
+                f"{measure.name}: no run saw the event, so its interval is empty", stacklevel=2
+            )
         derived = _derived(Evaluation(model, [measure]), setting, t)
-        intervals.append(Interval(measure.name, estimate, estimate - z * spread, estimate + z * spread, derived))
+        intervals.append(
+            Interval(measure.name, estimate, estimate - z * spread, estimate + z * spread, derived)
+        )
     return intervals
 
 
-def _delta_method(point: Point, value: Expr, samples: dict[Expr, Any], t: float | None) -> tuple[float, float]:
+def _delta_method(
+    point: Point, value: Expr, samples: dict[Expr, Any], t: float | None
+) -> tuple[float, float]:
     """A function of means, and its standard error to first order."""
 
     def at(means: dict[Expr, Any]) -> float:
@@ -194,8 +256,12 @@ def _delta_method(point: Point, value: Expr, samples: dict[Expr, Any], t: float 
         return estimate, 0.0
     for atom, sample in samples.items():
         if step := 1e-4 * sample.std():
-            influence = influence + sample * (at(means | {atom: means[atom] + step}) - estimate) / step
-    return estimate, float(influence.std(ddof=1) / math.sqrt(len(influence))) if len(influence) > 1 else 0.0
+            influence = (
+                influence + sample * (at(means | {atom: means[atom] + step}) - estimate) / step
+            )
+    return estimate, float(influence.std(ddof=1) / math.sqrt(len(influence))) if len(
+        influence
+    ) > 1 else 0.0
 
 
 def _derived(evaluation: Evaluation, setting: Setting, t: float | None) -> float | None:

@@ -58,7 +58,9 @@ class Setting:
 
     def with_values(self, values: Mapping[str, object], origin: str = "") -> Setting:
         changed = {
-            find_name(name, self.model.parameters, "parameter", self.model): exact_number(value, f"{origin} {name}".strip())
+            find_name(name, self.model.parameters, "parameter", self.model): exact_number(
+                value, f"{origin} {name}".strip()
+            )
             for name, value in values.items()
         }
         return replace(self, values={**self.values, **changed})
@@ -76,14 +78,23 @@ class Setting:
 
     def changed(self, changes: Mapping[str, object]) -> Setting:
         """With parameters and laws changed, by name."""
-        laws = {name: v for name, v in changes.items() if declared(name) in spellings(self.model.laws)}
-        return self.with_values({name: v for name, v in changes.items() if name not in laws}).with_laws(laws)
+        laws = {
+            name: v for name, v in changes.items() if declared(name) in spellings(self.model.laws)
+        }
+        return self.with_values(
+            {name: v for name, v in changes.items() if name not in laws}
+        ).with_laws(laws)
 
     def with_defaults(self) -> Model:
         """The model that has this setting for its defaults, as far as a model file could."""
-        parameters = {name: replace(p, value=self.values.get(name)) for name, p in self.model.parameters.items()}
+        parameters = {
+            name: replace(p, value=self.values.get(name))
+            for name, p in self.model.parameters.items()
+        }
         defaults = {name: law for name, law in self.laws.items() if isinstance(law, Distribution)}
-        laws = {name: replace(law, default=defaults.get(name)) for name, law in self.model.laws.items()}
+        laws = {
+            name: replace(law, default=defaults.get(name)) for name, law in self.model.laws.items()
+        }
         return replace(self.model, parameters=parameters, laws=laws)
 
     @staticmethod
@@ -91,14 +102,18 @@ class Setting:
         """The laws, if all can stand in a formula."""
         for name, law in laws.items():
             if not isinstance(law, Distribution):
-                raise NotApplicableError(f"a formula needs {name} as one of the families, such as 'weibull(2, 10)'")
+                raise NotApplicableError(
+                    f"a formula needs {name} as one of the families, such as 'weibull(2, 10)'"
+                )
         return dict(laws)
 
     def value(self, name: str) -> Fraction:
         if name not in self.values:
             about = self.model.parameters[name].about
             cause = f"the parameter {name}{f' ({about})' if about else ''} has no value"
-            raise DeriveError(cause, hint=f"Give it one in the model file, or with --set {name}=VALUE.")
+            raise DeriveError(
+                cause, hint=f"Give it one in the model file, or with --set {name}=VALUE."
+            )
         return self.values[name]
 
     def law(self, name: str) -> Any:

@@ -25,7 +25,9 @@ SAMPLERS: dict[str, Callable[..., Any]] = {
     "uniform": lambda rng, n, low, high: rng.uniform(low, high, n),
     "weibull": lambda rng, n, shape, scale: scale * rng.weibull(shape, n),
     "lognormal": lambda rng, n, mu, sigma: rng.lognormal(mu, sigma, n),
-    "hyperexponential": lambda rng, n, p, a, b: rng.standard_exponential(n) / np.where(rng.random(n) < p, a, b),
+    "hyperexponential": lambda rng, n, p, a, b: (
+        rng.standard_exponential(n) / np.where(rng.random(n) < p, a, b)
+    ),
 }
 
 
@@ -57,12 +59,20 @@ class Observed:
 
 
 class Simulator:
-    def __init__(self, count: int, arcs: Sequence[Arc], start: Mapping[int, float], samplers: Mapping[str, Sampler]):
+    def __init__(
+        self,
+        count: int,
+        arcs: Sequence[Arc],
+        start: Mapping[int, float],
+        samplers: Mapping[str, Sampler],
+    ):
         self.count, self.arcs, self.start = count, arcs, start
         self.samplers = list(samplers.values())
         clocks = {name: i for i, name in enumerate(samplers)}
         self.targets = np.array([arc.target for arc in arcs])
-        self.restarts = np.array([[name in arc.restart for name in clocks] for arc in arcs], dtype=bool)
+        self.restarts = np.array(
+            [[name in arc.restart for name in clocks] for arc in arcs], dtype=bool
+        )
         # The last cause of a transition, after the clocks, is the race of the constant rates.
         self.causes = [clocks[arc.clock] if arc.clock else len(clocks) for arc in arcs]
 
@@ -78,7 +88,10 @@ class Simulator:
         """Observe each run over `span`, or until it is absorbed if the span has no end."""
         begin, end = span
         choices, thresholds, totals = self._tables(set(absorbing))
-        in_state, on_arc = np.zeros((len(watches), self.count)), np.zeros((len(watches), len(self.arcs)))
+        in_state, on_arc = (
+            np.zeros((len(watches), self.count)),
+            np.zeros((len(watches), len(self.arcs))),
+        )
         rate_in = np.zeros_like(in_state)
         for w, watch in enumerate(watches):
             in_state[w, list(watch.states)], on_arc[w, list(watch.arcs)] = 1, 1
@@ -93,7 +106,9 @@ class Simulator:
         for _ in range(most_events):
             here = state[alive]
             with np.errstate(divide="ignore"):
-                due[alive, -1] = now[alive] + rng.standard_exponential(len(alive)) / totals[here, -1]
+                due[alive, -1] = (
+                    now[alive] + rng.standard_exponential(len(alive)) / totals[here, -1]
+                )
             cause = due[alive].argmin(axis=1)
             when = due[alive, cause]
             spent = np.clip(when, begin, end) - np.clip(now[alive], begin, end)
@@ -112,7 +127,9 @@ class Simulator:
             due[alive, :-1] = remaining
             self._wind(rng, due, alive, running[state[alive]] & np.isinf(remaining), now)
         if len(alive) and end < math.inf:
-            raise TooLargeError(f"a run takes over {most_events:,} events", hint="Simulate a shorter time.")
+            raise TooLargeError(
+                f"a run takes over {most_events:,} events", hint="Simulate a shorter time."
+            )
         return Observed((in_state + rate_in)[:, state], integral, len(alive))
 
     def _wind(self, rng: np.random.Generator, due: Any, runs: Any, fresh: Any, now: Any) -> None:
@@ -128,7 +145,11 @@ class Simulator:
             if arc.weight > 0 and arc.source not in absorbing:
                 groups.setdefault((arc.source, self.causes[i]), []).append(i)
         shape = self.count, len(self.samplers) + 1, max(map(len, groups.values()), default=1)
-        choices, thresholds, totals = np.zeros(shape, dtype=int), np.full(shape, 2.0), np.zeros(shape[:2])
+        choices, thresholds, totals = (
+            np.zeros(shape, dtype=int),
+            np.full(shape, 2.0),
+            np.zeros(shape[:2]),
+        )
         for key, members in groups.items():
             cumulative = np.cumsum([self.arcs[i].weight for i in members])
             totals[key] = cumulative[-1]

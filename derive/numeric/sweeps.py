@@ -18,7 +18,9 @@ from derive.numeric.setting import Setting, exact_number
 _USAGE = "Write NAME=FROM:TO:STEP, or NAME=A,B,C."
 
 
-def read_values(values: str | Iterable[object], origin: str, points: int | None = None, log: bool = False) -> list[Fraction]:
+def read_values(
+    values: str | Iterable[object], origin: str, points: int | None = None, log: bool = False
+) -> list[Fraction]:
     """FROM:TO:STEP, a list with commas, or numbers. With `points`, FROM:TO has that many."""
     if not isinstance(values, str):
         listed = list(itertools.islice(values, limits.POINTS + 1))
@@ -28,10 +30,16 @@ def read_values(values: str | Iterable[object], origin: str, points: int | None 
         low, high, *step = (exact_number(part, origin) for part in values.split(":"))
         if not step and points and low < high:
             if log and low > 0:
-                return [Fraction(f"{float(low) * float(high / low) ** (k / (points - 1)):.12g}") for k in range(points)]
+                return [
+                    Fraction(f"{float(low) * float(high / low) ** (k / (points - 1)):.12g}")
+                    for k in range(points)
+                ]
             step = [(high - low) / (points - 1)]
         if len(step) != 1 or not step[0] or (high - low) / step[0] < 0:
-            raise DeriveError(f"{origin}: '{values}' is not a range whose step leads from its start to its end", hint=_USAGE)
+            raise DeriveError(
+                f"{origin}: '{values}' is not a range whose step leads from its start to its end",
+                hint=_USAGE,
+            )
         count = math.floor((high - low) / step[0]) + 1
         check_points(count)
         return [low + k * step[0] for k in range(count)]
@@ -48,7 +56,11 @@ def check_points(count: int) -> None:
 
 
 def sweep(
-    evaluation: Evaluation, setting: Setting, grid: Mapping[str, Sequence[Fraction]], digits: int | None = None, errors: bool = False
+    evaluation: Evaluation,
+    setting: Setting,
+    grid: Mapping[str, Sequence[Fraction]],
+    digits: int | None = None,
+    errors: bool = False,
 ) -> list[dict[str, Any]]:
     """The measures at each point of the grid, whose last name varies fastest. Without t, in the long run.
 
@@ -58,13 +70,27 @@ def sweep(
     if digits is not None and not 1 <= digits <= limits.PRECISION:
         raise TooLargeError(f"the digits must be from 1 to {limits.PRECISION:,}")
     names, times = [name for name in grid if name != "t"], grid.get("t")
+    moments: Sequence[Fraction | None] = [None] if times is None else times
     found: dict[tuple[Fraction, ...], Any] = {}
-    for values in progress.track(list(itertools.product(*(grid[name] for name in names))), "evaluating"):
-        own = {name: v for name, v in zip(names, values, strict=True) if name in evaluation.model.parameters}
+    for values in progress.track(
+        list(itertools.product(*(grid[name] for name in names))), "evaluating"
+    ):
+        own = {
+            name: v
+            for name, v in zip(names, values, strict=True)
+            if name in evaluation.model.parameters
+        }
         here = Setting(setting.model, {**setting.values, **own}, setting.laws)
-        rows = [evaluation.long_run(here)] if times is None else evaluation.at(here, list(map(float, times)), errors)
+        rows = (
+            [evaluation.long_run(here)]
+            if times is None
+            else evaluation.at(here, list(map(float, times)), errors)
+        )
         if digits is not None:
-            rows = [_precise(evaluation, here, row, digits, t) for row, t in zip(rows, times or [None], strict=True)]
+            rows = [
+                _precise(evaluation, here, row, digits, t)
+                for row, t in zip(rows, moments, strict=True)
+            ]
         found[values] = rows[0] if times is None else dict(zip(times, rows, strict=True))
     result = []
     for point in itertools.product(*grid.values()):
@@ -74,7 +100,13 @@ def sweep(
     return result
 
 
-def _precise(evaluation: Evaluation, setting: Setting, floats: dict[str, float], digits: int, t: Fraction | None) -> dict[str, Any]:
+def _precise(
+    evaluation: Evaluation,
+    setting: Setting,
+    floats: dict[str, float],
+    digits: int,
+    t: Fraction | None,
+) -> dict[str, Any]:
     """The same row with more digits. The floats have vetted the setting, and are a check on the result."""
     from derive.numeric.precise import precise_value
 
@@ -85,8 +117,12 @@ def _precise(evaluation: Evaluation, setting: Setting, floats: dict[str, float],
             row[measure.name] = rough
             continue
         with about(measure):
-            planned = evaluation.plan(measure).value if t is None else evaluation.planned[measure.name]
+            planned = (
+                evaluation.plan(measure).value if t is None else evaluation.planned[measure.name]
+            )
             row[measure.name] = value = precise_value(setting, planned, digits, t)
             if abs(value - rough) > 1e-5 * max(abs(rough), 1e-5):
-                raise NotApplicableError(f"the precise value {float(value):.9g} disagrees with the floating-point one, {rough:.9g}")
+                raise NotApplicableError(
+                    f"the precise value {float(value):.9g} disagrees with the floating-point one, {rough:.9g}"
+                )
     return row

@@ -14,7 +14,9 @@ from derive.runtime.propagation import propagate
 from derive.runtime.quadrature import GAUSS_NODES, GAUSS_WEIGHTS, Grid
 
 
-def period_transforms(period: Period, laws: Mapping[str, Law], s: Values) -> dict[tuple[str, str | None], Values]:
+def period_transforms(
+    period: Period, laws: Mapping[str, Law], s: Values
+) -> dict[tuple[str, str | None], Values]:
     """By (state, None) the transform of its probability; by (state, clock) that of the endings there."""
     leaving = dict.fromkeys(period.states, 0.0)
     for move in period.leaving:
@@ -27,10 +29,14 @@ def period_transforms(period: Period, laws: Mapping[str, Law], s: Values) -> dic
     def ending(clock: str | None) -> list[Law]:
         return [laws[clock]] if clock else []
 
-    keys = [(state, clock) for state in period.states for clock in (None, *sorted(period.clocks[state]))]
+    keys = [
+        (state, clock) for state in period.states for clock in (None, *sorted(period.clocks[state]))
+    ]
     if len(period.states) == 1:
         return {
-            (state, clock): point_integral([leaving[state]], ending(clock), running(state, clock), (), s)
+            (state, clock): point_integral(
+                [leaving[state]], ending(clock), running(state, clock), (), s
+            )
             for state, clock in keys
         }
     outflow = dict(leaving)
@@ -43,7 +49,9 @@ def period_transforms(period: Period, laws: Mapping[str, Law], s: Values) -> dic
     result = {}
     for state, clock in keys:
         if (period.clocks[state], clock) not in measures:
-            measures[period.clocks[state], clock] = grid.measure(ending(clock), running(state, clock))
+            measures[period.clocks[state], clock] = grid.measure(
+                ending(clock), running(state, clock)
+            )
         weights = measures[period.clocks[state], clock]
         if clock is None and present[state][-1] > 0:
             weights = grid.with_tail(weights, running(state, None))
@@ -52,7 +60,11 @@ def period_transforms(period: Period, laws: Mapping[str, Law], s: Values) -> dic
 
 
 def conditional_probabilities(
-    period: Period, laws: Mapping[str, Law], outflow: Mapping[str, float], leaving: Mapping[str, float], grid: Grid
+    period: Period,
+    laws: Mapping[str, Law],
+    outflow: Mapping[str, float],
+    leaving: Mapping[str, float],
+    grid: Grid,
 ) -> dict[str, Array]:
     """The probability of each state at each age, given that its clocks are still running.
 
@@ -60,8 +72,13 @@ def conditional_probabilities(
     level is a Markov chain fed by those above it.
     """
     present: dict[str, Array] = {}
-    for level in sorted(set(period.clocks.values()), key=lambda clocks: (-len(clocks), sorted(clocks))):
-        index = {state: i for i, state in enumerate(k for k in period.states if period.clocks[k] == level)}
+    for level in sorted(
+        set(period.clocks.values()), key=lambda clocks: (-len(clocks), sorted(clocks))
+    ):
+        index = {
+            state: i
+            for i, state in enumerate(k for k in period.states if period.clocks[k] == level)
+        }
         rates = np.zeros((len(index), len(index)))
         leaks = np.array([leaving[state] for state in index])
         arrivals = np.zeros((len(grid.times), len(index)))
@@ -71,7 +88,10 @@ def conditional_probabilities(
             elif move.source in index and move.clock is None:
                 leaks[index[move.source]] += move.weight
             elif move.target in index:
-                dropped = [laws[clock] for clock in sorted(period.clocks[move.source] - level - {move.clock})]
+                dropped = [
+                    laws[clock]
+                    for clock in sorted(period.clocks[move.source] - level - {move.clock})
+                ]
                 weights = grid.measure([laws[move.clock]] if move.clock else [], dropped)
                 arrivals[:, index[move.target]] += move.weight * weights * present[move.source]
         if present:

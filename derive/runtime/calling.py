@@ -42,7 +42,10 @@ def spread_over(value: Any, shape: tuple[int, ...]) -> Callable[[int | slice], A
 
 
 def integral(
-    rates: Sequence[Values], density: Sequence[Law] = (), survival: Sequence[Law] = (), cdf: Sequence[Law] = ()
+    rates: Sequence[Values],
+    density: Sequence[Law] = (),
+    survival: Sequence[Law] = (),
+    cdf: Sequence[Law] = (),
 ) -> Values:
     """The integral over t of the product of these functions of laws and exp(-rate t).
 
@@ -80,7 +83,9 @@ class Binding(NamedTuple):
     check: Formula
     system: Formula
 
-    def _bind(self, given: Mapping[str, Any], needs: Sequence[str]) -> tuple[dict[str, Any], tuple[int, ...]]:
+    def _bind(
+        self, given: Mapping[str, Any], needs: Sequence[str]
+    ) -> tuple[dict[str, Any], tuple[int, ...]]:
         for name in needs:
             if given[name] is None:
                 raise DomainError(f"{name} has no default, so it must be given")
@@ -122,7 +127,11 @@ class Binding(NamedTuple):
         result = np.full(math.prod(shape), np.nan)
         uses_defaults = default is not None and all(given[name] is None for name in self.laws)
         formula = default if uses_defaults else general
-        varying = [name for name in bound if shape_of(bound[name]) and not (uses_defaults and name in self.laws)]
+        varying = [
+            name
+            for name in bound
+            if shape_of(bound[name]) and not (uses_defaults and name in self.laws)
+        ]
         with np.errstate(all="ignore"):
             for start in range(0, len(result) if formula else 0, BLOCK):
                 assert formula is not None
@@ -136,15 +145,23 @@ class Binding(NamedTuple):
                 result[at] = solved(self.system(**point), **point)
         return checked(result.reshape(shape))
 
-    def over_time(self, given: Mapping[str, Any], solved: Formula, needs: Sequence[str] = ()) -> Values:
+    def over_time(
+        self, given: Mapping[str, Any], solved: Formula, needs: Sequence[str] = ()
+    ) -> Values:
         """A measure at the times given["t"]; the system is solved once for each point of parameters."""
         times = np.asarray(given["t"], dtype=float)
         require_rate("t", times)
-        bound, shape = self._bind({name: value for name, value in given.items() if name != "t"}, needs)
+        bound, shape = self._bind(
+            {name: value for name, value in given.items() if name != "t"}, needs
+        )
         takers = {name: spread_over(value, shape) for name, value in bound.items()}
         points, times = np.broadcast_arrays(np.arange(math.prod(shape)).reshape(shape), times)
         result = np.zeros(times.size)
-        by_point = np.argsort(points, axis=None, kind="stable").reshape(math.prod(shape), -1) if times.size else []
+        by_point: Any = (
+            np.argsort(points, axis=None, kind="stable").reshape(math.prod(shape), -1)
+            if times.size
+            else []
+        )
         with np.errstate(all="ignore"):
             for at, places in enumerate(by_point):
                 point = {name: take(at) for name, take in takers.items()}

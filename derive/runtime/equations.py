@@ -68,7 +68,11 @@ class Equations:
         order, terms = sparse_order(links), self.forcings[forcing]
         names = [q for node in links for q in (*self._ways(node), *terms.get(node, ())) if q]
         pieces = [piece for q in names for piece in self.functions[q]]
-        laws = {tuple(map(repr, (type(law), *law.args))): law for p in pieces for law in (*p.density, *p.survival, *p.cdf)}
+        laws = {
+            tuple(map(repr, (type(law), *law.args))): law
+            for p in pieces
+            for law in (*p.density, *p.survival, *p.cdf)
+        }
 
         def transform(s: Values) -> Values:
             known = self._at(s)
@@ -78,7 +82,10 @@ class Equations:
                     for q, other in self.rows[node].edges:
                         row[other] = row.get(other, 0) + self._density(q, s)
                 losses = {
-                    node: sum((self._density(q, s) for q in self.rows[node].exits), s * self._sojourn(node, s))
+                    node: sum(
+                        (self._density(q, s) for q in self.rows[node].exits),
+                        s * self._sojourn(node, s),
+                    )
                     for node in links
                 }
                 known[name,] = solve_balance(flows, losses, {name: 1.0}, order)
@@ -104,7 +111,9 @@ class Equations:
     def _transform(self, name: str, s: Values) -> Values:
         known = self._at(s)
         if name not in known:
-            known[name] = sum(p.coefficient * point_integral(*p[1:], s) for p in self.functions[name])
+            known[name] = sum(
+                p.coefficient * point_integral(*p[1:], s) for p in self.functions[name]
+            )
         return known[name]
 
     def _density(self, q: str, s: Values) -> Values:
@@ -120,4 +129,8 @@ class Equations:
         if np.ndim(s) or s > 1e-100:
             return (1 - sum(self._transform(q, s) for q in self._ways(node))) / s
         pieces = [piece for q in self._ways(node) for piece in self.functions[q]]
-        return sum(p.coefficient * point_integral([*p.rates, z], *p[2:], s) for p in pieces for z in p.rates)
+        return sum(
+            p.coefficient * point_integral([*p.rates, z], *p[2:], s)
+            for p in pieces
+            for z in p.rates
+        )

@@ -6,7 +6,14 @@ import math
 
 import numpy as np
 
-from derive.runtime.arrays import Array, Values, require, require_positive, require_probability, require_rate
+from derive.runtime.arrays import (
+    Array,
+    Values,
+    require,
+    require_positive,
+    require_probability,
+    require_rate,
+)
 from derive.runtime.laws import Deterministic, Exponential, Law
 
 
@@ -49,7 +56,10 @@ class Gamma(Law):
         from scipy import special
 
         shape, rate = self.args
-        return np.concatenate([special.gammaincinv(shape, below), special.gammainccinv(shape, above)]) / rate
+        return (
+            np.concatenate([special.gammaincinv(shape, below), special.gammainccinv(shape, above)])
+            / rate
+        )
 
     def closed_form(self, survival: bool, n: int, z: Values) -> Values | None:
         shape, rate = self.args
@@ -60,7 +70,9 @@ class Gamma(Law):
             logarithm = np.log1p(w)
         if survival:
             return None if n else -np.expm1(-shape * logarithm) / z
-        return np.exp(-shape * logarithm) * math.prod((shape + k) / (k + 1) / (rate + z) for k in range(n))
+        return np.exp(-shape * logarithm) * math.prod(
+            (shape + k) / (k + 1) / (rate + z) for k in range(n)
+        )
 
 
 class Erlang(Gamma):
@@ -187,10 +199,14 @@ class Hyperexponential(Law):
         return sum(weight / rate for weight, rate in self.mixture())
 
     def pdf(self, t: Array) -> Array:
-        return np.sum([weight * Exponential(rate).pdf(t) for weight, rate in self.mixture()], axis=0)
+        return np.sum(
+            [weight * Exponential(rate).pdf(t) for weight, rate in self.mixture()], axis=0
+        )
 
     def cdf(self, t: Array) -> Array:
-        return np.sum([weight * Exponential(rate).cdf(t) for weight, rate in self.mixture()], axis=0)
+        return np.sum(
+            [weight * Exponential(rate).cdf(t) for weight, rate in self.mixture()], axis=0
+        )
 
     def sf(self, t: Array) -> Array:
         return np.sum([weight * Exponential(rate).sf(t) for weight, rate in self.mixture()], axis=0)

@@ -102,7 +102,9 @@ class Frozen(Law):
         return self._corners
 
     def masses(self) -> list[float]:
-        return [] if hasattr(self.distribution, "pdf") else list(self.distribution.pmf(self._corners))
+        return (
+            [] if hasattr(self.distribution, "pdf") else list(self.distribution.pmf(self._corners))
+        )
 
 
 def as_law(value: Any) -> Law:

@@ -28,7 +28,9 @@ def chain(rates: Sequence[float], times: Array) -> Array:
     if stages[-2] == 0:
         raise DomainError("a convolution of two constants with other terms is not supported")
     leaks = np.where(np.arange(n) == n - 1, stages, 0)
-    return propagate(np.diag(stages[:-1], 1), leaks, np.eye(n)[0], times)[:, -1] / stages[:-1].prod()
+    return (
+        propagate(np.diag(stages[:-1], 1), leaks, np.eye(n)[0], times)[:, -1] / stages[:-1].prod()
+    )
 
 
 def point_integral(
@@ -49,7 +51,11 @@ def point_integral(
             for weight, rate in law.mixture():
                 moved = [z + rate for z in rates] + list(rates if kind == 2 else ())
                 if kind == 1 or rate:
-                    total += weight * (1 if kind == 1 else rate) * point_integral(moved, rest[0], rest[1], rest[2], s)
+                    total += (
+                        weight
+                        * (1 if kind == 1 else rate)
+                        * point_integral(moved, rest[0], rest[1], rest[2], s)
+                    )
             return total
     laws = [*density, *survival, *cdf]
     if not laws:
@@ -71,7 +77,12 @@ def point_integral(
     if survival and not density and list(rates).count(0) == 1:
         shape[-1] = chain(rates, grid.edges[-1:])[0]
         weights = grid.with_tail(weights, survival)
-    elif not grid.is_cut and len(cdf) < len(laws) and not np.ndim(s) and grid.end > 1e30 * grid.shortest:
+    elif (
+        not grid.is_cut
+        and len(cdf) < len(laws)
+        and not np.ndim(s)
+        and grid.end > 1e30 * grid.shortest
+    ):
         last = (weights * shape)[grid.nodes.size - len(GAUSS_NODES) : grid.nodes.size].sum()
         if last > 1e-12 * (weights @ shape):
             raise DomainError("an integral over a heavy tail does not converge")

@@ -46,8 +46,12 @@ def past_corners(delays: list[float], times: Array) -> Array:
 
 class Inverter:
     def __init__(self, quantity: Quantity, order: int):
-        self.transform: Callable[[Values], Values] = lambda s: quantity.transform(s) * (1 / s) ** order
-        self.delays = sorted({corner for law in quantity.laws for corner in law.corners() if corner > 0})
+        self.transform: Callable[[Values], Values] = lambda s: (
+            quantity.transform(s) * (1 / s) ** order
+        )
+        self.delays = sorted(
+            {corner for law in quantity.laws for corner in law.corners() if corner > 0}
+        )
         self.target = 1e-6 if self.delays else 1e-8
         # A law of small spread makes the system ring, with about its median as the period, until
         # the spread has added up over the cycles.
@@ -77,7 +81,9 @@ class Inverter:
                 if again[1][0] < errors[i]:
                     values[i], errors[i] = again[0][0], again[1][0]
         values[abs(values) <= errors] = 0
-        met = errors <= np.minimum(1e-6 * abs(values), self.target * np.maximum(abs(values), magnitude))
+        met = errors <= np.minimum(
+            1e-6 * abs(values), self.target * np.maximum(abs(values), magnitude)
+        )
         if self.delays:
             met |= (values == 0) & (errors <= 1e-9 * magnitude)
         return Estimate(values, errors, met)
@@ -101,11 +107,15 @@ class Inverter:
             near = abs(offsets) < series.resolution(count // 2)
             if self.delays and near.any():
                 sided = series.sided(count, times, sides)
-                doubt = abs(sided - series.sided(count // 2, times, sides)) + 100 * series.noise(times)
+                doubt = abs(sided - series.sided(count // 2, times, sides)) + 100 * series.noise(
+                    times
+                )
                 errors += near * abs(sided - series.sided(count, times, -sides))
                 values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
             floors = series.noise(times) + magnitude * math.exp(-4 * damping * top)
-            if count >= MOST_TERMS or np.all(errors <= 0.03 * self.target * abs(values) + 300 * floors):
+            if count >= MOST_TERMS or np.all(
+                errors <= 0.03 * self.target * abs(values) + 300 * floors
+            ):
                 return values, errors + floors + unheard, floors
             count *= 2
 
@@ -120,7 +130,11 @@ class Inverter:
 def invert(quantity: Quantity, t: Values, order: int = 0) -> Estimate:
     """The quantity, integrated `order` times, at each time."""
     times = np.asarray(t, dtype=float).ravel()
-    values, errors, met = np.zeros(len(times)), np.zeros(len(times)), np.ones(len(times), dtype=bool)
+    values, errors, met = (
+        np.zeros(len(times)),
+        np.zeros(len(times)),
+        np.ones(len(times), dtype=bool),
+    )
     with np.errstate(all="ignore"):
         if quantity.direct and order == 0:
             values = quantity.direct(times)
@@ -140,8 +154,12 @@ def invert(quantity: Quantity, t: Values, order: int = 0) -> Estimate:
 def warn_if_unmet(estimate: Estimate, t: Values) -> None:
     if not np.all(estimate.met):
         worst = np.argmax(np.where(estimate.met, -1, estimate.errors))
-        time, value, error = (np.ravel(array)[worst] for array in (t, estimate.values, estimate.errors))
-        message = f"at t = {time:g} the numerical inverse {value:.9g} is known only to within {error:.1e}"
+        time, value, error = (
+            np.ravel(array)[worst] for array in (t, estimate.values, estimate.errors)
+        )
+        message = (
+            f"at t = {time:g} the numerical inverse {value:.9g} is known only to within {error:.1e}"
+        )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
 
 
@@ -160,7 +178,9 @@ def total_of(function: Callable[[Values], Values], t: Values) -> Values:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             marks = end * 0.1 ** np.arange(1, 7)
-            value, error = integrate.quad(function, 0, end, points=marks, epsabs=0, epsrel=1e-9, limit=60)
+            value, error = integrate.quad(
+                function, 0, end, points=marks, epsabs=0, epsrel=1e-9, limit=60
+            )
         warn_if_unmet(Estimate(value, error, error <= 1e-7 * abs(value)), end)
         return float(value)
 

@@ -62,7 +62,9 @@ def find_periods(
         for state in period.states:
             for move in ways.get(state, ()):
                 stopped = {move.clock, *move.restart}
-                carried = period.clocks[state] and (period.clocks[state] - stopped) & running(move.target)
+                carried = period.clocks[state] and (period.clocks[state] - stopped) & running(
+                    move.target
+                )
                 if not carried:
                     period.leaving.append(move)
                     origins.append(move.target)

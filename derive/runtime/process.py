@@ -23,7 +23,9 @@ class Process:
 
     def __init__(self, moves: Sequence[Move], start: Mapping[str, float], laws: Mapping[str, Law]):
         simplest = {name: law.simplest() for name, law in laws.items()}
-        self.laws = {name: law for name, law in simplest.items() if not isinstance(law, Exponential)}
+        self.laws = {
+            name: law for name, law in simplest.items() if not isinstance(law, Exponential)
+        }
         self.moves = [
             move._replace(weight=move.weight * simplest[move.clock].args[0], clock=None)
             if move.clock and move.clock not in self.laws
@@ -41,19 +43,31 @@ class Process:
     def frequency(self, *indices: int) -> Quantity:
         """The rate at which the moves with these indices happen."""
         picked = [self.moves[i] for i in indices]
-        return self._quantity([((move.source, move.clock), move.weight) for move in picked], frozenset())
+        return self._quantity(
+            [((move.source, move.clock), move.weight) for move in picked], frozenset()
+        )
 
-    def _quantity(self, rewards: list[tuple[tuple[str, str | None], float]], absorbing: frozenset[str]) -> Quantity:
+    def _quantity(
+        self, rewards: list[tuple[tuple[str, str | None], float]], absorbing: frozenset[str]
+    ) -> Quantity:
         if absorbing not in self._periods:
-            found = find_periods([move for move in self.moves if move.weight > 0], self.start, absorbing)
-            links = {origin: [move.target for move in period.leaving] for origin, period in found.items()}
+            found = find_periods(
+                [move for move in self.moves if move.weight > 0], self.start, absorbing
+            )
+            links = {
+                origin: [move.target for move in period.leaving] for origin, period in found.items()
+            }
             self._periods[absorbing] = found, sparse_order(links)
         periods = self._periods[absorbing][0]
-        clocks = sorted({clock for origin, period in periods.items() for clock in period.clocks[origin]})
+        clocks = sorted(
+            {clock for origin, period in periods.items() for clock in period.clocks[origin]}
+        )
 
         def transform(s: Values) -> Values:
             solution = self._solve(absorbing, s)
-            return sum((weight * solution[key] for key, weight in rewards if key in solution), 0 * s)
+            return sum(
+                (weight * solution[key] for key, weight in rewards if key in solution), 0 * s
+            )
 
         def direct(times: Array) -> Array:
             index = {state: i for i, state in enumerate(periods)}
@@ -68,7 +82,9 @@ class Process:
             return propagate(rates, 0 * start, start, times) @ reward
 
         is_dense = not clocks and len(periods) <= LARGEST_DENSE
-        return Quantity(transform, [self.laws[clock] for clock in clocks], direct if is_dense else None)
+        return Quantity(
+            transform, [self.laws[clock] for clock in clocks], direct if is_dense else None
+        )
 
     def _solve(self, absorbing: frozenset[str], s: Values) -> dict[tuple[str, str | None], Values]:
         memo = absorbing, point_key(s)
@@ -80,7 +96,9 @@ class Process:
             for origin, period in periods.items():
                 # A state without clocks has its equation multiplied through by s + its rates.
                 timed = period.clocks[origin]
-                within[origin] = period_transforms(period, self.laws, s) if timed else {(origin, None): 1.0}
+                within[origin] = (
+                    period_transforms(period, self.laws, s) if timed else {(origin, None): 1.0}
+                )
                 losses[origin] = s * sum(within[origin][state, None] for state in period.states)
                 row = flows[origin] = {}
                 for move in period.leaving:

@@ -67,7 +67,9 @@ class Grid:
             np.array([0, end, *corners]),
         ]
         if self.fastest:
-            parts += [corner + doubling(1 / self.fastest, corner, 2) for corner in corners[:50] if corner]
+            parts += [
+                corner + doubling(1 / self.fastest, corner, 2) for corner in corners[:50] if corner
+            ]
         if np.ndim(self.s):
             parts.append(np.arange(0, end, 18 / self.s[-1].imag))
         edges = np.unique(np.concatenate(parts))
@@ -99,7 +101,9 @@ class Grid:
         mass = np.where(below[1:] < 0.5, np.diff(below), -np.diff(law.sf(self.edges)))
         return self.widths * law.pdf(self.nodes), mass
 
-    def measure(self, density: Sequence[Law], survival: Sequence[Law], cdf: Sequence[Law] = ()) -> Array:
+    def measure(
+        self, density: Sequence[Law], survival: Sequence[Law], cdf: Sequence[Law] = ()
+    ) -> Array:
         """The weight of each time in the integral of a product of these functions."""
         ending = max(density, key=lambda law: len(law.masses()), default=None)
         others = list(density)
@@ -107,8 +111,13 @@ class Grid:
         if ending is not None:
             others.remove(ending)
             if ending.masses():
-                if any(law.masses() and set(law.corners()) & set(ending.corners()) for law in (*others, *survival, *cdf)):
-                    raise DomainError("two clocks can end at the same instant, and the model does not say which is first")
+                if any(
+                    law.masses() and set(law.corners()) & set(ending.corners())
+                    for law in (*others, *survival, *cdf)
+                ):
+                    raise DomainError(
+                        "two clocks can end at the same instant, and the model does not say which is first"
+                    )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
                     if corner <= self.edges[-1]:
@@ -118,11 +127,15 @@ class Grid:
                 on_nodes, exact = self._density(ending)
                 rough = abs(on_nodes.sum(axis=1) - exact) > 1e-14
                 rough[0] = exact[0] > 0
-                shares = np.where(on_nodes[rough].any(axis=1)[:, None], on_nodes[rough], GAUSS_WEIGHTS)
+                shares = np.where(
+                    on_nodes[rough].any(axis=1)[:, None], on_nodes[rough], GAUSS_WEIGHTS
+                )
                 on_nodes[rough] = shares * (exact[rough] / shares.sum(axis=1))[:, None]
         weights = np.concatenate([on_nodes.ravel(), on_edges])
         used = weights != 0
-        for function in [law.pdf for law in others] + [law.sf for law in survival] + [law.cdf for law in cdf]:
+        for function in (
+            [law.pdf for law in others] + [law.sf for law in survival] + [law.cdf for law in cdf]
+        ):
             weights[used] *= function(self.times[used])
         return weights
 

@@ -39,7 +39,11 @@ def power_limit(quantity: Quantity, power: int, near: float, nearer: float, stri
     growth = math.log(abs(second / first)) / math.log(nearer / near) + power
     if abs(growth) < (1e-12 if strict else 1e-7):
         return second * nearer**power if power >= 0 else second / nearer / nearer ** (-1 - power)
-    if math.isnan(growth) or (strict and abs(2 * growth - round(2 * growth)) > 1e-9) or abs(growth) < 1e-3:
+    if (
+        math.isnan(growth)
+        or (strict and abs(2 * growth - round(2 * growth)) > 1e-9)
+        or abs(growth) < 1e-3
+    ):
         raise DomainError("the limit is beyond the range of floating-point numbers")
     return 0.0 if (growth > 0) == (nearer < near) else math.copysign(math.inf, second)
 

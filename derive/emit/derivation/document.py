@@ -25,21 +25,29 @@ from derive.methods.supplementary import Supplementary
 from derive.methods.writing import WrittenEquations
 from derive.model.expression import ZERO, Term
 from derive.model.records import Diagram, Measure
-from derive.model.traversal import steps
 
 # Past these sizes a derivation is summarised, and a diagram is left out.
 MOST_STATES, MOST_STEPS, MOST_DRAWN = 60, 600, 30
 PAGE_ROOM, FRAGMENT_ROOM = 37.5, 30.0
 
 
-def latex_document(derivation: Derivation, measures: Sequence[Measure], fragment: bool = False) -> str:
+def latex_document(
+    derivation: Derivation, measures: Sequence[Measure], fragment: bool = False
+) -> str:
     writer = LatexWriter(derivation.model.name, FRAGMENT_ROOM if fragment else PAGE_ROOM)
-    return latex_file(derivation.model.title, derivation_body(derivation, measures, writer), fragment)
+    return latex_file(
+        derivation.model.title, derivation_body(derivation, measures, writer), fragment
+    )
 
 
 def latex_file(title: str, body: str, fragment: bool = False) -> str:
     body = re.sub(r"\n{3,}", "\n\n", re.sub(r"^%\n", "", body, flags=re.M)).strip()
-    return render("fragment.tex.j2" if fragment else "document.tex.j2", textext.escape, title=title, body=Raw(body))
+    return render(
+        "fragment.tex.j2" if fragment else "document.tex.j2",
+        textext.escape,
+        title=title,
+        body=Raw(body),
+    )
 
 
 def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer: Writer) -> str:
@@ -54,7 +62,11 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
     nodes = max((len(solver.network(term, ZERO).flows) for term in terms), default=0)
     figure = None
     if len(chart.states) <= MOST_DRAWN:
-        figure = Raw(tikz_picture(chart, writer.room + 3) if isinstance(writer, LatexWriter) else svg_figure(chart))
+        figure = Raw(
+            tikz_picture(chart, writer.room + 3)
+            if isinstance(writer, LatexWriter)
+            else svg_figure(chart)
+        )
     context: dict[str, Any] = {
         "out": writer,
         "model": model,
@@ -68,9 +80,15 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
     flows = sum(len(row) for term in terms[:1] for row in solver.network(term, ZERO).flows.values())
     if len(chart.states) > MOST_STATES or flows > MOST_STEPS:
         definitions = sheet.display([(results.name(m), m.expression) for m in measures])
-        context |= {"nodes": nodes, "definitions": definitions, "values": results.values(over_time=False)}
+        context |= {
+            "nodes": nodes,
+            "definitions": definitions,
+            "values": results.values(over_time=False),
+        }
         return render("derivation/summary.j2", writer.escape, **context)
-    return render("derivation/main.j2", writer.escape, **context | _steps(derivation, results, terms))
+    return render(
+        "derivation/main.j2", writer.escape, **context | _steps(derivation, results, terms)
+    )
 
 
 def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> dict[str, Any]:
@@ -86,9 +104,16 @@ def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> d
         blocks = [block for _, limit in limits for block in limit.blocks]
     else:
         context["steps"] = RegenerativeText(model, solver, sheet, terms).context()
-        blocks = [block for term in terms if not term.absorbing for block in solver.average(term.with_order(0)).blocks]
+        blocks = [
+            block
+            for term in terms
+            if not term.absorbing
+            for block in solver.average(term.with_order(0)).blocks
+        ]
     context["blocks"] = results.new_blocks(list({id(block): block for block in blocks}.values()))
-    context["probabilities"] = sheet.display([(name, limit.value) for name, limit in limits], packed=True)
+    context["probabilities"] = sheet.display(
+        [(name, limit.value) for name, limit in limits], packed=True
+    )
     context["probabilities_where"] = sheet.where(*(limit.value for _, limit in limits))
     context["measures"] = [results.measure(measure) for measure in results.measures]
     context["special"] = results.special() if model.default_laws else None

@@ -30,13 +30,17 @@ def law_table(model: Model, printer: TexPrinter, hazards: bool) -> Grid:
         ]
         for law in model.laws.values()
     ]
-    return _without_blanks(Grid("lllpl", ["Law", "Density", "Hazard", "Meaning", "Special case"], rows))
+    return _without_blanks(
+        Grid("lllpl", ["Law", "Density", "Hazard", "Meaning", "Special case"], rows)
+    )
 
 
 def state_table(model: Model, printer: TexPrinter, chart: Chart) -> Grid:
     """The numbers of the states, where their names are not numbers already."""
     labels = printer.namer.labels
-    if not isinstance(model.system, Diagram) or all(state.endswith(label) for state, label in labels.items()):
+    if not isinstance(model.system, Diagram) or all(
+        state.endswith(label) for state, label in labels.items()
+    ):
         return Grid("", [], [])
     status = {node.name: {True: "up", False: "down", None: ""}[node.up] for node in chart.states}
     rows = [[label, state, status.get(state, "")] for state, label in labels.items()]

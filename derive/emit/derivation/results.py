@@ -24,7 +24,20 @@ from derive.methods.planning import is_timed
 from derive.methods.solver import Block
 from derive.methods.timeforms import TimeForms
 from derive.model import families
-from derive.model.expression import INFINITY, ZERO, Call, Expr, Integral, Named, S, Sym, T, Term, add, exp
+from derive.model.expression import (
+    INFINITY,
+    ZERO,
+    Call,
+    Expr,
+    Integral,
+    Named,
+    S,
+    Sym,
+    T,
+    Term,
+    add,
+    exp,
+)
 from derive.model.printing import reading_length
 from derive.model.records import Measure
 from derive.model.traversal import entries_in, inline, nodes, rewrite, size
@@ -69,23 +82,45 @@ class ResultsText:
 
     def new_blocks(self, blocks: Sequence[Block]) -> list[BlockText]:
         fresh = [block for block in blocks if id(block) not in self._blocks]
-        self._blocks |= {id(block): block_text(block, self.derivation.solver, self.sheet) for block in fresh}
+        self._blocks |= {
+            id(block): block_text(block, self.derivation.solver, self.sheet) for block in fresh
+        }
         return [self._blocks[id(block)] for block in fresh]
 
     def _as_sum(self, node: Expr) -> Expr | None:
         solver = self.derivation.solver
-        if not isinstance(node, Term) or node.kind != "probability" or node.absorbing or len(node.targets) > 8:
+        if (
+            not isinstance(node, Term)
+            or node.kind != "probability"
+            or node.absorbing
+            or len(node.targets) > 8
+        ):
             return None
-        names = [indexed(solver.namer.state_letter, solver.namer.labels[str(state)]) for state in node.targets]
-        return add(*(Call("of time", Sym(name)) for name in names)) if solver.method == "supplementary" else None
+        names = [
+            indexed(solver.namer.state_letter, solver.namer.labels[str(state)])
+            for state in node.targets
+        ]
+        return (
+            add(*(Call("of time", Sym(name)) for name in names))
+            if solver.method == "supplementary"
+            else None
+        )
 
     def _growth(self, measure: Measure, result: Result) -> Expr:
         """The rate at which a total of other measures grows, in terms of their limits."""
 
         def rule(node: Expr) -> Expr:
-            if isinstance(node, Named) and node.letter in self.results and not self.results[node.letter].growth:
+            if (
+                isinstance(node, Named)
+                and node.letter in self.results
+                and not self.results[node.letter].growth
+            ):
                 return verbatim(self.in_limit(node))
-            if isinstance(node, Call) and node.function == "total" and not is_timed(inner := rule(node.args[0])):
+            if (
+                isinstance(node, Call)
+                and node.function == "total"
+                and not is_timed(inner := rule(node.args[0]))
+            ):
                 return inner * T
             return node.rebuild([rule(child) for child in node.children]) if node.children else node
 
@@ -94,10 +129,18 @@ class ResultsText:
 
     def measure(self, measure: Measure) -> MeasureText:
         sheet, derivation, name = self.sheet, self.derivation, self.name(measure)
-        text = MeasureText(measure.name, sheet.display([(name, rewrite(measure.expression, self._as_sum))]), timed=is_timed(measure.expression))
-        cut = next((term.absorbing for term in terms_in(measure.expression) if term.absorbing), None)
+        text = MeasureText(
+            measure.name,
+            sheet.display([(name, rewrite(measure.expression, self._as_sum))]),
+            timed=is_timed(measure.expression),
+        )
+        cut = next(
+            (term.absorbing for term in terms_in(measure.expression) if term.absorbing), None
+        )
         if cut and measure.is_primary:
-            text.absorbing = math(sheet.printer.states([s for s in sheet.printer.namer.labels if s in cut]))
+            text.absorbing = math(
+                sheet.printer.states([s for s in sheet.printer.namer.labels if s in cut])
+            )
         try:
             if text.timed and measure.is_primary:
                 transform = derivation.transform(measure.expression).value
@@ -111,11 +154,21 @@ class ResultsText:
             text.refusal = error.cause
             return text
         text.growth, text.infinite = result.growth, result.value == INFINITY
-        text.earlier = [self._blocks[id(b)] for b in result.blocks if id(b) in self._blocks and measure.is_primary]
+        text.earlier = [
+            self._blocks[id(b)]
+            for b in result.blocks
+            if id(b) in self._blocks and measure.is_primary
+        ]
         text.blocks = self.new_blocks(result.blocks)
         forms = [result.value]
-        fraction = short_fraction(derivation, measure.expression, 20) if measure.is_primary else None
-        if fraction is not None and fraction != result.value and size(fraction) < reading_length(result.value):
+        fraction = (
+            short_fraction(derivation, measure.expression, 20) if measure.is_primary else None
+        )
+        if (
+            fraction is not None
+            and fraction != result.value
+            and size(fraction) < reading_length(result.value)
+        ):
             forms.append(fraction)
         text.result = sheet.display([(name, *forms)], self.in_limit)
         if result.growth:
@@ -124,7 +177,10 @@ class ResultsText:
             text.result = sheet.display([(left, *forms)], self.in_limit)
         conditions = result.conditions if measure.is_primary and result.value != ZERO else ()
         if conditions:
-            text.conditions = listed([math(f"{sheet.printer.small(c)} > 0") for c in conditions if size(c) < 15] or ["the transient states can be left"])
+            text.conditions = listed(
+                [math(f"{sheet.printer.small(c)} > 0") for c in conditions if size(c) < 15]
+                or ["the transient states can be left"]
+            )
         text.where = sheet.where(forms[0], *(c for c in conditions if size(c) < 15))
         return text
 
@@ -132,10 +188,18 @@ class ResultsText:
         """The integrals at the default laws, and each result as one fraction where that is short."""
         laws, special = self.model.default_laws, self.derivation.special
         values = [result.value for result in self.results.values()]
-        leaves = [n for n in nodes(*values, into=lambda n: n.role != "kernel") if isinstance(n, Integral) or (isinstance(n, Named) and n.role == "kernel")]
+        leaves = [
+            n
+            for n in nodes(*values, into=lambda n: n.role != "kernel")
+            if isinstance(n, Integral) or (isinstance(n, Named) and n.role == "kernel")
+        ]
         leaves.sort(key=lambda n: (n.letter, n.serial) if isinstance(n, Named) else ("", 0))
         pairs = [(leaf, specialize(inline(leaf), laws)) for leaf in leaves if not entries_in(leaf)]
-        parts = [(leaf, shortest(closed) if size(closed) < 60 else closed) for leaf, closed in pairs if closed != inline(leaf)]
+        parts = [
+            (leaf, shortest(closed) if size(closed) < 60 else closed)
+            for leaf, closed in pairs
+            if closed != inline(leaf)
+        ]
         fractions, rest = [], []
         for measure in (m for m in self.measures if m.is_primary):
             result = self.results.get(measure.name)
@@ -145,7 +209,11 @@ class ResultsText:
                     rest.append(math(self.in_limit(self.name(measure))))
                 else:
                     fractions.append((self.name(measure), fraction))
-        transforms = [(symbol(name, "tilde") + "(s)", form) for name, law in laws.items() if (form := families.transform(law, S))]
+        transforms = [
+            (symbol(name, "tilde") + "(s)", form)
+            for name, law in laws.items()
+            if (form := families.transform(law, S))
+        ]
         return {
             "transforms": self.sheet.display(transforms, packed=True),
             "parts": self.sheet.display(parts, packed=True),
@@ -157,7 +225,11 @@ class ResultsText:
         """The functions of t, in symbols where they are short and else at the default values."""
         model, laws = self.model, self.model.default_laws
         found: dict[str, Any] = {"symbolic": [], "numeric": Display(), "rational": False}
-        if is_symbolic(model) or len(laws) < len(model.laws) or not all(map(is_rational, laws.values())):
+        if (
+            is_symbolic(model)
+            or len(laws) < len(model.laws)
+            or not all(map(is_rational, laws.values()))
+        ):
             return found
         namer, numeric = self.derivation.solver.namer, []
         forms = TimeForms(self.derivation.special, namer)
@@ -167,12 +239,28 @@ class ResultsText:
                 continue
             try:
                 try:
-                    trial = TimeForms(self.derivation.special).symbolic(measure.expression, _INVERSE_BUDGET)
-                    if reading_length(add(trial.explicit, *(part.weight * part.polynomial for part in trial.sums))) > _LONGEST_INVERSE:
+                    trial = TimeForms(self.derivation.special).symbolic(
+                        measure.expression, _INVERSE_BUDGET
+                    )
+                    if (
+                        reading_length(
+                            add(
+                                trial.explicit,
+                                *(part.weight * part.polynomial for part in trial.sums),
+                            )
+                        )
+                        > _LONGEST_INVERSE
+                    ):
                         raise TooLargeError("too long to read")
-                    found["symbolic"].append(self._inverse(measure, forms.symbolic(measure.expression, _INVERSE_BUDGET), root))
+                    found["symbolic"].append(
+                        self._inverse(
+                            measure, forms.symbolic(measure.expression, _INVERSE_BUDGET), root
+                        )
+                    )
                 except TooLargeError:
-                    inverse = forms.at_values(measure.expression, Setting.defaults(model).values, _INVERSE_BUDGET)
+                    inverse = forms.at_values(
+                        measure.expression, Setting.defaults(model).values, _INVERSE_BUDGET
+                    )
                     numeric.append((self.name(measure), rounded_inverse(inverse)))
             except (DeriveError, ZeroDivisionError):
                 continue  # The table of values still has this measure, from the numerical inverse.
@@ -188,13 +276,21 @@ class ResultsText:
                 terms.append(Call("sum", Sym(f"{polynomial} = 0"), part.weight * exp(S * T)))
                 continue
             names = [f"{root}_{{{part.polynomial.index}}}^{sign}" for sign in "+-"]
-            terms.append(Call("sum", Sym(f"{root} = {root}_{{{part.polynomial.index}}}^\\pm"), part.weight * exp(S * T)))
+            terms.append(
+                Call(
+                    "sum",
+                    Sym(f"{root} = {root}_{{{part.polynomial.index}}}^\\pm"),
+                    part.weight * exp(S * T),
+                )
+            )
             if part.polynomial not in self.sheet.defined:
                 roots += list(zip(names, pair, strict=True))
         value = add(*terms)
         return {
             "value": self.sheet.display([(self.name(measure), value)], printer),
-            "where": self.sheet.where(value, *(part.polynomial for part in inverse.sums), printer=printer),
+            "where": self.sheet.where(
+                value, *(part.polynomial for part in inverse.sums), printer=printer
+            ),
             "roots": self.sheet.display(roots, printer),
         }
 
@@ -206,7 +302,11 @@ class ResultsText:
                 warnings.simplefilter("ignore")
                 evaluation = Evaluation(self.model, self.measures)
                 limits = evaluation.finite_limits(setting)
-                timed = over_time and not is_symbolic(self.model) and any(is_timed(m.expression) for m in self.measures)
+                timed = (
+                    over_time
+                    and not is_symbolic(self.model)
+                    and any(is_timed(m.expression) for m in self.measures)
+                )
                 times = natural_times(evaluation, setting) if timed else []
                 rows = evaluation.at(setting, times, errors=True) if times else []
         except DeriveError as error:
@@ -214,7 +314,9 @@ class ResultsText:
         body = []
         for measure in self.measures:
             cells = [
-                math(_within(row[measure.name], row[measure.name + "_error"])) if is_timed(measure.expression) else ""
+                math(_within(row[measure.name], row[measure.name + "_error"]))
+                if is_timed(measure.expression)
+                else ""
                 for row in rows
             ]
             last = math(number(limits[measure.name], 6)) if measure.name in limits else ""

@@ -26,12 +26,17 @@ class BlockText:
     where: Display
 
 
-def balance_equations(block: Block, unknown: Callable[[str], Expr], skip: str | None = None) -> list[tuple[Expr, Expr]]:
+def balance_equations(
+    block: Block, unknown: Callable[[str], Expr], skip: str | None = None
+) -> list[tuple[Expr, Expr]]:
     network = block.network
     return [
         (
             network.diagonal[j] * unknown(j),
-            add(network.start.get(j, ZERO) if skip is None else ZERO, *(row[j] * unknown(i) for i, row in network.flows.items() if j in row)),
+            add(
+                network.start.get(j, ZERO) if skip is None else ZERO,
+                *(row[j] * unknown(i) for i, row in network.flows.items() if j in row),
+            ),
         )
         for j in network.flows
         if j != skip and j[0] != "("
@@ -49,18 +54,27 @@ def block_text(block: Block, solver: Solver, sheet: Sheet) -> BlockText:
     values = []
     for node in nodes:
         weight = solution.weights[node]
-        is_own = isinstance(weight, Named) and (weight.letter, weight.index) == (block.letter, label(node))
+        is_own = isinstance(weight, Named) and (weight.letter, weight.index) == (
+            block.letter,
+            label(node),
+        )
         if isinstance(weight, Named) and is_own:
             sheet.defined.add(weight)
-        values.append((unknown(node), weight.definition if isinstance(weight, Named) and is_own else weight))
+        values.append(
+            (unknown(node), weight.definition if isinstance(weight, Named) and is_own else weight)
+        )
     return BlockText(
         block.kind,
         listed([math(label(node).replace("_", r"\_")) for node in nodes]),
         math(symbol(block.letter) + "_i"),
-        math(sheet.printer(unknown(solution.reference))) if solution.reference in nodes else Raw(""),
+        math(sheet.printer(unknown(solution.reference)))
+        if solution.reference in nodes
+        else Raw(""),
         sheet.display(equations, packed=True),
         sheet.display(values, packed=True),
-        sheet.where(*(value for _, value in values), *(side for pair in equations for side in pair)),
+        sheet.where(
+            *(value for _, value in values), *(side for pair in equations for side in pair)
+        ),
     )
 
 

@@ -1,0 +1,68 @@
+"""The search for one small edit that makes a printed formula right.
+
+Every part of the formula, and of its definitions, is tried with all its candidates at once, in
+floating point at two generic points. What passes is only a candidate, until it has been proved.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from derive.audit.edits import Families, Family
+from derive.audit.findings import Deadline, Edit
+from derive.audit.samples import Sample
+from derive.audit.treevalues import Environment, Forest, TreeValues
+from derive.audit.vocabulary import Word, vocabulary
+from derive.language.claimscope import Statement
+
+_TOLERANCE = 1e-8
+
+
+class _Screen:
+    """One point, at which the families of edits of one statement are evaluated."""
+
+    def __init__(self, values: TreeValues, statement: Statement, words: list[Word]):
+        self.values, self.statement, self.words = values, statement, words
+        self.target = complex(values.sample.of(values.sample.subject.claim.of))
+        self._word_values: dict[object, Any] = {}
+
+    def passing(self, family: Family, picked: Any) -> Any:
+        """The positions, among the picked candidates, of those that give the derived value."""
+        hook = partial(self._candidates, family, picked)
+        result = np.atleast_1d(self.values.formula([(node, hook) for node in family.nodes]))
+        return np.flatnonzero(abs(result - self.target) <= _TOLERANCE * abs(self.target) + 1e-13)
+
+    def _candidates(self, family: Family, picked: Any, old: Any, environment: Environment) -> Any:
+        if np.ndim(old) or any(np.ndim(x) for x in environment.values()):
+            # The place is reached again with the candidates already in its arguments.
+            return np.nan * family.values(1.0, np.ones(len(self.words)), lambda _: 1.0)[picked]
+        key, unchanged = tuple(environment.values()), self.values.unchanged
+        if key not in self._word_values:
+            values = [unchanged(word.statement, word.node, environment) for word in self.words]
+            self._word_values[key] = np.array(values, dtype=complex)
+        return family.values(
+            old, self._word_values[key], lambda node: unchanged(self.statement, node, environment)
+        )[picked]
+
+
+def candidate_edits(
+    forest: Forest, points: list[Sample], variable: str | None, deadline: Deadline
+) -> list[Edit]:
+    """The edits that give the derived value at all the points, the smallest first."""
+    trees, found = [TreeValues(forest, sample) for sample in points], []
+    for statement in forest.statements:
+        # A formula is not mended by putting the thing that it is a formula for in its place.
+        about = points[0].subject.claim.of_text
+        words = [word for word in vocabulary(forest, statement, variable) if word.text != about]
+        first, *others = (_Screen(values, statement, words) for values in trees)
+        for family in Families(statement, words).all(forest.scope.tree_of(statement)):
+            if deadline.passed:
+                break
+            picked = first.passing(family, slice(None))
+            for screen in others:
+                picked = picked[screen.passing(family, picked)] if len(picked) else picked
+            found += [family.edit(int(i)) for i in picked[:20]]
+    return sorted(found, key=lambda edit: round(edit.cost, 6))
