@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
@@ -23,11 +23,8 @@ class _Definition:
 
 @dataclass(frozen=True)
 class Bundle:
-    """`taken` holds the imported and built-in names that the source needs left alone."""
-
     imports: str
     source: str
-    taken: frozenset[str]
 
 
 def _defined(node: ast.stmt) -> tuple[str, ...]:
@@ -93,8 +90,8 @@ def _runtime() -> tuple[list[_Definition], dict[str, tuple[str, str]]]:
     return definitions, imports
 
 
-def bundle(wanted: Iterable[str]) -> Bundle:
-    """The definitions of these names, and of all that they use."""
+def bundle(wanted: Iterable[str], public: Collection[str]) -> Bundle:
+    """The definitions of these names and of all that they use, with no import under a `public` name."""
     definitions, imports = _runtime()
     by_name = {name: definition for definition in definitions for name in definition.names}
     used = list(dict.fromkeys(wanted))
@@ -105,6 +102,10 @@ def bundle(wanted: Iterable[str]) -> Bundle:
         "\n\n\n" if a.is_block or b.is_block else "\n" for a, b in itertools.pairwise(kept)
     ]
     source = "".join(d.source + gap for d, gap in zip(kept, [*gaps, ""], strict=True))
+    imports = dict(imports)
+    for name in imports.keys() & set(public):
+        imports[name] = imports[name][0], f"{imports[name][1].split()[0]} as _imported_{name}"
+        source = re.sub(rf"(?<![\w.]){name}\b", f"_imported_{name}", source)
     statements: dict[tuple[bool, str, str], list[str]] = {}
     for module, what in (
         imports[name]
@@ -122,4 +123,4 @@ def bundle(wanted: Iterable[str]) -> Bundle:
         )
         for group in (False, True)
     ]
-    return Bundle("\n\n".join(groups), source, frozenset(used) - set(by_name))
+    return Bundle("\n\n".join(groups), source)

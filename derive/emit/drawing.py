@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from derive.emit import textext
+from derive.emit.layout import lay_out
 from derive.emit.linebreaking import width
 from derive.emit.statechart import Arrow, Chart, State
 from derive.emit.templating import render
@@ -118,12 +119,12 @@ def draw(chart: Chart, form: str) -> bytes:
         return graph.string().encode()
     if form == "png":
         graph.graph_attr["dpi"] = "160" if len(chart.states) < 60 else "72"
-    return bytes(graph.draw(format=form, prog="dot"))
+    return lay_out(graph.string(), form)
 
 
 def svg_figure(chart: Chart) -> str:
     """The diagram as an element of a web page."""
-    markup = _styled(chart, with_legend=False).draw(format="svg", prog="dot").decode()
+    markup = lay_out(_styled(chart, with_legend=False).string(), "svg").decode()
     return f"\n<figure>{inline_svg(markup)}</figure>\n"
 
 
@@ -146,13 +147,14 @@ def tikz_picture(chart: Chart, room: float) -> str:
         s.name: numbers.get(s.name, s.name) if s.name.endswith(numbers.get(s.name, "")) else s.name
         for s in chart.states
     }
-    layouts = [_fixed_layout(chart, direction, names, labels) for direction in ("LR", "TB")]
 
     def scale(graph: Any) -> float:
         _, _, wide, high = map(float, graph.graph_attr["bb"].split(","))
         return min(1.0, room * _EM / (wide + 8), 480 / (high + 8))
 
-    graph = max(layouts, key=lambda graph: round(scale(graph), 1))
+    graph = _fixed_layout(chart, "LR", names, labels)
+    if scale(graph) < 0.95:
+        graph = max(graph, _fixed_layout(chart, "TB", names, labels), key=lambda g: round(scale(g), 1))
     parts = []
     for state in chart.states:
         node = graph.get_node(state.name)
@@ -217,8 +219,7 @@ def _fixed_layout(
             f'width="{wide}" height="{high}"></td></tr></table>>'
         )
         graph.add_edge(*pair, label=space, arrowsize="0.5")
-    graph.layout(prog="dot")
-    return graph
+    return type(graph)(string=lay_out(graph.string(), "dot").decode())
 
 
 def _point(position: str) -> str:

@@ -364,16 +364,7 @@ def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
     )
     private = sorted(set(re.findall(r"\b_([A-Za-z]\w*)", code)))
     runtime = bundle(
-        ["Binding", "arguments", "Any", "ArrayLike", "DomainError", "AccuracyWarning", *private]
-    )
-    # A measure named like something that the solver uses is reached through the module's __getattr__.
-    reserved = {
-        *dir(builtins),
-        *re.findall(r"\w+", runtime.imports),
-        "annotations",
-        "DomainError",
-        "AccuracyWarning",
-    }
+        ["Binding", "arguments", "Any", "ArrayLike", "DomainError", "AccuracyWarning", *private], public.values())
     signature, described = module.keywords()
     model = derivation.model
     return render(
@@ -392,7 +383,8 @@ def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
             [f.name for f in functions] + ["AccuracyWarning", "DomainError"],
             key=lambda n: (n.isupper() is False, n[0].islower(), n),
         ),
-        hidden=[f.name for f in functions if f.name in reserved],
+        # A measure named like a built-in is reached through the module's __getattr__.
+        hidden=[f.name for f in functions if hasattr(builtins, f.name)],
         helpers=helpers,
         laws=laws,
         runtime=runtime,

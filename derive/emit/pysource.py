@@ -26,6 +26,7 @@ from derive.model.traversal import nodes, steps
 
 WIDTH = 96
 _LONGEST_SUM = 100
+_OF_THE_MODULE = ("Any", "ArrayLike", "AccuracyWarning", "DomainError")
 _FUNCTIONS = {"exp": "_exp", "log": "_log", "gamma": "_gamma_function"}
 
 
@@ -33,7 +34,7 @@ def identifiers(names: Iterable[str]) -> dict[str, str]:
     """A distinct identifier for each name: a Python keyword gains an underscore."""
     found = {name: name for name in names}
     for name in found:
-        if keyword.iskeyword(name):
+        if keyword.iskeyword(name) or name in _OF_THE_MODULE:
             while found[name] == name or list(found.values()).count(found[name]) > 1:
                 found[name] += "_"
     return found

@@ -65,7 +65,14 @@ class Listing:
         self.lines += ["  where"] * bool(fresh) + [
             wrapped(self.printer(n), self.printer(n.definition), "    ") for n in fresh
         ]
-        for factor in entries_in(value):
+        self._explain_entries(value)
+        if conditions:
+            self.lines.append(
+                "  provided " + " and ".join(f"{self.printer(c)} > 0" for c in conditions)
+            )
+
+    def _explain_entries(self, *values: Expr) -> None:
+        for factor in entries_in(*values):
             if factor.entry and factor.name not in self._entries:
                 self._entries.add(factor.name)
                 _, origin, state, clock = factor.entry
@@ -73,20 +80,16 @@ class Listing:
                 self.lines.append(
                     f"    {factor.name}(x) is the {what} {state} at age x, in a period begun in {origin}"
                 )
-        if conditions:
-            self.lines.append(
-                "  provided " + " and ".join(f"{self.printer(c)} > 0" for c in conditions)
-            )
 
     def fraction(self, head: str, expansion: Expansion) -> None:
         ratio, field = expansion.ratio, expansion.field
         if ratio is None or ratio.terms <= 60:
-            self.lines.append(wrapped(head, self.printer(expansion.expression())))
+            self.equation(head, expansion.expression())
             return
         names = [self.printer.tight(variable) for variable in field.variables]
-        self.lines.append(
-            wrapped(head, f"({field.text(ratio.top, names)}) / ({field.text(ratio.bottom, names)})")
-        )
+        top, bottom = (field.text(polynomial, names) for polynomial in (ratio.top, ratio.bottom))
+        self.lines.append(wrapped(head, f"({top}) / ({bottom})"))
+        self._explain_entries(*field.variables)
 
     def note(self, text: str) -> None:
         self.lines.append(text)

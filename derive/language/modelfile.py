@@ -46,7 +46,11 @@ def load_model(
 ) -> Model:
     path = find_file(name, base=base)
     text, notes = read_text(path, encoding)
-    return parse_model(text, path.stem, str(path), notes)
+    try:
+        return parse_model(text, path.stem, str(path), notes)
+    except DeriveError as error:
+        error.hint = "\n".join(filter(None, [error.hint, *notes])) or None
+        raise
 
 
 def parse_model(text: str, name: str, file: str, notes: list[str] | None = None) -> Model:

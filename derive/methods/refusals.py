@@ -9,10 +9,9 @@ from derive.runtime.periods import Move, OverlapError, Period, find_periods
 
 
 def overlap_refusal(error: OverlapError, diagram: Diagram) -> NotApplicableError:
-    ends = error.move.source, error.move.target
-    location = next(
-        move.location for move in diagram.transitions if (move.source, move.target) == ends
-    )
+    ends = error.move.source, error.move.target, error.move.clock
+    alike = [move for move in diagram.transitions if (move.source, move.target) == ends[:2]]
+    location = min(alike, key=lambda move: move.clock != ends[2]).location
     return NotApplicableError(
         f"{error}, so neither supplementary variables nor regenerative points apply",
         location,

@@ -30,7 +30,7 @@ class WrittenEquations:
         states = set(map(str, term.targets))
         moves = self.cycles.moves(term.targets) if term.kind == "frequency" else []
         letter = self.namer.letter_for(
-            f"known {term.kind} {term.targets} {sorted(term.absorbing)}", "M", "W", "V"
+            f"known {term.kind} {term.targets} {sorted(term.absorbing)}", *"MWVKLECY"
         )
         for origin, cycle in cycles.items():
             known = cycle.flow(moves) if moves else cycle.presence(states)

@@ -22,7 +22,7 @@ from derive.numeric.setting import Setting
 from derive.numeric.simulation import SAMPLERS, Arc, Sampler, Simulator, Watch
 
 _BATCH = 2000
-_MOST_EVENTS = 200_000
+_MOST_EVENTS = 50_000
 # A rate of endings at one time is estimated over this fraction of the time, just before it.
 _WINDOW = 0.02
 
@@ -124,7 +124,9 @@ class _Experiment:
             if isinstance(atom, Term):
                 assert t is not None
                 span = (t * (1 - _WINDOW) if self._counts_endings(atom) else 0.0, t)
-            elif isinstance(atom, Call) and atom.function == "average":
+            elif _is_average(atom) and term.absorbing and self._is_absorbed(term):
+                span = (0.0, math.inf)
+            elif _is_average(atom):
                 horizon = horizon or self.horizon()
                 span = (horizon / 2, horizon)
             elif self._never_ends(term):
@@ -137,10 +139,10 @@ class _Experiment:
             try:
                 finals, integrals = self.observe([term for _, term in members], span)
             except NotApplicableError as error:
-                warnings.warn(f"a mean time is left out: {error.cause}", stacklevel=2)
+                warnings.warn(f"the end of the first passage was not reached: {error.cause}", stacklevel=2)
                 continue
             for (atom, term), final, integral in zip(members, finals, integrals, strict=True):
-                is_final = atom is term and term.order == 0 and not span[0]
+                is_final = (_is_average(atom) or (atom is term and term.order == 0)) and not span[0]
                 found[atom] = (
                     final if is_final else integral / (span[1] - span[0]) if span[0] else integral
                 )
@@ -153,8 +155,17 @@ class _Experiment:
             and any(self.arcs[int(i)].clock for i in term.targets)
         )
 
+    def _is_absorbed(self, term: Term) -> bool:
+        """Whether every run ends in one of the term's absorbing states."""
+        alive = tuple(state for state in self.index if state not in term.absorbing)
+        return not persists(self.point.model, Term("probability", alive, term.absorbing))
+
     def _never_ends(self, term: Term) -> bool:
         return persists(self.point.model, term) and all(arc.weight for arc in self.arcs)
+
+
+def _is_average(atom: Expr) -> bool:
+    return isinstance(atom, Call) and atom.function == "average"
 
 
 def _atoms(value: Expr) -> list[Expr] | None:

@@ -68,25 +68,34 @@ class Inverter:
         top = float(times.max())
         magnitude = math.e * abs(self.transform(0.2 / top)) * 0.2 / top
         values, errors, floors = self._series(times, 8 / top, magnitude)
-        for i in np.flatnonzero(floors > 0.01 * self.target * abs(values)):
-            # A function that is still climbing steeply needs a line further to the right.
+        for i in np.flatnonzero(100 * floors + errors > self.target * abs(values)):
             t = float(times[i])
             damping = 8 / t
-            for _ in range(3):
-                here, further = abs(self.transform(damping)), abs(self.transform(2 * damping))
-                steepness = math.log2(here / further) - 1 if here and further else 60
-                damping = (8 + min(max(steepness, 0), 60)) / t
+            if floors[i] > 0.01 * self.target * abs(values[i]):
+                damping = self._damping_for(t)
+            elif errors[i] <= self.target * abs(values[i]):
+                continue
+            # A series of its own resolves a time better than one that it shares with later times.
             if damping > 9 / t or t < 0.8 * top:
                 again = self._series(times[i : i + 1], damping, magnitude)
                 if again[1][0] < errors[i]:
                     values[i], errors[i] = again[0][0], again[1][0]
-        values[abs(values) <= errors] = 0
+        values[(abs(values) <= errors) & (errors <= self.target * magnitude)] = 0
         met = errors <= np.minimum(
             1e-6 * abs(values), self.target * np.maximum(abs(values), magnitude)
         )
         if self.delays:
             met |= (values == 0) & (errors <= 1e-9 * magnitude)
         return Estimate(values, errors, met)
+
+    def _damping_for(self, t: float) -> float:
+        """A function that is still climbing steeply at t needs a line further to the right."""
+        damping = 8 / t
+        for _ in range(3):
+            here, further = abs(self.transform(damping)), abs(self.transform(2 * damping))
+            steepness = math.log2(here / further) - 1 if here and further else 60
+            damping = (8 + min(max(steepness, 0), 60)) / t
+        return damping
 
     def _series(self, times: Array, damping: float, magnitude: float) -> tuple[Array, Array, Array]:
         """Values, errors, and the part of the errors that more terms would not lessen."""
@@ -95,7 +104,7 @@ class Inverter:
         count, unheard = FEWEST_TERMS, 0.0
         for period, lasting in self.rings:
             if top / 4 < lasting and top > 400 * period:
-                unheard += self._ringing(period)
+                unheard += self._ringing(period, top / 4)
             while top / 4 < lasting and top <= 400 * period and count < 60 * top / period:
                 count *= 2
         offsets = past_corners(self.delays, times) if self.delays else times
@@ -110,21 +119,25 @@ class Inverter:
                 doubt = abs(sided - series.sided(count // 2, times, sides)) + 100 * series.noise(
                     times
                 )
-                errors += near * abs(sided - series.sided(count, times, -sides))
+                # Beside a jump that it cannot resolve, the central sum settles on the midpoint.
+                errors += near * abs(sided - values)
                 values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
             floors = series.noise(times) + magnitude * math.exp(-4 * damping * top)
-            if count >= MOST_TERMS or np.all(
-                errors <= 0.03 * self.target * abs(values) + 300 * floors
-            ):
+            settled = errors <= 0.1 * self.target * abs(values) + 300 * floors
+            if self.delays:
+                settled |= (abs(values) <= errors) & (errors <= 1e-10 * magnitude)
+            if count >= MOST_TERMS or settled.all():
                 return values, errors + floors + unheard, floors
             count *= 2
 
-    def _ringing(self, period: float) -> float:
-        """How much ringing is left after 100 periods, which bounds what a later series misses."""
+    def _ringing(self, period: float, t: float) -> float:
+        """How much ringing is left at a late time, from how it dies away over 100 periods."""
         series = Series(self.transform, 100 * period, 0.08 / period)
         series.extend(6144)
-        times = period * np.linspace(70.13, 99.71, 17)
-        return float(abs(series.central(6144, times) - series.central(384, times)).max())
+        times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
+        missed = abs(series.central(6144, times) - series.central(384, times))
+        early, late = missed.reshape(2, -1).max(axis=1)
+        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
 
 
 def invert(quantity: Quantity, t: Values, order: int = 0) -> Estimate:
@@ -160,6 +173,8 @@ def warn_if_unmet(estimate: Estimate, t: Values) -> None:
         message = (
             f"at t = {time:g} the numerical inverse {value:.9g} is known only to within {error:.1e}"
         )
+        if others := np.size(estimate.met) - np.count_nonzero(estimate.met) - 1:
+            message += f"; {others} more missed the target by less"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
 
 

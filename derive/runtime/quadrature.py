@@ -23,8 +23,12 @@ def doubling(low: float, high: float, ratio: float) -> Array:
 def powers_of(base: Values, count: int) -> Values:
     """base^0 ... base^(count - 1), along a new first axis."""
     table = np.empty((count, *base.shape), dtype=complex)
-    table[0], table[1:] = 1, base
-    return np.cumprod(table, axis=0)
+    table[0], done = 1, 1
+    while done < count:
+        more = min(done, count - done)
+        np.multiply(table[:more], table[done - 1] * base, out=table[done : done + more])
+        done += more
+    return table
 
 
 class Grid:
