@@ -129,17 +129,15 @@ def _cost_rate_general(
     c_f: _Values, c_p: _Values, F: _Law, H: _Law, G1: _Law, G2: _Law, **_: object
 ) -> _Values:
     """The closed form for any laws."""
-    x1 = _integral([0], density=[F], survival=[H])
-    p01 = x1
-    x3 = _integral([0], density=[H], survival=[F])
-    p02 = x3
+    p01 = _integral([0], density=[F], survival=[H])
+    p02 = _integral([0], density=[H], survival=[F])
     mu0 = _integral([0], survival=[F, H])
     mu1 = G1.mean()
     mu2 = G2.mean()
-    W0 = x1
-    V0 = x3
-    x10 = mu0 + mu1 * p01 + mu2 * p02
-    return c_f * W0 / x10 + c_p * V0 / x10
+    W0 = p01
+    V0 = p02
+    x1 = mu0 + mu1 * p01 + mu2 * p02
+    return c_f * W0 / x1 + c_p * V0 / x1
 
 
 def _cost_rate_solved(system_: _Process, /, c_f: _Values, c_p: _Values, **_: object) -> _Values:
@@ -920,7 +918,7 @@ class _Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise _DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
@@ -1307,6 +1305,20 @@ def _integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
+    # An exponential factor only moves the rates, and does so for a whole array at once.
+    for kind, group in enumerate((density, survival, cdf)):
+        for law in group:
+            if isinstance(law, _Exponential) and (kind < 2 or len(rates) == 1):
+                rest = [list(density), list(survival), list(cdf)]
+                rest[kind].remove(law)
+                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
+                return (1 if kind == 1 else law.args[0]) * _integral(moved, *rest)
+    if not (density or survival or cdf):
+        return math.prod(np.divide(1, z) for z in rates)
+    if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
+        known = (*density, *survival)[0].closed_form(bool(survival), 0, rates[0])
+        if known is not None:
+            return known
     groups = (rates, density, survival, cdf)
     shape = np.broadcast_shapes(*(_shape_of(item) for group in groups for item in group))
     takers = [[_spread_over(item, shape) for item in group] for group in groups]
@@ -1544,7 +1556,11 @@ class _Inverter:
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
 
 
 def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:

@@ -111,10 +111,10 @@ def _availability_general(
     w3 = beta13 + beta23 * beta12 * I1
     w4 = beta14 + beta34 * I2 * w3
     w5 = beta15 + beta25 * beta12 * I1 + beta35 * I2 * w3 + beta45 * I3 * w4
-    x7 = beta12 * I1
-    x8 = I2 * w3
-    x9 = I3 * w4
-    return (1 + x7 + x8 + x9) / (1 + x7 + x8 + x9 + V.mean() * w5)
+    x1 = beta12 * I1
+    x2 = I2 * w3
+    x3 = I3 * w4
+    return (1 + x1 + x2 + x3) / (1 + x1 + x2 + x3 + V.mean() * w5)
 
 
 def _availability_default(
@@ -125,13 +125,13 @@ def _availability_default(
     """The closed form for the default laws."""
     x1 = alpha21 + beta23 + beta25
     w2 = beta12 / x1
-    x3 = alpha31 + beta34 + beta35
-    w3 = (beta13 + beta23 * w2) / x3
-    x5 = alpha41 + beta45
-    w4 = (beta14 + beta34 * w3) / x5
+    x2 = alpha31 + beta34 + beta35
+    w3 = (beta13 + beta23 * w2) / x2
+    x3 = alpha41 + beta45
+    w4 = (beta14 + beta34 * w3) / x3
     w5 = (beta15 + beta25 * w2 + beta35 * w3 + beta45 * w4) / alpha51
     value = (1 + w2 + w3 + w4) / (1 + w2 + w3 + w4 + w5)
-    return _provided(value, alpha51, x5, x3, x1)
+    return _provided(value, alpha51, x3, x2, x1)
 
 
 def _availability_solved(system_: _Process, /, **_: object) -> _Values:
@@ -220,10 +220,10 @@ def _busy_maintenance_general(
     w3 = beta13 + beta23 * beta12 * I1
     w4 = beta14 + beta34 * I2 * w3
     w5 = beta15 + beta25 * beta12 * I1 + beta35 * I2 * w3 + beta45 * I3 * w4
-    x7 = beta12 * I1
-    x8 = I2 * w3
-    x9 = I3 * w4
-    return (x7 + x8 + x9) / (1 + x7 + x8 + x9 + V.mean() * w5)
+    x1 = beta12 * I1
+    x2 = I2 * w3
+    x3 = I3 * w4
+    return (x1 + x2 + x3) / (1 + x1 + x2 + x3 + V.mean() * w5)
 
 
 def _busy_maintenance_default(
@@ -234,13 +234,13 @@ def _busy_maintenance_default(
     """The closed form for the default laws."""
     x1 = alpha21 + beta23 + beta25
     w2 = beta12 / x1
-    x3 = alpha31 + beta34 + beta35
-    w3 = (beta13 + beta23 * w2) / x3
-    x5 = alpha41 + beta45
-    w4 = (beta14 + beta34 * w3) / x5
+    x2 = alpha31 + beta34 + beta35
+    w3 = (beta13 + beta23 * w2) / x2
+    x3 = alpha41 + beta45
+    w4 = (beta14 + beta34 * w3) / x3
     w5 = (beta15 + beta25 * w2 + beta35 * w3 + beta45 * w4) / alpha51
     value = (w2 + w3 + w4) / (1 + w2 + w3 + w4 + w5)
-    return _provided(value, alpha51, x5, x3, x1)
+    return _provided(value, alpha51, x3, x2, x1)
 
 
 def _busy_maintenance_solved(system_: _Process, /, **_: object) -> _Values:
@@ -329,8 +329,8 @@ def _busy_repair_general(
     w3 = beta13 + beta23 * beta12 * I1
     w4 = beta14 + beta34 * I2 * w3
     w5 = beta15 + beta25 * beta12 * I1 + beta35 * I2 * w3 + beta45 * I3 * w4
-    x7 = V.mean()
-    return x7 * w5 / (1 + beta12 * I1 + I2 * w3 + I3 * w4 + x7 * w5)
+    x1 = V.mean()
+    return x1 * w5 / (1 + beta12 * I1 + I2 * w3 + I3 * w4 + x1 * w5)
 
 
 def _busy_repair_default(
@@ -341,13 +341,13 @@ def _busy_repair_default(
     """The closed form for the default laws."""
     x1 = alpha21 + beta23 + beta25
     w2 = beta12 / x1
-    x3 = alpha31 + beta34 + beta35
-    w3 = (beta13 + beta23 * w2) / x3
-    x5 = alpha41 + beta45
-    w4 = (beta14 + beta34 * w3) / x5
+    x2 = alpha31 + beta34 + beta35
+    w3 = (beta13 + beta23 * w2) / x2
+    x3 = alpha41 + beta45
+    w4 = (beta14 + beta34 * w3) / x3
     w5 = (beta15 + beta25 * w2 + beta35 * w3 + beta45 * w4) / alpha51
     value = w5 / (1 + w2 + w3 + w4 + w5)
-    return _provided(value, alpha51, x5, x3, x1)
+    return _provided(value, alpha51, x3, x2, x1)
 
 
 def _busy_repair_solved(system_: _Process, /, **_: object) -> _Values:
@@ -503,12 +503,12 @@ def _mtsf_general(
     I1 = _integral([beta23 + beta25], survival=[F])
     I2 = _integral([beta34 + beta35], survival=[G])
     I3 = _integral([beta45], survival=[H])
-    g3 = beta13 + beta23 * beta12 * I1
-    g4 = beta14 + beta34 * I2 * g3
-    x6 = beta35 * I2 + beta34 * beta45 * I2 * I3
-    c1 = beta15 + beta14 * beta45 * I3 + beta13 * x6 + beta12 * (beta25 * I1 + beta23 * I1 * x6)
-    D1 = beta15 + beta25 * beta12 * I1 + beta35 * I2 * g3 + beta45 * I3 * g4
-    value = (1 + beta12 * I1 + I2 * g3 + I3 * g4) / D1
+    v3 = beta13 + beta23 * beta12 * I1
+    v4 = beta14 + beta34 * I2 * v3
+    x1 = beta35 * I2 + beta34 * beta45 * I2 * I3
+    c1 = beta15 + beta14 * beta45 * I3 + beta13 * x1 + beta12 * (beta25 * I1 + beta23 * I1 * x1)
+    D1 = beta15 + beta25 * beta12 * I1 + beta35 * I2 * v3 + beta45 * I3 * v4
+    value = (1 + beta12 * I1 + I2 * v3 + I3 * v4) / D1
     return _provided(value, c1)
 
 
@@ -519,16 +519,16 @@ def _mtsf_default(
 ) -> _Values:
     """The closed form for the default laws."""
     x1 = alpha21 + beta23 + beta25
-    g2 = beta12 / x1
-    x3 = alpha31 + beta34 + beta35
-    g3 = (beta13 + beta23 * g2) / x3
-    x5 = alpha41 + beta45
-    g4 = (beta14 + beta34 * g3) / x5
-    c1 = beta35 + beta34 * beta45 / x5
-    c2 = beta25 + beta23 * c1 / x3
-    c3 = beta15 + beta14 * beta45 / x5 + beta13 * c1 / x3 + beta12 * c2 / x1
-    value = (1 + g2 + g3 + g4) / (beta15 + beta25 * g2 + beta35 * g3 + beta45 * g4)
-    return _provided(value, x5, x3, x1, c3)
+    v2 = beta12 / x1
+    x2 = alpha31 + beta34 + beta35
+    v3 = (beta13 + beta23 * v2) / x2
+    x3 = alpha41 + beta45
+    v4 = (beta14 + beta34 * v3) / x3
+    c1 = beta35 + beta34 * beta45 / x3
+    c2 = beta25 + beta23 * c1 / x2
+    c3 = beta15 + beta14 * beta45 / x3 + beta13 * c1 / x2 + beta12 * c2 / x1
+    value = (1 + v2 + v3 + v4) / (beta15 + beta25 * v2 + beta35 * v3 + beta45 * v4)
+    return _provided(value, x3, x2, x1, c3)
 
 
 def _mtsf_solved(system_: _Process, /, **_: object) -> _Values:
@@ -580,14 +580,14 @@ def _profit_general(
     w3 = beta13 + beta23 * beta12 * I1
     w4 = beta14 + beta34 * I2 * w3
     w5 = beta15 + beta25 * beta12 * I1 + beta35 * I2 * w3 + beta45 * I3 * w4
-    x7 = beta12 * I1
-    x8 = I2 * w3
-    x9 = I3 * w4
-    x10 = V.mean()
-    x11 = 1 + x7 + x8 + x9 + x10 * w5
-    availability = (1 + x7 + x8 + x9) / x11
-    busy_maintenance = (x7 + x8 + x9) / x11
-    busy_repair = x10 * w5 / x11
+    x1 = beta12 * I1
+    x2 = I2 * w3
+    x3 = I3 * w4
+    x4 = V.mean()
+    x5 = 1 + x1 + x2 + x3 + x4 * w5
+    availability = (1 + x1 + x2 + x3) / x5
+    busy_maintenance = (x1 + x2 + x3) / x5
+    busy_repair = x4 * w5 / x5
     return R * availability - C1 * busy_maintenance - C2 * busy_repair
 
 
@@ -600,17 +600,17 @@ def _profit_default(
     """The closed form for the default laws."""
     x1 = alpha21 + beta23 + beta25
     w2 = beta12 / x1
-    x3 = alpha31 + beta34 + beta35
-    w3 = (beta13 + beta23 * w2) / x3
-    x5 = alpha41 + beta45
-    w4 = (beta14 + beta34 * w3) / x5
+    x2 = alpha31 + beta34 + beta35
+    w3 = (beta13 + beta23 * w2) / x2
+    x3 = alpha41 + beta45
+    w4 = (beta14 + beta34 * w3) / x3
     w5 = (beta15 + beta25 * w2 + beta35 * w3 + beta45 * w4) / alpha51
-    x8 = 1 + w2 + w3 + w4 + w5
-    availability = (1 + w2 + w3 + w4) / x8
-    busy_maintenance = (w2 + w3 + w4) / x8
-    busy_repair = w5 / x8
+    x4 = 1 + w2 + w3 + w4 + w5
+    availability = (1 + w2 + w3 + w4) / x4
+    busy_maintenance = (w2 + w3 + w4) / x4
+    busy_repair = w5 / x4
     value = R * availability - C1 * busy_maintenance - C2 * busy_repair
-    return _provided(value, alpha51, x5, x3, x1)
+    return _provided(value, alpha51, x3, x2, x1)
 
 
 def _profit_solved(
@@ -1285,7 +1285,7 @@ class _Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise _DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
@@ -1672,6 +1672,20 @@ def _integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
+    # An exponential factor only moves the rates, and does so for a whole array at once.
+    for kind, group in enumerate((density, survival, cdf)):
+        for law in group:
+            if isinstance(law, _Exponential) and (kind < 2 or len(rates) == 1):
+                rest = [list(density), list(survival), list(cdf)]
+                rest[kind].remove(law)
+                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
+                return (1 if kind == 1 else law.args[0]) * _integral(moved, *rest)
+    if not (density or survival or cdf):
+        return math.prod(np.divide(1, z) for z in rates)
+    if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
+        known = (*density, *survival)[0].closed_form(bool(survival), 0, rates[0])
+        if known is not None:
+            return known
     groups = (rates, density, survival, cdf)
     shape = np.broadcast_shapes(*(_shape_of(item) for group in groups for item in group))
     takers = [[_spread_over(item, shape) for item in group] for group in groups]
@@ -1909,7 +1923,11 @@ class _Inverter:
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
 
 
 def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:

@@ -65,11 +65,11 @@ def _availability_general(
 ) -> _Values:
     """The closed form for any laws."""
     I1 = _integral([lambda_], survival=[G])
-    x2 = 1 - c
-    x3 = _laplace(G, lambda_)
-    w1 = (2 * lambda_ * c + 2 * lambda_ * x2) / x3
-    value = (1 + I1 * w1) / (1 + G.mean() * w1 + 2 * lambda_ * x2 * H.mean())
-    return _provided(value, x3)
+    x1 = 1 - c
+    x2 = _laplace(G, lambda_)
+    w1 = (2 * lambda_ * c + 2 * lambda_ * x1) / x2
+    value = (1 + I1 * w1) / (1 + G.mean() * w1 + 2 * lambda_ * x1 * H.mean())
+    return _provided(value, x2)
 
 
 def _availability_solved(system_: _Process, /, **_: object) -> _Values:
@@ -125,8 +125,8 @@ def _unavailability_general(
     x2 = _laplace(G, lambda_)
     w1 = (2 * lambda_ * c + 2 * lambda_ * x1) / x2
     I2 = _integral([lambda_, 0], survival=[G])
-    x5 = 2 * lambda_ * x1 * H.mean()
-    value = (lambda_ * I2 * w1 + x5) / (1 + G.mean() * w1 + x5)
+    x3 = 2 * lambda_ * x1 * H.mean()
+    value = (lambda_ * I2 * w1 + x3) / (1 + G.mean() * w1 + x3)
     return _provided(value, x2)
 
 
@@ -176,10 +176,10 @@ def unreliability(
 def _unreliability_general(lambda_: _Values, c: _Values, G: _Law, **_: object) -> _Values:
     """The closed form for any laws."""
     I1 = _integral([lambda_], survival=[G])
-    x2 = 1 - c
-    x3 = 2 * lambda_ * x2 + 2 * lambda_ ** 2 * c * I1
-    value = 2 * lambda_ * x2 / x3 + 2 * lambda_ ** 2 * c * I1 / x3
-    return _provided(value, x3)
+    x1 = 1 - c
+    x2 = 2 * lambda_ * x1 + 2 * lambda_ ** 2 * c * I1
+    value = 2 * lambda_ * x1 / x2 + 2 * lambda_ ** 2 * c * I1 / x2
+    return _provided(value, x2)
 
 
 def _unreliability_solved(system_: _Process, /, **_: object) -> _Values:
@@ -230,9 +230,9 @@ def mtsf(
 def _mtsf_general(lambda_: _Values, c: _Values, G: _Law, **_: object) -> _Values:
     """The closed form for any laws."""
     I1 = _integral([lambda_], survival=[G])
-    x2 = 2 * lambda_ * (1 - c) + 2 * lambda_ ** 2 * c * I1
-    value = (1 + 2 * lambda_ * c * I1) / x2
-    return _provided(value, x2)
+    x1 = 2 * lambda_ * (1 - c) + 2 * lambda_ ** 2 * c * I1
+    value = (1 + 2 * lambda_ * c * I1) / x1
+    return _provided(value, x1)
 
 
 def _mtsf_solved(system_: _Process, /, **_: object) -> _Values:
@@ -801,7 +801,7 @@ class _Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise _DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
@@ -1188,6 +1188,20 @@ def _integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
+    # An exponential factor only moves the rates, and does so for a whole array at once.
+    for kind, group in enumerate((density, survival, cdf)):
+        for law in group:
+            if isinstance(law, _Exponential) and (kind < 2 or len(rates) == 1):
+                rest = [list(density), list(survival), list(cdf)]
+                rest[kind].remove(law)
+                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
+                return (1 if kind == 1 else law.args[0]) * _integral(moved, *rest)
+    if not (density or survival or cdf):
+        return math.prod(np.divide(1, z) for z in rates)
+    if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
+        known = (*density, *survival)[0].closed_form(bool(survival), 0, rates[0])
+        if known is not None:
+            return known
     groups = (rates, density, survival, cdf)
     shape = np.broadcast_shapes(*(_shape_of(item) for group in groups for item in group))
     takers = [[_spread_over(item, shape) for item in group] for group in groups]
@@ -1430,7 +1444,11 @@ class _Inverter:
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
 
 
 def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:

@@ -62,12 +62,12 @@ def _availability_general(lambda_: _Values, G: _Law, **_: object) -> _Values:
     I2 = _integral([x1, x2], survival=[G])
     I3 = _integral([x2], survival=[G])
     I4 = _integral([x1], survival=[G])
-    x6 = _laplace(G, x2)
-    w2 = 6 * lambda_ ** 2 * I2 / x6
+    x3 = _laplace(G, x2)
+    w2 = 6 * lambda_ ** 2 * I2 / x3
     w0 = _laplace(G, x1) / (4 * lambda_)
-    x9 = G.mean()
-    value = (w0 + I4 + 3 * lambda_ * I2 + I3 * w2) / (w0 + x9 + x9 * w2)
-    return _provided(value, 4 * lambda_, x6)
+    x4 = G.mean()
+    value = (w0 + I4 + 3 * lambda_ * I2 + I3 * w2) / (w0 + x4 + x4 * w2)
+    return _provided(value, 4 * lambda_, x3)
 
 
 def _availability_solved(system_: _Process, /, **_: object) -> _Values:
@@ -114,14 +114,14 @@ def _unavailability_general(lambda_: _Values, G: _Law, **_: object) -> _Values:
     x1 = 3 * lambda_
     x2 = 2 * lambda_
     I2 = _integral([x1, x2], survival=[G])
-    x4 = _laplace(G, x2)
-    w2 = 6 * lambda_ ** 2 * I2 / x4
+    x3 = _laplace(G, x2)
+    w2 = 6 * lambda_ ** 2 * I2 / x3
     w0 = _laplace(G, x1) / (4 * lambda_)
     I5 = _integral([x1, x2, 0], survival=[G])
     I6 = _integral([x2, 0], survival=[G])
-    x9 = G.mean()
-    value = (6 * lambda_ ** 2 * I5 + 2 * lambda_ * I6 * w2) / (w0 + x9 + x9 * w2)
-    return _provided(value, 4 * lambda_, x4)
+    x4 = G.mean()
+    value = (6 * lambda_ ** 2 * I5 + 2 * lambda_ * I6 * w2) / (w0 + x4 + x4 * w2)
+    return _provided(value, 4 * lambda_, x3)
 
 
 def _unavailability_solved(system_: _Process, /, **_: object) -> _Values:
@@ -203,11 +203,11 @@ def _mtsf_general(lambda_: _Values, G: _Law, **_: object) -> _Values:
     x1 = 3 * lambda_
     I2 = _integral([x1, 2 * lambda_], survival=[G])
     I4 = _integral([x1], survival=[G])
-    x4 = _laplace(G, x1) + 6 * lambda_ ** 2 * I2
-    g1 = 4 * lambda_ / x4
-    c1 = 24 * lambda_ ** 3 * I2 / x4
-    value = (1 + (I4 + 3 * lambda_ * I2) * g1) / (6 * lambda_ ** 2 * I2 * g1)
-    return _provided(value, x4, c1)
+    x2 = _laplace(G, x1) + 6 * lambda_ ** 2 * I2
+    v1 = 4 * lambda_ / x2
+    c1 = 24 * lambda_ ** 3 * I2 / x2
+    value = (1 + (I4 + 3 * lambda_ * I2) * v1) / (6 * lambda_ ** 2 * I2 * v1)
+    return _provided(value, x2, c1)
 
 
 def _mtsf_solved(system_: _Process, /, **_: object) -> _Values:
@@ -837,7 +837,7 @@ class _Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise _DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
@@ -1224,6 +1224,20 @@ def _integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
+    # An exponential factor only moves the rates, and does so for a whole array at once.
+    for kind, group in enumerate((density, survival, cdf)):
+        for law in group:
+            if isinstance(law, _Exponential) and (kind < 2 or len(rates) == 1):
+                rest = [list(density), list(survival), list(cdf)]
+                rest[kind].remove(law)
+                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
+                return (1 if kind == 1 else law.args[0]) * _integral(moved, *rest)
+    if not (density or survival or cdf):
+        return math.prod(np.divide(1, z) for z in rates)
+    if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
+        known = (*density, *survival)[0].closed_form(bool(survival), 0, rates[0])
+        if known is not None:
+            return known
     groups = (rates, density, survival, cdf)
     shape = np.broadcast_shapes(*(_shape_of(item) for group in groups for item in group))
     takers = [[_spread_over(item, shape) for item in group] for group in groups]
@@ -1466,7 +1480,11 @@ class _Inverter:
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
 
 
 def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:

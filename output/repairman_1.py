@@ -88,28 +88,28 @@ def _availability_general(
     x1 = a + lambda1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x4 = b + lambda1
-    p10 = b / x4
-    p13 = lambda1 / x4
-    mu1 = 1 / x4
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
-    x12 = _integral([lambda2], survival=[G1])
-    p35 = lambda2 * x12
-    mu3 = x12
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = _integral([lambda2], survival=[G1])
+    p35 = lambda2 * x4
+    mu3 = x4
     mu4 = 1 / a
     mu5 = G2.mean()
     w4 = p02 * p10 * p24
     w3 = p13 + p02 * p10 * p23
     w5 = p35 * w3 + w4
-    x20 = mu0 * p10
-    x21 = mu2 * p02 * p10
-    x22 = mu3 * w3
-    D1 = x20 + mu1 + x21 + x22 + mu4 * w4 + mu5 * w5
-    value = (x20 + mu1 + x21 + x22) / D1
-    return _provided(value, x1, x4, x8, a)
+    x5 = mu0 * p10
+    x6 = mu2 * p02 * p10
+    x7 = mu3 * w3
+    D1 = x5 + mu1 + x6 + x7 + mu4 * w4 + mu5 * w5
+    value = (x5 + mu1 + x6 + x7) / D1
+    return _provided(value, x1, x2, x3, a)
 
 
 def _availability_default(
@@ -120,28 +120,28 @@ def _availability_default(
     x1 = a + lambda1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x4 = b + lambda1
-    p10 = b / x4
-    p13 = lambda1 / x4
-    mu1 = 1 / x4
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
     mu4 = 1 / a
     w4 = p02 * p10 * p24
     w3 = p13 + p02 * p10 * p23
-    x15 = lambda2 + r1
-    p35 = lambda2 / x15
-    mu3 = 1 / x15
+    x4 = lambda2 + r1
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu5 = 1 / r2
     w5 = p35 * w3 + w4
-    x20 = mu0 * p10
-    x21 = mu2 * p02 * p10
-    x22 = mu3 * w3
-    D1 = x20 + mu1 + x21 + x22 + mu4 * w4 + mu5 * w5
-    value = (x20 + mu1 + x21 + x22) / D1
-    return _provided(value, x1, x4, x8, a)
+    x5 = mu0 * p10
+    x6 = mu2 * p02 * p10
+    x7 = mu3 * w3
+    D1 = x5 + mu1 + x6 + x7 + mu4 * w4 + mu5 * w5
+    value = (x5 + mu1 + x6 + x7) / D1
+    return _provided(value, x1, x2, x3, a)
 
 
 def _availability_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -206,27 +206,27 @@ def _busy_general(
     x1 = a + lambda1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x4 = b + lambda1
-    p10 = b / x4
-    p13 = lambda1 / x4
-    mu1 = 1 / x4
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
-    x12 = _integral([lambda2], survival=[G1])
-    p35 = lambda2 * x12
-    mu3 = x12
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = _integral([lambda2], survival=[G1])
+    p35 = lambda2 * x4
+    mu3 = x4
     mu4 = 1 / a
     mu5 = G2.mean()
     w4 = p02 * p10 * p24
     w3 = p13 + p02 * p10 * p23
     w5 = p35 * w3 + w4
-    x20 = mu3 * w3
-    x21 = mu5 * w5
-    D1 = mu0 * p10 + mu1 + mu2 * p02 * p10 + x20 + mu4 * w4 + x21
-    value = (x20 + x21) / D1
-    return _provided(value, x1, x4, x8, a)
+    x5 = mu3 * w3
+    x6 = mu5 * w5
+    D1 = mu0 * p10 + mu1 + mu2 * p02 * p10 + x5 + mu4 * w4 + x6
+    value = (x5 + x6) / D1
+    return _provided(value, x1, x2, x3, a)
 
 
 def _busy_default(
@@ -237,27 +237,27 @@ def _busy_default(
     x1 = a + lambda1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x4 = b + lambda1
-    p10 = b / x4
-    p13 = lambda1 / x4
-    mu1 = 1 / x4
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
     mu4 = 1 / a
     w4 = p02 * p10 * p24
     w3 = p13 + p02 * p10 * p23
-    x15 = lambda2 + r1
-    p35 = lambda2 / x15
-    mu3 = 1 / x15
+    x4 = lambda2 + r1
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu5 = 1 / r2
     w5 = p35 * w3 + w4
-    x20 = mu3 * w3
-    x21 = mu5 * w5
-    D1 = mu0 * p10 + mu1 + mu2 * p02 * p10 + x20 + mu4 * w4 + x21
-    value = (x20 + x21) / D1
-    return _provided(value, x1, x4, x8, a)
+    x5 = mu3 * w3
+    x6 = mu5 * w5
+    D1 = mu0 * p10 + mu1 + mu2 * p02 * p10 + x5 + mu4 * w4 + x6
+    value = (x5 + x6) / D1
+    return _provided(value, x1, x2, x3, a)
 
 
 def _busy_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -323,26 +323,26 @@ def _visits_general(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
-    x13 = _integral([lambda2], survival=[G1])
-    p35 = lambda2 * x13
-    mu3 = x13
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = _integral([lambda2], survival=[G1])
+    p35 = lambda2 * x4
+    mu3 = x4
     mu4 = 1 / a
     mu5 = G2.mean()
     w4 = p02 * p10 * p24
-    x19 = p02 * p10 * p23
-    w3 = p13 + x19
+    x5 = p02 * p10 * p23
+    w3 = p13 + x5
     w5 = p35 * w3 + w4
     D1 = mu0 * p10 + mu1 + mu2 * p02 * p10 + mu3 * w3 + mu4 * w4 + mu5 * w5
-    value = (p01 * p10 + x19 + w4) / D1
-    return _provided(value, x1, x5, x9, a)
+    value = (p01 * p10 + x5 + w4) / D1
+    return _provided(value, x1, x2, x3, a)
 
 
 def _visits_default(
@@ -354,26 +354,26 @@ def _visits_default(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
     mu4 = 1 / a
     w4 = p02 * p10 * p24
-    x15 = p02 * p10 * p23
-    w3 = p13 + x15
-    x17 = lambda2 + r1
-    p35 = lambda2 / x17
-    mu3 = 1 / x17
+    x4 = p02 * p10 * p23
+    w3 = p13 + x4
+    x5 = lambda2 + r1
+    p35 = lambda2 / x5
+    mu3 = 1 / x5
     mu5 = 1 / r2
     w5 = p35 * w3 + w4
     D1 = mu0 * p10 + mu1 + mu2 * p02 * p10 + mu3 * w3 + mu4 * w4 + mu5 * w5
-    value = (p01 * p10 + x15 + w4) / D1
-    return _provided(value, x1, x5, x9, a)
+    value = (p01 * p10 + x4 + w4) / D1
+    return _provided(value, x1, x2, x3, a)
 
 
 def _visits_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -492,57 +492,54 @@ def _mtsf_general(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
     p31 = _laplace(G1, lambda2)
-    x14 = _integral([lambda2], survival=[G1])
-    p35 = lambda2 * x14
-    mu3 = x14
-    x17 = p10 + p13 * p35
-    h1 = (p01 + p02 * p23 * p31) / x17
-    h3 = p13 * h1 + p02 * p23
-    c1 = p24 + p23 * p35 + p13 * p23 * p31 * p35 / x17
-    c2 = p01 * p13 * p35 / x17 + p02 * c1
-    value = (mu0 + mu1 * h1 + mu2 * p02 + mu3 * h3) / (p02 * p24 + p35 * h3)
-    return _provided(value, x17, c2, x1, x5, x9, a)
+    x4 = _integral([lambda2], survival=[G1])
+    p35 = lambda2 * x4
+    mu3 = x4
+    x5 = p10 + p13 * p35
+    v1 = (p01 + p02 * p23 * p31) / x5
+    v3 = p13 * v1 + p23 * p02
+    c1 = p24 + p23 * p35 + p13 * p23 * p31 * p35 / x5
+    c2 = p01 * p13 * p35 / x5 + p02 * c1
+    value = (mu0 + mu1 * v1 + mu2 * p02 + mu3 * v3) / (p24 * p02 + p35 * v3)
+    return _provided(value, x5, c2, x1, x2, x3, a)
 
 
 def _mtsf_default(
-    a: _Values, b: _Values, lambda1: _Values, lambda2: _Values, r1: _Values, G1: _Law,
-    **_: object
+    a: _Values, b: _Values, lambda1: _Values, lambda2: _Values, r1: _Values, **_: object
 ) -> _Values:
     """The closed form for the default laws."""
     x1 = a + lambda1
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
-    p31 = _laplace(G1, lambda2)
-    p35 = lambda2 * _integral([lambda2], survival=[G1])
-    x15 = lambda2 + r1
-    p35_ = lambda2 / x15
-    mu3 = 1 / x15
-    x18 = p10 + p13 * p35
-    c1 = p24 + p23 * p35 + p13 * p23 * p31 * p35 / x18
-    c2 = p01 * p13 * p35 / x18 + p02 * c1
-    p31_ = r1 / x15
-    h1 = (p01 + p02 * p23 * p31_) / (p10 + p13 * p35_)
-    h3 = p13 * h1 + p02 * p23
-    value = (mu0 + mu1 * h1 + mu2 * p02 + mu3 * h3) / (p02 * p24 + p35_ * h3)
-    return _provided(value, x18, c2, x1, x5, x9, a)
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = lambda2 + r1
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
+    p31 = r1 / x4
+    x5 = p10 + p13 * p35
+    c1 = p24 + p23 * p35 + p13 * p23 * p31 * p35 / x5
+    c2 = p01 * p13 * p35 / x5 + p02 * c1
+    v1 = (p01 + p02 * p23 * p31) / x5
+    v3 = p13 * v1 + p23 * p02
+    value = (mu0 + mu1 * v1 + mu2 * p02 + mu3 * v3) / (p24 * p02 + p35 * v3)
+    return _provided(value, x5, c2, x1, x2, x3, a)
 
 
 def _mtsf_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -582,33 +579,33 @@ def _profit_general(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
-    x13 = _integral([lambda2], survival=[G1])
-    p35 = lambda2 * x13
-    mu3 = x13
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = _integral([lambda2], survival=[G1])
+    p35 = lambda2 * x4
+    mu3 = x4
     mu4 = 1 / a
     mu5 = G2.mean()
     w4 = p02 * p10 * p24
-    x19 = p02 * p10 * p23
-    w3 = p13 + x19
+    x5 = p02 * p10 * p23
+    w3 = p13 + x5
     w5 = p35 * w3 + w4
-    x22 = mu0 * p10
-    x23 = mu2 * p02 * p10
-    x24 = mu3 * w3
-    x25 = mu5 * w5
-    D1 = x22 + mu1 + x23 + x24 + mu4 * w4 + x25
-    availability = (x22 + mu1 + x23 + x24) / D1
-    busy = (x24 + x25) / D1
-    visits = (p01 * p10 + x19 + w4) / D1
+    x6 = mu0 * p10
+    x7 = mu2 * p02 * p10
+    x8 = mu3 * w3
+    x9 = mu5 * w5
+    D1 = x6 + mu1 + x7 + x8 + mu4 * w4 + x9
+    availability = (x6 + mu1 + x7 + x8) / D1
+    busy = (x8 + x9) / D1
+    visits = (p01 * p10 + x5 + w4) / D1
     value = k1 * availability - k2 * busy - k3 * visits
-    return _provided(value, x1, x5, x9, a)
+    return _provided(value, x1, x2, x3, a)
 
 
 def _profit_default(
@@ -620,33 +617,33 @@ def _profit_default(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
     mu4 = 1 / a
     w4 = p02 * p10 * p24
-    x15 = p02 * p10 * p23
-    w3 = p13 + x15
-    x17 = lambda2 + r1
-    p35 = lambda2 / x17
-    mu3 = 1 / x17
+    x4 = p02 * p10 * p23
+    w3 = p13 + x4
+    x5 = lambda2 + r1
+    p35 = lambda2 / x5
+    mu3 = 1 / x5
     mu5 = 1 / r2
     w5 = p35 * w3 + w4
-    x22 = mu0 * p10
-    x23 = mu2 * p02 * p10
-    x24 = mu3 * w3
-    x25 = mu5 * w5
-    D1 = x22 + mu1 + x23 + x24 + mu4 * w4 + x25
-    availability = (x22 + mu1 + x23 + x24) / D1
-    busy = (x24 + x25) / D1
-    visits = (p01 * p10 + x15 + w4) / D1
+    x6 = mu0 * p10
+    x7 = mu2 * p02 * p10
+    x8 = mu3 * w3
+    x9 = mu5 * w5
+    D1 = x6 + mu1 + x7 + x8 + mu4 * w4 + x9
+    availability = (x6 + mu1 + x7 + x8) / D1
+    busy = (x8 + x9) / D1
+    visits = (p01 * p10 + x4 + w4) / D1
     value = k1 * availability - k2 * busy - k3 * visits
-    return _provided(value, x1, x5, x9, a)
+    return _provided(value, x1, x2, x3, a)
 
 
 def _profit_solved(
@@ -1267,7 +1264,7 @@ class _Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise _DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
@@ -1546,6 +1543,20 @@ def _integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
+    # An exponential factor only moves the rates, and does so for a whole array at once.
+    for kind, group in enumerate((density, survival, cdf)):
+        for law in group:
+            if isinstance(law, _Exponential) and (kind < 2 or len(rates) == 1):
+                rest = [list(density), list(survival), list(cdf)]
+                rest[kind].remove(law)
+                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
+                return (1 if kind == 1 else law.args[0]) * _integral(moved, *rest)
+    if not (density or survival or cdf):
+        return math.prod(np.divide(1, z) for z in rates)
+    if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
+        known = (*density, *survival)[0].closed_form(bool(survival), 0, rates[0])
+        if known is not None:
+            return known
     groups = (rates, density, survival, cdf)
     shape = np.broadcast_shapes(*(_shape_of(item) for group in groups for item in group))
     takers = [[_spread_over(item, shape) for item in group] for group in groups]
@@ -1909,7 +1920,11 @@ class _Inverter:
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
 
 
 def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:

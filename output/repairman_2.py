@@ -84,30 +84,30 @@ def _availability_general(
     x1 = a + lambda1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x4 = b + lambda1
-    p10 = b / x4
-    p13 = lambda1 / x4
-    mu1 = 1 / x4
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
-    x12 = b + lambda2
-    p32 = b / x12
-    p35 = lambda2 / x12
-    mu3 = 1 / x12
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu4 = 1 / a
     mu5 = G.mean()
-    x18 = p02 * p10 + p13 * p32
-    w1 = (p24 + p23 * p35) / x18
+    x5 = p10 * p02 + p13 * p32
+    w1 = (p24 + p23 * p35) / x5
     w3 = p13 * w1 + p23
     w5 = p35 * w3 + p24
-    x22 = mu0 * p10 * w1
-    x23 = mu1 * w1
-    x24 = mu3 * w3
-    D1 = x22 + x23 + mu2 + x24 + mu4 * p24 + mu5 * w5
-    value = (x22 + x23 + mu2 + x24) / D1
-    return _provided(value, x18, x1, x4, x8, x12, a)
+    x6 = mu0 * p10 * w1
+    x7 = mu1 * w1
+    x8 = mu3 * w3
+    D1 = x6 + x7 + mu2 + x8 + mu4 * p24 + mu5 * w5
+    value = (x6 + x7 + mu2 + x8) / D1
+    return _provided(value, x5, x1, x2, x3, x4, a)
 
 
 def _availability_default(
@@ -117,30 +117,30 @@ def _availability_default(
     x1 = a + lambda1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x4 = b + lambda1
-    p10 = b / x4
-    p13 = lambda1 / x4
-    mu1 = 1 / x4
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
-    x12 = b + lambda2
-    p32 = b / x12
-    p35 = lambda2 / x12
-    mu3 = 1 / x12
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu4 = 1 / a
-    x17 = p02 * p10 + p13 * p32
-    w1 = (p24 + p23 * p35) / x17
+    x5 = p10 * p02 + p13 * p32
+    w1 = (p24 + p23 * p35) / x5
     w3 = p13 * w1 + p23
     w5 = p35 * w3 + p24
     mu5 = 1 / r
-    x22 = mu0 * p10 * w1
-    x23 = mu1 * w1
-    x24 = mu3 * w3
-    D1 = x22 + x23 + mu2 + x24 + mu4 * p24 + mu5 * w5
-    value = (x22 + x23 + mu2 + x24) / D1
-    return _provided(value, x17, x1, x4, x8, x12, a)
+    x6 = mu0 * p10 * w1
+    x7 = mu1 * w1
+    x8 = mu3 * w3
+    D1 = x6 + x7 + mu2 + x8 + mu4 * p24 + mu5 * w5
+    value = (x6 + x7 + mu2 + x8) / D1
+    return _provided(value, x5, x1, x2, x3, x4, a)
 
 
 def _availability_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -201,27 +201,27 @@ def _busy_general(
     x1 = a + lambda1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x4 = b + lambda1
-    p10 = b / x4
-    p13 = lambda1 / x4
-    mu1 = 1 / x4
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
-    x12 = b + lambda2
-    p32 = b / x12
-    p35 = lambda2 / x12
-    mu3 = 1 / x12
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu4 = 1 / a
     mu5 = G.mean()
-    x18 = p02 * p10 + p13 * p32
-    w1 = (p24 + p23 * p35) / x18
+    x5 = p10 * p02 + p13 * p32
+    w1 = (p24 + p23 * p35) / x5
     w3 = p13 * w1 + p23
     w5 = p35 * w3 + p24
     D1 = mu0 * p10 * w1 + mu1 * w1 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * w5
     value = mu5 * w5 / D1
-    return _provided(value, x18, x1, x4, x8, x12, a)
+    return _provided(value, x5, x1, x2, x3, x4, a)
 
 
 def _busy_default(
@@ -231,27 +231,27 @@ def _busy_default(
     x1 = a + lambda1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x4 = b + lambda1
-    p10 = b / x4
-    p13 = lambda1 / x4
-    mu1 = 1 / x4
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
-    x12 = b + lambda2
-    p32 = b / x12
-    p35 = lambda2 / x12
-    mu3 = 1 / x12
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu4 = 1 / a
-    x17 = p02 * p10 + p13 * p32
-    w1 = (p24 + p23 * p35) / x17
+    x5 = p10 * p02 + p13 * p32
+    w1 = (p24 + p23 * p35) / x5
     w3 = p13 * w1 + p23
     w5 = p35 * w3 + p24
     mu5 = 1 / r
     D1 = mu0 * p10 * w1 + mu1 * w1 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * w5
     value = mu5 * w5 / D1
-    return _provided(value, x17, x1, x4, x8, x12, a)
+    return _provided(value, x5, x1, x2, x3, x4, a)
 
 
 def _busy_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -313,27 +313,27 @@ def _visits_general(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
-    x13 = b + lambda2
-    p32 = b / x13
-    p35 = lambda2 / x13
-    mu3 = 1 / x13
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu4 = 1 / a
     mu5 = G.mean()
-    x19 = p02 * p10 + p13 * p32
-    w1 = (p24 + p23 * p35) / x19
+    x5 = p10 * p02 + p13 * p32
+    w1 = (p24 + p23 * p35) / x5
     w3 = p13 * w1 + p23
     w5 = p35 * w3 + p24
     D1 = mu0 * p10 * w1 + mu1 * w1 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * w5
     value = (p01 * p10 * w1 + p23 + p24) / D1
-    return _provided(value, x19, x1, x5, x9, x13, a)
+    return _provided(value, x5, x1, x2, x3, x4, a)
 
 
 def _visits_default(
@@ -344,27 +344,27 @@ def _visits_default(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
-    x13 = b + lambda2
-    p32 = b / x13
-    p35 = lambda2 / x13
-    mu3 = 1 / x13
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu4 = 1 / a
-    x18 = p02 * p10 + p13 * p32
-    w1 = (p24 + p23 * p35) / x18
+    x5 = p10 * p02 + p13 * p32
+    w1 = (p24 + p23 * p35) / x5
     w3 = p13 * w1 + p23
     w5 = p35 * w3 + p24
     mu5 = 1 / r
     D1 = mu0 * p10 * w1 + mu1 * w1 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * w5
     value = (p01 * p10 * w1 + p23 + p24) / D1
-    return _provided(value, x18, x1, x5, x9, x13, a)
+    return _provided(value, x5, x1, x2, x3, x4, a)
 
 
 def _visits_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -475,24 +475,24 @@ def _mtsf_general(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
-    x12 = b + lambda2
-    p32 = b / x12
-    p35 = lambda2 / x12
-    mu3 = 1 / x12
-    x16 = p01 * p13
-    x17 = p02 * p23
-    x18 = p35 + p24 * p32
-    h3 = (x16 + x17) / x18
-    h2 = p02 + p32 * h3
-    value = (mu0 + mu1 * p01 + mu2 * h2 + mu3 * h3) / (p24 * h2 + p35 * h3)
-    return _provided(value, x18, p02 * p24 + x17 + x16, x1, x5, x8, x12, a)
+    x2 = b + lambda1
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
+    x5 = p01 * p13
+    x6 = p02 * p23
+    x7 = p35 + p24 * p32
+    v3 = (x5 + x6) / x7
+    v2 = p02 + p32 * v3
+    value = (mu0 + mu1 * p01 + mu2 * v2 + mu3 * v3) / (p24 * v2 + p35 * v3)
+    return _provided(value, x7, p02 * p24 + x6 + x5, x1, x2, x3, x4, a)
 
 
 def _mtsf_default(
@@ -503,24 +503,24 @@ def _mtsf_default(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x8 = a + lambda2
-    p23 = a / x8
-    p24 = lambda2 / x8
-    mu2 = 1 / x8
-    x12 = b + lambda2
-    p32 = b / x12
-    p35 = lambda2 / x12
-    mu3 = 1 / x12
-    x16 = p01 * p13
-    x17 = p02 * p23
-    x18 = p35 + p24 * p32
-    h3 = (x16 + x17) / x18
-    h2 = p02 + p32 * h3
-    value = (mu0 + mu1 * p01 + mu2 * h2 + mu3 * h3) / (p24 * h2 + p35 * h3)
-    return _provided(value, x18, p02 * p24 + x17 + x16, x1, x5, x8, x12, a)
+    x2 = b + lambda1
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
+    x5 = p01 * p13
+    x6 = p02 * p23
+    x7 = p35 + p24 * p32
+    v3 = (x5 + x6) / x7
+    v2 = p02 + p32 * v3
+    value = (mu0 + mu1 * p01 + mu2 * v2 + mu3 * v3) / (p24 * v2 + p35 * v3)
+    return _provided(value, x7, p02 * p24 + x6 + x5, x1, x2, x3, x4, a)
 
 
 def _mtsf_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -558,33 +558,33 @@ def _profit_general(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
-    x13 = b + lambda2
-    p32 = b / x13
-    p35 = lambda2 / x13
-    mu3 = 1 / x13
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu4 = 1 / a
     mu5 = G.mean()
-    x19 = p02 * p10 + p13 * p32
-    w1 = (p24 + p23 * p35) / x19
+    x5 = p10 * p02 + p13 * p32
+    w1 = (p24 + p23 * p35) / x5
     w3 = p13 * w1 + p23
     w5 = p35 * w3 + p24
-    x23 = mu0 * p10 * w1
-    x24 = mu1 * w1
-    x25 = mu3 * w3
-    D1 = x23 + x24 + mu2 + x25 + mu4 * p24 + mu5 * w5
-    availability = (x23 + x24 + mu2 + x25) / D1
+    x6 = mu0 * p10 * w1
+    x7 = mu1 * w1
+    x8 = mu3 * w3
+    D1 = x6 + x7 + mu2 + x8 + mu4 * p24 + mu5 * w5
+    availability = (x6 + x7 + mu2 + x8) / D1
     busy = mu5 * w5 / D1
     visits = (p01 * p10 * w1 + p23 + p24) / D1
     value = k1 * availability - k2 * busy - k3 * visits
-    return _provided(value, x19, x1, x5, x9, x13, a)
+    return _provided(value, x5, x1, x2, x3, x4, a)
 
 
 def _profit_default(
@@ -596,33 +596,33 @@ def _profit_default(
     p01 = a / x1
     p02 = lambda1 / x1
     mu0 = 1 / x1
-    x5 = b + lambda1
-    p10 = b / x5
-    p13 = lambda1 / x5
-    mu1 = 1 / x5
-    x9 = a + lambda2
-    p23 = a / x9
-    p24 = lambda2 / x9
-    mu2 = 1 / x9
-    x13 = b + lambda2
-    p32 = b / x13
-    p35 = lambda2 / x13
-    mu3 = 1 / x13
+    x2 = b + lambda1
+    p10 = b / x2
+    p13 = lambda1 / x2
+    mu1 = 1 / x2
+    x3 = a + lambda2
+    p23 = a / x3
+    p24 = lambda2 / x3
+    mu2 = 1 / x3
+    x4 = b + lambda2
+    p32 = b / x4
+    p35 = lambda2 / x4
+    mu3 = 1 / x4
     mu4 = 1 / a
-    x18 = p02 * p10 + p13 * p32
-    w1 = (p24 + p23 * p35) / x18
+    x5 = p10 * p02 + p13 * p32
+    w1 = (p24 + p23 * p35) / x5
     w3 = p13 * w1 + p23
     w5 = p35 * w3 + p24
     mu5 = 1 / r
-    x23 = mu0 * p10 * w1
-    x24 = mu1 * w1
-    x25 = mu3 * w3
-    D1 = x23 + x24 + mu2 + x25 + mu4 * p24 + mu5 * w5
-    availability = (x23 + x24 + mu2 + x25) / D1
+    x6 = mu0 * p10 * w1
+    x7 = mu1 * w1
+    x8 = mu3 * w3
+    D1 = x6 + x7 + mu2 + x8 + mu4 * p24 + mu5 * w5
+    availability = (x6 + x7 + mu2 + x8) / D1
     busy = mu5 * w5 / D1
     visits = (p01 * p10 * w1 + p23 + p24) / D1
     value = k1 * availability - k2 * busy - k3 * visits
-    return _provided(value, x18, x1, x5, x9, x13, a)
+    return _provided(value, x5, x1, x2, x3, x4, a)
 
 
 def _profit_solved(
@@ -1240,7 +1240,7 @@ class _Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise _DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
@@ -1855,7 +1855,11 @@ class _Inverter:
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
 
 
 def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:

@@ -133,164 +133,140 @@ def _availability_general(
     p35 = _integral([0], density=[G2], survival=[F1])
     p3_11_via9 = _integral([0], density=[G2], cdf=[F1])
     nu3 = G2.mean()
-    x13 = _integral([0], density=[H1], survival=[F2])
-    p41 = p1 * x13
-    x15 = 1 - p1
-    p46 = x15 * x13
-    x17 = _integral([0], density=[H1], cdf=[F2])
-    p43_via10 = p1 * x17
-    p4_12_via10 = x15 * x17
-    x20 = H1.mean()
-    nu4 = x20
-    x22 = _integral([0], density=[H2], survival=[F1])
-    p50 = p2 * x22
-    x24 = 1 - p2
-    p57 = x24 * x22
-    x26 = _integral([0], density=[H2], cdf=[F1])
-    p52_via11 = p2 * x26
-    p5_13_via11 = x24 * x26
-    x29 = H2.mean()
-    nu5 = x29
+    x1 = _integral([0], density=[H1], survival=[F2])
+    p41 = p1 * x1
+    x2 = 1 - p1
+    p46 = x2 * x1
+    x3 = _integral([0], density=[H1], cdf=[F2])
+    p43_via10 = p1 * x3
+    p4_12_via10 = x2 * x3
+    nu4 = H1.mean()
+    x4 = _integral([0], density=[H2], survival=[F1])
+    p50 = p2 * x4
+    x5 = 1 - p2
+    p57 = x5 * x4
+    x6 = _integral([0], density=[H2], cdf=[F1])
+    p52_via11 = p2 * x6
+    p5_13_via11 = x5 * x6
+    nu5 = H2.mean()
     p61 = _integral([0], density=[K1], survival=[F2])
     p63_via12 = _integral([0], density=[K1], cdf=[F2])
-    x33 = K1.mean()
-    nu6 = x33
+    nu6 = K1.mean()
     p70 = _integral([0], density=[K2], survival=[F1])
     p72_via13 = _integral([0], density=[K2], cdf=[F1])
-    x37 = K2.mean()
-    nu7 = x37
-    p10_12 = x15
-    mu10 = x20
-    p11_13 = x24
-    mu11 = x29
-    mu12 = x33
-    mu13 = x37
+    nu7 = K2.mean()
+    p10_12 = x2
+    mu10 = nu4
+    p11_13 = x5
+    mu11 = nu5
+    mu12 = nu6
+    mu13 = nu7
     mu2 = _integral([0], survival=[F2, G1])
     mu3 = _integral([0], survival=[F1, G2])
     mu4 = _integral([0], survival=[F2, H1])
     mu5 = _integral([0], survival=[F1, H2])
     mu6 = _integral([0], survival=[F2, K1])
     mu7 = _integral([0], survival=[F1, K2])
-    w12 = p24 * p4_12_via10 + p10_12 * p2_10_via8
+    w12 = p4_12_via10 * p24 + p10_12 * p2_10_via8
     c1 = p35 * (p50 + p57 * p70)
     c2 = p2_10_via8 * (p1 + p10_12) + p24 * (p43_via10 + p4_12_via10 + p46 * p63_via12)
     c3 = p24 * (p41 + p46 * p61)
-    x55 = (
+    x7 = (
         p02 + p01 * p13 * (p3_11_via9 * (p2 + p11_13) + p35 * (p52_via11 + p5_13_via11
         + p57 * p72_via13))
     )
-    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x55
+    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x7
     w1 = p01 * w0 + c3
     w3 = p13 * w1 + c2
     w7 = p35 * p57 * w3
     w13 = p35 * p5_13_via11 * w3 + p11_13 * p3_11_via9 * w3
-    x61 = mu0 * w0
-    x62 = mu1 * w1
-    X1 = x61 + x62 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * p35 * w3 + mu6 * p24 * p46 + mu7 * w7
+    x8 = mu0 * w0
+    x9 = mu1 * w1
+    X1 = x8 + x9 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * p35 * w3 + mu6 * p24 * p46 + mu7 * w7
     D1 = (
-        x61 + x62 + nu2 + nu3 * w3 + nu4 * p24 + nu5 * p35 * w3 + nu6 * p24 * p46 + nu7 * w7
+        x8 + x9 + nu2 + nu3 * w3 + nu4 * p24 + nu5 * p35 * w3 + nu6 * p24 * p46 + nu7 * w7
         + mu10 * p2_10_via8 + mu11 * p3_11_via9 * w3 + mu12 * w12 + mu13 * w13
     )
     value = X1 / D1
-    return _provided(value, x55)
+    return _provided(value, x7)
 
 
 def _availability_default(
     alpha1: _Values, alpha2: _Values, beta1: _Values, beta2: _Values, gamma1: _Values,
     gamma2: _Values, theta1: _Values, theta2: _Values, lambda1: _Values, lambda2: _Values,
-    p1: _Values, p2: _Values, F1: _Law, F2: _Law, L1: _Law, L2: _Law, G2: _Law, H2: _Law,
-    K2: _Law, **_: object
+    p1: _Values, p2: _Values, **_: object
 ) -> _Values:
     """The closed form for the default laws."""
-    p01 = _integral([0], density=[L1], survival=[F1])
-    p02 = _integral([0], density=[F1], survival=[L1])
-    p13 = _integral([0], density=[F2], survival=[L2])
-    p35 = _integral([0], density=[G2], survival=[F1])
-    p3_11_via9 = _integral([0], density=[G2], cdf=[F1])
-    x6 = 1 - p2
-    p57 = x6 * _integral([0], density=[H2], survival=[F1])
-    x8 = _integral([0], density=[H2], cdf=[F1])
-    p52_via11 = p2 * x8
-    p5_13_via11 = x6 * x8
-    p72_via13 = _integral([0], density=[K2], cdf=[F1])
-    x12 = 1 - p1
-    p10_12 = x12
-    p11_13 = x6
-    x15 = alpha1 + beta1
-    p01_ = beta1 / x15
-    p02_ = alpha1 / x15
-    mu0 = 1 / x15
-    x19 = alpha2 + beta2
-    p10 = beta2 / x19
-    p13_ = alpha2 / x19
-    mu1 = 1 / x19
-    x23 = alpha2 + gamma1
-    p24 = gamma1 / x23
-    p2_10_via8 = alpha2 / x23
+    p10_12 = 1 - p1
+    p11_13 = 1 - p2
+    x1 = alpha1 + beta1
+    p01 = beta1 / x1
+    p02 = alpha1 / x1
+    mu0 = 1 / x1
+    x2 = alpha2 + beta2
+    p10 = beta2 / x2
+    p13 = alpha2 / x2
+    mu1 = 1 / x2
+    x3 = alpha2 + gamma1
+    p24 = gamma1 / x3
+    p2_10_via8 = alpha2 / x3
     nu2 = 1 / gamma1
-    x27 = alpha1 + gamma2
-    p35_ = gamma2 / x27
-    p3_11_via9_ = alpha1 / x27
+    x4 = alpha1 + gamma2
+    p35 = gamma2 / x4
+    p3_11_via9 = alpha1 / x4
     nu3 = 1 / gamma2
-    x31 = alpha2 + theta1
-    p41 = p1 * theta1 / x31
-    p46 = theta1 * x12 / x31
-    p43_via10 = p1 * alpha2 / x31
-    p4_12_via10 = alpha2 * x12 / x31
-    x36 = 1 / theta1
-    nu4 = x36
-    x38 = alpha1 + theta2
-    p50 = p2 * theta2 / x38
-    p57_ = theta2 * x6 / x38
-    p52_via11_ = p2 * alpha1 / x38
-    p5_13_via11_ = alpha1 * x6 / x38
-    x43 = 1 / theta2
-    nu5 = x43
-    x45 = alpha2 + lambda1
-    p61 = lambda1 / x45
-    p63_via12 = alpha2 / x45
-    x48 = 1 / lambda1
-    nu6 = x48
-    x50 = alpha1 + lambda2
-    p70 = lambda2 / x50
-    p72_via13_ = alpha1 / x50
-    x53 = 1 / lambda2
-    nu7 = x53
-    mu10 = x36
-    mu11 = x43
-    mu12 = x48
-    mu13 = x53
-    mu2 = 1 / x23
-    mu3 = 1 / x27
-    mu4 = 1 / x31
-    mu5 = 1 / x38
-    mu6 = 1 / x45
-    mu7 = 1 / x50
-    w12 = p24 * p4_12_via10 + p10_12 * p2_10_via8
-    c1 = p35_ * (p50 + p57_ * p70)
+    x5 = alpha2 + theta1
+    p41 = p1 * theta1 / x5
+    p46 = theta1 * p10_12 / x5
+    p43_via10 = p1 * alpha2 / x5
+    p4_12_via10 = alpha2 * p10_12 / x5
+    nu4 = 1 / theta1
+    x6 = alpha1 + theta2
+    p50 = p2 * theta2 / x6
+    p57 = theta2 * p11_13 / x6
+    p52_via11 = p2 * alpha1 / x6
+    p5_13_via11 = alpha1 * p11_13 / x6
+    nu5 = 1 / theta2
+    x7 = alpha2 + lambda1
+    p61 = lambda1 / x7
+    p63_via12 = alpha2 / x7
+    nu6 = 1 / lambda1
+    x8 = alpha1 + lambda2
+    p70 = lambda2 / x8
+    p72_via13 = alpha1 / x8
+    nu7 = 1 / lambda2
+    mu10 = nu4
+    mu11 = nu5
+    mu12 = nu6
+    mu13 = nu7
+    mu2 = 1 / x3
+    mu3 = 1 / x4
+    mu4 = 1 / x5
+    mu5 = 1 / x6
+    mu6 = 1 / x7
+    mu7 = 1 / x8
+    w12 = p4_12_via10 * p24 + p10_12 * p2_10_via8
+    c1 = p35 * (p50 + p57 * p70)
     c2 = p2_10_via8 * (p1 + p10_12) + p24 * (p43_via10 + p4_12_via10 + p46 * p63_via12)
     c3 = p24 * (p41 + p46 * p61)
-    x69 = p2 + p11_13
-    w0 = (
-        (c2 * c1 + c3 * (p10 + p13_ * c1)) / (p02_ + p01_ * p13_ * (p3_11_via9_ * x69
-        + p35_ * (p52_via11_ + p5_13_via11_ + p57_ * p72_via13_)))
-    )
-    w1 = p01_ * w0 + c3
-    w3 = p13_ * w1 + c2
-    w7 = p35_ * p57_ * w3
-    w13 = p35_ * p5_13_via11_ * w3 + p11_13 * p3_11_via9_ * w3
-    x75 = mu0 * w0
-    x76 = mu1 * w1
-    X1 = x75 + x76 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * p35_ * w3 + mu6 * p24 * p46 + mu7 * w7
-    D1 = (
-        x75 + x76 + nu2 + nu3 * w3 + nu4 * p24 + nu5 * p35_ * w3 + nu6 * p24 * p46 + nu7 * w7
-        + mu10 * p2_10_via8 + mu11 * p3_11_via9_ * w3 + mu12 * w12 + mu13 * w13
-    )
-    value = X1 / D1
-    return _provided(
-        value, p02 + p01 * p13 * (p3_11_via9 * x69 + p35 * (p52_via11 + p5_13_via11
+    x9 = (
+        p02 + p01 * p13 * (p3_11_via9 * (p2 + p11_13) + p35 * (p52_via11 + p5_13_via11
         + p57 * p72_via13))
     )
+    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x9
+    w1 = p01 * w0 + c3
+    w3 = p13 * w1 + c2
+    w7 = p35 * p57 * w3
+    w13 = p35 * p5_13_via11 * w3 + p11_13 * p3_11_via9 * w3
+    x10 = mu0 * w0
+    x11 = mu1 * w1
+    X1 = x10 + x11 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * p35 * w3 + mu6 * p24 * p46 + mu7 * w7
+    D1 = (
+        x10 + x11 + nu2 + nu3 * w3 + nu4 * p24 + nu5 * p35 * w3 + nu6 * p24 * p46 + nu7 * w7
+        + mu10 * p2_10_via8 + mu11 * p3_11_via9 * w3 + mu12 * w12 + mu13 * w13
+    )
+    value = X1 / D1
+    return _provided(value, x9)
 
 
 def _availability_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -393,160 +369,136 @@ def _busy_general(
     p35 = _integral([0], density=[G2], survival=[F1])
     p3_11_via9 = _integral([0], density=[G2], cdf=[F1])
     nu3 = G2.mean()
-    x13 = _integral([0], density=[H1], survival=[F2])
-    p41 = p1 * x13
-    x15 = 1 - p1
-    p46 = x15 * x13
-    x17 = _integral([0], density=[H1], cdf=[F2])
-    p43_via10 = p1 * x17
-    p4_12_via10 = x15 * x17
-    x20 = H1.mean()
-    nu4 = x20
-    x22 = _integral([0], density=[H2], survival=[F1])
-    p50 = p2 * x22
-    x24 = 1 - p2
-    p57 = x24 * x22
-    x26 = _integral([0], density=[H2], cdf=[F1])
-    p52_via11 = p2 * x26
-    p5_13_via11 = x24 * x26
-    x29 = H2.mean()
-    nu5 = x29
+    x1 = _integral([0], density=[H1], survival=[F2])
+    p41 = p1 * x1
+    x2 = 1 - p1
+    p46 = x2 * x1
+    x3 = _integral([0], density=[H1], cdf=[F2])
+    p43_via10 = p1 * x3
+    p4_12_via10 = x2 * x3
+    nu4 = H1.mean()
+    x4 = _integral([0], density=[H2], survival=[F1])
+    p50 = p2 * x4
+    x5 = 1 - p2
+    p57 = x5 * x4
+    x6 = _integral([0], density=[H2], cdf=[F1])
+    p52_via11 = p2 * x6
+    p5_13_via11 = x5 * x6
+    nu5 = H2.mean()
     p61 = _integral([0], density=[K1], survival=[F2])
     p63_via12 = _integral([0], density=[K1], cdf=[F2])
-    x33 = K1.mean()
-    nu6 = x33
+    nu6 = K1.mean()
     p70 = _integral([0], density=[K2], survival=[F1])
     p72_via13 = _integral([0], density=[K2], cdf=[F1])
-    x37 = K2.mean()
-    nu7 = x37
-    p10_12 = x15
-    mu10 = x20
-    p11_13 = x24
-    mu11 = x29
-    mu12 = x33
-    mu13 = x37
-    w12 = p24 * p4_12_via10 + p10_12 * p2_10_via8
+    nu7 = K2.mean()
+    p10_12 = x2
+    mu10 = nu4
+    p11_13 = x5
+    mu11 = nu5
+    mu12 = nu6
+    mu13 = nu7
+    w12 = p4_12_via10 * p24 + p10_12 * p2_10_via8
     c1 = p35 * (p50 + p57 * p70)
     c2 = p2_10_via8 * (p1 + p10_12) + p24 * (p43_via10 + p4_12_via10 + p46 * p63_via12)
     c3 = p24 * (p41 + p46 * p61)
-    x49 = (
+    x7 = (
         p02 + p01 * p13 * (p3_11_via9 * (p2 + p11_13) + p35 * (p52_via11 + p5_13_via11
         + p57 * p72_via13))
     )
-    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x49
+    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x7
     w1 = p01 * w0 + c3
     w3 = p13 * w1 + c2
     w7 = p35 * p57 * w3
     w13 = p35 * p5_13_via11 * w3 + p11_13 * p3_11_via9 * w3
-    x55 = nu3 * w3
-    x56 = nu4 * p24
-    x57 = nu5 * p35 * w3
-    x58 = nu6 * p24 * p46
-    x59 = nu7 * w7
-    x60 = mu10 * p2_10_via8
-    x61 = mu11 * p3_11_via9 * w3
-    x62 = mu12 * w12
-    x63 = mu13 * w13
-    D1 = mu0 * w0 + mu1 * w1 + nu2 + x55 + x56 + x57 + x58 + x59 + x60 + x61 + x62 + x63
-    X2 = nu2 + x55 + x56 + x57 + x58 + x59 + x60 + x61 + x62 + x63
+    x8 = nu3 * w3
+    x9 = nu4 * p24
+    x10 = nu5 * p35 * w3
+    x11 = nu6 * p24 * p46
+    x12 = nu7 * w7
+    x13 = mu10 * p2_10_via8
+    x14 = mu11 * p3_11_via9 * w3
+    x15 = mu12 * w12
+    x16 = mu13 * w13
+    D1 = mu0 * w0 + mu1 * w1 + nu2 + x8 + x9 + x10 + x11 + x12 + x13 + x14 + x15 + x16
+    X2 = nu2 + x8 + x9 + x10 + x11 + x12 + x13 + x14 + x15 + x16
     value = X2 / D1
-    return _provided(value, x49)
+    return _provided(value, x7)
 
 
 def _busy_default(
     alpha1: _Values, alpha2: _Values, beta1: _Values, beta2: _Values, gamma1: _Values,
     gamma2: _Values, theta1: _Values, theta2: _Values, lambda1: _Values, lambda2: _Values,
-    p1: _Values, p2: _Values, F1: _Law, F2: _Law, L1: _Law, L2: _Law, G2: _Law, H2: _Law,
-    K2: _Law, **_: object
+    p1: _Values, p2: _Values, **_: object
 ) -> _Values:
     """The closed form for the default laws."""
-    p01 = _integral([0], density=[L1], survival=[F1])
-    p02 = _integral([0], density=[F1], survival=[L1])
-    p13 = _integral([0], density=[F2], survival=[L2])
-    p35 = _integral([0], density=[G2], survival=[F1])
-    p3_11_via9 = _integral([0], density=[G2], cdf=[F1])
-    x6 = 1 - p2
-    p57 = x6 * _integral([0], density=[H2], survival=[F1])
-    x8 = _integral([0], density=[H2], cdf=[F1])
-    p52_via11 = p2 * x8
-    p5_13_via11 = x6 * x8
-    p72_via13 = _integral([0], density=[K2], cdf=[F1])
-    x12 = 1 - p1
-    p10_12 = x12
-    p11_13 = x6
-    x15 = alpha1 + beta1
-    p01_ = beta1 / x15
-    p02_ = alpha1 / x15
-    mu0 = 1 / x15
-    x19 = alpha2 + beta2
-    p10 = beta2 / x19
-    p13_ = alpha2 / x19
-    mu1 = 1 / x19
-    x23 = alpha2 + gamma1
-    p24 = gamma1 / x23
-    p2_10_via8 = alpha2 / x23
+    p10_12 = 1 - p1
+    p11_13 = 1 - p2
+    x1 = alpha1 + beta1
+    p01 = beta1 / x1
+    p02 = alpha1 / x1
+    mu0 = 1 / x1
+    x2 = alpha2 + beta2
+    p10 = beta2 / x2
+    p13 = alpha2 / x2
+    mu1 = 1 / x2
+    x3 = alpha2 + gamma1
+    p24 = gamma1 / x3
+    p2_10_via8 = alpha2 / x3
     nu2 = 1 / gamma1
-    x27 = alpha1 + gamma2
-    p35_ = gamma2 / x27
-    p3_11_via9_ = alpha1 / x27
+    x4 = alpha1 + gamma2
+    p35 = gamma2 / x4
+    p3_11_via9 = alpha1 / x4
     nu3 = 1 / gamma2
-    x31 = alpha2 + theta1
-    p41 = p1 * theta1 / x31
-    p46 = theta1 * x12 / x31
-    p43_via10 = p1 * alpha2 / x31
-    p4_12_via10 = alpha2 * x12 / x31
-    x36 = 1 / theta1
-    nu4 = x36
-    x38 = alpha1 + theta2
-    p50 = p2 * theta2 / x38
-    p57_ = theta2 * x6 / x38
-    p52_via11_ = p2 * alpha1 / x38
-    p5_13_via11_ = alpha1 * x6 / x38
-    x43 = 1 / theta2
-    nu5 = x43
-    x45 = alpha2 + lambda1
-    p61 = lambda1 / x45
-    p63_via12 = alpha2 / x45
-    x48 = 1 / lambda1
-    nu6 = x48
-    x50 = alpha1 + lambda2
-    p70 = lambda2 / x50
-    p72_via13_ = alpha1 / x50
-    x53 = 1 / lambda2
-    nu7 = x53
-    mu10 = x36
-    mu11 = x43
-    mu12 = x48
-    mu13 = x53
-    w12 = p24 * p4_12_via10 + p10_12 * p2_10_via8
-    c1 = p35_ * (p50 + p57_ * p70)
+    x5 = alpha2 + theta1
+    p41 = p1 * theta1 / x5
+    p46 = theta1 * p10_12 / x5
+    p43_via10 = p1 * alpha2 / x5
+    p4_12_via10 = alpha2 * p10_12 / x5
+    nu4 = 1 / theta1
+    x6 = alpha1 + theta2
+    p50 = p2 * theta2 / x6
+    p57 = theta2 * p11_13 / x6
+    p52_via11 = p2 * alpha1 / x6
+    p5_13_via11 = alpha1 * p11_13 / x6
+    nu5 = 1 / theta2
+    x7 = alpha2 + lambda1
+    p61 = lambda1 / x7
+    p63_via12 = alpha2 / x7
+    nu6 = 1 / lambda1
+    x8 = alpha1 + lambda2
+    p70 = lambda2 / x8
+    p72_via13 = alpha1 / x8
+    nu7 = 1 / lambda2
+    mu10 = nu4
+    mu11 = nu5
+    mu12 = nu6
+    mu13 = nu7
+    w12 = p4_12_via10 * p24 + p10_12 * p2_10_via8
+    c1 = p35 * (p50 + p57 * p70)
     c2 = p2_10_via8 * (p1 + p10_12) + p24 * (p43_via10 + p4_12_via10 + p46 * p63_via12)
     c3 = p24 * (p41 + p46 * p61)
-    x63 = p2 + p11_13
-    w0 = (
-        (c2 * c1 + c3 * (p10 + p13_ * c1)) / (p02_ + p01_ * p13_ * (p3_11_via9_ * x63
-        + p35_ * (p52_via11_ + p5_13_via11_ + p57_ * p72_via13_)))
-    )
-    w1 = p01_ * w0 + c3
-    w3 = p13_ * w1 + c2
-    w7 = p35_ * p57_ * w3
-    w13 = p35_ * p5_13_via11_ * w3 + p11_13 * p3_11_via9_ * w3
-    x69 = nu3 * w3
-    x70 = nu4 * p24
-    x71 = nu5 * p35_ * w3
-    x72 = nu6 * p24 * p46
-    x73 = nu7 * w7
-    x74 = mu10 * p2_10_via8
-    x75 = mu11 * p3_11_via9_ * w3
-    x76 = mu12 * w12
-    x77 = mu13 * w13
-    D1 = mu0 * w0 + mu1 * w1 + nu2 + x69 + x70 + x71 + x72 + x73 + x74 + x75 + x76 + x77
-    X2 = nu2 + x69 + x70 + x71 + x72 + x73 + x74 + x75 + x76 + x77
-    value = X2 / D1
-    return _provided(
-        value, p02 + p01 * p13 * (p3_11_via9 * x63 + p35 * (p52_via11 + p5_13_via11
+    x9 = (
+        p02 + p01 * p13 * (p3_11_via9 * (p2 + p11_13) + p35 * (p52_via11 + p5_13_via11
         + p57 * p72_via13))
     )
+    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x9
+    w1 = p01 * w0 + c3
+    w3 = p13 * w1 + c2
+    w7 = p35 * p57 * w3
+    w13 = p35 * p5_13_via11 * w3 + p11_13 * p3_11_via9 * w3
+    x10 = nu3 * w3
+    x11 = nu4 * p24
+    x12 = nu5 * p35 * w3
+    x13 = nu6 * p24 * p46
+    x14 = nu7 * w7
+    x15 = mu10 * p2_10_via8
+    x16 = mu11 * p3_11_via9 * w3
+    x17 = mu12 * w12
+    x18 = mu13 * w13
+    D1 = mu0 * w0 + mu1 * w1 + nu2 + x10 + x11 + x12 + x13 + x14 + x15 + x16 + x17 + x18
+    X2 = nu2 + x10 + x11 + x12 + x13 + x14 + x15 + x16 + x17 + x18
+    value = X2 / D1
+    return _provided(value, x9)
 
 
 def _busy_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -649,148 +601,124 @@ def _visits_general(
     p35 = _integral([0], density=[G2], survival=[F1])
     p3_11_via9 = _integral([0], density=[G2], cdf=[F1])
     nu3 = G2.mean()
-    x13 = _integral([0], density=[H1], survival=[F2])
-    p41 = p1 * x13
-    x15 = 1 - p1
-    p46 = x15 * x13
-    x17 = _integral([0], density=[H1], cdf=[F2])
-    p43_via10 = p1 * x17
-    p4_12_via10 = x15 * x17
-    x20 = H1.mean()
-    nu4 = x20
-    x22 = _integral([0], density=[H2], survival=[F1])
-    p50 = p2 * x22
-    x24 = 1 - p2
-    p57 = x24 * x22
-    x26 = _integral([0], density=[H2], cdf=[F1])
-    p52_via11 = p2 * x26
-    p5_13_via11 = x24 * x26
-    x29 = H2.mean()
-    nu5 = x29
+    x1 = _integral([0], density=[H1], survival=[F2])
+    p41 = p1 * x1
+    x2 = 1 - p1
+    p46 = x2 * x1
+    x3 = _integral([0], density=[H1], cdf=[F2])
+    p43_via10 = p1 * x3
+    p4_12_via10 = x2 * x3
+    nu4 = H1.mean()
+    x4 = _integral([0], density=[H2], survival=[F1])
+    p50 = p2 * x4
+    x5 = 1 - p2
+    p57 = x5 * x4
+    x6 = _integral([0], density=[H2], cdf=[F1])
+    p52_via11 = p2 * x6
+    p5_13_via11 = x5 * x6
+    nu5 = H2.mean()
     p61 = _integral([0], density=[K1], survival=[F2])
     p63_via12 = _integral([0], density=[K1], cdf=[F2])
-    x33 = K1.mean()
-    nu6 = x33
+    nu6 = K1.mean()
     p70 = _integral([0], density=[K2], survival=[F1])
     p72_via13 = _integral([0], density=[K2], cdf=[F1])
-    x37 = K2.mean()
-    nu7 = x37
-    p10_12 = x15
-    mu10 = x20
-    p11_13 = x24
-    mu11 = x29
-    mu12 = x33
-    mu13 = x37
-    w12 = p24 * p4_12_via10 + p10_12 * p2_10_via8
+    nu7 = K2.mean()
+    p10_12 = x2
+    mu10 = nu4
+    p11_13 = x5
+    mu11 = nu5
+    mu12 = nu6
+    mu13 = nu7
+    w12 = p4_12_via10 * p24 + p10_12 * p2_10_via8
     c1 = p35 * (p50 + p57 * p70)
     c2 = p2_10_via8 * (p1 + p10_12) + p24 * (p43_via10 + p4_12_via10 + p46 * p63_via12)
     c3 = p24 * (p41 + p46 * p61)
-    x49 = (
+    x7 = (
         p02 + p01 * p13 * (p3_11_via9 * (p2 + p11_13) + p35 * (p52_via11 + p5_13_via11
         + p57 * p72_via13))
     )
-    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x49
+    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x7
     w1 = p01 * w0 + c3
-    x52 = p13 * w1
-    w3 = x52 + c2
+    x8 = p13 * w1
+    w3 = x8 + c2
     w7 = p35 * p57 * w3
     w13 = p35 * p5_13_via11 * w3 + p11_13 * p3_11_via9 * w3
     D1 = (
         mu0 * w0 + mu1 * w1 + nu2 + nu3 * w3 + nu4 * p24 + nu5 * p35 * w3 + nu6 * p24 * p46
         + nu7 * w7 + mu10 * p2_10_via8 + mu11 * p3_11_via9 * w3 + mu12 * w12 + mu13 * w13
     )
-    value = (p02 * w0 + x52) / D1
-    return _provided(value, x49)
+    value = (p02 * w0 + x8) / D1
+    return _provided(value, x7)
 
 
 def _visits_default(
     alpha1: _Values, alpha2: _Values, beta1: _Values, beta2: _Values, gamma1: _Values,
     gamma2: _Values, theta1: _Values, theta2: _Values, lambda1: _Values, lambda2: _Values,
-    p1: _Values, p2: _Values, F1: _Law, F2: _Law, L1: _Law, L2: _Law, G2: _Law, H2: _Law,
-    K2: _Law, **_: object
+    p1: _Values, p2: _Values, **_: object
 ) -> _Values:
     """The closed form for the default laws."""
-    p01 = _integral([0], density=[L1], survival=[F1])
-    p02 = _integral([0], density=[F1], survival=[L1])
-    p13 = _integral([0], density=[F2], survival=[L2])
-    p35 = _integral([0], density=[G2], survival=[F1])
-    p3_11_via9 = _integral([0], density=[G2], cdf=[F1])
-    x6 = 1 - p2
-    p57 = x6 * _integral([0], density=[H2], survival=[F1])
-    x8 = _integral([0], density=[H2], cdf=[F1])
-    p52_via11 = p2 * x8
-    p5_13_via11 = x6 * x8
-    p72_via13 = _integral([0], density=[K2], cdf=[F1])
-    x12 = 1 - p1
-    p10_12 = x12
-    p11_13 = x6
-    x15 = alpha1 + beta1
-    p01_ = beta1 / x15
-    p02_ = alpha1 / x15
-    mu0 = 1 / x15
-    x19 = alpha2 + beta2
-    p10 = beta2 / x19
-    p13_ = alpha2 / x19
-    mu1 = 1 / x19
-    x23 = alpha2 + gamma1
-    p24 = gamma1 / x23
-    p2_10_via8 = alpha2 / x23
+    p10_12 = 1 - p1
+    p11_13 = 1 - p2
+    x1 = alpha1 + beta1
+    p01 = beta1 / x1
+    p02 = alpha1 / x1
+    mu0 = 1 / x1
+    x2 = alpha2 + beta2
+    p10 = beta2 / x2
+    p13 = alpha2 / x2
+    mu1 = 1 / x2
+    x3 = alpha2 + gamma1
+    p24 = gamma1 / x3
+    p2_10_via8 = alpha2 / x3
     nu2 = 1 / gamma1
-    x27 = alpha1 + gamma2
-    p35_ = gamma2 / x27
-    p3_11_via9_ = alpha1 / x27
+    x4 = alpha1 + gamma2
+    p35 = gamma2 / x4
+    p3_11_via9 = alpha1 / x4
     nu3 = 1 / gamma2
-    x31 = alpha2 + theta1
-    p41 = p1 * theta1 / x31
-    p46 = theta1 * x12 / x31
-    p43_via10 = p1 * alpha2 / x31
-    p4_12_via10 = alpha2 * x12 / x31
-    x36 = 1 / theta1
-    nu4 = x36
-    x38 = alpha1 + theta2
-    p50 = p2 * theta2 / x38
-    p57_ = theta2 * x6 / x38
-    p52_via11_ = p2 * alpha1 / x38
-    p5_13_via11_ = alpha1 * x6 / x38
-    x43 = 1 / theta2
-    nu5 = x43
-    x45 = alpha2 + lambda1
-    p61 = lambda1 / x45
-    p63_via12 = alpha2 / x45
-    x48 = 1 / lambda1
-    nu6 = x48
-    x50 = alpha1 + lambda2
-    p70 = lambda2 / x50
-    p72_via13_ = alpha1 / x50
-    x53 = 1 / lambda2
-    nu7 = x53
-    mu10 = x36
-    mu11 = x43
-    mu12 = x48
-    mu13 = x53
-    w12 = p24 * p4_12_via10 + p10_12 * p2_10_via8
-    c1 = p35_ * (p50 + p57_ * p70)
+    x5 = alpha2 + theta1
+    p41 = p1 * theta1 / x5
+    p46 = theta1 * p10_12 / x5
+    p43_via10 = p1 * alpha2 / x5
+    p4_12_via10 = alpha2 * p10_12 / x5
+    nu4 = 1 / theta1
+    x6 = alpha1 + theta2
+    p50 = p2 * theta2 / x6
+    p57 = theta2 * p11_13 / x6
+    p52_via11 = p2 * alpha1 / x6
+    p5_13_via11 = alpha1 * p11_13 / x6
+    nu5 = 1 / theta2
+    x7 = alpha2 + lambda1
+    p61 = lambda1 / x7
+    p63_via12 = alpha2 / x7
+    nu6 = 1 / lambda1
+    x8 = alpha1 + lambda2
+    p70 = lambda2 / x8
+    p72_via13 = alpha1 / x8
+    nu7 = 1 / lambda2
+    mu10 = nu4
+    mu11 = nu5
+    mu12 = nu6
+    mu13 = nu7
+    w12 = p4_12_via10 * p24 + p10_12 * p2_10_via8
+    c1 = p35 * (p50 + p57 * p70)
     c2 = p2_10_via8 * (p1 + p10_12) + p24 * (p43_via10 + p4_12_via10 + p46 * p63_via12)
     c3 = p24 * (p41 + p46 * p61)
-    x63 = p2 + p11_13
-    w0 = (
-        (c2 * c1 + c3 * (p10 + p13_ * c1)) / (p02_ + p01_ * p13_ * (p3_11_via9_ * x63
-        + p35_ * (p52_via11_ + p5_13_via11_ + p57_ * p72_via13_)))
-    )
-    w1 = p01_ * w0 + c3
-    x66 = p13_ * w1
-    w3 = x66 + c2
-    w7 = p35_ * p57_ * w3
-    w13 = p35_ * p5_13_via11_ * w3 + p11_13 * p3_11_via9_ * w3
-    D1 = (
-        mu0 * w0 + mu1 * w1 + nu2 + nu3 * w3 + nu4 * p24 + nu5 * p35_ * w3 + nu6 * p24 * p46
-        + nu7 * w7 + mu10 * p2_10_via8 + mu11 * p3_11_via9_ * w3 + mu12 * w12 + mu13 * w13
-    )
-    value = (p02_ * w0 + x66) / D1
-    return _provided(
-        value, p02 + p01 * p13 * (p3_11_via9 * x63 + p35 * (p52_via11 + p5_13_via11
+    x9 = (
+        p02 + p01 * p13 * (p3_11_via9 * (p2 + p11_13) + p35 * (p52_via11 + p5_13_via11
         + p57 * p72_via13))
     )
+    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x9
+    w1 = p01 * w0 + c3
+    x10 = p13 * w1
+    w3 = x10 + c2
+    w7 = p35 * p57 * w3
+    w13 = p35 * p5_13_via11 * w3 + p11_13 * p3_11_via9 * w3
+    D1 = (
+        mu0 * w0 + mu1 * w1 + nu2 + nu3 * w3 + nu4 * p24 + nu5 * p35 * w3 + nu6 * p24 * p46
+        + nu7 * w7 + mu10 * p2_10_via8 + mu11 * p3_11_via9 * w3 + mu12 * w12 + mu13 * w13
+    )
+    value = (p02 * w0 + x10) / D1
+    return _provided(value, x9)
 
 
 def _visits_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -969,9 +897,9 @@ def _mtsf_general(
     mu1 = _integral([0], survival=[F2, L2])
     p24 = _integral([0], density=[G1], survival=[F2])
     p35 = _integral([0], density=[G2], survival=[F1])
-    x8 = _integral([0], density=[H1], survival=[F2])
-    p41 = p1 * x8
-    p46 = (1 - p1) * x8
+    x1 = _integral([0], density=[H1], survival=[F2])
+    p41 = p1 * x1
+    p46 = (1 - p1) * x1
     p57 = (1 - p2) * _integral([0], density=[H2], survival=[F1])
     p61 = _integral([0], density=[K1], survival=[F2])
     mu2 = _integral([0], survival=[F2, G1])
@@ -986,94 +914,75 @@ def _mtsf_general(
     p5_11 = _integral([0], density=[F1], survival=[H2])
     p6_12 = _integral([0], density=[F2], survival=[K1])
     p7_13 = _integral([0], density=[F1], survival=[K2])
-    a6 = p02 * p24 * p46
-    a1 = p01 + p02 * p24 * p41 + p61 * a6
-    a5 = p13 * p35 * a1
-    x28 = p39 + p35 * (p5_11 + p57 * p7_13)
-    c4 = p4_10 + p13 * p41 * x28 + p46 * (p6_12 + p13 * p61 * x28)
+    v6 = p02 * p24 * p46
+    v1 = p01 + p02 * p24 * p41 + p61 * v6
+    v5 = p13 * p35 * v1
+    x2 = p39 + p35 * (p5_11 + p57 * p7_13)
+    c4 = p4_10 + p13 * p41 * x2 + p46 * (p6_12 + p13 * p61 * x2)
     X3 = (
-        mu0 + mu1 * a1 + mu2 * p02 + mu3 * p13 * a1 + mu4 * p02 * p24 + mu5 * a5 + mu6 * a6
-        + mu7 * p57 * a5
+        mu0 + mu1 * v1 + mu2 * p02 + mu3 * p13 * v1 + mu4 * p02 * p24 + mu5 * v5 + mu6 * v6
+        + mu7 * p57 * v5
     )
     D2 = (
-        p02 * p28 + p13 * p39 * a1 + p02 * p24 * p4_10 + p5_11 * a5 + p6_12 * a6
-        + p57 * p7_13 * a5
+        p02 * p28 + p13 * p39 * v1 + p02 * p24 * p4_10 + p5_11 * v5 + p6_12 * v6
+        + p57 * p7_13 * v5
     )
     value = X3 / D2
-    return _provided(value, p01 * p13 * x28 + p02 * (p28 + p24 * c4))
+    return _provided(value, p01 * p13 * x2 + p02 * (p28 + p24 * c4))
 
 
 def _mtsf_default(
     alpha1: _Values, alpha2: _Values, beta1: _Values, beta2: _Values, gamma1: _Values,
     gamma2: _Values, theta1: _Values, theta2: _Values, lambda1: _Values, lambda2: _Values,
-    p1: _Values, p2: _Values, F1: _Law, F2: _Law, L1: _Law, L2: _Law, G1: _Law, G2: _Law,
-    H1: _Law, H2: _Law, K1: _Law, K2: _Law, **_: object
+    p1: _Values, p2: _Values, **_: object
 ) -> _Values:
     """The closed form for the default laws."""
-    p01 = _integral([0], density=[L1], survival=[F1])
-    p02 = _integral([0], density=[F1], survival=[L1])
-    p13 = _integral([0], density=[F2], survival=[L2])
-    p24 = _integral([0], density=[G1], survival=[F2])
-    p35 = _integral([0], density=[G2], survival=[F1])
-    x6 = _integral([0], density=[H1], survival=[F2])
-    p41 = p1 * x6
-    x8 = 1 - p1
-    p46 = x8 * x6
-    x10 = 1 - p2
-    p57 = x10 * _integral([0], density=[H2], survival=[F1])
-    p61 = _integral([0], density=[K1], survival=[F2])
-    x13 = alpha1 + beta1
-    p01_ = beta1 / x13
-    p02_ = alpha1 / x13
-    mu0 = 1 / x13
-    x17 = alpha2 + beta2
-    p13_ = alpha2 / x17
-    mu1 = 1 / x17
-    x20 = alpha2 + gamma1
-    p24_ = gamma1 / x20
-    x22 = alpha1 + gamma2
-    p35_ = gamma2 / x22
-    x24 = alpha2 + theta1
-    p41_ = p1 * theta1 / x24
-    p46_ = theta1 * x8 / x24
-    x27 = alpha1 + theta2
-    p57_ = theta2 * x10 / x27
-    x29 = alpha2 + lambda1
-    p61_ = lambda1 / x29
-    mu2 = 1 / x20
-    mu3 = 1 / x22
-    mu4 = 1 / x24
-    mu5 = 1 / x27
-    mu6 = 1 / x29
-    x36 = alpha1 + lambda2
-    mu7 = 1 / x36
-    p28 = _integral([0], density=[F2], survival=[G1])
-    p39 = _integral([0], density=[F1], survival=[G2])
-    p4_10 = _integral([0], density=[F2], survival=[H1])
-    p5_11 = _integral([0], density=[F1], survival=[H2])
-    p6_12 = _integral([0], density=[F2], survival=[K1])
-    p7_13 = _integral([0], density=[F1], survival=[K2])
-    x44 = p39 + p35 * (p5_11 + p57 * p7_13)
-    c4 = p4_10 + p13 * p41 * x44 + p46 * (p6_12 + p13 * p61 * x44)
-    p28_ = alpha2 / x20
-    p39_ = alpha1 / x22
-    p4_10_ = alpha2 / x24
-    p5_11_ = alpha1 / x27
-    p6_12_ = alpha2 / x29
-    p7_13_ = alpha1 / x36
-    a6 = p02_ * p24_ * p46_
-    a1 = p01_ + p02_ * p24_ * p41_ + p61_ * a6
-    a5 = p13_ * p35_ * a1
+    x1 = alpha1 + beta1
+    p01 = beta1 / x1
+    p02 = alpha1 / x1
+    mu0 = 1 / x1
+    x2 = alpha2 + beta2
+    p13 = alpha2 / x2
+    mu1 = 1 / x2
+    x3 = alpha2 + gamma1
+    p24 = gamma1 / x3
+    x4 = alpha1 + gamma2
+    p35 = gamma2 / x4
+    x5 = alpha2 + theta1
+    p41 = p1 * theta1 / x5
+    p46 = theta1 * (1 - p1) / x5
+    x6 = alpha1 + theta2
+    p57 = theta2 * (1 - p2) / x6
+    x7 = alpha2 + lambda1
+    p61 = lambda1 / x7
+    mu2 = 1 / x3
+    mu3 = 1 / x4
+    mu4 = 1 / x5
+    mu5 = 1 / x6
+    mu6 = 1 / x7
+    x8 = alpha1 + lambda2
+    mu7 = 1 / x8
+    p28 = alpha2 / x3
+    p39 = alpha1 / x4
+    p4_10 = alpha2 / x5
+    p5_11 = alpha1 / x6
+    p6_12 = alpha2 / x7
+    p7_13 = alpha1 / x8
+    x9 = p39 + p35 * (p5_11 + p57 * p7_13)
+    c4 = p4_10 + p13 * p41 * x9 + p46 * (p6_12 + p13 * p61 * x9)
+    v6 = p02 * p24 * p46
+    v1 = p01 + p02 * p24 * p41 + p61 * v6
+    v5 = p13 * p35 * v1
     X3 = (
-        mu0 + mu1 * a1 + mu2 * p02_ + mu3 * p13_ * a1 + mu4 * p02_ * p24_ + mu5 * a5 + mu6 * a6
-        + mu7 * p57_ * a5
+        mu0 + mu1 * v1 + mu2 * p02 + mu3 * p13 * v1 + mu4 * p02 * p24 + mu5 * v5 + mu6 * v6
+        + mu7 * p57 * v5
     )
     D2 = (
-        p02_ * p28_ + p13_ * p39_ * a1 + p02_ * p24_ * p4_10_ + p5_11_ * a5 + p6_12_ * a6
-        + p57_ * p7_13_ * a5
+        p02 * p28 + p13 * p39 * v1 + p02 * p24 * p4_10 + p5_11 * v5 + p6_12 * v6
+        + p57 * p7_13 * v5
     )
     value = X3 / D2
-    return _provided(value, p01 * p13 * x44 + p02 * (p28 + p24 * c4))
+    return _provided(value, p01 * p13 * x9 + p02 * (p28 + p24 * c4))
 
 
 def _mtsf_solved(system_: _Equations, /, **_: object) -> _Values:
@@ -1136,186 +1045,163 @@ def _profit_general(
     p35 = _integral([0], density=[G2], survival=[F1])
     p3_11_via9 = _integral([0], density=[G2], cdf=[F1])
     nu3 = G2.mean()
-    x13 = _integral([0], density=[H1], survival=[F2])
-    p41 = p1 * x13
-    x15 = 1 - p1
-    p46 = x15 * x13
-    x17 = _integral([0], density=[H1], cdf=[F2])
-    p43_via10 = p1 * x17
-    p4_12_via10 = x15 * x17
-    x20 = H1.mean()
-    nu4 = x20
-    x22 = _integral([0], density=[H2], survival=[F1])
-    p50 = p2 * x22
-    x24 = 1 - p2
-    p57 = x24 * x22
-    x26 = _integral([0], density=[H2], cdf=[F1])
-    p52_via11 = p2 * x26
-    p5_13_via11 = x24 * x26
-    x29 = H2.mean()
-    nu5 = x29
+    x1 = _integral([0], density=[H1], survival=[F2])
+    p41 = p1 * x1
+    x2 = 1 - p1
+    p46 = x2 * x1
+    x3 = _integral([0], density=[H1], cdf=[F2])
+    p43_via10 = p1 * x3
+    p4_12_via10 = x2 * x3
+    nu4 = H1.mean()
+    x4 = _integral([0], density=[H2], survival=[F1])
+    p50 = p2 * x4
+    x5 = 1 - p2
+    p57 = x5 * x4
+    x6 = _integral([0], density=[H2], cdf=[F1])
+    p52_via11 = p2 * x6
+    p5_13_via11 = x5 * x6
+    nu5 = H2.mean()
     p61 = _integral([0], density=[K1], survival=[F2])
     p63_via12 = _integral([0], density=[K1], cdf=[F2])
-    x33 = K1.mean()
-    nu6 = x33
+    nu6 = K1.mean()
     p70 = _integral([0], density=[K2], survival=[F1])
     p72_via13 = _integral([0], density=[K2], cdf=[F1])
-    x37 = K2.mean()
-    nu7 = x37
-    p10_12 = x15
-    mu10 = x20
-    p11_13 = x24
-    mu11 = x29
-    mu12 = x33
-    mu13 = x37
+    nu7 = K2.mean()
+    p10_12 = x2
+    mu10 = nu4
+    p11_13 = x5
+    mu11 = nu5
+    mu12 = nu6
+    mu13 = nu7
     mu2 = _integral([0], survival=[F2, G1])
     mu3 = _integral([0], survival=[F1, G2])
     mu4 = _integral([0], survival=[F2, H1])
     mu5 = _integral([0], survival=[F1, H2])
     mu6 = _integral([0], survival=[F2, K1])
     mu7 = _integral([0], survival=[F1, K2])
-    w12 = p24 * p4_12_via10 + p10_12 * p2_10_via8
+    w12 = p4_12_via10 * p24 + p10_12 * p2_10_via8
     c1 = p35 * (p50 + p57 * p70)
     c2 = p2_10_via8 * (p1 + p10_12) + p24 * (p43_via10 + p4_12_via10 + p46 * p63_via12)
     c3 = p24 * (p41 + p46 * p61)
-    x55 = (
+    x7 = (
         p02 + p01 * p13 * (p3_11_via9 * (p2 + p11_13) + p35 * (p52_via11 + p5_13_via11
         + p57 * p72_via13))
     )
-    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x55
+    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x7
     w1 = p01 * w0 + c3
-    x58 = p13 * w1
-    w3 = x58 + c2
+    x8 = p13 * w1
+    w3 = x8 + c2
     w7 = p35 * p57 * w3
     w13 = p35 * p5_13_via11 * w3 + p11_13 * p3_11_via9 * w3
-    x62 = mu0 * w0
-    x63 = mu1 * w1
-    X1 = x62 + x63 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * p35 * w3 + mu6 * p24 * p46 + mu7 * w7
-    x65 = nu3 * w3
-    x66 = nu4 * p24
-    x67 = nu5 * p35 * w3
-    x68 = nu6 * p24 * p46
-    x69 = nu7 * w7
-    x70 = mu10 * p2_10_via8
-    x71 = mu11 * p3_11_via9 * w3
-    x72 = mu12 * w12
-    x73 = mu13 * w13
-    D1 = x62 + x63 + nu2 + x65 + x66 + x67 + x68 + x69 + x70 + x71 + x72 + x73
-    X2 = nu2 + x65 + x66 + x67 + x68 + x69 + x70 + x71 + x72 + x73
+    x9 = mu0 * w0
+    x10 = mu1 * w1
+    X1 = x9 + x10 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * p35 * w3 + mu6 * p24 * p46 + mu7 * w7
+    x11 = nu3 * w3
+    x12 = nu4 * p24
+    x13 = nu5 * p35 * w3
+    x14 = nu6 * p24 * p46
+    x15 = nu7 * w7
+    x16 = mu10 * p2_10_via8
+    x17 = mu11 * p3_11_via9 * w3
+    x18 = mu12 * w12
+    x19 = mu13 * w13
+    D1 = x9 + x10 + nu2 + x11 + x12 + x13 + x14 + x15 + x16 + x17 + x18 + x19
+    X2 = nu2 + x11 + x12 + x13 + x14 + x15 + x16 + x17 + x18 + x19
     availability = X1 / D1
     busy = X2 / D1
-    visits = (p02 * w0 + x58) / D1
+    visits = (p02 * w0 + x8) / D1
     value = revenue * availability - busy_cost * busy - visit_cost * visits
-    return _provided(value, x55)
+    return _provided(value, x7)
 
 
 def _profit_default(
     alpha1: _Values, alpha2: _Values, beta1: _Values, beta2: _Values, gamma1: _Values,
     gamma2: _Values, theta1: _Values, theta2: _Values, lambda1: _Values, lambda2: _Values,
     p1: _Values, p2: _Values, revenue: _Values, busy_cost: _Values, visit_cost: _Values,
-    F1: _Law, F2: _Law, L1: _Law, L2: _Law, G2: _Law, H2: _Law, K2: _Law, **_: object
+    **_: object
 ) -> _Values:
     """The closed form for the default laws."""
-    p01 = _integral([0], density=[L1], survival=[F1])
-    p02 = _integral([0], density=[F1], survival=[L1])
-    p13 = _integral([0], density=[F2], survival=[L2])
-    p35 = _integral([0], density=[G2], survival=[F1])
-    p3_11_via9 = _integral([0], density=[G2], cdf=[F1])
-    x6 = 1 - p2
-    p57 = x6 * _integral([0], density=[H2], survival=[F1])
-    x8 = _integral([0], density=[H2], cdf=[F1])
-    p52_via11 = p2 * x8
-    p5_13_via11 = x6 * x8
-    p72_via13 = _integral([0], density=[K2], cdf=[F1])
-    x12 = 1 - p1
-    p10_12 = x12
-    p11_13 = x6
-    x15 = alpha1 + beta1
-    p01_ = beta1 / x15
-    p02_ = alpha1 / x15
-    mu0 = 1 / x15
-    x19 = alpha2 + beta2
-    p10 = beta2 / x19
-    p13_ = alpha2 / x19
-    mu1 = 1 / x19
-    x23 = alpha2 + gamma1
-    p24 = gamma1 / x23
-    p2_10_via8 = alpha2 / x23
+    p10_12 = 1 - p1
+    p11_13 = 1 - p2
+    x1 = alpha1 + beta1
+    p01 = beta1 / x1
+    p02 = alpha1 / x1
+    mu0 = 1 / x1
+    x2 = alpha2 + beta2
+    p10 = beta2 / x2
+    p13 = alpha2 / x2
+    mu1 = 1 / x2
+    x3 = alpha2 + gamma1
+    p24 = gamma1 / x3
+    p2_10_via8 = alpha2 / x3
     nu2 = 1 / gamma1
-    x27 = alpha1 + gamma2
-    p35_ = gamma2 / x27
-    p3_11_via9_ = alpha1 / x27
+    x4 = alpha1 + gamma2
+    p35 = gamma2 / x4
+    p3_11_via9 = alpha1 / x4
     nu3 = 1 / gamma2
-    x31 = alpha2 + theta1
-    p41 = p1 * theta1 / x31
-    p46 = theta1 * x12 / x31
-    p43_via10 = p1 * alpha2 / x31
-    p4_12_via10 = alpha2 * x12 / x31
-    x36 = 1 / theta1
-    nu4 = x36
-    x38 = alpha1 + theta2
-    p50 = p2 * theta2 / x38
-    p57_ = theta2 * x6 / x38
-    p52_via11_ = p2 * alpha1 / x38
-    p5_13_via11_ = alpha1 * x6 / x38
-    x43 = 1 / theta2
-    nu5 = x43
-    x45 = alpha2 + lambda1
-    p61 = lambda1 / x45
-    p63_via12 = alpha2 / x45
-    x48 = 1 / lambda1
-    nu6 = x48
-    x50 = alpha1 + lambda2
-    p70 = lambda2 / x50
-    p72_via13_ = alpha1 / x50
-    x53 = 1 / lambda2
-    nu7 = x53
-    mu10 = x36
-    mu11 = x43
-    mu12 = x48
-    mu13 = x53
-    mu2 = 1 / x23
-    mu3 = 1 / x27
-    mu4 = 1 / x31
-    mu5 = 1 / x38
-    mu6 = 1 / x45
-    mu7 = 1 / x50
-    w12 = p24 * p4_12_via10 + p10_12 * p2_10_via8
-    c1 = p35_ * (p50 + p57_ * p70)
+    x5 = alpha2 + theta1
+    p41 = p1 * theta1 / x5
+    p46 = theta1 * p10_12 / x5
+    p43_via10 = p1 * alpha2 / x5
+    p4_12_via10 = alpha2 * p10_12 / x5
+    nu4 = 1 / theta1
+    x6 = alpha1 + theta2
+    p50 = p2 * theta2 / x6
+    p57 = theta2 * p11_13 / x6
+    p52_via11 = p2 * alpha1 / x6
+    p5_13_via11 = alpha1 * p11_13 / x6
+    nu5 = 1 / theta2
+    x7 = alpha2 + lambda1
+    p61 = lambda1 / x7
+    p63_via12 = alpha2 / x7
+    nu6 = 1 / lambda1
+    x8 = alpha1 + lambda2
+    p70 = lambda2 / x8
+    p72_via13 = alpha1 / x8
+    nu7 = 1 / lambda2
+    mu10 = nu4
+    mu11 = nu5
+    mu12 = nu6
+    mu13 = nu7
+    mu2 = 1 / x3
+    mu3 = 1 / x4
+    mu4 = 1 / x5
+    mu5 = 1 / x6
+    mu6 = 1 / x7
+    mu7 = 1 / x8
+    w12 = p4_12_via10 * p24 + p10_12 * p2_10_via8
+    c1 = p35 * (p50 + p57 * p70)
     c2 = p2_10_via8 * (p1 + p10_12) + p24 * (p43_via10 + p4_12_via10 + p46 * p63_via12)
     c3 = p24 * (p41 + p46 * p61)
-    x69 = p2 + p11_13
-    w0 = (
-        (c2 * c1 + c3 * (p10 + p13_ * c1)) / (p02_ + p01_ * p13_ * (p3_11_via9_ * x69
-        + p35_ * (p52_via11_ + p5_13_via11_ + p57_ * p72_via13_)))
-    )
-    w1 = p01_ * w0 + c3
-    x72 = p13_ * w1
-    w3 = x72 + c2
-    w7 = p35_ * p57_ * w3
-    w13 = p35_ * p5_13_via11_ * w3 + p11_13 * p3_11_via9_ * w3
-    x76 = mu0 * w0
-    x77 = mu1 * w1
-    X1 = x76 + x77 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * p35_ * w3 + mu6 * p24 * p46 + mu7 * w7
-    x79 = nu3 * w3
-    x80 = nu4 * p24
-    x81 = nu5 * p35_ * w3
-    x82 = nu6 * p24 * p46
-    x83 = nu7 * w7
-    x84 = mu10 * p2_10_via8
-    x85 = mu11 * p3_11_via9_ * w3
-    x86 = mu12 * w12
-    x87 = mu13 * w13
-    D1 = x76 + x77 + nu2 + x79 + x80 + x81 + x82 + x83 + x84 + x85 + x86 + x87
-    X2 = nu2 + x79 + x80 + x81 + x82 + x83 + x84 + x85 + x86 + x87
-    availability = X1 / D1
-    busy = X2 / D1
-    visits = (p02_ * w0 + x72) / D1
-    value = revenue * availability - busy_cost * busy - visit_cost * visits
-    return _provided(
-        value, p02 + p01 * p13 * (p3_11_via9 * x69 + p35 * (p52_via11 + p5_13_via11
+    x9 = (
+        p02 + p01 * p13 * (p3_11_via9 * (p2 + p11_13) + p35 * (p52_via11 + p5_13_via11
         + p57 * p72_via13))
     )
+    w0 = (c2 * c1 + c3 * (p10 + p13 * c1)) / x9
+    w1 = p01 * w0 + c3
+    x10 = p13 * w1
+    w3 = x10 + c2
+    w7 = p35 * p57 * w3
+    w13 = p35 * p5_13_via11 * w3 + p11_13 * p3_11_via9 * w3
+    x11 = mu0 * w0
+    x12 = mu1 * w1
+    X1 = x11 + x12 + mu2 + mu3 * w3 + mu4 * p24 + mu5 * p35 * w3 + mu6 * p24 * p46 + mu7 * w7
+    x13 = nu3 * w3
+    x14 = nu4 * p24
+    x15 = nu5 * p35 * w3
+    x16 = nu6 * p24 * p46
+    x17 = nu7 * w7
+    x18 = mu10 * p2_10_via8
+    x19 = mu11 * p3_11_via9 * w3
+    x20 = mu12 * w12
+    x21 = mu13 * w13
+    D1 = x11 + x12 + nu2 + x13 + x14 + x15 + x16 + x17 + x18 + x19 + x20 + x21
+    X2 = nu2 + x13 + x14 + x15 + x16 + x17 + x18 + x19 + x20 + x21
+    availability = X1 / D1
+    busy = X2 / D1
+    visits = (p02 * w0 + x10) / D1
+    value = revenue * availability - busy_cost * busy - visit_cost * visits
+    return _provided(value, x9)
 
 
 def _profit_solved(
@@ -2059,7 +1945,7 @@ class _Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise _DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
@@ -2338,6 +2224,20 @@ def _integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
+    # An exponential factor only moves the rates, and does so for a whole array at once.
+    for kind, group in enumerate((density, survival, cdf)):
+        for law in group:
+            if isinstance(law, _Exponential) and (kind < 2 or len(rates) == 1):
+                rest = [list(density), list(survival), list(cdf)]
+                rest[kind].remove(law)
+                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
+                return (1 if kind == 1 else law.args[0]) * _integral(moved, *rest)
+    if not (density or survival or cdf):
+        return math.prod(np.divide(1, z) for z in rates)
+    if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
+        known = (*density, *survival)[0].closed_form(bool(survival), 0, rates[0])
+        if known is not None:
+            return known
     groups = (rates, density, survival, cdf)
     shape = np.broadcast_shapes(*(_shape_of(item) for group in groups for item in group))
     takers = [[_spread_over(item, shape) for item in group] for group in groups]
@@ -2696,7 +2596,11 @@ class _Inverter:
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
 
 
 def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:

@@ -118,43 +118,43 @@ def _availability_general(
     I6 = _integral([alpha1], survival=[G2])
     I7 = _integral([alpha1], survival=[H2])
     I8 = _integral([alpha1], survival=[K2])
-    x9 = 1 - p2
-    c1 = alpha1 * I7 * x9
-    x11 = _laplace(H2, alpha1)
-    c2 = x9 * x11
-    x13 = 1 - p1
-    c3 = alpha2 * I4 * x13
-    x15 = _laplace(H1, alpha2)
-    c4 = x13 * x15
-    x17 = _laplace(G2, alpha1)
-    c5 = (p2 * x11 + c2 * _laplace(K2, alpha1)) * x17
-    x19 = _laplace(G1, alpha2)
-    c6 = alpha2 * I3 + (p1 * alpha2 * I4 + c3 + alpha2 * I5 * c4) * x19
-    c7 = alpha2 * I2 * (alpha1 * I6 + (p2 * alpha1 * I7 + c1 + alpha1 * I8 * c2) * x17)
-    c8 = (p1 * x15 + c4 * _laplace(K1, alpha2)) * x19
-    x23 = _laplace(L1, alpha1)
-    x24 = alpha1 * I1 + c7 * x23
-    w0 = (c6 * c5 + c8 * (_laplace(L2, alpha2) + alpha2 * I2 * c5)) / x24
-    w1 = x23 * w0 + c8
+    x1 = 1 - p2
+    c1 = alpha1 * I7 * x1
+    x2 = _laplace(H2, alpha1)
+    c2 = x1 * x2
+    x3 = 1 - p1
+    c3 = alpha2 * I4 * x3
+    x4 = _laplace(H1, alpha2)
+    c4 = x3 * x4
+    x5 = _laplace(G2, alpha1)
+    c5 = (p2 * x2 + c2 * _laplace(K2, alpha1)) * x5
+    x6 = _laplace(G1, alpha2)
+    c6 = alpha2 * I3 + (p1 * alpha2 * I4 + c3 + alpha2 * I5 * c4) * x6
+    c7 = alpha2 * I2 * (alpha1 * I6 + (p2 * alpha1 * I7 + c1 + alpha1 * I8 * c2) * x5)
+    c8 = (p1 * x4 + c4 * _laplace(K1, alpha2)) * x6
+    x7 = _laplace(L1, alpha1)
+    x8 = alpha1 * I1 + c7 * x7
+    w0 = (c6 * c5 + c8 * (_laplace(L2, alpha2) + alpha2 * I2 * c5)) / x8
+    w1 = x7 * w0 + c8
     w3 = alpha2 * I2 * w1 + c6
-    w6 = c4 * x19
-    w12 = c3 * x19 + alpha2 * I3 * x13
-    w5 = x17 * w3
+    w6 = c4 * x6
+    w12 = c3 * x6 + alpha2 * I3 * x3
+    w5 = x5 * w3
     w11 = alpha1 * I6 * w3
-    w13 = c1 * w5 + x9 * w11
-    x33 = I1 * w0
-    x34 = I2 * w1
-    N1 = x33 + x34 + I3 + I4 * x19 + I5 * w6 + I6 * w3 + I7 * w5 + I8 * c2 * w5
-    x36 = H1.mean()
-    x37 = K1.mean()
-    x38 = H2.mean()
-    x39 = K2.mean()
+    w13 = c1 * w5 + x1 * w11
+    x9 = I1 * w0
+    x10 = I2 * w1
+    N1 = x9 + x10 + I3 + I4 * x6 + I5 * w6 + I6 * w3 + I7 * w5 + I8 * c2 * w5
+    x11 = H1.mean()
+    x12 = K1.mean()
+    x13 = H2.mean()
+    x14 = K2.mean()
     D1 = (
-        x33 + x34 + G1.mean() + x36 * x19 + alpha2 * I3 * x36 + x37 * w6 + G2.mean() * w3
-        + x37 * w12 + x38 * w5 + x38 * w11 + c2 * x39 * w5 + x39 * w13
+        x9 + x10 + G1.mean() + x11 * x6 + alpha2 * I3 * x11 + x12 * w6 + G2.mean() * w3
+        + x12 * w12 + x13 * w5 + x13 * w11 + c2 * x14 * w5 + x14 * w13
     )
     value = N1 / D1
-    return _provided(value, x24)
+    return _provided(value, x8)
 
 
 def _availability_default(
@@ -168,40 +168,39 @@ def _availability_default(
     x3 = theta1 * x2
     x4 = x1 + x3 + alpha2
     w4 = gamma1 / x4
-    x6 = x1 + x3
-    w10 = (alpha2 * w4 + alpha2) / x6
-    x8 = lambda1 + alpha2
-    w6 = theta1 * x2 * w4 / x8
+    x5 = x1 + x3
+    w10 = (alpha2 * w4 + alpha2) / x5
+    x6 = lambda1 + alpha2
+    w6 = theta1 * x2 * w4 / x6
     w12 = (theta1 * x2 * w10 + alpha2 * w6) / lambda1
-    x11 = beta1 + alpha1
-    c1 = lambda2 * alpha1 / x11 + alpha1
-    x13 = p2 * theta2
-    x14 = 1 - p2
-    x15 = theta2 * x14
-    x16 = x13 + x15
-    c2 = x16
-    x18 = lambda2 + alpha1
-    c3 = p2 * theta2 * beta1 / x11 + theta2 * lambda2 * beta1 * x14 / (x18 * x11)
-    c4 = p2 * theta2 * alpha1 / x11 + theta2 * x14 * c1 / x18 + alpha1 * c2 / x16
-    c5 = gamma2 * c2 / x16
-    x22 = x13 + x15 + alpha1
-    c6 = gamma2 * c3 / x22
-    c7 = gamma2 * c4 / x22 + alpha1 * c5 / gamma2
-    x25 = gamma2 + alpha1
-    c8 = beta2 * alpha1 / x11 + alpha2 * c7 / x25
-    c9 = p1 * theta1 * c6 / x25
-    w1 = (p1 * theta1 * w4 + lambda1 * w6 + c9 * w10 + lambda1 * c6 * w12 / x25) / c8
-    w3 = (alpha2 * w1 + p1 * theta1 * w10 + lambda1 * w12) / x25
+    x7 = beta1 + alpha1
+    c1 = lambda2 * alpha1 / x7 + alpha1
+    x8 = p2 * theta2
+    x9 = 1 - p2
+    x10 = theta2 * x9
+    c2 = x8 + x10
+    x11 = lambda2 + alpha1
+    c3 = p2 * theta2 * beta1 / x7 + theta2 * lambda2 * beta1 * x9 / (x11 * x7)
+    c4 = p2 * theta2 * alpha1 / x7 + theta2 * x9 * c1 / x11 + alpha1 * c2 / c2
+    c5 = gamma2 * c2 / c2
+    x12 = x8 + x10 + alpha1
+    c6 = gamma2 * c3 / x12
+    c7 = gamma2 * c4 / x12 + alpha1 * c5 / gamma2
+    x13 = gamma2 + alpha1
+    c8 = beta2 * alpha1 / x7 + alpha2 * c7 / x13
+    c9 = p1 * theta1 * c6 / x13
+    w1 = (p1 * theta1 * w4 + lambda1 * w6 + c9 * w10 + lambda1 * c6 * w12 / x13) / c8
+    w3 = (alpha2 * w1 + p1 * theta1 * w10 + lambda1 * w12) / x13
     w9 = alpha1 * w3 / gamma2
-    w5 = gamma2 * w3 / x22
-    w11 = (alpha1 * w5 + gamma2 * w9) / x16
-    w7 = theta2 * x14 * w5 / x18
-    w13 = (theta2 * x14 * w11 + alpha1 * w7) / lambda2
-    w0 = (beta2 * w1 + p2 * theta2 * w5 + lambda2 * w7) / x11
+    w5 = gamma2 * w3 / x12
+    w11 = (alpha1 * w5 + gamma2 * w9) / c2
+    w7 = theta2 * x9 * w5 / x11
+    w13 = (theta2 * x9 * w11 + alpha1 * w7) / lambda2
+    w0 = (beta2 * w1 + p2 * theta2 * w5 + lambda2 * w7) / x7
     D1 = w0 + w1 + 1 + w4 + alpha2 / gamma1 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
     value = (w0 + w1 + 1 + w4 + w6 + w3 + w5 + w7) / D1
     return _provided(
-        value, x11, lambda2, x18, x16, x22, gamma2, x25, c8, lambda1, x8, x6, x4, gamma1
+        value, x7, lambda2, x11, c2, x12, gamma2, x13, c8, lambda1, x6, x5, x4, gamma1
     )
 
 
@@ -297,48 +296,48 @@ def _busy_general(
     I6 = _integral([alpha1], survival=[G2])
     I7 = _integral([alpha1], survival=[H2])
     I8 = _integral([alpha1], survival=[K2])
-    x9 = 1 - p2
-    c1 = alpha1 * I7 * x9
-    x11 = _laplace(H2, alpha1)
-    c2 = x9 * x11
-    x13 = 1 - p1
-    c3 = alpha2 * I4 * x13
-    x15 = _laplace(H1, alpha2)
-    c4 = x13 * x15
-    x17 = _laplace(G2, alpha1)
-    c5 = (p2 * x11 + c2 * _laplace(K2, alpha1)) * x17
-    x19 = _laplace(G1, alpha2)
-    c6 = alpha2 * I3 + (p1 * alpha2 * I4 + c3 + alpha2 * I5 * c4) * x19
-    c7 = alpha2 * I2 * (alpha1 * I6 + (p2 * alpha1 * I7 + c1 + alpha1 * I8 * c2) * x17)
-    c8 = (p1 * x15 + c4 * _laplace(K1, alpha2)) * x19
-    x23 = _laplace(L1, alpha1)
-    x24 = alpha1 * I1 + c7 * x23
-    w0 = (c6 * c5 + c8 * (_laplace(L2, alpha2) + alpha2 * I2 * c5)) / x24
-    w1 = x23 * w0 + c8
+    x1 = 1 - p2
+    c1 = alpha1 * I7 * x1
+    x2 = _laplace(H2, alpha1)
+    c2 = x1 * x2
+    x3 = 1 - p1
+    c3 = alpha2 * I4 * x3
+    x4 = _laplace(H1, alpha2)
+    c4 = x3 * x4
+    x5 = _laplace(G2, alpha1)
+    c5 = (p2 * x2 + c2 * _laplace(K2, alpha1)) * x5
+    x6 = _laplace(G1, alpha2)
+    c6 = alpha2 * I3 + (p1 * alpha2 * I4 + c3 + alpha2 * I5 * c4) * x6
+    c7 = alpha2 * I2 * (alpha1 * I6 + (p2 * alpha1 * I7 + c1 + alpha1 * I8 * c2) * x5)
+    c8 = (p1 * x4 + c4 * _laplace(K1, alpha2)) * x6
+    x7 = _laplace(L1, alpha1)
+    x8 = alpha1 * I1 + c7 * x7
+    w0 = (c6 * c5 + c8 * (_laplace(L2, alpha2) + alpha2 * I2 * c5)) / x8
+    w1 = x7 * w0 + c8
     w3 = alpha2 * I2 * w1 + c6
-    w6 = c4 * x19
-    w12 = c3 * x19 + alpha2 * I3 * x13
-    w5 = x17 * w3
+    w6 = c4 * x6
+    w12 = c3 * x6 + alpha2 * I3 * x3
+    w5 = x5 * w3
     w11 = alpha1 * I6 * w3
-    w13 = c1 * w5 + x9 * w11
-    x33 = G1.mean()
-    x34 = H1.mean()
-    x35 = x34 * x19
-    x36 = alpha2 * I3 * x34
-    x37 = K1.mean()
-    x38 = x37 * w6
-    x39 = G2.mean() * w3
-    x40 = x37 * w12
-    x41 = H2.mean()
-    x42 = x41 * w5
-    x43 = x41 * w11
-    x44 = K2.mean()
-    x45 = c2 * x44 * w5
-    x46 = x44 * w13
-    D1 = I1 * w0 + I2 * w1 + x33 + x35 + x36 + x38 + x39 + x40 + x42 + x43 + x45 + x46
-    N2 = x33 + x35 + x36 + x38 + x39 + x40 + x42 + x43 + x45 + x46
+    w13 = c1 * w5 + x1 * w11
+    x9 = G1.mean()
+    x10 = H1.mean()
+    x11 = x10 * x6
+    x12 = alpha2 * I3 * x10
+    x13 = K1.mean()
+    x14 = x13 * w6
+    x15 = G2.mean() * w3
+    x16 = x13 * w12
+    x17 = H2.mean()
+    x18 = x17 * w5
+    x19 = x17 * w11
+    x20 = K2.mean()
+    x21 = c2 * x20 * w5
+    x22 = x20 * w13
+    D1 = I1 * w0 + I2 * w1 + x9 + x11 + x12 + x14 + x15 + x16 + x18 + x19 + x21 + x22
+    N2 = x9 + x11 + x12 + x14 + x15 + x16 + x18 + x19 + x21 + x22
     value = N2 / D1
-    return _provided(value, x24)
+    return _provided(value, x8)
 
 
 def _busy_default(
@@ -352,42 +351,41 @@ def _busy_default(
     x3 = theta1 * x2
     x4 = x1 + x3 + alpha2
     w4 = gamma1 / x4
-    x6 = x1 + x3
-    w10 = (alpha2 * w4 + alpha2) / x6
-    x8 = lambda1 + alpha2
-    w6 = theta1 * x2 * w4 / x8
+    x5 = x1 + x3
+    w10 = (alpha2 * w4 + alpha2) / x5
+    x6 = lambda1 + alpha2
+    w6 = theta1 * x2 * w4 / x6
     w12 = (theta1 * x2 * w10 + alpha2 * w6) / lambda1
-    x11 = beta1 + alpha1
-    c1 = lambda2 * alpha1 / x11 + alpha1
-    x13 = p2 * theta2
-    x14 = 1 - p2
-    x15 = theta2 * x14
-    x16 = x13 + x15
-    c2 = x16
-    x18 = lambda2 + alpha1
-    c3 = p2 * theta2 * beta1 / x11 + theta2 * lambda2 * beta1 * x14 / (x18 * x11)
-    c4 = p2 * theta2 * alpha1 / x11 + theta2 * x14 * c1 / x18 + alpha1 * c2 / x16
-    c5 = gamma2 * c2 / x16
-    x22 = x13 + x15 + alpha1
-    c6 = gamma2 * c3 / x22
-    c7 = gamma2 * c4 / x22 + alpha1 * c5 / gamma2
-    x25 = gamma2 + alpha1
-    c8 = beta2 * alpha1 / x11 + alpha2 * c7 / x25
-    c9 = p1 * theta1 * c6 / x25
-    w1 = (p1 * theta1 * w4 + lambda1 * w6 + c9 * w10 + lambda1 * c6 * w12 / x25) / c8
-    w3 = (alpha2 * w1 + p1 * theta1 * w10 + lambda1 * w12) / x25
+    x7 = beta1 + alpha1
+    c1 = lambda2 * alpha1 / x7 + alpha1
+    x8 = p2 * theta2
+    x9 = 1 - p2
+    x10 = theta2 * x9
+    c2 = x8 + x10
+    x11 = lambda2 + alpha1
+    c3 = p2 * theta2 * beta1 / x7 + theta2 * lambda2 * beta1 * x9 / (x11 * x7)
+    c4 = p2 * theta2 * alpha1 / x7 + theta2 * x9 * c1 / x11 + alpha1 * c2 / c2
+    c5 = gamma2 * c2 / c2
+    x12 = x8 + x10 + alpha1
+    c6 = gamma2 * c3 / x12
+    c7 = gamma2 * c4 / x12 + alpha1 * c5 / gamma2
+    x13 = gamma2 + alpha1
+    c8 = beta2 * alpha1 / x7 + alpha2 * c7 / x13
+    c9 = p1 * theta1 * c6 / x13
+    w1 = (p1 * theta1 * w4 + lambda1 * w6 + c9 * w10 + lambda1 * c6 * w12 / x13) / c8
+    w3 = (alpha2 * w1 + p1 * theta1 * w10 + lambda1 * w12) / x13
     w9 = alpha1 * w3 / gamma2
-    w5 = gamma2 * w3 / x22
-    w11 = (alpha1 * w5 + gamma2 * w9) / x16
-    w7 = theta2 * x14 * w5 / x18
-    w13 = (theta2 * x14 * w11 + alpha1 * w7) / lambda2
-    w0 = (beta2 * w1 + p2 * theta2 * w5 + lambda2 * w7) / x11
-    x36 = alpha2 / gamma1
-    D1 = w0 + w1 + 1 + w4 + x36 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
-    N1 = 1 + w4 + x36 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
+    w5 = gamma2 * w3 / x12
+    w11 = (alpha1 * w5 + gamma2 * w9) / c2
+    w7 = theta2 * x9 * w5 / x11
+    w13 = (theta2 * x9 * w11 + alpha1 * w7) / lambda2
+    w0 = (beta2 * w1 + p2 * theta2 * w5 + lambda2 * w7) / x7
+    x14 = alpha2 / gamma1
+    D1 = w0 + w1 + 1 + w4 + x14 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
+    N1 = 1 + w4 + x14 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
     value = N1 / D1
     return _provided(
-        value, x11, lambda2, x18, x16, x22, gamma2, x25, c8, lambda1, x8, x6, x4, gamma1
+        value, x7, lambda2, x11, c2, x12, gamma2, x13, c8, lambda1, x6, x5, x4, gamma1
     )
 
 
@@ -489,41 +487,41 @@ def _visits_general(
     I6 = _integral([alpha1], survival=[G2])
     I7 = _integral([alpha1], survival=[H2])
     I8 = _integral([alpha1], survival=[K2])
-    x9 = 1 - p2
-    c1 = alpha1 * I7 * x9
-    x11 = _laplace(H2, alpha1)
-    c2 = x9 * x11
-    x13 = 1 - p1
-    c3 = alpha2 * I4 * x13
-    x15 = _laplace(H1, alpha2)
-    c4 = x13 * x15
-    x17 = _laplace(G2, alpha1)
-    c5 = (p2 * x11 + c2 * _laplace(K2, alpha1)) * x17
-    x19 = _laplace(G1, alpha2)
-    c6 = alpha2 * I3 + (p1 * alpha2 * I4 + c3 + alpha2 * I5 * c4) * x19
-    c7 = alpha2 * I2 * (alpha1 * I6 + (p2 * alpha1 * I7 + c1 + alpha1 * I8 * c2) * x17)
-    c8 = (p1 * x15 + c4 * _laplace(K1, alpha2)) * x19
-    x23 = _laplace(L1, alpha1)
-    x24 = alpha1 * I1 + c7 * x23
-    w0 = (c6 * c5 + c8 * (_laplace(L2, alpha2) + alpha2 * I2 * c5)) / x24
-    w1 = x23 * w0 + c8
-    x27 = alpha2 * I2 * w1
-    w3 = x27 + c6
-    w6 = c4 * x19
-    w12 = c3 * x19 + alpha2 * I3 * x13
-    w5 = x17 * w3
+    x1 = 1 - p2
+    c1 = alpha1 * I7 * x1
+    x2 = _laplace(H2, alpha1)
+    c2 = x1 * x2
+    x3 = 1 - p1
+    c3 = alpha2 * I4 * x3
+    x4 = _laplace(H1, alpha2)
+    c4 = x3 * x4
+    x5 = _laplace(G2, alpha1)
+    c5 = (p2 * x2 + c2 * _laplace(K2, alpha1)) * x5
+    x6 = _laplace(G1, alpha2)
+    c6 = alpha2 * I3 + (p1 * alpha2 * I4 + c3 + alpha2 * I5 * c4) * x6
+    c7 = alpha2 * I2 * (alpha1 * I6 + (p2 * alpha1 * I7 + c1 + alpha1 * I8 * c2) * x5)
+    c8 = (p1 * x4 + c4 * _laplace(K1, alpha2)) * x6
+    x7 = _laplace(L1, alpha1)
+    x8 = alpha1 * I1 + c7 * x7
+    w0 = (c6 * c5 + c8 * (_laplace(L2, alpha2) + alpha2 * I2 * c5)) / x8
+    w1 = x7 * w0 + c8
+    x9 = alpha2 * I2 * w1
+    w3 = x9 + c6
+    w6 = c4 * x6
+    w12 = c3 * x6 + alpha2 * I3 * x3
+    w5 = x5 * w3
     w11 = alpha1 * I6 * w3
-    w13 = c1 * w5 + x9 * w11
-    x34 = H1.mean()
-    x35 = K1.mean()
-    x36 = H2.mean()
-    x37 = K2.mean()
+    w13 = c1 * w5 + x1 * w11
+    x10 = H1.mean()
+    x11 = K1.mean()
+    x12 = H2.mean()
+    x13 = K2.mean()
     D1 = (
-        I1 * w0 + I2 * w1 + G1.mean() + x34 * x19 + alpha2 * I3 * x34 + x35 * w6
-        + G2.mean() * w3 + x35 * w12 + x36 * w5 + x36 * w11 + c2 * x37 * w5 + x37 * w13
+        I1 * w0 + I2 * w1 + G1.mean() + x10 * x6 + alpha2 * I3 * x10 + x11 * w6 + G2.mean() * w3
+        + x11 * w12 + x12 * w5 + x12 * w11 + c2 * x13 * w5 + x13 * w13
     )
-    value = (alpha1 * I1 * w0 + x27) / D1
-    return _provided(value, x24)
+    value = (alpha1 * I1 * w0 + x9) / D1
+    return _provided(value, x8)
 
 
 def _visits_default(
@@ -537,41 +535,40 @@ def _visits_default(
     x3 = theta1 * x2
     x4 = x1 + x3 + alpha2
     w4 = gamma1 / x4
-    x6 = x1 + x3
-    w10 = (alpha2 * w4 + alpha2) / x6
-    x8 = lambda1 + alpha2
-    w6 = theta1 * x2 * w4 / x8
+    x5 = x1 + x3
+    w10 = (alpha2 * w4 + alpha2) / x5
+    x6 = lambda1 + alpha2
+    w6 = theta1 * x2 * w4 / x6
     w12 = (theta1 * x2 * w10 + alpha2 * w6) / lambda1
-    x11 = beta1 + alpha1
-    c1 = lambda2 * alpha1 / x11 + alpha1
-    x13 = p2 * theta2
-    x14 = 1 - p2
-    x15 = theta2 * x14
-    x16 = x13 + x15
-    c2 = x16
-    x18 = lambda2 + alpha1
-    c3 = p2 * theta2 * beta1 / x11 + theta2 * lambda2 * beta1 * x14 / (x18 * x11)
-    c4 = p2 * theta2 * alpha1 / x11 + theta2 * x14 * c1 / x18 + alpha1 * c2 / x16
-    c5 = gamma2 * c2 / x16
-    x22 = x13 + x15 + alpha1
-    c6 = gamma2 * c3 / x22
-    c7 = gamma2 * c4 / x22 + alpha1 * c5 / gamma2
-    x25 = gamma2 + alpha1
-    c8 = beta2 * alpha1 / x11 + alpha2 * c7 / x25
-    c9 = p1 * theta1 * c6 / x25
-    w1 = (p1 * theta1 * w4 + lambda1 * w6 + c9 * w10 + lambda1 * c6 * w12 / x25) / c8
-    x29 = alpha2 * w1
-    w3 = (x29 + p1 * theta1 * w10 + lambda1 * w12) / x25
+    x7 = beta1 + alpha1
+    c1 = lambda2 * alpha1 / x7 + alpha1
+    x8 = p2 * theta2
+    x9 = 1 - p2
+    x10 = theta2 * x9
+    c2 = x8 + x10
+    x11 = lambda2 + alpha1
+    c3 = p2 * theta2 * beta1 / x7 + theta2 * lambda2 * beta1 * x9 / (x11 * x7)
+    c4 = p2 * theta2 * alpha1 / x7 + theta2 * x9 * c1 / x11 + alpha1 * c2 / c2
+    c5 = gamma2 * c2 / c2
+    x12 = x8 + x10 + alpha1
+    c6 = gamma2 * c3 / x12
+    c7 = gamma2 * c4 / x12 + alpha1 * c5 / gamma2
+    x13 = gamma2 + alpha1
+    c8 = beta2 * alpha1 / x7 + alpha2 * c7 / x13
+    c9 = p1 * theta1 * c6 / x13
+    w1 = (p1 * theta1 * w4 + lambda1 * w6 + c9 * w10 + lambda1 * c6 * w12 / x13) / c8
+    x14 = alpha2 * w1
+    w3 = (x14 + p1 * theta1 * w10 + lambda1 * w12) / x13
     w9 = alpha1 * w3 / gamma2
-    w5 = gamma2 * w3 / x22
-    w11 = (alpha1 * w5 + gamma2 * w9) / x16
-    w7 = theta2 * x14 * w5 / x18
-    w13 = (theta2 * x14 * w11 + alpha1 * w7) / lambda2
-    w0 = (beta2 * w1 + p2 * theta2 * w5 + lambda2 * w7) / x11
+    w5 = gamma2 * w3 / x12
+    w11 = (alpha1 * w5 + gamma2 * w9) / c2
+    w7 = theta2 * x9 * w5 / x11
+    w13 = (theta2 * x9 * w11 + alpha1 * w7) / lambda2
+    w0 = (beta2 * w1 + p2 * theta2 * w5 + lambda2 * w7) / x7
     D1 = w0 + w1 + 1 + w4 + alpha2 / gamma1 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
-    value = (alpha1 * w0 + x29) / D1
+    value = (alpha1 * w0 + x14) / D1
     return _provided(
-        value, x11, lambda2, x18, x16, x22, gamma2, x25, c8, lambda1, x8, x6, x4, gamma1
+        value, x7, lambda2, x11, c2, x12, gamma2, x13, c8, lambda1, x6, x5, x4, gamma1
     )
 
 
@@ -750,29 +747,29 @@ def _mtsf_general(
     I6 = _integral([alpha1], survival=[G2])
     I7 = _integral([alpha1], survival=[H2])
     I8 = _integral([alpha1], survival=[K2])
-    x9 = _laplace(G1, alpha2)
-    g4 = alpha1 * I1 * x9
-    x11 = 1 - p1
-    x12 = _laplace(H1, alpha2)
-    g6 = x11 * x12 * g4
-    x14 = _laplace(L1, alpha1)
-    x15 = _laplace(K1, alpha2)
-    g1 = x14 + p1 * x12 * g4 + x15 * g6
-    g3 = alpha2 * I2 * g1
-    x18 = _laplace(G2, alpha1)
-    g5 = x18 * g3
-    x20 = 1 - p2
-    x21 = _laplace(H2, alpha1)
-    g7 = x20 * x21 * g5
-    c9 = alpha2 * I2 * (alpha1 * I6 + (alpha1 * I7 + alpha1 * I8 * x20 * x21) * x18)
-    c10 = alpha2 * I4 + p1 * c9 * x12 + x11 * (alpha2 * I5 + c9 * x15) * x12
-    N3 = I1 + I2 * g1 + alpha1 * I3 * I1 + I4 * g4 + I5 * g6 + I6 * g3 + I7 * g5 + I8 * g7
+    x1 = _laplace(G1, alpha2)
+    v4 = alpha1 * I1 * x1
+    x2 = 1 - p1
+    x3 = _laplace(H1, alpha2)
+    v6 = x2 * x3 * v4
+    x4 = _laplace(L1, alpha1)
+    x5 = _laplace(K1, alpha2)
+    v1 = x4 + p1 * x3 * v4 + x5 * v6
+    v3 = alpha2 * I2 * v1
+    x6 = _laplace(G2, alpha1)
+    v5 = x6 * v3
+    x7 = 1 - p2
+    x8 = _laplace(H2, alpha1)
+    v7 = x7 * x8 * v5
+    c9 = alpha2 * I2 * (alpha1 * I6 + (alpha1 * I7 + alpha1 * I8 * x7 * x8) * x6)
+    c10 = alpha2 * I4 + p1 * c9 * x3 + x2 * (alpha2 * I5 + c9 * x5) * x3
+    N3 = I1 + I2 * v1 + alpha1 * I3 * I1 + I4 * v4 + I5 * v6 + I6 * v3 + I7 * v5 + I8 * v7
     D2 = (
-        alpha2 * alpha1 * I3 * I1 + alpha2 * I4 * g4 + alpha2 * I5 * g6 + alpha1 * I6 * g3
-        + alpha1 * I7 * g5 + alpha1 * I8 * g7
+        alpha2 * alpha1 * I3 * I1 + alpha2 * I4 * v4 + alpha2 * I5 * v6 + alpha1 * I6 * v3
+        + alpha1 * I7 * v5 + alpha1 * I8 * v7
     )
     value = N3 / D2
-    return _provided(value, c9 * x14 + alpha1 * I1 * (alpha2 * I3 + c10 * x9))
+    return _provided(value, c9 * x4 + alpha1 * I1 * (alpha2 * I3 + c10 * x1))
 
 
 def _mtsf_default(
@@ -782,30 +779,30 @@ def _mtsf_default(
 ) -> _Values:
     """The closed form for the default laws."""
     x1 = gamma1 + alpha2
-    g2 = alpha1 / x1
-    x3 = 1 - p1
-    x4 = p1 * theta1 + theta1 * x3 + alpha2
-    g4 = gamma1 * g2 / x4
-    x6 = lambda1 + alpha2
-    g6 = theta1 * x3 * g4 / x6
-    x8 = beta2 + alpha2
-    g1 = (beta1 + p1 * theta1 * g4 + lambda1 * g6) / x8
-    x10 = gamma2 + alpha1
-    g3 = alpha2 * g1 / x10
-    x12 = 1 - p2
-    x13 = p2 * theta2 + theta2 * x12 + alpha1
-    g5 = gamma2 * g3 / x13
-    x15 = lambda2 + alpha1
-    g7 = theta2 * x12 * g5 / x15
-    c10 = alpha1 + theta2 * alpha1 * x12 / x15
-    c11 = alpha1 + gamma2 * c10 / x13
-    c12 = alpha2 + lambda1 * alpha2 * c11 / (x8 * x10)
-    c13 = alpha2 + p1 * theta1 * alpha2 * c11 / (x8 * x10) + theta1 * x3 * c12 / x6
-    c14 = alpha2 + gamma1 * c13 / x4
-    c15 = beta1 * alpha2 * c11 / (x8 * x10) + alpha1 * c14 / x1
-    D2 = alpha2 * g2 + alpha2 * g4 + alpha2 * g6 + alpha1 * g3 + alpha1 * g5 + alpha1 * g7
-    value = (1 + g1 + g2 + g4 + g6 + g3 + g5 + g7) / D2
-    return _provided(value, x15, x13, x10, x8, x6, x4, x1, c15)
+    v2 = alpha1 / x1
+    x2 = 1 - p1
+    x3 = p1 * theta1 + theta1 * x2 + alpha2
+    v4 = gamma1 * v2 / x3
+    x4 = lambda1 + alpha2
+    v6 = theta1 * x2 * v4 / x4
+    x5 = beta2 + alpha2
+    v1 = (beta1 + p1 * theta1 * v4 + lambda1 * v6) / x5
+    x6 = gamma2 + alpha1
+    v3 = alpha2 * v1 / x6
+    x7 = 1 - p2
+    x8 = p2 * theta2 + theta2 * x7 + alpha1
+    v5 = gamma2 * v3 / x8
+    x9 = lambda2 + alpha1
+    v7 = theta2 * x7 * v5 / x9
+    c10 = alpha1 + theta2 * alpha1 * x7 / x9
+    c11 = alpha1 + gamma2 * c10 / x8
+    c12 = alpha2 + lambda1 * alpha2 * c11 / (x5 * x6)
+    c13 = alpha2 + p1 * theta1 * alpha2 * c11 / (x5 * x6) + theta1 * x2 * c12 / x4
+    c14 = alpha2 + gamma1 * c13 / x3
+    c15 = beta1 * alpha2 * c11 / (x5 * x6) + alpha1 * c14 / x1
+    D2 = alpha2 * v2 + alpha2 * v4 + alpha2 * v6 + alpha1 * v3 + alpha1 * v5 + alpha1 * v7
+    value = (1 + v1 + v2 + v4 + v6 + v3 + v5 + v7) / D2
+    return _provided(value, x9, x8, x6, x5, x4, x3, x1, c15)
 
 
 def _mtsf_solved(system_: _Process, /, **_: object) -> _Values:
@@ -865,55 +862,55 @@ def _profit_general(
     I6 = _integral([alpha1], survival=[G2])
     I7 = _integral([alpha1], survival=[H2])
     I8 = _integral([alpha1], survival=[K2])
-    x9 = 1 - p2
-    c1 = alpha1 * I7 * x9
-    x11 = _laplace(H2, alpha1)
-    c2 = x9 * x11
-    x13 = 1 - p1
-    c3 = alpha2 * I4 * x13
-    x15 = _laplace(H1, alpha2)
-    c4 = x13 * x15
-    x17 = _laplace(G2, alpha1)
-    c5 = (p2 * x11 + c2 * _laplace(K2, alpha1)) * x17
-    x19 = _laplace(G1, alpha2)
-    c6 = alpha2 * I3 + (p1 * alpha2 * I4 + c3 + alpha2 * I5 * c4) * x19
-    c7 = alpha2 * I2 * (alpha1 * I6 + (p2 * alpha1 * I7 + c1 + alpha1 * I8 * c2) * x17)
-    c8 = (p1 * x15 + c4 * _laplace(K1, alpha2)) * x19
-    x23 = _laplace(L1, alpha1)
-    x24 = alpha1 * I1 + c7 * x23
-    w0 = (c6 * c5 + c8 * (_laplace(L2, alpha2) + alpha2 * I2 * c5)) / x24
-    w1 = x23 * w0 + c8
-    x27 = alpha2 * I2 * w1
-    w3 = x27 + c6
-    w6 = c4 * x19
-    w12 = c3 * x19 + alpha2 * I3 * x13
-    w5 = x17 * w3
+    x1 = 1 - p2
+    c1 = alpha1 * I7 * x1
+    x2 = _laplace(H2, alpha1)
+    c2 = x1 * x2
+    x3 = 1 - p1
+    c3 = alpha2 * I4 * x3
+    x4 = _laplace(H1, alpha2)
+    c4 = x3 * x4
+    x5 = _laplace(G2, alpha1)
+    c5 = (p2 * x2 + c2 * _laplace(K2, alpha1)) * x5
+    x6 = _laplace(G1, alpha2)
+    c6 = alpha2 * I3 + (p1 * alpha2 * I4 + c3 + alpha2 * I5 * c4) * x6
+    c7 = alpha2 * I2 * (alpha1 * I6 + (p2 * alpha1 * I7 + c1 + alpha1 * I8 * c2) * x5)
+    c8 = (p1 * x4 + c4 * _laplace(K1, alpha2)) * x6
+    x7 = _laplace(L1, alpha1)
+    x8 = alpha1 * I1 + c7 * x7
+    w0 = (c6 * c5 + c8 * (_laplace(L2, alpha2) + alpha2 * I2 * c5)) / x8
+    w1 = x7 * w0 + c8
+    x9 = alpha2 * I2 * w1
+    w3 = x9 + c6
+    w6 = c4 * x6
+    w12 = c3 * x6 + alpha2 * I3 * x3
+    w5 = x5 * w3
     w11 = alpha1 * I6 * w3
-    w13 = c1 * w5 + x9 * w11
-    x34 = I1 * w0
-    x35 = I2 * w1
-    N1 = x34 + x35 + I3 + I4 * x19 + I5 * w6 + I6 * w3 + I7 * w5 + I8 * c2 * w5
-    x37 = G1.mean()
-    x38 = H1.mean()
-    x39 = x38 * x19
-    x40 = alpha2 * I3 * x38
-    x41 = K1.mean()
-    x42 = x41 * w6
-    x43 = G2.mean() * w3
-    x44 = x41 * w12
-    x45 = H2.mean()
-    x46 = x45 * w5
-    x47 = x45 * w11
-    x48 = K2.mean()
-    x49 = c2 * x48 * w5
-    x50 = x48 * w13
-    D1 = x34 + x35 + x37 + x39 + x40 + x42 + x43 + x44 + x46 + x47 + x49 + x50
-    N2 = x37 + x39 + x40 + x42 + x43 + x44 + x46 + x47 + x49 + x50
+    w13 = c1 * w5 + x1 * w11
+    x10 = I1 * w0
+    x11 = I2 * w1
+    N1 = x10 + x11 + I3 + I4 * x6 + I5 * w6 + I6 * w3 + I7 * w5 + I8 * c2 * w5
+    x12 = G1.mean()
+    x13 = H1.mean()
+    x14 = x13 * x6
+    x15 = alpha2 * I3 * x13
+    x16 = K1.mean()
+    x17 = x16 * w6
+    x18 = G2.mean() * w3
+    x19 = x16 * w12
+    x20 = H2.mean()
+    x21 = x20 * w5
+    x22 = x20 * w11
+    x23 = K2.mean()
+    x24 = c2 * x23 * w5
+    x25 = x23 * w13
+    D1 = x10 + x11 + x12 + x14 + x15 + x17 + x18 + x19 + x21 + x22 + x24 + x25
+    N2 = x12 + x14 + x15 + x17 + x18 + x19 + x21 + x22 + x24 + x25
     availability = N1 / D1
     busy = N2 / D1
-    visits = (alpha1 * I1 * w0 + x27) / D1
+    visits = (alpha1 * I1 * w0 + x9) / D1
     value = revenue * availability - busy_cost * busy - visit_cost * visits
-    return _provided(value, x24)
+    return _provided(value, x8)
 
 
 def _profit_default(
@@ -928,46 +925,45 @@ def _profit_default(
     x3 = theta1 * x2
     x4 = x1 + x3 + alpha2
     w4 = gamma1 / x4
-    x6 = x1 + x3
-    w10 = (alpha2 * w4 + alpha2) / x6
-    x8 = lambda1 + alpha2
-    w6 = theta1 * x2 * w4 / x8
+    x5 = x1 + x3
+    w10 = (alpha2 * w4 + alpha2) / x5
+    x6 = lambda1 + alpha2
+    w6 = theta1 * x2 * w4 / x6
     w12 = (theta1 * x2 * w10 + alpha2 * w6) / lambda1
-    x11 = beta1 + alpha1
-    c1 = lambda2 * alpha1 / x11 + alpha1
-    x13 = p2 * theta2
-    x14 = 1 - p2
-    x15 = theta2 * x14
-    x16 = x13 + x15
-    c2 = x16
-    x18 = lambda2 + alpha1
-    c3 = p2 * theta2 * beta1 / x11 + theta2 * lambda2 * beta1 * x14 / (x18 * x11)
-    c4 = p2 * theta2 * alpha1 / x11 + theta2 * x14 * c1 / x18 + alpha1 * c2 / x16
-    c5 = gamma2 * c2 / x16
-    x22 = x13 + x15 + alpha1
-    c6 = gamma2 * c3 / x22
-    c7 = gamma2 * c4 / x22 + alpha1 * c5 / gamma2
-    x25 = gamma2 + alpha1
-    c8 = beta2 * alpha1 / x11 + alpha2 * c7 / x25
-    c9 = p1 * theta1 * c6 / x25
-    w1 = (p1 * theta1 * w4 + lambda1 * w6 + c9 * w10 + lambda1 * c6 * w12 / x25) / c8
-    x29 = alpha2 * w1
-    w3 = (x29 + p1 * theta1 * w10 + lambda1 * w12) / x25
+    x7 = beta1 + alpha1
+    c1 = lambda2 * alpha1 / x7 + alpha1
+    x8 = p2 * theta2
+    x9 = 1 - p2
+    x10 = theta2 * x9
+    c2 = x8 + x10
+    x11 = lambda2 + alpha1
+    c3 = p2 * theta2 * beta1 / x7 + theta2 * lambda2 * beta1 * x9 / (x11 * x7)
+    c4 = p2 * theta2 * alpha1 / x7 + theta2 * x9 * c1 / x11 + alpha1 * c2 / c2
+    c5 = gamma2 * c2 / c2
+    x12 = x8 + x10 + alpha1
+    c6 = gamma2 * c3 / x12
+    c7 = gamma2 * c4 / x12 + alpha1 * c5 / gamma2
+    x13 = gamma2 + alpha1
+    c8 = beta2 * alpha1 / x7 + alpha2 * c7 / x13
+    c9 = p1 * theta1 * c6 / x13
+    w1 = (p1 * theta1 * w4 + lambda1 * w6 + c9 * w10 + lambda1 * c6 * w12 / x13) / c8
+    x14 = alpha2 * w1
+    w3 = (x14 + p1 * theta1 * w10 + lambda1 * w12) / x13
     w9 = alpha1 * w3 / gamma2
-    w5 = gamma2 * w3 / x22
-    w11 = (alpha1 * w5 + gamma2 * w9) / x16
-    w7 = theta2 * x14 * w5 / x18
-    w13 = (theta2 * x14 * w11 + alpha1 * w7) / lambda2
-    w0 = (beta2 * w1 + p2 * theta2 * w5 + lambda2 * w7) / x11
-    x37 = alpha2 / gamma1
-    D1 = w0 + w1 + 1 + w4 + x37 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
-    N1 = 1 + w4 + x37 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
+    w5 = gamma2 * w3 / x12
+    w11 = (alpha1 * w5 + gamma2 * w9) / c2
+    w7 = theta2 * x9 * w5 / x11
+    w13 = (theta2 * x9 * w11 + alpha1 * w7) / lambda2
+    w0 = (beta2 * w1 + p2 * theta2 * w5 + lambda2 * w7) / x7
+    x15 = alpha2 / gamma1
+    D1 = w0 + w1 + 1 + w4 + x15 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
+    N1 = 1 + w4 + x15 + w10 + w6 + w3 + w12 + w5 + w9 + w11 + w7 + w13
     availability = (w0 + w1 + 1 + w4 + w6 + w3 + w5 + w7) / D1
     busy = N1 / D1
-    visits = (alpha1 * w0 + x29) / D1
+    visits = (alpha1 * w0 + x14) / D1
     value = revenue * availability - busy_cost * busy - visit_cost * visits
     return _provided(
-        value, x11, lambda2, x18, x16, x22, gamma2, x25, c8, lambda1, x8, x6, x4, gamma1
+        value, x7, lambda2, x11, c2, x12, gamma2, x13, c8, lambda1, x6, x5, x4, gamma1
     )
 
 
@@ -1675,7 +1671,7 @@ class _Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise _DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
@@ -2062,6 +2058,20 @@ def _integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
+    # An exponential factor only moves the rates, and does so for a whole array at once.
+    for kind, group in enumerate((density, survival, cdf)):
+        for law in group:
+            if isinstance(law, _Exponential) and (kind < 2 or len(rates) == 1):
+                rest = [list(density), list(survival), list(cdf)]
+                rest[kind].remove(law)
+                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
+                return (1 if kind == 1 else law.args[0]) * _integral(moved, *rest)
+    if not (density or survival or cdf):
+        return math.prod(np.divide(1, z) for z in rates)
+    if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
+        known = (*density, *survival)[0].closed_form(bool(survival), 0, rates[0])
+        if known is not None:
+            return known
     groups = (rates, density, survival, cdf)
     shape = np.broadcast_shapes(*(_shape_of(item) for group in groups for item in group))
     takers = [[_spread_over(item, shape) for item in group] for group in groups]
@@ -2304,7 +2314,11 @@ class _Inverter:
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
 
 
 def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:

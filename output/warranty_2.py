@@ -333,10 +333,10 @@ def _mtsf_general(
 ) -> _Values:
     """The closed form for any laws."""
     x1 = lambda_m + lambda1
-    h1 = alpha / x1
-    x3 = alpha + lambda_
-    value = (1 + h1) / x3
-    return _provided(value, x1, x3)
+    a1 = alpha / x1
+    x2 = alpha + lambda_
+    value = (1 + a1) / x2
+    return _provided(value, x1, x2)
 
 
 def _mtsf_default(
@@ -344,10 +344,10 @@ def _mtsf_default(
 ) -> _Values:
     """The closed form for the default laws."""
     x1 = lambda_m + lambda1
-    h1 = alpha / x1
-    x3 = alpha + lambda_
-    value = (1 + h1) / x3
-    return _provided(value, x1, x3)
+    y1 = alpha / x1
+    x2 = alpha + lambda_
+    value = (1 + y1) / x2
+    return _provided(value, x1, x2)
 
 
 def _mtsf_solved(system_: _Process, /, **_: object) -> _Values:
@@ -961,7 +961,7 @@ class _Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise _DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):
@@ -1563,7 +1563,11 @@ class _Inverter:
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40) if 2 * late < early else late)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
 
 
 def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:

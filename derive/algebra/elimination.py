@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from derive import progress
+from derive.algebra.memory import without_collection
 from derive.model.expression import ONE, ZERO, Add, Expr, Mul, Named, add, mul
 from derive.model.graphs import postorder
 from derive.model.traversal import nodes, rewrite_all, size, steps
@@ -74,6 +75,7 @@ def _draft(value: Expr) -> Expr:
     return Named("c", "", value, "step") if isinstance(value, Add | Mul) else value
 
 
+@without_collection()
 def eliminate(
     network: Network, reference: str, order: Sequence[str], naming: Naming, subtract: bool
 ) -> Solution:

@@ -7,7 +7,10 @@ nothing to substitute back.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
+
+from flint.utils.flint_exceptions import DomainError
 
 from derive import progress
 from derive.algebra.rational import Field, Polynomial, Ratio
@@ -30,7 +33,13 @@ def quotient(
     }
     links = {i: [j for j in row if j in rows] for i, row in whole.items()}
     zero, times = field.context.constant(0), field.times
+    moments: list[float] = []
+    scales: dict[str, list[Polynomial]] = {i: [] for i in rows}
     for node in progress.track(sparse_order(links, [last]), "expanding"):
+        # The polynomials grow, so while many nodes remain they will take longer than the last ten did.
+        moments.append(time.monotonic())
+        if len(moments) > 10 and len(whole) > 30:
+            field.expect((moments[-1] - moments[-11]) / 10 * len(whole))
         row = whole.pop(node)
         pivot = sum(
             (entry for j, entry in row.items() if j != TOP and (j != BOTTOM or bottom_leaks)), zero
@@ -44,9 +53,14 @@ def quotient(
                 for j, entry in row.items():
                     if j != i:
                         merged[j] = merged.get(j, zero) + times(flow, entry)
-                whole[i] = _primitive(
-                    {j: entry for j, entry in merged.items() if not entry.is_zero()}
-                )
+                merged = {j: entry for j, entry in merged.items() if not entry.is_zero()}
+                # What a row was once multiplied by tends to come out again, as in Bareiss's method.
+                for earlier in scales[i][::-1]:
+                    if (divided := _divided(merged, earlier)) is not None:
+                        merged = divided
+                        scales[i].remove(earlier)
+                scales[i] += [scale] * (len(scale) > 1)
+                whole[i] = _primitive(merged)
     row = _primitive(whole[last]) if len(rows) == 1 else whole[last]
     return Ratio(field, row.get(TOP, zero), row.get(BOTTOM, zero))
 
@@ -62,19 +76,22 @@ def _cleared(row: Mapping[str, Ratio]) -> dict[str, Polynomial]:
     return {j: entry.top * (multiple / entry.bottom) for j, entry in row.items()}
 
 
+def _divided(row: dict[str, Polynomial], divisor: Polynomial) -> dict[str, Polynomial] | None:
+    try:
+        return {
+            j: entry / divisor for j, entry in sorted(row.items(), key=lambda item: len(item[1]))
+        }
+    except DomainError:
+        return None
+
+
 def _primitive(row: dict[str, Polynomial]) -> dict[str, Polynomial]:
     """The row over the gcd of its entries. That of the two shortest is nearly always the gcd of all."""
-    entries = sorted(row.values(), key=len)
-    if not entries:
-        return row
-    common = entries[0].gcd(entries[1]) if len(entries) > 1 else entries[0]
-    while not common.is_one():
-        divided = {}
-        for j, entry in row.items():
-            divided[j], remainder = divmod(entry, common)
-            if not remainder.is_zero():
-                common = common.gcd(entry)
-                break
-        else:
+    common = None
+    for entry in sorted(row.values(), key=len):
+        is_first, common = common is None, entry if common is None else common.gcd(entry)
+        if common.is_one():
+            break
+        if (len(row) == 1 or not is_first) and (divided := _divided(row, common)) is not None:
             return divided
     return row

@@ -115,12 +115,17 @@ class Field(Evaluator[Ratio]):
 
     def times(self, a: Polynomial, b: Polynomial) -> Polynomial:
         """A product, unless it would break the budget."""
-        terms, seconds = self.budget.terms, self.budget.seconds
+        terms = self.budget.terms
         if len(a) * len(b) > 2000 * terms or len(result := a * b) > terms:
             raise TooLargeError(f"the expansion outgrows its limit of {terms:,} terms")
-        if seconds is not None and time.monotonic() - self._began > seconds:
-            raise TooLargeError(f"the expansion outlasts its limit of {seconds:g} seconds")
+        self.expect(0)
         return result
+
+    def expect(self, seconds_to_come: float) -> None:
+        """Stop now if this much more work would break the budget."""
+        seconds = self.budget.seconds
+        if seconds is not None and time.monotonic() - self._began + seconds_to_come > seconds:
+            raise TooLargeError(f"the expansion would outlast its limit of {seconds:g} seconds")
 
     def expanded(self, polynomial: Polynomial) -> Expr:
         """A polynomial as a sum of monomials, the positive ones first."""

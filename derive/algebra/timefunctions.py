@@ -218,4 +218,4 @@ def split_orders(function: TimeFunction) -> dict[int, TimeFunction]:
                 orders[0].append(part)
             else:
                 orders.setdefault(len(part.rates), []).append(Piece(part.coefficient, ()))
-    return {order: gather(pieces) for order, pieces in orders.items() if gather(pieces)}
+    return {order: whole for order, pieces in orders.items() if (whole := gather(pieces))}

@@ -200,7 +200,9 @@ class Families:
         def edit(i: int) -> Edit:
             negative, k = divmod(i, len(table))
             words = [self.words[j] for j in table[k] if j < count]
-            term = " ".join(word.text for word in words) or "1"
+            term = (
+                " ".join(sorted((word.text for word in words), key=("s", "t").__contains__)) or "1"
+            )
             return with_term(
                 self.statement,
                 node,

@@ -70,7 +70,9 @@ class _Refitter:
                     *(a for law in laws.values() for a in law.arguments),
                 )
             )
-        self.free = [name for name in self.rows[0] if name in used and name not in self.varied]
+        self.free = [
+            name for name in self.rows[0] if name in used and name not in ("t", *self.varied)
+        ]
         finite = [i for i, cell in enumerate(cells) if cell.printed.value and cell.units > CLOSE]
         middle = len(cells) // 2
         self.probes = sorted(finite, key=lambda i: (-round(_digits(cells[i])), abs(i - middle)))[:2]

@@ -3,138 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
-import glob
-import tomllib
-from collections.abc import Callable
 from typing import Any
 
-from derive import resources
+from derive.cli.command import Command, complete_names
 from derive.version import __version__
 
 _TABLES = ("table", "csv", "json", "latex")
-
-
-def _complete_model(prefix: str, **_: Any) -> list[str]:
-    paths = glob.glob(glob.escape(prefix) + "*.toml") + glob.glob(glob.escape(prefix) + "*/")
-    return [*resources.bundled_models(), *paths]
-
-
-def _complete_names(section: str, suffix: str = "") -> Callable[..., list[str]]:
-    def complete(parsed_args: argparse.Namespace, **_: Any) -> list[str]:
-        model = (
-            getattr(parsed_args, "model", None) or (getattr(parsed_args, "models", None) or [""])[0]
-        )
-        for path in (model, resources.MODELS / f"{model}.toml"):
-            with contextlib.suppress(OSError, ValueError), open(path, "rb") as stream:
-                return [name + suffix for name in tomllib.load(stream).get(section, ())]
-        return []
-
-    return complete
-
-
-class _Command:
-    """One command's parser, with the options that several commands share."""
-
-    def __init__(self, commands: Any, name: str, handler: str, summary: str, *examples: str):
-        self.parser = commands.add_parser(
-            name,
-            help=summary,
-            description=summary[0].upper() + summary[1:] + ".",
-            epilog="examples:\n"
-            + "\n".join(f"  derive {name} {example}".rstrip() for example in examples),
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,
-        )
-        self.parser.set_defaults(handler=handler)
-
-    def option(
-        self, *flags: str, completer: Callable[..., list[str]] | None = None, **settings: Any
-    ) -> _Command:
-        action = self.parser.add_argument(*flags, **settings)
-        if completer:
-            action.completer = completer
-        return self
-
-    def flag(self, name: str, about: str) -> _Command:
-        return self.option(name, action="store_true", help=about)
-
-    def model(
-        self,
-        count: str | None = None,
-        name: str = "MODEL",
-        about: str = "a model file, or a bundled name",
-    ) -> _Command:
-        self.option(
-            "models" if count else "model",
-            nargs=count,
-            metavar=name,
-            help=about,
-            completer=_complete_model,
-        )
-        return self.option(
-            "--encoding", metavar="NAME", help="the code page of files that are not in Unicode"
-        )
-
-    def measures(self, about: str = "a measure; may be repeated (default: all)") -> _Command:
-        return self.option(
-            "-m",
-            "--measure",
-            dest="measures",
-            action="append",
-            default=[],
-            metavar="NAME",
-            help=about,
-            completer=_complete_names("measures"),
-        )
-
-    def overrides(self) -> _Command:
-        many: dict[str, Any] = {"action": "append", "default": []}
-        self.option(
-            "--set",
-            metavar="NAME=VALUE",
-            help="another value for a parameter",
-            completer=_complete_names("parameters", "="),
-            **many,
-        )
-        return self.option(
-            "--law",
-            metavar="NAME=LAW",
-            help="another law, such as 'G=weibull(2, 10)'",
-            completer=_complete_names("laws", "="),
-            **many,
-        )
-
-    def sweep(self, about: str) -> _Command:
-        return self.option(
-            "--sweep",
-            action="append",
-            default=[],
-            metavar="NAME=FROM:TO:STEP",
-            help=about,
-            completer=_complete_names("parameters", "="),
-        )
-
-    def method(self) -> _Command:
-        return self.option(
-            "--method",
-            choices=("supplementary", "regenerative"),
-            help="the technique for a diagram (default: chosen for the model)",
-        )
-
-    def at(self) -> _Command:
-        return self.option("--at", metavar="T", help="a time (default: the long run)")
-
-    def format(self, *choices: str, default: str | None = None) -> _Command:
-        return self.option(
-            "--format",
-            choices=choices,
-            default=default,
-            help=f"default: {default or 'by the name of the file'}",
-        )
-
-    def output(self, about: str = "write to a file (default: standard output)") -> _Command:
-        return self.option("-o", "--output", metavar="FILE", help=about)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -160,7 +34,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_formulas(commands: Any) -> None:
-    show = _Command(
+    show = Command(
         commands,
         "show",
         "formulas.show",
@@ -186,7 +60,7 @@ def _add_formulas(commands: Any) -> None:
         "--max-seconds", type=float, default=60, metavar="S", help="and of its time (default: 60)"
     )
 
-    latex = _Command(
+    latex = Command(
         commands,
         "latex",
         "formulas.latex",
@@ -199,7 +73,7 @@ def _add_formulas(commands: Any) -> None:
         "--fragment", "leave off the preamble"
     )
 
-    python = _Command(
+    python = Command(
         commands,
         "python",
         "formulas.python",
@@ -208,7 +82,7 @@ def _add_formulas(commands: Any) -> None:
     )
     python.model().measures().overrides().method().output()
 
-    build = _Command(
+    build = Command(
         commands,
         "build",
         "formulas.build",
@@ -224,7 +98,7 @@ def _add_formulas(commands: Any) -> None:
         "-o", "--output", default="output", metavar="DIR", help="the folder (default: output)"
     )
 
-    check = _Command(
+    check = Command(
         commands,
         "check",
         "checking.check",
@@ -268,7 +142,7 @@ def _add_formulas(commands: Any) -> None:
 
 
 def _add_numbers(commands: Any) -> None:
-    numbers = _Command(
+    numbers = Command(
         commands,
         "eval",
         "numbers.evaluate",
@@ -285,7 +159,7 @@ def _add_numbers(commands: Any) -> None:
         *_TABLES, default="table"
     ).output()
 
-    plot = _Command(
+    plot = Command(
         commands,
         "plot",
         "pictures.plot",
@@ -301,7 +175,7 @@ def _add_numbers(commands: Any) -> None:
     plot.flag("--log", "a log scale for the measure").flag("--log-x", "a log scale for the x axis")
     plot.format("png", "svg", "pdf").output("the file (default: NAME_MEASURE.png)")
 
-    sensitivity = _Command(
+    sensitivity = Command(
         commands,
         "sensitivity",
         "numbers.sensitivity",
@@ -318,7 +192,7 @@ def _add_numbers(commands: Any) -> None:
         default=[],
         metavar="NAME",
         help="a parameter; may be repeated (default: all)",
-        completer=_complete_names("parameters"),
+        completer=complete_names("parameters"),
     )
     sensitivity.flag("--formula", "print the exact derivatives in place of the table")
     sensitivity.option(
@@ -328,7 +202,7 @@ def _add_numbers(commands: Any) -> None:
         help="the laws of the formula (default: default)",
     )
 
-    optimize = _Command(
+    optimize = Command(
         commands,
         "optimize",
         "numbers.optimize",
@@ -343,13 +217,13 @@ def _add_numbers(commands: Any) -> None:
         required=True,
         metavar="NAME=LOW:HIGH",
         help="the parameter and its range",
-        completer=_complete_names("parameters", "="),
+        completer=complete_names("parameters", "="),
     )
     goal = optimize.parser.add_mutually_exclusive_group(required=True)
     goal.add_argument("--min", action="store_true", help="minimise the measure")
     goal.add_argument("--max", action="store_true", help="maximise the measure")
 
-    simulate = _Command(
+    simulate = Command(
         commands,
         "simulate",
         "numbers.simulate",
@@ -380,7 +254,7 @@ def _add_numbers(commands: Any) -> None:
 
 
 def _add_others(commands: Any) -> None:
-    draw = _Command(
+    draw = Command(
         commands,
         "draw",
         "pictures.draw",
@@ -392,7 +266,7 @@ def _add_others(commands: Any) -> None:
         "the file (default: standard output, or NAME.png and NAME.pdf)"
     )
 
-    report = _Command(
+    report = Command(
         commands,
         "report",
         "pictures.report",
@@ -408,7 +282,7 @@ def _add_others(commands: Any) -> None:
         help="claims to audit (default: NAME.claims.toml beside the model, if there is one)",
     )
 
-    export = _Command(
+    export = Command(
         commands,
         "export",
         "formulas.export",
@@ -419,7 +293,7 @@ def _add_others(commands: Any) -> None:
         "--symbolic", "leave the constants without values"
     ).output()
 
-    new = _Command(
+    new = Command(
         commands,
         "new",
         "starting.new",
@@ -439,8 +313,8 @@ def _add_others(commands: Any) -> None:
         help="default: diagram",
     ).output("the same as FILE")
 
-    _Command(commands, "list", "starting.list_models", "name the bundled models", "")
-    completion = _Command(
+    Command(commands, "list", "starting.list_models", "name the bundled models", "")
+    completion = Command(
         commands,
         "completion",
         "starting.completion",

@@ -50,7 +50,8 @@ class _AsPrinted:
                     else "\0"
                 )
                 result += [joint + first, *rest]
-            return result
+            whole = " ".join(piece.lstrip("\0") for piece in result)
+            return [whole] if width(whole) < 22 else result
         if node.kind == "power":
             *rest, last = self.pieces(children[0])
             exponent = children[1].children[0] if children[1].kind == "group" else children[1]

@@ -98,9 +98,7 @@ def bundle(wanted: Iterable[str], public: Collection[str]) -> Bundle:
     for name in used:
         used += sorted(by_name[name].uses - set(used)) if name in by_name else []
     kept = [definition for definition in definitions if set(definition.names) & set(used)]
-    gaps = [
-        "\n\n\n" if a.is_block or b.is_block else "\n" for a, b in itertools.pairwise(kept)
-    ]
+    gaps = ["\n\n\n" if a.is_block or b.is_block else "\n" for a, b in itertools.pairwise(kept)]
     source = "".join(d.source + gap for d, gap in zip(kept, [*gaps, ""], strict=True))
     imports = dict(imports)
     for name in imports.keys() & set(public):

@@ -150,11 +150,13 @@ def tikz_picture(chart: Chart, room: float) -> str:
 
     def scale(graph: Any) -> float:
         _, _, wide, high = map(float, graph.graph_attr["bb"].split(","))
-        return min(1.0, room * _EM / (wide + 8), 480 / (high + 8))
+        return min(1.0, room * _EM / (wide + 8), 400 / (high + 8))
 
     graph = _fixed_layout(chart, "LR", names, labels)
     if scale(graph) < 0.95:
-        graph = max(graph, _fixed_layout(chart, "TB", names, labels), key=lambda g: round(scale(g), 1))
+        graph = max(
+            graph, _fixed_layout(chart, "TB", names, labels), key=lambda g: round(scale(g), 1)
+        )
     parts = []
     for state in chart.states:
         node = graph.get_node(state.name)

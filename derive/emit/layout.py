@@ -27,7 +27,9 @@ def lay_out(dot: str, form: str) -> bytes:
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     command = [sys.executable, "-P", "-c", _PROGRAM, form]
     try:
-        done = subprocess.run(command, input=dot.encode(), capture_output=True, env=environment, timeout=_SECONDS)
+        done = subprocess.run(
+            command, input=dot.encode(), capture_output=True, env=environment, timeout=_SECONDS
+        )
     except subprocess.TimeoutExpired:
         raise TooLargeError(f"the diagram was not laid out within {_SECONDS} seconds") from None
     if done.returncode or not done.stdout:

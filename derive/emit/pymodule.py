@@ -7,16 +7,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from derive.algebra.memory import without_collection
 from derive.emit.bundling import bundle
-from derive.emit.pysource import PyPrinter, call, identifiers, paragraph, quoted, statement
+from derive.emit.pysource import call, identifiers, paragraph, quoted, statement
+from derive.emit.pysystem import Helper, SystemSource
 from derive.emit.templating import render
 from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation, Result, about
 from derive.methods.description import (
     is_symbolic,
-    renewal_tables,
-    requirements,
-    system_expressions,
     terms_in,
 )
 from derive.methods.longrun import long_run
@@ -31,15 +30,6 @@ _LARGE = 60
 
 
 @dataclass(frozen=True)
-class Helper:
-    """A private function of the module."""
-
-    signature: str
-    about: str
-    body: str
-
-
-@dataclass(frozen=True)
 class Function:
     """A public function, and the private ones that hold its formulas."""
 
@@ -50,49 +40,30 @@ class Function:
     helpers: list[Helper]
 
 
-class _Module:
+class _Module(SystemSource):
+    """Adds the functions of the measures."""
+
     def __init__(self, derivation: Derivation, measures: Sequence[Measure]):
-        self.derivation, self.model, self.measures = derivation, derivation.model, measures
-        model = self.model
-        self.names = identifiers([*model.parameters, *model.laws])
+        self.derivation, model = derivation, derivation.model
         self.planned = {}
         for measure in measures:
             with about(measure):
                 self.planned[measure.name] = derivation.planner.plan(measure.expression)
-        self.terms = terms_in(*self.planned.values())
-        self.values, self.laws = system_expressions(model, self.terms)
+        super().__init__(model, terms_in(*self.planned.values()))
         system = model.system
         self.is_large = (
             len(system.states if isinstance(system, Diagram) else system.kernel) > _LARGE
         )
         self.notes: list[str] = []
 
-    def printer(self) -> PyPrinter:
-        return PyPrinter(self.model, self.names)
-
-    def helper(
-        self,
-        name: str,
-        printer: PyPrinter,
-        about: str,
-        body: list[str],
-        first: Sequence[str] = (),
-        returns: str = "_Values",
-    ) -> Helper:
-        taken = [
-            f"{self.names[n]}:\0{'_Law' if n in self.model.laws else '_Values'}"
-            for n in self.names
-            if n in printer.used
-        ]
-        arguments = ", ".join([*first, *taken, "**_:\0object"])
-        return Helper(call(f"def {name}", arguments, "", f" -> {returns}:"), about, "\n".join(body))
-
     def formula(self, name: str, about: str, result: Result) -> Helper | None:
         """The closed form, if there is one that needs no numerical solution."""
         conditions = list(
             dict.fromkeys([*result.conditions, *result.pivots, *self._rates_of_leaving()])
         )
-        if result.value in (INFINITY, ZERO) or entries_in(result.value, *conditions):
+        if result.value in (INFINITY, ZERO) or (
+            self.laws and entries_in(result.value, *conditions)
+        ):
             return None
         printer = self.printer()
         body = printer.assignments([result.value, *conditions], share=not self.is_large)
@@ -163,7 +134,7 @@ class _Module:
             if error.hint:
                 raise
             self.notes.append(f"{name} has no long-run function: {error.cause}.")
-        if is_timed(planned) and not is_symbolic(self.model):
+        if is_timed(measure.expression) and not is_symbolic(self.model):
             helper = self.solved(f"{stem}_over_time", planned, timed=True)
             passed = ", ".join(["_arguments()", f"{stem}_over_time", *self.needs(planned)])
             doc = f"The measure {name} at the times t.\n\n{definition}"
@@ -213,133 +184,8 @@ class _Module:
             helpers,
         )
 
-    def check(self) -> Helper:
-        printer = self.printer()
-        lines = [
-            call(f"_require_{r.kind}", f"{quoted(r.what[:60])}, {printer(r.value)}")
-            for r in requirements(self.model, symbols(*self.values))
-            if not laws_in(r.value)
-        ]
-        return self.helper(
-            "_check_values",
-            printer,
-            "Refuse values for which the model describes no process.",
-            lines,
-            returns="None",
-        )
 
-    def system(self) -> Helper:
-        printer, system = self.printer(), self.model.system
-        if isinstance(system, Diagram):
-            body = ["    moves_ = ["]
-            for move in system.transitions:
-                restart = sorted(
-                    move.restart
-                    & set(system.clocks[move.source])
-                    & set(system.clocks[move.target]) - {move.clock}
-                )
-                options = [f"clock={quoted(move.clock)}"] if move.clock else []
-                options += [f"restart=[{', '.join(map(quoted, restart))}]"] if restart else []
-                arguments = ", ".join(
-                    [quoted(move.source), quoted(move.target), printer(move.weight), *options]
-                )
-                body.append(call("_Move", arguments, " " * 8, ","))
-            start = ", ".join(
-                f"{quoted(state)}:\0{printer(p)}" for state, p in system.start.items()
-            )
-            laws = ", ".join(f"{quoted(law)}:\0{printer.symbol(law)}" for law in self.laws)
-            body += ["    ]", call("return _Process", f"moves_, {{{start}}}, {{{laws}}}")]
-            return self.helper(
-                "_system_at",
-                printer,
-                "The transitions at one point of the parameters.",
-                body,
-                returns="_Process",
-            )
-        tables = renewal_tables(system, self.terms)
-        body = ["    return _Equations(", "        functions={"]
-
-        def entry(key: str, value: str) -> None:
-            body.append(statement(f"{quoted(key)}: ", value, " " * 12, ","))
-
-        def listed(names: Sequence[str]) -> str:
-            return f"[{', '.join(map(quoted, names))}]"
-
-        for name, function in tables.functions.items():
-            pieces = [
-                ", ".join([printer(c), f"[{', '.join(map(printer, rates))}]", *printer.laws(f)])
-                for c, rates, f in function
-            ]
-            entry(name, f"[{', '.join(f'_Piece({piece})' for piece in pieces)}]")
-        body += ["        },", "        rows={"]
-        for unknown, (edges, exits, sojourn) in tables.rows.items():
-            pairs = ", ".join(f"({quoted(q)},\0{quoted(other)})" for q, other in edges)
-            entry(unknown, f"_Row([{pairs}], {listed(exits)}, {sojourn and quoted(sojourn)})")
-        body += ["        },", "        forcings={"]
-        for key, right in tables.forcings.items():
-            entry(
-                key,
-                "{"
-                + ", ".join(f"{quoted(u)}:\0{listed(names)}" for u, names in right.items())
-                + "}",
-            )
-        return self.helper(
-            "_system_at",
-            printer,
-            "The renewal equations at one point of the parameters.",
-            [*body, "        },", "    )"],
-            returns="_Equations",
-        )
-
-    def default_laws(self) -> list[str]:
-        lines = []
-        for name, law in self.model.laws.items():
-            printer, value = self.printer(), "None"
-            if law.default:
-                made = f"_{law.default.family.capitalize()}({', '.join(map(printer, law.default.arguments))})"
-                value = (
-                    f"lambda {''.join(self.names[n] + ', ' for n in self.names if n in printer.used)}**_: "
-                    f"{made}"
-                )
-            lines.append(statement(f"{quoted(self.names[name])}: ", value, " " * 8, ","))
-        return lines
-
-    def keywords(self) -> tuple[list[str], list[str]]:
-        """The lines of a signature, and those that describe them."""
-        printer, signature, described = self.printer(), [], []
-        for name, parameter in self.model.parameters.items():
-            default = (
-                "ArrayLike | None = None"
-                if parameter.value is None
-                else f"ArrayLike = {printer.number(parameter.value)}"
-            )
-            signature.append(f"{self.names[name]}: {default}")
-            value = (
-                "no default"
-                if parameter.value is None
-                else f"default {printer.number(parameter.value)}"
-            )
-            described.append(
-                paragraph(
-                    f"{self.names[name]}: {parameter.about or 'a parameter'} ({value})",
-                    "    ",
-                    "    ",
-                )
-            )
-        for name, law in self.model.laws.items():
-            signature.append(f"{self.names[name]}: Any = None")
-            value = f"default {law.default}" if law.default else "no default"
-            described.append(
-                paragraph(
-                    f"{self.names[name]}: the law of "
-                    f"{'the ' + law.about if law.about else 'a time'} ({value})",
-                    "    ",
-                    "    ",
-                )
-            )
-        return signature, described
-
-
+@without_collection()
 def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
     module = _Module(derivation, measures)
     public = identifiers([m.name for m in measures])
@@ -362,9 +208,11 @@ def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
             *(h.signature + h.body for h in (*helpers, *(h for f in functions for h in f.helpers))),
         ]
     )
-    private = sorted(set(re.findall(r"\b_([A-Za-z]\w*)", code)))
+    private = sorted(set(re.findall(r"_(?<!\w_)([A-Za-z]\w*)", code)))
     runtime = bundle(
-        ["Binding", "arguments", "Any", "ArrayLike", "DomainError", "AccuracyWarning", *private], public.values())
+        ["Binding", "arguments", "Any", "ArrayLike", "DomainError", "AccuracyWarning", *private],
+        public.values(),
+    )
     signature, described = module.keywords()
     model = derivation.model
     return render(
@@ -381,7 +229,7 @@ def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
         functions=functions,
         exported=sorted(
             [f.name for f in functions] + ["AccuracyWarning", "DomainError"],
-            key=lambda n: (n.isupper() is False, n[0].islower(), n),
+            key=lambda n: (not n.isupper(), n[0].islower(), n),
         ),
         # A measure named like a built-in is reached through the module's __getattr__.
         hidden=[f.name for f in functions if hasattr(builtins, f.name)],

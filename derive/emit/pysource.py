@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import keyword
 import textwrap
 from collections import Counter
@@ -101,7 +102,7 @@ class PyPrinter(Printer):
         self.model, self.names = model, names
         self.used: set[str] = set()
         self.locals: dict[Expr, str] = {}
-        self._taken = {*names.values(), "t", "system_"}
+        self._taken = {*names.values(), "t", "system_", "l", "I", "O"}
 
     def __call__(self, node: Expr) -> str:
         return self.locals[node] if node in self.locals else super().__call__(node)
@@ -115,12 +116,14 @@ class PyPrinter(Printer):
                 counts.update((node.definition,) if isinstance(node, Named) else node.children)
         lines: list[str] = []
 
-        def visit(node: Expr) -> None:
+        numbers = itertools.count(1)
+
+        def visit(node: Expr, is_named: bool = False) -> None:
             if node not in self.locals and not isinstance(node, Named):
                 for child in node.children:
                     visit(child)
-                if counts[node] > 1 and isinstance(node, Add | Mul | Integral):
-                    assign(node, f"x{len(self.locals) + 1}", node)
+                if counts[node] > 1 and isinstance(node, Add | Mul | Integral) and not is_named:
+                    assign(node, f"x{next(numbers)}", node)
 
         def assign(node: Expr, wish: str, value: Expr) -> None:
             source = self(value)
@@ -128,16 +131,14 @@ class PyPrinter(Printer):
                 wish += "_"
             self._taken.add(wish)
             self.locals[node] = wish
+            if share and isinstance(value, Add | Mul | Integral):
+                self.locals.setdefault(value, wish)
             lines.append(statement(f"{wish} = ", source))
 
         for name in named:
             if share:
-                visit(name.definition)
-            assign(
-                name,
-                name.name if name.name not in ("l", "I", "O") else name.name + "_",
-                name.definition,
-            )
+                visit(name.definition, is_named=True)
+            assign(name, name.name, name.definition)
         for root in roots if share else ():
             visit(root)
         return lines
@@ -159,6 +160,14 @@ class PyPrinter(Printer):
         ]
 
     def sum(self, node: Add) -> str:
+        if all(type(t) is Mul and t.coefficient == 1 and len(t.powers) == 2 for t in node.terms):
+            # The sums of a large elimination, which need no signs, brackets or sorting.
+            known = self.locals
+            pairs = [t.powers for t in node.terms if isinstance(t, Mul) and t not in known]
+            if len(pairs) == len(node.terms) <= _LONGEST_SUM and all(
+                m == n == 1 and a in known and b in known for (a, m), (b, n) in pairs
+            ):
+                return " + ".join([f"{known[a]} * {known[b]}" for (a, _), (b, _) in pairs])
         if len(node.terms) <= _LONGEST_SUM:
             return super().sum(node)
         # Python's compiler recurses once for each term, so a long sum is bracketed in runs.

@@ -98,4 +98,7 @@ class Listing:
         self.lines += [""] * bool(self.lines and self.lines[-1])
 
     def __str__(self) -> str:
-        return "\n".join(self.lines).rstrip() + "\n"
+        text = "\n".join(self.lines).rstrip() + "\n"
+        return text + "\nG~[a, b, ...] is a divided difference of the transform G~.\n" * (
+            "~[" in text
+        )

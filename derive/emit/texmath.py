@@ -110,6 +110,7 @@ def verbatim(latex: str) -> Expr:
 class TexPrinter(Printer):
     """`when` is the argument shown after a measure, and `renamed` shows some symbols otherwise."""
 
+    deepest = 1
     star = r" \ast "
 
     def __init__(
@@ -182,7 +183,9 @@ class TexPrinter(Printer):
             head = self.measure(node.letter)
             if not timed:
                 return head
-            return f"\\widetilde{{{head}}}(s)" if self.when == "s" else f"{head}({self.when})"
+            if self.when != "s":
+                return f"{head}({self.when})"
+            return f"\\mathcal{{L}}[{head}](s)" if "mathrm" in head else f"\\widetilde{{{head}}}(s)"
         is_transform = node.argument in ("s", "0", "0,s") and node.role in ("kernel", "weight")
         head = indexed(
             node.letter, node.index, "tilde" if is_transform and "'" not in node.letter else ""

@@ -11,6 +11,8 @@ from derive.emit.linebreaking import chunks, lines, width
 from derive.emit.sheet import Display, Grid, Line
 from derive.emit.templating import Raw
 
+_BAR = re.compile(r"<mover>((?:(?!<mover>).)*?)<mo[^>]*>&#x0(?:00AF|2015);</mo></mover>")
+
 
 class Writer:
     """`room` is the width of a formula, in ems, that leaves space for its number."""
@@ -236,6 +238,15 @@ class HtmlWriter(Writer):
         def mathml(match: re.Match[str]) -> str:
             markup = convert((match[1] or match[2]).replace(r"\Big/", "/"))
             markup = re.sub(r' xmlns="[^"]*"', "", markup)
+            # Browsers lose a stretched bar and misplace a prime, and either changes the meaning.
+            markup = _BAR.sub(
+                r'<mrow style="border-top: 1px solid; padding-top: 0.12em">\1</mrow>', markup
+            )
+            markup = re.sub(
+                r"<(m[io])>(&#x0203[234];)",
+                r'<\1 style="math-depth: 0; position: relative; top: 0.35em">\2',
+                markup,
+            )
             return markup.replace('display="inline"', 'displaystyle="true"') if match[1] else markup
 
         blocks = [block.strip() for block in re.split(r"\n\s*\n", body) if block.strip()]

@@ -65,7 +65,10 @@ class _Reader:
         inputs: Sequence[str] = (),
     ) -> Claim:
         models = [self.model, *scope.others.values()]
-        parameters = spellings(name for model in models for name in model.parameters)
+        is_table = "printed" not in fields
+        parameters = spellings(
+            [*(name for model in models for name in model.parameters), *["t"] * is_table]
+        )
         values = {}
         for name, value in fields["set"].named("parameter").items() if "set" in fields else ():
             if name not in parameters:
@@ -169,6 +172,23 @@ class _Reader:
         if "decimal" in fields and fields["decimal"].data not in (".", ","):
             raise fields["decimal"].error('decimal must be "." or ","')
 
+        # A spreadsheet may have changed the case of a heading, which is harmless unless two names differ only so.
+        for name in [*inputs]:
+            for variant in (
+                name.upper(),
+                name.capitalize(),
+                *("time", "Time", "TIME") * (name == "t"),
+            ):
+                alike = [
+                    other
+                    for other in (*inputs, *scope.measures)
+                    if other.lower() == variant.lower()
+                ]
+                if variant not in inputs and {inputs[n] if n in inputs else n for n in alike} <= {
+                    name
+                }:
+                    inputs[variant] = name
+
         def is_heading(text: str) -> bool:
             return (
                 _name(text) in inputs
@@ -182,13 +202,17 @@ class _Reader:
             is_heading,
             fields["decimal"].data if "decimal" in fields else None,
         )
+        self.warnings += [
+            f"{c.location()}: the column '{c.text}' has no numbers, and is left out"
+            for c in sheet.remarks
+        ]
         keys = {
             i: inputs[_name(cell.text)]
             for i, cell in enumerate(sheet.head)
             if _name(cell.text) in inputs
         }
         if len(set(keys.values())) < len(keys) or len(keys) == len(sheet.head):
-            raise sheet.head[-1].error(
+            raise [*sheet.remarks, *sheet.head][-1].error(
                 "the header needs each input once, and then a column of values",
                 "Name that column value.",
             )
@@ -293,6 +317,8 @@ def load_claims(name: str | os.PathLike[str], encoding: str | None = None) -> Cl
         raise top.error("an expression divides by something that is always zero") from None
     seen: set[str] = set()
     for claim, (entry, _) in zip(claims, entries, strict=True):
+        if not claim.label:
+            raise entry.error("the label is empty")
         if claim.label in seen:
             raise entry.error(f"two claims have the label '{claim.label}'")
         seen.add(claim.label)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
@@ -15,9 +16,13 @@ from derive.model.expression import Expr, Num
 from derive.model.families import FAMILIES
 from derive.model.records import Distribution, Law, Parameter
 
+_PLAIN = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?")
+
 
 def read_number(snippet: Snippet) -> Fraction:
     """A number, or arithmetic on numbers that has a rational value."""
+    if _PLAIN.fullmatch(snippet.text):
+        return Fraction(snippet.text)
     scope = Scope(())
     tree = scope.tree(snippet)
     named = any(node.kind in ("name", "call") for node in tree.walk())

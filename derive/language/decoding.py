@@ -55,7 +55,8 @@ def _decode(data: bytes, encoding: str | None, where: Location) -> tuple[str, li
         line = data[: getattr(error, "start", 0)].count(b"\n") + 1
     place = Location(where.file, line)
     mend = "Save it as UTF-8, or name its code page with --encoding (cp1253 for Greek)."
-    if not chosen:
+    # A file that has Greek or other multibyte UTF-8 in it is UTF-8 with a fault, not another code page.
+    if not chosen and data.decode(errors="ignore").isascii():
         try:
             return data.decode(_LEGACY), [f"{place}: not UTF-8, so read as Windows-1252. {mend}"]
         except UnicodeError:

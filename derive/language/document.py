@@ -17,6 +17,10 @@ from derive.language.spelling import declared, is_name, respell
 
 FORMAT = 1
 _MOST_MENDS = 300
+_WORD = r"""("[^"]{0,200}"|'[^']{0,200}'|[^\s=.,{}\[\]"']{1,200})"""
+_SECTION = re.compile(rf"^\s*\[\[?\s*(?:[\w.]{{1,200}}\.)?{_WORD}\s*[\].]")
+_KEY = re.compile(rf"(?:^|[{{,.])\s*{_WORD}\s*(?=[=.])")
+_EATEN = re.compile(r"[\f\b\r]|\t(?=heta|imes|ilde|au|frac|ext)")
 _ESCAPES = {"\f": "\\f", "\b": "\\b", "\r": "\\r"}
 
 
@@ -59,13 +63,16 @@ class Value:
         return found
 
     def _find(self, key: str, start: int, header: bool = False) -> int | None:
-        word = rf"""["']?{re.escape(key)}["']?\s*"""
-        section = rf"^\s*\[\[?\s*(?:[\w.]+\.)?{word}[\].]"
+        """The first line from `start` that has the key: as a section's name, or else before an
+        equals sign.
+        """
         whole_section = header or (self.line is None and isinstance(self.data[key], dict | list))
-        patterns = [section] if whole_section else []
-        for pattern in [*patterns, rf"{section}|(?:^|[{{,.])\s*{word}[=.]"][: 1 if header else 2]:
+        for patterns in [(_SECTION,)] * whole_section + [(_SECTION, _KEY)] * (not header):
             for i in range(start, len(self.lines)):
-                if key in self.lines[i] and re.search(pattern, self.lines[i]):
+                line = self.lines[i]
+                if key in line and any(
+                    m[1].strip("\"'") == key for p in patterns for m in p.finditer(line)
+                ):
                     return i
         return None
 
@@ -108,9 +115,7 @@ class Value:
             raise TooLargeError("this number has too many digits", self.location())
         text = str(self.data).replace("_", "") if isinstance(self.data, Decimal) else str(self.data)
         # In double quotes TOML has already turned the \f of \frac into a form feed.
-        text = re.sub(
-            r"[\f\b\r]|\t(?=heta|imes|ilde|au|frac|ext)", lambda m: _ESCAPES.get(m[0], "\\t"), text
-        )
+        text = _EATEN.sub(lambda m: _ESCAPES.get(m[0], "\\t"), text)
         own = text.split("\n")
 
         @cache
@@ -164,6 +169,13 @@ def load_document(text: str, file: str) -> Value:
 
 def _parse(lines: list[str], file: str) -> dict[str, Any]:
     mended = list(lines)
+    filled = [i for i, line in enumerate(lines) if line.strip()]
+    if not filled:
+        raise DeriveError(
+            "the file is empty", Location(file), "derive new writes a model to start from."
+        )
+    if all(lines[i].startswith("```") for i in (filled[0], filled[-1])):
+        mended[filled[0]] = mended[filled[-1]] = ""  # The fence of text copied from Markdown.
     for _ in range(_MOST_MENDS):
         try:
             return tomllib.loads("\n".join(mended), parse_float=Decimal)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from math import factorial
 
 from derive.algebra import timefunctions
@@ -37,6 +38,7 @@ _FORM = "Write sums of products of constants, powers of t, exp(-a t) and functio
 _LAW_KINDS = ("cdf", "survival", "density", "hazard")
 
 
+@lru_cache(maxsize=4096)
 def passage_of(name: str, letters: str = "qQ") -> tuple[str, str, tuple[str, ...]] | None:
     """The source, target and via-states that a name such as q2_10_via8 stands for."""
     match = _INDICES.fullmatch(key_of(name)[1:]) if name[0] in letters else None

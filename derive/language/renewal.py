@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from fractions import Fraction
 
 from derive.algebra import timefunctions
 from derive.algebra.collecting import NotPolynomialError, collect
@@ -162,8 +163,9 @@ def _read_row(
             row.forcing.extend(Forcing(coefficient, order, label, f) for order, f in orders.items())
         else:
             unnamed.append(coefficient * monomial)
-    orders = timefunctions.split_orders(scope.time_function(add(*unnamed), line))
-    row.forcing.extend(Forcing(ONE, order, "", function) for order, function in orders.items())
+    if unnamed:
+        orders = timefunctions.split_orders(scope.time_function(add(*unnamed), line))
+        row.forcing.extend(Forcing(ONE, order, "", function) for order, function in orders.items())
 
 
 def _read_convolution(
@@ -220,7 +222,14 @@ def symbolic_parameters(renewal: Renewal) -> list[Parameter]:
     for kernel in renewal.kernel.values():
         if kernel.written is None:
             indices = kernel_name(kernel.source, kernel.target, kernel.via)[1:]
-            found.append(Parameter("p" + indices, about=f"{kernel.name}~(0), left symbolic"))
+            only_way = renewal.constraints.get(Sym("p" + indices)) == ONE
+            found.append(
+                Parameter(
+                    "p" + indices,
+                    Fraction(1) if only_way else None,
+                    about=f"{kernel.name}~(0), left symbolic",
+                )
+            )
             found.append(Parameter("m" + indices, about=f"-{kernel.name}~'(0), left symbolic"))
     undefined = [name for name in renewal.functions if name not in renewal.written]
     return found + [Parameter(name, about=f"{name}~(0), left symbolic") for name in undefined]

@@ -145,7 +145,8 @@ class Scope:
             result: Expr = getattr(self, node.kind)(node)
         except ZeroDivisionError:
             raise self.error(node, "this divides by zero") from None
-        self._check_size(node, result)
+        if node.kind in ("sum", "power"):
+            self._check_size(node, result)
         return result
 
     def _check_size(self, node: Node, value: Expr) -> None:

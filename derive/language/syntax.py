@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 from lark import Lark, Token, Transformer, Tree
@@ -39,6 +39,7 @@ CLOSE: /[)\]}]/
 %declare FUNCTION
 %ignore /[\s\x1f]+/
 """
+_ONE_NAME = re.compile(r" *([A-Za-z][A-Za-z0-9_]{0,99}) *")
 _PARTNER = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -95,28 +96,34 @@ class _Builder(Transformer[Token, Node]):
         return Node("call", name.start_pos, group.end, str(name), group.children, ("".join(marks),))
 
     def sum(self, items: list[Any]) -> Node:
+        if len(items) == 1:
+            return items[0]
         signs, negative = [], False
         for item in items:
             if isinstance(item, Node):
                 signs.append("-" if negative else "+")
             negative = not isinstance(item, Node) and negative != (item == "-")
-        return items[0] if len(items) == 1 else _span("sum", items, tuple(signs))
+        return _span("sum", items, tuple(signs))
 
     sign = sum
 
     def product(self, items: list[Any]) -> Node:
+        if len(items) == 1:
+            return items[0]
         before = zip(["", *items], items, strict=False)
         operators = [
             "" if isinstance(a, Node) else str(a) for a, b in before if isinstance(b, Node)
         ]
-        return items[0] if len(items) == 1 else _span("product", items, tuple(operators))
+        return _span("product", items, tuple(operators))
 
 
-@cache
-def _parser() -> Lark:
-    return Lark(
-        GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder(), maybe_placeholders=False
-    )
+_PARSER = Lark(
+    GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder(), maybe_placeholders=False
+)
+
+
+# The lexer compiles its patterns when it first runs, which belongs with building the parser.
+_PARSER.parse("0")
 
 
 def tokens(snippet: Snippet) -> list[Token]:
@@ -125,7 +132,7 @@ def tokens(snippet: Snippet) -> list[Token]:
         cause = f"a statement may have at most {limits.STATEMENT_CHARACTERS:,} characters"
         raise snippet.error(cause, kind=TooLargeError)
     try:
-        found = list(_parser().parse_interactive(snippet.text).lexer_thread.lex(None))
+        found = list(_PARSER.parse_interactive(snippet.text).lexer_thread.lex(None))
     except UnexpectedCharacters as error:
         at = error.pos_in_stream or 0
         character = snippet.text[at]
@@ -150,23 +157,26 @@ def _check_brackets(snippet: Snippet, found: list[Token]) -> None:
     opened: list[Token] = []
     # Towers of powers, runs of signs and chains of convolutions nest without brackets.
     depths = [0]
-    for previous, token in zip([None, *found], found, strict=False):
-        at = token.start_pos or 0
-        if token.type == "OPEN":
+    previous = ""
+    for token in found:
+        at, kind = token.start_pos or 0, token.type
+        if kind == "OPEN":
             opened.append(token)
             depths.append(depths[-1] + 1)
-        elif token.type == "CLOSE":
+        elif kind == "CLOSE":
             if not opened:
                 raise snippet.error(f"'{token}' closes no bracket", at=at)
-            if _PARTNER[partner := opened.pop()] != token:
+            partner = opened.pop().value
+            if _PARTNER[partner] != token.value:
                 raise snippet.error(
                     f"'{token}' closes '{partner}'", f"Write '{_PARTNER[partner]}'.", at
                 )
             depths.pop()
-        elif token in ("^", "**", "@") or (token.type == "SIGN" and previous in ("+", "-")):
+        elif kind in ("_POWER", "AT") or kind == previous == "SIGN":
             depths[-1] += 1
-        elif token.type == "SIGN" and previous not in ("^", "**"):
+        elif kind == "SIGN" and previous != "_POWER":
             depths[-1] = depths[-2] + 1 if opened else 0
+        previous = kind
         if depths[-1] > limits.NESTING:
             cause = f"an expression may be nested at most {limits.NESTING} deep"
             raise snippet.error(cause, at=at, kind=TooLargeError)
@@ -175,6 +185,8 @@ def _check_brackets(snippet: Snippet, found: list[Token]) -> None:
 
 
 def _unglued(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) -> list[Token]:
+    if GLUE not in snippet.text:
+        return found
     result: list[Token] = []
     for token in found:
         at = token.start_pos or 0
@@ -194,10 +206,12 @@ def _unglued(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) -> li
 
 def parse(snippet: Snippet, vocabulary: Vocabulary) -> Node:
     """The syntax tree of one expression or equation."""
+    if word := _ONE_NAME.fullmatch(snippet.text):
+        return Node("name", *word.span(1), word[1])
     found = _unglued(snippet, tokens(snippet), vocabulary)
     if not found:
         raise snippet.error("an expression is missing")
-    parser = _parser().parse_interactive("")
+    parser = _PARSER.parse_interactive("")
     for token, after in zip(found, [*found[1:], None], strict=True):
         if token.type == "NAME" and after is not None:
             following = snippet.text[after.start_pos : (after.start_pos or 0) + 40]

@@ -31,8 +31,11 @@ class Printed:
 
 @dataclass(frozen=True)
 class Sheet:
+    """`remarks` are the headings of the columns without numbers, which are left out."""
+
     head: list[Snippet]
     rows: list[tuple[Location, list[Printed | None]]]
+    remarks: list[Snippet]
 
 
 def _split(line: Snippet, delimiter: str) -> list[Snippet]:
@@ -95,7 +98,7 @@ def read_sheet(
         for delimiter in _DELIMITERS:
             head = [cell.text for cell in _split(line, delimiter) if cell.text]
             first = [cell.text for cell in _split(below, delimiter) if cell.text]
-            if head and not all(map(_is_number, head)) and first and _is_number(first[0]):
+            if head and not all(map(_is_number, head)) and any(map(_is_number, first)):
                 score = (
                     8 * any(map(is_heading, head))
                     + 4 * all(map(is_heading, head))
@@ -127,12 +130,21 @@ def read_sheet(
                 f"this row has {sum(bool(c.text) for c in row)} cells, and the header has {len(named)}",
                 hint,
             )
-    mark = decimal or _decimal_mark([cell for _, row in body for cell in row])
+    remarks = [
+        i
+        for i in named
+        if not is_heading(cells[i].text)
+        and not any(_is_number(c.text) for _, row in body for c in row[i : i + 1])
+    ]
+    named = [i for i in named if i not in remarks]
+    mark = decimal or _decimal_mark(
+        [cell for _, row in body for i, cell in enumerate(row) if i in named]
+    )
     rows = [
         (line.location(), [_number(row[i], mark) if i < len(row) else None for i in named])
         for line, row in body
     ]
-    return Sheet([cells[i] for i in named], rows)
+    return Sheet([cells[i] for i in named], rows, [cells[i] for i in remarks])
 
 
 def _decimal_mark(cells: list[Snippet]) -> str:

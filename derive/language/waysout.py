@@ -120,7 +120,8 @@ class WaysOut:
     def _probability(self, q: str) -> Expr:
         try:
             value = timefunctions.transform(self.plain[q], ZERO)
-            is_zero(value)
+            if any(factor.kind == "cdf" for piece in self.plain[q] for factor in piece.factors):
+                is_zero(value)  # Only its reduction shows whether an integral of cdfs diverges.
         except ZeroDivisionError:
             raise self.places[q].error(f"{q} does not die away, so it is no density") from None
         return value
@@ -152,6 +153,8 @@ class WaysOut:
     def _settled(self, forcing: list[Forcing]) -> list[Forcing] | None:
         """The forcing, with integrated terms that cancel at infinity turned into their tail."""
         once = [f for f in forcing if f.order == 1]
+        if not once:
+            return forcing
         pieces = timefunctions.gather(
             p for f in once for p in timefunctions.scaled(f.function, f.coefficient)
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from derive.algebra import timefunctions
 from derive.algebra.identity import normal
@@ -87,9 +87,9 @@ class Cycle:
             p._replace(factors=tuple(sorted([*p.factors, *laws]))) for p in self.paths[state]
         )
 
-    def presence(self, states: Iterable[str]) -> TimeFunction:
+    def presence(self, states: Collection[str]) -> TimeFunction:
         """The probability of being in one of the states, with the period not yet over."""
-        wanted = [state for state in self.period.states if state in set(states)]
+        wanted = [state for state in self.period.states if state in states]
         alike = (
             len({(self.period.clocks[s], normal(self._leaving[s])) for s in self.period.states})
             == 1

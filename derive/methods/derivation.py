@@ -25,19 +25,14 @@ class Result:
     """A measure in the long run behaves as `value` t^`growth`; with no growth, that is its limit.
 
     It holds where each of `conditions` and every denominator is positive, and the means are finite.
+    `pivots` has all that was divided by on the way, even where it has since cancelled.
     """
 
     value: Expr
     growth: int
     conditions: tuple[Expr, ...]
     blocks: tuple[Block, ...]
-
-    @property
-    def pivots(self) -> list[Expr]:
-        """All that was divided by on the way, even where it has since cancelled."""
-        found = [pivot for block in self.blocks for pivot in block.solution.pivots]
-        found += [block.solution.outflow for block in self.blocks if block.kind == "transient"]
-        return [pivot for pivot in dict.fromkeys(found) if not isinstance(pivot, Num)]
+    pivots: tuple[Expr, ...]
 
 
 def pick_measures(
@@ -104,11 +99,15 @@ class Derivation:
         if expression not in self._results:
             plan = long_run(self.model, self.planner.plan(expression))
             value, limits = self.resolve(plan.value)
-            conditions = (c for limit in limits for c in limit.conditions if not isinstance(c, Num))
-            blocks = {id(block): block for limit in limits for block in limit.blocks}
-            value, *kept = self.specialized([value, *dict.fromkeys(conditions)])
+            blocks = tuple(
+                {id(block): block for limit in limits for block in limit.blocks}.values()
+            )
+            pivots = [pivot for block in blocks for pivot in block.solution.pivots]
+            pivots += [block.solution.outflow for block in blocks if block.kind == "transient"]
+            conditions = self._variable(c for limit in limits for c in limit.conditions)
+            (value,) = self.specialized([value])
             self._results[expression] = Result(
-                value, plan.growth, tuple(kept), tuple(blocks.values())
+                value, plan.growth, conditions, blocks, self._variable(pivots)
             )
         return self._results[expression]
 
@@ -150,6 +149,10 @@ class Derivation:
         if value != INFINITY and any(limit.value == INFINITY for limit in limits):
             value = _with_infinity(value)
         return value, limits
+
+    def _variable(self, values: Iterable[Expr]) -> tuple[Expr, ...]:
+        distinct = dict.fromkeys(self.specialized(list(values)))
+        return tuple(value for value in distinct if not isinstance(value, Num))
 
     def specialized(self, values: list[Expr]) -> list[Expr]:
         """The values at this derivation's laws."""

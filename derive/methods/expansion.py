@@ -12,11 +12,11 @@ from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio
 from derive.errors import TooLargeError
 from derive.methods.derivation import Derivation
 from derive.methods.longrun import long_run
-from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, S, Sym, Term
+from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, Integral, S, Sym, Term
 from derive.model.graphs import closed_classes, reachable, reversed_links
 from derive.model.printing import reading_length
 from derive.model.records import Measure
-from derive.model.traversal import entries_in, nodes, size, steps, substitute
+from derive.model.traversal import nodes, size, steps, substitute
 
 # A reduced fraction is looked for unasked only where that is sure to be quick.
 _GLANCE = Budget(terms=400, seconds=None)
@@ -126,7 +126,10 @@ def short_fraction(derivation: Derivation, expression: Expr, longest: int) -> Ex
     if expansion.ratio is not None and expansion.ratio.terms > 2 * longest:
         return None
     fraction = expansion.expression()
-    return fraction if size(fraction) <= longest and not entries_in(fraction) else None
+    has_integrals = any(
+        isinstance(n, Integral) and (n.factors[1:] or n.factors[0].entry) for n in nodes(fraction)
+    )
+    return fraction if size(fraction) <= longest and not has_integrals else None
 
 
 def briefest(derivation: Derivation, measure: Measure) -> Expr:

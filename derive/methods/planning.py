@@ -159,7 +159,8 @@ class Planner:
     def _complement(self, term: Term) -> Term:
         system = self.model.system
         if isinstance(system, Diagram):
-            others = tuple(state for state in system.states if state not in set(term.targets))
+            listed = set(term.targets)
+            others = tuple(state for state in system.states if state not in listed)
             return Term("probability", others, term.absorbing, term.order)
         return Term(
             "unknown" if term.kind == "complement" else "complement", term.targets, order=term.order

@@ -174,8 +174,11 @@ class Regenerative:
         for equation in view.equations:
             i = node[equation.unknown]
             row = flows[i] = {}
+            is_certain = at == ZERO and len(self.ways(equation)) == 1
             for c, q, other in equation.edges:
-                row[node[other]] = row.get(node[other], ZERO) + c * self.passage(q, at)
+                row[node[other]] = row.get(node[other], ZERO) + c * (
+                    ONE if is_certain else self.passage(q, at)
+                )
             exits[i] = add(*(c * self.passage(q, at) for c, q in equation.exits))
             is_left = bool(equation.edges or equation.exits)
             diagonal[i] = ONE if is_left else at

@@ -36,6 +36,7 @@ from derive.model.traversal import size
 
 METHODS = ("supplementary", "regenerative")
 _SOURCE = "(start)"
+_PASSAGE = "v y n"
 _LONGEST_UNNAMED = 9
 
 
@@ -119,7 +120,14 @@ class Solver:
         passing = [node for node in network.flows if node not in closed]
         limit = Limit(ZERO)
         if passing:
-            before = self._block("transient", term, network, passing, ZERO, "g h")
+            before = self._block(
+                "transient",
+                term,
+                network,
+                passing,
+                ZERO,
+                _PASSAGE if term.absorbing or leaking else "n j",
+            )
             limit.conditions += [*before.solution.pivots, before.solution.outflow]
         for members in classes:
             if rewards.keys().isdisjoint(members):
@@ -156,7 +164,7 @@ class Solver:
                 return Limit(INFINITY)
             if term.order < 0:
                 return Limit(ZERO)
-        block = self._block("transient", term, network, members, discount, "v y n")
+        block = self._block("transient", term, network, members, discount, _PASSAGE)
         return Limit(
             self._fraction(_weighted(block, rewards), block) / discount**term.order, [block]
         )

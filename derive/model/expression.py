@@ -27,6 +27,10 @@ class Expr:
         self._key = key
         self._hash = hash(key)
 
+    def _same(self, other: Expr) -> bool:
+        """Sums, products and names, of which there can be millions, keep no key and override this."""
+        return type(other) is type(self) and self._key == other._key
+
     @property
     def children(self) -> tuple[Expr, ...]:
         return ()
@@ -40,7 +44,7 @@ class Expr:
 
     def __eq__(self, other: object) -> bool:
         return self is other or (
-            isinstance(other, Expr) and self._hash == other._hash and self._key == other._key
+            isinstance(other, Expr) and self._hash == other._hash and self._same(other)
         )
 
     def __repr__(self) -> str:
@@ -106,7 +110,10 @@ class Add(Expr):
 
     def __init__(self, terms: tuple[Expr, ...]):
         self.terms = terms
-        self._identify("sum", frozenset(terms))
+        self._hash = hash(("sum", sum(term._hash for term in terms)))
+
+    def _same(self, other: Expr) -> bool:
+        return type(other) is Add and set(self.terms) == set(other.terms)
 
     @property
     def children(self) -> tuple[Expr, ...]:
@@ -124,11 +131,18 @@ class Mul(Expr):
     def __init__(self, coefficient: Rational, powers: tuple[tuple[Expr, int], ...]):
         self.coefficient = coefficient
         self.powers = powers
-        self._identify("product", coefficient, frozenset(powers))
+        self._hash = hash((coefficient, sum([hash((base._hash, n)) for base, n in powers])))
+
+    def _same(self, other: Expr) -> bool:
+        return (
+            type(other) is Mul
+            and self.coefficient == other.coefficient
+            and set(self.powers) == set(other.powers)
+        )
 
     @property
     def children(self) -> tuple[Expr, ...]:
-        return tuple(base for base, _ in self.powers)
+        return tuple([base for base, _ in self.powers])
 
     def rebuild(self, children: Sequence[Expr]) -> Expr:
         pairs = zip(children, self.powers, strict=True)
@@ -263,7 +277,10 @@ class Named(Expr):
         self.argument = argument
         # A definition is older than its name, so the serials put definitions in order.
         self.serial = next(_serials)
-        self._identify("named", self.serial)
+        self._hash = hash((self.serial, "named"))
+
+    def _same(self, other: Expr) -> bool:
+        return False
 
     @property
     def name(self) -> str:
@@ -314,6 +331,10 @@ def add(*operands: Operand) -> Expr:
 
 def mul(*operands: Operand) -> Expr:
     """A product, with powers of one base gathered."""
+    if len(operands) == 2:
+        first, second = operands
+        if type(first) is Named and type(second) is Named and first is not second:
+            return Mul(1, ((first, 1), (second, 1)))  # Nearly every step of a large elimination.
     coefficient: Rational = 1
     powers: dict[Expr, int] = {}
     for operand in operands:

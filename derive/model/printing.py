@@ -40,9 +40,12 @@ def decimal(value: Rational) -> str | None:
     return spelling if Fraction(spelling) == value else None
 
 
-def readable(node: Integral) -> Expr:
-    """An integral of one law in terms of its transform, where that is short."""
-    if len(node.factors) > 1 or len(node.rates) > 4 or node.factors[0].kind == "symbolic":
+def readable(node: Integral, deepest: int) -> Expr:
+    """An integral of one law in terms of its transform, if that is short and few fractions deep."""
+    if len(node.factors) > 1 or node.factors[0].kind == "symbolic":
+        return node
+    knots = (*node.rates, *[ZERO] * (node.factors[0].kind == "survival"))
+    if len(knots) - 1 > deepest + (len(set(knots)) == 2):
         return node
     explicit = basic_form(node)
     return explicit if size(explicit) <= _LONGEST_EXPLICIT else node
@@ -66,7 +69,7 @@ def in_reading_order(node: Mul) -> list[tuple[Expr, int]]:
                 else 3
             ), ""
         if isinstance(base, Sym):
-            return (4 if base.name in ("s", "t") else 0), ""
+            return (4 if base.name in ("s", "t", "x", "y") else 0), ""
         return (
             3
             if isinstance(base, Add)
@@ -83,6 +86,7 @@ class Printer:
 
     times = " "
     variable: Expr = T
+    deepest = 3
     star = " @ "
 
     def __call__(self, node: Expr) -> str:
@@ -111,7 +115,7 @@ class Printer:
             return node.rebuild([self.prepare(child) for child in node.children])
         if not isinstance(node, Integral) or not node.factors:
             return node
-        explicit = readable(node)
+        explicit = readable(node, self.deepest)
         if explicit != node:
             return self.prepare(explicit)
         if len(node.factors) > 1 or node.factors[0].kind == "cdf":

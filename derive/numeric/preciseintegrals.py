@@ -107,10 +107,7 @@ def integrate(integrand: Function, marks: Sequence[Any], end: Any) -> Any:
         return integrand(mp.exp(u)) * mp.exp(u) if u > -1e6 else 0
 
     # mpmath aims at an absolute error, so the integrand is first brought to the size of 1.
-    scale = (
-        max(abs(logarithmic((a + b) / 2)) for a, b in itertools.pairwise(points))
-        or 1
-    )
+    scale = max(abs(logarithmic((a + b) / 2)) for a, b in itertools.pairwise(points)) or 1
     value, error = mp.quad(lambda u: logarithmic(u) / scale, points, error=True)
     if error > mp.mpf(10) ** (8 - mp.mp.dps) * max(abs(value), mp.mpf(10) ** -5):
         raise NotApplicableError("an integral of the laws does not reach the digits asked for")

@@ -139,7 +139,9 @@ class _Experiment:
             try:
                 finals, integrals = self.observe([term for _, term in members], span)
             except NotApplicableError as error:
-                warnings.warn(f"the end of the first passage was not reached: {error.cause}", stacklevel=2)
+                warnings.warn(
+                    f"the end of the first passage was not reached: {error.cause}", stacklevel=2
+                )
                 continue
             for (atom, term), final, integral in zip(members, finals, integrals, strict=True):
                 is_final = (_is_average(atom) or (atom is term and term.order == 0)) and not span[0]

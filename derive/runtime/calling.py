@@ -12,7 +12,7 @@ from derive.runtime.arrays import Array, Values, require, require_rate
 from derive.runtime.faults import DomainError
 from derive.runtime.frozen import as_law
 from derive.runtime.integrals import point_integral
-from derive.runtime.laws import Law
+from derive.runtime.laws import Exponential, Law
 
 Formula: TypeAlias = Callable[..., Values]
 # A block of this many points keeps a formula's intermediate arrays in the processor's cache.
@@ -51,6 +51,20 @@ def integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
+    # An exponential factor only moves the rates, and does so for a whole array at once.
+    for kind, group in enumerate((density, survival, cdf)):
+        for law in group:
+            if isinstance(law, Exponential) and (kind < 2 or len(rates) == 1):
+                rest = [list(density), list(survival), list(cdf)]
+                rest[kind].remove(law)
+                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
+                return (1 if kind == 1 else law.args[0]) * integral(moved, *rest)
+    if not (density or survival or cdf):
+        return math.prod(np.divide(1, z) for z in rates)
+    if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
+        known = (*density, *survival)[0].closed_form(bool(survival), 0, rates[0])
+        if known is not None:
+            return known
     groups = (rates, density, survival, cdf)
     shape = np.broadcast_shapes(*(shape_of(item) for group in groups for item in group))
     takers = [[spread_over(item, shape) for item in group] for group in groups]

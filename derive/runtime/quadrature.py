@@ -120,7 +120,7 @@ class Grid:
                     for law in (*others, *survival, *cdf)
                 ):
                     raise DomainError(
-                        "two clocks can end at the same instant, and the model does not say which is first"
+                        "two clocks can end at the same instant, and neither is said to be first"
                     )
                 on_nodes = 0 * on_nodes
                 for corner, mass in zip(ending.corners(), ending.masses(), strict=True):

@@ -22,8 +22,16 @@ def kinds(verdict):
         ("mtsf", MTSF, "general"),
         ("mtsf", "1/lambda + 1/(lambda^2 Gbar~(lambda))", "general"),
         ("availability", "G~(0) / (G~(lambda) - lambda G~'(0))", "general"),
-        ("mtsf", "(2 - exp(-3 lambda)) exp(3 lambda) / (lambda (exp(3 lambda) - 1))", {"G": "deterministic(3)"}),
-        ("laplace(reliability)", "(s + 2 lambda + mu) / (s^2 + (2 lambda + mu) s + lambda^2)", "default"),
+        (
+            "mtsf",
+            "(2 - exp(-3 lambda)) exp(3 lambda) / (lambda (exp(3 lambda) - 1))",
+            {"G": "deterministic(3)"},
+        ),
+        (
+            "laplace(reliability)",
+            "(s + 2 lambda + mu) / (s^2 + (2 lambda + mu) s + lambda^2)",
+            "default",
+        ),
         ("total(availability)", "inf", "general"),
     ],
 )
@@ -32,15 +40,33 @@ def test_identities_hold(of, printed, laws):
 
 
 def test_a_function_of_time_with_square_roots():
-    where = ["r = sqrt(mu^2 + 4 lambda mu)", "a = (-(2 lambda + mu) + r) / 2", "b = (-(2 lambda + mu) - r) / 2"]
-    assert STANDBY.check("reliability", "(a exp(b t) - b exp(a t)) / (a - b)", where=where, laws="default").verdict == "holds"
-    wrong = STANDBY.check("reliability", "(a exp(b t) - b exp(a t)) / (a + b)", where=where, laws="default")
+    where = [
+        "r = sqrt(mu^2 + 4 lambda mu)",
+        "a = (-(2 lambda + mu) + r) / 2",
+        "b = (-(2 lambda + mu) - r) / 2",
+    ]
+    assert (
+        STANDBY.check(
+            "reliability", "(a exp(b t) - b exp(a t)) / (a - b)", where=where, laws="default"
+        ).verdict
+        == "holds"
+    )
+    wrong = STANDBY.check(
+        "reliability", "(a exp(b t) - b exp(a t)) / (a + b)", where=where, laws="default"
+    )
     assert wrong.explanations[0]["corrected"] == "(a exp(b t) - b exp(a t)) / (a - b)"
 
 
 def test_a_function_of_time_with_a_general_law():
     model = derive.load("age_replacement").replace(H="exponential(1)")
-    builder = derive.Builder("Life").parameter("a", 1).law("F").clock("Up", "Down", "F").rate("Up", "Down", "a").measure("r", "reliability(Down)")
+    builder = (
+        derive.Builder("Life")
+        .parameter("a", 1)
+        .law("F")
+        .clock("Up", "Down", "F")
+        .rate("Up", "Down", "a")
+        .measure("r", "reliability(Down)")
+    )
     assert builder.build().check("r", "exp(-a t) (1 - F(t))").verdict == "holds"
     assert model.check("reliability", "Fbar(t)").verdict == "fails"
 
@@ -55,10 +81,14 @@ def test_a_counterexample_can_be_reproduced():
     assert witness["laws"] == {"G": "erlang(2, 0.5)"}
     assert witness["set"] == {"lambda": 0.02}
     kept = (0.5 / 0.52) ** 2
-    assert (witness["printed"], witness["derived"]) == pytest.approx(((2 + kept) / 0.02 / (1 - kept), (2 - kept) / 0.02 / (1 - kept)))
+    assert (witness["printed"], witness["derived"]) == pytest.approx(
+        ((2 + kept) / 0.02 / (1 - kept), (2 - kept) / 0.02 / (1 - kept))
+    )
 
 
-@pytest.mark.parametrize("printed", ["(2 lambda + mu) / lambda^2", "(2 lambda + 1 / mean(G)) / lambda^2"])
+@pytest.mark.parametrize(
+    "printed", ["(2 lambda + mu) / lambda^2", "(2 lambda + 1 / mean(G)) / lambda^2"]
+)
 def test_true_only_for_exponential_laws(printed):
     verdict = STANDBY.check("mtsf", printed)
     assert (verdict.verdict, kinds(verdict)[0]) == ("fails", "exponential")
@@ -89,7 +119,10 @@ def test_the_smallest_edit(printed, corrected):
 def test_without_a_small_edit_the_right_formula_is_given():
     (explanation,) = STANDBY.check("mtsf", "mu^3 + 7 mean(G)^2").explanations
     assert explanation["kind"] == "formula"
-    assert STANDBY.check("mtsf", explanation["corrected"], where=explanation["where"]).verdict == "holds"
+    assert (
+        STANDBY.check("mtsf", explanation["corrected"], where=explanation["where"]).verdict
+        == "holds"
+    )
 
 
 def test_what_cannot_be_proved_or_refuted_is_undecided():
@@ -97,7 +130,7 @@ def test_what_cannot_be_proved_or_refuted_is_undecided():
     assert (verdict.verdict, "no counterexample" in verdict.reason) == ("undecided", True)
 
 
-CLAIMS = '''model = "m.toml"
+CLAIMS = """model = "m.toml"
 notation = "D(s) = s + lambda + lambda G~(s)"
 [[formula]]
 label = "up_%&<b>"
@@ -112,7 +145,7 @@ label = "own"
 of = "laplace(availability)"
 printed = "1 / D(s)"
 where = "D(s) = s + lambda - lambda G~(s)"
-'''
+"""
 
 
 def test_a_shared_slip_is_reported_once_and_where_wins(run):
@@ -129,5 +162,19 @@ def test_a_shared_slip_is_reported_once_and_where_wins(run):
 
 def test_the_quick_form(run):
     assert run("check", "two_unit_standby", "-m", "mtsf", "--formula", MTSF).status == 0
-    assert run("check", "two_unit_standby", "-m", "mtsf", "--formula", "N / lambda^2", "--where", "N = lambda + mu", "--laws", "default").status == 1
+    assert (
+        run(
+            "check",
+            "two_unit_standby",
+            "-m",
+            "mtsf",
+            "--formula",
+            "N / lambda^2",
+            "--where",
+            "N = lambda + mu",
+            "--laws",
+            "default",
+        ).status
+        == 1
+    )
     assert run("check", "two_unit_standby", "-m", "mtsf", "--formula", "1 / nu").status == 2

@@ -10,7 +10,20 @@ from tests.support.running import PAPERS, ROOT, assert_typesets
 # For each paper, the beginnings of the labels of the claims that fail. All the others hold.
 FAILING = {
     "warranty_1": ["(23)", "(27)", "(29)", "(32)", "(33)", "(62)", "Table 2", "Table 4"],
-    "warranty_2": ["(48)", "Section 7.1, p3", "Section 7.1, p4", "(50)", "(51)", "(54)", "(55)", "(64)", "(66)", "(68)", "(69)", "Table"],
+    "warranty_2": [
+        "(48)",
+        "Section 7.1, p3",
+        "Section 7.1, p4",
+        "(50)",
+        "(51)",
+        "(54)",
+        "(55)",
+        "(64)",
+        "(66)",
+        "(68)",
+        "(69)",
+        "Table",
+    ],
     "repairman_1": ["(4.2), q02", "(4.2), q23", "(4.4), mu5", "(4.5)", "(4.6)", "Section", "Table"],
     "repairman_2": ["Section 4.9, MTSF", "Section 4.1", "Table"],
     "standby_inspection": [
@@ -19,7 +32,20 @@ FAILING = {
         *(f"Special case, {name}" for name in ("p24", "p28", "p2_10", "p4_10", "mu2", "b30")),
     ],
     "deterioration": [
-        *["(5-16)", "(5-17)", "(5-22)", "(6-1)", "(6-2)", "(6-5)", "(7-5)", "(7-9)", "(7-10)", "(7-11)", "(8-", "Section"],
+        *[
+            "(5-16)",
+            "(5-17)",
+            "(5-22)",
+            "(6-1)",
+            "(6-2)",
+            "(6-5)",
+            "(7-5)",
+            "(7-9)",
+            "(7-10)",
+            "(7-11)",
+            "(8-",
+            "Section",
+        ],
         *(f"(6-3), P{i}" for i in (1, 4, 5)),
         *(f"(6-4), {name}" for name in ("A3", "N3", "N4")),
         *(f"Table {i}" for i in (1, 2, 3, 4, 5, 6, 8, 9)),
@@ -45,9 +71,13 @@ def on(name):
 @pytest.mark.parametrize("name", [pytest.param(name, marks=on(name)) for name in PAPERS])
 def test_verdicts_and_reports(name):
     verdicts = {verdict.label: verdict.verdict for verdict in audit(name)}
-    assert verdicts == {label: "fails" if label.startswith(tuple(FAILING[name])) else "holds" for label in verdicts}
+    assert verdicts == {
+        label: "fails" if label.startswith(tuple(FAILING[name])) else "holds" for label in verdicts
+    }
     report = audit(name).format("latex")
-    assert report == (ROOT / "output" / f"{name}.audit.tex").read_text(), "run derive build --audits"
+    assert report == (ROOT / "output" / f"{name}.audit.tex").read_text(), (
+        "run derive build --audits"
+    )
     assert_typesets(report)
 
 
@@ -64,7 +94,9 @@ def test_deterioration():
     assert said("deterioration", "Table 4, beta15")[0]["set"] == {"alpha51": 0.2}
     assert said("deterioration", "Table 1")[0]["set"] == {"alpha51": 0.8}
     assert said("deterioration", "Table 3, beta15")[0]["set"] == {"beta13": 0}
-    assert audit("deterioration")["Table 3, beta15"].cells[1]["derived"] == pytest.approx(62.051, abs=1e-3)
+    assert audit("deterioration")["Table 3, beta15"].cells[1]["derived"] == pytest.approx(
+        62.051, abs=1e-3
+    )
 
 
 @on("repairman_1")

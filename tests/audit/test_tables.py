@@ -1,5 +1,7 @@
 """Verdicts and explanations for tables, made from the formula mu / (lambda + mu)."""
 
+import math
+
 import pytest
 
 import derive
@@ -11,10 +13,15 @@ RATES = [0.05, 0.1, 0.2, 0.3, 0.4, 0.6]
 @pytest.fixture
 def check(tmp_path):
     def verdict(rows, of="availability", head="lambda, value", options=""):
-        (tmp_path / "m.toml").write_text(unit('profit = "R availability - C frequency(G)"', extra="R = 100\nC = 30"))
+        (tmp_path / "m.toml").write_text(
+            unit('profit = "R availability - C frequency(G)"', extra="R = 100\nC = 30")
+        )
         (tmp_path / "other.toml").write_text(unit(law="exponential(2 mu)"))
         lines = "\n".join(", ".join(map(str, row)) for row in rows)
-        (tmp_path / "c.toml").write_text(f'model = "m.toml"\n[[table]]\nlabel = "T"\nof = "{of}"\n{options}\nrows = """\n{head}\n{lines}\n"""')
+        (tmp_path / "c.toml").write_text(
+            'model = "m.toml"\n[[table]]\nlabel = "T"\nof = '
+            f'"{of}"\n{options}\nrows = """\n{head}\n{lines}\n"""'
+        )
         return derive.check(tmp_path / "c.toml")["T"]
 
     return verdict
@@ -26,7 +33,16 @@ def rows(formula):
 
 @pytest.mark.parametrize(
     ("printed", "verdict"),
-    [("0.8333", "holds"), ("0.8334", "holds"), ("0.8335", "close"), ("0.8338", "close"), ("0.8339", "fails"), ("0.83", "holds"), ("0.8300", "fails"), ("8.33e-1", "holds")],
+    [
+        ("0.8333", "holds"),
+        ("0.8334", "holds"),
+        ("0.8335", "close"),
+        ("0.8338", "close"),
+        ("0.8339", "fails"),
+        ("0.83", "holds"),
+        ("0.8300", "fails"),
+        ("8.33e-1", "holds"),
+    ],
 )
 def test_the_digits_as_printed_set_the_tolerance(check, printed, verdict):
     assert check([(0.1, printed)]).verdict == verdict
@@ -46,12 +62,20 @@ def test_a_stray_cell(check):
     table = rows(lambda x: 0.5 / (x + 0.5))
     table[2] = (0.2, "0.74129")
     (explanation,) = check(table).explanations
-    assert (explanation["kind"], explanation["at"], explanation["derived"]) == ("stray", {"lambda": 0.2}, pytest.approx(5 / 7))
+    assert (explanation["kind"], explanation["at"], explanation["derived"]) == (
+        "stray",
+        {"lambda": 0.2},
+        pytest.approx(5 / 7),
+    )
 
 
 def test_an_impossible_value(check):
     explanation = check([(0.1, "120.31"), (0.2, "97.77")], "profit").explanations[0]
-    assert (explanation["kind"], explanation["cells"], explanation["bound"]) == ("impossible", ["120.31"], 100)
+    assert (explanation["kind"], explanation["cells"], explanation["bound"]) == (
+        "impossible",
+        ["120.31"],
+        100,
+    )
 
 
 def test_a_mislabelled_column(check):
@@ -64,19 +88,40 @@ def test_nothing_is_invented(check):
 
 
 def test_several_columns_of_values(check):
-    table = [(x, f"{0.5 / (x + 0.5):.4f}", f"{2 / (x + 2):.4f}", f"{(100 - 30 * x) * 0.5 / (x + 0.5):.2f}") for x in RATES]
+    table = [
+        (
+            x,
+            f"{0.5 / (x + 0.5):.4f}",
+            f"{2 / (x + 2):.4f}",
+            f"{(100 - 30 * x) * 0.5 / (x + 0.5):.2f}",
+        )
+        for x in RATES
+    ]
     verdict = check(table, head="lambda, value, mu=2, profit")
     assert (verdict.verdict, len(verdict.cells)) == ("holds", 18)
 
 
 def test_two_models_compared(check):
-    assert check(rows(lambda x: (x + 0.5) / (x + 1) * 2), "other.availability / availability").verdict == "holds"
+    assert (
+        check(rows(lambda x: (x + 0.5) / (x + 1) * 2), "other.availability / availability").verdict
+        == "holds"
+    )
 
 
 def test_one_column_can_set_several_parameters(check):
-    assert check(rows(lambda x: 0.75), head="x, value", options='set = { lambda = "x", mu = "3 x" }').verdict == "holds"
+    assert (
+        check(
+            rows(lambda x: 0.75), head="x, value", options='set = { lambda = "x", mu = "3 x" }'
+        ).verdict
+        == "holds"
+    )
 
 
 def test_a_row_outside_the_domain_is_undecided(check):
     verdict = check([(-0.1, "1.25")])
     assert (verdict.verdict, "not negative" in verdict.reason) == ("undecided", True)
+
+
+def test_a_table_at_one_time(check):
+    table = rows(lambda x: math.exp(-3 * x))
+    assert check(table, "reliability(Down)", options="set = { t = 3 }").verdict == "holds"

@@ -27,19 +27,44 @@ def test_the_committed_module_is_current_and_agrees_with_the_engine(name):
         limits, timed = model.replace(laws).evaluate(), model.replace(laws).evaluate(at=4)
         assert {m: getattr(module, m)(**laws) for m in limits} == pytest.approx(limits, rel=1e-10)
         del timed["mtsf"]
-        assert {m: getattr(module, m + "_at")(4, **laws) for m in timed} == pytest.approx(timed, rel=1e-8)
+        assert {m: getattr(module, m + "_at")(4, **laws) for m in timed} == pytest.approx(
+            timed, rel=1e-8
+        )
 
 
 def test_nothing_else_is_in_the_output_folder():
-    claims = [path.name.replace("claims.toml", "audit.tex") for path in (ROOT / "models").glob("*.claims.toml")]
-    expected = {*claims, *(f"{name}.{suffix}" for name in derive.bundled() for suffix in ("py", "tex"))}
+    claims = [
+        path.name.replace("claims.toml", "audit.tex")
+        for path in (ROOT / "models").glob("*.claims.toml")
+    ]
+    expected = {
+        *claims,
+        *(f"{name}.{suffix}" for name in derive.bundled() for suffix in ("py", "tex")),
+    }
     assert {path.name for path in OUTPUT.iterdir() if path.suffix in (".py", ".tex")} == expected
 
 
-@pytest.mark.parametrize("tool", [["ruff", "check", "--no-cache", "--isolated"], ["mypy", "--strict", "--ignore-missing-imports", "--allow-untyped-calls", "--no-warn-return-any", "--cache-dir=cache"]])
+@pytest.mark.parametrize(
+    "tool",
+    [
+        ["ruff", "check", "--no-cache", "--isolated"],
+        [
+            "mypy",
+            "--strict",
+            "--ignore-missing-imports",
+            "--allow-untyped-calls",
+            "--no-warn-return-any",
+            "--cache-dir=cache",
+        ],
+    ],
+)
 def test_modules_are_lint_clean_and_typed(tool, tmp_path):
-    files = [OUTPUT / f"{name}.py" for name in ("warranty_1", "standby_inspection", "age_replacement")]
-    done = subprocess.run([sys.executable, "-m", *tool, *files], capture_output=True, text=True, cwd=tmp_path)
+    files = [
+        OUTPUT / f"{name}.py" for name in ("warranty_1", "standby_inspection", "age_replacement")
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", *tool, *files], capture_output=True, text=True, cwd=tmp_path
+    )
     assert done.returncode == 0, done.stdout[:3000]
 
 
@@ -49,12 +74,31 @@ import sys, warranty_1 as m
 m.availability(), m.availability(S1=3.0), m.total_profit_at(10), m.reliability_at([1, 2])
 print(sorted({"derive", "sympy", "scipy", "flint"} & set(sys.modules)))
 """
-    assert subprocess.run([sys.executable, "-B", "-c", program], capture_output=True, text=True, cwd=OUTPUT).stdout == "[]\n"
+    assert (
+        subprocess.run(
+            [sys.executable, "-B", "-c", program], capture_output=True, text=True, cwd=OUTPUT
+        ).stdout
+        == "[]\n"
+    )
 
 
 def test_every_function_takes_every_name_with_its_default():
     module = committed("warranty_1")
-    names = ["lambda_", "lambda1", "lambda_m", "alpha", "mu", "mu1", "mu2", "K1", "K2", "w", "S", "S1", "S2"]
+    names = [
+        "lambda_",
+        "lambda1",
+        "lambda_m",
+        "alpha",
+        "mu",
+        "mu1",
+        "mu2",
+        "K1",
+        "K2",
+        "w",
+        "S",
+        "S1",
+        "S2",
+    ]
     assert list(inspect.signature(module.mtsf).parameters) == names
     assert list(inspect.signature(module.total_profit_at).parameters) == ["t", *names]
     assert inspect.signature(module.mtsf).parameters["alpha"].default == 0.003
@@ -66,16 +110,22 @@ def test_arrays_broadcast():
     rates, means = np.linspace(0.01, 0.1, 5000), np.array([[5.0], [10.0]])
     assert module.availability(lambda1=rates) == pytest.approx(1 / (1 + 10 * rates + 0.04 / 0.3))
     for law in (means, stats.uniform(0, 2 * means), stats.expon(scale=means)):
-        assert module.availability(lambda1=rates[:3], S1=law) == pytest.approx(1 / (1 + means * rates[:3] + 0.04 / 0.3))
+        assert module.availability(lambda1=rates[:3], S1=law) == pytest.approx(
+            1 / (1 + means * rates[:3] + 0.04 / 0.3)
+        )
     assert module.availability(K1=[1, 2, 3]).shape == (3,)
     assert module.availability(alpha=[]).shape == (0,)
     grid = module.reliability_at([10, 13, 17], lambda_=[[0.01], [0.02]])
-    assert grid == pytest.approx(np.array([[0.899114, 0.869154, 0.829873], [0.814457, 0.764518, 0.701984]]), abs=1e-6)
+    assert grid == pytest.approx(
+        np.array([[0.899114, 0.869154, 0.829873], [0.814457, 0.764518, 0.701984]]), abs=1e-6
+    )
 
 
 def test_arrays_in_the_arguments_of_a_default_law():
     model, ages = derive.load("age_replacement"), [20, 50, 90]
-    assert committed("age_replacement").cost_rate(age=ages) == pytest.approx(model.sweep({"age": ages}, "cost_rate").column("cost_rate"))
+    assert committed("age_replacement").cost_rate(age=ages) == pytest.approx(
+        model.sweep({"age": ages}, "cost_rate").column("cost_rate")
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,7 +148,11 @@ def test_values_outside_the_domain(arguments, said):
 
 
 def test_what_has_no_default_must_be_given_where_it_is_used():
-    module = module_of(derive.loads(unit('cost = "c availability"', extra="c = {}").replace('"exponential(mu)"', "{}")).python())
+    module = module_of(
+        derive.loads(
+            unit('cost = "c availability"', extra="c = {}").replace('"exponential(mu)"', "{}")
+        ).python()
+    )
     assert module.availability(G=10) == 0.5
     assert module.cost(G=10, c=4) == 2
     with pytest.raises(ValueError, match="G has no default"):
@@ -108,17 +162,41 @@ def test_what_has_no_default_must_be_given_where_it_is_used():
 
 
 def test_users_names_and_text_cannot_break_a_module():
-    names = ["np", "locals", "class", "value", "system_", "moves_", "x1", "self", "given", "inf", "l", "lambda_"]
-    measures = [f'{name} = "{k} availability + total(availability) / t"' for k, name in enumerate(["sum", "max", "math", "for", "average", "check", "Law", "at"])]
-    text = unit("\n".join(measures), extra="\n".join(f"{name} = 1" for name in names)).replace(": lambda", f": lambda {' '.join(names)}")
-    module = module_of(derive.loads("title = '\"\"\"; raise SystemExit # \\'\n" + text).python())
+    names = [
+        "np",
+        "locals",
+        "class",
+        "value",
+        "system_",
+        "moves_",
+        "x1",
+        "self",
+        "given",
+        "inf",
+        "l",
+        "lambda_",
+    ]
+    measures = [
+        f'{name} = "{k} availability + total(availability) / t"'
+        for k, name in enumerate(["sum", "max", "math", "for", "average", "check", "Law", "at"])
+    ]
+    text = unit("\n".join(measures), extra="\n".join(f"{name} = 1" for name in names)).replace(
+        ": lambda", f": lambda {' '.join(names)}"
+    )
+    module = module_of(derive.loads('title = \'"""; raise SystemExit # \\\'\n' + text).python())
     for k, name in enumerate(["sum", "max", "math", "for_", "average", "check", "Law", "at"]):
         assert getattr(module, name)(np=2, class_=0.5) == pytest.approx((k + 1) * 5 / 6)
     assert module.sum_at(1e4, value=5) == pytest.approx(0.5, abs=1e-3)
 
 
 def test_a_large_model_stays_a_flat_list_of_steps():
-    builder = derive.Builder("Queue").parameter("a", 1).parameter("b", 1).measure("idle", "probability(0)").measure("full", "mean_time_to(3000)")
+    builder = (
+        derive.Builder("Queue")
+        .parameter("a", 1)
+        .parameter("b", 1)
+        .measure("idle", "probability(0)")
+        .measure("full", "mean_time_to(3000)")
+    )
     for i in range(3000):
         builder.rate(i, i + 1, "a").rate(i + 1, i, "b")
     module = module_of(builder.build().python())

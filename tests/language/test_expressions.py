@@ -9,7 +9,23 @@ from derive.language.scope import Scope
 from derive.language.source import Snippet
 from derive.language.spelling import respell
 
-VALUES = {"a": 2, "b": 3, "c": 5, "E": 7, "I": 11, "N": 13, "S": 17, "gamma": 19, "lambda": 23, "lambda1": 29, "lambda_m": 31, "beta12": 37, "mu": 41, "q1_12": 43, "q11_2": 47}
+VALUES = {
+    "a": 2,
+    "b": 3,
+    "c": 5,
+    "E": 7,
+    "I": 11,
+    "N": 13,
+    "S": 17,
+    "gamma": 19,
+    "lambda": 23,
+    "lambda1": 29,
+    "lambda_m": 31,
+    "beta12": 37,
+    "mu": 41,
+    "q1_12": 43,
+    "q11_2": 47,
+}
 
 
 def value_of(text):

@@ -28,7 +28,9 @@ availability = "probability(P₀)"
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
 def test_a_pasted_model_in_any_unicode_encoding(tmp_path, encoding, ending):
     path = tmp_path / "m.toml"
     path.write_bytes(PASTED.replace("\n", ending).encode(encoding))
@@ -37,7 +39,9 @@ def test_a_pasted_model_in_any_unicode_encoding(tmp_path, encoding, ending):
 
 
 def test_a_legacy_code_page_is_named_when_it_is_assumed(run):
-    Path("m.toml").write_bytes(('title = "Réparation"' + unit().replace("mu", "µ")).encode("cp1252"))
+    Path("m.toml").write_bytes(
+        ('title = "Réparation"' + unit().replace("mu", "µ")).encode("cp1252")
+    )
     status, out, err = run("eval", "m.toml")
     assert (status, out.split()[-1], "Windows-1252" in err) == (0, "0.8333333333", True)
 
@@ -51,7 +55,9 @@ def test_a_greek_code_page_can_be_named(run):
 def verdict(run, table, options=""):
     Path("m.toml").write_text(unit())
     Path("rows.csv").write_bytes(table if isinstance(table, bytes) else table.encode())
-    Path("c.toml").write_text(f'model = "m.toml"\n[[table]]\nlabel = "T"\nof = "1 - availability"\nfile = "rows.csv"\n{options}')
+    Path("c.toml").write_text(
+        f'model = "m.toml"\n[[table]]\nlabel = "T"\nof = "1 - availability"\nfile = "rows.csv"\n{options}'
+    )
     status, out, err = run("check", "c.toml", "--format", "json")
     return err if status == 2 else json.loads(out)["claims"][0]
 
@@ -64,6 +70,7 @@ def verdict(run, table, options=""):
         "λ\tValue\n\n.02\t3.846×10⁻²\n\t\n0.5\t5. 0000e-1\n",
         'Table 3. Effect of lambda, by value\n,\n"lambda","value",\n"0,02","0,03846",\n"0,5","0,50000",\n',
         "sep=;\n;lambda;value\n;0.02;3.846%\n;0.5;50.000 %\n",
+        "remark,LAMBDA,VALUE\nlow,0.02,0.03846\n,0.5,0.50000\n",
         "lambda value\n0.02   0.03846\n0.5  0.50000\n",
         "| lambda | value |\n|---|---|\n| 0.02 | 0.03846 |\n| 0.5 | 0.50000 |\n",
         "$\\lambda$ & value \\\\\n\\midrule\n0.02 & $3.846\\times10^{-2}$ \\\\\n0.5 & 0.50000 \\\\\n",
@@ -72,7 +79,10 @@ def verdict(run, table, options=""):
 def test_tables_as_they_come(run, table):
     claim = verdict(run, table)
     assert claim["verdict"] == "holds"
-    assert [(cell["at"], cell["derived"]) for cell in claim["cells"]] == [({"lambda": 0.02}, pytest.approx(1 / 26)), ({"lambda": 0.5}, pytest.approx(0.5))]
+    assert [(cell["at"], cell["derived"]) for cell in claim["cells"]] == [
+        ({"lambda": 0.02}, pytest.approx(1 / 26)),
+        ({"lambda": 0.5}, pytest.approx(0.5)),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -91,21 +101,40 @@ def test_an_ambiguous_table_names_the_cause(run, table, said):
 
 
 def test_the_decimal_mark_can_be_stated(run):
-    assert verdict(run, "lambda;value\n1,500;0,750\n2;8,000e-1\n", 'decimal = ","')["verdict"] == "holds"
+    assert (
+        verdict(run, "lambda;value\n1,500;0,750\n2;8,000e-1\n", 'decimal = ","')["verdict"]
+        == "holds"
+    )
 
 
 @pytest.mark.parametrize(
     ("of", "printed"),
     [
-        ("availability", r"\frac{1}{\left(1 - \lambda_1 \tilde{S}_1'(0) - \lambda_{m}\cdot\tilde S_{2}^{\prime}(0)\right)}"),
-        ("mtsf", r"$\dfrac{\alpha+\lambda_1+\lambda_m}{(\lambda+\alpha)\,\bigl[\lambda_1+\lambda_m\bigr]}$"),
-        ("reliability", r"e^{-(\lambda+\alpha)t}\left[\frac{\lambda-\lambda_1-\lambda_m}{d}\right] + \frac\alpha d\, e^{-\lambda_1t-\lambda_mt}"),
+        (
+            "availability",
+            r"\frac{1}{\left(1 - \lambda_1 \tilde{S}_1'(0) - "
+            r"\lambda_{m}\cdot\tilde S_{2}^{\prime}(0)\right)}",
+        ),
+        (
+            "mtsf",
+            r"$\dfrac{\alpha+\lambda_1+\lambda_m}{(\lambda+\alpha)\,\bigl[\lambda_1+\lambda_m\bigr]}$",
+        ),
+        (
+            "reliability",
+            r"e^{-(\lambda+\alpha)t}\left[\frac{\lambda-\lambda_1-\lambda_m}{d}\right] "
+            r"+ \frac\alpha d\, e^{-\lambda_1t-\lambda_mt}",
+        ),
         ("laplace(probability(p0))", r"\left\{s + \alpha + \lambda(1 - S^*(s))\right\}^{-1}"),
         ("K1 w", r"$K_1w$"),
     ],
 )
 def test_latex_in_claims(of, printed):
-    assert derive.load("warranty_1").check(of, printed, where=r"d = \lambda - \lambda_{1} - \lambda_m + \alpha").verdict == "holds"
+    assert (
+        derive.load("warranty_1")
+        .check(of, printed, where=r"d = \lambda - \lambda_{1} - \lambda_m + \alpha")
+        .verdict
+        == "holds"
+    )
 
 
 def test_latex_of_the_kernel():
@@ -116,5 +145,9 @@ def test_latex_of_the_kernel():
 
 def test_backslashes_in_double_quotes(run):
     Path("m.toml").write_text(unit().replace("lambda", "beta").replace("mu", "theta"))
-    Path("c.toml").write_text('model = "m"\n[[formula]]\nlabel = "1"\nof = "availability"\nlaws = "default"\nprinted = "\\frac{\\theta}{\\theta + \\beta}"\n[[formula]]\nlabel = "2"\nof = "beta"\nprinted = "\\left(\\beta\\right)"')
+    Path("c.toml").write_text(
+        'model = "m"\n[[formula]]\nlabel = "1"\nof = "availability"\nlaws '
+        '= "default"\nprinted = "\\frac{\\theta}{\\theta '
+        '+ \\beta}"\n[[formula]]\nlabel = "2"\nof = "beta"\nprinted = "\\left(\\beta\\right)"'
+    )
     assert run("check", "c.toml").out.splitlines()[-1] == "holds: 2"

@@ -1,4 +1,6 @@
-"""Past a limit the refusal is clean, under a cap on memory and processor time; nothing else ever comes out."""
+"""Past a limit the refusal is clean, under a cap on memory and processor time; nothing else ever
+comes out.
+"""
 
 import random
 import re
@@ -24,7 +26,9 @@ def measure(text):
     return unit(f'm = "{text}"')
 
 
-DOUBLING = "\n".join(['m0 = "mu + lambda"', *(f'm{i + 1} = "(m{i} + 1) (m{i} + 2)"' for i in range(60))])
+DOUBLING = "\n".join(
+    ['m0 = "mu + lambda"', *(f'm{i + 1} = "(m{i} + 1) (m{i} + 2)"' for i in range(60))]
+)
 HOSTILE = {
     "tower": (measure("9^9^9^9"), "exponent"),
     "powers of powers": (measure("((mu^999)^999)^999"), "exponent"),
@@ -39,8 +43,18 @@ HOSTILE = {
     "doubling": (unit(DOUBLING), "symbols"),
     "statement": (measure("1 + " * 30_000 + "1"), "characters"),
     "file": ("#" * 10_000_001, "bytes"),
-    "states": (unit().replace("Up -> Down", "".join(f"A{i} -> B{i} : 1\n" for i in range(25_001)) + "Up -> Down"), "states"),
-    "expansion": (unit().replace(": G", ": G with (1 + mu + lambda + a + b)^999").replace("[laws]", "a = 1\nb = 1\n[laws]"), "terms"),
+    "states": (
+        unit().replace(
+            "Up -> Down", "".join(f"A{i} -> B{i} : 1\n" for i in range(25_001)) + "Up -> Down"
+        ),
+        "states",
+    ),
+    "expansion": (
+        unit()
+        .replace(": G", ": G with (1 + mu + lambda + a + b)^999")
+        .replace("[laws]", "a = 1\nb = 1\n[laws]"),
+        "terms",
+    ),
 }
 
 
@@ -49,7 +63,9 @@ def test_a_hostile_model(tmp_path, name):
     text, said = HOSTILE[name]
     (tmp_path / "m.toml").write_text(text)
     done = run_process("eval", tmp_path / "m.toml", preexec_fn=capped)
-    assert (done.returncode, said in done.stderr, len(done.stderr) < 1000) == (2, True, True), done.stderr[-500:]
+    assert (done.returncode, said in done.stderr, len(done.stderr) < 1000) == (2, True, True), (
+        done.stderr[-500:]
+    )
 
 
 @pytest.mark.parametrize(
@@ -69,20 +85,48 @@ def test_a_hostile_command(arguments):
 
 def mangled(text, rng):
     pieces = re.findall(r"\w+|\s+|.", text)
-    pool = [*pieces, *"()[]{}^*/+-=@'~,.:#\\\"\n", "->", "0", "1e9", "t", "s", "x", "λ", "₁", "²", "∫", "\0", "exp", "int", "inf", "true"]
+    pool = [
+        *pieces,
+        *"()[]{}^*/+-=@'~,.:#\\\"\n",
+        "->",
+        "0",
+        "1e9",
+        "t",
+        "s",
+        "x",
+        "λ",
+        "₁",
+        "²",
+        "∫",
+        "\0",
+        "exp",
+        "int",
+        "inf",
+        "true",
+    ]
     for _ in range(rng.randint(1, 3)):
         at = rng.randrange(len(pieces))
-        pieces[at : at + rng.choice((0, 1, 1, 2))] = [rng.choice(pool) for _ in range(rng.choice((0, 1, 1, 2)))]
+        pieces[at : at + rng.choice((0, 1, 1, 2))] = [
+            rng.choice(pool) for _ in range(rng.choice((0, 1, 1, 2)))
+        ]
     return "".join(pieces)
 
 
 def bare(path):
-    return re.sub(r'(?m)^#.*\n|, about = "[^"]*"|^(title|source|notes?) = ("""[^"]*"""|".*")\n', "", path.read_text())
+    return re.sub(
+        r'(?m)^#.*\n|, about = "[^"]*"|^(title|source|notes?) = ("""[^"]*"""|".*")\n',
+        "",
+        path.read_text(),
+    )
 
 
 @pytest.mark.parametrize("form", ["diagram", "differential", "renewal"])
 def test_fuzzed_models_raise_only_our_errors(form):
-    rng, text, refused = random.Random(form), bare(resources.TEMPLATES / "starters" / f"{form}.toml"), 0
+    rng, text, refused = (
+        random.Random(form),
+        bare(resources.TEMPLATES / "starters" / f"{form}.toml"),
+        0,
+    )
     for _ in range(ROUNDS):
         try:
             with warnings.catch_warnings():

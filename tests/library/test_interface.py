@@ -17,15 +17,26 @@ UNIT = derive.loads(unit('profit = "100 availability - 8 mu"'))
 
 def test_the_public_names():
     assert all(getattr(derive, name) for name in derive.__all__)
-    methods = "check derivative draw elasticities evaluate formula inverse latex laws measures name optimize parameters prism python replace report simulate sweep title transform"
+    methods = (
+        "check derivative draw elasticities evaluate formula inverse latex laws measures name optimize "
+        "parameters prism python replace report simulate sweep title transform"
+    )
     assert [name for name in dir(derive.Model) if name[0] != "_"] == methods.split()
 
 
 def test_results_are_plain_sympy():
     g = sp.Function("Gtilde")(S)
     assert sp.cancel(UNIT.transform("availability").expression - 1 / (S + LAMBDA - LAMBDA * g)) == 0
-    assert sp.cancel(UNIT.formula("availability", laws="default").expression - MU / (LAMBDA + MU)) == 0
-    assert sp.cancel(UNIT.formula("availability", laws={"G": "uniform(0, 4)"}).expression - 1 / (1 + 2 * LAMBDA)) == 0
+    assert (
+        sp.cancel(UNIT.formula("availability", laws="default").expression - MU / (LAMBDA + MU)) == 0
+    )
+    assert (
+        sp.cancel(
+            UNIT.formula("availability", laws={"G": "uniform(0, 4)"}).expression
+            - 1 / (1 + 2 * LAMBDA)
+        )
+        == 0
+    )
 
 
 def test_steps_come_to_the_same_expression():
@@ -37,10 +48,24 @@ def test_steps_come_to_the_same_expression():
 
 
 def test_repeated_and_complex_roots():
-    series = derive.Builder("Stages").parameter("a", 1).rate(0, 1, "a").rate(1, 2, "a").rate(2, 3, "a").measure("r", "reliability(3)")
+    series = (
+        derive.Builder("Stages")
+        .parameter("a", 1)
+        .rate(0, 1, "a")
+        .rate(1, 2, "a")
+        .rate(2, 3, "a")
+        .measure("r", "reliability(3)")
+    )
     x = sp.Symbol("a") * T
     assert sp.expand(series.build().inverse("r").expression - (1 + x + x**2 / 2) * sp.exp(-x)) == 0
-    ring = derive.Builder("Ring").rate(0, 1, 1).rate(1, 2, 1).rate(2, 0, 1).measure("p", "probability(0)").build()
+    ring = (
+        derive.Builder("Ring")
+        .rate(0, 1, 1)
+        .rate(1, 2, 1)
+        .rate(2, 0, 1)
+        .measure("p", "probability(0)")
+        .build()
+    )
     for t in (0, 2):
         expected = (1 + 2 * math.exp(-1.5 * t) * math.cos(math.sqrt(3) * t / 2)) / 3
         assert complex(ring.inverse("p").expression.subs(T, t)) == pytest.approx(expected)
@@ -52,7 +77,9 @@ def test_a_repeated_quadratic():
     for i in (0, 2):
         builder.rate(i, i + 1, 1).rate(i + 1, i, 1).rate(i + 1, i + 2, 1)
     generator = np.array([[-1, 1, 0, 0], [1, -2, 1, 0], [0, 0, -1, 1], [0, 0, 1, -2]])
-    assert complex(builder.build().inverse("r").expression.subs(T, 2)) == pytest.approx(expm(2 * generator)[0].sum())
+    assert complex(builder.build().inverse("r").expression.subs(T, 2)) == pytest.approx(
+        expm(2 * generator)[0].sum()
+    )
 
 
 def test_an_inverse_needs_rational_transforms():
@@ -62,18 +89,34 @@ def test_an_inverse_needs_rational_transforms():
 
 def test_replace_leaves_the_model_as_it_was():
     changed = UNIT.replace({"λ": "1/8"}, mu=0.3)
-    assert (changed.parameters, UNIT.parameters["lambda"]) == ({"lambda": Fraction(1, 8), "mu": Fraction(3, 10)}, Fraction(1, 10))
+    assert (changed.parameters, UNIT.parameters["lambda"]) == (
+        {"lambda": Fraction(1, 8), "mu": Fraction(3, 10)},
+        Fraction(1, 10),
+    )
 
 
 def test_exact_derivatives():
-    assert sp.cancel(UNIT.derivative("profit", "mu").expression - (100 * LAMBDA / (LAMBDA + MU) ** 2 - 8)) == 0
+    assert (
+        sp.cancel(
+            UNIT.derivative("profit", "mu").expression - (100 * LAMBDA / (LAMBDA + MU) ** 2 - 8)
+        )
+        == 0
+    )
     mean = sp.Function("mean")(sp.Symbol("G"))
-    assert sp.cancel(UNIT.derivative("availability", "lambda", laws="general").expression + mean / (1 + LAMBDA * mean) ** 2) == 0
+    assert (
+        sp.cancel(
+            UNIT.derivative("availability", "lambda", laws="general").expression
+            + mean / (1 + LAMBDA * mean) ** 2
+        )
+        == 0
+    )
 
 
 def test_elasticities_are_ranked_and_keep_their_digits():
     rows = derive.load("two_unit_standby").replace(lambda_=1e-12).elasticities("availability")
-    assert {row["parameter"]: row["elasticity"] for row in rows} == pytest.approx({"lambda": -3.2e-23, "mu": 3.2e-23}, rel=1e-9, abs=0)
+    assert {row["parameter"]: row["elasticity"] for row in rows} == pytest.approx(
+        {"lambda": -3.2e-23, "mu": 3.2e-23}, rel=1e-9, abs=0
+    )
     ranked = derive.load("deterioration").elasticities("mtsf").column("elasticity")
     assert ranked == sorted(ranked, key=abs, reverse=True)
     assert sum(ranked) == pytest.approx(-1)  # Doubling every rate halves the time.
@@ -81,8 +124,13 @@ def test_elasticities_are_ranked_and_keep_their_digits():
 
 def test_numerical_elasticities():
     (row,) = UNIT.elasticities("availability", "lambda", at=2)
-    expected = sp.diff((MU + LAMBDA * sp.exp(-2 * (LAMBDA + MU))) / (LAMBDA + MU), LAMBDA).subs({LAMBDA: 0.1, MU: 0.5})
-    assert (row["derivative"], row["method"]) == (pytest.approx(float(expected), rel=1e-7), "numerical")
+    expected = sp.diff((MU + LAMBDA * sp.exp(-2 * (LAMBDA + MU))) / (LAMBDA + MU), LAMBDA).subs(
+        {LAMBDA: 0.1, MU: 0.5}
+    )
+    assert (row["derivative"], row["method"]) == (
+        pytest.approx(float(expected), rel=1e-7),
+        "numerical",
+    )
 
 
 def test_an_optimum_inside_its_range_and_on_a_bound():
@@ -94,8 +142,14 @@ def test_an_optimum_inside_its_range_and_on_a_bound():
 
 
 def test_a_built_model_is_saved_as_a_file_that_reads_back(tmp_path):
-    builder = derive.Builder('A "quoted" title').parameter("λ", Fraction(1, 3), about="rate").law("G", "erlang(2, 1)")
-    builder.rate("Up", "Down", "λ").clock("Down", "Up", "G", 0.5).clock("Down", "Down", "G", 0.5).start({"Up": 0.25, "Down": 0.75})
+    builder = (
+        derive.Builder('A "quoted" title')
+        .parameter("λ", Fraction(1, 3), about="rate")
+        .law("G", "erlang(2, 1)")
+    )
+    builder.rate("Up", "Down", "λ").clock("Down", "Up", "G", 0.5).clock(
+        "Down", "Down", "G", 0.5
+    ).start({"Up": 0.25, "Down": 0.75})
     builder.measure("up", "probability", ["Up"]).save(tmp_path / "m.toml")
     assert derive.load(tmp_path / "m.toml").evaluate() == {"up": pytest.approx(3 / 7)}
     with pytest.raises(derive.DeriveError, match="cannot name a state"):

@@ -28,7 +28,11 @@ def up_time(t):
         ("1 - (1 - availability)^2", 35 / 36, 1 - (1 - availability(2)) ** 2),
         ("mean_time_to(Down) + mean(G)", 12, 12),
         ("mean_time_to(Up)", 0, 0),
-        ("total(exp(-0.4 t) availability)", 0.9 / 0.4, (1 - math.exp(-0.8)) * 25 / 12 + (1 - math.exp(-2)) / 6),
+        (
+            "total(exp(-0.4 t) availability)",
+            0.9 / 0.4,
+            (1 - math.exp(-0.8)) * 25 / 12 + (1 - math.exp(-2)) / 6,
+        ),
         ("G~(lambda) sqrt(4) exp(-t)", 0, 2 * 5 / 6 * math.exp(-2)),
     ],
 )
@@ -40,7 +44,9 @@ def test_in_the_engine_and_in_a_module(expression, limit, at_2):
     assert getattr(module, "m_at", lambda _: module.m())(2) == pytest.approx(at_2, rel=1e-8)
     values = {"lambda": 0.1, "mu": 0.5}
     formula = model.formula("m", laws="default").expression
-    assert float(formula.subs({sympy.Symbol(n): v for n, v in values.items()})) == pytest.approx(limit)
+    assert float(formula.subs({sympy.Symbol(n): v for n, v in values.items()})) == pytest.approx(
+        limit
+    )
 
 
 def test_an_unbounded_measure_is_left_out_unless_asked_for():
@@ -63,8 +69,16 @@ def test_a_limit_that_is_not_resolved_is_refused():
 
 
 def test_several_closed_classes_and_an_end_that_may_never_come():
-    builder = derive.Builder("Fates").parameter("a", 3).parameter("b", 1).rate("Trial", "Up", "a").rate("Trial", "Scrap", "b")
-    builder.rate("Up", "Down", 0.1).rate("Down", "Up", 0.4).measure("up", "probability(Up)").measure("end", "mean_time_to(Scrap)")
+    builder = (
+        derive.Builder("Fates")
+        .parameter("a", 3)
+        .parameter("b", 1)
+        .rate("Trial", "Up", "a")
+        .rate("Trial", "Scrap", "b")
+    )
+    builder.rate("Up", "Down", 0.1).rate("Down", "Up", 0.4).measure(
+        "up", "probability(Up)"
+    ).measure("end", "mean_time_to(Scrap)")
     model = builder.build()
     assert model.evaluate() == pytest.approx({"up": 0.6, "end": math.inf})
     assert str(model.formula("end")) == "end = inf"
@@ -73,10 +87,14 @@ def test_several_closed_classes_and_an_end_that_may_never_come():
 
 def test_overlapping_clocks_name_the_state_and_the_clocks():
     builder = derive.Builder("Overlap").law("Life", "weibull(2, 9)").law("Fix", "uniform(1, 2)")
-    builder.clock("Two", "One", "Life").rate("Two", "One", 0.01).clock("One", "Two", "Fix").clock("One", "None", "Life").clock("None", "One", "Fix")
+    builder.clock("Two", "One", "Life").rate("Two", "One", 0.01).clock("One", "Two", "Fix").clock(
+        "One", "None", "Life"
+    ).clock("None", "One", "Fix")
     model = builder.measure("up", "probability(Two, One)").build()
     for ask in (model.evaluate, model.latex, model.python, lambda: model.formula("up")):
-        with pytest.raises(derive.NotApplicableError, match=r"(?s)state One .* Life .* Fix .*simulate"):
+        with pytest.raises(
+            derive.NotApplicableError, match=r"(?s)state One .* Life .* Fix .*simulate"
+        ):
             ask()
     (row,) = model.simulate(runs=200)
     assert row["derived"] is None

@@ -30,7 +30,9 @@ class Chain:
     def __init__(self, count, arcs, laws, start, absorbing=()):
         arcs = [(i, arc) for i, arc in enumerate(arcs) if arc.source not in absorbing]
         shapes = {name: phases(law) for name, law in laws.items()}
-        clocks = [sorted({a.clock for _, a in arcs if a.source == s and a.clock}) for s in range(count)]
+        clocks = [
+            sorted({a.clock for _, a in arcs if a.source == s and a.clock}) for s in range(count)
+        ]
         self.nodes = [
             (s, combination)
             for s in range(count)
@@ -87,4 +89,6 @@ class Chain:
         if self.limit() @ inside > 1e-9:
             return np.inf
         reached = inside & (self.total(1.0) > 1e-14)
-        return self.start[reached] @ np.linalg.solve(-self.generator[np.ix_(reached, reached)], np.ones(reached.sum()))
+        return self.start[reached] @ np.linalg.solve(
+            -self.generator[np.ix_(reached, reached)], np.ones(reached.sum())
+        )

@@ -13,7 +13,14 @@ import pytest
 from derive.emit.pdf import compile_pdf
 
 ROOT = Path(__file__).resolve().parents[2]
-PAPERS = ["deterioration", "repairman_1", "repairman_2", "standby_inspection", "warranty_1", "warranty_2"]
+PAPERS = [
+    "deterioration",
+    "repairman_1",
+    "repairman_2",
+    "standby_inspection",
+    "warranty_1",
+    "warranty_2",
+]
 
 
 def need(*programs):
@@ -40,7 +47,12 @@ def assert_typesets(source):
 
 
 def run_process(*arguments, **options):
-    return subprocess.run([sys.executable, "-m", "derive", *map(str, arguments)], capture_output=True, text=True, **options)
+    return subprocess.run(
+        [sys.executable, "-m", "derive", *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        **options,
+    )
 
 
 def unit(measures="", law="exponential(mu)", extra=""):

@@ -53,14 +53,24 @@ def correct_formula(seed):
     """A model, a measure, its laws, and the statements of its formula; None if it is trivial."""
     case = RandomDiagram(seed, clocks=1, most_states=4)
     rng = random.Random(seed)
-    measure, laws = rng.choice(["availability", "mtsf", "switches"]), rng.choice(["general", "default"])
+    measure, laws = (
+        rng.choice(["availability", "mtsf", "switches"]),
+        rng.choice(["general", "default"]),
+    )
     model = derive.loads(case.diagram())
     formula = model.formula(measure, laws=laws, expand=rng.random() < 0.4)
-    if "at age x" in str(formula) or "'" in str(formula) or "[" in str(formula) or len(str(formula)) > 900:
+    if (
+        "at age x" in str(formula)
+        or "'" in str(formula)
+        or "[" in str(formula)
+        or len(str(formula)) > 900
+    ):
         return None
     definitions, value = formula.steps
     statements = {**dict(definitions), None: value}
-    if sp.count_ops(formula.expression) < 4 or any(part.has(sp.Subs, sp.Derivative) for part in statements.values()):
+    if sp.count_ops(formula.expression) < 4 or any(
+        part.has(sp.Subs, sp.Derivative) for part in statements.values()
+    ):
         return None
     assert model.evaluate(measure)[measure] == pytest.approx(case.expected()[0][measure], rel=1e-8)
     return model, measure, laws, statements
@@ -82,7 +92,15 @@ def differs(first, second, rng):
     """At a random point, with a fixed but arbitrary function for each transform and each mean."""
     gap = (first - second).replace(sp.Function("mean"), lambda _: sp.Rational(37, 23))
     gap = gap.replace(sp.Function("Gtilde"), lambda z: 1 / (1 + z + z**2 / 3 + z**5 / 7))
-    return gap.subs({s: sp.Rational(rng.randrange(1, 10**6), 10**6) for s in sorted(gap.free_symbols, key=str)}) != 0
+    return (
+        gap.subs(
+            {
+                s: sp.Rational(rng.randrange(1, 10**6), 10**6)
+                for s in sorted(gap.free_symbols, key=str)
+            }
+        )
+        != 0
+    )
 
 
 def trial(count):
@@ -97,21 +115,35 @@ def trial(count):
             model, measure, laws, statements = found
             rng, kind = random.Random(-seed), KINDS[tally["slips"] % len(KINDS)]
             symbols = [*map(sp.Symbol, model.parameters)]
-            rearranged = rng.choice([sp.together, sp.expand_mul, sp.factor_terms])(whole(statements))
+            rearranged = rng.choice([sp.together, sp.expand_mul, sp.factor_terms])(
+                whole(statements)
+            )
             if sp.count_ops(rearranged) < 2000:
                 tally["rearrangements"] += 1
-                tally["accepted"] += verdict(model, measure, laws, {None: rearranged}).verdict == "holds"
+                tally["accepted"] += (
+                    verdict(model, measure, laws, {None: rearranged}).verdict == "holds"
+                )
             place = rng.choice(list(statements))
             earlier = list(statements)[: list(statements).index(place)]
             changed = slipped(statements[place], kind, symbols + earlier, rng)
             if changed is None or changed.has(sp.zoo, sp.nan):
                 continue
             wrong = {**statements, place: changed}
-            if whole(wrong).has(sp.zoo, sp.nan) or not differs(whole(wrong), whole(statements), rng):
+            if whole(wrong).has(sp.zoo, sp.nan) or not differs(
+                whole(wrong), whole(statements), rng
+            ):
                 continue
             result = verdict(model, measure, laws, wrong)
             is_repaired = any(explanation["kind"] == "edit" for explanation in result.explanations)
-            tally.update({"slips": 1, "caught": result.verdict == "fails", "repaired": is_repaired, kind: 1, f"{kind} repaired": is_repaired})
+            tally.update(
+                {
+                    "slips": 1,
+                    "caught": result.verdict == "fails",
+                    "repaired": is_repaired,
+                    kind: 1,
+                    f"{kind} repaired": is_repaired,
+                }
+            )
             if not is_repaired:
                 tally[f"seed {seed} not repaired"] = 1
     return tally

@@ -10,9 +10,17 @@ from derive.emit.texmath import TexPrinter, indexed, verbatim
 from derive.methods.conservation import verify_conservation
 from derive.methods.solver import Solver
 from derive.methods.supplementary import Supplementary
-from derive.model.expression import ONE, ZERO, Expr, Factor, Named, S, Sym, Term, add, exp
+from derive.model.expression import ONE, ZERO, Expr, Factor, Named, S, Term, add
 from derive.model.printing import written_out
+from derive.model.records import TimeFunction
 from derive.runtime.periods import Move
+
+
+def _damped(function: TimeFunction) -> TimeFunction:
+    """A function of the age times exp(-s age)."""
+    return tuple(
+        piece._replace(rates=tuple(S + rate for rate in piece.rates)) for piece in function
+    )
 
 
 class SupplementaryText:
@@ -134,11 +142,12 @@ class SupplementaryText:
             )
             printer = TexPrinter(self.sheet.printer.model, variable=age)
             solution = add(
-                *(self._entering(c.origin) * written_out(c.function(state)) for c in owners)
+                *(
+                    self._entering(c.origin) * written_out(_damped(c.function(state)))
+                    for c in owners
+                )
             )
-            densities += self.sheet.display(
-                [(self.p(state, f"{age},s"), exp(-S * Sym(age)) * solution)], printer
-            ).lines
+            densities += self.sheet.display([(self.p(state, f"{age},s"), solution)], printer).lines
             for clock in (None, *self.diagram.clocks[state]):
                 value = add(
                     *(

@@ -1,0 +1,73 @@
+"""Run the benchmarks and print their tables as Markdown."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import os
+import platform
+import tempfile
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+PARTS = ("peers", "scaling", "functions", "commands", "slips")
+
+
+def slip_rows(count: int) -> Iterator[list[str]]:
+    from tests.support.slips import KINDS, trial
+
+    tally = trial(count)
+    yield ["outcome", "count", "of"]
+    yield ["slips caught", str(tally["caught"]), str(tally["slips"])]
+    yield ["correct rearrangements accepted", str(tally["accepted"]), str(tally["rearrangements"])]
+    yield ["slips repaired", str(tally["repaired"]), str(tally["slips"])]
+    yield from (
+        [f"of those, {kind}", str(tally[f"{kind} repaired"]), str(tally[kind])] for kind in KINDS
+    )
+
+
+def main() -> None:
+    from benchmarks import calls, peers, scaling
+
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all)"
+    )
+    parser.add_argument(
+        "--cap", type=float, default=40, help="seconds for each solution (default: 40)"
+    )
+    parser.add_argument("--slips", type=int, default=300, help="how many to try (default: 300)")
+    parser.add_argument("--no-peers", action="store_true", help="time derive alone")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    has_storm = importlib.util.find_spec("stormpy") is not None
+    if not has_storm and not options.no_peers and "peers" in (options.parts or PARTS):
+        parser.error('Storm is not installed: pip install ".[benchmark]", or use --no-peers')
+    libraries = ["python-flint", "sympy", "numpy", "scipy", *["stormpy"] * has_storm]
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()},",
+        ", ".join(f"{n} {version(n)}" for n in libraries),
+    )
+    with tempfile.TemporaryDirectory() as name:
+        tables = {
+            "peers": peers.rows(Path(name), options.cap, not options.no_peers),
+            "scaling": scaling.rows(Path(name)),
+            "functions": calls.function_rows(),
+            "commands": calls.command_rows(Path(name)),
+            "slips": slip_rows(options.slips),
+        }
+        for part in options.parts or PARTS:
+            print()
+            for i, row in enumerate(tables[part]):
+                print(
+                    "| " + " | ".join(row) + " |" + ("\n|" + "---|" * len(row)) * (i == 0),
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()

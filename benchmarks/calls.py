@@ -1,0 +1,107 @@
+"""Generated functions against dense linear algebra, and whole commands against their yardsticks."""
+
+from __future__ import annotations
+
+import math
+import subprocess
+import sys
+import timeit
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+
+import derive
+from benchmarks import families
+from derive.model.records import Diagram
+from derive.numeric.point import Blueprint, Point
+
+_UP = np.arange(14) < 8
+
+
+def fastest(work: Callable[[], object], repeat: int = 7) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeat))
+
+
+def generator(**changes: float) -> Any:
+    """The 14-state system's matrix of rates."""
+    model = derive.load("standby_inspection_diagram").replace(changes)
+    assert isinstance(model._record.system, Diagram)
+    system: Any = Point(Blueprint(model._record, []), model._setting).system
+    matrix = np.zeros((14, 14))
+    for move in system.moves:
+        matrix[int(move.source[1:]), int(move.target[1:])] += move.weight
+    return matrix - np.diag(matrix.sum(axis=1))
+
+
+def function_rows() -> Iterator[list[str]]:
+    yield ["work", "model", "derive (ms)", "yardstick (ms)", "ratio"]
+    rng = np.random.default_rng(0)
+    defaults = derive.load("standby_inspection").parameters
+    rates = [name for name in defaults if name[-1] in "12" and name[0] != "p"]
+    points = {name: float(defaults[name] or 0) * rng.uniform(0.5, 1.5, 100_000) for name in rates}
+    # The generator is linear in the rates. Only the solution is timed, not building the matrices.
+    base = generator()
+    slopes = {name: (generator(**{name: float(defaults[name] or 0) + 1}) - base) for name in rates}
+    matrices = base + sum(
+        (points[n] - float(defaults[n] or 0))[:, None, None] * slopes[n] for n in rates
+    )
+    balance = np.ascontiguousarray(matrices.transpose(0, 2, 1))
+    balance[:, 0, :] = 1
+    right, times = np.eye(14)[:, :1], np.linspace(0, 100, 1000)
+
+    def by_solve() -> Any:
+        return np.linalg.solve(balance, right)[:, :, 0] @ _UP
+
+    def by_expm() -> Any:
+        return np.array([expm(base * t)[0] @ _UP for t in times])
+
+    for name in ("standby_inspection", "standby_inspection_diagram"):
+        module: dict[str, Any] = {}
+        exec(derive.load(name).python(), module)
+        cases = [
+            (
+                "long run, 100,000 points of 10 rates, against `numpy.linalg.solve`",
+                partial(module["availability"], **points),
+                by_solve,
+            ),
+            (
+                "1,000 times, against `scipy.linalg.expm`",
+                partial(module["availability_at"], times),
+                by_expm,
+            ),
+        ]
+        for work, own, yardstick in cases:
+            assert np.allclose(own(), yardstick(), rtol=1e-9, atol=0)
+            first, second = fastest(own, 25), fastest(yardstick)
+            yield [work, name, f"{1e3 * first:.1f}", f"{1e3 * second:.0f}", f"{second / first:.1f}"]
+
+
+def process(*arguments: str) -> float:
+    return fastest(
+        lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 5
+    )
+
+
+def command_rows(folder: Path) -> Iterator[list[str]]:
+    yield ["whole process", "seconds"]
+    path = folder / "unlike_4.toml"
+    families.unlike_units(4).save(path)
+    yield ['`python -c "import sympy"`', f"{process('-c', 'import sympy'):.2f}"]
+    yield ["`derive --help`", f"{process('-m', 'derive', '--help'):.2f}"]
+    evaluations = {name: process("-m", "derive", "eval", name) for name in derive.bundled()}
+    for name in (
+        min(evaluations, key=evaluations.__getitem__),
+        max(evaluations, key=evaluations.__getitem__),
+    ):
+        which = (
+            "fastest" if math.isclose(evaluations[name], min(evaluations.values())) else "slowest"
+        )
+        yield [f"`derive eval {name}`, the {which} bundled model", f"{evaluations[name]:.2f}"]
+    yield [
+        "`derive show --expand`, 4 unlike units, both measures",
+        f"{process('-m', 'derive', 'show', str(path), '--expand'):.2f}",
+    ]

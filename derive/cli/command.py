@@ -1,0 +1,134 @@
+"""The options that several commands share, with their completions."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import glob
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+from derive import resources
+
+
+def _complete_model(prefix: str, **_: Any) -> list[str]:
+    paths = glob.glob(glob.escape(prefix) + "*.toml") + glob.glob(glob.escape(prefix) + "*/")
+    return [*resources.bundled_models(), *paths]
+
+
+def complete_names(section: str, suffix: str = "") -> Callable[..., list[str]]:
+    def complete(parsed_args: argparse.Namespace, **_: Any) -> list[str]:
+        model = (
+            getattr(parsed_args, "model", None) or (getattr(parsed_args, "models", None) or [""])[0]
+        )
+        for path in (model, resources.MODELS / f"{model}.toml"):
+            with contextlib.suppress(OSError, ValueError), open(path, "rb") as stream:
+                return [name + suffix for name in tomllib.load(stream).get(section, ())]
+        return []
+
+    return complete
+
+
+class Command:
+    """One command's parser, with the options that several commands share."""
+
+    def __init__(self, commands: Any, name: str, handler: str, summary: str, *examples: str):
+        self.parser = commands.add_parser(
+            name,
+            help=summary,
+            description=summary[0].upper() + summary[1:] + ".",
+            epilog="examples:\n"
+            + "\n".join(f"  derive {name} {example}".rstrip() for example in examples),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        self.parser.set_defaults(handler=handler)
+
+    def option(
+        self, *flags: str, completer: Callable[..., list[str]] | None = None, **settings: Any
+    ) -> Command:
+        action = self.parser.add_argument(*flags, **settings)
+        if completer:
+            action.completer = completer
+        return self
+
+    def flag(self, name: str, about: str) -> Command:
+        return self.option(name, action="store_true", help=about)
+
+    def model(
+        self,
+        count: str | None = None,
+        name: str = "MODEL",
+        about: str = "a model file, or a bundled name",
+    ) -> Command:
+        self.option(
+            "models" if count else "model",
+            nargs=count,
+            metavar=name,
+            help=about,
+            completer=_complete_model,
+        )
+        return self.option(
+            "--encoding", metavar="NAME", help="the code page of files that are not in Unicode"
+        )
+
+    def measures(self, about: str = "a measure; may be repeated (default: all)") -> Command:
+        return self.option(
+            "-m",
+            "--measure",
+            dest="measures",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help=about,
+            completer=complete_names("measures"),
+        )
+
+    def overrides(self) -> Command:
+        many: dict[str, Any] = {"action": "append", "default": []}
+        self.option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="another value for a parameter",
+            completer=complete_names("parameters", "="),
+            **many,
+        )
+        return self.option(
+            "--law",
+            metavar="NAME=LAW",
+            help="another law, such as 'G=weibull(2, 10)'",
+            completer=complete_names("laws", "="),
+            **many,
+        )
+
+    def sweep(self, about: str) -> Command:
+        return self.option(
+            "--sweep",
+            action="append",
+            default=[],
+            metavar="NAME=FROM:TO:STEP",
+            help=about,
+            completer=complete_names("parameters", "="),
+        )
+
+    def method(self) -> Command:
+        return self.option(
+            "--method",
+            choices=("supplementary", "regenerative"),
+            help="the technique for a diagram (default: chosen for the model)",
+        )
+
+    def at(self) -> Command:
+        return self.option("--at", metavar="T", help="a time (default: the long run)")
+
+    def format(self, *choices: str, default: str | None = None) -> Command:
+        return self.option(
+            "--format",
+            choices=choices,
+            default=default,
+            help=f"default: {default or 'by the name of the file'}",
+        )
+
+    def output(self, about: str = "write to a file (default: standard output)") -> Command:
+        return self.option("-o", "--output", metavar="FILE", help=about)
