@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import subprocess
 import sys
 import timeit
@@ -80,28 +79,30 @@ def function_rows() -> Iterator[list[str]]:
             yield [work, name, f"{1e3 * first:.1f}", f"{1e3 * second:.0f}", f"{second / first:.1f}"]
 
 
-def process(*arguments: str) -> float:
-    return fastest(
-        lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 5
-    )
+def processes(commands: dict[str, list[str]], rounds: int = 7) -> dict[str, float]:
+    """The least time of each command. They take turns, so that a busy spell slows them all alike."""
+    times: dict[str, list[float]] = {name: [] for name in commands}
+    for _ in range(rounds):
+        for name, arguments in commands.items():
+            run = partial(
+                subprocess.run, [sys.executable, *arguments], check=True, capture_output=True
+            )
+            times[name].append(fastest(run, 1))
+    return {name: min(seconds) for name, seconds in times.items()}
 
 
 def command_rows(folder: Path) -> Iterator[list[str]]:
     yield ["whole process", "seconds"]
     path = folder / "unlike_4.toml"
     families.unlike_units(4).save(path)
-    yield ['`python -c "import sympy"`', f"{process('-c', 'import sympy'):.2f}"]
-    yield ["`derive --help`", f"{process('-m', 'derive', '--help'):.2f}"]
-    evaluations = {name: process("-m", "derive", "eval", name) for name in derive.bundled()}
-    for name in (
-        min(evaluations, key=evaluations.__getitem__),
-        max(evaluations, key=evaluations.__getitem__),
-    ):
-        which = (
-            "fastest" if math.isclose(evaluations[name], min(evaluations.values())) else "slowest"
-        )
-        yield [f"`derive eval {name}`, the {which} bundled model", f"{evaluations[name]:.2f}"]
-    yield [
-        "`derive show --expand`, 4 unlike units, both measures",
-        f"{process('-m', 'derive', 'show', str(path), '--expand'):.2f}",
-    ]
+    expand = ["-m", "derive", "show", str(path), "--expand"]
+    others = {
+        '`python -c "import sympy"`': ["-c", "import sympy"],
+        "`derive --help`": ["-m", "derive", "--help"],
+        "`derive show --expand`, 4 unlike units, both measures": expand,
+    }
+    times = processes(others | {name: ["-m", "derive", "eval", name] for name in derive.bundled()})
+    yield from ([name, f"{times[name]:.2f}"] for name in others)
+    ranked = sorted(derive.bundled(), key=times.__getitem__)
+    for name, which in ((ranked[0], "fastest"), (ranked[-1], "slowest")):
+        yield [f"`derive eval {name}`, the {which} bundled model", f"{times[name]:.2f}"]

@@ -598,6 +598,8 @@ def _propagate(rates: _Array, leaks: _Array, start: _Array, times: _Array) -> _A
 
 
 def _gamma_function(x: _Values) -> _Values:
+    if isinstance(x, float) and 1 <= x < 171:
+        return np.float64(math.gamma(x))  # Importing SciPy takes as long as a whole command.
     from scipy import special
 
     return special.gamma(x)

@@ -18,6 +18,8 @@ from derive.runtime.laws import Deterministic, Exponential, Law
 
 
 def gamma_function(x: Values) -> Values:
+    if isinstance(x, float) and 1 <= x < 171:
+        return np.float64(math.gamma(x))  # Importing SciPy takes as long as a whole command.
     from scipy import special
 
     return special.gamma(x)
