@@ -4,37 +4,43 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
 enabled: ContextVar[bool] = ContextVar("progress", default=False)
 _QUIET_SECONDS = 1.0
+_CLEAR = "\r\033[K"
 
 
-def track(items: Collection[Item], what: str) -> Iterator[Item]:
-    """The items, with a report of how far the loop has come once it has lasted a second.
+@contextmanager
+def meter(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A function to call with the amount done, which reports it once the work has lasted a second.
 
     A terminal gets one line that is redrawn and then cleared; a log gets a line every five seconds.
     """
-    if not enabled.get():
-        yield from items
-        return
-    terminal = sys.stderr.isatty()
+    is_on, terminal = enabled.get(), enabled.get() and sys.stderr.isatty()
     due, shown = time.monotonic() + _QUIET_SECONDS, False
+
+    def report(done: int) -> None:
+        nonlocal due, shown
+        if is_on and time.monotonic() >= due:
+            line = f"{what}: {done:,} of {total:,}"
+            print(_CLEAR + line if terminal else line + "\n", end="", file=sys.stderr, flush=True)
+            due, shown = time.monotonic() + (0.1 if terminal else 5.0), True
+
     try:
-        for done, item in enumerate(items):
-            if time.monotonic() >= due:
-                line = f"{what}: {done:,} of {len(items):,}"
-                print(
-                    f"\r\033[K{line}" if terminal else line,
-                    end="" if terminal else "\n",
-                    file=sys.stderr,
-                    flush=True,
-                )
-                due, shown = time.monotonic() + (0.1 if terminal else 5.0), True
-            yield item
+        yield report
     finally:
         if shown and terminal:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+            print(_CLEAR, end="", file=sys.stderr, flush=True)
+
+
+def track(items: Collection[Item], what: str) -> Iterator[Item]:
+    """The items, with a report of how many have been dealt with."""
+    with meter(what, len(items)) as report:
+        for done, item in enumerate(items):
+            report(done)
+            yield item

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -172,22 +173,7 @@ class _Reader:
         if "decimal" in fields and fields["decimal"].data not in (".", ","):
             raise fields["decimal"].error('decimal must be "." or ","')
 
-        # A spreadsheet may have changed the case of a heading, which is harmless unless two names differ only so.
-        for name in [*inputs]:
-            for variant in (
-                name.upper(),
-                name.capitalize(),
-                *("time", "Time", "TIME") * (name == "t"),
-            ):
-                alike = [
-                    other
-                    for other in (*inputs, *scope.measures)
-                    if other.lower() == variant.lower()
-                ]
-                if variant not in inputs and {inputs[n] if n in inputs else n for n in alike} <= {
-                    name
-                }:
-                    inputs[variant] = name
+        _add_capitals(inputs, scope.measures)
 
         def is_heading(text: str) -> bool:
             return (
@@ -272,6 +258,15 @@ class _Reader:
             )
             raise rest.error(f"the column '{rest.text}' is not known", hint)
         return self.subject(rest, scope), values
+
+
+def _add_capitals(inputs: Names[str], measures: Iterable[str]) -> None:
+    """Accept headings whose case a spreadsheet changed, unless two names differ only in case."""
+    counts = Counter(name.lower() for name in (*inputs, *measures))
+    for name in [name for name in inputs if counts[name.lower()] == 1]:
+        for word in (name, "time") if name == "t" and not counts["time"] else (name,):
+            for variant in (word, word.upper(), word.capitalize()):
+                inputs[variant] = name
 
 
 def _name(text: str) -> str:

@@ -167,7 +167,7 @@ class MeasureScope(Scope):
                 found = {i for i, move in enumerate(moves) if (move.source, move.target) == ends}
                 arrows = (f"{move.source} -> {move.target}" for move in moves)
                 hint = None if found else did_you_mean(" -> ".join(ends), arrows)
-            elif self.text_of(child) in self.states:
+            elif self.text_of(child) in self.states and self.text_of(child) not in self.laws:
                 raise self.error(
                     child, "frequency counts transitions or clocks", "Write frequency(A -> B)."
                 )

@@ -117,15 +117,20 @@ def check(
         (only,) if isinstance(only, str) else tuple(only),
     )
     for start in starts:
-        if not any(label.startswith(start) for label in labels):
+        if not any(_begins(label, start) for label in labels):
             raise DeriveError(
                 f"no claim has a label that begins '{start}'", hint=did_you_mean(start, labels)
             )
     if starts:
-        file = replace(
-            file, claims=[c for c in file.claims if c.label.startswith(starts)], unreadable=()
-        )
+        chosen = [c for c in file.claims if any(_begins(c.label, start) for start in starts)]
+        file = replace(file, claims=chosen, unreadable=())
     return run_audit(file, budget)
+
+
+def _begins(label: str, start: str) -> bool:
+    """Whether a label begins so. A number counts whole: "Table 1" does not pick "Table 10"."""
+    splits_a_number = start[-1:].isdigit() and label[len(start) : len(start) + 1].isdigit()
+    return label.startswith(start) and not splits_a_number
 
 
 def run_audit(file: ClaimsFile, budget: float | None) -> Audit:

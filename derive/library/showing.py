@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from derive.emit.terminal import Listing
-from derive.errors import NotApplicableError
+from derive.errors import NotApplicableError, TooLargeError
 from derive.library.formula import Formula
 from derive.library.model import Laws, Model
 from derive.methods.derivation import pick_measures
@@ -38,6 +38,12 @@ def listing(
             text.gap()
             try:
                 formula = form(measure.name, laws)
+            except TooLargeError as error:
+                if laws is cases[-1]:
+                    raise
+                # The fraction for particular laws, which comes next, may well be within reach.
+                text.note(f"{error.cause}; leave out --expand for the compact form")
+                break
             except NotApplicableError as error:
                 if names or error.hint:
                     raise

@@ -81,10 +81,6 @@ class Planner:
         pushed = self._push(expression)
         return rewrite(pushed, self._split) if isinstance(self.model.system, Renewal) else pushed
 
-    def laplace(self, value: Expr) -> Expr:
-        """The transform of a measure, with Call("laplace", term) for that of each term."""
-        return self.plan(Call("laplace", value))
-
     def _push(self, node: Expr) -> Expr:
         if isinstance(node, Named):
             return node.redefine(self._push(node.definition))

@@ -7,6 +7,7 @@ import statistics
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,14 +103,18 @@ class _Experiment:
             for t in terms
         ]
         absorbing = [self.index[state] for state in terms[0].absorbing]
-        sizes = [min(_BATCH, self.runs - done) for done in range(0, self.runs, _BATCH)]
         batches = []
-        for size in progress.track(sizes, "simulating batches"):
-            batches.append(
-                self.simulator.run(self.rng, size, watches, absorbing, span, _MOST_EVENTS)
-            )
-            if batches[-1].unfinished:
-                raise NotApplicableError(f"some runs had not ended after {_MOST_EVENTS:,} events")
+        with progress.meter("simulating runs", self.runs) as report:
+            for done in range(0, self.runs, _BATCH):
+                size = min(_BATCH, self.runs - done)
+                tell = partial(lambda before, more: report(before + int(more)), done)
+                batches.append(
+                    self.simulator.run(self.rng, size, watches, absorbing, span, _MOST_EVENTS, tell)
+                )
+                if batches[-1].unfinished:
+                    raise NotApplicableError(
+                        f"some runs had not ended after {_MOST_EVENTS:,} events"
+                    )
         return np.hstack([b.final for b in batches]), np.hstack([b.integral for b in batches])
 
     def samples(

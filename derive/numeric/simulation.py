@@ -84,8 +84,12 @@ class Simulator:
         absorbing: Sequence[int],
         span: tuple[float, float],
         most_events: int,
+        report: Callable[[float], None] = lambda _: None,
     ) -> Observed:
-        """Observe each run over `span`, or until it is absorbed if the span has no end."""
+        """Observe each run over `span`, or until it is absorbed if the span has no end.
+
+        `report` is told now and then how many runs' worth of the work is done.
+        """
         begin, end = span
         choices, thresholds, totals = self._tables(set(absorbing))
         in_state, on_arc = (
@@ -103,7 +107,9 @@ class Simulator:
         due = np.full((runs, len(self.samplers) + 1), math.inf)
         self._wind(rng, due, alive, running[state], now)
         integral = np.zeros((len(watches), runs))
-        for _ in range(most_events):
+        for event in range(most_events):
+            if event % 16 == 0:
+                report(runs - len(alive) + (now[alive].sum() / end if end else 0))
             here = state[alive]
             with np.errstate(divide="ignore"):
                 due[alive, -1] = (

@@ -109,3 +109,8 @@ def test_repairman():
 def test_standby():
     first = said("standby_inspection", "Table 1")[0]
     assert (first["kind"], first["cells"][0], first["bound"]) == ("impossible", "1524.83", 1000)
+
+
+def test_a_label_picks_whole_numbers():
+    picked = derive.check("deterioration", only="Table 1", budget=0)
+    assert [verdict.label for verdict in picked] == ["Table 1"]

@@ -99,3 +99,18 @@ def test_overlapping_clocks_name_the_state_and_the_clocks():
     (row,) = model.simulate(runs=200)
     assert row["derived"] is None
     assert 0.99 < row["estimate"] <= 1
+
+
+def test_a_state_may_have_the_name_of_its_clock():
+    builder = (
+        derive.Builder("Alike")
+        .law("Repair", "deterministic(2)")
+        .rate("Up", "Repair", 0.5)
+        .clock("Repair", "Up", "Repair")
+    )
+    model = (
+        builder.measure("down", "probability(Repair)")
+        .measure("repairs", "frequency(Repair)")
+        .build()
+    )
+    assert model.evaluate() == pytest.approx({"down": 0.5, "repairs": 0.25})
