@@ -18,6 +18,7 @@ from derive.methods.expansion import briefest, shorter
 from derive.methods.expansion import expand as expanded
 from derive.model import records
 from derive.model.expression import Call, Sym
+from derive.numeric.exact import check_signs
 from derive.numeric.setting import Setting, exact_number, find_name
 
 if TYPE_CHECKING:
@@ -103,6 +104,7 @@ class Model:
             chosen = {}
         key = tuple(chosen.items()), method
         if key not in self._derivations:
+            check_signs(self._setting)
             self._derivations[key] = Derivation(self._record, method, chosen)
         return self._derivations[key]
 
@@ -319,6 +321,7 @@ class Model:
         """The derivation, as a LaTeX document or as a fragment to put into one."""
         from derive.emit.derivation.document import latex_document
 
+        check_signs(self._setting)
         self._setting.families(self._setting.laws)
         return latex_document(
             Derivation(self._record, method),
@@ -330,6 +333,7 @@ class Model:
         """The source of a standalone module."""
         from derive.emit.pymodule import python_module
 
+        check_signs(self._setting)
         self._setting.families(self._setting.laws)
         return python_module(
             Derivation(self._record, method), pick_measures(self._record, measures)
@@ -344,6 +348,7 @@ class Model:
         """The derivation, the diagram, curves and the audit of any claims, as one HTML page."""
         from derive.library.reporting import report
 
+        check_signs(self._setting)
         return report(self, pick_measures(self._record, measures, with_parts=True), method, claims)
 
     def draw(self, form: str = "svg") -> bytes:
@@ -359,6 +364,7 @@ class Model:
         """
         from derive.emit.prism import prism_program
 
+        check_signs(self._setting)
         return prism_program(
             self._record, self._record.default_laws, {} if symbolic else self._setting.values
         )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +16,7 @@ from derive.methods.refusals import overlap_refusal
 from derive.model.expression import Add, Call, Expr, Factor, Integral, Mul, Num, Rational, Sym, Term
 from derive.model.records import Diagram, Distribution, Model
 from derive.model.traversal import Evaluator, symbols
+from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
 from derive.runtime import arrays, families, laws
 from derive.runtime.ageing import period_transforms
@@ -81,27 +81,11 @@ class Blueprint:
         self.requirements = requirements(model, self.parameters)
 
 
-class _Exact(Evaluator[Fraction]):
-    """Parameters are combined exactly, so 1 - p keeps its digits for p = 0.999999999999."""
-
-    def __init__(self, setting: Setting):
-        super().__init__()
-        self.setting = setting
-
-    def number(self, value: Rational) -> Fraction:
-        return Fraction(value)
-
-    def atom(self, node: Expr) -> Fraction:
-        if not (isinstance(node, Sym) and node.name in self.setting.model.parameters):
-            raise LookupError
-        return self.setting.value(node.name)
-
-
 class Point(Evaluator[Any]):
     def __init__(self, blueprint: Blueprint, setting: Setting):
         super().__init__()
         self.blueprint, self.setting, self.model = blueprint, setting, blueprint.model
-        self._exact = _Exact(setting)
+        self._exact = Exact(setting)
         self._laws: dict[str, laws.Law] = {}
         self._quantities: dict[Term, Quantity] = {}
 

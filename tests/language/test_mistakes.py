@@ -227,3 +227,22 @@ def test_an_age_carried_to_another_law_is_refused(run):
     )
     status, _, err = run("show", "m.toml")
     assert (status, "H did not run" in err) == (2, True)
+
+
+@pytest.mark.parametrize("command", ["show", "latex", "python", "export", "report"])
+def test_a_negative_rate_gets_no_formula(run, command):
+    text = STARTERS["diagram"].replace("2 lambda", "-2 lambda", 1)
+    Path("m.toml").write_text(text)
+    line = text[: text.index("-2 lambda")].count("\n") + 1
+    status, out, err = run(command, "m.toml", "-o", "out.txt")
+    assert (status, out) == (2, "")
+    assert f"m.toml:{line}: the rate -2 lambda is negative" in err
+    assert not Path("out.txt").exists()
+
+
+def test_rates_that_cancel_are_refused_without_values(run):
+    text = (resources.MODELS / "imperfect_coverage.toml").read_text()
+    Path("m.toml").write_text(text.replace("(1 - c)", "(-c)").replace("value = 0.99,", ""))
+    status, _, err = run("latex", "m.toml")
+    assert status == 2
+    assert "divides by zero" in err

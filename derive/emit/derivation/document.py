@@ -18,6 +18,7 @@ from derive.emit.statechart import chart_of
 from derive.emit.templating import Raw, render
 from derive.emit.texmath import TexPrinter
 from derive.emit.writers import LatexWriter, Writer
+from derive.errors import DeriveError
 from derive.methods.derivation import Derivation, about
 from derive.methods.description import terms_in
 from derive.methods.regenerative import Regenerative
@@ -86,9 +87,13 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
             "values": results.values(over_time=False),
         }
         return render("derivation/summary.j2", writer.escape, **context)
-    return render(
-        "derivation/main.j2", writer.escape, **context | _steps(derivation, results, terms)
-    )
+    try:
+        context |= _steps(derivation, results, terms)
+    except ZeroDivisionError:
+        raise DeriveError(
+            "the solution divides by zero", hint="Do the rates out of some state cancel?"
+        ) from None
+    return render("derivation/main.j2", writer.escape, **context)
 
 
 def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> dict[str, Any]:
