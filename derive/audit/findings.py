@@ -16,6 +16,8 @@ from derive.model.expression import Expr
 from derive.model.records import Distribution
 
 VERDICTS = ("holds", "close", "fails", "undecided")
+# How far off a cell may be for each verdict, in units of its last printed digit.
+HOLDS, CLOSE = 1, 5
 
 
 class Deadline:
@@ -74,6 +76,11 @@ class Cell:
     inputs: Mapping[str, Fraction]
     printed: Printed
     derived: float
+
+    @property
+    def mark(self) -> str:
+        """What a report writes beside the cell."""
+        return "" if self.units <= HOLDS else "close" if self.units <= CLOSE else "wrong"
 
     @property
     def units(self) -> float:

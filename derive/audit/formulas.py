@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -81,12 +82,12 @@ def _counterexample(
     A division by zero counts only if it happens everywhere, since a formula is not wrong for
     having a removable singularity at a point that happened to be tried.
     """
-    tried = []
+    tried, is_stable = [], cache(partial(_is_stable, subject, printed))
     for sample in points:
         value, gap = discrepancy(sample, printed)
         undefined = value is None or (abs(value) > 1e25 and not mp.isinf(value))
         tried.append((sample, None if undefined else value, gap))
-        if not undefined and gap > 1e-3 and _is_stable(subject, printed):
+        if not undefined and gap > 1e-3 and is_stable():
             break
     defined = [entry for entry in tried if entry[1] is not None]
     if not defined:
@@ -94,7 +95,7 @@ def _counterexample(
         if not tried or generic is None or discrepancy(generic, printed)[1] == 0:
             return None
     sample, value, gap = max(defined or tried, key=lambda entry: min(entry[2], 1e-3))
-    if not gap or not _is_stable(subject, printed):
+    if not gap or not is_stable():
         return None
     names, laws = _involved(subject, printed)
     shown = {name: v for name, v in sample.values.items() if name in names}

@@ -12,8 +12,8 @@ from functools import partial
 from typing import TypeAlias
 
 from derive.audit.bounds import bounds
-from derive.audit.findings import Cell, Deadline, Explanation
-from derive.audit.tables import CLOSE, ColumnModel, verdict_of
+from derive.audit.findings import CLOSE, HOLDS, Cell, Deadline, Explanation
+from derive.audit.tables import ColumnModel, verdict_of
 from derive.errors import DeriveError
 from derive.language.claims import TableClaim
 from derive.model.printing import decimal
@@ -202,7 +202,7 @@ class _Refitter:
             ):
                 for name in (*self.free, *self.varied):
                     moved = self.probe(_setting({name: Fraction(0)}), at)
-                    if moved and moved.units <= 1:
+                    if moved and moved.units <= HOLDS:
                         sentence = (
                             f"the cell {cell.printed.text} at {place(cell)} is the value "
                             f"with {name} = 0, though the column as a whole is not"

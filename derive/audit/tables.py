@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.audit.findings import Cell, Finding
+from derive.audit.findings import CLOSE, HOLDS, Cell, Finding
 from derive.audit.subject import is_other
 from derive.errors import DeriveError
 from derive.language.claims import Column, TableClaim
@@ -21,8 +21,6 @@ from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import FUNCTIONS
 from derive.numeric.setting import Setting
 from derive.runtime.faults import AccuracyWarning
-
-HOLDS, CLOSE = 1, 5
 
 
 class _Combined(Evaluator[Any]):

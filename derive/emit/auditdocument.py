@@ -155,7 +155,7 @@ def _cells(finding: Finding, printer: TexPrinter) -> Grid:
                 math(scientific(text.lower()).replace("inf", r"\infty").replace("%", r"\%"))
                 for text in (cell.printed.text, derived_digits(cell))
             ),
-            "" if cell.units <= 1 else "close" if cell.units <= 5 else "wrong",
+            cell.mark,
         ]
         for cell in cells
     ]

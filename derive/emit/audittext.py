@@ -82,14 +82,13 @@ def _cells(cells: Sequence[Cell]) -> list[str]:
     several = len({cell.column for cell in cells}) > 1
     rows = [[*["column"] * several, *cells[0].inputs, "printed", "derived", ""]]
     for cell in cells:
-        mark = "" if cell.units <= 1 else "close" if cell.units <= 5 else "wrong"
         rows.append(
             [
                 *[cell.column] * several,
                 *map(spelt, cell.inputs.values()),
                 cell.printed.text,
                 derived_digits(cell),
-                mark,
+                cell.mark,
             ]
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

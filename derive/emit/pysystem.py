@@ -71,11 +71,7 @@ class SystemSource:
         if isinstance(system, Diagram):
             body = ["    moves_ = ["]
             for move in system.transitions:
-                restart = sorted(
-                    move.restart
-                    & set(system.clocks[move.source])
-                    & set(system.clocks[move.target]) - {move.clock}
-                )
+                restart = sorted(system.restarted(move))
                 options = [f"clock={quoted(move.clock)}"] if move.clock else []
                 options += [f"restart=[{', '.join(map(quoted, restart))}]"] if restart else []
                 arguments = ", ".join(

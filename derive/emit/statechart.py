@@ -89,17 +89,7 @@ def _of_diagram(model: Model, diagram: Diagram) -> Chart:
         for name in diagram.states
     ]
     arrows = [
-        Arrow(
-            m.source,
-            m.target,
-            m.weight,
-            m.clock,
-            bool(
-                m.restart
-                & (set(diagram.clocks[m.source]) - {m.clock})
-                & set(diagram.clocks[m.target])
-            ),
-        )
+        Arrow(m.source, m.target, m.weight, m.clock, bool(diagram.restarted(m)))
         for m in diagram.transitions
     ]
     return Chart(model, states, arrows)

@@ -108,6 +108,12 @@ class Model:
             self._derivations[key] = Derivation(self._record, method, chosen)
         return self._derivations[key]
 
+    def _to_write(self, method: str | None) -> Derivation:
+        """A derivation for a file. It is a new one, so that its names do not depend on earlier calls."""
+        check_signs(self._setting)
+        self._setting.families(self._setting.laws)
+        return Derivation(self._record, method)
+
     def formula(
         self,
         measure: str,
@@ -321,10 +327,8 @@ class Model:
         """The derivation, as a LaTeX document or as a fragment to put into one."""
         from derive.emit.derivation.document import latex_document
 
-        check_signs(self._setting)
-        self._setting.families(self._setting.laws)
         return latex_document(
-            Derivation(self._record, method),
+            self._to_write(method),
             pick_measures(self._record, measures, with_parts=True),
             fragment,
         )
@@ -333,11 +337,7 @@ class Model:
         """The source of a standalone module."""
         from derive.emit.pymodule import python_module
 
-        check_signs(self._setting)
-        self._setting.families(self._setting.laws)
-        return python_module(
-            Derivation(self._record, method), pick_measures(self._record, measures)
-        )
+        return python_module(self._to_write(method), pick_measures(self._record, measures))
 
     def report(
         self,

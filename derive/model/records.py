@@ -76,6 +76,11 @@ class Diagram:
                 found[move.source][move.clock] = None
         return {state: tuple(clocks) for state, clocks in found.items()}
 
+    def restarted(self, move: Transition) -> frozenset[str]:
+        """The clocks that would keep their age across a transition, but for its restart."""
+        running_on = set(self.clocks[move.source]) & set(self.clocks[move.target])
+        return move.restart & (running_on - {move.clock})
+
     def links(self, absorbing: frozenset[str] = frozenset()) -> dict[str, list[str]]:
         """The states that each state leads to."""
         found: dict[str, list[str]] = {state: [] for state in self.states}

@@ -138,6 +138,10 @@ class Evaluation:
                 )
         return _defined(value, measure)
 
+    def row(self, setting: Setting, t: float | None) -> dict[str, float]:
+        """The measures at one time, or without one in the long run."""
+        return self.long_run(setting) if t is None else self.at(setting, [t])[0]
+
     def at(
         self, setting: Setting, times: Sequence[float], errors: bool = False
     ) -> list[dict[str, float]]:

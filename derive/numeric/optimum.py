@@ -50,12 +50,7 @@ def optimize(
         moved = Setting(
             setting.model, {**setting.values, name: Fraction(repr(float(x)))}, setting.laws
         )
-        return (
-            sign
-            * (evaluation.long_run(moved) if t is None else evaluation.at(moved, [t])[0])[
-                measure.name
-            ]
-        )
+        return sign * evaluation.row(moved, t)[measure.name]
 
     grid = np.linspace(low, high, _SCAN)
     if low >= 0 and high > 30 * low:

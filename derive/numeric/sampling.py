@@ -284,7 +284,7 @@ def _delta_method(
 
 def _derived(evaluation: Evaluation, setting: Setting, t: float | None) -> float | None:
     try:
-        row = evaluation.long_run(setting) if t is None else evaluation.at(setting, [t])[0]
+        row = evaluation.row(setting, t)
     except DeriveError:
         return None
     return next(iter(row.values()))

@@ -53,13 +53,9 @@ def sensitivities(
 
     def value_at(name: str, x: Fraction) -> float:
         moved = Setting(model, {**setting.values, name: x}, setting.laws)
-        return (evaluation.long_run(moved) if t is None else evaluation.at(moved, [t])[0])[
-            measure.name
-        ]
+        return evaluation.row(moved, t)[measure.name]
 
-    base = (evaluation.long_run(setting) if t is None else evaluation.at(setting, [t])[0])[
-        measure.name
-    ]
+    base = evaluation.row(setting, t)[measure.name]
     if math.isinf(base):
         raise NotApplicableError(
             f"{measure.name} is infinite, so it has no derivative", hint="Give a time with --at."
