@@ -37,11 +37,13 @@ def show(options: argparse.Namespace) -> None:
     def form(name: str, laws: Laws) -> Formula:
         if options.time:
             return model.inverse(name, laws=laws)
-        if options.transform:
-            return model.transform(name, laws=laws, method=options.method, expand=options.expand)
-        limits = {"max_terms": options.max_terms, "max_seconds": options.max_seconds}
-        return model.formula(
-            name, laws=laws, method=options.method, expand=options.expand, **limits
+        return (model.transform if options.transform else model.formula)(
+            name,
+            laws=laws,
+            method=options.method,
+            expand=options.expand,
+            max_terms=options.max_terms,
+            max_seconds=options.max_seconds,
         )
 
     timed = options.time or options.transform

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from derive.audit.findings import Explanation, Finding
+from derive.audit.findings import Edit, Explanation, Finding
 from derive.audit.refitting import spelt
 from derive.emit.audittext import derived_digits, excerpt, tally, values_of
 from derive.emit.linebreaking import width
@@ -99,22 +99,27 @@ class _AsPrinted:
         return f"{{{head}}}" + marks.strip("~") if marks.strip("~") else head
 
 
+def _side_by_side(claim: FormulaClaim, edit: Edit, printer: TexPrinter) -> list[tuple[str, Expr]]:
+    """The printed and the corrected text: excerpts where both parse alone, else whole."""
+
+    def row(label: str, text: str, whole: bool) -> tuple[str, Expr]:
+        tree = claim.scope().tree_of(edit.statement.with_text(text))
+        pieces = _AsPrinted(printer, text).pieces(tree)
+        pieces = pieces if whole else [r"\ldots\,", *pieces, r"\,\ldots"]
+        return f"\\text{{{label}}}", Call("pieces", *map(Sym, pieces))
+
+    before, after, whole = excerpt(claim, edit)
+    try:
+        return [row("printed", before, whole), row("corrected", after, whole)]
+    except DeriveError:
+        before, after = edit.statement.body.text, edit.applied()
+        return [row("printed", before, True), row("corrected", after, True)]
+
+
 def _explanation(explanation: Explanation, finding: Finding, sheet: Sheet) -> dict[str, Any]:
     claim, displays = finding.claim, []
     if explanation.edit and isinstance(claim, FormulaClaim):
-        before, after, whole = excerpt(claim, explanation.edit)
-        rows = []
-        for label, text in (("printed", before), ("corrected", after)):
-            statement = explanation.edit.statement.with_text(text)
-            try:
-                pieces = _AsPrinted(sheet.printer, text).pieces(claim.scope().tree_of(statement))
-            except DeriveError:
-                pieces = ["0"]
-            value: Expr = Call(
-                "pieces", *map(Sym, pieces if whole else [r"\ldots\,", *pieces, r"\,\ldots"])
-            )
-            rows.append((f"\\text{{{label}}}", value))
-        displays.append(sheet.display(rows))
+        displays.append(sheet.display(_side_by_side(claim, explanation.edit, sheet.printer)))
     if explanation.formula is not None:
         displays += [
             sheet.display([(r"\text{derived}", explanation.formula)]),

@@ -14,10 +14,10 @@ from derive.errors import DeriveError, ModelWarning, NotApplicableError, TooLarg
 from derive.language.modelfile import load_model, parse_model
 from derive.library.formula import Formula
 from derive.methods.derivation import Derivation, about, pick_measures
-from derive.methods.expansion import briefest, shorter
+from derive.methods.expansion import Expansion, briefest, shorter
 from derive.methods.expansion import expand as expanded
 from derive.model import records
-from derive.model.expression import Call, Sym
+from derive.model.expression import Call, Expr, Sym
 from derive.numeric.exact import check_signs
 from derive.numeric.setting import Setting, exact_number, find_name
 
@@ -131,14 +131,8 @@ class Model:
         """
         picked, derivation = self._measure(measure), self._derivation(laws, method)
         if expand:
-            try:
-                with about(picked):
-                    expansion = expanded(
-                        derivation, picked.expression, Budget(max_terms, max_seconds)
-                    )
-            except TooLargeError as error:
-                hint = "Use the compact form (leave out --expand), or raise --max-terms or --max-seconds."
-                raise TooLargeError(f"{picked.name}: {error.cause}", hint=hint) from None
+            budget = Budget(max_terms, max_seconds)
+            expansion = _expansion(derivation, picked, picked.expression, budget)
             return Formula(self._record, picked.name, expansion.growth, expansion)
         result = derivation.result(picked)
         return Formula(
@@ -156,13 +150,19 @@ class Model:
         laws: Laws = "general",
         method: str | None = None,
         expand: bool = False,
+        max_terms: int = DEFAULT_BUDGET.terms,
+        max_seconds: float | None = DEFAULT_BUDGET.seconds,
     ) -> Formula:
         """The Laplace transform of a measure, in the symbol s."""
         picked, derivation = self._measure(measure), self._derivation(laws, method)
         with about(picked):
             value = derivation.transform(picked.expression).value
-            form = expanded(derivation, Call("laplace", picked.expression)) if expand else value
-        return Formula(self._record, picked.name, "s", form)
+        if not expand:
+            return Formula(self._record, picked.name, "s", value)
+        question, budget = Call("laplace", picked.expression), Budget(max_terms, max_seconds)
+        return Formula(
+            self._record, picked.name, "s", _expansion(derivation, picked, question, budget)
+        )
 
     def inverse(self, measure: str, *, laws: Laws = "default") -> Formula:
         """A measure as a function of the symbol t, for laws with rational transforms."""
@@ -376,6 +376,17 @@ class Model:
         from derive.library.reporting import summary
 
         return summary(self._record)
+
+
+def _expansion(
+    derivation: Derivation, measure: records.Measure, expression: Expr, budget: Budget
+) -> Expansion:
+    try:
+        with about(measure):
+            return expanded(derivation, expression, budget)
+    except TooLargeError as error:
+        hint = "Use the compact form (leave out --expand), or raise --max-terms or --max-seconds."
+        raise TooLargeError(f"{measure.name}: {error.cause}", hint=hint) from None
 
 
 def _time(at: object) -> float | None:

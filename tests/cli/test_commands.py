@@ -125,6 +125,13 @@ def test_an_expansion_past_its_limit_offers_the_compact_form(run):
         assert (status, out, "limit of" in err, "compact form" in err) == (2, "", True, True)
 
 
+def test_the_limits_hold_for_an_expanded_transform(run):
+    command = ["show", "deterioration", "-m", "availability", "--transform", "--expand"]
+    status, out, err = run(*command, "--max-terms", "10")
+    assert (status, out, "limit of 10 terms" in err, "compact form" in err) == (2, "", True, True)
+    assert run(*command).status == 0
+
+
 def test_build_keeps_what_it_did_not_make(run):
     assert run("build", "warranty_1", "k_out_of_n", "-o", "out").status == 0
     assert (
