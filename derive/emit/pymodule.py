@@ -19,8 +19,9 @@ from derive.methods.description import (
     terms_in,
 )
 from derive.methods.longrun import long_run
+from derive.methods.periodicity import must_settle
 from derive.methods.planning import is_timed
-from derive.model.expression import INFINITY, ZERO, Call, Expr, Num
+from derive.model.expression import INFINITY, ZERO, Call, Expr, Num, Term
 from derive.model.families import exponential_rate
 from derive.model.records import Diagram, Measure, Renewal
 from derive.model.traversal import entries_in, inline, laws_in, nodes, symbols
@@ -97,11 +98,14 @@ class _Module(SystemSource):
             if not isinstance(r, Num) and known >= set(symbols(r))
         ]
 
-    def solved(self, name: str, planned: Expr, timed: bool) -> Helper:
+    def solved(
+        self, name: str, planned: Expr, timed: bool, settling: Sequence[Term] = ()
+    ) -> Helper:
         printer = self.printer()
         if any(isinstance(node, Call) and node.function == "total" for node in nodes(planned)):
             planned = inline(planned)
         body = [
+            *(call("_require_settling", printer.quantity(term)) for term in settling),
             *printer.assignments([planned], share=False),
             statement("return ", printer(planned)),
         ]
@@ -168,8 +172,13 @@ class _Module(SystemSource):
                 forms["default"] = self.formula(
                     f"{stem}_default", "The closed form for the default laws.", special
                 )
-        helpers = [*filter(None, forms.values()), self.solved(f"{stem}_solved", limit, timed=False)]
+        settling = must_settle(model, self.planned[measure.name]) if self.laws else []
+        helpers = [
+            *filter(None, forms.values()),
+            self.solved(f"{stem}_solved", limit, False, settling),
+        ]
         options = [f"{kind}={stem}_{kind}" for kind, helper in forms.items() if helper]
+        options += ["must_settle=True"] * bool(settling)
         passed = ", ".join(["_arguments()", f"{stem}_solved", *options, *self.needs(limit)])
         summary = (
             f"The long-run value of {measure.name}."

@@ -26,12 +26,14 @@ class Formula:
         kind: int | str | Sym,
         form: Expr | Expansion | Inverse,
         conditions: tuple[Expr, ...] = (),
+        pacing: tuple[str, ...] = (),
     ):
         """`kind` is the power of t in the long run, the variable "s" or "t", or the parameter of a
         derivative.
         """
         self._model, self._measure, self._kind = model, measure, kind
         self._form, self._conditions = form, conditions
+        self._pacing = pacing
 
     @cached_property
     def _value(self) -> Expr:
@@ -82,6 +84,11 @@ class Formula:
             listing.fraction(head, self._form)
         else:
             listing.equation(head, self._value, self._conditions)
+        if self._pacing:
+            laws = ", ".join(self._pacing)
+            listing.note(
+                f"  provided the system is not periodic, as it can be with fixed times for {laws}"
+            )
 
     def __str__(self) -> str:
         listing = Listing()

@@ -132,8 +132,10 @@ class Model:
         picked, derivation = self._measure(measure), self._derivation(laws, method)
         if expand:
             budget = Budget(max_terms, max_seconds)
+            with about(picked):
+                pacing = derivation.pacing(picked.expression)
             expansion = _expansion(derivation, picked, picked.expression, budget)
-            return Formula(self._record, picked.name, expansion.growth, expansion)
+            return Formula(self._record, picked.name, expansion.growth, expansion, (), pacing)
         result = derivation.result(picked)
         return Formula(
             self._record,
@@ -141,6 +143,7 @@ class Model:
             result.growth,
             briefest(derivation, picked),
             result.conditions,
+            result.pacing,
         )
 
     def transform(
@@ -185,12 +188,9 @@ class Model:
         )
         derivation = self._derivation(laws)
         slope = exact_derivative(derivation, picked, name)
+        result = derivation.result(picked)
         return Formula(
-            self._record,
-            picked.name,
-            Sym(name),
-            shorter(slope),
-            derivation.result(picked).conditions,
+            self._record, picked.name, Sym(name), shorter(slope), result.conditions, result.pacing
         )
 
     def evaluate(
@@ -288,19 +288,12 @@ class Model:
     ) -> Table:
         """Estimates from a discrete-event simulation, with confidence intervals and the derived values."""
         from derive.emit.tables import Table
-        from derive.numeric.evaluation import Evaluation
+        from derive.library.studies import evaluation_of
         from derive.numeric.sampling import simulate
 
-        evaluation = Evaluation(self._record, pick_measures(self._record, measures))
-        evaluation = evaluation if measures or at is not None else evaluation.bounded()
-        return Table(
-            [
-                vars(row)
-                for row in simulate(
-                    evaluation, self._setting, _time(at), runs, seed, horizon, confidence
-                )
-            ]
-        )
+        evaluation = evaluation_of(self, measures, at is not None)
+        found = simulate(evaluation, self._setting, _time(at), runs, seed, horizon, confidence)
+        return Table([vars(row) for row in found])
 
     def check(
         self,

@@ -64,9 +64,10 @@ def _grid(
     return grid
 
 
-def _evaluation(model: Model, measures: Sequence[str], timed: bool) -> Evaluation:
+def evaluation_of(model: Model, measures: Sequence[str], timed: bool) -> Evaluation:
+    """Of the named measures, or without names of all that have a value."""
     evaluation = Evaluation(model._record, pick_measures(model._record, measures))
-    return evaluation if measures or timed else evaluation.bounded()
+    return evaluation if measures or timed else evaluation.bounded(model._setting)
 
 
 def _names(models: Sequence[Model] | Mapping[str, Model]) -> dict[str, Model]:
@@ -96,7 +97,7 @@ def compare(
     timed = "t" in grid
     rows: list[dict[str, Any]] = [dict(zip(grid, point, strict=True)) for point in _points(grid)]
     results = {
-        name: sweep(_evaluation(model, measures, timed), model._setting, grid, digits, errors)
+        name: sweep(evaluation_of(model, measures, timed), model._setting, grid, digits, errors)
         for name, model in named.items()
     }
     if len(named) == 1:
@@ -153,7 +154,7 @@ def plot(
                 "this measure does not change with time",
                 hint="Name a parameter: --sweep NAME=FROM:TO.",
             )
-        times = natural_times(_evaluation(first, measures, True), first._setting)
+        times = natural_times(evaluation_of(first, measures, True), first._setting)
         over = {"t": f"{times[0] / 10 if log_x else 0}:{times[-1]}"}
     grid = _grid(list(named.values()), over, _PLOT_POINTS, log_x)
     axis, *others = grid
@@ -170,7 +171,7 @@ def plot(
 
     curves = []
     for name, model in named.items():
-        evaluation = _evaluation(model, measures, timed)
+        evaluation = evaluation_of(model, measures, timed)
         rows = sweep(evaluation, model._setting, grid)
         for measure, family in itertools.product(evaluation.measures, families):
             parts = [_model_label(name, model)] * (len(named) > 1) + [label(measure.name)] * (

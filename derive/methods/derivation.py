@@ -12,6 +12,7 @@ from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.scope import spellings
 from derive.language.spelling import declared
 from derive.methods.longrun import long_run
+from derive.methods.periodicity import pacing_laws
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver import Block, Limit, Solver
 from derive.model.expression import INFINITY, Add, Call, Expr, Mul, Named, Num, Term
@@ -26,6 +27,7 @@ class Result:
 
     It holds where each of `conditions` and every denominator is positive, and the means are finite.
     `pivots` has all that was divided by on the way, even where it has since cancelled.
+    With `pacing`, it also needs a system that fixed times for those laws do not make periodic.
     """
 
     value: Expr
@@ -33,6 +35,7 @@ class Result:
     conditions: tuple[Expr, ...]
     blocks: tuple[Block, ...]
     pivots: tuple[Expr, ...]
+    pacing: tuple[str, ...]
 
 
 def pick_measures(
@@ -97,7 +100,10 @@ class Derivation:
     def limit(self, expression: Expr) -> Result:
         """The long-run behaviour of a measure's expression."""
         if expression not in self._results:
-            plan = long_run(self.model, self.planner.plan(expression))
+            plan, pacing = (
+                long_run(self.model, self.planner.plan(expression)),
+                self.pacing(expression),
+            )
             value, limits = self.resolve(plan.value)
             blocks = tuple(
                 {id(block): block for limit in limits for block in limit.blocks}.values()
@@ -107,9 +113,13 @@ class Derivation:
             conditions = self._variable(c for limit in limits for c in limit.conditions)
             (value,) = self.specialized([value])
             self._results[expression] = Result(
-                value, plan.growth, conditions, blocks, self._variable(pivots)
+                value, plan.growth, conditions, blocks, self._variable(pivots), pacing
             )
         return self._results[expression]
+
+    def pacing(self, expression: Expr) -> tuple[str, ...]:
+        """The general laws that, as fixed times, could void the limit. Refuses one that is void."""
+        return tuple(pacing_laws(self.model, self.planner.plan(expression), self.laws))
 
     def result(self, measure: Measure) -> Result:
         with about(measure):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from derive.errors import DeriveError, NotApplicableError
 from derive.methods.derivation import about
 from derive.methods.description import is_symbolic, terms_in
 from derive.methods.longrun import LongRun, long_run
+from derive.methods.periodicity import must_settle, periodic_refusal
 from derive.methods.planning import Planner, is_timed
 from derive.model.expression import ZERO, Call, Expr, Rational, T, Term
 from derive.model.records import Measure, Model
@@ -87,6 +89,7 @@ class Evaluation:
                 self.planned[measure.name] = Planner(model).plan(measure.expression)
         self.blueprint = Blueprint(model, terms_in(*self.planned.values()))
         self._limits: dict[str, LongRun] = {}
+        self._settling: dict[str, list[Term]] = {}
 
     def plan(self, measure: Measure) -> LongRun:
         if measure.name not in self._limits:
@@ -94,10 +97,25 @@ class Evaluation:
                 self._limits[measure.name] = long_run(self.model, self.planned[measure.name])
         return self._limits[measure.name]
 
-    def bounded(self) -> Evaluation:
+    def is_periodic(self, point: Point, measure: Measure) -> bool:
+        """Whether a measure is not linear in some term that need not settle at this point."""
+        if measure.name not in self._settling:
+            self._settling[measure.name] = must_settle(self.model, self.planned[measure.name])
+        with about(measure), domain(self.model, f"{measure.name}: "):
+            return any(point.quantity(term).is_periodic() for term in self._settling[measure.name])
+
+    def bounded(self, setting: Setting) -> Evaluation:
         """Without the measures that grow without bound, or whose limit cannot be found."""
-        kept = []
+        kept, point = [], Point(self.blueprint, setting)
         for measure in self.measures:
+            # Where this fails, a sweep may yet mend the setting, or the evaluation will say why.
+            with suppress(DeriveError):
+                if self.is_periodic(point, measure):
+                    cause = periodic_refusal().cause
+                    warnings.warn(
+                        f"left out of the long run: {measure.name}: {cause}", stacklevel=2
+                    )
+                    continue
             try:
                 kept += [] if self.plan(measure).growth else [measure]
             except NotApplicableError as error:
@@ -113,7 +131,7 @@ class Evaluation:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                bounded = self.bounded()
+                bounded = self.bounded(setting)
         except NotApplicableError:
             return {}
         return bounded.long_run(setting)
@@ -126,6 +144,8 @@ class Evaluation:
     def _limit(self, point: Point, measure: Measure) -> float:
         plan, planned = self.plan(measure), self.planned[measure.name]
         with about(measure), domain(self.model, f"{measure.name}: "):
+            if self.is_periodic(point, measure):
+                raise periodic_refusal()
             value = float(point(plan.value))
             if plan.growth and value:
                 value *= math.inf

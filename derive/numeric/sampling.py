@@ -16,7 +16,8 @@ from derive import progress
 from derive.errors import DeriveError, NotApplicableError
 from derive.methods.longrun import persists
 from derive.model.expression import ZERO, Call, Expr, Named, T, Term
-from derive.model.records import Diagram, Distribution
+from derive.model.graphs import closed_classes
+from derive.model.records import Diagram, Distribution, Measure
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import Point, domain
 from derive.numeric.setting import Setting
@@ -221,7 +222,7 @@ def simulate(
     plans = {
         m.name: evaluation.planned[m.name] if t is not None else evaluation.plan(m).value
         for m in evaluation.measures
-        if t is not None or not evaluation.plan(m).growth
+        if t is not None or (not evaluation.plan(m).growth and _settles(evaluation, point, m))
     }
     needs = {name: _atoms(value) for name, value in plans.items()}
     samples = _Experiment(point, runs, seed).samples(
@@ -256,6 +257,23 @@ def simulate(
             Interval(measure.name, estimate, estimate - z * spread, estimate + z * spread, derived)
         )
     return intervals
+
+
+def _settles(evaluation: Evaluation, point: Point, measure: Measure) -> bool:
+    """Whether a measure's long run is sure to be a function of long-run averages."""
+    try:
+        return not evaluation.is_periodic(point, measure)
+    except NotApplicableError:
+        # Clocks overlap, so there are no periods to judge by. A cycle needs a fixed time throughout.
+        diagram = point.model.system
+        assert isinstance(diagram, Diagram)
+        return not any(
+            all(
+                any(point.law(clock).masses() for clock in diagram.clocks[state])
+                for state in states
+            )
+            for states in closed_classes(diagram.links())
+        )
 
 
 def _delta_method(

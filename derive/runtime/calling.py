@@ -41,6 +41,13 @@ def spread_over(value: Any, shape: tuple[int, ...]) -> Callable[[int | slice], A
     return lambda at: flat[at]
 
 
+def has_masses(law: Law) -> Values:
+    """At each point of a law's arguments, whether it is made of fixed times."""
+    shape = shape_of(law)
+    take = spread_over(law, shape)
+    return np.reshape([bool(take(at).simplest().masses()) for at in range(math.prod(shape))], shape)
+
+
 def integral(
     rates: Sequence[Values],
     density: Sequence[Law] = (),
@@ -130,11 +137,13 @@ class Binding(NamedTuple):
         general: Formula | None = None,
         default: Formula | None = None,
         needs: Sequence[str] = (),
+        must_settle: bool = False,
     ) -> Values:
         """A measure by its closed form, and by solving the system where that does not hold.
 
         A rate of zero can change which states are ever reached or left. The closed form then gives
-        nan, inf or 0, and those points are solved one by one.
+        nan, inf or 0, and those points are solved one by one. So are those with a fixed time, if
+        the closed form needs the system to settle.
         """
         bound, shape = self._bind(given, needs)
         takers = {name: spread_over(value, shape) for name, value in bound.items()}
@@ -154,6 +163,8 @@ class Binding(NamedTuple):
             doubtful = (~np.isfinite(result) | (result == 0)).reshape(shape)
             for law in (bound[name] for name in self.laws if name in bound):
                 doubtful = doubtful | np.logical_not(law.ends())
+                if must_settle:
+                    doubtful = doubtful | has_masses(law)
             for at in np.flatnonzero(doubtful):
                 point = {name: take(int(at)) for name, take in takers.items()}
                 result[at] = solved(self.system(**point), **point)

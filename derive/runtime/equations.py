@@ -13,6 +13,7 @@ from derive.runtime.faults import DomainError
 from derive.runtime.integrals import point_integral
 from derive.runtime.laws import Law
 from derive.runtime.quantities import Quantity, point_key
+from derive.runtime.rhythm import cycling
 
 
 class Piece(NamedTuple):
@@ -98,7 +99,23 @@ class Equations:
                 0 * s,
             )
 
-        return Quantity(transform, list(laws.values()))
+        return Quantity(transform, list(laws.values()), lambda: self._is_periodic(reached))
+
+    def _is_periodic(self, nodes: Sequence[str]) -> bool:
+        paced, timed = {}, set()
+        for node in nodes:
+            row = self.rows[node]
+            possible = [
+                (piece, other)
+                for q, other in (*row.edges, *((q, "") for q in row.exits))
+                for piece in self.functions[q]
+                if point_integral(*piece[1:], np.float64(1e-250)) > 0
+            ]
+            lasting = [piece for piece, _ in possible if piece.rates]
+            if all(any(law.masses() for law in piece.density) for piece in lasting):
+                paced[node] = [[other for _, other in possible]]
+                timed.update([node] if lasting else [])
+        return bool(timed.intersection(cycling(paced)))
 
     def _ways(self, node: str) -> list[str]:
         return [q for q, _ in self.rows[node].edges] + list(self.rows[node].exits)

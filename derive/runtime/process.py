@@ -13,6 +13,7 @@ from derive.runtime.laws import Exponential, Law
 from derive.runtime.periods import Move, Period, find_periods
 from derive.runtime.propagation import propagate
 from derive.runtime.quantities import Quantity, point_key
+from derive.runtime.rhythm import cycling
 
 # Above this many states, inverting the sparse transform is cheaper than squaring a dense matrix.
 LARGEST_DENSE = 150
@@ -82,9 +83,21 @@ class Process:
             return propagate(rates, 0 * start, start, times) @ reward
 
         is_dense = not clocks and len(periods) <= LARGEST_DENSE
+        laws = [self.laws[clock] for clock in clocks]
         return Quantity(
-            transform, [self.laws[clock] for clock in clocks], direct if is_dense else None
+            transform, laws, lambda: self._is_periodic(periods), direct if is_dense else None
         )
+
+    def _is_periodic(self, periods: Mapping[str, Period]) -> bool:
+        fixed = {name for name, law in self.laws.items() if law.masses()}
+        paced = {}
+        for origin, period in periods.items():
+            if fixed & period.clocks[origin]:
+                within = period_transforms(period, self.laws, np.float64(0))
+                possible = [move for move in period.leaving if within[move.source, move.clock] > 0]
+                if all(move.clock in fixed for move in possible):
+                    paced[origin] = [[move.target for move in possible]]
+        return bool(cycling(paced))
 
     def _solve(self, absorbing: frozenset[str], s: Values) -> dict[tuple[str, str | None], Values]:
         memo = absorbing, point_key(s)

@@ -11,13 +11,18 @@ import numpy as np
 from derive.runtime.arrays import Array, Values
 from derive.runtime.faults import DomainError
 from derive.runtime.laws import Law
+from derive.runtime.rhythm import CYCLING
 
 
 class Quantity(NamedTuple):
-    """A function of time: its Laplace transform, the laws behind it, and perhaps its values."""
+    """A function of time: its Laplace transform, the laws behind it, and perhaps its values.
+
+    `is_periodic` tells whether its system can go on for ever by fixed times alone.
+    """
 
     transform: Callable[[Values], Values]
     laws: Sequence[Law]
+    is_periodic: Callable[[], bool]
     direct: Callable[[Array], Array] | None = None
 
 
@@ -54,6 +59,12 @@ def average(quantity: Quantity) -> float:
     if len(endless) > 1:
         raise DomainError("two laws have no finite mean, so the long run depends on their tails")
     return power_limit(quantity, 1, 2.0**-830, 2.0**-860, strict=True)
+
+
+def require_settling(quantity: Quantity) -> None:
+    """Refuse a quantity whose average need not be its limit."""
+    if quantity.is_periodic():
+        raise DomainError(CYCLING)
 
 
 def accumulated(quantity: Quantity, discount: float = 0.0, order: int = 0) -> float:

@@ -63,6 +63,7 @@ class MeasureText:
     where: Display = field(default_factory=Display)
     absorbing: Raw | None = None
     conditions: Raw | None = None
+    pacing: Raw | None = None
     refusal: str | None = None
     timed: bool = True
     growth: int = 0
@@ -181,6 +182,7 @@ class ResultsText:
                 [math(f"{sheet.printer.small(c)} > 0") for c in conditions if size(c) < 15]
                 or ["the transient states can be left"]
             )
+        text.pacing = listed([math(symbol(law)) for law in result.pacing])
         text.where = sheet.where(forms[0], *(c for c in conditions if size(c) < 15))
         return text
 
@@ -204,7 +206,10 @@ class ResultsText:
         for measure in (m for m in self.measures if m.is_primary):
             result = self.results.get(measure.name)
             if result and not result.growth and result.value not in (ZERO, INFINITY):
-                fraction = short_fraction(special, measure.expression, _LONGEST_FRACTION)
+                try:
+                    fraction = short_fraction(special, measure.expression, _LONGEST_FRACTION)
+                except NotApplicableError:
+                    continue  # These laws make the system periodic, as the general result warns.
                 if fraction is None:
                     rest.append(math(self.in_limit(self.name(measure))))
                 else:

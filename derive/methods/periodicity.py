@@ -1,0 +1,107 @@
+"""Where a limit needs the system to settle, and which laws can keep it from settling.
+
+An Abel limit is an average over time. It passes through sums, but through products and functions
+only if their terms have ordinary limits. Those of a periodic system have none.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+
+from derive.errors import NotApplicableError
+from derive.methods.longrun import persists
+from derive.methods.planning import is_timed
+from derive.methods.refusals import periods_of
+from derive.model.expression import Add, Call, Expr, Mul, Named, Term
+from derive.model.records import Diagram, Distribution, Model, Renewal
+from derive.runtime.rhythm import CYCLING, cycling
+
+
+def must_settle(model: Model, planned: Expr) -> list[Term]:
+    """The terms that could oscillate, and in which a planned measure is not linear."""
+    found: dict[Term, None] = {}
+
+    def oscillating(node: Expr) -> list[Term]:
+        if isinstance(node, Term):
+            # With absorbing states, a term is monotone.
+            return [node.with_order(0)] if node.order <= 0 and not node.absorbing else []
+        if not is_timed(node) or (isinstance(node, Call) and node.function == "total"):
+            return []
+        if isinstance(node, Named):
+            return oscillating(node.definition)
+        parts = {child: terms for child in node.children if (terms := oscillating(child))}
+        terms = list(dict.fromkeys(term for part in parts.values() for term in part))
+        is_linear = isinstance(node, Add) or (
+            isinstance(node, Mul) and [n for base, n in node.powers if base in parts] == [1]
+        )
+        found.update(dict.fromkeys(() if is_linear else terms))
+        return terms
+
+    oscillating(planned)
+    return [term for term in found if persists(model, term)]
+
+
+def periodic_refusal() -> NotApplicableError:
+    return NotApplicableError(f"{CYCLING}; its values at given times can still be found")
+
+
+def pacing_laws(model: Model, planned: Expr, laws: Mapping[str, Distribution]) -> list[str]:
+    """The general laws that would void a measure's limit if they were fixed times.
+
+    Refuses the limit where the given `laws` already do.
+    """
+    terms = must_settle(model, planned)
+    if not terms:
+        return []
+    fixed = {name for name, law in laws.items() if law.family == "deterministic"}
+    bounded = {name for name, law in laws.items() if law.family == "uniform"}
+    if _pacing(model, terms, fixed, bounded):
+        raise periodic_refusal()
+    general = [name for name in model.laws if name not in laws]
+    pacing = _pacing(model, terms, {*fixed, *general}, bounded)
+    return [name for name in general if name in pacing]
+
+
+def _pacing(
+    model: Model, terms: Iterable[Term], fixed: Collection[str], bounded: Collection[str]
+) -> set[str]:
+    """The `fixed` laws that time a cycle. A `bounded` law may never end before its rivals."""
+    system = model.system
+    paced: dict[str, dict[str, list[str]]] = {}
+    for point, ways in (
+        _ways_of_diagram(system) if isinstance(system, Diagram) else _ways_of_renewal(system, terms)
+    ).items():
+        if all(law in fixed or law in bounded or law == "" for law, _ in ways):
+            paced[point] = {}
+            for law, target in ways:
+                if law is not None and law not in bounded:
+                    paced[point].setdefault(law, []).append(target)
+    points = cycling({point: list(ends.values()) for point, ends in paced.items()})
+    return {law for point in points for law in paced[point] if law}
+
+
+# For each point, its ways out: the law that ends it (None for a rate, "" for no time), and the target.
+_Ways = dict[str, list[tuple[str | None, str]]]
+
+
+def _ways_of_diagram(diagram: Diagram) -> _Ways:
+    return {
+        origin: [(move.clock, move.target) for move in period.leaving]
+        for origin, period in periods_of(diagram, frozenset()).items()
+    }
+
+
+def _ways_of_renewal(renewal: Renewal, terms: Iterable[Term]) -> _Ways:
+    found: _Ways = {}
+    for equation in (e for term in terms for e in renewal.closure(str(term.targets[0]))):
+        found[equation.unknown] = [(None, "")] * bool(equation.exits) + [
+            (
+                next((f.name for f in piece.factors if f.kind == "density"), None)
+                if piece.rates
+                else "",
+                other,
+            )
+            for _, q, other in equation.edges
+            for piece in renewal.function_of(q)
+        ]
+    return found
