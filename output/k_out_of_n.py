@@ -321,6 +321,23 @@ def _solve_balance(
     return solution
 
 
+def _cycling(paced: Mapping[str, Sequence[Collection[str]]]) -> list[str]:
+    """The regeneration points from which the process may go on by fixed times alone.
+
+    `paced` has the points that only a fixed time can end, and where each such time may lead.
+    """
+    kept = list(paced)
+    while True:
+        inside = set(kept)
+        kept = [
+            point
+            for point in kept
+            if any(ends and inside.issuperset(ends) for ends in paced[point])
+        ]
+        if len(kept) == len(inside):
+            return kept
+
+
 _Array: TypeAlias = NDArray[np.float64]
 # A number or an array of them, real or complex.
 _Values: TypeAlias = Any
@@ -896,10 +913,14 @@ class _Grid:
 
 
 class _Quantity(NamedTuple):
-    """A function of time: its Laplace transform, the laws behind it, and perhaps its values."""
+    """A function of time: its Laplace transform, the laws behind it, and perhaps its values.
+
+    `is_periodic` tells whether its system can go on for ever by fixed times alone.
+    """
 
     transform: Callable[[_Values], _Values]
     laws: Sequence[_Law]
+    is_periodic: Callable[[], bool]
     direct: Callable[[_Array], _Array] | None = None
 
 
@@ -1214,6 +1235,13 @@ def _spread_over(value: Any, shape: tuple[int, ...]) -> Callable[[int | slice], 
     return lambda at: flat[at]
 
 
+def _has_masses(law: _Law) -> _Values:
+    """At each point of a law's arguments, whether it is made of fixed times."""
+    shape = _shape_of(law)
+    take = _spread_over(law, shape)
+    return np.reshape([bool(take(at).simplest().masses()) for at in range(math.prod(shape))], shape)
+
+
 def _integral(
     rates: Sequence[_Values],
     density: Sequence[_Law] = (),
@@ -1303,11 +1331,13 @@ class _Binding(NamedTuple):
         general: _Formula | None = None,
         default: _Formula | None = None,
         needs: Sequence[str] = (),
+        must_settle: bool = False,
     ) -> _Values:
         """A measure by its closed form, and by solving the system where that does not hold.
 
         A rate of zero can change which states are ever reached or left. The closed form then gives
-        nan, inf or 0, and those points are solved one by one.
+        nan, inf or 0, and those points are solved one by one. So are those with a fixed time, if
+        the closed form needs the system to settle.
         """
         bound, shape = self._bind(given, needs)
         takers = {name: _spread_over(value, shape) for name, value in bound.items()}
@@ -1327,6 +1357,8 @@ class _Binding(NamedTuple):
             doubtful = (~np.isfinite(result) | (result == 0)).reshape(shape)
             for law in (bound[name] for name in self.laws if name in bound):
                 doubtful = doubtful | np.logical_not(law.ends())
+                if must_settle:
+                    doubtful = doubtful | _has_masses(law)
             for at in np.flatnonzero(doubtful):
                 point = {name: take(int(at)) for name, take in takers.items()}
                 result[at] = solved(self.system(**point), **point)
@@ -1600,9 +1632,21 @@ class _Process:
             return _propagate(rates, 0 * start, start, times) @ reward
 
         is_dense = not clocks and len(periods) <= _LARGEST_DENSE
+        laws = [self.laws[clock] for clock in clocks]
         return _Quantity(
-            transform, [self.laws[clock] for clock in clocks], direct if is_dense else None
+            transform, laws, lambda: self._is_periodic(periods), direct if is_dense else None
         )
+
+    def _is_periodic(self, periods: Mapping[str, _Period]) -> bool:
+        fixed = {name for name, law in self.laws.items() if law.masses()}
+        paced = {}
+        for origin, period in periods.items():
+            if fixed & period.clocks[origin]:
+                within = _period_transforms(period, self.laws, np.float64(0))
+                possible = [move for move in period.leaving if within[move.source, move.clock] > 0]
+                if all(move.clock in fixed for move in possible):
+                    paced[origin] = [[move.target for move in possible]]
+        return bool(_cycling(paced))
 
     def _solve(self, absorbing: frozenset[str], s: _Values) -> dict[tuple[str, str | None], _Values]:
         memo = absorbing, _point_key(s)

@@ -1562,6 +1562,23 @@ def _solve_balance(
     return solution
 
 
+def _cycling(paced: Mapping[str, Sequence[Collection[str]]]) -> list[str]:
+    """The regeneration points from which the process may go on by fixed times alone.
+
+    `paced` has the points that only a fixed time can end, and where each such time may lead.
+    """
+    kept = list(paced)
+    while True:
+        inside = set(kept)
+        kept = [
+            point
+            for point in kept
+            if any(ends and inside.issuperset(ends) for ends in paced[point])
+        ]
+        if len(kept) == len(inside):
+            return kept
+
+
 _Array: TypeAlias = NDArray[np.float64]
 # A number or an array of them, real or complex.
 _Values: TypeAlias = Any
@@ -2004,10 +2021,14 @@ class _Grid:
 
 
 class _Quantity(NamedTuple):
-    """A function of time: its Laplace transform, the laws behind it, and perhaps its values."""
+    """A function of time: its Laplace transform, the laws behind it, and perhaps its values.
+
+    `is_periodic` tells whether its system can go on for ever by fixed times alone.
+    """
 
     transform: Callable[[_Values], _Values]
     laws: Sequence[_Law]
+    is_periodic: Callable[[], bool]
     direct: Callable[[_Array], _Array] | None = None
 
 
@@ -2214,6 +2235,13 @@ def _spread_over(value: Any, shape: tuple[int, ...]) -> Callable[[int | slice], 
     return lambda at: flat[at]
 
 
+def _has_masses(law: _Law) -> _Values:
+    """At each point of a law's arguments, whether it is made of fixed times."""
+    shape = _shape_of(law)
+    take = _spread_over(law, shape)
+    return np.reshape([bool(take(at).simplest().masses()) for at in range(math.prod(shape))], shape)
+
+
 def _integral(
     rates: Sequence[_Values],
     density: Sequence[_Law] = (),
@@ -2298,11 +2326,13 @@ class _Binding(NamedTuple):
         general: _Formula | None = None,
         default: _Formula | None = None,
         needs: Sequence[str] = (),
+        must_settle: bool = False,
     ) -> _Values:
         """A measure by its closed form, and by solving the system where that does not hold.
 
         A rate of zero can change which states are ever reached or left. The closed form then gives
-        nan, inf or 0, and those points are solved one by one.
+        nan, inf or 0, and those points are solved one by one. So are those with a fixed time, if
+        the closed form needs the system to settle.
         """
         bound, shape = self._bind(given, needs)
         takers = {name: _spread_over(value, shape) for name, value in bound.items()}
@@ -2322,6 +2352,8 @@ class _Binding(NamedTuple):
             doubtful = (~np.isfinite(result) | (result == 0)).reshape(shape)
             for law in (bound[name] for name in self.laws if name in bound):
                 doubtful = doubtful | np.logical_not(law.ends())
+                if must_settle:
+                    doubtful = doubtful | _has_masses(law)
             for at in np.flatnonzero(doubtful):
                 point = {name: take(int(at)) for name, take in takers.items()}
                 result[at] = solved(self.system(**point), **point)
@@ -2440,7 +2472,23 @@ class _Equations:
                 0 * s,
             )
 
-        return _Quantity(transform, list(laws.values()))
+        return _Quantity(transform, list(laws.values()), lambda: self._is_periodic(reached))
+
+    def _is_periodic(self, nodes: Sequence[str]) -> bool:
+        paced, timed = {}, set()
+        for node in nodes:
+            row = self.rows[node]
+            possible = [
+                (piece, other)
+                for q, other in (*row.edges, *((q, "") for q in row.exits))
+                for piece in self.functions[q]
+                if _point_integral(*piece[1:], np.float64(1e-250)) > 0
+            ]
+            lasting = [piece for piece, _ in possible if piece.rates]
+            if all(any(law.masses() for law in piece.density) for piece in lasting):
+                paced[node] = [[other for _, other in possible]]
+                timed.update([node] if lasting else [])
+        return bool(timed.intersection(_cycling(paced)))
 
     def _ways(self, node: str) -> list[str]:
         return [q for q, _ in self.rows[node].edges] + list(self.rows[node].exits)

@@ -256,6 +256,9 @@ def simulate(
         intervals.append(
             Interval(measure.name, estimate, estimate - z * spread, estimate + z * spread, derived)
         )
+    if not intervals:
+        hint = "Give a time with --at." if t is None else ""
+        raise NotApplicableError("none of these measures can be estimated by simulation", hint=hint)
     return intervals
 
 
