@@ -38,7 +38,7 @@ def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Findin
         if witness is None:
             try:
                 if subject.proves(printed):
-                    return Finding(claim, "holds"), subject
+                    return Finding(claim, "holds", subject.proviso), subject
                 reason = "the two sides differ in form by something that the algebra cannot resolve"
             except (NotApplicableError, TooLargeError) as error:
                 reason = f"no proof was found, because {error.cause}"

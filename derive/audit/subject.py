@@ -14,6 +14,7 @@ from derive.language.claims import FormulaClaim
 from derive.language.kernel import time_function
 from derive.language.source import Snippet
 from derive.methods.derivation import Derivation
+from derive.methods.periodicity import periodic_proviso
 from derive.model.expression import INFINITY, ONE, Call, Expr, Integral, S, Sym, T, Term, add
 from derive.model.records import Distribution, Model, Piece, Renewal
 from derive.model.traversal import inline, nodes, rewrite, substitute
@@ -64,7 +65,9 @@ class Subject:
             self._fixed |= (
                 dict(model.system.constraints) if isinstance(model.system, Renewal) else {}
             )
+        self._pacing: dict[str, None] = {}
         self.derived = self.exact(claim.of)
+        self.proviso = periodic_proviso(list(self._pacing))
 
     def exact(self, value: Expr) -> Expr:
         """The limit or transform that an expression stands for; for a function of t, its transform."""
@@ -78,6 +81,7 @@ class Subject:
 
     def _resolved(self, model: Model, expression: Expr) -> Expr:
         result = self.derivations(model, self.laws).limit(expression)
+        self._pacing |= dict.fromkeys(result.pacing)
         return INFINITY if result.growth else result.value
 
     def _limit(self, value: Expr) -> Expr:

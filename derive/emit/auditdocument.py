@@ -226,6 +226,7 @@ def audit_body(
         model=file.model,
         tally=tally(findings),
         verdicts=Grid("ppl", ["Claim", "About", "Verdict"], rows),
+        provisos=[f for f in findings if f.verdict == "holds" and f.reason],
         details=details,
         unreadable=Grid("pp", ["Item", "Why"], [list(item) for item in file.unreadable]),
     )

@@ -106,9 +106,9 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
             f"{finding.verdict:<10}{claim.label}"
             + (f": {claim.of_text}" if claim.of_text not in ("", claim.label) else "")
         )
+        lines += [_sentence(finding.reason)] * bool(finding.reason)
         if finding.verdict == "holds":
             continue
-        lines += [_sentence(finding.reason)] * bool(finding.reason)
         if witness:
             point = [f"{n}\xa0=\xa0{spelt(v)}" for n, v in witness.values.items()] + [
                 f"{n} = {law}".replace(" ", "\xa0") for n, law in witness.laws.items()

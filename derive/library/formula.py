@@ -8,6 +8,7 @@ from typing import Any
 from derive.algebra.inverse import Inverse
 from derive.emit.terminal import Listing
 from derive.methods.expansion import Expansion
+from derive.methods.periodicity import periodic_proviso
 from derive.model.expression import ZERO, Expr, Named, Sym, T
 from derive.model.records import Model
 from derive.model.traversal import steps
@@ -85,10 +86,7 @@ class Formula:
         else:
             listing.equation(head, self._value, self._conditions)
         if self._pacing:
-            laws = ", ".join(self._pacing)
-            listing.note(
-                f"  provided the system is not periodic, as it can be with fixed times for {laws}"
-            )
+            listing.note(f"  {periodic_proviso(self._pacing)}")
 
     def __str__(self) -> str:
         listing = Listing()

@@ -45,6 +45,14 @@ def periodic_refusal() -> NotApplicableError:
     return NotApplicableError(f"{CYCLING}; its values at given times can still be found")
 
 
+def periodic_proviso(pacing: Collection[str]) -> str:
+    """The condition on a formula with these `pacing_laws`; empty if there are none."""
+    if not pacing:
+        return ""
+    laws = ", ".join(pacing)
+    return f"provided the system is not periodic, as it can be with fixed times for {laws}"
+
+
 def pacing_laws(model: Model, planned: Expr, laws: Mapping[str, Distribution]) -> list[str]:
     """The general laws that would void a measure's limit if they were fixed times.
 

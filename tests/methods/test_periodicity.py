@@ -64,6 +64,15 @@ def test_a_general_formula_states_the_condition(text):
     assert "not periodic" in model.latex()
 
 
+@pytest.mark.parametrize("form", ["text", "json", "latex"])
+def test_a_claim_holds_with_the_condition(run, tmp_path, form):
+    (tmp_path / "tests.toml").write_text(DIAGRAM)
+    formula = "(1 - (1 - T~(lambda)) / (lambda mean(T)))^2"
+    outcome = run("check", "tests.toml", "-m", "pair", "--formula", formula, "--format", form)
+    assert outcome.status == 0
+    assert "provided the system is not periodic" in outcome.out
+
+
 @forms
 def test_a_module_refuses_only_the_fixed_time(text):
     module = module_of(derive.loads(text).python())
