@@ -75,7 +75,9 @@ def function_rows() -> Iterator[list[str]]:
         ]
         for work, own, yardstick in cases:
             assert np.allclose(own(), yardstick(), rtol=1e-9, atol=0)
-            first, second = fastest(own, 25), fastest(yardstick)
+            # They take turns, so that a busy spell slows both alike.
+            turns = [(fastest(own, 5), fastest(yardstick, 1)) for _ in range(25)]
+            first, second = map(min, zip(*turns, strict=True))
             yield [work, name, f"{1e3 * first:.1f}", f"{1e3 * second:.0f}", f"{second / first:.1f}"]
 
 

@@ -911,6 +911,9 @@ def _require(valid: _Values, what: str, value: _Values, demand: str) -> None:
 
 
 def _require_rate(what: str, value: _Values) -> None:
+    # On a long array, two reductions are quicker than the comparisons that find the culprit.
+    if isinstance(value, np.ndarray) and value.size and value.min() >= 0 and value.max() < np.inf:
+        return
     _require((value >= 0) & (value < np.inf), what, value, "finite and not negative")
 
 
@@ -1534,7 +1537,7 @@ class _Series:
 
 _Formula: TypeAlias = Callable[..., _Values]
 # A block of this many points keeps a formula's intermediate arrays in the processor's cache.
-_BLOCK = 4096
+_BLOCK = 6144
 _arguments = locals
 
 

@@ -22,6 +22,9 @@ def require(valid: Values, what: str, value: Values, demand: str) -> None:
 
 
 def require_rate(what: str, value: Values) -> None:
+    # On a long array, two reductions are quicker than the comparisons that find the culprit.
+    if isinstance(value, np.ndarray) and value.size and value.min() >= 0 and value.max() < np.inf:
+        return
     require((value >= 0) & (value < np.inf), what, value, "finite and not negative")
 
 

@@ -16,7 +16,7 @@ from derive.runtime.laws import Exponential, Law
 
 Formula: TypeAlias = Callable[..., Values]
 # A block of this many points keeps a formula's intermediate arrays in the processor's cache.
-BLOCK = 4096
+BLOCK = 6144
 
 # Formulas call these by a private name, which no parameter can hide.
 exp = np.exp
