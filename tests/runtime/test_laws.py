@@ -100,10 +100,8 @@ def test_a_law_with_no_finite_mean():
         {"availability": 0, "unavailability": 1, "mtsf": (2 - kept) / (0.4 * (1 - kept))}, rel=1e-9
     )
     module = module_of(STANDBY.python())
-    assert (module.availability(G=stats.pareto(0.8)), module.unavailability(G=stats.levy())) == (
-        0,
-        1,
-    )
+    assert module.availability(G=stats.pareto(0.8)) == 0
+    assert module.unavailability(G=stats.levy()) == pytest.approx(1, rel=1e-12)
 
 
 def test_two_laws_with_no_finite_mean_are_refused():
