@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.runtime.arrays import Array, Values
-from derive.runtime.faults import AccuracyWarning
+from derive.runtime.faults import AccuracyWarning, DomainError
 from derive.runtime.quantities import Quantity, initial
 from derive.runtime.series import Series
 
@@ -144,8 +144,29 @@ class Inverter:
         )
 
 
-def invert(quantity: Quantity, t: Values, order: int = 0) -> Estimate:
-    """The quantity, integrated `order` times, at each time."""
+def discounted_total(quantity: Quantity, t: Values, order: int, discount: float) -> Estimate:
+    """A total that grows exponentially is inverted with that growth divided out."""
+    if not math.isfinite(discount):
+        raise DomainError(f"a rate of discount is {discount:.12g}, but must be finite")
+    decay, growth = max(discount, 0.0), max(-discount, 0.0)
+
+    def transform(s: Values) -> Values:
+        return quantity.transform(s + decay) * (1 / (s + decay)) ** order / (s + growth)
+
+    values, errors, met = invert(quantity._replace(transform=transform, direct=None), t)
+    scale = np.exp(growth * np.asarray(t, dtype=float))
+    return Estimate(values * scale, errors * scale, met)
+
+
+def invert(
+    quantity: Quantity, t: Values, order: int = 0, discount: float | None = None
+) -> Estimate:
+    """The quantity, integrated `order` times, at each time.
+
+    With a `discount` r, even 0, it is the integral over (0, t] of exp(-r u) times that.
+    """
+    if discount is not None:
+        return discounted_total(quantity, t, order, float(discount))
     times = np.asarray(t, dtype=float).ravel()
     values, errors, met = (
         np.zeros(len(times)),
@@ -182,9 +203,9 @@ def warn_if_unmet(estimate: Estimate, t: Values) -> None:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
 
 
-def at_time(quantity: Quantity, t: Values, order: int = 0) -> Values:
+def at_time(quantity: Quantity, t: Values, order: int = 0, discount: float | None = None) -> Values:
     """The values of `invert`, with a warning where one misses its target."""
-    estimate = invert(quantity, t, order)
+    estimate = invert(quantity, t, order, discount)
     warn_if_unmet(estimate, t)
     return estimate.values
 
