@@ -13,7 +13,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-PARTS = ("peers", "scaling", "functions", "commands", "slips")
+PARTS = ("peers", "scaling", "functions", "commands", "slips", "routes")
 
 
 def slip_rows(count: int) -> Iterator[list[str]]:
@@ -30,7 +30,7 @@ def slip_rows(count: int) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    from benchmarks import calls, peers, scaling
+    from benchmarks import calls, peers, routes, scaling
 
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
@@ -40,6 +40,10 @@ def main() -> None:
         "--cap", type=float, default=40, help="seconds for each solution (default: 40)"
     )
     parser.add_argument("--slips", type=int, default=300, help="how many to try (default: 300)")
+    parser.add_argument(
+        "--questions", type=int, default=500, help="how many to put to every route (default: 500)"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the first question (default: 0)")
     parser.add_argument("--no-peers", action="store_true", help="time derive alone")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -59,6 +63,9 @@ def main() -> None:
             "functions": calls.function_rows(),
             "commands": calls.command_rows(Path(name)),
             "slips": slip_rows(options.slips),
+            "routes": routes.rows(
+                range(options.seed, options.seed + options.questions), options.cap
+            ),
         }
         for part in options.parts or PARTS:
             print()

@@ -1,0 +1,319 @@
+"""Every public route to the answer of a question, each compared with the others.
+
+A route may refuse, or warn that its number is not accurate. It may not give a different number
+in silence, nor raise anything but derive's own errors. No route is an oracle: the reference is
+just the answer that claims the most digits.
+"""
+
+import contextlib
+import math
+import re
+import warnings
+from fractions import Fraction
+from typing import NamedTuple
+
+import mpmath
+import sympy as sp
+from scipy import stats
+
+import derive
+from tests.support.running import module_of
+
+DIGITS = 20
+# Relative errors allowed where a route reports none of its own.
+LONG_RUN_ERROR = 1e-9
+OVER_TIME_ERROR = 1e-6
+DERIVATIVE_ERROR = 1e-4
+ROUNDING = 1e-14
+RUNS = 400
+MOST_EVENTS = 3000
+
+
+class NoAnswerError(Exception):
+    """The route has nothing to say about this question."""
+
+
+class ContradictionError(Exception):
+    """Two of derive's answers cannot both be right."""
+
+
+class Answer(NamedTuple):
+    value: float
+    error: float
+
+
+class Outcome(NamedTuple):
+    route: str
+    status: str
+    detail: str = ""
+
+
+def within(value, relative):
+    value = float(value)
+    return Answer(value, relative * abs(value) if math.isfinite(value) else 0)
+
+
+def usual(question, value):
+    return within(value, LONG_RUN_ERROR if question.time is None else OVER_TIME_ERROR)
+
+
+def by_digits(question, model):
+    return within(model.evaluate("x", at=question.time, digits=DIGITS)["x"], 0)
+
+
+def by_eval(question, model):
+    """Over time, it is held to the error that it reports."""
+    if question.time is None:
+        return usual(question, model.evaluate("x")["x"])
+    (row,) = model.sweep({"t": [question.time]}, "x", errors=True)
+    _, value, error = row.values()
+    return Answer(value, error)
+
+
+def by_other_form(question, model):
+    if question.as_diagram is None:
+        raise NoAnswerError
+    return usual(question, derive.loads(question.as_diagram).evaluate("x", at=question.time)["x"])
+
+
+def by_module(question, model, **laws):
+    module = module_of(model.python("x"))
+    name, times = ("x", []) if question.time is None else ("x_at", [float(question.time)])
+    if name not in module.__all__:
+        raise NoAnswerError
+    try:
+        return usual(question, getattr(module, name)(*times, **laws))
+    except module.DomainError as error:
+        raise derive.DeriveError(str(error)) from error
+
+
+def law_parts(question, name):
+    """The family of a law, and its arguments as exact numbers."""
+    family, arguments = question.laws[name].rstrip(")").split("(")
+    return family, [
+        math.prod(question.values.get(word) or Fraction(word) for word in argument.split())
+        for argument in arguments.split(",")
+    ]
+
+
+def by_module_with_scipy_laws(question, model):
+    frozen = {
+        "exponential": lambda rate: stats.expon(scale=1 / rate),
+        "erlang": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+        "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+        "deterministic": lambda time: time,
+        "uniform": lambda low, high: stats.uniform(low, high - low),
+        "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
+        "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
+    }
+    parts = {name: law_parts(question, name) for name in question.laws}
+    laws = {n: frozen[f](*map(float, args)) for n, (f, args) in parts.items() if f in frozen}
+    if not laws:
+        raise NoAnswerError
+    return by_module(question, model, **laws)
+
+
+def formula_of(question, model, **options):
+    if question.time is None:
+        return model.formula("x", **options)
+    return model.inverse("x")
+
+
+def with_laws(question, expression):
+    """The expression with the transforms and means of the question's laws put in."""
+    s = sp.Dummy("s", positive=True)
+    transforms = {
+        "exponential": lambda rate: rate / (s + rate),
+        "erlang": lambda shape, rate: (rate / (s + rate)) ** shape,
+        "gamma": lambda shape, rate: (rate / (s + rate)) ** shape,
+        "hyperexponential": lambda p, u, v: p * u / (s + u) + (1 - p) * v / (s + v),
+        "deterministic": lambda time: sp.exp(-s * time),
+        "uniform": lambda u, v: (sp.exp(-s * u) - sp.exp(-s * v)) / (s * (v - u)),
+    }
+    if expression.has(sp.Integral):
+        raise NoAnswerError
+    for name in question.laws:
+        family, arguments = law_parts(question, name)
+        if family in transforms:
+            transform = transforms[family](*map(sp.Rational, arguments))
+            expression = expression.replace(sp.Function(name + "tilde"), sp.Lambda(s, transform))
+            mean = sp.Function("mean")(sp.Symbol(name))
+            if expression.has(mean):
+                expression = expression.xreplace({mean: -transform.series(s, 0, 2).coeff(s)})
+    return expression.replace(lambda e: isinstance(e, sp.Subs | sp.Derivative), lambda e: e.doit())
+
+
+def value_of(question, formula):
+    """A formula's SymPy expression at the question's values, where its stated conditions hold."""
+    if question.time is None and (0 in question.values.values() or question.values["p"] == 1):
+        raise NoAnswerError  # Long-run formulas are stated for positive rates.
+    point = {sp.Symbol(name): sp.Rational(value) for name, value in question.values.items()}
+    point[sp.Symbol("t")] = sp.Rational(question.time or 0)
+    if not all(with_laws(question, c).subs(point) == sp.true for c in formula.conditions):
+        raise NoAnswerError
+    number = sp.N(with_laws(question, formula.expression).subs(point), 60, maxn=500)
+    if not number.is_number or number.has(sp.nan, sp.zoo, sp.core.function.AppliedUndef):
+        raise NoAnswerError
+    value = float(sp.re(number))
+    if str(formula).startswith("lim x / t"):
+        if not value:
+            raise NoAnswerError
+        value *= math.inf
+    return Answer(value, 1e-40)  # What is left of an exact 0 in 60 digits.
+
+
+def by_default_formula(question, model):
+    return value_of(question, formula_of(question, model, laws="default"))
+
+
+def long_run_only(**options):
+    def route(question, model):
+        if question.time is not None:
+            raise NoAnswerError
+        return value_of(question, model.formula("x", **options))
+
+    return route
+
+
+def by_simulation(question, model):
+    """Its interval, widened by what an event that no run saw could add."""
+    rates = [value for value in question.values.values() if value]
+    if max(rates) * (question.time or 1 / min(rates)) > MOST_EVENTS:
+        raise NoAnswerError
+    if question.time is not None and question.kind in ("frequency", "linear", "ratio"):
+        raise NoAnswerError  # A rate at a time is estimated by an average over a window.
+    (row,) = model.simulate(
+        "x", at=question.time, runs=RUNS, seed=question.seed, confidence=1 - 1e-6
+    )
+    unseen = 15 / RUNS * max(1, abs(row["estimate"]))
+    if question.kind in ("average", "mean hazard") and question.time:
+        unseen /= min(1, question.time)
+    return Answer(row["estimate"], (row["high"] - row["low"]) / 2 + unseen)
+
+
+def statements(formula):
+    """The printed formula as a referee would copy it: what it is of, its value, its definitions."""
+    found = []
+    for line in str(formula).splitlines():
+        if re.match(r"\s*(provided|if |unless )", line):
+            break
+        if " = " in line:
+            found.append(line.strip())
+        elif line.strip() != "where":
+            found[-1] += " " + line.strip()
+    head, _, value = found[0].partition(" = ")
+    return head, value, found[1:]
+
+
+def check_printed(question, model):
+    """The printed formula does not fail, and one that is a millionth off does not hold."""
+    laws = "general" if question.time is None and question.seed % 2 else "default"
+    head, value, where = statements(formula_of(question, model, laws=laws))
+    if head.startswith("lim ") or value == "inf":
+        raise NoAnswerError
+    about = "x" if question.time is None else "x(t)"
+    verdict = model.check(about, value, where=where, laws=laws, budget=0)
+    if verdict.verdict == "undecided":
+        raise derive.NotApplicableError(verdict.reason)
+    if verdict.verdict != "holds":
+        raise ContradictionError(f"its own formula {verdict.verdict}: {verdict.counterexample}")
+    wrong = model.check(about, f"{value} + a / 1000000", where=where, laws=laws, budget=0)
+    if wrong.verdict == "holds":
+        raise ContradictionError("its own formula still holds with a term added")
+
+
+def check_sensitivity(question, model):
+    """The derivative by one parameter agrees with differences on both sides in many digits."""
+    inside = [n for n in "abpmd" if question.values[n] and (n, question.values[n]) != ("p", 1)]
+    name = inside[question.seed % len(inside)]
+    rows = model.elasticities("x", name, at=question.time)
+    found, value = rows[0]["derivative"], question.values[name]
+    step = value / 10**15
+    with mpmath.workdps(50):
+        low, middle, high = (
+            model.replace({name: value + k * step}).evaluate("x", at=question.time, digits=40)["x"]
+            for k in (-1, 0, 1)
+        )
+        left, right = float((middle - low) / float(step)), float((high - middle) / float(step))
+    scale = abs(float(middle)) / float(value)
+    if abs(left) <= 1e-22 * scale:
+        allowed = LONG_RUN_ERROR * (scale or 1)  # The derivative is 0, and has no relative error.
+    elif math.isclose(left, right, rel_tol=DERIVATIVE_ERROR / 10):
+        allowed = DERIVATIVE_ERROR * abs(left)
+    else:
+        raise NoAnswerError
+    if not abs(found - left) <= allowed:
+        raise ContradictionError(f"by {name} it is {found!r}, and the difference is {left!r}")
+
+
+# In order of the digits that they claim.
+ROUTES = {
+    "digits": by_digits,
+    "formula": by_default_formula,
+    "general formula": long_run_only(),
+    "regenerative formula": long_run_only(method="regenerative"),
+    "expanded formula": long_run_only(laws="default", expand=True),
+    "eval": by_eval,
+    "other form": by_other_form,
+    "module": by_module,
+    "module, SciPy laws": by_module_with_scipy_laws,
+    "simulation": by_simulation,
+    "check": check_printed,
+    "sensitivity": check_sensitivity,
+}
+FAULTS = ("disagrees", "crashes")
+
+
+def agree(question, first, second):
+    if not (math.isfinite(first.value) and math.isfinite(second.value)):
+        return first.value == second.value
+    allowed = first.error + second.error + ROUNDING * abs(first.value)
+    if question.kind in ("linear", "difference of totals") and abs(first.value) < 1e-30:
+        # The user's own terms cancel exactly, and leave the rounding of numbers of their size.
+        allowed += ROUNDING * max(1, question.time or 0)
+    return abs(first.value - second.value) <= allowed
+
+
+def model_of(question):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", derive.ModelWarning)
+        return derive.loads(question.text)
+
+
+def outcomes(question, routes=ROUTES, limit=contextlib.nullcontext):
+    """What became of each route. `limit` is a context that may end one with TimeoutError."""
+    model, reference = model_of(question), None
+    for name in routes:
+        try:
+            with warnings.catch_warnings(record=True) as caught, limit():
+                warnings.simplefilter("always")
+                try:
+                    answer, contradiction = ROUTES[name](question, model), None
+                except ContradictionError as error:
+                    answer, contradiction = None, str(error)
+        except NoAnswerError:
+            continue
+        except derive.DeriveError as error:
+            yield Outcome(name, "refuses", str(error))
+        except TimeoutError:
+            model = model_of(question)  # The old one may hold work that is half done.
+            yield Outcome(name, "too slow")
+        except Exception as error:
+            yield Outcome(name, "crashes", repr(error))
+        else:
+            # A generated module has a class of its own with this name.
+            doubts = [w for w in caught if w.category.__name__ == "AccuracyWarning"]
+            if doubts:
+                yield Outcome(name, "warns", str(doubts[0].message))
+            elif contradiction:
+                yield Outcome(name, "disagrees", contradiction)
+            elif answer is None:
+                yield Outcome(name, "agrees")
+            elif reference is None:
+                reference = name, answer
+                yield Outcome(name, "is the reference", repr(answer.value))
+            else:
+                detail = f"{answer.value!r} ± {answer.error:.1e}; {reference[0]} gives {reference[1].value!r}"
+                yield Outcome(
+                    name, "agrees" if agree(question, reference[1], answer) else "disagrees", detail
+                )
