@@ -43,9 +43,25 @@ def find_name(name: str, known: Iterable[str], what: str, model: Model) -> str:
     raise DeriveError(f"{model.name} has no {what} '{name}'", hint=hint)
 
 
+def _check_law(value: object, origin: str) -> None:
+    """Refuse an object from a caller unless it is one law of a time."""
+    from derive.runtime.calling import shape_of
+    from derive.runtime.faults import DomainError
+    from derive.runtime.frozen import as_law
+
+    try:
+        shape = shape_of(as_law(value))
+    except DomainError as error:
+        hint = "A law may also be text, such as 'weibull(2, 10)'."
+        raise DeriveError(f"the law {origin}: {error}", hint=hint) from None
+    if shape:
+        hint = "For a sample of times, use stats.rv_discrete(values=(times, probabilities))."
+        raise DeriveError(f"the law {origin}: one law is expected, not an array", hint=hint)
+
+
 @dataclass(frozen=True)
 class Setting:
-    """A law is a `Distribution`, or a frozen scipy.stats distribution from a caller."""
+    """A law is a `Distribution`, or a scipy.stats distribution from a caller."""
 
     model: Model
     values: Mapping[str, Fraction]
@@ -65,14 +81,20 @@ class Setting:
         }
         return replace(self, values={**self.values, **changed})
 
+    def moved(self, name: str, value: Fraction) -> Setting:
+        """With another value for one declared parameter."""
+        return replace(self, values={**self.values, name: value})
+
     def with_laws(self, laws: Mapping[str, object], origin: str = "") -> Setting:
         changed = {}
         for name, law in laws.items():
             place = f"{origin} {name}".strip()
             if isinstance(law, str):
                 law = read_distribution(respell(Snippet.of(law, place)), self.model.parameters)
-            elif isinstance(law, numbers.Real):
+            elif isinstance(law, numbers.Real) and not isinstance(law, bool):
                 law = Distribution("deterministic", (Num(exact_number(law, place)),))
+            elif not isinstance(law, Distribution):
+                _check_law(law, place)
             changed[find_name(name, self.model.laws, "law", self.model)] = law
         return replace(self, laws={**self.laws, **changed})
 
