@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import partial
 from typing import NamedTuple
 
 from derive import progress
@@ -15,8 +15,11 @@ from derive.methods.derivation import Derivation, about
 from derive.model.expression import INFINITY, Expr, Sym
 from derive.model.records import Distribution, Measure
 from derive.model.traversal import laws_in, symbols
+from derive.numeric.dependence import acts_only_after_absorption, parameters_used, warn_if_unused
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
+from derive.numeric.slopes import numerical_slope
+from derive.runtime.faults import AccuracyWarning
 
 
 class Sensitivity(NamedTuple):
@@ -47,86 +50,89 @@ def exact_derivative(derivation: Derivation, measure: Measure, parameter: str) -
 def sensitivities(
     setting: Setting, measure: Measure, names: Sequence[str], t: float | None
 ) -> list[Sensitivity]:
-    """For the named parameters, or for all that matter; the largest elasticity first."""
+    """For the named parameters, or for all that matter; the largest elasticity first.
+
+    Where there is no derivative, a named parameter is refused and any other is left out.
+    """
     model = setting.model
     evaluation = Evaluation(model, [measure])
-
-    def value_at(name: str, x: Fraction) -> float:
-        moved = Setting(model, {**setting.values, name: x}, setting.laws)
-        return evaluation.row(moved, t)[measure.name]
-
     base = evaluation.row(setting, t)[measure.name]
     if math.isinf(base):
         raise NotApplicableError(
             f"{measure.name} is infinite, so it has no derivative", hint="Give a time with --at."
         )
     families = {name: law for name, law in setting.laws.items() if isinstance(law, Distribution)}
-    arguments = [
-        a
-        for name in (*evaluation.blueprint.laws, *laws_in(measure.expression))
-        if name in families
-        for a in families[name].arguments
-    ]
-    used = {*evaluation.blueprint.parameters, *symbols(measure.expression, *arguments)}
+    used = parameters_used(evaluation, setting)
+    warn_if_unused(evaluation, setting, names)
     derivation = (
         Derivation(model, None, families)
         if t is None and len(families) == len(setting.laws)
         else None
     )
-    rows = []
+    rows, refusals = [], []
     for name in progress.track(
         names or [name for name in model.parameters if name in used], "differentiating"
     ):
-        x = setting.value(name)
-        slope = _exact_slope(derivation, measure, name, setting, base) if derivation else None
+        x = float(setting.value(name))
+        slope = None
+        if name not in used or acts_only_after_absorption(evaluation, setting, name):
+            slope = 0.0
+        elif derivation:
+            slope = _exact_slope(derivation, evaluation, name, setting, base)
         exact = slope is not None
         if slope is None:
-            slope = _numerical_slope(partial(value_at, name), x)
-        rows.append(
-            Sensitivity(
-                name, float(x), slope, slope * float(x) / base + 0.0 if base else None, exact
-            )
-        )
+            try:
+                slope = numerical_slope(evaluation, setting, name, t)
+            except NotApplicableError as error:
+                refusals.append(error)
+                continue
+        rows.append(Sensitivity(name, x, slope, slope * x / base + 0.0 if base else None, exact))
+    if refusals and (names or not rows):
+        raise refusals[0]
+    for refusal in refusals:
+        warnings.warn(f"left out: {refusal.cause}", AccuracyWarning, stacklevel=3)
     return sorted(rows, key=lambda row: -float(f"{abs(row.elasticity or 0):.9g}"))
 
 
 def _exact_slope(
-    derivation: Derivation, measure: Measure, name: str, setting: Setting, base: float
+    derivation: Derivation, evaluation: Evaluation, name: str, setting: Setting, base: float
 ) -> float | None:
-    """The exact derivative at the setting, if the closed form holds there and needs no quadrature."""
+    """The exact derivative at the setting, if the closed form holds there and needs no quadrature.
+
+    With a rate of 0, a closed form can be right at one point and wrong beside it, so it is
+    compared with the solver's value at a neighbour too.
+    """
     from derive.numeric.precise import precise_value
 
+    (measure,) = evaluation.measures
     try:
         result, slope = derivation.result(measure), exact_derivative(derivation, measure, name)
         if laws_in(slope) or any(len(block.network.flows) > 60 for block in result.blocks):
             return None
-        if abs(precise_value(setting, result.value, 20) - base) > 1e-9 * abs(base):
-            return None
-        rough, fine = (precise_value(setting, slope, digits) for digits in (50, 70))
+        for place, value in ((setting, base), _neighbour(evaluation, setting, name)):
+            if not math.isclose(precise_value(place, result.value, 20), value, rel_tol=1e-11):
+                return None
+        for digits in (50, 300):
+            rough, fine = (precise_value(setting, slope, n) for n in (digits, digits + 20))
+            if (
+                math.isfinite(fine)
+                and (fine or digits > 50)
+                and abs(rough - fine) <= 1e-12 * abs(fine)
+            ):
+                return float(fine)
     except (DeriveError, ZeroDivisionError):
         return None
-    return float(fine) if abs(rough - fine) <= 1e-12 * abs(fine) else 0.0
+    # What is left of terms that cancel exactly is as small as the last of those digits.
+    return 0.0 if abs(fine) <= 1e-250 * abs(base) else None
 
 
-def _numerical_slope(function: Callable[[Fraction], float], x: Fraction) -> float:
-    """A difference of fourth order: central, or one-sided at the edge of the parameter's domain."""
-    h = abs(x) / 500 if x else Fraction(1, 10**6)
-    forward = {0: -25, 1: 48, 2: -36, 3: 16, 4: -3}
-    stencils = [{-2: 1, -1: -8, 1: 8, 2: -1}] * bool(x) + [
-        forward,
-        {-k: -w for k, w in forward.items()},
-    ]
-    for stencil in stencils:
-        try:
-            values = {k: function(x + k * h) for k in stencil}
-        except DeriveError:
-            if stencil is stencils[-1]:
-                raise
-            continue
-        change = math.fsum(weight * values[k] for k, weight in stencil.items())
-        return (
-            change / (12 * float(h))
-            if abs(change) > 1e-13 * max(map(abs, values.values()))
-            else 0.0
-        )
-    raise AssertionError
+def _neighbour(evaluation: Evaluation, setting: Setting, name: str) -> tuple[Setting, float]:
+    """A setting with one parameter moved a little, down if it can be, and the long run there."""
+    x = setting.value(name)
+    step = (abs(x) or Fraction(1)) / 64
+    lower, upper = (setting.moved(name, x + move) for move in (-step, step))
+    (measure,) = evaluation.measures
+    try:
+        return lower, evaluation.long_run(lower)[measure.name]
+    except DeriveError:
+        return upper, evaluation.long_run(upper)[measure.name]

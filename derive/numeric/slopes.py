@@ -1,0 +1,122 @@
+"""The numerical derivative of a measure by a parameter, to six digits or with a warning."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+
+from derive.errors import DeriveError, NotApplicableError
+from derive.model.expression import ONE, Add, T
+from derive.model.records import Distribution
+from derive.numeric.differences import Approximation, Search, Slope, derivative
+from derive.numeric.evaluation import Evaluation
+from derive.numeric.setting import Setting
+from derive.numeric.sweeps import sweep
+from derive.runtime.faults import AccuracyWarning
+
+_Route = Callable[[Setting], Approximation | None]
+
+# The relative error of the floating-point solver, apart from that of an inverse.
+_ROUNDING = 1e-13
+_IN_FLOATS = Search(first_step=Fraction(1, 8), most_steps=60, confirmations=8)
+_DIGITS = 36
+_IN_MANY_DIGITS = Search(first_step=Fraction(1, 10**8), most_steps=20, confirmations=1)
+# A derivative is 0 if many digits bound its elasticity by this.
+_NEGLIGIBLE_ELASTICITY = 1e-24
+# Other families need a quadrature for each term of a many-digit inverse, which takes minutes.
+_CLOSED_FORMS = ("exponential", "erlang", "gamma", "hyperexponential")
+
+
+def numerical_slope(evaluation: Evaluation, setting: Setting, name: str, t: float | None) -> float:
+    """The derivative of the evaluation's one measure, by the cheapest route that gives six digits."""
+    (measure,) = evaluation.measures
+    x = setting.value(name)
+    found: list[Slope] = []
+    with warnings.catch_warnings():
+        # The errors that these would report are carried into that of the derivative.
+        warnings.simplefilter("ignore", AccuracyWarning)
+        base = evaluation.row(setting, t)[measure.name]
+        negligible = _NEGLIGIBLE_ELASTICITY * abs(base) / float(abs(x) or 1)
+        for route, search in _routes(evaluation, setting, t, base):
+            slope = derivative(partial(_along, route, setting, name), x, search)
+            if slope is None:
+                continue
+            value, error = slope.estimate
+            if slope.estimate.meets_target():
+                return float(value)
+            if slope.smooth and abs(value) <= error <= negligible:
+                return 0.0
+            found.append(slope)
+    what = f"derivative of {measure.name} by {name}"
+    if not found:
+        raise NotApplicableError(
+            f"there is no {what}: {measure.name} has no finite value close to {name} = {float(x):g}"
+        )
+    value, error = min((slope.estimate for slope in found), key=lambda estimate: estimate.error)
+    if not all(slope.smooth for slope in found) and 100 * error > abs(value):
+        raise NotApplicableError(
+            f"no {what} can be found at {name} = {float(x):g}: "
+            f"{measure.name} has a kink, a jump or an infinite slope there, or very close",
+            hint=f"Try a value of {name} a little to one side.",
+        )
+    reported = float(value) if abs(value) > error else 0.0
+    bound = float(error) + abs(float(value) - reported)
+    message = f"the {what}, {reported:.9g}, is known only to within {bound:.1e}"
+    warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return reported
+
+
+def _along(route: _Route, setting: Setting, name: str, x: Fraction) -> Approximation | None:
+    try:
+        return route(setting.moved(name, x))
+    except DeriveError:
+        return None
+
+
+def _routes(
+    evaluation: Evaluation, setting: Setting, t: float | None, base: float
+) -> Iterator[tuple[_Route, Search]]:
+    """Ways to evaluate the measure, or the measure less a constant; the cheapest first."""
+    (measure,) = evaluation.measures
+    # A probability near 1, or a total near t, varies in digits that only its complement keeps.
+    for whole, size in [(ONE, 1.0)] + ([(T, t)] if t else []):
+        if abs(base - size) < abs(base) / 2:
+            excess = replace(measure, expression=measure.expression - whole)
+            yield partial(_in_floats, Evaluation(setting.model, [excess]), t, size), _IN_FLOATS
+    yield partial(_in_floats, evaluation, t, 0.0), _IN_FLOATS
+    laws = setting.laws.values()
+    if all(
+        isinstance(law, Distribution) and (t is None or law.family in _CLOSED_FORMS) for law in laws
+    ):
+        yield partial(_in_many_digits, evaluation, t), _IN_MANY_DIGITS
+
+
+def _in_floats(
+    evaluation: Evaluation, t: float | None, subtracted: float, setting: Setting
+) -> Approximation | None:
+    (measure,) = evaluation.measures
+    row = evaluation.long_run(setting) if t is None else evaluation.at(setting, [t], errors=True)[0]
+    value = row[measure.name]
+    # Unless planning has made a complement of it, a difference has the rounding of its terms.
+    is_sum = isinstance(evaluation.planned[measure.name], Add)
+    size = abs(value) + (subtracted if is_sum else 0.0)
+    error = row.get(f"{measure.name}_error", 0.0) + _ROUNDING * size
+    return Approximation(Fraction(value), Fraction(error)) if math.isfinite(error) else None
+
+
+def _in_many_digits(
+    evaluation: Evaluation, t: float | None, setting: Setting
+) -> Approximation | None:
+    import mpmath as mp
+
+    grid = {} if t is None else {"t": [Fraction(repr(t))]}
+    (value,) = sweep(evaluation, setting, grid, _DIGITS)[0].values()
+    # A float is what the sweep gives where it has no more digits.
+    if isinstance(value, float) or not mp.isfinite(value):
+        return None
+    exact = Fraction(mp.nstr(value, _DIGITS + 5))
+    return Approximation(exact, abs(exact) / 10**_DIGITS)
