@@ -16,6 +16,7 @@ from derive.methods.derivation import pick_measures
 from derive.methods.planning import is_timed
 from derive.model import records
 from derive.model.expression import ZERO, Named
+from derive.numeric.dependence import warn_if_unused
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.horizons import natural_times
 from derive.numeric.setting import find_name
@@ -96,10 +97,11 @@ def compare(
     grid = _grid(listed, over or {})
     timed = "t" in grid
     rows: list[dict[str, Any]] = [dict(zip(grid, point, strict=True)) for point in _points(grid)]
-    results = {
-        name: sweep(evaluation_of(model, measures, timed), model._setting, grid, digits, errors)
-        for name, model in named.items()
-    }
+    results = {}
+    for name, model in named.items():
+        evaluation = evaluation_of(model, measures, timed)
+        warn_if_unused(evaluation, model._setting, grid)
+        results[name] = sweep(evaluation, model._setting, grid, digits, errors)
     if len(named) == 1:
         (found,) = results.values()
         return labelled(
@@ -172,6 +174,7 @@ def plot(
     curves = []
     for name, model in named.items():
         evaluation = evaluation_of(model, measures, timed)
+        warn_if_unused(evaluation, model._setting, grid)
         rows = sweep(evaluation, model._setting, grid)
         for measure, family in itertools.product(evaluation.measures, families):
             parts = [_model_label(name, model)] * (len(named) > 1) + [label(measure.name)] * (

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
+import warnings
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from derive import progress
-from derive.errors import DeriveError
+from derive.errors import DeriveError, ModelWarning
 from derive.model.records import Measure
+from derive.numeric.dependence import warn_if_unused
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
 
 _SCAN = 33
+# These place the edge of a domain as closely as Brent's method places an optimum.
+_BISECTIONS = 30
 
 
 class Optimum(NamedTuple):
@@ -35,7 +40,10 @@ def optimize(
     maximize: bool,
     t: float | None,
 ) -> Optimum:
-    """Scan the range, evenly and by decades, then refine the best points by Brent's method."""
+    """Scan the range, evenly and by decades, then refine the best points by Brent's method.
+
+    Points at which the measure cannot be evaluated are passed over, with a warning.
+    """
     from scipy.optimize import minimize_scalar
 
     if not low < high:
@@ -46,30 +54,75 @@ def optimize(
             f"{measure.name} grows without bound in the long run", hint="Give a time with --at."
         )
 
+    warn_if_unused(evaluation, setting, [name])
+    refusals: dict[float, DeriveError] = {}
+
     def cost(x: float) -> float:
         moved = Setting(
             setting.model, {**setting.values, name: Fraction(repr(float(x)))}, setting.laws
         )
-        return sign * evaluation.row(moved, t)[measure.name]
+        try:
+            return sign * evaluation.row(moved, t)[measure.name]
+        except DeriveError as error:
+            refusals[float(x)] = error
+            return math.inf
 
     grid = np.linspace(low, high, _SCAN)
     if low >= 0 and high > 30 * low:
         grid = np.union1d(grid, np.geomspace(low or 1e-6 * high, high, _SCAN)[1:-1])
     costs = np.array([cost(x) for x in progress.track(list(grid), "scanning")])
-    candidates = [(c, float(x)) for c, x in zip(costs, grid, strict=True)]
+    defined = np.array([x not in refusals for x in grid])
+    if not defined.any():
+        raise refusals[float(grid[len(grid) // 2])]
+    if refusals:
+        _warn_of_gaps(measure, name, refusals)
+    candidates = [(c, float(x)) for c, x in zip(costs[defined], grid[defined], strict=True)]
     padded = np.concatenate([[math.inf], costs, [math.inf]])
     dips = np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:]) & np.isfinite(costs))
+    edges = []
     for i in dips[np.argsort(costs[dips], kind="stable")][:3]:
-        bounds = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
-        found = minimize_scalar(
-            cost, bounds=bounds, method="bounded", options={"xatol": 1e-9 * (bounds[1] - bounds[0])}
-        )
-        candidates.append((float(found.fun), float(found.x)))
-    best, argument = min(candidates)
-    noise = (1e-13 if t is None else 1e-10) * abs(best) if math.isfinite(best) else 0.0
-    for bound, at in (("lower", 0), ("upper", -1)):
-        if costs[at] <= best + noise:
-            return Optimum(
-                float(grid[at]), float(sign * costs[at]), bound, bool(costs.max() <= best + noise)
+        neighbours = max(i - 1, 0), min(i + 1, len(grid) - 1)
+        bounds = [grid[k] if defined[k] else _edge(cost, grid[i], grid[k]) for k in neighbours]
+        edges += [
+            (cost(x), float(x)) for x, k in zip(bounds, neighbours, strict=True) if not defined[k]
+        ]
+        with np.errstate(invalid="ignore"):
+            found = minimize_scalar(
+                cost,
+                bounds=bounds,
+                method="bounded",
+                options={"xatol": 1e-9 * (bounds[1] - bounds[0])},
             )
-    return Optimum(argument, float(sign * best), None, False)
+        if float(found.x) not in refusals:
+            candidates.append((float(found.fun), float(found.x)))
+    best, argument = min(candidates + edges)
+    noise = (1e-13 if t is None else 1e-10) * abs(best) if math.isfinite(best) else 0.0
+    flat = bool(costs[defined].max() <= best + noise)
+    for bound, at in (("lower", 0), ("upper", -1)):
+        if defined[at] and costs[at] <= best + noise:
+            return Optimum(float(grid[at]), float(sign * costs[at]), bound, flat)
+    if not flat and any(value <= best + noise for value, _ in edges):
+        message = (
+            f"the best value found, at {name} = {argument:g}, "
+            f"lies at the edge of the values for which {measure.name} can be evaluated"
+        )
+        warnings.warn(message, ModelWarning, stacklevel=3)
+    return Optimum(argument, float(sign * best), None, flat)
+
+
+def _edge(cost: Callable[[float], float], inside: float, outside: float) -> float:
+    """The last point with a finite cost on the way from `inside` to `outside`."""
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if cost(middle) < math.inf else (inside, middle)
+    return inside
+
+
+def _warn_of_gaps(measure: Measure, name: str, refusals: dict[float, DeriveError]) -> None:
+    first, last = min(refusals), max(refusals)
+    where = f"{name} = {first:g}"
+    if len(refusals) > 1:
+        where = f"{len(refusals)} points from {where} to {last:g}"
+    cause = refusals[first].cause.removeprefix(f"{measure.name}: ")
+    message = f"the search passed over {where}, where {measure.name} has no value: {cause}"
+    warnings.warn(message, ModelWarning, stacklevel=4)

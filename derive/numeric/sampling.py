@@ -19,14 +19,18 @@ from derive.model.expression import ZERO, Call, Expr, Named, T, Term
 from derive.model.graphs import closed_classes
 from derive.model.records import Diagram, Distribution, Measure
 from derive.numeric.evaluation import Evaluation
-from derive.numeric.point import Point, domain
+from derive.numeric.point import FUNCTIONS, Point, domain
 from derive.numeric.setting import Setting
 from derive.numeric.simulation import SAMPLERS, Arc, Sampler, Simulator, Watch
+from derive.runtime.faults import AccuracyWarning
+from derive.runtime.frozen import Frozen, as_law
 
 _BATCH = 2000
 _MOST_EVENTS = 50_000
 # A rate of endings at one time is estimated over this fraction of the time, just before it.
 _WINDOW = 0.02
+# Chance gives a difference of this many standard errors once in 16,000 trials.
+_SIGNIFICANT = 4
 
 
 @dataclass(frozen=True)
@@ -59,11 +63,16 @@ class _Experiment:
         start = {self.index[state]: point.constant(p) for state, p in diagram.start.items()}
         samplers = {name: self._sampler(name) for name in point.blueprint.laws}
         self.simulator = Simulator(len(self.index), self.arcs, start, samplers)
+        # For each long-run average, its value in each run over the first half of the time observed.
+        self.early: dict[Expr, Any] = {}
 
     def _sampler(self, name: str) -> Sampler:
         law = self.point.setting.law(name)
         if not isinstance(law, Distribution):
-            return lambda rng, n: law.rvs(size=n, random_state=rng)
+            given = as_law(law)
+            if isinstance(given, Frozen):
+                return given.sample
+            return lambda rng, n: SAMPLERS["deterministic"](rng, n, given.mean())
         arguments = [np.float64(self.point.constant(argument)) for argument in law.arguments]
         return lambda rng, n: SAMPLERS[law.family](rng, n, *arguments)
 
@@ -95,8 +104,8 @@ class _Experiment:
             horizon = min(4 * horizon, longest)
         return horizon
 
-    def observe(self, terms: Sequence[Term], span: tuple[float, float]) -> tuple[Any, Any]:
-        """The final values and the integrals of terms that have the same absorbing states."""
+    def observe(self, terms: Sequence[Term], span: tuple[float, float]) -> tuple[Any, Any, Any]:
+        """The final values, integrals and early integrals of terms that have the same absorbing states."""
         watches = [
             Watch(arcs=list(map(int, t.targets)))
             if t.kind == "frequency"
@@ -116,7 +125,11 @@ class _Experiment:
                     raise NotApplicableError(
                         f"some runs had not ended after {_MOST_EVENTS:,} events"
                     )
-        return np.hstack([b.final for b in batches]), np.hstack([b.integral for b in batches])
+        return (
+            np.hstack([b.final for b in batches]),
+            np.hstack([b.integral for b in batches]),
+            np.hstack([b.early for b in batches]),
+        )
 
     def samples(
         self, atoms: Sequence[Expr], t: float | None, horizon: float | None
@@ -143,13 +156,17 @@ class _Experiment:
             groups.setdefault((term.absorbing, span), []).append((atom, term))
         for (_, span), members in groups.items():
             try:
-                finals, integrals = self.observe([term for _, term in members], span)
+                finals, integrals, earlies = self.observe([term for _, term in members], span)
             except NotApplicableError as error:
                 warnings.warn(
                     f"the end of the first passage was not reached: {error.cause}", stacklevel=2
                 )
                 continue
-            for (atom, term), final, integral in zip(members, finals, integrals, strict=True):
+            for (atom, term), final, integral, early in zip(
+                members, finals, integrals, earlies, strict=True
+            ):
+                if _is_average(atom) and span[0]:
+                    self.early[atom] = 2 * early / (span[1] - span[0])
                 is_final = (_is_average(atom) or (atom is term and term.order == 0)) and not span[0]
                 found[atom] = (
                     final if is_final else integral / (span[1] - span[0]) if span[0] else integral
@@ -176,14 +193,17 @@ def _is_average(atom: Expr) -> bool:
     return isinstance(atom, Call) and atom.function == "average"
 
 
-def _atoms(value: Expr) -> list[Expr] | None:
+def _atoms(value: Expr, timed: bool) -> list[Expr] | None:
     """What must be observed for a planned expression, or None if runs cannot give it."""
     if isinstance(value, Term):
-        return [value] if value.order <= 1 else None
-    if isinstance(value, Call) and value.function in ("average", "accumulated", "total"):
-        return [value] if value.function != "total" and value.args[1:] in ((), (ZERO,)) else None
+        return [value] if timed and value.order <= 1 else None
+    if isinstance(value, Call) and value.function in ("average", "accumulated"):
+        is_plain = isinstance(value.args[0], Term) and value.args[1:] in ((), (ZERO,))
+        return [value] if is_plain else None
+    if isinstance(value, Call) and value.function not in FUNCTIONS:
+        return None
     parts = [
-        _atoms(child)
+        _atoms(child, timed)
         for child in (value.children or ([value.definition] if isinstance(value, Named) else []))
     ]
     return None if None in parts else [atom for part in parts for atom in part or ()]
@@ -224,8 +244,9 @@ def simulate(
         for m in evaluation.measures
         if t is not None or (not evaluation.plan(m).growth and _settles(evaluation, point, m))
     }
-    needs = {name: _atoms(value) for name, value in plans.items()}
-    samples = _Experiment(point, runs, seed).samples(
+    needs = {name: _atoms(value, t is not None) for name, value in plans.items()}
+    experiment = _Experiment(point, runs, seed)
+    samples = experiment.samples(
         list(dict.fromkeys(a for n in needs.values() for a in n or ())), t, horizon
     )
     z = statistics.NormalDist().inv_cdf((1 + confidence) / 2)
@@ -253,6 +274,9 @@ def simulate(
                 f"{measure.name}: no run saw the event, so its interval is empty", stacklevel=2
             )
         derived = _derived(Evaluation(model, [measure]), setting, t)
+        if early := {a: experiment.early[a] for a in atoms if a in experiment.early}:
+            drifts = any(_drifts(samples[a], early[a]) for a in early)
+            _warn_if_unsettled(measure, drifts, estimate, spread, derived)
         intervals.append(
             Interval(measure.name, estimate, estimate - z * spread, estimate + z * spread, derived)
         )
@@ -260,6 +284,34 @@ def simulate(
         hint = "Give a time with --at." if t is None else ""
         raise NotApplicableError("none of these measures can be estimated by simulation", hint=hint)
     return intervals
+
+
+def _drifts(whole: Any, early: Any) -> bool:
+    """Whether the runs' averages change from the first half of the time observed to the second."""
+    change = whole - early
+    chance = _SIGNIFICANT * change.std(ddof=1) / math.sqrt(len(change))
+    return bool(abs(change.mean()) > chance and not math.isclose(whole.mean(), early.mean()))
+
+
+def _warn_if_unsettled(
+    measure: Measure, drifts: bool, estimate: float, spread: float, derived: float | None
+) -> None:
+    if drifts:
+        cause = "the runs have not settled by the horizon, so the interval may miss the long run"
+    elif (
+        derived is not None
+        and abs(estimate - derived) > _SIGNIFICANT * spread
+        and not math.isclose(estimate, derived)
+    ):
+        cause = (
+            "the estimate is far from the derived value: "
+            "the runs may not have settled, or may have missed a rare event"
+        )
+    else:
+        return
+    warnings.warn(
+        f"{measure.name}: {cause}; give a longer --horizon", AccuracyWarning, stacklevel=3
+    )
 
 
 def _settles(evaluation: Evaluation, point: Point, measure: Measure) -> bool:

@@ -51,10 +51,12 @@ class Observed:
     """For each watch and run: its value at the end, and its integral over the time observed.
 
     The value of a count at the end is the rate at which its arcs of constant rate then happen.
+    `early` is the part of the integral that falls in the first half of that time.
     """
 
     final: Any
     integral: Any
+    early: Any
     unfinished: int
 
 
@@ -106,7 +108,8 @@ class Simulator:
         now, alive = np.zeros(runs), np.arange(runs)
         due = np.full((runs, len(self.samplers) + 1), math.inf)
         self._wind(rng, due, alive, running[state], now)
-        integral = np.zeros((len(watches), runs))
+        integral, early = np.zeros((2, len(watches), runs))
+        middle = (begin + end) / 2
         for event in range(most_events):
             if event % 16 == 0:
                 report(runs - len(alive) + (now[alive].sum() / end if end else 0))
@@ -119,13 +122,17 @@ class Simulator:
             when = due[alive, cause]
             spent = np.clip(when, begin, end) - np.clip(now[alive], begin, end)
             integral[:, alive] += np.where(in_state[:, here] > 0, spent, 0)
+            spent = np.clip(when, begin, middle) - np.clip(now[alive], begin, middle)
+            early[:, alive] += np.where(in_state[:, here] > 0, spent, 0)
             goes_on = (when <= end * (1 + 1e-13)) & (when < math.inf)
             alive, here, cause, when = alive[goes_on], here[goes_on], cause[goes_on], when[goes_on]
             if not len(alive):
                 break
             pick = (thresholds[here, cause] <= rng.random(len(alive))[:, None]).sum(axis=1)
             arc = choices[here, cause, pick]
-            integral[:, alive] += on_arc[:, arc] * (when > begin if begin else 1)
+            counted = on_arc[:, arc] * (when > begin if begin else 1)
+            integral[:, alive] += counted
+            early[:, alive] += counted * (when <= middle)
             state[alive], now[alive] = self.targets[arc], when
             due[alive, cause] = math.inf
             remaining = due[alive, :-1]
@@ -136,7 +143,7 @@ class Simulator:
             raise TooLargeError(
                 f"a run takes over {most_events:,} events", hint="Simulate a shorter time."
             )
-        return Observed((in_state + rate_in)[:, state], integral, len(alive))
+        return Observed((in_state + rate_in)[:, state], integral, early, len(alive))
 
     def _wind(self, rng: np.random.Generator, due: Any, runs: Any, fresh: Any, now: Any) -> None:
         for clock, sample in enumerate(self.samplers):
