@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from derive.model.records import (
     Diagram,
     Distribution,
     Equation,
+    Forcing,
     Model,
     Piece,
     Renewal,
@@ -165,17 +167,15 @@ def _of_renewal(renewal: Renewal, rates: Mapping[str, Expr], terms: Sequence[Ter
         if any(equation.exits for equation in closure):
             passes_through = any(renewal.kernel[q].via for e in closure for _, q, _ in e.edges)
             if not passes_through and all(
-                [f.name for f in own] == [SOJOURN] for own in forcing.values()
+                [(f.name, f.coefficient) for f in own] == [(SOJOURN, ONE)]
+                for own in forcing.values()
             ):
                 ends[term] = [state for state in states if state not in {e.state for e in closure}]
             continue
-        rewards[term] = {}
-        for equation in closure:
-            for item in forcing[equation.unknown]:
-                function = equation.sojourn or () if item.name == SOJOURN else item.function
-                for piece in timefunctions.scaled(_exponentials(function, rates), item.coefficient):
-                    for stage, rate in stages[equation.state].rates_of(piece).items():
-                        rewards[term][stage] = rewards[term].get(stage, ZERO) + rate
+        # A term that is no rate in the states of this chain is left out.
+        if all(equation.state in stages for equation in closure):
+            with contextlib.suppress(NotApplicableError):
+                rewards[term] = _reward(closure, forcing, stages, rates)
     moves = [
         move
         for state in stages.values()
@@ -183,3 +183,19 @@ def _of_renewal(renewal: Renewal, rates: Mapping[str, Expr], terms: Sequence[Ter
         if move[0] != move[1] and not is_zero(move[2])
     ]
     return Chain(states, {start: ONE}, moves, rewards, ends)
+
+
+def _reward(
+    closure: Sequence[Equation],
+    forcing: Mapping[str, Sequence[Forcing]],
+    stages: Mapping[str, _Stages],
+    rates: Mapping[str, Expr],
+) -> dict[str, Expr]:
+    reward: dict[str, Expr] = {}
+    for equation in closure:
+        for item in forcing[equation.unknown]:
+            function = equation.sojourn or () if item.name == SOJOURN else item.function
+            for piece in timefunctions.scaled(_exponentials(function, rates), item.coefficient):
+                for stage, rate in stages[equation.state].rates_of(piece).items():
+                    reward[stage] = reward.get(stage, ZERO) + rate
+    return reward
