@@ -14,14 +14,13 @@ from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
 from derive.language import limits
 from derive.language.source import Snippet
 from derive.language.spelling import declared, is_name, respell
+from derive.language.strings import edit_outside_strings, keep_backslashes
 
 FORMAT = 1
 _MOST_MENDS = 300
 _WORD = r"""("[^"]{0,200}"|'[^']{0,200}'|[^\s=.,{}\[\]"']{1,200})"""
 _SECTION = re.compile(rf"^\s*\[\[?\s*(?:[\w.]{{1,200}}\.)?{_WORD}\s*[\].]")
 _KEY = re.compile(rf"(?:^|[{{,.])\s*{_WORD}\s*(?=[=.])")
-_EATEN = re.compile(r"[\f\b\r]|\t(?=heta|imes|ilde|au|frac|ext)")
-_ESCAPES = {"\f": "\\f", "\b": "\\b", "\r": "\\r"}
 
 
 class Decimal(str):
@@ -114,8 +113,6 @@ class Value:
         if isinstance(self.data, int) and self.data.bit_length() > 4 * limits.DIGITS:
             raise TooLargeError("this number has too many digits", self.location())
         text = str(self.data).replace("_", "") if isinstance(self.data, Decimal) else str(self.data)
-        # In double quotes TOML has already turned the \f of \frac into a form feed.
-        text = _EATEN.sub(lambda m: _ESCAPES.get(m[0], "\\t"), text)
         own = text.split("\n")
 
         @cache
@@ -176,6 +173,7 @@ def _parse(lines: list[str], file: str) -> dict[str, Any]:
         )
     if all(lines[i].startswith("```") for i in (filled[0], filled[-1])):
         mended[filled[0]] = mended[filled[-1]] = ""  # The fence of text copied from Markdown.
+    mended = keep_backslashes("\n".join(mended)).split("\n")
     for _ in range(_MOST_MENDS):
         try:
             return tomllib.loads("\n".join(mended), parse_float=Decimal)
@@ -187,7 +185,7 @@ def _parse(lines: list[str], file: str) -> dict[str, Any]:
                 "a value is nested too deeply or is too long", Location(file)
             ) from None
         at = numbers[0] - 1
-        better = _mend(mended[at], cause)
+        better = edit_outside_strings(mended, at, _mend)
         if better == mended[at] or len(lines) > 5000:
             break
         mended[at] = better
@@ -197,12 +195,9 @@ def _parse(lines: list[str], file: str) -> dict[str, Any]:
     )
 
 
-def _mend(line: str, cause: str) -> str:
+def _mend(line: str) -> str:
     """A line that TOML refuses but that has one reading, as TOML would have it."""
-    if "Unescaped" in cause or "hex" in cause:
-        return re.sub(r'\\\\|\\(?!")', r"\\\\", line)
     line = re.sub(r"[^\S\t]|[\u200b\ufeff]", " ", line)
-    line = re.sub(r'(=\s*)[“„]([^"“”]*)[”“]', r'\1"\2"', line)
     bare_key = r"""(^\s*|[{,]\s*)([^\s"'=,{\[#]*[^\x00-\x7f][^\s"'=,]*)(?=\s*=)"""
     line = re.sub(bare_key, r'\1"\2"', line) if len(line) < 2000 else line
     odd_number = (
