@@ -1,7 +1,8 @@
-"""Expressions as plain SymPy expressions. SymPy is imported only here, and only when asked."""
+"""Expressions as plain SymPy expressions. SymPy is imported only when one is asked for."""
 
 from __future__ import annotations
 
+import random
 from collections.abc import Sequence
 from math import factorial
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import sympy
 
 from derive.algebra.inverse import Inverse
+from derive.emit.rootsums import ROOT, SumOverRoots
 from derive.errors import NotApplicableError, TooLargeError
 from derive.model.expression import Add, Call, Expr, Integral, Mul, Named, Rational, Sym
 from derive.model.integrals import basic_form
@@ -99,10 +101,25 @@ def inverse_to_sympy(inverse: Inverse) -> Any:
     total = to_sympy(inverse.explicit)
     for part in inverse.sums:
         summand = to_sympy(part.weight) * sympy.exp(s * t)
-        if roots := part.roots():
-            total += sympy.Add(*(summand.subs(s, to_sympy(root)) for root in roots))
+        roots = part.roots()
+        if roots and _seems_to_have_real_roots(*map(to_sympy, part.coefficients)):
+            total += sympy.Add(*(summand.xreplace({s: to_sympy(root)}) for root in roots))
         else:
-            total += sympy.RootSum(
-                sympy.Poly(to_sympy(part.polynomial), s), sympy.Lambda(s, summand), auto=False
-            )
+            powers = (to_sympy(c) * ROOT**k for k, c in enumerate(part.coefficients))
+            function = sympy.Lambda(ROOT, summand.xreplace({s: ROOT}))
+            total += SumOverRoots(sympy.Add(*powers), function)
     return total
+
+
+def _seems_to_have_real_roots(c: Any, b: Any, a: Any) -> bool:
+    """Whether a s^2 + b s + c has real roots at some hundred positive values of its symbols.
+
+    This only chooses between two equal forms: radicals read better, but NumPy takes the square root
+    of a negative float to be nan.
+    """
+    discriminant, generator = b**2 - 4 * a * c, random.Random(0)
+    names = sorted(discriminant.free_symbols, key=str)
+    return all(
+        discriminant.xreplace({x: sympy.Float(generator.random()) for x in names}).is_nonnegative
+        for _ in range(200)
+    )
