@@ -11,6 +11,9 @@ from pathlib import Path
 
 from derive.errors import DeriveError
 
+# Without a date or an identifier, the same document gives the same bytes.
+_UNDATED = r"\pdfinfoomitdate=1 \pdftrailerid{}"
+
 
 def compile_pdf(source: str) -> tuple[bytes, str]:
     """The PDF of a document and the log of its last pass. Nothing is left behind."""
@@ -25,15 +28,15 @@ def compile_pdf(source: str) -> tuple[bytes, str]:
         "-interaction=nonstopmode",
         "-halt-on-error",
         "-no-shell-escape",
-        "document.tex",
+        "-jobname=document",
+        ("" if "SOURCE_DATE_EPOCH" in os.environ else _UNDATED) + r"\input{document.tex}",
     ]
-    environment = {**os.environ, "SOURCE_DATE_EPOCH": os.environ.get("SOURCE_DATE_EPOCH", "0")}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "document.tex").write_text(source, encoding="utf-8")
         for _ in range(4):
             done = subprocess.run(
-                command, cwd=folder, env=environment, capture_output=True, stdin=subprocess.DEVNULL
+                command, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL
             )
             log = done.stdout.decode("latin-1")
             if done.returncode:
