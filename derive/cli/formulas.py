@@ -34,16 +34,19 @@ def show(options: argparse.Namespace) -> None:
     elif any(model.laws.values()):
         cases.append("default")
 
+    limits = {"max_seconds": options.max_seconds}
+    if options.max_terms is not None:
+        limits["max_terms"] = options.max_terms
+
     def form(name: str, laws: Laws) -> Formula:
         if options.time:
-            return model.inverse(name, laws=laws)
+            return model.inverse(name, laws=laws, **limits)
         return (model.transform if options.transform else model.formula)(
             name,
             laws=laws,
             method=options.method,
             expand=options.expand,
-            max_terms=options.max_terms,
-            max_seconds=options.max_seconds,
+            **limits,
         )
 
     timed = options.time or options.transform

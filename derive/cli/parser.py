@@ -52,9 +52,8 @@ def _add_formulas(commands: Any) -> None:
     show.option(
         "--max-terms",
         type=int,
-        default=200_000,
         metavar="N",
-        help="the limit of an expansion (default: 200000)",
+        help="the limit of an expansion (default: 200000, or 20000 with --time)",
     )
     show.option(
         "--max-seconds", type=float, default=60, metavar="S", help="and of its time (default: 60)"

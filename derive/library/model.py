@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from derive.library.checking import Verdict
 
 Laws: TypeAlias = str | Mapping[str, object]
+# The default limit on a transform that is to be inverted, which means factoring it.
+INVERSE_TERMS = 20_000
 
 
 def bundled() -> list[str]:
@@ -167,15 +169,27 @@ class Model:
             self._record, picked.name, "s", _expansion(derivation, picked, question, budget)
         )
 
-    def inverse(self, measure: str, *, laws: Laws = "default") -> Formula:
+    def inverse(
+        self,
+        measure: str,
+        *,
+        laws: Laws = "default",
+        max_terms: int = INVERSE_TERMS,
+        max_seconds: float | None = DEFAULT_BUDGET.seconds,
+    ) -> Formula:
         """A measure as a function of the symbol t, for laws with rational transforms."""
         from derive.methods.timeforms import TimeForms
 
         picked = self._measure(measure)
-        with about(picked):
-            inverse = TimeForms(self._derivation(laws)).symbolic(
-                picked.expression, Budget(20_000, DEFAULT_BUDGET.seconds)
-            )
+        try:
+            with about(picked):
+                inverse = TimeForms(self._derivation(laws)).symbolic(
+                    picked.expression, Budget(max_terms, max_seconds)
+                )
+        except TooLargeError as error:
+            hint = "Raise --max-terms or --max-seconds, or get numbers with derive eval --at."
+            cause = error.cause.removeprefix(f"{picked.name}: ")
+            raise TooLargeError(f"{picked.name}: {cause}", hint=hint) from None
         return Formula(self._record, picked.name, "t", inverse)
 
     def derivative(self, measure: str, parameter: str, *, laws: Laws = "default") -> Formula:
