@@ -72,12 +72,11 @@ def deliver(content: str | bytes, options: argparse.Namespace, default: str | No
     """Write to the file that was asked for, else to the `default` file, else to standard output."""
     name = options.output or default
     if name is None or name == "-":
-        sys.stdout.flush()
-        if isinstance(content, bytes):
-            sys.stdout.buffer.write(content)
+        form = getattr(options, "format", None) or "text"
+        if form not in ("text", "table") or options.command in ("latex", "python", "draw"):
+            print_file(content)
         else:
-            sys.stdout.write(content)
-        sys.stdout.flush()
+            _print(content)
         return
     path = Path(name)
     if os.path.exists(path) and (
@@ -91,6 +90,21 @@ def deliver(content: str | bytes, options: argparse.Namespace, default: str | No
     write_files({path: content})
     if not options.output:
         print(f"wrote {path}", file=sys.stderr)
+
+
+def print_file(content: str | bytes) -> None:
+    """A file's content on standard output: in UTF-8 if redirected, whatever the console's code page."""
+    is_redirected = hasattr(sys.stdout, "buffer") and not sys.stdout.isatty()
+    _print(content.encode() if is_redirected and isinstance(content, str) else content)
+
+
+def _print(content: str | bytes) -> None:
+    sys.stdout.flush()
+    if isinstance(content, bytes):
+        sys.stdout.buffer.write(content)
+    else:
+        sys.stdout.write(content)
+    sys.stdout.flush()
 
 
 def _inputs(options: argparse.Namespace) -> list[Path]:

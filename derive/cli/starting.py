@@ -9,6 +9,7 @@ import tomllib
 from pathlib import Path
 
 from derive import resources
+from derive.cli.options import print_file
 from derive.emit.files import write_files
 from derive.errors import DeriveError, Location
 
@@ -25,7 +26,7 @@ def new(options: argparse.Namespace) -> None:
     text = (resources.TEMPLATES / "starters" / f"{options.form}.toml").read_text(encoding="utf-8")
     name = options.file or options.output
     if name is None:
-        sys.stdout.write(text)
+        print_file(text)
     elif os.path.lexists(name):
         raise DeriveError(
             "this file exists, and is not overwritten", Location(name), "Choose another name."
