@@ -52,6 +52,12 @@ MEASURES = {
     "discounted": "total(exp(-r t) availability)",
     "discounted count": "total(exp(-r t) switches)",
 }
+# The dimension of each measure that has one.
+POWERS_OF_TIME = {
+    **dict.fromkeys(["frequency", "ratio", "mean hazard", "average"], -1),
+    **dict.fromkeys(["probability", "complement", "reliability", "product", "discounted count"], 0),
+    **dict.fromkeys(["mean time", "total", "difference of totals", "discounted"], 1),
+}
 TIMES = ["0.001", "0.5", "1.7", "6.1", "45.3"]
 JUMPS = [1, 1, 2, 3, 40]
 BESIDE_A_JUMP = [Fraction(sign, 10**power) for sign in (-1, 1) for power in (2, 3, 6)]

@@ -9,6 +9,7 @@ import contextlib
 import math
 import re
 import warnings
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ import sympy as sp
 from scipy import stats
 
 import derive
+from tests.support.questions import POWERS_OF_TIME
 from tests.support.running import module_of
 
 DIGITS = 20
@@ -25,6 +27,7 @@ LONG_RUN_ERROR = 1e-9
 OVER_TIME_ERROR = 1e-6
 DERIVATIVE_ERROR = 1e-4
 ROUNDING = 1e-14
+HOUR = 3600
 RUNS = 400
 MOST_EVENTS = 3000
 
@@ -74,6 +77,16 @@ def by_other_form(question, model):
     if question.as_diagram is None:
         raise NoAnswerError
     return usual(question, derive.loads(question.as_diagram).evaluate("x", at=question.time)["x"])
+
+
+def by_other_time_unit(question, model):
+    """The same system, timed in seconds in place of hours."""
+    if question.kind not in POWERS_OF_TIME or "lognormal" in str(question.laws):
+        raise NoAnswerError
+    values = {name: question.values[name] / HOUR for name in "abcmr"}
+    rescaled = model.replace(values, d=question.values["d"] * HOUR)
+    value = rescaled.evaluate("x", at=question.time and question.time * HOUR)["x"]
+    return usual(question, value / HOUR ** POWERS_OF_TIME[question.kind])
 
 
 def by_module(question, model, **laws):
@@ -175,6 +188,15 @@ def long_run_only(**options):
     return route
 
 
+def by_transform(question, model):
+    """A total that is discounted for ever is a Laplace transform at the discount rate."""
+    if question.time is not None or not question.kind.startswith("discounted"):
+        raise NoAnswerError
+    measure = "availability" if question.kind == "discounted" else "switches"
+    at_the_rate = replace(question, values=question.values | {"s": question.values["r"]})
+    return value_of(at_the_rate, model.transform(measure))
+
+
 def by_simulation(question, model):
     """Its interval, widened by what an event that no run saw could add."""
     rates = [value for value in question.values.values() if value]
@@ -222,28 +244,49 @@ def check_printed(question, model):
         raise ContradictionError("its own formula still holds with a term added")
 
 
-def check_sensitivity(question, model):
-    """The derivative by one parameter agrees with differences on both sides in many digits."""
-    inside = [n for n in "abpmd" if question.values[n] and (n, question.values[n]) != ("p", 1)]
-    name = inside[question.seed % len(inside)]
-    rows = model.elasticities("x", name, at=question.time)
-    found, value = rows[0]["derivative"], question.values[name]
-    step = value / 10**15
-    with mpmath.workdps(50):
+def precise_slope(question, model, name):
+    """The derivative by a parameter, from differences on both sides in many digits."""
+    value = question.values[name]
+    step = value / 10**12
+    with mpmath.workdps(40):
         low, middle, high = (
-            model.replace({name: value + k * step}).evaluate("x", at=question.time, digits=40)["x"]
+            model.replace({name: value + k * step}).evaluate("x", at=question.time, digits=36)["x"]
             for k in (-1, 0, 1)
         )
         left, right = float((middle - low) / float(step)), float((high - middle) / float(step))
     scale = abs(float(middle)) / float(value)
     if abs(left) <= 1e-22 * scale:
-        allowed = LONG_RUN_ERROR * (scale or 1)  # The derivative is 0, and has no relative error.
-    elif math.isclose(left, right, rel_tol=DERIVATIVE_ERROR / 10):
-        allowed = DERIVATIVE_ERROR * abs(left)
-    else:
+        # The derivative is 0, and so has no relative error.
+        return Answer(0, LONG_RUN_ERROR * (scale or 1))
+    if not math.isclose(left, right, rel_tol=DERIVATIVE_ERROR / 10):
         raise NoAnswerError
-    if not abs(found - left) <= allowed:
-        raise ContradictionError(f"by {name} it is {found!r}, and the difference is {left!r}")
+    return Answer(left, 0)
+
+
+def rough_slope(question, model, name):
+    """Where more digits are refused: a central difference, with the errors that eval reports."""
+    value = question.values[name]
+    step = value / 10**3
+    if name == "d" or (name == "p" and value + step > 1):
+        raise NoAnswerError  # The step could cross a jump, or leave the parameter's range.
+    low, middle, high = (
+        by_eval(question, model.replace({name: value + k * step})) for k in (-1, 0, 1)
+    )
+    bend = abs(high.value - 2 * middle.value + low.value)
+    error = bend + low.error + high.error + ROUNDING * abs(middle.value)
+    return Answer((high.value - low.value) / float(2 * step), error / float(step))
+
+
+def check_sensitivity(question, model):
+    inside = [n for n in "abpmd" if question.values[n] and (n, question.values[n]) != ("p", 1)]
+    name = inside[question.seed % len(inside)]
+    found = model.elasticities("x", name, at=question.time)[0]["derivative"]
+    try:
+        slope = precise_slope(question, model, name)
+    except derive.NotApplicableError:
+        slope = rough_slope(question, model, name)
+    if not abs(found - slope.value) <= slope.error + DERIVATIVE_ERROR * abs(slope.value):
+        raise ContradictionError(f"by {name} it is {found!r}, and a difference gives {slope}")
 
 
 # In order of the digits that they claim.
@@ -253,7 +296,9 @@ ROUTES = {
     "general formula": long_run_only(),
     "regenerative formula": long_run_only(method="regenerative"),
     "expanded formula": long_run_only(laws="default", expand=True),
+    "transform": by_transform,
     "eval": by_eval,
+    "other time unit": by_other_time_unit,
     "other form": by_other_form,
     "module": by_module,
     "module, SciPy laws": by_module_with_scipy_laws,
