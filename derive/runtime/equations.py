@@ -11,6 +11,7 @@ from derive.runtime.arrays import Values
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.faults import DomainError
 from derive.runtime.integrals import point_integral
+from derive.runtime.kernels import RenewalKernel, piece_signal, relevant_kernel
 from derive.runtime.laws import Law
 from derive.runtime.quantities import Quantity, point_key
 from derive.runtime.rhythm import cycling
@@ -99,7 +100,27 @@ class Equations:
                 0 * s,
             )
 
-        return Quantity(transform, list(laws.values()), lambda: self._is_periodic(reached))
+        return Quantity(
+            transform,
+            list(laws.values()),
+            lambda: self._is_periodic(reached),
+            kernel=lambda: self._kernel(reached, terms),
+            fastest=max((rate for piece in pieces for rate in piece.rates), default=0.0),
+        )
+
+    def _kernel(
+        self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]]
+    ) -> RenewalKernel | None:
+        """The equations in the time domain, unless they need a sojourn that is not given."""
+        signals = []
+        for node in nodes:
+            row = self.rows[node]
+            known = [(f or row.sojourn, None) for f in terms.get(node, ())]
+            for name, target in (*row.edges, *known):
+                if name is None:
+                    return None
+                signals += [piece_signal((node, target), *piece) for piece in self.functions[name]]
+        return relevant_kernel({nodes[0]: 1.0}, signals)
 
     def _is_periodic(self, nodes: Sequence[str]) -> bool:
         paced, timed = {}, set()

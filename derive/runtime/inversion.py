@@ -1,4 +1,7 @@
-"""Values at given times from Laplace transforms, with an estimate of the error.
+"""Values at given times, with an estimate of the error.
+
+Systems with fixed times are solved in the time domain where that is feasible, and all else from
+Laplace transforms.
 
 The transform is read only on a vertical line in the right half-plane, so fixed delays and heavy
 tails do no harm. What happens after a time cannot affect the value there, so quadrature may stop
@@ -9,17 +12,23 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from derive.runtime.arrays import Array, Values
+from derive.runtime.collocation import solve_by_cells
 from derive.runtime.faults import AccuracyWarning, DomainError
+from derive.runtime.lattice import SAME_TIME, lattice_up_to
+from derive.runtime.laws import Law
 from derive.runtime.quantities import Quantity, initial
 from derive.runtime.series import Series
+from derive.runtime.stepping import step_through
 
 FEWEST_TERMS, MOST_TERMS = 768, 49_152
+# The multiplications that the time domain may take before the series is tried, and after it fails.
+QUICK_WORK, MOST_WORK = 3e8, 2e10
 
 
 class Estimate(NamedTuple):
@@ -28,6 +37,22 @@ class Estimate(NamedTuple):
     values: Values
     errors: Values
     met: Values
+
+
+def delays_of(laws: Sequence[Law]) -> list[float]:
+    """The positive times at which the laws have a mass or a corner, in order."""
+    return sorted({corner for law in laws for corner in law.corners() if corner > 0})
+
+
+def shortest_transient(quantity: Quantity) -> float:
+    """The least time in which the quantity can change after a jump."""
+    spans = list(np.diff([0, *delays_of(quantity.laws)]))
+    spans += [1 / quantity.fastest] if quantity.fastest else []
+    for law in quantity.laws:
+        if not law.masses():
+            low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
+            spans += [middle, high - low]
+    return float(min((span for span in spans if span > 0), default=math.inf))
 
 
 def past_corners(delays: list[float], times: Array) -> Array:
@@ -49,9 +74,7 @@ class Inverter:
         self.transform: Callable[[Values], Values] = lambda s: (
             quantity.transform(s) * (1 / s) ** order
         )
-        self.delays = sorted(
-            {corner for law in quantity.laws for corner in law.corners() if corner > 0}
-        )
+        self.delays = delays_of(quantity.laws)
         self.target = 1e-6 if self.delays else 1e-8
         # A law of small spread makes the system ring, with about its median as the period, until
         # the spread has added up over the cycles.
@@ -62,6 +85,9 @@ class Inverter:
                 spread = 0 if law.masses() or middle == 0 else (high - low) / (2 * middle)
                 if middle > 0 and spread < 0.6:
                     self.rings.append((middle, 1.3 * middle / spread**2 if spread else math.inf))
+        # A law that rings for 500 cycles has a spread of 5%, and its end is all but a jump.
+        has_jumps = self.delays or any(lasting > 500 * period for period, lasting in self.rings)
+        self.transient = shortest_transient(quantity) if has_jumps else math.inf
 
     def __call__(self, times: Array) -> Estimate:
         """For positive times within a factor of 4 of each other."""
@@ -84,8 +110,6 @@ class Inverter:
         met = errors <= np.minimum(
             1e-6 * abs(values), self.target * np.maximum(abs(values), magnitude)
         )
-        if self.delays:
-            met |= (values == 0) & (errors <= 1e-9 * magnitude)
         return Estimate(values, errors, met)
 
     def _damping_for(self, t: float) -> float:
@@ -104,7 +128,7 @@ class Inverter:
         count, unheard = FEWEST_TERMS, 0.0
         for period, lasting in self.rings:
             if top / 4 < lasting and top > 400 * period:
-                unheard += self._ringing(period, top / 4)
+                unheard += self._ringing(period, top / 4) * max(1, period / self.transient)
             while top / 4 < lasting and top <= 400 * period and count < 60 * top / period:
                 count *= 2
         offsets = past_corners(self.delays, times) if self.delays else times
@@ -123,12 +147,27 @@ class Inverter:
                 errors += near * abs(sided - values)
                 values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
             floors = series.noise(times) + magnitude * math.exp(-4 * damping * top)
+            errors += self._hidden(series, count, times)
             settled = errors <= 0.1 * self.target * abs(values) + 300 * floors
             if self.delays:
                 settled |= (abs(values) <= errors) & (errors <= 1e-10 * magnitude)
             if count >= MOST_TERMS or settled.all():
                 return values, errors + floors + unheard, floors
             count *= 2
+
+    def _hidden(self, series: Series, count: int, times: Array) -> Array:
+        """A bound on transients that are too short for `count` terms to resolve.
+
+        The series blurs such a transient over its resolution, and lowers it in proportion. So any
+        roughness near a time may stand for a transient that is so many times higher.
+        """
+        width = series.resolution(count)
+        if width < 8 * self.transient:
+            return 0 * times
+        around = np.maximum(times[:, None] + width * np.linspace(-0.5, 0.5, 23), 0).ravel()
+        change = abs(series.central(count, around) - series.central(count // 2, around))
+        roughness = np.maximum(change - 100 * series.noise(around), 0).reshape(len(times), -1)
+        return roughness.max(axis=1) * width / self.transient
 
     def _ringing(self, period: float, t: float) -> float:
         """How much ringing is left at a late time, from how it dies away over 100 periods."""
@@ -144,18 +183,65 @@ class Inverter:
         )
 
 
-def discounted_total(quantity: Quantity, t: Values, order: int, discount: float) -> Estimate:
-    """A total that grows exponentially is inverted with that growth divided out."""
-    if not math.isfinite(discount):
-        raise DomainError(f"a rate of discount is {discount:.12g}, but must be finite")
+def by_series(quantity: Quantity, times: Array, order: int, discount: float | None) -> Estimate:
+    """From the transform. A total that grows exponentially has that growth divided out first."""
+    growth = max(-(discount or 0.0), 0.0)
+    if discount is not None:
+        quantity, order = discounted_total(quantity, order, discount), 0
+    values, errors = np.zeros(len(times)), np.zeros(len(times))
+    met, waiting = np.ones(len(times), dtype=bool), times > 0
+    if not waiting.all():
+        values[~waiting] = initial(quantity, order)
+    inverter = Inverter(quantity, order)
+    while waiting.any():
+        group = waiting & (times >= times[waiting].max() / 4)
+        values[group], errors[group], met[group] = inverter(times[group])
+        waiting &= ~group
+    scale = np.exp(growth * times) if growth else 1.0
+    return Estimate(values * scale, errors * scale, met)
+
+
+def discounted_total(quantity: Quantity, order: int, discount: float) -> Quantity:
+    """The discounted total up to t; for a negative discount, times exp(discount t)."""
     decay, growth = max(discount, 0.0), max(-discount, 0.0)
 
     def transform(s: Values) -> Values:
         return quantity.transform(s + decay) * (1 / (s + decay)) ** order / (s + growth)
 
-    values, errors, met = invert(quantity._replace(transform=transform, direct=None), t)
-    scale = np.exp(growth * np.asarray(t, dtype=float))
-    return Estimate(values * scale, errors * scale, met)
+    return Quantity(
+        transform, quantity.laws, quantity.is_periodic, fastest=quantity.fastest + abs(discount)
+    )
+
+
+def in_time_domain(
+    quantity: Quantity, times: Array, order: int, discount: float | None, budget: float
+) -> Estimate | None:
+    """From the renewal equation, for a system with fixed times, if the work is within `budget`."""
+    delays = delays_of(quantity.laws)
+    kernel = quantity.kernel() if quantity.kernel and delays and order >= 0 else None
+    if kernel is None:
+        return None
+    quantity.transform(1 / times.max())  # This refuses clocks that tie, and negative densities.
+    if not kernel.signals:
+        return Estimate(0 * times, 0 * times, np.ones(len(times), dtype=bool))
+    lattice = lattice_up_to(delays, float(times.max()))
+    if times.max() > 2.0**52 * lattice.step:
+        return None
+    # What happens after the last cell cannot matter, and need not lie on the lattice.
+    end = (lattice.split(times)[0].max() + 1) * lattice.step * (1 - SAME_TIME)
+    signals = [
+        signal._replace(atoms=[atom for atom in signal.atoms if atom[0] < end])
+        for signal in kernel.signals
+    ]
+    problem = kernel._replace(signals=signals), lattice, quantity.laws, quantity.fastest, times
+    if any(signal.curve and signal.target is not None for signal in signals):
+        found = solve_by_cells(*problem, order, discount, budget)
+    else:
+        found = step_through(*problem, order, discount) if budget == QUICK_WORK else None
+    if found is None:
+        return None
+    values, errors = found[0], np.where(np.isfinite(found[0] + found[1]), found[1], math.inf)
+    return Estimate(values, errors, np.isfinite(errors) & (errors <= 1e-6 * abs(values)))
 
 
 def invert(
@@ -164,28 +250,29 @@ def invert(
     """The quantity, integrated `order` times, at each time.
 
     With a `discount` r, even 0, it is the integral over (0, t] of exp(-r u) times that.
+    Each method, cheapest first, is tried at the times where those before it missed the target.
     """
-    if discount is not None:
-        return discounted_total(quantity, t, order, float(discount))
+    if discount is not None and not math.isfinite(discount):
+        raise DomainError(f"a rate of discount is {discount:.12g}, but must be finite")
     times = np.asarray(t, dtype=float).ravel()
-    values, errors, met = (
-        np.zeros(len(times)),
-        np.zeros(len(times)),
-        np.ones(len(times), dtype=bool),
-    )
+    values, errors = np.full(len(times), math.nan), np.full(len(times), math.inf)
+    met = np.zeros(len(times), dtype=bool)
     with np.errstate(all="ignore"):
-        if quantity.direct and order == 0:
+        if quantity.direct and order == 0 and discount is None:
             values = quantity.direct(times)
-            errors = 1e-13 * values
-        else:
-            waiting = times > 0
-            if not waiting.all():
-                values[~waiting] = initial(quantity, order)
-            inverter = Inverter(quantity, order)
-            while waiting.any():
-                group = waiting & (times >= times[waiting].max() / 4)
-                values[group], errors[group], met[group] = inverter(times[group])
-                waiting &= ~group
+            errors, met = 1e-13 * values, ~met
+        for budget in (QUICK_WORK, None, MOST_WORK):
+            waiting = np.flatnonzero(~met & ((times > 0) | (budget is None)))
+            if not len(waiting):
+                continue
+            if budget is None:
+                found: Estimate | None = by_series(quantity, times[waiting], order, discount)
+            else:
+                found = in_time_domain(quantity, times[waiting], order, discount, budget)
+            if found is not None:
+                better = found.met | (found.errors <= errors[waiting])
+                for array, new in zip((values, errors, met), found, strict=True):
+                    array[waiting[better]] = new[better]
     return Estimate(*(array.reshape(np.shape(t))[()] for array in (values, errors, met)))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from derive.runtime.ageing import period_transforms
 from derive.runtime.arrays import Array, Values
 from derive.runtime.balance import solve_balance, sparse_order
+from derive.runtime.kernels import RenewalKernel, period_signals, relevant_kernel
 from derive.runtime.laws import Exponential, Law
 from derive.runtime.periods import Move, Period, find_periods
 from derive.runtime.propagation import propagate
@@ -82,10 +83,27 @@ class Process:
             start = np.array([self.start.get(state, 0.0) for state in index])
             return propagate(rates, 0 * start, start, times) @ reward
 
+        def kernel() -> RenewalKernel | None:
+            signals = []
+            for period in periods.values():
+                if len(set(period.clocks.values())) > 1 or len(period.states) > LARGEST_DENSE:
+                    return None
+                signals += period_signals(period, self.laws, rewards)
+            return relevant_kernel(self.start, signals)
+
+        outflows = dict.fromkeys((move.source for move in self.moves), 0.0)
+        for move in self.moves:
+            if move.clock is None:
+                outflows[move.source] += move.weight
         is_dense = not clocks and len(periods) <= LARGEST_DENSE
         laws = [self.laws[clock] for clock in clocks]
         return Quantity(
-            transform, laws, lambda: self._is_periodic(periods), direct if is_dense else None
+            transform,
+            laws,
+            lambda: self._is_periodic(periods),
+            direct if is_dense else None,
+            kernel,
+            max(outflows.values(), default=0.0),
         )
 
     def _is_periodic(self, periods: Mapping[str, Period]) -> bool:

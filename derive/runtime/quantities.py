@@ -10,6 +10,7 @@ import numpy as np
 
 from derive.runtime.arrays import Array, Values
 from derive.runtime.faults import DomainError
+from derive.runtime.kernels import RenewalKernel
 from derive.runtime.laws import Law
 from derive.runtime.rhythm import CYCLING
 
@@ -17,13 +18,16 @@ from derive.runtime.rhythm import CYCLING
 class Quantity(NamedTuple):
     """A function of time: its Laplace transform, the laws behind it, and perhaps its values.
 
-    `is_periodic` tells whether its system can go on for ever by fixed times alone.
+    `is_periodic` tells whether its system can go on for ever by fixed times alone. `kernel` gives
+    the system in the time domain, where it can, and `fastest` bounds its exponential rates.
     """
 
     transform: Callable[[Values], Values]
     laws: Sequence[Law]
     is_periodic: Callable[[], bool]
     direct: Callable[[Array], Array] | None = None
+    kernel: Callable[[], RenewalKernel | None] | None = None
+    fastest: float = 0.0
 
 
 def point_key(s: Values) -> Hashable:

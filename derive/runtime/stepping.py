@@ -1,0 +1,177 @@
+"""Values over time of a system that regenerates only at fixed times, from event to event.
+
+Each entrance is a point mass. The value at t is the sum, over the entrances up to t, of the mass
+times the reward at its age. Probabilities are only multiplied and added, so they keep their digits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from derive.runtime.arrays import Array, Values
+from derive.runtime.kernels import RenewalKernel, Signal
+from derive.runtime.lattice import SAME_TIME, Lattice
+from derive.runtime.laws import Law
+from derive.runtime.panels import Panels, graded_edges
+from derive.runtime.quadrature import TAILS
+
+# Bounds on the memory and the time that listing the entrances may take.
+MOST_ENTRANCES, MOST_GENERATIONS = 10_000_000, 30_000
+# An entrance this much less likely than another after as many events is counted as error.
+NEGLIGIBLE_MASS = 1e-60
+
+
+class Entrances(NamedTuple):
+    """By regeneration point, the ticks of its entrances in order and their masses."""
+
+    ticks: dict[str, Values]
+    masses: dict[str, Array]
+    dropped: float = 0.0
+
+
+def list_entrances(kernel: RenewalKernel, lattice: Lattice, last: int) -> Entrances | None:
+    """The entrances up to the tick `last`, unless they are too many."""
+    names = list(dict.fromkeys(signal.source for signal in kernel.signals))
+    steps: dict[int, Array] = {}
+    for signal in kernel.signals:
+        if signal.target is not None:
+            for delay, mass in signal.atoms:
+                matrix = steps.setdefault(lattice.ticks(delay), np.zeros((len(names), len(names))))
+                matrix[names.index(signal.source), names.index(signal.target)] += mass
+    start = np.array([[kernel.start.get(name, 0.0) for name in names]])
+    if len(steps) == 1 and 0 not in steps:
+        found = periodic_entrances(start, *steps.popitem(), last)
+    else:
+        found = branching_entrances(start, steps, last)
+    if found is None:
+        return None
+    ticks, table, dropped = found
+    columns = dict(zip(names, table.T, strict=True))
+    return Entrances(
+        {name: ticks[column != 0] for name, column in columns.items()},
+        {name: column[column != 0] for name, column in columns.items()},
+        dropped,
+    )
+
+
+def periodic_entrances(
+    start: Array, stride: int, matrix: Array, last: int
+) -> tuple[Values, Array, float] | None:
+    """With one period, each squaring of its matrix doubles the list."""
+    count, table = last // stride + 1, start
+    if count * start.size > MOST_ENTRANCES:
+        return None
+    while len(table) < count:
+        table = np.concatenate([table, table[: count - len(table)] @ matrix])
+        matrix = matrix @ matrix
+    return stride * np.arange(count), table, 0.0
+
+
+def branching_entrances(
+    start: Array, steps: dict[int, Array], last: int
+) -> tuple[Values, Array, float] | None:
+    """With several delays, the entrances after k + 1 events follow from those after k."""
+    ticks, table = np.zeros(1, dtype=np.int64), start
+    all_ticks, tables, dropped, size = [ticks], [table], 0.0, 0
+    steps = {stride: matrix for stride, matrix in steps.items() if stride <= last}
+    while steps and len(ticks):
+        size += table.size * len(steps)
+        if size > MOST_ENTRANCES or len(tables) > MOST_GENERATIONS:
+            return None
+        arrivals = np.concatenate([table @ matrix for matrix in steps.values()])
+        ticks, rows = np.unique(np.add.outer(list(steps), ticks).ravel(), return_inverse=True)
+        table = np.zeros((len(ticks), start.size))
+        np.add.at(table, rows, arrivals)
+        masses = abs(table).sum(axis=1) * (ticks <= last)
+        kept = masses > NEGLIGIBLE_MASS * masses.max()
+        dropped += masses[~kept].sum()
+        ticks, table = ticks[kept], table[kept]
+        all_ticks.append(ticks)
+        tables.append(table)
+    ticks = np.concatenate(all_ticks)
+    by_time = np.argsort(ticks, kind="stable")
+    return ticks[by_time], np.concatenate(tables)[by_time], dropped * len(tables)
+
+
+def reward_panels(
+    laws: Sequence[Law], fastest: float, top: float, youngest: float, level: int
+) -> Panels:
+    """Panels over the ages up to `top`, with an edge at each corner of a law."""
+    corners = [corner for law in laws for corner in law.corners() if corner < top]
+    parts = [graded_edges(top, max(fastest, 4 / youngest), laws, level), np.array(corners)]
+    parts += [law.quantiles(TAILS[5:], TAILS) for law in laws if not law.masses()]
+    edges = np.unique(np.concatenate(parts))
+    return Panels(edges[edges <= top])
+
+
+def accumulated_reward(
+    signal: Signal, mesh: Panels, order: int, discount: float | None
+) -> Callable[[Array], Array]:
+    """A reward by age, integrated as `Panels.accumulate` says."""
+    ages = mesh.nodes[None]
+    values, jumps = np.zeros(ages.shape), np.zeros(ages.shape[:2])
+    if signal.curve:
+        values = signal.curve(ages.ravel()).reshape(ages.shape)
+    for delay, mass in signal.atoms:
+        if delay < mesh.edges[-1]:
+            jumps[0, mesh.locate(np.array(delay))] += mass
+    table = mesh.accumulate(values, jumps, ages, order, discount)[0]
+
+    def reward(at: Array) -> Array:
+        panel = mesh.locate(at)
+        found = table[panel, 0]
+        varying = np.ptp(table, axis=1)[panel] != 0
+        panel = panel[varying]
+        found[varying] = (mesh.basis(at[varying], panel) * table[panel]).sum(axis=1)
+        return found
+
+    return reward
+
+
+def step_through(
+    kernel: RenewalKernel,
+    lattice: Lattice,
+    laws: Sequence[Law],
+    fastest: float,
+    times: Array,
+    order: int,
+    discount: float | None,
+) -> tuple[Array, Array] | None:
+    """Values and errors, for a kernel whose entrances are all atoms, unless they are too many."""
+    wholes, rests = lattice.split(times)
+    entrances = list_entrances(kernel, lattice, int(wholes.max()))
+    if entrances is None:
+        return None
+    is_total = order > 0 or discount is not None
+    # A total is found on two meshes, and their difference is its error.
+    youngest = min(rests[rests > 0].min(initial=lattice.step), times.min())
+    fastest += abs(discount or 0.0)
+    meshes = [reward_panels(laws, fastest, 1.01 * times.max(), youngest, k) for k in (1, 2)]
+    values, errors = np.zeros(len(times)), np.zeros(len(times))
+    for signal in kernel.signals:
+        if signal.target is not None or not (is_total or signal.curve):
+            continue
+        ticks, masses = entrances.ticks[signal.source], entrances.masses[signal.source]
+        if is_total:
+            curves = [accumulated_reward(signal, mesh, order, discount) for mesh in meshes]
+            masses = masses * np.exp(-(discount or 0.0) * lattice.step * ticks)
+        else:
+            curves = [signal.curve] if signal.curve else []
+        memory = math.inf if is_total else signal.end / lattice.step + 1
+        largest = abs(curves[-1](meshes[0].nodes.ravel())).max() if entrances.dropped else 0.0
+        for i, (whole, rest) in enumerate(zip(wholes, rests, strict=True)):
+            first, stop = np.searchsorted(ticks, [max(whole - memory, 0), whole + 0.5])
+            # An age that is a delay but for rounding has reached it. No age is quite 0.
+            ages = (whole - ticks[first:stop]) * lattice.step
+            ages = ages + rest if rest else ages * (1 + 2 * SAME_TIME)
+            terms = masses[first:stop] * curves[-1](np.maximum(ages, 1e-300))
+            # The time itself is known only to its last digit.
+            others = masses[first:stop] * curves[0](ages + 2 * np.spacing(times[i]))
+            rounding = (1e-13 + 2e-15 * stop) * abs(terms).sum()
+            values[i] += terms.sum()
+            errors[i] += 2 * abs(terms - others).sum() + rounding + entrances.dropped * largest
+    return values, errors
