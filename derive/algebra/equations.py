@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 from derive.algebra.identity import prepare
+from derive.algebra.radicals import has_radicals, standard_radicals
 from derive.algebra.rational import Budget, Field, Polynomial, Ratio, atoms
 from derive.errors import TooLargeError
 from derive.model.expression import ONE, Call, Expr, Num, Sym, add
-from derive.model.traversal import nodes
+from derive.model.traversal import nodes, steps
 
-_HALF = Num(Fraction(1, 2))
+_HIGHEST_RADICAL = 100
 
 
 def root(index: int, coefficients: tuple[Expr, ...]) -> Expr:
@@ -25,8 +27,8 @@ def _relation(atom: Expr) -> list[Expr] | None:
     the relations together give all that is true of distinct roots in any order.
     """
     match atom:
-        case Call(function="pow", args=(square, exponent)) if exponent == _HALF:
-            return [-square, Num(0), ONE]
+        case Call(function="pow", args=(base, Num(value=Fraction(numerator=1, denominator=n)))):
+            return [-base, *[Num(0)] * (n - 1), ONE] if n <= _HIGHEST_RADICAL else None
         case Call(function="root", args=(Num(value=index), *whole)):
             coefficients = list(whole)
             for earlier in (root(k, tuple(whole)) for k in range(int(index))):
@@ -38,11 +40,19 @@ def _relation(atom: Expr) -> list[Expr] | None:
 
 
 def vanishes(value: Expr, budget: Budget) -> bool:
-    """Whether a value is identically 0, given what square roots and roots of polynomials satisfy."""
-    if _vanishes_as_written(value):
+    """Whether a value is identically 0, given what radicals, logarithms and roots satisfy.
+
+    Parameters under a radical or a logarithm are taken to be positive.
+    """
+    if _vanishes_as_written(value) or all_vanish([value], budget):
         return True
-    _, (value,) = prepare([value], budget)
-    algebraic = [node for node in nodes(value) if _relation(node)]
+    return has_radicals(value) and all_vanish([standard_radicals(value)], budget)
+
+
+def all_vanish(values: Sequence[Expr], budget: Budget) -> bool:
+    """Whether all the values are 0, by the polynomial of each radical and root as it is written."""
+    _, values = prepare(values, budget)
+    algebraic = [node for node in nodes(*values) if _relation(node)]
     for coefficients in [node.children[1:] for node in algebraic if _is_root(node)]:
         algebraic += [root(k, coefficients) for k in range(len(coefficients) - 1)]
     # Later roots and outer radicals first: their relations bring in the others.
@@ -55,26 +65,32 @@ def vanishes(value: Expr, budget: Budget) -> bool:
         reverse=True,
     )
     relations = [_relation(atom) or [] for atom in algebraic]
-    field, (value, *rest) = prepare(
-        [value, *algebraic, *(c for relation in relations for c in relation)], budget
+    field, prepared = prepare(
+        [*values, *algebraic, *(c for relation in relations for c in relation)], budget
     )
-    top, at = field(value).top, len(algebraic)
+    values, rest = prepared[: len(values)], prepared[len(values) :]
+    divisors, at = [], len(algebraic)
     for atom, relation in zip(rest[: len(algebraic)], relations, strict=True):
         ratios = [field(c) for c in rest[at : at + len(relation)]]
         at += len(relation)
         multiple = field.context.constant(1)
         for ratio in ratios:
             multiple *= ratio.bottom / multiple.gcd(ratio.bottom)
-        top = _remainder(
-            field, top, atom, [ratio.top * (multiple / ratio.bottom) for ratio in ratios]
-        )
-    return bool(top.is_zero())
+        divisors.append((atom, [ratio.top * (multiple / ratio.bottom) for ratio in ratios]))
+
+    def is_zero(polynomial: Polynomial) -> bool:
+        for atom, divisor in divisors:
+            polynomial = _remainder(field, polynomial, atom, divisor)
+        return bool(polynomial.is_zero())
+
+    return all(is_zero(field(value).top) for value in values)
 
 
 def _vanishes_as_written(value: Expr) -> bool:
     """With each integral an indeterminate. Where that suffices, the polynomials are far smaller."""
     try:
-        return not Field(atoms(value), Budget(terms=20_000, seconds=None))(value)
+        # Names inside a function are evaluated too, so their atoms must be known.
+        return not Field(atoms(value, *steps(value)), Budget(terms=20_000, seconds=None))(value)
     except TooLargeError:
         return False
 

@@ -1,0 +1,184 @@
+"""Radicals, logarithms and roots of polynomials in one spelling, for positive parameters.
+
+sqrt(4 a^2 b) becomes 2 a sqrt(b), and log(a b) becomes log(a) + log(b). Only factors that are
+known to be positive are taken out, so sqrt((a - b)^2) stays as it is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import flint
+
+from derive.algebra.identity import field_for, is_zero, normal
+from derive.algebra.rational import Budget
+from derive.errors import TooLargeError
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Add,
+    Call,
+    Expr,
+    Integral,
+    Mul,
+    Named,
+    Num,
+    Sym,
+    add,
+    exp,
+    mul,
+    power,
+    split_coefficient,
+    terms_of,
+)
+from derive.model.traversal import nodes, rewrite, steps
+
+_SMALL = Budget(terms=2000, seconds=None)
+_LARGEST_FACTORED = 10**30  # Larger whole numbers can take minutes to factor.
+
+
+def sign_of(value: Expr, is_positive: Callable[[Expr], bool] = lambda _: False) -> int | None:
+    """1 or -1 where the form of a value shows its sign. `is_positive` names more positive atoms."""
+    known: dict[Expr, int | None] = {}
+
+    def sign(node: Expr) -> int | None:
+        if node not in known:
+            known[node] = rule(node)
+        return known[node]
+
+    def rule(node: Expr) -> int | None:
+        match node:
+            case Num(value=number) if number:
+                return 1 if number > 0 else -1
+            case Named():
+                return sign(node.definition)
+            case Add():
+                signs = set(map(sign, node.terms))
+                return signs.pop() if len(signs) == 1 else None
+            case Mul():
+                result = 1 if node.coefficient > 0 else -1
+                for base, n in node.powers:
+                    if (own := sign(base)) is None:
+                        return None
+                    result *= own ** abs(n)
+                return result
+            case Call(function="pow" | "gamma", args=(base, *_)):
+                return 1 if sign(base) == 1 else None
+            case Sym() | Integral() | Call(function="exp"):
+                return 1
+        return 1 if is_positive(node) else None
+
+    for named in steps(value):
+        sign(named)
+    return sign(value)
+
+
+def _factored(value: Expr) -> tuple[list[tuple[Expr, int]], Expr]:
+    """Powers of primes and of irreducible positive polynomials, and the factor that is left."""
+    try:
+        field, (ratio,) = field_for(value, budget=_SMALL)
+    except TooLargeError:
+        return [], value
+    if not ratio:
+        return [], ZERO
+    positive: list[tuple[Expr, int]] = []
+    rest: Expr = ONE
+    for polynomial, side in ((ratio.top, 1), (ratio.bottom, -1)):
+        content, factors = field.factor(polynomial)
+        if abs(content) <= _LARGEST_FACTORED:
+            positive += [(Num(int(p)), side * int(n)) for p, n in flint.fmpz(abs(content)).factor()]
+            content //= abs(content)
+        rest *= power(content, side)
+        for factor, n in factors:
+            if sign_of(base := field.expanded(factor)) == 1:
+                positive.append((base, side * n))
+            else:
+                rest *= base ** (side * n)
+    return positive, rest
+
+
+def _logarithm(argument: Expr) -> Expr:
+    positive, rest = _factored(argument)
+    parts = [n * (b.children[0] if _is_call(b, "exp") else Call("log", b)) for b, n in positive]
+    return add(*parts, ZERO if rest == ONE else Call("log", rest))
+
+
+def _radical(base: Expr, exponent: Fraction) -> Expr:
+    """base^exponent, as a whole power times a power of one radical."""
+    if isinstance(base, Call) and base.function == "exp":
+        return exp(base.args[0] * exponent)
+    whole, remainder = divmod(exponent.numerator, exponent.denominator)
+    return base**whole * power(base, Fraction(1, exponent.denominator)) ** remainder
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    positive, rest = _factored(base)
+    if rest == ZERO:
+        return ZERO if sign_of(exponent) == 1 else power(rest, exponent)
+    factors = []
+    for term in terms_of(normal(exponent)):
+        number, symbolic = split_coefficient(term)
+        if symbolic == ONE:
+            factors += [_radical(b, Fraction(number * n)) for b, n in (*positive, (rest, 1))]
+        else:
+            factors.append(exp(term * _logarithm(base)))
+    return mul(*factors)
+
+
+def _is_call(node: Expr, function: str) -> bool:
+    return isinstance(node, Call) and node.function == function
+
+
+class _Roots:
+    """Writes the roots of each polynomial by those of an earlier one, if they are its multiples."""
+
+    def __init__(self) -> None:
+        self._polynomials: list[list[Expr]] = []
+
+    def __call__(self, index: Expr, coefficients: tuple[Expr, ...]) -> Expr:
+        monic = [normal(c / coefficients[-1]) for c in coefficients]
+        if len(monic) == 2:
+            return -monic[0]
+        if len(monic) == 3 and sign_of(square := normal(monic[1] ** 2 - 4 * monic[0])) == 1:
+            # Roots are in order of falling real part.
+            radical = _power(square, Num(Fraction(1, 2)))
+            return ((radical if index == ZERO else -radical) - monic[1]) / 2
+        for earlier in self._polynomials:
+            if (scale := _scale(earlier, monic)) is not None:
+                return scale * Call("root", index, *earlier)
+        self._polynomials.append(monic)
+        return Call("root", index, *monic)
+
+
+def _scale(first: list[Expr], second: list[Expr]) -> Expr | None:
+    """The positive factor that takes the roots of one monic polynomial to those of another."""
+    if first == second:
+        return ONE
+    if len(first) != len(second) or first[-2] == ZERO:
+        return None
+    scale = normal(second[-2] / first[-2])
+    pairs = enumerate(zip(reversed(first), reversed(second), strict=True))
+    is_scaled = sign_of(scale) == 1 and all(is_zero(a * scale**k - b) for k, (a, b) in pairs)
+    return scale if is_scaled else None
+
+
+def has_radicals(value: Expr) -> bool:
+    return any(_is_call(node, name) for node in nodes(value) for name in ("pow", "log", "root"))
+
+
+def standard_radicals(value: Expr) -> Expr:
+    """The same value wherever the parameters are positive."""
+    roots = _Roots()
+
+    def rule(node: Expr) -> Expr | None:
+        match node:
+            case Call(function="log", args=(argument,)):
+                return _logarithm(argument)
+            case Call(function="pow", args=(base, exponent)):
+                return _power(base, exponent)
+            case Call(function="root", args=(index, *coefficients)):
+                return roots(index, tuple(coefficients))
+        return None
+
+    return rewrite(value, rule)
