@@ -33,12 +33,16 @@ class Deadline:
 
 @dataclass(frozen=True)
 class Counterexample:
-    """`values` has the parameters, and s or t. `printed` is None where the formula divides by zero."""
+    """`values` has the parameters, and s or t. `printed` is None where the formula divides by zero.
+
+    `difference` is printed minus derived, as a decimal, where it is too small to show in them.
+    """
 
     values: Mapping[str, Fraction]
     laws: Mapping[str, Distribution]
     printed: complex | None
     derived: float
+    difference: str = ""
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,25 @@ class Cell:
     @property
     def mark(self) -> str:
         """What a report writes beside the cell."""
-        return "" if self.units <= HOLDS else "close" if self.units <= CLOSE else "wrong"
+        return {"holds": "", "close": "close", "fails": "wrong"}[self.verdict]
+
+    @property
+    def is_wrong(self) -> bool:
+        return self.verdict == "fails"
+
+    @property
+    def verdict(self) -> str:
+        """A cell with one significant digit or none must round correctly, and is never close:
+        one unit of its last digit is as large as the value itself.
+        """
+        value, unit = self.printed.value, self.printed.unit
+        if value is not None and abs(value) < 10 * unit:
+            # Below 1e-3 comes 9e-4, so with an exponent the digits there are ten times finer.
+            is_finer = "e" in self.printed.text.lower() and abs(self.derived) < abs(value) == unit
+            return "holds" if self.units <= (0.05 if is_finer else 0.5) else "fails"
+        if self.units <= HOLDS:
+            return "holds"
+        return "close" if self.units <= CLOSE else "fails"
 
     @property
     def units(self) -> float:

@@ -12,7 +12,7 @@ from functools import partial
 from typing import TypeAlias
 
 from derive.audit.bounds import bounds
-from derive.audit.findings import CLOSE, HOLDS, Cell, Deadline, Explanation
+from derive.audit.findings import Cell, Deadline, Explanation
 from derive.audit.tables import ColumnModel, verdict_of
 from derive.errors import DeriveError
 from derive.language.claims import TableClaim
@@ -73,7 +73,7 @@ class _Refitter:
         self.free = [
             name for name in self.rows[0] if name in used and name not in ("t", *self.varied)
         ]
-        finite = [i for i, cell in enumerate(cells) if cell.printed.value and cell.units > CLOSE]
+        finite = [i for i, cell in enumerate(cells) if cell.printed.value and cell.is_wrong]
         middle = len(cells) // 2
         self.probes = sorted(finite, key=lambda i: (-round(_digits(cells[i])), abs(i - middle)))[:2]
 
@@ -88,7 +88,7 @@ class _Refitter:
     def fit(self, change: Change) -> list[Cell] | None:
         """The cells with a change made, if nearly all then match."""
         if self.deadline.passed or not any(
-            (cell := self.probe(change, at)) and cell.units <= CLOSE for at in self.probes
+            (cell := self.probe(change, at)) and not cell.is_wrong for at in self.probes
         ):
             return None
         try:
@@ -196,13 +196,13 @@ class _Refitter:
         defaults = self.model.defaults
         for at, (cell, row) in enumerate(zip(self.cells, self.rows, strict=True)):
             if (
-                cell.units > CLOSE
+                cell.is_wrong
                 and _digits(cell) >= 4
                 and all(row[name] == defaults.get(name) for name in self.varied)
             ):
                 for name in (*self.free, *self.varied):
                     moved = self.probe(_setting({name: Fraction(0)}), at)
-                    if moved and moved.units <= HOLDS:
+                    if moved and moved.verdict == "holds":
                         sentence = (
                             f"the cell {cell.printed.text} at {place(cell)} is the value "
                             f"with {name} = 0, though the column as a whole is not"
@@ -216,14 +216,14 @@ class _Refitter:
 
 
 def is_mostly_right(cells: Sequence[Cell]) -> bool:
-    wrong = sum(cell.units > CLOSE for cell in cells)
+    wrong = sum(cell.is_wrong for cell in cells)
     return wrong == 0 or (len(cells) >= 3 and wrong <= max(1, len(cells) // 4))
 
 
 def _matching(
     kind: str, what: str, details: Mapping[str, object], cells: Sequence[Cell]
 ) -> Explanation:
-    wrong = [cell for cell in cells if cell.units > CLOSE]
+    wrong = [cell for cell in cells if cell.is_wrong]
     if not wrong:
         return Explanation(
             kind,
@@ -243,7 +243,7 @@ def _matching(
 def _impossible(model: ColumnModel, cells: Sequence[Cell]) -> list[Explanation]:
     beyond = []
     for cell in cells if len(model.parts) == 1 else ():
-        if cell.units > CLOSE and cell.printed.value is not None:
+        if cell.is_wrong and cell.printed.value is not None:
             low, high = bounds(model.claim.model, model.of, model.stated(cell.inputs))
             if (
                 cell.printed.value - cell.printed.unit > high
@@ -282,7 +282,7 @@ def explain_table(
     result, start = [], 0
     for column in claim.columns:
         own, start = cells[start : start + len(column.cells)], start + len(column.cells)
-        wrong = [cell for cell in own if cell.units > CLOSE]
+        wrong = [cell for cell in own if cell.is_wrong]
         if not wrong:
             continue
         model = ColumnModel(claim, column)

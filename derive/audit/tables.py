@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from derive.audit.findings import CLOSE, HOLDS, Cell, Finding
+from derive.audit.findings import VERDICTS, Cell, Finding
 from derive.audit.subject import is_other
 from derive.errors import DeriveError
 from derive.language.claims import Column, TableClaim
@@ -99,8 +99,7 @@ class ColumnModel:
 
 
 def verdict_of(cells: Sequence[Cell]) -> str:
-    worst = max(cell.units for cell in cells)
-    return "holds" if worst <= HOLDS else "close" if worst <= CLOSE else "fails"
+    return max((cell.verdict for cell in cells), key=VERDICTS.index)
 
 
 def judge_table(claim: TableClaim) -> Finding:
