@@ -23,7 +23,7 @@ from derive.model import families
 from derive.model.expression import INFINITY, Expr, S, Sym
 from derive.model.printing import reading_length, text
 from derive.model.records import Distribution
-from derive.model.traversal import inline, nodes, steps
+from derive.model.traversal import inline, nodes, steps, symbols
 from derive.numeric.exponentials import rounded_inverse
 
 _MOST_PROOFS = 12
@@ -79,15 +79,17 @@ class Case:
         """Edits that may be right once those of `base` are made, the smallest first."""
         claim = edited(self.claim, base)
         forest = Forest(claim.scope(), claim.printed)
-        if not self.points or self.subject.derived == INFINITY:
+        if not self.points or self.subject.is_unbounded:
             return []
         if exact:
             found = solved_edits(
                 forest, self.subject, lambda hole: self.meaning([*base, hole]), deadline
             )
             return sorted(found, key=lambda edit: edit.cost)
-        variable = "t" if self.subject.timed else "s" if S in nodes(self.subject.derived) else None
-        tried = candidate_edits(forest, self.points, variable, deadline)
+        variable = "t"
+        if self.subject.limit is not None:
+            variable = "s" if S in nodes(self.subject.limit) else ""
+        tried = candidate_edits(forest, self.points, variable or None, deadline)
         is_small = bool(tried) and tried[0].cost <= 1
         for edit in [] if is_small else list(bracket_edits(forest))[:60]:
             if not deadline.passed and self.agrees([*base, edit]):
@@ -220,26 +222,20 @@ def _explanation(case: Case, edit: Edit, first: str | None) -> Explanation:
 
 def _right_formula(case: Case) -> list[Explanation]:
     subject, claim = case.subject, case.claim
-    derivation = subject.derivations(claim.model, subject.laws)
+    derivation, of = subject.derivation, subject.substitution(claim.of)
     try:
-        if not subject.timed:
-            value = (
-                subject.derived
-                if subject.derived == INFINITY
-                else shorter(subject.derived, keep_kernel=not claim.laws)
-            )
-        elif any(map(is_other, nodes(claim.of))) or not terms_in(claim.of):
-            value = claim.of
-        elif claim.values:
-            value = rounded_inverse(
-                TimeForms(derivation).at_values(
-                    claim.of, {name: case.points[0].values[name] for name in claim.values}
-                )
-            )
+        if subject.is_unbounded:
+            if subject.derived not in (INFINITY, -INFINITY):
+                return []
+            value = subject.derived
+        elif not subject.timed:
+            value = shorter(subject.derived, keep_kernel=not claim.laws)
+        elif any(map(is_other, nodes(claim.of))) or not terms_in(of):
+            value = of
+        elif claim.values and symbols(derivation.transform(of).value) == ["s"]:
+            value = rounded_inverse(TimeForms(derivation).at_values(of, {}))
         else:
-            value = (
-                TimeForms(derivation).symbolic(claim.of, Budget(terms=3000, seconds=None)).written()
-            )
+            value = TimeForms(derivation).symbolic(of, Budget(terms=3000, seconds=None)).written()
     except (DeriveError, ZeroDivisionError):
         return []
     value = inline(value, lambda named: named.role == "measure")

@@ -11,16 +11,37 @@ import mpmath as mp
 
 from derive.audit.findings import Counterexample, Finding
 from derive.audit.samples import DIGITS, Sample, samples
-from derive.audit.subject import Derivations, Subject, is_other, uses_time
+from derive.audit.smalldifferences import small_difference
+from derive.audit.subject import (
+    Derivations,
+    Subject,
+    UnboundedError,
+    is_other,
+    is_unbounded,
+    uses_time,
+)
 from derive.errors import DeriveError, NotApplicableError, TooLargeError
 from derive.language.claims import FormulaClaim
 from derive.methods.description import system_expressions, terms_in
-from derive.model.expression import Expr, S
+from derive.methods.planning import Planner
+from derive.model.expression import ZERO, Expr, S
 from derive.model.traversal import laws_in, nodes, symbols
 
 
 def subject_of(claim: FormulaClaim, printed: Expr, derivations: Derivations) -> Subject:
-    return Subject(claim, claim.laws, uses_time(printed) and S not in nodes(printed), derivations)
+    """The values at t if the formula has t, or if both sides grow without bound; else the limits."""
+    over_time = Subject(claim, claim.laws, True, derivations)
+    if uses_time(printed) and S not in nodes(printed):
+        return over_time
+    are_functions = over_time.is_over_time(claim.of) and over_time.is_over_time(printed)
+    try:
+        limits = Subject(claim, claim.laws, False, derivations)
+        both_grow = are_functions and limits.is_unbounded and is_unbounded(limits.exact(printed))
+    except UnboundedError:
+        if are_functions:
+            return over_time
+        raise
+    return over_time if both_grow else limits
 
 
 def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Finding, Subject | None]:
@@ -33,12 +54,14 @@ def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Findin
             "undecided",
             f"it cannot be derived: {getattr(error, 'cause', 'it divides by zero')}",
         ), None
+    compared = _what_was_compared(subject, printed)
     try:
         witness = _counterexample(subject, printed, samples(subject, 3, plain=True))
         if witness is None:
             try:
                 if subject.proves(printed):
-                    return Finding(claim, "holds", subject.proviso), subject
+                    conditions = ", ".join(filter(None, [compared, subject.proviso]))
+                    return Finding(claim, "holds", conditions), subject
                 reason = "the two sides differ in form by something that the algebra cannot resolve"
             except (NotApplicableError, TooLargeError) as error:
                 reason = f"no proof was found, because {error.cause}"
@@ -48,12 +71,19 @@ def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Findin
                 subject,
                 printed,
                 chain(samples(subject, 12, plain=True), samples(subject, 4, plain=False)),
-            )
+            ) or _small_counterexample(subject, printed)
     except DeriveError as error:
         return Finding(claim, "undecided", error.cause), None
     if witness is None:
         return Finding(claim, "undecided", f"no counterexample was found, but {reason}"), subject
-    return Finding(claim, "fails", counterexample=witness), subject
+    return Finding(claim, "fails", compared, witness), subject
+
+
+def _what_was_compared(subject: Subject, printed: Expr) -> str:
+    """The words that follow the verdict, where it is not about the values at every time."""
+    if subject.timed or not any(map(subject.is_over_time, (subject.claim.of, printed))):
+        return ""
+    return "in the long run (only the limits were compared)"
 
 
 def discrepancy(sample: Sample, printed: Expr) -> tuple[Any, Any]:
@@ -62,6 +92,8 @@ def discrepancy(sample: Sample, printed: Expr) -> tuple[Any, Any]:
     try:
         value = sample.of(printed)
     except ZeroDivisionError:
+        return None, mp.inf
+    if mp.isnan(value):
         return None, mp.inf
     if mp.isinf(derived) or mp.isinf(value):
         return value, 0 if value == derived else mp.inf
@@ -97,6 +129,22 @@ def _counterexample(
     sample, value, gap = max(defined or tried, key=lambda entry: min(entry[2], 1e-3))
     if not gap or not is_stable():
         return None
+    return _witness(sample, printed, value)
+
+
+def _small_counterexample(subject: Subject, printed: Expr) -> Counterexample | None:
+    """A point with a difference too small for the usual digits. It must show at a generic point too."""
+    generic = samples(subject, 2, plain=False)
+    found = next(((s, gap) for s in generic if (gap := small_difference(s, printed))), None)
+    if found is None:
+        return None
+    plain = samples(subject, 2, plain=True)
+    sample, gap = next(((s, gap) for s in plain if (gap := small_difference(s, printed))), found)
+    return _witness(sample, printed, sample.of(subject.claim.of) + gap, mp.nstr(gap, 7))
+
+
+def _witness(sample: Sample, printed: Expr, value: Any, difference: str = "") -> Counterexample:
+    subject = sample.subject
     names, laws = _involved(subject, printed)
     shown = {name: v for name, v in sample.values.items() if name in names}
     derived = float(mp.re(sample.of(subject.claim.of)))
@@ -105,6 +153,7 @@ def _counterexample(
         {n: law for n, law in sample.laws.items() if n in laws},
         value if value is None else complex(value),
         derived,
+        difference,
     )
 
 
@@ -117,15 +166,10 @@ def _is_stable(subject: Subject, printed: Expr) -> bool:
 
 def _involved(subject: Subject, printed: Expr) -> tuple[set[str], set[str]]:
     """The parameters and laws that a reader needs to reproduce both values."""
-    values = [printed, subject.claim.of, subject.derived]
+    values = [printed, subject.claim.of, subject.limit or ZERO]
     laws = set(laws_in(*values)) | set(symbols(printed))
     for model in subject.models:
-        terms = terms_in(
-            *(
-                subject.derivations(model, subject.laws).planner.plan(m.expression)
-                for m in model.measures.values()
-            )
-        )
+        terms = terms_in(*(Planner(model).plan(m.expression) for m in model.measures.values()))
         if terms_in(printed, subject.claim.of) or any(map(is_other, nodes(subject.claim.of))):
             expressions, used = system_expressions(model, terms)
             values += expressions
@@ -135,5 +179,5 @@ def _involved(subject: Subject, printed: Expr) -> tuple[set[str], set[str]]:
     ]
     names = set(symbols(*values)) - {"s", "t"}
     return names | (
-        {"t"} if subject.timed else {"s"} & set(symbols(printed, subject.derived))
+        {"t"} if subject.timed else {"s"} & set(symbols(printed, subject.limit or ZERO))
     ), laws

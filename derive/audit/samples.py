@@ -13,11 +13,12 @@ import numpy as np
 
 from derive.audit.subject import Subject, is_other
 from derive.errors import DeriveError
-from derive.methods.description import terms_in
+from derive.methods.description import requirements, terms_in
+from derive.methods.planning import Planner
 from derive.model import families
-from derive.model.expression import Call, Expr, Integral, Num, Sym, Term
-from derive.model.records import Distribution, Measure, Model, Renewal
-from derive.model.traversal import inline, nodes, substitute
+from derive.model.expression import ONE, ZERO, Call, Expr, Integral, Num, Sym, Term
+from derive.model.records import Distribution, Measure, Model
+from derive.model.traversal import inline, substitute, symbols
 from derive.numeric import preciseintegrals
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import Blueprint, Point
@@ -25,18 +26,26 @@ from derive.numeric.precise import Precise, Values
 from derive.numeric.setting import Setting
 
 DIGITS = 40
+_MOST_HALVINGS = 30
 _ROUND = [Fraction(n, 10) for n in (1, 2, 3, 4, 5, 6, 7, 8)]
 
 
 class Sample(Values):
-    """The value of any expression of a claim at one point, to DIGITS digits unless it needs inversion."""
+    """The value of any expression of a claim at one point, to `digits` digits.
+
+    Values over time come from the floating-point inverse, unless more than DIGITS are asked for.
+    """
 
     def __init__(
-        self, subject: Subject, values: Mapping[str, Fraction], laws: Mapping[str, Distribution]
+        self,
+        subject: Subject,
+        values: Mapping[str, Fraction],
+        laws: Mapping[str, Distribution],
+        digits: int = DIGITS,
     ):
-        self.subject, self.values, self.laws = subject, values, laws
+        self.subject, self.values, self.laws, self.digits = subject, values, laws, digits
         self._results: dict[Expr, Any] = {}
-        with mp.workdps(DIGITS):
+        with mp.workdps(self.digits):
             variables = {name: self.number(values[name]) for name in ("s", "t")}
             super().__init__(Precise(self._setting(subject.claim.model)), variables)
 
@@ -55,14 +64,13 @@ class Sample(Values):
 
     def _result(self, value: Expr) -> Any:
         subject = self.subject
-        with mp.workdps(DIGITS):
+        with mp.workdps(self.digits):
             if not subject.timed:
-                return self(
-                    subject.exact(value) if value is not subject.claim.of else subject.derived
-                )
-            return self(
-                inline(subject.derivations(subject.claim.model, subject.laws).planner.plan(value))
-            )
+                return self(subject.exact(value))
+            return self(inline(Planner(subject.claim.model).plan(value)))
+
+    def with_digits(self, digits: int) -> Sample:
+        return Sample(self.subject, self.values, self.laws, digits)
 
     def atom(self, node: Expr) -> Any:
         if is_other(node):
@@ -71,9 +79,15 @@ class Sample(Values):
         match node:
             case Term() | Call(function="total" | "accumulated"):
                 return self._at_time(self.subject.claim.model, node)
+            case Call(function="gamma", args=(x,)):
+                return 1 / mp.rgamma(self(x))  # A pole is then a division by zero.
+            case Call(function="unbounded", args=(direction,)):
+                return mp.sign(self(direction)) * mp.inf
             case Call(function="root", args=(Num(value=index), *coefficients)):
                 roots = mp.polyroots(
-                    [self(c) for c in reversed(coefficients)], maxsteps=500, extraprec=400
+                    [self(c) for c in reversed(coefficients)],
+                    maxsteps=500,
+                    extraprec=10 * self.digits,
                 )
                 return sorted(roots, key=lambda z: (-mp.re(z), mp.im(z)))[int(index)]
             case Call(function="integrand", args=(Integral(rates=rates, factors=factors),)):
@@ -95,6 +109,9 @@ class Sample(Values):
         return super().atom(node)
 
     def _at_time(self, model: Model, expression: Expr) -> Any:
+        if self.digits > DIGITS:
+            values = Precise(self._setting(model)).values(t=self.variables["t"])
+            return values(Planner(model).plan(expression))
         evaluation = Evaluation(model, [Measure("it", expression, "")])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -125,22 +142,37 @@ def _default_mean(subject: Subject, name: str, values: Mapping[str, Fraction]) -
     return Fraction(mean.value) if isinstance(mean, Num) and mean.value > 0 else None
 
 
+def _interior_defaults(subject: Subject) -> dict[str, Fraction | None]:
+    """The default values, but for those that change the graph, where a general limit is void."""
+    defaults = {n: p.value for m in reversed(subject.models) for n, p in m.parameters.items()}
+    probabilities = {
+        name
+        for model in subject.models
+        for requirement in requirements(model, model.parameters)
+        for name in symbols(requirement.value)
+        if defaults.get(name) == 1 and _vanishes_at_one(requirement.value, name)
+    }
+    return {n: None if v == 0 or n in probabilities else v for n, v in defaults.items()}
+
+
+def _vanishes_at_one(value: Expr, name: str) -> bool:
+    try:
+        return substitute(value, {Sym(name): ONE}) == ZERO
+    except ZeroDivisionError:
+        return True
+
+
 def samples(subject: Subject, count: int, plain: bool) -> Iterator[Sample]:
     """Valid points, always the same ones. `plain` ones are in round numbers, the defaults first."""
     rng = random.Random(1 + plain)
-    defaults = {n: p.value for m in reversed(subject.models) for n, p in m.parameters.items()}
+    defaults = _interior_defaults(subject)
     general = list(
         dict.fromkeys(n for m in subject.models for n in m.laws if n not in subject.laws)
     )
     blueprints = [
         Blueprint(
             m,
-            terms_in(
-                *(
-                    subject.derivations(m, subject.laws).planner.plan(x.expression)
-                    for x in m.measures.values()
-                )
-            ),
+            terms_in(*(Planner(m).plan(x.expression) for x in m.measures.values())),
         )
         for m in subject.models
     ]
@@ -166,9 +198,7 @@ def samples(subject: Subject, count: int, plain: bool) -> Iterator[Sample]:
             "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw(),
         }
         values |= {
-            name: Fraction(v.value)
-            for name, v in subject.claim.values.items()
-            if isinstance(v, Num)
+            repr(name): Fraction(v.value) for name, v in subject.fixed.items() if isinstance(v, Num)
         }
         _complete_symbolic(subject, values)
         laws = dict(subject.laws)
@@ -197,17 +227,13 @@ def samples(subject: Subject, count: int, plain: bool) -> Iterator[Sample]:
 
 def _complete_symbolic(subject: Subject, values: dict[str, Fraction]) -> None:
     """Make the symbolic p's of each state add up to 1."""
-    for model in subject.models:
-        for last, rest in (
-            model.system.constraints.items() if isinstance(model.system, Renewal) else ()
-        ):
-            others = [
-                node.name
-                for node in nodes(rest)
-                if isinstance(node, Sym) and node.name.startswith("p")
-            ]
-            while sum(values[name] for name in others) >= 1:
-                values |= {name: values[name] / 2 for name in others}
+    for last, rest in subject.constraints.items():
+        others = [name for name in symbols(rest) if name.startswith("p")]
+        for _ in range(_MOST_HALVINGS):
             value = substitute(rest, {Sym(name): Num(number) for name, number in values.items()})
-            if isinstance(value, Num):
-                values[repr(last)] = Fraction(value.value)
+            if not isinstance(value, Num):
+                break
+            values[repr(last)] = Fraction(value.value)
+            if value.value > 0:
+                break
+            values |= {name: values[name] / 2 for name in others}

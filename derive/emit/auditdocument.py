@@ -206,10 +206,17 @@ def audit_body(
                 ]
                 if witness
                 else None,
+                "difference": witness
+                and witness.difference
+                and math(scientific(witness.difference)),
                 "cells": _cells(finding, printer),
                 "explanations": [_explanation(e, finding, sheet) for e in finding.explanations],
             }
         )
+    provisos: dict[str, list[str]] = {}
+    for finding in findings:
+        if finding.verdict == "holds" and finding.reason:
+            provisos.setdefault(finding.reason, []).append(finding.claim.label)
     rows = [
         [
             f.claim.label,
@@ -226,7 +233,7 @@ def audit_body(
         model=file.model,
         tally=tally(findings),
         verdicts=Grid("ppl", ["Claim", "About", "Verdict"], rows),
-        provisos=[f for f in findings if f.verdict == "holds" and f.reason],
+        provisos=provisos,
         details=details,
         unreadable=Grid("pp", ["Item", "Why"], [list(item) for item in file.unreadable]),
     )

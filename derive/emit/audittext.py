@@ -30,6 +30,8 @@ def values_of(witness: Counterexample) -> tuple[str, str]:
         return "undefined", f"{witness.derived:.7g}"
     shown = value.real if abs(value.imag) <= 1e-12 * abs(value) else value
     digits = next((n for n in range(7, 17) if f"{shown:.{n}g}" != f"{witness.derived:.{n}g}"), 17)
+    if witness.difference:
+        digits = 7
     return f"{shown:.{digits}g}", f"{witness.derived:.{digits}g}"
 
 
@@ -115,7 +117,8 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
             ]
             printed, derived = values_of(witness)
             lines += [_sentence(f"at {', '.join(point)}:").replace("\xa0", " ")] * bool(point)
-            lines.append(f"    printed {printed}, derived {derived}")
+            gap = f", a difference of {witness.difference}" if witness.difference else ""
+            lines.append(f"    printed {printed}, derived {derived}{gap}")
         lines += _cells(finding.cells) if finding.cells else []
         for explanation in finding.explanations:
             lines.append(_sentence(explanation.text))
@@ -169,6 +172,7 @@ def finding_data(finding: Finding) -> dict[str, Any]:
                 "laws": laws,
                 "printed": witness.printed,
                 "derived": witness.derived,
+                **({"difference": witness.difference} if witness.difference else {}),
             }
         )
     if finding.cells:

@@ -126,7 +126,7 @@ def test_without_a_small_edit_the_right_formula_is_given():
 
 
 def test_what_cannot_be_proved_or_refuted_is_undecided():
-    verdict = STANDBY.check("mtsf", f"{MTSF} + log(lambda mu) - log(lambda) - log(mu)")
+    verdict = STANDBY.check("mtsf", f"{MTSF} + sqrt(3 + 2 sqrt(2)) - sqrt(2) - 1")
     assert (verdict.verdict, "no counterexample" in verdict.reason) == ("undecided", True)
 
 
