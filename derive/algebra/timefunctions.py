@@ -95,6 +95,18 @@ def without_cdfs(function: Iterable[Piece]) -> TimeFunction:
     return gather(done)
 
 
+def with_survivals(function: TimeFunction) -> TimeFunction:
+    """X - X G as X Gbar, which loses no digits where G is near 1."""
+    if not _minus_signs(function):
+        return function
+    other = without_cdfs(function)
+    return other if _minus_signs(stable(other)) < _minus_signs(stable(function)) else function
+
+
+def _minus_signs(function: Iterable[Piece]) -> int:
+    return sum(looks_negative(piece.coefficient) for piece in function)
+
+
 def _without(factors: tuple[Factor, ...], factor: Factor) -> tuple[Factor, ...]:
     at = factors.index(factor)
     return factors[:at] + factors[at + 1 :]
@@ -182,7 +194,7 @@ def _as_convolutions(group: list[Piece]) -> list[Piece]:
     A function that vanishes at t = 0 to order k has no weight on the first k of these, which is
     just what its pieces lose by cancellation.
     """
-    minuses = sum(looks_negative(piece.coefficient) for piece in group)
+    minuses = _minus_signs(group)
     if not minuses or any(len(set(piece.rates)) != 1 for piece in group):
         return group
     longest: dict[Expr, tuple[Expr, ...]] = {}
@@ -200,7 +212,7 @@ def _as_convolutions(group: list[Piece]) -> list[Piece]:
         if weight != ZERO:
             result.append(Piece(weight, tuple(knots[: k + 1]), group[0].factors))
         rest = gather((derivative(rest) or ()) + scaled(rest, knot))
-    return result if sum(looks_negative(p.coefficient) for p in result) < minuses else group
+    return result if _minus_signs(result) < minuses else group
 
 
 def split_orders(function: TimeFunction) -> dict[int, TimeFunction]:

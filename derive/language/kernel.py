@@ -18,13 +18,14 @@ from derive.language.syntax import Node
 from derive.model.expression import (
     ONE,
     ZERO,
+    Add,
     Call,
     Expr,
     Factor,
-    Mul,
     Sym,
     T,
     exp,
+    exponentials_above,
     looks_negative,
     mul,
     negated,
@@ -157,7 +158,7 @@ class KernelScope(Scope):
 def time_function(value: Expr, line: Snippet, plain: Mapping[str, TimeFunction]) -> TimeFunction:
     """An expression in t as a plain function. `plain` has the functions that it may name."""
     try:
-        polynomial = collect(rewrite(value, _exponentials_above), varies)
+        polynomial = collect(rewrite(rewrite(value, _as_survival), exponentials_above), varies)
     except NotPolynomialError as error:
         raise line.error(
             f"{error.node!r} has no Laplace transform here", _FORM, kind=NotApplicableError
@@ -177,19 +178,15 @@ def time_function(value: Expr, line: Snippet, plain: Mapping[str, TimeFunction])
             )
         whole = shortest(timefunctions.transform(integrated, ZERO))
         pieces += [Piece(whole, (ZERO,)), *timefunctions.scaled(rest, -1)]
-    return timefunctions.gather(pieces)
+    return timefunctions.with_survivals(timefunctions.gather(pieces))
 
 
-def _exponentials_above(node: Expr) -> Expr | None:
-    if not isinstance(node, Mul):
-        return None
-    powers = [
-        exp(n * base.args[0])
-        if isinstance(base, Call) and base.function == "exp" and n != 1
-        else base**n
-        for base, n in node.powers
-    ]
-    return mul(node.coefficient, *powers)
+def _as_survival(node: Expr) -> Expr | None:
+    """1 - G(t) as Gbar(t), before anything multiplies it out."""
+    rest = 1 + negated(node) if isinstance(node, Add) else None
+    if isinstance(rest, Call) and rest.function == "cdf":
+        return Call("survival", *rest.args)
+    return None
 
 
 def _product(factors: list[Expr], line: Snippet, plain: Mapping[str, TimeFunction]) -> TimeFunction:

@@ -411,3 +411,16 @@ def looks_negative(value: Expr) -> bool:
 def negated(value: Expr) -> Expr:
     """Minus an expression, with the sign taken into each term."""
     return add(*(-term for term in terms_of(value)))
+
+
+def exponentials_above(node: Expr) -> Expr | None:
+    """A rule that writes each power of an exponential, such as 1 / exp(x), as one exponential."""
+    if not isinstance(node, Mul):
+        return None
+    powers = [
+        exp(n * base.args[0])
+        if isinstance(base, Call) and base.function == "exp" and n != 1
+        else base**n
+        for base, n in node.powers
+    ]
+    return mul(node.coefficient, *powers)
