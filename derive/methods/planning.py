@@ -14,7 +14,7 @@ from derive.algebra import timefunctions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
-from derive.model.expression import ONE, ZERO, Call, Expr, Mul, Named, S, T, Term, add, negated
+from derive.model.expression import ONE, ZERO, Add, Call, Expr, Mul, Named, S, T, Term, add, negated
 from derive.model.records import SOJOURN, Diagram, Forcing, Model, Renewal
 from derive.model.traversal import inline, nodes, rewrite
 
@@ -43,8 +43,27 @@ def forcing_of(renewal: Renewal, term: Term) -> dict[str, tuple[Forcing, ...]]:
     return found
 
 
+def _degree(node: Expr) -> int:
+    """The most terms in one product, if the expression were multiplied out."""
+    match node:
+        case Term():
+            return 1
+        case Named():
+            return _degree(node.definition)
+        case Add():
+            return max(map(_degree, node.terms))
+        case Mul():
+            return sum(_degree(base) * abs(n) for base, n in node.powers)
+    return 0
+
+
 def linear_form(value: Expr) -> dict[Expr, Expr] | None:
-    """The constant coefficient of each term, power of t, or product of the two kinds of factor."""
+    """The constant coefficient of each term, power of t, or product of the two kinds of factor.
+
+    None where terms multiply each other, which is seen without multiplying them out.
+    """
+    if _degree(value) > 1:
+        return None
 
     def variable(node: Expr) -> bool:
         return node == T or isinstance(node, Term) or (isinstance(node, Call) and is_timed(node))
@@ -164,12 +183,11 @@ class Planner:
 
     def _complemented(self, value: Expr) -> Expr:
         """c - c X as c times the complement of X, which keeps its digits however small it is."""
-        form = (
-            linear_form(value)
-            if len(value.children) > 1 and not isinstance(value, Mul | Call)
-            else None
-        )
-        if not form:
+        if not isinstance(value, Add):
+            return value
+        nonlinear = [term for term in value.terms if _degree(term) > 1]
+        form = linear_form(add(*(term for term in value.terms if term not in nonlinear)))
+        if not form or all(isinstance(key, Term) for key in form):
             return value
         form = _merged(form)
         for key, coefficient in form.items():
@@ -177,7 +195,7 @@ class Planner:
                 whole = T**key.order
                 if whole in form and is_zero(form[whole] * factorial(key.order) + coefficient):
                     rest = [c * k for k, c in form.items() if k not in (key, whole)]
-                    return add(negated(coefficient) * self._complement(key), *rest)
+                    return add(negated(coefficient) * self._complement(key), *rest, *nonlinear)
         return value
 
     def _split(self, node: Expr) -> Expr | None:
