@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from derive.algebra.memory import without_collection
 from derive.emit.bundling import bundle
+from derive.emit.pycases import case_statements
 from derive.emit.pysource import call, identifiers, paragraph, quoted, statement
 from derive.emit.pysystem import Helper, SystemSource
 from derive.emit.templating import render
@@ -18,7 +19,8 @@ from derive.methods.description import (
     is_symbolic,
     terms_in,
 )
-from derive.methods.longrun import long_run
+from derive.methods.discounting import discounted_parts, impulsive_laws
+from derive.methods.longrun import Cases, LongRun
 from derive.methods.periodicity import must_settle
 from derive.methods.planning import is_timed
 from derive.model.expression import INFINITY, ZERO, Call, Expr, Num, Term
@@ -99,16 +101,23 @@ class _Module(SystemSource):
         ]
 
     def solved(
-        self, name: str, planned: Expr, timed: bool, settling: Sequence[Term] = ()
+        self, name: str, planned: Expr | Cases, timed: bool, settling: Sequence[Term] = ()
     ) -> Helper:
         printer = self.printer()
-        if any(isinstance(node, Call) and node.function == "total" for node in nodes(planned)):
-            planned = inline(planned)
-        body = [
-            *(call("_require_settling", printer.quantity(term)) for term in settling),
-            *printer.assignments([planned], share=False),
-            statement("return ", printer(planned)),
-        ]
+        body = [call("_require_settling", printer.quantity(term)) for term in settling]
+        if isinstance(planned, Cases):
+            body += case_statements(planned, printer)
+        else:
+            totals = [n for n in nodes(planned) if isinstance(n, Call) and n.function == "total"]
+            summed = [total.args[0] for total in totals if not discounted_parts(total.args[0])]
+            body += [
+                call("_require_no_impulses", f"{quoted(law)}, {printer.symbol(law)}")
+                for integrand in summed
+                for law in impulsive_laws(self.model, integrand)
+            ]
+            planned = inline(planned) if totals else planned
+            body += printer.assignments([planned], share=False)
+            body.append(statement("return ", printer(planned)))
         kind = "_Process" if isinstance(self.model.system, Diagram) else "_Equations"
         first = [f"system_:\0{kind}", *["t:\0_Values"] * timed, "/"]
         return self.helper(
@@ -131,9 +140,9 @@ class _Module(SystemSource):
         stem = f"_{name}"
         definition = paragraph(f"{name} = {measure.text}", " " * 8, "    ")
         try:
-            plan = long_run(self.model, planned)
-            if not plan.growth:
-                found.append(self._limit(measure, public[name], stem, plan.value, definition))
+            cases = Cases(self.model, planned)
+            if not cases.generic().growth:
+                found.append(self._limit(measure, public[name], stem, cases, definition))
         except NotApplicableError as error:
             if error.hint:
                 raise
@@ -154,16 +163,24 @@ class _Module(SystemSource):
         return found
 
     def _limit(
-        self, measure: Measure, public: str, stem: str, limit: Expr, definition: str
+        self, measure: Measure, public: str, stem: str, cases: Cases, definition: str
     ) -> Function:
         model, derivation = self.model, self.derivation
         about = "The closed form for any laws." if model.laws else "The closed form."
-        forms = {
-            "general": self.formula(f"{stem}_general", about, derivation.limit(measure.expression))
-        }
+        first = cases.after(())
+        limit = first.value if isinstance(first, LongRun) else cases
+        # A limit that needs deviations or rates of decay may have numbers but no formula.
+        general = None
+        try:
+            general = derivation.limit(measure.expression)
+        except NotApplicableError as error:
+            if error.hint or not isinstance(limit, Cases):
+                raise
+        forms = {"general": general and self.formula(f"{stem}_general", about, general)}
         defaults = [model.laws[law].default for law in self.laws]
         if (
             defaults
+            and general
             and not self.is_large
             and all(law and exponential_rate(law) is not None for law in defaults)
         ):
@@ -179,7 +196,7 @@ class _Module(SystemSource):
         ]
         options = [f"{kind}={stem}_{kind}" for kind, helper in forms.items() if helper]
         options += ["must_settle=True"] * bool(settling)
-        passed = ", ".join(["_arguments()", f"{stem}_solved", *options, *self.needs(limit)])
+        passed = ", ".join(["_arguments()", f"{stem}_solved", *options, *self.needs(cases.planned)])
         summary = (
             f"The long-run value of {measure.name}."
             if is_timed(measure.expression)

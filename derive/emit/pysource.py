@@ -9,7 +9,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from derive.methods.description import forcing_key
+from derive.methods.discounting import Discounted, discounted_parts
 from derive.model.expression import (
+    ONE,
     ZERO,
     Add,
     Call,
@@ -222,9 +224,27 @@ class PyPrinter(Printer):
                     discount != ZERO
                 ) + f", order={term.order}" * bool(term.order)
                 return f"_accumulated({self.quantity(term)}{options})"
+            case "deviation", (Term() as term,):
+                return f"_deviation_of({self.quantity(term)})"
+            case "decay", (Term() as term,):
+                marked, absorbing = (
+                    ", ".join(sorted(quoted(str(state)) for state in states))
+                    for states in (term.targets, term.absorbing)
+                )
+                return f"_decay_rate(system_.moves, system_.start, [{marked}], [{absorbing}])"
             case "total", (integrand,):
+                if parts := discounted_parts(integrand):
+                    return f"({' + '.join(map(self._discounted, parts))})"
                 return f"_total_of(lambda\0t:\0{self(integrand)}, t)"
         return f"{_FUNCTIONS[node.function]}({', '.join(map(self, node.args))})"
+
+    def _discounted(self, part: Discounted) -> str:
+        coefficient, rate, term = part
+        factor = "" if coefficient == ONE else f"{self.tight(coefficient)} * "
+        if term is None:
+            return f"{factor}_annuity({self(rate)}, t)"
+        order = f", order={term.order}" * bool(term.order)
+        return f"{factor}_at_time({self.quantity(term)}, t{order}, discount={self(rate)})"
 
     def term(self, node: Term) -> str:
         return f"_at_time({self.quantity(node)}, t{f', order={node.order}' * bool(node.order)})"

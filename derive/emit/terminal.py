@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from derive.methods.expansion import Expansion
 from derive.model.expression import Expr
@@ -66,6 +66,9 @@ class Listing:
             wrapped(self.printer(n), self.printer(n.definition), "    ") for n in fresh
         ]
         self._explain_entries(value)
+        self._state(conditions)
+
+    def _state(self, conditions: Sequence[Expr]) -> None:
         if conditions:
             self.lines.append(
                 "  provided " + " and ".join(f"{self.printer(c)} > 0" for c in conditions)
@@ -84,12 +87,13 @@ class Listing:
     def fraction(self, head: str, expansion: Expansion) -> None:
         ratio, field = expansion.ratio, expansion.field
         if ratio is None or ratio.terms <= 60:
-            self.equation(head, expansion.expression())
+            self.equation(head, expansion.expression(), expansion.conditions)
             return
         names = [self.printer.tight(variable) for variable in field.variables]
         top, bottom = (field.text(polynomial, names) for polynomial in (ratio.top, ratio.bottom))
         self.lines.append(wrapped(head, f"({top}) / ({bottom})"))
         self._explain_entries(*field.variables)
+        self._state(expansion.conditions)
 
     def note(self, text: str) -> None:
         self.lines.append(text)

@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
+from derive.algebra.identity import shortest
 from derive.algebra.specializing import specialize_all
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.scope import spellings
 from derive.language.spelling import declared
-from derive.methods.longrun import long_run
+from derive.methods.longrun import UNRESOLVED, long_run
 from derive.methods.periodicity import pacing_laws
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver import Block, Limit, Solver
-from derive.model.expression import INFINITY, Add, Call, Expr, Mul, Named, Num, Term
-from derive.model.families import exponential_rate
+from derive.methods.transients import decay, deviation
+from derive.model.expression import INFINITY, Add, Call, Expr, Mul, Named, Num, Term, looks_negative
+from derive.model.families import exponential_rate, simplest
 from derive.model.records import Diagram, Distribution, Measure, Model
 from derive.model.traversal import rewrite
 
@@ -78,7 +80,7 @@ class Derivation:
         method: str | None = None,
         laws: Mapping[str, Distribution] | None = None,
     ):
-        self.laws = dict(laws or {})
+        self.laws = {name: simplest(law) for name, law in (laws or {}).items()}
         if isinstance(model.system, Diagram):
             rates = {
                 name: rate
@@ -110,12 +112,22 @@ class Derivation:
             )
             pivots = [pivot for block in blocks for pivot in block.solution.pivots]
             pivots += [block.solution.outflow for block in blocks if block.kind == "transient"]
-            conditions = self._variable(c for limit in limits for c in limit.conditions)
+            conditions = self._variable(
+                [*self.assumed(expression), *(c for limit in limits for c in limit.conditions)]
+            )
             (value,) = self.specialized([value])
             self._results[expression] = Result(
                 value, plan.growth, conditions, blocks, self._variable(pivots), pacing
             )
         return self._results[expression]
+
+    def assumed(self, expression: Expr) -> tuple[Expr, ...]:
+        """What must be positive for a limit to have the form that it has, such as r in exp(-r t)."""
+        plan = long_run(self.model, self.planner.plan(expression))
+        assumed = [shortest(self.resolve(condition)[0]) for condition in plan.conditions]
+        if any(c == Num(0) or looks_negative(c) for c in self.specialized(assumed)):
+            raise NotApplicableError(UNRESOLVED)
+        return self._variable(assumed)
 
     def pacing(self, expression: Expr) -> tuple[str, ...]:
         """The general laws that, as fixed times, could void the limit. Refuses one that is void."""
@@ -139,6 +151,8 @@ class Derivation:
             "average": solver.average,
             "accumulated": solver.accumulated,
             "laplace": solver.transform,
+            "deviation": partial(deviation, solver),
+            "decay": partial(decay, self.model),
         }
 
         def visit(node: Expr) -> Expr:

@@ -25,11 +25,15 @@ _MOST_NODES_TO_GLANCE = 30
 
 @dataclass(frozen=True)
 class Expansion:
-    """`ratio` is None for an infinite mean time. `growth` is as in a `Result`."""
+    """`ratio` is None for an infinite mean time. `growth` is as in a `Result`.
+
+    The limit has this form where each of `conditions` is positive.
+    """
 
     field: Field
     ratio: Ratio | None
     growth: int
+    conditions: tuple[Expr, ...] = ()
 
     def expression(self, tidy: bool = True) -> Expr:
         return INFINITY if self.ratio is None else self.field.expression(self.ratio, tidy)
@@ -46,6 +50,8 @@ class _Problem(NamedTuple):
 
 def _problem(derivation: Derivation, question: Call) -> _Problem | None:
     """A question to the solver as a single quotient, unless several closed classes stand in the way."""
+    if question.function in ("deviation", "decay"):
+        return None
     term, solver = question.args[0], derivation.solver
     assert isinstance(term, Term)
     at = S if question.function == "laplace" else question.args[-1] if question.args[1:] else ZERO
@@ -94,7 +100,7 @@ def expand(derivation: Derivation, expression: Expr, budget: Budget = DEFAULT_BU
     }
     outer, _ = derivation.resolve(substitute(plan.value, stand_ins))
     if outer == INFINITY:
-        return Expansion(Field([]), None, plan.growth)
+        return Expansion(Field([]), None, plan.growth, derivation.limit(expression).conditions)
     entries = list(
         dict.fromkeys(
             e
@@ -109,7 +115,7 @@ def expand(derivation: Derivation, expression: Expr, budget: Budget = DEFAULT_BU
         exact = {i: {j: ratios[entry] for j, entry in row.items()} for i, row in rows.items()}
         answer = quotient(field, exact, last, bottom_leaks)
         field.known[stand_ins[question]] = answer if factor == ONE else answer * ratios[factor]
-    return Expansion(field, field(outer), plan.growth)
+    return Expansion(field, field(outer), plan.growth, derivation.assumed(expression))
 
 
 def short_fraction(derivation: Derivation, expression: Expr, longest: int) -> Expr | None:

@@ -9,11 +9,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 
 from derive.errors import NotApplicableError
-from derive.methods.longrun import persists
-from derive.methods.planning import is_timed
+from derive.methods.longrun import long_run, persists
+from derive.methods.planning import is_timed, linear_form
 from derive.methods.refusals import periods_of
-from derive.model.expression import Add, Call, Expr, Mul, Named, Term
+from derive.model.expression import Add, Call, Expr, Mul, Named, Num, Term
 from derive.model.records import Diagram, Distribution, Model, Renewal
+from derive.model.traversal import nodes
 from derive.runtime.rhythm import CYCLING, cycling
 
 
@@ -38,7 +39,23 @@ def must_settle(model: Model, planned: Expr) -> list[Term]:
         return terms
 
     oscillating(planned)
+    found.update(dict.fromkeys(_deviating(model, planned)))
     return [term for term in found if persists(model, term)]
+
+
+def _deviating(model: Model, planned: Expr) -> list[Term]:
+    """The terms whose totals less their trends, which can oscillate too, enter nonlinearly."""
+    if not any(isinstance(n, Term) and n.order > 0 for n in nodes(planned)):
+        return []
+    form = linear_form(planned)
+    if form is not None and all(not key.children for key in form):
+        return []
+    try:
+        value = long_run(model, planned).value
+    except NotApplicableError:
+        return []
+    calls = [n for n in nodes(value) if isinstance(n, Call) and n.function == "deviation"]
+    return [term for call in calls for term in call.args if isinstance(term, Term)]
 
 
 def periodic_refusal() -> NotApplicableError:
@@ -65,9 +82,19 @@ def pacing_laws(model: Model, planned: Expr, laws: Mapping[str, Distribution]) -
     bounded = {name for name, law in laws.items() if law.family == "uniform"}
     if _pacing(model, terms, fixed, bounded):
         raise periodic_refusal()
-    general = [name for name in model.laws if name not in laws]
-    pacing = _pacing(model, terms, {*fixed, *general}, bounded)
+    general = [name for name in model.laws if name not in laws or _may_be_fixed(laws[name])]
+    pacing = _pacing(model, terms, {*fixed, *general}, bounded - set(general))
     return [name for name in general if name in pacing]
+
+
+def _may_be_fixed(law: Distribution) -> bool:
+    """Whether some values of its parameters leave a law with no spread."""
+    match law.family, law.arguments:
+        case "uniform", (low, high):
+            return not isinstance(high - low, Num)
+        case "lognormal", (_, sigma):
+            return not isinstance(sigma, Num)
+    return False
 
 
 def _pacing(

@@ -11,6 +11,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from derive.algebra.elimination import Naming, Network, Solution, solve
+from derive.algebra.identity import shortest
 from derive.errors import DeriveError, NotApplicableError
 from derive.methods.naming import Namer
 from derive.methods.regenerative import GivenEquations, Regenerative
@@ -32,12 +33,13 @@ from derive.model.expression import (
 )
 from derive.model.graphs import closed_classes, reachable, reversed_links
 from derive.model.records import Diagram, Model
-from derive.model.traversal import size
+from derive.model.traversal import inline, size, steps
 
 METHODS = ("supplementary", "regenerative")
 _SOURCE = "(start)"
 _PASSAGE = "v y n"
 _LONGEST_UNNAMED = 9
+_MOST_STEPS_INLINE = 30
 
 
 @dataclass(frozen=True)
@@ -161,13 +163,21 @@ class Solver:
                     raise NotApplicableError(
                         "the sign of an integral that diverges is not resolved"
                     )
-                return Limit(INFINITY)
+                return Limit(INFINITY, conditions=self._divergence(term))
             if term.order < 0:
                 return Limit(ZERO)
         block = self._block("transient", term, network, members, discount, _PASSAGE)
         return Limit(
             self._fraction(_weighted(block, rewards), block) / discount**term.order, [block]
         )
+
+    def _divergence(self, term: Term) -> list[Expr]:
+        """What must be positive for the integral of a term over all time to be infinite."""
+        plain = term.with_order(0)
+        lasting = self.average(plain).value
+        if lasting == ZERO and term.order > 0:
+            lasting = self.accumulated(plain, ZERO).value
+        return [shortest(inline(lasting)) if len(steps(lasting)) < _MOST_STEPS_INLINE else lasting]
 
     def _block(
         self, kind: str, term: Term, whole: Network, members: Sequence[str], at: Expr, wishes: str

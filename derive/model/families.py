@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from derive.model.expression import ONE, Call, Expr, exp, power
+from derive.model.expression import ONE, ZERO, Call, Expr, exp, power
 from derive.model.records import Distribution
 
 FAMILIES: dict[str, tuple[str, ...]] = {
@@ -65,3 +65,15 @@ def moment(law: Distribution, n: int) -> Expr:
             first, second = (moment(Distribution("exponential", (r,)), n) for r in rates)
             result = p * first + (1 - p) * second
     return result
+
+
+def simplest(law: Distribution) -> Distribution:
+    """A law that its arguments make degenerate, as the fixed or endless time that it is."""
+    match law.family, law.arguments:
+        case "uniform", (low, high) if low - high == ZERO:
+            return Distribution("deterministic", (low,))
+        case "lognormal", (mu, sigma) if sigma == ZERO:
+            return Distribution("deterministic", (exp(mu),))
+        case (("erlang" | "gamma"), (_, rate)) if rate == ZERO:
+            return Distribution("exponential", (rate,))
+    return law

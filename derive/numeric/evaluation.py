@@ -13,16 +13,18 @@ import numpy as np
 from derive.errors import DeriveError, NotApplicableError
 from derive.methods.derivation import about
 from derive.methods.description import is_symbolic, terms_in
-from derive.methods.longrun import LongRun, long_run
+from derive.methods.discounting import Discounted, discounted_parts, impulsive_laws
+from derive.methods.longrun import Cases, LongRun
 from derive.methods.periodicity import must_settle, periodic_refusal
 from derive.methods.planning import Planner, is_timed
-from derive.model.expression import ZERO, Call, Expr, Rational, T, Term
+from derive.model.expression import Call, Expr, Rational, T, Term
 from derive.model.records import Measure, Model
-from derive.model.traversal import Evaluator, nodes, rewrite
+from derive.model.traversal import Evaluator, nodes
 from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain
 from derive.numeric.setting import Setting
 from derive.runtime.faults import AccuracyWarning
 from derive.runtime.inversion import Estimate, invert, total_of, warn_if_unmet
+from derive.runtime.totals import annuity, require_no_impulses
 
 
 class _Timed(Evaluator[Any]):
@@ -46,8 +48,29 @@ class _Timed(Evaluator[Any]):
             return self.estimates[node].values
         assert isinstance(node, Call)
         if node.function == "total":
-            return total_of(lambda u: _Timed(self.point, np.float64(u))(node.args[0]), self.times)
+            return self._total(node)
         return FUNCTIONS[node.function](*map(self, node.args))
+
+    def _total(self, node: Call) -> Any:
+        integrand, point = node.args[0], self.point
+        parts = discounted_parts(integrand)
+        if not parts:
+            for name in impulsive_laws(point.model, integrand):
+                require_no_impulses(name, point.law(name))
+            return total_of(lambda u: _Timed(point, np.float64(u))(integrand), self.times)
+        weighted = [(point(part.coefficient), self._discounted(part)) for part in parts]
+        self.estimates[node] = Estimate(
+            sum(c * estimate.values for c, estimate in weighted),
+            sum(abs(c) * estimate.errors for c, estimate in weighted),
+            np.all([estimate.met for _, estimate in weighted], axis=0),
+        )
+        return self.estimates[node].values
+
+    def _discounted(self, part: Discounted) -> Estimate:
+        rate = self.point.constant(part.rate)
+        if part.term is None:
+            return Estimate(annuity(rate, self.times), 0 * self.times, self.times >= 0)
+        return invert(self.point.quantity(part.term), self.times, part.term.order, rate)
 
     def _invert(self, term: Term) -> Estimate:
         quantity = self.point.quantity(term)
@@ -88,13 +111,14 @@ class Evaluation:
             with about(measure):
                 self.planned[measure.name] = Planner(model).plan(measure.expression)
         self.blueprint = Blueprint(model, terms_in(*self.planned.values()))
+        self._cases = {name: Cases(model, planned) for name, planned in self.planned.items()}
         self._limits: dict[str, LongRun] = {}
         self._settling: dict[str, list[Term]] = {}
 
     def plan(self, measure: Measure) -> LongRun:
         if measure.name not in self._limits:
             with about(measure):
-                self._limits[measure.name] = long_run(self.model, self.planned[measure.name])
+                self._limits[measure.name] = self._cases[measure.name].generic()
         return self._limits[measure.name]
 
     def is_periodic(self, point: Point, measure: Measure) -> bool:
@@ -117,7 +141,9 @@ class Evaluation:
                     )
                     continue
             try:
-                kept += [] if self.plan(measure).growth else [measure]
+                if not self.plan(measure).growth:
+                    self._vet(point, measure)
+                    kept.append(measure)
             except NotApplicableError as error:
                 warnings.warn(f"left out of the long run: {error.cause}", stacklevel=2)
         if not kept:
@@ -125,6 +151,16 @@ class Evaluation:
                 "no measure has a finite long-run value", hint="Give a time with --at."
             )
         return Evaluation(self.model, kept)
+
+    def _vet(self, point: Point, measure: Measure) -> None:
+        """Refuse a limit with cases that is not resolved at this point. Other faults can wait."""
+        if isinstance(self._cases[measure.name].after(()), LongRun):
+            return
+        try:
+            self._limit(point, measure)
+        except DeriveError as error:
+            if isinstance(error, NotApplicableError) and not error.hint:
+                raise
 
     def finite_limits(self, setting: Setting) -> dict[str, float]:
         """The long-run values of those measures that have one."""
@@ -141,22 +177,20 @@ class Evaluation:
         point.check()
         return {measure.name: self._limit(point, measure) for measure in self.measures}
 
+    def plan_at(self, setting: Setting, measure: Measure) -> LongRun:
+        """The form that a limit has at a setting, where a 0 may change it from that of `plan`."""
+        return self._plan_at(Point(self.blueprint, setting), measure)
+
+    def _plan_at(self, point: Point, measure: Measure) -> LongRun:
+        with about(measure), domain(self.model, f"{measure.name}: "):
+            return self._cases[measure.name].select(point.sign)
+
     def _limit(self, point: Point, measure: Measure) -> float:
-        plan, planned = self.plan(measure), self.planned[measure.name]
+        plan = self._plan_at(point, measure)
         with about(measure), domain(self.model, f"{measure.name}: "):
             if self.is_periodic(point, measure):
                 raise periodic_refusal()
-            value = float(point(plan.value))
-            if plan.growth and value:
-                value *= math.inf
-            elif plan.growth:
-                # At these values nothing accumulates in the long run, so the totals may be finite.
-                value = (
-                    float(point(rewrite(planned, _as_finite_total)))
-                    if T not in nodes(planned)
-                    else math.nan
-                )
-        return _defined(value, measure)
+            return _defined(float(point(plan.limit)), measure)
 
     def row(self, setting: Setting, t: float | None) -> dict[str, float]:
         """The measures at one time, or without one in the long run."""
@@ -205,12 +239,6 @@ def _warn(measure: Measure, estimates: list[Estimate], times: Any) -> None:
             warn_if_unmet(estimate, times)
     for warning in caught[:1]:
         warnings.warn(f"{measure.name}: {warning.message}", AccuracyWarning, stacklevel=3)
-
-
-def _as_finite_total(node: Expr) -> Expr | None:
-    if isinstance(node, Term) and node.order >= 0:
-        return Call("accumulated", node.with_order(node.order - 1), ZERO)
-    return None
 
 
 def _defined(value: float, measure: Measure, t: float | None = None) -> float:

@@ -11,7 +11,14 @@ from typing import Any
 import numpy as np
 
 from derive.errors import DeriveError, Location, NotApplicableError
-from derive.methods.description import forcing_key, renewal_tables, requirements, system_expressions
+from derive.methods.description import (
+    forcing_key,
+    renewal_tables,
+    requirements,
+    system_expressions,
+    terms_in,
+)
+from derive.methods.longrun import Question, solved_parts
 from derive.methods.refusals import overlap_refusal
 from derive.model.expression import Add, Call, Expr, Factor, Integral, Mul, Num, Rational, Sym, Term
 from derive.model.records import Diagram, Distribution, Model
@@ -24,6 +31,7 @@ from derive.runtime.equations import Equations, Piece, Row
 from derive.runtime.faults import DomainError
 from derive.runtime.frozen import as_law
 from derive.runtime.integrals import point_integral
+from derive.runtime.longrun import UnresolvedLimitError, decay_rate, deviation_of, sign_of_sum
 from derive.runtime.periods import Move, OverlapError, find_periods
 from derive.runtime.process import Process
 from derive.runtime.quantities import Quantity, accumulated, average
@@ -61,6 +69,8 @@ def domain(model: Model, prefix: str = "", location: Location | None = None) -> 
     except OverlapError as error:
         assert isinstance(model.system, Diagram)
         raise overlap_refusal(error, model.system) from None
+    except UnresolvedLimitError as error:
+        raise NotApplicableError(str(error), location) from None
     except DomainError as error:
         raise DeriveError(f"{prefix}{error}", location) from None
     except (ZeroDivisionError, OverflowError):
@@ -181,6 +191,12 @@ class Point(Evaluator[Any]):
                 return np.float64(
                     accumulated(self.quantity(term), self.constant(discount), term.order)
                 )
+            case Call(function="deviation", args=(Term() as term,)):
+                return np.float64(deviation_of(self.quantity(term)))
+            case Call(function="decay", args=(Term() as term,)):
+                process, marked = self.system, list(map(str, term.targets))
+                assert isinstance(process, Process)
+                return np.float64(decay_rate(process.moves, process.start, marked, term.absorbing))
             case Call(function="laplace", args=(Term() as term,)):
                 return np.float64(
                     accumulated(self.quantity(term), float(self(Sym("s"))), term.order)
@@ -192,6 +208,12 @@ class Point(Evaluator[Any]):
             case Call(function=function) if function in FUNCTIONS:
                 return FUNCTIONS[function](*map(self, node.args))
         raise NotApplicableError(f"{node!r} has no numerical value")
+
+    def sign(self, question: Question) -> int:
+        """The sign on which the form of a limit turns."""
+        if not terms_in(question.value):
+            return sign_of_sum(self.constant(question.value))
+        return sign_of_sum(*map(self, solved_parts(question.value)), vanishes=question.vanishes)
 
     def _integral(self, node: Integral) -> float:
         rates = [self.constant(rate) for rate in node.rates]

@@ -16,6 +16,7 @@ import numpy as np
 from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation
+from derive.methods.discounting import discounted_parts
 from derive.methods.refusals import periods_of
 from derive.model.expression import (
     Call,
@@ -30,6 +31,7 @@ from derive.model.expression import (
     add,
     integral,
 )
+from derive.model.families import simplest
 from derive.model.records import Diagram, Distribution
 from derive.model.traversal import Evaluator, nodes, substitute
 from derive.numeric import preciseintegrals
@@ -38,6 +40,8 @@ from derive.numeric.setting import Setting
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.families import Gamma
 from derive.runtime.laws import Law
+from derive.runtime.longrun import decay_rate
+from derive.runtime.periods import Move
 
 _FUNCTIONS = {
     "exp": mp.exp,
@@ -67,13 +71,7 @@ class Precise:
 
     def _numeric_law(self, law: Distribution) -> Distribution:
         arguments = tuple(substitute(argument, self.numbers) for argument in law.arguments)
-        if law.family == "uniform" and arguments[0] == arguments[1]:
-            return Distribution("deterministic", arguments[:1])
-        if law.family == "lognormal" and arguments[1] == Num(0):
-            return Distribution("deterministic", (Call("exp", arguments[0]),))
-        if law.family in ("erlang", "gamma") and arguments[1] == Num(0):
-            return Distribution("exponential", arguments[1:])
-        return Distribution(law.family, arguments)
+        return simplest(Distribution(law.family, arguments))
 
     def values(self, **variables: Any) -> Values:
         return Values(self, variables)
@@ -101,14 +99,37 @@ class Precise:
             return mp.sign(second) * mp.inf
         return second if abs(second) > abs(first) / 10 else mp.mpf(0)
 
-    def at(self, term: Term, t: Any, most: int = 5) -> Any:
-        """The value at a time, by Cohen's series at ever more digits until two results agree."""
+    def deviation(self, term: Term) -> Any:
+        """The slope of s F(s) at 0, from a difference at twice the digits."""
+        s = mp.mpf(10) ** -(mp.mp.dps + 30)
+        with mp.workdps(2 * mp.mp.dps + 60):
+            return 2 * self.transform(term, 2 * s) - self.transform(term, s)
+
+    def decay(self, term: Term) -> Any:
+        diagram, at = self.derivation.model.system, self.values()
+        assert isinstance(diagram, Diagram)
+        moves = [Move(m.source, m.target, at(m.weight), m.clock) for m in diagram.transitions]
+        start = [state for state, p in diagram.start.items() if at(p)]
+        marked = list(map(str, term.targets))
+        return mp.mpf(decay_rate(moves, start, marked, term.absorbing, mp.mp.prec))
+
+    def at(self, term: Term, t: Any, most: int = 5, discount: Any = None) -> Any:
+        """The value at a time, by Cohen's series at ever more digits until two results agree.
+
+        With a `discount` r, it is the total of exp(-r t) times the term.
+        """
+
+        def transform(s: Any) -> Any:
+            if discount is None:
+                return self.transform(term, s) / s**term.order
+            return self.transform(term, s + discount) / (s + discount) ** term.order / s
+
         digits = mp.mp.dps - _GUARD_DIGITS // 2
+        if discount is not None and discount < 0:
+            raise NotApplicableError("a total at a negative rate of discount has no more digits")
         if t == 0:
             large = mp.mpf(10) ** (4 * digits + 100)
-            first, second = (
-                self.transform(term, s) * s ** (1 - term.order) for s in (large, large * 10**10)
-            )
+            first, second = (transform(s) * s for s in (large, large * 10**10))
             return (
                 mp.inf
                 if abs(second) > 2 * abs(first)
@@ -126,9 +147,7 @@ class Precise:
         before = None
         for extra in (0, 10, 40, 120, 330)[:most]:
             with mp.workdps(digits + extra):
-                value = mp.invertlaplace(
-                    lambda s: self.transform(term, s) / s**term.order, t, method="cohen"
-                )
+                value = mp.invertlaplace(transform, t, method="cohen")
             if before is not None and abs(value - before) <= abs(value) * mp.mpf(10) ** (
                 3 - digits
             ):
@@ -171,9 +190,21 @@ class Values(Evaluator[Any]):
                     if rate
                     else precise.limit(term, -term.order)
                 )
+            case Call(function="deviation", args=(Term() as term,)):
+                return precise.deviation(term)
+            case Call(function="decay", args=(Term() as term,)):
+                return precise.decay(term)
+            case Call(function="total", args=(integrand,)) if parts := discounted_parts(integrand):
+                return mp.fsum(self(c) * self._discounted(self(r), of) for c, r, of in parts)
             case Call(function=function) if function in _FUNCTIONS:
                 return _FUNCTIONS[function](*map(self, node.args))
         raise NotApplicableError(f"{node!r} cannot be evaluated to more digits")
+
+    def _discounted(self, rate: Any, term: Term | None) -> Any:
+        t = self.variables["t"]
+        if term is not None:
+            return self.precise.at(term, t, discount=rate)
+        return -mp.expm1(-rate * t) / rate if rate else t
 
     def _integral(self, node: Integral) -> Any:
         precise, s = self.precise, self.variables.get("s", 0)

@@ -62,10 +62,10 @@ def test_a_total_that_is_finite_only_at_these_values():
 
 
 def test_a_limit_that_is_not_resolved_is_refused():
-    model = derive.loads(unit('m = "t reliability(Down)"'))
+    model = derive.loads(unit('m = "exp(t / 10) reliability(Down)"'))
     with pytest.raises(derive.NotApplicableError, match="not resolved"):
         model.evaluate("m")
-    assert model.evaluate("m", at=3)["m"] == pytest.approx(3 * math.exp(-0.3))
+    assert model.evaluate("m", at=3)["m"] == pytest.approx(1)
 
 
 def test_several_closed_classes_and_an_end_that_may_never_come():
@@ -81,7 +81,7 @@ def test_several_closed_classes_and_an_end_that_may_never_come():
     ).measure("end", "mean_time_to(Scrap)")
     model = builder.build()
     assert model.evaluate() == pytest.approx({"up": 0.6, "end": math.inf})
-    assert str(model.formula("end")) == "end = inf"
+    assert str(model.formula("end")) == "end = inf\n  provided a / (a + b) > 0"
     assert module_of(model.python()).end(a=[3, 0]) == pytest.approx([math.inf, 1])
 
 

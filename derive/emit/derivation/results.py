@@ -63,6 +63,7 @@ class MeasureText:
     where: Display = field(default_factory=Display)
     absorbing: Raw | None = None
     conditions: Raw | None = None
+    assumed: Raw | None = None
     pacing: Raw | None = None
     refusal: str | None = None
     timed: bool = True
@@ -176,14 +177,17 @@ class ResultsText:
             left = f"\\lim_{{t \\to \\infty}} {sheet.printer(name / T**result.growth)}"
             forms[0] = self._growth(measure, result)
             text.result = sheet.display([(left, *forms)], self.in_limit)
-        conditions = result.conditions if measure.is_primary and result.value != ZERO else ()
+        assumed = result.conditions if text.infinite else derivation.assumed(measure.expression)
+        text.assumed = listed([math(f"{sheet.printer.small(c)} > 0") for c in assumed])
+        is_stated = measure.is_primary and result.value != ZERO
+        conditions = [c for c in result.conditions if is_stated and c not in assumed]
         if conditions:
             text.conditions = listed(
                 [math(f"{sheet.printer.small(c)} > 0") for c in conditions if size(c) < 15]
                 or ["the transient states can be left"]
             )
         text.pacing = listed([math(symbol(law)) for law in result.pacing])
-        text.where = sheet.where(forms[0], *(c for c in conditions if size(c) < 15))
+        text.where = sheet.where(forms[0], *assumed, *(c for c in conditions if size(c) < 15))
         return text
 
     def special(self) -> dict[str, Any]:
