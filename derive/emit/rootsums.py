@@ -6,6 +6,7 @@ with floats. It has no code for `lambdify`, and its derivative holds the roots f
 
 from __future__ import annotations
 
+import random
 from fractions import Fraction
 from typing import Any
 
@@ -17,10 +18,12 @@ from derive.algebra.inverse import complex_roots
 # The index is fixed so that equal sums compare equal, also after pickling.
 ROOT = sympy.Dummy("s", dummy_index=1)
 _GUARD_DIGITS = (15, 40, 120, 400)
+# How far two ways to compute one polynomial may differ after floats are put in.
+_ROUNDING = 1e-13
 
 
 class SumOverRoots(sympy.RootSum):  # type: ignore[misc]
-    """The sum of `function` over the roots of `polynomial` in `variable`, which must all differ."""
+    """The sum of `function` over the roots of `polynomial` in `variable`."""
 
     __slots__ = ()
     auto = False
@@ -99,17 +102,49 @@ class SumOverRoots(sympy.RootSum):  # type: ignore[misc]
         real, imaginary = value.as_real_imag()
         return (value if abs(imaginary) * 10**digits > abs(real) else real).evalf(digits)
 
+    def _numerator(self) -> Any:
+        """N, if the summand is N / P' for the polynomial P, and otherwise None.
+
+        Near a repeated root, rounding in P' would spoil the sum. The product of the distances to the
+        other roots is the same in theory, and suits the roots as they were computed.
+        """
+        variable = self.args[2]
+        summand, generator = self.fun(variable), random.Random(0)
+        names = sorted(self.free_symbols | {variable}, key=str)
+        point = {name: sympy.Float(generator.random(), 30) for name in names}
+        slope = self.expr.diff(variable).xreplace(point)
+        factors = sympy.Mul.make_args(summand)
+        for factor in factors:
+            if factor.is_Pow and factor.exp == -1 and factor.base.has(variable):
+                mismatch = abs(factor.xreplace(point) * slope - 1).evalf()
+                if mismatch.is_comparable and mismatch < _ROUNDING:
+                    rest = sympy.Mul(*(other for other in factors if other is not factor))
+                    return sympy.Lambda(variable, rest / self._coefficients()[0])
+        return None
+
     def _summed(self, digits: int) -> Any:
-        exact = [
-            sympy.Rational(c if c.is_Number else c.evalf(digits)) for c in self._coefficients()
-        ]
-        roots = complex_roots([Fraction(c.p, c.q) for c in reversed(exact)], digits)
+        values = (c if c.is_Number else c.evalf(digits) for c in reversed(self._coefficients()))
+        exact = [Fraction(c.p, c.q) for c in map(sympy.Rational, values)]
+        numerator, roots = self._numerator(), complex_roots(exact, digits)
         if len(roots) < len(exact) - 1:
-            return sympy.nan
-        floats = {x: sympy.Float(x, digits) for x in self.fun.atoms(sympy.Float)}
-        function = self.fun.xreplace(floats)
+            if numerator is None:
+                return sympy.nan
+            # The sum is then continuous in the coefficients, so repeated roots can be moved apart.
+            exact[0] += min(abs(c) for c in exact if c) / 10**digits
+            digits *= 2
+            roots = complex_roots(exact, digits)
+        function = self.fun if numerator is None else numerator
+        function = function.xreplace(
+            {x: sympy.Float(x, digits) for x in function.atoms(sympy.Float)}
+        )
         points = [sympy.Float(x, digits) + sympy.I * sympy.Float(y, digits) for x, y in roots]
-        return sympy.Add(*(function(point).evalf(digits) for point in points))
+        terms = [function(point) for point in points]
+        if numerator is not None:
+            terms = [
+                term / sympy.Mul(*(point - other for other in points if other is not point))
+                for term, point in zip(terms, points, strict=True)
+            ]
+        return sympy.Add(*(term.evalf(digits) for term in terms))
 
     def _pythoncode(self, printer: Any) -> str:
         """SymPy's printers for NumPy, SciPy and the math module all ask for this."""
@@ -122,7 +157,12 @@ class SumOverRoots(sympy.RootSum):  # type: ignore[misc]
             for name in ("real_if_close", "sum", "vectorize", "roots")
         )
         coefficients = ", ".join(f"1.0*({printer._print(c)})" for c in self._coefficients())
-        found = f"{vectorize}(lambda *_c: (*({roots}(_c) + 0j),))({coefficients})"
+        listed = f"(*({roots}(_c) + 0j),)"
+        if self._numerator() is not None:
+            # A double root is split by the square root of a float's precision, which loses least.
+            split = "_z*(1 + 1e-8*(_z in _r[:_k])) for _k, _z in enumerate(_r)"
+            listed = f"(lambda _r: (*({split}),))({listed})"
+        found = f"{vectorize}(lambda *_c: {listed})({coefficients})"
         return f"{real}({total}({self._terms_code(printer, found)}, axis=0))[()]"
 
     def _mpmathcode(self, printer: Any) -> str:
@@ -132,4 +172,10 @@ class SumOverRoots(sympy.RootSum):  # type: ignore[misc]
         return f"{total}({self._terms_code(printer, found)})"
 
     def _terms_code(self, printer: Any, roots: str) -> str:
-        return f"[{printer._print(self.fun(sympy.Symbol('_root')))} for _root in {roots}]"
+        root, numerator = sympy.Symbol("_root"), self._numerator()
+        if numerator is None:
+            return f"[{printer._print(self.fun(root))} for _root in {roots}]"
+        count = len(self._coefficients()) - 1
+        distances = "*".join(f"(_root - _roots[_i - {k}])" for k in range(1, count))
+        term = f"({printer._print(numerator(root))})/({distances or 1})"
+        return f"(lambda _roots: [{term} for _i, _root in enumerate(_roots)])({roots})"

@@ -63,3 +63,14 @@ def test_many_digits_survive_cancellation():
     formula, names = ring(4)
     at = {**dict(zip(names, [1, 2, 3, 5], strict=True)), t: sympy.Rational(1, 10**30)}
     assert float((1 - formula).subs(at).evalf()) * 1e30 == pytest.approx(1, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "rates", [(1, 1, 4), (0.1, 0.1, 0.4), (0, 1, 1, 1), (0.3, 0.3, 0.3, 1e-30, 0.7)]
+)
+def test_roots_that_meet_at_these_values(rates):
+    formula, names = ring(len(rates))
+    at, value = {**dict(zip(names, rates, strict=True)), t: 2}, expected(np.array(rates), 2)
+    assert float(formula.subs(at)) == pytest.approx(value, rel=1e-11)
+    compiled = sympy.lambdify(list(at), formula)(*at.values())
+    assert compiled == pytest.approx(value, rel=1e-4)
