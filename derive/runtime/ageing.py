@@ -14,14 +14,24 @@ from derive.runtime.propagation import propagate
 from derive.runtime.quadrature import GAUSS_NODES, GAUSS_WEIGHTS, Grid
 
 
-def period_transforms(
-    period: Period, laws: Mapping[str, Law], s: Values
-) -> dict[tuple[str, str | None], Values]:
-    """By (state, None) the transform of its probability; by (state, clock) that of the endings there."""
+def exit_rates(period: Period) -> tuple[dict[str, float], dict[str, float]]:
+    """By state, the total rate of the moves that end the period, and that of all moves."""
     leaving = dict.fromkeys(period.states, 0.0)
     for move in period.leaving:
         if move.clock is None:
             leaving[move.source] += move.weight
+    outflow = dict(leaving)
+    for move in period.inner:
+        if move.clock is None:
+            outflow[move.source] += move.weight
+    return leaving, outflow
+
+
+def period_transforms(
+    period: Period, laws: Mapping[str, Law], s: Values
+) -> dict[tuple[str, str | None], Values]:
+    """By (state, None) the transform of its probability; by (state, clock) that of the endings there."""
+    leaving, outflow = exit_rates(period)
 
     def running(state: str, without: str | None) -> list[Law]:
         return [laws[clock] for clock in sorted(period.clocks[state] - {without})]
@@ -39,10 +49,6 @@ def period_transforms(
             )
             for state, clock in keys
         }
-    outflow = dict(leaving)
-    for move in period.inner:
-        if move.clock is None:
-            outflow[move.source] += move.weight
     grid = Grid(running(period.states[0], None), list(outflow.values()), 0.0, s).lay()
     present = conditional_probabilities(period, laws, outflow, leaving, grid)
     measures: dict[tuple[frozenset[str], str | None], Array] = {}

@@ -61,23 +61,25 @@ class Recurrence:
         if stored > MOST_STORED:
             return math.inf
         each_cell = stored / 2 + unknowns**2 + CALL_WORK * links
-        return self.cells * each_cell + 50 * stored + unknowns**3 / 10
+        return self.cells * each_cell + 50 * (stored + CALL_WORK * self.size) + unknowns**3 / 2
 
-    def _operator(self, values: Array) -> Array:
-        """By lag, the matrix from a cell's entrances to those that this density leads to."""
-        matrices = np.zeros((len(values) + 1, self.size, self.size))
-        matrices[:-1, 0, 1:] = values.reshape(len(values), -1)
+    def _operators(self) -> list[Array]:
+        """For each density, by lag, the matrix from a cell's entrances to those they lead to."""
+        # With an empty cell after each, all the densities are convolved at once.
+        padded = [np.pad(values, ((0, 1), (0, 0), (0, 0))) for values in self.densities.values()]
+        stacked = np.concatenate(padded)
+        matrices = np.zeros((len(stacked), self.size, self.size))
+        matrices[:, 0, 1:] = stacked.reshape(len(stacked), -1)
         for column, x in enumerate(self.mesh.nodes.ravel(), start=1):
-            matrices[:, 1:, column] = self.mesh.convolution(values, x)
-        return matrices
+            matrices[:, 1:, column] = self.mesh.convolution(stacked, x)[:-1]
+        return np.split(matrices, np.cumsum([len(values) for values in padded[:-1]], dtype=int))
 
     def entrances(self) -> Array:
         """By regeneration point and cell, the point mass and the density."""
         count, size = len(self.index), self.size
         within = np.zeros((count, size, count, size))
         earlier = {}
-        for (source, target), values in self.densities.items():
-            matrices = self._operator(values)
+        for (source, target), matrices in zip(self.densities, self._operators(), strict=True):
             within[source, :, target] += matrices[0]
             earlier[source, target] = matrices[:0:-1].reshape(-1, size)
         for source, target, lag, mass in self.shifts:
@@ -178,12 +180,13 @@ def solve_by_cells(
         recurrence = Recurrence(kernel, lattice, mesh, cells)
         if recurrence.work() * (3 if coarser is None else 1) > budget:
             break
+        budget -= recurrence.work()
         values, sizes = recurrence.rewards(times, order, discount)
         if coarser is not None:
             rounding = (1e-13 + 1e-15 * (cells + fastest * times)) * sizes
             change = 3 * abs(values - coarser)
             result = values, change + rounding
-            if np.all(change <= 1e-8 * abs(values) + rounding):
+            if np.all(change <= 1e-7 * abs(values) + rounding):
                 break
         coarser = values
     return result

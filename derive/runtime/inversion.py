@@ -140,9 +140,9 @@ class Inverter:
             near = abs(offsets) < series.resolution(count // 2)
             if self.delays and near.any():
                 sided = series.sided(count, times, sides)
-                doubt = abs(sided - series.sided(count // 2, times, sides)) + 100 * series.noise(
-                    times
-                )
+                doubt = 4 * abs(
+                    sided - series.sided(count // 2, times, sides)
+                ) + 100 * series.noise(times)
                 # Beside a jump that it cannot resolve, the central sum settles on the midpoint.
                 errors += near * abs(sided - values)
                 values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
@@ -241,6 +241,10 @@ def in_time_domain(
     if found is None:
         return None
     values, errors = found[0], np.where(np.isfinite(found[0] + found[1]), found[1], math.inf)
+    if kernel.is_interpolated:
+        s = 1 / times.max()
+        usual = abs(quantity.transform(s)) * s * times ** (order + (discount is not None))
+        errors += 1e-10 * abs(values) + 1e-12 * usual * (errors > 0)
     return Estimate(values, errors, np.isfinite(errors) & (errors <= 1e-6 * abs(values)))
 
 

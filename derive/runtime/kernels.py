@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from derive.runtime.ageing import conditional_probabilities, exit_rates
 from derive.runtime.arrays import Array
 from derive.runtime.integrals import chain
 from derive.runtime.laws import Law
 from derive.runtime.periods import Period
 from derive.runtime.propagation import propagate
+from derive.runtime.quadrature import GAUSS_NODES, Grid
 
 
 class Signal(NamedTuple):
@@ -30,10 +32,14 @@ class Signal(NamedTuple):
 
 
 class RenewalKernel(NamedTuple):
-    """The entrances at time 0, and the signals that lead from them to a reward."""
+    """The entrances at time 0, and the signals that lead from them to a reward.
+
+    If it `is_interpolated`, its curves are accurate beside their usual size, not where they are tiny.
+    """
 
     start: Mapping[str, float]
     signals: Sequence[Signal]
+    is_interpolated: bool = False
 
 
 def relevant_kernel(start: Mapping[str, float], signals: Sequence[Signal]) -> RenewalKernel:
@@ -84,38 +90,64 @@ def piece_signal(
     return product_signal(link, weight, lambda ages: chain(rates, ages), *factors)
 
 
+def period_occupancy(period: Period, laws: Mapping[str, Law]) -> Callable[[Array, Array], Array]:
+    """By age, a weighted sum of the states' probabilities, each given that its clocks still run."""
+    index = {state: i for i, state in enumerate(period.states)}
+    leaving, outflow = exit_rates(period)
+    if len(index) == 1:
+        return lambda ages, shares: shares[0] * np.exp(-leaving[period.states[0]] * ages)
+    if not drops_clocks(period):
+        rates, leaks = np.zeros((len(index), len(index))), np.array(list(leaving.values()))
+        for move in period.inner:
+            rates[index[move.source], index[move.target]] += move.weight
+        return lambda ages, shares: propagate(rates, leaks, np.eye(len(index))[0], ages) @ shares
+    running = [laws[clock] for clock in sorted(period.clocks[period.states[0]])]
+    grid = Grid(running, list(outflow.values()), 0.0, np.float64(0)).lay()
+    present = conditional_probabilities(period, laws, outflow, leaving, grid)
+    table = np.array([present[state][: grid.nodes.size] for state in index])
+    legendre = np.polynomial.legendre
+    vandermonde = legendre.legvander(GAUSS_NODES, len(GAUSS_NODES) - 1)
+
+    def interpolated(ages: Array, shares: Array) -> Array:
+        series = np.linalg.solve(vandermonde, (shares @ table).reshape(grid.nodes.shape).T)
+        panel = np.minimum(np.searchsorted(grid.edges, ages, side="right"), len(grid.nodes)) - 1
+        x = np.minimum(2 * (ages - grid.edges[panel]) / np.diff(grid.edges)[panel] - 1, 1)
+        return legendre.legval(x, series[:, panel], tensor=False)
+
+    return interpolated
+
+
+def drops_clocks(period: Period) -> bool:
+    """Whether some clock stops during the period while another runs on."""
+    return len(set(period.clocks.values())) > 1
+
+
 def period_signals(
     period: Period, laws: Mapping[str, Law], rewards: Sequence[tuple[tuple[str, str | None], float]]
 ) -> list[Signal]:
-    """The signals of a period in all of whose states the same clocks run."""
-    origin, index = period.states[0], {state: i for i, state in enumerate(period.states)}
-    rates, leaks = np.zeros((len(index), len(index))), np.zeros(len(index))
-    for move in period.inner:
-        rates[index[move.source], index[move.target]] += move.weight
-    for move in period.leaving:
-        if move.clock is None:
-            leaks[index[move.source]] += move.weight
-    weights: dict[tuple[str | None, str | None], Array] = {}
+    """The ways out of a period, and the rewards that are earned in it."""
+    index = {state: i for i, state in enumerate(period.states)}
     outcomes: list[tuple[str | None, str, str | None, float]] = [
         (move.target, move.source, move.clock, move.weight) for move in period.leaving
     ]
     outcomes += [(None, state, clock, weight) for (state, clock), weight in rewards]
+    weights: dict[tuple[str | None, str | None, frozenset[str]], Array] = {}
     for target, state, clock, weight in outcomes:
-        if state in index and weight and clock in (None, *period.clocks[origin]):
-            weights.setdefault((target, clock), np.zeros(len(index)))[index[state]] += weight
+        if state in index and weight and clock in (None, *period.clocks[state]):
+            key = target, clock, period.clocks[state]
+            weights.setdefault(key, np.zeros(len(index)))[index[state]] += weight
+    occupancy = period_occupancy(period, laws)
 
-    def occupancy(shares: Array) -> Callable[[Array], Array]:
-        if len(index) == 1:
-            return lambda ages: shares[0] * np.exp(-leaks[0] * ages)
-        return lambda ages: propagate(rates, leaks, np.eye(len(index))[0], ages) @ shares
+    def shape(shares: Array) -> Callable[[Array], Array]:
+        return lambda ages: occupancy(ages, shares)
 
     return [
         product_signal(
-            (origin, target),
+            (period.states[0], target),
             1.0,
-            occupancy(shares),
+            shape(shares),
             [laws[clock]] if clock else [],
-            [laws[other] for other in sorted(period.clocks[origin] - {clock})],
+            [laws[other] for other in sorted(clocks - {clock})],
         )
-        for (target, clock), shares in weights.items()
+        for (target, clock, clocks), shares in weights.items()
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from derive.runtime.ageing import period_transforms
 from derive.runtime.arrays import Array, Values
 from derive.runtime.balance import solve_balance, sparse_order
-from derive.runtime.kernels import RenewalKernel, period_signals, relevant_kernel
+from derive.runtime.kernels import RenewalKernel, drops_clocks, period_signals, relevant_kernel
 from derive.runtime.laws import Exponential, Law
 from derive.runtime.periods import Move, Period, find_periods
 from derive.runtime.propagation import propagate
@@ -86,10 +86,11 @@ class Process:
         def kernel() -> RenewalKernel | None:
             signals = []
             for period in periods.values():
-                if len(set(period.clocks.values())) > 1 or len(period.states) > LARGEST_DENSE:
+                if len(period.states) > LARGEST_DENSE:
                     return None
                 signals += period_signals(period, self.laws, rewards)
-            return relevant_kernel(self.start, signals)
+            is_interpolated = any(map(drops_clocks, periods.values()))
+            return relevant_kernel(self.start, signals)._replace(is_interpolated=is_interpolated)
 
         outflows = dict.fromkeys((move.source for move in self.moves), 0.0)
         for move in self.moves:

@@ -170,7 +170,7 @@ def step_through(
             ages = ages + rest if rest else ages * (1 + 2 * SAME_TIME)
             terms = masses[first:stop] * curves[-1](np.maximum(ages, 1e-300))
             # The time itself is known only to its last digit.
-            others = masses[first:stop] * curves[0](ages + 2 * np.spacing(times[i]))
+            others = masses[first:stop] * curves[0](ages + SAME_TIME * ages + np.spacing(times[i]))
             rounding = (1e-13 + 2e-15 * stop) * abs(terms).sum()
             values[i] += terms.sum()
             errors[i] += 2 * abs(terms - others).sum() + rounding + entrances.dropped * largest

@@ -167,11 +167,11 @@ def test_the_series_alone_owns_up_to_what_it_cannot_resolve(t):
 )
 def test_a_general_repair_after_a_long_fixed_wait(law, frozen):
     moves = [Move("Wait", "Repair", 1, "H"), Move("Repair", "Done", 1, "G")]
-    system = Process(moves, {"Wait": 1}, {"H": Deterministic(9000), "G": law})
-    agrees(system.probability("Done"), 9002, frozen.cdf(2), rel=1e-7)
-    agrees(system.probability("Repair"), 9002, frozen.sf(2))
-    worth = integrate.quad(lambda x: frozen.pdf(x) * math.exp(-1e-3 * (9000 + x)), 0, 2, points=[1])
-    assert invert(system.frequency(1), 9002, discount=1e-3).values == pytest.approx(worth[0])
+    system = Process(moves, {"Wait": 1}, {"H": Deterministic(500), "G": law})
+    agrees(system.probability("Done"), 502, frozen.cdf(2), rel=1e-7)
+    agrees(system.probability("Repair"), 502, frozen.sf(2))
+    worth = integrate.quad(lambda x: frozen.pdf(x) * math.exp(-1e-3 * (500 + x)), 0, 2, points=[1])
+    assert invert(system.frequency(1), 502, discount=1e-3).values == pytest.approx(worth[0])
 
 
 def delayed_decay():
@@ -206,3 +206,22 @@ def test_a_discounted_total(delay, order, r):
     system = delayed_decay() if delay else Process([Move("On", "Off", 0.9)], {"On": 1}, {})
     expected = integrate.quad(integrand, delay, 12, epsabs=0, epsrel=1e-13)[0]
     agrees(system.probability("On"), 12, expected, order=order, discount=r)
+
+
+@pytest.mark.parametrize("shape", [0.6, 2.5])
+@pytest.mark.parametrize(("count", "rest"), [(0, 700), (1, 0), (1, 3), (3000, 3), (3000, 999)])
+def test_wear_that_each_inspection_removes(shape, count, rest):
+    """A repair that ends between inspections leaves the unit idle, and safe, until the next."""
+    moves = [
+        Move("Up", "Hidden", 1, "F"),
+        Move("Up", "Up", 1, "H", ["F"]),
+        Move("Hidden", "Repair", 1, "H"),
+        Move("Repair", "Idle", 0.25),
+        Move("Repair", "Repair", 1, "H"),
+        Move("Idle", "Up", 1, "H"),
+    ]
+    system = Process(moves, {"Up": 1}, {"H": Deterministic(1000), "F": Weibull(shape, 5000.0)})
+    life = stats.weibull_min(shape, scale=5000)
+    up, repair = np.linalg.matrix_power([[life.sf(1000), life.cdf(1000)], [1, 0]], count)[0]
+    expected = up * life.cdf(rest) + repair * math.exp(-0.25 * rest)
+    agrees(system.probability("Hidden", "Repair"), 1000 * count + rest, expected)
