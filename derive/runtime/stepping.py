@@ -22,7 +22,7 @@ from derive.runtime.quadrature import TAILS
 # Bounds on the memory and the time that listing the entrances may take.
 MOST_ENTRANCES, MOST_GENERATIONS = 10_000_000, 30_000
 # An entrance this much less likely than another after as many events is counted as error.
-NEGLIGIBLE_MASS = 1e-60
+NEGLIGIBLE_ENTRANCE = 1e-60
 
 
 class Entrances(NamedTuple):
@@ -87,7 +87,7 @@ def branching_entrances(
         table = np.zeros((len(ticks), start.size))
         np.add.at(table, rows, arrivals)
         masses = abs(table).sum(axis=1) * (ticks <= last)
-        kept = masses > NEGLIGIBLE_MASS * masses.max()
+        kept = masses > NEGLIGIBLE_ENTRANCE * masses.max()
         dropped += masses[~kept].sum()
         ticks, table = ticks[kept], table[kept]
         all_ticks.append(ticks)
