@@ -176,7 +176,7 @@ class _Module(SystemSource):
         except NotApplicableError as error:
             if error.hint or not isinstance(limit, Cases):
                 raise
-        forms = {"general": general and self.formula(f"{stem}_general", about, general)}
+        forms = {"general": self.formula(f"{stem}_general", about, general)} if general else {}
         defaults = [model.laws[law].default for law in self.laws]
         if (
             defaults

@@ -6,6 +6,7 @@ the process itself. Limits are taken as there, at an s that is all but 0.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -16,9 +17,11 @@ import numpy as np
 from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation
+from derive.methods.description import terms_in
 from derive.methods.discounting import discounted_parts
 from derive.methods.refusals import periods_of
 from derive.model.expression import (
+    Add,
     Call,
     Entry,
     Expr,
@@ -39,6 +42,7 @@ from derive.numeric.point import Blueprint, Point
 from derive.numeric.setting import Setting
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.families import Gamma
+from derive.runtime.faults import AccuracyWarning
 from derive.runtime.laws import Law
 from derive.runtime.longrun import decay_rate
 from derive.runtime.periods import Move
@@ -52,6 +56,9 @@ _FUNCTIONS = {
     "inf": lambda: mp.inf,
 }
 _GUARD_DIGITS = 12
+# An inverse transform is good to this many digits more than were asked for.
+_SPARE_DIGITS = 3
+_MOST_ATTEMPTS = 3
 
 
 class Precise:
@@ -311,12 +318,41 @@ class Values(Evaluator[Any]):
 
 
 def precise_value(setting: Setting, planned: Expr, digits: int, t: Fraction | None = None) -> Any:
-    """A planned expression, or its long-run form, to `digits` digits."""
-    with mp.workdps(digits + _GUARD_DIGITS):
-        values = Precise(setting).values()
-        if t is not None:
-            values.variables["t"] = values.number(t)
-        return values(planned)
+    """A planned expression, or its long-run form, to `digits` digits.
+
+    Where solved values cancel, they are solved again with the digits that this loses.
+    """
+    extra = 0
+    for _ in range(_MOST_ATTEMPTS):
+        with mp.workdps(digits + extra + _GUARD_DIGITS):
+            values = Precise(setting).values()
+            if t is not None:
+                values.variables["t"] = values.number(t)
+            value, lost = values(planned), _digits_lost(values, planned)
+        if lost <= extra + _SPARE_DIGITS:
+            return value
+        carried, extra = digits + extra, lost
+    cause = f"terms cancel in all of {carried} digits, so their sum is known only to be near 0"
+    warnings.warn(cause, AccuracyWarning, stacklevel=2)
+    return mp.mpf(0) if abs(value) < mp.mpf(10) ** -digits else value
+
+
+def _digits_lost(values: Values, planned: Expr) -> int:
+    """The most that one sum of solved values, or one logarithm of a value near 1, loses."""
+    lost = 0
+    for node in nodes(planned):
+        if node not in values.known:
+            continue
+        if isinstance(node, Add):
+            scale = max(abs(values(term)) for term in node.terms)
+        elif isinstance(node, Call) and node.function == "log":
+            scale = 1
+        else:
+            continue
+        if 0 < scale < mp.inf and terms_in(node):
+            size = abs(values(node))
+            lost = max(lost, int(mp.log10(scale / min(size, scale))) if size else mp.mp.dps)
+    return lost
 
 
 def rescue(setting: Setting, laws: Sequence[Law], term: Term, t: float) -> float | None:

@@ -171,3 +171,15 @@ equations = "R0(t) = {alive} + q01(t) @ R0(t)"
 m = "total(R0)"
 ''')
     assert made.evaluate("m")["m"] == pytest.approx(1e13, rel=1e-12)
+
+
+def test_many_digits_survive_a_cancellation():
+    # At first A - R is lambda mu t^2 / 2, with a relative correction of the order of t.
+    found = model("A - R").evaluate("m", at="1e-20", digits=20)["m"]
+    assert float(found) == pytest.approx(FAIL * MEND * 1e-40 / 2, rel=1e-14, abs=0)
+
+
+def test_many_digits_are_not_claimed_for_terms_that_cancel_wholly():
+    made = model("total(A) - total(R)", moves="Up -> Down : G")
+    with pytest.warns(derive.AccuracyWarning, match="terms cancel"):
+        assert made.evaluate("m", at=3, digits=20)["m"] == 0
