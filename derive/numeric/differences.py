@@ -27,15 +27,22 @@ class Approximation(NamedTuple):
     value: Fraction
     error: Fraction
 
+    def agrees_with(self, other: Approximation) -> bool:
+        return abs(self.value - other.value) <= self.error + other.error
+
     def meets_target(self) -> bool:
         return self.error <= TARGET * abs(self.value)
 
 
 class Slope(NamedTuple):
-    """`smooth` is false where the differences on some side do not approach the estimate."""
+    """`smooth` is false where the differences on some side do not approach the estimate.
+
+    `stationary` says that the slope is all but 0 beside the slopes a few steps away.
+    """
 
     estimate: Approximation
     smooth: bool
+    stationary: bool
 
 
 class Search(NamedTuple):
@@ -72,7 +79,7 @@ class _Tableau:
         if len(found) < 2:
             return
         new = min(found[1:], key=lambda estimate: estimate.error)
-        if self.best is None or abs(new.value - self.best.value) > new.error + self.best.error:
+        if self.best is None or not new.agrees_with(self.best):
             self.best, self.confirmed = new, 0
         elif new.error < self.best.error:
             self.best = new
@@ -137,4 +144,6 @@ def derivative(
         return None
     best = min(estimates, key=lambda estimate: estimate.error)
     departure = max(side.departure(best) for side in sides.values())
-    return Slope(Approximation(best.value, best.error + departure), not departure)
+    steepest = max(abs(q.value) - q.error for side in sides.values() for q in side.quotients)
+    stationary = best.error <= TARGET * steepest and not best.meets_target()
+    return Slope(Approximation(best.value, best.error + departure), not departure, stationary)

@@ -109,6 +109,8 @@ def _exact_slope(
         result, slope = derivation.result(measure), exact_derivative(derivation, measure, name)
         if laws_in(slope) or any(len(block.network.flows) > 60 for block in result.blocks):
             return None
+        if any(precise_value(setting, condition, 20) <= 0 for condition in result.conditions):
+            return None
         for place, value in ((setting, base), _neighbour(evaluation, setting, name)):
             if not math.isclose(precise_value(place, result.value, 20), value, rel_tol=1e-11):
                 return None

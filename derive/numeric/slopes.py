@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -36,20 +37,30 @@ def numerical_slope(evaluation: Evaluation, setting: Setting, name: str, t: floa
     (measure,) = evaluation.measures
     x = setting.value(name)
     found: list[Slope] = []
+
+    def routes() -> Iterator[tuple[_Route, Search]]:
+        yield from _float_routes(evaluation, t, base, x)
+        if _merits_many_digits(setting, t, found):
+            yield partial(_in_many_digits, evaluation, t), _IN_MANY_DIGITS
+
     with warnings.catch_warnings():
         # The errors that these would report are carried into that of the derivative.
         warnings.simplefilter("ignore", AccuracyWarning)
         base = evaluation.row(setting, t)[measure.name]
         negligible = _NEGLIGIBLE_ELASTICITY * abs(base) / float(abs(x) or 1)
-        for route, search in _routes(evaluation, setting, t, base):
+        for route, search in routes():
             slope = derivative(partial(_along, route, setting, name), x, search)
             if slope is None:
                 continue
             value, error = slope.estimate
-            if slope.estimate.meets_target():
-                return float(value)
-            if slope.smooth and abs(value) <= error <= negligible:
-                return 0.0
+            is_zero = slope.smooth and abs(value) <= error <= negligible
+            # Long steps in floats must not overrule what short ones have found.
+            if search != _IN_MANY_DIGITS and not all(
+                slope.estimate.agrees_with(earlier.estimate) for earlier in found
+            ):
+                continue
+            if is_zero or slope.estimate.meets_target():
+                return 0.0 if is_zero else float(value)
             found.append(slope)
     what = f"derivative of {measure.name} by {name}"
     if not found:
@@ -77,22 +88,34 @@ def _along(route: _Route, setting: Setting, name: str, x: Fraction) -> Approxima
         return None
 
 
-def _routes(
-    evaluation: Evaluation, setting: Setting, t: float | None, base: float
-) -> Iterator[tuple[_Route, Search]]:
-    """Ways to evaluate the measure, or the measure less a constant; the cheapest first."""
+def _float_routes(
+    evaluation: Evaluation, t: float | None, base: float, x: Fraction
+) -> list[tuple[_Route, Search]]:
+    """Ways to evaluate the measure, or the measure less a constant; the most promising first."""
     (measure,) = evaluation.measures
+    routes: list[_Route] = []
     # A probability near 1, or a total near t, varies in digits that only its complement keeps.
     for whole, size in [(ONE, 1.0)] + ([(T, t)] if t else []):
         if abs(base - size) < abs(base) / 2:
             excess = replace(measure, expression=measure.expression - whole)
-            yield partial(_in_floats, Evaluation(setting.model, [excess]), t, size), _IN_FLOATS
-    yield partial(_in_floats, evaluation, t, 0.0), _IN_FLOATS
+            with suppress(NotApplicableError):
+                routes.append(partial(_in_floats, Evaluation(evaluation.model, [excess]), t, size))
+    routes.append(partial(_in_floats, evaluation, t, 0.0))
+    searches = [_IN_FLOATS]
+    # A tiny rate beside larger ones shows only over steps much longer than itself.
+    if 0 < abs(x) < _IN_FLOATS.first_step**2:
+        searches.append(_IN_FLOATS._replace(first_step=_IN_FLOATS.first_step / abs(x)))
+    return [(route, search) for search in searches for route in routes]
+
+
+def _merits_many_digits(setting: Setting, t: float | None, found: list[Slope]) -> bool:
+    """Quadrature in many digits is slow, and is kept for long runs whose change floats cannot see."""
     laws = setting.laws.values()
-    if all(
-        isinstance(law, Distribution) and (t is None or law.family in _CLOSED_FORMS) for law in laws
-    ):
-        yield partial(_in_many_digits, evaluation, t), _IN_MANY_DIGITS
+    if not all(isinstance(law, Distribution) for law in laws):
+        return False
+    if all(law.family in _CLOSED_FORMS for law in laws):
+        return True
+    return t is None and all(slope.smooth and not slope.stationary for slope in found)
 
 
 def _in_floats(

@@ -59,9 +59,10 @@ def test_over_time(measure, a):
 
 
 def test_digits_that_cannot_be_had_are_not_promised():
-    model = unit(a=1e-13, G=stats.gamma(2))
+    model = unit("uniform(0, mu)", a=1e-13)
+    assert slope(model, "both", "mu") == by_hand(lambda mu: (1 + mu / (2 * 10**13)) ** -2, 2)
     with pytest.warns(AccuracyWarning, match="known only to within"):
-        slope(model, "both", "a")
+        slope(unit("weibull(2, mu)", a=1e-13), "both", "mu", at=3)
 
 
 def race():
@@ -100,3 +101,18 @@ def test_the_error_covers_a_narrow_feature(width, offset):
     found = derivative(bump, Fraction(1), Search(Fraction(1, 8), 60, 8)).estimate
     assert found.meets_target()
     assert abs(found.value - (1 - 2 * offset / width * math.exp(-(offset**2)))) <= found.error
+
+
+def test_a_tiny_rate_beside_a_large_one():
+    model = derive.Builder("Shocks").parameter("a", 1e-12).law("F", "lognormal(0, 1)")
+    model.rate("Up", "Down", "a").clock("Up", "Down", "F").measure("r", "reliability(Down)")
+    expected = -1.7 * stats.lognorm(1).sf(1.7)
+    assert slope(model.build(), "r", "a", at=1.7) == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_stationary_point_has_a_bound_in_place_of_digits():
+    model = derive.Builder("Peak").parameter("a", 0.5).law("G", "exponential(1)")
+    model.rate("Up", "Down", "a").clock("Down", "Up", "G")
+    peak = model.measure("m", "probability(Up) probability(Down)").build().replace(G=stats.gamma(2))
+    with pytest.warns(AccuracyWarning, match="known only to within"):
+        assert slope(peak, "m", "a") == 0
