@@ -240,9 +240,12 @@ def simulate(
     point = Point(evaluation.blueprint, setting)
     point.check()
     plans = {
-        m.name: evaluation.planned[m.name] if t is not None else evaluation.plan(m).value
+        m.name: evaluation.planned[m.name]
+        if t is not None
+        else evaluation.plan_at(setting, m).value
         for m in evaluation.measures
-        if t is not None or (not evaluation.plan(m).growth and _settles(evaluation, point, m))
+        if t is not None
+        or (not evaluation.plan_at(setting, m).growth and _settles(evaluation, point, m))
     }
     needs = {name: _atoms(value, t is not None) for name, value in plans.items()}
     experiment = _Experiment(point, runs, seed)
@@ -277,6 +280,10 @@ def simulate(
         if early := {a: experiment.early[a] for a in atoms if a in experiment.early}:
             drifts = any(_drifts(samples[a], early[a]) for a in early)
             _warn_if_unsettled(measure, drifts, estimate, spread, derived)
+        observed = atoms and all(np.isfinite(samples[a]).all() for a in atoms)
+        if observed and not math.isfinite(estimate + spread):
+            message = f"{measure.name}: the runs give no finite interval; an event may be too rare"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
         intervals.append(
             Interval(measure.name, estimate, estimate - z * spread, estimate + z * spread, derived)
         )

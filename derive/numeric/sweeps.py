@@ -113,12 +113,14 @@ def _precise(
     row: dict[str, Any] = {}
     for measure in evaluation.measures:
         rough = floats[measure.name]
-        if t is None and (evaluation.plan(measure).growth or math.isinf(rough)):
+        if t is None and (evaluation.plan_at(setting, measure).growth or math.isinf(rough)):
             row[measure.name] = rough
             continue
         with about(measure):
             planned = (
-                evaluation.plan(measure).value if t is None else evaluation.planned[measure.name]
+                evaluation.plan_at(setting, measure).value
+                if t is None
+                else evaluation.planned[measure.name]
             )
             row[measure.name] = value = precise_value(setting, planned, digits, t)
             if abs(value - rough) > 1e-5 * max(abs(rough), 1e-5):

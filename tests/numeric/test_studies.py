@@ -51,3 +51,25 @@ def test_a_long_run_that_has_not_settled():
         unit.simulate(horizon=1e-6)
     (row,) = unit.simulate(confidence=0.999)
     assert row["low"] < 0.5 < row["high"]
+
+
+def fading():
+    model = derive.Builder("Fading").parameter("r", 0).parameter("a", 1).rate("Up", "Down", "a")
+    model.measure("faded", "exp(-r t) probability(Down)")
+    return model.measure("hazard", "-log(probability(Up)) / t").build()
+
+
+def test_the_long_run_is_that_of_the_values_given():
+    assert fading().simulate("faded")[0]["estimate"] == pytest.approx(1)
+    assert fading().evaluate("faded", digits=20)["faded"] == pytest.approx(1)
+
+
+def test_a_simulation_in_which_no_run_survives():
+    with pytest.warns((UserWarning, AccuracyWarning)) as caught:
+        fading().simulate("hazard", at=40)
+    assert any("no finite interval" in str(warning.message) for warning in caught)
+
+
+def test_a_limit_that_runs_cannot_show_is_left_out():
+    with pytest.warns(UserWarning, match="hazard cannot be estimated"):
+        assert [row["measure"] for row in fading().simulate("faded", "hazard")] == ["faded"]
