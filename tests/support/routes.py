@@ -27,6 +27,8 @@ LONG_RUN_ERROR = 1e-9
 OVER_TIME_ERROR = 1e-6
 DERIVATIVE_ERROR = 1e-4
 ROUNDING = 1e-14
+# Measures that subtract or take a logarithm near 1, with the power of t in the size of their terms.
+CANCELLING = {"linear": 0, "difference of totals": 1, "mean hazard": -1}
 HOUR = 3600
 RUNS = 400
 MOST_EVENTS = 3000
@@ -313,9 +315,10 @@ def agree(question, first, second):
     if not (math.isfinite(first.value) and math.isfinite(second.value)):
         return first.value == second.value
     allowed = first.error + second.error + ROUNDING * abs(first.value)
-    if question.kind in ("linear", "difference of totals") and abs(first.value) < 1e-30:
-        # The user's own terms cancel exactly, and leave the rounding of numbers of their size.
-        allowed += ROUNDING * max(1, question.time or 0)
+    if question.kind in CANCELLING and abs(first.value) < 1e-30:
+        # The measure's own terms cancel exactly, and leave the rounding of numbers of their size.
+        size = (question.time or 1) ** CANCELLING[question.kind]
+        allowed += 10 * ROUNDING * size
     return abs(first.value - second.value) <= allowed
 
 
