@@ -18,7 +18,18 @@ from derive.methods.derivation import Derivation
 from derive.methods.description import requirements
 from derive.methods.periodicity import periodic_proviso
 from derive.methods.planning import forcing_of, is_timed
-from derive.model.expression import INFINITY, ONE, Call, Expr, Integral, Num, S, T, Term
+from derive.model.expression import (
+    INFINITY,
+    ONE,
+    Call,
+    Expr,
+    Integral,
+    Num,
+    S,
+    T,
+    Term,
+    split_coefficient,
+)
 from derive.model.records import Diagram, Distribution, Model, Piece, Renewal
 from derive.model.substitution import Substitution
 from derive.model.traversal import inline, nodes, rewrite, substitute
@@ -213,7 +224,8 @@ class Subject:
             return self._prover.is_zero(difference, budget)
         value = self.exact(printed)
         if is_unbounded(value) or self.is_unbounded:
-            return value == self.derived and value in (INFINITY, -INFINITY)
+            (a, first), (b, second) = map(split_coefficient, (value, self.derived))
+            return first == second == INFINITY and a * b > 0
         return self._prover.is_zero(value - self.derived, budget)
 
 

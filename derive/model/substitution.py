@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from derive.errors import DeriveError
 from derive.model.expression import ONE, ZERO, Call, Expr, Named, Num, S, Sym, T, Term
-from derive.model.families import exponential_rate
+from derive.model.families import exponential_rate, simplest
 from derive.model.records import Diagram, Distribution, Model
 from derive.model.renewalsubstitution import substitute_renewal, symbolic_values
 from derive.model.traversal import nodes, rewrite, substitute, symbols
@@ -85,15 +85,11 @@ class Substitution:
     def law(self, law: Distribution) -> Distribution:
         """A law at the values, in the simpler family that it may have become."""
         arguments = tuple(map(self.constant, law.arguments))
-        if law.family in ("erlang", "gamma") and arguments[1] == ZERO:
-            return Distribution("exponential", (ZERO,))
         if law.family == "hyperexponential" and arguments[0] in (ZERO, ONE):
             return Distribution("exponential", (arguments[1 if arguments[0] == ONE else 2],))
         if law.family == "hyperexponential" and arguments[1] == arguments[2]:
             return Distribution("exponential", arguments[2:])
-        if law.family == "uniform" and arguments[0] == arguments[1]:
-            return Distribution("deterministic", arguments[:1])
-        return Distribution(law.family, arguments)
+        return simplest(Distribution(law.family, arguments))
 
     def _diagram(self, diagram: Diagram, endless: set[str]) -> Diagram:
         at_once = Distribution("deterministic", (ZERO,))

@@ -60,6 +60,7 @@ INTERVAL = "b / (a + b) + a (1 - exp(-(a + b) t)) / ((a + b)^2 t)"
         ("A", "b / (a + b)", "b / (a + b) + exp(-1000)"),
         ("1e-35 A", "1e-35 b / (a + b)", "2e-35 b / (a + b)"),
         ("A", A, f"{A} + 1e-40 t"),
+        ("R", "exp(-a t)", "exp(-a t) + exp(-1000 t)"),
         ("a - b", "sqrt(a^2) - b", "sqrt((a - b)^2)"),
         ("total(A)", "inf", "-inf"),
         ("-total(A)", "-inf", "inf"),
