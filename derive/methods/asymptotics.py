@@ -115,6 +115,8 @@ class Asymptotics:
             ((k, c),) = x.terms.items()
             return Asymptote({k * n: c**n}, EXACT, x.rate * n, x.rough)
         k, c = self.leading(x)
+        if k:
+            self.sign(c, stated=True)  # The power of t rests on it, though it may leave the result.
         return Asymptote({k * n: c**n}, k * n, x.rate * n, x.rough)
 
     def exp(self, x: Asymptote) -> Asymptote:

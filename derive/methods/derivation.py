@@ -12,7 +12,7 @@ from derive.algebra.specializing import specialize_all
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.scope import spellings
 from derive.language.spelling import declared
-from derive.methods.longrun import UNRESOLVED, long_run
+from derive.methods.longrun import UNRESOLVED, long_run, sign_of_number
 from derive.methods.periodicity import pacing_laws
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver import Block, Limit, Solver
@@ -125,8 +125,11 @@ class Derivation:
         """What must be positive for a limit to have the form that it has, such as r in exp(-r t)."""
         plan = long_run(self.model, self.planner.plan(expression))
         assumed = [shortest(self.resolve(condition)[0]) for condition in plan.conditions]
-        if any(c == Num(0) or looks_negative(c) for c in self.specialized(assumed)):
+        if any(
+            looks_negative(c) or sign_of_number(c) in (-1, 0) for c in self.specialized(assumed)
+        ):
             raise NotApplicableError(UNRESOLVED)
+        assumed += [c for term in plan.fading for c in self.solver.average(term).conditions]
         return self._variable(assumed)
 
     def pacing(self, expression: Expr) -> tuple[str, ...]:

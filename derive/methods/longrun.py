@@ -63,12 +63,13 @@ Decisions = tuple[tuple[Expr, int], ...]
 class LongRun:
     """The measure behaves as `value` t^`growth`. With no growth, `value` is its limit.
 
-    It does so where each of `conditions` is positive.
+    It does so where each of `conditions` is positive and the `fading` terms tend to 0.
     """
 
     value: Expr
     growth: int
     conditions: tuple[Expr, ...] = ()
+    fading: tuple[Term, ...] = ()
 
     @property
     def limit(self) -> Expr:
@@ -153,9 +154,8 @@ class Cases:
 
         def sign(value: Expr, *, stated: bool) -> int:
             value = inline(value)
-            if _is_number(value):
-                number = _Number()(value)
-                return (number > 0) - (number < 0)
+            if (known := sign_of_number(value)) is not None:
+                return known
             if looks_negative(value):
                 return -sign(negated(value), stated=stated)
             if value in signs:
@@ -173,7 +173,14 @@ class Cases:
                 found = _Behaviour(self.model, Asymptotics(sign), detail).limit(self.planned)
             except UnresolvedError:
                 continue
-            return replace(found, conditions=tuple(dict.fromkeys(conditions)))
+            zeros = [
+                value for value, answer in signs.items() if isinstance(value, Call) and not answer
+            ]
+            # A term that is still in the value brings its conditions with it.
+            fading = [term for term in terms_in(*zeros) if term not in terms_in(found.value)]
+            return LongRun(
+                found.value, found.growth, tuple(dict.fromkeys(conditions)), tuple(fading)
+            )
         return None
 
     def _vanishes(self, value: Expr) -> bool:
@@ -246,11 +253,18 @@ def _is_decay(node: Expr) -> bool:
     return isinstance(node, Call) and node.function == "decay"
 
 
-def _is_number(value: Expr) -> bool:
-    return not symbols(value) and all(
+def sign_of_number(value: Expr) -> int | None:
+    """The sign of an expression in numbers alone; None for any other."""
+    if not all(
         isinstance(n, Num | Add | Mul) or (isinstance(n, Call) and n.function in _ELEMENTARY)
         for n in nodes(value)
-    )
+    ):
+        return None
+    try:
+        number = _Number()(value)
+    except (ValueError, OverflowError):
+        raise NotApplicableError(f"{value!r} is undefined or too large") from None
+    return (number > 0) - (number < 0)
 
 
 class _Number(Evaluator[float | Rational]):
@@ -259,10 +273,7 @@ class _Number(Evaluator[float | Rational]):
 
     def atom(self, node: Expr) -> float:
         assert isinstance(node, Call)
-        try:
-            return _ELEMENTARY[node.function](*map(self, node.args))
-        except (ValueError, OverflowError):
-            raise UnresolvedError from None
+        return _ELEMENTARY[node.function](*map(self, node.args))
 
 
 @dataclass(frozen=True)
@@ -300,12 +311,20 @@ class _Behaviour:
             case Add():
                 return reduce(self.rules.sum, map(self.of, node.terms))
             case Mul():
+                self._require_finite([base for base, n in node.powers if n > 0])
                 factors = [self.rules.power(self.of(base), n) for base, n in node.powers]
                 return reduce(product, factors, Asymptote({0: Num(node.coefficient)}))
             case Call(function="total"):
                 return self._total(node.args[0])
         assert isinstance(node, Call)
         return self._function(node, [self.of(argument) for argument in node.args])
+
+    def _require_finite(self, factors: list[Expr]) -> None:
+        """A mean time can be infinite, and then no factor that tends to 0 outweighs it."""
+        for factor in factors:
+            is_mean = not is_timed(factor) and terms_in(factor)
+            if is_mean and not self.rules.sign(1 / (1 + factor**2), stated=False):
+                raise UnresolvedError
 
     def _term(self, term: Term) -> Asymptote:
         n, plain = term.order, term.with_order(0)

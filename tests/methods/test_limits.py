@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import pytest
 
 import derive
@@ -111,9 +112,21 @@ def test_a_tie_is_refused(measure):
         model(measure).evaluate("m")
 
 
+def test_no_formula_rests_on_a_false_condition():
+    with pytest.raises(derive.NotApplicableError, match="not resolved"):
+        model("(1 - R)^t").formula("m")
+
+
+def test_an_infinite_mean_time_is_not_outweighed():
+    with pytest.raises(derive.NotApplicableError, match="not resolved"):
+        model("mean_time_to(Down) / t").replace({"lambda": 0}).evaluate("m")
+
+
 def test_a_formula_states_what_it_assumes():
     assert "provided r > 0" in str(model("A exp(-r t)").formula("m"))
     assert "provided r > 0" in str(model("A exp(-r t)").formula("m", expand=True))
+    assert "provided r > 0" in str(model("A / (1 + r t)").formula("m"))
+    assert "provided lambda > 0" in str(model("t R").formula("m"))
     assert "This holds provided" in model("A exp(-r t)").latex("m")
     moves = "Up -> Down : lambda\nUp -> Safe : r\nDown -> Up : G"
     assert "r / (lambda + r) > 0" in str(model("mean_time_to(Down)", moves=moves).formula("m"))
@@ -183,3 +196,13 @@ def test_many_digits_are_not_claimed_for_terms_that_cancel_wholly():
     made = model("total(A) - total(R)", moves="Up -> Down : G")
     with pytest.warns(derive.AccuracyWarning, match="terms cancel"):
         assert made.evaluate("m", at=3, digits=20)["m"] == 0
+
+
+@pytest.mark.parametrize(
+    ("measure", "numerator", "denominator"),
+    [("-log(R) / t", 1, 4), (BACKLOG, 1, 9), ("A exp(-r t)", 8, 9)],
+)
+def test_a_limit_to_many_digits(measure, numerator, denominator):
+    found = model(measure).replace(r=0).evaluate("m", digits=30)["m"]
+    with mpmath.workdps(40):
+        assert abs(found * denominator - numerator) < 1e-28
