@@ -28,7 +28,7 @@ from derive.runtime.stepping import step_through
 
 FEWEST_TERMS, MOST_TERMS = 768, 49_152
 # The multiplications that the time domain may take before the series is tried, and after it fails.
-QUICK_WORK, MOST_WORK = 3e8, 2e10
+QUICK_WORK, MOST_WORK = 1.5e9, 2e10
 
 
 class Estimate(NamedTuple):
@@ -152,7 +152,8 @@ class Inverter:
             if self.delays:
                 settled |= (abs(values) <= errors) & (errors <= 1e-10 * magnitude)
             if count >= MOST_TERMS or settled.all():
-                return values, errors + floors + unheard, floors
+                # Near corners the series converges slowly, so halving it understates the error.
+                return values, errors * (3 if self.delays else 1) + floors + unheard, floors
             count *= 2
 
     def _hidden(self, series: Series, count: int, times: Array) -> Array:
@@ -218,10 +219,14 @@ def in_time_domain(
 ) -> Estimate | None:
     """From the renewal equation, for a system with fixed times, if the work is within `budget`."""
     delays = delays_of(quantity.laws)
-    kernel = quantity.kernel() if quantity.kernel and delays and order >= 0 else None
+    lowest = -1 if discount is None else 0
+    kernel = quantity.kernel() if quantity.kernel and delays and order >= lowest else None
     if kernel is None:
         return None
-    quantity.transform(1 / times.max())  # This refuses clocks that tie, and negative densities.
+    # The transform refuses clocks that tie and negative densities, and shows a cycle of no time.
+    usual = abs(quantity.transform(1 / times.max())) / times.max()
+    if not np.isfinite(usual):
+        return None
     if not kernel.signals:
         return Estimate(0 * times, 0 * times, np.ones(len(times), dtype=bool))
     lattice = lattice_up_to(delays, float(times.max()))
@@ -235,17 +240,41 @@ def in_time_domain(
     ]
     problem = kernel._replace(signals=signals), lattice, quantity.laws, quantity.fastest, times
     if any(signal.curve and signal.target is not None for signal in signals):
-        found = solve_by_cells(*problem, order, discount, budget)
+        found = solve_by_cells(*problem, order, discount, budget) if order >= 0 else None
     else:
         found = step_through(*problem, order, discount) if budget == QUICK_WORK else None
     if found is None:
         return None
     values, errors = found[0], np.where(np.isfinite(found[0] + found[1]), found[1], math.inf)
     if kernel.is_interpolated:
-        s = 1 / times.max()
-        usual = abs(quantity.transform(s)) * s * times ** (order + (discount is not None))
+        usual = usual * times ** (order + (discount is not None))
         errors += 1e-10 * abs(values) + 1e-12 * usual * (errors > 0)
     return Estimate(values, errors, np.isfinite(errors) & (errors <= 1e-6 * abs(values)))
+
+
+def keep_better(best: Estimate, places: Values, found: Estimate) -> None:
+    """Put what was `found` at these places into `best`, where it is an improvement."""
+    better = found.met | (found.errors <= best.errors[places])
+    for array, new in zip(best, found, strict=True):
+        array[places[better]] = new[better]
+
+
+def improve_in_time_domain(
+    best: Estimate,
+    quantity: Quantity,
+    times: Array,
+    order: int,
+    discount: float | None,
+    budget: float,
+) -> None:
+    """Try the times that have missed the target; if they take too long, the earlier ones."""
+    waiting = np.flatnonzero(~best.met & (times > 0))
+    while len(waiting):
+        found = in_time_domain(quantity, times[waiting], order, discount, budget)
+        if found is not None:
+            keep_better(best, waiting, found)
+            return
+        waiting = waiting[times[waiting] < times[waiting].max() / 4]
 
 
 def invert(
@@ -265,18 +294,13 @@ def invert(
         if quantity.direct and order == 0 and discount is None:
             values = quantity.direct(times)
             errors, met = 1e-13 * values, ~met
-        for budget in (QUICK_WORK, None, MOST_WORK):
-            waiting = np.flatnonzero(~met & ((times > 0) | (budget is None)))
-            if not len(waiting):
-                continue
-            if budget is None:
-                found: Estimate | None = by_series(quantity, times[waiting], order, discount)
-            else:
-                found = in_time_domain(quantity, times[waiting], order, discount, budget)
-            if found is not None:
-                better = found.met | (found.errors <= errors[waiting])
-                for array, new in zip((values, errors, met), found, strict=True):
-                    array[waiting[better]] = new[better]
+        best = Estimate(values, errors, met)
+        improve_in_time_domain(best, quantity, times, order, discount, QUICK_WORK)
+        if not met.all():
+            keep_better(
+                best, np.flatnonzero(~met), by_series(quantity, times[~met], order, discount)
+            )
+        improve_in_time_domain(best, quantity, times, order, discount, MOST_WORK)
     return Estimate(*(array.reshape(np.shape(t))[()] for array in (values, errors, met)))
 
 

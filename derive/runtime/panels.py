@@ -62,6 +62,12 @@ class Panels:
         before = np.cumsum(np.append(0, whole[:-1]) + jumps.ravel()).reshape(jumps.shape)
         return before[..., None] + values @ partial * self.halves[:, None]
 
+    def derivative(self, values: Array) -> Array:
+        """The derivative within each panel, which leaves out the impulses of any jumps."""
+        legendre = np.polynomial.legendre
+        slopes = legendre.legval(PANEL_NODES, legendre.legder(TO_LEGENDRE))
+        return (values - values[..., :1]) @ slopes / self.halves[:, None]
+
     def convolution(self, values: Array, x: float) -> Array:
         """The w with (f * g)(x in cell n) = the sum over m of w[m] g[n - m], for f with `values`.
 
@@ -86,7 +92,12 @@ class Panels:
     def accumulate(
         self, values: Array, jumps: Array, ages: Array, order: int, discount: float | None
     ) -> Array:
-        """A function with impulses, integrated `order` times, then once more with any discount."""
+        """A function with impulses, integrated `order` times, then once more with any discount.
+
+        The order -1, which takes no discount, is its derivative.
+        """
+        if order == -1:
+            return self.derivative(values)
         for _ in range(order):
             values, jumps = self.integral(values, jumps), 0 * jumps
         if discount is None:

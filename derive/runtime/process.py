@@ -36,6 +36,7 @@ class Process:
         ]
         self.start = {state: float(p) for state, p in start.items() if p > 0}
         self._periods: dict[frozenset[str], tuple[dict[str, Period], list[str]]] = {}
+        self._distributions: dict[frozenset[str], tuple[Array, Array]] = {}
         self._solved: dict[Hashable, dict[tuple[str, str | None], Values]] = {}
 
     def probability(self, *states: str, absorbing: Collection[str] = ()) -> Quantity:
@@ -72,16 +73,11 @@ class Process:
             )
 
         def direct(times: Array) -> Array:
-            index = {state: i for i, state in enumerate(periods)}
-            rates, reward = np.zeros((len(index), len(index))), np.zeros(len(index))
-            for period in periods.values():
-                for move in period.leaving:
-                    rates[index[move.source], index[move.target]] += move.weight
+            reward = dict.fromkeys(periods, 0.0)
             for (state, _), weight in rewards:
-                if state in index:
-                    reward[index[state]] += weight
-            start = np.array([self.start.get(state, 0.0) for state in index])
-            return propagate(rates, 0 * start, start, times) @ reward
+                if state in reward:
+                    reward[state] += weight
+            return self._distribution(absorbing, times) @ np.array(list(reward.values()))
 
         def kernel() -> RenewalKernel | None:
             signals = []
@@ -106,6 +102,21 @@ class Process:
             kernel,
             max(outflows.values(), default=0.0),
         )
+
+    def _distribution(self, absorbing: frozenset[str], times: Array) -> Array:
+        """A Markov chain's probabilities by time. The terms of a measure share the last result."""
+        last = self._distributions.get(absorbing)
+        if last is None or not np.array_equal(last[0], times):
+            periods = self._periods[absorbing][0]
+            index = {state: i for i, state in enumerate(periods)}
+            rates = np.zeros((len(index), len(index)))
+            for period in periods.values():
+                for move in period.leaving:
+                    rates[index[move.source], index[move.target]] += move.weight
+            start = np.array([self.start.get(state, 0.0) for state in index])
+            last = times.copy(), propagate(rates, 0 * start, start, times)
+            self._distributions[absorbing] = last
+        return last[1]
 
     def _is_periodic(self, periods: Mapping[str, Period]) -> bool:
         fixed = {name for name, law in self.laws.items() if law.masses()}

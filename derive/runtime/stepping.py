@@ -146,22 +146,22 @@ def step_through(
     entrances = list_entrances(kernel, lattice, int(wholes.max()))
     if entrances is None:
         return None
-    is_total = order > 0 or discount is not None
-    # A total is found on two meshes, and their difference is its error.
+    on_mesh = order != 0 or discount is not None
+    # A total or a derivative is found on two meshes, and their difference is its error.
     youngest = min(rests[rests > 0].min(initial=lattice.step), times.min())
     fastest += abs(discount or 0.0)
     meshes = [reward_panels(laws, fastest, 1.01 * times.max(), youngest, k) for k in (1, 2)]
     values, errors = np.zeros(len(times)), np.zeros(len(times))
     for signal in kernel.signals:
-        if signal.target is not None or not (is_total or signal.curve):
+        if signal.target is not None or not (on_mesh or signal.curve):
             continue
         ticks, masses = entrances.ticks[signal.source], entrances.masses[signal.source]
-        if is_total:
+        if on_mesh:
             curves = [accumulated_reward(signal, mesh, order, discount) for mesh in meshes]
             masses = masses * np.exp(-(discount or 0.0) * lattice.step * ticks)
         else:
             curves = [signal.curve] if signal.curve else []
-        memory = math.inf if is_total else signal.end / lattice.step + 1
+        memory = math.inf if on_mesh else signal.end / lattice.step + 1
         largest = abs(curves[-1](meshes[0].nodes.ravel())).max() if entrances.dropped else 0.0
         for i, (whole, rest) in enumerate(zip(wholes, rests, strict=True)):
             first, stop = np.searchsorted(ticks, [max(whole - memory, 0), whole + 0.5])
@@ -174,4 +174,5 @@ def step_through(
             rounding = (1e-13 + 2e-15 * stop) * abs(terms).sum()
             values[i] += terms.sum()
             errors[i] += 2 * abs(terms - others).sum() + rounding + entrances.dropped * largest
-    return values, errors
+    # Differentiating magnifies rounding, which two meshes may happen to share in part.
+    return values, errors * (30 if order < 0 else 1)

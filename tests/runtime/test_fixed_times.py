@@ -225,3 +225,9 @@ def test_wear_that_each_inspection_removes(shape, count, rest):
     up, repair = np.linalg.matrix_power([[life.sf(1000), life.cdf(1000)], [1, 0]], count)[0]
     expected = up * life.cdf(rest) + repair * math.exp(-0.25 * rest)
     agrees(system.probability("Hidden", "Repair"), 1000 * count + rest, expected)
+
+
+def test_the_slope_just_after_an_inspection():
+    repair = inspected(2e-5, 0.25, 4380).probability("Repair")
+    found = inspected_down(2e-5, 0.25, 4380, 30, 0)[0]
+    agrees(repair, 4380 * 30 + 3, -0.25 * found * math.exp(-0.75), order=-1)
