@@ -88,7 +88,7 @@ class Model:
         """The model with other defaults, by the names of parameters and laws.
 
         A parameter takes a number, or text such as "1/8". A law takes text such as
-        "weibull(2, 10)", a number for a fixed time, or a frozen scipy.stats distribution.
+        "weibull(2, 10)", a number for a fixed time, or a scipy.stats distribution.
         """
         return Model(self._setting.changed({**(values or {}), **changes}))
 
@@ -137,7 +137,9 @@ class Model:
             with about(picked):
                 pacing = derivation.pacing(picked.expression)
             expansion = _expansion(derivation, picked, picked.expression, budget)
-            return Formula(self._record, picked.name, expansion.growth, expansion, (), pacing)
+            return Formula(
+                self._record, picked.name, expansion.growth, expansion, expansion.conditions, pacing
+            )
         result = derivation.result(picked)
         return Formula(
             self._record,
