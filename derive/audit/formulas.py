@@ -58,6 +58,11 @@ def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Findin
         ), None
     compared = _what_was_compared(subject, printed)
     try:
+        if subject.races and all(s.has_unwinnable_race() for s in samples(subject, 8, plain=False)):
+            raise NotApplicableError(
+                "under these laws some clock never ends before its rival, and the closed form "
+                "needs it to; leave its transitions out of the model"
+            )
         witness = _counterexample(subject, printed, samples(subject, 3, plain=True))
         if witness is None:
             try:
@@ -118,6 +123,8 @@ def _counterexample(
     """
     tried, is_stable = [], cache(partial(_is_stable, subject, printed))
     for sample in points:
+        if sample.has_unwinnable_race():
+            continue
         value, gap = discrepancy(sample, printed)
         undefined = value is None or (abs(value) > 1e25 and not mp.isinf(value))
         tried.append((sample, None if undefined else value, gap))

@@ -69,6 +69,11 @@ class Sample(Values):
                 return self(subject.exact(value))
             return self(inline(Planner(subject.claim.model).plan(value)))
 
+    def has_unwinnable_race(self) -> bool:
+        """Whether some clock never ends first, as the later of two fixed times, which voids a limit."""
+        with mp.workdps(self.digits):
+            return any(self(chance) == 0 for chance in self.subject.races)
+
     def with_digits(self, digits: int) -> Sample:
         return Sample(self.subject, self.values, self.laws, digits)
 

@@ -116,6 +116,8 @@ class Subject:
         self._prover = Prover(self._transform_of, self._finished, self._is_positive)
         self._pacing: dict[str, None] = {}
         self._limits: dict[Expr, Expr] = {}
+        # The chances of winning a race between given laws, which the limits take to be positive.
+        self.races: dict[Expr, None] = {}
         # A function of t need not have a transform, so that is left until it is asked for.
         self.limit = None if timed else self.exact(claim.of)
         self.is_unbounded = self.limit is not None and is_unbounded(self.limit)
@@ -162,12 +164,19 @@ class Subject:
     def _resolved(self, derivation: Derivation, expression: Expr) -> Expr:
         result = derivation.limit(expression)
         self._pacing |= dict.fromkeys(result.pacing)
+        self.races |= {c: None for c in (*result.conditions, *result.pivots) if self._is_race(c)}
         if not result.growth:
             return result.value
         sign = sign_of(
             derivation.planner.plan(expression), lambda node: _is_positive(derivation.model, node)
         )
         return sign * INFINITY if sign else unbounded(self._finished(result.value))
+
+    def _is_race(self, value: Expr) -> bool:
+        return any(
+            isinstance(node, Integral) and sum(f.name in self._laws for f in node.factors) > 1
+            for node in nodes(value)
+        )
 
     def _is_positive(self, node: Expr) -> bool:
         return _is_positive(self.derivation.model, node)

@@ -156,3 +156,12 @@ def test_an_impossible_value_decides_nothing(verdict):
 def test_one_significant_digit_must_round_correctly(verdict, printed, true, expected):
     claim = f'[[table]]\nlabel = "it"\nof = "a"\nrows = """\na, value\n{true}, {printed}\n"""\n'
     assert verdict(HEAD + DIAGRAM, claim).verdict == expected
+
+
+@pytest.mark.parametrize(("wait", "verdict"), [("2", "undecided"), ("0.5", "holds")])
+def test_a_clock_that_never_wins_its_race_proves_nothing(wait, verdict):
+    """B is reached for sure if K can end before H, and never otherwise."""
+    builder = derive.Builder("race").law("H", "deterministic(1)").law("K", f"deterministic({wait})")
+    builder.clock("A", "A", "H", restart="K").clock("A", "B", "K")
+    model = builder.measure("reached", "probability", ["B"]).build()
+    assert model.check("reached", "1", laws="default").verdict == verdict
