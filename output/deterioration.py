@@ -42,6 +42,7 @@ import heapq
 import math
 import warnings
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -938,6 +939,52 @@ def _find_periods(
     return periods
 
 
+# Times this close, relatively, differ only by rounding: 3 * 0.1 is the third event of period 0.1.
+_SAME_TIME = 1e-15
+
+
+class _Lattice:
+    """The multiples of the longest step that divides all the delays."""
+
+    def __init__(self, delays: Sequence[float]):
+        shortest = Fraction(repr(float(min(delays))))
+        parts = 1
+        for delay in delays:
+            ratio, limit = Fraction(repr(float(delay))) / shortest, 1
+            while abs(ratio.limit_denominator(limit) - ratio) > _SAME_TIME * ratio:
+                limit *= 10
+            parts = math.lcm(parts, ratio.limit_denominator(limit).denominator)
+        self.exact_step = shortest / parts
+        self.step = float(self.exact_step)
+
+    def ticks(self, delay: float) -> int:
+        """The number of steps in a delay."""
+        return round(Fraction(repr(float(delay))) / self.exact_step)
+
+    def split(self, times: _Array) -> tuple[_Values, _Array]:
+        """The whole steps in each time, and the time that is left over."""
+        wholes, rests = [], []
+        for time in times:
+            position = Fraction(repr(float(time))) / self.exact_step
+            if abs(position - round(position)) <= _SAME_TIME * position:
+                position = Fraction(round(position))
+            wholes.append(math.floor(position))
+            rests.append(float(position % 1 * self.exact_step))
+        return np.array(wholes), np.array(rests)
+
+
+def _lattice_up_to(delays: Sequence[float], top: float) -> _Lattice:
+    """A lattice with no delay inside a cell, up to the cell of the time `top`. Delays are in order."""
+    count = sum(delay <= top * (1 + _SAME_TIME) for delay in delays)
+    if count == 0:
+        return _Lattice([min(delays[0], 2 * top)])
+    lattice = _Lattice(delays[:count])
+    while count < len(delays) and delays[count] < (top // lattice.step + 1.01) * lattice.step:
+        count += 1
+        lattice = _Lattice(delays[:count])
+    return lattice
+
+
 class _Law:
     """The law of a time. Its `args` may be arrays until `like` has picked one point of them."""
 
@@ -1089,111 +1136,61 @@ def _propagate(rates: _Array, leaks: _Array, start: _Array, times: _Array) -> _A
     return result[:, :n]
 
 
-class _Frozen(_Law):
-    """A continuous or discrete distribution of scipy.stats."""
+class _Variable:
+    """One of those objects, with the methods of a frozen distribution.
 
-    def __init__(self, distribution: Any):
-        self.distribution = distribution
-        self.keywords = dict(getattr(distribution, "kwds", {}))
-        super().__init__(*getattr(distribution, "args", ()), *self.keywords.values())
+    An object with array parameters cannot be taken apart. So the one argument here is a position
+    in those arrays, or an array of positions, and each result is picked from that of the whole.
+    """
 
-    def check(self) -> None:
-        negative = self.distribution.cdf(-1e-300)
-        if np.any(np.isnan(negative)):
-            raise _DomainError("the distribution has invalid arguments")
-        _require(negative <= 1e-13, "the probability of a negative time", negative, "0")
+    def __init__(self, variable: Any, position: _Values = None):
+        self.variable = variable
+        self.shape = np.shape(variable.support()[0])
+        if position is None:
+            position = np.arange(math.prod(self.shape)).reshape(self.shape)
+        self.args = (position,)
 
-    def like(self, args: Sequence[_Values]) -> _Law:
-        if all(np.ndim(arg) == 0 for arg in self.args):
-            return self
-        count = len(args) - len(self.keywords)
-        named = dict(zip(self.keywords, args[count:], strict=True))
-        return _Frozen(self.distribution.dist(*args[:count], **named))
+    def dist(self, position: _Values) -> _Variable:
+        return _Variable(self.variable, position)
 
-    def simplest(self) -> _Law:
-        family = getattr(getattr(self.distribution, "dist", None), "name", None)
-        if family == "expon" and self.distribution.support()[0] == 0:
-            return _Exponential(1 / float(self.mean()))
-        return self
+    def _pick(self, values: _Values, leading: tuple[int, ...] = ()) -> _Values:
+        whole = np.broadcast_to(values, leading + self.shape)
+        return whole.reshape(*leading, math.prod(self.shape))[..., self.args[0]][()]
 
-    @cached_property
-    def _mean(self) -> _Values:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            value = self.distribution.mean()
-        return np.where(value >= 0, value, np.inf)[()]
+    def _at(self, method: str, x: _Values) -> _Values:
+        points = np.reshape(x, np.shape(x) + (1,) * len(self.shape))
+        return self._pick(getattr(self.variable, method)(points), np.shape(x))
+
+    def support(self) -> tuple[_Values, _Values]:
+        low, high = self.variable.support()
+        return self._pick(low), self._pick(high)
 
     def mean(self) -> _Values:
-        return self._mean
+        return self._pick(self.variable.mean())
 
-    def _safely(self, method: str, points: _Array, limit: float) -> _Array:
-        # Far in a tail many distributions warn, or give nan for what is all but their limit.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values = getattr(self.distribution, method)(points)
-        return np.where(np.isfinite(values), values, limit)
+    def median(self) -> _Values:
+        return self._pick(self.variable.median())
 
-    def pdf(self, t: _Array) -> _Array:
-        return self._safely("pdf", t, 0)
+    def pdf(self, x: _Values) -> _Values:
+        return self._at("pdf", x)
 
-    def cdf(self, t: _Array) -> _Array:
-        return np.where(t > self._last, 1, self._safely("cdf", np.minimum(t, self._last), 0))
+    def pmf(self, x: _Values) -> _Values:
+        return self._at("pmf", x)
 
-    def sf(self, t: _Array) -> _Array:
-        return np.where(t > self._last, 0, self._safely("sf", np.minimum(t, self._last), 1))
+    def cdf(self, x: _Values) -> _Values:
+        return self._at("cdf", x)
 
-    @cached_property
-    def _last(self) -> float:
-        """Where the law has ended: its own sf may be no more than 1 - cdf, all noise out there."""
-        middle = float(self.distribution.median())
-        times = (middle or 1.0) * 2.0 ** np.arange(1, 200)
-        for part in np.split(times, [4, 8, 16, 64]):
-            left = self._safely("sf", part, 0)
-            ended = left <= 1e-100
-            if hasattr(self.distribution, "pdf"):
-                ended |= (left < 1e-6) & (self.pdf(part) * part < 1e-6 * left)
-            if ended.any():
-                return float(min(part[ended][0], self.distribution.support()[1]))
-        return float(times[-1])
+    def sf(self, x: _Values) -> _Values:
+        return self._at("ccdf", x)
 
-    def quantiles(self, below: _Array, above: _Array) -> _Array:
-        lower = self._safely("ppf", np.maximum(below, 1e-12), 0)
-        upper = self._safely("isf", np.maximum(above, 1e-12), self._last)
-        return np.concatenate([np.maximum(lower, 0), np.where(above < 1e-30, self._last, upper)])
+    def ppf(self, p: _Values) -> _Values:
+        return self._at("icdf", p)
 
-    @cached_property
-    def _corners(self) -> list[float]:
-        low, high = map(float, self.distribution.support())
-        if hasattr(self.distribution, "pdf"):
-            return [end for end in (low, high) if 0 < end < np.inf]
-        listed = getattr(getattr(self.distribution, "dist", self.distribution), "xk", None)
-        if listed is not None:
-            return [float(x - listed[0] + low) for x in listed]
-        if self._last - low > 20_000:
-            raise _DomainError("a discrete law may take at most 20,000 values")
-        return [float(x) for x in np.arange(low, self._last + 0.5)]
+    def isf(self, p: _Values) -> _Values:
+        return self._at("iccdf", p)
 
-    def corners(self) -> list[float]:
-        return self._corners
-
-    def masses(self) -> list[float]:
-        return (
-            [] if hasattr(self.distribution, "pdf") else list(self.distribution.pmf(self._corners))
-        )
-
-
-def _as_law(value: Any) -> _Law:
-    """The law that a caller means."""
-    if isinstance(value, _Law):
-        return value
-    if all(hasattr(value, method) for method in ("cdf", "sf", "ppf", "support")):
-        return _Frozen(value)
-    try:
-        return _Deterministic(np.asarray(value, dtype=float)[()])
-    except (TypeError, ValueError) as error:
-        if isinstance(error, _DomainError):
-            raise
-        raise _DomainError("a law is a frozen scipy.stats distribution, or a number") from None
+    def rvs(self, size: int, random_state: np.random.Generator) -> _Values:
+        return self._pick(self.variable.sample(size, rng=random_state), (size,))
 
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -1363,66 +1360,238 @@ class _Grid:
         return total.ravel()[: len(self.s)]
 
 
-class _Quantity(NamedTuple):
-    """A function of time: its Laplace transform, the laws behind it, and perhaps its values.
+_MOST_VALUES = 20_000
+# Quadrature follows no law further into its tail than this.
+_NEGLIGIBLE_MASS = 1e-100
 
-    `is_periodic` tells whether its system can go on for ever by fixed times alone.
+
+class _Frozen(_Law):
+    """A continuous distribution of scipy.stats."""
+
+    def __init__(self, distribution: Any):
+        self.distribution = distribution
+        self.keywords = dict(getattr(distribution, "kwds", {}))
+        super().__init__(*getattr(distribution, "args", ()), *self.keywords.values())
+
+    def check(self) -> None:
+        negative = self.distribution.cdf(-1e-300)
+        if np.any(np.isnan(negative)):
+            raise _DomainError("the distribution has invalid arguments")
+        _require_no_negative_time(negative)
+
+    def like(self, args: Sequence[_Values]) -> _Law:
+        if all(np.ndim(arg) == 0 for arg in self.args):
+            return self
+        count = len(args) - len(self.keywords)
+        named = dict(zip(self.keywords, args[count:], strict=True))
+        return type(self)(self.distribution.dist(*args[:count], **named))
+
+    def simplest(self) -> _Law:
+        family = getattr(getattr(self.distribution, "dist", None), "name", None)
+        if family == "expon" and self.distribution.support()[0] == 0:
+            return _Exponential(1 / float(self.mean()))
+        return self
+
+    @cached_property
+    def _mean(self) -> _Values:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            value = self.distribution.mean()
+        return np.where(value >= 0, value, np.inf)[()]
+
+    def mean(self) -> _Values:
+        return self._mean
+
+    def _safely(self, method: str, points: _Array, limit: float) -> _Array:
+        # Far in a tail many distributions warn, or give nan for what is all but their limit.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            values = getattr(self.distribution, method)(points)
+        return np.where(np.isfinite(values), values, limit)
+
+    def pdf(self, t: _Array) -> _Array:
+        return self._safely("pdf", t, 0)
+
+    def cdf(self, t: _Array) -> _Array:
+        return np.where(t > self._last, 1, self._safely("cdf", np.minimum(t, self._last), 0))
+
+    def sf(self, t: _Array) -> _Array:
+        return np.where(t > self._last, 0, self._safely("sf", np.minimum(t, self._last), 1))
+
+    @cached_property
+    def _last(self) -> float:
+        """Where the law has ended: its own sf may be no more than 1 - cdf, all noise out there."""
+        middle = float(self.distribution.median())
+        times = (middle or 1.0) * 2.0 ** np.arange(1, 200)
+        for part in np.split(times, [4, 8, 16, 64]):
+            left = self._safely("sf", part, 0)
+            ended = left <= _NEGLIGIBLE_MASS
+            ended |= (left < 1e-6) & (self.pdf(part) * part < 1e-6 * left)
+            if ended.any():
+                return float(min(part[ended][0], self.distribution.support()[1]))
+        return float(times[-1])
+
+    def quantiles(self, below: _Array, above: _Array) -> _Array:
+        lower = self._safely("ppf", np.maximum(below, 1e-12), 0)
+        upper = self._safely("isf", np.maximum(above, 1e-12), self._last)
+        return np.concatenate([np.maximum(lower, 0), np.where(above < 1e-30, self._last, upper)])
+
+    def corners(self) -> list[float]:
+        return [end for end in map(float, self.distribution.support()) if 0 < end < np.inf]
+
+    def sample(self, rng: np.random.Generator, count: int) -> _Values:
+        return self.distribution.rvs(size=count, random_state=rng)
+
+
+class _Mixed(_Frozen):
+    """A scipy.stats.Mixture, whose density may begin and end with each of its components."""
+
+    @cached_property
+    def _components(self) -> list[_Frozen]:
+        return [_Frozen(_Variable(part)) for part in self.distribution.variable.components]
+
+    @cached_property
+    def _last(self) -> float:
+        return max(part._last for part in self._components)
+
+    def corners(self) -> list[float]:
+        return sorted({corner for part in self._components for corner in part.corners()})
+
+
+class _Discrete(_Frozen):
+    """A discrete distribution of scipy.stats, as a table of times and their masses.
+
+    SciPy finds a mass by subtracting `loc` from a time and testing for equality, which rounding
+    defeats. So the masses are read before the shift, and the shift is added in decimals.
     """
 
-    transform: Callable[[_Values], _Values]
-    laws: Sequence[_Law]
-    is_periodic: Callable[[], bool]
-    direct: Callable[[_Array], _Array] | None = None
+    def _unshifted(self) -> tuple[Any, _Values]:
+        """The distribution without its `loc`, and that `loc`."""
+        family = getattr(self.distribution, "dist", None)
+        if family is None or not hasattr(family, "numargs"):
+            return self.distribution, 0.0
+        count, named = family.numargs, dict(self.keywords)
+        shapes, shift = self.distribution.args[:count], self.distribution.args[count:]
+        loc = shift[0] if shift else named.pop("loc", 0.0)
+        return (family if hasattr(family, "xk") else family(*shapes, **named)), loc
+
+    def check(self) -> None:
+        low = np.asarray(self.distribution.support()[0])
+        if np.isnan(low).any() or not np.isfinite(self._unshifted()[1]).all():
+            raise _DomainError("the distribution has invalid arguments")
+        if low.ndim:
+            for at in np.flatnonzero(low < 0):
+                self.like([np.broadcast_to(arg, low.shape).flat[at] for arg in self.args])
+        elif low < 0:
+            self.masses()
+
+    @cached_property
+    def _table(self) -> tuple[_Array, _Array]:
+        base, loc = self._unshifted()
+        points, masses = (base.xk, base.pk) if hasattr(base, "xk") else _lattice_masses(base)
+        kept = masses > _NEGLIGIBLE_MASS
+        shift = Fraction(repr(float(loc)))
+        shifted = [float(Fraction(repr(float(point))) + shift) for point in points[kept]]
+        times, places = np.unique(shifted, return_inverse=True)
+        masses = np.bincount(places, masses[kept])
+        _require_no_negative_time(masses[times < 0].sum())
+        return times[times >= 0], masses[times >= 0] / masses[times >= 0].sum()
+
+    def simplest(self) -> _Law:
+        times = self._table[0]
+        return _Deterministic(times[0]) if len(times) == 1 else self
+
+    def mean(self) -> _Values:
+        base, loc = self._unshifted()
+        if hasattr(base, "xk"):
+            return np.add(loc, np.average(base.xk, weights=base.pk))
+        return self._mean
+
+    def _below(self) -> _Array:
+        """The mass of the first k times, for each k from 0."""
+        return np.minimum(np.append(0, np.cumsum(self._table[1])), 1)
+
+    def _above(self) -> _Array:
+        """The mass of all but the first k times, for each k from 0."""
+        return np.minimum(np.append(np.cumsum(self._table[1][::-1])[::-1], 0), 1)
+
+    def cdf(self, t: _Array) -> _Array:
+        return self._below()[np.searchsorted(self._table[0], t, side="right")]
+
+    def sf(self, t: _Array) -> _Array:
+        return self._above()[np.searchsorted(self._table[0], t, side="right")]
+
+    def quantiles(self, below: _Array, above: _Array) -> _Array:
+        lower = np.searchsorted(self._below()[1:-1], below)
+        upper = np.searchsorted(-self._above()[1:-1], -above)
+        return self._table[0][np.concatenate([lower, upper])]
+
+    def corners(self) -> list[float]:
+        return list(self._table[0].tolist())
+
+    def masses(self) -> list[float]:
+        return list(self._table[1].tolist())
+
+    def sample(self, rng: np.random.Generator, count: int) -> _Values:
+        return rng.choice(self._table[0], count, p=self._table[1])
 
 
-def _point_key(s: _Values) -> Hashable:
-    """What tells one real s, or one line of complex ones, from another."""
-    return (s[0], s[-1], len(s)) if isinstance(s, np.ndarray) else s
+def _lattice_masses(distribution: Any) -> tuple[_Array, _Array]:
+    """The values and masses of a distribution on whole numbers."""
+    low, high = map(float, distribution.support())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        first = max(low, np.floor(distribution.median()) - _MOST_VALUES // 2)
+        points = np.arange(first, min(high + 1, first + _MOST_VALUES))
+        masses = np.nan_to_num(distribution.pmf(points))
+        beyond = distribution.sf(points[-1]) if masses[-1] > _NEGLIGIBLE_MASS else 0.0
+    # The masses and the tail are allowed the rounding errors of SciPy's formulas.
+    if not (abs(masses.sum() - 1) <= 1e-9 and beyond <= 1e-15):
+        raise _DomainError(f"a discrete law may take at most {_MOST_VALUES:,} values")
+    return points, masses
 
 
-def _power_limit(quantity: _Quantity, power: int, near: float, nearer: float, strict: bool) -> float:
-    """The limit of s^power F(s), from two values of s that are all but at the limit.
-
-    The balance equations are solved without subtraction, so s = 1e-260 costs no precision, and the
-    limit needs no case for rates of zero, transient states or several closed classes.
-    """
-    with np.errstate(all="ignore"):
-        first, second = float(quantity.transform(near)), float(quantity.transform(nearer))
-    if first == 0 or second == 0:
-        return 0.0
-    growth = math.log(abs(second / first)) / math.log(nearer / near) + power
-    if abs(growth) < (1e-12 if strict else 1e-7):
-        return second * nearer**power if power >= 0 else second / nearer / nearer ** (-1 - power)
-    if (
-        math.isnan(growth)
-        or (strict and abs(2 * growth - round(2 * growth)) > 1e-9)
-        or abs(growth) < 1e-3
-    ):
-        raise _DomainError("the limit is beyond the range of floating-point numbers")
-    return 0.0 if (growth > 0) == (nearer < near) else math.copysign(math.inf, second)
+def _require_no_negative_time(mass: _Values) -> None:
+    _require(mass <= 1e-13, "the probability of a negative time", mass, "0")
 
 
-def _average(quantity: _Quantity) -> float:
-    """The Abel limit, or long-run average."""
-    endless = [law for law in quantity.laws if not law.mixture() and law.mean() == math.inf]
-    if len(endless) > 1:
-        raise _DomainError("two laws have no finite mean, so the long run depends on their tails")
-    return _power_limit(quantity, 1, 2.0**-830, 2.0**-860, strict=True)
+def _is_family(value: Any) -> bool:
+    """Whether this is a family of scipy.stats whose arguments are yet to be given."""
+    if not hasattr(value, "numargs"):
+        return False
+    from scipy import stats
+
+    return bool(value.numargs) or getattr(stats, str(value.name), None) is value
 
 
-def _accumulated(quantity: _Quantity, discount: float = 0.0, order: int = 0) -> float:
-    """The integral over all time of exp(-discount t) times the quantity integrated `order` times."""
-    if discount < 0:
-        raise _DomainError(f"a rate of discount is {discount:.12g}, but must not be negative")
-    if discount:
-        with np.errstate(all="ignore"):
-            return float(quantity.transform(float(discount))) / discount**order
-    return _power_limit(quantity, -order, 2.0**-830, 2.0**-860, strict=True)
-
-
-def _initial(quantity: _Quantity, order: int) -> float:
-    """The value at t = 0."""
-    return float(f"{_power_limit(quantity, 1 - order, 2.0**430, 2.0**460, strict=False):.14g}")
+def _as_law(value: Any) -> _Law:
+    """The law that a caller means."""
+    if isinstance(value, _Law):
+        return value
+    if isinstance(value, type) or _is_family(value):
+        raise _DomainError(
+            "a family of distributions is not a law until it is frozen with its arguments, "
+            "as in stats.gamma(2, scale=5) or stats.Uniform(a=1, b=3)"
+        )
+    if all(hasattr(value, method) for method in ("cdf", "ccdf", "icdf", "support")):
+        if hasattr(value, "components"):
+            return _Mixed(_Variable(value))
+        discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(value).__mro__)
+        return _Discrete(_Variable(value)) if discrete else _Frozen(_Variable(value))
+    if all(hasattr(value, method) for method in ("cdf", "sf", "ppf", "support")):
+        return _Frozen(value) if hasattr(value, "pdf") else _Discrete(value)
+    try:
+        # NumPy would read text, truth values and None as numbers.
+        is_number = value is not None and np.asarray(value).dtype.kind in "iufO"
+        times = np.asarray(value, dtype=float)[()] if is_number else None
+    except (TypeError, ValueError):
+        times = None
+    if times is None:
+        raise _DomainError(
+            "a law is a frozen scipy.stats distribution of one variable, or a number, "
+            f"not {type(value).__name__}"
+        )
+    return _Deterministic(times)
 
 
 def _chain(rates: Sequence[float], times: _Array) -> _Array:
@@ -1500,6 +1669,102 @@ def _point_integral(
     return grid.transform(np.where(shape > 0, weights * shape, 0))
 
 
+_PANEL_SIZE = 12
+_PANEL_NODES, _PANEL_WEIGHTS = np.polynomial.legendre.leggauss(_PANEL_SIZE)
+_TO_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(_PANEL_NODES, _PANEL_SIZE - 1))
+
+
+def _lagrange_basis(x: _Array) -> _Array:
+    """Along a new last axis, the weight of each node's value in the value at x in [-1, 1]."""
+    return np.polynomial.legendre.legvander(x, _PANEL_SIZE - 1) @ _TO_LEGENDRE
+
+
+def _graded_edges(length: float, fastest: float, laws: Sequence[_Law], level: int) -> _Array:
+    """Edges from 0 to `length` that crowd towards 0, where transients and singularities lie.
+
+    Each `level` has half as many again as the one before.
+    """
+    fineness = 1.5**level
+    shortest = min(length, 1 / fastest if fastest else math.inf)
+    onset = math.inf
+    for law in laws:
+        if not law.corners():
+            early, middle = law.quantiles(np.array([1e-7, 0.5]), np.zeros(0))
+            shortest, onset = min(shortest, middle), min(onset, early, length / 100)
+    first = shortest / fineness
+    parts = [np.array([0, length]), _doubling(first, length / 1.01, 2 ** (1 / fineness))]
+    if onset < math.inf:
+        parts.append(_doubling(max(onset / 8**level, 1e-30 * first), first, 3 ** (1 / fineness)))
+    return np.unique(np.concatenate(parts))
+
+
+class _Panels:
+    """A mesh of one cell. A function over consecutive cells has the shape (cells, panels, nodes)."""
+
+    def __init__(self, edges: _Array):
+        self.edges, self.halves = edges, np.diff(edges) / 2
+        self.nodes = edges[:-1, None] + self.halves[:, None] * (1 + _PANEL_NODES)
+
+    def locate(self, x: _Array) -> _Values:
+        """The panel of each point; an edge belongs to the panel on its right."""
+        return np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.halves) - 1)
+
+    def basis(self, x: _Array, panel: _Values) -> _Array:
+        return _lagrange_basis(np.clip((x - self.edges[panel]) / self.halves[panel] - 1, -1, 1))
+
+    def integral(self, values: _Array, jumps: _Array) -> _Array:
+        """The running integral, which also rises by `jumps` where each panel begins."""
+        legendre = np.polynomial.legendre
+        partial = legendre.legval(_PANEL_NODES, legendre.legint(_TO_LEGENDRE, lbnd=-1))
+        whole = (values @ _PANEL_WEIGHTS * self.halves).ravel()
+        before = np.cumsum(np.append(0, whole[:-1]) + jumps.ravel()).reshape(jumps.shape)
+        return before[..., None] + values @ partial * self.halves[:, None]
+
+    def derivative(self, values: _Array) -> _Array:
+        """The derivative within each panel, which leaves out the impulses of any jumps."""
+        legendre = np.polynomial.legendre
+        slopes = legendre.legval(_PANEL_NODES, legendre.legder(_TO_LEGENDRE))
+        return (values - values[..., :1]) @ slopes / self.halves[:, None]
+
+    def convolution(self, values: _Array, x: float) -> _Array:
+        """The w with (f * g)(x in cell n) = the sum over m of w[m] g[n - m], for f with `values`.
+
+        The cell is cut wherever f or g passes to another panel, so the Gauss rule is exact.
+        """
+        length = self.edges[-1]
+        cuts = np.union1d(self.edges, (x - self.edges[:-1]) % length)
+        halves = np.diff(cuts)[:, None] / 2
+        points, middles = cuts[:-1, None] + halves * (1 + _PANEL_NODES), cuts[:-1] + halves[:, 0]
+        wraps = middles > x
+        ages = x - points + length * wraps[:, None]
+        of_f, of_g = self.locate(x - middles + length * wraps), self.locate(middles)
+        weighted = self.basis(points, of_g[:, None]) * (halves * _PANEL_WEIGHTS)[..., None]
+        blocks = self.basis(ages, of_f[:, None]).swapaxes(1, 2) @ weighted
+        parts = values.swapaxes(0, 1)[of_f] @ blocks
+        shifted = np.zeros((len(parts), len(values) + 1, _PANEL_SIZE))
+        shifted[~wraps, :-1], shifted[wraps, 1:] = parts[~wraps], parts[wraps]
+        firsts = np.searchsorted(of_g, np.arange(len(self.halves)))
+        sums = np.add.reduceat(shifted, np.minimum(firsts, len(parts) - 1))
+        return sums.swapaxes(0, 1).reshape(len(values) + 1, -1)
+
+    def accumulate(
+        self, values: _Array, jumps: _Array, ages: _Array, order: int, discount: float | None
+    ) -> _Array:
+        """A function with impulses, integrated `order` times, then once more with any discount.
+
+        The order -1, which takes no discount, is its derivative.
+        """
+        if order == -1:
+            return self.derivative(values)
+        for _ in range(order):
+            values, jumps = self.integral(values, jumps), 0 * jumps
+        if discount is None:
+            return values
+        starts = ages[..., 0] - (self.nodes[:, 0] - self.edges[:-1])
+        jumps = np.where(jumps == 0, 0, jumps * np.exp(-discount * starts))
+        return self.integral(np.where(values == 0, 0, values * np.exp(-discount * ages)), jumps)
+
+
 @cache
 def _taper(count: int) -> _Array:
     """A filter that is flat at both ends, so that the series converges fast wherever f is smooth."""
@@ -1556,14 +1821,24 @@ class _Series:
         return 5e-16 * (abs(self.terms) @ _taper(len(self.terms))) * np.exp(self.damping * times)
 
 
-def _period_transforms(
-    period: _Period, laws: Mapping[str, _Law], s: _Values
-) -> dict[tuple[str, str | None], _Values]:
-    """By (state, None) the transform of its probability; by (state, clock) that of the endings there."""
+def _exit_rates(period: _Period) -> tuple[dict[str, float], dict[str, float]]:
+    """By state, the total rate of the moves that end the period, and that of all moves."""
     leaving = dict.fromkeys(period.states, 0.0)
     for move in period.leaving:
         if move.clock is None:
             leaving[move.source] += move.weight
+    outflow = dict(leaving)
+    for move in period.inner:
+        if move.clock is None:
+            outflow[move.source] += move.weight
+    return leaving, outflow
+
+
+def _period_transforms(
+    period: _Period, laws: Mapping[str, _Law], s: _Values
+) -> dict[tuple[str, str | None], _Values]:
+    """By (state, None) the transform of its probability; by (state, clock) that of the endings there."""
+    leaving, outflow = _exit_rates(period)
 
     def running(state: str, without: str | None) -> list[_Law]:
         return [laws[clock] for clock in sorted(period.clocks[state] - {without})]
@@ -1581,10 +1856,6 @@ def _period_transforms(
             )
             for state, clock in keys
         }
-    outflow = dict(leaving)
-    for move in period.inner:
-        if move.clock is None:
-            outflow[move.source] += move.weight
     grid = _Grid(running(period.states[0], None), list(outflow.values()), 0.0, s).lay()
     present = _conditional_probabilities(period, laws, outflow, leaving, grid)
     measures: dict[tuple[frozenset[str], str | None], _Array] = {}
@@ -1840,174 +2111,528 @@ def _checked(result: _Array) -> _Values:
     return result[()]
 
 
-_FEWEST_TERMS, _MOST_TERMS = 768, 49_152
+class _Signal(NamedTuple):
+    """What follows an entrance to `source`: entrances to `target`, or with no target a reward.
 
-
-class _Estimate(NamedTuple):
-    """Values, their absolute errors, and whether each meets its target."""
-
-    values: _Values
-    errors: _Values
-    met: _Values
-
-
-def _past_corners(delays: list[float], times: _Array) -> _Array:
-    """How far each time lies past the nearest sum of delays, where a function may have a corner.
-
-    If there are too many sums to list, any time may be at one.
+    It is a `curve` in the time since that entrance, which is 0 from `end` on, or else `atoms`,
+    each a delay and a mass.
     """
-    sums, end = np.zeros(1), 1.5 * times.max()
-    for delay in delays:
-        if len(sums) * (end / delay + 1) > 200_000:
-            return 0 * times
-        sums = np.unique(sums[:, None] + delay * np.arange(end // delay + 1))
-        sums = sums[sums <= end]
-    return np.array([t - sums[abs(t - sums).argmin()] for t in times])
+
+    source: str
+    target: str | None
+    curve: Callable[[_Array], _Array] | None = None
+    end: float = math.inf
+    atoms: Sequence[tuple[float, float]] = ()
 
 
-class _Inverter:
-    def __init__(self, quantity: _Quantity, order: int):
-        self.transform: Callable[[_Values], _Values] = lambda s: (
-            quantity.transform(s) * (1 / s) ** order
-        )
-        self.delays = sorted(
-            {corner for law in quantity.laws for corner in law.corners() if corner > 0}
-        )
-        self.target = 1e-6 if self.delays else 1e-8
-        # A law of small spread makes the system ring, with about its median as the period, until
-        # the spread has added up over the cycles.
-        self.rings = []
-        for law in quantity.laws:
-            if not law.mixture():
-                low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-                spread = 0 if law.masses() or middle == 0 else (high - low) / (2 * middle)
-                if middle > 0 and spread < 0.6:
-                    self.rings.append((middle, 1.3 * middle / spread**2 if spread else math.inf))
+class _RenewalKernel(NamedTuple):
+    """The entrances at time 0, and the signals that lead from them to a reward.
 
-    def __call__(self, times: _Array) -> _Estimate:
-        """For positive times within a factor of 4 of each other."""
-        top = float(times.max())
-        magnitude = math.e * abs(self.transform(0.2 / top)) * 0.2 / top
-        values, errors, floors = self._series(times, 8 / top, magnitude)
-        for i in np.flatnonzero(100 * floors + errors > self.target * abs(values)):
-            t = float(times[i])
-            damping = 8 / t
-            if floors[i] > 0.01 * self.target * abs(values[i]):
-                damping = self._damping_for(t)
-            elif errors[i] <= self.target * abs(values[i]):
-                continue
-            # A series of its own resolves a time better than one that it shares with later times.
-            if damping > 9 / t or t < 0.8 * top:
-                again = self._series(times[i : i + 1], damping, magnitude)
-                if again[1][0] < errors[i]:
-                    values[i], errors[i] = again[0][0], again[1][0]
-        values[(abs(values) <= errors) & (errors <= self.target * magnitude)] = 0
-        met = errors <= np.minimum(
-            1e-6 * abs(values), self.target * np.maximum(abs(values), magnitude)
-        )
-        if self.delays:
-            met |= (values == 0) & (errors <= 1e-9 * magnitude)
-        return _Estimate(values, errors, met)
+    If it `is_interpolated`, its curves are accurate beside their usual size, not where they are tiny.
+    """
 
-    def _damping_for(self, t: float) -> float:
-        """A function that is still climbing steeply at t needs a line further to the right."""
-        damping = 8 / t
-        for _ in range(3):
-            here, further = abs(self.transform(damping)), abs(self.transform(2 * damping))
-            steepness = math.log2(here / further) - 1 if here and further else 60
-            damping = (8 + min(max(steepness, 0), 60)) / t
-        return damping
-
-    def _series(self, times: _Array, damping: float, magnitude: float) -> tuple[_Array, _Array, _Array]:
-        """Values, errors, and the part of the errors that more terms would not lessen."""
-        top = float(times.max())
-        series = _Series(self.transform, top, damping)
-        count, unheard = _FEWEST_TERMS, 0.0
-        for period, lasting in self.rings:
-            if top / 4 < lasting and top > 400 * period:
-                unheard += self._ringing(period, top / 4)
-            while top / 4 < lasting and top <= 400 * period and count < 60 * top / period:
-                count *= 2
-        offsets = _past_corners(self.delays, times) if self.delays else times
-        sides = np.where(offsets >= -1e-13 * times, 1.0, -1.0)
-        while True:
-            series.extend(count)
-            values = series.central(count, times)
-            errors = abs(values - series.central(count // 2, times))
-            near = abs(offsets) < series.resolution(count // 2)
-            if self.delays and near.any():
-                sided = series.sided(count, times, sides)
-                doubt = abs(sided - series.sided(count // 2, times, sides)) + 100 * series.noise(
-                    times
-                )
-                # Beside a jump that it cannot resolve, the central sum settles on the midpoint.
-                errors += near * abs(sided - values)
-                values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
-            floors = series.noise(times) + magnitude * math.exp(-4 * damping * top)
-            settled = errors <= 0.1 * self.target * abs(values) + 300 * floors
-            if self.delays:
-                settled |= (abs(values) <= errors) & (errors <= 1e-10 * magnitude)
-            if count >= _MOST_TERMS or settled.all():
-                return values, errors + floors + unheard, floors
-            count *= 2
-
-    def _ringing(self, period: float, t: float) -> float:
-        """How much ringing is left at a late time, from how it dies away over 100 periods."""
-        series = _Series(self.transform, 100 * period, 0.08 / period)
-        series.extend(6144)
-        times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
-        missed = abs(series.central(6144, times) - series.central(384, times))
-        early, late = missed.reshape(2, -1).max(axis=1)
-        return float(
-            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
-            if 2 * late < early
-            else late
-        )
+    start: Mapping[str, float]
+    signals: Sequence[_Signal]
+    is_interpolated: bool = False
 
 
-def _invert(quantity: _Quantity, t: _Values, order: int = 0) -> _Estimate:
-    """The quantity, integrated `order` times, at each time."""
-    times = np.asarray(t, dtype=float).ravel()
-    values, errors, met = (
-        np.zeros(len(times)),
-        np.zeros(len(times)),
-        np.ones(len(times), dtype=bool),
+def _relevant_kernel(start: Mapping[str, float], signals: Sequence[_Signal]) -> _RenewalKernel:
+    """The kernel without the regeneration points that are never reached, or lead to no reward."""
+    signals = [signal for signal in signals if signal.curve or signal.atoms]
+    reached: set[str | None] = set(start)
+    while ahead := {each.target for each in signals if each.source in reached} - reached:
+        reached |= ahead
+    useful: set[str | None] = {None}
+    while behind := {each.source for each in signals if each.target in useful} - useful:
+        useful |= behind
+    return _RenewalKernel(
+        {node: mass for node, mass in start.items() if node in useful},
+        [each for each in signals if each.source in reached and each.target in useful],
     )
+
+
+def _product_signal(
+    link: tuple[str, str | None],
+    weight: float,
+    shape: Callable[[_Array], _Array],
+    density: Sequence[_Law] = (),
+    survival: Sequence[_Law] = (),
+    cdf: Sequence[_Law] = (),
+) -> _Signal:
+    """weight shape(x) times the laws' densities, survival functions and cdfs."""
+    discrete = next((law for law in density if law.masses()), None)
+    factors = [law.pdf for law in density if law is not discrete]
+    factors += [law.sf for law in survival] + [law.cdf for law in cdf]
+
+    def curve(ages: _Array) -> _Array:
+        return math.prod((factor(ages) for factor in factors), start=weight * shape(ages))
+
+    if discrete is None:
+        ends = [max(law.corners()) for law in survival if law.masses()]
+        return _Signal(*link, curve, min(ends, default=math.inf))
+    masses = np.array(discrete.masses()) * curve(np.array(discrete.corners(), dtype=float))
+    pairs = zip(discrete.corners(), masses, strict=True)
+    return _Signal(*link, atoms=[(float(delay), float(mass)) for delay, mass in pairs if mass])
+
+
+def _period_occupancy(period: _Period, laws: Mapping[str, _Law]) -> Callable[[_Array, _Array], _Array]:
+    """By age, a weighted sum of the states' probabilities, each given that its clocks still run."""
+    index = {state: i for i, state in enumerate(period.states)}
+    leaving, outflow = _exit_rates(period)
+    if len(index) == 1:
+        return lambda ages, shares: shares[0] * np.exp(-leaving[period.states[0]] * ages)
+    if not _drops_clocks(period):
+        rates, leaks = np.zeros((len(index), len(index))), np.array(list(leaving.values()))
+        for move in period.inner:
+            rates[index[move.source], index[move.target]] += move.weight
+        return lambda ages, shares: _propagate(rates, leaks, np.eye(len(index))[0], ages) @ shares
+    running = [laws[clock] for clock in sorted(period.clocks[period.states[0]])]
+    grid = _Grid(running, list(outflow.values()), 0.0, np.float64(0)).lay()
+    present = _conditional_probabilities(period, laws, outflow, leaving, grid)
+    table = np.array([present[state][: grid.nodes.size] for state in index])
+    legendre = np.polynomial.legendre
+    vandermonde = legendre.legvander(_GAUSS_NODES, len(_GAUSS_NODES) - 1)
+
+    def interpolated(ages: _Array, shares: _Array) -> _Array:
+        series = np.linalg.solve(vandermonde, (shares @ table).reshape(grid.nodes.shape).T)
+        panel = np.minimum(np.searchsorted(grid.edges, ages, side="right"), len(grid.nodes)) - 1
+        x = np.minimum(2 * (ages - grid.edges[panel]) / np.diff(grid.edges)[panel] - 1, 1)
+        return legendre.legval(x, series[:, panel], tensor=False)
+
+    return interpolated
+
+
+def _drops_clocks(period: _Period) -> bool:
+    """Whether some clock stops during the period while another runs on."""
+    return len(set(period.clocks.values())) > 1
+
+
+def _period_signals(
+    period: _Period, laws: Mapping[str, _Law], rewards: Sequence[tuple[tuple[str, str | None], float]]
+) -> list[_Signal]:
+    """The ways out of a period, and the rewards that are earned in it."""
+    index = {state: i for i, state in enumerate(period.states)}
+    outcomes: list[tuple[str | None, str, str | None, float]] = [
+        (move.target, move.source, move.clock, move.weight) for move in period.leaving
+    ]
+    outcomes += [(None, state, clock, weight) for (state, clock), weight in rewards]
+    weights: dict[tuple[str | None, str | None, frozenset[str]], _Array] = {}
+    for target, state, clock, weight in outcomes:
+        if state in index and weight and clock in (None, *period.clocks[state]):
+            key = target, clock, period.clocks[state]
+            weights.setdefault(key, np.zeros(len(index)))[index[state]] += weight
+    occupancy = _period_occupancy(period, laws)
+
+    def shape(shares: _Array) -> Callable[[_Array], _Array]:
+        return lambda ages: occupancy(ages, shares)
+
+    return [
+        _product_signal(
+            (period.states[0], target),
+            1.0,
+            shape(shares),
+            [laws[clock]] if clock else [],
+            [laws[other] for other in sorted(clocks - {clock})],
+        )
+        for (target, clock, clocks), shares in weights.items()
+    ]
+
+
+# Work is counted in multiplications; one call of NumPy takes as long as this many.
+_CALL_WORK = 10_000
+# Bounds on memory: the unknowns of one cell, and the numbers in all tables.
+_MOST_UNKNOWNS, _MOST_STORED = 4000, 40_000_000
+
+
+class _Recurrence:
+    """The renewal equation on one mesh, over so many `cells`."""
+
+    def __init__(self, kernel: _RenewalKernel, lattice: _Lattice, mesh: _Panels, cells: int):
+        self.kernel, self.lattice, self.mesh, self.cells = kernel, lattice, mesh, cells
+        names = dict.fromkeys(signal.source for signal in kernel.signals)
+        self.index = {name: i for i, name in enumerate(names)}
+        self.size = mesh.nodes.size + 1
+        self.ages = lattice.step * np.arange(cells)[:, None, None] + mesh.nodes
+        self.densities: dict[tuple[int, int], _Array] = {}
+        self.shifts: list[tuple[int, int, int, float]] = []
+        for signal in kernel.signals:
+            if signal.target is not None:
+                link = self.index[signal.source], self.index[signal.target]
+                self.shifts += [(*link, lattice.ticks(delay), mass) for delay, mass in signal.atoms]
+                if signal.curve:
+                    self.densities[link] = self._sample(signal) + self.densities.get(link, 0.0)
+        for link, values in self.densities.items():
+            self.densities[link] = values[
+                : np.flatnonzero(values.any(axis=(1, 2))).max(initial=0) + 1
+            ]
+
+    def _sample(self, signal: _Signal) -> _Array:
+        values = np.zeros(self.ages.shape)
+        ages = self.ages[: math.ceil(min(signal.end / self.lattice.step, self.cells))]
+        if signal.curve and len(ages):
+            values[: len(ages)] = signal.curve(ages.ravel()).reshape(ages.shape)
+        return values
+
+    def work(self) -> float:
+        """About how many multiplications `entrances` takes; infinite if it would not fit in memory."""
+        stored = sum(len(values) + 1 for values in self.densities.values()) * self.size**2
+        unknowns, links = len(self.index) * self.size, len(self.densities) + len(self.shifts)
+        if stored > _MOST_STORED:
+            return math.inf
+        each_cell = stored / 2 + unknowns**2 + _CALL_WORK * links
+        return self.cells * each_cell + 50 * (stored + _CALL_WORK * self.size) + unknowns**3 / 2
+
+    def _operators(self) -> list[_Array]:
+        """For each density, by lag, the matrix from a cell's entrances to those they lead to."""
+        # With an empty cell after each, all the densities are convolved at once.
+        padded = [np.pad(values, ((0, 1), (0, 0), (0, 0))) for values in self.densities.values()]
+        stacked = np.concatenate(padded)
+        matrices = np.zeros((len(stacked), self.size, self.size))
+        matrices[:, 0, 1:] = stacked.reshape(len(stacked), -1)
+        for column, x in enumerate(self.mesh.nodes.ravel(), start=1):
+            matrices[:, 1:, column] = self.mesh.convolution(stacked, x)[:-1]
+        return np.split(matrices, np.cumsum([len(values) for values in padded[:-1]], dtype=int))
+
+    def entrances(self) -> _Array:
+        """By regeneration point and cell, the point mass and the density."""
+        count, size = len(self.index), self.size
+        within = np.zeros((count, size, count, size))
+        earlier = {}
+        for (source, target), matrices in zip(self.densities, self._operators(), strict=True):
+            within[source, :, target] += matrices[0]
+            earlier[source, target] = matrices[:0:-1].reshape(-1, size)
+        for source, target, lag, mass in self.shifts:
+            if lag == 0:
+                within[source, :, target] += mass * np.eye(size)
+        closure = np.linalg.inv(np.eye(count * size) - within.reshape(count * size, -1))
+        found = np.zeros((count, self.cells, size))
+        for name, mass in self.kernel.start.items():
+            found[self.index[name], 0, 0] = mass
+        for cell in range(self.cells):
+            for (source, target), matrix in earlier.items():
+                past = found[source, max(cell - len(matrix) // size, 0) : cell].ravel()
+                found[target, cell] += past @ matrix[len(matrix) - len(past) :]
+            for source, target, lag, mass in self.shifts:
+                if 0 < lag <= cell:
+                    found[target, cell] += mass * found[source, cell - lag]
+            found[:, cell] = (found[:, cell].ravel() @ closure).reshape(count, size)
+        return found
+
+    def rewards(self, times: _Array, order: int, discount: float | None) -> tuple[_Array, _Array]:
+        """The values at the times, and the sums of the sizes of their terms."""
+        found, mesh = self.entrances(), self.mesh
+        if discount:
+            starts = self.lattice.step * np.arange(self.cells)[:, None]
+            found *= np.exp(-discount * (starts + np.append(0, mesh.nodes)))
+        wholes, rests = self.lattice.split(times)
+        panels = mesh.locate(rests)
+        bases = mesh.basis(rests, panels)
+        values, sizes = np.zeros(len(times)), np.zeros(len(times))
+        for signal in self.kernel.signals:
+            if signal.target is not None:
+                continue
+            entered = found[self.index[signal.source]]
+            jumps = np.zeros(self.ages.shape[:2])
+            for delay, mass in signal.atoms:
+                if self.lattice.ticks(delay) < self.cells:
+                    jumps[self.lattice.ticks(delay), 0] += mass
+            reward = mesh.accumulate(self._sample(signal), jumps, self.ages, order, discount)
+            reward = reward[: np.flatnonzero(reward.any(axis=(1, 2))).max(initial=0) + 1]
+            for i, (whole, panel) in enumerate(zip(wholes, panels, strict=True)):
+                past, recent = entered[whole::-1], reward[: whole + 1]
+                weights = mesh.convolution(recent, rests[i])[: whole + 1]
+                terms = [
+                    past[: len(recent), :1] * recent[:, panel] * bases[i],
+                    past[: len(weights), 1:] * weights,
+                ]
+                if order == 0 and discount is None:
+                    # An impulse of reward after entrances that have a density is a density too.
+                    densities = past[:, 1:].reshape(len(past), -1, _PANEL_SIZE)[:, panel]
+                    terms.append(jumps[: whole + 1, :1] * densities * bases[i])
+                values[i] += sum(term.sum() for term in terms)
+                sizes[i] += sum(abs(term).sum() for term in terms)
+        return values, sizes
+
+
+def _cell_mesh(step: float, fastest: float, laws: Sequence[_Law], level: int) -> _Panels | None:
+    """The mesh of a cell, unless it would have too many nodes.
+
+    A sum of k times of small spread has a peak at k medians that is sqrt(k) spreads wide, and no
+    panel may hide one.
+    """
+    edges = _graded_edges(step, fastest, laws, level)
+    widest = np.full(len(edges) - 1, step)
+    for law in laws:
+        if not law.masses() and not law.mixture():
+            low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
+            if high - low < middle:
+                spreads = (high - low) * np.sqrt(np.maximum(1, edges[1:] / middle))
+                widest = np.minimum(widest, 3 * spreads)
+    counts = np.ceil(np.diff(edges) / widest * 1.5**level)
+    if not counts.sum() * _PANEL_SIZE <= _MOST_UNKNOWNS:
+        return None
+    marks = np.append(0, np.cumsum(counts))
+    return _Panels(np.interp(np.arange(marks[-1] + 1), marks, edges))
+
+
+def _solve_by_cells(
+    kernel: _RenewalKernel,
+    lattice: _Lattice,
+    laws: Sequence[_Law],
+    fastest: float,
+    times: _Array,
+    order: int,
+    discount: float | None,
+    budget: float,
+) -> tuple[_Array, _Array] | None:
+    """Values and errors from ever finer meshes, unless two meshes take more work than `budget`."""
+    cells = int(lattice.split(times)[0].max()) + 1
+    points = len({signal.source for signal in kernel.signals})
+    coarser, result = None, None
+    for level in range(7):
+        mesh = _cell_mesh(lattice.step, fastest + abs(discount or 0.0), laws, level)
+        if mesh is None:
+            break
+        samples = cells * mesh.nodes.size * len(kernel.signals)
+        if points * mesh.nodes.size > _MOST_UNKNOWNS or samples > min(_MOST_STORED, budget / 100):
+            break
+        recurrence = _Recurrence(kernel, lattice, mesh, cells)
+        if recurrence.work() * (3 if coarser is None else 1) > budget:
+            break
+        budget -= recurrence.work()
+        values, sizes = recurrence.rewards(times, order, discount)
+        if coarser is not None:
+            rounding = (1e-13 + 1e-15 * (cells + fastest * times)) * sizes
+            change = 3 * abs(values - coarser)
+            result = values, change + rounding
+            if np.all(change <= 1e-7 * abs(values) + rounding):
+                break
+        coarser = values
+    return result
+
+
+class _Quantity(NamedTuple):
+    """A function of time: its Laplace transform, the laws behind it, and perhaps its values.
+
+    `is_periodic` tells whether its system can go on for ever by fixed times alone. `kernel` gives
+    the system in the time domain, where it can, and `fastest` bounds its exponential rates.
+    """
+
+    transform: Callable[[_Values], _Values]
+    laws: Sequence[_Law]
+    is_periodic: Callable[[], bool]
+    direct: Callable[[_Array], _Array] | None = None
+    kernel: Callable[[], _RenewalKernel | None] | None = None
+    fastest: float = 0.0
+
+
+def _point_key(s: _Values) -> Hashable:
+    """What tells one real s, or one line of complex ones, from another."""
+    return (s[0], s[-1], len(s)) if isinstance(s, np.ndarray) else s
+
+
+def _power_limit(quantity: _Quantity, power: int, near: float, nearer: float, strict: bool) -> float:
+    """The limit of s^power F(s), from two values of s that are all but at the limit.
+
+    The balance equations are solved without subtraction, so s = 1e-260 costs no precision, and the
+    limit needs no case for rates of zero, transient states or several closed classes.
+    """
     with np.errstate(all="ignore"):
-        if quantity.direct and order == 0:
-            values = quantity.direct(times)
-            errors = 1e-13 * values
+        first, second = float(quantity.transform(near)), float(quantity.transform(nearer))
+    if first == 0 or second == 0:
+        return 0.0
+    growth = math.log(abs(second / first)) / math.log(nearer / near) + power
+    if abs(growth) < (1e-12 if strict else 1e-7):
+        return second * nearer**power if power >= 0 else second / nearer / nearer ** (-1 - power)
+    if (
+        math.isnan(growth)
+        or (strict and abs(2 * growth - round(2 * growth)) > 1e-9)
+        or abs(growth) < 1e-3
+    ):
+        raise _DomainError("the limit is beyond the range of floating-point numbers")
+    return 0.0 if (growth > 0) == (nearer < near) else math.copysign(math.inf, second)
+
+
+def _average(quantity: _Quantity) -> float:
+    """The Abel limit, or long-run average."""
+    endless = [law for law in quantity.laws if not law.mixture() and law.mean() == math.inf]
+    if len(endless) > 1:
+        raise _DomainError("two laws have no finite mean, so the long run depends on their tails")
+    return _power_limit(quantity, 1, 2.0**-830, 2.0**-860, strict=True)
+
+
+def _accumulated(quantity: _Quantity, discount: float = 0.0, order: int = 0) -> float:
+    """The integral over all time of exp(-discount t) times the quantity integrated `order` times."""
+    if discount < 0:
+        raise _DomainError(f"a rate of discount is {discount:.12g}, but must not be negative")
+    if discount:
+        with np.errstate(all="ignore"):
+            return float(quantity.transform(float(discount))) / discount**order
+    return _power_limit(quantity, -order, 2.0**-830, 2.0**-860, strict=True)
+
+
+def _initial(quantity: _Quantity, order: int) -> float:
+    """The value at t = 0."""
+    return float(f"{_power_limit(quantity, 1 - order, 2.0**430, 2.0**460, strict=False):.14g}")
+
+
+# Bounds on the memory and the time that listing the entrances may take.
+_MOST_ENTRANCES, _MOST_GENERATIONS = 10_000_000, 30_000
+# An entrance this much less likely than another after as many events is counted as error.
+_NEGLIGIBLE_ENTRANCE = 1e-60
+
+
+class _Entrances(NamedTuple):
+    """By regeneration point, the ticks of its entrances in order and their masses."""
+
+    ticks: dict[str, _Values]
+    masses: dict[str, _Array]
+    dropped: float = 0.0
+
+
+def _list_entrances(kernel: _RenewalKernel, lattice: _Lattice, last: int) -> _Entrances | None:
+    """The entrances up to the tick `last`, unless they are too many."""
+    names = list(dict.fromkeys(signal.source for signal in kernel.signals))
+    steps: dict[int, _Array] = {}
+    for signal in kernel.signals:
+        if signal.target is not None:
+            for delay, mass in signal.atoms:
+                matrix = steps.setdefault(lattice.ticks(delay), np.zeros((len(names), len(names))))
+                matrix[names.index(signal.source), names.index(signal.target)] += mass
+    start = np.array([[kernel.start.get(name, 0.0) for name in names]])
+    if len(steps) == 1 and 0 not in steps:
+        found = _periodic_entrances(start, *steps.popitem(), last)
+    else:
+        found = _branching_entrances(start, steps, last)
+    if found is None:
+        return None
+    ticks, table, dropped = found
+    columns = dict(zip(names, table.T, strict=True))
+    return _Entrances(
+        {name: ticks[column != 0] for name, column in columns.items()},
+        {name: column[column != 0] for name, column in columns.items()},
+        dropped,
+    )
+
+
+def _periodic_entrances(
+    start: _Array, stride: int, matrix: _Array, last: int
+) -> tuple[_Values, _Array, float] | None:
+    """With one period, each squaring of its matrix doubles the list."""
+    count, table = last // stride + 1, start
+    if count * start.size > _MOST_ENTRANCES:
+        return None
+    while len(table) < count:
+        table = np.concatenate([table, table[: count - len(table)] @ matrix])
+        matrix = matrix @ matrix
+    return stride * np.arange(count), table, 0.0
+
+
+def _branching_entrances(
+    start: _Array, steps: dict[int, _Array], last: int
+) -> tuple[_Values, _Array, float] | None:
+    """With several delays, the entrances after k + 1 events follow from those after k."""
+    ticks, table = np.zeros(1, dtype=np.int64), start
+    all_ticks, tables, dropped, size = [ticks], [table], 0.0, 0
+    steps = {stride: matrix for stride, matrix in steps.items() if stride <= last}
+    while steps and len(ticks):
+        size += table.size * len(steps)
+        if size > _MOST_ENTRANCES or len(tables) > _MOST_GENERATIONS:
+            return None
+        arrivals = np.concatenate([table @ matrix for matrix in steps.values()])
+        ticks, rows = np.unique(np.add.outer(list(steps), ticks).ravel(), return_inverse=True)
+        table = np.zeros((len(ticks), start.size))
+        np.add.at(table, rows, arrivals)
+        masses = abs(table).sum(axis=1) * (ticks <= last)
+        kept = masses > _NEGLIGIBLE_ENTRANCE * masses.max()
+        dropped += masses[~kept].sum()
+        ticks, table = ticks[kept], table[kept]
+        all_ticks.append(ticks)
+        tables.append(table)
+    ticks = np.concatenate(all_ticks)
+    by_time = np.argsort(ticks, kind="stable")
+    return ticks[by_time], np.concatenate(tables)[by_time], dropped * len(tables)
+
+
+def _reward_panels(
+    laws: Sequence[_Law], fastest: float, top: float, youngest: float, level: int
+) -> _Panels:
+    """Panels over the ages up to `top`, with an edge at each corner of a law."""
+    corners = [corner for law in laws for corner in law.corners() if corner < top]
+    parts = [_graded_edges(top, max(fastest, 4 / youngest), laws, level), np.array(corners)]
+    parts += [law.quantiles(_TAILS[5:], _TAILS) for law in laws if not law.masses()]
+    edges = np.unique(np.concatenate(parts))
+    return _Panels(edges[edges <= top])
+
+
+def _accumulated_reward(
+    signal: _Signal, mesh: _Panels, order: int, discount: float | None
+) -> Callable[[_Array], _Array]:
+    """A reward by age, integrated as `Panels.accumulate` says."""
+    ages = mesh.nodes[None]
+    values, jumps = np.zeros(ages.shape), np.zeros(ages.shape[:2])
+    if signal.curve:
+        values = signal.curve(ages.ravel()).reshape(ages.shape)
+    for delay, mass in signal.atoms:
+        if delay < mesh.edges[-1]:
+            jumps[0, mesh.locate(np.array(delay))] += mass
+    table = mesh.accumulate(values, jumps, ages, order, discount)[0]
+
+    def reward(at: _Array) -> _Array:
+        panel = mesh.locate(at)
+        found = table[panel, 0]
+        varying = np.ptp(table, axis=1)[panel] != 0
+        panel = panel[varying]
+        found[varying] = (mesh.basis(at[varying], panel) * table[panel]).sum(axis=1)
+        return found
+
+    return reward
+
+
+def _step_through(
+    kernel: _RenewalKernel,
+    lattice: _Lattice,
+    laws: Sequence[_Law],
+    fastest: float,
+    times: _Array,
+    order: int,
+    discount: float | None,
+) -> tuple[_Array, _Array] | None:
+    """Values and errors, for a kernel whose entrances are all atoms, unless they are too many."""
+    wholes, rests = lattice.split(times)
+    entrances = _list_entrances(kernel, lattice, int(wholes.max()))
+    if entrances is None:
+        return None
+    on_mesh = order != 0 or discount is not None
+    # A total or a derivative is found on two meshes, and their difference is its error.
+    youngest = min(rests[rests > 0].min(initial=lattice.step), times.min())
+    fastest += abs(discount or 0.0)
+    meshes = [_reward_panels(laws, fastest, 1.01 * times.max(), youngest, k) for k in (1, 2)]
+    values, errors = np.zeros(len(times)), np.zeros(len(times))
+    for signal in kernel.signals:
+        if signal.target is not None or not (on_mesh or signal.curve):
+            continue
+        ticks, masses = entrances.ticks[signal.source], entrances.masses[signal.source]
+        if on_mesh:
+            curves = [_accumulated_reward(signal, mesh, order, discount) for mesh in meshes]
+            masses = masses * np.exp(-(discount or 0.0) * lattice.step * ticks)
         else:
-            waiting = times > 0
-            if not waiting.all():
-                values[~waiting] = _initial(quantity, order)
-            inverter = _Inverter(quantity, order)
-            while waiting.any():
-                group = waiting & (times >= times[waiting].max() / 4)
-                values[group], errors[group], met[group] = inverter(times[group])
-                waiting &= ~group
-    return _Estimate(*(array.reshape(np.shape(t))[()] for array in (values, errors, met)))
-
-
-def _warn_if_unmet(estimate: _Estimate, t: _Values) -> None:
-    if not np.all(estimate.met):
-        worst = np.argmax(np.where(estimate.met, -1, estimate.errors))
-        time, value, error = (
-            np.ravel(array)[worst] for array in (t, estimate.values, estimate.errors)
-        )
-        message = (
-            f"at t = {time:g} the numerical inverse {value:.9g} is known only to within {error:.1e}"
-        )
-        if others := np.size(estimate.met) - np.count_nonzero(estimate.met) - 1:
-            message += f"; {others} more missed the target by less"
-        warnings.warn(message, _AccuracyWarning, stacklevel=2)
-
-
-def _at_time(quantity: _Quantity, t: _Values, order: int = 0) -> _Values:
-    """The values of `invert`, with a warning where one misses its target."""
-    estimate = _invert(quantity, t, order)
-    _warn_if_unmet(estimate, t)
-    return estimate.values
+            curves = [signal.curve] if signal.curve else []
+        memory = math.inf if on_mesh else signal.end / lattice.step + 1
+        largest = abs(curves[-1](meshes[0].nodes.ravel())).max() if entrances.dropped else 0.0
+        for i, (whole, rest) in enumerate(zip(wholes, rests, strict=True)):
+            first, stop = np.searchsorted(ticks, [max(whole - memory, 0), whole + 0.5])
+            # An age that is a delay but for rounding has reached it. No age is quite 0.
+            ages = (whole - ticks[first:stop]) * lattice.step
+            ages = ages + rest if rest else ages * (1 + 2 * _SAME_TIME)
+            terms = masses[first:stop] * curves[-1](np.maximum(ages, 1e-300))
+            # The time itself is known only to its last digit.
+            others = masses[first:stop] * curves[0](ages + _SAME_TIME * ages + np.spacing(times[i]))
+            rounding = (1e-13 + 2e-15 * stop) * abs(terms).sum()
+            values[i] += terms.sum()
+            errors[i] += 2 * abs(terms - others).sum() + rounding + entrances.dropped * largest
+    # Differentiating magnifies rounding, which two meshes may happen to share in part.
+    return values, errors * (30 if order < 0 else 1)
 
 
 # Above this many states, inverting the sparse transform is cheaper than squaring a dense matrix.
@@ -2030,6 +2655,7 @@ class _Process:
         ]
         self.start = {state: float(p) for state, p in start.items() if p > 0}
         self._periods: dict[frozenset[str], tuple[dict[str, _Period], list[str]]] = {}
+        self._distributions: dict[frozenset[str], tuple[_Array, _Array]] = {}
         self._solved: dict[Hashable, dict[tuple[str, str | None], _Values]] = {}
 
     def probability(self, *states: str, absorbing: Collection[str] = ()) -> _Quantity:
@@ -2066,22 +2692,50 @@ class _Process:
             )
 
         def direct(times: _Array) -> _Array:
-            index = {state: i for i, state in enumerate(periods)}
-            rates, reward = np.zeros((len(index), len(index))), np.zeros(len(index))
-            for period in periods.values():
-                for move in period.leaving:
-                    rates[index[move.source], index[move.target]] += move.weight
+            reward = dict.fromkeys(periods, 0.0)
             for (state, _), weight in rewards:
-                if state in index:
-                    reward[index[state]] += weight
-            start = np.array([self.start.get(state, 0.0) for state in index])
-            return _propagate(rates, 0 * start, start, times) @ reward
+                if state in reward:
+                    reward[state] += weight
+            return self._distribution(absorbing, times) @ np.array(list(reward.values()))
 
+        def kernel() -> _RenewalKernel | None:
+            signals = []
+            for period in periods.values():
+                if len(period.states) > _LARGEST_DENSE:
+                    return None
+                signals += _period_signals(period, self.laws, rewards)
+            is_interpolated = any(map(_drops_clocks, periods.values()))
+            return _relevant_kernel(self.start, signals)._replace(is_interpolated=is_interpolated)
+
+        outflows = dict.fromkeys((move.source for move in self.moves), 0.0)
+        for move in self.moves:
+            if move.clock is None:
+                outflows[move.source] += move.weight
         is_dense = not clocks and len(periods) <= _LARGEST_DENSE
         laws = [self.laws[clock] for clock in clocks]
         return _Quantity(
-            transform, laws, lambda: self._is_periodic(periods), direct if is_dense else None
+            transform,
+            laws,
+            lambda: self._is_periodic(periods),
+            direct if is_dense else None,
+            kernel,
+            max(outflows.values(), default=0.0),
         )
+
+    def _distribution(self, absorbing: frozenset[str], times: _Array) -> _Array:
+        """A Markov chain's probabilities by time. The terms of a measure share the last result."""
+        last = self._distributions.get(absorbing)
+        if last is None or not np.array_equal(last[0], times):
+            periods = self._periods[absorbing][0]
+            index = {state: i for i, state in enumerate(periods)}
+            rates = np.zeros((len(index), len(index)))
+            for period in periods.values():
+                for move in period.leaving:
+                    rates[index[move.source], index[move.target]] += move.weight
+            start = np.array([self.start.get(state, 0.0) for state in index])
+            last = times.copy(), _propagate(rates, 0 * start, start, times)
+            self._distributions[absorbing] = last
+        return last[1]
 
     def _is_periodic(self, periods: Mapping[str, _Period]) -> bool:
         fixed = {name for name, law in self.laws.items() if law.masses()}
@@ -2120,6 +2774,305 @@ class _Process:
                     solution[key] = solution.get(key, 0) + entrances * value
             self._solved[memo] = solution
         return self._solved[memo]
+
+
+_FEWEST_TERMS, _MOST_TERMS = 768, 49_152
+# The multiplications that the time domain may take before the series is tried, and after it fails.
+_QUICK_WORK, _MOST_WORK = 1.5e9, 2e10
+
+
+class _Estimate(NamedTuple):
+    """Values, their absolute errors, and whether each meets its target."""
+
+    values: _Values
+    errors: _Values
+    met: _Values
+
+
+def _delays_of(laws: Sequence[_Law]) -> list[float]:
+    """The positive times at which the laws have a mass or a corner, in order."""
+    return sorted({corner for law in laws for corner in law.corners() if corner > 0})
+
+
+def _shortest_transient(quantity: _Quantity) -> float:
+    """The least time in which the quantity can change after a jump."""
+    spans = list(np.diff([0, *_delays_of(quantity.laws)]))
+    spans += [1 / quantity.fastest] if quantity.fastest else []
+    for law in quantity.laws:
+        if not law.masses():
+            low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
+            spans += [middle, high - low]
+    return float(min((span for span in spans if span > 0), default=math.inf))
+
+
+def _past_corners(delays: list[float], times: _Array) -> _Array:
+    """How far each time lies past the nearest sum of delays, where a function may have a corner.
+
+    If there are too many sums to list, any time may be at one.
+    """
+    sums, end = np.zeros(1), 1.5 * times.max()
+    for delay in delays:
+        if len(sums) * (end / delay + 1) > 200_000:
+            return 0 * times
+        sums = np.unique(sums[:, None] + delay * np.arange(end // delay + 1))
+        sums = sums[sums <= end]
+    return np.array([t - sums[abs(t - sums).argmin()] for t in times])
+
+
+class _Inverter:
+    def __init__(self, quantity: _Quantity, order: int):
+        self.transform: Callable[[_Values], _Values] = lambda s: (
+            quantity.transform(s) * (1 / s) ** order
+        )
+        self.delays = _delays_of(quantity.laws)
+        self.target = 1e-6 if self.delays else 1e-8
+        # A law of small spread makes the system ring, with about its median as the period, until
+        # the spread has added up over the cycles.
+        self.rings = []
+        for law in quantity.laws:
+            if not law.mixture():
+                low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
+                spread = 0 if law.masses() or middle == 0 else (high - low) / (2 * middle)
+                if middle > 0 and spread < 0.6:
+                    self.rings.append((middle, 1.3 * middle / spread**2 if spread else math.inf))
+        # A law that rings for 500 cycles has a spread of 5%, and its end is all but a jump.
+        has_jumps = self.delays or any(lasting > 500 * period for period, lasting in self.rings)
+        self.transient = _shortest_transient(quantity) if has_jumps else math.inf
+
+    def __call__(self, times: _Array) -> _Estimate:
+        """For positive times within a factor of 4 of each other."""
+        top = float(times.max())
+        magnitude = math.e * abs(self.transform(0.2 / top)) * 0.2 / top
+        values, errors, floors = self._series(times, 8 / top, magnitude)
+        for i in np.flatnonzero(100 * floors + errors > self.target * abs(values)):
+            t = float(times[i])
+            damping = 8 / t
+            if floors[i] > 0.01 * self.target * abs(values[i]):
+                damping = self._damping_for(t)
+            elif errors[i] <= self.target * abs(values[i]):
+                continue
+            # A series of its own resolves a time better than one that it shares with later times.
+            if damping > 9 / t or t < 0.8 * top:
+                again = self._series(times[i : i + 1], damping, magnitude)
+                if again[1][0] < errors[i]:
+                    values[i], errors[i] = again[0][0], again[1][0]
+        values[(abs(values) <= errors) & (errors <= self.target * magnitude)] = 0
+        met = errors <= np.minimum(
+            1e-6 * abs(values), self.target * np.maximum(abs(values), magnitude)
+        )
+        return _Estimate(values, errors, met)
+
+    def _damping_for(self, t: float) -> float:
+        """A function that is still climbing steeply at t needs a line further to the right."""
+        damping = 8 / t
+        for _ in range(3):
+            here, further = abs(self.transform(damping)), abs(self.transform(2 * damping))
+            steepness = math.log2(here / further) - 1 if here and further else 60
+            damping = (8 + min(max(steepness, 0), 60)) / t
+        return damping
+
+    def _series(self, times: _Array, damping: float, magnitude: float) -> tuple[_Array, _Array, _Array]:
+        """Values, errors, and the part of the errors that more terms would not lessen."""
+        top = float(times.max())
+        series = _Series(self.transform, top, damping)
+        count, unheard = _FEWEST_TERMS, 0.0
+        for period, lasting in self.rings:
+            if top / 4 < lasting and top > 400 * period:
+                unheard += self._ringing(period, top / 4) * max(1, period / self.transient)
+            while top / 4 < lasting and top <= 400 * period and count < 60 * top / period:
+                count *= 2
+        offsets = _past_corners(self.delays, times) if self.delays else times
+        sides = np.where(offsets >= -1e-13 * times, 1.0, -1.0)
+        while True:
+            series.extend(count)
+            values = series.central(count, times)
+            errors = abs(values - series.central(count // 2, times))
+            near = abs(offsets) < series.resolution(count // 2)
+            if self.delays and near.any():
+                sided = series.sided(count, times, sides)
+                doubt = 4 * abs(
+                    sided - series.sided(count // 2, times, sides)
+                ) + 100 * series.noise(times)
+                # Beside a jump that it cannot resolve, the central sum settles on the midpoint.
+                errors += near * abs(sided - values)
+                values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
+            floors = series.noise(times) + magnitude * math.exp(-4 * damping * top)
+            errors += self._hidden(series, count, times)
+            settled = errors <= 0.1 * self.target * abs(values) + 300 * floors
+            if self.delays:
+                settled |= (abs(values) <= errors) & (errors <= 1e-10 * magnitude)
+            if count >= _MOST_TERMS or settled.all():
+                # Near corners the series converges slowly, so halving it understates the error.
+                return values, errors * (3 if self.delays else 1) + floors + unheard, floors
+            count *= 2
+
+    def _hidden(self, series: _Series, count: int, times: _Array) -> _Array:
+        """A bound on transients that are too short for `count` terms to resolve.
+
+        The series blurs such a transient over its resolution, and lowers it in proportion. So any
+        roughness near a time may stand for a transient that is so many times higher.
+        """
+        width = series.resolution(count)
+        if width < 8 * self.transient:
+            return 0 * times
+        around = np.maximum(times[:, None] + width * np.linspace(-0.5, 0.5, 23), 0).ravel()
+        change = abs(series.central(count, around) - series.central(count // 2, around))
+        roughness = np.maximum(change - 100 * series.noise(around), 0).reshape(len(times), -1)
+        return roughness.max(axis=1) * width / self.transient
+
+    def _ringing(self, period: float, t: float) -> float:
+        """How much ringing is left at a late time, from how it dies away over 100 periods."""
+        series = _Series(self.transform, 100 * period, 0.08 / period)
+        series.extend(6144)
+        times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
+        missed = abs(series.central(6144, times) - series.central(384, times))
+        early, late = missed.reshape(2, -1).max(axis=1)
+        return float(
+            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
+            if 2 * late < early
+            else late
+        )
+
+
+def _by_series(quantity: _Quantity, times: _Array, order: int, discount: float | None) -> _Estimate:
+    """From the transform. A total that grows exponentially has that growth divided out first."""
+    growth = max(-(discount or 0.0), 0.0)
+    if discount is not None:
+        quantity, order = _discounted_total(quantity, order, discount), 0
+    values, errors = np.zeros(len(times)), np.zeros(len(times))
+    met, waiting = np.ones(len(times), dtype=bool), times > 0
+    if not waiting.all():
+        values[~waiting] = _initial(quantity, order)
+    inverter = _Inverter(quantity, order)
+    while waiting.any():
+        group = waiting & (times >= times[waiting].max() / 4)
+        values[group], errors[group], met[group] = inverter(times[group])
+        waiting &= ~group
+    scale = np.exp(growth * times) if growth else 1.0
+    return _Estimate(values * scale, errors * scale, met)
+
+
+def _discounted_total(quantity: _Quantity, order: int, discount: float) -> _Quantity:
+    """The discounted total up to t; for a negative discount, times exp(discount t)."""
+    decay, growth = max(discount, 0.0), max(-discount, 0.0)
+
+    def transform(s: _Values) -> _Values:
+        return quantity.transform(s + decay) * (1 / (s + decay)) ** order / (s + growth)
+
+    return _Quantity(
+        transform, quantity.laws, quantity.is_periodic, fastest=quantity.fastest + abs(discount)
+    )
+
+
+def _in_time_domain(
+    quantity: _Quantity, times: _Array, order: int, discount: float | None, budget: float
+) -> _Estimate | None:
+    """From the renewal equation, for a system with fixed times, if the work is within `budget`."""
+    delays = _delays_of(quantity.laws)
+    lowest = -1 if discount is None else 0
+    kernel = quantity.kernel() if quantity.kernel and delays and order >= lowest else None
+    if kernel is None:
+        return None
+    # The transform refuses clocks that tie and negative densities, and shows a cycle of no time.
+    usual = abs(quantity.transform(1 / times.max())) / times.max()
+    if not np.isfinite(usual):
+        return None
+    if not kernel.signals:
+        return _Estimate(0 * times, 0 * times, np.ones(len(times), dtype=bool))
+    lattice = _lattice_up_to(delays, float(times.max()))
+    if times.max() > 2.0**52 * lattice.step:
+        return None
+    # What happens after the last cell cannot matter, and need not lie on the lattice.
+    end = (lattice.split(times)[0].max() + 1) * lattice.step * (1 - _SAME_TIME)
+    signals = [
+        signal._replace(atoms=[atom for atom in signal.atoms if atom[0] < end])
+        for signal in kernel.signals
+    ]
+    problem = kernel._replace(signals=signals), lattice, quantity.laws, quantity.fastest, times
+    if any(signal.curve and signal.target is not None for signal in signals):
+        found = _solve_by_cells(*problem, order, discount, budget) if order >= 0 else None
+    else:
+        found = _step_through(*problem, order, discount) if budget == _QUICK_WORK else None
+    if found is None:
+        return None
+    values, errors = found[0], np.where(np.isfinite(found[0] + found[1]), found[1], math.inf)
+    if kernel.is_interpolated:
+        usual = usual * times ** (order + (discount is not None))
+        errors += 1e-10 * abs(values) + 1e-12 * usual * (errors > 0)
+    return _Estimate(values, errors, np.isfinite(errors) & (errors <= 1e-6 * abs(values)))
+
+
+def _keep_better(best: _Estimate, places: _Values, found: _Estimate) -> None:
+    """Put what was `found` at these places into `best`, where it is an improvement."""
+    better = found.met | (found.errors <= best.errors[places])
+    for array, new in zip(best, found, strict=True):
+        array[places[better]] = new[better]
+
+
+def _improve_in_time_domain(
+    best: _Estimate,
+    quantity: _Quantity,
+    times: _Array,
+    order: int,
+    discount: float | None,
+    budget: float,
+) -> None:
+    """Try the times that have missed the target; if they take too long, the earlier ones."""
+    waiting = np.flatnonzero(~best.met & (times > 0))
+    while len(waiting):
+        found = _in_time_domain(quantity, times[waiting], order, discount, budget)
+        if found is not None:
+            _keep_better(best, waiting, found)
+            return
+        waiting = waiting[times[waiting] < times[waiting].max() / 4]
+
+
+def _invert(
+    quantity: _Quantity, t: _Values, order: int = 0, discount: float | None = None
+) -> _Estimate:
+    """The quantity, integrated `order` times, at each time.
+
+    With a `discount` r, even 0, it is the integral over (0, t] of exp(-r u) times that.
+    Each method, cheapest first, is tried at the times where those before it missed the target.
+    """
+    if discount is not None and not math.isfinite(discount):
+        raise _DomainError(f"a rate of discount is {discount:.12g}, but must be finite")
+    times = np.asarray(t, dtype=float).ravel()
+    values, errors = np.full(len(times), math.nan), np.full(len(times), math.inf)
+    met = np.zeros(len(times), dtype=bool)
+    with np.errstate(all="ignore"):
+        if quantity.direct and order == 0 and discount is None:
+            values = quantity.direct(times)
+            errors, met = 1e-13 * values, ~met
+        best = _Estimate(values, errors, met)
+        _improve_in_time_domain(best, quantity, times, order, discount, _QUICK_WORK)
+        if not met.all():
+            _keep_better(
+                best, np.flatnonzero(~met), _by_series(quantity, times[~met], order, discount)
+            )
+        _improve_in_time_domain(best, quantity, times, order, discount, _MOST_WORK)
+    return _Estimate(*(array.reshape(np.shape(t))[()] for array in (values, errors, met)))
+
+
+def _warn_if_unmet(estimate: _Estimate, t: _Values) -> None:
+    if not np.all(estimate.met):
+        worst = np.argmax(np.where(estimate.met, -1, estimate.errors))
+        time, value, error = (
+            np.ravel(array)[worst] for array in (t, estimate.values, estimate.errors)
+        )
+        message = (
+            f"at t = {time:g} the numerical inverse {value:.9g} is known only to within {error:.1e}"
+        )
+        if others := np.size(estimate.met) - np.count_nonzero(estimate.met) - 1:
+            message += f"; {others} more missed the target by less"
+        warnings.warn(message, _AccuracyWarning, stacklevel=2)
+
+
+def _at_time(quantity: _Quantity, t: _Values, order: int = 0, discount: float | None = None) -> _Values:
+    """The values of `invert`, with a warning where one misses its target."""
+    estimate = _invert(quantity, t, order, discount)
+    _warn_if_unmet(estimate, t)
+    return estimate.values
 
 
 AccuracyWarning = _AccuracyWarning
