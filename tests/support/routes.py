@@ -350,7 +350,7 @@ def outcomes(question, routes=ROUTES, limit=contextlib.nullcontext):
             yield Outcome(name, "crashes", repr(error))
         else:
             # A generated module has a class of its own with this name.
-            doubts = [w for w in caught if w.category.__name__ == "AccuracyWarning"]
+            doubts = [w for w in caught if w.category.__name__.endswith("AccuracyWarning")]
             if doubts:
                 yield Outcome(name, "warns", str(doubts[0].message))
             elif contradiction:
