@@ -285,6 +285,15 @@ class _Behaviour:
     detail: int
 
     def limit(self, planned: Expr) -> LongRun:
+        found = self._leading_term(planned)
+        # A divisor of 0 leaves the measure undefined, even if it has dropped out of the limit.
+        kept = set(nodes(found.value))
+        for divisor in _constant_divisors(planned):
+            if divisor not in kept and not self.rules.sign(divisor, stated=True):
+                raise UnresolvedError
+        return found
+
+    def _leading_term(self, planned: Expr) -> LongRun:
         x, rules = self.of(planned), self.rules
         if rules.sign(x.rate, stated=True) <= 0:
             x = rules.in_powers(x)
@@ -384,3 +393,10 @@ class _Behaviour:
         ):
             return Asymptote({0: x.constant**exponent}, 0)
         return rules.exp(product(arguments[1], rules.log(x)))
+
+
+def _constant_divisors(planned: Expr) -> list[Expr]:
+    """The expressions in the parameters by which a function of time is divided."""
+    products = (node for node in nodes(planned) if isinstance(node, Mul) and is_timed(node))
+    divisors = (base for node in products for base, n in node.powers if n < 0)
+    return [base for base in divisors if not is_timed(base) and not terms_in(base)]
