@@ -69,6 +69,8 @@ def point_integral(
         known = laws[0].closed_form(bool(survival), len(rates) - 1, z) if np.all(z) else None
         if known is not None:
             return known
+    if min(rates) < 0:
+        raise DomainError(f"a transform is taken at {min(rates):g}, which is negative")
     grid = Grid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
     weights = grid.measure(density, survival, cdf)
     used = weights != 0
