@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from derive.emit.pysource import PyPrinter, call, statement
+from derive.emit.pysource import ErrorTrackingPrinter, PyPrinter, call, statement
 from derive.methods.description import terms_in
 from derive.methods.longrun import Cases, Decisions, LongRun, Question, solved_parts
 from derive.model.expression import Call, Term
@@ -21,9 +21,10 @@ def case_statements(
     if node is None:
         return [f"{indent}_unresolved_limit()"]
     if isinstance(node, LongRun):
-        return [statement("return ", printer(inline(node.limit)), indent)]
+        return [statement("return ", printer.result(inline(node.limit)), indent)]
     parts = solved_parts(node.value) if terms_in(node.value) else [node.value]
-    arguments = [*map(printer, parts), *["vanishes=True"] * node.vanishes]
+    plain = printer.plain if isinstance(printer, ErrorTrackingPrinter) else printer
+    arguments = [*map(plain, parts), *["vanishes=True"] * node.vanishes]
     sign, generic = f"sign{exceptions + 1}_", cases.generic_sign(node)
     lines = [call(f"{sign} = _sign_of_sum", ", ".join(arguments), indent)]
     for answer in _possible_signs(node):

@@ -10,10 +10,18 @@ from dataclasses import dataclass
 from derive.algebra.memory import without_collection
 from derive.emit.bundling import bundle
 from derive.emit.pycases import case_statements
-from derive.emit.pysource import call, identifiers, paragraph, quoted, statement
+from derive.emit.pysource import (
+    ErrorTrackingPrinter,
+    call,
+    identifiers,
+    paragraph,
+    quoted,
+    statement,
+)
 from derive.emit.pysystem import Helper, SystemSource
 from derive.emit.templating import render
 from derive.errors import NotApplicableError
+from derive.methods.cancellation import can_lose_digits, cancelling_sums
 from derive.methods.derivation import Derivation, Result, about
 from derive.methods.description import (
     is_symbolic,
@@ -71,14 +79,19 @@ class _Module(SystemSource):
         printer = self.printer()
         body = printer.assignments([result.value, *conditions], share=not self.is_large)
         value = printer(result.value)
-        if conditions:
+        checks = [*map(printer, conditions)]
+        checks += [
+            f"_digits_to_spare({', '.join(map(printer, difference.terms))})"
+            for difference in cancelling_sums(result.value)
+        ]
+        if checks:
             wish = next(
                 n
                 for n in ("value", "value_", "value__")
                 if n not in self.names.values() and n not in printer.locals.values()
             )
             body.append(statement(f"{wish} = ", value))
-            body.append(call("return _provided", ", ".join([wish, *map(printer, conditions)])))
+            body.append(call("return _provided", ", ".join([wish, *checks])))
         else:
             body.append(statement("return ", value))
         return self.helper(name, printer, about, body)
@@ -104,6 +117,8 @@ class _Module(SystemSource):
         self, name: str, planned: Expr | Cases, timed: bool, settling: Sequence[Term] = ()
     ) -> Helper:
         printer = self.printer()
+        if can_lose_digits(planned.planned if isinstance(planned, Cases) else planned):
+            printer = ErrorTrackingPrinter(self.model, self.names)
         body = [call("_require_settling", printer.quantity(term)) for term in settling]
         if isinstance(planned, Cases):
             body += case_statements(planned, printer)
@@ -117,7 +132,7 @@ class _Module(SystemSource):
             ]
             planned = inline(planned) if totals else planned
             body += printer.assignments([planned], share=False)
-            body.append(statement("return ", printer(planned)))
+            body.append(statement("return ", printer.result(planned)))
         kind = "_Process" if isinstance(self.model.system, Diagram) else "_Equations"
         first = [f"system_:\0{kind}", *["t:\0_Values"] * timed, "/"]
         return self.helper(

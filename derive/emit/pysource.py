@@ -8,7 +8,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from derive.methods.description import forcing_key
+from derive.methods.description import forcing_key, terms_in
 from derive.methods.discounting import Discounted, discounted_parts
 from derive.model.expression import (
     ONE,
@@ -25,7 +25,7 @@ from derive.model.expression import (
 )
 from derive.model.printing import Printer, decimal
 from derive.model.records import Diagram, Model
-from derive.model.traversal import nodes, steps
+from derive.model.traversal import inline, nodes, steps
 
 WIDTH = 96
 _LONGEST_SUM = 100
@@ -145,6 +145,10 @@ class PyPrinter(Printer):
             visit(root)
         return lines
 
+    def result(self, value: Expr) -> str:
+        """What a function returns."""
+        return self(value)
+
     def prepare(self, node: Expr) -> Expr:
         return node
 
@@ -261,3 +265,33 @@ class PyPrinter(Printer):
                 f"absorbing=[{', '.join(quoted(s) for s in system.states if s in term.absorbing)}]"
             )
         return f"system_.probability({', '.join(arguments)})"
+
+
+class ErrorTrackingPrinter(PyPrinter):
+    """For a measure that can lose digits: solved values carry their errors through its arithmetic."""
+
+    def __init__(self, model: Model, names: dict[str, str]):
+        super().__init__(model, names)
+        self.plain = PyPrinter(model, names)
+        self.plain.used = self.used
+
+    def result(self, value: Expr) -> str:
+        return f"_trusted_value({self(value)})"
+
+    def call(self, node: Call) -> str:
+        match node.function, node.args:
+            case "exp" | "log", (argument,) if not terms_in(argument) and not _has_call(argument):
+                return f"{_FUNCTIONS[node.function]}(_Uncertain({self(argument)}))"
+            case "exp" | "log" | "pow" | "inf", _:
+                return super().call(node)
+        return f"_uncertain_limit({self.plain(inline(node))})"
+
+    def integral(self, node: Integral) -> str:
+        return f"_uncertain_limit({self.plain(inline(node))})"
+
+    def term(self, node: Term) -> str:
+        return "_uncertain" + super().term(node)
+
+
+def _has_call(value: Expr) -> bool:
+    return any(isinstance(node, Call | Integral) for node in nodes(value))

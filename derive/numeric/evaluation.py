@@ -6,24 +6,28 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from derive.errors import DeriveError, NotApplicableError
+from derive.methods.cancellation import can_lose_digits
 from derive.methods.derivation import about
 from derive.methods.description import is_symbolic, terms_in
 from derive.methods.discounting import Discounted, discounted_parts, impulsive_laws
 from derive.methods.longrun import Cases, LongRun
 from derive.methods.periodicity import must_settle, periodic_refusal
 from derive.methods.planning import Planner, is_timed
-from derive.model.expression import Call, Expr, Rational, T, Term
+from derive.model.expression import Call, Expr, Rational, Sym, T, Term
 from derive.model.records import Measure, Model
 from derive.model.traversal import Evaluator, nodes
 from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain
 from derive.numeric.setting import Setting
+from derive.runtime.error_propagation import UNDERFLOW_ERROR, Uncertain, with_relative_error
 from derive.runtime.faults import AccuracyWarning
-from derive.runtime.inversion import Estimate, invert, total_of, warn_if_unmet
+from derive.runtime.inversion import Estimate, invert, total_of, uncertain_of, warn_if_unmet
+from derive.runtime.longrun import uncertain_limit
 from derive.runtime.totals import annuity, require_no_impulses
 
 
@@ -89,15 +93,29 @@ class _Timed(Evaluator[Any]):
                     )
         return estimate
 
-    def error(self, planned: Expr) -> Any:
-        """To first order, the error of an expression from those of the inverses in it."""
-        total = 0 * self.times
-        for term in [node for node in nodes(planned) if node in self.estimates]:
-            moved = _Timed(self.point, self.times)
-            moved.known = {node: value for node, value in self.known.items() if _is_solved(node)}
-            moved.known[term] = self.known[term] + self.estimates[term].errors
-            total = total + abs(moved(planned) - self(planned))
-        return total
+
+class _WithErrors(Evaluator[Any]):
+    """Planned expressions with the errors that their arithmetic makes of those of solved values."""
+
+    def __init__(self, plain: Point | _Timed):
+        super().__init__()
+        self.plain = plain
+
+    def number(self, value: Rational) -> Any:
+        return np.float64(value)
+
+    def atom(self, node: Expr) -> Any:
+        if isinstance(node, Call) and node.function in ("exp", "log", "pow"):
+            first, *rest = map(self, node.args)
+            return FUNCTIONS[node.function](_uncertain(first), *rest)
+        value = self.plain(node)
+        if isinstance(self.plain, _Timed) and node in self.plain.estimates:
+            return uncertain_of(self.plain.estimates[node], self.plain.times)
+        return value if isinstance(node, Sym) else uncertain_limit(value)
+
+
+def _uncertain(value: Any) -> Uncertain:
+    return value if isinstance(value, Uncertain) else Uncertain(value)
 
 
 class Evaluation:
@@ -190,7 +208,12 @@ class Evaluation:
         with about(measure), domain(self.model, f"{measure.name}: "):
             if self.is_periodic(point, measure):
                 raise periodic_refusal()
-            return _defined(float(point(plan.limit)), measure)
+            value = _defined(float(point(plan.limit)), measure)
+            if can_lose_digits(plan.limit):
+                result = _uncertain(_WithErrors(point)(plan.limit))
+                if not result.is_trusted():
+                    return float(_restored(point.setting, measure, plan.limit, result).value)
+            return value
 
     def row(self, setting: Setting, t: float | None) -> dict[str, float]:
         """The measures at one time, or without one in the long run."""
@@ -212,24 +235,53 @@ class Evaluation:
         for measure in self.measures:
             planned = self.planned[measure.name]
             with about(measure), domain(self.model, f"{measure.name}: "):
-                values = np.broadcast_to(timed(planned), len(times))
-                columns[measure.name] = [
-                    _defined(float(v), measure, t) for v, t in zip(values, times, strict=True)
-                ]
-                if errors:
-                    columns[f"{measure.name}_error"] = list(
-                        map(float, np.nan_to_num(timed.error(planned)))
-                    )
-            _warn(
-                measure,
-                [timed.estimates[n] for n in nodes(planned) if n in timed.estimates],
-                timed.times,
-            )
+                values, bounds = _over_time(timed, measure, planned)
+            columns[measure.name] = values
+            if errors:
+                columns[f"{measure.name}_error"] = bounds
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _is_solved(node: Expr) -> bool:
-    return isinstance(node, Term) or (isinstance(node, Call) and node.function == "total")
+def _over_time(timed: _Timed, measure: Measure, planned: Expr) -> tuple[list[float], list[float]]:
+    """The values of a measure at the times, and their errors."""
+    result, times = _uncertain(_WithErrors(timed)(planned)), timed.times.tolist()
+    values, errors, trusted = (
+        np.broadcast_to(column, len(times)).tolist()
+        for column in (result.value, result.error, result.is_trusted())
+    )
+    values = [_defined(value, measure, t) for value, t in zip(values, times, strict=True)]
+    estimates = [timed.estimates[node] for node in nodes(planned) if node in timed.estimates]
+    if not all(np.all(estimate.met) for estimate in estimates):
+        _warn(measure, estimates, timed.times)
+    elif can_lose_digits(planned):
+        for i in np.flatnonzero(np.logical_not(trusted)):
+            lost = Uncertain(values[i], errors[i])
+            found = _restored(timed.point.setting, measure, planned, lost, times[i])
+            values[i], errors[i] = float(found.value), float(found.error)
+    return values, [error if error > 10 * UNDERFLOW_ERROR else 0.0 for error in errors]
+
+
+def _restored(
+    setting: Setting, measure: Measure, planned: Expr, result: Uncertain, t: float | None = None
+) -> Uncertain:
+    """A value that has lost its digits, found again with more of them. If that fails, it warns."""
+    from derive.numeric.precise import precise_value
+
+    with (
+        suppress(NotApplicableError, AccuracyWarning, ZeroDivisionError),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("error", AccuracyWarning)
+        time = None if t is None else Fraction(repr(t))
+        return with_relative_error(float(precise_value(setting, planned, 13, time)), 1e-12)
+    when = "" if t is None else f" at t = {t:g}"
+    warnings.warn(
+        f"{measure.name}: terms cancel or underflow{when}, so {result.value:.9g} "
+        f"is known only to within {result.error:.1e}",
+        AccuracyWarning,
+        stacklevel=4,
+    )
+    return result
 
 
 def _warn(measure: Measure, estimates: list[Estimate], times: Any) -> None:

@@ -17,7 +17,6 @@ import numpy as np
 from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation
-from derive.methods.description import terms_in
 from derive.methods.discounting import discounted_parts
 from derive.methods.refusals import periods_of
 from derive.model.expression import (
@@ -349,7 +348,7 @@ def _digits_lost(values: Values, planned: Expr) -> int:
             scale = 1
         else:
             continue
-        if 0 < scale < mp.inf and terms_in(node):
+        if 0 < scale < mp.inf and any(isinstance(part, Call | Term) for part in nodes(node)):
             size = abs(values(node))
             lost = max(lost, int(mp.log10(scale / min(size, scale))) if size else mp.mp.dps)
     return lost

@@ -19,6 +19,7 @@ import numpy as np
 
 from derive.runtime.arrays import Array, Values
 from derive.runtime.collocation import solve_by_cells
+from derive.runtime.error_propagation import UNDERFLOW_ERROR, Uncertain
 from derive.runtime.faults import AccuracyWarning, DomainError
 from derive.runtime.lattice import SAME_TIME, lattice_up_to
 from derive.runtime.laws import Law
@@ -323,6 +324,20 @@ def at_time(quantity: Quantity, t: Values, order: int = 0, discount: float | Non
     estimate = invert(quantity, t, order, discount)
     warn_if_unmet(estimate, t)
     return estimate.values
+
+
+def uncertain_of(estimate: Estimate, t: Values) -> Uncertain:
+    """An inverse for further arithmetic. At t = 0 it is a given initial value, and so exact."""
+    return Uncertain(estimate.values, np.where(t > 0, estimate.errors + UNDERFLOW_ERROR, 0.0))
+
+
+def uncertain_at_time(
+    quantity: Quantity, t: Values, order: int = 0, discount: float | None = None
+) -> Uncertain:
+    """As `at_time`, with the errors."""
+    estimate = invert(quantity, t, order, discount)
+    warn_if_unmet(estimate, t)
+    return uncertain_of(estimate, t)
 
 
 def total_of(function: Callable[[Values], Values], t: Values) -> Values:

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from derive.runtime.balance import solve_balance, sparse_order
+from derive.runtime.error_propagation import Uncertain, with_relative_error
 from derive.runtime.faults import DomainError
 from derive.runtime.periods import Move
 from derive.runtime.quantities import Quantity, average
@@ -25,6 +26,11 @@ def unresolved_limit() -> NoReturn:
     raise UnresolvedLimitError(
         "at these values its limit is of the form inf - inf, 0 inf or 0 / 0, which is not resolved"
     )
+
+
+def uncertain_limit(value: float) -> Uncertain:
+    """A solved long-run value, for further arithmetic."""
+    return with_relative_error(value, SOLVED_ERROR)
 
 
 def sign_of_sum(*terms: float, vanishes: bool = False) -> int:

@@ -1,0 +1,23 @@
+"""Where the arithmetic of a measure can lose the digits that its solved values have."""
+
+from __future__ import annotations
+
+from derive.model.expression import Add, Call, Expr, Num, Sym, split_coefficient
+from derive.model.traversal import nodes
+
+
+def cancelling_sums(value: Expr) -> list[Add]:
+    """The sums in a measure with a minus sign. One such as 1 - p, of given numbers, is exact."""
+    return [
+        node
+        for node in nodes(value, into=lambda named: named.role == "measure")
+        if isinstance(node, Add)
+        and len({split_coefficient(term)[0] < 0 for term in node.terms}) == 2
+        and not all(isinstance(split_coefficient(term)[1], Num | Sym) for term in node.terms)
+    ]
+
+
+def can_lose_digits(planned: Expr) -> bool:
+    """Whether a planned measure subtracts, or has a logarithm, which does so near 1."""
+    has_logarithm = any(isinstance(n, Call) and n.function == "log" for n in nodes(planned))
+    return has_logarithm or bool(cancelling_sums(planned))
