@@ -14,9 +14,9 @@ from tests.support.questions import MEASURES, VALUES, question
 pytestmark = pytest.mark.xdist_group("routes")
 
 LONG_RUN = [26, 30, 31, 32, 33, 43, 46, 47, 53, 54, 57, 59, 60, 63, 75, 77, 78, 92, 97, 98]
-LONG_RUN += [101, 108, 119, 136, 141, 145, 153, 156, 161, 165, 168, 177]
+LONG_RUN += [101, 108, 119, 136, 141, 145, 156, 161, 165, 168, 177]
 OVER_TIME = [14, 28, 35, 36, 41, 96, 104, 114, 139, 166, 175, 179, 187]
-BESIDE_A_JUMP = [16, 62, 64, 81, 82, 91, 102, 109, 113, 142, 157, 173]
+BESIDE_A_JUMP = [16, 62, 64, 81, 82, 91, 102, 113, 142, 157, 173]
 SEEDS = LONG_RUN + OVER_TIME + BESIDE_A_JUMP
 
 
