@@ -13,7 +13,7 @@ at the times t. Each takes all of these by keyword, and broadcasts arrays:
     G: the law of the repair time (default erlang(2, 2 mu))
 
 A law is a frozen scipy.stats distribution, or a number for a fixed time. A value outside
-its domain raises DomainError, a ValueError. A value over time that misses its target of
+its domain raises DomainError, a ValueError. A value that misses its target of
 accuracy comes with an AccuracyWarning. NumPy is needed, and SciPy only for some laws.
 """
 
@@ -1201,6 +1201,8 @@ def _point_integral(
         known = laws[0].closed_form(bool(survival), len(rates) - 1, z) if np.all(z) else None
         if known is not None:
             return known
+    if min(rates) < 0:
+        raise _DomainError(f"a transform is taken at {min(rates):g}, which is negative")
     grid = _Grid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
     weights = grid.measure(density, survival, cdf)
     used = weights != 0

@@ -21,7 +21,7 @@ at the times t. Each takes all of these by keyword, and broadcasts arrays:
     G: the law of the repair time (default exponential(r))
 
 A law is a frozen scipy.stats distribution, or a number for a fixed time. A value outside
-its domain raises DomainError, a ValueError. A value over time that misses its target of
+its domain raises DomainError, a ValueError. A value that misses its target of
 accuracy comes with an AccuracyWarning. NumPy is needed, and SciPy only for some laws.
 """
 
@@ -36,6 +36,7 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, NDArray
 
 __all__ = [
@@ -585,7 +586,10 @@ def _profit_general(
     busy = mu5 * w5 / D1
     visits = (p01 * p10 * w1 + p23 + p24) / D1
     value = k1 * availability - k2 * busy - k3 * visits
-    return _provided(value, x5, x1, x2, x3, x4, a)
+    return _provided(
+        value, x5, x1, x2, x3, x4, a, _digits_to_spare(k1 * availability, -k2 * busy,
+        -k3 * visits)
+    )
 
 
 def _profit_default(
@@ -623,17 +627,20 @@ def _profit_default(
     busy = mu5 * w5 / D1
     visits = (p01 * p10 * w1 + p23 + p24) / D1
     value = k1 * availability - k2 * busy - k3 * visits
-    return _provided(value, x5, x1, x2, x3, x4, a)
+    return _provided(
+        value, x5, x1, x2, x3, x4, a, _digits_to_spare(k1 * availability, -k2 * busy,
+        -k3 * visits)
+    )
 
 
 def _profit_solved(
     system_: _Equations, /, k1: _Values, k2: _Values, k3: _Values, **_: object
 ) -> _Values:
     """From the numerical solution of the system at one point."""
-    availability = _average(system_.unknown("A0", "A0"))
-    busy = _average(system_.unknown("B0", "B0"))
-    visits = _average(system_.unknown("N0", "N0, part 1"))
-    return k1 * availability - k2 * busy - k3 * visits
+    availability = _uncertain_limit(_average(system_.unknown("A0", "A0")))
+    busy = _uncertain_limit(_average(system_.unknown("B0", "B0")))
+    visits = _uncertain_limit(_average(system_.unknown("N0", "N0, part 1")))
+    return _trusted_value(k1 * availability - k2 * busy - k3 * visits)
 
 
 def profit_at(
@@ -660,10 +667,10 @@ def _profit_over_time(
     system_: _Equations, t: _Values, /, k1: _Values, k2: _Values, k3: _Values, **_: object
 ) -> _Values:
     """From the numerical solution of the system at one point."""
-    availability = _at_time(system_.unknown("A0", "A0"), t)
-    busy = _at_time(system_.unknown("B0", "B0"), t)
-    visits = _at_time(system_.unknown("N0", "N0, part 1"), t)
-    return k1 * availability - k2 * busy - k3 * visits
+    availability = _uncertain_at_time(system_.unknown("A0", "A0"), t)
+    busy = _uncertain_at_time(system_.unknown("B0", "B0"), t)
+    visits = _uncertain_at_time(system_.unknown("N0", "N0, part 1"), t)
+    return _trusted_value(k1 * availability - k2 * busy - k3 * visits)
 
 
 def total_profit_at(
@@ -691,9 +698,9 @@ def _total_profit_over_time(
 ) -> _Values:
     """From the numerical solution of the system at one point."""
     return (
-        k1 * _at_time(system_.unknown("A0", "A0"), t, order=1)
-        - k2 * _at_time(system_.unknown("B0", "B0"), t, order=1)
-        - k3 * _at_time(system_.unknown("N0", "N0, part 1"), t, order=1)
+        _trusted_value(k1 * _uncertain_at_time(system_.unknown("A0", "A0"), t, order=1)
+        - k2 * _uncertain_at_time(system_.unknown("B0", "B0"), t, order=1)
+        - k3 * _uncertain_at_time(system_.unknown("N0", "N0, part 1"), t, order=1))
     )
 
 
@@ -892,6 +899,63 @@ def _require_rate(what: str, value: _Values) -> None:
     if isinstance(value, np.ndarray) and value.size and value.min() >= 0 and value.max() < np.inf:
         return
     _require((value >= 0) & (value < np.inf), what, value, "finite and not negative")
+
+
+# The relative error of one operation, and the absolute error of a value that has underflowed.
+_ROUNDING_ERROR, _UNDERFLOW_ERROR = 2.0**-52, 1e-320
+# A result is trusted to six digits. An absolute error below the second number never matters.
+_TRUSTED_ERROR, _NEGLIGIBLE_ERROR = 1e-6, 1e-290
+
+
+class _Uncertain(NDArrayOperatorsMixin):
+    """A value with a bound on its absolute error, which arithmetic, exp and log carry along."""
+
+    def __init__(self, value: _Values, error: _Values = 0.0):
+        self.value, self.error = value, error
+
+    def __array_ufunc__(self, operation: Any, method: str, *operands: Any) -> _Uncertain:
+        parts = [x if isinstance(x, _Uncertain) else _Uncertain(x) for x in operands]
+        values = [part.value for part in parts]
+        result = operation(*values)
+        # Arithmetic on exact values counts as exact, so that 1 - exp(0) is known to be 0.
+        is_rounded = sum(part.error for part in parts) > 0
+        if operation in (np.exp, np.power):
+            is_rounded = is_rounded | (values[-1] != 0)
+        error = np.where(is_rounded & np.isfinite(result), _ROUNDING_ERROR * abs(result), 0.0)
+        for i, part in enumerate(parts):
+            moved = operation(*values[:i], part.value + part.error, *values[i + 1 :])
+            change = np.where((part.error == 0) | (moved == result), 0, abs(moved - result))
+            error = error + np.where(np.isinf(part.error), np.inf, change)
+        return _Uncertain(result, np.where(np.isnan(error), np.inf, error))
+
+    def is_trusted(self) -> Any:
+        is_close = np.isfinite(self.error) & (self.error <= _TRUSTED_ERROR * abs(self.value))
+        return is_close | (self.error < _NEGLIGIBLE_ERROR) | np.isnan(self.value)
+
+
+def _with_relative_error(value: _Values, error: float) -> _Uncertain:
+    return _Uncertain(value, np.where(np.isfinite(value), error * abs(value), 0.0))
+
+
+def _trusted_value(result: _Uncertain | _Values) -> _Values:
+    """The value, with a warning if fewer than six of its digits are known."""
+    if not isinstance(result, _Uncertain):
+        return result
+    trusted = result.is_trusted()
+    if not np.all(trusted):
+        first = np.argmin(trusted)
+        value, error = (np.ravel(x)[first] for x in np.broadcast_arrays(result.value, result.error))
+        warnings.warn(
+            f"terms cancel or underflow, so {value:.9g} is known only to within {error:.1e}",
+            _AccuracyWarning,
+            stacklevel=2,
+        )
+    return result.value
+
+
+def _digits_to_spare(*terms: _Values) -> _Values:
+    """Positive where a sum of these terms keeps at least half of its 16 digits."""
+    return abs(sum(terms)) - 1e-8 * sum(map(abs, terms))
 
 
 # Times this close, relatively, differ only by rounding: 3 * 0.1 is the third event of period 0.1.
@@ -1604,6 +1668,8 @@ def _point_integral(
         known = laws[0].closed_form(bool(survival), len(rates) - 1, z) if np.all(z) else None
         if known is not None:
             return known
+    if min(rates) < 0:
+        raise _DomainError(f"a transform is taken at {min(rates):g}, which is negative")
     grid = _Grid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
     weights = grid.measure(density, survival, cdf)
     used = weights != 0
@@ -2543,6 +2609,15 @@ class _Equations:
         )
 
 
+# The relative error allowed for in a solved value, and that asked of an extrapolated one.
+_SOLVED_ERROR, _EXTRAPOLATED_ERROR = 1e-11, 1e-8
+
+
+def _uncertain_limit(value: float) -> _Uncertain:
+    """A solved long-run value, for further arithmetic."""
+    return _with_relative_error(value, _SOLVED_ERROR)
+
+
 _FEWEST_TERMS, _MOST_TERMS = 768, 49_152
 # The multiplications that the time domain may take before the series is tried, and after it fails.
 _QUICK_WORK, _MOST_WORK = 1.5e9, 2e10
@@ -2840,6 +2915,20 @@ def _at_time(quantity: _Quantity, t: _Values, order: int = 0, discount: float | 
     estimate = _invert(quantity, t, order, discount)
     _warn_if_unmet(estimate, t)
     return estimate.values
+
+
+def _uncertain_of(estimate: _Estimate, t: _Values) -> _Uncertain:
+    """An inverse for further arithmetic. At t = 0 it is a given initial value, and so exact."""
+    return _Uncertain(estimate.values, np.where(t > 0, estimate.errors + _UNDERFLOW_ERROR, 0.0))
+
+
+def _uncertain_at_time(
+    quantity: _Quantity, t: _Values, order: int = 0, discount: float | None = None
+) -> _Uncertain:
+    """As `at_time`, with the errors."""
+    estimate = _invert(quantity, t, order, discount)
+    _warn_if_unmet(estimate, t)
+    return _uncertain_of(estimate, t)
 
 
 AccuracyWarning = _AccuracyWarning

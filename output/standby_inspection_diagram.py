@@ -35,7 +35,7 @@ at the times t. Each takes all of these by keyword, and broadcasts arrays:
     K2: the law of the post-repair time of unit 2 (default exponential(lambda2))
 
 A law is a frozen scipy.stats distribution, or a number for a fixed time. A value outside
-its domain raises DomainError, a ValueError. A value over time that misses its target of
+its domain raises DomainError, a ValueError. A value that misses its target of
 accuracy comes with an AccuracyWarning. NumPy is needed, and SciPy only for some laws.
 """
 
@@ -50,6 +50,7 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, NDArray
 
 __all__ = [
@@ -911,7 +912,10 @@ def _profit_general(
     busy = N2 / D1
     visits = (alpha1 * I1 * w0 + x9) / D1
     value = revenue * availability - busy_cost * busy - visit_cost * visits
-    return _provided(value, x8)
+    return _provided(
+        value, x8, _digits_to_spare(revenue * availability, -busy_cost * busy,
+        -visit_cost * visits)
+    )
 
 
 def _profit_default(
@@ -964,7 +968,8 @@ def _profit_default(
     visits = (alpha1 * w0 + x14) / D1
     value = revenue * availability - busy_cost * busy - visit_cost * visits
     return _provided(
-        value, x7, lambda2, x11, c2, x12, gamma2, x13, c8, lambda1, x6, x5, x4, gamma1
+        value, x7, lambda2, x11, c2, x12, gamma2, x13, c8, lambda1, x6, x5, x4, gamma1,
+        _digits_to_spare(revenue * availability, -busy_cost * busy, -visit_cost * visits)
     )
 
 
@@ -972,13 +977,16 @@ def _profit_solved(
     system_: _Process, /, revenue: _Values, busy_cost: _Values, visit_cost: _Values, **_: object
 ) -> _Values:
     """From the numerical solution of the system at one point."""
-    availability = _average(system_.probability("S0", "S1", "S2", "S3", "S4", "S5", "S6", "S7"))
-    busy = (
-        _average(system_.probability("S2", "S4", "S8", "S10", "S6", "S3", "S12", "S5", "S9",
-        "S11", "S7", "S13"))
+    availability = (
+        _uncertain_limit(_average(system_.probability("S0", "S1", "S2", "S3", "S4", "S5", "S6",
+        "S7")))
     )
-    visits = _average(system_.frequency(1, 14))
-    return revenue * availability - busy_cost * busy - visit_cost * visits
+    busy = (
+        _uncertain_limit(_average(system_.probability("S2", "S4", "S8", "S10", "S6", "S3",
+        "S12", "S5", "S9", "S11", "S7", "S13")))
+    )
+    visits = _uncertain_limit(_average(system_.frequency(1, 14)))
+    return _trusted_value(revenue * availability - busy_cost * busy - visit_cost * visits)
 
 
 def profit_at(
@@ -1021,14 +1029,15 @@ def _profit_over_time(
 ) -> _Values:
     """From the numerical solution of the system at one point."""
     availability = (
-        _at_time(system_.probability("S0", "S1", "S2", "S3", "S4", "S5", "S6", "S7"), t)
+        _uncertain_at_time(system_.probability("S0", "S1", "S2", "S3", "S4", "S5", "S6", "S7"),
+        t)
     )
     busy = (
-        _at_time(system_.probability("S2", "S4", "S8", "S10", "S6", "S3", "S12", "S5", "S9",
-        "S11", "S7", "S13"), t)
+        _uncertain_at_time(system_.probability("S2", "S4", "S8", "S10", "S6", "S3", "S12", "S5",
+        "S9", "S11", "S7", "S13"), t)
     )
-    visits = _at_time(system_.frequency(1, 14), t)
-    return revenue * availability - busy_cost * busy - visit_cost * visits
+    visits = _uncertain_at_time(system_.frequency(1, 14), t)
+    return _trusted_value(revenue * availability - busy_cost * busy - visit_cost * visits)
 
 
 def total_profit_at(
@@ -1071,10 +1080,11 @@ def _total_profit_over_time(
 ) -> _Values:
     """From the numerical solution of the system at one point."""
     return (
-        revenue * _at_time(system_.probability("S0", "S1", "S2", "S3", "S4", "S5", "S6", "S7"),
-        t, order=1) - busy_cost * _at_time(system_.probability("S2", "S4", "S8", "S10", "S6",
+        _trusted_value(revenue * _uncertain_at_time(system_.probability("S0", "S1", "S2", "S3",
+        "S4", "S5", "S6", "S7"), t, order=1)
+        - busy_cost * _uncertain_at_time(system_.probability("S2", "S4", "S8", "S10", "S6",
         "S3", "S12", "S5", "S9", "S11", "S7", "S13"), t, order=1)
-        - visit_cost * _at_time(system_.frequency(1, 14), t, order=1)
+        - visit_cost * _uncertain_at_time(system_.frequency(1, 14), t, order=1))
     )
 
 
@@ -1323,6 +1333,63 @@ def _find_periods(
                         period.states.append(move.target)
                         period.clocks[move.target] = carried
     return periods
+
+
+# The relative error of one operation, and the absolute error of a value that has underflowed.
+_ROUNDING_ERROR, _UNDERFLOW_ERROR = 2.0**-52, 1e-320
+# A result is trusted to six digits. An absolute error below the second number never matters.
+_TRUSTED_ERROR, _NEGLIGIBLE_ERROR = 1e-6, 1e-290
+
+
+class _Uncertain(NDArrayOperatorsMixin):
+    """A value with a bound on its absolute error, which arithmetic, exp and log carry along."""
+
+    def __init__(self, value: _Values, error: _Values = 0.0):
+        self.value, self.error = value, error
+
+    def __array_ufunc__(self, operation: Any, method: str, *operands: Any) -> _Uncertain:
+        parts = [x if isinstance(x, _Uncertain) else _Uncertain(x) for x in operands]
+        values = [part.value for part in parts]
+        result = operation(*values)
+        # Arithmetic on exact values counts as exact, so that 1 - exp(0) is known to be 0.
+        is_rounded = sum(part.error for part in parts) > 0
+        if operation in (np.exp, np.power):
+            is_rounded = is_rounded | (values[-1] != 0)
+        error = np.where(is_rounded & np.isfinite(result), _ROUNDING_ERROR * abs(result), 0.0)
+        for i, part in enumerate(parts):
+            moved = operation(*values[:i], part.value + part.error, *values[i + 1 :])
+            change = np.where((part.error == 0) | (moved == result), 0, abs(moved - result))
+            error = error + np.where(np.isinf(part.error), np.inf, change)
+        return _Uncertain(result, np.where(np.isnan(error), np.inf, error))
+
+    def is_trusted(self) -> Any:
+        is_close = np.isfinite(self.error) & (self.error <= _TRUSTED_ERROR * abs(self.value))
+        return is_close | (self.error < _NEGLIGIBLE_ERROR) | np.isnan(self.value)
+
+
+def _with_relative_error(value: _Values, error: float) -> _Uncertain:
+    return _Uncertain(value, np.where(np.isfinite(value), error * abs(value), 0.0))
+
+
+def _trusted_value(result: _Uncertain | _Values) -> _Values:
+    """The value, with a warning if fewer than six of its digits are known."""
+    if not isinstance(result, _Uncertain):
+        return result
+    trusted = result.is_trusted()
+    if not np.all(trusted):
+        first = np.argmin(trusted)
+        value, error = (np.ravel(x)[first] for x in np.broadcast_arrays(result.value, result.error))
+        warnings.warn(
+            f"terms cancel or underflow, so {value:.9g} is known only to within {error:.1e}",
+            _AccuracyWarning,
+            stacklevel=2,
+        )
+    return result.value
+
+
+def _digits_to_spare(*terms: _Values) -> _Values:
+    """Positive where a sum of these terms keeps at least half of its 16 digits."""
+    return abs(sum(terms)) - 1e-8 * sum(map(abs, terms))
 
 
 # Times this close, relatively, differ only by rounding: 3 * 0.1 is the third event of period 0.1.
@@ -2035,6 +2102,8 @@ def _point_integral(
         known = laws[0].closed_form(bool(survival), len(rates) - 1, z) if np.all(z) else None
         if known is not None:
             return known
+    if min(rates) < 0:
+        raise _DomainError(f"a transform is taken at {min(rates):g}, which is negative")
     grid = _Grid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
     weights = grid.measure(density, survival, cdf)
     used = weights != 0
@@ -3026,6 +3095,15 @@ def _step_through(
     return values, errors * (30 if order < 0 else 1)
 
 
+# The relative error allowed for in a solved value, and that asked of an extrapolated one.
+_SOLVED_ERROR, _EXTRAPOLATED_ERROR = 1e-11, 1e-8
+
+
+def _uncertain_limit(value: float) -> _Uncertain:
+    """A solved long-run value, for further arithmetic."""
+    return _with_relative_error(value, _SOLVED_ERROR)
+
+
 # Above this many states, inverting the sparse transform is cheaper than squaring a dense matrix.
 _LARGEST_DENSE = 150
 
@@ -3464,6 +3542,20 @@ def _at_time(quantity: _Quantity, t: _Values, order: int = 0, discount: float | 
     estimate = _invert(quantity, t, order, discount)
     _warn_if_unmet(estimate, t)
     return estimate.values
+
+
+def _uncertain_of(estimate: _Estimate, t: _Values) -> _Uncertain:
+    """An inverse for further arithmetic. At t = 0 it is a given initial value, and so exact."""
+    return _Uncertain(estimate.values, np.where(t > 0, estimate.errors + _UNDERFLOW_ERROR, 0.0))
+
+
+def _uncertain_at_time(
+    quantity: _Quantity, t: _Values, order: int = 0, discount: float | None = None
+) -> _Uncertain:
+    """As `at_time`, with the errors."""
+    estimate = _invert(quantity, t, order, discount)
+    _warn_if_unmet(estimate, t)
+    return _uncertain_of(estimate, t)
 
 
 AccuracyWarning = _AccuracyWarning

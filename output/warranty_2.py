@@ -27,7 +27,7 @@ at the times t. Each takes all of these by keyword, and broadcasts arrays:
     S3: the law of the replacement time (default exponential(mu3))
 
 A law is a frozen scipy.stats distribution, or a number for a fixed time. A value outside
-its domain raises DomainError, a ValueError. A value over time that misses its target of
+its domain raises DomainError, a ValueError. A value that misses its target of
 accuracy comes with an AccuracyWarning. NumPy is needed, and SciPy only for some laws.
 """
 
@@ -42,6 +42,7 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, NDArray
 
 __all__ = [
@@ -389,7 +390,10 @@ def _total_profit_over_time(
     system_: _Process, t: _Values, /, K1: _Values, K2: _Values, w: _Values, **_: object
 ) -> _Values:
     """From the numerical solution of the system at one point."""
-    return K1 * _at_time(system_.probability("p0", "p1", "p5"), t, order=1) - K2 * (t - w)
+    return (
+        _trusted_value(K1 * _uncertain_at_time(system_.probability("p0", "p1", "p5"), t,
+        order=1) - K2 * (t - w))
+    )
 
 
 def _check_values(
@@ -613,6 +617,54 @@ def _find_periods(
                         period.states.append(move.target)
                         period.clocks[move.target] = carried
     return periods
+
+
+# The relative error of one operation, and the absolute error of a value that has underflowed.
+_ROUNDING_ERROR, _UNDERFLOW_ERROR = 2.0**-52, 1e-320
+# A result is trusted to six digits. An absolute error below the second number never matters.
+_TRUSTED_ERROR, _NEGLIGIBLE_ERROR = 1e-6, 1e-290
+
+
+class _Uncertain(NDArrayOperatorsMixin):
+    """A value with a bound on its absolute error, which arithmetic, exp and log carry along."""
+
+    def __init__(self, value: _Values, error: _Values = 0.0):
+        self.value, self.error = value, error
+
+    def __array_ufunc__(self, operation: Any, method: str, *operands: Any) -> _Uncertain:
+        parts = [x if isinstance(x, _Uncertain) else _Uncertain(x) for x in operands]
+        values = [part.value for part in parts]
+        result = operation(*values)
+        # Arithmetic on exact values counts as exact, so that 1 - exp(0) is known to be 0.
+        is_rounded = sum(part.error for part in parts) > 0
+        if operation in (np.exp, np.power):
+            is_rounded = is_rounded | (values[-1] != 0)
+        error = np.where(is_rounded & np.isfinite(result), _ROUNDING_ERROR * abs(result), 0.0)
+        for i, part in enumerate(parts):
+            moved = operation(*values[:i], part.value + part.error, *values[i + 1 :])
+            change = np.where((part.error == 0) | (moved == result), 0, abs(moved - result))
+            error = error + np.where(np.isinf(part.error), np.inf, change)
+        return _Uncertain(result, np.where(np.isnan(error), np.inf, error))
+
+    def is_trusted(self) -> Any:
+        is_close = np.isfinite(self.error) & (self.error <= _TRUSTED_ERROR * abs(self.value))
+        return is_close | (self.error < _NEGLIGIBLE_ERROR) | np.isnan(self.value)
+
+
+def _trusted_value(result: _Uncertain | _Values) -> _Values:
+    """The value, with a warning if fewer than six of its digits are known."""
+    if not isinstance(result, _Uncertain):
+        return result
+    trusted = result.is_trusted()
+    if not np.all(trusted):
+        first = np.argmin(trusted)
+        value, error = (np.ravel(x)[first] for x in np.broadcast_arrays(result.value, result.error))
+        warnings.warn(
+            f"terms cancel or underflow, so {value:.9g} is known only to within {error:.1e}",
+            _AccuracyWarning,
+            stacklevel=2,
+        )
+    return result.value
 
 
 # Times this close, relatively, differ only by rounding: 3 * 0.1 is the third event of period 0.1.
@@ -1325,6 +1377,8 @@ def _point_integral(
         known = laws[0].closed_form(bool(survival), len(rates) - 1, z) if np.all(z) else None
         if known is not None:
             return known
+    if min(rates) < 0:
+        raise _DomainError(f"a transform is taken at {min(rates):g}, which is negative")
     grid = _Grid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
     weights = grid.measure(density, survival, cdf)
     used = weights != 0
@@ -2713,6 +2767,20 @@ def _at_time(quantity: _Quantity, t: _Values, order: int = 0, discount: float | 
     estimate = _invert(quantity, t, order, discount)
     _warn_if_unmet(estimate, t)
     return estimate.values
+
+
+def _uncertain_of(estimate: _Estimate, t: _Values) -> _Uncertain:
+    """An inverse for further arithmetic. At t = 0 it is a given initial value, and so exact."""
+    return _Uncertain(estimate.values, np.where(t > 0, estimate.errors + _UNDERFLOW_ERROR, 0.0))
+
+
+def _uncertain_at_time(
+    quantity: _Quantity, t: _Values, order: int = 0, discount: float | None = None
+) -> _Uncertain:
+    """As `at_time`, with the errors."""
+    estimate = _invert(quantity, t, order, discount)
+    _warn_if_unmet(estimate, t)
+    return _uncertain_of(estimate, t)
 
 
 AccuracyWarning = _AccuracyWarning
