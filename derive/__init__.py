@@ -16,13 +16,13 @@ from derive.errors import DeriveError, ModelWarning, NotApplicableError, TooLarg
 from derive.version import __version__
 
 if TYPE_CHECKING:
-    from derive.emit.tables import Table
+    from derive.emit.text.tables import Table
     from derive.library.builder import Builder
     from derive.library.checking import Audit, Verdict, check
     from derive.library.formula import Formula
     from derive.library.model import Model, bundled, load, loads
     from derive.library.studies import compare, plot
-    from derive.runtime.faults import AccuracyWarning
+    from derive.runtime.errors import AccuracyWarning
 
 __all__ = [
     "AccuracyWarning",
@@ -47,10 +47,10 @@ __all__ = [
 
 # Each is imported on first use, so that the command starts without the numerical libraries.
 _HOMES = {
-    "AccuracyWarning": "runtime.faults",
+    "AccuracyWarning": "runtime.errors",
     "Builder": "library.builder",
     "Formula": "library.formula",
-    "Table": "emit.tables",
+    "Table": "emit.text.tables",
     **dict.fromkeys(("Audit", "Verdict", "check"), "library.checking"),
     **dict.fromkeys(("Model", "bundled", "load", "loads"), "library.model"),
     **dict.fromkeys(("compare", "plot"), "library.studies"),

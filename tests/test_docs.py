@@ -13,7 +13,6 @@ import pytest
 
 import derive
 from derive.cli.parser import build_parser
-from derive.language import limits
 from tests.support.running import PAPERS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -93,7 +92,7 @@ def test_the_page_of_faults_names_claims_that_fail():
 
 
 def test_the_limits_are_as_stated():
-    page = (ROOT / "docs" / "limits.md").read_text()
+    page = (ROOT / "docs" / "input_limits.md").read_text()
     assert [
         name
         for name, value in vars(limits).items()

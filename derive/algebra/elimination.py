@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from derive import progress
-from derive.algebra.memory import without_collection
+from derive.algebra.garbage_collection import without_collection
 from derive.model.expression import ONE, ZERO, Add, Expr, Mul, Named, add, mul
 from derive.model.graphs import postorder
 from derive.model.traversal import nodes, rewrite_all, size, steps

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from math import factorial
 
-from derive.algebra import timefunctions
+from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
 from derive.algebra.identity import normal, shortest
 from derive.model import families
@@ -82,9 +82,9 @@ def _absorbed(node: Integral, factor: Factor, rest: tuple[Factor, ...], law: Dis
         return rate * integral([node.rates[0], node.rates[0] + rate], rest)
     function = _survival(law) or ()
     if factor.kind == "density":
-        function = timefunctions.scaled(timefunctions.derivative(function) or (), -1)
+        function = time_functions.scaled(time_functions.derivative(function) or (), -1)
     elif factor.kind == "cdf":
-        function = timefunctions.CONSTANT + timefunctions.scaled(function, -1)
+        function = time_functions.CONSTANT + time_functions.scaled(function, -1)
     shift = Sym("shift of the rates")
     total: Expr = ZERO
     for coefficient, rates, _ in function:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from derive import progress
+from derive.audit.claimed_quantity import Derivations, Subject
 from derive.audit.explaining import Explainer
 from derive.audit.findings import Deadline, Explanation, Finding
 from derive.audit.formulas import judge_formula
 from derive.audit.refitting import explain_table
-from derive.audit.subject import Derivations, Subject
 from derive.audit.tables import judge_table
-from derive.language.claims import FormulaClaim, TableClaim
+from derive.language.claims.records import FormulaClaim, TableClaim
 
 
 def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> list[Finding]:

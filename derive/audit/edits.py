@@ -11,8 +11,8 @@ import numpy as np
 
 from derive.audit.findings import Edit
 from derive.audit.vocabulary import Word, size_of, text_of
-from derive.language.claimscope import Statement
-from derive.language.syntax import Node
+from derive.language.claims.scope import Statement
+from derive.language.expressions.syntax import Node
 
 _MOST_PRODUCTS = 30_000
 

@@ -7,18 +7,18 @@ from dataclasses import replace
 from functools import cached_property
 
 from derive.algebra.rational import Budget
+from derive.audit.claimed_quantity import Derivations, Subject, is_other
 from derive.audit.findings import Deadline, Edit, Explanation, Finding
 from derive.audit.formulas import discrepancy
 from derive.audit.reshaping import HOLE, bracket_edits, solved_edits
 from derive.audit.samples import Sample, samples
 from derive.audit.screening import candidate_edits
-from derive.audit.subject import Derivations, Subject, is_other
-from derive.audit.treevalues import Forest
+from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
-from derive.language.claims import FormulaClaim
-from derive.methods.description import terms_in
+from derive.language.claims.records import FormulaClaim
 from derive.methods.expansion import shorter
-from derive.methods.timeforms import TimeForms
+from derive.methods.solver_inputs import terms_in
+from derive.methods.time_domain import TimeForms
 from derive.model import families
 from derive.model.expression import INFINITY, Expr, S, Sym
 from derive.model.printing import reading_length, text

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from derive.language.claims import Claim
-from derive.language.claimscope import Statement
-from derive.language.tabletext import Printed
+from derive.language.claims.printed_tables import Printed
+from derive.language.claims.records import Claim
+from derive.language.claims.scope import Statement
 from derive.model.expression import Expr
 from derive.model.records import Distribution
 

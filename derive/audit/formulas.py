@@ -9,10 +9,7 @@ from typing import Any
 
 import mpmath as mp
 
-from derive.audit.findings import Counterexample, Finding
-from derive.audit.samples import DIGITS, Sample, samples
-from derive.audit.smalldifferences import small_difference
-from derive.audit.subject import (
+from derive.audit.claimed_quantity import (
     Derivations,
     Subject,
     UnboundedError,
@@ -20,10 +17,13 @@ from derive.audit.subject import (
     is_unbounded,
     uses_time,
 )
+from derive.audit.findings import Counterexample, Finding
+from derive.audit.samples import DIGITS, Sample, samples
+from derive.audit.small_differences import small_difference
 from derive.errors import DeriveError, NotApplicableError, TooLargeError
-from derive.language.claims import FormulaClaim
-from derive.methods.description import system_expressions, terms_in
+from derive.language.claims.records import FormulaClaim
 from derive.methods.planning import Planner
+from derive.methods.solver_inputs import system_expressions, terms_in
 from derive.model.expression import ZERO, Call, Expr, S
 from derive.model.traversal import laws_in, nodes, symbols
 

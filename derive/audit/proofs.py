@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
-from derive.algebra import timefunctions
+from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.equations import vanishes
@@ -21,8 +21,8 @@ from derive.algebra.radicals import sign_of, standard_radicals
 from derive.algebra.rational import Budget
 from derive.audit.taylor import vanishes_by_derivatives
 from derive.errors import DeriveError, NotApplicableError
-from derive.language.kernel import time_function
-from derive.language.source import Snippet
+from derive.language.models.kernel import time_function
+from derive.language.text.snippets import Snippet
 from derive.model.expression import ONE, ZERO, Call, Expr, Num, S, Sym, T, Term, add, exp, mul
 from derive.model.records import TimeFunction
 from derive.model.traversal import nodes, substitute
@@ -76,7 +76,7 @@ class Prover:
         parts = []
         for key, function in polynomial_of(value).items():
             if key == ONE:
-                parts.append(timefunctions.transform(function, S))
+                parts.append(time_functions.transform(function, S))
                 continue
             if not is_known_by_transform(key) or any(piece.factors for piece in function):
                 raise NotApplicableError(

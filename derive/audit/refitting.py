@@ -15,7 +15,7 @@ from derive.audit.bounds import bounds
 from derive.audit.findings import Cell, Deadline, Explanation
 from derive.audit.tables import ColumnModel, verdict_of
 from derive.errors import DeriveError
-from derive.language.claims import TableClaim
+from derive.language.claims.records import TableClaim
 from derive.model.printing import decimal
 from derive.model.traversal import symbols
 

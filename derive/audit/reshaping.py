@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 
 from derive.algebra.equations import solutions
 from derive.algebra.rational import Budget
+from derive.audit.claimed_quantity import Subject
 from derive.audit.edits import wholes, with_factor, with_term
 from derive.audit.findings import Deadline, Edit
-from derive.audit.subject import Subject
-from derive.audit.treevalues import Forest
+from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
-from derive.language.claimscope import Statement
-from derive.language.syntax import Node
+from derive.language.claims.scope import Statement
+from derive.language.expressions.syntax import Node
 from derive.model.expression import ZERO, Add, Expr, Mul, Sym, looks_negative, negated
 from derive.model.printing import Printer
 from derive.model.traversal import size

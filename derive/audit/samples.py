@@ -11,15 +11,15 @@ from typing import Any
 import mpmath as mp
 import numpy as np
 
-from derive.audit.subject import Subject, is_other
+from derive.audit.claimed_quantity import Subject, is_other
 from derive.errors import DeriveError
-from derive.methods.description import requirements, terms_in
 from derive.methods.planning import Planner
+from derive.methods.solver_inputs import requirements, terms_in
 from derive.model import families
 from derive.model.expression import ONE, ZERO, Call, Expr, Integral, Num, Sym, Term
 from derive.model.records import Distribution, Measure, Model
 from derive.model.traversal import inline, substitute, symbols
-from derive.numeric import preciseintegrals
+from derive.numeric import precise_integrals
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import Blueprint, Point
 from derive.numeric.precise import Precise, Values
@@ -97,7 +97,7 @@ class Sample(Values):
                 return sorted(roots, key=lambda z: (-mp.re(z), mp.im(z)))[int(index)]
             case Call(function="integrand", args=(Integral(rates=rates, factors=factors),)):
                 laws = [self(Call(factor.kind, Sym(factor.name), Sym("t"))) for factor in factors]
-                return preciseintegrals.chain(list(map(self, rates)))(
+                return precise_integrals.chain(list(map(self, rates)))(
                     self.variables["t"]
                 ) * mp.fprod(laws)
             case Call(function="hazard", args=arguments):
@@ -107,9 +107,9 @@ class Sample(Values):
                 if law.family == "deterministic" and kind == "density":
                     return mp.mpf(0)
                 return mp.mpf(
-                    preciseintegrals.law_function(law.family, list(map(self, law.arguments)), kind)(
-                        self(x)
-                    )
+                    precise_integrals.law_function(
+                        law.family, list(map(self, law.arguments)), kind
+                    )(self(x))
                 )
         return super().atom(node)
 

@@ -14,9 +14,9 @@ import numpy as np
 from derive.audit.edits import Families, Family
 from derive.audit.findings import Deadline, Edit
 from derive.audit.samples import Sample
-from derive.audit.treevalues import Environment, Forest, TreeValues
+from derive.audit.tree_values import Environment, Forest, TreeValues
 from derive.audit.vocabulary import Word, vocabulary
-from derive.language.claimscope import Statement
+from derive.language.claims.scope import Statement
 
 _TOLERANCE = 1e-8
 

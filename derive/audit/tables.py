@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from derive.audit.claimed_quantity import is_other
 from derive.audit.findings import VERDICTS, Cell, Finding
-from derive.audit.subject import is_other
 from derive.errors import DeriveError
-from derive.language.claims import Column, TableClaim
+from derive.language.claims.records import Column, TableClaim
 from derive.model.expression import Expr, Num, Rational, Sym
 from derive.model.records import Measure, Model
 from derive.model.traversal import Evaluator, nodes, substitute
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import FUNCTIONS
 from derive.numeric.setting import Setting
-from derive.runtime.faults import AccuracyWarning
+from derive.runtime.errors import AccuracyWarning
 
 
 class _Combined(Evaluator[Any]):

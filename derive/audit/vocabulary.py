@@ -6,10 +6,10 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from derive.audit.treevalues import Forest
+from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
-from derive.language.claimscope import Statement
-from derive.language.syntax import Node
+from derive.language.claims.scope import Statement
+from derive.language.expressions.syntax import Node
 from derive.model.expression import Num
 from derive.model.records import Renewal
 

@@ -6,7 +6,7 @@ import argparse
 
 from derive.cli.options import deliver, models_of, pairs
 from derive.errors import DeriveError
-from derive.language.claimsfile import quick_claim
+from derive.language.claims.claims_file import quick_claim
 from derive.library import checking
 from derive.numeric.setting import Setting
 

@@ -12,8 +12,8 @@ from derive.cli.options import claims_beside, deliver, models_of, pairs
 from derive.emit.files import refuse_foreign, write_files
 from derive.errors import DeriveError
 from derive.library.formula import Formula
+from derive.library.listing import listing
 from derive.library.model import Laws
-from derive.library.showing import listing
 
 
 def show(options: argparse.Namespace) -> None:
@@ -68,7 +68,7 @@ def latex(options: argparse.Namespace) -> None:
     if not wants_pdf:
         deliver(source, options)
         return
-    from derive.emit.pdf import compile_pdf
+    from derive.emit.latex.pdf import compile_pdf
 
     pdf, _ = compile_pdf(source)
     if target.suffix == ".pdf" or options.output == "-":

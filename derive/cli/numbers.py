@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from derive.cli.options import deliver, models_of, one_measure, pairs
-from derive.emit.tables import Table
+from derive.emit.text.tables import Table
 from derive.errors import DeriveError
 from derive.library.studies import compare
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from derive.emit.files import write_files
 from derive.errors import DeriveError, Location
-from derive.language.modelfile import find_file
-from derive.language.scope import spellings
-from derive.language.spelling import declared
+from derive.language.expressions.scope import spellings
+from derive.language.expressions.spelling import declared
+from derive.language.models.model_file import find_file
 from derive.library.model import Model, load
 
 

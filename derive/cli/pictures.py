@@ -10,7 +10,7 @@ from pathlib import Path
 
 from derive.cli.numbers import grid_of
 from derive.cli.options import claims_beside, deliver, models_of, overridden, pairs
-from derive.emit import drawing, plots
+from derive.emit.pictures import plots, state_diagrams
 from derive.errors import DeriveError
 from derive.library import studies
 
@@ -57,7 +57,7 @@ def plot(options: argparse.Namespace) -> None:
 
 def draw(options: argparse.Namespace) -> None:
     (model,) = models_of(options)
-    form = _format(options, drawing.FORMATS, "svg")
+    form = _format(options, state_diagrams.FORMATS, "svg")
     deliver(model.draw(form), options, f"{model.name}.{form}" if form in ("png", "pdf") else None)
 
 

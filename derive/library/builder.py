@@ -12,7 +12,7 @@ import tomli_w
 
 from derive.emit.files import write_files
 from derive.errors import DeriveError
-from derive.language.document import FORMAT
+from derive.language.text.toml_file import FORMAT
 from derive.library.model import Model, loads
 
 

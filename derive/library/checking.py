@@ -10,10 +10,10 @@ from typing import Any
 
 from derive.audit.auditing import audit
 from derive.audit.findings import Finding
-from derive.emit.audittext import audit_json, audit_text, finding_data
+from derive.emit.text.audit_report import audit_json, audit_text, finding_data
 from derive.errors import DeriveError, ModelWarning, did_you_mean
-from derive.language.claims import ClaimsFile
-from derive.language.claimsfile import load_claims
+from derive.language.claims.claims_file import load_claims
+from derive.language.claims.records import ClaimsFile
 
 DEFAULT_BUDGET = 20.0
 
@@ -45,8 +45,8 @@ class Audit:
     def format(self, form: str = "text") -> str:
         """The report as "text", "json" or "latex"."""
         if form == "latex":
-            from derive.emit.derivation.document import PAGE_ROOM, latex_file
-            from derive.emit.writers import LatexWriter
+            from derive.emit.latex.derivation.sections import PAGE_ROOM, latex_file
+            from derive.emit.latex.writers import LatexWriter
 
             return latex_file(
                 self._file.title, self._body(LatexWriter(self._file.name + "-audit", PAGE_ROOM))
@@ -58,7 +58,7 @@ class Audit:
         return (audit_json if form == "json" else audit_text)(self._file, self._findings)
 
     def _body(self, writer: Any, heading: str = "The verdicts") -> str:
-        from derive.emit.auditdocument import audit_body
+        from derive.emit.latex.audit_report import audit_body
 
         return audit_body(self._file, self._findings, writer, heading)
 
@@ -68,7 +68,7 @@ class Audit:
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from derive.emit.writers import HtmlWriter
+        from derive.emit.latex.writers import HtmlWriter
 
         writer = HtmlWriter(self._file.name + "-audit", 42)
         return writer.finish(self._body(writer))

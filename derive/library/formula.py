@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from derive.algebra.inverse import Inverse
-from derive.emit.terminal import Listing
+from derive.emit.text.formula_listing import Listing
 from derive.methods.expansion import Expansion
 from derive.methods.periodicity import periodic_proviso
 from derive.model.expression import ZERO, Expr, Named, Sym, T
@@ -45,7 +45,7 @@ class Formula:
     @cached_property
     def expression(self) -> Any:
         """The result as one SymPy expression."""
-        from derive.emit.symbolic import inverse_to_sympy, to_sympy
+        from derive.emit.python.sympy_expressions import inverse_to_sympy, to_sympy
 
         return (
             inverse_to_sympy(self._form)
@@ -56,7 +56,7 @@ class Formula:
     @cached_property
     def steps(self) -> tuple[list[tuple[Any, Any]], Any]:
         """The named steps, as (symbol, definition) in order, and the result in terms of them."""
-        from derive.emit.symbolic import to_steps
+        from derive.emit.python.sympy_expressions import to_steps
 
         if isinstance(self._form, Inverse):
             return [], self.expression
@@ -66,7 +66,7 @@ class Formula:
     @cached_property
     def conditions(self) -> list[Any]:
         """SymPy inequalities that must hold, besides that no denominator is 0 and that means are finite."""
-        from derive.emit.symbolic import to_sympy
+        from derive.emit.python.sympy_expressions import to_sympy
 
         return [to_sympy(condition) > 0 for condition in self._conditions]
 
@@ -97,9 +97,9 @@ class Formula:
 
     def latex(self) -> str:
         """The result and its definitions, as the body of a displayed formula."""
-        from derive.emit.sheet import Sheet
-        from derive.emit.texmath import TexPrinter
-        from derive.emit.writers import aligned
+        from derive.emit.latex.displays import Sheet
+        from derive.emit.latex.math_printer import TexPrinter
+        from derive.emit.latex.writers import aligned
 
         kind = self._kind
         sheet = Sheet(TexPrinter(self._model, kind if isinstance(kind, str) else r"\infty"))

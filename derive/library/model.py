@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from derive import resources
 from derive.algebra.rational import DEFAULT_BUDGET, Budget
 from derive.errors import DeriveError, ModelWarning, NotApplicableError, TooLargeError
-from derive.language.modelfile import load_model, parse_model
+from derive.language.models.model_file import load_model, parse_model
 from derive.library.formula import Formula
 from derive.methods.derivation import Derivation, about, pick_measures
 from derive.methods.expansion import Expansion, briefest, shorter
@@ -22,7 +22,7 @@ from derive.numeric.exact import check_signs
 from derive.numeric.setting import Setting, exact_number, find_name
 
 if TYPE_CHECKING:
-    from derive.emit.tables import Table
+    from derive.emit.text.tables import Table
     from derive.library.checking import Verdict
 
 Laws: TypeAlias = str | Mapping[str, object]
@@ -180,7 +180,7 @@ class Model:
         max_seconds: float | None = DEFAULT_BUDGET.seconds,
     ) -> Formula:
         """A measure as a function of the symbol t, for laws with rational transforms."""
-        from derive.methods.timeforms import TimeForms
+        from derive.methods.time_domain import TimeForms
 
         picked = self._measure(measure)
         try:
@@ -236,7 +236,7 @@ class Model:
 
     def elasticities(self, measure: str, *parameters: str, at: object = None) -> Table:
         """The derivative and the elasticity of a measure by each parameter, the largest first."""
-        from derive.emit.tables import Table
+        from derive.emit.text.tables import Table
         from derive.numeric.sensitivity import sensitivities
 
         names = [
@@ -303,7 +303,7 @@ class Model:
         confidence: float = 0.95,
     ) -> Table:
         """Estimates from a discrete-event simulation, with confidence intervals and the derived values."""
-        from derive.emit.tables import Table
+        from derive.emit.text.tables import Table
         from derive.library.studies import evaluation_of
         from derive.numeric.sampling import simulate
 
@@ -321,7 +321,7 @@ class Model:
         budget: float | None = 20,
     ) -> Verdict:
         """The verdict on one formula for a measure, or for any expression that a claim may be about."""
-        from derive.language.claimsfile import quick_claim
+        from derive.language.claims.claims_file import quick_claim
         from derive.library.checking import run_audit
 
         definitions = [where] if isinstance(where, str) else list(where)
@@ -334,7 +334,7 @@ class Model:
 
     def latex(self, *measures: str, method: str | None = None, fragment: bool = False) -> str:
         """The derivation, as a LaTeX document or as a fragment to put into one."""
-        from derive.emit.derivation.document import latex_document
+        from derive.emit.latex.derivation.sections import latex_document
 
         return latex_document(
             self._to_write(method),
@@ -344,7 +344,7 @@ class Model:
 
     def python(self, *measures: str, method: str | None = None) -> str:
         """The source of a standalone module."""
-        from derive.emit.pymodule import python_module
+        from derive.emit.python.module import python_module
 
         return python_module(self._to_write(method), pick_measures(self._record, measures))
 
@@ -362,8 +362,8 @@ class Model:
 
     def draw(self, form: str = "svg") -> bytes:
         """The state diagram as "svg", "png", "pdf", "dot" or "tikz"."""
-        from derive.emit.drawing import draw
-        from derive.emit.statechart import chart_of
+        from derive.emit.pictures.state_diagrams import draw
+        from derive.emit.pictures.state_graph import chart_of
 
         return draw(chart_of(self._record), form)
 
@@ -371,7 +371,7 @@ class Model:
         """The model in the PRISM language, if its default laws are exponential. `symbolic` leaves
         the constants open.
         """
-        from derive.emit.prism import prism_program
+        from derive.emit.text.prism import prism_program
 
         check_signs(self._setting)
         return prism_program(

@@ -7,15 +7,15 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from derive.emit.derivation import notation
-from derive.emit.derivation.document import MOST_DRAWN, MOST_STATES, derivation_body
-from derive.emit.drawing import inline_svg, svg_figure
-from derive.emit.plots import figure_bytes
-from derive.emit.sheet import Sheet
-from derive.emit.statechart import chart_of
+from derive.emit.latex.derivation import notation
+from derive.emit.latex.derivation.sections import MOST_DRAWN, MOST_STATES, derivation_body
+from derive.emit.latex.displays import Sheet
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.writers import HtmlWriter
+from derive.emit.pictures.plots import figure_bytes
+from derive.emit.pictures.state_diagrams import inline_svg, svg_figure
+from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import Raw, render
-from derive.emit.texmath import TexPrinter
-from derive.emit.writers import HtmlWriter
 from derive.errors import DeriveError
 from derive.library.studies import plot
 from derive.methods.derivation import Derivation

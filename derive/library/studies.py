@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from derive.emit import textext
-from derive.emit.tables import Table
-from derive.emit.texmath import TexPrinter, number, symbol
+from derive.emit.latex import latex_escape
+from derive.emit.latex.math_printer import TexPrinter, number, symbol
+from derive.emit.text.tables import Table
 from derive.errors import DeriveError, TooLargeError
 from derive.methods.derivation import pick_measures
 from derive.methods.planning import is_timed
@@ -120,7 +120,7 @@ def compare(
     symbols = {name: f"${_symbol(listed[0]._record, name, timed)}$" for name in grid}
     for measure, (name, found) in itertools.product(shared, results.items()):
         symbols[f"{name}.{measure}"] = (
-            f"${_symbol(named[name]._record, measure, timed)}$, {textext.escape(name)}"
+            f"${_symbol(named[name]._record, measure, timed)}$, {latex_escape.escape(name)}"
         )
         for row, values in zip(rows, found, strict=True):
             row[f"{name}.{measure}"] = values[measure]
@@ -144,7 +144,7 @@ def plot(
     That name may have a range without a step, such as "0:100". There is one curve for each model,
     measure and value of the other names. A mapping of models gives their labels.
     """
-    from derive.emit import plots
+    from derive.emit.pictures import plots
 
     named = _names(models if isinstance(models, Sequence | Mapping) else [models])
     first = next(iter(named.values()))
@@ -204,7 +204,7 @@ def plot(
 
 def _model_label(name: str, model: Model) -> str:
     """A label such as "G=weibull(2, 10)" is set as mathematics."""
-    from derive.emit import plots
+    from derive.emit.pictures import plots
 
     law, _, _ = name.partition("=")
     default = (

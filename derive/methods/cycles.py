@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 
-from derive.algebra import timefunctions
+from derive.algebra import time_functions
 from derive.algebra.identity import normal
 from derive.methods.naming import Namer
 from derive.methods.refusals import periods_of
@@ -66,7 +66,7 @@ class Cycle:
                     return None
                 waiting.append(((*path, move.target), onward))
         return {
-            state: timefunctions.gather(piece for path, piece in waiting if path[-1] == state)
+            state: time_functions.gather(piece for path, piece in waiting if path[-1] == state)
             for state in self.period.states
         }
 
@@ -102,11 +102,11 @@ class Cycle:
     def flow(self, moves: Iterable[Move]) -> TimeFunction:
         """The rate at which the moves happen, at each age."""
         pieces = (
-            timefunctions.scaled(self.function(m.source, m.clock), m.weight)
+            time_functions.scaled(self.function(m.source, m.clock), m.weight)
             for m in moves
             if m.source in self._inner
         )
-        return timefunctions.gather(piece for function in pieces for piece in function)
+        return time_functions.gather(piece for function in pieces for piece in function)
 
 
 class Cycles:

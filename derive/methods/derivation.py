@@ -10,9 +10,9 @@ from functools import cached_property, partial
 from derive.algebra.identity import shortest
 from derive.algebra.specializing import specialize_all
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
-from derive.language.scope import spellings
-from derive.language.spelling import declared
-from derive.methods.longrun import UNRESOLVED, long_run, sign_of_number
+from derive.language.expressions.scope import spellings
+from derive.language.expressions.spelling import declared
+from derive.methods.long_run import UNRESOLVED, long_run, sign_of_number
 from derive.methods.periodicity import pacing_laws
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver import Block, Limit, Solver

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from derive.algebra.fractionfree import BOTTOM, TOP, quotient
+from derive.algebra.fraction_free import BOTTOM, TOP, quotient
 from derive.algebra.identity import prepare, reduced
 from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio
 from derive.errors import TooLargeError
 from derive.methods.derivation import Derivation
-from derive.methods.longrun import long_run
+from derive.methods.long_run import long_run
 from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, Integral, S, Sym, Term
 from derive.model.graphs import closed_classes, reachable, reversed_links
 from derive.model.printing import reading_length

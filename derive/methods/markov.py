@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from derive.algebra import timefunctions
+from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, normal, shortest
 from derive.errors import NotApplicableError
 from derive.methods.planning import forcing_of
@@ -81,7 +81,7 @@ def _exponentials(function: TimeFunction, rates: Mapping[str, Expr]) -> TimeFunc
             coefficient = coefficient if kind == "survival" else coefficient * rates[name]
             stages = moved + stages if kind == "cdf" else moved
         pieces.append(Piece(coefficient, stages))
-    return timefunctions.gather(pieces)
+    return time_functions.gather(pieces)
 
 
 class _Stages:
@@ -93,7 +93,7 @@ class _Stages:
         self.ways = [
             (p, q, target)
             for c, q, target in ways
-            for p in timefunctions.scaled(_exponentials(renewal.function_of(q), rates), c)
+            for p in time_functions.scaled(_exponentials(renewal.function_of(q), rates), c)
         ]
         firsts = {normal(p.rates[0]) for p, _, _ in self.ways}
         if len(firsts) != 1 or any(len(p.rates) > 2 for p, _, _ in self.ways):
@@ -195,7 +195,7 @@ def _reward(
     for equation in closure:
         for item in forcing[equation.unknown]:
             function = equation.sojourn or () if item.name == SOJOURN else item.function
-            for piece in timefunctions.scaled(_exponentials(function, rates), item.coefficient):
+            for piece in time_functions.scaled(_exponentials(function, rates), item.coefficient):
                 for stage, rate in stages[equation.state].rates_of(piece).items():
                     reward[stage] = reward.get(stage, ZERO) + rate
     return reward

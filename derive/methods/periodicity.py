@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 
 from derive.errors import NotApplicableError
-from derive.methods.longrun import long_run, persists
+from derive.methods.long_run import long_run, persists
 from derive.methods.planning import is_timed, linear_form
 from derive.methods.refusals import periods_of
 from derive.model.expression import Add, Call, Expr, Mul, Named, Num, Term
 from derive.model.records import Diagram, Distribution, Model, Renewal
 from derive.model.traversal import nodes
-from derive.runtime.rhythm import CYCLING, cycling
+from derive.runtime.periodicity import CYCLING, cycling
 
 
 def must_settle(model: Model, planned: Expr) -> list[Term]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import factorial
 
-from derive.algebra import timefunctions
+from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
@@ -155,7 +155,7 @@ class Planner:
             own = forcing_of(self.model.system, candidate)[str(term.targets[0])]
             starts = [
                 f.coefficient
-                * (timefunctions.initial_value(f.function) or ZERO if f.name != SOJOURN else ONE)
+                * (time_functions.initial_value(f.function) or ZERO if f.name != SOJOURN else ONE)
                 for f in own
                 if f.order == 0
             ] + [

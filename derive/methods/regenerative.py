@@ -10,7 +10,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from derive.algebra import timefunctions
+from derive.algebra import time_functions
 from derive.algebra.elimination import Network
 from derive.algebra.identity import normal, shortest
 from derive.methods.naming import Namer
@@ -62,7 +62,7 @@ class GivenEquations:
 
 
 def _same(first: TimeFunction, second: TimeFunction) -> bool:
-    return not timefunctions.gather((*first, *timefunctions.scaled(second, -1)))
+    return not time_functions.gather((*first, *time_functions.scaled(second, -1)))
 
 
 class Regenerative:
@@ -102,7 +102,7 @@ class Regenerative:
         """q_ij~(s) by name, or p_ij at 0."""
         if not q:
             return ONE
-        value = timefunctions.transform(self.source.kernel[q].function, at)
+        value = time_functions.transform(self.source.kernel[q].function, at)
         if at not in (S, ZERO) or isinstance(value, Num | Sym):
             return value
         if (q, at) not in self.named:
@@ -126,10 +126,10 @@ class Regenerative:
             kernels = [self.source.kernel[q] for q in ways]
             if equation.sojourn is None:
                 value = shortest(
-                    add(*(timefunctions.first_moment(kernel.function) for kernel in kernels))
+                    add(*(time_functions.first_moment(kernel.function) for kernel in kernels))
                 )
             else:
-                value = timefunctions.transform(equation.sojourn, ZERO)
+                value = time_functions.transform(equation.sojourn, ZERO)
             through = any(kernel.via for kernel in kernels)
             letter = (
                 self.namer.letter_for("cycle", "nu", "eta")
@@ -149,7 +149,7 @@ class Regenerative:
             index += "_b"
 
     def _known(self, name: str, function: TimeFunction, equation: Equation, at: Expr) -> Expr:
-        value = timefunctions.transform(function, at)
+        value = time_functions.transform(function, at)
         if at not in (S, ZERO) or isinstance(value, Num | Sym):
             return value
         if at == ZERO:

@@ -15,9 +15,9 @@ from derive.algebra.identity import shortest
 from derive.errors import DeriveError, NotApplicableError
 from derive.methods.naming import Namer
 from derive.methods.regenerative import GivenEquations, Regenerative
+from derive.methods.renewal_equations import WrittenEquations
 from derive.methods.supplementary import Supplementary
 from derive.methods.technique import Technique
-from derive.methods.writing import WrittenEquations
 from derive.model.expression import (
     INFINITY,
     ONE,

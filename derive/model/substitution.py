@@ -13,7 +13,7 @@ from derive.errors import DeriveError
 from derive.model.expression import ONE, ZERO, Call, Expr, Named, Num, S, Sym, T, Term
 from derive.model.families import exponential_rate, simplest
 from derive.model.records import Diagram, Distribution, Model
-from derive.model.renewalsubstitution import substitute_renewal, symbolic_values
+from derive.model.renewal_substitution import substitute_renewal, symbolic_values
 from derive.model.traversal import nodes, rewrite, substitute, symbols
 
 # A sum that shrinks to one term is offered to the rule again, which must not renumber it twice.

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable
 
 from derive.errors import ModelWarning
-from derive.methods.description import terms_in
+from derive.methods.solver_inputs import terms_in
 from derive.model.records import Diagram, Distribution
 from derive.model.traversal import laws_in, symbols
 from derive.numeric.evaluation import Evaluation

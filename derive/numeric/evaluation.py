@@ -14,20 +14,20 @@ import numpy as np
 from derive.errors import DeriveError, NotApplicableError
 from derive.methods.cancellation import can_lose_digits
 from derive.methods.derivation import about
-from derive.methods.description import is_symbolic, terms_in
 from derive.methods.discounting import Discounted, discounted_parts, impulsive_laws
-from derive.methods.longrun import Cases, LongRun
+from derive.methods.long_run import Cases, LongRun
 from derive.methods.periodicity import must_settle, periodic_refusal
 from derive.methods.planning import Planner, is_timed
+from derive.methods.solver_inputs import is_symbolic, terms_in
 from derive.model.expression import Call, Expr, Rational, Sym, T, Term
 from derive.model.records import Measure, Model
 from derive.model.traversal import Evaluator, nodes
 from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain
 from derive.numeric.setting import Setting
 from derive.runtime.error_propagation import UNDERFLOW_ERROR, Uncertain, with_relative_error
-from derive.runtime.faults import AccuracyWarning
+from derive.runtime.errors import AccuracyWarning
 from derive.runtime.inversion import Estimate, invert, total_of, uncertain_of, warn_if_unmet
-from derive.runtime.longrun import uncertain_limit
+from derive.runtime.long_run import uncertain_limit
 from derive.runtime.totals import annuity, require_no_impulses
 
 

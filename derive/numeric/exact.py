@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 
 from derive.errors import DeriveError
-from derive.methods.description import requirements
+from derive.methods.solver_inputs import requirements
 from derive.model.expression import Expr, Rational, Sym
 from derive.model.traversal import Evaluator
 from derive.numeric.setting import Setting

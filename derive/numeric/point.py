@@ -11,30 +11,30 @@ from typing import Any
 import numpy as np
 
 from derive.errors import DeriveError, Location, NotApplicableError
-from derive.methods.description import (
+from derive.methods.long_run import Question, solved_parts
+from derive.methods.refusals import overlap_refusal
+from derive.methods.solver_inputs import (
     forcing_key,
     renewal_tables,
     requirements,
     system_expressions,
     terms_in,
 )
-from derive.methods.longrun import Question, solved_parts
-from derive.methods.refusals import overlap_refusal
 from derive.model.expression import Add, Call, Expr, Factor, Integral, Mul, Num, Rational, Sym, Term
 from derive.model.records import Diagram, Distribution, Model
 from derive.model.traversal import Evaluator, symbols
 from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
 from derive.runtime import arrays, families, laws
-from derive.runtime.ageing import period_transforms
 from derive.runtime.equations import Equations, Piece, Row
-from derive.runtime.faults import DomainError
-from derive.runtime.frozen import as_law
+from derive.runtime.errors import DomainError
 from derive.runtime.integrals import point_integral
-from derive.runtime.longrun import UnresolvedLimitError, decay_rate, deviation_of, sign_of_sum
+from derive.runtime.long_run import UnresolvedLimitError, decay_rate, deviation_of, sign_of_sum
+from derive.runtime.period_transforms import period_transforms
 from derive.runtime.periods import Move, OverlapError, find_periods
 from derive.runtime.process import Process
 from derive.runtime.quantities import Quantity, accumulated, average
+from derive.runtime.scipy_laws import as_law
 
 LAW_CLASSES: dict[str, type[laws.Law]] = {
     "exponential": laws.Exponential,

@@ -36,14 +36,14 @@ from derive.model.expression import (
 from derive.model.families import simplest
 from derive.model.records import Diagram, Distribution
 from derive.model.traversal import Evaluator, nodes, substitute
-from derive.numeric import preciseintegrals
+from derive.numeric import precise_integrals
 from derive.numeric.point import Blueprint, Point
 from derive.numeric.setting import Setting
 from derive.runtime.balance import solve_balance, sparse_order
+from derive.runtime.errors import AccuracyWarning
 from derive.runtime.families import Gamma
-from derive.runtime.faults import AccuracyWarning
 from derive.runtime.laws import Law
-from derive.runtime.longrun import decay_rate
+from derive.runtime.long_run import decay_rate
 from derive.runtime.periods import Move
 
 _FUNCTIONS = {
@@ -239,14 +239,14 @@ class Values(Evaluator[Any]):
             elif parts[0][1] == "symbolic":
                 raise NotApplicableError(f"{parts[0][0]} is left symbolic, so it has no value")
             else:
-                shape = preciseintegrals.chain(rates)
+                shape = precise_integrals.chain(rates)
             laws = [(self.precise.laws[name], kind) for name, kind in parts]
             fixed = next(
                 (law for law, kind in laws if law.family == "deterministic" and kind == "density"),
                 None,
             )
             functions = [
-                preciseintegrals.law_function(law.family, list(map(self, law.arguments)), kind)
+                precise_integrals.law_function(law.family, list(map(self, law.arguments)), kind)
                 for law, kind in laws
                 if not (law is fixed and kind == "density")
             ]
@@ -257,7 +257,7 @@ class Values(Evaluator[Any]):
 
             if fixed:
                 return integrand(self(fixed.arguments[0]))
-            return preciseintegrals.integrate(integrand, *self._marks(parts, rates, shift))
+            return precise_integrals.integrate(integrand, *self._marks(parts, rates, shift))
 
     def _marks(
         self, parts: list[tuple[str, str]], rates: list[Any], shift: Any
@@ -275,7 +275,7 @@ class Values(Evaluator[Any]):
                 else list(floats.quantiles(np.array([1e-6, 0.5]), np.array([1e-3, 1e-15])))
             )
             end = mp.mpf(max(marks[-1], 1e-300))
-            survival = preciseintegrals.law_function(law.family, arguments, "survival")
+            survival = precise_integrals.law_function(law.family, arguments, "survival")
             while kind != "cdf" and survival(end) > mp.mpf(10) ** -(2 * mp.mp.dps + 30):
                 end *= 1.5
             ends += [end] if kind != "cdf" else []
@@ -285,7 +285,7 @@ class Values(Evaluator[Any]):
 
     def _entry(
         self, entry: Entry
-    ) -> tuple[preciseintegrals.Function, list[tuple[str, str]], list[Any]]:
+    ) -> tuple[precise_integrals.Function, list[tuple[str, str]], list[Any]]:
         diagram = self.precise.derivation.model.system
         assert isinstance(diagram, Diagram)
         period = periods_of(diagram, entry.absorbing)[entry.origin]
@@ -313,7 +313,7 @@ class Values(Evaluator[Any]):
             (c, "density" if c == entry.clock else "survival") for c in period.clocks[entry.state]
         ]
         scales = [mp.mpf(0), *(-generator[i][i] for i in range(len(states)))]
-        return preciseintegrals.matrix_entry(generator, states.index(entry.state)), parts, scales
+        return precise_integrals.matrix_entry(generator, states.index(entry.state)), parts, scales
 
 
 def precise_value(setting: Setting, planned: Expr, digits: int, t: Fraction | None = None) -> Any:

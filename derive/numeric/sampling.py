@@ -14,7 +14,7 @@ import numpy as np
 
 from derive import progress
 from derive.errors import DeriveError, NotApplicableError
-from derive.methods.longrun import persists
+from derive.methods.long_run import persists
 from derive.model.expression import ZERO, Call, Expr, Named, T, Term
 from derive.model.graphs import closed_classes
 from derive.model.records import Diagram, Distribution, Measure
@@ -22,8 +22,8 @@ from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import FUNCTIONS, Point, domain
 from derive.numeric.setting import Setting
 from derive.numeric.simulation import SAMPLERS, Arc, Sampler, Simulator, Watch
-from derive.runtime.faults import AccuracyWarning
-from derive.runtime.frozen import Frozen, as_law
+from derive.runtime.errors import AccuracyWarning
+from derive.runtime.scipy_laws import Frozen, as_law
 
 _BATCH = 2000
 _MOST_EVENTS = 50_000

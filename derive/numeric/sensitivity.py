@@ -19,7 +19,7 @@ from derive.numeric.dependence import acts_only_after_absorption, parameters_use
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
 from derive.numeric.slopes import numerical_slope
-from derive.runtime.faults import AccuracyWarning
+from derive.runtime.errors import AccuracyWarning
 
 
 class Sensitivity(NamedTuple):

@@ -9,10 +9,10 @@ from fractions import Fraction
 from typing import Any
 
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
-from derive.language.declarations import read_distribution, read_number
-from derive.language.scope import spellings
-from derive.language.source import Snippet
-from derive.language.spelling import declared, respell
+from derive.language.expressions.scope import spellings
+from derive.language.expressions.spelling import declared, respell
+from derive.language.models.declarations import read_distribution, read_number
+from derive.language.text.snippets import Snippet
 from derive.model.expression import Num
 from derive.model.records import Distribution, Model
 
@@ -45,9 +45,9 @@ def find_name(name: str, known: Iterable[str], what: str, model: Model) -> str:
 
 def _check_law(value: object, origin: str) -> None:
     """Refuse an object from a caller unless it is one law of a time."""
-    from derive.runtime.calling import shape_of
-    from derive.runtime.faults import DomainError
-    from derive.runtime.frozen import as_law
+    from derive.runtime.broadcasting import shape_of
+    from derive.runtime.errors import DomainError
+    from derive.runtime.scipy_laws import as_law
 
     try:
         shape = shape_of(as_law(value))

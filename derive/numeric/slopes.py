@@ -17,7 +17,7 @@ from derive.numeric.differences import Approximation, Search, Slope, derivative
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
 from derive.numeric.sweeps import sweep
-from derive.runtime.faults import AccuracyWarning
+from derive.runtime.errors import AccuracyWarning
 
 _Route = Callable[[Setting], Approximation | None]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from derive import progress
 from derive.errors import DeriveError, NotApplicableError, TooLargeError
-from derive.language import limits
+from derive.language.text import input_limits
 from derive.methods.derivation import about
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting, exact_number
@@ -23,7 +23,7 @@ def read_values(
 ) -> list[Fraction]:
     """FROM:TO:STEP, a list with commas, or numbers. With `points`, FROM:TO has that many."""
     if not isinstance(values, str):
-        listed = list(itertools.islice(values, limits.POINTS + 1))
+        listed = list(itertools.islice(values, input_limits.POINTS + 1))
     elif ":" not in values:
         listed = list(values.split(","))
     else:
@@ -50,9 +50,9 @@ def read_values(
 
 
 def check_points(count: int) -> None:
-    if count > limits.POINTS:
+    if count > input_limits.POINTS:
         hint = "Take a longer step. The generated Python module handles arrays of any size."
-        raise TooLargeError(f"a sweep may have at most {limits.POINTS:,} points", hint=hint)
+        raise TooLargeError(f"a sweep may have at most {input_limits.POINTS:,} points", hint=hint)
 
 
 def sweep(
@@ -67,8 +67,8 @@ def sweep(
     Names that the model lacks are passed over, so that unlike models can share a grid.
     """
     check_points(math.prod(map(len, grid.values())))
-    if digits is not None and not 1 <= digits <= limits.PRECISION:
-        raise TooLargeError(f"the digits must be from 1 to {limits.PRECISION:,}")
+    if digits is not None and not 1 <= digits <= input_limits.PRECISION:
+        raise TooLargeError(f"the digits must be from 1 to {input_limits.PRECISION:,}")
     names, times = [name for name in grid if name != "t"], grid.get("t")
     moments: Sequence[Fraction | None] = [None] if times is None else times
     found: dict[tuple[Fraction, ...], Any] = {}

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from derive.runtime.faults import DomainError
+from derive.runtime.errors import DomainError
 
 Array: TypeAlias = NDArray[np.float64]
 # A number or an array of them, real or complex.

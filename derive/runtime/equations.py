@@ -9,12 +9,12 @@ import numpy as np
 
 from derive.runtime.arrays import Values
 from derive.runtime.balance import solve_balance, sparse_order
-from derive.runtime.faults import DomainError
+from derive.runtime.errors import DomainError
 from derive.runtime.integrals import point_integral
 from derive.runtime.kernels import RenewalKernel, piece_signal, relevant_kernel
 from derive.runtime.laws import Law
+from derive.runtime.periodicity import cycling
 from derive.runtime.quantities import Quantity, point_key
-from derive.runtime.rhythm import cycling
 
 
 class Piece(NamedTuple):

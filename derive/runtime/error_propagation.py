@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from derive.runtime.arrays import Values
-from derive.runtime.faults import AccuracyWarning
+from derive.runtime.errors import AccuracyWarning
 
 # The relative error of one operation, and the absolute error of a value that has underflowed.
 ROUNDING_ERROR, UNDERFLOW_ERROR = 2.0**-52, 1e-320

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from derive.runtime.arrays import Array, Values
-from derive.runtime.faults import DomainError
+from derive.runtime.errors import DomainError
 from derive.runtime.laws import Law
 from derive.runtime.propagation import propagate
 from derive.runtime.quadrature import GAUSS_NODES, Grid

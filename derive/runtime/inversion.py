@@ -20,7 +20,7 @@ import numpy as np
 from derive.runtime.arrays import Array, Values
 from derive.runtime.collocation import solve_by_cells
 from derive.runtime.error_propagation import UNDERFLOW_ERROR, Uncertain
-from derive.runtime.faults import AccuracyWarning, DomainError
+from derive.runtime.errors import AccuracyWarning, DomainError
 from derive.runtime.lattice import SAME_TIME, lattice_up_to
 from derive.runtime.laws import Law
 from derive.runtime.quantities import Quantity, initial

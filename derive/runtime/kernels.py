@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from derive.runtime.ageing import conditional_probabilities, exit_rates
 from derive.runtime.arrays import Array
 from derive.runtime.integrals import chain
 from derive.runtime.laws import Law
+from derive.runtime.period_transforms import conditional_probabilities, exit_rates
 from derive.runtime.periods import Period
 from derive.runtime.propagation import propagate
 from derive.runtime.quadrature import GAUSS_NODES, Grid

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from derive.runtime.faults import DomainError
+from derive.runtime.errors import DomainError
 
 
 class Move(NamedTuple):

@@ -6,15 +6,15 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 
-from derive.runtime.ageing import period_transforms
 from derive.runtime.arrays import Array, Values
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.kernels import RenewalKernel, drops_clocks, period_signals, relevant_kernel
 from derive.runtime.laws import Exponential, Law
+from derive.runtime.period_transforms import period_transforms
+from derive.runtime.periodicity import cycling
 from derive.runtime.periods import Move, Period, find_periods
 from derive.runtime.propagation import propagate
 from derive.runtime.quantities import Quantity, point_key
-from derive.runtime.rhythm import cycling
 
 # Above this many states, inverting the sparse transform is cheaper than squaring a dense matrix.
 LARGEST_DENSE = 150

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.runtime.arrays import Array, Values
-from derive.runtime.faults import DomainError
+from derive.runtime.errors import DomainError
 from derive.runtime.kernels import RenewalKernel
 from derive.runtime.laws import Law
-from derive.runtime.rhythm import CYCLING
+from derive.runtime.periodicity import CYCLING
 
 
 class Quantity(NamedTuple):

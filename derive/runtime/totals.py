@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from derive.runtime.arrays import Values
-from derive.runtime.faults import DomainError
+from derive.runtime.errors import DomainError
 from derive.runtime.laws import Law
 
 

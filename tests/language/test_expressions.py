@@ -5,9 +5,9 @@ import math
 import pytest
 
 import derive
-from derive.language.scope import Scope
-from derive.language.source import Snippet
-from derive.language.spelling import respell
+from derive.language.expressions.scope import Scope
+from derive.language.expressions.spelling import respell
+from derive.language.text.snippets import Snippet
 
 VALUES = {
     "a": 2,

@@ -11,7 +11,7 @@ import pytest
 
 import derive
 from derive import resources
-from derive.language.claimsfile import load_claims
+from derive.language.claims.claims_file import load_claims
 from tests.support.running import run_process, unit
 
 resource = pytest.importorskip("resource", reason="the caps need a POSIX system")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from derive.language.document import load_document
+from derive.language.text.toml_file import load_document
 
 
 @pytest.mark.parametrize(

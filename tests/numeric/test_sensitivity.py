@@ -9,7 +9,7 @@ from scipy import stats
 
 import derive
 from derive.numeric.differences import Approximation, Search, derivative
-from derive.runtime.faults import AccuracyWarning
+from derive.runtime.errors import AccuracyWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 

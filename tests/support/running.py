@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from derive.emit.pdf import compile_pdf
+from derive.emit.latex.pdf import compile_pdf
 
 ROOT = Path(__file__).resolve().parents[2]
 PAPERS = [

@@ -1,0 +1,257 @@
+"""What a formula claim is about, in exact form: a limit, a transform, or a function of t."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from functools import cached_property
+
+from derive.algebra import time_functions
+from derive.algebra.identity import is_zero, reduced
+from derive.algebra.radicals import sign_of
+from derive.algebra.rational import Budget
+from derive.algebra.specializing import specialize
+from derive.audit.proofs import Prover
+from derive.errors import NotApplicableError, TooLargeError
+from derive.language.claims.records import FormulaClaim
+from derive.methods.derivation import Derivation
+from derive.methods.periodicity import periodic_proviso
+from derive.methods.planning import forcing_of, is_timed
+from derive.methods.solver_inputs import requirements
+from derive.model.expression import (
+    INFINITY,
+    ONE,
+    Call,
+    Expr,
+    Integral,
+    Num,
+    S,
+    T,
+    Term,
+    split_coefficient,
+)
+from derive.model.records import Diagram, Distribution, Model, Piece, Renewal
+from derive.model.substitution import Substitution
+from derive.model.traversal import inline, nodes, rewrite, substitute
+
+PROOF = Budget(terms=400_000, seconds=None)
+_SIGN = Budget(terms=20_000, seconds=None)
+
+
+class UnboundedError(NotApplicableError):
+    """An expression computes with a measure of another model that has no finite limit."""
+
+
+class Derivations:
+    """Derivations by model, laws and fixed values, shared among the claims of a file."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, tuple[Substitution, Derivation]] = {}
+
+    def __call__(
+        self, model: Model, laws: Mapping[str, Distribution], values: Mapping[str, Expr]
+    ) -> tuple[Substitution, Derivation]:
+        """The derivation of the model that the values make of this one."""
+        own = {name: law for name, law in laws.items() if name in model.laws}
+        key = id(model), tuple(own.items()), tuple(values.items())
+        if key not in self._known:
+            fixed = Substitution(model, values, own, is_zero)
+            for kind, what, value, _ in requirements(fixed.model, ()) if values else ():
+                if isinstance(value, Num) and (value.value < 0 or kind == "probability"):
+                    raise NotApplicableError(f"the values of set make {what}, which is impossible")
+            self._known[key] = fixed, Derivation(fixed.model, None, fixed.laws)
+        return self._known[key]
+
+
+def is_other(node: Expr) -> bool:
+    return isinstance(node, Call) and node.function == "other"
+
+
+def uses_time(value: Expr) -> bool:
+    """Whether a formula itself has t in it, and not only through a measure."""
+    return T in nodes(value, into=lambda _: False) or any(
+        isinstance(node, Call) and node.function == "integrand"
+        for node in nodes(value, into=lambda _: False)
+    )
+
+
+def unbounded(direction: Expr) -> Expr:
+    """inf or -inf; Call("unbounded", direction) where the sign of `direction` is not evident."""
+    sign = sign_of(direction)
+    with suppress(TooLargeError):
+        sign = sign or sign_of(reduced(direction, _SIGN, tidy=False))
+    return sign * INFINITY if sign else Call("unbounded", direction)
+
+
+def is_unbounded(value: Expr) -> bool:
+    return any(
+        isinstance(node, Call) and node.function in ("inf", "unbounded") for node in nodes(value)
+    )
+
+
+class Subject:
+    """Puts both sides of a claim into one form, in which they can be subtracted.
+
+    The values of `set` go into the models first, since they can change the closed classes.
+    """
+
+    def __init__(
+        self,
+        claim: FormulaClaim,
+        laws: Mapping[str, Distribution],
+        timed: bool,
+        derivations: Derivations,
+    ):
+        self.claim, self.laws, self.timed, self.derivations = claim, laws, timed, derivations
+        self.models = [claim.model, *claim.others.values()]
+        self.substitution, self.derivation = self._at_values(claim.model)
+        self.fixed: dict[Expr, Expr] = {}
+        self.constraints: dict[Expr, Expr] = {}
+        self._laws: dict[str, Distribution] = {}
+        for substitution, _ in map(self._at_values, self.models):
+            self.fixed |= substitution.values
+            self._laws |= substitution.laws
+            if isinstance(system := substitution.model.system, Renewal):
+                self.constraints |= system.constraints
+        self._prover = Prover(self._transform_of, self._finished, self._is_positive)
+        self._pacing: dict[str, None] = {}
+        self._limits: dict[Expr, Expr] = {}
+        # The chances of winning a race between given laws, which the limits take to be positive.
+        self.races: dict[Expr, None] = {}
+        # A function of t need not have a transform, so that is left until it is asked for.
+        self.limit = None if timed else self.exact(claim.of)
+        self.is_unbounded = self.limit is not None and is_unbounded(self.limit)
+        self.proviso = periodic_proviso(list(self._pacing))
+
+    @cached_property
+    def derived(self) -> Expr:
+        return self.exact(self.claim.of)
+
+    def _at_values(self, model: Model) -> tuple[Substitution, Derivation]:
+        return self.derivations(model, self.laws, self.claim.values)
+
+    def exact(self, value: Expr) -> Expr:
+        """The limit or transform that an expression stands for; for a function of t, its transform."""
+        if self.timed:
+            return self._prover.transform(self._over_time(value))
+        if value not in self._limits:
+            self._limits[value] = self._finished(self._limit(self.substitution(value)))
+        return self._limits[value]
+
+    def _finished(self, value: Expr) -> Expr:
+        """With the laws, and with the p's of a symbolic kernel, which arise only in solving."""
+        return substitute(specialize(value, self._laws), self.fixed | self.constraints)
+
+    def is_over_time(self, value: Expr) -> bool:
+        """Whether an expression is a function of t, if only through a measure."""
+
+        def own(node: Expr) -> Expr | None:
+            return self._measure(node)[1] if is_other(node) else None
+
+        return is_timed(rewrite(value, own))
+
+    def _measure(self, node: Expr) -> tuple[Model, Expr]:
+        model = self.claim.others[repr(node.children[0])]
+        return model, model.measures[repr(node.children[1])].expression
+
+    def _other(self, node: Expr, wrapped: bool) -> Expr:
+        model, expression = self._measure(node)
+        substitution, derivation = self._at_values(model)
+        return self._resolved(
+            derivation, substitution(Call("laplace", expression) if wrapped else expression)
+        )
+
+    def _resolved(self, derivation: Derivation, expression: Expr) -> Expr:
+        result = derivation.limit(expression)
+        self._pacing |= dict.fromkeys(result.pacing)
+        self.races |= {c: None for c in (*result.conditions, *result.pivots) if self._is_race(c)}
+        if not result.growth:
+            return result.value
+        sign = sign_of(
+            derivation.planner.plan(expression), lambda node: _is_positive(derivation.model, node)
+        )
+        return sign * INFINITY if sign else unbounded(self._finished(result.value))
+
+    def _is_race(self, value: Expr) -> bool:
+        return any(
+            isinstance(node, Integral) and sum(f.name in self._laws for f in node.factors) > 1
+            for node in nodes(value)
+        )
+
+    def _is_positive(self, node: Expr) -> bool:
+        return _is_positive(self.derivation.model, node)
+
+    def _limit(self, value: Expr) -> Expr:
+        def rule(node: Expr) -> Expr:
+            if (
+                isinstance(node, Call)
+                and node.function == "laplace"
+                and any(map(is_other, nodes(node)))
+            ):
+                return self._prover.transform(self._planned(node.args[0]))
+            if is_other(node):
+                if is_unbounded(limit := self._other(node, wrapped=False)):
+                    raise UnboundedError("a measure of the other model has no finite limit")
+                return limit
+            return node.rebuild([rule(child) for child in node.children]) if node.children else node
+
+        if is_other(value):
+            return self._other(value, wrapped=False)
+        value = rule(value)
+        has_terms = T in nodes(value) or any(isinstance(node, Term) for node in nodes(value))
+        return self._resolved(self.derivation, value) if has_terms else value
+
+    def _over_time(self, value: Expr) -> Expr:
+        return self._planned(self.substitution(value))
+
+    def _planned(self, value: Expr) -> Expr:
+        """A function of t in the model's terms, with its mean times worked out."""
+
+        def constant(node: Expr) -> Expr | None:
+            if isinstance(node, Call) and node.function == "accumulated":
+                return self._resolved(self.derivation, node)
+            if is_other(node) and not self.is_over_time(node):
+                return self._other(node, wrapped=False)
+            return None
+
+        planned = rewrite(inline(self.derivation.planner.plan(value)), constant)
+        if is_unbounded(planned):
+            raise NotApplicableError("it computes with an infinite mean time")
+        return planned
+
+    def _transform_of(self, node: Expr) -> Expr:
+        if isinstance(node, Term):
+            return self._resolved(self.derivation, Call("laplace", node))
+        if isinstance(shape := node.children[0], Integral):
+            return time_functions.transform([Piece(ONE, shape.rates, shape.factors)], S)
+        return self._other(node, wrapped=True)
+
+    def proves(self, printed: Expr, budget: Budget = PROOF) -> bool:
+        """Whether a formula is identical to the derived one. Raises where it divides by zero."""
+        if self.timed:
+            difference = self._over_time(printed) - self._over_time(self.claim.of)
+            return self._prover.is_zero(difference, budget)
+        value = self.exact(printed)
+        if is_unbounded(value) or self.is_unbounded:
+            (a, first), (b, second) = map(split_coefficient, (value, self.derived))
+            return first == second == INFINITY and a * b > 0
+        return self._prover.is_zero(value - self.derived, budget)
+
+
+def _is_positive(model: Model, node: Expr) -> bool:
+    """Whether a node is a probability, a count, or a sum of such with positive weights."""
+    if isinstance(node, Call) and node.function in ("cdf", "survival", "density"):
+        return True
+    if not isinstance(node, Term) or node.order < 0:
+        return False
+    if isinstance(model.system, Diagram):
+        return True
+    items = [item for own in forcing_of(model.system, node).values() for item in own]
+    return all(
+        sign_of(item.coefficient) == 1
+        and (
+            item.name in model.system.kernel
+            or all(sign_of(piece.coefficient) == 1 for piece in item.function)
+        )
+        for item in items
+    )

@@ -1,0 +1,1 @@
+"""Derivations and audits as documents, in LaTeX or HTML."""

@@ -1,0 +1,239 @@
+"""An audit as a document, in LaTeX or HTML."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from derive.audit.findings import Edit, Explanation, Finding
+from derive.audit.refitting import spelt
+from derive.emit.latex.displays import Grid, Sheet, listed, math
+from derive.emit.latex.line_breaking import width
+from derive.emit.latex.math_printer import TexPrinter, number, scientific, symbol
+from derive.emit.latex.writers import Writer
+from derive.emit.templating import Raw, render
+from derive.emit.text.audit_report import derived_digits, excerpt, tally, values_of
+from derive.errors import DeriveError
+from derive.language.claims.records import ClaimsFile, FormulaClaim
+from derive.language.expressions.syntax import Node
+from derive.model.expression import Call, Expr, Sym
+
+
+class _AsPrinted:
+    """A syntax tree in LaTeX with nothing rearranged, in pieces between which a line may break."""
+
+    def __init__(self, printer: TexPrinter, text: str):
+        self.printer, self.text = printer, text
+
+    def whole(self, node: Node) -> str:
+        return " ".join(piece.lstrip("\0") for piece in self.pieces(node))
+
+    def pieces(self, node: Node) -> list[str]:
+        children = node.children
+        if node.kind == "sum":
+            result: list[str] = []
+            for sign, child in zip(node.operators, children, strict=True):
+                first, *rest = self.pieces(child)
+                result += [(f"{sign} " if result or sign == "-" else "") + first, *rest]
+            return result
+        if node.kind == "product":
+            result = []
+            for operator, child in zip(node.operators, children, strict=True):
+                first, *rest = self.pieces(child)
+                joint = (
+                    ""
+                    if not result
+                    else "/ "
+                    if operator == "/"
+                    else "\0\\cdot "
+                    if first[0].isdigit()
+                    else "\0"
+                )
+                result += [joint + first, *rest]
+            whole = " ".join(piece.lstrip("\0") for piece in result)
+            return [whole] if width(whole) < 22 else result
+        if node.kind == "power":
+            *rest, last = self.pieces(children[0])
+            exponent = children[1].children[0] if children[1].kind == "group" else children[1]
+            return [
+                *rest,
+                f"{{{last}}}^{{{self.whole(exponent)}}}"
+                if not rest
+                else f"{last}^{{{self.whole(exponent)}}}",
+            ]
+        if node.kind in ("group", "call") and len(children) == 1:
+            opening = self.text[node.start] if node.kind == "group" else "("
+            left, right = {"(": "()", "[": "[]", "{": ("\\{", "\\}")}[opening]
+            inner = self.pieces(children[0])
+            inner = (
+                [self.whole(children[0])]
+                if width(" ".join(inner).replace("\0", "")) < 10
+                else inner
+            )
+            inner[0] = self._head(node) + left + inner[0]
+            return [*inner[:-1], inner[-1] + right]
+        if node.kind == "number":
+            return [scientific(node.value.lower())]
+        if node.kind == "name":
+            return [self.printer.symbol(node.value)]
+        return [
+            self._head(node)
+            + (
+                f"({', '.join(map(self.whole, children))})"
+                if node.kind == "call"
+                else r" \to ".join(map(self.whole, children))
+            )
+        ]
+
+    def _head(self, node: Node) -> str:
+        if node.kind != "call":
+            return ""
+        marks, name = node.operators[0], node.value
+        if name in ("exp", "log", "sqrt", "mean", "roots"):
+            return f"\\operatorname{{{name}}}"
+        head = (
+            symbol(name[:-3], "bar")
+            if name.endswith("bar") and name[:-3] in self.printer.model.laws
+            else self.printer.function_name(name, "tilde" * ("~" in marks))
+        )
+        return f"{{{head}}}" + marks.strip("~") if marks.strip("~") else head
+
+
+def _side_by_side(claim: FormulaClaim, edit: Edit, printer: TexPrinter) -> list[tuple[str, Expr]]:
+    """The printed and the corrected text: excerpts where both parse alone, else whole."""
+
+    def row(label: str, text: str, whole: bool) -> tuple[str, Expr]:
+        tree = claim.scope().tree_of(edit.statement.with_text(text))
+        pieces = _AsPrinted(printer, text).pieces(tree)
+        pieces = pieces if whole else [r"\ldots\,", *pieces, r"\,\ldots"]
+        return f"\\text{{{label}}}", Call("pieces", *map(Sym, pieces))
+
+    before, after, whole = excerpt(claim, edit)
+    try:
+        return [row("printed", before, whole), row("corrected", after, whole)]
+    except DeriveError:
+        before, after = edit.statement.body.text, edit.applied()
+        return [row("printed", before, True), row("corrected", after, True)]
+
+
+def _explanation(explanation: Explanation, finding: Finding, sheet: Sheet) -> dict[str, Any]:
+    claim, displays = finding.claim, []
+    if explanation.edit and isinstance(claim, FormulaClaim):
+        displays.append(sheet.display(_side_by_side(claim, explanation.edit, sheet.printer)))
+    if explanation.formula is not None:
+        displays += [
+            sheet.display([(r"\text{derived}", explanation.formula)]),
+            sheet.where(explanation.formula),
+        ]
+    is_plain = explanation.text.partition(" ")[0] in (
+        "it",
+        "the",
+        "in",
+        "no",
+        "every",
+        "a",
+        "column",
+    )
+    return {
+        "text": explanation.text[0].upper() + explanation.text[1:]
+        if is_plain
+        else explanation.text,
+        "displays": displays,
+    }
+
+
+def _cells(finding: Finding, printer: TexPrinter) -> Grid:
+    cells = finding.cells
+    several = len({cell.column for cell in cells}) > 1
+    head = [
+        *["Column"] * several,
+        *(math(printer.symbol(name)) for name in (cells[0].inputs if cells else ())),
+        "Printed",
+        "Derived",
+        "",
+    ]
+    rows = [
+        [
+            *[cell.column] * several,
+            *map(spelt, cell.inputs.values()),
+            *(
+                math(scientific(text.lower()).replace("inf", r"\infty").replace("%", r"\%"))
+                for text in (cell.printed.text, derived_digits(cell))
+            ),
+            cell.mark,
+        ]
+        for cell in cells
+    ]
+    return Grid("l" * several + "r" * (len(head) - 1 - several) + "l", head, rows)
+
+
+def audit_body(
+    file: ClaimsFile, findings: Sequence[Finding], writer: Writer, heading: str = "The verdicts"
+) -> str:
+    printer, details = TexPrinter(file.model), []
+    sheet = Sheet(printer)
+    for finding in findings:
+        if finding.verdict == "holds":
+            continue
+        witness = finding.counterexample
+        point = (
+            [
+                math(f"{printer.symbol(name)} = {number(value)}")
+                for name, value in witness.values.items()
+            ]
+            if witness
+            else []
+        )
+        point += (
+            [
+                math(f"{symbol(name)} = {printer.distribution(law)}")
+                for name, law in witness.laws.items()
+            ]
+            if witness
+            else []
+        )
+        details.append(
+            {
+                "finding": finding,
+                "point": listed(point),
+                "values": [
+                    Raw(
+                        v
+                        if v == "undefined" or "j" in v
+                        else math(scientific(v).replace("inf", r"\infty"))
+                    )
+                    for v in values_of(witness)
+                ]
+                if witness
+                else None,
+                "difference": witness
+                and witness.difference
+                and math(scientific(witness.difference)),
+                "cells": _cells(finding, printer),
+                "explanations": [_explanation(e, finding, sheet) for e in finding.explanations],
+            }
+        )
+    provisos: dict[str, list[str]] = {}
+    for finding in findings:
+        if finding.verdict == "holds" and finding.reason:
+            provisos.setdefault(finding.reason, []).append(finding.claim.label)
+    rows = [
+        [
+            f.claim.label,
+            writer.code(f.claim.of_text),
+            f.verdict if f.verdict == "holds" else writer.strong(f.verdict),
+        ]
+        for f in findings
+    ]
+    return render(
+        "audit.j2",
+        writer.escape,
+        out=writer,
+        heading=heading,
+        model=file.model,
+        tally=tally(findings),
+        verdicts=Grid("ppl", ["Claim", "About", "Verdict"], rows),
+        provisos=provisos,
+        details=details,
+        unreadable=Grid("pp", ["Item", "Why"], [list(item) for item in file.unreadable]),
+    )

@@ -1,0 +1,90 @@
+"""The displays that both techniques have."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from derive.emit.latex.displays import Display, Grid, Sheet, listed, math
+from derive.emit.latex.math_printer import TexPrinter, indexed, symbol, verbatim
+from derive.emit.templating import Raw
+from derive.methods.cycles import Cycles
+from derive.methods.solver import Block, Solver
+from derive.model.expression import ONE, ZERO, Expr, Named, add
+
+
+@dataclass(frozen=True)
+class BlockText:
+    """A set of balance equations at s = 0, and their solution."""
+
+    kind: str
+    states: Raw
+    letter: Raw
+    reference: Raw
+    equations: Display
+    weights: Display
+    where: Display
+
+
+def balance_equations(
+    block: Block, unknown: Callable[[str], Expr], skip: str | None = None
+) -> list[tuple[Expr, Expr]]:
+    network = block.network
+    return [
+        (
+            network.diagonal[j] * unknown(j),
+            add(
+                network.start.get(j, ZERO) if skip is None else ZERO,
+                *(row[j] * unknown(i) for i, row in network.flows.items() if j in row),
+            ),
+        )
+        for j in network.flows
+        if j != skip and j[0] != "("
+    ]
+
+
+def block_text(block: Block, solver: Solver, sheet: Sheet) -> BlockText:
+    label, solution = solver.technique.label, block.solution
+    nodes = [node for node in solution.weights if node[0] != "("]
+
+    def unknown(node: str) -> Expr:
+        return verbatim(indexed(block.letter, label(node))) if node in nodes else ONE
+
+    equations = balance_equations(block, unknown, solution.reference)
+    values = []
+    for node in nodes:
+        weight = solution.weights[node]
+        is_own = isinstance(weight, Named) and (weight.letter, weight.index) == (
+            block.letter,
+            label(node),
+        )
+        if isinstance(weight, Named) and is_own:
+            sheet.defined.add(weight)
+        values.append(
+            (unknown(node), weight.definition if isinstance(weight, Named) and is_own else weight)
+        )
+    return BlockText(
+        block.kind,
+        listed([math(label(node).replace("_", r"\_")) for node in nodes]),
+        math(symbol(block.letter) + "_i"),
+        math(sheet.printer(unknown(solution.reference)))
+        if solution.reference in nodes
+        else Raw(""),
+        sheet.display(equations, packed=True),
+        sheet.display(values, packed=True),
+        sheet.where(
+            *(value for _, value in values), *(side for pair in equations for side in pair)
+        ),
+    )
+
+
+def entry_table(cycles: Cycles, printer: TexPrinter) -> Grid:
+    """What each function without a closed form stands for."""
+    labels, rows = printer.namer.labels, []
+    for entry, factor in cycles.entries.items():
+        what = f"rate at which ${symbol(entry.clock)}$ ends in" if entry.clock else "probability of"
+        absorbing = [state for state in labels if state in entry.absorbing]
+        cut = f", with ${printer.states(absorbing)}$ absorbing" if absorbing else ""
+        meaning = f"{what} state {labels[entry.state]}{cut}"
+        rows.append([math(symbol(factor.name) + "(x)"), labels[entry.origin], Raw(meaning)])
+    return Grid("lrp", ["Function", "From", "Meaning"], rows)

@@ -1,0 +1,190 @@
+"""The steps of the regenerative-point technique, from the kernel to the solved transforms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from derive.algebra import time_functions
+from derive.algebra.identity import shortest
+from derive.emit.latex.displays import Display, Sheet, math
+from derive.emit.latex.math_printer import indexed, symbol, verbatim
+from derive.methods.conservation import verify_conservation
+from derive.methods.regenerative import Regenerative
+from derive.methods.solver import Block, Solver
+from derive.model.expression import ONE, ZERO, Call, Expr, Named, S, Sym, Term, add
+from derive.model.printing import written_out
+from derive.model.records import Equation, Model, Renewal
+from derive.model.traversal import size
+
+
+class RegenerativeText:
+    def __init__(self, model: Model, solver: Solver, sheet: Sheet, terms: Sequence[Term]):
+        assert isinstance(solver.technique, Regenerative)
+        self.model, self.solver, self.technique, self.sheet = model, solver, solver.technique, sheet
+        self.terms = list(dict.fromkeys(term.with_order(0) for term in terms))
+        self.equations = [
+            equation for term in self.terms for equation in self.technique.view(term).equations
+        ]
+        used = {q for equation in self.equations for q in self.technique.ways(equation)}
+        self.kernel = [
+            kernel for name, kernel in self.technique.source.kernel.items() if name in used
+        ]
+        self.letter = solver.namer.letter_for("unknown", "X", "Y", "Z")
+        self.by_network: dict[object, list[Term]] = {}
+        for term in self.terms:
+            self.by_network.setdefault(self.technique.key(term), []).append(term)
+
+    def _given(self, renewal: Renewal) -> dict[str, Any]:
+        families: dict[str, list[tuple[Expr, Expr]]] = {}
+        for name in dict.fromkeys(equation.unknown for equation in self.equations):
+            line = Call("unknown", Sym(name)), renewal.equations[name].written
+            families.setdefault(name.rstrip("0123456789"), []).append(line)
+        known = [(Call("known", Sym(name)), written) for name, written in renewal.written.items()]
+        return {
+            "families": [
+                {"about": None, "equations": self.sheet.display(lines)}
+                for lines in families.values()
+            ],
+            "known": self.sheet.display(known, packed=True),
+        }
+
+    def _written(self) -> dict[str, Any]:
+        """The equations of a diagram: once for each set of absorbing states, then each term's
+        known functions.
+        """
+        labels, families = self.solver.namer.labels, []
+
+        def unknown(state: str) -> Expr:
+            return verbatim(indexed(self.letter, labels[state]) + "(t)")
+
+        for terms in self.by_network.values():
+            lines = [
+                (
+                    unknown(e.unknown),
+                    add(
+                        verbatim(f"k_{{{e.state}}}(t)"),
+                        *(Call("@", Call("q", Sym(q)), unknown(j)) for _, q, j in e.edges),
+                    ),
+                )
+                for e in self.technique.view(terms[0]).equations
+            ]
+            absorbing = [state for state in labels if state in terms[0].absorbing]
+            known = [
+                {
+                    "term": math(self.sheet.printer(term)),
+                    "functions": self.sheet.display(
+                        [
+                            (
+                                f"k_{{{e.state}}}(t)",
+                                Call("known", Sym(f.name)),
+                                written_out(f.function),
+                            )
+                            for e in self.technique.view(term).equations
+                            for f in e.forcing
+                        ],
+                        packed=True,
+                    ),
+                }
+                for term in terms
+            ]
+            about = math(self.sheet.printer.states(absorbing)) if absorbing else None
+            families.append(
+                {"about": about, "equations": self.sheet.display(lines), "known": known}
+            )
+        return {"families": families, "known": Display()}
+
+    def _kernel(self) -> dict[str, Display]:
+        technique, sheet = self.technique, self.sheet
+        defined = [
+            k
+            for k in self.kernel
+            if k.written is not None or not isinstance(self.model.system, Renewal)
+        ]
+        densities = [
+            (Call("q", Sym(k.name)), k.written or written_out(k.function)) for k in defined
+        ]
+        chances = [
+            (verbatim(indexed("p", k.name[1:])), technique.passage(k.name, ZERO)) for k in defined
+        ]
+        sheet.defined.update(p for _, p in chances if isinstance(p, Named))
+        moments = [
+            (indexed("m", k.name[1:]), _tidy(time_functions.first_moment(k.function)))
+            for k in defined
+        ]
+        rows = {technique.ways(e): e for e in self.equations if any(technique.ways(e))}
+        sojourns = [technique.sojourn(e, ZERO) for e in rows.values()]
+        sums = [(add(*(verbatim(indexed("p", q[1:])) for q in ways)), ONE) for ways in rows]
+        return {
+            "densities": sheet.display(densities, packed=True),
+            "transforms": sheet.define(
+                (technique.passage(k.name, S) for k in self.kernel), packed=True
+            ),
+            "chances": sheet.display(
+                [(p, p.definition) if isinstance(p, Named) else (name, p) for name, p in chances],
+                packed=True,
+            ),
+            "moments": sheet.display(moments, packed=True),
+            "sojourns": sheet.define(
+                sorted(sojourns, key=lambda n: n.letter if isinstance(n, Named) else ""),
+                packed=True,
+            ),
+            "sums": sheet.display(sums, packed=True),
+        }
+
+    def _transformed(self, equation: Equation, label: dict[str, str]) -> tuple[Expr, Expr]:
+        def unknown(name: str) -> Expr:
+            return verbatim(indexed(self.letter, label[name], "tilde") + "(s)")
+
+        known = verbatim(indexed("k", label[equation.unknown], "tilde") + "(s)")
+        return unknown(equation.unknown), add(
+            known, *(c * self.technique.passage(q, S) * unknown(j) for c, q, j in equation.edges)
+        )
+
+    def _solved(self, terms: list[Term]) -> dict[str, Any]:
+        blocks: list[Block] = [self.solver.transform(term).blocks[0] for term in terms]
+        verify_conservation(self.solver.network(terms[0], S))
+        label = self.technique.nodes(terms[0])
+        weights = sorted(
+            {w for b in blocks for w in b.solution.weights.values() if isinstance(w, Named)},
+            key=lambda w: w.serial,
+        )
+        unknowns = dict.fromkeys(
+            symbol(str(term.targets[0])) for term in terms if term.kind in ("unknown", "complement")
+        )
+        return {
+            "unknowns": math(", ".join(unknowns)) if unknowns else None,
+            "equations": self.sheet.display(
+                self._transformed(e, label) for e in self.technique.view(terms[0]).equations
+            ),
+            "letter": math(indexed(blocks[0].letter, "i", "tilde") + "(s)"),
+            "weights": self.sheet.define(weights),
+            "where": self.sheet.where(*weights),
+        }
+
+    def context(self) -> dict[str, Any]:
+        system = self.model.system
+        context = {
+            "kernel": self._kernel(),
+            **(self._given(system) if isinstance(system, Renewal) else self._written()),
+        }
+        letters = {
+            n.letter: any(self.technique.source.kernel[q].via for q in ways)
+            for ways, n in self.technique.sojourns.items()
+            if isinstance(n, Named)
+        }
+        return context | {
+            "x": math(indexed(self.letter, "i") + "(t)"),
+            "direct": next(
+                (math(indexed(letter, "i")) for letter, via in letters.items() if not via), None
+            ),
+            "through": next(
+                (math(indexed(letter, "i")) for letter, via in letters.items() if via), None
+            ),
+            "symbolic": len(context["kernel"]["densities"].lines) < len(self.kernel),
+            "networks": [self._solved(terms) for terms in self.by_network.values()],
+        }
+
+
+def _tidy(value: Expr) -> Expr:
+    return shortest(value) if size(value) < 30 and not isinstance(value, Sym) else value

@@ -1,0 +1,133 @@
+"""A whole derivation, as LaTeX or as the body of a web page."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from derive.emit.latex import latex_escape
+from derive.emit.latex.derivation import notation
+from derive.emit.latex.derivation.blocks import entry_table
+from derive.emit.latex.derivation.regenerative import RegenerativeText
+from derive.emit.latex.derivation.results import ResultsText
+from derive.emit.latex.derivation.supplementary import SupplementaryText
+from derive.emit.latex.displays import Grid, Sheet
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.writers import LatexWriter, Writer
+from derive.emit.pictures.state_diagrams import svg_figure, tikz_picture
+from derive.emit.pictures.state_graph import chart_of
+from derive.emit.templating import Raw, render
+from derive.errors import DeriveError
+from derive.methods.derivation import Derivation, about
+from derive.methods.regenerative import Regenerative
+from derive.methods.renewal_equations import WrittenEquations
+from derive.methods.solver_inputs import terms_in
+from derive.methods.supplementary import Supplementary
+from derive.model.expression import ZERO, Term
+from derive.model.records import Diagram, Measure
+
+# Past these sizes a derivation is summarised, and a diagram is left out.
+MOST_STATES, MOST_STEPS, MOST_DRAWN = 60, 600, 30
+PAGE_ROOM, FRAGMENT_ROOM = 37.5, 30.0
+
+
+def latex_document(
+    derivation: Derivation, measures: Sequence[Measure], fragment: bool = False
+) -> str:
+    writer = LatexWriter(derivation.model.name, FRAGMENT_ROOM if fragment else PAGE_ROOM)
+    return latex_file(
+        derivation.model.title, derivation_body(derivation, measures, writer), fragment
+    )
+
+
+def latex_file(title: str, body: str, fragment: bool = False) -> str:
+    body = re.sub(r"\n{3,}", "\n\n", re.sub(r"^%\n", "", body, flags=re.M)).strip()
+    return render(
+        "fragment.tex.j2" if fragment else "document.tex.j2",
+        latex_escape.escape,
+        title=title,
+        body=Raw(body),
+    )
+
+
+def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer: Writer) -> str:
+    model, solver = derivation.model, derivation.solver
+    printer, chart = TexPrinter(model), chart_of(model)
+    sheet = Sheet(printer)
+    results = ResultsText(derivation, sheet, measures)
+    terms: list[Term] = []
+    for measure in measures:
+        with about(measure):
+            terms += terms_in(derivation.planner.plan(measure.expression))
+    nodes = max((len(solver.network(term, ZERO).flows) for term in terms), default=0)
+    figure = None
+    if len(chart.states) <= MOST_DRAWN:
+        figure = Raw(
+            tikz_picture(chart, writer.room + 3)
+            if isinstance(writer, LatexWriter)
+            else svg_figure(chart)
+        )
+    context: dict[str, Any] = {
+        "out": writer,
+        "model": model,
+        "method": solver.method,
+        "figure": figure,
+        "chart": chart,
+        "parameters": notation.parameter_table(model, printer),
+        "laws": notation.law_table(model, printer, solver.method == "supplementary"),
+        "states": notation.state_table(model, printer, chart),
+    }
+    flows = sum(len(row) for term in terms[:1] for row in solver.network(term, ZERO).flows.values())
+    if len(chart.states) > MOST_STATES or flows > MOST_STEPS:
+        definitions = sheet.display([(results.name(m), m.expression) for m in measures])
+        context |= {
+            "nodes": nodes,
+            "definitions": definitions,
+            "values": results.values(over_time=False),
+        }
+        return render("derivation/summary.j2", writer.escape, **context)
+    try:
+        context |= _steps(derivation, results, terms)
+    except ZeroDivisionError:
+        raise DeriveError(
+            "the solution divides by zero", hint="Do the rates out of some state cancel?"
+        ) from None
+    return render("derivation/main.j2", writer.escape, **context)
+
+
+def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> dict[str, Any]:
+    """The sections in the order of the page, so that each name is defined where it first appears."""
+    model, solver, sheet = derivation.model, derivation.solver, results.sheet
+    technique = solver.technique
+    context: dict[str, Any] = {}
+    limits = []
+    if isinstance(technique, Supplementary):
+        text = SupplementaryText(solver, sheet)
+        context["steps"] = text.context()
+        limits = [(name, solver.average(term)) for name, term in text.limits()]
+        blocks = [block for _, limit in limits for block in limit.blocks]
+    else:
+        context["steps"] = RegenerativeText(model, solver, sheet, terms).context()
+        blocks = [
+            block
+            for term in terms
+            if not term.absorbing
+            for block in solver.average(term.with_order(0)).blocks
+        ]
+    context["blocks"] = results.new_blocks(list({id(block): block for block in blocks}.values()))
+    context["probabilities"] = sheet.display(
+        [(name, limit.value) for name, limit in limits], packed=True
+    )
+    context["probabilities_where"] = sheet.where(*(limit.value for _, limit in limits))
+    context["measures"] = [results.measure(measure) for measure in results.measures]
+    context["special"] = results.special() if model.default_laws else None
+    context["inverses"] = results.inverses()
+    context["values"] = results.values()
+    context["entries"] = Grid("", [], [])
+    if isinstance(model.system, Diagram):
+        source = technique.source if isinstance(technique, Regenerative) else technique
+        assert isinstance(source, Supplementary | WrittenEquations)
+        context["entries"] = entry_table(source.cycles, sheet.printer)
+    context["differences"] = sheet.mentions("[")
+    return context

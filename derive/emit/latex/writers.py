@@ -1,0 +1,254 @@
+"""The constructs of a document in LaTeX and in HTML, so that one template's prose serves both."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Sequence
+
+from derive.emit.latex import latex_escape
+from derive.emit.latex.displays import Display, Grid, Line
+from derive.emit.latex.line_breaking import chunks, lines, width
+from derive.emit.templating import Raw
+
+_BAR = re.compile(r"<mover>((?:(?!<mover>).)*?)<mo[^>]*>&#x0(?:00AF|2015);</mo></mover>")
+
+
+class Writer:
+    """`room` is the width of a formula, in ems, that leaves space for its number."""
+
+    def __init__(self, prefix: str, room: float):
+        self.prefix, self.room = re.sub(r"[^A-Za-z0-9]+", "-", prefix), room
+        self.numbers: dict[Display, range] = {}
+        self._count = 0
+
+    @staticmethod
+    def escape(text: str) -> str:
+        raise NotImplementedError
+
+    def strong(self, text: str) -> Raw:
+        raise NotImplementedError
+
+    def code(self, text: str) -> Raw:
+        raise NotImplementedError
+
+    def _cell(self, cell: str) -> str:
+        return cell if isinstance(cell, Raw) else self.escape(cell)
+
+    def _rows(self, display: Display) -> list[tuple[list[str], int | None]]:
+        """Each row's cells, which alternate left and right sides, and its number if it has one."""
+        first = self._count + 1
+        rows = self._packed(display) if display.packed else None
+        if rows is None:
+            rows = []
+            lefts = [width(line.printer(line.left)) for line in display.lines]
+            aligned = max(lefts) <= 0.45 * self.room
+            for line in display.lines:
+                broken = self._broken(line, max(lefts) if aligned else None)
+                self._count += not display.packed or line is display.lines[-1]
+                last = self._count if not display.packed or line is display.lines[-1] else None
+                rows += [(cells, last if cells is broken[-1] else None) for cells in broken]
+        self.numbers[display] = range(first, self._count + 1)
+        return rows
+
+    def _packed(self, display: Display) -> list[tuple[list[str], int | None]] | None:
+        pairs = [
+            (
+                line.printer(line.left),
+                " ".join(f"{line.relation} {line.printer(right)}" for right in line.rights),
+            )
+            for line in display.lines
+        ]
+        for across in (3, 2):
+            columns = [pairs[i::across] for i in range(min(across, len(pairs)))]
+            widths = [
+                max(width(a) for a, _ in column) + max(width(b) for _, b in column) + 1.5
+                for column in columns
+            ]
+            if sum(widths) <= self.room + 1.5:
+                self._count += 1
+                starts = range(0, len(pairs), across)
+                return [
+                    (
+                        [side for pair in pairs[i : i + across] for side in pair],
+                        self._count if i == starts[-1] else None,
+                    )
+                    for i in starts
+                ]
+        return None
+
+    def _broken(self, line: Line, indent: float | None) -> list[list[str]]:
+        printer, room = line.printer, self.room - (indent or 0)
+        pieces = chunks(printer, line.left, room - 2) if indent is None else []
+        for right in line.rights:
+            first, *rest = chunks(printer, right, room - 2.6)
+            pieces += [f"{line.relation} {first}", *rest]
+        first, *rest = (self._fitted(text, room) for text in lines(pieces, room))
+        head = ["" if indent is None else printer(line.left), first]
+        return [
+            head,
+            *(["", text if text.startswith("=") and indent else r"\quad " + text] for text in rest),
+        ]
+
+    def _fitted(self, latex: str, room: float) -> str:
+        return latex
+
+    def ref(self, *displays: Display) -> Raw:
+        """The numbers of the equations from the first of the displays to the last."""
+        shown = [self.numbers[display] for display in displays if display]
+        first, last = shown[0][0], shown[-1][-1]
+        return Raw(self._link(first) + ("" if first == last else self._dash + self._link(last)))
+
+    _dash = "--"
+
+    def _link(self, number: int) -> str:
+        raise NotImplementedError
+
+
+def aligned(display: Display) -> str:
+    """A display without numbers, as one formula for a notebook."""
+    rows = (" & ".join(cells) for cells, _ in Writer("", 45)._rows(display))
+    return "\\begin{aligned}" + " \\\\ ".join(rows) + "\\end{aligned}"
+
+
+class LatexWriter(Writer):
+    escape = staticmethod(latex_escape.escape)
+
+    def section(self, title: str) -> Raw:
+        return Raw(f"\\section{{{self._cell(title)}}}")
+
+    def subsection(self, title: str) -> Raw:
+        return Raw(f"\\subsection{{{self._cell(title)}}}")
+
+    def strong(self, text: str) -> Raw:
+        return Raw(f"\\textbf{{{self._cell(text)}}}")
+
+    def code(self, text: str) -> Raw:
+        return Raw("\\texttt{" + self.escape(text).replace("--", "-{}-") + "}")
+
+    def _link(self, number: int) -> str:
+        return f"\\eqref{{{self.prefix}:{number}}}"
+
+    def _fitted(self, latex: str, room: float) -> str:
+        """A piece that cannot be broken is scaled down rather than left to cross the margin."""
+        if width(latex) <= room:
+            return latex
+        return f"\\resizebox{{{room - 1:.1f}em}}{{!}}{{$\\displaystyle {{}}{latex}$}}"
+
+    def equations(self, display: Display) -> Raw:
+        if not display:
+            return Raw("%")
+        rows = [
+            " ".join(f"{cell} &" for cell in cells[:-1]).lstrip()
+            + f" {cells[-1]} "
+            + (f"\\label{{{self.prefix}:{number}}}" if number else "\\notag")
+            for cells, number in self._rows(display)
+        ]
+        return Raw("\\begin{align}\n  " + " \\\\\n  ".join(rows) + "\n\\end{align}")
+
+    def table(self, grid: Grid) -> Raw:
+        if not grid:
+            return Raw("%")
+        rows = [[self._cell(cell) for cell in row] for row in (grid.head, *grid.rows)]
+        natural = [max(_text_width(row[i]) for row in rows) + 1.3 for i in range(len(grid.columns))]
+        kinds = list(grid.columns.replace("p", "l"))
+        spare, flexible = self.room + 3, sorted(range(len(kinds)), key=natural.__getitem__)
+        for done, i in enumerate(flexible):
+            share = spare / (len(flexible) - done)
+            if natural[i] > share:
+                side = "raggedleft" if kinds[i] == "r" else "raggedright"
+                kinds[i] = f">{{\\{side}\\arraybackslash}}p{{{share - 1.3:.1f}em}}"
+                for row in rows:
+                    if re.fullmatch(r"\$[^$]*\$", row[i]) and width(row[i][1:-1]) > share - 1.3:
+                        row[i] = f"\\resizebox{{\\linewidth}}{{!}}{{{row[i]}}}"
+                    else:
+                        row[i] = r"\hspace{0pt}" + row[i].replace(r"\_", r"\_\allowbreak{}")
+            spare -= min(share, natural[i])
+        head, *body = (" & ".join(row) + r" \\" for row in rows)
+        parts = [
+            f"\\begin{{longtable}}{{{''.join(kinds)}}}",
+            r"\toprule",
+            head,
+            r"\midrule",
+            r"\endhead",
+        ]
+        return Raw("\n".join([*parts, r"\bottomrule", r"\endfoot", *body, r"\end{longtable}"]))
+
+
+def _text_width(latex: str) -> float:
+    parts = re.split(r"(?<!\\)\$", latex)
+    prose = re.sub(r"\\[A-Za-z]+|[{}]", "", "".join(parts[::2]))
+    each = 0.53 if "\\texttt" in latex or len(prose) < 20 else 0.48
+    return each * len(prose) + 0.25 * sum(map(str.isupper, prose)) + sum(map(width, parts[1::2]))
+
+
+class HtmlWriter(Writer):
+    """Leaves mathematics between dollar signs for `finish`; users' dollars are entities by then."""
+
+    _dash = "&ndash;"
+
+    @staticmethod
+    def escape(text: str) -> str:
+        return html.escape(" ".join(text.split())).replace("$", "&#36;")
+
+    def section(self, title: str) -> Raw:
+        return Raw(f"\n<h2>{self._cell(title)}</h2>\n")
+
+    def subsection(self, title: str) -> Raw:
+        return Raw(f"\n<h3>{self._cell(title)}</h3>\n")
+
+    def strong(self, text: str) -> Raw:
+        return Raw(f"<b>{self._cell(text)}</b>")
+
+    def code(self, text: str) -> Raw:
+        return Raw(f"<code>{self.escape(text)}</code>")
+
+    def _link(self, number: int) -> str:
+        return f'<a href="#{self.prefix}-{number}">({number})</a>'
+
+    def equations(self, display: Display) -> Raw:
+        if not display:
+            return Raw("")
+        rows = []
+        for cells, number in self._rows(display):
+            sides = "".join(f"<td>$${cell}$$</td>" if cell else "<td></td>" for cell in cells)
+            tag = f'<th id="{self.prefix}-{number}">({number})</th>' if number else ""
+            rows.append(f"<tr>{sides}{tag}</tr>")
+        return Raw(f'\n<div class="display"><table>{"".join(rows)}</table></div>\n')
+
+    def table(self, grid: Grid) -> Raw:
+        def row(cells: Sequence[str], tag: str) -> str:
+            pairs = zip(grid.columns, cells, strict=True)
+            return (
+                "<tr>"
+                + "".join(
+                    f'<{tag} class="{kind}">{self._cell(cell)}</{tag}>' for kind, cell in pairs
+                )
+                + "</tr>"
+            )
+
+        body = row(grid.head, "th") + "".join(row(cells, "td") for cells in grid.rows)
+        return Raw(f'\n<div class="grid"><table>{body}</table></div>\n' if grid else "")
+
+    @staticmethod
+    def finish(body: str) -> Raw:
+        """Paragraphs between blank lines, and MathML for the mathematics."""
+        from latex2mathml.converter import convert
+
+        def mathml(match: re.Match[str]) -> str:
+            markup = convert((match[1] or match[2]).replace(r"\Big/", "/"))
+            markup = re.sub(r' xmlns="[^"]*"', "", markup)
+            # Browsers lose a stretched bar and misplace a prime, and either changes the meaning.
+            markup = _BAR.sub(
+                r'<mrow style="border-top: 1px solid; padding-top: 0.12em">\1</mrow>', markup
+            )
+            markup = re.sub(
+                r"<(m[io])>(&#x0203[234];)",
+                r'<\1 style="math-depth: 0; position: relative; top: 0.35em">\2',
+                markup,
+            )
+            return markup.replace('display="inline"', 'displaystyle="true"') if match[1] else markup
+
+        blocks = [block.strip() for block in re.split(r"\n\s*\n", body) if block.strip()]
+        wrapped = [b if b.startswith(("<h", "<div", "<figure")) else f"<p>{b}</p>" for b in blocks]
+        return Raw(re.sub(r"\$\$([^$]+)\$\$|\$([^$]+)\$", mathml, "\n".join(wrapped)))

@@ -1,0 +1,131 @@
+"""The states and arrows of a model of any form, for drawing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from derive.errors import NotApplicableError
+from derive.methods.planning import Planner, forcing_of
+from derive.methods.refusals import periods_of
+from derive.methods.solver_inputs import terms_in
+from derive.model.expression import ZERO, Expr, Sym, Term
+from derive.model.records import Diagram, Kernel, Model, Renewal
+
+
+@dataclass(frozen=True)
+class State:
+    """`up` and `regenerative` are None where the model does not tell."""
+
+    name: str
+    up: bool | None
+    regenerative: bool | None
+    start: bool
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A rate, or a law's name and the probability of the branch."""
+
+    source: str
+    target: str
+    weight: Expr
+    law: str | None = None
+    restart: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    model: Model
+    states: list[State]
+    arrows: list[Arrow]
+
+    @property
+    def has_down(self) -> bool:
+        return any(state.up is False for state in self.states)
+
+    @property
+    def has_passing(self) -> bool:
+        return any(state.regenerative is False for state in self.states)
+
+
+def chart_of(model: Model) -> Chart:
+    system = model.system
+    return _of_diagram(model, system) if isinstance(system, Diagram) else _of_renewal(model, system)
+
+
+def _planned(model: Model, name: str) -> Term | None:
+    """The measure of this name, if it is a single term."""
+    measure = next((m for m in model.measures.values() if m.name.lower() == name), None)
+    try:
+        terms = terms_in(Planner(model).plan(measure.expression)) if measure else []
+    except NotApplicableError:
+        return None
+    return terms[0] if len(terms) == 1 and terms[0].kind != "frequency" else None
+
+
+def _of_diagram(model: Model, diagram: Diagram) -> Chart:
+    """Up states are those of the measure availability; failing that, those that reliability allows."""
+    up: set[str] | None = None
+    cut = next(
+        (t for m in model.measures.values() for t in terms_in(m.expression) if t.absorbing), None
+    )
+    if term := _planned(model, "availability"):
+        up = set(map(str, term.targets))
+    elif term := _planned(model, "unavailability"):
+        up = set(diagram.states) - set(term.targets)
+    elif cut:
+        up = set(diagram.states) - cut.absorbing
+    try:
+        origins: set[str] | None = set(periods_of(diagram, frozenset()))
+    except NotApplicableError:
+        origins = None
+    states = [
+        State(
+            name,
+            None if up is None else name in up,
+            None if origins is None else name in origins,
+            name in diagram.start,
+        )
+        for name in diagram.states
+    ]
+    arrows = [
+        Arrow(m.source, m.target, m.weight, m.clock, bool(diagram.restarted(m)))
+        for m in diagram.transitions
+    ]
+    return Chart(model, states, arrows)
+
+
+def _of_renewal(model: Model, renewal: Renewal) -> Chart:
+    kernels = list(renewal.kernel.values())
+    names = sorted({state for k in kernels for state in (k.source, *k.via, k.target)}, key=int)
+    term = _planned(model, "availability")
+    up = (
+        {renewal.equations[u].state for u, forcing in forcing_of(renewal, term).items() if forcing}
+        if term
+        else None
+    )
+    first = next(iter(terms_in(*(m.expression for m in model.measures.values()))), None)
+    start = renewal.equations[str(first.targets[0])].state if first else ""
+    passed = {state for k in kernels for state in k.via} - {k.source for k in kernels}
+    arrows: dict[tuple[str, str], Arrow] = {}
+    for kernel in sorted(kernels, key=lambda k: len(k.via)):
+        path = (kernel.source, *kernel.via, kernel.target)
+        arrows.setdefault((path[-2], path[-1]), Arrow(path[-2], path[-1], *_cause(kernel)))
+    for kernel in kernels:
+        for pair in zip((kernel.source, *kernel.via), kernel.via, strict=False):
+            arrows.setdefault(pair, Arrow(*pair, ZERO))
+    states = [
+        State(name, None if up is None else name in up, name not in passed, name == start)
+        for name in names
+    ]
+    return Chart(model, states, list(arrows.values()))
+
+
+def _cause(kernel: Kernel) -> tuple[Expr, str | None]:
+    """What brings a passage about, where it is one rate or one law; else the name of its q."""
+    if len(kernel.function) == 1 and kernel.written is not None:
+        coefficient, rates, factors = kernel.function[0]
+        ending = [factor.name for factor in factors if factor.kind == "density"]
+        if len(rates) == 1 and len(ending) <= 1:
+            return coefficient, ending[0] if ending else None
+    return Sym(kernel.name), None

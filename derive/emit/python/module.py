@@ -1,0 +1,280 @@
+"""The standalone Python module of a model."""
+
+from __future__ import annotations
+
+import builtins
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from derive.algebra.garbage_collection import without_collection
+from derive.emit.python.bundling import bundle
+from derive.emit.python.limit_cases import case_statements
+from derive.emit.python.printer import (
+    ErrorTrackingPrinter,
+    call,
+    identifiers,
+    paragraph,
+    quoted,
+    statement,
+)
+from derive.emit.python.system import Helper, SystemSource
+from derive.emit.templating import render
+from derive.errors import NotApplicableError
+from derive.methods.cancellation import can_lose_digits, cancelling_sums
+from derive.methods.derivation import Derivation, Result, about
+from derive.methods.discounting import discounted_parts, impulsive_laws
+from derive.methods.long_run import Cases, LongRun
+from derive.methods.periodicity import must_settle
+from derive.methods.planning import is_timed
+from derive.methods.solver_inputs import (
+    is_symbolic,
+    terms_in,
+)
+from derive.model.expression import INFINITY, ZERO, Call, Expr, Num, Term
+from derive.model.families import exponential_rate
+from derive.model.records import Diagram, Measure, Renewal
+from derive.model.traversal import entries_in, inline, laws_in, nodes, symbols
+
+# Past this many nodes, a second closed form and the search for shared parts cost more than they save.
+_LARGE = 60
+
+
+@dataclass(frozen=True)
+class Function:
+    """A public function, and the private ones that hold its formulas."""
+
+    name: str
+    timed: bool
+    doc: str
+    call: str
+    helpers: list[Helper]
+
+
+class _Module(SystemSource):
+    """Adds the functions of the measures."""
+
+    def __init__(self, derivation: Derivation, measures: Sequence[Measure]):
+        self.derivation, model = derivation, derivation.model
+        self.planned = {}
+        for measure in measures:
+            with about(measure):
+                self.planned[measure.name] = derivation.planner.plan(measure.expression)
+        super().__init__(model, terms_in(*self.planned.values()))
+        system = model.system
+        self.is_large = (
+            len(system.states if isinstance(system, Diagram) else system.kernel) > _LARGE
+        )
+        self.notes: list[str] = []
+
+    def formula(self, name: str, about: str, result: Result) -> Helper | None:
+        """The closed form, if there is one that needs no numerical solution."""
+        conditions = list(
+            dict.fromkeys([*result.conditions, *result.pivots, *self._rates_of_leaving()])
+        )
+        if result.value in (INFINITY, ZERO) or (
+            self.laws and entries_in(result.value, *conditions)
+        ):
+            return None
+        printer = self.printer()
+        body = printer.assignments([result.value, *conditions], share=not self.is_large)
+        value = printer(result.value)
+        checks = [*map(printer, conditions)]
+        checks += [
+            f"_digits_to_spare({', '.join(map(printer, difference.terms))})"
+            for difference in cancelling_sums(result.value)
+        ]
+        if checks:
+            wish = next(
+                n
+                for n in ("value", "value_", "value__")
+                if n not in self.names.values() and n not in printer.locals.values()
+            )
+            body.append(statement(f"{wish} = ", value))
+            body.append(call("return _provided", ", ".join([wish, *checks])))
+        else:
+            body.append(statement("return ", value))
+        return self.helper(name, printer, about, body)
+
+    def _rates_of_leaving(self) -> list[Expr]:
+        """In a renewal model a rate of 0 can stop a state from ever being left while its p is still 1."""
+        system = self.model.system
+        if not isinstance(system, Renewal):
+            return []
+        pieces = [
+            piece for equation in system.equations.values() for piece in equation.sojourn or ()
+        ]
+        known = set(symbols(*self.values))
+        return [
+            r
+            for p in pieces
+            if not p.factors
+            for r in p.rates
+            if not isinstance(r, Num) and known >= set(symbols(r))
+        ]
+
+    def solved(
+        self, name: str, planned: Expr | Cases, timed: bool, settling: Sequence[Term] = ()
+    ) -> Helper:
+        printer = self.printer()
+        if can_lose_digits(planned.planned if isinstance(planned, Cases) else planned):
+            printer = ErrorTrackingPrinter(self.model, self.names)
+        body = [call("_require_settling", printer.quantity(term)) for term in settling]
+        if isinstance(planned, Cases):
+            body += case_statements(planned, printer)
+        else:
+            totals = [n for n in nodes(planned) if isinstance(n, Call) and n.function == "total"]
+            summed = [total.args[0] for total in totals if not discounted_parts(total.args[0])]
+            body += [
+                call("_require_no_impulses", f"{quoted(law)}, {printer.symbol(law)}")
+                for integrand in summed
+                for law in impulsive_laws(self.model, integrand)
+            ]
+            planned = inline(planned) if totals else planned
+            body += printer.assignments([planned], share=False)
+            body.append(statement("return ", printer.result(planned)))
+        kind = "_Process" if isinstance(self.model.system, Diagram) else "_Equations"
+        first = [f"system_:\0{kind}", *["t:\0_Values"] * timed, "/"]
+        return self.helper(
+            name, printer, "From the numerical solution of the system at one point.", body, first
+        )
+
+    def needs(self, planned: Expr) -> list[str]:
+        model = self.model
+        laws = [*self.laws, *laws_in(planned)]
+        missing = [
+            n
+            for n in symbols(planned, *self.values)
+            if n in model.parameters and model.parameters[n].value is None
+        ]
+        names = dict.fromkeys([*missing, *(law for law in laws if model.laws[law].default is None)])
+        return [f"needs=[{', '.join(quoted(self.names[n]) for n in names)}]"] if names else []
+
+    def functions(self, measure: Measure, public: dict[str, str]) -> list[Function]:
+        name, planned, found = measure.name, self.planned[measure.name], []
+        stem = f"_{name}"
+        definition = paragraph(f"{name} = {measure.text}", " " * 8, "    ")
+        try:
+            cases = Cases(self.model, planned)
+            if not cases.generic().growth:
+                found.append(self._limit(measure, public[name], stem, cases, definition))
+        except NotApplicableError as error:
+            if error.hint:
+                raise
+            self.notes.append(f"{name} has no long-run function: {error.cause}.")
+        if is_timed(measure.expression) and not is_symbolic(self.model):
+            helper = self.solved(f"{stem}_over_time", planned, timed=True)
+            passed = ", ".join(["_arguments()", f"{stem}_over_time", *self.needs(planned)])
+            doc = f"The measure {name} at the times t.\n\n{definition}"
+            found.append(
+                Function(
+                    public[name + "_at"],
+                    True,
+                    doc,
+                    call("return _MODEL.over_time", passed),
+                    [helper],
+                )
+            )
+        return found
+
+    def _limit(
+        self, measure: Measure, public: str, stem: str, cases: Cases, definition: str
+    ) -> Function:
+        model, derivation = self.model, self.derivation
+        about = "The closed form for any laws." if model.laws else "The closed form."
+        first = cases.after(())
+        limit = first.value if isinstance(first, LongRun) else cases
+        # A limit that needs deviations or rates of decay may have numbers but no formula.
+        general = None
+        try:
+            general = derivation.limit(measure.expression)
+        except NotApplicableError as error:
+            if error.hint or not isinstance(limit, Cases):
+                raise
+        forms = {"general": self.formula(f"{stem}_general", about, general)} if general else {}
+        defaults = [model.laws[law].default for law in self.laws]
+        if (
+            defaults
+            and general
+            and not self.is_large
+            and all(law and exponential_rate(law) is not None for law in defaults)
+        ):
+            special = derivation.special.limit(measure.expression)
+            if not laws_in(special.value):
+                forms["default"] = self.formula(
+                    f"{stem}_default", "The closed form for the default laws.", special
+                )
+        settling = must_settle(model, self.planned[measure.name]) if self.laws else []
+        helpers = [
+            *filter(None, forms.values()),
+            self.solved(f"{stem}_solved", limit, False, settling),
+        ]
+        options = [f"{kind}={stem}_{kind}" for kind, helper in forms.items() if helper]
+        options += ["must_settle=True"] * bool(settling)
+        passed = ", ".join(["_arguments()", f"{stem}_solved", *options, *self.needs(cases.planned)])
+        summary = (
+            f"The long-run value of {measure.name}."
+            if is_timed(measure.expression)
+            else f"The measure {measure.name}."
+        )
+        return Function(
+            public,
+            False,
+            f"{summary}\n\n{definition}",
+            call("return _MODEL.long_run", passed),
+            helpers,
+        )
+
+
+@without_collection()
+def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
+    module = _Module(derivation, measures)
+    public = identifiers([m.name for m in measures])
+    for measure in measures:
+        if measure.name + "_at" in public and is_timed(measure.expression):
+            raise NotApplicableError(
+                f"{measure.name}_at would name both a measure and {measure.name} over time",
+                measure.location,
+                "Rename one.",
+            )
+        public.setdefault(measure.name + "_at", measure.name + "_at")
+    functions = []
+    for measure in measures:
+        with about(measure):
+            functions += module.functions(measure, public)
+    helpers, laws = [module.check(), module.system()], module.default_laws()
+    code = "\n".join(
+        [
+            *laws,
+            *(h.signature + h.body for h in (*helpers, *(h for f in functions for h in f.helpers))),
+        ]
+    )
+    private = sorted(set(re.findall(r"_(?<!\w_)([A-Za-z]\w*)", code)))
+    runtime = bundle(
+        ["Binding", "arguments", "Any", "ArrayLike", "DomainError", "AccuracyWarning", *private],
+        public.values(),
+    )
+    signature, described = module.keywords()
+    model = derivation.model
+    return render(
+        "module.py.j2",
+        title=paragraph(model.title + "."),
+        remarks=[
+            paragraph(text)
+            for text in (model.source and f"Source: {model.source}.", model.notes, *module.notes)
+            if text
+        ],
+        signature=signature,
+        described=described,
+        ambiguous=bool({"l", "I", "O"} & {*module.names.values(), *public.values()}),
+        functions=functions,
+        exported=sorted(
+            [f.name for f in functions] + ["AccuracyWarning", "DomainError"],
+            key=lambda n: (not n.isupper(), n[0].islower(), n),
+        ),
+        # A measure named like a built-in is reached through the module's __getattr__.
+        hidden=[f.name for f in functions if hasattr(builtins, f.name)],
+        helpers=helpers,
+        laws=laws,
+        runtime=runtime,
+    )

@@ -1,0 +1,297 @@
+"""Expressions as Python source."""
+
+from __future__ import annotations
+
+import itertools
+import keyword
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from derive.methods.discounting import Discounted, discounted_parts
+from derive.methods.solver_inputs import forcing_key, terms_in
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Add,
+    Call,
+    Expr,
+    Factor,
+    Integral,
+    Mul,
+    Named,
+    Rational,
+    Term,
+)
+from derive.model.printing import Printer, decimal
+from derive.model.records import Diagram, Model
+from derive.model.traversal import inline, nodes, steps
+
+WIDTH = 96
+_LONGEST_SUM = 100
+_OF_THE_MODULE = ("Any", "ArrayLike", "AccuracyWarning", "DomainError")
+_FUNCTIONS = {"exp": "_exp", "log": "_log", "gamma": "_gamma_function"}
+
+
+def identifiers(names: Iterable[str]) -> dict[str, str]:
+    """A distinct identifier for each name: a Python keyword gains an underscore."""
+    found = {name: name for name in names}
+    for name in found:
+        if keyword.iskeyword(name) or name in _OF_THE_MODULE:
+            while found[name] == name or list(found.values()).count(found[name]) > 1:
+                found[name] += "_"
+    return found
+
+
+def plain(text: str) -> str:
+    """Users' text made safe within a docstring or a comment."""
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    return " ".join(printable.replace("\\", "\\\\").replace('"', "'").split())
+
+
+def paragraph(text: str, indent: str = "", hanging: str = "") -> str:
+    return textwrap.fill(
+        plain(text),
+        WIDTH - 8,
+        initial_indent=indent,
+        subsequent_indent=indent + hanging,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def statement(head: str, value: str, indent: str = "    ", tail: str = "") -> str:
+    """`head value`, over several lines within brackets if it is long."""
+    line = f"{indent}{head}{value}{tail}"
+    return line.replace("\0", " ") if len(line) <= WIDTH else call(head, value, indent, tail)
+
+
+def call(head: str, arguments: str, indent: str = "    ", tail: str = "") -> str:
+    """`head(arguments)`. Long lines break before an operator or after a comma, never at a NUL."""
+    line = f"{indent}{head}({arguments}){tail}"
+    if len(line) <= WIDTH:
+        return line.replace("\0", " ")
+    inner, rows, row = indent + "    ", [], ""
+    for word in (
+        arguments.replace(" + ", "\n+ ").replace(" - ", "\n- ").replace(", ", ",\n").split("\n")
+    ):
+        for piece in (
+            [word]
+            if len(word) < WIDTH - 12
+            else word.replace(" * ", "\n* ").replace(" / ", "\n/ ").split("\n")
+        ):
+            if row and len(inner) + len(row) + len(piece) >= WIDTH:
+                rows.append(inner + row)
+                row = piece
+            else:
+                row = f"{row} {piece}" if row else piece
+    return "\n".join([f"{indent}{head}(", *rows, inner + row, f"{indent}){tail}"]).replace(
+        "\0", " "
+    )
+
+
+def quoted(text: str) -> str:
+    """A string literal that `statement` will not break."""
+    return '"' + plain(text).replace(" ", "\0") + '"'
+
+
+class PyPrinter(Printer):
+    """For the body of one function. `used` gathers the parameters and laws that it reads."""
+
+    times = " * "
+
+    def __init__(self, model: Model, names: dict[str, str]):
+        self.model, self.names = model, names
+        self.used: set[str] = set()
+        self.locals: dict[Expr, str] = {}
+        self._taken = {*names.values(), "t", "system_", "l", "I", "O"}
+
+    def __call__(self, node: Expr) -> str:
+        return self.locals[node] if node in self.locals else super().__call__(node)
+
+    def assignments(self, roots: Sequence[Expr], share: bool = True) -> list[str]:
+        """A statement for each name, and with `share` for each sum or integral that occurs twice."""
+        named = steps(*roots)
+        counts: Counter[Expr] = Counter(roots)
+        if share:
+            for node in nodes(*roots):
+                counts.update((node.definition,) if isinstance(node, Named) else node.children)
+        lines: list[str] = []
+
+        numbers = itertools.count(1)
+
+        def visit(node: Expr, is_named: bool = False) -> None:
+            if node not in self.locals and not isinstance(node, Named):
+                for child in node.children:
+                    visit(child)
+                if counts[node] > 1 and isinstance(node, Add | Mul | Integral) and not is_named:
+                    assign(node, f"x{next(numbers)}", node)
+
+        def assign(node: Expr, wish: str, value: Expr) -> None:
+            source = self(value)
+            while wish in self._taken or keyword.iskeyword(wish):
+                wish += "_"
+            self._taken.add(wish)
+            self.locals[node] = wish
+            if share and isinstance(value, Add | Mul | Integral):
+                self.locals.setdefault(value, wish)
+            lines.append(statement(f"{wish} = ", source))
+
+        for name in named:
+            if share:
+                visit(name.definition, is_named=True)
+            assign(name, name.name, name.definition)
+        for root in roots if share else ():
+            visit(root)
+        return lines
+
+    def result(self, value: Expr) -> str:
+        """What a function returns."""
+        return self(value)
+
+    def prepare(self, node: Expr) -> Expr:
+        return node
+
+    def operand(self, node: Expr) -> str:
+        return self.locals[node] if node in self.locals else super().operand(node)
+
+    def tight(self, node: Expr) -> str:
+        return self.locals[node] if node in self.locals else super().tight(node)
+
+    def signed_terms(self, node: Expr) -> list[tuple[str, str]]:
+        assert isinstance(node, Add)
+        return [
+            ("+", self.locals[t]) if t in self.locals else Printer.signed_terms(self, t)[0]
+            for t in node.terms
+        ]
+
+    def sum(self, node: Add) -> str:
+        if all(type(t) is Mul and t.coefficient == 1 and len(t.powers) == 2 for t in node.terms):
+            # The sums of a large elimination, which need no signs, brackets or sorting.
+            known = self.locals
+            pairs = [t.powers for t in node.terms if isinstance(t, Mul) and t not in known]
+            if len(pairs) == len(node.terms) <= _LONGEST_SUM and all(
+                m == n == 1 and a in known and b in known for (a, m), (b, n) in pairs
+            ):
+                return " + ".join([f"{known[a]} * {known[b]}" for (a, _), (b, _) in pairs])
+        if len(node.terms) <= _LONGEST_SUM:
+            return super().sum(node)
+        # Python's compiler recurses once for each term, so a long sum is bracketed in runs.
+        size = max(_LONGEST_SUM, len(node.terms) // _LONGEST_SUM + 1)
+        return " + ".join(
+            f"({super(PyPrinter, self).sum(Add(node.terms[i : i + size]))})"
+            for i in range(0, len(node.terms), size)
+        )
+
+    def number(self, value: Rational) -> str:
+        return decimal(value) or (
+            repr(float(value))
+            if max(abs(value.numerator), value.denominator) > 10**15
+            else f"{value.numerator} / {value.denominator}"
+        )
+
+    def symbol(self, name: str) -> str:
+        self.used.add(name)
+        return self.names.get(name, name)
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        return f"{self.tight(base)} ** {self.tight(exponent)}"
+
+    def laws(self, factors: Sequence[Factor]) -> list[str]:
+        """Keyword arguments such as survival=[G]."""
+        groups = {
+            kind: [self.symbol(f.name) for f in factors if f.kind == kind]
+            for kind in ("density", "survival", "cdf")
+        }
+        return [f"{kind}=[{', '.join(laws)}]" for kind, laws in groups.items() if laws]
+
+    def integral(self, node: Integral) -> str:
+        if len(node.rates) == len(node.factors) == 1:
+            law, kind = self.symbol(node.factors[0].name), node.factors[0].kind
+            if kind == "density":
+                return f"_laplace({law}, {self(node.rates[0])})"
+            if kind == "survival" and node.rates[0] == ZERO:
+                return f"{law}.mean()"
+        rates = ", ".join(map(self, node.rates))
+        return f"_integral([{rates}], {', '.join(self.laws(node.factors))})"
+
+    def call(self, node: Call) -> str:
+        match node.function, node.args:
+            case "inf", _:
+                return "_inf"
+            case "pow", (base, exponent):
+                return f"({self.power(base, exponent)})"
+            case "average", (Term() as term,):
+                return f"_average({self.quantity(term)})"
+            case "accumulated", (Term() as term, discount):
+                options = f", {self(discount)}" * (
+                    discount != ZERO
+                ) + f", order={term.order}" * bool(term.order)
+                return f"_accumulated({self.quantity(term)}{options})"
+            case "deviation", (Term() as term,):
+                return f"_deviation_of({self.quantity(term)})"
+            case "decay", (Term() as term,):
+                marked, absorbing = (
+                    ", ".join(sorted(quoted(str(state)) for state in states))
+                    for states in (term.targets, term.absorbing)
+                )
+                return f"_decay_rate(system_.moves, system_.start, [{marked}], [{absorbing}])"
+            case "total", (integrand,):
+                if parts := discounted_parts(integrand):
+                    return f"({' + '.join(map(self._discounted, parts))})"
+                return f"_total_of(lambda\0t:\0{self(integrand)}, t)"
+        return f"{_FUNCTIONS[node.function]}({', '.join(map(self, node.args))})"
+
+    def _discounted(self, part: Discounted) -> str:
+        coefficient, rate, term = part
+        factor = "" if coefficient == ONE else f"{self.tight(coefficient)} * "
+        if term is None:
+            return f"{factor}_annuity({self(rate)}, t)"
+        order = f", order={term.order}" * bool(term.order)
+        return f"{factor}_at_time({self.quantity(term)}, t{order}, discount={self(rate)})"
+
+    def term(self, node: Term) -> str:
+        return f"_at_time({self.quantity(node)}, t{f', order={node.order}' * bool(node.order)})"
+
+    def quantity(self, term: Term) -> str:
+        system = self.model.system
+        if not isinstance(system, Diagram):
+            return f"system_.unknown({quoted(str(term.targets[0]))}, {quoted(forcing_key(term))})"
+        if term.kind == "frequency":
+            return f"system_.frequency({', '.join(map(str, term.targets))})"
+        arguments = [quoted(str(state)) for state in term.targets]
+        if term.absorbing:
+            arguments.append(
+                f"absorbing=[{', '.join(quoted(s) for s in system.states if s in term.absorbing)}]"
+            )
+        return f"system_.probability({', '.join(arguments)})"
+
+
+class ErrorTrackingPrinter(PyPrinter):
+    """For a measure that can lose digits: solved values carry their errors through its arithmetic."""
+
+    def __init__(self, model: Model, names: dict[str, str]):
+        super().__init__(model, names)
+        self.plain = PyPrinter(model, names)
+        self.plain.used = self.used
+
+    def result(self, value: Expr) -> str:
+        return f"_trusted_value({self(value)})"
+
+    def call(self, node: Call) -> str:
+        match node.function, node.args:
+            case "exp" | "log", (argument,) if not terms_in(argument) and not _has_call(argument):
+                return f"{_FUNCTIONS[node.function]}(_Uncertain({self(argument)}))"
+            case "exp" | "log" | "pow" | "inf", _:
+                return super().call(node)
+        return f"_uncertain_limit({self.plain(inline(node))})"
+
+    def integral(self, node: Integral) -> str:
+        return f"_uncertain_limit({self.plain(inline(node))})"
+
+    def term(self, node: Term) -> str:
+        return "_uncertain" + super().term(node)
+
+
+def _has_call(value: Expr) -> bool:
+    return any(isinstance(node, Call | Integral) for node in nodes(value))

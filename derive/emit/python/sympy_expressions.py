@@ -1,0 +1,125 @@
+"""Expressions as plain SymPy expressions. SymPy is imported only when one is asked for."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from math import factorial
+from typing import Any
+
+import sympy
+
+from derive.algebra.inverse import Inverse
+from derive.emit.python.root_sums import ROOT, SumOverRoots
+from derive.errors import NotApplicableError, TooLargeError
+from derive.model.expression import Add, Call, Expr, Integral, Mul, Named, Rational, Sym
+from derive.model.integrals import basic_form
+from derive.model.printing import Printer
+from derive.model.traversal import Evaluator, steps
+
+# The size of a SymPy tree, counted without sharing, past which SymPy itself cannot work with it.
+MOST_NODES = 2_000_000
+_FUNCTIONS = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "pow": sympy.Pow,
+    "gamma": sympy.gamma,
+    "digamma": sympy.digamma,
+}
+
+
+class _Converter(Evaluator[Any]):
+    def number(self, value: Rational) -> Any:
+        return sympy.Rational(value.numerator, value.denominator)
+
+    def value(self, node: Expr) -> Any:
+        if isinstance(node, Add) and node not in self.known:
+            self.known[node] = sympy.Add(*map(self.value, node.terms))
+        elif isinstance(node, Mul) and node not in self.known:
+            self.known[node] = sympy.Mul(
+                self.number(node.coefficient), *(self.value(b) ** n for b, n in node.powers)
+            )
+        return super().value(node)
+
+    def atom(self, node: Expr) -> Any:
+        if isinstance(node, Sym):
+            return sympy.Symbol(node.name)
+        if isinstance(node, Call):
+            return (
+                sympy.oo
+                if node.function == "inf"
+                else _FUNCTIONS[node.function](*map(self, node.args))
+            )
+        if not isinstance(node, Integral):
+            raise NotApplicableError(f"{node!r} has no closed form")
+        single = len(node.factors) == 1
+        if (single or len(set(node.rates)) > 1) and (basic := basic_form(node)) != node:
+            return self(basic)
+        n, z, name = len(node.rates) - 1, self(node.rates[0]), node.factors[0].name
+        if not single:
+            t = sympy.Symbol("t")
+            suffix = {"density": "pdf", "survival": "bar", "cdf": ""}
+            laws = [sympy.Function(f.name + suffix[f.kind])(t) for f in node.factors]
+            return sympy.Integral(
+                sympy.Mul(t**n / factorial(n), sympy.exp(-z * t), *laws), (t, 0, sympy.oo)
+            )
+        if z == 0 and n == 1 and node.factors[0].kind == "density":
+            return sympy.Function("mean")(sympy.Symbol(name))
+        s = sympy.Symbol("s")
+        return (-1) ** n * sympy.Function(name + "tilde")(s).diff(s, n).subs(s, z) / factorial(n)
+
+
+def to_sympy(value: Expr) -> Any:
+    """The expression with every step put in."""
+    sizes: dict[Expr, int] = {}
+
+    def count(node: Expr) -> int:
+        return sizes[node] if isinstance(node, Named) else 1 + sum(map(count, node.children))
+
+    for named in steps(value):
+        sizes[named] = min(count(named.definition), MOST_NODES)
+    if count(value) > MOST_NODES:
+        hint = "Use its steps, or the generated Python module."
+        raise TooLargeError(
+            f"with its steps put in, the expression has over {MOST_NODES:,} nodes", hint=hint
+        )
+    return _Converter()(value)
+
+
+def to_steps(values: Sequence[Expr]) -> tuple[list[tuple[Any, Any]], list[Any]]:
+    """Definitions and the values in terms of them, in the shape that sympy.cse returns."""
+    converter, definitions, printer = _Converter(), [], Printer()
+    for named in steps(*values):
+        definition = converter.value(named.definition)
+        converter.known[named] = sympy.Symbol(printer(named))
+        definitions.append((converter.known[named], definition))
+    return definitions, [converter(value) for value in values]
+
+
+def inverse_to_sympy(inverse: Inverse) -> Any:
+    s, t = sympy.symbols("s t")
+    total = to_sympy(inverse.explicit)
+    for part in inverse.sums:
+        summand = to_sympy(part.weight) * sympy.exp(s * t)
+        roots = part.roots()
+        if roots and _seems_to_have_real_roots(*map(to_sympy, part.coefficients)):
+            total += sympy.Add(*(summand.xreplace({s: to_sympy(root)}) for root in roots))
+        else:
+            powers = (to_sympy(c) * ROOT**k for k, c in enumerate(part.coefficients))
+            function = sympy.Lambda(ROOT, summand.xreplace({s: ROOT}))
+            total += SumOverRoots(sympy.Add(*powers), function)
+    return total
+
+
+def _seems_to_have_real_roots(c: Any, b: Any, a: Any) -> bool:
+    """Whether a s^2 + b s + c has real roots at some hundred positive values of its symbols.
+
+    This only chooses between two equal forms: radicals read better, but NumPy takes the square root
+    of a negative float to be nan.
+    """
+    discriminant, generator = b**2 - 4 * a * c, random.Random(0)
+    names = sorted(discriminant.free_symbols, key=str)
+    return all(
+        discriminant.xreplace({x: sympy.Float(generator.random()) for x in names}).is_nonnegative
+        for _ in range(200)
+    )

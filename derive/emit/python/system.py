@@ -1,0 +1,174 @@
+"""The parts of a generated module that describe the model: its keywords, checks, laws and system."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from derive.emit.python.printer import PyPrinter, call, identifiers, paragraph, quoted, statement
+from derive.methods.solver_inputs import (
+    renewal_tables,
+    requirements,
+    system_expressions,
+)
+from derive.model.expression import Term
+from derive.model.records import Diagram, Model
+from derive.model.traversal import laws_in, symbols
+
+
+@dataclass(frozen=True)
+class Helper:
+    """A private function of the module."""
+
+    signature: str
+    about: str
+    body: str
+
+
+class SystemSource:
+    def __init__(self, model: Model, terms: Sequence[Term]):
+        self.model, self.terms = model, terms
+        self.names = identifiers([*model.parameters, *model.laws])
+        self.values, self.laws = system_expressions(model, terms)
+
+    def printer(self) -> PyPrinter:
+        return PyPrinter(self.model, self.names)
+
+    def helper(
+        self,
+        name: str,
+        printer: PyPrinter,
+        about: str,
+        body: list[str],
+        first: Sequence[str] = (),
+        returns: str = "_Values",
+    ) -> Helper:
+        taken = [
+            f"{self.names[n]}:\0{'_Law' if n in self.model.laws else '_Values'}"
+            for n in self.names
+            if n in printer.used
+        ]
+        arguments = ", ".join([*first, *taken, "**_:\0object"])
+        return Helper(call(f"def {name}", arguments, "", f" -> {returns}:"), about, "\n".join(body))
+
+    def check(self) -> Helper:
+        printer = self.printer()
+        lines = [
+            call(f"_require_{r.kind}", f"{quoted(r.what[:60])}, {printer(r.value)}")
+            for r in requirements(self.model, symbols(*self.values))
+            if not laws_in(r.value)
+        ]
+        return self.helper(
+            "_check_values",
+            printer,
+            "Refuse values for which the model describes no process.",
+            lines,
+            returns="None",
+        )
+
+    def system(self) -> Helper:
+        printer, system = self.printer(), self.model.system
+        if isinstance(system, Diagram):
+            body = ["    moves_ = ["]
+            for move in system.transitions:
+                restart = sorted(system.restarted(move))
+                options = [f"clock={quoted(move.clock)}"] if move.clock else []
+                options += [f"restart=[{', '.join(map(quoted, restart))}]"] if restart else []
+                arguments = ", ".join(
+                    [quoted(move.source), quoted(move.target), printer(move.weight), *options]
+                )
+                body.append(call("_Move", arguments, " " * 8, ","))
+            start = ", ".join(
+                f"{quoted(state)}:\0{printer(p)}" for state, p in system.start.items()
+            )
+            laws = ", ".join(f"{quoted(law)}:\0{printer.symbol(law)}" for law in self.laws)
+            body += ["    ]", call("return _Process", f"moves_, {{{start}}}, {{{laws}}}")]
+            return self.helper(
+                "_system_at",
+                printer,
+                "The transitions at one point of the parameters.",
+                body,
+                returns="_Process",
+            )
+        tables = renewal_tables(system, self.terms)
+        body = ["    return _Equations(", "        functions={"]
+
+        def entry(key: str, value: str) -> None:
+            body.append(statement(f"{quoted(key)}: ", value, " " * 12, ","))
+
+        def listed(names: Sequence[str]) -> str:
+            return f"[{', '.join(map(quoted, names))}]"
+
+        for name, function in tables.functions.items():
+            pieces = [
+                ", ".join([printer(c), f"[{', '.join(map(printer, rates))}]", *printer.laws(f)])
+                for c, rates, f in function
+            ]
+            entry(name, f"[{', '.join(f'_Piece({piece})' for piece in pieces)}]")
+        body += ["        },", "        rows={"]
+        for unknown, (edges, exits, sojourn) in tables.rows.items():
+            pairs = ", ".join(f"({quoted(q)},\0{quoted(other)})" for q, other in edges)
+            entry(unknown, f"_Row([{pairs}], {listed(exits)}, {sojourn and quoted(sojourn)})")
+        body += ["        },", "        forcings={"]
+        for key, right in tables.forcings.items():
+            entry(
+                key,
+                "{"
+                + ", ".join(f"{quoted(u)}:\0{listed(names)}" for u, names in right.items())
+                + "}",
+            )
+        return self.helper(
+            "_system_at",
+            printer,
+            "The renewal equations at one point of the parameters.",
+            [*body, "        },", "    )"],
+            returns="_Equations",
+        )
+
+    def default_laws(self) -> list[str]:
+        lines = []
+        for name, law in self.model.laws.items():
+            printer, value = self.printer(), "None"
+            if law.default:
+                made = f"_{law.default.family.capitalize()}({', '.join(map(printer, law.default.arguments))})"
+                value = (
+                    f"lambda {''.join(self.names[n] + ', ' for n in self.names if n in printer.used)}**_: "
+                    f"{made}"
+                )
+            lines.append(statement(f"{quoted(self.names[name])}: ", value, " " * 8, ","))
+        return lines
+
+    def keywords(self) -> tuple[list[str], list[str]]:
+        """The lines of a signature, and those that describe them."""
+        printer, signature, described = self.printer(), [], []
+        for name, parameter in self.model.parameters.items():
+            default = (
+                "ArrayLike | None = None"
+                if parameter.value is None
+                else f"ArrayLike = {printer.number(parameter.value)}"
+            )
+            signature.append(f"{self.names[name]}: {default}")
+            value = (
+                "no default"
+                if parameter.value is None
+                else f"default {printer.number(parameter.value)}"
+            )
+            described.append(
+                paragraph(
+                    f"{self.names[name]}: {parameter.about or 'a parameter'} ({value})",
+                    "    ",
+                    "    ",
+                )
+            )
+        for name, law in self.model.laws.items():
+            signature.append(f"{self.names[name]}: Any = None")
+            value = f"default {law.default}" if law.default else "no default"
+            described.append(
+                paragraph(
+                    f"{self.names[name]}: the law of "
+                    f"{'the ' + law.about if law.about else 'a time'} ({value})",
+                    "    ",
+                    "    ",
+                )
+            )
+        return signature, described

@@ -1,0 +1,1 @@
+"""Plain text: formulas, tables, audits and PRISM programs."""

@@ -1,0 +1,169 @@
+"""Tables of numbers, for the terminal, CSV, JSON, LaTeX and notebooks."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from derive.emit.latex import latex_escape
+from derive.emit.latex.math_printer import scientific
+from derive.errors import DeriveError
+
+FORMATS = ("table", "csv", "json", "latex")
+
+
+class Table(Sequence[dict[str, Any]]):
+    """Rows of results, each a dictionary by column. `print` gives the terminal form."""
+
+    def __init__(
+        self,
+        rows: Sequence[Mapping[str, Any]],
+        symbols: Mapping[str, str] | None = None,
+        digits: int | None = None,
+    ):
+        self._rows = [
+            {key: float(v) if isinstance(v, Fraction) else v for key, v in row.items()}
+            for row in rows
+        ]
+        self.columns = list(dict.fromkeys(column for row in rows for column in row))
+        self._symbols, self._digits = dict(symbols or {}), digits
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._rows[index]
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self._rows)
+
+    def column(self, name: str) -> list[Any]:
+        return [row.get(name) for row in self._rows]
+
+    def _without(self, column: str) -> Table:
+        return Table(
+            [{k: v for k, v in row.items() if k != column} for row in self._rows],
+            self._symbols,
+            self._digits,
+        )
+
+    def _spelt(self, value: Any, digits: int | None) -> str:
+        """A cell; without `digits`, a float in full."""
+        if value is None or isinstance(value, str):
+            return value or ""
+        if isinstance(value, float | int):
+            return f"{value:.{digits}g}" if digits else repr(value)
+        import mpmath
+
+        return mpmath.nstr(value, self._digits or 15, strip_zeros=False).lstrip("+")
+
+    def _cells(self, digits: int | None) -> list[list[str]]:
+        return [
+            [self._spelt(row.get(column), digits) for column in self.columns] for row in self._rows
+        ]
+
+    def _is_text(self, column: str) -> bool:
+        return any(isinstance(value, str) for value in self.column(column))
+
+    def format(self, form: str = "table") -> str:
+        """The table as "table", "csv", "json" or "latex"."""
+        if form not in FORMATS:
+            raise DeriveError(
+                f"'{form}' is not a format", hint=f"The formats are {', '.join(FORMATS)}."
+            )
+        return getattr(self, "_" + form)()
+
+    def __str__(self) -> str:
+        return self._table().rstrip("\n")
+
+    __repr__ = __str__
+
+    def _table(self) -> str:
+        rows = [self.columns, *self._cells(10)]
+        left = [self._is_text(column) for column in self.columns]
+        if len(rows) == 2 and len(self.columns) > 1 and not any(left):
+            rows, left = [list(pair) for pair in zip(*rows, strict=True)], [True, True]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join(
+                c.ljust(w) if flush else c.rjust(w)
+                for c, w, flush in zip(row, widths, left, strict=True)
+            )
+            for row in rows
+        ]
+        return "".join(line.rstrip() + "\n" for line in lines)
+
+    def _csv(self) -> str:
+        def inert(text: str) -> str:
+            """A spreadsheet would run text that begins like a formula."""
+            return "'" + text if text.lstrip()[:1] in tuple("=+-@") else text
+
+        stream = io.StringIO()
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(inert, self.columns))
+        for row in self._rows:
+            writer.writerow(
+                inert(v) if isinstance(v := row.get(c), str) else self._spelt(v, None)
+                for c in self.columns
+            )
+        return stream.getvalue()
+
+    def _json(self) -> str:
+        def literal(value: Any) -> str:
+            if value is None or isinstance(value, str):
+                return json.dumps(value)
+            if value != value:
+                return "null"
+            spelt = self._spelt(value, None)
+            return (
+                json.dumps(spelt)
+                if abs(value) == math.inf
+                else spelt.replace(".e", "e").removesuffix(".")
+            )
+
+        rows = [
+            "{" + ", ".join(f"{json.dumps(key)}: {literal(v)}" for key, v in row.items()) + "}"
+            for row in self._rows
+        ]
+        return "[\n  " + ",\n  ".join(rows) + "\n]\n"
+
+    def _latex(self) -> str:
+        def cell(value: Any) -> str:
+            spelt = self._spelt(value, 6)
+            if value is None or isinstance(value, str):
+                return latex_escape.escape(spelt)
+            return f"${scientific(spelt)}$".replace("inf", r"\infty")
+
+        head = " & ".join(
+            self._symbols.get(column) or latex_escape.escape(column) for column in self.columns
+        )
+        body = [
+            " & ".join(cell(row.get(column)) for column in self.columns) + r" \\"
+            for row in self._rows
+        ]
+        kinds = "".join("l" if self._is_text(column) else "r" for column in self.columns)
+        return "\n".join(
+            [
+                f"\\begin{{tabular}}{{{kinds}}}",
+                r"\toprule",
+                head + r" \\",
+                r"\midrule",
+                *body,
+                r"\bottomrule",
+                "\\end{tabular}\n",
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        rows = [("th", self.columns), *(("td", cells) for cells in self._cells(8))]
+        body = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
+            for tag, cells in rows
+        )
+        return f"<table>{body}</table>"

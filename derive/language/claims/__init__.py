@@ -1,0 +1,1 @@
+"""Claims files: the formulas and tables that a paper prints."""

@@ -1,0 +1,356 @@
+"""A claims file to checked claims."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+
+from derive.errors import DeriveError, Location, did_you_mean
+from derive.language.claims.printed_tables import read_sheet
+from derive.language.claims.records import Claim, ClaimsFile, Column, FormulaClaim, TableClaim
+from derive.language.claims.scope import ClaimScope, Statement, read_definitions
+from derive.language.expressions.scope import Names, Scope, spellings
+from derive.language.expressions.spelling import declared, respell
+from derive.language.models.declarations import read_distribution, read_number
+from derive.language.models.model_file import find_file, load_model
+from derive.language.text.decoding import read_text
+from derive.language.text.snippets import Snippet, line_at
+from derive.language.text.toml_file import Value, load_document, required
+from derive.model.expression import Expr, Num
+from derive.model.records import Distribution, Model
+
+_COMMON = ("label", "of", "set", "laws", "note", "extraction")
+_ASSIGNMENT = re.compile(r"([^\s=,;]{1,100})\s*=\s*([^\s=;]*[^\s=,;])")
+
+
+@dataclass
+class _Reader:
+    model: Model
+    folder: Path
+    encoding: str | None
+    notation: list[Statement] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    loaded: dict[str, Model] = field(default_factory=dict)
+
+    def load(self, name: str) -> Model:
+        if name not in self.loaded:
+            self.loaded[name] = (
+                self.model
+                if name == self.model.name
+                else load_model(name, self.encoding, self.folder)
+            )
+        return self.loaded[name]
+
+    def subject(self, text: Snippet, scope: ClaimScope) -> Expr:
+        try:
+            prepared = scope.prepared(text)
+        except DeriveError as error:
+            error.location = error.location or text.location()
+            raise
+        # A measure keeps its own name in `of`, whatever the paper's notation does with that name.
+        if prepared.text in scope.measures:
+            return scope.measure(prepared.text, scope.tree(prepared))
+        return scope.meaning(Statement(prepared))
+
+    def common(
+        self,
+        fields: dict[str, Value],
+        entry: Value,
+        scope: ClaimScope,
+        of: Expr | None,
+        inputs: Sequence[str] = (),
+    ) -> Claim:
+        models = [self.model, *scope.others.values()]
+        is_table = "printed" not in fields
+        parameters = spellings(
+            [*(name for model in models for name in model.parameters), *["t"] * is_table]
+        )
+        values = {}
+        for name, value in fields["set"].named("parameter").items() if "set" in fields else ():
+            if name not in parameters:
+                raise value.error(
+                    f"{self.model.name} has no parameter '{name}'", did_you_mean(name, parameters)
+                )
+            uses_columns = inputs and re.search(
+                r"[A-Za-z]", re.sub(r"\d[eE]", "", value.snippet().text)
+            )
+            values[parameters[name]] = (
+                Scope(inputs).read(value.snippet())
+                if uses_columns
+                else Num(read_number(value.snippet()))
+            )
+        texts = (
+            " ".join(fields[key].raw().text.split()) if key in fields else ""
+            for key in ("label", "of", "note", "extraction")
+        )
+        label, of_text, note, extraction = texts
+        laws = self.laws(fields.get("laws"), models)
+        return Claim(
+            label,
+            self.model,
+            dict(scope.others),
+            of or Num(0),
+            of_text,
+            laws,
+            values,
+            note,
+            extraction,
+        )
+
+    def laws(self, given: Value | None, models: Sequence[Model]) -> dict[str, Distribution]:
+        if given is None or given.data == "general":
+            return {}
+        if given.data == "default":
+            return {
+                name: law for model in reversed(models) for name, law in model.default_laws.items()
+            }
+        if not isinstance(given.data, dict):
+            raise given.error(
+                'laws must be "general", "default", or a table such as { G = "erlang(2, 1)" }'
+            )
+        known, found = spellings(name for model in models for name in model.laws), {}
+        for name, value in given.named("law").items():
+            if name not in known:
+                raise value.error(
+                    f"{self.model.name} has no law '{name}'", did_you_mean(name, known)
+                )
+            found[known[name]] = read_distribution(
+                value.snippet(), [p for model in models for p in model.parameters]
+            )
+        return found
+
+    def formula(self, entry: Value) -> FormulaClaim:
+        fields = entry.table((*_COMMON, "printed", "where"))
+        required(fields, "label", entry)
+        own = (
+            read_definitions(fields["where"].raw(), self.model, self.notation, False)
+            if "where" in fields
+            else []
+        )
+        scope = ClaimScope(self.model, [*self.notation, *own], self.load)
+        of = self.subject(required(fields, "of", entry).raw(), scope)
+        printed = Statement(scope.prepared(required(fields, "printed", entry).raw()))
+        for statement in (printed, *own):
+            scope.meaning(statement)
+        return FormulaClaim(
+            **vars(self.common(fields, entry, scope, of)),
+            printed=printed,
+            definitions=(*self.notation, *own),
+        )
+
+    def rows(self, fields: dict[str, Value], entry: Value) -> Snippet:
+        if ("rows" in fields) == ("file" in fields):
+            raise entry.error("a table has either rows or a file")
+        if "rows" in fields:
+            return fields["rows"].raw()
+        path = self.folder / fields["file"].string().replace("\\", "/")
+        text, notes = read_text(path, self.encoding)
+        self.warnings += notes
+
+        def locate(offset: int) -> Location:
+            index, line, column = line_at(text, offset)
+            return Location(str(path), index + 1, line, column)
+
+        return Snippet(text, range(len(text) + 1), text, locate)
+
+    def table(self, entry: Value) -> TableClaim:
+        fields = entry.table((*_COMMON, "rows", "file", "decimal"))
+        required(fields, "label", entry)
+        scope = ClaimScope(self.model, self.notation, self.load)
+        of = self.subject(fields["of"].raw(), scope) if "of" in fields else None
+        inputs: Names[str] = spellings(
+            ["t", *(p for m in (self.model, *scope.others.values()) for p in m.parameters)]
+        )
+        for value in fields["set"].table().values() if "set" in fields else ():
+            for word in re.findall(r"(?<![\w.])[A-Za-z]\w*", value.snippet().text):
+                if word not in inputs:
+                    inputs[word] = word
+        if "decimal" in fields and fields["decimal"].data not in (".", ","):
+            raise fields["decimal"].error('decimal must be "." or ","')
+
+        _add_capitals(inputs, scope.measures)
+
+        def is_heading(text: str) -> bool:
+            return (
+                _name(text) in inputs
+                or text.lower() == "value"
+                or _name(text) in scope.measures
+                or not _ASSIGNMENT.sub("", text).strip()
+            )
+
+        sheet = read_sheet(
+            self.rows(fields, entry),
+            is_heading,
+            fields["decimal"].data if "decimal" in fields else None,
+        )
+        self.warnings += [
+            f"{c.location()}: the column '{c.text}' has no numbers, and is left out"
+            for c in sheet.remarks
+        ]
+        keys = {
+            i: inputs[_name(cell.text)]
+            for i, cell in enumerate(sheet.head)
+            if _name(cell.text) in inputs
+        }
+        if len(set(keys.values())) < len(keys) or len(keys) == len(sheet.head):
+            raise [*sheet.remarks, *sheet.head][-1].error(
+                "the header needs each input once, and then a column of values",
+                "Name that column value.",
+            )
+        rows = []
+        for location, cells in sheet.rows:
+            given = {
+                name: cell.value
+                for i, name in keys.items()
+                if (cell := cells[i]) and cell.value is not None
+            }
+            if len(given) < len(keys):
+                raise DeriveError(
+                    f"this row has no finite {next(n for n in keys.values() if n not in given)}",
+                    location,
+                )
+            rows.append((given, cells))
+        columns = []
+        for i, heading in enumerate(sheet.head):
+            if i not in keys:
+                measure, values = self.heading(heading, scope, inputs, of)
+                printed = [(given, cell) for given, cells in rows if (cell := cells[i])]
+                if not printed:
+                    raise heading.error("this column has no values")
+                columns.append(Column(heading.text, measure, values, printed))
+        claim = self.common(
+            fields, entry, scope, of, [name for name in keys.values() if name != "t"]
+        )
+        return TableClaim(**vars(claim), columns=tuple(columns))
+
+    def heading(
+        self, cell: Snippet, scope: ClaimScope, inputs: Names[str], of: Expr | None
+    ) -> tuple[Expr, dict[str, Fraction]]:
+        """A column of values is headed `value`, or by a measure, by assignments, or by both."""
+        values = {}
+        for match in _ASSIGNMENT.finditer(cell.text):
+            if _name(match[1]) not in inputs:
+                raise cell.error(
+                    f"'{match[1]}' is not a parameter",
+                    did_you_mean(match[1], inputs),
+                    match.start(),
+                )
+            number = cell[match.start(2) : match.end(2)].sub(
+                re.compile(r"(?<=\d),(?=\d)"), lambda _: "."
+            )
+            values[inputs[_name(match[1])]] = read_number(respell(number))
+        rest = cell.sub(_ASSIGNMENT, lambda _: "").strip()
+        if rest.text.lower() in ("", "value"):
+            if of is None:
+                raise cell.error("the table has no 'of', so this column must name its measure")
+            return of, values
+        name = _name(rest.text)
+        if name not in scope.measures and "." not in name:
+            hint = did_you_mean(
+                name,
+                [*inputs, *scope.measures, "value"],
+                "Name it for a parameter, t, a measure, or value.",
+            )
+            raise rest.error(f"the column '{rest.text}' is not known", hint)
+        return self.subject(rest, scope), values
+
+
+def _add_capitals(inputs: Names[str], measures: Iterable[str]) -> None:
+    """Accept headings whose case a spreadsheet changed, unless two names differ only in case."""
+    counts = Counter(name.lower() for name in (*inputs, *measures))
+    for name in [name for name in inputs if counts[name.lower()] == 1]:
+        for word in (name, "time") if name == "t" and not counts["time"] else (name,):
+            for variant in (word, word.upper(), word.capitalize()):
+                inputs[variant] = name
+
+
+def _name(text: str) -> str:
+    return declared(re.sub(r"[\\{}]", "", text.strip())[:100])
+
+
+def load_claims(name: str | os.PathLike[str], encoding: str | None = None) -> ClaimsFile:
+    path = find_file(name, ".claims.toml")
+    text, notes = read_text(path, encoding)
+    top = load_document(text, str(path))
+    if "measures" in top.data:
+        raise top.error(
+            "this is a model, not a claims file",
+            "To check one formula of it, add -m MEASURE --formula '...'.",
+        )
+    fields = top.table(("format", "title", "model", "notation", "formula", "table", "unreadable"))
+    named = required(fields, "model", top)
+    try:
+        model = load_model(named.string().replace("\\", "/"), encoding, path.parent)
+    except DeriveError as error:
+        if error.location is None or error.cause == "there is no such file":
+            raise named.error(
+                f"the model '{named.data}' is neither a file beside this one nor bundled",
+                error.hint,
+            ) from None
+        raise
+    reader = _Reader(model, path.parent, encoding, warnings=[*notes, *model.warnings])
+    try:
+        if "notation" in fields:
+            reader.notation = read_definitions(fields["notation"].raw(), model, (), shared=True)
+        entries = [
+            (entry, kind)
+            for kind in ("formula", "table")
+            if kind in fields
+            for entry in fields[kind].tables()
+        ]
+        entries.sort(key=lambda pair: pair[0].line or 0)
+        claims = [
+            reader.formula(entry) if kind == "formula" else reader.table(entry)
+            for entry, kind in entries
+        ]
+    except ZeroDivisionError:
+        raise top.error("an expression divides by something that is always zero") from None
+    seen: set[str] = set()
+    for claim, (entry, _) in zip(claims, entries, strict=True):
+        if not claim.label:
+            raise entry.error("the label is empty")
+        if claim.label in seen:
+            raise entry.error(f"two claims have the label '{claim.label}'")
+        seen.add(claim.label)
+    if not claims:
+        raise top.error("there are no claims", "Add a [[formula]] or a [[table]].")
+    unreadable = []
+    for entry in fields["unreadable"].tables() if "unreadable" in fields else ():
+        parts = entry.table(("label", "note"))
+        unreadable.append(
+            (
+                required(parts, "label", entry).string(),
+                " ".join(parts["note"].string().split()) if "note" in parts else "",
+            )
+        )
+    stem = path.name.removesuffix(".toml").removesuffix(".claims")
+    title = fields["title"].string() if "title" in fields else f"Claims about: {model.title}"
+    return ClaimsFile(stem, title, model, claims, unreadable, reader.warnings)
+
+
+def quick_claim(
+    model: Model,
+    of: str,
+    formula: str,
+    where: Sequence[str],
+    laws: Mapping[str, Distribution],
+    values: Mapping[str, Fraction],
+) -> ClaimsFile:
+    """One formula, with no file."""
+    reader = _Reader(model, Path(), None)
+    definitions = read_definitions(Snippet.of("\n".join(where), "--where"), model, (), shared=False)
+    scope = ClaimScope(model, definitions, reader.load)
+    subject = reader.subject(Snippet.of(of, "-m"), scope)
+    printed = Statement(scope.prepared(Snippet.of(formula, "--formula")))
+    for statement in (printed, *definitions):
+        scope.meaning(statement)
+    fixed: dict[str, Expr] = {name: Num(value) for name, value in values.items()}
+    claim = FormulaClaim(
+        of, model, scope.others, subject, of, laws, fixed, "", "", printed, tuple(definitions)
+    )
+    return ClaimsFile(model.name, f"A claim about: {model.title}", model, [claim])

@@ -1,0 +1,251 @@
+"""The names that a claim may use: the model's, the paper's own notation, and other models' measures."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from derive.algebra.calculus import differentiate
+from derive.algebra.collecting import NotPolynomialError, collect, factors_of
+from derive.algebra.equations import root
+from derive.errors import TooLargeError
+from derive.language.expressions.latex_input import from_latex
+from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
+from derive.language.expressions.spelling import GLUE, key_of, respell
+from derive.language.expressions.syntax import Node
+from derive.language.models.measures import MeasureScope, check_expanded_size
+from derive.language.text import input_limits
+from derive.language.text.snippets import Snippet, statements
+from derive.model.expression import INFINITY, ZERO, Call, Expr, Named, S, Sym
+from derive.model.printing import written_out
+from derive.model.records import Model
+from derive.model.traversal import inline, substitute
+
+_NAME = r"[A-Za-z][\w\x1f]*"
+_HEAD = re.compile(
+    rf"\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*=", re.ASCII
+)
+_QUALIFIED = re.compile(r"\b([A-Za-z]\w*)\.([A-Za-z]\w*)")
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """A printed formula, or the right side of a definition.
+
+    Several `names` are the roots of a polynomial. A `shared` definition is from the file's notation.
+    """
+
+    body: Snippet
+    names: tuple[str, ...] = ()
+    arguments: tuple[str, ...] = ()
+    shared: bool = False
+
+    @property
+    def head(self) -> str:
+        return ", ".join(self.names) + (f"({', '.join(self.arguments)})" if self.arguments else "")
+
+    def with_text(self, text: str) -> Statement:
+        return replace(self, body=Snippet.of(text, "the correction"))
+
+
+def read_definitions(
+    raw: Snippet, model: Model, earlier: Sequence[Statement], shared: bool
+) -> list[Statement]:
+    """The definitions in a block, one a line."""
+    text = respell(raw)
+    found: list[Statement] = []
+    for line in statements(text):
+        head = line[: line.text.find("=") + 1]
+        match = _HEAD.fullmatch(from_latex(head, lambda _: True).text)
+        if not match:
+            raise line.error(
+                "this is not a definition",
+                "Write D = a + b, T(s) = s + a, or z1, z2 = roots(s^2 + a s + b).",
+            )
+        names, arguments = (
+            tuple(re.findall(_NAME, (part or "").replace(GLUE, "_"))) for part in match.groups()
+        )
+        for name in names:
+            if name in ("s", "t"):
+                raise line.error(f"'{name}' is reserved")
+            if any(
+                key_of(name) in map(key_of, d.names) and bool(d.arguments) == bool(arguments)
+                for d in found
+            ):
+                raise line.error(f"{name} is defined twice")
+        found.append(Statement(line[len(head.text) :], names, arguments, shared))
+    scope = ClaimScope(model, [*earlier, *found])
+    return [replace(d, body=from_latex(d.body, scope.knows).strip()) for d in found]
+
+
+class ClaimScope(MeasureScope):
+    """Later definitions win over earlier ones, and all of them over the model's names."""
+
+    variables = ("s", "t")
+
+    def __init__(
+        self,
+        model: Model,
+        definitions: Sequence[Statement] = (),
+        load: Callable[[str], Model] | None = None,
+    ):
+        super().__init__(model.parameters, model.laws, model.system)
+        self.model, self.load = model, load
+        self.terms = (*self.terms, "laplace")
+        self.measures = Names(
+            (name, Named(name, "", m.expression, "measure")) for name, m in model.measures.items()
+        )
+        self.values = Names((name, d) for d in definitions if not d.arguments for name in d.names)
+        self.functions = Names((name, d) for d in definitions if d.arguments for name in d.names)
+        self.others: dict[str, Model] = {}
+        self.bound: Mapping[str, Expr] = {}
+        self._trees: dict[Statement, Node] = {}
+        self._meanings: dict[Statement, Expr] = {}
+        self._reading: list[Statement] = []
+
+    def prepared(self, raw: Snippet) -> Snippet:
+        """Users' text in the plain language."""
+
+        def qualified(match: re.Match[str]) -> str:
+            if self.load is None:
+                return match.group()
+            self.others[match[1]] = self.load(match[1])
+            return f"{match[1]}({match[2]})"
+
+        return from_latex(respell(raw).sub(_QUALIFIED, qualified), self.knows).strip()
+
+    def value_names(self) -> list[str]:
+        return [*super().value_names(), *self.values, *self.bound, "inf"]
+
+    def function_names(self) -> list[str]:
+        return [*super().function_names(), *self.functions]
+
+    def has_function(self, name: str) -> bool:
+        of_kernel = name in self.known or self.kernel_function(name, "qQ") is not None
+        return (
+            of_kernel
+            or name in self.functions
+            or name in self.others
+            or name == "roots"
+            or super().has_function(name)
+        )
+
+    def is_function(self, name: str, following: str) -> bool:
+        if name in self.bound:
+            return False
+        if name in self.functions:
+            is_value = name in self.values or name in self.parameters
+            return not is_value or bool(VARIABLE_ARGUMENT.match(following))
+        return name not in self.values and super().is_function(name, following)
+
+    def tree_of(self, statement: Statement) -> Node:
+        if statement not in self._trees:
+            outer, self.bound = (self.snippet, self.bound), dict.fromkeys(statement.arguments, ZERO)
+            self._trees[statement] = self.tree(statement.body)
+            self.snippet, self.bound = outer
+        return self._trees[statement]
+
+    def within(self, statement: Statement, node: Node) -> Expr:
+        """The meaning of a part of a statement, with a stand-in for each of its arguments."""
+        outer = self.snippet, self.bound
+        self.snippet, self.bound = (
+            statement.body,
+            {name: stand_in(statement, name) for name in statement.arguments},
+        )
+        try:
+            return self.build(node)
+        finally:
+            self.snippet, self.bound = outer
+
+    def meaning(self, statement: Statement) -> Expr:
+        if statement not in self._meanings:
+            if any(statement is other for other in self._reading):
+                circle = " -> ".join(d.head for d in (*self._reading, statement) if d.names)
+                raise statement.body.error(f"definitions refer to each other in a circle: {circle}")
+            if len(self._reading) > input_limits.NESTING // 2:
+                raise statement.body.error("definitions are nested too deeply", kind=TooLargeError)
+            self._reading.append(statement)
+            try:
+                value = self.within(statement, self.tree_of(statement))
+            finally:
+                self._reading.pop()
+            check_expanded_size(value, statement.body)
+            self._meanings[statement] = value
+        return self._meanings[statement]
+
+    def name(self, node: Node) -> Expr:
+        name = node.value
+        if name in self.bound:
+            return self.bound[name]
+        if name in self.values:
+            definition = self.values[name]
+            value = self.meaning(definition)
+            if not (isinstance(value, Call) and value.function == "roots"):
+                if len(definition.names) > 1:
+                    raise definition.body.error(
+                        "several names can only be the roots(...) of a polynomial"
+                    )
+                return value
+            if len(value.args) != len(definition.names) + 1:
+                raise definition.body.error(
+                    f"the polynomial has {len(value.args) - 1} roots, and {len(definition.names)} are named"
+                )
+            return root([key_of(n) for n in definition.names].index(key_of(name)), value.args)
+        return INFINITY if name == "inf" and name not in self.parameters else super().name(node)
+
+    def call(self, node: Node) -> Expr:
+        name, marks = node.value, node.operators[0]
+        if name in self.functions and "~" not in marks:
+            return self._defined(node)
+        if name in self.others:
+            measures = spellings(self.others[name].measures)
+            return Call(
+                "other", Sym(name), Sym(self.pick(self.only_argument(node), measures, "measure"))
+            )
+        if name == "roots":
+            return self._roots(node)
+        function = self.known[name] if name in self.known else self.kernel_function(name, "q")
+        if function is not None and not marks and self.build(self.only_argument(node)) == Sym("t"):
+            return written_out(function)
+        return super().call(node)
+
+    def law_call(self, node: Node) -> Expr:
+        return Scope.call(self, node)
+
+    def _defined(self, node: Node) -> Expr:
+        definition = self.functions[node.value]
+        if len(node.children) != len(definition.arguments):
+            raise self.error(node, f"{node.value} is defined as {definition.head}")
+        stand_ins = [stand_in(definition, name) for name in definition.arguments]
+        value = self.meaning(definition)
+        for _ in node.operators[0][:8]:
+            value = inline(differentiate(value, stand_ins[0]))
+            check_expanded_size(value, self.snippet[node.start :])
+        return substitute(value, dict(zip(stand_ins, map(self.build, node.children), strict=True)))
+
+    def _laplace(self, node: Node) -> Expr:
+        return Call("laplace", self.build(self.only_argument(node)))
+
+    def _roots(self, node: Node) -> Expr:
+        reading = self._reading[-1] if self._reading else None
+        if reading is None or not reading.names or self.tree_of(reading) is not node:
+            raise self.error(
+                node,
+                "roots(...) must be the whole of a definition",
+                "Write z1, z2 = roots(s^2 + a s + b).",
+            )
+        try:
+            parts = {
+                len(factors_of(key)): c
+                for key, c in collect(self.build(self.only_argument(node)), S.__eq__).items()
+            }
+        except NotPolynomialError:
+            parts = {}
+        if not 1 <= max(parts, default=0) <= 12:
+            raise self.error(node, "roots takes a polynomial in s, of degree 1 to 12")
+        return Call("roots", *(parts.get(k, ZERO) for k in range(max(parts) + 1)))
+
+
+def stand_in(statement: Statement, argument: str) -> Sym:
+    return Sym(f"{argument} of {statement.names[0]}")

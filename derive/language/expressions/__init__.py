@@ -1,0 +1,1 @@
+"""Mathematics as typed, to syntax trees and then to expressions."""

@@ -1,0 +1,233 @@
+"""The grammar of expressions, and text to syntax trees."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
+
+from lark import Lark, Token, Transformer, Tree
+from lark.exceptions import UnexpectedCharacters, UnexpectedInput
+
+from derive.errors import TooLargeError
+from derive.language.expressions.spelling import GLUE
+from derive.language.text import input_limits
+from derive.language.text.snippets import Snippet
+
+GRAMMAR = r"""
+?start: sum | sum EQUALS sum -> equation
+sum: SIGN* convolution (SIGN+ convolution)*
+?convolution: product ("@" product)*
+product: power (power | TIMES signed)*
+?signed: power | SIGN signed -> sign
+?power: atom | atom _POWER signed
+?atom: NUMBER -> leaf | NAME -> leaf | DERIVATIVE -> leaf | group | FUNCTION MARKS? group -> call
+group: OPEN argument ("," argument)* CLOSE
+?argument: sum | sum _ARROW sum -> arrow | sum EQUALS sum -> equation
+
+DERIVATIVE.2: /d\s*\/\s*d[txyzu](?![A-Za-z0-9_])/
+NAME: /[A-Za-z][A-Za-z0-9_]*/
+NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?/
+MARKS: /~'*|'+/
+_ARROW.2: "->"
+_POWER.2: "^" | "**"
+SIGN: "+" | "-"
+TIMES: "*" | "/"
+EQUALS: "="
+OPEN: /[(\[{]/
+CLOSE: /[)\]}]/
+%declare FUNCTION
+%ignore /[\s\x1f]+/
+"""
+_ONE_NAME = re.compile(r" *([A-Za-z][A-Za-z0-9_]{0,99}) *")
+_PARTNER = {"(": ")", "[": "]", "{": "}"}
+
+
+class Node(NamedTuple):
+    """A construct between `start` and `end` in the text.
+
+    kind                         value         operators
+    number, name, derivative     the text
+    call                         the name      its marks (~ and '), as one string
+    sum                                        + or - before each child
+    product                                    *, / or "" before each child
+    group, power, convolution, arrow, equation
+    """
+
+    kind: str
+    start: int
+    end: int
+    value: str = ""
+    children: tuple[Node, ...] = ()
+    operators: tuple[str, ...] = ()
+
+    def walk(self) -> Iterator[Node]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+
+class Vocabulary(Protocol):
+    """What the parser must know of names, since x(...) is a call only if x is a function."""
+
+    def knows(self, name: str) -> bool: ...
+
+    def is_function(self, name: str, following: str) -> bool: ...
+
+
+def _span(kind: str, items: list[Any], operators: tuple[str, ...] = ()) -> Node:
+    children = tuple(item for item in items if isinstance(item, Node))
+    first, last = items[0], items[-1]
+    start = first.start if isinstance(first, Node) else first.start_pos
+    end = last.end if isinstance(last, Node) else last.end_pos
+    return Node(kind, start, end, "", children, operators)
+
+
+class _Builder(Transformer[Token, Node]):
+    def __default__(self, data: str, children: list[Any], meta: object) -> Any:
+        # Lark splices the helper rules of its repetitions itself, and wants trees for them.
+        return Tree(data, children) if data.startswith("_") else _span(str(data), children)
+
+    def leaf(self, items: list[Any]) -> Node:
+        return Node(items[0].type.lower(), items[0].start_pos, items[0].end_pos, str(items[0]))
+
+    def call(self, items: list[Any]) -> Node:
+        name, *marks, group = items
+        return Node("call", name.start_pos, group.end, str(name), group.children, ("".join(marks),))
+
+    def sum(self, items: list[Any]) -> Node:
+        if len(items) == 1:
+            return items[0]
+        signs, negative = [], False
+        for item in items:
+            if isinstance(item, Node):
+                signs.append("-" if negative else "+")
+            negative = not isinstance(item, Node) and negative != (item == "-")
+        return _span("sum", items, tuple(signs))
+
+    sign = sum
+
+    def product(self, items: list[Any]) -> Node:
+        if len(items) == 1:
+            return items[0]
+        before = zip(["", *items], items, strict=False)
+        operators = [
+            "" if isinstance(a, Node) else str(a) for a, b in before if isinstance(b, Node)
+        ]
+        return _span("product", items, tuple(operators))
+
+
+_PARSER = Lark(
+    GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder(), maybe_placeholders=False
+)
+
+
+# The lexer compiles its patterns when it first runs, which belongs with building the parser.
+_PARSER.parse("0")
+
+
+def tokens(snippet: Snippet) -> list[Token]:
+    """The tokens of respelt text, with its brackets matched and its depth checked."""
+    if len(snippet.text) > input_limits.STATEMENT_CHARACTERS:
+        cause = f"a statement may have at most {input_limits.STATEMENT_CHARACTERS:,} characters"
+        raise snippet.error(cause, kind=TooLargeError)
+    try:
+        found = list(_PARSER.parse_interactive(snippet.text).lexer_thread.lex(None))
+    except UnexpectedCharacters as error:
+        at = error.pos_in_stream or 0
+        character = snippet.text[at]
+        raise snippet.error(
+            f"{character!r} has no meaning here", _mend_for(character), at
+        ) from None
+    _check_brackets(snippet, found)
+    return found
+
+
+def _mend_for(character: str) -> str | None:
+    if character == "\\":
+        return "LaTeX is read in claims only; write lambda for \\lambda and a / b for \\frac{a}{b}."
+    if character == ".":
+        return "Write * for a product, and a number without spaces."
+    if character.isalpha():
+        return "Names have Latin or Greek letters. For a file in another code page, use --encoding."
+    return None
+
+
+def _check_brackets(snippet: Snippet, found: list[Token]) -> None:
+    opened: list[Token] = []
+    # Towers of powers, runs of signs and chains of convolutions nest without brackets.
+    depths = [0]
+    previous = ""
+    for token in found:
+        at, kind = token.start_pos or 0, token.type
+        if kind == "OPEN":
+            opened.append(token)
+            depths.append(depths[-1] + 1)
+        elif kind == "CLOSE":
+            if not opened:
+                raise snippet.error(f"'{token}' closes no bracket", at=at)
+            partner = opened.pop().value
+            if _PARTNER[partner] != token.value:
+                raise snippet.error(
+                    f"'{token}' closes '{partner}'", f"Write '{_PARTNER[partner]}'.", at
+                )
+            depths.pop()
+        elif kind in ("_POWER", "AT") or kind == previous == "SIGN":
+            depths[-1] += 1
+        elif kind == "SIGN" and previous != "_POWER":
+            depths[-1] = depths[-2] + 1 if opened else 0
+        previous = kind
+        if depths[-1] > input_limits.NESTING:
+            cause = f"an expression may be nested at most {input_limits.NESTING} deep"
+            raise snippet.error(cause, at=at, kind=TooLargeError)
+    if opened:
+        raise snippet.error(f"'{opened[-1]}' is never closed", at=opened[-1].start_pos or 0)
+
+
+def _unglued(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) -> list[Token]:
+    if GLUE not in snippet.text:
+        return found
+    result: list[Token] = []
+    for token in found:
+        at = token.start_pos or 0
+        if token.type == "NAME" and result and snippet.text[at - 1] == GLUE:
+            left, joined = result[-1], f"{result[-1]}_{token}"
+            if vocabulary.knows(joined):
+                if vocabulary.knows(left) and vocabulary.knows(token):
+                    cause = f"this could be {joined}, or {left} times {token}"
+                    raise snippet.error(
+                        cause, "Write the underscore or a space.", left.start_pos or 0
+                    )
+                result[-1] = Token("NAME", joined, left.start_pos, end_pos=token.end_pos)
+                continue
+        result.append(token)
+    return result
+
+
+def parse(snippet: Snippet, vocabulary: Vocabulary) -> Node:
+    """The syntax tree of one expression or equation."""
+    if word := _ONE_NAME.fullmatch(snippet.text):
+        return Node("name", *word.span(1), word[1])
+    found = _unglued(snippet, tokens(snippet), vocabulary)
+    if not found:
+        raise snippet.error("an expression is missing")
+    parser = _PARSER.parse_interactive("")
+    for token, after in zip(found, [*found[1:], None], strict=True):
+        if token.type == "NAME" and after is not None:
+            following = snippet.text[after.start_pos : (after.start_pos or 0) + 40]
+            if after.type == "MARKS" or (
+                after.type == "OPEN" and vocabulary.is_function(token, following)
+            ):
+                token.type = "FUNCTION"
+        try:
+            parser.feed_token(token)
+        except UnexpectedInput:
+            hint = "Write a decimal with a point." if token == "," else None
+            raise snippet.error(
+                f"'{token}' cannot stand here", hint, token.start_pos or 0
+            ) from None
+    try:
+        return parser.feed_eof(found[-1])
+    except UnexpectedInput:
+        at = found[-1].start_pos or 0
+        raise snippet.error(f"something is missing after '{found[-1]}'", at=at) from None

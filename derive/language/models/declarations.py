@@ -1,0 +1,145 @@
+"""The [parameters] and [laws] of a model, and the values that override them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+from derive.errors import did_you_mean
+from derive.language.expressions.scope import Names, Scope, spellings
+from derive.language.expressions.spelling import declared, is_name
+from derive.language.text.latex_safety import unsafe_latex
+from derive.language.text.snippets import Snippet
+from derive.language.text.toml_file import Value
+from derive.model.expression import Expr, Num
+from derive.model.families import FAMILIES
+from derive.model.records import Distribution, Law, Parameter
+
+_PLAIN = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?")
+
+
+def read_number(snippet: Snippet) -> Fraction:
+    """A number, or arithmetic on numbers that has a rational value."""
+    if _PLAIN.fullmatch(snippet.text):
+        return Fraction(snippet.text)
+    scope = Scope(())
+    tree = scope.tree(snippet)
+    named = any(node.kind in ("name", "call") for node in tree.walk())
+    value = None if named else scope.build(tree)
+    if not isinstance(value, Num):
+        hint = "Write a number such as 0.25, 4e-2 or 1/8; an expression belongs where it is used."
+        raise snippet.error(f"'{snippet.text.strip()[:60]}' is not a number", hint)
+    if value.value and not Fraction(1, 10**300) <= abs(Fraction(value.value)) <= 10**300:
+        raise snippet.error("a value must be 0, or between 1e-300 and 1e300 in size")
+    return Fraction(value.value)
+
+
+def read_parameters(section: Value) -> dict[str, Parameter]:
+    parameters: dict[str, Parameter] = {}
+    seen: Names[str] = Names()
+    for name, entry in section.named("parameter").items():
+        claim_name(name, "parameter", entry, seen)
+        fields = (
+            entry.table(("value", "latex", "about"))
+            if isinstance(entry.data, dict)
+            else {"value": entry}
+        )
+        latex = fields["latex"].raw().text if "latex" in fields else None
+        if latex is not None and (fault := unsafe_latex(latex)):
+            raise fields["latex"].error(
+                f"the latex of {name} {fault}", "It should be one symbol: '\\mu_1'."
+            )
+        parameters[name] = Parameter(
+            name,
+            read_number(fields["value"].snippet()) if "value" in fields else None,
+            latex,
+            fields["about"].string() if "about" in fields else "",
+        )
+    return parameters
+
+
+def claim_name(name: str, what: str, entry: Value, taken: Names[str]) -> None:
+    """Record that a name is a `what`, unless it is reserved or something else already."""
+    if name in ("s", "t"):
+        raise entry.error(f"'{name}' is reserved, and cannot name a {what}", "Choose another name.")
+    if name in taken:
+        hint = (
+            "Names that differ only in an underscore before digits, or in Greek spelling, are one."
+        )
+        raise entry.error(
+            f"{name} is already the name of a {taken[name]}", hint if taken[name] == what else None
+        )
+    taken[name] = what
+
+
+def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, Law]:
+    laws: dict[str, Law] = {}
+    values = Names((name, "parameter") for name in parameters)
+    functions: Names[str] = Names()
+    for name, entry in section.named("law").items():
+        claim_name(name, "law", entry, values)
+        claim_name(name, "law", entry, functions)
+        claim_name(name + "bar", "survival function", entry, functions)
+        allowed = ("default", "hazard", "density", "about")
+        fields = entry.table(allowed) if isinstance(entry.data, dict) else {"default": entry}
+        aliases = {
+            kind: declared(fields[kind].string())
+            for kind in ("hazard", "density")
+            if kind in fields
+        }
+        for kind, alias in aliases.items():
+            if not is_name(alias):
+                raise fields[kind].error(
+                    f"'{alias[:60]}' cannot name a {kind}", 'Give a bare name, as in "mu".'
+                )
+            claim_name(alias, kind, fields[kind], functions)
+        laws[name] = Law(
+            name,
+            read_distribution(fields["default"].snippet(), parameters)
+            if "default" in fields
+            else None,
+            aliases.get("hazard"),
+            aliases.get("density"),
+            fields["about"].string() if "about" in fields else "",
+        )
+    return laws
+
+
+class _FamilyScope(Scope):
+    """The first word of a law is its family, even where gamma is also a parameter."""
+
+    first = True
+
+    def is_function(self, name: str, following: str) -> bool:
+        first, self.first = self.first, False
+        return first or super().is_function(name, following)
+
+
+def read_distribution(snippet: Snippet, parameters: Iterable[str]) -> Distribution:
+    """A law such as weibull(2, scale=10)."""
+    scope = _FamilyScope(parameters)
+    node = scope.tree(snippet)
+    families = ", ".join(f"{family}({', '.join(names)})" for family, names in FAMILIES.items())
+    if node.kind != "call" or node.operators[0]:
+        raise snippet.error("a law is a family with its arguments", f"The families are {families}.")
+    family = node.value.lower()
+    if family not in FAMILIES:
+        hint = did_you_mean(family, FAMILIES, f"The families are {families}.")
+        raise scope.error(node, f"'{node.value}' is not a family of laws", hint)
+    names = FAMILIES[family]
+    usage = f"Write {family}({', '.join(names)})."
+    given: dict[str, Expr] = {}
+    for position, argument in enumerate(node.children):
+        if argument.kind == "equation":
+            name = scope.pick(argument.children[0], spellings(names), f"{family} argument")
+        elif position < len(names):
+            name = names[position]
+        else:
+            raise scope.error(argument, f"{family} has too many arguments", usage)
+        if name in given:
+            raise scope.error(argument, f"{name} is given twice", usage)
+        given[name] = scope.build(argument.children[1] if argument.kind == "equation" else argument)
+    if missing := [name for name in names if name not in given]:
+        raise scope.error(node, f"{family} lacks its {missing[0]}", usage)
+    return Distribution(family, tuple(given[name] for name in names))

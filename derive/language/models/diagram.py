@@ -1,0 +1,142 @@
+"""The [diagram] of a model: its start and its transitions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+from derive.algebra.identity import is_zero, shortest
+from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
+from derive.language.expressions.scope import Names, Scope
+from derive.language.expressions.spelling import GLUE, declared
+from derive.language.text import input_limits
+from derive.language.text.snippets import Snippet, statements
+from derive.language.text.toml_file import Value, required
+from derive.model.expression import ONE, ZERO, Expr, Num, add
+from derive.model.records import Diagram, Transition
+
+_STATE = r"[A-Za-z][A-Za-z0-9_\x1f]{0,99}|[0-9]{1,20}"
+_TRANSITION = re.compile(rf"({_STATE})\s*->\s*({_STATE})\s*:(.*)", re.S)
+_RESTART = re.compile(r"\brestart\b")
+_CLOCK = re.compile(r"\s*([\w\x1f]+)\s*(?:$|\bwith\b(.*))", re.S)
+_USAGE = "Write 'A -> B : rate' or 'A -> B : G with p'. A state is a word or a whole number."
+
+
+def read_diagram(section: Value, scope: Scope) -> Diagram:
+    fields = section.table(("start", "transitions"))
+    states: Names[str] = Names()
+    meanings: dict[str, tuple[Expr, str | None, frozenset[str]]] = {}
+    transitions = []
+    block = required(fields, "transitions", section)
+    for line in statements(block.snippet()):
+        match = _TRANSITION.fullmatch(line.text)
+        if not match:
+            raise line.error("this is not a transition", _USAGE)
+        source, target = (word.replace(GLUE, "_") for word in match.group(1, 2))
+        for state in (source, target):
+            if state not in states:
+                states[state] = state
+        if len(states) > input_limits.STATES:
+            raise line.error(
+                f"a model may have at most {input_limits.STATES:,} states", kind=TooLargeError
+            )
+        if match[3] not in meanings:
+            meanings[match[3]] = _read_label(line[match.start(3) :], scope)
+        transitions.append(
+            Transition(states[source], states[target], *meanings[match[3]], line.location())
+        )
+    if not transitions:
+        raise block.error("there are no transitions", _USAGE)
+    start = _read_start(required(fields, "start", section), states, scope)
+    diagram = Diagram(tuple(states), start, tuple(transitions))
+    _check_clocks(diagram)
+    return diagram
+
+
+def _read_label(label: Snippet, scope: Scope) -> tuple[Expr, str | None, frozenset[str]]:
+    restart: frozenset[str] = frozenset()
+    if (found := _RESTART.search(label.text)) and "restart" not in scope.parameters:
+        words = list(re.finditer(r"[^\s,]+", label.text[found.end() :]))
+        if not words:
+            raise label.error("restart needs the name of a law", at=found.start())
+        restart = frozenset(_law(label[found.end() :][w.start() : w.end()], scope) for w in words)
+        label = label[: found.start()]
+    clock = _CLOCK.fullmatch(label.text)
+    if clock and (clock[1].replace(GLUE, "_") in scope.laws or clock[2] is not None):
+        law = _law(label[clock.start(1) : clock.end(1)], scope)
+        weight = ONE if clock[2] is None else scope.read(label[clock.start(2) :])
+        check_probability(weight, label.strip().location())
+        return weight, law, restart
+    for word in re.finditer(r"(?<![\w(])\w+\b(?![~(])", label.text):
+        if word[0] in scope.laws or (word[0] == "with" and "with" not in scope.parameters):
+            hint = "Write 'G with p' for a branch of a clock, and 'p lambda' for a share of a rate."
+            raise label.error(f"'{word[0]}' cannot be part of a rate", hint, word.start())
+    rate = scope.read(label)
+    if isinstance(rate, Num) and rate.value < 0:
+        raise label.strip().error(f"the rate {rate!r} is negative")
+    return rate, None, restart
+
+
+def _law(word: Snippet, scope: Scope) -> str:
+    name = word.text.replace(GLUE, "_")
+    if name not in scope.laws:
+        hint = did_you_mean(
+            name, scope.laws, "Declare it under [laws]. For a share of a rate, multiply."
+        )
+        raise word.error(f"'{name}' is not a law", hint)
+    return scope.laws[name]
+
+
+def check_probability(value: Expr, location: Location | None) -> None:
+    if isinstance(value, Num) and not 0 <= value.value <= 1:
+        raise DeriveError(f"the probability {value!r} is not between 0 and 1", location)
+
+
+def check_start(
+    start: Mapping[str, Expr], location: Location, hint: str | None = None
+) -> dict[str, Expr]:
+    """The states that the process can start in, if their probabilities add up to 1."""
+    for value in start.values():
+        check_probability(value, location)
+    total = add(*start.values())
+    if not is_zero(total - 1):
+        raise DeriveError(
+            f"the probabilities at the start add up to {shortest(total)!r}, not 1", location, hint
+        )
+    return {state: value for state, value in start.items() if value != ZERO}
+
+
+def _read_start(value: Value, states: Names[str], scope: Scope) -> dict[str, Expr]:
+    def state(word: str, where: Value) -> str:
+        name = declared(word)
+        if name not in states:
+            raise where.error(
+                f"'{word}' is not a state of any transition", did_you_mean(name, states)
+            )
+        return states[name]
+
+    if not isinstance(value.data, dict):
+        return {state(value.raw().text, value): ONE}
+    table = {
+        state(word, entry): scope.read(entry.snippet()) for word, entry in value.table().items()
+    }
+    return check_start(table, value.location())
+
+
+def _check_clocks(diagram: Diagram) -> None:
+    branches: dict[tuple[str, str], list[Transition]] = {}
+    for move in diagram.transitions:
+        if move.clock:
+            branches.setdefault((move.source, move.clock), []).append(move)
+        for clock in sorted(move.restart - set(diagram.clocks[move.target])):
+            raise DeriveError(
+                f"{clock} cannot restart in {move.target}, where it does not run", move.location
+            )
+    for (state, clock), moves in branches.items():
+        total = add(*(move.weight for move in moves))
+        if not is_zero(total - 1):
+            raise DeriveError(
+                f"the branches of {clock} out of {state} add up to {shortest(total)!r}, not 1",
+                moves[-1].location,
+                f"They must add up to 1 for all values: write '{clock} with p' and '{clock} with 1 - p'.",
+            )

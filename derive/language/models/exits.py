@@ -1,0 +1,203 @@
+"""The ways out of each state of a renewal model, which must add up to 1.
+
+A kernel may describe one state twice: by its direct steps (q28, for the time to failure) and by
+its passages through non-regenerative states (q2_10_via8, for availability). Each equation belongs
+to one such complete set, and the members that it leaves out are its exits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from derive.algebra import time_functions
+from derive.algebra.identity import is_zero, shortest
+from derive.errors import NotApplicableError
+from derive.language.models.kernel import is_symbolic
+from derive.language.text.snippets import Snippet
+from derive.model.expression import ONE, ZERO, Expr, Sym, add, looks_negative
+from derive.model.records import IMPULSE, SOJOURN, Equation, Forcing, Kernel, TimeFunction
+
+
+@dataclass(frozen=True)
+class Row:
+    """An equation as read, with plain functions in its forcing."""
+
+    unknown: str
+    written: Expr
+    line: Snippet
+    edges: list[tuple[Expr, str, str]]
+    forcing: list[Forcing]
+
+
+class WaysOut:
+    def __init__(
+        self,
+        kernel: Mapping[str, Kernel],
+        plain: Mapping[str, TimeFunction],
+        places: Mapping[str, Snippet],
+    ):
+        self.kernel, self.plain, self.places = kernel, plain, places
+        self.by_source: dict[str, list[Kernel]] = {}
+        for member in kernel.values():
+            self.by_source.setdefault(member.source, []).append(member)
+        self.constraints: dict[Expr, Expr] = {}
+        self._complete: dict[tuple[str, ...], bool] = {}
+        self._sojourns: dict[tuple[str, ...], TimeFunction | None] = {(): ()}
+
+    def complete(self, row: Row) -> Equation:
+        named = [q for _, q, _ in row.edges] + [
+            f.name for f in row.forcing if f.name in self.kernel
+        ]
+        sources = list(dict.fromkeys(self.kernel[q].source for q in named))
+        if len(sources) > 1:
+            cause = (
+                f"the equation of {row.unknown} has q's out of both "
+                f"state {sources[0]} and state {sources[1]}"
+            )
+            raise row.line.error(cause, "The first index of a q is the state that it leaves.")
+        ways = self._set_for(sources[0], set(named), row.line) if sources else ()
+        exits: list[tuple[Expr, str]] = [] if ways else [(ONE, "")]
+        for q in ways:
+            weights = [c for c, name, _ in row.edges if name == q]
+            left = shortest(1 - add(*weights))
+            if looks_negative(left) or any(map(looks_negative, weights)):
+                cause = f"{q} enters the equation of {row.unknown} with a weight outside 0 to 1"
+                raise row.line.error(cause, "Each passage counts once.")
+            if left != ZERO:
+                exits.append((left, q))
+        forcing = self._settled(row.forcing)
+        if forcing is None:
+            cause = "the Q's and constants here cancel in the long run, to no closed form"
+            raise row.line.error(
+                cause, "Write the survival function that they make.", kind=NotApplicableError
+            )
+        sojourn = self._sojourn(ways)
+        complement = self._complement(forcing, exits, sojourn)
+        return Equation(
+            row.unknown,
+            sources[0]
+            if sources
+            else row.unknown[len(row.unknown.rstrip("0123456789")) :] or row.unknown,
+            tuple(row.edges),
+            tuple(exits),
+            None if sojourn is None else time_functions.stable(sojourn),
+            _stable(forcing),
+            None if complement is None else _stable(complement),
+            row.written,
+        )
+
+    def check_unused_states(self) -> None:
+        checked = {self.kernel[ways[0]].source for ways in self._sojourns if ways}
+        for source, members in self.by_source.items():
+            if source not in checked:
+                self._set_for(source, set(), self.places[members[0].name])
+
+    def _set_for(self, source: str, used: set[str], line: Snippet) -> tuple[str, ...]:
+        members = self.by_source[source]
+        passed = {member.via[0] for member in members if member.via}
+        own = [member for member in members if member.name in used]
+        direct = [member for member in members if not member.via]
+        full = [member for member in members if member.via or member.target not in passed]
+        has_direct = passed <= {member.target for member in direct}
+        candidates = [
+            ways
+            for ways in ([direct] if has_direct else []) + [full, members, own]
+            if ways and all(member in ways for member in own)
+        ]
+        for ways in candidates:
+            names = tuple(member.name for member in ways)
+            if self._adds_up(names):
+                return names
+        names = tuple(member.name for member in candidates[0])
+        raise self.places[names[-1]].error(
+            f"the ways out of state {source} ({', '.join(names)}) add "
+            f"up to {shortest(self._total(names))!r}, not 1",
+            "Probability is lost or created: a q is missing or "
+            f"misprinted. They are used at {line.location()}.",
+        )
+
+    def _probability(self, q: str) -> Expr:
+        try:
+            value = time_functions.transform(self.plain[q], ZERO)
+            if any(factor.kind == "cdf" for piece in self.plain[q] for factor in piece.factors):
+                is_zero(value)  # Only its reduction shows whether an integral of cdfs diverges.
+        except ZeroDivisionError:
+            raise self.places[q].error(f"{q} does not die away, so it is no density") from None
+        return value
+
+    def _total(self, ways: tuple[str, ...]) -> Expr:
+        return add(*map(self._probability, ways))
+
+    def _adds_up(self, ways: tuple[str, ...]) -> bool:
+        if ways not in self._complete:
+            free = [Sym("p" + q[1:]) for q in ways if self.kernel[q].written is None]
+            rest = 1 - self._total(ways)
+            self._complete[ways] = bool(free) or is_zero(rest)
+            taken = {
+                node
+                for pair in self.constraints.items()
+                for side in pair
+                for node in (side, *side.children)
+            }
+            if fresh := [p for p in free if p not in taken and -p not in taken]:
+                self.constraints[fresh[-1]] = rest + fresh[-1]
+        return self._complete[ways]
+
+    def _sojourn(self, ways: tuple[str, ...]) -> TimeFunction | None:
+        if ways not in self._sojourns:
+            density = time_functions.gather(piece for q in ways for piece in self.plain[q])
+            self._sojourns[ways] = time_functions.tail(density)
+        return self._sojourns[ways]
+
+    def _settled(self, forcing: list[Forcing]) -> list[Forcing] | None:
+        """The forcing, with integrated terms that cancel at infinity turned into their tail."""
+        once = [f for f in forcing if f.order == 1]
+        if not once:
+            return forcing
+        pieces = time_functions.gather(
+            p for f in once for p in time_functions.scaled(f.function, f.coefficient)
+        )
+        rest = [f for f in forcing if f.order != 1]
+        if not pieces:
+            return rest
+        if not any(looks_negative(p.coefficient) for p in pieces) or not is_zero(
+            time_functions.transform(pieces, ZERO)
+        ):
+            return forcing
+        tail = time_functions.tail(tuple(piece for piece in pieces if piece.rates))
+        return (
+            None if tail is None else [*rest, Forcing(ONE, 0, "", time_functions.scaled(tail, -1))]
+        )
+
+    def _complement(
+        self, forcing: list[Forcing], exits: list[tuple[Expr, str]], sojourn: TimeFunction | None
+    ) -> list[Forcing] | None:
+        """1 - X has the forcing: sojourn + the exits' Q's - the forcing of X."""
+        weights = {q: c for c, q in exits}
+        terms = []
+        for item in forcing:
+            if item.order == 1 and item.name in self.kernel:
+                weights[item.name] = shortest(weights.get(item.name, ZERO) - item.coefficient)
+            else:
+                terms.append(item._replace(coefficient=-item.coefficient))
+        terms += [
+            Forcing(c, 1, q, self.plain[q] if q else IMPULSE)
+            for q, c in weights.items()
+            if c != ZERO
+        ]
+        settled = self._settled(terms)
+        if settled is None:
+            return None
+        regular = [f for f in settled if f.order == 0]
+        if not regular or sojourn is None or any(is_symbolic(f.function) for f in regular):
+            return [Forcing(ONE, 0, SOJOURN, ()), *settled]
+        pieces = [p for f in regular for p in time_functions.scaled(f.function, f.coefficient)]
+        difference = time_functions.without_cdfs([*sojourn, *pieces])
+        return [Forcing(ONE, 0, "", difference)] * bool(difference) + [
+            f for f in settled if f.order
+        ]
+
+
+def _stable(forcing: list[Forcing]) -> tuple[Forcing, ...]:
+    return tuple(f._replace(function=time_functions.stable(f.function)) for f in forcing)

@@ -1,0 +1,223 @@
+"""The [measures] of a model, and the terms that they and claims are written in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from derive.algebra import time_functions
+from derive.algebra.calculus import differentiate
+from derive.errors import TooLargeError, did_you_mean
+from derive.language.expressions.scope import Names, Scope, spellings
+from derive.language.expressions.syntax import Node
+from derive.language.models.declarations import claim_name
+from derive.language.models.kernel import kernel_name, passage_of
+from derive.language.text import input_limits
+from derive.language.text.snippets import Snippet
+from derive.language.text.toml_file import Value
+from derive.model.expression import ZERO, Call, Expr, Mul, Named, S, Term
+from derive.model.records import Diagram, Law, Measure, Parameter, Renewal, TimeFunction
+from derive.model.traversal import substitute
+
+_OF_STATES = ("probability", "frequency", "reliability", "mean_time_to")
+
+
+class MeasureScope(Scope):
+    """Adds t, the other measures, and the terms of the model's form."""
+
+    variables: tuple[str, ...] = ("t",)
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Parameter],
+        laws: Mapping[str, Law],
+        system: Diagram | Renewal,
+    ):
+        super().__init__(parameters, laws)
+        self.system = system
+        self.measures: Names[Expr | Snippet] = Names()
+        self._open: list[str] = []
+        renewal = isinstance(system, Renewal)
+        self.terms: tuple[str, ...] = (
+            ("total", "rate", "mean") if renewal else ("total", *_OF_STATES)
+        )
+        self.states = spellings(system.states if isinstance(system, Diagram) else ())
+        self.unknowns = spellings(system.equations if isinstance(system, Renewal) else ())
+        self.known = Names(system.functions.items() if isinstance(system, Renewal) else ())
+
+    def value_names(self) -> list[str]:
+        kernel = self.system.kernel if isinstance(self.system, Renewal) else ()
+        constants = [letter + q[1:] for q in kernel for letter in "pm"]
+        return [*super().value_names(), *self.measures, *self.unknowns, *constants]
+
+    def function_names(self) -> list[str]:
+        kernel = self.system.kernel if isinstance(self.system, Renewal) else ()
+        return [*super().function_names(), *self.terms, *self.known, *kernel]
+
+    def has_function(self, name: str) -> bool:
+        return name in self.terms or name in self.unknowns or super().has_function(name)
+
+    def is_function(self, name: str, following: str) -> bool:
+        if name in self.unknowns or (name in self.measures and name not in self.terms):
+            return following.replace(" ", "").startswith("(t)")
+        return name in (*self.terms, *_OF_STATES) or super().is_function(name, following)
+
+    def name(self, node: Node) -> Expr:
+        name = node.value
+        if name in self.unknowns:
+            return Term("unknown", (self.unknowns[name],))
+        if name in self.measures:
+            return self.measure(name, node)
+        if (
+            name not in self.parameters
+            and (function := self.kernel_function(name, "pm")) is not None
+        ):
+            whole = time_functions.transform(function, ZERO)
+            return whole if name[0] == "p" else time_functions.first_moment(function)
+        return super().name(node)
+
+    def kernel_function(self, name: str, letters: str) -> TimeFunction | None:
+        passage = passage_of(name, letters)
+        if (
+            passage
+            and isinstance(self.system, Renewal)
+            and kernel_name(*passage) in self.system.kernel
+        ):
+            return self.system.kernel[kernel_name(*passage)].function
+        return None
+
+    def measure(self, name: str, node: Node) -> Expr:
+        name = spellings(self.measures)[name]
+        entry = self.measures[name]
+        if isinstance(entry, Expr):
+            return entry
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise self.error(node, f"measures refer to each other in a circle: {circle}")
+        if len(self._open) > input_limits.NESTING // 2:
+            raise self.error(node, "measures are nested too deeply", kind=TooLargeError)
+        self._open.append(name)
+        self.measures[name] = named = Named(name, "", self.read(entry), "measure")
+        self._open.pop()
+        check_expanded_size(named, entry)
+        return named
+
+    def call(self, node: Node) -> Expr:
+        name, marks = node.value, node.operators[0]
+        function = self.known[name] if name in self.known else self.kernel_function(name, "qQ")
+        if function is not None and marks.startswith("~"):
+            result = time_functions.transform(function, S)
+            for _ in marks[1:]:
+                result = differentiate(result, S)
+            return substitute(result, {S: self.build(self.only_argument(node))})
+        if marks:
+            return super().call(node)
+        if name in self.terms:
+            return getattr(self, "_" + name)(node)
+        if name in _OF_STATES:
+            hint = "A renewal model has its unknowns (A0), rate(N0) and mean(Phi0)."
+            raise self.error(
+                node, f"{name}(...) needs the states of a diagram or differential model", hint
+            )
+        if name in self.unknowns or name in self.measures:
+            return self.name(node)
+        return self.law_call(node)
+
+    def law_call(self, node: Node) -> Expr:
+        result = super().call(node)
+        if isinstance(result, Call) and result.function in ("cdf", "survival", "density", "hazard"):
+            raise self.error(node, "a measure cannot use a law as a function of t")
+        return result
+
+    def _total(self, node: Node) -> Expr:
+        return Call("total", self.build(self.only_argument(node)))
+
+    def _rate(self, node: Node) -> Expr:
+        return Call("rate", self.build(self.only_argument(node)))
+
+    def _mean(self, node: Node) -> Expr:
+        argument = self.only_argument(node)
+        if self.text_of(argument) in self.laws:
+            return super().call(node)
+        return Call("accumulated", 1 - self.build(argument), ZERO)
+
+    def _listed(self, node: Node) -> tuple[str, ...]:
+        return tuple(
+            dict.fromkeys(self.pick(child, self.states, "state") for child in node.children)
+        )
+
+    def _probability(self, node: Node) -> Expr:
+        return Term("probability", self._listed(node))
+
+    def _reliability(self, node: Node) -> Expr:
+        failed = frozenset(self._listed(node))
+        return Term(
+            "probability", tuple(state for state in self.states if state not in failed), failed
+        )
+
+    def _mean_time_to(self, node: Node) -> Expr:
+        return Call("accumulated", self._reliability(node), ZERO)
+
+    def _frequency(self, node: Node) -> Expr:
+        assert isinstance(self.system, Diagram)
+        moves = self.system.transitions
+        picked: set[int] = set()
+        for child in node.children:
+            if child.kind == "arrow":
+                ends = tuple(self.pick(end, self.states, "state") for end in child.children)
+                found = {i for i, move in enumerate(moves) if (move.source, move.target) == ends}
+                arrows = (f"{move.source} -> {move.target}" for move in moves)
+                hint = None if found else did_you_mean(" -> ".join(ends), arrows)
+            elif self.text_of(child) in self.states and self.text_of(child) not in self.laws:
+                raise self.error(
+                    child, "frequency counts transitions or clocks", "Write frequency(A -> B)."
+                )
+            else:
+                clock, hint = self.pick(child, self.laws, "law"), None
+                found = {i for i, move in enumerate(moves) if move.clock == clock}
+            if not found:
+                raise self.error(child, f"there is no transition {self.text_of(child)}", hint)
+            picked |= found
+        return Term("frequency", tuple(sorted(picked)))
+
+
+def check_expanded_size(value: Expr, snippet: Snippet) -> None:
+    """Refuse definitions that double and redouble each other, before anything spells them out."""
+    known: dict[Expr, tuple[int, int]] = {}
+
+    def measure(node: Expr) -> tuple[int, int]:
+        if node not in known:
+            parts = [
+                measure(c)
+                for c in ((node.definition,) if isinstance(node, Named) else node.children)
+            ]
+            weights = (
+                [abs(n) for _, n in node.powers] if isinstance(node, Mul) else [1] * len(parts)
+            )
+            count = sum(w * part[0] for w, part in zip(weights, parts, strict=True)) or 1
+            known[node] = count, 1 + max((part[1] for part in parts), default=0)
+        return known[node]
+
+    count, depth = measure(value)
+    if count > input_limits.EXPANDED_SYMBOLS or depth > 3 * input_limits.NESTING:
+        cause = f"with its definitions put in, this is over {input_limits.EXPANDED_SYMBOLS:,} symbols or too deep"
+        raise snippet.error(cause, kind=TooLargeError)
+
+
+def read_measures(section: Value, scope: MeasureScope) -> dict[str, Measure]:
+    taken = Names(
+        [*((p, "parameter") for p in scope.parameters), *((law, "law") for law in scope.laws)]
+    )
+    entries = section.named("measure")
+    if not entries:
+        raise section.error("there are no measures", 'Give one: availability = "probability(Up)"')
+    for name, entry in entries.items():
+        claim_name(name, "measure", entry, taken)
+        scope.measures[name] = entry.snippet()
+    measures = {}
+    for name, entry in entries.items():
+        named = scope.measure(name, Node("name", 0, 0))
+        assert isinstance(named, Named)
+        measures[name] = Measure(
+            name, named.definition, " ".join(entry.snippet().text.split()), entry.location()
+        )
+    return measures

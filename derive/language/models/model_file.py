@@ -1,0 +1,116 @@
+"""A model file to a checked model."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from derive import resources
+from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
+from derive.language.expressions.scope import Scope
+from derive.language.models.declarations import read_laws, read_parameters
+from derive.language.models.diagram import read_diagram
+from derive.language.models.differential import read_differential
+from derive.language.models.measures import MeasureScope, read_measures
+from derive.language.models.renewal import read_renewal, symbolic_parameters
+from derive.language.text.decoding import plain_lines, read_text
+from derive.language.text.toml_file import Value, load_document
+from derive.model.graphs import reachable
+from derive.model.records import Diagram, Model, Renewal
+
+FORMS = ("differential", "renewal", "diagram")
+_KEYS = ("format", "title", "source", "notes", "parameters", "laws", *FORMS, "measures")
+
+
+def find_file(name: str | os.PathLike[str], suffix: str = ".toml", base: Path = Path()) -> Path:
+    """The file that a path, taken from `base`, or a bundled name stands for."""
+    text = os.fspath(name)
+    bare = bool(text) and Path(text).name == text
+    candidates = [base / text, base / (text + suffix)]
+    if bare and not text.endswith(".toml"):
+        candidates.append(resources.MODELS / (text + suffix))
+    for path in candidates:
+        if os.path.exists(path) and not os.path.isdir(path):
+            return path
+    if bare and not Path(text).suffix:
+        bundled = [
+            n for n in resources.bundled_models() if (resources.MODELS / (n + suffix)).exists()
+        ]
+        hint = did_you_mean(text, bundled, f"Bundled: {', '.join(bundled)}.")
+        raise DeriveError(f"'{text}' is neither a file nor a bundled name", hint=hint)
+    return candidates[0]
+
+
+def load_model(
+    name: str | os.PathLike[str], encoding: str | None = None, base: Path = Path()
+) -> Model:
+    path = find_file(name, base=base)
+    text, notes = read_text(path, encoding)
+    try:
+        return parse_model(text, path.stem, str(path), notes)
+    except DeriveError as error:
+        error.hint = "\n".join(filter(None, [error.hint, *notes])) or None
+        raise
+
+
+def parse_model(text: str, name: str, file: str, notes: list[str] | None = None) -> Model:
+    top = load_document(plain_lines(text), file)
+    try:
+        return _read(top, name, list(notes or ()))
+    except TooLargeError as error:
+        error.location = error.location or Location(file)
+        raise
+    except ZeroDivisionError:
+        raise top.error("an expression divides by something that is always zero") from None
+
+
+def _read(top: Value, name: str, warnings: list[str]) -> Model:
+    if "formula" in top.data or "table" in top.data:
+        raise top.error("this is a claims file, not a model", "Run derive check on it.")
+    fields = top.table(_KEYS)
+    forms = [form for form in FORMS if form in fields]
+    if len(forms) != 1:
+        culprit = fields[forms[1]] if forms else top
+        raise culprit.error("a model has exactly one of [differential], [renewal] and [diagram]")
+    if "measures" not in fields:
+        raise top.error("the model has no [measures]", 'Give one: availability = "probability(Up)"')
+    parameters = read_parameters(fields["parameters"]) if "parameters" in fields else {}
+    laws = read_laws(fields["laws"], parameters) if "laws" in fields else {}
+    section = fields[forms[0]]
+    system: Diagram | Renewal
+    if forms[0] == "renewal":
+        system = read_renewal(section, parameters, laws, warnings)
+        parameters |= {p.name: p for p in symbolic_parameters(system) if p.name not in parameters}
+    else:
+        if forms[0] == "diagram":
+            system = read_diagram(section, Scope(parameters, laws))
+        else:
+            system = read_differential(section, parameters, laws)
+        warnings += _unreachable(system, section)
+    measures = read_measures(fields["measures"], MeasureScope(parameters, laws, system))
+    title, source, remarks = (
+        " ".join(fields[key].string().split()) if key in fields else ""
+        for key in ("title", "source", "notes")
+    )
+    return Model(
+        name,
+        title or name,
+        source,
+        remarks,
+        forms[0],
+        parameters,
+        laws,
+        system,
+        measures,
+        tuple(warnings),
+    )
+
+
+def _unreachable(diagram: Diagram, section: Value) -> list[str]:
+    reached = set(reachable(diagram.links(), diagram.start))
+    places = {move.source: move.location for move in reversed(diagram.transitions)}
+    return [
+        f"{places.get(state) or section.location()}: the state {state} cannot be reached from the start"
+        for state in diagram.states
+        if state not in reached
+    ]

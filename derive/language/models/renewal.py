@@ -1,0 +1,235 @@
+"""The [renewal] equations of a model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+
+from derive.algebra import time_functions
+from derive.algebra.collecting import NotPolynomialError, collect
+from derive.errors import TooLargeError, did_you_mean
+from derive.language.expressions.scope import Names
+from derive.language.expressions.syntax import Node
+from derive.language.models.exits import Row, WaysOut
+from derive.language.models.kernel import KernelScope, kernel_name, passage_of, symbolic, varies
+from derive.language.text import input_limits
+from derive.language.text.snippets import Snippet, statements
+from derive.language.text.toml_file import Value, required
+from derive.model.expression import ONE, Call, Expr, Sym, add
+from derive.model.records import Forcing, Kernel, Law, Parameter, Renewal
+from derive.model.traversal import nodes
+
+_UNKNOWN = re.compile(r"([A-Za-z]\w*)\s*\(\s*t\s*\)\s*=")
+_LINEAR = "Each term is a known function, or a q or Q convolved with an unknown: q01(t) @ A1(t)."
+
+
+class _EquationScope(KernelScope):
+    """Adds Call("unknown", name) and Call("@", left, right), and leaves undefined q's and M's symbolic."""
+
+    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, Law]):
+        super().__init__(parameters, laws)
+        self.unknowns: Names[str] = Names()
+
+    def has_function(self, name: str) -> bool:
+        return name in self.unknowns or super().has_function(name)
+
+    def is_function(self, name: str, following: str) -> bool:
+        of_time = (
+            self.unknowns and name not in self.parameters and re.match(r"\(\s*t\s*\)", following)
+        )
+        return bool(of_time) or super().is_function(name, following)
+
+    def use_kernel(self, name: str, node: Node) -> str:
+        passage = passage_of(name)
+        if self.unknowns and passage and name not in self.kernel:
+            self.plain[name], self.places[name] = symbolic(name), self.snippet[node.start :]
+            self.kernel[name] = Kernel(name, *passage, self.plain[name])
+        return super().use_kernel(name, node)
+
+    def call(self, node: Node) -> Expr:
+        name = node.value
+        if name in self.unknowns:
+            if node.operators[0] or self.text_of(self.only_argument(node)) != "t":
+                raise self.error(node, f"write {name}(t) here")
+            return Call("unknown", Sym(self.unknowns[name]))
+        if self.unknowns and not self.knows(name) and not re.match(r"[qQ]_?\d", name):
+            family = name.rstrip("0123456789_")
+            if family == name or any(
+                family == other.rstrip("0123456789_") for other in self.unknowns
+            ):
+                hint = did_you_mean(name, [*self.unknowns, *self.function_names()])
+                raise self.error(
+                    node, f"{name} has no equation, and the kernel does not define it", hint
+                )
+            self.known[name] = name
+            self.plain[name] = symbolic(name)
+        return super().call(node)
+
+    def convolution(self, node: Node) -> Expr:
+        if not self.unknowns:
+            return super().convolution(node)
+        *firsts, result = map(self.build, node.children)
+        for first in reversed(firsts):
+            result = Call("@", first, result)
+        return result
+
+
+def read_renewal(
+    section: Value,
+    parameters: Mapping[str, Parameter],
+    laws: Mapping[str, Law],
+    warnings: list[str],
+) -> Renewal:
+    fields = section.table(("kernel", "equations"))
+    scope = _EquationScope(parameters, laws)
+    if "kernel" in fields:
+        scope.define(fields["kernel"].snippet())
+    block = required(fields, "equations", section)
+    sides: dict[str, tuple[Snippet, int]] = {}
+    for line in statements(block.snippet()):
+        match = _UNKNOWN.match(line.text)
+        if not match:
+            raise line.error(
+                "the left side must be one unknown", "Write A0(t) = M0(t) + q01(t) @ A1(t)."
+            )
+        if match[1] in scope.unknowns:
+            first = sides[scope.unknowns[match[1]]][0].location()
+            raise line.error(f"{match[1]} has two equations", f"The first is at {first}.")
+        if scope.has_function(match[1]) or match[1] in scope.parameters or match[1] in ("s", "t"):
+            raise line.error(f"{match[1]} is a name in use, so it cannot be an unknown")
+        scope.unknowns[match[1]] = match[1]
+        sides[match[1]] = line, match.end()
+    if not sides:
+        raise block.error("there are no equations", _LINEAR)
+    if len(sides) > input_limits.STATES:
+        raise TooLargeError(
+            f"a model may have at most {input_limits.STATES:,} equations", block.location()
+        )
+    rows: list[Row] = []
+    for unknown, (line, start) in sides.items():
+        _read_row(unknown, scope.read(line[start:]), line, scope, rows)
+    ways = WaysOut(scope.kernel, scope.plain, scope.places)
+    equations = {row.unknown: ways.complete(row) for row in rows}
+    ways.check_unused_states()
+    functions = {name: time_functions.stable(scope.plain[name]) for name in scope.known}
+    renewal = Renewal(scope.kernel, functions, scope.written, equations, ways.constraints)
+    warnings += _suspect_rows(renewal, rows)
+    return renewal
+
+
+def _linear(value: Expr, line: Snippet) -> dict[Expr, Expr]:
+    try:
+        return collect(value, lambda node: varies(node) or _is(node, "unknown", "@"))
+    except NotPolynomialError as error:
+        if _has_unknown(error.node):
+            raise line.error("the equation is nonlinear", _LINEAR) from None
+        return {error.node: ONE}  # Reading it as a known function gives the exact cause.
+
+
+def _is(node: Expr, *functions: str) -> bool:
+    return isinstance(node, Call) and node.function in functions
+
+
+def _has_unknown(value: Expr) -> bool:
+    return any(_is(node, "unknown", "@") for node in nodes(value))
+
+
+def _read_row(
+    unknown: str, written: Expr, line: Snippet, scope: _EquationScope, rows: list[Row]
+) -> None:
+    row = Row(unknown, written, line, [], [])
+    rows.append(row)
+    unnamed = []
+    for monomial, coefficient in _linear(written, line).items():
+        name = repr(monomial.args[0]) if isinstance(monomial, Call) and monomial.args else ""
+        if _is(monomial, "@"):
+            _read_convolution(row, coefficient, monomial, scope, rows)
+        elif _has_unknown(monomial):
+            unknowns = sum(_is(node, "unknown") for node in nodes(monomial))
+            cause = (
+                "an unknown is not convolved with a q"
+                if unknowns == 1
+                else "the equation is nonlinear"
+            )
+            raise line.error(cause, _LINEAR)
+        elif _is(monomial, "q", "Q"):
+            row.forcing.append(
+                Forcing(coefficient, int(_is(monomial, "Q")), name, scope.plain[name])
+            )
+        elif _is(monomial, "known"):
+            orders = time_functions.split_orders(scope.plain[name])
+            label = name if list(orders) == [0] else ""
+            row.forcing.extend(Forcing(coefficient, order, label, f) for order, f in orders.items())
+        else:
+            unnamed.append(coefficient * monomial)
+    if unnamed:
+        orders = time_functions.split_orders(scope.time_function(add(*unnamed), line))
+        row.forcing.extend(Forcing(ONE, order, "", function) for order, function in orders.items())
+
+
+def _read_convolution(
+    row: Row, scale: Expr, node: Expr, scope: _EquationScope, rows: list[Row]
+) -> None:
+    left, right = (_linear(side, row.line) for side in node.children)
+    if not all(_is(monomial, "q", "Q") for monomial in left):
+        left, right = right, left
+    if not all(_is(monomial, "q", "Q") for monomial in left):
+        raise row.line.error(
+            "one side of @ must be a q or a Q", "Define it in the kernel, as q01(t)."
+        )
+    targets = {repr(m.children[0]): c for m, c in right.items() if _is(m, "unknown")}
+    if any(m != ONE and not _is(m, "unknown") for m in right):
+        # What follows the passage is an unknown of its own, so that every row has one q a term.
+        inner = f"{row.unknown}_{len(rows)}a"
+        _read_row(inner, add(*(c * m for m, c in right.items())), row.line, scope, rows)
+        targets, right = {inner: ONE}, {}
+    for monomial, weight in left.items():
+        q = repr(monomial.children[0])
+        row.edges.extend((scale * weight * c, q, target) for target, c in targets.items())
+        if ONE in right:
+            row.forcing.append(Forcing(scale * weight * right[ONE], 1, q, scope.plain[q]))
+
+
+def _suspect_rows(renewal: Renewal, rows: list[Row]) -> list[str]:
+    """Warnings for the slips of index that leave the equations well formed."""
+    found = []
+    for row in rows:
+        equation = renewal.equations[row.unknown]
+        family = row.unknown.rstrip("0123456789")
+        for _, q, other in equation.edges:
+            expected = family + renewal.kernel[q].target
+            if other != expected and expected in renewal.equations and not other.endswith("a"):
+                found.append(
+                    f"{row.line.location()}: {q} is convolved with {other}, not {expected}"
+                )
+        used = {forcing.name for forcing in equation.forcing} | {q for _, q, _ in equation.edges}
+        for _, q in equation.exits:
+            if (
+                q
+                and q not in used
+                and (other := family + renewal.kernel[q].target) in renewal.equations
+            ):
+                found.append(
+                    f"{row.line.location()}: {row.unknown} has no term {q}(t) @ {other}(t)"
+                )
+    return found
+
+
+def symbolic_parameters(renewal: Renewal) -> list[Parameter]:
+    """The numbers on which long-run results depend where the kernel stays symbolic."""
+    found = []
+    for kernel in renewal.kernel.values():
+        if kernel.written is None:
+            indices = kernel_name(kernel.source, kernel.target, kernel.via)[1:]
+            only_way = renewal.constraints.get(Sym("p" + indices)) == ONE
+            found.append(
+                Parameter(
+                    "p" + indices,
+                    Fraction(1) if only_way else None,
+                    about=f"{kernel.name}~(0), left symbolic",
+                )
+            )
+            found.append(Parameter("m" + indices, about=f"-{kernel.name}~'(0), left symbolic"))
+    undefined = [name for name in renewal.functions if name not in renewal.written]
+    return found + [Parameter(name, about=f"{name}~(0), left symbolic") for name in undefined]

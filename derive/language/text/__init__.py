@@ -1,0 +1,1 @@
+"""Files to text and TOML values that know their line."""

@@ -1,0 +1,53 @@
+"""The closed forms of a model's measures as one listing, each definition given once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from derive.emit.text.formula_listing import Listing
+from derive.errors import NotApplicableError, TooLargeError
+from derive.library.formula import Formula
+from derive.library.model import Laws, Model
+from derive.methods.derivation import pick_measures
+from derive.methods.planning import is_timed
+
+
+def listing(
+    model: Model,
+    names: Sequence[str],
+    cases: Sequence[Laws],
+    form: Callable[[str, Laws], Formula],
+    timed_only: bool,
+    with_parts: bool,
+) -> str:
+    """`form` of each measure, for each case of laws. Measures that were not asked for may be passed over."""
+    text, record = Listing(), model._record
+    measures = pick_measures(record, names, with_parts)
+    for laws in cases:
+        chosen = model._derivation(laws).laws
+        if record.laws:
+            general = [name for name in record.laws if name not in chosen]
+            described = [f"{name} = {law}" for name, law in chosen.items()] + [
+                f"{', '.join(general)} general"
+            ] * bool(general)
+            text.gap()
+            text.note("With " + "; ".join(described) + ":")
+        for measure in measures:
+            if timed_only and not names and not is_timed(measure.expression):
+                continue
+            text.gap()
+            try:
+                formula = form(measure.name, laws)
+            except TooLargeError as error:
+                if laws is cases[-1]:
+                    raise
+                # The fraction for particular laws, which comes next, may well be within reach.
+                text.note(f"{error.cause}; leave out --expand for the compact form")
+                break
+            except NotApplicableError as error:
+                if names or error.hint:
+                    raise
+                text.note(error.cause)
+                continue
+            formula._list(text)
+    return str(text)
