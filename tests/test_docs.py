@@ -95,7 +95,7 @@ def test_the_limits_are_as_stated():
     page = (ROOT / "docs" / "input_limits.md").read_text()
     assert [
         name
-        for name, value in vars(limits).items()
+        for name, value in vars(input_limits).items()
         if name.isupper() and f"| {value:,}" not in page
     ] == []
 

@@ -52,7 +52,7 @@ class Inverse:
         )
 
 
-class Inverter:
+class ResidueInverter:
     """Names polynomials in s, and their long coefficients, once for all the transforms it inverts."""
 
     def __init__(self, name: Callable[[str, Expr], Named]):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from derive import progress
-from derive.audit.claimed_quantity import Derivations, Subject
+from derive.audit.claimed_quantity import ClaimedQuantity, Derivations
 from derive.audit.explaining import Explainer
 from derive.audit.findings import Deadline, Explanation, Finding
 from derive.audit.formulas import judge_formula
@@ -18,7 +18,7 @@ from derive.language.claims.records import FormulaClaim, TableClaim
 def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> list[Finding]:
     """`budget` is the time for explaining each claim that fails, in seconds."""
     derivations, findings = Derivations(), []
-    judged: list[tuple[Finding, Subject]] = []
+    judged: list[tuple[Finding, ClaimedQuantity]] = []
     for claim in progress.track(claims, "checking claims"):
         if isinstance(claim, TableClaim):
             findings.append(judge_table(claim))

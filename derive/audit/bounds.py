@@ -9,7 +9,7 @@ from fractions import Fraction
 from derive.errors import DeriveError
 from derive.methods.planning import Planner, forcing_of, linear_form
 from derive.model.expression import ONE, Call, Expr, T, Term
-from derive.model.records import Model, Renewal
+from derive.model.records import ModelRecord, Renewal
 from derive.model.traversal import inline
 from derive.numeric.point import Blueprint, Point
 from derive.numeric.setting import Setting
@@ -17,7 +17,9 @@ from derive.numeric.setting import Setting
 _ANYTHING = -math.inf, math.inf
 
 
-def bounds(model: Model, expression: Expr, values: Mapping[str, Fraction]) -> tuple[float, float]:
+def bounds(
+    model: ModelRecord, expression: Expr, values: Mapping[str, Fraction]
+) -> tuple[float, float]:
     """From the ranges of the terms that a measure is linear in, at given costs and time."""
     point = Point(Blueprint(model, []), Setting(model, values, model.default_laws))
     t = float(values["t"]) if "t" in values else math.inf
@@ -48,7 +50,7 @@ def bounds(model: Model, expression: Expr, values: Mapping[str, Fraction]) -> tu
     return (-math.inf if math.isnan(low) else low), (math.inf if math.isnan(high) else high)
 
 
-def _range(model: Model, term: Term, point: Point, t: float) -> tuple[float, float]:
+def _range(model: ModelRecord, term: Term, point: Point, t: float) -> tuple[float, float]:
     system, order = model.system, term.order
     if not isinstance(system, Renewal):
         return 0, t**order / math.factorial(order) if term.kind == "probability" else math.inf

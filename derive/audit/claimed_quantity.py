@@ -30,7 +30,7 @@ from derive.model.expression import (
     Term,
     split_coefficient,
 )
-from derive.model.records import Diagram, Distribution, Model, Piece, Renewal
+from derive.model.records import Diagram, Distribution, ModelRecord, Piece, Renewal
 from derive.model.substitution import Substitution
 from derive.model.traversal import inline, nodes, rewrite, substitute
 
@@ -49,7 +49,7 @@ class Derivations:
         self._known: dict[Hashable, tuple[Substitution, Derivation]] = {}
 
     def __call__(
-        self, model: Model, laws: Mapping[str, Distribution], values: Mapping[str, Expr]
+        self, model: ModelRecord, laws: Mapping[str, Distribution], values: Mapping[str, Expr]
     ) -> tuple[Substitution, Derivation]:
         """The derivation of the model that the values make of this one."""
         own = {name: law for name, law in laws.items() if name in model.laws}
@@ -89,7 +89,7 @@ def is_unbounded(value: Expr) -> bool:
     )
 
 
-class Subject:
+class ClaimedQuantity:
     """Puts both sides of a claim into one form, in which they can be subtracted.
 
     The values of `set` go into the models first, since they can change the closed classes.
@@ -127,7 +127,7 @@ class Subject:
     def derived(self) -> Expr:
         return self.exact(self.claim.of)
 
-    def _at_values(self, model: Model) -> tuple[Substitution, Derivation]:
+    def _at_values(self, model: ModelRecord) -> tuple[Substitution, Derivation]:
         return self.derivations(model, self.laws, self.claim.values)
 
     def exact(self, value: Expr) -> Expr:
@@ -150,7 +150,7 @@ class Subject:
 
         return is_timed(rewrite(value, own))
 
-    def _measure(self, node: Expr) -> tuple[Model, Expr]:
+    def _measure(self, node: Expr) -> tuple[ModelRecord, Expr]:
         model = self.claim.others[repr(node.children[0])]
         return model, model.measures[repr(node.children[1])].expression
 
@@ -238,7 +238,7 @@ class Subject:
         return self._prover.is_zero(value - self.derived, budget)
 
 
-def _is_positive(model: Model, node: Expr) -> bool:
+def _is_positive(model: ModelRecord, node: Expr) -> bool:
     """Whether a node is a probability, a count, or a sum of such with positive weights."""
     if isinstance(node, Call) and node.function in ("cdf", "survival", "density"):
         return True

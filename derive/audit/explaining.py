@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from derive.algebra.rational import Budget
-from derive.audit.claimed_quantity import Derivations, Subject, is_other
+from derive.audit.claimed_quantity import ClaimedQuantity, Derivations, is_other
 from derive.audit.findings import Deadline, Edit, Explanation, Finding
 from derive.audit.formulas import discrepancy
 from derive.audit.reshaping import HOLE, bracket_edits, solved_edits
@@ -44,7 +44,7 @@ def edited(claim: FormulaClaim, edits: Iterable[Edit]) -> FormulaClaim:
 class Case:
     """One formula with its subject, on which edits can be tried."""
 
-    def __init__(self, finding: Finding, subject: Subject):
+    def __init__(self, finding: Finding, subject: ClaimedQuantity):
         assert isinstance(finding.claim, FormulaClaim)
         self.finding, self.claim, self.subject = finding, finding.claim, subject
         self.statements = Forest(self.claim.scope(), self.claim.printed).statements
@@ -100,7 +100,7 @@ class Case:
 class Explainer:
     """Explains the failing formulas of one file, and remembers the slips found in their shared notation."""
 
-    def __init__(self, judged: Sequence[tuple[Finding, Subject]], derivations: Derivations):
+    def __init__(self, judged: Sequence[tuple[Finding, ClaimedQuantity]], derivations: Derivations):
         self._judged, self.derivations = judged, derivations
         self._cases: dict[int, Case] = {}
         self.shared: list[tuple[Edit, Finding]] = []
@@ -188,7 +188,9 @@ class Explainer:
         for kind, laws, sentence in trials:
             try:
                 special = (
-                    Subject(claim, {**claim.laws, **laws}, case.subject.timed, self.derivations)
+                    ClaimedQuantity(
+                        claim, {**claim.laws, **laws}, case.subject.timed, self.derivations
+                    )
                     if laws
                     else None
                 )

@@ -10,8 +10,8 @@ from typing import Any
 import mpmath as mp
 
 from derive.audit.claimed_quantity import (
+    ClaimedQuantity,
     Derivations,
-    Subject,
     UnboundedError,
     is_other,
     is_unbounded,
@@ -28,16 +28,16 @@ from derive.model.expression import ZERO, Call, Expr, S
 from derive.model.traversal import laws_in, nodes, symbols
 
 
-def subject_of(claim: FormulaClaim, printed: Expr, derivations: Derivations) -> Subject:
+def subject_of(claim: FormulaClaim, printed: Expr, derivations: Derivations) -> ClaimedQuantity:
     """The values at t if the formula has t, or if both sides grow without bound; else the limits."""
-    over_time = Subject(claim, claim.laws, True, derivations)
+    over_time = ClaimedQuantity(claim, claim.laws, True, derivations)
     if uses_time(printed) and S not in nodes(printed):
         if any(isinstance(node, Call) and node.function == "laplace" for node in nodes(claim.of)):
             raise NotApplicableError("a transform is a function of s, and the formula is one of t")
         return over_time
     are_functions = over_time.is_over_time(claim.of) and over_time.is_over_time(printed)
     try:
-        limits = Subject(claim, claim.laws, False, derivations)
+        limits = ClaimedQuantity(claim, claim.laws, False, derivations)
         both_grow = are_functions and limits.is_unbounded and is_unbounded(limits.exact(printed))
     except UnboundedError:
         if are_functions:
@@ -46,7 +46,9 @@ def subject_of(claim: FormulaClaim, printed: Expr, derivations: Derivations) -> 
     return over_time if both_grow else limits
 
 
-def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Finding, Subject | None]:
+def judge_formula(
+    claim: FormulaClaim, derivations: Derivations
+) -> tuple[Finding, ClaimedQuantity | None]:
     printed = claim.scope().meaning(claim.printed)
     try:
         subject = subject_of(claim, printed, derivations)
@@ -86,7 +88,7 @@ def judge_formula(claim: FormulaClaim, derivations: Derivations) -> tuple[Findin
     return Finding(claim, "fails", compared, witness), subject
 
 
-def _what_was_compared(subject: Subject, printed: Expr) -> str:
+def _what_was_compared(subject: ClaimedQuantity, printed: Expr) -> str:
     """The words that follow the verdict, where it is not about the values at every time."""
     if subject.timed or not any(map(subject.is_over_time, (subject.claim.of, printed))):
         return ""
@@ -114,7 +116,7 @@ def discrepancy(sample: Sample, printed: Expr) -> tuple[Any, Any]:
 
 
 def _counterexample(
-    subject: Subject, printed: Expr, points: Iterable[Sample]
+    subject: ClaimedQuantity, printed: Expr, points: Iterable[Sample]
 ) -> Counterexample | None:
     """The first point with a plain difference, else that with the largest.
 
@@ -141,7 +143,7 @@ def _counterexample(
     return _witness(sample, printed, value)
 
 
-def _small_counterexample(subject: Subject, printed: Expr) -> Counterexample | None:
+def _small_counterexample(subject: ClaimedQuantity, printed: Expr) -> Counterexample | None:
     """A point with a difference too small for the usual digits. It must show at a generic point too."""
     generic = samples(subject, 2, plain=False)
     found = next(((s, gap) for s in generic if (gap := small_difference(s, printed))), None)
@@ -166,14 +168,14 @@ def _witness(sample: Sample, printed: Expr, value: Any, difference: str = "") ->
     )
 
 
-def _is_stable(subject: Subject, printed: Expr) -> bool:
+def _is_stable(subject: ClaimedQuantity, printed: Expr) -> bool:
     """Whether a difference is more than 0 / 0 at coinciding round numbers: it must show at a
     generic point too.
     """
     return any(discrepancy(sample, printed)[1] for sample in samples(subject, 8, plain=False))
 
 
-def _involved(subject: Subject, printed: Expr) -> tuple[set[str], set[str]]:
+def _involved(subject: ClaimedQuantity, printed: Expr) -> tuple[set[str], set[str]]:
     """The parameters and laws that a reader needs to reproduce both values."""
     values = [printed, subject.claim.of, subject.limit or ZERO]
     laws = set(laws_in(*values)) | set(symbols(printed))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from derive.algebra.equations import solutions
 from derive.algebra.rational import Budget
-from derive.audit.claimed_quantity import Subject
+from derive.audit.claimed_quantity import ClaimedQuantity
 from derive.audit.edits import wholes, with_factor, with_term
 from derive.audit.findings import Deadline, Edit
 from derive.audit.tree_values import Forest
@@ -54,7 +54,7 @@ def bracket_edits(forest: Forest) -> Iterator[Edit]:
 
 
 def solved_edits(
-    forest: Forest, subject: Subject, meaning: Callable[[Edit], Expr], deadline: Deadline
+    forest: Forest, subject: ClaimedQuantity, meaning: Callable[[Edit], Expr], deadline: Deadline
 ) -> Iterator[Edit]:
     """Put an unknown in each place where a term or a factor could be missing, and solve for it exactly.
 

@@ -11,13 +11,13 @@ from typing import Any
 import mpmath as mp
 import numpy as np
 
-from derive.audit.claimed_quantity import Subject, is_other
+from derive.audit.claimed_quantity import ClaimedQuantity, is_other
 from derive.errors import DeriveError
 from derive.methods.planning import Planner
 from derive.methods.solver_inputs import requirements, terms_in
 from derive.model import families
 from derive.model.expression import ONE, ZERO, Call, Expr, Integral, Num, Sym, Term
-from derive.model.records import Distribution, Measure, Model
+from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.traversal import inline, substitute, symbols
 from derive.numeric import precise_integrals
 from derive.numeric.evaluation import Evaluation
@@ -38,7 +38,7 @@ class Sample(Values):
 
     def __init__(
         self,
-        subject: Subject,
+        subject: ClaimedQuantity,
         values: Mapping[str, Fraction],
         laws: Mapping[str, Distribution],
         digits: int = DIGITS,
@@ -49,7 +49,7 @@ class Sample(Values):
             variables = {name: self.number(values[name]) for name in ("s", "t")}
             super().__init__(Precise(self._setting(subject.claim.model)), variables)
 
-    def _setting(self, model: Model) -> Setting:
+    def _setting(self, model: ModelRecord) -> Setting:
         return Setting(
             model,
             {name: value for name, value in self.values.items() if name not in ("s", "t")},
@@ -113,7 +113,7 @@ class Sample(Values):
                 )
         return super().atom(node)
 
-    def _at_time(self, model: Model, expression: Expr) -> Any:
+    def _at_time(self, model: ModelRecord, expression: Expr) -> Any:
         if self.digits > DIGITS:
             values = Precise(self._setting(model)).values(t=self.variables["t"])
             return values(Planner(model).plan(expression))
@@ -133,7 +133,9 @@ def _general_law(kind: int, mean: Fraction) -> Distribution:
     return Distribution(family, tuple(map(Num, arguments)))
 
 
-def _default_mean(subject: Subject, name: str, values: Mapping[str, Fraction]) -> Fraction | None:
+def _default_mean(
+    subject: ClaimedQuantity, name: str, values: Mapping[str, Fraction]
+) -> Fraction | None:
     """The mean of a law's default, so that a general law in its place is a fair comparison."""
     default = next((m.laws[name].default for m in subject.models if name in m.laws), None)
     if default is None:
@@ -147,7 +149,7 @@ def _default_mean(subject: Subject, name: str, values: Mapping[str, Fraction]) -
     return Fraction(mean.value) if isinstance(mean, Num) and mean.value > 0 else None
 
 
-def _interior_defaults(subject: Subject) -> dict[str, Fraction | None]:
+def _interior_defaults(subject: ClaimedQuantity) -> dict[str, Fraction | None]:
     """The default values, but for those that change the graph, where a general limit is void."""
     defaults = {n: p.value for m in reversed(subject.models) for n, p in m.parameters.items()}
     probabilities = {
@@ -167,7 +169,7 @@ def _vanishes_at_one(value: Expr, name: str) -> bool:
         return True
 
 
-def samples(subject: Subject, count: int, plain: bool) -> Iterator[Sample]:
+def samples(subject: ClaimedQuantity, count: int, plain: bool) -> Iterator[Sample]:
     """Valid points, always the same ones. `plain` ones are in round numbers, the defaults first."""
     rng = random.Random(1 + plain)
     defaults = _interior_defaults(subject)
@@ -230,7 +232,7 @@ def samples(subject: Subject, count: int, plain: bool) -> Iterator[Sample]:
             return
 
 
-def _complete_symbolic(subject: Subject, values: dict[str, Fraction]) -> None:
+def _complete_symbolic(subject: ClaimedQuantity, values: dict[str, Fraction]) -> None:
     """Make the symbolic p's of each state add up to 1."""
     for last, rest in subject.constraints.items():
         others = [name for name in symbols(rest) if name.startswith("p")]

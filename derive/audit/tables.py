@@ -15,7 +15,7 @@ from derive.audit.findings import VERDICTS, Cell, Finding
 from derive.errors import DeriveError
 from derive.language.claims.records import Column, TableClaim
 from derive.model.expression import Expr, Num, Rational, Sym
-from derive.model.records import Measure, Model
+from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import Evaluator, nodes, substitute
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import FUNCTIONS
@@ -36,7 +36,7 @@ class ColumnModel:
 
     def __init__(self, claim: TableClaim, column: Column, of: Expr | None = None):
         self.claim, self.column, self.of = claim, column, of or column.of
-        self.parts: dict[Expr, tuple[Model, Evaluation]] = {}
+        self.parts: dict[Expr, tuple[ModelRecord, Evaluation]] = {}
         self._split(self.of)
         self.defaults: dict[str, Fraction] = {}
         for model in (*claim.others.values(), claim.model):

@@ -295,7 +295,7 @@ def _add_others(commands: Any) -> None:
     new = Command(
         commands,
         "new",
-        "starting.new",
+        "getting_started.new",
         "write a commented model to start from",
         "--form diagram pump.toml",
     )
@@ -312,11 +312,11 @@ def _add_others(commands: Any) -> None:
         help="default: diagram",
     ).output("the same as FILE")
 
-    Command(commands, "list", "starting.list_models", "name the bundled models", "")
+    Command(commands, "list", "getting_started.list_models", "name the bundled models", "")
     completion = Command(
         commands,
         "completion",
-        "starting.completion",
+        "getting_started.completion",
         "print the shell's completion script",
         "bash >> ~/.bashrc",
     )

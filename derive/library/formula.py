@@ -10,7 +10,7 @@ from derive.emit.text.formula_listing import Listing
 from derive.methods.expansion import Expansion
 from derive.methods.periodicity import periodic_proviso
 from derive.model.expression import ZERO, Expr, Named, Sym, T
-from derive.model.records import Model
+from derive.model.records import ModelRecord
 from derive.model.traversal import steps
 
 
@@ -22,7 +22,7 @@ class Formula:
 
     def __init__(
         self,
-        model: Model,
+        model: ModelRecord,
         measure: str,
         kind: int | str | Sym,
         form: Expr | Expansion | Inverse,
@@ -97,12 +97,12 @@ class Formula:
 
     def latex(self) -> str:
         """The result and its definitions, as the body of a displayed formula."""
-        from derive.emit.latex.displays import Sheet
+        from derive.emit.latex.displays import Displays
         from derive.emit.latex.math_printer import TexPrinter
         from derive.emit.latex.writers import aligned
 
         kind = self._kind
-        sheet = Sheet(TexPrinter(self._model, kind if isinstance(kind, str) else r"\infty"))
+        sheet = Displays(TexPrinter(self._model, kind if isinstance(kind, str) else r"\infty"))
         name = Named(self._measure, "", ZERO, "measure")
         head = sheet.printer(name)
         if isinstance(kind, Sym):

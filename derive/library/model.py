@@ -45,7 +45,7 @@ def loads(text: str, *, name: str = "model") -> Model:
     return _announced(parse_model(text, name, name))
 
 
-def _announced(record: records.Model) -> Model:
+def _announced(record: records.ModelRecord) -> Model:
     for warning in record.warnings:
         warnings.warn(warning, ModelWarning, stacklevel=3)
     return Model(Setting.defaults(record))

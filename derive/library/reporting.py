@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from derive.emit.latex.derivation import notation
 from derive.emit.latex.derivation.sections import MOST_DRAWN, MOST_STATES, derivation_body
-from derive.emit.latex.displays import Sheet
+from derive.emit.latex.displays import Displays
 from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.writers import HtmlWriter
 from derive.emit.pictures.plots import figure_bytes
@@ -59,9 +59,9 @@ def report(
     )
 
 
-def summary(record: records.Model) -> str:
+def summary(record: records.ModelRecord) -> str:
     writer, printer, chart = HtmlWriter(record.name, _ROOM), TexPrinter(record), chart_of(record)
-    definitions = Sheet(printer).display(
+    definitions = Displays(printer).display(
         (Named(m.name, "", ZERO, "measure"), m.expression) for m in record.measures.values()
     )
     parts = [

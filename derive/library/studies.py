@@ -29,7 +29,7 @@ Over = Mapping[str, str | Iterable[object]]
 _PLOT_POINTS = 161
 
 
-def _symbol(record: records.Model, name: str, timed: bool) -> str:
+def _symbol(record: records.ModelRecord, name: str, timed: bool) -> str:
     printer = TexPrinter(record, "t" if timed else r"\infty")
     return (
         printer(Named(name, "", ZERO, "measure"))
@@ -39,7 +39,10 @@ def _symbol(record: records.Model, name: str, timed: bool) -> str:
 
 
 def labelled(
-    rows: Sequence[Mapping[str, Any]], record: records.Model, timed: bool, digits: int | None = None
+    rows: Sequence[Mapping[str, Any]],
+    record: records.ModelRecord,
+    timed: bool,
+    digits: int | None = None,
 ) -> Table:
     """A table whose LaTeX heads are the symbols of the model's parameters and measures."""
     known = {"t", *record.parameters, *record.measures}

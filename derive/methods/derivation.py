@@ -19,7 +19,7 @@ from derive.methods.solver import Block, Limit, Solver
 from derive.methods.transients import decay, deviation
 from derive.model.expression import INFINITY, Add, Call, Expr, Mul, Named, Num, Term, looks_negative
 from derive.model.families import exponential_rate, simplest
-from derive.model.records import Diagram, Distribution, Measure, Model
+from derive.model.records import Diagram, Distribution, Measure, ModelRecord
 from derive.model.traversal import rewrite
 
 
@@ -41,7 +41,7 @@ class Result:
 
 
 def pick_measures(
-    model: Model, names: Iterable[str] | None, with_parts: bool = False
+    model: ModelRecord, names: Iterable[str] | None, with_parts: bool = False
 ) -> list[Measure]:
     """The measures with these names, or all of them; `with_parts`, each after those it is stated in."""
     known = spellings(model.measures)
@@ -76,7 +76,7 @@ class Derivation:
 
     def __init__(
         self,
-        model: Model,
+        model: ModelRecord,
         method: str | None = None,
         laws: Mapping[str, Distribution] | None = None,
     ):

@@ -18,7 +18,7 @@ from derive.model.expression import (
     exponentials_above,
     negated,
 )
-from derive.model.records import Diagram, Model
+from derive.model.records import Diagram, ModelRecord
 from derive.model.traversal import nodes, rewrite
 
 
@@ -57,7 +57,7 @@ def _as_exponential(node: Expr) -> Expr | None:
     return exponentials_above(node)
 
 
-def impulsive_laws(model: Model, integrand: Expr) -> list[str]:
+def impulsive_laws(model: ModelRecord, integrand: Expr) -> list[str]:
     """The laws whose fixed times would put impulses in an integrand, which quadrature misses."""
     system, found = model.system, set()
     for term in (n for n in nodes(integrand) if isinstance(n, Term) and n.order <= 0):

@@ -46,7 +46,7 @@ from derive.model.expression import (
     terms_of,
 )
 from derive.model.graphs import closed_classes, reachable
-from derive.model.records import Diagram, Model
+from derive.model.records import Diagram, ModelRecord
 from derive.model.traversal import Evaluator, inline, nodes, rewrite, symbols
 
 UNRESOLVED = "its limit is of the form inf - inf, 0 inf or 0 / 0, which is not resolved"
@@ -107,7 +107,7 @@ class _UndecidedError(Exception):
 class Cases:
     """The tree of cases of one measure's limit, grown as far as it is walked."""
 
-    model: Model
+    model: ModelRecord
     planned: Expr
     _nodes: dict[Decisions, LongRun | Question | None] = field(default_factory=dict)
     _identities: dict[Expr, bool] = field(default_factory=dict)
@@ -221,12 +221,12 @@ class Cases:
         return rewrite(value, rule)
 
 
-def long_run(model: Model, planned: Expr) -> LongRun:
+def long_run(model: ModelRecord, planned: Expr) -> LongRun:
     """The limit for generic values of the parameters."""
     return Cases(model, planned).generic()
 
 
-def persists(model: Model, term: Term) -> bool:
+def persists(model: ModelRecord, term: Term) -> bool:
     """Whether a term, not integrated, has a part in a closed class of states."""
     system = model.system
     if isinstance(system, Diagram):
@@ -280,7 +280,7 @@ class _Number(Evaluator[float | Rational]):
 class _Behaviour:
     """The asymptote of a planned measure, from so much `detail` about its terms."""
 
-    model: Model
+    model: ModelRecord
     rules: Asymptotics
     detail: int
 

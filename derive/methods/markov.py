@@ -18,7 +18,7 @@ from derive.model.records import (
     Distribution,
     Equation,
     Forcing,
-    Model,
+    ModelRecord,
     Piece,
     Renewal,
     TimeFunction,
@@ -36,7 +36,9 @@ class Chain:
     ends: Mapping[Term, Sequence[str]]
 
 
-def markov_chain(model: Model, laws: Mapping[str, Distribution], terms: Sequence[Term]) -> Chain:
+def markov_chain(
+    model: ModelRecord, laws: Mapping[str, Distribution], terms: Sequence[Term]
+) -> Chain:
     rates = {}
     for name in model.laws:
         if name not in laws or (rate := exponential_rate(laws[name])) is None:

@@ -7,13 +7,13 @@ import re
 from collections.abc import Iterator
 
 from derive.model.expression import Expr, Named
-from derive.model.records import Diagram, Model
+from derive.model.records import Diagram, ModelRecord
 
 _SPARE = "abcdfghjklnruvwyzABCEFGHJKLUVWXYZ"
 
 
 class Namer:
-    def __init__(self, model: Model):
+    def __init__(self, model: ModelRecord):
         names = [*model.parameters, *model.laws, *model.measures]
         names += [name for law in model.laws.values() for name in (law.hazard, law.density) if name]
         names += [

@@ -13,12 +13,12 @@ from derive.methods.long_run import long_run, persists
 from derive.methods.planning import is_timed, linear_form
 from derive.methods.refusals import periods_of
 from derive.model.expression import Add, Call, Expr, Mul, Named, Num, Term
-from derive.model.records import Diagram, Distribution, Model, Renewal
+from derive.model.records import Diagram, Distribution, ModelRecord, Renewal
 from derive.model.traversal import nodes
 from derive.runtime.periodicity import CYCLING, cycling
 
 
-def must_settle(model: Model, planned: Expr) -> list[Term]:
+def must_settle(model: ModelRecord, planned: Expr) -> list[Term]:
     """The terms that could oscillate, and in which a planned measure is not linear."""
     found: dict[Term, None] = {}
 
@@ -43,7 +43,7 @@ def must_settle(model: Model, planned: Expr) -> list[Term]:
     return [term for term in found if persists(model, term)]
 
 
-def _deviating(model: Model, planned: Expr) -> list[Term]:
+def _deviating(model: ModelRecord, planned: Expr) -> list[Term]:
     """The terms whose totals less their trends, which can oscillate too, enter nonlinearly."""
     if not any(isinstance(n, Term) and n.order > 0 for n in nodes(planned)):
         return []
@@ -70,7 +70,7 @@ def periodic_proviso(pacing: Collection[str]) -> str:
     return f"provided the system is not periodic, as it can be with fixed times for {laws}"
 
 
-def pacing_laws(model: Model, planned: Expr, laws: Mapping[str, Distribution]) -> list[str]:
+def pacing_laws(model: ModelRecord, planned: Expr, laws: Mapping[str, Distribution]) -> list[str]:
     """The general laws that would void a measure's limit if they were fixed times.
 
     Refuses the limit where the given `laws` already do.
@@ -98,7 +98,7 @@ def _may_be_fixed(law: Distribution) -> bool:
 
 
 def _pacing(
-    model: Model, terms: Iterable[Term], fixed: Collection[str], bounded: Collection[str]
+    model: ModelRecord, terms: Iterable[Term], fixed: Collection[str], bounded: Collection[str]
 ) -> set[str]:
     """The `fixed` laws that time a cycle. A `bounded` law may never end before its rivals."""
     system = model.system

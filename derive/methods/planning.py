@@ -15,7 +15,7 @@ from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
 from derive.model.expression import ONE, ZERO, Add, Call, Expr, Mul, Named, S, T, Term, add, negated
-from derive.model.records import SOJOURN, Diagram, Forcing, Model, Renewal
+from derive.model.records import SOJOURN, Diagram, Forcing, ModelRecord, Renewal
 from derive.model.traversal import inline, nodes, rewrite
 
 
@@ -93,7 +93,7 @@ def linear_form(value: Expr) -> dict[Expr, Expr] | None:
 
 @dataclass(frozen=True)
 class Planner:
-    model: Model
+    model: ModelRecord
 
     def plan(self, expression: Expr) -> Expr:
         """The expression with its operators on single terms, and its renewal terms in parts."""

@@ -32,7 +32,7 @@ from derive.model.expression import (
     looks_negative,
 )
 from derive.model.graphs import closed_classes, reachable, reversed_links
-from derive.model.records import Diagram, Model
+from derive.model.records import Diagram, ModelRecord
 from derive.model.traversal import inline, size, steps
 
 METHODS = ("supplementary", "regenerative")
@@ -66,7 +66,7 @@ class Limit:
     conditions: list[Expr] = field(default_factory=list)
 
 
-def choose_method(model: Model, method: str | None) -> str:
+def choose_method(model: ModelRecord, method: str | None) -> str:
     if method is not None and method not in METHODS:
         raise DeriveError(f"'{method}' is not a method", hint=f"Choose {' or '.join(METHODS)}.")
     if isinstance(model.system, Diagram):
@@ -79,7 +79,7 @@ def choose_method(model: Model, method: str | None) -> str:
 
 
 class Solver:
-    def __init__(self, model: Model, method: str | None = None):
+    def __init__(self, model: ModelRecord, method: str | None = None):
         self.method = choose_method(model, method)
         self.namer = Namer(model)
         system = model.system

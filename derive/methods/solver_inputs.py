@@ -14,7 +14,7 @@ from derive.algebra import time_functions
 from derive.errors import Location
 from derive.methods.planning import forcing_of
 from derive.model.expression import ONE, ZERO, Expr, Num, Sym, Term, add
-from derive.model.records import SOJOURN, Diagram, Model, Piece, Renewal, TimeFunction
+from derive.model.records import SOJOURN, Diagram, ModelRecord, Piece, Renewal, TimeFunction
 from derive.model.traversal import laws_in, nodes, symbols
 
 
@@ -63,7 +63,7 @@ def forcing_key(term: Term) -> str:
     return f"{unknown}" + (f", part {term.part}" if term.part else "")
 
 
-def is_symbolic(model: Model) -> bool:
+def is_symbolic(model: ModelRecord) -> bool:
     """Whether some function of the kernel is undefined, so that there are no values over time."""
     system = model.system
     if isinstance(system, Diagram):
@@ -103,7 +103,7 @@ def renewal_tables(renewal: Renewal, terms: Iterable[Term]) -> RenewalTables:
     return tables
 
 
-def system_expressions(model: Model, terms: Iterable[Term]) -> tuple[list[Expr], list[str]]:
+def system_expressions(model: ModelRecord, terms: Iterable[Term]) -> tuple[list[Expr], list[str]]:
     """The expressions that building the numerical system evaluates, and the laws that it uses."""
     system = model.system
     if isinstance(system, Diagram):
@@ -120,7 +120,7 @@ def system_expressions(model: Model, terms: Iterable[Term]) -> tuple[list[Expr],
     return values, [law for law in model.laws if law in used]
 
 
-def requirements(model: Model, needed: Iterable[str]) -> list[Requirement]:
+def requirements(model: ModelRecord, needed: Iterable[str]) -> list[Requirement]:
     """What must be true of the `needed` parameters for the model to describe a process."""
     system, found = model.system, []
     if isinstance(system, Diagram):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from derive.algebra.identity import field_for
-from derive.algebra.inverse import Inverse, Inverter
+from derive.algebra.inverse import Inverse, ResidueInverter
 from derive.algebra.rational import DEFAULT_BUDGET, Budget
 from derive.algebra.specializing import is_rational
 from derive.errors import NotApplicableError
@@ -25,7 +25,7 @@ class TimeForms:
     def __init__(self, derivation: Derivation, namer: Namer | None = None):
         self.derivation = derivation
         self.namer = namer or derivation.solver.namer
-        self._invert = Inverter(self._name)
+        self._invert = ResidueInverter(self._name)
 
     def _name(self, purpose: str, value: Expr) -> Named:
         argument = "" if purpose == "coefficient" else "s"
@@ -53,4 +53,6 @@ class TimeForms:
         numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
         transform = substitute(self.derivation.transform(expression).value, numbers)
         field, (ratio,) = field_for(transform, budget=replace(budget, terms=min(budget.terms, 200)))
-        return Inverter(lambda purpose, value: Named("D", "", value, "step", "s"))(field, ratio)
+        return ResidueInverter(lambda purpose, value: Named("D", "", value, "step", "s"))(
+            field, ratio
+        )

@@ -11,7 +11,7 @@ from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.solver import Limit, Solver
 from derive.model.expression import ZERO, Expr, Integral, S, Term, add
 from derive.model.graphs import reachable, reversed_links
-from derive.model.records import Diagram, Model
+from derive.model.records import Diagram, ModelRecord
 from derive.model.traversal import entries_in, nodes, rewrite, substitute
 
 _BUDGET = Budget(terms=5000, seconds=None)
@@ -42,7 +42,7 @@ def _taylor(node: Expr) -> Expr | None:
     return add(*(substitute(c, {S: ZERO}) * S**k for k, c in enumerate(coefficients)))
 
 
-def decay(model: Model, term: Term) -> Limit:
+def decay(model: ModelRecord, term: Term) -> Limit:
     """The limit of -log(term) / t, where one or two states without clocks bear on the term."""
     diagram = model.system
     assert isinstance(diagram, Diagram)

@@ -33,7 +33,7 @@ class Distribution:
 
 
 @dataclass(frozen=True)
-class Law:
+class LawDeclaration:
     """A law that is general in derivations, with the names of its hazard and density."""
 
     name: str
@@ -211,7 +211,7 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelRecord:
     """`form` is "differential", "renewal" or "diagram". Names are spelt as they were declared."""
 
     name: str
@@ -220,7 +220,7 @@ class Model:
     notes: str
     form: str
     parameters: Mapping[str, Parameter]
-    laws: Mapping[str, Law]
+    laws: Mapping[str, LawDeclaration]
     system: Diagram | Renewal
     measures: Mapping[str, Measure]
     warnings: tuple[str, ...] = ()

@@ -12,7 +12,7 @@ from dataclasses import replace
 from derive.errors import DeriveError
 from derive.model.expression import ONE, ZERO, Call, Expr, Named, Num, S, Sym, T, Term
 from derive.model.families import exponential_rate, simplest
-from derive.model.records import Diagram, Distribution, Model
+from derive.model.records import Diagram, Distribution, ModelRecord
 from derive.model.renewal_substitution import substitute_renewal, symbolic_values
 from derive.model.traversal import nodes, rewrite, substitute, symbols
 
@@ -33,7 +33,7 @@ class Substitution:
 
     def __init__(
         self,
-        model: Model,
+        model: ModelRecord,
         values: Mapping[str, Expr],
         laws: Mapping[str, Distribution] | None = None,
         is_zero: Callable[[Expr], bool] = lambda value: value == ZERO,

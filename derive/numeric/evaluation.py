@@ -20,7 +20,7 @@ from derive.methods.periodicity import must_settle, periodic_refusal
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver_inputs import is_symbolic, terms_in
 from derive.model.expression import Call, Expr, Rational, Sym, T, Term
-from derive.model.records import Measure, Model
+from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import Evaluator, nodes
 from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain
 from derive.numeric.setting import Setting
@@ -121,7 +121,7 @@ def _uncertain(value: Any) -> Uncertain:
 class Evaluation:
     """Some measures of a model, planned once and then evaluated at any number of settings."""
 
-    def __init__(self, model: Model, measures: Iterable[Measure]):
+    def __init__(self, model: ModelRecord, measures: Iterable[Measure]):
         self.model = model
         self.measures = list(measures)
         self.planned: dict[str, Expr] = {}

@@ -21,12 +21,12 @@ from derive.methods.solver_inputs import (
     terms_in,
 )
 from derive.model.expression import Add, Call, Expr, Factor, Integral, Mul, Num, Rational, Sym, Term
-from derive.model.records import Diagram, Distribution, Model
+from derive.model.records import Diagram, Distribution, ModelRecord
 from derive.model.traversal import Evaluator, symbols
 from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
 from derive.runtime import arrays, families, laws
-from derive.runtime.equations import Equations, Piece, Row
+from derive.runtime.equations import Equations, KernelPiece, RenewalRow
 from derive.runtime.errors import DomainError
 from derive.runtime.integrals import point_integral
 from derive.runtime.long_run import UnresolvedLimitError, decay_rate, deviation_of, sign_of_sum
@@ -61,7 +61,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 @contextmanager
-def domain(model: Model, prefix: str = "", location: Location | None = None) -> Iterator[None]:
+def domain(
+    model: ModelRecord, prefix: str = "", location: Location | None = None
+) -> Iterator[None]:
     """Turn the runtime's faults into errors for the user."""
     try:
         with np.errstate(all="ignore"):
@@ -81,7 +83,7 @@ def domain(model: Model, prefix: str = "", location: Location | None = None) -> 
 class Blueprint:
     """What all the points of a sweep share: the description of the system for some terms."""
 
-    def __init__(self, model: Model, terms: Sequence[Term]):
+    def __init__(self, model: ModelRecord, terms: Sequence[Term]):
         self.model = model
         self.tables = (
             None if isinstance(model.system, Diagram) else renewal_tables(model.system, terms)
@@ -158,13 +160,15 @@ class Point(Evaluator[Any]):
         assert tables is not None
         functions = {
             name: [
-                Piece(self.constant(c), list(map(self.constant, rates)), *self.factors(f))
+                KernelPiece(self.constant(c), list(map(self.constant, rates)), *self.factors(f))
                 for c, rates, f in pieces
             ]
             for name, pieces in tables.functions.items()
         }
         return Equations(
-            functions, {name: Row(*row) for name, row in tables.rows.items()}, tables.forcings
+            functions,
+            {name: RenewalRow(*row) for name, row in tables.rows.items()},
+            tables.forcings,
         )
 
     def quantity(self, term: Term) -> Quantity:

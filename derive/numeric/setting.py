@@ -14,7 +14,7 @@ from derive.language.expressions.spelling import declared, respell
 from derive.language.models.declarations import read_distribution, read_number
 from derive.language.text.snippets import Snippet
 from derive.model.expression import Num
-from derive.model.records import Distribution, Model
+from derive.model.records import Distribution, ModelRecord
 
 
 def exact_number(value: object, origin: str) -> Fraction:
@@ -31,7 +31,7 @@ def exact_number(value: object, origin: str) -> Fraction:
     return read_number(respell(Snippet.of(value, origin)))
 
 
-def find_name(name: str, known: Iterable[str], what: str, model: Model) -> str:
+def find_name(name: str, known: Iterable[str], what: str, model: ModelRecord) -> str:
     """A declared name under any spelling, the trailing underscore of lambda_ included."""
     names = spellings(known)
     for candidate in (declared(name.strip()), name.removesuffix("_")):
@@ -63,12 +63,12 @@ def _check_law(value: object, origin: str) -> None:
 class Setting:
     """A law is a `Distribution`, or a scipy.stats distribution from a caller."""
 
-    model: Model
+    model: ModelRecord
     values: Mapping[str, Fraction]
     laws: Mapping[str, Any]
 
     @classmethod
-    def defaults(cls, model: Model) -> Setting:
+    def defaults(cls, model: ModelRecord) -> Setting:
         values = {name: p.value for name, p in model.parameters.items() if p.value is not None}
         return cls(model, values, model.default_laws)
 
@@ -107,7 +107,7 @@ class Setting:
             {name: v for name, v in changes.items() if name not in laws}
         ).with_laws(laws)
 
-    def with_defaults(self) -> Model:
+    def with_defaults(self) -> ModelRecord:
         """The model that has this setting for its defaults, as far as a model file could."""
         parameters = {
             name: replace(p, value=self.values.get(name))

@@ -17,7 +17,7 @@ from derive.runtime.periodicity import cycling
 from derive.runtime.quantities import Quantity, point_key
 
 
-class Piece(NamedTuple):
+class KernelPiece(NamedTuple):
     """A coefficient times chain(rates) times functions of laws. With no rates, an impulse."""
 
     coefficient: float
@@ -27,7 +27,7 @@ class Piece(NamedTuple):
     cdf: Sequence[Law] = ()
 
 
-class Row(NamedTuple):
+class RenewalRow(NamedTuple):
     """The ways out of an unknown's state, and its survival function, by the names of functions.
 
     `edges` lead to other unknowns and `exits` to none. Without a `sojourn`, it is found from them.
@@ -46,14 +46,14 @@ class Equations:
 
     def __init__(
         self,
-        functions: Mapping[str, Sequence[Piece]],
-        rows: Mapping[str, Row],
+        functions: Mapping[str, Sequence[KernelPiece]],
+        rows: Mapping[str, RenewalRow],
         forcings: Mapping[str, Mapping[str, Sequence[str]]],
     ):
         self.rows, self.forcings = rows, forcings
         self.functions = {
             name: [
-                Piece(c, rates, *([law.simplest() for law in laws] for laws in factors))
+                KernelPiece(c, rates, *([law.simplest() for law in laws] for laws in factors))
                 for c, rates, *factors in pieces
                 if c
             ]

@@ -11,7 +11,7 @@ from derive.runtime.arrays import Array, Values
 from derive.runtime.errors import DomainError
 from derive.runtime.laws import Law
 from derive.runtime.propagation import propagate
-from derive.runtime.quadrature import GAUSS_NODES, Grid
+from derive.runtime.quadrature import GAUSS_NODES, GaussGrid
 
 
 def chain(rates: Sequence[float], times: Array) -> Array:
@@ -71,7 +71,7 @@ def point_integral(
             return known
     if min(rates) < 0:
         raise DomainError(f"a transform is taken at {min(rates):g}, which is negative")
-    grid = Grid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
+    grid = GaussGrid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
     weights = grid.measure(density, survival, cdf)
     used = weights != 0
     shape = np.zeros(len(weights))

@@ -70,7 +70,7 @@ def past_corners(delays: list[float], times: Array) -> Array:
     return np.array([t - sums[abs(t - sums).argmin()] for t in times])
 
 
-class Inverter:
+class NumericalInverter:
     def __init__(self, quantity: Quantity, order: int):
         self.transform: Callable[[Values], Values] = lambda s: (
             quantity.transform(s) * (1 / s) ** order
@@ -194,7 +194,7 @@ def by_series(quantity: Quantity, times: Array, order: int, discount: float | No
     met, waiting = np.ones(len(times), dtype=bool), times > 0
     if not waiting.all():
         values[~waiting] = initial(quantity, order)
-    inverter = Inverter(quantity, order)
+    inverter = NumericalInverter(quantity, order)
     while waiting.any():
         group = waiting & (times >= times[waiting].max() / 4)
         values[group], errors[group], met[group] = inverter(times[group])

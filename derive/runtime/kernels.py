@@ -14,7 +14,7 @@ from derive.runtime.laws import Law
 from derive.runtime.period_transforms import conditional_probabilities, exit_rates
 from derive.runtime.periods import Period
 from derive.runtime.propagation import propagate
-from derive.runtime.quadrature import GAUSS_NODES, Grid
+from derive.runtime.quadrature import GAUSS_NODES, GaussGrid
 
 
 class Signal(NamedTuple):
@@ -102,7 +102,7 @@ def period_occupancy(period: Period, laws: Mapping[str, Law]) -> Callable[[Array
             rates[index[move.source], index[move.target]] += move.weight
         return lambda ages, shares: propagate(rates, leaks, np.eye(len(index))[0], ages) @ shares
     running = [laws[clock] for clock in sorted(period.clocks[period.states[0]])]
-    grid = Grid(running, list(outflow.values()), 0.0, np.float64(0)).lay()
+    grid = GaussGrid(running, list(outflow.values()), 0.0, np.float64(0)).lay()
     present = conditional_probabilities(period, laws, outflow, leaving, grid)
     table = np.array([present[state][: grid.nodes.size] for state in index])
     legendre = np.polynomial.legendre

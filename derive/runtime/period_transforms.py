@@ -11,7 +11,7 @@ from derive.runtime.integrals import point_integral
 from derive.runtime.laws import Law
 from derive.runtime.periods import Period
 from derive.runtime.propagation import propagate
-from derive.runtime.quadrature import GAUSS_NODES, GAUSS_WEIGHTS, Grid
+from derive.runtime.quadrature import GAUSS_NODES, GAUSS_WEIGHTS, GaussGrid
 
 
 def exit_rates(period: Period) -> tuple[dict[str, float], dict[str, float]]:
@@ -49,7 +49,7 @@ def period_transforms(
             )
             for state, clock in keys
         }
-    grid = Grid(running(period.states[0], None), list(outflow.values()), 0.0, s).lay()
+    grid = GaussGrid(running(period.states[0], None), list(outflow.values()), 0.0, s).lay()
     present = conditional_probabilities(period, laws, outflow, leaving, grid)
     measures: dict[tuple[frozenset[str], str | None], Array] = {}
     result = {}
@@ -70,7 +70,7 @@ def conditional_probabilities(
     laws: Mapping[str, Law],
     outflow: Mapping[str, float],
     leaving: Mapping[str, float],
-    grid: Grid,
+    grid: GaussGrid,
 ) -> dict[str, Array]:
     """The probability of each state at each age, given that its clocks are still running.
 
@@ -108,7 +108,7 @@ def conditional_probabilities(
     return present
 
 
-def collocate(generator: Array, arrivals: Array, grid: Grid) -> Array:
+def collocate(generator: Array, arrivals: Array, grid: GaussGrid) -> Array:
     """The y with y' = y generator + arrivals and y(0) = 0, by Gauss collocation on each panel."""
     legendre = np.polynomial.legendre
     m, n = len(GAUSS_NODES), len(generator)

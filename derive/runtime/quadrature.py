@@ -31,7 +31,7 @@ def powers_of(base: Values, count: int) -> Values:
     return table
 
 
-class Grid:
+class GaussGrid:
     """Times for integrals of exp(-s t), exponentials of `rates` and functions of `laws`.
 
     s is a real number, or evenly spaced points of a vertical line. The times are the Gauss nodes
@@ -56,7 +56,7 @@ class Grid:
         self.marks, self.laws, self.fastest = marks, laws, fastest
         self.shortest = min(*middles, self.end, 1 / fastest if fastest else math.inf)
 
-    def lay(self, beyond_the_laws: bool = False) -> Grid:
+    def lay(self, beyond_the_laws: bool = False) -> GaussGrid:
         """Place the panels; `beyond_the_laws` where the integrand does not end with them."""
         end = self.cut if beyond_the_laws else self.end
         first = 1e-16 * self.shortest

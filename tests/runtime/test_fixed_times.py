@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import derive
-from derive.runtime.equations import Equations, Piece, Row
+from derive.runtime.equations import Equations, KernelPiece, RenewalRow
 from derive.runtime.families import Erlang, Uniform, Weibull
 from derive.runtime.inversion import invert
 from derive.runtime.laws import Deterministic
@@ -127,14 +127,14 @@ def restarted_as_diagram():
 def restarted_as_equations():
     test = [Deterministic(4000)]
     functions = {
-        "passed": [Piece(1, [1e-5], density=test)],
-        "found": [Piece(1e-5, [1e-5, 0], density=test)],
-        "repaired": [Piece(0.2, [0.2])],
-        "up": [Piece(1, [1e-5], survival=test)],
+        "passed": [KernelPiece(1, [1e-5], density=test)],
+        "found": [KernelPiece(1e-5, [1e-5, 0], density=test)],
+        "repaired": [KernelPiece(0.2, [0.2])],
+        "up": [KernelPiece(1, [1e-5], survival=test)],
     }
     rows = {
-        "A0": Row([("passed", "A0"), ("found", "A1")], [], None),
-        "A1": Row([("repaired", "A0")], [], None),
+        "A0": RenewalRow([("passed", "A0"), ("found", "A1")], [], None),
+        "A1": RenewalRow([("repaired", "A0")], [], None),
     }
     return Equations(functions, rows, {"A": {"A0": ["up"]}}).unknown("A0", "A")
 

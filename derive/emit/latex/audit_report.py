@@ -7,7 +7,7 @@ from typing import Any
 
 from derive.audit.findings import Edit, Explanation, Finding
 from derive.audit.refitting import spelt
-from derive.emit.latex.displays import Grid, Sheet, listed, math
+from derive.emit.latex.displays import DisplayGrid, Displays, listed, math
 from derive.emit.latex.line_breaking import width
 from derive.emit.latex.math_printer import TexPrinter, number, scientific, symbol
 from derive.emit.latex.writers import Writer
@@ -116,7 +116,7 @@ def _side_by_side(claim: FormulaClaim, edit: Edit, printer: TexPrinter) -> list[
         return [row("printed", before, True), row("corrected", after, True)]
 
 
-def _explanation(explanation: Explanation, finding: Finding, sheet: Sheet) -> dict[str, Any]:
+def _explanation(explanation: Explanation, finding: Finding, sheet: Displays) -> dict[str, Any]:
     claim, displays = finding.claim, []
     if explanation.edit and isinstance(claim, FormulaClaim):
         displays.append(sheet.display(_side_by_side(claim, explanation.edit, sheet.printer)))
@@ -142,7 +142,7 @@ def _explanation(explanation: Explanation, finding: Finding, sheet: Sheet) -> di
     }
 
 
-def _cells(finding: Finding, printer: TexPrinter) -> Grid:
+def _cells(finding: Finding, printer: TexPrinter) -> DisplayGrid:
     cells = finding.cells
     several = len({cell.column for cell in cells}) > 1
     head = [
@@ -164,14 +164,14 @@ def _cells(finding: Finding, printer: TexPrinter) -> Grid:
         ]
         for cell in cells
     ]
-    return Grid("l" * several + "r" * (len(head) - 1 - several) + "l", head, rows)
+    return DisplayGrid("l" * several + "r" * (len(head) - 1 - several) + "l", head, rows)
 
 
 def audit_body(
     file: ClaimsFile, findings: Sequence[Finding], writer: Writer, heading: str = "The verdicts"
 ) -> str:
     printer, details = TexPrinter(file.model), []
-    sheet = Sheet(printer)
+    sheet = Displays(printer)
     for finding in findings:
         if finding.verdict == "holds":
             continue
@@ -232,8 +232,8 @@ def audit_body(
         heading=heading,
         model=file.model,
         tally=tally(findings),
-        verdicts=Grid("ppl", ["Claim", "About", "Verdict"], rows),
+        verdicts=DisplayGrid("ppl", ["Claim", "About", "Verdict"], rows),
         provisos=provisos,
         details=details,
-        unreadable=Grid("pp", ["Item", "Why"], [list(item) for item in file.unreadable]),
+        unreadable=DisplayGrid("pp", ["Item", "Why"], [list(item) for item in file.unreadable]),
     )

@@ -33,7 +33,7 @@ class Display:
 
 
 @dataclass(frozen=True)
-class Grid:
+class DisplayGrid:
     """A table. `columns` has l, r or p (running text) for each; cells are text unless `Raw`."""
 
     columns: str
@@ -54,7 +54,7 @@ def listed(items: Sequence[str]) -> Raw:
     return Raw(" and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]])))
 
 
-class Sheet:
+class Displays:
     def __init__(self, printer: TexPrinter):
         self.printer = printer
         self.defined: set[Named] = set()

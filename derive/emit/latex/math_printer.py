@@ -24,7 +24,7 @@ from derive.model.expression import (
 )
 from derive.model.greek import GREEK_NAMES
 from derive.model.printing import Printer, decimal
-from derive.model.records import Diagram, Distribution, Model, Renewal
+from derive.model.records import Diagram, Distribution, ModelRecord, Renewal
 
 _CUSTOMARY = {
     "availability": "A",
@@ -115,7 +115,7 @@ class TexPrinter(Printer):
 
     def __init__(
         self,
-        model: Model,
+        model: ModelRecord,
         when: str = "t",
         variable: str = "t",
         renamed: Mapping[str, str] | None = None,

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 
 from derive.emit.latex import latex_escape
-from derive.emit.latex.displays import Display, Grid, Line
+from derive.emit.latex.displays import Display, DisplayGrid, Line
 from derive.emit.latex.line_breaking import chunks, lines, width
 from derive.emit.templating import Raw
 
@@ -146,7 +146,7 @@ class LatexWriter(Writer):
         ]
         return Raw("\\begin{align}\n  " + " \\\\\n  ".join(rows) + "\n\\end{align}")
 
-    def table(self, grid: Grid) -> Raw:
+    def table(self, grid: DisplayGrid) -> Raw:
         if not grid:
             return Raw("%")
         rows = [[self._cell(cell) for cell in row] for row in (grid.head, *grid.rows)]
@@ -216,7 +216,7 @@ class HtmlWriter(Writer):
             rows.append(f"<tr>{sides}{tag}</tr>")
         return Raw(f'\n<div class="display"><table>{"".join(rows)}</table></div>\n')
 
-    def table(self, grid: Grid) -> Raw:
+    def table(self, grid: DisplayGrid) -> Raw:
         def row(cells: Sequence[str], tag: str) -> str:
             pairs = zip(grid.columns, cells, strict=True)
             return (

@@ -9,7 +9,7 @@ from derive.methods.planning import Planner, forcing_of
 from derive.methods.refusals import periods_of
 from derive.methods.solver_inputs import terms_in
 from derive.model.expression import ZERO, Expr, Sym, Term
-from derive.model.records import Diagram, Kernel, Model, Renewal
+from derive.model.records import Diagram, Kernel, ModelRecord, Renewal
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Arrow:
 
 @dataclass(frozen=True)
 class Chart:
-    model: Model
+    model: ModelRecord
     states: list[State]
     arrows: list[Arrow]
 
@@ -48,12 +48,12 @@ class Chart:
         return any(state.regenerative is False for state in self.states)
 
 
-def chart_of(model: Model) -> Chart:
+def chart_of(model: ModelRecord) -> Chart:
     system = model.system
     return _of_diagram(model, system) if isinstance(system, Diagram) else _of_renewal(model, system)
 
 
-def _planned(model: Model, name: str) -> Term | None:
+def _planned(model: ModelRecord, name: str) -> Term | None:
     """The measure of this name, if it is a single term."""
     measure = next((m for m in model.measures.values() if m.name.lower() == name), None)
     try:
@@ -63,7 +63,7 @@ def _planned(model: Model, name: str) -> Term | None:
     return terms[0] if len(terms) == 1 and terms[0].kind != "frequency" else None
 
 
-def _of_diagram(model: Model, diagram: Diagram) -> Chart:
+def _of_diagram(model: ModelRecord, diagram: Diagram) -> Chart:
     """Up states are those of the measure availability; failing that, those that reliability allows."""
     up: set[str] | None = None
     cut = next(
@@ -95,7 +95,7 @@ def _of_diagram(model: Model, diagram: Diagram) -> Chart:
     return Chart(model, states, arrows)
 
 
-def _of_renewal(model: Model, renewal: Renewal) -> Chart:
+def _of_renewal(model: ModelRecord, renewal: Renewal) -> Chart:
     kernels = list(renewal.kernel.values())
     names = sorted({state for k in kernels for state in (k.source, *k.via, k.target)}, key=int)
     term = _planned(model, "availability")

@@ -24,7 +24,7 @@ from derive.model.expression import (
     Term,
 )
 from derive.model.printing import Printer, decimal
-from derive.model.records import Diagram, Model
+from derive.model.records import Diagram, ModelRecord
 from derive.model.traversal import inline, nodes, steps
 
 WIDTH = 96
@@ -100,7 +100,7 @@ class PyPrinter(Printer):
 
     times = " * "
 
-    def __init__(self, model: Model, names: dict[str, str]):
+    def __init__(self, model: ModelRecord, names: dict[str, str]):
         self.model, self.names = model, names
         self.used: set[str] = set()
         self.locals: dict[Expr, str] = {}
@@ -270,7 +270,7 @@ class PyPrinter(Printer):
 class ErrorTrackingPrinter(PyPrinter):
     """For a measure that can lose digits: solved values carry their errors through its arithmetic."""
 
-    def __init__(self, model: Model, names: dict[str, str]):
+    def __init__(self, model: ModelRecord, names: dict[str, str]):
         super().__init__(model, names)
         self.plain = PyPrinter(model, names)
         self.plain.used = self.used

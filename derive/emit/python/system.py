@@ -12,7 +12,7 @@ from derive.methods.solver_inputs import (
     system_expressions,
 )
 from derive.model.expression import Term
-from derive.model.records import Diagram, Model
+from derive.model.records import Diagram, ModelRecord
 from derive.model.traversal import laws_in, symbols
 
 
@@ -26,7 +26,7 @@ class Helper:
 
 
 class SystemSource:
-    def __init__(self, model: Model, terms: Sequence[Term]):
+    def __init__(self, model: ModelRecord, terms: Sequence[Term]):
         self.model, self.terms = model, terms
         self.names = identifiers([*model.parameters, *model.laws])
         self.values, self.laws = system_expressions(model, terms)
@@ -104,11 +104,11 @@ class SystemSource:
                 ", ".join([printer(c), f"[{', '.join(map(printer, rates))}]", *printer.laws(f)])
                 for c, rates, f in function
             ]
-            entry(name, f"[{', '.join(f'_Piece({piece})' for piece in pieces)}]")
+            entry(name, f"[{', '.join(f'_KernelPiece({piece})' for piece in pieces)}]")
         body += ["        },", "        rows={"]
         for unknown, (edges, exits, sojourn) in tables.rows.items():
             pairs = ", ".join(f"({quoted(q)},\0{quoted(other)})" for q, other in edges)
-            entry(unknown, f"_Row([{pairs}], {listed(exits)}, {sojourn and quoted(sojourn)})")
+            entry(unknown, f"_RenewalRow([{pairs}], {listed(exits)}, {sojourn and quoted(sojourn)})")
         body += ["        },", "        forcings={"]
         for key, right in tables.forcings.items():
             entry(

@@ -16,7 +16,7 @@ from derive.methods.planning import Planner
 from derive.methods.solver_inputs import terms_in
 from derive.model.expression import ONE, ZERO, Call, Expr, Num, Sym, T, Term, add
 from derive.model.graphs import reachable, reversed_links
-from derive.model.records import Distribution, Model
+from derive.model.records import Distribution, ModelRecord
 from derive.model.traversal import inline, laws_in, substitute, symbols
 
 __all__ = ["identifier", "prism_program"]
@@ -28,7 +28,7 @@ _TIME = 10
 class _Program:
     """The parts of a program, gathered as its measures need them."""
 
-    def __init__(self, model: Model, chain: Chain, values: Mapping[str, Fraction]):
+    def __init__(self, model: ModelRecord, chain: Chain, values: Mapping[str, Fraction]):
         self.chain = chain
         self.index = {state: i for i, state in enumerate(chain.states)}
         self.start = next(iter(chain.start))
@@ -187,7 +187,7 @@ def _varies(node: Expr) -> bool:
 
 
 def prism_program(
-    model: Model, laws: Mapping[str, Distribution], values: Mapping[str, Fraction]
+    model: ModelRecord, laws: Mapping[str, Distribution], values: Mapping[str, Fraction]
 ) -> str:
     """Parameters without one of the `values` are left as open constants."""
     planned, omitted = {}, {}

@@ -22,7 +22,7 @@ from derive.language.text.decoding import read_text
 from derive.language.text.snippets import Snippet, line_at
 from derive.language.text.toml_file import Value, load_document, required
 from derive.model.expression import Expr, Num
-from derive.model.records import Distribution, Model
+from derive.model.records import Distribution, ModelRecord
 
 _COMMON = ("label", "of", "set", "laws", "note", "extraction")
 _ASSIGNMENT = re.compile(r"([^\s=,;]{1,100})\s*=\s*([^\s=;]*[^\s=,;])")
@@ -30,14 +30,14 @@ _ASSIGNMENT = re.compile(r"([^\s=,;]{1,100})\s*=\s*([^\s=;]*[^\s=,;])")
 
 @dataclass
 class _Reader:
-    model: Model
+    model: ModelRecord
     folder: Path
     encoding: str | None
     notation: list[Statement] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    loaded: dict[str, Model] = field(default_factory=dict)
+    loaded: dict[str, ModelRecord] = field(default_factory=dict)
 
-    def load(self, name: str) -> Model:
+    def load(self, name: str) -> ModelRecord:
         if name not in self.loaded:
             self.loaded[name] = (
                 self.model
@@ -102,7 +102,7 @@ class _Reader:
             extraction,
         )
 
-    def laws(self, given: Value | None, models: Sequence[Model]) -> dict[str, Distribution]:
+    def laws(self, given: Value | None, models: Sequence[ModelRecord]) -> dict[str, Distribution]:
         if given is None or given.data == "general":
             return {}
         if given.data == "default":
@@ -334,7 +334,7 @@ def load_claims(name: str | os.PathLike[str], encoding: str | None = None) -> Cl
 
 
 def quick_claim(
-    model: Model,
+    model: ModelRecord,
     of: str,
     formula: str,
     where: Sequence[str],

@@ -30,7 +30,7 @@ class Printed:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class PrintedTable:
     """`remarks` are the headings of the columns without numbers, which are left out."""
 
     head: list[Snippet]
@@ -80,7 +80,7 @@ def _is_number(text: str) -> bool:
 
 def read_sheet(
     block: Snippet, is_heading: Callable[[str], bool], decimal: str | None = None
-) -> Sheet:
+) -> PrintedTable:
     """The header is the last line of words above the numbers that has a known name; lines above it
     are a title.
     """
@@ -146,7 +146,7 @@ def read_sheet(
         (line.location(), [_number(row[i], mark) if i < len(row) else None for i in named])
         for line, row in body
     ]
-    return Sheet([cells[i] for i in named], rows, [cells[i] for i in remarks])
+    return PrintedTable([cells[i] for i in named], rows, [cells[i] for i in remarks])
 
 
 def _decimal_mark(cells: list[Snippet]) -> str:

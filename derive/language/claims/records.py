@@ -9,7 +9,7 @@ from fractions import Fraction
 from derive.language.claims.printed_tables import Printed
 from derive.language.claims.scope import ClaimScope, Statement
 from derive.model.expression import Expr
-from derive.model.records import Distribution, Model
+from derive.model.records import Distribution, ModelRecord
 
 
 @dataclass(frozen=True)
@@ -17,8 +17,8 @@ class Claim:
     """`of` is what the claim is about. `extraction` says why a fault may not be the authors'."""
 
     label: str
-    model: Model
-    others: Mapping[str, Model]
+    model: ModelRecord
+    others: Mapping[str, ModelRecord]
     of: Expr
     of_text: str
     laws: Mapping[str, Distribution]
@@ -61,7 +61,7 @@ class TableClaim(Claim):
 class ClaimsFile:
     name: str
     title: str
-    model: Model
+    model: ModelRecord
     claims: Sequence[FormulaClaim | TableClaim]
     unreadable: Sequence[tuple[str, str]] = ()
     warnings: Sequence[str] = ()

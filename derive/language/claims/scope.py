@@ -19,7 +19,7 @@ from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.model.expression import INFINITY, ZERO, Call, Expr, Named, S, Sym
 from derive.model.printing import written_out
-from derive.model.records import Model
+from derive.model.records import ModelRecord
 from derive.model.traversal import inline, substitute
 
 _NAME = r"[A-Za-z][\w\x1f]*"
@@ -50,7 +50,7 @@ class Statement:
 
 
 def read_definitions(
-    raw: Snippet, model: Model, earlier: Sequence[Statement], shared: bool
+    raw: Snippet, model: ModelRecord, earlier: Sequence[Statement], shared: bool
 ) -> list[Statement]:
     """The definitions in a block, one a line."""
     text = respell(raw)
@@ -86,9 +86,9 @@ class ClaimScope(MeasureScope):
 
     def __init__(
         self,
-        model: Model,
+        model: ModelRecord,
         definitions: Sequence[Statement] = (),
-        load: Callable[[str], Model] | None = None,
+        load: Callable[[str], ModelRecord] | None = None,
     ):
         super().__init__(model.parameters, model.laws, model.system)
         self.model, self.load = model, load
@@ -98,7 +98,7 @@ class ClaimScope(MeasureScope):
         )
         self.values = Names((name, d) for d in definitions if not d.arguments for name in d.names)
         self.functions = Names((name, d) for d in definitions if d.arguments for name in d.names)
-        self.others: dict[str, Model] = {}
+        self.others: dict[str, ModelRecord] = {}
         self.bound: Mapping[str, Expr] = {}
         self._trees: dict[Statement, Node] = {}
         self._meanings: dict[Statement, Expr] = {}

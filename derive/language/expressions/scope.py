@@ -30,7 +30,7 @@ from derive.model.expression import (
     split_coefficient,
     terms_of,
 )
-from derive.model.records import Law
+from derive.model.records import LawDeclaration
 
 V = TypeVar("V")
 AGES = ("x", "y", "z", "u")
@@ -77,7 +77,7 @@ class Scope:
 
     variables: tuple[str, ...] = ()
 
-    def __init__(self, parameters: Iterable[str], laws: Mapping[str, Law] | None = None):
+    def __init__(self, parameters: Iterable[str], laws: Mapping[str, LawDeclaration] | None = None):
         self.parameters = spellings(parameters)
         self.laws = spellings(laws or {})
         self.law_functions: Names[tuple[str, str]] = Names()

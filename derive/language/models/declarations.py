@@ -14,7 +14,7 @@ from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
 from derive.model.expression import Expr, Num
 from derive.model.families import FAMILIES
-from derive.model.records import Distribution, Law, Parameter
+from derive.model.records import Distribution, LawDeclaration, Parameter
 
 _PLAIN = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?")
 
@@ -73,8 +73,8 @@ def claim_name(name: str, what: str, entry: Value, taken: Names[str]) -> None:
     taken[name] = what
 
 
-def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, Law]:
-    laws: dict[str, Law] = {}
+def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, LawDeclaration]:
+    laws: dict[str, LawDeclaration] = {}
     values = Names((name, "parameter") for name in parameters)
     functions: Names[str] = Names()
     for name, entry in section.named("law").items():
@@ -94,7 +94,7 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
                     f"'{alias[:60]}' cannot name a {kind}", 'Give a bare name, as in "mu".'
                 )
             claim_name(alias, kind, fields[kind], functions)
-        laws[name] = Law(
+        laws[name] = LawDeclaration(
             name,
             read_distribution(fields["default"].snippet(), parameters)
             if "default" in fields

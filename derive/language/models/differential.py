@@ -15,7 +15,7 @@ from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.toml_file import Value, required
 from derive.model.expression import ZERO, Expr, Num, add, looks_negative, negated
-from derive.model.records import Diagram, Law, Parameter, Transition
+from derive.model.records import Diagram, LawDeclaration, Parameter, Transition
 
 _QUOTIENT = re.compile(r"\bd\s*(\w+\s*\([^()]{1,20}\))\s*/\s*d([txyzu])\b")
 _APPLIED = re.compile(r"([A-Za-z]\w*)\s*'?\s*[(\[{]\s*(?:([xyzu0])\s*,\s*)?t\s*[)\]}]")
@@ -34,7 +34,7 @@ class _Balance:
 
 
 def read_differential(
-    section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, Law]
+    section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]
 ) -> Diagram:
     block = required(section.table(("equations",)), "equations", section)
     text = block.snippet().sub(_QUOTIENT, lambda m: f"d/d{m[2]} {m[1]}")
@@ -176,7 +176,7 @@ def _over(value: Expr, scale: Expr) -> Expr:
     return negated(value) / -scale if looks_negative(scale) else value / scale
 
 
-def _check_conservation(balance: _Balance, laws: Mapping[str, Law]) -> None:
+def _check_conservation(balance: _Balance, laws: Mapping[str, LawDeclaration]) -> None:
     arriving: dict[str, dict[str | None, list[Expr]]] = {state: {} for state in balance.equations}
     for move in balance.transitions:
         arriving[move.source].setdefault(move.clock, []).append(move.weight)

@@ -20,7 +20,7 @@ from derive.model.records import IMPULSE, SOJOURN, Equation, Forcing, Kernel, Ti
 
 
 @dataclass(frozen=True)
-class Row:
+class WrittenEquation:
     """An equation as read, with plain functions in its forcing."""
 
     unknown: str
@@ -30,7 +30,7 @@ class Row:
     forcing: list[Forcing]
 
 
-class WaysOut:
+class Exits:
     def __init__(
         self,
         kernel: Mapping[str, Kernel],
@@ -45,7 +45,7 @@ class WaysOut:
         self._complete: dict[tuple[str, ...], bool] = {}
         self._sojourns: dict[tuple[str, ...], TimeFunction | None] = {(): ()}
 
-    def complete(self, row: Row) -> Equation:
+    def complete(self, row: WrittenEquation) -> Equation:
         named = [q for _, q, _ in row.edges] + [
             f.name for f in row.forcing if f.name in self.kernel
         ]

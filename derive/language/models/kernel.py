@@ -30,7 +30,7 @@ from derive.model.expression import (
     mul,
     negated,
 )
-from derive.model.records import Kernel, Law, Parameter, Piece, TimeFunction
+from derive.model.records import Kernel, LawDeclaration, Parameter, Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite
 
 _INDICES = re.compile(r"(?:(\d)(\d)|(\d+)_(\d+))(?:_?via_?(\d+(?:_\d+)*))?")
@@ -76,7 +76,7 @@ class KernelScope(Scope):
 
     variables = ("t",)
 
-    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, Law]):
+    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]):
         super().__init__(parameters, laws)
         self.kernel: dict[str, Kernel] = {}
         self.plain: dict[str, TimeFunction] = {}

@@ -15,7 +15,7 @@ from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
 from derive.model.expression import ZERO, Call, Expr, Mul, Named, S, Term
-from derive.model.records import Diagram, Law, Measure, Parameter, Renewal, TimeFunction
+from derive.model.records import Diagram, LawDeclaration, Measure, Parameter, Renewal, TimeFunction
 from derive.model.traversal import substitute
 
 _OF_STATES = ("probability", "frequency", "reliability", "mean_time_to")
@@ -29,7 +29,7 @@ class MeasureScope(Scope):
     def __init__(
         self,
         parameters: Mapping[str, Parameter],
-        laws: Mapping[str, Law],
+        laws: Mapping[str, LawDeclaration],
         system: Diagram | Renewal,
     ):
         super().__init__(parameters, laws)

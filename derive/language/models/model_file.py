@@ -16,7 +16,7 @@ from derive.language.models.renewal import read_renewal, symbolic_parameters
 from derive.language.text.decoding import plain_lines, read_text
 from derive.language.text.toml_file import Value, load_document
 from derive.model.graphs import reachable
-from derive.model.records import Diagram, Model, Renewal
+from derive.model.records import Diagram, ModelRecord, Renewal
 
 FORMS = ("differential", "renewal", "diagram")
 _KEYS = ("format", "title", "source", "notes", "parameters", "laws", *FORMS, "measures")
@@ -43,7 +43,7 @@ def find_file(name: str | os.PathLike[str], suffix: str = ".toml", base: Path = 
 
 def load_model(
     name: str | os.PathLike[str], encoding: str | None = None, base: Path = Path()
-) -> Model:
+) -> ModelRecord:
     path = find_file(name, base=base)
     text, notes = read_text(path, encoding)
     try:
@@ -53,7 +53,7 @@ def load_model(
         raise
 
 
-def parse_model(text: str, name: str, file: str, notes: list[str] | None = None) -> Model:
+def parse_model(text: str, name: str, file: str, notes: list[str] | None = None) -> ModelRecord:
     top = load_document(plain_lines(text), file)
     try:
         return _read(top, name, list(notes or ()))
@@ -64,7 +64,7 @@ def parse_model(text: str, name: str, file: str, notes: list[str] | None = None)
         raise top.error("an expression divides by something that is always zero") from None
 
 
-def _read(top: Value, name: str, warnings: list[str]) -> Model:
+def _read(top: Value, name: str, warnings: list[str]) -> ModelRecord:
     if "formula" in top.data or "table" in top.data:
         raise top.error("this is a claims file, not a model", "Run derive check on it.")
     fields = top.table(_KEYS)
@@ -92,7 +92,7 @@ def _read(top: Value, name: str, warnings: list[str]) -> Model:
         " ".join(fields[key].string().split()) if key in fields else ""
         for key in ("title", "source", "notes")
     )
-    return Model(
+    return ModelRecord(
         name,
         title or name,
         source,

@@ -11,13 +11,13 @@ from derive.algebra.collecting import NotPolynomialError, collect
 from derive.errors import TooLargeError, did_you_mean
 from derive.language.expressions.scope import Names
 from derive.language.expressions.syntax import Node
-from derive.language.models.exits import Row, WaysOut
+from derive.language.models.exits import Exits, WrittenEquation
 from derive.language.models.kernel import KernelScope, kernel_name, passage_of, symbolic, varies
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.toml_file import Value, required
 from derive.model.expression import ONE, Call, Expr, Sym, add
-from derive.model.records import Forcing, Kernel, Law, Parameter, Renewal
+from derive.model.records import Forcing, Kernel, LawDeclaration, Parameter, Renewal
 from derive.model.traversal import nodes
 
 _UNKNOWN = re.compile(r"([A-Za-z]\w*)\s*\(\s*t\s*\)\s*=")
@@ -27,7 +27,7 @@ _LINEAR = "Each term is a known function, or a q or Q convolved with an unknown:
 class _EquationScope(KernelScope):
     """Adds Call("unknown", name) and Call("@", left, right), and leaves undefined q's and M's symbolic."""
 
-    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, Law]):
+    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]):
         super().__init__(parameters, laws)
         self.unknowns: Names[str] = Names()
 
@@ -78,7 +78,7 @@ class _EquationScope(KernelScope):
 def read_renewal(
     section: Value,
     parameters: Mapping[str, Parameter],
-    laws: Mapping[str, Law],
+    laws: Mapping[str, LawDeclaration],
     warnings: list[str],
 ) -> Renewal:
     fields = section.table(("kernel", "equations"))
@@ -106,10 +106,10 @@ def read_renewal(
         raise TooLargeError(
             f"a model may have at most {input_limits.STATES:,} equations", block.location()
         )
-    rows: list[Row] = []
+    rows: list[WrittenEquation] = []
     for unknown, (line, start) in sides.items():
         _read_row(unknown, scope.read(line[start:]), line, scope, rows)
-    ways = WaysOut(scope.kernel, scope.plain, scope.places)
+    ways = Exits(scope.kernel, scope.plain, scope.places)
     equations = {row.unknown: ways.complete(row) for row in rows}
     ways.check_unused_states()
     functions = {name: time_functions.stable(scope.plain[name]) for name in scope.known}
@@ -136,9 +136,9 @@ def _has_unknown(value: Expr) -> bool:
 
 
 def _read_row(
-    unknown: str, written: Expr, line: Snippet, scope: _EquationScope, rows: list[Row]
+    unknown: str, written: Expr, line: Snippet, scope: _EquationScope, rows: list[WrittenEquation]
 ) -> None:
-    row = Row(unknown, written, line, [], [])
+    row = WrittenEquation(unknown, written, line, [], [])
     rows.append(row)
     unnamed = []
     for monomial, coefficient in _linear(written, line).items():
@@ -169,7 +169,11 @@ def _read_row(
 
 
 def _read_convolution(
-    row: Row, scale: Expr, node: Expr, scope: _EquationScope, rows: list[Row]
+    row: WrittenEquation,
+    scale: Expr,
+    node: Expr,
+    scope: _EquationScope,
+    rows: list[WrittenEquation],
 ) -> None:
     left, right = (_linear(side, row.line) for side in node.children)
     if not all(_is(monomial, "q", "Q") for monomial in left):
@@ -191,7 +195,7 @@ def _read_convolution(
             row.forcing.append(Forcing(scale * weight * right[ONE], 1, q, scope.plain[q]))
 
 
-def _suspect_rows(renewal: Renewal, rows: list[Row]) -> list[str]:
+def _suspect_rows(renewal: Renewal, rows: list[WrittenEquation]) -> list[str]:
     """Warnings for the slips of index that leave the equations well formed."""
     found = []
     for row in rows:

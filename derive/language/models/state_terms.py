@@ -11,7 +11,7 @@ from derive.language.expressions.scope import AGES, Names, Scope
 from derive.language.expressions.syntax import Node
 from derive.language.text.snippets import Snippet
 from derive.model.expression import ONE, ZERO, Call, Expr, Mul, Sym
-from derive.model.records import Law, Parameter
+from derive.model.records import LawDeclaration, Parameter
 from derive.model.traversal import rewrite
 
 _OPERATORS = ("state", "d/d", "int", "hazard", "density", "survival", "cdf")
@@ -36,7 +36,7 @@ class StateTerm(NamedTuple):
 class StateScope(Scope):
     """Adds the states, as Call("state", name, argument), and the operators d/dt and int."""
 
-    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, Law]):
+    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]):
         super().__init__(parameters, laws)
         self.states: Names[str] = Names()
         self.ages: dict[str, str] = {}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from derive.emit.latex.displays import Display, Grid, Sheet, listed, math
+from derive.emit.latex.displays import Display, DisplayGrid, Displays, listed, math
 from derive.emit.latex.math_printer import TexPrinter, indexed, symbol, verbatim
 from derive.emit.templating import Raw
 from derive.methods.cycles import Cycles
@@ -43,7 +43,7 @@ def balance_equations(
     ]
 
 
-def block_text(block: Block, solver: Solver, sheet: Sheet) -> BlockText:
+def block_text(block: Block, solver: Solver, sheet: Displays) -> BlockText:
     label, solution = solver.technique.label, block.solution
     nodes = [node for node in solution.weights if node[0] != "("]
 
@@ -78,7 +78,7 @@ def block_text(block: Block, solver: Solver, sheet: Sheet) -> BlockText:
     )
 
 
-def entry_table(cycles: Cycles, printer: TexPrinter) -> Grid:
+def entry_table(cycles: Cycles, printer: TexPrinter) -> DisplayGrid:
     """What each function without a closed form stands for."""
     labels, rows = printer.namer.labels, []
     for entry, factor in cycles.entries.items():
@@ -87,4 +87,4 @@ def entry_table(cycles: Cycles, printer: TexPrinter) -> Grid:
         cut = f", with ${printer.states(absorbing)}$ absorbing" if absorbing else ""
         meaning = f"{what} state {labels[entry.state]}{cut}"
         rows.append([math(symbol(factor.name) + "(x)"), labels[entry.origin], Raw(meaning)])
-    return Grid("lrp", ["Function", "From", "Meaning"], rows)
+    return DisplayGrid("lrp", ["Function", "From", "Meaning"], rows)

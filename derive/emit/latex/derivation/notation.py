@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from derive.emit.latex.displays import Grid, math
+from derive.emit.latex.displays import DisplayGrid, math
 from derive.emit.latex.math_printer import TexPrinter, number
 from derive.emit.pictures.state_graph import Chart
 from derive.model.expression import Factor
-from derive.model.records import Diagram, Model
+from derive.model.records import Diagram, ModelRecord
 
 MOST_ROWS = 80
 
 
-def parameter_table(model: Model, printer: TexPrinter) -> Grid:
+def parameter_table(model: ModelRecord, printer: TexPrinter) -> DisplayGrid:
     rows = [
         [math(printer.symbol(p.name)), p.about, "" if p.value is None else math(number(p.value))]
         for p in model.parameters.values()
     ]
-    return _without_blanks(Grid("lpr", ["Parameter", "Meaning", "Value"], rows[: 5 * MOST_ROWS]))
+    return _without_blanks(
+        DisplayGrid("lpr", ["Parameter", "Meaning", "Value"], rows[: 5 * MOST_ROWS])
+    )
 
 
-def law_table(model: Model, printer: TexPrinter, hazards: bool) -> Grid:
+def law_table(model: ModelRecord, printer: TexPrinter, hazards: bool) -> DisplayGrid:
     rows = [
         [
             math(printer.law_function(Factor(law.name, "cdf"))),
@@ -31,23 +33,23 @@ def law_table(model: Model, printer: TexPrinter, hazards: bool) -> Grid:
         for law in model.laws.values()
     ]
     return _without_blanks(
-        Grid("lllpl", ["Law", "Density", "Hazard", "Meaning", "Special case"], rows)
+        DisplayGrid("lllpl", ["Law", "Density", "Hazard", "Meaning", "Special case"], rows)
     )
 
 
-def state_table(model: Model, printer: TexPrinter, chart: Chart) -> Grid:
+def state_table(model: ModelRecord, printer: TexPrinter, chart: Chart) -> DisplayGrid:
     """The numbers of the states, where their names are not numbers already."""
     labels = printer.namer.labels
     if not isinstance(model.system, Diagram) or all(
         state.endswith(label) for state, label in labels.items()
     ):
-        return Grid("", [], [])
+        return DisplayGrid("", [], [])
     status = {node.name: {True: "up", False: "down", None: ""}[node.up] for node in chart.states}
     rows = [[label, state, status.get(state, "")] for state, label in labels.items()]
-    return _without_blanks(Grid("rll", ["State", "Name", "System"], rows[:MOST_ROWS]))
+    return _without_blanks(DisplayGrid("rll", ["State", "Name", "System"], rows[:MOST_ROWS]))
 
 
-def _without_blanks(grid: Grid) -> Grid:
+def _without_blanks(grid: DisplayGrid) -> DisplayGrid:
     kept = [i for i in range(len(grid.head)) if any(row[i] for row in grid.rows)]
     rows = [[row[i] for i in kept] for row in grid.rows]
-    return Grid("".join(grid.columns[i] for i in kept), [grid.head[i] for i in kept], rows)
+    return DisplayGrid("".join(grid.columns[i] for i in kept), [grid.head[i] for i in kept], rows)

@@ -7,19 +7,19 @@ from typing import Any
 
 from derive.algebra import time_functions
 from derive.algebra.identity import shortest
-from derive.emit.latex.displays import Display, Sheet, math
+from derive.emit.latex.displays import Display, Displays, math
 from derive.emit.latex.math_printer import indexed, symbol, verbatim
 from derive.methods.conservation import verify_conservation
 from derive.methods.regenerative import Regenerative
 from derive.methods.solver import Block, Solver
 from derive.model.expression import ONE, ZERO, Call, Expr, Named, S, Sym, Term, add
 from derive.model.printing import written_out
-from derive.model.records import Equation, Model, Renewal
+from derive.model.records import Equation, ModelRecord, Renewal
 from derive.model.traversal import size
 
 
 class RegenerativeText:
-    def __init__(self, model: Model, solver: Solver, sheet: Sheet, terms: Sequence[Term]):
+    def __init__(self, model: ModelRecord, solver: Solver, sheet: Displays, terms: Sequence[Term]):
         assert isinstance(solver.technique, Regenerative)
         self.model, self.solver, self.technique, self.sheet = model, solver, solver.technique, sheet
         self.terms = list(dict.fromkeys(term.with_order(0) for term in terms))

@@ -12,7 +12,7 @@ from derive.algebra.inverse import Inverse
 from derive.algebra.rational import Budget
 from derive.algebra.specializing import is_rational, specialize
 from derive.emit.latex.derivation.blocks import BlockText, block_text
-from derive.emit.latex.displays import Display, Grid, Sheet, listed, math
+from derive.emit.latex.displays import Display, DisplayGrid, Displays, listed, math
 from derive.emit.latex.math_printer import TexPrinter, indexed, number, symbol, verbatim
 from derive.emit.templating import Raw
 from derive.errors import DeriveError, NotApplicableError, TooLargeError
@@ -72,7 +72,7 @@ class MeasureText:
 
 
 class ResultsText:
-    def __init__(self, derivation: Derivation, sheet: Sheet, measures: Sequence[Measure]):
+    def __init__(self, derivation: Derivation, sheet: Displays, measures: Sequence[Measure]):
         self.derivation, self.sheet, self.measures = derivation, sheet, measures
         self.model = derivation.model
         self.in_limit = TexPrinter(self.model, r"\infty")
@@ -331,7 +331,7 @@ class ResultsText:
             last = math(number(limits[measure.name], 6)) if measure.name in limits else ""
             body.append([math(printer.measure(measure.name)), *cells, last])
         head = ["Measure", *(math(f"t = {number(t, 6)}") for t in times), "Long run"]
-        return {"table": Grid("l" + "r" * (len(head) - 1), head, body), "reason": None}
+        return {"table": DisplayGrid("l" + "r" * (len(head) - 1), head, body), "reason": None}
 
 
 def _within(value: float, error: float) -> str:

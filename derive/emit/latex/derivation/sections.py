@@ -12,7 +12,7 @@ from derive.emit.latex.derivation.blocks import entry_table
 from derive.emit.latex.derivation.regenerative import RegenerativeText
 from derive.emit.latex.derivation.results import ResultsText
 from derive.emit.latex.derivation.supplementary import SupplementaryText
-from derive.emit.latex.displays import Grid, Sheet
+from derive.emit.latex.displays import DisplayGrid, Displays
 from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.writers import LatexWriter, Writer
 from derive.emit.pictures.state_diagrams import svg_figure, tikz_picture
@@ -54,7 +54,7 @@ def latex_file(title: str, body: str, fragment: bool = False) -> str:
 def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer: Writer) -> str:
     model, solver = derivation.model, derivation.solver
     printer, chart = TexPrinter(model), chart_of(model)
-    sheet = Sheet(printer)
+    sheet = Displays(printer)
     results = ResultsText(derivation, sheet, measures)
     terms: list[Term] = []
     for measure in measures:
@@ -124,7 +124,7 @@ def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> d
     context["special"] = results.special() if model.default_laws else None
     context["inverses"] = results.inverses()
     context["values"] = results.values()
-    context["entries"] = Grid("", [], [])
+    context["entries"] = DisplayGrid("", [], [])
     if isinstance(model.system, Diagram):
         source = technique.source if isinstance(technique, Regenerative) else technique
         assert isinstance(source, Supplementary | WrittenEquations)

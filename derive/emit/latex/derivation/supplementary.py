@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from derive.emit.latex.derivation.blocks import balance_equations
-from derive.emit.latex.displays import Sheet, math
+from derive.emit.latex.displays import Displays, math
 from derive.emit.latex.math_printer import TexPrinter, indexed, verbatim
 from derive.methods.conservation import verify_conservation
 from derive.methods.solver import Solver
@@ -24,7 +24,7 @@ def _damped(function: TimeFunction) -> TimeFunction:
 
 
 class SupplementaryText:
-    def __init__(self, solver: Solver, sheet: Sheet):
+    def __init__(self, solver: Solver, sheet: Displays):
         assert isinstance(solver.technique, Supplementary)
         self.solver, self.technique, self.sheet = solver, solver.technique, sheet
         self.diagram = self.technique.diagram
