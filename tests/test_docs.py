@@ -13,6 +13,7 @@ import pytest
 
 import derive
 from derive.cli.parser import build_parser
+from derive.language.text import input_limits
 from tests.support.running import PAPERS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -92,7 +93,7 @@ def test_the_page_of_faults_names_claims_that_fail():
 
 
 def test_the_limits_are_as_stated():
-    page = (ROOT / "docs" / "input_limits.md").read_text()
+    page = (ROOT / "docs" / "limits.md").read_text()
     assert [
         name
         for name, value in vars(input_limits).items()

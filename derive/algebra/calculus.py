@@ -8,16 +8,20 @@ from derive.model.expression import (
     ZERO,
     Add,
     Call,
+    Exp,
     Expr,
     Integral,
     Mul,
     Named,
     Num,
+    Pow,
+    Role,
     S,
     Sym,
     add,
     integral,
 )
+from derive.model.operators import Digamma, GammaFunction, Log
 from derive.model.traversal import size, steps
 
 
@@ -38,7 +42,7 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
                 slope = visit(node.definition)
                 if size(slope) == 1:
                     return slope
-                return Named("d" + node.letter, node.index, slope, "step", node.argument)
+                return Named("d" + node.letter, node.index, slope, Role.STEP, node.argument)
             case Add():
                 return add(*map(visit, node.terms))
             case Mul():
@@ -47,14 +51,14 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
                 return add(
                     *(-visit(z) * integral([*node.rates, z], node.factors) for z in node.rates)
                 )
-            case Call(function="exp", args=(x,)):
+            case Exp(args=(x,)):
                 return visit(x) * node
-            case Call(function="log", args=(x,)):
+            case Log(args=(x,)):
                 return visit(x) / x
-            case Call(function="gamma", args=(x,)):
-                return visit(x) * node * Call("digamma", x)
-            case Call(function="pow", args=(x, y)):
-                return y * visit(x) * x ** (y - 1) + visit(y) * Call("log", x) * node
+            case GammaFunction(args=(x,)):
+                return visit(x) * node * Digamma(x)
+            case Pow(args=(x, y)):
+                return y * visit(x) * x ** (y - 1) + visit(y) * Log(x) * node
         if isinstance(node, Call) and all(visit(child) == ZERO for child in node.children):
             return ZERO
         raise NotApplicableError(f"{node!r} has no derivative in closed form")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from derive import progress
 from derive.algebra.garbage_collection import without_collection
-from derive.model.expression import ONE, ZERO, Add, Expr, Mul, Named, add, mul
+from derive.model.expression import ONE, ZERO, Add, Expr, Mul, Named, Role, add, mul
 from derive.model.graphs import postorder
 from derive.model.traversal import nodes, rewrite_all, size, steps
 from derive.runtime.balance import sparse_order
@@ -72,7 +72,7 @@ class Naming:
 
 
 def _draft(value: Expr) -> Expr:
-    return Named("c", "", value, "step") if isinstance(value, Add | Mul) else value
+    return Named("c", "", value, Role.STEP) if isinstance(value, Add | Mul) else value
 
 
 @without_collection()
@@ -160,14 +160,14 @@ def solve(
 
 
 def _is_draft(node: Expr) -> bool:
-    return isinstance(node, Named) and node.role == "step" and not node.index
+    return isinstance(node, Named) and node.role == Role.STEP and not node.index
 
 
 def _length(solution: Solution) -> int:
     weights = list(solution.weights.values())
-    named = steps(*weights, into=lambda named: named.role != "kernel")
+    named = steps(*weights, into=lambda named: named.role != Role.KERNEL)
     return sum(map(size, weights)) + sum(
-        size(n.definition) + 1 for n in named if n.role != "kernel"
+        size(n.definition) + 1 for n in named if n.role != Role.KERNEL
     )
 
 
@@ -183,7 +183,7 @@ def _tidied(solution: Solution, keep_weights: bool) -> Solution:
     """The solution with each step that is trivial, or short and used once, written in place."""
     roots = list(solution.weights.values())
     uses: Counter[Expr] = Counter()
-    for named in steps(*roots, into=lambda named: named.role != "kernel"):
+    for named in steps(*roots, into=lambda named: named.role != Role.KERNEL):
         uses.update(
             n for n in nodes(named.definition, into=lambda _: False) if isinstance(n, Named)
         )
@@ -199,15 +199,15 @@ def _tidied(solution: Solution, keep_weights: bool) -> Solution:
         )
 
     everything = [solution.pivot, solution.outflow, *roots, *solution.pivots]
-    for named in steps(*everything, into=lambda named: named.role != "kernel"):
-        if named.role == "kernel":
+    for named in steps(*everything, into=lambda named: named.role != Role.KERNEL):
+        if named.role == Role.KERNEL:
             continue
         value = put_in(named.definition)
         divides = any(
             isinstance(n, Mul) and any(k < 0 for _, k in n.powers)
             for n in nodes(value, into=lambda _: False)
         )
-        if named.role == "weight":
+        if named.role == Role.WEIGHT:
             in_place = not keep_weights and size(value) <= 2 and not isinstance(value, Add)
         else:
             limit = (

@@ -9,7 +9,8 @@ from derive.algebra.identity import prepare
 from derive.algebra.radicals import has_radicals, standard_radicals
 from derive.algebra.rational import Budget, Field, Polynomial, Ratio, atoms
 from derive.errors import TooLargeError
-from derive.model.expression import ONE, Call, Expr, Num, Sym, add
+from derive.model.expression import ONE, Expr, Num, Pow, Sym, add
+from derive.model.operators import Root
 from derive.model.traversal import nodes, steps
 
 _HIGHEST_RADICAL = 100
@@ -17,7 +18,7 @@ _HIGHEST_RADICAL = 100
 
 def root(index: int, coefficients: tuple[Expr, ...]) -> Expr:
     """One of the roots of the polynomial with these coefficients, from the power 0."""
-    return Call("root", Num(index), *coefficients)
+    return Root(Num(index), *coefficients)
 
 
 def _relation(atom: Expr) -> list[Expr] | None:
@@ -27,9 +28,9 @@ def _relation(atom: Expr) -> list[Expr] | None:
     the relations together give all that is true of distinct roots in any order.
     """
     match atom:
-        case Call(function="pow", args=(base, Num(value=Fraction(numerator=1, denominator=n)))):
+        case Pow(args=(base, Num(value=Fraction(numerator=1, denominator=n)))):
             return [-base, *[Num(0)] * (n - 1), ONE] if n <= _HIGHEST_RADICAL else None
-        case Call(function="root", args=(Num(value=index), *whole)):
+        case Root(args=(Num(value=index), *whole)):
             coefficients = list(whole)
             for earlier in (root(k, tuple(whole)) for k in range(int(index))):
                 for k in range(len(coefficients) - 2, 0, -1):
@@ -96,7 +97,7 @@ def _vanishes_as_written(value: Expr) -> bool:
 
 
 def _is_root(atom: Expr) -> bool:
-    return isinstance(atom, Call) and atom.function == "root"
+    return isinstance(atom, Root)
 
 
 def _remainder(

@@ -16,11 +16,13 @@ from derive.model.expression import (
     ZERO,
     Add,
     Call,
+    Exp,
     Expr,
     Integral,
     Mul,
     Named,
     Num,
+    Role,
     Sym,
     add,
     exp,
@@ -60,7 +62,7 @@ def _independent(node: Expr) -> Expr | None:
     if isinstance(node, Integral):
         spelt = integral(map(normal, node.rates), node.factors)
         return basic_form(spelt, _shared) if isinstance(spelt, Integral) else spelt
-    if isinstance(node, Call) and node.function == "exp":
+    if isinstance(node, Exp):
         return _exponentials(normal(node.args[0]))
     if isinstance(node, Call):
         return node.rebuild([normal(child) for child in node.children])
@@ -68,7 +70,7 @@ def _independent(node: Expr) -> Expr | None:
 
 
 def _shared(value: Expr) -> Expr:
-    return Named("c", "", value, "step") if isinstance(value, Add | Mul) else value
+    return Named("c", "", value, Role.STEP) if isinstance(value, Add | Mul) else value
 
 
 def _exponentials(argument: Expr) -> Expr:

@@ -13,7 +13,8 @@ from derive.algebra.calculus import differentiate
 from derive.algebra.identity import reduced
 from derive.algebra.rational import Field, Polynomial, Ratio
 from derive.errors import NotApplicableError
-from derive.model.expression import ZERO, Add, Call, Expr, Named, S, T, add, exp, mul
+from derive.model.display_operators import RootSummation
+from derive.model.expression import ZERO, Add, Expr, Named, Role, S, T, add, exp, mul
 from derive.model.traversal import inline, nodes, size, substitute
 
 
@@ -45,10 +46,10 @@ class Inverse:
     sums: tuple[RootSum, ...]
 
     def written(self) -> Expr:
-        """The function, with Call("sum_over_roots", polynomial, summand) for each sum."""
+        """The function, with RootSummation(polynomial, summand) for each sum."""
         return add(
             self.explicit,
-            *(Call("sum_over_roots", p.polynomial, p.weight * exp(S * T)) for p in self.sums),
+            *(RootSummation(p.polynomial, p.weight * exp(S * T)) for p in self.sums),
         )
 
 
@@ -95,7 +96,7 @@ class ResidueInverter:
                 slopes: list[Expr] = [differentiate(shown.definition, S)]
                 for k in range(2, multiplicity + 1):
                     slopes.append(differentiate(slopes[-1], S) / k)
-                slopes[0] = Named(shown.letter + "'", shown.index, slopes[0], "kernel", "s")
+                slopes[0] = Named(shown.letter + "'", shown.index, slopes[0], Role.KERNEL, "s")
                 weights = _residue(rest, slopes, multiplicity)
                 sums.append(
                     RootSum(shown, coefficients, add(*(w * T**k for k, w in enumerate(weights))))

@@ -19,11 +19,13 @@ from derive.model.expression import (
     ZERO,
     Add,
     Call,
+    Exp,
     Expr,
     Integral,
     Mul,
     Named,
     Num,
+    Pow,
     Sym,
     add,
     exp,
@@ -32,6 +34,7 @@ from derive.model.expression import (
     split_coefficient,
     terms_of,
 )
+from derive.model.operators import Log, Root
 from derive.model.traversal import nodes, rewrite, steps
 
 _SMALL = Budget(terms=2000, seconds=None)
@@ -65,7 +68,7 @@ def sign_of(value: Expr, is_positive: Callable[[Expr], bool] = lambda _: False) 
                 return result
             case Call(function="pow" | "gamma", args=(base, *_)):
                 return 1 if sign(base) == 1 else None
-            case Sym() | Integral() | Call(function="exp"):
+            case Sym() | Integral() | Exp():
                 return 1
         return 1 if is_positive(node) else None
 
@@ -100,13 +103,13 @@ def _factored(value: Expr) -> tuple[list[tuple[Expr, int]], Expr]:
 
 def _logarithm(argument: Expr) -> Expr:
     positive, rest = _factored(argument)
-    parts = [n * (b.children[0] if _is_call(b, "exp") else Call("log", b)) for b, n in positive]
-    return add(*parts, ZERO if rest == ONE else Call("log", rest))
+    parts = [n * (b.children[0] if _is_call(b, "exp") else Log(b)) for b, n in positive]
+    return add(*parts, ZERO if rest == ONE else Log(rest))
 
 
 def _radical(base: Expr, exponent: Fraction) -> Expr:
     """base^exponent, as a whole power times a power of one radical."""
-    if isinstance(base, Call) and base.function == "exp":
+    if isinstance(base, Exp):
         return exp(base.args[0] * exponent)
     whole, remainder = divmod(exponent.numerator, exponent.denominator)
     return base**whole * power(base, Fraction(1, exponent.denominator)) ** remainder
@@ -146,9 +149,9 @@ class _Roots:
             return ((radical if index == ZERO else -radical) - monic[1]) / 2
         for earlier in self._polynomials:
             if (scale := _scale(earlier, monic)) is not None:
-                return scale * Call("root", index, *earlier)
+                return scale * Root(index, *earlier)
         self._polynomials.append(monic)
-        return Call("root", index, *monic)
+        return Root(index, *monic)
 
 
 def _scale(first: list[Expr], second: list[Expr]) -> Expr | None:
@@ -173,11 +176,11 @@ def standard_radicals(value: Expr) -> Expr:
 
     def rule(node: Expr) -> Expr | None:
         match node:
-            case Call(function="log", args=(argument,)):
+            case Log(args=(argument,)):
                 return _logarithm(argument)
-            case Call(function="pow", args=(base, exponent)):
+            case Pow(args=(base, exponent)):
                 return _power(base, exponent)
-            case Call(function="root", args=(index, *coefficients)):
+            case Root(args=(index, *coefficients)):
                 return roots(index, tuple(coefficients))
         return None
 

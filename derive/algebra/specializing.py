@@ -9,7 +9,17 @@ from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
 from derive.algebra.identity import normal, shortest
 from derive.model import families
-from derive.model.expression import ONE, ZERO, Expr, Factor, Integral, Num, Sym, integral
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Factor,
+    FactorKind,
+    Integral,
+    Num,
+    Sym,
+    integral,
+)
 from derive.model.integrals import basic_form
 from derive.model.records import Distribution, Piece, TimeFunction
 from derive.model.traversal import inline, rewrite, rewrite_all, size, substitute
@@ -78,12 +88,12 @@ def _basic(node: Integral) -> Expr:
 def _absorbed(node: Integral, factor: Factor, rest: tuple[Factor, ...], law: Distribution) -> Expr:
     """The integral once a factor that is a sum of exponentials has moved into its rates."""
     rate = families.exponential_rate(law)
-    if rate is not None and factor.kind == "cdf" and len(node.rates) == 1:
+    if rate is not None and factor.kind == FactorKind.CDF and len(node.rates) == 1:
         return rate * integral([node.rates[0], node.rates[0] + rate], rest)
     function = _survival(law) or ()
-    if factor.kind == "density":
+    if factor.kind == FactorKind.DENSITY:
         function = time_functions.scaled(time_functions.derivative(function) or (), -1)
-    elif factor.kind == "cdf":
+    elif factor.kind == FactorKind.CDF:
         function = time_functions.CONSTANT + time_functions.scaled(function, -1)
     shift = Sym("shift of the rates")
     total: Expr = ZERO

@@ -15,6 +15,7 @@ from derive.model.expression import (
     ZERO,
     Expr,
     Factor,
+    FactorKind,
     add,
     integral,
     looks_negative,
@@ -73,8 +74,12 @@ def first_moment(function: Iterable[Piece]) -> Expr:
 
 def initial_value(function: Iterable[Piece]) -> Expr | None:
     """The value at t = 0, unless it depends on a density there."""
-    alive = [p for p in function if len(p.rates) == 1 and all(f.kind != "cdf" for f in p.factors)]
-    if any(factor.kind != "survival" for piece in alive for factor in piece.factors):
+    alive = [
+        p
+        for p in function
+        if len(p.rates) == 1 and all(f.kind != FactorKind.CDF for f in p.factors)
+    ]
+    if any(factor.kind != FactorKind.SURVIVAL for piece in alive for factor in piece.factors):
         return None
     return add(*(piece.coefficient for piece in alive))
 
@@ -83,14 +88,16 @@ def without_cdfs(function: Iterable[Piece]) -> TimeFunction:
     """The same function with each cdf written as one minus a survival function."""
     done, waiting = [], list(function)
     for piece in waiting:
-        cdf = next((factor for factor in piece.factors if factor.kind == "cdf"), None)
+        cdf = next((factor for factor in piece.factors if factor.kind == FactorKind.CDF), None)
         if cdf is None:
             done.append(piece)
         else:
             rest = _without(piece.factors, cdf)
             waiting.append(piece._replace(factors=rest))
             waiting.append(
-                Piece(-piece.coefficient, piece.rates, (*rest, Factor(cdf.name, "survival")))
+                Piece(
+                    -piece.coefficient, piece.rates, (*rest, Factor(cdf.name, FactorKind.SURVIVAL))
+                )
             )
     return gather(done)
 
@@ -122,8 +129,8 @@ def derivative(function: TimeFunction) -> TimeFunction | None:
         for factor in factors:
             if factor.kind not in ("cdf", "survival"):
                 return None
-            changed = (*_without(factors, factor), Factor(factor.name, "density"))
-            pieces.append(Piece(c if factor.kind == "cdf" else -c, rates, changed))
+            changed = (*_without(factors, factor), Factor(factor.name, FactorKind.DENSITY))
+            pieces.append(Piece(c if factor.kind == FactorKind.CDF else -c, rates, changed))
     return gather(pieces)
 
 
@@ -139,9 +146,9 @@ def tail(function: TimeFunction) -> TimeFunction | None:
         if not rest:
             return gather(found)
         c, rates, factors = max(rest, key=lambda p: (_densities(p), not p.factors, len(p.rates)))
-        densities = [factor for factor in factors if factor.kind == "density"]
+        densities = [factor for factor in factors if factor.kind == FactorKind.DENSITY]
         if len(densities) == 1:
-            survival = Factor(densities[0].name, "survival")
+            survival = Factor(densities[0].name, FactorKind.SURVIVAL)
             alive = (*_without(factors, densities[0]), survival)
             guess = Piece(c / alive.count(survival), rates, alive)
         elif not factors and rates and rates[0] != ZERO:
@@ -157,7 +164,7 @@ def tail(function: TimeFunction) -> TimeFunction | None:
 
 
 def _densities(piece: Piece) -> int:
-    return sum(factor.kind == "density" for factor in piece.factors)
+    return sum(factor.kind == FactorKind.DENSITY for factor in piece.factors)
 
 
 def stable(function: TimeFunction) -> TimeFunction:
@@ -179,10 +186,12 @@ def _with_cdfs(function: TimeFunction) -> TimeFunction:
             partnered = any(
                 p.factors == rest and list(map(normal, p.rates)) == rates for p in function
             )
-            if factor.kind == "survival" and partnered:
+            if factor.kind == FactorKind.SURVIVAL and partnered:
                 others = [p for p in function if p is not piece]
                 cdf = Piece(
-                    negated(piece.coefficient), piece.rates, (*rest, Factor(factor.name, "cdf"))
+                    negated(piece.coefficient),
+                    piece.rates,
+                    (*rest, Factor(factor.name, FactorKind.CDF)),
                 )
                 return _with_cdfs(gather([*others, piece._replace(factors=rest), cdf]))
     return function
@@ -218,7 +227,9 @@ def _as_convolutions(group: list[Piece]) -> list[Piece]:
 def split_orders(function: TimeFunction) -> dict[int, TimeFunction]:
     """A function as a sum of repeated integrals of functions that die away, by their number."""
     lasting = [
-        p for p in function if set(p.rates) == {ZERO} and all(f.kind == "cdf" for f in p.factors)
+        p
+        for p in function
+        if set(p.rates) == {ZERO} and all(f.kind == FactorKind.CDF for f in p.factors)
     ]
     orders: dict[int, list[Piece]] = {0: [piece for piece in function if piece not in lasting]}
     for piece in lasting:

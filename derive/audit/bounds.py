@@ -8,7 +8,8 @@ from fractions import Fraction
 
 from derive.errors import DeriveError
 from derive.methods.planning import Planner, forcing_of, linear_form
-from derive.model.expression import ONE, Call, Expr, T, Term
+from derive.model.expression import ONE, Complement, Expr, Probability, T, Term, Unknown
+from derive.model.operators import Accumulated
 from derive.model.records import ModelRecord, Renewal
 from derive.model.traversal import inline
 from derive.numeric.point import Blueprint, Point
@@ -25,14 +26,12 @@ def bounds(
     t = float(values["t"]) if "t" in values else math.inf
     try:
         planned = inline(Planner(model).plan(expression))
-        if (
-            isinstance(planned, Call)
-            and planned.function == "accumulated"
-            and isinstance(planned.args[0], Term)
-        ):
+        if isinstance(planned, Accumulated) and isinstance(planned.args[0], Term):
             return (0, math.inf) if _range(model, planned.args[0], point, t)[0] == 0 else _ANYTHING
+        if not (form := linear_form(planned)):
+            return _ANYTHING
         low = high = 0.0
-        for key, coefficient in (linear_form(planned) or {Call("nonlinear"): ONE}).items():
+        for key, coefficient in form.items():
             scale = point.constant(coefficient)
             ends = (
                 _range(model, key, point, t)
@@ -53,10 +52,10 @@ def bounds(
 def _range(model: ModelRecord, term: Term, point: Point, t: float) -> tuple[float, float]:
     system, order = model.system, term.order
     if not isinstance(system, Renewal):
-        return 0, t**order / math.factorial(order) if term.kind == "probability" else math.inf
+        return 0, t**order / math.factorial(order) if isinstance(term, Probability) else math.inf
 
-    def is_positive(kind: str) -> bool:
-        whole = Term(kind, term.targets)
+    def is_positive(kind: type[Term]) -> bool:
+        whole = kind(term.targets)
         items = [item for own in forcing_of(system, whole).values() for item in own]
         return all(
             point.constant(item.coefficient * c) >= 0
@@ -64,9 +63,9 @@ def _range(model: ModelRecord, term: Term, point: Point, t: float) -> tuple[floa
             for c in [p.coefficient for p in item.function] or [ONE]
         )
 
-    if order < 0 or not is_positive(term.kind):
+    if order < 0 or not is_positive(type(term)):
         return _ANYTHING
     order -= term.part or 0
-    if order < 0 or not is_positive("unknown" if term.kind == "complement" else "complement"):
+    if order < 0 or not is_positive(Unknown if isinstance(term, Complement) else Complement):
         return 0, math.inf
     return 0, t**order / math.factorial(order)

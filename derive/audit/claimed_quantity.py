@@ -18,17 +18,27 @@ from derive.methods.derivation import Derivation
 from derive.methods.periodicity import periodic_proviso
 from derive.methods.planning import forcing_of, is_timed
 from derive.methods.solver_inputs import requirements
+from derive.model.display_operators import Integrand
 from derive.model.expression import (
     INFINITY,
     ONE,
-    Call,
     Expr,
+    Infinity,
     Integral,
     Num,
     S,
     T,
     Term,
     split_coefficient,
+)
+from derive.model.operators import (
+    Accumulated,
+    Cdf,
+    Density,
+    Laplace,
+    OtherMeasure,
+    Survival,
+    Unbounded,
 )
 from derive.model.records import Diagram, Distribution, ModelRecord, Piece, Renewal
 from derive.model.substitution import Substitution
@@ -64,29 +74,26 @@ class Derivations:
 
 
 def is_other(node: Expr) -> bool:
-    return isinstance(node, Call) and node.function == "other"
+    return isinstance(node, OtherMeasure)
 
 
 def uses_time(value: Expr) -> bool:
     """Whether a formula itself has t in it, and not only through a measure."""
     return T in nodes(value, into=lambda _: False) or any(
-        isinstance(node, Call) and node.function == "integrand"
-        for node in nodes(value, into=lambda _: False)
+        isinstance(node, Integrand) for node in nodes(value, into=lambda _: False)
     )
 
 
 def unbounded(direction: Expr) -> Expr:
-    """inf or -inf; Call("unbounded", direction) where the sign of `direction` is not evident."""
+    """inf or -inf; Unbounded(direction) where the sign of `direction` is not evident."""
     sign = sign_of(direction)
     with suppress(TooLargeError):
         sign = sign or sign_of(reduced(direction, _SIGN, tidy=False))
-    return sign * INFINITY if sign else Call("unbounded", direction)
+    return sign * INFINITY if sign else Unbounded(direction)
 
 
 def is_unbounded(value: Expr) -> bool:
-    return any(
-        isinstance(node, Call) and node.function in ("inf", "unbounded") for node in nodes(value)
-    )
+    return any(isinstance(node, Infinity | Unbounded) for node in nodes(value))
 
 
 class ClaimedQuantity:
@@ -158,7 +165,7 @@ class ClaimedQuantity:
         model, expression = self._measure(node)
         substitution, derivation = self._at_values(model)
         return self._resolved(
-            derivation, substitution(Call("laplace", expression) if wrapped else expression)
+            derivation, substitution(Laplace(expression) if wrapped else expression)
         )
 
     def _resolved(self, derivation: Derivation, expression: Expr) -> Expr:
@@ -183,11 +190,7 @@ class ClaimedQuantity:
 
     def _limit(self, value: Expr) -> Expr:
         def rule(node: Expr) -> Expr:
-            if (
-                isinstance(node, Call)
-                and node.function == "laplace"
-                and any(map(is_other, nodes(node)))
-            ):
+            if isinstance(node, Laplace) and any(map(is_other, nodes(node))):
                 return self._prover.transform(self._planned(node.args[0]))
             if is_other(node):
                 if is_unbounded(limit := self._other(node, wrapped=False)):
@@ -208,7 +211,7 @@ class ClaimedQuantity:
         """A function of t in the model's terms, with its mean times worked out."""
 
         def constant(node: Expr) -> Expr | None:
-            if isinstance(node, Call) and node.function == "accumulated":
+            if isinstance(node, Accumulated):
                 return self._resolved(self.derivation, node)
             if is_other(node) and not self.is_over_time(node):
                 return self._other(node, wrapped=False)
@@ -221,7 +224,7 @@ class ClaimedQuantity:
 
     def _transform_of(self, node: Expr) -> Expr:
         if isinstance(node, Term):
-            return self._resolved(self.derivation, Call("laplace", node))
+            return self._resolved(self.derivation, Laplace(node))
         if isinstance(shape := node.children[0], Integral):
             return time_functions.transform([Piece(ONE, shape.rates, shape.factors)], S)
         return self._other(node, wrapped=True)
@@ -240,7 +243,7 @@ class ClaimedQuantity:
 
 def _is_positive(model: ModelRecord, node: Expr) -> bool:
     """Whether a node is a probability, a count, or a sum of such with positive weights."""
-    if isinstance(node, Call) and node.function in ("cdf", "survival", "density"):
+    if isinstance(node, Cdf | Survival | Density):
         return True
     if not isinstance(node, Term) or node.order < 0:
         return False

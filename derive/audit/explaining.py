@@ -20,7 +20,7 @@ from derive.methods.expansion import shorter
 from derive.methods.solver_inputs import terms_in
 from derive.methods.time_domain import TimeForms
 from derive.model import families
-from derive.model.expression import INFINITY, Expr, S, Sym
+from derive.model.expression import INFINITY, Expr, Role, S, Sym
 from derive.model.printing import reading_length, text
 from derive.model.records import Distribution
 from derive.model.traversal import inline, nodes, steps, symbols
@@ -240,7 +240,7 @@ def _right_formula(case: Case) -> list[Explanation]:
             value = TimeForms(derivation).symbolic(of, Budget(terms=3000, seconds=None)).written()
     except (DeriveError, ZeroDivisionError):
         return []
-    value = inline(value, lambda named: named.role == "measure")
+    value = inline(value, lambda named: named.role == Role.MEASURE)
     if reading_length(value) > 2000:
         return [
             Explanation(

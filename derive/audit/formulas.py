@@ -24,7 +24,8 @@ from derive.errors import DeriveError, NotApplicableError, TooLargeError
 from derive.language.claims.records import FormulaClaim
 from derive.methods.planning import Planner
 from derive.methods.solver_inputs import system_expressions, terms_in
-from derive.model.expression import ZERO, Call, Expr, S
+from derive.model.expression import ZERO, Expr, S
+from derive.model.operators import Laplace
 from derive.model.traversal import laws_in, nodes, symbols
 
 
@@ -32,7 +33,7 @@ def subject_of(claim: FormulaClaim, printed: Expr, derivations: Derivations) -> 
     """The values at t if the formula has t, or if both sides grow without bound; else the limits."""
     over_time = ClaimedQuantity(claim, claim.laws, True, derivations)
     if uses_time(printed) and S not in nodes(printed):
-        if any(isinstance(node, Call) and node.function == "laplace" for node in nodes(claim.of)):
+        if any(isinstance(node, Laplace) for node in nodes(claim.of)):
             raise NotApplicableError("a transform is a function of s, and the formula is one of t")
         return over_time
     are_functions = over_time.is_over_time(claim.of) and over_time.is_over_time(printed)

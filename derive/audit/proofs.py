@@ -23,7 +23,23 @@ from derive.audit.taylor import vanishes_by_derivatives
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.models.kernel import time_function
 from derive.language.text.snippets import Snippet
-from derive.model.expression import ONE, ZERO, Call, Expr, Num, S, Sym, T, Term, add, exp, mul
+from derive.model.display_operators import Integrand
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Exp,
+    Expr,
+    Num,
+    Pow,
+    S,
+    Sym,
+    T,
+    Term,
+    add,
+    exp,
+    mul,
+)
+from derive.model.operators import GammaFunction, Log, OtherMeasure, Total
 from derive.model.records import TimeFunction
 from derive.model.traversal import nodes, substitute
 
@@ -34,9 +50,7 @@ _SHIFTED = Sym("shifted s")
 
 
 def is_known_by_transform(node: Expr) -> bool:
-    return isinstance(node, Term) or (
-        isinstance(node, Call) and node.function in ("other", "integrand")
-    )
+    return isinstance(node, (Term, OtherMeasure | Integrand))
 
 
 def _is_timed(value: Expr) -> bool:
@@ -135,11 +149,7 @@ class Prover:
         """Expressions with fewer functions in them, each of which is 0 only if the value is."""
         if (slope := _without_totals(value, budget)) is not None:
             yield slope
-        calls = [
-            node
-            for node in nodes(value)
-            if isinstance(node, Call) and node.function in ("log", "pow", "exp", "gamma")
-        ]
+        calls = [node for node in nodes(value) if isinstance(node, Log | Pow | Exp | GammaFunction)]
         if not any(call.function != "exp" or _holds_terms(call) for call in calls):
             return
         for first, second in itertools.combinations(calls, 2):
@@ -178,7 +188,7 @@ class Prover:
 
     def _without_powers(self, value: Expr) -> Expr | None:
         """a x^y + b = 0 as y log x + log(-a / b) = 0, for a positive x."""
-        form = collect(value, lambda node: isinstance(node, Call) and node.function == "pow")
+        form = collect(value, lambda node: isinstance(node, Pow))
         rest = form.pop(ONE, ZERO)
         if len(form) != 1 or rest == ZERO:
             return None
@@ -186,15 +196,15 @@ class Prover:
         powers = [factor.children for factor in factors_of(key)]
         if any(sign_of(base, self._is_positive) != 1 for base, _ in powers):
             return None
-        logarithms = (exponent * Call("log", base) for base, exponent in powers)
-        return add(*logarithms, standard_radicals(Call("log", -coefficient / rest)))
+        logarithms = (exponent * Log(base) for base, exponent in powers)
+        return add(*logarithms, standard_radicals(Log(-coefficient / rest)))
 
 
 def _without_totals(value: Expr, budget: Budget) -> Expr | None:
     """c total(x) + f(t) = 0 as c x + f'(t) = 0, where f is explicit and f(0) = 0."""
 
     def is_total(node: Expr) -> bool:
-        return isinstance(node, Call) and node.function == "total"
+        return isinstance(node, Total)
 
     if not any(map(is_total, nodes(value))):
         return None
@@ -217,7 +227,7 @@ def _holds_terms(value: Expr) -> bool:
 
 def _radical_degree(node: Expr) -> int:
     match node:
-        case Call(function="pow", args=(_, Num(value=exponent))):
+        case Pow(args=(_, Num(value=exponent))):
             return exponent.denominator
     return 1
 
@@ -226,7 +236,7 @@ def _without_logarithms(value: Expr) -> Expr | None:
     """c (n1 log x1 + n2 log x2 + ...) + b = 0 as x1^n1 x2^n2 ... exp(b / c) = 1, for whole n's."""
 
     def is_logarithm(node: Expr) -> bool:
-        return isinstance(node, Call) and node.function == "log"
+        return isinstance(node, Log)
 
     form = collect(value, is_logarithm)
     rest = form.pop(ONE, ZERO)

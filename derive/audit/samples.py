@@ -16,7 +16,17 @@ from derive.errors import DeriveError
 from derive.methods.planning import Planner
 from derive.methods.solver_inputs import requirements, terms_in
 from derive.model import families
+from derive.model.display_operators import Integrand
 from derive.model.expression import ONE, ZERO, Call, Expr, Integral, Num, Sym, Term
+from derive.model.operators import (
+    LAW_FUNCTIONS,
+    Density,
+    GammaFunction,
+    Hazard,
+    Root,
+    Survival,
+    Unbounded,
+)
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.traversal import inline, substitute, symbols
 from derive.numeric import precise_integrals
@@ -84,24 +94,27 @@ class Sample(Values):
         match node:
             case Term() | Call(function="total" | "accumulated"):
                 return self._at_time(self.subject.claim.model, node)
-            case Call(function="gamma", args=(x,)):
+            case GammaFunction(args=(x,)):
                 return 1 / mp.rgamma(self(x))  # A pole is then a division by zero.
-            case Call(function="unbounded", args=(direction,)):
+            case Unbounded(args=(direction,)):
                 return mp.sign(self(direction)) * mp.inf
-            case Call(function="root", args=(Num(value=index), *coefficients)):
+            case Root(args=(Num(value=index), *coefficients)):
                 roots = mp.polyroots(
                     [self(c) for c in reversed(coefficients)],
                     maxsteps=500,
                     extraprec=10 * self.digits,
                 )
                 return sorted(roots, key=lambda z: (-mp.re(z), mp.im(z)))[int(index)]
-            case Call(function="integrand", args=(Integral(rates=rates, factors=factors),)):
-                laws = [self(Call(factor.kind, Sym(factor.name), Sym("t"))) for factor in factors]
+            case Integrand(args=(Integral(rates=rates, factors=factors),)):
+                laws = [
+                    self(LAW_FUNCTIONS[factor.kind](Sym(factor.name), Sym("t")))
+                    for factor in factors
+                ]
                 return precise_integrals.chain(list(map(self, rates)))(
                     self.variables["t"]
                 ) * mp.fprod(laws)
-            case Call(function="hazard", args=arguments):
-                return self(Call("density", *arguments)) / self(Call("survival", *arguments))
+            case Hazard(args=arguments):
+                return self(Density(*arguments)) / self(Survival(*arguments))
             case Call(function="cdf" | "survival" | "density" as kind, args=(Sym(name=name), x)):
                 law = self.precise.laws[name]
                 if law.family == "deterministic" and kind == "density":

@@ -17,7 +17,7 @@ from derive.algebra.identity import field_for
 from derive.algebra.radicals import has_radicals, standard_radicals
 from derive.algebra.rational import Budget
 from derive.errors import TooLargeError
-from derive.model.expression import ONE, ZERO, Call, Expr, Named, S, add
+from derive.model.expression import ONE, ZERO, Call, Expr, Named, Role, S, add
 from derive.model.records import Piece, TimeFunction
 from derive.model.traversal import nodes
 
@@ -56,8 +56,14 @@ def vanishes_by_derivatives(
     values = [add(*column) for column in zip(*summands, strict=True)]
     if all_vanish(values, budget):
         return True
-    whole = Call("derivatives", *values)
+    whole = _Derivatives(*values)
     return has_radicals(whole) and all_vanish(standard_radicals(whole).children, budget)
+
+
+class _Derivatives(Call):
+    """Several values as one expression, so that their radicals are respelt alike."""
+
+    spelling = "derivatives"
 
 
 def _length(piece: Piece) -> int:
@@ -80,7 +86,7 @@ def _proper_fraction(transform: Expr, budget: Budget) -> _Fraction | None:
 
 def _step(value: Expr) -> Expr:
     """A name, so that later derivatives share the earlier ones."""
-    return Named("d", "", value, "step")
+    return Named("d", "", value, Role.STEP)
 
 
 def _derivatives(fraction: _Fraction, count: int) -> list[Expr]:

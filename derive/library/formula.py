@@ -9,7 +9,7 @@ from derive.algebra.inverse import Inverse
 from derive.emit.text.formula_listing import Listing
 from derive.methods.expansion import Expansion
 from derive.methods.periodicity import periodic_proviso
-from derive.model.expression import ZERO, Expr, Named, Sym, T
+from derive.model.expression import ZERO, Expr, Named, Role, Sym, T
 from derive.model.records import ModelRecord
 from derive.model.traversal import steps
 
@@ -103,7 +103,7 @@ class Formula:
 
         kind = self._kind
         sheet = Displays(TexPrinter(self._model, kind if isinstance(kind, str) else r"\infty"))
-        name = Named(self._measure, "", ZERO, "measure")
+        name = Named(self._measure, "", ZERO, Role.MEASURE)
         head = sheet.printer(name)
         if isinstance(kind, Sym):
             head = f"\\frac{{\\partial {head}}}{{\\partial {sheet.printer(kind)}}}"

@@ -17,7 +17,8 @@ from derive.methods.derivation import Derivation, about, pick_measures
 from derive.methods.expansion import Expansion, briefest, shorter
 from derive.methods.expansion import expand as expanded
 from derive.model import records
-from derive.model.expression import Call, Expr, Sym
+from derive.model.expression import Expr, Sym
+from derive.model.operators import Laplace
 from derive.numeric.exact import check_signs
 from derive.numeric.setting import Setting, exact_number, find_name
 
@@ -166,7 +167,7 @@ class Model:
             value = derivation.transform(picked.expression).value
         if not expand:
             return Formula(self._record, picked.name, "s", value)
-        question, budget = Call("laplace", picked.expression), Budget(max_terms, max_seconds)
+        question, budget = Laplace(picked.expression), Budget(max_terms, max_seconds)
         return Formula(
             self._record, picked.name, "s", _expansion(derivation, picked, question, budget)
         )

@@ -21,7 +21,7 @@ from derive.library.studies import plot
 from derive.methods.derivation import Derivation
 from derive.methods.planning import is_timed
 from derive.model import records
-from derive.model.expression import ZERO, Named
+from derive.model.expression import ZERO, Named, Role
 
 if TYPE_CHECKING:
     from derive.library.model import Model
@@ -62,7 +62,7 @@ def report(
 def summary(record: records.ModelRecord) -> str:
     writer, printer, chart = HtmlWriter(record.name, _ROOM), TexPrinter(record), chart_of(record)
     definitions = Displays(printer).display(
-        (Named(m.name, "", ZERO, "measure"), m.expression) for m in record.measures.values()
+        (Named(m.name, "", ZERO, Role.MEASURE), m.expression) for m in record.measures.values()
     )
     parts = [
         writer.subsection(record.title),

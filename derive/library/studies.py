@@ -15,7 +15,7 @@ from derive.errors import DeriveError, TooLargeError
 from derive.methods.derivation import pick_measures
 from derive.methods.planning import is_timed
 from derive.model import records
-from derive.model.expression import ZERO, Named
+from derive.model.expression import ZERO, Named, Role
 from derive.numeric.dependence import warn_if_unused
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.horizons import natural_times
@@ -32,7 +32,7 @@ _PLOT_POINTS = 161
 def _symbol(record: records.ModelRecord, name: str, timed: bool) -> str:
     printer = TexPrinter(record, "t" if timed else r"\infty")
     return (
-        printer(Named(name, "", ZERO, "measure"))
+        printer(Named(name, "", ZERO, Role.MEASURE))
         if name in record.measures
         else printer.symbol(name)
     )

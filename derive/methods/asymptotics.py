@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Protocol
 
-from derive.model.expression import ONE, ZERO, Call, Expr, Rational, add, exp, negated
+from derive.model.expression import ONE, ZERO, Expr, Rational, add, exp, negated
+from derive.model.operators import Log
 
 EXACT = -math.inf
 # Stand-ins for "below every power of t" and "above t^0 but below every higher power".
@@ -139,5 +140,5 @@ class Asymptotics:
                 raise UnresolvedError
             return _gathered([(1, x.rate)], 1 if x.rough else _LOGARITHMIC, ZERO, False)
         error = EXACT if x.error == EXACT and len(x.terms) == 1 else 0
-        constant = ZERO if c == ONE else Call("log", c)
+        constant = ZERO if c == ONE else Log(c)
         return _gathered([(1, x.rate), (0, constant)], error, ZERO, False)

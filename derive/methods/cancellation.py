@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from derive.model.expression import Add, Call, Expr, Num, Sym, split_coefficient
+from derive.model.expression import Add, Expr, Num, Role, Sym, split_coefficient
+from derive.model.operators import Log
 from derive.model.traversal import nodes
 
 
@@ -10,7 +11,7 @@ def cancelling_sums(value: Expr) -> list[Add]:
     """The sums in a measure with a minus sign. One such as 1 - p, of given numbers, is exact."""
     return [
         node
-        for node in nodes(value, into=lambda named: named.role == "measure")
+        for node in nodes(value, into=lambda named: named.role == Role.MEASURE)
         if isinstance(node, Add)
         and len({split_coefficient(term)[0] < 0 for term in node.terms}) == 2
         and not all(isinstance(split_coefficient(term)[1], Num | Sym) for term in node.terms)
@@ -19,5 +20,5 @@ def cancelling_sums(value: Expr) -> list[Add]:
 
 def can_lose_digits(planned: Expr) -> bool:
     """Whether a planned measure subtracts, or has a logarithm, which does so near 1."""
-    has_logarithm = any(isinstance(n, Call) and n.function == "log" for n in nodes(planned))
+    has_logarithm = any(isinstance(n, Log) for n in nodes(planned))
     return has_logarithm or bool(cancelling_sums(planned))

@@ -8,7 +8,7 @@ from derive.algebra import time_functions
 from derive.algebra.identity import normal
 from derive.methods.naming import Namer
 from derive.methods.refusals import periods_of
-from derive.model.expression import ONE, ZERO, Entry, Expr, Factor, add
+from derive.model.expression import ONE, ZERO, Entry, Expr, Factor, FactorKind, add
 from derive.model.records import Diagram, Piece, TimeFunction
 from derive.runtime.periods import Move, Period
 
@@ -61,7 +61,7 @@ class Cycle:
                 if not dropped:
                     onward = Piece(scaled, (*piece.rates, rate[move.target]))
                 elif move.clock and dropped == {move.clock} and piece.rates == (rate[move.target],):
-                    onward = Piece(scaled, piece.rates, (Factor(move.clock, "cdf"),))
+                    onward = Piece(scaled, piece.rates, (Factor(move.clock, FactorKind.CDF),))
                 else:
                     return None
                 waiting.append(((*path, move.target), onward))
@@ -81,7 +81,8 @@ class Cycle:
                 ),
             )
         laws = [
-            Factor(c, "density" if c == clock else "survival") for c in self.period.clocks[state]
+            Factor(c, FactorKind.DENSITY if c == clock else FactorKind.SURVIVAL)
+            for c in self.period.clocks[state]
         ]
         return tuple(
             p._replace(factors=tuple(sorted([*p.factors, *laws]))) for p in self.paths[state]
@@ -95,7 +96,7 @@ class Cycle:
             == 1
         )
         if len(wanted) == len(self.period.states) and alike:
-            survival = tuple(Factor(clock, "survival") for clock in sorted(self.clocks))
+            survival = tuple(Factor(clock, FactorKind.SURVIVAL) for clock in sorted(self.clocks))
             return (Piece(ONE, (self._leaving[self.origin],), survival),)
         return tuple(piece for state in wanted for piece in self.function(state))
 
@@ -128,7 +129,7 @@ class Cycles:
     def factor(self, entry: Entry) -> Factor:
         if entry not in self.entries:
             name = f"{self.namer.letter_for('entry', 'U', 'E')}{len(self.entries) + 1}"
-            self.entries[entry] = Factor(name, "symbolic", entry)
+            self.entries[entry] = Factor(name, FactorKind.SYMBOLIC, entry)
         return self.entries[entry]
 
     def moves(self, indices: Iterable[str | int]) -> list[Move]:

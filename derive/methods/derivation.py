@@ -19,6 +19,7 @@ from derive.methods.solver import Block, Limit, Solver
 from derive.methods.transients import decay, deviation
 from derive.model.expression import INFINITY, Add, Call, Expr, Mul, Named, Num, Term, looks_negative
 from derive.model.families import exponential_rate, simplest
+from derive.model.operators import Laplace
 from derive.model.records import Diagram, Distribution, Measure, ModelRecord
 from derive.model.traversal import rewrite
 
@@ -144,7 +145,7 @@ class Derivation:
         """The Laplace transform of a measure's expression."""
         if not is_timed(expression):
             raise NotApplicableError("it is not a function of t, so it has no Laplace transform")
-        return self.limit(Call("laplace", expression))
+        return self.limit(Laplace(expression))
 
     def resolve(self, planned: Expr) -> tuple[Expr, list[Limit]]:
         """A planned expression with the solver's answer in the place of each question."""

@@ -9,8 +9,11 @@ from derive.methods.planning import forcing_of, linear_form
 from derive.model.expression import (
     ONE,
     ZERO,
-    Call,
+    Exp,
     Expr,
+    FactorKind,
+    Frequency,
+    Pow,
     T,
     Term,
     add,
@@ -18,6 +21,7 @@ from derive.model.expression import (
     exponentials_above,
     negated,
 )
+from derive.model.operators import Log
 from derive.model.records import Diagram, ModelRecord
 from derive.model.traversal import nodes, rewrite
 
@@ -38,7 +42,7 @@ def discounted_parts(integrand: Expr) -> list[Discounted] | None:
     parts = []
     for key, coefficient in form.items():
         factors = factors_of(key)
-        decays = [f for f in factors if isinstance(f, Call) and f.function == "exp"]
+        decays = [f for f in factors if isinstance(f, Exp)]
         terms = [f for f in factors if isinstance(f, Term)]
         exponent = linear_form(add(*(f.args[0] for f in decays)))
         if exponent is None or set(exponent) - {ONE, T}:
@@ -52,8 +56,8 @@ def discounted_parts(integrand: Expr) -> list[Discounted] | None:
 
 def _as_exponential(node: Expr) -> Expr | None:
     """(1 + i)^(-t) and 1 / exp(r t), as exponentials in the numerator."""
-    if isinstance(node, Call) and node.function == "pow" and T in nodes(node.args[1]):
-        return exp(node.args[1] * Call("log", node.args[0]))
+    if isinstance(node, Pow) and T in nodes(node.args[1]):
+        return exp(node.args[1] * Log(node.args[0]))
     return exponentials_above(node)
 
 
@@ -62,12 +66,12 @@ def impulsive_laws(model: ModelRecord, integrand: Expr) -> list[str]:
     system, found = model.system, set()
     for term in (n for n in nodes(integrand) if isinstance(n, Term) and n.order <= 0):
         if isinstance(system, Diagram):
-            if term.kind == "frequency":
+            if isinstance(term, Frequency):
                 found |= {system.transitions[int(i)].clock for i in term.targets}
         elif term.order < 0:
             found |= set(model.laws)
         else:
             forcings = [f for row in forcing_of(system, term).values() for f in row]
             factors = [factor for f in forcings for piece in f.function for factor in piece.factors]
-            found |= {factor.name for factor in factors if factor.kind == "density"}
+            found |= {factor.name for factor in factors if factor.kind == FactorKind.DENSITY}
     return [name for name in model.laws if name in found]

@@ -79,7 +79,7 @@ def _problem(derivation: Derivation, question: Call) -> _Problem | None:
 
 
 def expand(derivation: Derivation, expression: Expr, budget: Budget = DEFAULT_BUDGET) -> Expansion:
-    """The limit of a measure's expression, or a Call("laplace", ...) of one, within a budget."""
+    """The limit of a measure's expression, or a Laplace(...) of one, within a budget."""
     plan = long_run(derivation.model, derivation.planner.plan(expression))
     questions = [
         n

@@ -4,8 +4,8 @@ The form of a limit can turn on the signs of some constants, so it is a tree of 
 follow the branch that their values select. A formula follows the generic branch, on which only
 what is identically 0 is 0, and states the signs that it assumes.
 
-Besides "average" and "accumulated", a limit may ask a solver for Call("deviation", term), the
-integral over all time of the term less its average, and Call("decay", term), the limit of
+Besides "average" and "accumulated", a limit may ask a solver for Deviation(term), the
+integral over all time of the term less its average, and Decay(term), the limit of
 -log(term) / t.
 """
 
@@ -34,9 +34,11 @@ from derive.model.expression import (
     Add,
     Call,
     Expr,
+    Frequency,
     Mul,
     Named,
     Num,
+    Probability,
     Rational,
     T,
     Term,
@@ -46,6 +48,7 @@ from derive.model.expression import (
     terms_of,
 )
 from derive.model.graphs import closed_classes, reachable
+from derive.model.operators import Accumulated, Average, Decay, Deviation, Total
 from derive.model.records import Diagram, ModelRecord
 from derive.model.traversal import Evaluator, inline, nodes, rewrite, symbols
 
@@ -138,7 +141,7 @@ class Cases:
 
         def faded(node: Expr) -> Expr | None:
             match node:
-                case Call(function="average", args=(Term() as term,)):
+                case Average(args=(Term() as term,)):
                     return None if persists(self.model, term) else ZERO
             return None
 
@@ -214,7 +217,7 @@ class Cases:
 
         def rule(node: Expr) -> Expr | None:
             match node:
-                case Call(function="average", args=(Term() as term,)):
+                case Average(args=(Term() as term,)):
                     return solver.average(term).value
             return None
 
@@ -233,7 +236,7 @@ def persists(model: ModelRecord, term: Term) -> bool:
         links = system.links(term.absorbing)
         leaking: list[str] = []
         start = list(system.start)
-        if term.kind == "frequency":
+        if isinstance(term, Frequency):
             marked = {system.transitions[int(i)].source for i in term.targets}
         else:
             marked = {str(target) for target in term.targets}
@@ -250,7 +253,7 @@ _ELEMENTARY: dict[str, Callable[..., float]] = {"exp": math.exp, "log": math.log
 
 
 def _is_decay(node: Expr) -> bool:
-    return isinstance(node, Call) and node.function == "decay"
+    return isinstance(node, Decay)
 
 
 def sign_of_number(value: Expr) -> int | None:
@@ -323,7 +326,7 @@ class _Behaviour:
                 self._require_finite([base for base, n in node.powers if n > 0])
                 factors = [self.rules.power(self.of(base), n) for base, n in node.powers]
                 return reduce(product, factors, Asymptote({0: Num(node.coefficient)}))
-            case Call(function="total"):
+            case Total():
                 return self._total(node.args[0])
         assert isinstance(node, Call)
         return self._function(node, [self.of(argument) for argument in node.args])
@@ -337,20 +340,20 @@ class _Behaviour:
 
     def _term(self, term: Term) -> Asymptote:
         n, plain = term.order, term.with_order(0)
-        average = Call("average", plain)
+        average = Average(plain)
         if n < 0:
             return Asymptote({}, 0)
         if n == 0:
-            knows_decay = self.detail == _DECAYS and term.kind == "probability"
+            knows_decay = self.detail == _DECAYS and isinstance(term, Probability)
             if knows_decay and not self.rules.sign(average, stated=False):
-                return Asymptote({0: ONE}, 0, -Call("decay", plain), rough=True)
+                return Asymptote({0: ONE}, 0, -Decay(plain), rough=True)
             return Asymptote({0: average}, 0)
         if not self.rules.sign(average, stated=False):
-            whole = Call("accumulated", plain, ZERO)
+            whole = Accumulated(plain, ZERO)
             return Asymptote({n - 1: whole / math.factorial(n - 1)}, n - 1)
         terms: dict[Rational, Expr] = {n: average / math.factorial(n)}
         if self.detail >= _DEVIATIONS:
-            terms[n - 1] = Call("deviation", plain) / math.factorial(n - 1)
+            terms[n - 1] = Deviation(plain) / math.factorial(n - 1)
         return Asymptote(terms, min(terms))
 
     def _total(self, integrand: Expr) -> Asymptote:
@@ -366,7 +369,7 @@ class _Behaviour:
             if trend < 0:
                 raise UnresolvedError
             if trend > 0:
-                part = Asymptote({0: Call("accumulated", term, rate) if term else 1 / rate}, 0)
+                part = Asymptote({0: Accumulated(term, rate) if term else 1 / rate}, 0)
             else:
                 part = self.of(term.with_order(term.order + 1) if term else T)
             whole = self.rules.sum(whole, product(Asymptote({0: coefficient}), part))

@@ -10,7 +10,7 @@ from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, normal, shortest
 from derive.errors import NotApplicableError
 from derive.methods.planning import forcing_of
-from derive.model.expression import ONE, ZERO, Expr, Term, add
+from derive.model.expression import ONE, ZERO, Expr, FactorKind, Frequency, Term, add
 from derive.model.families import exponential_rate
 from derive.model.records import (
     SOJOURN,
@@ -53,7 +53,7 @@ def markov_chain(
     diagram: Diagram = model.system.with_rates(rates)
     rewards: dict[Term, dict[str, Expr]] = {}
     for term in terms:
-        if term.kind == "frequency":
+        if isinstance(term, Frequency):
             picked = [diagram.transitions[int(i)] for i in term.targets]
             rewards[term] = {
                 m.source: add(*(n.weight for n in picked if n.source == m.source)) for m in picked
@@ -73,7 +73,7 @@ def _exponentials(function: TimeFunction, rates: Mapping[str, Expr]) -> TimeFunc
     """A function with each law exponential, as one or two stages."""
     pieces = []
     for coefficient, stages, factors in function:
-        for name, kind, _ in sorted(factors, key=lambda factor: factor.kind == "cdf"):
+        for name, kind, _ in sorted(factors, key=lambda factor: factor.kind == FactorKind.CDF):
             if name not in rates or (kind == "cdf" and len(stages) > 1):
                 raise NotApplicableError(
                     "the kernel is not that of a Markov chain",

@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from derive.model.expression import Expr, Named
+from derive.model.expression import Expr, Named, Role
 from derive.model.records import Diagram, ModelRecord
 
 _SPARE = "abcdfghjklnruvwyzABCEFGHJKLUVWXYZ"
@@ -67,7 +67,7 @@ class Namer:
         return self._letters[purpose]
 
     def numbered(
-        self, purpose: str, wishes: str, value: Expr, role: str, argument: str = ""
+        self, purpose: str, wishes: str, value: Expr, role: Role, argument: str = ""
     ) -> Named:
         """The next name of a series, such as c1, c2, ..."""
         index = next(self._counters.setdefault(purpose, itertools.count(1)))

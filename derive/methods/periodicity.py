@@ -12,7 +12,8 @@ from derive.errors import NotApplicableError
 from derive.methods.long_run import long_run, persists
 from derive.methods.planning import is_timed, linear_form
 from derive.methods.refusals import periods_of
-from derive.model.expression import Add, Call, Expr, Mul, Named, Num, Term
+from derive.model.expression import Add, Expr, FactorKind, Mul, Named, Num, Term
+from derive.model.operators import Deviation, Total
 from derive.model.records import Diagram, Distribution, ModelRecord, Renewal
 from derive.model.traversal import nodes
 from derive.runtime.periodicity import CYCLING, cycling
@@ -26,7 +27,7 @@ def must_settle(model: ModelRecord, planned: Expr) -> list[Term]:
         if isinstance(node, Term):
             # With absorbing states, a term is monotone.
             return [node.with_order(0)] if node.order <= 0 and not node.absorbing else []
-        if not is_timed(node) or (isinstance(node, Call) and node.function == "total"):
+        if not is_timed(node) or (isinstance(node, Total)):
             return []
         if isinstance(node, Named):
             return oscillating(node.definition)
@@ -54,7 +55,7 @@ def _deviating(model: ModelRecord, planned: Expr) -> list[Term]:
         value = long_run(model, planned).value
     except NotApplicableError:
         return []
-    calls = [n for n in nodes(value) if isinstance(n, Call) and n.function == "deviation"]
+    calls = [n for n in nodes(value) if isinstance(n, Deviation)]
     return [term for call in calls for term in call.args if isinstance(term, Term)]
 
 
@@ -131,7 +132,7 @@ def _ways_of_renewal(renewal: Renewal, terms: Iterable[Term]) -> _Ways:
     for equation in (e for term in terms for e in renewal.closure(str(term.targets[0]))):
         found[equation.unknown] = [(None, "")] * bool(equation.exits) + [
             (
-                next((f.name for f in piece.factors if f.kind == "density"), None)
+                next((f.name for f in piece.factors if f.kind == FactorKind.DENSITY), None)
                 if piece.rates
                 else "",
                 other,

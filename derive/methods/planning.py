@@ -1,7 +1,7 @@
 """Measures in terms of what a solver can give, whether the solver is exact or numerical.
 
-A solver knows four things of a `Term`: its value at t, its transform, Call("average", term) and
-Call("accumulated", term, discount). Planning pushes `total` and `rate` onto the terms, and finds
+A solver knows four things of a `Term`: its value at t, its transform, Average(term) and
+Accumulated(term, discount). Planning pushes `total` and `rate` onto the terms, and finds
 from the graph of states alone how each measure behaves in the long run.
 """
 
@@ -14,7 +14,26 @@ from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
-from derive.model.expression import ONE, ZERO, Add, Call, Expr, Mul, Named, S, T, Term, add, negated
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Add,
+    Call,
+    Complement,
+    Expr,
+    Infinity,
+    Mul,
+    Named,
+    Probability,
+    Role,
+    S,
+    T,
+    Term,
+    Unknown,
+    add,
+    negated,
+)
+from derive.model.operators import Accumulated, Average, Laplace, Rate, Total
 from derive.model.records import SOJOURN, Diagram, Forcing, ModelRecord, Renewal
 from derive.model.traversal import inline, nodes, rewrite
 
@@ -23,9 +42,9 @@ def is_timed(node: Expr) -> bool:
     """Whether an expression is a function of time."""
     if isinstance(node, Named):
         return is_timed(node.definition)
-    if isinstance(node, Call) and node.function in ("accumulated", "average", "laplace"):
+    if isinstance(node, Accumulated | Average | Laplace):
         return False
-    if isinstance(node, Call) and node.function == "total":
+    if isinstance(node, Total):
         return True
     return node == T or isinstance(node, Term) or any(map(is_timed, node.children))
 
@@ -34,7 +53,7 @@ def forcing_of(renewal: Renewal, term: Term) -> dict[str, tuple[Forcing, ...]]:
     """The forcing of each equation that a renewal term depends on; its own part, if it is one."""
     found = {}
     for equation in renewal.closure(str(term.targets[0])):
-        forcing = equation.forcing if term.kind == "unknown" else equation.complement
+        forcing = equation.forcing if isinstance(term, Unknown) else equation.complement
         if forcing is None:
             raise NotApplicableError(
                 f"1 - {equation.unknown} satisfies no equation that can be solved here"
@@ -74,7 +93,7 @@ def linear_form(value: Expr) -> dict[Expr, Expr] | None:
         if isinstance(node, Named) and is_timed(node):
             return freeze(node.definition)
         if isinstance(node, Call) and not is_timed(node):
-            frozen[name := Named("k", "", node, "measure")] = node
+            frozen[name := Named("k", "", node, Role.MEASURE)] = node
             return name
         return (
             node
@@ -103,7 +122,7 @@ class Planner:
     def _push(self, node: Expr) -> Expr:
         if isinstance(node, Named):
             return node.redefine(self._push(node.definition))
-        if isinstance(node, Call) and node.function in ("total", "rate", "accumulated", "laplace"):
+        if isinstance(node, Total | Rate | Accumulated | Laplace):
             return self._operator(node, self._push(node.args[0]))
         if not node.children or not any(isinstance(n, Term) or n == T for n in nodes(node)):
             return node
@@ -123,7 +142,7 @@ class Planner:
                 )
             )
         if node.function == "total":
-            return Call("total", argument)
+            return Total(argument)
         what = {"accumulated": "mean", "rate": "rate", "laplace": "laplace"}[node.function]
         raise NotApplicableError(
             f"{what}(...) needs an argument that is linear in the model's terms"
@@ -143,10 +162,8 @@ class Planner:
             case "rate":
                 return self._rate(key) if isinstance(key, Term) else n * key / T
             case "laplace":
-                return (
-                    Call("laplace", key) if isinstance(key, Term) else factorial(n) / S ** (n + 1)
-                )
-        return Call("accumulated", key, operator.args[1]) if isinstance(key, Term) else Call("inf")
+                return Laplace(key) if isinstance(key, Term) else factorial(n) / S ** (n + 1)
+        return Accumulated(key, operator.args[1]) if isinstance(key, Term) else Infinity()
 
     def _rate(self, term: Term) -> Expr:
         """s F(s) is the transform of the derivative only for a function that starts at 0."""
@@ -176,10 +193,9 @@ class Planner:
         if isinstance(system, Diagram):
             listed = set(term.targets)
             others = tuple(state for state in system.states if state not in listed)
-            return Term("probability", others, term.absorbing, term.order)
-        return Term(
-            "unknown" if term.kind == "complement" else "complement", term.targets, order=term.order
-        )
+            return Probability(others, term.absorbing, term.order)
+        opposite = Unknown if isinstance(term, Complement) else Complement
+        return opposite(term.targets, order=term.order)
 
     def _complemented(self, value: Expr) -> Expr:
         """c - c X as c times the complement of X, which keeps its digits however small it is."""
@@ -199,16 +215,16 @@ class Planner:
         return value
 
     def _split(self, node: Expr) -> Expr | None:
-        if isinstance(node, Call) and node.function in ("accumulated", "laplace"):
+        if isinstance(node, Accumulated | Laplace):
             form = collect(node.args[0], lambda n: isinstance(n, Term))
-            return add(*(c * Call(node.function, key, *node.args[1:]) for key, c in form.items()))
+            return add(*(c * type(node)(key, *node.args[1:]) for key, c in form.items()))
         if not isinstance(node, Term) or node.part is not None:
             return None
         assert isinstance(self.model.system, Renewal)
         orders = sorted(
             {f.order for forcing in forcing_of(self.model.system, node).values() for f in forcing}
         )
-        return add(*(Term(node.kind, node.targets, order=node.order + k, part=k) for k in orders))
+        return add(*(type(node)(node.targets, order=node.order + k, part=k) for k in orders))
 
 
 def _merged(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
@@ -225,7 +241,7 @@ def _merged(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
                 and shortest(result[other] - coefficient) == ZERO
             ):
                 del result[other]
-                key = Term(key.kind, other.targets + key.targets, key.absorbing, key.order)
+                key = Probability(other.targets + key.targets, key.absorbing, key.order)
                 break
         result[key] = coefficient
     return result

@@ -15,7 +15,7 @@ from derive.algebra.elimination import Network
 from derive.algebra.identity import normal, shortest
 from derive.methods.naming import Namer
 from derive.methods.planning import forcing_of
-from derive.model.expression import ONE, ZERO, Expr, Named, Num, S, Sym, Term, add
+from derive.model.expression import ONE, ZERO, Expr, Named, Num, Role, S, Sym, Term, add
 from derive.model.records import SOJOURN, Equation, Forcing, Kernel, Renewal, TimeFunction
 
 
@@ -109,7 +109,7 @@ class Regenerative:
             letter = "q" if at == S else "p"
             while (letter + q[1:]).replace("_", "") in self.namer.user_names:
                 letter = self.namer.letter_for("clashing " + letter, "pi", "r")
-            self.named[q, at] = Named(letter, q[1:], value, "kernel", "s" if at == S else "")
+            self.named[q, at] = Named(letter, q[1:], value, Role.KERNEL, "s" if at == S else "")
         return self.named[q, at]
 
     def ways(self, equation: Equation) -> tuple[str, ...]:
@@ -142,7 +142,7 @@ class Regenerative:
     def _unique(self, letter: str, index: str, value: Expr, argument: str) -> Expr:
         while True:
             named = self.named.setdefault(
-                (letter, index, argument), Named(letter, index, value, "kernel", argument)
+                (letter, index, argument), Named(letter, index, value, Role.KERNEL, argument)
             )
             if isinstance(named, Named) and normal(named.definition - value) == ZERO:
                 return named

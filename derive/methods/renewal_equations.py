@@ -7,7 +7,7 @@ from derive.language.models.kernel import kernel_name
 from derive.methods.cycles import Cycle, Cycles
 from derive.methods.naming import Namer
 from derive.methods.regenerative import View
-from derive.model.expression import ONE, ZERO, Term
+from derive.model.expression import ONE, ZERO, Frequency, Term
 from derive.model.records import Diagram, Equation, Forcing, Kernel, TimeFunction
 from derive.runtime.periods import Move
 
@@ -28,7 +28,7 @@ class WrittenEquations:
         labels, equations = self.namer.labels, []
         cycles = self.cycles[term.absorbing]
         states = set(map(str, term.targets))
-        moves = self.cycles.moves(term.targets) if term.kind == "frequency" else []
+        moves = self.cycles.moves(term.targets) if isinstance(term, Frequency) else []
         letter = self.namer.letter_for(
             f"known {term.kind} {term.targets} {sorted(term.absorbing)}", *"MWVKLECY"
         )

@@ -26,6 +26,7 @@ from derive.model.expression import (
     Expr,
     Mul,
     Named,
+    Role,
     S,
     Term,
     add,
@@ -205,11 +206,11 @@ class Solver:
                 letter,
                 argument,
             )
-            return Named(letter, self.technique.label(node), value, "weight", shown)
+            return Named(letter, self.technique.label(node), value, Role.WEIGHT, shown)
 
         def step(value: Expr) -> Expr:
             return self.namer.numbered(
-                "step" + argument, "b d" if argument else "c d", value, "step", argument
+                "step" + argument, "b d" if argument else "c d", value, Role.STEP, argument
             )
 
         solution = solve(network, references, Naming(step, weight), subtract=bool(argument))
@@ -236,7 +237,7 @@ class Solver:
         if size(value) <= _LONGEST_UNNAMED:
             return value
         if value not in self._parts:
-            self._parts[value] = self.namer.numbered(purpose, f"{letter} X Y Z", value, "part")
+            self._parts[value] = self.namer.numbered(purpose, f"{letter} X Y Z", value, Role.PART)
         return self._parts[value]
 
 

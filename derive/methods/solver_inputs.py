@@ -13,7 +13,7 @@ from typing import NamedTuple
 from derive.algebra import time_functions
 from derive.errors import Location
 from derive.methods.planning import forcing_of
-from derive.model.expression import ONE, ZERO, Expr, Num, Sym, Term, add
+from derive.model.expression import ONE, ZERO, Expr, FactorKind, Num, Sym, Term, Unknown, add
 from derive.model.records import SOJOURN, Diagram, ModelRecord, Piece, Renewal, TimeFunction
 from derive.model.traversal import laws_in, nodes, symbols
 
@@ -48,7 +48,7 @@ class RenewalTables:
 
 def _as_impulse(piece: Piece) -> Piece:
     """A symbolic function has only its integral, a parameter, which is all that limits need."""
-    if piece.factors and piece.factors[0].kind == "symbolic":
+    if piece.factors and piece.factors[0].kind == FactorKind.SYMBOLIC:
         return Piece(time_functions.transform([piece], ZERO), ())
     return piece
 
@@ -59,7 +59,7 @@ def terms_in(*roots: Expr) -> list[Term]:
 
 def forcing_key(term: Term) -> str:
     """The name of a renewal term's right-hand side."""
-    unknown = term.targets[0] if term.kind == "unknown" else f"1 - {term.targets[0]}"
+    unknown = term.targets[0] if isinstance(term, Unknown) else f"1 - {term.targets[0]}"
     return f"{unknown}" + (f", part {term.part}" if term.part else "")
 
 

@@ -11,7 +11,20 @@ from collections.abc import Hashable
 from derive.algebra.elimination import Network
 from derive.methods.cycles import Cycle, Cycles
 from derive.methods.naming import Namer
-from derive.model.expression import ONE, ZERO, Expr, Factor, Integral, S, Term, add, integral
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Factor,
+    FactorKind,
+    Frequency,
+    Integral,
+    Role,
+    S,
+    Term,
+    add,
+    integral,
+)
 from derive.model.printing import Printer
 from derive.model.records import Diagram, TimeFunction
 from derive.model.traversal import size
@@ -42,22 +55,22 @@ class Supplementary:
         parts = []
         for coefficient, rates, factors in function:
             shifted = [at + rate for rate in rates]
-            if len(factors) == 1 and factors[0].kind == "density" and ZERO in shifted[1:]:
+            if len(factors) == 1 and factors[0].kind == FactorKind.DENSITY and ZERO in shifted[1:]:
                 shifted.remove(ZERO)  # The same integral, in the form that the probabilities have.
-                rates, factors = tuple(shifted), (Factor(factors[0].name, "survival"),)
+                rates, factors = tuple(shifted), (Factor(factors[0].name, FactorKind.SURVIVAL),)
             value = integral(shifted, factors)
             if isinstance(value, Integral) and at in (S, ZERO):
                 if value not in self.integrals:
                     shown = Printer().prepare(value)
                     is_short = len(rates) == len(factors) == 1 and (
-                        factors[0].kind != "survival" or size(shown) == 1
+                        factors[0].kind != FactorKind.SURVIVAL or size(shown) == 1
                     )
                     purpose, argument = ("integral of s", "s") if at == S else ("integral", "")
                     wishes = "J B K" if at == S else "I K L"
                     self.integrals[value] = (
                         value
                         if is_short
-                        else self.namer.numbered(purpose, wishes, value, "kernel", argument)
+                        else self.namer.numbered(purpose, wishes, value, Role.KERNEL, argument)
                     )
                 value = self.integrals[value]
             parts.append(coefficient * value)
@@ -90,7 +103,7 @@ class Supplementary:
 
     def rewards(self, term: Term, at: Expr) -> dict[str, Expr]:
         cycles = self.cycles[term.absorbing]
-        if term.kind == "frequency":
+        if isinstance(term, Frequency):
             moves = self.cycles.moves(term.targets)
             found = {origin: self._flow(cycle, moves, at) for origin, cycle in cycles.items()}
         else:

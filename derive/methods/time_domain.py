@@ -15,7 +15,8 @@ from derive.methods.derivation import Derivation
 from derive.methods.expansion import expand
 from derive.methods.naming import Namer
 from derive.methods.planning import is_timed
-from derive.model.expression import Call, Expr, Named, Num, Sym
+from derive.model.expression import Expr, Named, Num, Role, Sym
+from derive.model.operators import Laplace
 from derive.model.traversal import laws_in, substitute
 
 _LETTERS = {"coefficient": "a e g", "numerator": "N E H", "denominator": "D E H"}
@@ -29,12 +30,12 @@ class TimeForms:
 
     def _name(self, purpose: str, value: Expr) -> Named:
         argument = "" if purpose == "coefficient" else "s"
-        return self.namer.numbered(purpose, _LETTERS[purpose], value, "step", argument)
+        return self.namer.numbered(purpose, _LETTERS[purpose], value, Role.STEP, argument)
 
     def symbolic(self, expression: Expr, budget: Budget = DEFAULT_BUDGET) -> Inverse:
         if not is_timed(expression):
             raise NotApplicableError("it is not a function of t")
-        expansion = expand(self.derivation, Call("laplace", expression), budget)
+        expansion = expand(self.derivation, Laplace(expression), budget)
         assert expansion.ratio is not None
         laws = self.derivation.laws
         for name in laws_in(*expansion.field.variables):
@@ -53,6 +54,6 @@ class TimeForms:
         numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
         transform = substitute(self.derivation.transform(expression).value, numbers)
         field, (ratio,) = field_for(transform, budget=replace(budget, terms=min(budget.terms, 200)))
-        return ResidueInverter(lambda purpose, value: Named("D", "", value, "step", "s"))(
+        return ResidueInverter(lambda purpose, value: Named("D", "", value, Role.STEP, "s"))(
             field, ratio
         )

@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Hashable, Iterable, Sequence
+from enum import StrEnum
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 Rational: TypeAlias = int | Fraction
 Operand: TypeAlias = "Expr | int | Fraction"
@@ -150,23 +151,68 @@ class Mul(Expr):
 
 
 class Call(Expr):
-    """A function of expressions: exp, log, pow and gamma, or an operator that a stage resolves."""
+    """An operator applied to expressions. Each operator is a subclass; see derive.model.operators."""
 
-    __slots__ = ("args", "function")
+    __slots__ = ("args",)
+    spelling: ClassVar[str]
 
-    def __init__(self, function: str, *args: Expr):
-        self.function = function
+    def __init__(self, *args: Expr):
         self.args = args
-        self._identify("call", function, args)
+        self._identify(self.spelling, args)
+
+    @property
+    def function(self) -> str:  # SHIM
+        return self.spelling
 
     @property
     def children(self) -> tuple[Expr, ...]:
         return self.args
 
     def rebuild(self, children: Sequence[Expr]) -> Expr:
-        if self.function == "pow":
-            return power(*children)
-        return exp(children[0]) if self.function == "exp" else Call(self.function, *children)
+        return type(self)(*children)
+
+
+class UnaryCall(Call):
+    """An operator with one argument, which a pattern such as `case Exp(x)` binds."""
+
+    __match_args__ = ("argument",)
+
+    @property
+    def argument(self) -> Expr:
+        return self.args[0]
+
+
+class Exp(UnaryCall):
+    """The exponential function. Build it with `exp`."""
+
+    spelling = "exp"
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return exp(children[0])
+
+
+class Pow(Call):
+    """A power whose exponent is not a whole number. Build it with `power`."""
+
+    __match_args__ = ("base", "exponent")
+    spelling = "pow"
+
+    @property
+    def base(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def exponent(self) -> Expr:
+        return self.args[1]
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return power(*children)
+
+
+class Infinity(Call):
+    """Plus infinity, as the value of a limit."""
+
+    spelling = "inf"
 
 
 class Entry(NamedTuple):
@@ -182,15 +228,21 @@ class Entry(NamedTuple):
     clock: str | None
 
 
-class Factor(NamedTuple):
-    """A function of time under an integral.
+class FactorKind(StrEnum):
+    """Which function of a law a factor is."""
 
-    `kind` is "density", "survival" or "cdf" for the law `name`. It is "symbolic" for a kernel
-    function that the model leaves undefined, and for an `entry`.
-    """
+    DENSITY = "density"
+    SURVIVAL = "survival"
+    CDF = "cdf"
+    HAZARD = "hazard"  # Only in equations as they are written, never under an integral.
+    SYMBOLIC = "symbolic"  # A kernel function that the model leaves undefined, or an `Entry`.
+
+
+class Factor(NamedTuple):
+    """A function of time under an integral: one of the law `name`, or a symbolic one."""
 
     name: str
-    kind: str
+    kind: FactorKind
     entry: Entry | None = None
 
 
@@ -221,35 +273,70 @@ class Integral(Expr):
 class Term(Expr):
     """A function of time that the model determines, integrated `order` times over (0, t].
 
-    kind          targets
-    probability   states, in the process whose `absorbing` states are never left
-    frequency     indices of transitions
-    unknown       the unknown of a renewal equation
-    complement    the same, for one minus the unknown
-
-    A renewal unknown is a sum of parts, one for each power of 1/s in its forcing. Once `part` is
-    set, the term is that part alone and `order` includes the power.
+    The process never leaves its `absorbing` states. A renewal unknown is a sum of parts, one for
+    each power of 1/s in its forcing. Once `part` is set, the term is that part alone and `order`
+    includes the power.
     """
 
-    __slots__ = ("absorbing", "kind", "order", "part", "targets")
+    __slots__ = ("absorbing", "order", "part", "targets")
+    spelling: ClassVar[str]
 
     def __init__(
         self,
-        kind: str,
         targets: tuple[str | int, ...],
         absorbing: frozenset[str] = frozenset(),
         order: int = 0,
         part: int | None = None,
     ):
-        self.kind = kind
         self.targets = targets
         self.absorbing = absorbing
         self.order = order
         self.part = part
-        self._identify("term", kind, frozenset(targets), absorbing, order, part)
+        self._identify(self.spelling, frozenset(targets), absorbing, order, part)
 
-    def with_order(self, order: int) -> Term:
-        return Term(self.kind, self.targets, self.absorbing, order, self.part)
+    @property
+    def kind(self) -> str:  # SHIM
+        return self.spelling
+
+    def with_order(self, order: int) -> Self:
+        return type(self)(self.targets, self.absorbing, order, self.part)
+
+
+class Probability(Term):
+    """The probability of being in one of the target states."""
+
+    spelling = "probability"
+
+
+class Frequency(Term):
+    """The rate at which some transitions occur. The targets are their indices."""
+
+    spelling = "frequency"
+
+
+class Unknown(Term):
+    """The unknown of a renewal equation, whose name is the one target."""
+
+    spelling = "unknown"
+
+
+class Complement(Term):
+    """One minus the unknown of a renewal equation, solved for without a subtraction."""
+
+    spelling = "complement"
+
+
+AnyTerm: TypeAlias = Probability | Frequency | Unknown | Complement
+
+
+class Role(StrEnum):
+    """What a named expression is in a derivation."""
+
+    STEP = "step"  # An intermediate result of the elimination.
+    WEIGHT = "weight"  # A state's relative weight, or its solved transform.
+    PART = "part"  # A numerator or a denominator.
+    KERNEL = "kernel"  # p_ij, mu_i and the like, defined once for a whole derivation.
+    MEASURE = "measure"  # Another measure.
 
 
 _serials = itertools.count()
@@ -258,18 +345,12 @@ _serials = itertools.count()
 class Named(Expr):
     """An expression that is shown by name and defined in a "where" list. Equal only to itself.
 
-    The name is `letter` with `index` as its subscript. `role` is one of
-        step      an intermediate of the elimination
-        weight    a state's relative weight, or its solved transform
-        part      a numerator or denominator
-        kernel    p_ij, mu_i and the like, defined once for a whole derivation
-        measure   another measure
-    `argument` is shown after the name, as in D(s).
+    The name is `letter` with `index` as its subscript. `argument` is shown after it, as in D(s).
     """
 
     __slots__ = ("argument", "definition", "index", "letter", "role", "serial")
 
-    def __init__(self, letter: str, index: str, definition: Expr, role: str, argument: str = ""):
+    def __init__(self, letter: str, index: str, definition: Expr, role: Role, argument: str = ""):
         self.letter = letter
         self.index = index
         self.definition = definition
@@ -295,7 +376,7 @@ ZERO = Num(0)
 ONE = Num(1)
 S = Sym("s")
 T = Sym("t")
-INFINITY = Call("inf")
+INFINITY = Infinity()
 
 
 def expression(value: Operand) -> Expr:
@@ -363,7 +444,7 @@ def power(base: Operand, exponent: Operand) -> Expr:
     """A power. Raises ZeroDivisionError for a negative power of zero."""
     base, exponent = expression(base), expression(exponent)
     if not (isinstance(exponent, Num) and isinstance(exponent.value, int)):
-        return ONE if base == ONE else Call("pow", base, exponent)
+        return ONE if base == ONE else Pow(base, exponent)
     n = exponent.value
     if n in (0, 1):
         return base if n else ONE
@@ -376,7 +457,7 @@ def power(base: Operand, exponent: Operand) -> Expr:
 
 
 def exp(argument: Expr) -> Expr:
-    return ONE if argument == ZERO else Call("exp", argument)
+    return ONE if argument == ZERO else Exp(argument)
 
 
 def integral(rates: Iterable[Expr], factors: Iterable[Factor] = ()) -> Expr:
@@ -384,9 +465,9 @@ def integral(rates: Iterable[Expr], factors: Iterable[Factor] = ()) -> Expr:
     rates, factors = tuple(rates), tuple(sorted(factors))
     if not factors:
         return mul(*(power(rate, -1) for rate in rates))
-    if rates == (ZERO,) and len(factors) == 1 and factors[0].kind == "density":
+    if rates == (ZERO,) and len(factors) == 1 and factors[0].kind == FactorKind.DENSITY:
         return ONE
-    if factors[0].kind == "symbolic" and not factors[0].entry and set(rates) == {ZERO}:
+    if factors[0].kind == FactorKind.SYMBOLIC and not factors[0].entry and set(rates) == {ZERO}:
         name = factors[0].name
         if name.startswith("q") and len(rates) <= 2:
             return Sym("pm"[len(rates) - 1] + name[1:])
@@ -396,7 +477,7 @@ def integral(rates: Iterable[Expr], factors: Iterable[Factor] = ()) -> Expr:
 
 
 def mean_of(law: str) -> Expr:
-    return integral([ZERO], [Factor(law, "survival")])
+    return integral([ZERO], [Factor(law, FactorKind.SURVIVAL)])
 
 
 def terms_of(value: Expr) -> tuple[Expr, ...]:
@@ -418,9 +499,7 @@ def exponentials_above(node: Expr) -> Expr | None:
     if not isinstance(node, Mul):
         return None
     powers = [
-        exp(n * base.args[0])
-        if isinstance(base, Call) and base.function == "exp" and n != 1
-        else base**n
+        exp(n * base.args[0]) if isinstance(base, Exp) and n != 1 else base**n
         for base, n in node.powers
     ]
     return mul(node.coefficient, *powers)

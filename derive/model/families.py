@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from derive.model.expression import ONE, ZERO, Call, Expr, exp, power
+from derive.model.expression import ONE, ZERO, Expr, exp, power
+from derive.model.operators import GammaFunction
 from derive.model.records import Distribution
 
 FAMILIES: dict[str, tuple[str, ...]] = {
@@ -58,7 +59,7 @@ def moment(law: Distribution, n: int) -> Expr:
         case "uniform", (low, high):
             result = sum((low ** (n - k) * high**k for k in range(1, n + 1)), low**n) / (n + 1)
         case "weibull", (shape, scale):
-            result = scale**n * Call("gamma", 1 + n / shape)
+            result = scale**n * GammaFunction(1 + n / shape)
         case "lognormal", (mu, sigma):
             result = exp(n * mu + n * n * sigma**2 / 2)
         case "hyperexponential", (p, *rates):

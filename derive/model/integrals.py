@@ -14,6 +14,7 @@ from derive.model.expression import (
     ZERO,
     Expr,
     Factor,
+    FactorKind,
     Integral,
     add,
     integral,
@@ -42,11 +43,11 @@ def basic_form(node: Integral, share: Callable[[Expr], Expr] = lambda value: val
         if not factors:
             return integral(rates)
         if kinds == ["survival"]:
-            return reduce((ZERO, *rates), [Factor(factors[0].name, "density")])
+            return reduce((ZERO, *rates), [Factor(factors[0].name, FactorKind.DENSITY)])
         if "cdf" in kinds:
-            at = kinds.index("cdf")
+            at = kinds.index(FactorKind.CDF)
             rest = factors[:at] + factors[at + 1 :]
-            survival = Factor(factors[at].name, "survival")
+            survival = Factor(factors[at].name, FactorKind.SURVIVAL)
             return reduce(rates, rest) - reduce(rates, (*rest, survival))
         if rates[0] != rates[-1]:
             first, second = reduce(rates[:-1], factors), reduce(rates[1:], factors)
@@ -60,11 +61,11 @@ def basic_form(node: Integral, share: Callable[[Expr], Expr] = lambda value: val
 
     def by_parts(rates: tuple[Expr, ...], factors: tuple[Factor, ...]) -> Expr:
         names = sorted(factor.name for factor in factors)
-        if Factor(names[-1], "density") not in factors:
+        if Factor(names[-1], FactorKind.DENSITY) not in factors:
             return integral(rates, factors)
-        alive = [Factor(name, "survival") for name in names]
+        alive = [Factor(name, FactorKind.SURVIVAL) for name in names]
         others = [
-            integral(rates, [*alive[:i], Factor(name, "density"), *alive[i + 1 :]])
+            integral(rates, [*alive[:i], Factor(name, FactorKind.DENSITY), *alive[i + 1 :]])
             for i, name in enumerate(names)
             if name != names[-1]
         ]

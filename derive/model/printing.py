@@ -5,17 +5,29 @@ from __future__ import annotations
 from fractions import Fraction
 from math import factorial
 
+from derive.model.display_operators import (
+    DividedDifference,
+    Impulse,
+    Integrand,
+    Mean,
+    Rounded,
+    Transform,
+)
 from derive.model.expression import (
     ZERO,
     Add,
     Call,
+    Exp,
     Expr,
     Factor,
+    FactorKind,
     Integral,
     Mul,
     Named,
     Num,
+    Pow,
     Rational,
+    Role,
     Sym,
     T,
     Term,
@@ -42,9 +54,9 @@ def decimal(value: Rational) -> str | None:
 
 def readable(node: Integral, deepest: int) -> Expr:
     """An integral of one law in terms of its transform, if that is short and few fractions deep."""
-    if len(node.factors) > 1 or node.factors[0].kind == "symbolic":
+    if len(node.factors) > 1 or node.factors[0].kind == FactorKind.SYMBOLIC:
         return node
-    knots = (*node.rates, *[ZERO] * (node.factors[0].kind == "survival"))
+    knots = (*node.rates, *[ZERO] * (node.factors[0].kind == FactorKind.SURVIVAL))
     if len(knots) - 1 > deepest + (len(set(knots)) == 2):
         return node
     explicit = basic_form(node)
@@ -56,27 +68,21 @@ def in_reading_order(node: Mul) -> list[tuple[Expr, int]]:
 
     def rank(pair: tuple[Expr, int]) -> tuple[int, str]:
         base = pair[0]
-        if isinstance(base, Named) and base.role == "kernel" and base.letter in ("p", "q"):
+        if isinstance(base, Named) and base.role == Role.KERNEL and base.letter in ("p", "q"):
             return 2, base.index
         if isinstance(base, Named):
             return (
                 6
-                if base.role == "weight"
+                if base.role == Role.WEIGHT
                 else 5
                 if base.argument
                 else 1
-                if base.role == "kernel"
+                if base.role == Role.KERNEL
                 else 3
             ), ""
         if isinstance(base, Sym):
             return (4 if base.name in ("s", "t", "x", "y") else 0), ""
-        return (
-            3
-            if isinstance(base, Add)
-            else 1
-            if isinstance(base, Call) and base.function == "decimal"
-            else 5
-        ), ""
+        return (3 if isinstance(base, Add) else 1 if isinstance(base, Rounded) else 5), ""
 
     return sorted(node.powers, key=rank)
 
@@ -118,16 +124,16 @@ class Printer:
         explicit = readable(node, self.deepest)
         if explicit != node:
             return self.prepare(explicit)
-        if len(node.factors) > 1 or node.factors[0].kind == "cdf":
+        if len(node.factors) > 1 or node.factors[0].kind == FactorKind.CDF:
             return node
         name, kind, _ = node.factors[0]
         rates = (ZERO, *node.rates) if kind == "survival" else node.rates
         n = len(rates) - 1
         if len(set(rates)) > 1:
-            return (-1) ** n * Call("difference", Sym(name), *rates)
+            return (-1) ** n * DividedDifference(Sym(name), *rates)
         if rates[0] == ZERO and n == 1 and kind != "symbolic":
-            return Call("mean", Sym(name))
-        return Fraction((-1) ** n, factorial(n)) * Call("transform", Sym(name), Num(n), rates[0])
+            return Mean(Sym(name))
+        return Fraction((-1) ** n, factorial(n)) * Transform(Sym(name), Num(n), rates[0])
 
     def signed_terms(self, node: Expr) -> list[tuple[str, str]]:
         """The terms of a sum, each as its sign and its magnitude."""
@@ -176,7 +182,7 @@ class Printer:
     def tight(self, node: Expr) -> str:
         """A node as the base or the exponent of a power."""
         node = self.prepare(node)
-        loose = isinstance(node, Add | Mul) or (isinstance(node, Call) and node.function == "pow")
+        loose = isinstance(node, (Add | Mul, Pow))
         if isinstance(node, Num):
             loose = node.value < 0 or node.value.denominator != 1
         return self.group(self(node)) if loose else self(node)
@@ -220,7 +226,7 @@ class Printer:
             parts.insert(0, self.convolution(rates))
         else:
             n, t = len(rates) - 1, self.variable
-            weight = t**n / factorial(n) * (1 if rates[0] == ZERO else Call("exp", -rates[0] * t))
+            weight = t**n / factorial(n) * (1 if rates[0] == ZERO else Exp(-rates[0] * t))
             if weight != Num(1) or not parts:
                 shown = self(weight)
                 parts.insert(0, self.group(shown) if " / " in shown and parts else shown)
@@ -249,9 +255,9 @@ def written_out(function: TimeFunction) -> Expr:
     terms = []
     for coefficient, rates, factors in function:
         if len(rates) > 1 or factors or any(rate != ZERO for rate in rates):
-            terms.append(coefficient * Call("integrand", Integral(rates, factors)))
+            terms.append(coefficient * Integrand(Integral(rates, factors)))
         else:
-            terms.append(coefficient if rates else coefficient * Call("delta", T))
+            terms.append(coefficient if rates else coefficient * Impulse(T))
     return add(*terms)
 
 

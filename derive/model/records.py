@@ -191,7 +191,7 @@ class Renewal:
 class Measure:
     """`expression` is in parameters, t, `Term`s and `Named` measures; `text` is as typed.
 
-    Its operators are Call("total", m), Call("rate", m) and Call("accumulated", m, r), the
+    Its operators are Total(m), Rate(m) and Accumulated(m, r), the
     integral of exp(-r t) m over all time.
     """
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 from derive.errors import NotApplicableError
-from derive.model.expression import ONE, ZERO, Expr, Factor, Sym, T, add, exp
+from derive.model.expression import ONE, ZERO, Expr, Factor, FactorKind, Sym, T, add, exp
 from derive.model.records import (
     IMPULSE,
     SOJOURN,
@@ -65,9 +65,9 @@ def substitute_renewal(
         return tuple(Piece(c, *key) for key, c in gathered.items() if c != ZERO)
 
     def vanishes(factor: Factor) -> bool:
-        if factor.kind == "symbolic" and factor.name in renewal.kernel:
+        if factor.kind == FactorKind.SYMBOLIC and factor.name in renewal.kernel:
             return constant(Sym("p" + factor.name[1:])) == ZERO
-        return factor.name in endless and factor.kind != "survival"
+        return factor.name in endless and factor.kind != FactorKind.SURVIVAL
 
     def forcing(items: Iterable[Forcing]) -> tuple[Forcing, ...]:
         changed = (
@@ -122,7 +122,7 @@ def _unresolved(equation: Equation) -> NotApplicableError:
 
 
 def _lasts(piece: Piece) -> bool:
-    return ZERO in piece.rates and all(factor.kind == "cdf" for factor in piece.factors)
+    return ZERO in piece.rates and all(factor.kind == FactorKind.CDF for factor in piece.factors)
 
 
 def _limit_and_rest(function: TimeFunction, equation: Equation) -> tuple[Expr, TimeFunction]:
@@ -137,7 +137,7 @@ def _limit_and_rest(function: TimeFunction, equation: Equation) -> tuple[Expr, T
         elif len(others) < len(rates) - 1:
             raise _unresolved(equation)
         elif factors:
-            survival = Factor(factors[0].name, "survival")
+            survival = Factor(factors[0].name, FactorKind.SURVIVAL)
             waiting += [Piece(c, rates, factors[1:]), Piece(-c, rates, (survival, *factors[1:]))]
         elif others:
             # chain(0, z1, ..., zk) = (chain(0, z1, ..., zk-1) - chain(z1, ..., zk)) / zk

@@ -10,14 +10,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from derive.errors import DeriveError
-from derive.model.expression import ONE, ZERO, Call, Expr, Named, Num, S, Sym, T, Term
+from derive.model.expression import ONE, ZERO, Call, Expr, Frequency, Named, Num, S, Sym, T, Term
 from derive.model.families import exponential_rate, simplest
+from derive.model.operators import Accumulated
 from derive.model.records import Diagram, Distribution, ModelRecord
 from derive.model.renewal_substitution import substitute_renewal, symbolic_values
 from derive.model.traversal import nodes, rewrite, substitute, symbols
 
-# A sum that shrinks to one term is offered to the rule again, which must not renumber it twice.
-_RENUMBERED = "renumbered frequency"
+
+class _Renumbered(Term):
+    """A sum that shrinks to one term is offered to the rule again, which must not renumber it twice."""
+
+    spelling = "renumbered frequency"
 
 
 class Substitution:
@@ -111,22 +115,22 @@ class Substitution:
 
     def _replacement(self, node: Expr) -> Expr | None:
         match node:
-            case Term(kind="frequency") if self._positions is not None:
+            case Frequency() if self._positions is not None:
                 targets = tuple(self._positions[i] for i in node.targets if i in self._positions)
-                return Term(_RENUMBERED, targets, node.absorbing, node.order) if targets else ZERO
+                return _Renumbered(targets, node.absorbing, node.order) if targets else ZERO
             case Named(definition=Num() as number):
                 return number
             case Call(function="total" | "rate" | "laplace" as name, args=(argument,)):
                 if not any(map(_varies, nodes(argument))):
                     return {"total": argument * T, "rate": ZERO, "laplace": argument / S}[name]
-            case Call(function="accumulated", args=(argument, _)) if argument == ZERO:
+            case Accumulated(args=(argument, _)) if argument == ZERO:
                 return ZERO
         return self.values.get(node)
 
 
 def _as_frequency(node: Expr) -> Expr | None:
-    if isinstance(node, Term) and node.kind == _RENUMBERED:
-        return Term("frequency", node.targets, node.absorbing, node.order)
+    if isinstance(node, _Renumbered):
+        return Frequency(node.targets, node.absorbing, node.order)
     return None
 
 

@@ -8,7 +8,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Generic, TypeVar
 
-from derive.model.expression import Add, Expr, Factor, Integral, Mul, Named, Num, Rational, Sym
+from derive.model.expression import (
+    Add,
+    Expr,
+    Factor,
+    FactorKind,
+    Integral,
+    Mul,
+    Named,
+    Num,
+    Rational,
+    Sym,
+)
 
 V = TypeVar("V")
 
@@ -42,7 +53,7 @@ def symbols(*roots: Expr) -> list[str]:
 def laws_in(*roots: Expr) -> list[str]:
     """The names of the laws under integrals."""
     factors = (f for node in nodes(*roots) if isinstance(node, Integral) for f in node.factors)
-    return list(dict.fromkeys(f.name for f in factors if f.kind != "symbolic"))
+    return list(dict.fromkeys(f.name for f in factors if f.kind != FactorKind.SYMBOLIC))
 
 
 def entries_in(*roots: Expr) -> list[Factor]:

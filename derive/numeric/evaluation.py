@@ -19,7 +19,8 @@ from derive.methods.long_run import Cases, LongRun
 from derive.methods.periodicity import must_settle, periodic_refusal
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver_inputs import is_symbolic, terms_in
-from derive.model.expression import Call, Expr, Rational, Sym, T, Term
+from derive.model.expression import Call, Exp, Expr, Pow, Rational, Sym, T, Term
+from derive.model.operators import Log
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import Evaluator, nodes
 from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain
@@ -105,7 +106,7 @@ class _WithErrors(Evaluator[Any]):
         return np.float64(value)
 
     def atom(self, node: Expr) -> Any:
-        if isinstance(node, Call) and node.function in ("exp", "log", "pow"):
+        if isinstance(node, Exp | Log | Pow):
             first, *rest = map(self, node.args)
             return FUNCTIONS[node.function](_uncertain(first), *rest)
         value = self.plain(node)

@@ -10,6 +10,7 @@ import mpmath as mp
 from derive.algebra.collecting import collect, factors_of
 from derive.algebra.inverse import Inverse, complex_roots
 from derive.errors import NotApplicableError
+from derive.model.display_operators import Cos, Rounded, Sin
 from derive.model.expression import Call, Expr, Num, Rational, S, T, add, exp
 from derive.model.traversal import Evaluator, inline, rewrite
 
@@ -30,7 +31,7 @@ def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
     """The function of t to some digits, with a cosine and a sine for each pair of complex roots."""
 
     def rounded(value: Any) -> Expr:
-        return Call("decimal", Num(Fraction(mp.nstr(abs(value), digits)))) * int(mp.sign(value))
+        return Rounded(Num(Fraction(mp.nstr(abs(value), digits)))) * int(mp.sign(value))
 
     def plain(value: Expr) -> Expr:
         terms = []
@@ -60,9 +61,9 @@ def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
                     )
                     if root.imag:
                         angle = rounded(root.imag) * T
-                        wave = rounded(2 * value.real) * Call("cos", angle) + rounded(
+                        wave = rounded(2 * value.real) * Cos(angle) + rounded(
                             -2 * value.imag
-                        ) * Call("sin", angle)
+                        ) * Sin(angle)
                         terms.append(wave * decay)
                     else:
                         terms.append(rounded(value.real) * decay)

@@ -20,7 +20,21 @@ from derive.methods.solver_inputs import (
     system_expressions,
     terms_in,
 )
-from derive.model.expression import Add, Call, Expr, Factor, Integral, Mul, Num, Rational, Sym, Term
+from derive.model.expression import (
+    Add,
+    Call,
+    Expr,
+    Factor,
+    FactorKind,
+    Frequency,
+    Integral,
+    Mul,
+    Num,
+    Rational,
+    Sym,
+    Term,
+)
+from derive.model.operators import Accumulated, Average, Decay, Deviation, Digamma, Laplace
 from derive.model.records import Diagram, Distribution, ModelRecord
 from derive.model.traversal import Evaluator, symbols
 from derive.numeric.exact import Exact
@@ -176,7 +190,7 @@ class Point(Evaluator[Any]):
         if term not in self._quantities:
             if isinstance(self.system, Equations):
                 found = self.system.unknown(str(term.targets[0]), forcing_key(term))
-            elif term.kind == "frequency":
+            elif isinstance(term, Frequency):
                 found = self.system.frequency(*map(int, term.targets))
             else:
                 found = self.system.probability(*map(str, term.targets), absorbing=term.absorbing)
@@ -189,23 +203,23 @@ class Point(Evaluator[Any]):
                 return np.float64(self.setting.value(name))
             case Integral():
                 return np.float64(self._integral(node))
-            case Call(function="average", args=(Term() as term,)):
+            case Average(args=(Term() as term,)):
                 return np.float64(average(self.quantity(term)))
-            case Call(function="accumulated", args=(Term() as term, discount)):
+            case Accumulated(args=(Term() as term, discount)):
                 return np.float64(
                     accumulated(self.quantity(term), self.constant(discount), term.order)
                 )
-            case Call(function="deviation", args=(Term() as term,)):
+            case Deviation(args=(Term() as term,)):
                 return np.float64(deviation_of(self.quantity(term)))
-            case Call(function="decay", args=(Term() as term,)):
+            case Decay(args=(Term() as term,)):
                 process, marked = self.system, list(map(str, term.targets))
                 assert isinstance(process, Process)
                 return np.float64(decay_rate(process.moves, process.start, marked, term.absorbing))
-            case Call(function="laplace", args=(Term() as term,)):
+            case Laplace(args=(Term() as term,)):
                 return np.float64(
                     accumulated(self.quantity(term), float(self(Sym("s"))), term.order)
                 )
-            case Call(function="digamma", args=(x,)):
+            case Digamma(args=(x,)):
                 from scipy import special
 
                 return special.digamma(self(x))
@@ -227,7 +241,7 @@ class Point(Evaluator[Any]):
             period = find_periods(self.moves, [origin], absorbing)[origin]
             clocks = {name: self.law(name) for name in period.clocks[origin]}
             return float(period_transforms(period, clocks, np.float64(rates[0]))[state, clock])
-        if factor.kind == "symbolic":
+        if factor.kind == FactorKind.SYMBOLIC:
             raise NotApplicableError(
                 f"{factor.name} is left symbolic, so {node!r} has no numerical value"
             )

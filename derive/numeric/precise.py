@@ -24,6 +24,7 @@ from derive.model.expression import (
     Call,
     Entry,
     Expr,
+    FactorKind,
     Integral,
     Num,
     Rational,
@@ -34,6 +35,7 @@ from derive.model.expression import (
     integral,
 )
 from derive.model.families import simplest
+from derive.model.operators import Accumulated, Average, Decay, Deviation, Log, Total
 from derive.model.records import Diagram, Distribution
 from derive.model.traversal import Evaluator, nodes, substitute
 from derive.numeric import precise_integrals
@@ -187,20 +189,20 @@ class Values(Evaluator[Any]):
                 return self._integral(node)
             case Term():
                 return precise.at(node, self.variables["t"])
-            case Call(function="average", args=(Term() as term,)):
+            case Average(args=(Term() as term,)):
                 return precise.limit(term, 1)
-            case Call(function="accumulated", args=(Term() as term, discount)):
+            case Accumulated(args=(Term() as term, discount)):
                 rate = self(discount)
                 return (
                     precise.transform(term, rate) / rate**term.order
                     if rate
                     else precise.limit(term, -term.order)
                 )
-            case Call(function="deviation", args=(Term() as term,)):
+            case Deviation(args=(Term() as term,)):
                 return precise.deviation(term)
-            case Call(function="decay", args=(Term() as term,)):
+            case Decay(args=(Term() as term,)):
                 return precise.decay(term)
-            case Call(function="total", args=(integrand,)) if parts := discounted_parts(integrand):
+            case Total(args=(integrand,)) if parts := discounted_parts(integrand):
                 return mp.fsum(self(c) * self._discounted(self(r), of) for c, r, of in parts)
             case Call(function=function) if function in _FUNCTIONS:
                 return _FUNCTIONS[function](*map(self, node.args))
@@ -215,7 +217,7 @@ class Values(Evaluator[Any]):
     def _integral(self, node: Integral) -> Any:
         precise, s = self.precise, self.variables.get("s", 0)
         for factor in node.factors:
-            if factor.kind != "symbolic":
+            if factor.kind != FactorKind.SYMBOLIC:
                 precise.setting.law(factor.name)
         exact = integral([substitute(rate, precise.numbers) for rate in node.rates], node.factors)
         closed = specialize(exact, precise.laws)
@@ -233,7 +235,7 @@ class Values(Evaluator[Any]):
         with mp.workdps(min(mp.mp.dps, self.precise.working)):
             rates = [self.precise.values(s=0)(rate) for rate in node.rates]
             shift = s if S in nodes(*node.rates) else 0
-            parts = [(f.name, f.kind) for f in node.factors]
+            parts: list[tuple[str, str]] = [(f.name, f.kind) for f in node.factors]
             if entry := node.factors[0].entry:
                 shape, parts, rates = self._entry(entry)
             elif parts[0][1] == "symbolic":
@@ -344,7 +346,7 @@ def _digits_lost(values: Values, planned: Expr) -> int:
             continue
         if isinstance(node, Add):
             scale = max(abs(values(term)) for term in node.terms)
-        elif isinstance(node, Call) and node.function == "log":
+        elif isinstance(node, Log):
             scale = 1
         else:
             continue

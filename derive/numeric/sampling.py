@@ -15,8 +15,9 @@ import numpy as np
 from derive import progress
 from derive.errors import DeriveError, NotApplicableError
 from derive.methods.long_run import persists
-from derive.model.expression import ZERO, Call, Expr, Named, T, Term
+from derive.model.expression import ZERO, Call, Expr, Frequency, Named, Probability, T, Term
 from derive.model.graphs import closed_classes
+from derive.model.operators import Accumulated, Average
 from derive.model.records import Diagram, Distribution, Measure
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import FUNCTIONS, Point, domain
@@ -175,7 +176,7 @@ class _Experiment:
 
     def _counts_endings(self, term: Term) -> bool:
         return (
-            term.kind == "frequency"
+            isinstance(term, Frequency)
             and not term.order
             and any(self.arcs[int(i)].clock for i in term.targets)
         )
@@ -183,21 +184,21 @@ class _Experiment:
     def _is_absorbed(self, term: Term) -> bool:
         """Whether every run ends in one of the term's absorbing states."""
         alive = tuple(state for state in self.index if state not in term.absorbing)
-        return not persists(self.point.model, Term("probability", alive, term.absorbing))
+        return not persists(self.point.model, Probability(alive, term.absorbing))
 
     def _never_ends(self, term: Term) -> bool:
         return persists(self.point.model, term) and all(arc.weight for arc in self.arcs)
 
 
 def _is_average(atom: Expr) -> bool:
-    return isinstance(atom, Call) and atom.function == "average"
+    return isinstance(atom, Average)
 
 
 def _atoms(value: Expr, timed: bool) -> list[Expr] | None:
     """What must be observed for a planned expression, or None if runs cannot give it."""
     if isinstance(value, Term):
         return [value] if timed and value.order <= 1 else None
-    if isinstance(value, Call) and value.function in ("average", "accumulated"):
+    if isinstance(value, Average | Accumulated):
         is_plain = isinstance(value.args[0], Term) and value.args[1:] in ((), (ZERO,))
         return [value] if is_plain else None
     if isinstance(value, Call) and value.function not in FUNCTIONS:

@@ -16,7 +16,8 @@ from derive.emit.text.audit_report import derived_digits, excerpt, tally, values
 from derive.errors import DeriveError
 from derive.language.claims.records import ClaimsFile, FormulaClaim
 from derive.language.expressions.syntax import Node
-from derive.model.expression import Call, Expr, Sym
+from derive.model.display_operators import Pieces
+from derive.model.expression import Expr, Sym
 
 
 class _AsPrinted:
@@ -106,7 +107,7 @@ def _side_by_side(claim: FormulaClaim, edit: Edit, printer: TexPrinter) -> list[
         tree = claim.scope().tree_of(edit.statement.with_text(text))
         pieces = _AsPrinted(printer, text).pieces(tree)
         pieces = pieces if whole else [r"\ldots\,", *pieces, r"\,\ldots"]
-        return f"\\text{{{label}}}", Call("pieces", *map(Sym, pieces))
+        return f"\\text{{{label}}}", Pieces(*map(Sym, pieces))
 
     before, after, whole = excerpt(claim, edit)
     try:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from derive.emit.latex.math_printer import TexPrinter, verbatim
 from derive.emit.templating import Raw
-from derive.model.expression import Expr, Integral, Named
+from derive.model.expression import Expr, Integral, Named, Role
 from derive.model.traversal import nodes, steps
 
 
@@ -84,10 +84,10 @@ class Displays:
 
     def where(self, *values: Expr, printer: TexPrinter | None = None) -> Display:
         """The definitions that some values still need, the outermost first."""
-        needed = steps(*values, into=lambda named: named.role != "measure")
+        needed = steps(*values, into=lambda named: named.role != Role.MEASURE)
         order = {"part": 0, "weight": 1, "step": 2, "kernel": 3}
         wanted = sorted(
-            (n for n in needed if n.role != "measure" and "'" not in n.letter),
+            (n for n in needed if n.role != Role.MEASURE and "'" not in n.letter),
             key=lambda n: order[n.role],
         )
         return self.define(wanted, printer=printer)

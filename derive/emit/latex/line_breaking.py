@@ -9,7 +9,8 @@ import re
 from collections.abc import Iterator
 
 from derive.emit.latex.math_printer import TexPrinter
-from derive.model.expression import Add, Call, Expr, Mul, mul, split_coefficient
+from derive.model.display_operators import Pieces, Summation
+from derive.model.expression import Add, Expr, Mul, mul, split_coefficient
 from derive.model.printing import in_reading_order
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|[^ ]")
@@ -68,7 +69,7 @@ def width(latex: str) -> float:
 
 def chunks(printer: TexPrinter, node: Expr, room: float) -> list[str]:
     """The formula in pieces, each fitting the room if it can; a line may end after any of them."""
-    if isinstance(node, Call) and node.function == "pieces":
+    if isinstance(node, Pieces):
         return list(map(repr, node.args))
     node = printer.prepare(node)
     whole = printer(node)
@@ -85,7 +86,7 @@ def chunks(printer: TexPrinter, node: Expr, room: float) -> list[str]:
             )
             pieces += [("- " if negative else "+ " if pieces else "") + first, *rest]
         return pieces
-    if isinstance(node, Call) and node.function == "sum":
+    if isinstance(node, Summation):
         first, *rest = _operand(printer, node.args[1], room - 4)
         return [f"\\sum_{{{node.args[0]!r}}} {first}", *rest]
     if not isinstance(node, Mul):

@@ -9,15 +9,19 @@ from fractions import Fraction
 
 from derive.methods.naming import Namer
 from derive.methods.planning import is_timed
+from derive.model.display_operators import Summation, Verbatim
 from derive.model.expression import (
     ZERO,
     Call,
     Expr,
     Factor,
+    FactorKind,
     Integral,
     Named,
     Num,
+    Probability,
     Rational,
+    Role,
     Sym,
     T,
     Term,
@@ -104,7 +108,7 @@ def scientific(spelling: str) -> str:
 
 def verbatim(latex: str) -> Expr:
     """A piece of LaTeX that can stand in an expression as a symbol."""
-    return Call("latex", Sym(latex))
+    return Verbatim(Sym(latex))
 
 
 class TexPrinter(Printer):
@@ -176,7 +180,7 @@ class TexPrinter(Printer):
         return "\\mathrm{" + name.replace("_", "\\ ") + "}"
 
     def named(self, node: Named) -> str:
-        if node.role == "measure":
+        if node.role == Role.MEASURE:
             timed = node.letter in self.model.measures and is_timed(
                 self.model.measures[node.letter].expression
             )
@@ -226,11 +230,11 @@ class TexPrinter(Printer):
 
     def law_function(self, factor: Factor, variable: str | None = None) -> str:
         law, at = self.model.laws.get(factor.name), f"({variable or self(self.variable)})"
-        if law is None or factor.kind == "cdf":
+        if law is None or factor.kind == FactorKind.CDF:
             return self.function_name(factor.name) + at
-        if factor.kind == "survival":
+        if factor.kind == FactorKind.SURVIVAL:
             return symbol(law.name, "bar") + at
-        if factor.kind == "hazard":
+        if factor.kind == FactorKind.HAZARD:
             return (symbol(law.hazard) if law.hazard else f"h_{{{symbol(law.name)}}}") + at
         lower = law.name[0].lower() + law.name[1:]
         usable = (
@@ -256,7 +260,7 @@ class TexPrinter(Printer):
             case "sum", (Sym(name=below), body):
                 return f"\\sum_{{{below}}} {self.operand(body)}"
             case "sum_over_roots", (polynomial, body):
-                return self(Call("sum", Sym(f"{self(polynomial)} = 0"), body))
+                return self(Summation(Sym(f"{self(polynomial)} = 0"), body))
             case "inf", _:
                 return r"\infty"
             case "exp", (x,):
@@ -286,7 +290,7 @@ class TexPrinter(Printer):
                 ]
                 return f"{symbol(name, 'tilde')}[{', '.join(knots)}]"
             case (("cdf" | "survival" | "density" | "hazard") as kind, (Sym(name=law), x)):
-                return self.law_function(Factor(law, kind), self(x))
+                return self.law_function(Factor(law, FactorKind(kind)), self(x))
             case (("q" | "Q" | "known" | "unknown") as kind, (Sym(name=name),)):
                 return self.function_name(kind + name[1:] if len(kind) == 1 else name) + "(t)"
             case "@", (left, right):
@@ -313,7 +317,7 @@ class TexPrinter(Printer):
         if node.absorbing:
             failed = self.states([state for state in system.states if state in node.absorbing])
             return f"\\Pr\\{{\\text{{not yet in }} {failed} \\text{{ at }} {t}\\}}"
-        if node.kind == "probability":
+        if isinstance(node, Probability):
             return f"\\Pr\\{{\\text{{in }} {self.states(list(map(str, node.targets)))} \\text{{ at }} {t}\\}}"
         moves = [system.transitions[int(i)] for i in node.targets]
         arrows = list(

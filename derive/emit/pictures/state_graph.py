@@ -8,7 +8,7 @@ from derive.errors import NotApplicableError
 from derive.methods.planning import Planner, forcing_of
 from derive.methods.refusals import periods_of
 from derive.methods.solver_inputs import terms_in
-from derive.model.expression import ZERO, Expr, Sym, Term
+from derive.model.expression import ZERO, Expr, FactorKind, Sym, Term
 from derive.model.records import Diagram, Kernel, ModelRecord, Renewal
 
 
@@ -125,7 +125,7 @@ def _cause(kernel: Kernel) -> tuple[Expr, str | None]:
     """What brings a passage about, where it is one rate or one law; else the name of its q."""
     if len(kernel.function) == 1 and kernel.written is not None:
         coefficient, rates, factors = kernel.function[0]
-        ending = [factor.name for factor in factors if factor.kind == "density"]
+        ending = [factor.name for factor in factors if factor.kind == FactorKind.DENSITY]
         if len(rates) == 1 and len(ending) <= 1:
             return coefficient, ending[0] if ending else None
     return Sym(kernel.name), None

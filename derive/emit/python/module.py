@@ -31,8 +31,9 @@ from derive.methods.solver_inputs import (
     is_symbolic,
     terms_in,
 )
-from derive.model.expression import INFINITY, ZERO, Call, Expr, Num, Term
+from derive.model.expression import INFINITY, ZERO, Expr, Num, Term
 from derive.model.families import exponential_rate
+from derive.model.operators import Total
 from derive.model.records import Diagram, Measure, Renewal
 from derive.model.traversal import entries_in, inline, laws_in, nodes, symbols
 
@@ -123,7 +124,7 @@ class _Module(SystemSource):
         if isinstance(planned, Cases):
             body += case_statements(planned, printer)
         else:
-            totals = [n for n in nodes(planned) if isinstance(n, Call) and n.function == "total"]
+            totals = [n for n in nodes(planned) if isinstance(n, Total)]
             summed = [total.args[0] for total in totals if not discounted_parts(total.args[0])]
             body += [
                 call("_require_no_impulses", f"{quoted(law)}, {printer.symbol(law)}")

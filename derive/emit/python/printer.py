@@ -17,6 +17,7 @@ from derive.model.expression import (
     Call,
     Expr,
     Factor,
+    Frequency,
     Integral,
     Mul,
     Named,
@@ -257,7 +258,7 @@ class PyPrinter(Printer):
         system = self.model.system
         if not isinstance(system, Diagram):
             return f"system_.unknown({quoted(str(term.targets[0]))}, {quoted(forcing_key(term))})"
-        if term.kind == "frequency":
+        if isinstance(term, Frequency):
             return f"system_.frequency({', '.join(map(str, term.targets))})"
         arguments = [quoted(str(state)) for state in term.targets]
         if term.absorbing:

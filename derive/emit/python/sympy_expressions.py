@@ -12,7 +12,7 @@ import sympy
 from derive.algebra.inverse import Inverse
 from derive.emit.python.root_sums import ROOT, SumOverRoots
 from derive.errors import NotApplicableError, TooLargeError
-from derive.model.expression import Add, Call, Expr, Integral, Mul, Named, Rational, Sym
+from derive.model.expression import Add, Call, Expr, FactorKind, Integral, Mul, Named, Rational, Sym
 from derive.model.integrals import basic_form
 from derive.model.printing import Printer
 from derive.model.traversal import Evaluator, steps
@@ -63,7 +63,7 @@ class _Converter(Evaluator[Any]):
             return sympy.Integral(
                 sympy.Mul(t**n / factorial(n), sympy.exp(-z * t), *laws), (t, 0, sympy.oo)
             )
-        if z == 0 and n == 1 and node.factors[0].kind == "density":
+        if z == 0 and n == 1 and node.factors[0].kind == FactorKind.DENSITY:
             return sympy.Function("mean")(sympy.Symbol(name))
         s = sympy.Symbol("s")
         return (-1) ** n * sympy.Function(name + "tilde")(s).diff(s, n).subs(s, z) / factorial(n)

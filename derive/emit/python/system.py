@@ -108,7 +108,9 @@ class SystemSource:
         body += ["        },", "        rows={"]
         for unknown, (edges, exits, sojourn) in tables.rows.items():
             pairs = ", ".join(f"({quoted(q)},\0{quoted(other)})" for q, other in edges)
-            entry(unknown, f"_RenewalRow([{pairs}], {listed(exits)}, {sojourn and quoted(sojourn)})")
+            entry(
+                unknown, f"_RenewalRow([{pairs}], {listed(exits)}, {sojourn and quoted(sojourn)})"
+            )
         body += ["        },", "        forcings={"]
         for key, right in tables.forcings.items():
             entry(

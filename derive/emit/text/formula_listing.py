@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from derive.methods.expansion import Expansion
-from derive.model.expression import Expr
+from derive.model.expression import Expr, Role
 from derive.model.printing import Printer
 from derive.model.traversal import entries_in, steps
 
@@ -53,14 +53,14 @@ class Listing:
         conditions = list(conditions)
         self.lines.append(wrapped(head, self.printer(value)))
         needed = steps(
-            value, *conditions, into=lambda n: n.role != "measure" and n not in self._defined
+            value, *conditions, into=lambda n: n.role != Role.MEASURE and n not in self._defined
         )
         fresh = [
             n
             for n in needed
-            if n.role != "measure" and n not in self._defined and "'" not in n.letter
+            if n.role != Role.MEASURE and n not in self._defined and "'" not in n.letter
         ]
-        fresh.sort(key=lambda n: (n.role == "kernel", n.role != "part"))
+        fresh.sort(key=lambda n: (n.role == Role.KERNEL, n.role != Role.PART))
         self._defined.update(fresh)
         self.lines += ["  where"] * bool(fresh) + [
             wrapped(self.printer(n), self.printer(n.definition), "    ") for n in fresh

@@ -16,6 +16,7 @@ from derive.methods.planning import Planner
 from derive.methods.solver_inputs import terms_in
 from derive.model.expression import ONE, ZERO, Call, Expr, Num, Sym, T, Term, add
 from derive.model.graphs import reachable, reversed_links
+from derive.model.operators import Accumulated
 from derive.model.records import Distribution, ModelRecord
 from derive.model.traversal import inline, laws_in, substitute, symbols
 
@@ -69,7 +70,7 @@ class _Program:
         ):
             return self._reliability(label, constant, terms)
         match list(form.items()):
-            case [(Call(function="accumulated", args=(Term() as term, discount)), factor)] if (
+            case [(Accumulated(args=(Term() as term, discount)), factor)] if (
                 discount == ZERO and term in self.chain.ends and self._survives(term)
             ):
                 return self._mean_time(label, constant, factor, self.chain.ends[term])

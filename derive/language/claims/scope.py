@@ -17,7 +17,9 @@ from derive.language.expressions.syntax import Node
 from derive.language.models.measures import MeasureScope, check_expanded_size
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
-from derive.model.expression import INFINITY, ZERO, Call, Expr, Named, S, Sym
+from derive.model.equation_operators import AllRoots
+from derive.model.expression import INFINITY, ZERO, Expr, Named, Role, S, Sym
+from derive.model.operators import Laplace, OtherMeasure
 from derive.model.printing import written_out
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, substitute
@@ -94,7 +96,8 @@ class ClaimScope(MeasureScope):
         self.model, self.load = model, load
         self.terms = (*self.terms, "laplace")
         self.measures = Names(
-            (name, Named(name, "", m.expression, "measure")) for name, m in model.measures.items()
+            (name, Named(name, "", m.expression, Role.MEASURE))
+            for name, m in model.measures.items()
         )
         self.values = Names((name, d) for d in definitions if not d.arguments for name in d.names)
         self.functions = Names((name, d) for d in definitions if d.arguments for name in d.names)
@@ -181,7 +184,7 @@ class ClaimScope(MeasureScope):
         if name in self.values:
             definition = self.values[name]
             value = self.meaning(definition)
-            if not (isinstance(value, Call) and value.function == "roots"):
+            if not (isinstance(value, AllRoots)):
                 if len(definition.names) > 1:
                     raise definition.body.error(
                         "several names can only be the roots(...) of a polynomial"
@@ -200,8 +203,8 @@ class ClaimScope(MeasureScope):
             return self._defined(node)
         if name in self.others:
             measures = spellings(self.others[name].measures)
-            return Call(
-                "other", Sym(name), Sym(self.pick(self.only_argument(node), measures, "measure"))
+            return OtherMeasure(
+                Sym(name), Sym(self.pick(self.only_argument(node), measures, "measure"))
             )
         if name == "roots":
             return self._roots(node)
@@ -225,7 +228,7 @@ class ClaimScope(MeasureScope):
         return substitute(value, dict(zip(stand_ins, map(self.build, node.children), strict=True)))
 
     def _laplace(self, node: Node) -> Expr:
-        return Call("laplace", self.build(self.only_argument(node)))
+        return Laplace(self.build(self.only_argument(node)))
 
     def _roots(self, node: Node) -> Expr:
         reading = self._reading[-1] if self._reading else None
@@ -244,7 +247,7 @@ class ClaimScope(MeasureScope):
             parts = {}
         if not 1 <= max(parts, default=0) <= 12:
             raise self.error(node, "roots takes a polynomial in s, of degree 1 to 12")
-        return Call("roots", *(parts.get(k, ZERO) for k in range(max(parts) + 1)))
+        return AllRoots(*(parts.get(k, ZERO) for k in range(max(parts) + 1)))
 
 
 def stand_in(statement: Statement, argument: str) -> Sym:

@@ -14,9 +14,9 @@ from derive.language.expressions.syntax import Node, parse
 from derive.language.text import input_limits, numbers
 from derive.language.text.snippets import Snippet
 from derive.model.expression import (
-    Call,
     Expr,
     Factor,
+    FactorKind,
     Mul,
     Num,
     Sym,
@@ -30,6 +30,7 @@ from derive.model.expression import (
     split_coefficient,
     terms_of,
 )
+from derive.model.operators import LAW_FUNCTIONS, Log
 from derive.model.records import LawDeclaration
 
 V = TypeVar("V")
@@ -80,10 +81,15 @@ class Scope:
     def __init__(self, parameters: Iterable[str], laws: Mapping[str, LawDeclaration] | None = None):
         self.parameters = spellings(parameters)
         self.laws = spellings(laws or {})
-        self.law_functions: Names[tuple[str, str]] = Names()
+        self.law_functions: Names[tuple[FactorKind, str]] = Names()
         for law in (laws or {}).values():
-            names = {"survival": law.name + "bar", "density": law.density, "hazard": law.hazard}
-            for kind, name in {"cdf": law.name, **names}.items():
+            names = {
+                FactorKind.CDF: law.name,
+                FactorKind.SURVIVAL: law.name + "bar",
+                FactorKind.DENSITY: law.density,
+                FactorKind.HAZARD: law.hazard,
+            }
+            for kind, name in names.items():
                 if name:
                     self.law_functions[name] = kind, law.name
         self.snippet = Snippet.of("", "")
@@ -197,11 +203,7 @@ class Scope:
         if name in _ELEMENTARY and not marks:
             x = self.build(self.only_argument(node))
             return (
-                exp(x)
-                if name == "exp"
-                else power(x, Fraction(1, 2))
-                if name == "sqrt"
-                else Call("log", x)
+                exp(x) if name == "exp" else power(x, Fraction(1, 2)) if name == "sqrt" else Log(x)
             )
         if name == "mean" and not marks:
             return mean_of(self.pick(self.only_argument(node), self.laws, "law"))
@@ -212,13 +214,13 @@ class Scope:
         kind, law = self.law_functions[name]
         argument = self.build(self.only_argument(node))
         if marks.startswith("~") and kind != "hazard":
-            factor = Factor(law, "density" if kind == "cdf" else kind)
+            factor = Factor(law, FactorKind.DENSITY if kind == "cdf" else kind)
             return transform_derivative(factor, argument, len(marks) - 1)
         if marks == "'" and kind == "cdf":
-            kind, marks = "density", ""
+            kind, marks = FactorKind.DENSITY, ""
         if marks or not (isinstance(argument, Sym) and argument.name in self.variables):
             raise self.error(node, f"{self.text_of(node)} has no meaning here", self.law_hint(law))
-        return Call(kind, Sym(law), argument)
+        return LAW_FUNCTIONS[kind](Sym(law), argument)
 
     def law_hint(self, law: str) -> str:
         return f"A law gives the constants mean({law}) and {law}~(z), and functions of time or age."

@@ -15,7 +15,7 @@ from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
 from derive.language.models.kernel import is_symbolic
 from derive.language.text.snippets import Snippet
-from derive.model.expression import ONE, ZERO, Expr, Sym, add, looks_negative
+from derive.model.expression import ONE, ZERO, Expr, FactorKind, Sym, add, looks_negative
 from derive.model.records import IMPULSE, SOJOURN, Equation, Forcing, Kernel, TimeFunction
 
 
@@ -120,7 +120,9 @@ class Exits:
     def _probability(self, q: str) -> Expr:
         try:
             value = time_functions.transform(self.plain[q], ZERO)
-            if any(factor.kind == "cdf" for piece in self.plain[q] for factor in piece.factors):
+            if any(
+                factor.kind == FactorKind.CDF for piece in self.plain[q] for factor in piece.factors
+            ):
                 is_zero(value)  # Only its reduction shows whether an integral of cdfs diverges.
         except ZeroDivisionError:
             raise self.places[q].error(f"{q} does not die away, so it is no density") from None

@@ -15,13 +15,16 @@ from derive.language.expressions.scope import Names, Scope
 from derive.language.expressions.spelling import key_of
 from derive.language.expressions.syntax import Node
 from derive.language.text.snippets import Snippet, statements
+from derive.model.equation_operators import KernelCdf, KernelDensity, KnownFunction, TimeDerivative
 from derive.model.expression import (
     ONE,
     ZERO,
     Add,
     Call,
+    Exp,
     Expr,
     Factor,
+    FactorKind,
     Sym,
     T,
     exp,
@@ -30,6 +33,7 @@ from derive.model.expression import (
     mul,
     negated,
 )
+from derive.model.operators import Cdf, Density, LawFunction, Survival
 from derive.model.records import Kernel, LawDeclaration, Parameter, Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite
 
@@ -55,16 +59,16 @@ def kernel_name(source: str, target: str, via: tuple[str, ...] = ()) -> str:
 
 
 def symbolic(name: str) -> TimeFunction:
-    return (Piece(ONE, (ZERO,), (Factor(name, "symbolic"),)),)
+    return (Piece(ONE, (ZERO,), (Factor(name, FactorKind.SYMBOLIC),)),)
 
 
 def is_symbolic(function: TimeFunction) -> bool:
-    return any(factor.kind == "symbolic" for piece in function for factor in piece.factors)
+    return any(factor.kind == FactorKind.SYMBOLIC for piece in function for factor in piece.factors)
 
 
 def varies(node: Expr) -> bool:
     """Whether a node is one of the functions of t of which known functions are polynomials."""
-    if isinstance(node, Call) and node.function == "exp":
+    if isinstance(node, Exp):
         return T in nodes(node)
     return node == T or (
         isinstance(node, Call) and node.function in (*_LAW_KINDS, "q", "Q", "known")
@@ -72,7 +76,7 @@ def varies(node: Expr) -> bool:
 
 
 class KernelScope(Scope):
-    """Adds t, and Call("q" or "Q" or "known", name) for the kernel's functions at t."""
+    """Adds t, and KernelDensity(or "Q" or "known", name) for the kernel's functions at t."""
 
     variables = ("t",)
 
@@ -104,8 +108,9 @@ class KernelScope(Scope):
         if node.operators[0] or self.text_of(self.only_argument(node)) != "t":
             raise self.error(node, f"write {name}(t) here")
         if passage:
-            return Call(name[0], Sym(self.use_kernel(kernel_name(*passage), node)))
-        return Call("known", Sym(self.known[name]))
+            function = KernelDensity if name[0] == "q" else KernelCdf
+            return function(Sym(self.use_kernel(kernel_name(*passage), node)))
+        return KnownFunction(Sym(self.known[name]))
 
     def use_kernel(self, name: str, node: Node) -> str:
         if name not in self.kernel:
@@ -143,7 +148,7 @@ class KernelScope(Scope):
                     f"{name} must be made of cdfs and be 0 at t = 0", f"Define {key} instead."
                 )
             function = density
-            written = Call("d/dt", written)
+            written = TimeDerivative(written)
         self.plain[key], self.places[key] = function, line
         if passage:
             self.kernel[key] = Kernel(key, *passage, time_functions.stable(function), written)
@@ -166,7 +171,7 @@ def time_function(value: Expr, line: Snippet, plain: Mapping[str, TimeFunction])
     pieces: list[Piece] = []
     integrated: list[Piece] = []
     for monomial, coefficient in polynomial.items():
-        if isinstance(monomial, Call) and monomial.function == "Q":
+        if isinstance(monomial, KernelCdf):
             integrated += time_functions.scaled(plain[repr(monomial.args[0])], coefficient)
         else:
             pieces += time_functions.scaled(
@@ -186,8 +191,8 @@ def time_function(value: Expr, line: Snippet, plain: Mapping[str, TimeFunction])
 def _as_survival(node: Expr) -> Expr | None:
     """1 - G(t) as Gbar(t), before anything multiplies it out."""
     rest = 1 + negated(node) if isinstance(node, Add) else None
-    if isinstance(rest, Call) and rest.function == "cdf":
-        return Call("survival", *rest.args)
+    if isinstance(rest, Cdf):
+        return Survival(*rest.args)
     return None
 
 
@@ -196,16 +201,16 @@ def _product(factors: list[Expr], line: Snippet, plain: Mapping[str, TimeFunctio
     result: TimeFunction = (Piece(mul(factorial(n)), (ZERO,) * (n + 1)),)
     calls = [factor for factor in factors if isinstance(factor, Call)]
     for hazard in [call for call in calls if call.function == "hazard"]:
-        if Call("survival", *hazard.args) not in calls:
+        if Survival(*hazard.args) not in calls:
             raise line.error("a hazard needs its survival function beside it", "Use the density.")
-        calls.remove(Call("survival", *hazard.args))
-        calls[calls.index(hazard)] = Call("density", *hazard.args)
+        calls.remove(Survival(*hazard.args))
+        calls[calls.index(hazard)] = Density(*hazard.args)
     for call in calls:
         name = repr(call.args[0])
         if call.function == "exp":
             factor = _exponential(call.args[0], line)
-        elif call.function in _LAW_KINDS:
-            factor = (Piece(ONE, (ZERO,), (Factor(name, call.function),)),)
+        elif isinstance(call, LawFunction):
+            factor = (Piece(ONE, (ZERO,), (Factor(name, call.kind),)),)
         elif call.function == "Q" or (is_symbolic(plain[name]) and len(factors) > 1):
             cause = (
                 f"{name.capitalize() if call.function == 'Q' else name} "

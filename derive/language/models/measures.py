@@ -14,7 +14,18 @@ from derive.language.models.kernel import kernel_name, passage_of
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
-from derive.model.expression import ZERO, Call, Expr, Mul, Named, S, Term
+from derive.model.expression import (
+    ZERO,
+    Expr,
+    Frequency,
+    Mul,
+    Named,
+    Probability,
+    Role,
+    S,
+    Unknown,
+)
+from derive.model.operators import Accumulated, Cdf, Density, Hazard, Rate, Survival, Total
 from derive.model.records import Diagram, LawDeclaration, Measure, Parameter, Renewal, TimeFunction
 from derive.model.traversal import substitute
 
@@ -64,7 +75,7 @@ class MeasureScope(Scope):
     def name(self, node: Node) -> Expr:
         name = node.value
         if name in self.unknowns:
-            return Term("unknown", (self.unknowns[name],))
+            return Unknown((self.unknowns[name],))
         if name in self.measures:
             return self.measure(name, node)
         if (
@@ -96,7 +107,7 @@ class MeasureScope(Scope):
         if len(self._open) > input_limits.NESTING // 2:
             raise self.error(node, "measures are nested too deeply", kind=TooLargeError)
         self._open.append(name)
-        self.measures[name] = named = Named(name, "", self.read(entry), "measure")
+        self.measures[name] = named = Named(name, "", self.read(entry), Role.MEASURE)
         self._open.pop()
         check_expanded_size(named, entry)
         return named
@@ -124,21 +135,21 @@ class MeasureScope(Scope):
 
     def law_call(self, node: Node) -> Expr:
         result = super().call(node)
-        if isinstance(result, Call) and result.function in ("cdf", "survival", "density", "hazard"):
+        if isinstance(result, Cdf | Survival | Density | Hazard):
             raise self.error(node, "a measure cannot use a law as a function of t")
         return result
 
     def _total(self, node: Node) -> Expr:
-        return Call("total", self.build(self.only_argument(node)))
+        return Total(self.build(self.only_argument(node)))
 
     def _rate(self, node: Node) -> Expr:
-        return Call("rate", self.build(self.only_argument(node)))
+        return Rate(self.build(self.only_argument(node)))
 
     def _mean(self, node: Node) -> Expr:
         argument = self.only_argument(node)
         if self.text_of(argument) in self.laws:
             return super().call(node)
-        return Call("accumulated", 1 - self.build(argument), ZERO)
+        return Accumulated(1 - self.build(argument), ZERO)
 
     def _listed(self, node: Node) -> tuple[str, ...]:
         return tuple(
@@ -146,16 +157,14 @@ class MeasureScope(Scope):
         )
 
     def _probability(self, node: Node) -> Expr:
-        return Term("probability", self._listed(node))
+        return Probability(self._listed(node))
 
     def _reliability(self, node: Node) -> Expr:
         failed = frozenset(self._listed(node))
-        return Term(
-            "probability", tuple(state for state in self.states if state not in failed), failed
-        )
+        return Probability(tuple(state for state in self.states if state not in failed), failed)
 
     def _mean_time_to(self, node: Node) -> Expr:
-        return Call("accumulated", self._reliability(node), ZERO)
+        return Accumulated(self._reliability(node), ZERO)
 
     def _frequency(self, node: Node) -> Expr:
         assert isinstance(self.system, Diagram)
@@ -177,7 +186,7 @@ class MeasureScope(Scope):
             if not found:
                 raise self.error(child, f"there is no transition {self.text_of(child)}", hint)
             picked |= found
-        return Term("frequency", tuple(sorted(picked)))
+        return Frequency(tuple(sorted(picked)))
 
 
 def check_expanded_size(value: Expr, snippet: Snippet) -> None:
@@ -199,7 +208,8 @@ def check_expanded_size(value: Expr, snippet: Snippet) -> None:
 
     count, depth = measure(value)
     if count > input_limits.EXPANDED_SYMBOLS or depth > 3 * input_limits.NESTING:
-        cause = f"with its definitions put in, this is over {input_limits.EXPANDED_SYMBOLS:,} symbols or too deep"
+        most = input_limits.EXPANDED_SYMBOLS
+        cause = f"with its definitions put in, this is over {most:,} symbols or too deep"
         raise snippet.error(cause, kind=TooLargeError)
 
 

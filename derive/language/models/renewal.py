@@ -16,6 +16,7 @@ from derive.language.models.kernel import KernelScope, kernel_name, passage_of, 
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.toml_file import Value, required
+from derive.model.equation_operators import Convolution, UnknownFunction
 from derive.model.expression import ONE, Call, Expr, Sym, add
 from derive.model.records import Forcing, Kernel, LawDeclaration, Parameter, Renewal
 from derive.model.traversal import nodes
@@ -25,7 +26,7 @@ _LINEAR = "Each term is a known function, or a q or Q convolved with an unknown:
 
 
 class _EquationScope(KernelScope):
-    """Adds Call("unknown", name) and Call("@", left, right), and leaves undefined q's and M's symbolic."""
+    """Adds UnknownFunction(name) and Convolution(left, right), and leaves undefined q's and M's symbolic."""
 
     def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]):
         super().__init__(parameters, laws)
@@ -52,7 +53,7 @@ class _EquationScope(KernelScope):
         if name in self.unknowns:
             if node.operators[0] or self.text_of(self.only_argument(node)) != "t":
                 raise self.error(node, f"write {name}(t) here")
-            return Call("unknown", Sym(self.unknowns[name]))
+            return UnknownFunction(Sym(self.unknowns[name]))
         if self.unknowns and not self.knows(name) and not re.match(r"[qQ]_?\d", name):
             family = name.rstrip("0123456789_")
             if family == name or any(
@@ -71,7 +72,7 @@ class _EquationScope(KernelScope):
             return super().convolution(node)
         *firsts, result = map(self.build, node.children)
         for first in reversed(firsts):
-            result = Call("@", first, result)
+            result = Convolution(first, result)
         return result
 
 

@@ -10,7 +10,9 @@ from derive.errors import DeriveError, did_you_mean
 from derive.language.expressions.scope import AGES, Names, Scope
 from derive.language.expressions.syntax import Node
 from derive.language.text.snippets import Snippet
+from derive.model.equation_operators import AgeIntegral, Differential, StateProbability
 from derive.model.expression import ONE, ZERO, Call, Expr, Mul, Sym
+from derive.model.operators import Density, Hazard, Survival
 from derive.model.records import LawDeclaration, Parameter
 from derive.model.traversal import rewrite
 
@@ -34,7 +36,7 @@ class StateTerm(NamedTuple):
 
 
 class StateScope(Scope):
-    """Adds the states, as Call("state", name, argument), and the operators d/dt and int."""
+    """Adds the states, as StateProbability(name, argument), and the operators d/dt and int."""
 
     def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]):
         super().__init__(parameters, laws)
@@ -55,7 +57,7 @@ class StateScope(Scope):
         return super().undeclared(node)
 
     def derivative(self, node: Node) -> Expr:
-        return Call("d/d", Sym(node.value[-1]))
+        return Differential(Sym(node.value[-1]))
 
     def call(self, node: Node) -> Expr:
         arguments = [self.text_of(child) for child in node.children]
@@ -64,7 +66,7 @@ class StateScope(Scope):
                 raise self.error(
                     node, "int takes an integrand and an age", "Write int(mu(x) p1(x,t), x)."
                 )
-            return Call("int", self.build(node.children[0]), Sym(arguments[1]))
+            return AgeIntegral(self.build(node.children[0]), Sym(arguments[1]))
         if node.value not in self.states:
             return super().call(node)
         name = self.states[node.value]
@@ -80,19 +82,19 @@ class StateScope(Scope):
             case _:
                 hint = f"Write {name}(t), {name}(x,t), {name}(0,t) or {name}(0)."
                 raise self.error(node, f"{self.text_of(node)} has no meaning", hint)
-        state = Call("state", Sym(name), Sym(argument))
+        state = StateProbability(Sym(name), Sym(argument))
         if node.operators[0] not in ("", "'"):
             raise self.error(node, "only the first derivative of a state may appear")
-        return Call("d/d", Sym("t")) * state if node.operators[0] else state
+        return Differential(Sym("t")) * state if node.operators[0] else state
 
 
 def _hazards(node: Expr) -> Expr | None:
     """g(x) / Gbar(x) as the hazard that it is."""
     for base, n in node.powers if isinstance(node, Mul) else ():
-        if isinstance(base, Call) and base.function == "survival" and n == -1:
-            density = Call("density", *base.args)
+        if isinstance(base, Survival) and n == -1:
+            density = Density(*base.args)
             if density in node.children:
-                return node * base / density * Call("hazard", *base.args)
+                return node * base / density * Hazard(*base.args)
     return None
 
 
@@ -118,7 +120,7 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
 
     def enter(value: Expr, scale: Expr, over: str | None) -> None:
         for monomial, coefficient in polynomial(value).items():
-            if isinstance(monomial, Call) and monomial.function == "int" and over is None:
+            if isinstance(monomial, AgeIntegral) and over is None:
                 enter(monomial.args[0], scale * coefficient, repr(monomial.args[1]))
             elif monomial != ONE or over:
                 term = _term(factors_of(monomial), over, line)

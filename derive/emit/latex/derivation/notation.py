@@ -5,7 +5,7 @@ from __future__ import annotations
 from derive.emit.latex.displays import DisplayGrid, math
 from derive.emit.latex.math_printer import TexPrinter, number
 from derive.emit.pictures.state_graph import Chart
-from derive.model.expression import Factor
+from derive.model.expression import Factor, FactorKind
 from derive.model.records import Diagram, ModelRecord
 
 MOST_ROWS = 80
@@ -24,9 +24,9 @@ def parameter_table(model: ModelRecord, printer: TexPrinter) -> DisplayGrid:
 def law_table(model: ModelRecord, printer: TexPrinter, hazards: bool) -> DisplayGrid:
     rows = [
         [
-            math(printer.law_function(Factor(law.name, "cdf"))),
-            math(printer.law_function(Factor(law.name, "density"))),
-            math(printer.law_function(Factor(law.name, "hazard"), "x")) if hazards else "",
+            math(printer.law_function(Factor(law.name, FactorKind.CDF))),
+            math(printer.law_function(Factor(law.name, FactorKind.DENSITY))),
+            math(printer.law_function(Factor(law.name, FactorKind.HAZARD), "x")) if hazards else "",
             law.about,
             math(printer.distribution(law.default)) if law.default else "",
         ]

@@ -12,7 +12,13 @@ from derive.emit.latex.math_printer import indexed, symbol, verbatim
 from derive.methods.conservation import verify_conservation
 from derive.methods.regenerative import Regenerative
 from derive.methods.solver import Block, Solver
-from derive.model.expression import ONE, ZERO, Call, Expr, Named, S, Sym, Term, add
+from derive.model.equation_operators import (
+    Convolution,
+    KernelDensity,
+    KnownFunction,
+    UnknownFunction,
+)
+from derive.model.expression import ONE, ZERO, Expr, Named, S, Sym, Term, add
 from derive.model.printing import written_out
 from derive.model.records import Equation, ModelRecord, Renewal
 from derive.model.traversal import size
@@ -38,9 +44,9 @@ class RegenerativeText:
     def _given(self, renewal: Renewal) -> dict[str, Any]:
         families: dict[str, list[tuple[Expr, Expr]]] = {}
         for name in dict.fromkeys(equation.unknown for equation in self.equations):
-            line = Call("unknown", Sym(name)), renewal.equations[name].written
+            line = UnknownFunction(Sym(name)), renewal.equations[name].written
             families.setdefault(name.rstrip("0123456789"), []).append(line)
-        known = [(Call("known", Sym(name)), written) for name, written in renewal.written.items()]
+        known = [(KnownFunction(Sym(name)), written) for name, written in renewal.written.items()]
         return {
             "families": [
                 {"about": None, "equations": self.sheet.display(lines)}
@@ -64,7 +70,7 @@ class RegenerativeText:
                     unknown(e.unknown),
                     add(
                         verbatim(f"k_{{{e.state}}}(t)"),
-                        *(Call("@", Call("q", Sym(q)), unknown(j)) for _, q, j in e.edges),
+                        *(Convolution(KernelDensity(Sym(q)), unknown(j)) for _, q, j in e.edges),
                     ),
                 )
                 for e in self.technique.view(terms[0]).equations
@@ -77,7 +83,7 @@ class RegenerativeText:
                         [
                             (
                                 f"k_{{{e.state}}}(t)",
-                                Call("known", Sym(f.name)),
+                                KnownFunction(Sym(f.name)),
                                 written_out(f.function),
                             )
                             for e in self.technique.view(term).equations
@@ -102,7 +108,7 @@ class RegenerativeText:
             if k.written is not None or not isinstance(self.model.system, Renewal)
         ]
         densities = [
-            (Call("q", Sym(k.name)), k.written or written_out(k.function)) for k in defined
+            (KernelDensity(Sym(k.name)), k.written or written_out(k.function)) for k in defined
         ]
         chances = [
             (verbatim(indexed("p", k.name[1:])), technique.passage(k.name, ZERO)) for k in defined

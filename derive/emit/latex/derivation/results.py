@@ -24,13 +24,14 @@ from derive.methods.solver import Block
 from derive.methods.solver_inputs import is_symbolic, terms_in
 from derive.methods.time_domain import TimeForms
 from derive.model import families
+from derive.model.display_operators import OfTime, Summation
 from derive.model.expression import (
     INFINITY,
     ZERO,
-    Call,
     Expr,
     Integral,
     Named,
+    Role,
     S,
     Sym,
     T,
@@ -38,6 +39,7 @@ from derive.model.expression import (
     add,
     exp,
 )
+from derive.model.operators import Total
 from derive.model.printing import reading_length
 from derive.model.records import Measure
 from derive.model.traversal import entries_in, inline, nodes, rewrite, size
@@ -80,7 +82,7 @@ class ResultsText:
         self._blocks: dict[int, BlockText] = {}
 
     def name(self, measure: Measure) -> Expr:
-        return Named(measure.name, "", ZERO, "measure")
+        return Named(measure.name, "", ZERO, Role.MEASURE)
 
     def new_blocks(self, blocks: Sequence[Block]) -> list[BlockText]:
         fresh = [block for block in blocks if id(block) not in self._blocks]
@@ -103,7 +105,7 @@ class ResultsText:
             for state in node.targets
         ]
         return (
-            add(*(Call("of time", Sym(name)) for name in names))
+            add(*(OfTime(Sym(name)) for name in names))
             if solver.method == "supplementary"
             else None
         )
@@ -118,11 +120,7 @@ class ResultsText:
                 and not self.results[node.letter].growth
             ):
                 return verbatim(self.in_limit(node))
-            if (
-                isinstance(node, Call)
-                and node.function == "total"
-                and not is_timed(inner := rule(node.args[0]))
-            ):
+            if isinstance(node, Total) and not is_timed(inner := rule(node.args[0])):
                 return inner * T
             return node.rebuild([rule(child) for child in node.children]) if node.children else node
 
@@ -196,8 +194,8 @@ class ResultsText:
         values = [result.value for result in self.results.values()]
         leaves = [
             n
-            for n in nodes(*values, into=lambda n: n.role != "kernel")
-            if isinstance(n, Integral) or (isinstance(n, Named) and n.role == "kernel")
+            for n in nodes(*values, into=lambda n: n.role != Role.KERNEL)
+            if isinstance(n, Integral) or (isinstance(n, Named) and n.role == Role.KERNEL)
         ]
         leaves.sort(key=lambda n: (n.letter, n.serial) if isinstance(n, Named) else ("", 0))
         pairs = [(leaf, specialize(inline(leaf), laws)) for leaf in leaves if not entries_in(leaf)]
@@ -282,12 +280,11 @@ class ResultsText:
         for part in inverse.sums:
             polynomial, pair = printer(part.polynomial), part.roots()
             if pair is None:
-                terms.append(Call("sum", Sym(f"{polynomial} = 0"), part.weight * exp(S * T)))
+                terms.append(Summation(Sym(f"{polynomial} = 0"), part.weight * exp(S * T)))
                 continue
             names = [f"{root}_{{{part.polynomial.index}}}^{sign}" for sign in "+-"]
             terms.append(
-                Call(
-                    "sum",
+                Summation(
                     Sym(f"{root} = {root}_{{{part.polynomial.index}}}^\\pm"),
                     part.weight * exp(S * T),
                 )

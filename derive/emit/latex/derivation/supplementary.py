@@ -10,7 +10,18 @@ from derive.emit.latex.math_printer import TexPrinter, indexed, verbatim
 from derive.methods.conservation import verify_conservation
 from derive.methods.solver import Solver
 from derive.methods.supplementary import Supplementary
-from derive.model.expression import ONE, ZERO, Expr, Factor, Named, S, Term, add
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Factor,
+    FactorKind,
+    Named,
+    Probability,
+    S,
+    Term,
+    add,
+)
 from derive.model.printing import written_out
 from derive.model.records import TimeFunction
 from derive.runtime.periods import Move
@@ -32,7 +43,7 @@ class SupplementaryText:
         reached = {state for cycle in self.cycles.values() for state in cycle.period.states}
         self.states = [state for state in self.diagram.states if state in reached]
         self.aged = [state for state in self.states if self.diagram.clocks[state]]
-        self.everything = Term("probability", tuple(self.states))
+        self.everything = Probability(tuple(self.states))
         # A state can lie in several periods; its moves are the same in each.
         owner = {state: cycle for cycle in self.cycles.values() for state in cycle.period.states}
         self.inner = [
@@ -56,7 +67,7 @@ class SupplementaryText:
         return verbatim(f"{head}({argument})" if argument else head)
 
     def _hazard(self, clock: str, age: str) -> Expr:
-        return verbatim(self.sheet.printer.law_function(Factor(clock, "hazard"), age))
+        return verbatim(self.sheet.printer.law_function(Factor(clock, FactorKind.HAZARD), age))
 
     def _ending(self, state: str, clock: str, variable: str) -> Expr:
         age = self.age(state)
@@ -191,7 +202,7 @@ class SupplementaryText:
 
     def limits(self) -> list[tuple[Expr, Term]]:
         """Each state's long-run probability, as a symbol and its term."""
-        return [(self.p(state, ""), Term("probability", (state,))) for state in self.states]
+        return [(self.p(state, ""), Probability((state,))) for state in self.states]
 
     def context(self) -> dict[str, Any]:
         letter = indexed(self.solver.namer.state_letter, "i")
