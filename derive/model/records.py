@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
-from derive.errors import Location
+from derive.errors import Location, NotApplicableError
 from derive.model.expression import ONE, ZERO, Expr, Factor
 from derive.model.traversal import steps
 
@@ -55,6 +55,46 @@ class Transition:
     location: Location | None = field(default=None, compare=False)
 
 
+class System(Protocol):
+    """What can be asked of any system. Every way of writing a model gives one of two kinds.
+
+    A `Diagram` names states and transitions; a `Renewal` names unknowns and a kernel. What a kind
+    does not name is empty. Code that differs by kind has one `match` over `AnySystem`.
+    """
+
+    @property
+    def size(self) -> int:
+        """The number of states, or of renewal equations."""
+
+    @property
+    def states(self) -> tuple[str, ...]: ...
+
+    @property
+    def transitions(self) -> tuple[Transition, ...]: ...
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        """The functions that renewal equations are solved for, such as A0."""
+
+    @property
+    def kernel(self) -> Mapping[str, Kernel]: ...
+
+    @property
+    def functions(self) -> Mapping[str, TimeFunction]:
+        """The known functions of renewal equations other than the kernel, such as M0."""
+
+    @property
+    def constraints(self) -> Mapping[Expr, Expr]:
+        """One symbolic p of each state in terms of the others, such as p01 = 1 - p02."""
+
+    @property
+    def undefined(self) -> frozenset[str]:
+        """The q and known functions left symbolic. With any, there are no values over time."""
+
+    def as_diagram(self) -> Diagram:
+        """This system, for work that needs states and transitions. Renewal equations refuse."""
+
+
 @dataclass(frozen=True)
 class Diagram:
     """States and transitions: what both a diagram and differential equations describe.
@@ -66,6 +106,33 @@ class Diagram:
     start: Mapping[str, Expr]
     transitions: tuple[Transition, ...]
     ages: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return len(self.states)
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def kernel(self) -> Mapping[str, Kernel]:
+        return {}
+
+    @property
+    def functions(self) -> Mapping[str, TimeFunction]:
+        return {}
+
+    @property
+    def constraints(self) -> Mapping[Expr, Expr]:
+        return {}
+
+    @property
+    def undefined(self) -> frozenset[str]:
+        return frozenset()
+
+    def as_diagram(self) -> Diagram:
+        return self
 
     @cached_property
     def clocks(self) -> Mapping[str, tuple[str, ...]]:
@@ -173,6 +240,31 @@ class Renewal:
     equations: Mapping[str, Equation]
     constraints: Mapping[Expr, Expr] = field(default_factory=dict)
 
+    @property
+    def size(self) -> int:
+        return len(self.equations)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def transitions(self) -> tuple[Transition, ...]:
+        return ()
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return tuple(self.equations)
+
+    @cached_property
+    def undefined(self) -> frozenset[str]:
+        symbolic = {name for name, q in self.kernel.items() if q.written is None}
+        return frozenset(symbolic | (self.functions.keys() - self.written.keys()))
+
+    def as_diagram(self) -> Diagram:
+        hint = "Give the system as a [diagram]."
+        raise NotApplicableError("renewal equations do not say what the states are", hint=hint)
+
     def closure(self, unknown: str) -> list[Equation]:
         """The equations that an unknown depends on, in the order of the file."""
         reached, stack = {unknown}, [unknown]
@@ -185,6 +277,9 @@ class Renewal:
 
     def function_of(self, q: str) -> TimeFunction:
         return self.kernel[q].function if q else IMPULSE
+
+
+AnySystem: TypeAlias = Diagram | Renewal
 
 
 @dataclass(frozen=True)
@@ -221,7 +316,7 @@ class ModelRecord:
     form: str
     parameters: Mapping[str, Parameter]
     laws: Mapping[str, LawDeclaration]
-    system: Diagram | Renewal
+    system: AnySystem
     measures: Mapping[str, Measure]
     warnings: tuple[str, ...] = ()
 
