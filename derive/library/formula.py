@@ -102,15 +102,15 @@ class Formula:
         from derive.emit.latex.writers import aligned
 
         kind = self._kind
-        sheet = Displays(TexPrinter(self._model, kind if isinstance(kind, str) else r"\infty"))
+        displays = Displays(TexPrinter(self._model, kind if isinstance(kind, str) else r"\infty"))
         name = Named(self._measure, "", ZERO, Role.MEASURE)
-        head = sheet.printer(name)
+        head = displays.printer(name)
         if isinstance(kind, Sym):
-            head = f"\\frac{{\\partial {head}}}{{\\partial {sheet.printer(kind)}}}"
+            head = f"\\frac{{\\partial {head}}}{{\\partial {displays.printer(kind)}}}"
         elif kind and isinstance(kind, int):
             head = f"\\lim_{{t \\to \\infty}} {TexPrinter(self._model)(name / T**kind)}"
-        display = sheet.display([(head, self._value)])
-        display.lines += sheet.where(self._value).lines
+        display = displays.display([(head, self._value)])
+        display.lines += displays.where(self._value).lines
         return aligned(display)
 
     def _repr_latex_(self) -> str | None:

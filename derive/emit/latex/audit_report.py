@@ -117,14 +117,14 @@ def _side_by_side(claim: FormulaClaim, edit: Edit, printer: TexPrinter) -> list[
         return [row("printed", before, True), row("corrected", after, True)]
 
 
-def _explanation(explanation: Explanation, finding: Finding, sheet: Displays) -> dict[str, Any]:
+def _explanation(explanation: Explanation, finding: Finding, document: Displays) -> dict[str, Any]:
     claim, displays = finding.claim, []
     if explanation.edit and isinstance(claim, FormulaClaim):
-        displays.append(sheet.display(_side_by_side(claim, explanation.edit, sheet.printer)))
+        displays.append(document.display(_side_by_side(claim, explanation.edit, document.printer)))
     if explanation.formula is not None:
         displays += [
-            sheet.display([(r"\text{derived}", explanation.formula)]),
-            sheet.where(explanation.formula),
+            document.display([(r"\text{derived}", explanation.formula)]),
+            document.where(explanation.formula),
         ]
     is_plain = explanation.text.partition(" ")[0] in (
         "it",
@@ -172,7 +172,7 @@ def audit_body(
     file: ClaimsFile, findings: Sequence[Finding], writer: Writer, heading: str = "The verdicts"
 ) -> str:
     printer, details = TexPrinter(file.model), []
-    sheet = Displays(printer)
+    document = Displays(printer)
     for finding in findings:
         if finding.verdict == "holds":
             continue
@@ -211,7 +211,7 @@ def audit_body(
                 and witness.difference
                 and math(scientific(witness.difference)),
                 "cells": _cells(finding, printer),
-                "explanations": [_explanation(e, finding, sheet) for e in finding.explanations],
+                "explanations": [_explanation(e, finding, document) for e in finding.explanations],
             }
         )
     provisos: dict[str, list[str]] = {}

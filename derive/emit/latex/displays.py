@@ -10,6 +10,8 @@ from derive.emit.templating import Raw
 from derive.model.expression import Expr, Integral, Named, Role
 from derive.model.traversal import nodes, steps
 
+_DEFINITION_ORDER = (Role.PART, Role.WEIGHT, Role.STEP, Role.KERNEL)
+
 
 @dataclass(frozen=True)
 class Line:
@@ -55,6 +57,8 @@ def listed(items: Sequence[str]) -> Raw:
 
 
 class Displays:
+    """Makes the displayed equations of one document, so that each name is defined once."""
+
     def __init__(self, printer: TexPrinter):
         self.printer = printer
         self.defined: set[Named] = set()
@@ -77,7 +81,7 @@ class Displays:
     def define(
         self, names: Iterable[Expr], packed: bool = False, printer: TexPrinter | None = None
     ) -> Display:
-        """The definitions of those of the names that have none yet."""
+        """A display that defines those of the names that the document has not yet defined."""
         fresh = [n for n in dict.fromkeys(names) if isinstance(n, Named) and n not in self.defined]
         self.defined.update(fresh)
         return self.display(((named, named.definition) for named in fresh), printer, packed)
@@ -85,10 +89,9 @@ class Displays:
     def where(self, *values: Expr, printer: TexPrinter | None = None) -> Display:
         """The definitions that some values still need, the outermost first."""
         needed = steps(*values, into=lambda named: named.role != Role.MEASURE)
-        order = {"part": 0, "weight": 1, "step": 2, "kernel": 3}
         wanted = sorted(
             (n for n in needed if n.role != Role.MEASURE and "'" not in n.letter),
-            key=lambda n: order[n.role],
+            key=lambda n: _DEFINITION_ORDER.index(n.role),
         )
         return self.define(wanted, printer=printer)
 

@@ -6,19 +6,44 @@ import itertools
 import re
 from collections.abc import Mapping
 from fractions import Fraction
+from typing import assert_never
 
 from derive.methods.naming import Namer
 from derive.methods.planning import is_timed
-from derive.model.display_operators import Summation, Verbatim
+from derive.model.display_operators import (
+    Cos,
+    DividedDifference,
+    Impulse,
+    Integrand,
+    Mean,
+    OfTime,
+    RootSummation,
+    Rounded,
+    Sin,
+    Summation,
+    Transform,
+    Verbatim,
+)
+from derive.model.equation_operators import (
+    Convolution,
+    KernelCdf,
+    KernelDensity,
+    KnownFunction,
+    TimeDerivative,
+    UnknownFunction,
+)
 from derive.model.expression import (
     ZERO,
     Call,
+    Exp,
     Expr,
     Factor,
     FactorKind,
+    Infinity,
     Integral,
     Named,
     Num,
+    Pow,
     Probability,
     Rational,
     Role,
@@ -27,6 +52,15 @@ from derive.model.expression import (
     Term,
 )
 from derive.model.greek import GREEK_NAMES
+from derive.model.operators import (
+    Accumulated,
+    Digamma,
+    GammaFunction,
+    LawFunction,
+    Log,
+    Rate,
+    Total,
+)
 from derive.model.printing import Printer, decimal
 from derive.model.records import Diagram, Distribution, ModelRecord, Renewal
 
@@ -37,15 +71,27 @@ _CUSTOMARY = {
     "busy": "B",
     "visits": "V",
 }
+_FUNCTIONS: dict[type[Call], str] = {
+    Log: r"\log",
+    Cos: r"\cos",
+    Sin: r"\sin",
+    GammaFunction: r"\Gamma",
+    Digamma: r"\psi",
+    Impulse: r"\delta",
+}
+# Longer lists of states or of transitions are shortened with an ellipsis.
+_MOST_STATES, _MOST_TRANSITIONS = 12, 5
+# The index of a kernel function: source, target, the states passed, and a "_b" for each prime.
 _PASSAGE = re.compile(r"(\d+)(?:_(\d+))?(?:_via([\d_]*\d))?((?:_b)*)")
 
 
 def word(name: str) -> str:
+    """A Greek letter by its name, or a word in italics."""
     if name in GREEK_NAMES:
         return "\\" + name
-    return (
-        name if len(name) == 1 or name.isdigit() else "\\mathit{" + name.replace("_", r"\_") + "}"
-    )
+    if len(name) == 1 or name.isdigit():
+        return name
+    return "\\mathit{" + name.replace("_", r"\_") + "}"
 
 
 def symbol(name: str, accent: str = "") -> str:
@@ -63,9 +109,10 @@ def symbol(name: str, accent: str = "") -> str:
         )
         head = f"\\{wide}{{{head}}}"
     index = index.strip("_")
-    return head + (
-        f"_{{{index.replace('_', ',') if index[0].isdigit() else word(index)}}}" if index else ""
-    )
+    if not index:
+        return head
+    subscript = index.replace("_", ",") if index[0].isdigit() else word(index)
+    return f"{head}_{{{subscript}}}"
 
 
 def indexed(letter: str, index: str, accent: str = "") -> str:
@@ -87,17 +134,21 @@ def indexed(letter: str, index: str, accent: str = "") -> str:
 
 
 def number(value: Rational | float, digits: int | None = None) -> str:
+    """A number exactly, or rounded to some significant digits."""
     if value in (float("inf"), float("-inf")):
         return r"\infty" if value > 0 else r"-\infty"
     spelling = f"{float(value):.{digits}g}" if digits else decimal(Fraction(value))
     if spelling is None:
         value = Fraction(value)
         fraction = f"\\frac{{{abs(value.numerator)}}}{{{value.denominator}}}"
-        return str(value) if value.denominator == 1 else "-" * (value < 0) + fraction
+        if value.denominator == 1:
+            return str(value)
+        return "-" + fraction if value < 0 else fraction
     return scientific(spelling)
 
 
 def scientific(spelling: str) -> str:
+    """A decimal such as 2e-5 with its power of ten written out."""
     mantissa, _, exponent = spelling.partition("e")
     return (
         f"{mantissa} \\times 10^{{{int(exponent)}}}".removeprefix("1 \\times ")
@@ -134,7 +185,7 @@ class TexPrinter(Printer):
         self._inline = False
 
     def small(self, node: Expr) -> str:
-        """With a stroke for a fraction, as in an exponent or a sentence."""
+        """With a slash for each fraction, as in an exponent or a sentence."""
         before, self._inline = self._inline, True
         try:
             return self(node)
@@ -190,7 +241,10 @@ class TexPrinter(Printer):
             if self.when != "s":
                 return f"{head}({self.when})"
             return f"\\mathcal{{L}}[{head}](s)" if "mathrm" in head else f"\\widetilde{{{head}}}(s)"
-        is_transform = node.argument in ("s", "0", "0,s") and node.role in ("kernel", "weight")
+        is_transform = node.argument in ("s", "0", "0,s") and node.role in (
+            Role.KERNEL,
+            Role.WEIGHT,
+        )
         head = indexed(
             node.letter, node.index, "tilde" if is_transform and "'" not in node.letter else ""
         )
@@ -216,7 +270,12 @@ class TexPrinter(Printer):
         result = factors[0]
         for before, factor in itertools.pairwise(factors):
             wordy = any(f.startswith(("\\mathit", "\\mathrm")) for f in (before, factor))
-            result += (r" \cdot " if factor[0].isdigit() else r"\, " if wordy else " ") + factor
+            if factor[0].isdigit():
+                result += r" \cdot " + factor
+            elif wordy:
+                result += r"\, " + factor
+            else:
+                result += " " + factor
         return result
 
     def power(self, base: Expr, exponent: Expr) -> str:
@@ -252,68 +311,75 @@ class TexPrinter(Printer):
         )
 
     def call(self, node: Call) -> str:
-        match node.function, node.args:
-            case "latex", (Sym(name=latex),):
+        match node:
+            case Verbatim(Sym(name=latex)):
                 return latex
-            case "of time", (Sym(name=latex),):
+            case OfTime(Sym(name=latex)):
                 return f"{latex}({self(T)})"
-            case "sum", (Sym(name=below), body):
+            case Summation(args=(Sym(name=below), body)):
                 return f"\\sum_{{{below}}} {self.operand(body)}"
-            case "sum_over_roots", (polynomial, body):
+            case RootSummation(args=(polynomial, body)):
                 return self(Summation(Sym(f"{self(polynomial)} = 0"), body))
-            case "inf", _:
+            case Infinity():
                 return r"\infty"
-            case "exp", (x,):
+            case Exp(x):
                 return f"e^{{{self.small(x)}}}"
-            case "pow", (x, Num(value=half)) if half == Fraction(1, 2):
+            case Pow(x, Num(value=half)) if half == Fraction(1, 2):
                 return f"\\sqrt{{{self(x)}}}"
-            case (("log" | "cos" | "sin" | "gamma" | "digamma" | "delta") as name, (x,)):
-                return (
-                    "\\"
-                    + {"gamma": "Gamma", "digamma": "psi"}.get(name, name)
-                    + self.group(self.small(x))
-                )
-            case "mean", (Sym(name=law),):
+            case Call(args=(x,)) if type(node) in _FUNCTIONS:
+                return _FUNCTIONS[type(node)] + self.group(self.small(x))
+            case Mean(Sym(name=law)):
                 return f"m_{{{symbol(law)}}}"
-            case "transform", (Sym(name=name), Num(value=n), z):
+            case Transform(args=(Sym(name=name), Num(value=n), z)):
                 head = self.function_name(name, "tilde")
                 head = f"{{{head}}}" if n and "^" in head else head
                 primes = "'" * int(n) if n < 3 else f"^{{({n})}}"
                 return f"{head}{primes}({self.small(z)})"
-            case "difference", (Sym(name=name), *rates):
-                counts = {rate: rates.count(rate) for rate in rates}
-                knots = [
-                    f"\\langle {self.small(z)} \\rangle_{{{n}}}"
-                    if n > 2
-                    else ", ".join([self.small(z)] * n)
-                    for z, n in counts.items()
-                ]
+            case DividedDifference(args=(Sym(name=name), *rates)):
+                knots = [self._knot(z, rates.count(z)) for z in dict.fromkeys(rates)]
                 return f"{symbol(name, 'tilde')}[{', '.join(knots)}]"
-            case (("cdf" | "survival" | "density" | "hazard") as kind, (Sym(name=law), x)):
-                return self.law_function(Factor(law, FactorKind(kind)), self(x))
-            case (("q" | "Q" | "known" | "unknown") as kind, (Sym(name=name),)):
-                return self.function_name(kind + name[1:] if len(kind) == 1 else name) + "(t)"
-            case "@", (left, right):
+            case LawFunction(law, x):
+                return self.law_function(Factor(law, node.kind), self(x))
+            case KernelDensity(Sym(name=name)) | KernelCdf(Sym(name=name)):
+                return self.function_name(node.spelling + name[1:]) + "(t)"
+            case KnownFunction(Sym(name=name)) | UnknownFunction(Sym(name=name)):
+                return self.function_name(name) + "(t)"
+            case Convolution(args=(left, right)):
                 return f"{self.operand(left)} \\ast {self.operand(right)}"
-            case (("d/dt" | "rate"), (x,)):
+            case TimeDerivative(x) | Rate(x):
                 return f"\\frac{{d}}{{dt}} {self.operand(x)}"
-            case "total", (x,):
+            case Total(x):
                 inner = TexPrinter(self.model, "u", renamed={**self.renamed, "t": "u"})
                 return f"\\int_0^{{{self(T)}}} {inner.operand(x)} \\, du"
-            case "accumulated", (x, rate) if rate == ZERO:
+            case Accumulated(x, discount) if discount == ZERO:
                 return f"\\int_0^\\infty {TexPrinter(self.model).operand(x)} \\, dt"
-            case (("integrand" | "decimal" | "pow"), _):
+            case Integrand() | Rounded() | Pow():
                 return super().call(node)
-        return f"\\operatorname{{{node.function}}}{self.group(', '.join(map(self, node.args)))}"
+        return f"\\operatorname{{{node.spelling}}}{self.group(', '.join(map(self, node.args)))}"
+
+    def _knot(self, z: Expr, count: int) -> str:
+        """An argument of a divided difference that occurs `count` times."""
+        if count > 2:
+            return f"\\langle {self.small(z)} \\rangle_{{{count}}}"
+        return ", ".join([self.small(z)] * count)
 
     def states(self, states: list[str]) -> str:
         shown = [self.namer.labels[state] for state in states]
-        return ", ".join(shown if len(shown) <= 12 else [*shown[:6], r"\ldots", *shown[-2:]])
+        if len(shown) > _MOST_STATES:
+            shown = [*shown[:6], r"\ldots", *shown[-2:]]
+        return ", ".join(shown)
 
     def term(self, node: Term) -> str:
-        system, t = self.model.system, self(T)
-        if not isinstance(system, Diagram):
-            return f"{symbol(str(node.targets[0]))}({t})"
+        match self.model.system:
+            case Diagram() as diagram:
+                return self._diagram_term(node, diagram)
+            case Renewal():
+                return f"{symbol(str(node.targets[0]))}({self(T)})"
+            case other:
+                assert_never(other)
+
+    def _diagram_term(self, node: Term, system: Diagram) -> str:
+        t = self(T)
         if node.absorbing:
             failed = self.states([state for state in system.states if state in node.absorbing])
             return f"\\Pr\\{{\\text{{not yet in }} {failed} \\text{{ at }} {t}\\}}"
@@ -325,7 +391,7 @@ class TexPrinter(Printer):
                 f"{self.namer.labels[m.source]} \\to {self.namer.labels[m.target]}" for m in moves
             )
         )
-        listed = ", ".join(arrows if len(arrows) < 6 else [*arrows[:4], r"\ldots"])
+        listed = ", ".join(arrows if len(arrows) <= _MOST_TRANSITIONS else [*arrows[:4], r"\ldots"])
         return f"\\mathrm{{rate}}\\{{{listed} \\text{{ at }} {t}\\}}"
 
     def distribution(self, law: Distribution) -> str:
@@ -333,6 +399,7 @@ class TexPrinter(Printer):
 
 
 def _is_one_group(latex: str) -> bool:
+    """Whether the first opening bracket is closed only at the very end."""
     depth = 0
     for match in re.finditer(r"\\left\(|\\right\)", latex):
         depth += 1 if match.group() == "\\left(" else -1

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import assert_never
 
 from derive.errors import NotApplicableError
 from derive.methods.planning import Planner, forcing_of
 from derive.methods.refusals import periods_of
 from derive.methods.solver_inputs import terms_in
-from derive.model.expression import ZERO, Expr, FactorKind, Sym, Term
+from derive.model.expression import ZERO, Expr, FactorKind, Frequency, Sym, Term
 from derive.model.records import Diagram, Kernel, ModelRecord, Renewal
 
 
@@ -35,6 +36,8 @@ class Arrow:
 
 @dataclass(frozen=True)
 class Chart:
+    """The state-transition graph of a model."""
+
     model: ModelRecord
     states: list[State]
     arrows: list[Arrow]
@@ -45,12 +48,18 @@ class Chart:
 
     @property
     def has_passing(self) -> bool:
+        """Whether some state is not regenerative."""
         return any(state.regenerative is False for state in self.states)
 
 
 def chart_of(model: ModelRecord) -> Chart:
-    system = model.system
-    return _of_diagram(model, system) if isinstance(system, Diagram) else _of_renewal(model, system)
+    match model.system:
+        case Diagram() as diagram:
+            return _of_diagram(model, diagram)
+        case Renewal() as renewal:
+            return _of_renewal(model, renewal)
+        case other:
+            assert_never(other)
 
 
 def _planned(model: ModelRecord, name: str) -> Term | None:
@@ -60,7 +69,7 @@ def _planned(model: ModelRecord, name: str) -> Term | None:
         terms = terms_in(Planner(model).plan(measure.expression)) if measure else []
     except NotApplicableError:
         return None
-    return terms[0] if len(terms) == 1 and terms[0].kind != "frequency" else None
+    return terms[0] if len(terms) == 1 and not isinstance(terms[0], Frequency) else None
 
 
 def _of_diagram(model: ModelRecord, diagram: Diagram) -> Chart:
@@ -122,7 +131,7 @@ def _of_renewal(model: ModelRecord, renewal: Renewal) -> Chart:
 
 
 def _cause(kernel: Kernel) -> tuple[Expr, str | None]:
-    """What brings a passage about, where it is one rate or one law; else the name of its q."""
+    """The weight and law that label a kernel's arrow: its one rate or law, or else its name q_ij."""
     if len(kernel.function) == 1 and kernel.written is not None:
         coefficient, rates, factors = kernel.function[0]
         ending = [factor.name for factor in factors if factor.kind == FactorKind.DENSITY]

@@ -5,10 +5,12 @@ from __future__ import annotations
 from derive.emit.python.printer import ErrorTrackingPrinter, PyPrinter, call, statement
 from derive.methods.long_run import Cases, Decisions, LongRun, Question, solved_parts
 from derive.methods.solver_inputs import terms_in
-from derive.model.expression import Call, Term
+from derive.model.expression import Frequency, Probability
+from derive.model.operators import Average, Decay
 from derive.model.traversal import inline
 
-# The tree grows exponentially, so values with more signs than this off the generic are refused.
+# The tree of cases grows exponentially, so a module refuses parameter values at which more than
+# this many signs differ from those of the generic case.
 _MOST_EXCEPTIONS = 3
 
 
@@ -24,7 +26,9 @@ def case_statements(
         return [statement("return ", printer.result(inline(node.limit)), indent)]
     parts = solved_parts(node.value) if terms_in(node.value) else [node.value]
     plain = printer.plain if isinstance(printer, ErrorTrackingPrinter) else printer
-    arguments = [*map(plain, parts), *["vanishes=True"] * node.vanishes]
+    arguments = list(map(plain, parts))
+    if node.vanishes:
+        arguments.append("vanishes=True")
     sign, generic = f"sign{exceptions + 1}_", cases.generic_sign(node)
     lines = [call(f"{sign} = _sign_of_sum", ", ".join(arguments), indent)]
     for answer in _possible_signs(node):
@@ -37,6 +41,6 @@ def case_statements(
 
 def _possible_signs(question: Question) -> tuple[int, ...]:
     match question.value:
-        case Call(function="average" | "decay", args=(Term(kind="probability" | "frequency"),)):
+        case Average(Probability() | Frequency()) | Decay(Probability() | Frequency()):
             return 0, 1
     return -1, 0, 1

@@ -7,6 +7,7 @@ import keyword
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import assert_never
 
 from derive.methods.discounting import Discounted, discounted_parts
 from derive.methods.solver_inputs import forcing_key, terms_in
@@ -15,30 +16,36 @@ from derive.model.expression import (
     ZERO,
     Add,
     Call,
+    Exp,
     Expr,
     Factor,
+    FactorKind,
     Frequency,
+    Infinity,
     Integral,
     Mul,
     Named,
+    Pow,
     Rational,
     Term,
 )
+from derive.model.operators import Accumulated, Average, Decay, Deviation, GammaFunction, Log, Total
 from derive.model.printing import Printer, decimal
-from derive.model.records import Diagram, ModelRecord
+from derive.model.records import Diagram, ModelRecord, Renewal
 from derive.model.traversal import inline, nodes, steps
 
 WIDTH = 96
+# Python's compiler recurses once for each term, so longer sums are bracketed in runs.
 _LONGEST_SUM = 100
-_OF_THE_MODULE = ("Any", "ArrayLike", "AccuracyWarning", "DomainError")
-_FUNCTIONS = {"exp": "_exp", "log": "_log", "gamma": "_gamma_function"}
+_RESERVED_NAMES = ("Any", "ArrayLike", "AccuracyWarning", "DomainError")
+_FUNCTIONS: dict[type[Call], str] = {Exp: "_exp", Log: "_log", GammaFunction: "_gamma_function"}
 
 
 def identifiers(names: Iterable[str]) -> dict[str, str]:
     """A distinct identifier for each name: a Python keyword gains an underscore."""
     found = {name: name for name in names}
     for name in found:
-        if keyword.iskeyword(name) or name in _OF_THE_MODULE:
+        if keyword.iskeyword(name) or name in _RESERVED_NAMES:
             while found[name] == name or list(found.values()).count(found[name]) > 1:
                 found[name] += "_"
     return found
@@ -68,7 +75,10 @@ def statement(head: str, value: str, indent: str = "    ", tail: str = "") -> st
 
 
 def call(head: str, arguments: str, indent: str = "    ", tail: str = "") -> str:
-    """`head(arguments)`. Long lines break before an operator or after a comma, never at a NUL."""
+    """`head(arguments)`, broken before an operator or after a comma if it is long.
+
+    A NUL character in the arguments stands for a space at which no line may break.
+    """
     line = f"{indent}{head}({arguments}){tail}"
     if len(line) <= WIDTH:
         return line.replace("\0", " ")
@@ -128,15 +138,15 @@ class PyPrinter(Printer):
                 if counts[node] > 1 and isinstance(node, Add | Mul | Integral) and not is_named:
                     assign(node, f"x{next(numbers)}", node)
 
-        def assign(node: Expr, wish: str, value: Expr) -> None:
+        def assign(node: Expr, name: str, value: Expr) -> None:
             source = self(value)
-            while wish in self._taken or keyword.iskeyword(wish):
-                wish += "_"
-            self._taken.add(wish)
-            self.locals[node] = wish
+            while name in self._taken or keyword.iskeyword(name):
+                name += "_"
+            self._taken.add(name)
+            self.locals[node] = name
             if share and isinstance(value, Add | Mul | Integral):
-                self.locals.setdefault(value, wish)
-            lines.append(statement(f"{wish} = ", source))
+                self.locals.setdefault(value, name)
+            lines.append(statement(f"{name} = ", source))
 
         for name in named:
             if share:
@@ -177,7 +187,6 @@ class PyPrinter(Printer):
                 return " + ".join([f"{known[a]} * {known[b]}" for (a, _), (b, _) in pairs])
         if len(node.terms) <= _LONGEST_SUM:
             return super().sum(node)
-        # Python's compiler recurses once for each term, so a long sum is bracketed in runs.
         size = max(_LONGEST_SUM, len(node.terms) // _LONGEST_SUM + 1)
         return " + ".join(
             f"({super(PyPrinter, self).sum(Add(node.terms[i : i + size]))})"
@@ -202,62 +211,68 @@ class PyPrinter(Printer):
         """Keyword arguments such as survival=[G]."""
         groups = {
             kind: [self.symbol(f.name) for f in factors if f.kind == kind]
-            for kind in ("density", "survival", "cdf")
+            for kind in (FactorKind.DENSITY, FactorKind.SURVIVAL, FactorKind.CDF)
         }
         return [f"{kind}=[{', '.join(laws)}]" for kind, laws in groups.items() if laws]
 
     def integral(self, node: Integral) -> str:
         if len(node.rates) == len(node.factors) == 1:
             law, kind = self.symbol(node.factors[0].name), node.factors[0].kind
-            if kind == "density":
+            if kind == FactorKind.DENSITY:
                 return f"_laplace({law}, {self(node.rates[0])})"
-            if kind == "survival" and node.rates[0] == ZERO:
+            if kind == FactorKind.SURVIVAL and node.rates[0] == ZERO:
                 return f"{law}.mean()"
         rates = ", ".join(map(self, node.rates))
         return f"_integral([{rates}], {', '.join(self.laws(node.factors))})"
 
     def call(self, node: Call) -> str:
-        match node.function, node.args:
-            case "inf", _:
+        match node:
+            case Infinity():
                 return "_inf"
-            case "pow", (base, exponent):
+            case Pow(base, exponent):
                 return f"({self.power(base, exponent)})"
-            case "average", (Term() as term,):
+            case Average(Term() as term):
                 return f"_average({self.quantity(term)})"
-            case "accumulated", (Term() as term, discount):
-                options = f", {self(discount)}" * (
-                    discount != ZERO
-                ) + f", order={term.order}" * bool(term.order)
-                return f"_accumulated({self.quantity(term)}{options})"
-            case "deviation", (Term() as term,):
+            case Accumulated(Term() as term, discount):
+                rate = "" if discount == ZERO else f", {self(discount)}"
+                return f"_accumulated({self.quantity(term)}{rate}{_order_option(term)})"
+            case Deviation(Term() as term):
                 return f"_deviation_of({self.quantity(term)})"
-            case "decay", (Term() as term,):
+            case Decay(Term() as term):
                 marked, absorbing = (
                     ", ".join(sorted(quoted(str(state)) for state in states))
                     for states in (term.targets, term.absorbing)
                 )
                 return f"_decay_rate(system_.moves, system_.start, [{marked}], [{absorbing}])"
-            case "total", (integrand,):
+            case Total(integrand):
                 if parts := discounted_parts(integrand):
                     return f"({' + '.join(map(self._discounted, parts))})"
                 return f"_total_of(lambda\0t:\0{self(integrand)}, t)"
-        return f"{_FUNCTIONS[node.function]}({', '.join(map(self, node.args))})"
+        return f"{_FUNCTIONS[type(node)]}({', '.join(map(self, node.args))})"
 
     def _discounted(self, part: Discounted) -> str:
         coefficient, rate, term = part
         factor = "" if coefficient == ONE else f"{self.tight(coefficient)} * "
         if term is None:
             return f"{factor}_annuity({self(rate)}, t)"
-        order = f", order={term.order}" * bool(term.order)
+        order = _order_option(term)
         return f"{factor}_at_time({self.quantity(term)}, t{order}, discount={self(rate)})"
 
     def term(self, node: Term) -> str:
-        return f"_at_time({self.quantity(node)}, t{f', order={node.order}' * bool(node.order)})"
+        return f"_at_time({self.quantity(node)}, t{_order_option(node)})"
 
     def quantity(self, term: Term) -> str:
-        system = self.model.system
-        if not isinstance(system, Diagram):
-            return f"system_.unknown({quoted(str(term.targets[0]))}, {quoted(forcing_key(term))})"
+        """The call that asks the module's numerical system for a term."""
+        match self.model.system:
+            case Diagram() as diagram:
+                return self._diagram_quantity(term, diagram)
+            case Renewal():
+                unknown = quoted(str(term.targets[0]))
+                return f"system_.unknown({unknown}, {quoted(forcing_key(term))})"
+            case other:
+                assert_never(other)
+
+    def _diagram_quantity(self, term: Term, system: Diagram) -> str:
         if isinstance(term, Frequency):
             return f"system_.frequency({', '.join(map(str, term.targets))})"
         arguments = [quoted(str(state)) for state in term.targets]
@@ -280,10 +295,12 @@ class ErrorTrackingPrinter(PyPrinter):
         return f"_trusted_value({self(value)})"
 
     def call(self, node: Call) -> str:
-        match node.function, node.args:
-            case "exp" | "log", (argument,) if not terms_in(argument) and not _has_call(argument):
-                return f"{_FUNCTIONS[node.function]}(_Uncertain({self(argument)}))"
-            case "exp" | "log" | "pow" | "inf", _:
+        match node:
+            case Exp(argument) | Log(argument) if not terms_in(argument) and not _has_call(
+                argument
+            ):
+                return f"{_FUNCTIONS[type(node)]}(_Uncertain({self(argument)}))"
+            case Exp() | Log() | Pow() | Infinity():
                 return super().call(node)
         return f"_uncertain_limit({self.plain(inline(node))})"
 
@@ -292,6 +309,10 @@ class ErrorTrackingPrinter(PyPrinter):
 
     def term(self, node: Term) -> str:
         return "_uncertain" + super().term(node)
+
+
+def _order_option(term: Term) -> str:
+    return f", order={term.order}" if term.order else ""
 
 
 def _has_call(value: Expr) -> bool:

@@ -12,20 +12,36 @@ import sympy
 from derive.algebra.inverse import Inverse
 from derive.emit.python.root_sums import ROOT, SumOverRoots
 from derive.errors import NotApplicableError, TooLargeError
-from derive.model.expression import Add, Call, Expr, FactorKind, Integral, Mul, Named, Rational, Sym
+from derive.model.expression import (
+    Add,
+    Call,
+    Exp,
+    Expr,
+    FactorKind,
+    Infinity,
+    Integral,
+    Mul,
+    Named,
+    Pow,
+    Rational,
+    Sym,
+)
 from derive.model.integrals import basic_form
+from derive.model.operators import Digamma, GammaFunction, Log
 from derive.model.printing import Printer
 from derive.model.traversal import Evaluator, steps
 
 # The size of a SymPy tree, counted without sharing, past which SymPy itself cannot work with it.
 MOST_NODES = 2_000_000
-_FUNCTIONS = {
-    "exp": sympy.exp,
-    "log": sympy.log,
-    "pow": sympy.Pow,
-    "gamma": sympy.gamma,
-    "digamma": sympy.digamma,
+_FUNCTIONS: dict[type[Call], Any] = {
+    Exp: sympy.exp,
+    Log: sympy.log,
+    Pow: sympy.Pow,
+    GammaFunction: sympy.gamma,
+    Digamma: sympy.digamma,
+    Infinity: lambda: sympy.oo,
 }
+_SUFFIXES = {FactorKind.DENSITY: "pdf", FactorKind.SURVIVAL: "bar", FactorKind.CDF: ""}
 
 
 class _Converter(Evaluator[Any]):
@@ -45,11 +61,7 @@ class _Converter(Evaluator[Any]):
         if isinstance(node, Sym):
             return sympy.Symbol(node.name)
         if isinstance(node, Call):
-            return (
-                sympy.oo
-                if node.function == "inf"
-                else _FUNCTIONS[node.function](*map(self, node.args))
-            )
+            return _FUNCTIONS[type(node)](*map(self, node.args))
         if not isinstance(node, Integral):
             raise NotApplicableError(f"{node!r} has no closed form")
         single = len(node.factors) == 1
@@ -58,8 +70,7 @@ class _Converter(Evaluator[Any]):
         n, z, name = len(node.rates) - 1, self(node.rates[0]), node.factors[0].name
         if not single:
             t = sympy.Symbol("t")
-            suffix = {"density": "pdf", "survival": "bar", "cdf": ""}
-            laws = [sympy.Function(f.name + suffix[f.kind])(t) for f in node.factors]
+            laws = [sympy.Function(f.name + _SUFFIXES[f.kind])(t) for f in node.factors]
             return sympy.Integral(
                 sympy.Mul(t**n / factorial(n), sympy.exp(-z * t), *laws), (t, 0, sympy.oo)
             )
@@ -112,7 +123,7 @@ def inverse_to_sympy(inverse: Inverse) -> Any:
 
 
 def _seems_to_have_real_roots(c: Any, b: Any, a: Any) -> bool:
-    """Whether a s^2 + b s + c has real roots at some hundred positive values of its symbols.
+    """Whether a s^2 + b s + c has real roots at 200 random positive values of its symbols.
 
     This only chooses between two equal forms: radicals read better, but NumPy takes the square root
     of a negative float to be nan.

@@ -14,7 +14,7 @@ from derive.errors import DeriveError, NotApplicableError
 from derive.methods.markov import Chain, markov_chain
 from derive.methods.planning import Planner
 from derive.methods.solver_inputs import terms_in
-from derive.model.expression import ONE, ZERO, Call, Expr, Num, Sym, T, Term, add
+from derive.model.expression import ONE, ZERO, Call, Expr, Num, Probability, Sym, T, Term, add
 from derive.model.graphs import reachable, reversed_links
 from derive.model.operators import Accumulated
 from derive.model.records import Distribution, ModelRecord
@@ -70,15 +70,15 @@ class _Program:
         ):
             return self._reliability(label, constant, terms)
         match list(form.items()):
-            case [(Accumulated(args=(Term() as term, discount)), factor)] if (
+            case [(Accumulated(Term() as term, discount), factor)] if (
                 discount == ZERO and term in self.chain.ends and self._survives(term)
             ):
                 return self._mean_time(label, constant, factor, self.chain.ends[term])
         raise NotApplicableError("no single property of this chain gives it")
 
     def _survives(self, term: Term) -> bool:
-        """Whether a first-passage term is the probability of not having ended, or that of having."""
-        if term.kind != "probability":
+        """True if a first-passage term is a survival probability, False if it is its complement."""
+        if not isinstance(term, Probability):
             return True
         ended = set(self.chain.ends[term])
         if set(term.targets) not in (ended, set(self.chain.states) - ended):
@@ -121,7 +121,8 @@ class _Program:
         for ended, survives, factor in passages:
             if ended not in self.flags:
                 self.flags[ended] = self.names.new("entered")
-            items.append(("!" * survives + self.flags[ended], factor))
+            flag = self.flags[ended]
+            items.append((f"!{flag}" if survives else flag, factor))
         self.rewards[label] = items
         return f'R{{"{label}"}}=? [I={_TIME}]'
 

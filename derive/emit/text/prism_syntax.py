@@ -9,7 +9,9 @@ from collections.abc import Collection, Iterable
 from fractions import Fraction
 
 from derive.errors import NotApplicableError
-from derive.model.expression import Call, Expr, Integral, Num, Rational
+from derive.model.display_operators import Rounded
+from derive.model.expression import Call, Exp, Expr, Integral, Num, Pow, Rational
+from derive.model.operators import Log
 from derive.model.printing import Printer
 
 _RESERVED_WORDS = """
@@ -74,16 +76,16 @@ class PrismPrinter(Printer):
         return f"pow({self(base)}, {self(exponent)})"
 
     def call(self, node: Call) -> str:
-        match node.function:
-            case "pow":
-                return self.power(*node.args)
-            case "decimal":
-                return self(node.args[0])
-            case "exp":
-                return f"pow({math.e}, {self(node.args[0])})"
-            case "log":
-                return f"log({self(node.args[0])}, {math.e})"
-        raise NotApplicableError(f"PRISM has no {node.function}(...)")
+        match node:
+            case Pow(base, exponent):
+                return self.power(base, exponent)
+            case Rounded(x):
+                return self(x)
+            case Exp(x):
+                return f"pow({math.e}, {self(x)})"
+            case Log(x):
+                return f"log({self(x)}, {math.e})"
+        raise NotApplicableError(f"PRISM has no {node.spelling}(...)")
 
     def integral(self, node: Integral) -> str:
         raise NotApplicableError("PRISM has no integrals")

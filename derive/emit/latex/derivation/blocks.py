@@ -43,7 +43,7 @@ def balance_equations(
     ]
 
 
-def block_text(block: Block, solver: Solver, sheet: Displays) -> BlockText:
+def block_text(block: Block, solver: Solver, displays: Displays) -> BlockText:
     label, solution = solver.technique.label, block.solution
     nodes = [node for node in solution.weights if node[0] != "("]
 
@@ -59,7 +59,7 @@ def block_text(block: Block, solver: Solver, sheet: Displays) -> BlockText:
             label(node),
         )
         if isinstance(weight, Named) and is_own:
-            sheet.defined.add(weight)
+            displays.defined.add(weight)
         values.append(
             (unknown(node), weight.definition if isinstance(weight, Named) and is_own else weight)
         )
@@ -67,12 +67,12 @@ def block_text(block: Block, solver: Solver, sheet: Displays) -> BlockText:
         block.kind,
         listed([math(label(node).replace("_", r"\_")) for node in nodes]),
         math(symbol(block.letter) + "_i"),
-        math(sheet.printer(unknown(solution.reference)))
+        math(displays.printer(unknown(solution.reference)))
         if solution.reference in nodes
         else Raw(""),
-        sheet.display(equations, packed=True),
-        sheet.display(values, packed=True),
-        sheet.where(
+        displays.display(equations, packed=True),
+        displays.display(values, packed=True),
+        displays.where(
             *(value for _, value in values), *(side for pair in equations for side in pair)
         ),
     )

@@ -18,16 +18,23 @@ from derive.model.equation_operators import (
     KnownFunction,
     UnknownFunction,
 )
-from derive.model.expression import ONE, ZERO, Expr, Named, S, Sym, Term, add
+from derive.model.expression import ONE, ZERO, Complement, Expr, Named, S, Sym, Term, Unknown, add
 from derive.model.printing import written_out
 from derive.model.records import Equation, ModelRecord, Renewal
 from derive.model.traversal import size
 
 
 class RegenerativeText:
-    def __init__(self, model: ModelRecord, solver: Solver, sheet: Displays, terms: Sequence[Term]):
+    def __init__(
+        self, model: ModelRecord, solver: Solver, displays: Displays, terms: Sequence[Term]
+    ):
         assert isinstance(solver.technique, Regenerative)
-        self.model, self.solver, self.technique, self.sheet = model, solver, solver.technique, sheet
+        self.model, self.solver, self.technique, self.displays = (
+            model,
+            solver,
+            solver.technique,
+            displays,
+        )
         self.terms = list(dict.fromkeys(term.with_order(0) for term in terms))
         self.equations = [
             equation for term in self.terms for equation in self.technique.view(term).equations
@@ -49,10 +56,10 @@ class RegenerativeText:
         known = [(KnownFunction(Sym(name)), written) for name, written in renewal.written.items()]
         return {
             "families": [
-                {"about": None, "equations": self.sheet.display(lines)}
+                {"about": None, "equations": self.displays.display(lines)}
                 for lines in families.values()
             ],
-            "known": self.sheet.display(known, packed=True),
+            "known": self.displays.display(known, packed=True),
         }
 
     def _written(self) -> dict[str, Any]:
@@ -78,8 +85,8 @@ class RegenerativeText:
             absorbing = [state for state in labels if state in terms[0].absorbing]
             known = [
                 {
-                    "term": math(self.sheet.printer(term)),
-                    "functions": self.sheet.display(
+                    "term": math(self.displays.printer(term)),
+                    "functions": self.displays.display(
                         [
                             (
                                 f"k_{{{e.state}}}(t)",
@@ -94,14 +101,14 @@ class RegenerativeText:
                 }
                 for term in terms
             ]
-            about = math(self.sheet.printer.states(absorbing)) if absorbing else None
+            about = math(self.displays.printer.states(absorbing)) if absorbing else None
             families.append(
-                {"about": about, "equations": self.sheet.display(lines), "known": known}
+                {"about": about, "equations": self.displays.display(lines), "known": known}
             )
         return {"families": families, "known": Display()}
 
     def _kernel(self) -> dict[str, Display]:
-        technique, sheet = self.technique, self.sheet
+        technique, displays = self.technique, self.displays
         defined = [
             k
             for k in self.kernel
@@ -113,7 +120,7 @@ class RegenerativeText:
         chances = [
             (verbatim(indexed("p", k.name[1:])), technique.passage(k.name, ZERO)) for k in defined
         ]
-        sheet.defined.update(p for _, p in chances if isinstance(p, Named))
+        displays.defined.update(p for _, p in chances if isinstance(p, Named))
         moments = [
             (indexed("m", k.name[1:]), _tidy(time_functions.first_moment(k.function)))
             for k in defined
@@ -122,20 +129,20 @@ class RegenerativeText:
         sojourns = [technique.sojourn(e, ZERO) for e in rows.values()]
         sums = [(add(*(verbatim(indexed("p", q[1:])) for q in ways)), ONE) for ways in rows]
         return {
-            "densities": sheet.display(densities, packed=True),
-            "transforms": sheet.define(
+            "densities": displays.display(densities, packed=True),
+            "transforms": displays.define(
                 (technique.passage(k.name, S) for k in self.kernel), packed=True
             ),
-            "chances": sheet.display(
+            "chances": displays.display(
                 [(p, p.definition) if isinstance(p, Named) else (name, p) for name, p in chances],
                 packed=True,
             ),
-            "moments": sheet.display(moments, packed=True),
-            "sojourns": sheet.define(
+            "moments": displays.display(moments, packed=True),
+            "sojourns": displays.define(
                 sorted(sojourns, key=lambda n: n.letter if isinstance(n, Named) else ""),
                 packed=True,
             ),
-            "sums": sheet.display(sums, packed=True),
+            "sums": displays.display(sums, packed=True),
         }
 
     def _transformed(self, equation: Equation, label: dict[str, str]) -> tuple[Expr, Expr]:
@@ -156,16 +163,16 @@ class RegenerativeText:
             key=lambda w: w.serial,
         )
         unknowns = dict.fromkeys(
-            symbol(str(term.targets[0])) for term in terms if term.kind in ("unknown", "complement")
+            symbol(str(term.targets[0])) for term in terms if isinstance(term, Unknown | Complement)
         )
         return {
             "unknowns": math(", ".join(unknowns)) if unknowns else None,
-            "equations": self.sheet.display(
+            "equations": self.displays.display(
                 self._transformed(e, label) for e in self.technique.view(terms[0]).equations
             ),
             "letter": math(indexed(blocks[0].letter, "i", "tilde") + "(s)"),
-            "weights": self.sheet.define(weights),
-            "where": self.sheet.where(*weights),
+            "weights": self.displays.define(weights),
+            "where": self.displays.where(*weights),
         }
 
     def context(self) -> dict[str, Any]:

@@ -31,11 +31,11 @@ from derive.model.expression import (
     Expr,
     Integral,
     Named,
+    Probability,
     Role,
     S,
     Sym,
     T,
-    Term,
     add,
     exp,
 )
@@ -74,8 +74,8 @@ class MeasureText:
 
 
 class ResultsText:
-    def __init__(self, derivation: Derivation, sheet: Displays, measures: Sequence[Measure]):
-        self.derivation, self.sheet, self.measures = derivation, sheet, measures
+    def __init__(self, derivation: Derivation, displays: Displays, measures: Sequence[Measure]):
+        self.derivation, self.displays, self.measures = derivation, displays, measures
         self.model = derivation.model
         self.in_limit = TexPrinter(self.model, r"\infty")
         self.results: dict[str, Result] = {}
@@ -87,18 +87,13 @@ class ResultsText:
     def new_blocks(self, blocks: Sequence[Block]) -> list[BlockText]:
         fresh = [block for block in blocks if id(block) not in self._blocks]
         self._blocks |= {
-            id(block): block_text(block, self.derivation.solver, self.sheet) for block in fresh
+            id(block): block_text(block, self.derivation.solver, self.displays) for block in fresh
         }
         return [self._blocks[id(block)] for block in fresh]
 
     def _as_sum(self, node: Expr) -> Expr | None:
         solver = self.derivation.solver
-        if (
-            not isinstance(node, Term)
-            or node.kind != "probability"
-            or node.absorbing
-            or len(node.targets) > 8
-        ):
+        if not isinstance(node, Probability) or node.absorbing or len(node.targets) > 8:
             return None
         names = [
             indexed(solver.namer.state_letter, solver.namer.labels[str(state)])
@@ -128,10 +123,10 @@ class ResultsText:
         return result.value if terms_in(in_limits) else long_run(self.model, in_limits).value
 
     def measure(self, measure: Measure) -> MeasureText:
-        sheet, derivation, name = self.sheet, self.derivation, self.name(measure)
+        displays, derivation, name = self.displays, self.derivation, self.name(measure)
         text = MeasureText(
             measure.name,
-            sheet.display([(name, rewrite(measure.expression, self._as_sum))]),
+            displays.display([(name, rewrite(measure.expression, self._as_sum))]),
             timed=is_timed(measure.expression),
         )
         cut = next(
@@ -139,13 +134,13 @@ class ResultsText:
         )
         if cut and measure.is_primary:
             text.absorbing = math(
-                sheet.printer.states([s for s in sheet.printer.namer.labels if s in cut])
+                displays.printer.states([s for s in displays.printer.namer.labels if s in cut])
             )
         try:
             if text.timed and measure.is_primary:
                 transform = derivation.transform(measure.expression).value
-                text.transform = sheet.display([(name, transform)], TexPrinter(self.model, "s"))
-                text.transform_where = sheet.where(transform)
+                text.transform = displays.display([(name, transform)], TexPrinter(self.model, "s"))
+                text.transform_where = displays.where(transform)
         except NotApplicableError:
             pass  # A nonlinear measure has a limit and values, but no transform.
         try:
@@ -170,22 +165,22 @@ class ResultsText:
             and size(fraction) < reading_length(result.value)
         ):
             forms.append(fraction)
-        text.result = sheet.display([(name, *forms)], self.in_limit)
+        text.result = displays.display([(name, *forms)], self.in_limit)
         if result.growth:
-            left = f"\\lim_{{t \\to \\infty}} {sheet.printer(name / T**result.growth)}"
+            left = f"\\lim_{{t \\to \\infty}} {displays.printer(name / T**result.growth)}"
             forms[0] = self._growth(measure, result)
-            text.result = sheet.display([(left, *forms)], self.in_limit)
+            text.result = displays.display([(left, *forms)], self.in_limit)
         assumed = result.conditions if text.infinite else derivation.assumed(measure.expression)
-        text.assumed = listed([math(f"{sheet.printer.small(c)} > 0") for c in assumed])
+        text.assumed = listed([math(f"{displays.printer.small(c)} > 0") for c in assumed])
         is_stated = measure.is_primary and result.value != ZERO
         conditions = [c for c in result.conditions if is_stated and c not in assumed]
         if conditions:
             text.conditions = listed(
-                [math(f"{sheet.printer.small(c)} > 0") for c in conditions if size(c) < 15]
+                [math(f"{displays.printer.small(c)} > 0") for c in conditions if size(c) < 15]
                 or ["the transient states can be left"]
             )
         text.pacing = listed([math(symbol(law)) for law in result.pacing])
-        text.where = sheet.where(forms[0], *assumed, *(c for c in conditions if size(c) < 15))
+        text.where = displays.where(forms[0], *assumed, *(c for c in conditions if size(c) < 15))
         return text
 
     def special(self) -> dict[str, Any]:
@@ -222,9 +217,9 @@ class ResultsText:
             if (form := families.transform(law, S))
         ]
         return {
-            "transforms": self.sheet.display(transforms, packed=True),
-            "parts": self.sheet.display(parts, packed=True),
-            "fractions": self.sheet.display(fractions, self.in_limit),
+            "transforms": self.displays.display(transforms, packed=True),
+            "parts": self.displays.display(parts, packed=True),
+            "fractions": self.displays.display(fractions, self.in_limit),
             "rest": listed(rest),
         }
 
@@ -271,7 +266,7 @@ class ResultsText:
                     numeric.append((self.name(measure), rounded_inverse(inverse)))
             except (DeriveError, ZeroDivisionError):
                 continue  # The table of values still has this measure, from the numerical inverse.
-        found["numeric"] = self.sheet.display(numeric)
+        found["numeric"] = self.displays.display(numeric)
         return found | {"rational": True, "root": math(root)}
 
     def _inverse(self, measure: Measure, inverse: Inverse, root: str) -> dict[str, Display]:
@@ -289,20 +284,20 @@ class ResultsText:
                     part.weight * exp(S * T),
                 )
             )
-            if part.polynomial not in self.sheet.defined:
+            if part.polynomial not in self.displays.defined:
                 roots += list(zip(names, pair, strict=True))
         value = add(*terms)
         return {
-            "value": self.sheet.display([(self.name(measure), value)], printer),
-            "where": self.sheet.where(
+            "value": self.displays.display([(self.name(measure), value)], printer),
+            "where": self.displays.where(
                 value, *(part.polynomial for part in inverse.sums), printer=printer
             ),
-            "roots": self.sheet.display(roots, printer),
+            "roots": self.displays.display(roots, printer),
         }
 
     def values(self, over_time: bool = True) -> dict[str, Any]:
         """The tables of numbers at the defaults, or the reason why there are none."""
-        setting, printer = Setting.defaults(self.model), self.sheet.printer
+        setting, printer = Setting.defaults(self.model), self.displays.printer
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")

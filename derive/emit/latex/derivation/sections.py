@@ -54,8 +54,8 @@ def latex_file(title: str, body: str, fragment: bool = False) -> str:
 def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer: Writer) -> str:
     model, solver = derivation.model, derivation.solver
     printer, chart = TexPrinter(model), chart_of(model)
-    sheet = Displays(printer)
-    results = ResultsText(derivation, sheet, measures)
+    displays = Displays(printer)
+    results = ResultsText(derivation, displays, measures)
     terms: list[Term] = []
     for measure in measures:
         with about(measure):
@@ -80,7 +80,7 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
     }
     flows = sum(len(row) for term in terms[:1] for row in solver.network(term, ZERO).flows.values())
     if len(chart.states) > MOST_STATES or flows > MOST_STEPS:
-        definitions = sheet.display([(results.name(m), m.expression) for m in measures])
+        definitions = displays.display([(results.name(m), m.expression) for m in measures])
         context |= {
             "nodes": nodes,
             "definitions": definitions,
@@ -98,17 +98,17 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
 
 def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> dict[str, Any]:
     """The sections in the order of the page, so that each name is defined where it first appears."""
-    model, solver, sheet = derivation.model, derivation.solver, results.sheet
+    model, solver, displays = derivation.model, derivation.solver, results.displays
     technique = solver.technique
     context: dict[str, Any] = {}
     limits = []
     if isinstance(technique, Supplementary):
-        text = SupplementaryText(solver, sheet)
+        text = SupplementaryText(solver, displays)
         context["steps"] = text.context()
         limits = [(name, solver.average(term)) for name, term in text.limits()]
         blocks = [block for _, limit in limits for block in limit.blocks]
     else:
-        context["steps"] = RegenerativeText(model, solver, sheet, terms).context()
+        context["steps"] = RegenerativeText(model, solver, displays, terms).context()
         blocks = [
             block
             for term in terms
@@ -116,10 +116,10 @@ def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> d
             for block in solver.average(term.with_order(0)).blocks
         ]
     context["blocks"] = results.new_blocks(list({id(block): block for block in blocks}.values()))
-    context["probabilities"] = sheet.display(
+    context["probabilities"] = displays.display(
         [(name, limit.value) for name, limit in limits], packed=True
     )
-    context["probabilities_where"] = sheet.where(*(limit.value for _, limit in limits))
+    context["probabilities_where"] = displays.where(*(limit.value for _, limit in limits))
     context["measures"] = [results.measure(measure) for measure in results.measures]
     context["special"] = results.special() if model.default_laws else None
     context["inverses"] = results.inverses()
@@ -128,6 +128,6 @@ def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> d
     if isinstance(model.system, Diagram):
         source = technique.source if isinstance(technique, Regenerative) else technique
         assert isinstance(source, Supplementary | WrittenEquations)
-        context["entries"] = entry_table(source.cycles, sheet.printer)
-    context["differences"] = sheet.mentions("[")
+        context["entries"] = entry_table(source.cycles, displays.printer)
+    context["differences"] = displays.mentions("[")
     return context

@@ -35,9 +35,9 @@ def _damped(function: TimeFunction) -> TimeFunction:
 
 
 class SupplementaryText:
-    def __init__(self, solver: Solver, sheet: Displays):
+    def __init__(self, solver: Solver, displays: Displays):
         assert isinstance(solver.technique, Supplementary)
-        self.solver, self.technique, self.sheet = solver, solver.technique, sheet
+        self.solver, self.technique, self.displays = solver, solver.technique, displays
         self.diagram = self.technique.diagram
         self.cycles = self.technique.cycles[frozenset()]
         reached = {state for cycle in self.cycles.values() for state in cycle.period.states}
@@ -67,11 +67,11 @@ class SupplementaryText:
         return verbatim(f"{head}({argument})" if argument else head)
 
     def _hazard(self, clock: str, age: str) -> Expr:
-        return verbatim(self.sheet.printer.law_function(Factor(clock, FactorKind.HAZARD), age))
+        return verbatim(self.displays.printer.law_function(Factor(clock, FactorKind.HAZARD), age))
 
     def _ending(self, state: str, clock: str, variable: str) -> Expr:
         age = self.age(state)
-        integrand = self.sheet.printer(
+        integrand = self.displays.printer(
             self._hazard(clock, age) * self.p(state, f"{age},{variable}")
         )
         return verbatim(f"\\int_0^\\infty {integrand} \\, d{age}")
@@ -100,7 +100,7 @@ class SupplementaryText:
 
     def equations(self, variable: str) -> dict[str, Any]:
         """The equations in t, or their transforms in s."""
-        balance, ageing, boundary = [], [], []
+        balance, age_equations, boundary = [], [], []
         for state in self.states:
             outflow = [
                 m.weight for m in (*self.inner, *self.leaving) if m.source == state and not m.clock
@@ -122,7 +122,7 @@ class SupplementaryText:
             carried = add(
                 *(self._carried(move, variable) for move in self.inner if move.target == state)
             )
-            ageing.append((operator * self.p(state, f"{age},{variable}"), carried))
+            age_equations.append((operator * self.p(state, f"{age},{variable}"), carried))
             fresh = start * (verbatim(r"\delta(t)") if variable == "t" else ONE)
             boundary.append((self.p(state, f"0,{variable}"), fresh + self._inflow(state, variable)))
         initial = [
@@ -130,10 +130,10 @@ class SupplementaryText:
             for state, p in self.diagram.start.items()
             if state not in self.aged
         ]
-        display = self.sheet.display
+        display = self.displays.display
         return {
             "balance": display(balance),
-            "ageing": display(ageing),
+            "age_equations": display(age_equations),
             "boundary": display(boundary),
             "initial": display(initial, packed=True),
         }
@@ -151,14 +151,16 @@ class SupplementaryText:
                 self.age(state),
                 [c for c in self.cycles.values() if state in c.period.states],
             )
-            printer = TexPrinter(self.sheet.printer.model, variable=age)
+            printer = TexPrinter(self.displays.printer.model, variable=age)
             solution = add(
                 *(
                     self._entering(c.origin) * written_out(_damped(c.function(state)))
                     for c in owners
                 )
             )
-            densities += self.sheet.display([(self.p(state, f"{age},s"), solution)], printer).lines
+            densities += self.displays.display(
+                [(self.p(state, f"{age},s"), solution)], printer
+            ).lines
             for clock in (None, *self.diagram.clocks[state]):
                 value = add(
                     *(
@@ -170,13 +172,13 @@ class SupplementaryText:
                 (endings if clock else totals).append(
                     (self._ending(state, clock, "s") if clock else self.p(state, "s"), value)
                 )
-        display = self.sheet.display([])
+        display = self.displays.display([])
         display.lines = densities
         return {
             "densities": display,
-            "totals": self.sheet.display(totals),
-            "endings": self.sheet.display(endings),
-            "where": self.sheet.where(*(value for _, value in (*totals, *endings))),
+            "totals": self.displays.display(totals),
+            "endings": self.displays.display(endings),
+            "where": self.displays.where(*(value for _, value in (*totals, *endings))),
         }
 
     def solved(self) -> dict[str, Any]:
@@ -192,10 +194,10 @@ class SupplementaryText:
             key=lambda w: w.serial,
         )
         return {
-            "system": self.sheet.display(system if self.aged else []),
-            "weights": self.sheet.define(weights),
-            "where": self.sheet.where(*weights, *(side for pair in system for side in pair)),
-            "sum": self.sheet.display(
+            "system": self.displays.display(system if self.aged else []),
+            "weights": self.displays.define(weights),
+            "where": self.displays.where(*weights, *(side for pair in system for side in pair)),
+            "sum": self.displays.display(
                 [(add(*(self.p(state, "s") for state in self.states)), 1 / S)]
             ),
         }
