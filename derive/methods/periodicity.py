@@ -6,7 +6,8 @@ only if their terms have ordinary limits. Those of a periodic system have none.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import assert_never
 
 from derive.errors import NotApplicableError
 from derive.methods.long_run import long_run, persists
@@ -16,7 +17,7 @@ from derive.model.expression import Add, Expr, FactorKind, Mul, Named, Num, Term
 from derive.model.operators import Deviation, Total
 from derive.model.records import Diagram, Distribution, ModelRecord, Renewal
 from derive.model.traversal import nodes
-from derive.runtime.periodicity import CYCLING, cycling
+from derive.runtime.periodicity import CYCLING, Departure, periodic_departures
 
 
 def must_settle(model: ModelRecord, planned: Expr) -> list[Term]:
@@ -101,43 +102,33 @@ def _may_be_fixed(law: Distribution) -> bool:
 def _pacing(
     model: ModelRecord, terms: Iterable[Term], fixed: Collection[str], bounded: Collection[str]
 ) -> set[str]:
-    """The `fixed` laws that time a cycle. A `bounded` law may never end before its rivals."""
-    system = model.system
-    paced: dict[str, dict[str, list[str]]] = {}
-    for point, ways in (
-        _ways_of_diagram(system) if isinstance(system, Diagram) else _ways_of_renewal(system, terms)
-    ).items():
-        if all(law in fixed or law in bounded or law == "" for law, _ in ways):
-            paced[point] = {}
-            for law, target in ways:
-                if law is not None and law not in bounded:
-                    paced[point].setdefault(law, []).append(target)
-    points = cycling({point: list(ends.values()) for point, ends in paced.items()})
-    return {law for point in points for law in paced[point] if law}
+    """The `fixed` laws that time a cycle.
+
+    A `bounded` law, such as a uniform one, is passed over: a fixed rival may always end first.
+    """
+    departures: dict[str, list[Departure]] = {}
+    for point, way in _departures(model, terms):
+        if way.clock not in bounded:
+            timed = way._replace(delay="fixed") if way.clock in fixed else way
+            departures.setdefault(point, []).append(timed)
+    return {way.clock for way in periodic_departures(departures)}
 
 
-# For each point, its ways out: the law that ends it (None for a rate, "" for no time), and the target.
-_Ways = dict[str, list[tuple[str | None, str]]]
-
-
-def _ways_of_diagram(diagram: Diagram) -> _Ways:
-    return {
-        origin: [(move.clock, move.target) for move in period.leaving]
-        for origin, period in periods_of(diagram, frozenset()).items()
-    }
-
-
-def _ways_of_renewal(renewal: Renewal, terms: Iterable[Term]) -> _Ways:
-    found: _Ways = {}
-    for equation in (e for term in terms for e in renewal.closure(str(term.targets[0]))):
-        found[equation.unknown] = [(None, "")] * bool(equation.exits) + [
-            (
-                next((f.name for f in piece.factors if f.kind == FactorKind.DENSITY), None)
-                if piece.rates
-                else "",
-                other,
-            )
-            for _, q, other in equation.edges
-            for piece in renewal.function_of(q)
-        ]
-    return found
+def _departures(model: ModelRecord, terms: Iterable[Term]) -> Iterator[tuple[str, Departure]]:
+    """Each regeneration point with each way to leave it, as if every law were random."""
+    match model.system:
+        case Diagram() as diagram:
+            for origin, period in periods_of(diagram, frozenset()).items():
+                for move in period.leaving:
+                    yield origin, Departure(move.target, "random", move.clock or "")
+        case Renewal() as renewal:
+            for equation in (e for term in terms for e in renewal.closure(str(term.targets[0]))):
+                if equation.exits:
+                    yield equation.unknown, Departure("", "random")
+                for _, q, target in equation.edges:
+                    for _, rates, factors in renewal.function_of(q):
+                        law = next((f.name for f in factors if f.kind == FactorKind.DENSITY), "")
+                        way = Departure(target, "random" if rates else "zero", law)
+                        yield equation.unknown, way
+        case _:
+            assert_never(model.system)

@@ -13,7 +13,7 @@ from derive.runtime.errors import DomainError
 from derive.runtime.integrals import point_integral
 from derive.runtime.kernels import RenewalKernel, piece_signal, relevant_kernel
 from derive.runtime.laws import Law
-from derive.runtime.periodicity import cycling
+from derive.runtime.periodicity import Departure, periodic_departures
 from derive.runtime.quantities import Quantity, point_key
 
 
@@ -123,20 +123,21 @@ class Equations:
         return relevant_kernel({nodes[0]: 1.0}, signals)
 
     def _is_periodic(self, nodes: Sequence[str]) -> bool:
-        paced, timed = {}, set()
-        for node in nodes:
+        departures: dict[str, list[Departure]] = {node: [] for node in nodes}
+        almost_zero = np.float64(1e-250)  # At s = 0 itself a piece that never decays diverges.
+        for node, ways in departures.items():
             row = self.rows[node]
-            possible = [
-                (piece, other)
-                for q, other in (*row.edges, *((q, "") for q in row.exits))
-                for piece in self.functions[q]
-                if point_integral(*piece[1:], np.float64(1e-250)) > 0
-            ]
-            lasting = [piece for piece, _ in possible if piece.rates]
-            if all(any(law.masses() for law in piece.density) for piece in lasting):
-                paced[node] = [[other for _, other in possible]]
-                timed.update([node] if lasting else [])
-        return bool(timed.intersection(cycling(paced)))
+            for q, target in (*row.edges, *((q, "") for q in row.exits)):
+                for piece in self.functions[q]:
+                    if not point_integral(*piece[1:], almost_zero) > 0:
+                        continue
+                    if not piece.rates:
+                        ways.append(Departure(target, "zero"))
+                    elif any(law.masses() for law in piece.density):
+                        ways.append(Departure(target, "fixed"))
+                    else:
+                        ways.append(Departure(target, "random"))
+        return bool(periodic_departures(departures))
 
     def _ways(self, node: str) -> list[str]:
         return [q for q, _ in self.rows[node].edges] + list(self.rows[node].exits)

@@ -11,7 +11,7 @@ from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.kernels import RenewalKernel, drops_clocks, period_signals, relevant_kernel
 from derive.runtime.laws import Exponential, Law
 from derive.runtime.period_transforms import period_transforms
-from derive.runtime.periodicity import cycling
+from derive.runtime.periodicity import Departure, periodic_departures
 from derive.runtime.periods import Move, Period, find_periods
 from derive.runtime.propagation import propagate
 from derive.runtime.quantities import Quantity, point_key
@@ -120,14 +120,16 @@ class Process:
 
     def _is_periodic(self, periods: Mapping[str, Period]) -> bool:
         fixed = {name for name, law in self.laws.items() if law.masses()}
-        paced = {}
+        departures = {}
         for origin, period in periods.items():
             if fixed & period.clocks[origin]:
                 within = period_transforms(period, self.laws, np.float64(0))
-                possible = [move for move in period.leaving if within[move.source, move.clock] > 0]
-                if all(move.clock in fixed for move in possible):
-                    paced[origin] = [[move.target for move in possible]]
-        return bool(cycling(paced))
+                departures[origin] = [
+                    Departure(move.target, "fixed" if move.clock in fixed else "random")
+                    for move in period.leaving
+                    if within[move.source, move.clock] > 0
+                ]
+        return bool(periodic_departures(departures))
 
     def _solve(self, absorbing: frozenset[str], s: Values) -> dict[tuple[str, str | None], Values]:
         memo = absorbing, point_key(s)
