@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from derive.algebra.elimination import Network
 from derive.algebra.identity import is_zero
+from derive.methods.technique import START_NODE
 from derive.model.expression import S, add
 from derive.model.traversal import entries_in
 
@@ -17,5 +18,5 @@ def verify_conservation(network: Network) -> None:
         gap = add(
             *row.values(), network.exits[node], S * network.sojourn[node], -network.diagonal[node]
         )
-        if node[0] != "(" and not entries_in(gap) and not is_zero(gap):
+        if node != START_NODE and not entries_in(gap) and not is_zero(gap):
             raise AssertionError(f"probability is not conserved at {node}")

@@ -17,7 +17,7 @@ from derive.methods.naming import Namer
 from derive.methods.regenerative import GivenEquations, Regenerative
 from derive.methods.renewal_equations import WrittenEquations
 from derive.methods.supplementary import Supplementary
-from derive.methods.technique import Technique
+from derive.methods.technique import START_NODE, Technique
 from derive.model.expression import (
     INFINITY,
     ONE,
@@ -37,7 +37,6 @@ from derive.model.records import Diagram, ModelRecord
 from derive.model.traversal import inline, size, steps
 
 METHODS = ("supplementary", "regenerative")
-_SOURCE = "(start)"
 _PASSAGE = "v y n"
 _LONGEST_UNNAMED = 9
 _MOST_STEPS_INLINE = 30
@@ -194,13 +193,13 @@ class Solver:
             )
         references = list(members if kind == "closed" else network.start)
         if kind != "closed" and list(network.start.values()) != [ONE]:
-            network, references = _with_source(network), [_SOURCE]
+            network, references = _with_source(network), [START_NODE]
         argument = "s" if kind == "transform" else ""
         own = [self.technique.unknown(term, node) if argument else None for node in members[:1]]
         letter = own[0][0] if own[0] else self.namer.letter(*wishes.split())
 
         def weight(node: str, value: Expr) -> Expr:
-            if node == _SOURCE or not (argument or isinstance(value, Add | Mul)):
+            if node == START_NODE or not (argument or isinstance(value, Add | Mul)):
                 return value
             _, shown = (self.technique.unknown(term, node) if argument else None) or (
                 letter,
@@ -216,7 +215,7 @@ class Solver:
         solution = solve(network, references, Naming(step, weight), subtract=bool(argument))
         if kind == "closed":
             divisor = add(*(network.sojourn[node] * w for node, w in solution.weights.items()))
-        elif references == [_SOURCE] or argument:
+        elif references == [START_NODE] or argument:
             divisor = ONE
         else:
             escapes = add(*(network.exits[node] * w for node, w in solution.weights.items()))
@@ -254,9 +253,9 @@ def _weighted(block: Block, values: Mapping[str, Expr]) -> Expr:
 def _with_source(network: Network) -> Network:
     """The network entered from one more node, which stands for the distribution at the start."""
     return Network(
-        {_SOURCE: ONE},
-        {_SOURCE: network.start, **network.flows},
-        {_SOURCE: ZERO, **network.exits},
-        {_SOURCE: ONE, **network.diagonal},
-        {_SOURCE: ZERO, **network.sojourn},
+        {START_NODE: ONE},
+        {START_NODE: network.start, **network.flows},
+        {START_NODE: ZERO, **network.exits},
+        {START_NODE: ONE, **network.diagonal},
+        {START_NODE: ZERO, **network.sojourn},
     )

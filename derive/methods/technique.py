@@ -8,6 +8,9 @@ from typing import Protocol
 from derive.algebra.elimination import Network
 from derive.model.expression import Expr, Term
 
+# A node that the solver adds to a network, to stand for the initial distribution. It is no state.
+START_NODE = "(start)"
+
 
 class Technique(Protocol):
     """A term's transform is the sum over the nodes of u[node] rewards[node], where u solves the network."""

@@ -1,17 +1,12 @@
-"""Immutable expressions.
-
-These trees cost microseconds to build and keep the shape they are given: terms stay in order and
-nothing is multiplied out, so `1 - p` reaches the page and the floating-point unit whole. Exact
-algebra is FLINT's work (derive.algebra), and SymPy trees are built only when a user asks.
-"""
+"""Numbers, symbols, sums, products, powers and named steps, and the functions that build them."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from enum import StrEnum
 from fractions import Fraction
-from typing import ClassVar, NamedTuple, Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 
 Rational: TypeAlias = int | Fraction
 Operand: TypeAlias = "Expr | int | Fraction"
@@ -23,13 +18,15 @@ class Expr:
     __slots__ = ("_hash", "_key")
     _hash: int
     _key: Hashable
+    # Set by derive.model, because the printer imports every kind of node.
+    to_text: ClassVar[Callable[[Expr], str]]
 
     def _identify(self, *key: Hashable) -> None:
         self._key = key
         self._hash = hash(key)
 
     def _same(self, other: Expr) -> bool:
-        """Sums, products and names, of which there can be millions, keep no key and override this."""
+        """Equality, given equal hashes. Sums, products and names save memory by keeping no key."""
         return type(other) is type(self) and self._key == other._key
 
     @property
@@ -49,9 +46,7 @@ class Expr:
         )
 
     def __repr__(self) -> str:
-        from derive.model.printing import text
-
-        return text(self)
+        return Expr.to_text(self)
 
     def __add__(self, other: Operand) -> Expr:
         return add(self, other)
@@ -215,120 +210,6 @@ class Infinity(Call):
     spelling = "inf"
 
 
-class Entry(NamedTuple):
-    """A function of time within one regeneration period, where the laws give it no closed form.
-
-    The period begins in `origin`, with the `absorbing` states never left. The function is the
-    probability of `state`, or the rate at which `clock` ends there.
-    """
-
-    absorbing: frozenset[str]
-    origin: str
-    state: str
-    clock: str | None
-
-
-class FactorKind(StrEnum):
-    """Which function of a law a factor is."""
-
-    DENSITY = "density"
-    SURVIVAL = "survival"
-    CDF = "cdf"
-    HAZARD = "hazard"  # Only in equations as they are written, never under an integral.
-    SYMBOLIC = "symbolic"  # A kernel function that the model leaves undefined, or an `Entry`.
-
-
-class Factor(NamedTuple):
-    """A function of time under an integral: one of the law `name`, or a symbolic one."""
-
-    name: str
-    kind: FactorKind
-    entry: Entry | None = None
-
-
-class Integral(Expr):
-    """The integral over (0, inf) of chain(rates)(t) times the factors. Build it with `integral`.
-
-    chain(z1, ..., zk) is the convolution of exp(-z1 t), ..., exp(-zk t). One rate gives a Laplace
-    transform, a repeated rate its derivatives, and distinct rates its divided differences. The
-    integrand is positive, so a value never comes from a subtraction.
-    """
-
-    __slots__ = ("factors", "rates")
-
-    def __init__(self, rates: tuple[Expr, ...], factors: tuple[Factor, ...]):
-        self.rates = rates
-        self.factors = factors
-        counted = frozenset((rate, rates.count(rate)) for rate in set(rates))
-        self._identify("integral", counted, factors)
-
-    @property
-    def children(self) -> tuple[Expr, ...]:
-        return self.rates
-
-    def rebuild(self, children: Sequence[Expr]) -> Expr:
-        return integral(children, self.factors)
-
-
-class Term(Expr):
-    """A function of time that the model determines, integrated `order` times over (0, t].
-
-    The process never leaves its `absorbing` states. A renewal unknown is a sum of parts, one for
-    each power of 1/s in its forcing. Once `part` is set, the term is that part alone and `order`
-    includes the power.
-    """
-
-    __slots__ = ("absorbing", "order", "part", "targets")
-    spelling: ClassVar[str]
-
-    def __init__(
-        self,
-        targets: tuple[str | int, ...],
-        absorbing: frozenset[str] = frozenset(),
-        order: int = 0,
-        part: int | None = None,
-    ):
-        self.targets = targets
-        self.absorbing = absorbing
-        self.order = order
-        self.part = part
-        self._identify(self.spelling, frozenset(targets), absorbing, order, part)
-
-    @property
-    def kind(self) -> str:  # SHIM
-        return self.spelling
-
-    def with_order(self, order: int) -> Self:
-        return type(self)(self.targets, self.absorbing, order, self.part)
-
-
-class Probability(Term):
-    """The probability of being in one of the target states."""
-
-    spelling = "probability"
-
-
-class Frequency(Term):
-    """The rate at which some transitions occur. The targets are their indices."""
-
-    spelling = "frequency"
-
-
-class Unknown(Term):
-    """The unknown of a renewal equation, whose name is the one target."""
-
-    spelling = "unknown"
-
-
-class Complement(Term):
-    """One minus the unknown of a renewal equation, solved for without a subtraction."""
-
-    spelling = "complement"
-
-
-AnyTerm: TypeAlias = Probability | Frequency | Unknown | Complement
-
-
 class Role(StrEnum):
     """What a named expression is in a derivation."""
 
@@ -368,8 +249,19 @@ class Named(Expr):
         joint = "_" if self.index and not self.index[0].isdigit() else ""
         return self.letter.rstrip("'") + joint + self.index + "'" * self.letter.count("'")
 
-    def redefine(self, definition: Expr) -> Named:
-        return Named(self.letter, self.index, definition, self.role, self.argument)
+    @property
+    def is_derivative(self) -> bool:
+        """Whether this is D'(s), which is not listed because the definition of D(s) explains it."""
+        return self.letter.endswith("'")
+
+    def redefine(self, definition: Expr) -> Self:
+        return type(self)(self.letter, self.index, definition, self.role, self.argument)
+
+
+class NamedPassage(Named):
+    """The transition probability p_ij or the transform of q_ij, whichever letter it is given."""
+
+    __slots__ = ()
 
 
 ZERO = Num(0)
@@ -458,48 +350,3 @@ def power(base: Operand, exponent: Operand) -> Expr:
 
 def exp(argument: Expr) -> Expr:
     return ONE if argument == ZERO else Exp(argument)
-
-
-def integral(rates: Iterable[Expr], factors: Iterable[Factor] = ()) -> Expr:
-    """An `Integral`, or its value where that is elementary."""
-    rates, factors = tuple(rates), tuple(sorted(factors))
-    if not factors:
-        return mul(*(power(rate, -1) for rate in rates))
-    if rates == (ZERO,) and len(factors) == 1 and factors[0].kind == FactorKind.DENSITY:
-        return ONE
-    if factors[0].kind == FactorKind.SYMBOLIC and not factors[0].entry and set(rates) == {ZERO}:
-        name = factors[0].name
-        if name.startswith("q") and len(rates) <= 2:
-            return Sym("pm"[len(rates) - 1] + name[1:])
-        if len(rates) == 1:
-            return Sym(name)
-    return Integral(rates, factors)
-
-
-def mean_of(law: str) -> Expr:
-    return integral([ZERO], [Factor(law, FactorKind.SURVIVAL)])
-
-
-def terms_of(value: Expr) -> tuple[Expr, ...]:
-    return value.terms if isinstance(value, Add) else () if value == ZERO else (value,)
-
-
-def looks_negative(value: Expr) -> bool:
-    """Whether every term carries a minus sign."""
-    return value != ZERO and all(split_coefficient(term)[0] < 0 for term in terms_of(value))
-
-
-def negated(value: Expr) -> Expr:
-    """Minus an expression, with the sign taken into each term."""
-    return add(*(-term for term in terms_of(value)))
-
-
-def exponentials_above(node: Expr) -> Expr | None:
-    """A rule that writes each power of an exponential, such as 1 / exp(x), as one exponential."""
-    if not isinstance(node, Mul):
-        return None
-    powers = [
-        exp(n * base.args[0]) if isinstance(base, Exp) and n != 1 else base**n
-        for base, n in node.powers
-    ]
-    return mul(node.coefficient, *powers)

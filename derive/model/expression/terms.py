@@ -1,0 +1,105 @@
+"""The functions of time that measures are made of, such as the probability of some states."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Self, TypeAlias
+
+from derive.model.expression.arithmetic import Expr
+
+
+class Term(Expr):
+    """A function of time that the model determines, integrated `order` times over (0, t].
+
+    The process never leaves its `absorbing` states. A renewal unknown is a sum of parts, one for
+    each power of 1/s in its forcing. Once `part` is set, the term is that part alone and `order`
+    includes the power.
+    """
+
+    __slots__ = ("absorbing", "order", "part", "targets")
+    spelling: ClassVar[str]
+
+    def __init__(
+        self,
+        targets: tuple[str | int, ...],
+        absorbing: frozenset[str] = frozenset(),
+        order: int = 0,
+        part: int | None = None,
+    ):
+        self.targets = targets
+        self.absorbing = absorbing
+        self.order = order
+        self.part = part
+        self._identify(self.spelling, frozenset(targets), absorbing, order, part)
+
+    @property
+    def kind(self) -> str:  # SHIM
+        return self.spelling
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The states of a diagram whose probabilities the term adds up."""
+        raise TypeError(f"{type(self).__name__} is not a term of a diagram")
+
+    @property
+    def transitions(self) -> tuple[int, ...]:
+        """The indices of the transitions of a diagram whose rates of occurrence the term adds up."""
+        raise TypeError(f"{type(self).__name__} is not a term of a diagram")
+
+    @property
+    def unknown(self) -> str:
+        """The unknown of the renewal equation that the term is solved from."""
+        raise TypeError(f"{type(self).__name__} is not a term of renewal equations")
+
+    def with_order(self, order: int) -> Self:
+        return type(self)(self.targets, self.absorbing, order, self.part)
+
+
+class Probability(Term):
+    """The probability of being in one of the target states."""
+
+    spelling = "probability"
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(map(str, self.targets))
+
+    @property
+    def transitions(self) -> tuple[int, ...]:
+        return ()
+
+
+class Frequency(Term):
+    """The rate at which some transitions occur. The targets are their indices."""
+
+    spelling = "frequency"
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def transitions(self) -> tuple[int, ...]:
+        return tuple(map(int, self.targets))
+
+
+class RenewalTerm(Term):
+    """A term of renewal equations. The one target is the name of an unknown."""
+
+    @property
+    def unknown(self) -> str:
+        return str(self.targets[0])
+
+
+class Unknown(RenewalTerm):
+    """The unknown of a renewal equation, such as the availability A0(t)."""
+
+    spelling = "unknown"
+
+
+class Complement(RenewalTerm):
+    """One minus the unknown of a renewal equation, solved for without a subtraction."""
+
+    spelling = "complement"
+
+
+AnyTerm: TypeAlias = Probability | Frequency | Unknown | Complement
