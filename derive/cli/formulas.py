@@ -11,9 +11,9 @@ from derive import progress, resources
 from derive.cli.options import claims_beside, deliver, models_of, pairs
 from derive.emit.files import refuse_foreign, write_files
 from derive.errors import DeriveError
+from derive.library.base import Laws
 from derive.library.formula import Formula
 from derive.library.listing import listing
-from derive.library.model import Laws
 
 
 def show(options: argparse.Namespace) -> None:

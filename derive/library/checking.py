@@ -68,9 +68,9 @@ class Audit:
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from derive.emit.latex.writers import HtmlWriter
+        from derive.emit.latex.writers import HTML_ROOM, HtmlWriter
 
-        writer = HtmlWriter(self._file.name + "-audit", 42)
+        writer = HtmlWriter(self._file.name + "-audit", HTML_ROOM)
         return writer.finish(self._body(writer))
 
 
@@ -106,7 +106,7 @@ def check(
 ) -> Audit:
     """Check a claims file, or the bundled claims of this name.
 
-    `only` picks the claims whose labels begin so. `budget` is the time for explaining each claim
+    `only` picks the claims whose labels have one of these prefixes. `budget` is the time for explaining each claim
     that fails, in seconds: 0 for no explanations, None for no limit.
     """
     file = load_claims(claims, encoding)
@@ -128,7 +128,7 @@ def check(
 
 
 def _begins(label: str, start: str) -> bool:
-    """Whether a label begins so. A number counts whole: "Table 1" does not pick "Table 10"."""
+    """Whether a label has this prefix. A number counts whole: "Table 1" does not pick "Table 10"."""
     splits_a_number = start[-1:].isdigit() and label[len(start) : len(start) + 1].isdigit()
     return label.startswith(start) and not splits_a_number
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from derive.algebra.inverse import Inverse
 from derive.emit.text.formula_listing import Listing
@@ -12,6 +12,9 @@ from derive.methods.periodicity import periodic_proviso
 from derive.model.expression import ZERO, Expr, Named, Role, Sym, T
 from derive.model.records import ModelRecord
 from derive.model.traversal import steps
+
+# A longer formula is shown in a notebook as text, not typeset.
+_MOST_TERMS, _MOST_STEPS = 400, 200
 
 
 class Formula:
@@ -24,7 +27,7 @@ class Formula:
         self,
         model: ModelRecord,
         measure: str,
-        kind: int | str | Sym,
+        kind: int | Literal["s", "t"] | Sym,
         form: Expr | Expansion | Inverse,
         conditions: tuple[Expr, ...] = (),
         pacing: tuple[str, ...] = (),
@@ -74,13 +77,16 @@ class Formula:
         return self.expression
 
     def _list(self, listing: Listing) -> None:
-        kind, head = self._kind, self._measure
-        if isinstance(kind, Sym):
-            head = f"d {head} / d {kind.name}"
-        elif kind:
-            head = {"s": f"laplace({head})", "t": f"{head}(t)"}.get(
-                str(kind)
-            ) or f"lim {head} / {T ** int(kind)!r}"
+        head = self._measure
+        match self._kind:
+            case Sym(name=parameter):
+                head = f"d {head} / d {parameter}"
+            case "s":
+                head = f"laplace({head})"
+            case "t":
+                head = f"{head}(t)"
+            case int(growth) if growth:
+                head = f"lim {head} / {T**growth!r}"
         if isinstance(self._form, Expansion):
             listing.fraction(head, self._form)
         else:
@@ -114,9 +120,8 @@ class Formula:
         return aligned(display)
 
     def _repr_latex_(self) -> str | None:
-        is_long = (
-            self._form.ratio and self._form.ratio.terms > 400
-            if isinstance(self._form, Expansion)
-            else len(steps(self._value)) > 200
-        )
+        if isinstance(self._form, Expansion):
+            is_long = self._form.ratio is not None and self._form.ratio.terms > _MOST_TERMS
+        else:
+            is_long = len(steps(self._value)) > _MOST_STEPS
         return None if is_long else f"$${self.latex()}$$"

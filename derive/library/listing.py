@@ -6,30 +6,33 @@ from collections.abc import Callable, Sequence
 
 from derive.emit.text.formula_listing import Listing
 from derive.errors import NotApplicableError, TooLargeError
+from derive.library.base import Laws, ModelBase
 from derive.library.formula import Formula
-from derive.library.model import Laws, Model
 from derive.methods.derivation import pick_measures
 from derive.methods.planning import is_timed
 
 
 def listing(
-    model: Model,
+    model: ModelBase,
     names: Sequence[str],
     cases: Sequence[Laws],
     form: Callable[[str, Laws], Formula],
     timed_only: bool,
     with_parts: bool,
 ) -> str:
-    """`form` of each measure, for each case of laws. Measures that were not asked for may be passed over."""
+    """`form` of each measure, for each choice of laws.
+
+    Where no measures are named, one that has no such form gets a note instead of an error.
+    """
     text, record = Listing(), model._record
     measures = pick_measures(record, names, with_parts)
     for laws in cases:
         chosen = model._derivation(laws).laws
         if record.laws:
             general = [name for name in record.laws if name not in chosen]
-            described = [f"{name} = {law}" for name, law in chosen.items()] + [
-                f"{', '.join(general)} general"
-            ] * bool(general)
+            described = [f"{name} = {law}" for name, law in chosen.items()]
+            if general:
+                described.append(f"{', '.join(general)} general")
             text.gap()
             text.note("With " + "; ".join(described) + ":")
         for measure in measures:

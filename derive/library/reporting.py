@@ -5,37 +5,32 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from derive.emit.latex.derivation import notation
 from derive.emit.latex.derivation.sections import MOST_DRAWN, MOST_STATES, derivation_body
 from derive.emit.latex.displays import Displays
 from derive.emit.latex.math_printer import TexPrinter
-from derive.emit.latex.writers import HtmlWriter
+from derive.emit.latex.writers import HTML_ROOM, HtmlWriter
 from derive.emit.pictures.plots import figure_bytes
 from derive.emit.pictures.state_diagrams import inline_svg, svg_figure
 from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import Raw, render
 from derive.errors import DeriveError
+from derive.library.base import ModelBase
 from derive.library.studies import plot
 from derive.methods.derivation import Derivation
 from derive.methods.planning import is_timed
 from derive.model import records
 from derive.model.expression import ZERO, Named, Role
 
-if TYPE_CHECKING:
-    from derive.library.model import Model
-
-_ROOM = 42
-
 
 def report(
-    model: Model,
+    model: ModelBase,
     measures: Sequence[records.Measure],
     method: str | None,
     claims: str | os.PathLike[str] | None,
 ) -> str:
-    writer, record = HtmlWriter("eq", _ROOM), model._record
+    writer, record = HtmlWriter("eq", HTML_ROOM), model._record
     parts = [derivation_body(Derivation(record, method), measures, writer)]
     figures = []
     for measure in measures if len(chart_of(record).states) <= MOST_STATES else ():
@@ -60,7 +55,11 @@ def report(
 
 
 def summary(record: records.ModelRecord) -> str:
-    writer, printer, chart = HtmlWriter(record.name, _ROOM), TexPrinter(record), chart_of(record)
+    writer, printer, chart = (
+        HtmlWriter(record.name, HTML_ROOM),
+        TexPrinter(record),
+        chart_of(record),
+    )
     definitions = Displays(printer).display(
         (Named(m.name, "", ZERO, Role.MEASURE), m.expression) for m in record.measures.values()
     )

@@ -6,12 +6,13 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from derive.emit.latex import latex_escape
 from derive.emit.latex.math_printer import TexPrinter, number, symbol
 from derive.emit.text.tables import Table
 from derive.errors import DeriveError, TooLargeError
+from derive.library.base import ModelBase
 from derive.methods.derivation import pick_measures
 from derive.methods.planning import is_timed
 from derive.model import records
@@ -21,9 +22,6 @@ from derive.numeric.evaluation import Evaluation
 from derive.numeric.horizons import natural_times
 from derive.numeric.setting import find_name
 from derive.numeric.sweeps import check_points, read_values, sweep
-
-if TYPE_CHECKING:
-    from derive.library.model import Model
 
 Over = Mapping[str, str | Iterable[object]]
 _PLOT_POINTS = 161
@@ -54,7 +52,7 @@ def labelled(
 
 
 def _grid(
-    models: Sequence[Model], over: Over, points: int | None = None, log: bool = False
+    models: Sequence[ModelBase], over: Over, points: int | None = None, log: bool = False
 ) -> dict[str, list[Fraction]]:
     known = {name: None for model in models for name in model.parameters}
     grid: dict[str, list[Fraction]] = {}
@@ -68,13 +66,14 @@ def _grid(
     return grid
 
 
-def evaluation_of(model: Model, measures: Sequence[str], timed: bool) -> Evaluation:
-    """Of the named measures, or without names of all that have a value."""
+def evaluation_of(model: ModelBase, measures: Sequence[str], timed: bool) -> Evaluation:
+    """An evaluation of the named measures, or by default of all that have a value."""
     evaluation = Evaluation(model._record, pick_measures(model._record, measures))
     return evaluation if measures or timed else evaluation.bounded(model._setting)
 
 
-def _names(models: Sequence[Model] | Mapping[str, Model]) -> dict[str, Model]:
+def _names(models: Sequence[ModelBase] | Mapping[str, ModelBase]) -> dict[str, ModelBase]:
+    """The models by label. Those that share a name are numbered."""
     if isinstance(models, Mapping):
         return dict(models)
     names = [model.name for model in models]
@@ -85,7 +84,7 @@ def _names(models: Sequence[Model] | Mapping[str, Model]) -> dict[str, Model]:
 
 
 def compare(
-    models: Sequence[Model] | Mapping[str, Model],
+    models: Sequence[ModelBase] | Mapping[str, ModelBase],
     over: Over | None = None,
     *measures: str,
     digits: int | None = None,
@@ -136,7 +135,7 @@ def _points(grid: Mapping[str, Sequence[Fraction]]) -> list[tuple[Fraction, ...]
 
 
 def plot(
-    models: Model | Sequence[Model] | Mapping[str, Model],
+    models: ModelBase | Sequence[ModelBase] | Mapping[str, ModelBase],
     over: Over | None = None,
     *measures: str,
     log: bool = False,
@@ -180,9 +179,9 @@ def plot(
         warn_if_unused(evaluation, model._setting, grid)
         rows = sweep(evaluation, model._setting, grid)
         for measure, family in itertools.product(evaluation.measures, families):
-            parts = [_model_label(name, model)] * (len(named) > 1) + [label(measure.name)] * (
-                len(measures) > 1
-            )
+            parts = [_model_label(name, model)] if len(named) > 1 else []
+            if len(measures) > 1:
+                parts.append(label(measure.name))
             parts += [
                 f"{label(n)} $= {number(v, 6)}$"
                 for n, v in zip(others, family, strict=True)
@@ -205,7 +204,7 @@ def plot(
     )
 
 
-def _model_label(name: str, model: Model) -> str:
+def _model_label(name: str, model: ModelBase) -> str:
     """A label such as "G=weibull(2, 10)" is set as mathematics."""
     from derive.emit.pictures import plots
 

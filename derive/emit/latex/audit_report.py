@@ -7,17 +7,22 @@ from typing import Any
 
 from derive.audit.findings import Edit, Explanation, Finding
 from derive.audit.refitting import spelt
+from derive.emit.audit_wording import derived_digits, excerpt, tally, values_of
 from derive.emit.latex.displays import DisplayGrid, Displays, listed, math
 from derive.emit.latex.line_breaking import width
 from derive.emit.latex.math_printer import TexPrinter, number, scientific, symbol
 from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw, render
-from derive.emit.text.audit_report import derived_digits, excerpt, tally, values_of
 from derive.errors import DeriveError
 from derive.language.claims.records import ClaimsFile, FormulaClaim
 from derive.language.expressions.syntax import Node
 from derive.model.display_operators import Pieces
 from derive.model.expression import Expr, Sym
+
+# A product or a bracket narrower than this, in ems, is kept on one line.
+_SHORT_PRODUCT, _SHORT_BRACKET = 22, 10
+# An explanation is capitalised only if it begins with one of these words, and not with a symbol.
+_PLAIN_WORDS = ("it", "the", "in", "no", "every", "a", "column")
 
 
 class _AsPrinted:
@@ -41,18 +46,15 @@ class _AsPrinted:
             result = []
             for operator, child in zip(node.operators, children, strict=True):
                 first, *rest = self.pieces(child)
-                joint = (
-                    ""
-                    if not result
-                    else "/ "
-                    if operator == "/"
-                    else "\0\\cdot "
-                    if first[0].isdigit()
-                    else "\0"
-                )
+                if not result:
+                    joint = ""
+                elif operator == "/":
+                    joint = "/ "
+                else:
+                    joint = "\0\\cdot " if first[0].isdigit() else "\0"
                 result += [joint + first, *rest]
             whole = " ".join(piece.lstrip("\0") for piece in result)
-            return [whole] if width(whole) < 22 else result
+            return [whole] if width(whole) < _SHORT_PRODUCT else result
         if node.kind == "power":
             *rest, last = self.pieces(children[0])
             exponent = children[1].children[0] if children[1].kind == "group" else children[1]
@@ -68,7 +70,7 @@ class _AsPrinted:
             inner = self.pieces(children[0])
             inner = (
                 [self.whole(children[0])]
-                if width(" ".join(inner).replace("\0", "")) < 10
+                if width(" ".join(inner).replace("\0", "")) < _SHORT_BRACKET
                 else inner
             )
             inner[0] = self._head(node) + left + inner[0]
@@ -95,7 +97,7 @@ class _AsPrinted:
         head = (
             symbol(name[:-3], "bar")
             if name.endswith("bar") and name[:-3] in self.printer.model.laws
-            else self.printer.function_name(name, "tilde" * ("~" in marks))
+            else self.printer.function_name(name, "tilde" if "~" in marks else "")
         )
         return f"{{{head}}}" + marks.strip("~") if marks.strip("~") else head
 
@@ -126,46 +128,33 @@ def _explanation(explanation: Explanation, finding: Finding, document: Displays)
             document.display([(r"\text{derived}", explanation.formula)]),
             document.where(explanation.formula),
         ]
-    is_plain = explanation.text.partition(" ")[0] in (
-        "it",
-        "the",
-        "in",
-        "no",
-        "every",
-        "a",
-        "column",
-    )
-    return {
-        "text": explanation.text[0].upper() + explanation.text[1:]
-        if is_plain
-        else explanation.text,
-        "displays": displays,
-    }
+    text = explanation.text
+    if text.partition(" ")[0] in _PLAIN_WORDS:
+        text = text[0].upper() + text[1:]
+    return {"text": text, "displays": displays}
+
+
+def _value(text: str) -> Raw:
+    if text == "undefined" or "j" in text:
+        return Raw(text)
+    return math(scientific(text).replace("inf", r"\infty"))
 
 
 def _cells(finding: Finding, printer: TexPrinter) -> DisplayGrid:
     cells = finding.cells
-    several = len({cell.column for cell in cells}) > 1
-    head = [
-        *["Column"] * several,
-        *(math(printer.symbol(name)) for name in (cells[0].inputs if cells else ())),
-        "Printed",
-        "Derived",
-        "",
-    ]
-    rows = [
-        [
-            *[cell.column] * several,
-            *map(spelt, cell.inputs.values()),
-            *(
-                math(scientific(text.lower()).replace("inf", r"\infty").replace("%", r"\%"))
-                for text in (cell.printed.text, derived_digits(cell))
-            ),
-            cell.mark,
+    inputs = [math(printer.symbol(name)) for name in (cells[0].inputs if cells else ())]
+    head = ["Column", *inputs, "Printed", "Derived", ""]
+    columns = "l" + "r" * (len(inputs) + 2) + "l"
+    rows = []
+    for cell in cells:
+        values = [
+            math(scientific(text.lower()).replace("inf", r"\infty").replace("%", r"\%"))
+            for text in (cell.printed.text, derived_digits(cell))
         ]
-        for cell in cells
-    ]
-    return DisplayGrid("l" * several + "r" * (len(head) - 1 - several) + "l", head, rows)
+        rows.append([cell.column, *map(spelt, cell.inputs.values()), *values, cell.mark])
+    if len({cell.column for cell in cells}) > 1:
+        return DisplayGrid(columns, head, rows)
+    return DisplayGrid(columns[1:], head[1:], [row[1:] for row in rows])
 
 
 def audit_body(
@@ -177,36 +166,17 @@ def audit_body(
         if finding.verdict == "holds":
             continue
         witness = finding.counterexample
-        point = (
-            [
-                math(f"{printer.symbol(name)} = {number(value)}")
-                for name, value in witness.values.items()
-            ]
-            if witness
-            else []
-        )
-        point += (
-            [
-                math(f"{symbol(name)} = {printer.distribution(law)}")
-                for name, law in witness.laws.items()
-            ]
-            if witness
-            else []
-        )
+        point, values = [], None
+        if witness:
+            point = [math(f"{printer.symbol(n)} = {number(v)}") for n, v in witness.values.items()]
+            for name, law in witness.laws.items():
+                point.append(math(f"{symbol(name)} = {printer.distribution(law)}"))
+            values = list(map(_value, values_of(witness)))
         details.append(
             {
                 "finding": finding,
                 "point": listed(point),
-                "values": [
-                    Raw(
-                        v
-                        if v == "undefined" or "j" in v
-                        else math(scientific(v).replace("inf", r"\infty"))
-                    )
-                    for v in values_of(witness)
-                ]
-                if witness
-                else None,
+                "values": values,
                 "difference": witness
                 and witness.difference
                 and math(scientific(witness.difference)),

@@ -1,6 +1,7 @@
 """Breaking formulas into lines that fit the page.
 
-Widths are estimated from the LaTeX, in ems, and err on the wide side.
+Widths are estimated from the LaTeX, in ems, and err on the wide side. A piece that begins with a
+NUL character continues a product, and gets a multiplication sign if it starts a line.
 """
 
 from __future__ import annotations
@@ -35,6 +36,7 @@ _WIDTHS = {
     r"\sqrt": 1.1,
     r"\ ": 0.33,
 }
+_DIGIT, _CAPITAL, _LETTER = 0.5, 0.8, 0.58
 _INVISIBLE = re.compile(
     r"\\(wide)?tilde|\\bar|\\overline|\\math..+|\\text.*|\\operatorname|\\displaystyle|\\boldsymbol"
 )
@@ -52,9 +54,11 @@ def width(latex: str) -> float:
             return 0.76 * single(next(rest), rest) + 0.05
         if _INVISIBLE.fullmatch(token):
             return 0.0
-        return _WIDTHS.get(
-            token, 0.5 if token.isdigit() else 0.8 if token.lstrip("\\")[:1].isupper() else 0.58
-        )
+        if token in _WIDTHS:
+            return _WIDTHS[token]
+        if token.isdigit():
+            return _DIGIT
+        return _CAPITAL if token.lstrip("\\")[:1].isupper() else _LETTER
 
     def run(rest: Iterator[str]) -> float:
         total = 0.0
@@ -84,7 +88,8 @@ def chunks(printer: TexPrinter, node: Expr, room: float) -> list[str]:
                 if negative
                 else chunks(printer, term, room - 1.3)
             )
-            pieces += [("- " if negative else "+ " if pieces else "") + first, *rest]
+            sign = "- " if negative else "+ "
+            pieces += [sign + first if negative or pieces else first, *rest]
         return pieces
     if isinstance(node, Summation):
         first, *rest = _operand(printer, node.args[1], room - 4)
@@ -101,7 +106,9 @@ def chunks(printer: TexPrinter, node: Expr, room: float) -> list[str]:
             else [printer(below)]
         )
         pieces += [r"\Big/ " + first, *rest]
-    return ["-" * (node.coefficient < 0) + pieces[0], *pieces[1:]]
+    if node.coefficient < 0:
+        pieces[0] = "-" + pieces[0]
+    return pieces
 
 
 def _operand(printer: TexPrinter, node: Expr, room: float) -> list[str]:
@@ -128,9 +135,9 @@ def _factors(printer: TexPrinter, product: Expr, room: float) -> list[str]:
         elif width(printer(base**n)) <= room:
             first, rest = printer(base**n), []
         else:
-            first, *rest = _bracketed(chunks(printer, base, room - 3), "()")
-            *rest, last = first, *rest
-            first, *rest = *rest, f"{last}^{{{n}}}"
+            inner = _bracketed(chunks(printer, base, room - 3), "()")
+            inner[-1] += f"^{{{n}}}"
+            first, *rest = inner
         pieces += [("\0" if pieces else "") + first, *rest]
     return pieces
 

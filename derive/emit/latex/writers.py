@@ -11,6 +11,10 @@ from derive.emit.latex.displays import Display, DisplayGrid, Line
 from derive.emit.latex.line_breaking import chunks, lines, width
 from derive.emit.templating import Raw
 
+# The width of a formula on a web page, in ems.
+HTML_ROOM = 42
+# Equations are aligned at "=" only if no left side takes more than this share of the line.
+_WIDEST_LEFT_SIDE = 0.45
 _BAR = re.compile(r"<mover>((?:(?!<mover>).)*?)<mo[^>]*>&#x0(?:00AF|2015);</mo></mover>")
 
 
@@ -42,16 +46,19 @@ class Writer:
         if rows is None:
             rows = []
             lefts = [width(line.printer(line.left)) for line in display.lines]
-            aligned = max(lefts) <= 0.45 * self.room
+            aligned = max(lefts) <= _WIDEST_LEFT_SIDE * self.room
             for line in display.lines:
                 broken = self._broken(line, max(lefts) if aligned else None)
-                self._count += not display.packed or line is display.lines[-1]
-                last = self._count if not display.packed or line is display.lines[-1] else None
+                last = None
+                if not display.packed or line is display.lines[-1]:
+                    self._count += 1
+                    last = self._count
                 rows += [(cells, last if cells is broken[-1] else None) for cells in broken]
         self.numbers[display] = range(first, self._count + 1)
         return rows
 
     def _packed(self, display: Display) -> list[tuple[list[str], int | None]] | None:
+        """Rows of three or two equations under one number, or None if they do not fit."""
         pairs = [
             (
                 line.printer(line.left),
@@ -78,6 +85,7 @@ class Writer:
         return None
 
     def _broken(self, line: Line, indent: float | None) -> list[list[str]]:
+        """The rows of one equation. Without `indent`, its left side is not aligned with others."""
         printer, room = line.printer, self.room - (indent or 0)
         pieces = chunks(printer, line.left, room - 2) if indent is None else []
         for right in line.rights:
@@ -176,6 +184,7 @@ class LatexWriter(Writer):
 
 
 def _text_width(latex: str) -> float:
+    """An estimate in ems, from the average widths of typewriter and roman letters."""
     parts = re.split(r"(?<!\\)\$", latex)
     prose = re.sub(r"\\[A-Za-z]+|[{}]", "", "".join(parts[::2]))
     each = 0.53 if "\\texttt" in latex or len(prose) < 20 else 0.48

@@ -5,68 +5,15 @@ from __future__ import annotations
 import json
 import math
 import textwrap
-from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from derive.audit.findings import VERDICTS, Cell, Counterexample, Edit, Finding
+from derive.audit.findings import Cell, Finding
 from derive.audit.refitting import spelt
+from derive.emit.audit_wording import derived_digits, excerpt, is_real, tally, values_of
 from derive.emit.text.formula_listing import WIDTH, Listing, wrapped
 from derive.language.claims.records import ClaimsFile, FormulaClaim
-
-_LONGEST_EXCERPT = 150
-
-
-def tally(findings: Sequence[Finding]) -> str:
-    counts = Counter(finding.verdict for finding in findings)
-    return ", ".join(f"{verdict}: {counts[verdict]}" for verdict in VERDICTS if counts[verdict])
-
-
-def values_of(witness: Counterexample) -> tuple[str, str]:
-    """The printed and the derived value, with enough digits to tell them apart."""
-    value = witness.printed
-    if value is None:
-        return "undefined", f"{witness.derived:.7g}"
-    shown = value.real if abs(value.imag) <= 1e-12 * abs(value) else value
-    digits = next((n for n in range(7, 17) if f"{shown:.{n}g}" != f"{witness.derived:.{n}g}"), 17)
-    if witness.difference:
-        digits = 7
-    return f"{shown:.{digits}g}", f"{witness.derived:.{digits}g}"
-
-
-def derived_digits(cell: Cell) -> str:
-    """A derived value with one more place than the printed one."""
-    if cell.printed.value is None or not math.isfinite(cell.derived) or not cell.derived:
-        return f"{cell.derived:.6g}"
-    places = max(0, 1 - round(math.log10(cell.printed.unit)))
-    if places <= 10 and 1e-4 <= abs(cell.derived) < 1e12:
-        return f"{cell.derived:.{max(places, 2 - math.floor(math.log10(abs(cell.derived))))}f}"
-    return f"{cell.derived:.6g}"
-
-
-def excerpt(claim: FormulaClaim, edit: Edit) -> tuple[str, str, bool]:
-    """The printed and the corrected text around an edit, and whether they are the whole statement."""
-    text = edit.statement.body.text
-    low, high = min(span[0] for span in edit.spans), max(span[1] for span in edit.spans)
-    start, end = 0, len(text)
-    for node in claim.scope().tree_of(edit.statement).walk():
-        if len(" ".join(text[start:end].split())) <= _LONGEST_EXCERPT:
-            break
-        if start <= node.start <= low and high <= node.end <= end:
-            start, end = node.start, node.end
-            if node.kind == "sum" and len(" ".join(text[start:end].split())) > _LONGEST_EXCERPT:
-                before = [c.end for c in node.children if c.end < low][-2:-1]
-                start = min(low, before[0] if before else start)
-                end = next((c.end for c in node.children if c.end >= high), end)
-                if any(c.start <= low and high <= c.end for c in node.children):
-                    continue
-                break
-    return (
-        " ".join(text[start:end].split()),
-        edit.applied(start, end),
-        (start, end) == (0, len(text)),
-    )
 
 
 def _sentence(text: str, indent: str = "    ") -> str:
@@ -81,18 +28,12 @@ def _sentence(text: str, indent: str = "    ") -> str:
 
 
 def _cells(cells: Sequence[Cell]) -> list[str]:
-    several = len({cell.column for cell in cells}) > 1
-    rows = [[*["column"] * several, *cells[0].inputs, "printed", "derived", ""]]
+    rows = [["column", *cells[0].inputs, "printed", "derived", ""]]
     for cell in cells:
-        rows.append(
-            [
-                *[cell.column] * several,
-                *map(spelt, cell.inputs.values()),
-                cell.printed.text,
-                derived_digits(cell),
-                cell.mark,
-            ]
-        )
+        inputs = map(spelt, cell.inputs.values())
+        rows.append([cell.column, *inputs, cell.printed.text, derived_digits(cell), cell.mark])
+    if len({cell.column for cell in cells}) == 1:
+        rows = [row[1:] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         ("    " + "  ".join(c.rjust(w) for c, w in zip(row, widths, strict=True))).rstrip()
@@ -108,7 +49,8 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
             f"{finding.verdict:<10}{claim.label}"
             + (f": {claim.of_text}" if claim.of_text not in ("", claim.label) else "")
         )
-        lines += [_sentence(finding.reason)] * bool(finding.reason)
+        if finding.reason:
+            lines.append(_sentence(finding.reason))
         if finding.verdict == "holds":
             continue
         if witness:
@@ -116,7 +58,8 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
                 f"{n} = {law}".replace(" ", "\xa0") for n, law in witness.laws.items()
             ]
             printed, derived = values_of(witness)
-            lines += [_sentence(f"at {', '.join(point)}:").replace("\xa0", " ")] * bool(point)
+            if point:
+                lines.append(_sentence(f"at {', '.join(point)}:").replace("\xa0", " "))
             gap = f", a difference of {witness.difference}" if witness.difference else ""
             lines.append(f"    printed {printed}, derived {derived}{gap}")
         lines += _cells(finding.cells) if finding.cells else []
@@ -133,20 +76,25 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
                 listing = Listing()
                 listing.equation(claim.of_text, explanation.formula)
                 lines.append(textwrap.indent(str(listing).rstrip(), "      "))
-        lines += [_sentence(f"may be a fault of the text's extraction: {claim.extraction}")] * bool(
-            claim.extraction
-        )
-        lines += [_sentence(f"note: {claim.note}")] * bool(claim.note) + [""]
+        if claim.extraction:
+            lines.append(_sentence(f"may be a fault of the text's extraction: {claim.extraction}"))
+        if claim.note:
+            lines.append(_sentence(f"note: {claim.note}"))
+        lines.append("")
     for label, note in file.unreadable:
-        lines += [f"unreadable {label}", *[_sentence(note)] * bool(note)]
-    return "\n".join([*lines, *[""] * bool(lines[-1]), tally(findings)]) + "\n"
+        lines.append(f"unreadable {label}")
+        if note:
+            lines.append(_sentence(note))
+    if lines[-1]:
+        lines.append("")
+    return "\n".join([*lines, tally(findings)]) + "\n"
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Fraction):
         return int(value) if value.denominator == 1 else float(value)
     if isinstance(value, complex):
-        return _plain(value.real) if abs(value.imag) <= 1e-12 * abs(value) else str(value)
+        return _plain(value.real) if is_real(value) else str(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -11,11 +11,13 @@ from derive.model.printing import Printer
 from derive.model.traversal import entries_in, steps
 
 WIDTH = 100
+# A fraction with more terms is printed straight from its polynomials, with no expression tree.
+_MOST_TERMS = 60
 _BREAK = re.compile(r" [-+/] ")
 
 
 def wrapped(head: str, body: str, indent: str = "") -> str:
-    """head = body, broken before a sign or the stroke of a fraction, as far outside brackets as can be."""
+    """head = body, broken before a sign or a slash, inside as few brackets as possible."""
     lines, prefix, start = [], f"{indent}{head} = ", 0
     while len(prefix) + len(body) - start > WIDTH:
         end = start + max(WIDTH - len(prefix), 40)
@@ -62,9 +64,9 @@ class Listing:
         ]
         fresh.sort(key=lambda n: (n.role == Role.KERNEL, n.role != Role.PART))
         self._defined.update(fresh)
-        self.lines += ["  where"] * bool(fresh) + [
-            wrapped(self.printer(n), self.printer(n.definition), "    ") for n in fresh
-        ]
+        if fresh:
+            self.lines.append("  where")
+        self.lines += [wrapped(self.printer(n), self.printer(n.definition), "    ") for n in fresh]
         self._explain_entries(value)
         self._state(conditions)
 
@@ -86,7 +88,7 @@ class Listing:
 
     def fraction(self, head: str, expansion: Expansion) -> None:
         ratio, field = expansion.ratio, expansion.field
-        if ratio is None or ratio.terms <= 60:
+        if ratio is None or ratio.terms <= _MOST_TERMS:
             self.equation(head, expansion.expression(), expansion.conditions)
             return
         names = [self.printer.tight(variable) for variable in field.variables]
@@ -99,10 +101,11 @@ class Listing:
         self.lines.append(text)
 
     def gap(self) -> None:
-        self.lines += [""] * bool(self.lines and self.lines[-1])
+        if self.lines and self.lines[-1]:
+            self.lines.append("")
 
     def __str__(self) -> str:
         text = "\n".join(self.lines).rstrip() + "\n"
-        return text + "\nG~[a, b, ...] is a divided difference of the transform G~.\n" * (
-            "~[" in text
-        )
+        if "~[" in text:
+            text += "\nG~[a, b, ...] is a divided difference of the transform G~.\n"
+        return text

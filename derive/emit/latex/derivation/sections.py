@@ -14,8 +14,9 @@ from derive.emit.latex.derivation.results import ResultsText
 from derive.emit.latex.derivation.supplementary import SupplementaryText
 from derive.emit.latex.displays import DisplayGrid, Displays
 from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.tikz import tikz_picture
 from derive.emit.latex.writers import LatexWriter, Writer
-from derive.emit.pictures.state_diagrams import svg_figure, tikz_picture
+from derive.emit.pictures.state_diagrams import svg_figure
 from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import Raw, render
 from derive.errors import DeriveError

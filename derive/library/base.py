@@ -1,0 +1,70 @@
+"""What every part of the `Model` class shares: the record, the defaults and cached derivations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import TypeAlias
+
+from derive.errors import DeriveError
+from derive.methods.derivation import Derivation, pick_measures
+from derive.model import records
+from derive.numeric.exact import check_signs
+from derive.numeric.setting import Setting, find_name
+
+Laws: TypeAlias = str | Mapping[str, object]
+
+
+class ModelBase:
+    """A model's declarations, with its default values and laws."""
+
+    def __init__(self, setting: Setting):
+        self._setting, self._record = setting, setting.with_defaults()
+        self._derivations: dict[object, Derivation] = {}
+
+    @property
+    def name(self) -> str:
+        return self._record.name
+
+    @property
+    def title(self) -> str:
+        return self._record.title
+
+    @property
+    def parameters(self) -> dict[str, Fraction | None]:
+        """Each parameter's default value."""
+        return {name: parameter.value for name, parameter in self._record.parameters.items()}
+
+    @property
+    def laws(self) -> dict[str, str | None]:
+        """Each law's default."""
+        return {
+            name: str(law.default) if law.default else None
+            for name, law in self._record.laws.items()
+        }
+
+    @property
+    def measures(self) -> dict[str, str]:
+        """Each measure's definition."""
+        return {name: measure.text for name, measure in self._record.measures.items()}
+
+    def _measure(self, name: str) -> records.Measure:
+        return pick_measures(self._record, [name])[0]
+
+    def _derivation(self, laws: Laws = "general", method: str | None = None) -> Derivation:
+        if laws == "default":
+            chosen = self._setting.families(self._setting.laws)
+        elif isinstance(laws, Mapping):
+            chosen = self._setting.families(Setting(self._record, {}, {}).with_laws(laws).laws)
+        elif laws != "general":
+            raise DeriveError(f"laws must be 'general', 'default' or a mapping, not {laws!r}")
+        else:
+            chosen = {}
+        key = tuple(chosen.items()), method
+        if key not in self._derivations:
+            check_signs(self._setting)
+            self._derivations[key] = Derivation(self._record, method, chosen)
+        return self._derivations[key]
+
+    def _parameter(self, name: str) -> str:
+        return find_name(name, self._record.parameters, "parameter", self._record)

@@ -1,0 +1,147 @@
+"""The methods of a `Model` that derive or check a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from derive.algebra.rational import DEFAULT_BUDGET, Budget
+from derive.errors import TooLargeError
+from derive.library.base import Laws, ModelBase
+from derive.library.formula import Formula
+from derive.methods.derivation import Derivation, about
+from derive.methods.expansion import Expansion, briefest, shorter
+from derive.methods.expansion import expand as expanded
+from derive.model import records
+from derive.model.expression import Expr, Sym
+from derive.model.operators import Laplace
+
+if TYPE_CHECKING:
+    from derive.library.checking import Verdict
+
+# The default limit on a transform that is to be inverted, which means factoring it.
+INVERSE_TERMS = 20_000
+
+
+class ClosedForms(ModelBase):
+    def formula(
+        self,
+        measure: str,
+        *,
+        laws: Laws = "general",
+        method: str | None = None,
+        expand: bool = False,
+        max_terms: int = DEFAULT_BUDGET.terms,
+        max_seconds: float | None = DEFAULT_BUDGET.seconds,
+    ) -> Formula:
+        """The long-run value of a measure, in named steps or, with `expand`, as one reduced fraction.
+
+        `laws` is "general", "default", or some laws by name. For a measure that grows without
+        bound, this is the coefficient of the power of t.
+        """
+        picked, derivation = self._measure(measure), self._derivation(laws, method)
+        if expand:
+            budget = Budget(max_terms, max_seconds)
+            with about(picked):
+                pacing = derivation.pacing(picked.expression)
+            expansion = _expansion(derivation, picked, picked.expression, budget)
+            return Formula(
+                self._record, picked.name, expansion.growth, expansion, expansion.conditions, pacing
+            )
+        result = derivation.result(picked)
+        return Formula(
+            self._record,
+            picked.name,
+            result.growth,
+            briefest(derivation, picked),
+            result.conditions,
+            result.pacing,
+        )
+
+    def transform(
+        self,
+        measure: str,
+        *,
+        laws: Laws = "general",
+        method: str | None = None,
+        expand: bool = False,
+        max_terms: int = DEFAULT_BUDGET.terms,
+        max_seconds: float | None = DEFAULT_BUDGET.seconds,
+    ) -> Formula:
+        """The Laplace transform of a measure, in the symbol s."""
+        picked, derivation = self._measure(measure), self._derivation(laws, method)
+        with about(picked):
+            value = derivation.transform(picked.expression).value
+        if not expand:
+            return Formula(self._record, picked.name, "s", value)
+        question, budget = Laplace(picked.expression), Budget(max_terms, max_seconds)
+        return Formula(
+            self._record, picked.name, "s", _expansion(derivation, picked, question, budget)
+        )
+
+    def inverse(
+        self,
+        measure: str,
+        *,
+        laws: Laws = "default",
+        max_terms: int = INVERSE_TERMS,
+        max_seconds: float | None = DEFAULT_BUDGET.seconds,
+    ) -> Formula:
+        """A measure as a function of the symbol t, for laws with rational transforms."""
+        from derive.methods.time_domain import TimeForms
+
+        picked = self._measure(measure)
+        try:
+            with about(picked):
+                inverse = TimeForms(self._derivation(laws)).symbolic(
+                    picked.expression, Budget(max_terms, max_seconds)
+                )
+        except TooLargeError as error:
+            hint = "Raise --max-terms or --max-seconds, or get numbers with derive eval --at."
+            cause = error.cause.removeprefix(f"{picked.name}: ")
+            raise TooLargeError(f"{picked.name}: {cause}", hint=hint) from None
+        return Formula(self._record, picked.name, "t", inverse)
+
+    def derivative(self, measure: str, parameter: str, *, laws: Laws = "default") -> Formula:
+        """The exact derivative of a long-run measure. Laws that stay general are held fixed."""
+        from derive.numeric.sensitivity import exact_derivative
+
+        picked, name = self._measure(measure), self._parameter(parameter)
+        derivation = self._derivation(laws)
+        slope = exact_derivative(derivation, picked, name)
+        result = derivation.result(picked)
+        return Formula(
+            self._record, picked.name, Sym(name), shorter(slope), result.conditions, result.pacing
+        )
+
+    def check(
+        self,
+        measure: str,
+        formula: str,
+        *,
+        where: Iterable[str] = (),
+        laws: Laws = "general",
+        budget: float | None = 20,
+    ) -> Verdict:
+        """The verdict on one formula for a measure, or for any expression that a claim may be about."""
+        from derive.language.claims.claims_file import quick_claim
+        from derive.library.checking import run_audit
+
+        definitions = [where] if isinstance(where, str) else list(where)
+        return run_audit(
+            quick_claim(
+                self._record, measure, formula, definitions, self._derivation(laws).laws, {}
+            ),
+            budget,
+        )[0]
+
+
+def _expansion(
+    derivation: Derivation, measure: records.Measure, expression: Expr, budget: Budget
+) -> Expansion:
+    try:
+        with about(measure):
+            return expanded(derivation, expression, budget)
+    except TooLargeError as error:
+        hint = "Use the compact form (leave out --expand), or raise --max-terms or --max-seconds."
+        raise TooLargeError(f"{measure.name}: {error.cause}", hint=hint) from None

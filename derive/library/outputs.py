@@ -1,0 +1,65 @@
+"""The methods of a `Model` that write a document, a program or a picture."""
+
+from __future__ import annotations
+
+import os
+
+from derive.library.base import ModelBase
+from derive.methods.derivation import Derivation, pick_measures
+from derive.numeric.exact import check_signs
+
+
+class Outputs(ModelBase):
+    def latex(self, *measures: str, method: str | None = None, fragment: bool = False) -> str:
+        """The derivation, as a LaTeX document or as a fragment to put into one."""
+        from derive.emit.latex.derivation.sections import latex_document
+
+        return latex_document(
+            self._fresh_derivation(method),
+            pick_measures(self._record, measures, with_parts=True),
+            fragment,
+        )
+
+    def python(self, *measures: str, method: str | None = None) -> str:
+        """The source of a standalone module."""
+        from derive.emit.python.module import python_module
+
+        return python_module(self._fresh_derivation(method), pick_measures(self._record, measures))
+
+    def report(
+        self,
+        *measures: str,
+        method: str | None = None,
+        claims: str | os.PathLike[str] | None = None,
+    ) -> str:
+        """The derivation, the diagram, curves and the audit of any claims, as one HTML page."""
+        from derive.library.reporting import report
+
+        check_signs(self._setting)
+        return report(self, pick_measures(self._record, measures, with_parts=True), method, claims)
+
+    def draw(self, form: str = "svg") -> bytes:
+        """The state diagram as "svg", "png", "pdf", "dot" or "tikz"."""
+        from derive.emit.latex.tikz import tikz_file
+        from derive.emit.pictures.state_diagrams import draw
+        from derive.emit.pictures.state_graph import chart_of
+
+        chart = chart_of(self._record)
+        return tikz_file(chart).encode() if form == "tikz" else draw(chart, form)
+
+    def prism(self, *, symbolic: bool = False) -> str:
+        """The model in the PRISM language, if its default laws are exponential. `symbolic` leaves
+        the constants open.
+        """
+        from derive.emit.text.prism import prism_program
+
+        check_signs(self._setting)
+        return prism_program(
+            self._record, self._record.default_laws, {} if symbolic else self._setting.values
+        )
+
+    def _fresh_derivation(self, method: str | None) -> Derivation:
+        """A derivation for a file. It is a new one, so that its names do not depend on earlier calls."""
+        check_signs(self._setting)
+        self._setting.families(self._setting.laws)
+        return Derivation(self._record, method)
