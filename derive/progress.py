@@ -1,4 +1,9 @@
-"""Progress of long work, shown on standard error when the command line turns it on."""
+"""Progress of long work, shown on standard error when the command line turns it on.
+
+This is not tqdm because importing that (4.70) takes 0.08 s of processor time, against 0.56 s for
+all of `derive show warranty_1`, and every derivation passes through `track`. tqdm also writes
+carriage returns to a redirected stream, where a log needs whole lines.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +17,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 enabled: ContextVar[bool] = ContextVar("progress", default=False)
 _QUIET_SECONDS = 1.0
+_REDRAW_SECONDS, _LOG_SECONDS = 0.1, 5.0
 _CLEAR = "\r\033[K"
 
 
@@ -29,7 +35,7 @@ def meter(what: str, total: int) -> Iterator[Callable[[int], None]]:
         if is_on and time.monotonic() >= due:
             line = f"{what}: {done:,} of {total:,}"
             print(_CLEAR + line if terminal else line + "\n", end="", file=sys.stderr, flush=True)
-            due, shown = time.monotonic() + (0.1 if terminal else 5.0), True
+            due, shown = time.monotonic() + (_REDRAW_SECONDS if terminal else _LOG_SECONDS), True
 
     try:
         yield report

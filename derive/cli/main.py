@@ -15,6 +15,9 @@ from derive import progress
 from derive.cli.parser import build_parser
 from derive.errors import DeriveError
 
+# A sweep can warn at every point; further warnings would bury the result.
+_MOST_WARNINGS = 20
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """0: done. 1: a claim fails or is undecided. 2: bad or refused input. 130: interrupted."""
@@ -34,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     shown: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if len(shown) < 20 and str(message) not in shown:
+        if len(shown) < _MOST_WARNINGS and str(message) not in shown:
             shown.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 

@@ -12,9 +12,9 @@ from derive.library.studies import compare
 
 def grid_of(options: argparse.Namespace) -> dict[str, str]:
     """The sweeps, and last the time."""
-    swept = pairs(options.sweep, "--sweep", "NAME=FROM:TO:STEP") + [("t", options.at)] * (
-        options.at is not None
-    )
+    swept = pairs(options.sweep, "--sweep", "NAME=FROM:TO:STEP")
+    if options.at is not None:
+        swept.append(("t", options.at))
     names = [name for name, _ in swept]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DeriveError(f"{repeated[0]} is given twice among --sweep and --at")

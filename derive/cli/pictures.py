@@ -36,7 +36,7 @@ def plot(options: argparse.Namespace) -> None:
     models = models_of(options)
     varied = [laws for laws in choices.values() if len(laws) > 1]
     cases = {
-        "; ".join([model.name] * (len(models) > 1) + list(laws)): model
+        "; ".join([model.name, *laws] if len(models) > 1 else laws): model
         for laws in itertools.product(*varied)
         for model in overridden(models, (), laws)
     }
