@@ -51,13 +51,13 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
                 return add(
                     *(-visit(z) * integral([*node.rates, z], node.factors) for z in node.rates)
                 )
-            case Exp(args=(x,)):
+            case Exp(x):
                 return visit(x) * node
-            case Log(args=(x,)):
+            case Log(x):
                 return visit(x) / x
-            case GammaFunction(args=(x,)):
+            case GammaFunction(x):
                 return visit(x) * node * Digamma(x)
-            case Pow(args=(x, y)):
+            case Pow(x, y):
                 return y * visit(x) * x ** (y - 1) + visit(y) * Log(x) * node
         if isinstance(node, Call) and all(visit(child) == ZERO for child in node.children):
             return ZERO

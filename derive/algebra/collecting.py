@@ -7,6 +7,7 @@ from collections.abc import Callable
 from derive.errors import TooLargeError
 from derive.model.expression import ONE, ZERO, Add, Expr, Mul, add, mul
 
+# The most products of terms that multiplying out one product may take.
 MOST_TERMS = 20_000
 
 
@@ -18,7 +19,7 @@ class NotPolynomialError(Exception):
 
 
 def collect(value: Expr, is_variable: Callable[[Expr], bool]) -> dict[Expr, Expr]:
-    """The coefficient of each product of variables; the constant term is under ONE."""
+    """The coefficient of each monomial: a (x + 1) + b in x gives {x: a, 1: a + b}."""
 
     def varies(node: Expr) -> bool:
         return is_variable(node) or any(map(varies, node.children))

@@ -18,6 +18,10 @@ from derive.runtime.balance import sparse_order
 
 # Up to this many nodes, several orders are tried and short steps are written out in place.
 TIDY_NODES = 40
+# How many choices of the reference node are tried, in search of the shortest solution.
+_MOST_REFERENCES = 8
+# A quotient that is used in this many products is worth a name of its own.
+_USES_FOR_A_NAME = 3
 
 
 @dataclass(frozen=True)
@@ -52,8 +56,8 @@ class Network:
 class Solution:
     """Weights relative to that of `reference`, the node left last, whose pivot is `pivot`.
 
-    `outflow` is the sum of its ways out that never come back. The solution holds where all of
-    `pivots`, the sums of ways out of the other nodes, are positive.
+    `outflow` is the reference's total flow out of the network. The solution holds where all of
+    `pivots`, the divisors used to eliminate the other nodes, are positive.
     """
 
     reference: str
@@ -71,7 +75,8 @@ class Naming:
     weight: Callable[[str, Expr], Expr]
 
 
-def _draft(value: Expr) -> Expr:
+def draft_step(value: Expr) -> Expr:
+    """A sum or product as a step that has no number yet, so that its uses share it."""
     return Named("c", "", value, Role.STEP) if isinstance(value, Add | Mul) else value
 
 
@@ -81,8 +86,9 @@ def eliminate(
 ) -> Solution:
     """Eliminate the nodes in `order`, which leaves the reference, and substitute back.
 
-    With `subtract`, a pivot is its diagonal less the flow that returns, as papers write transforms.
-    Without, it is the sum of the ways out that remain, which holds at s = 0 and never cancels.
+    With `subtract`, a pivot is the diagonal less the self-loop, as in 1 - q01 q10. Without, it is
+    the sum of the remaining outflows (Grassmann, Taksar and Heyman), which holds at s = 0 and has
+    no subtraction.
     """
     name = naming.step
     rows = {i: {j: [flow] for j, flow in row.items()} for i, row in network.flows.items()}
@@ -92,7 +98,8 @@ def eliminate(
         for j in row:
             columns[j][i] = None
 
-    def take(node: str) -> tuple[dict[str, Expr], Expr, Expr]:
+    def remove_row(node: str) -> tuple[dict[str, Expr], Expr, Expr]:
+        """A node's flows to the nodes that remain, its flow out of the network, and its pivot."""
         row = rows.pop(node)
         loop = row.pop(node, None)
         columns[node].pop(node, None)
@@ -106,23 +113,23 @@ def eliminate(
 
     eliminated = []
     for node in progress.track(order, "eliminating states"):
-        outs, out, pivot = take(node)
+        outs, out, pivot = remove_row(node)
         ins = {i: name(add(*rows[i].pop(node))) for i in columns.pop(node)}
         for j in outs:
             del columns[j][node]
         for i, flow in ins.items():
-            share = flow / pivot if len(outs) < 3 else name(flow / pivot)
+            share = flow / pivot if len(outs) < _USES_FOR_A_NAME else name(flow / pivot)
             upper = rows[i]
             for j, onward in outs.items():
                 if j not in upper:
                     upper[j] = []
                     columns[j][i] = None
-                # A flow that returns only tells that the pivot is no longer the diagonal.
+                # Without `subtract` the value of a self-loop is never used, so ONE marks it.
                 upper[j].append(mul(share, onward) if subtract or j != i else ONE)
             if out != ZERO:
                 exits[i].append(mul(share, out))
         eliminated.append((node, ins, pivot))
-    _, outflow, last = take(reference)
+    _, outflow, last = remove_row(reference)
     weights = {reference: naming.weight(reference, 1 / last) if subtract else ONE}
     for node, ins, pivot in reversed(eliminated):
         weights[node] = naming.weight(
@@ -145,30 +152,32 @@ def solve(
 
         order = sparse_order(network.flows, references[:1])
         return eliminate(network, references[0], order, Naming(step, naming.weight), subtract)
-    drafting = Naming(_draft, naming.weight)
+    drafting = Naming(draft_step, naming.weight)
     drafts = []
-    for reference in references[:8]:
+    for reference in references[:_MOST_REFERENCES]:
         downstream_first = postorder(network.flows, [reference])[:-1]
         for order in (downstream_first, sparse_order(network.flows, [reference])):
             drafts.append(
                 _tidied(eliminate(network, reference, order, drafting, subtract), subtract)
             )
-    best = min(drafts, key=_length)
-    return _rewritten(
-        best, lambda n: naming.step(n.definition) if _is_draft(n) and isinstance(n, Named) else None
-    )
+
+    def final_name(node: Expr) -> Expr | None:
+        if isinstance(node, Named) and node.role == Role.STEP and not node.index:
+            return naming.step(node.definition)
+        return None
+
+    return _rewritten(min(drafts, key=_length), final_name)
 
 
-def _is_draft(node: Expr) -> bool:
-    return isinstance(node, Named) and node.role == Role.STEP and not node.index
+def _is_local(named: Named) -> bool:
+    """Whether a name belongs to this solution, and not to the kernel that all solutions share."""
+    return named.role != Role.KERNEL
 
 
 def _length(solution: Solution) -> int:
     weights = list(solution.weights.values())
-    named = steps(*weights, into=lambda named: named.role != Role.KERNEL)
-    return sum(map(size, weights)) + sum(
-        size(n.definition) + 1 for n in named if n.role != Role.KERNEL
-    )
+    named = steps(*weights, into=_is_local)
+    return sum(map(size, weights)) + sum(size(n.definition) + 1 for n in named if _is_local(n))
 
 
 def _rewritten(solution: Solution, rule: Callable[[Expr], Expr | None]) -> Solution:
@@ -179,11 +188,30 @@ def _rewritten(solution: Solution, rule: Callable[[Expr], Expr | None]) -> Solut
     return Solution(solution.reference, weights, pivot, outflow, tuple(rest[count:]))
 
 
-def _tidied(solution: Solution, keep_weights: bool) -> Solution:
+def _is_short(value: Expr, role: Role, uses: int, is_transform: bool) -> bool:
+    """Whether a step reads better in place than by name. Sizes count the nodes of the tree.
+
+    A transform keeps its weights and its quotients named, to avoid fractions within fractions.
+    """
+    is_sum = isinstance(value, Add)
+    if role == Role.WEIGHT:
+        return not is_transform and not is_sum and size(value) <= 2
+    divides = any(
+        isinstance(node, Mul) and any(n < 0 for _, n in node.powers)
+        for node in nodes(value, into=lambda _: False)
+    )
+    if uses > 1:
+        return size(value) <= (2 if divides or is_sum else 3)
+    if divides:
+        return not is_transform and size(value) <= 4
+    return size(value) <= 12
+
+
+def _tidied(solution: Solution, is_transform: bool) -> Solution:
     """The solution with each step that is trivial, or short and used once, written in place."""
     roots = list(solution.weights.values())
     uses: Counter[Expr] = Counter()
-    for named in steps(*roots, into=lambda named: named.role != Role.KERNEL):
+    for named in steps(*roots, into=_is_local):
         uses.update(
             n for n in nodes(named.definition, into=lambda _: False) if isinstance(n, Named)
         )
@@ -192,32 +220,16 @@ def _tidied(solution: Solution, keep_weights: bool) -> Solution:
     def put_in(node: Expr) -> Expr:
         if isinstance(node, Named):
             return replaced.get(node, node)
-        return (
-            node.rebuild([put_in(child) for child in node.children])
-            if isinstance(node, Add | Mul)
-            else node
-        )
+        if isinstance(node, Add | Mul):
+            return node.rebuild([put_in(child) for child in node.children])
+        return node
 
     everything = [solution.pivot, solution.outflow, *roots, *solution.pivots]
-    for named in steps(*everything, into=lambda named: named.role != Role.KERNEL):
-        if named.role == Role.KERNEL:
+    for named in steps(*everything, into=_is_local):
+        if not _is_local(named):
             continue
         value = put_in(named.definition)
-        divides = any(
-            isinstance(n, Mul) and any(k < 0 for _, k in n.powers)
-            for n in nodes(value, into=lambda _: False)
-        )
-        if named.role == Role.WEIGHT:
-            in_place = not keep_weights and size(value) <= 2 and not isinstance(value, Add)
-        else:
-            limit = (
-                (0 if divides and keep_weights else 4 if divides else 12)
-                if uses[named] <= 1
-                else 2
-                if divides or isinstance(value, Add)
-                else 3
-            )
-            in_place = size(value) <= limit
+        in_place = _is_short(value, named.role, uses[named], is_transform)
         replaced[named] = value if in_place else named.redefine(value)
     return Solution(
         solution.reference,

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from derive.algebra.identity import prepare
+from derive.algebra.identity import SMALL_BUDGET, prepare
 from derive.algebra.radicals import has_radicals, standard_radicals
-from derive.algebra.rational import Budget, Field, Polynomial, Ratio, atoms
+from derive.algebra.rational import Budget, Field, Polynomial, Ratio, atoms, clear_denominators
 from derive.errors import TooLargeError
 from derive.model.expression import ONE, Expr, Num, Pow, Sym, add
 from derive.model.operators import Root
 from derive.model.traversal import nodes, steps
 
+# An n-th root brings in a polynomial of degree n. Above this, it is treated as an indeterminate.
 _HIGHEST_RADICAL = 100
+# A solution with more terms than this is too long to show.
+_LONGEST_SOLUTION = 60
 
 
 def root(index: int, coefficients: tuple[Expr, ...]) -> Expr:
@@ -28,7 +31,7 @@ def _relation(atom: Expr) -> list[Expr] | None:
     the relations together give all that is true of distinct roots in any order.
     """
     match atom:
-        case Pow(args=(base, Num(value=Fraction(numerator=1, denominator=n)))):
+        case Pow(base, Num(value=Fraction(numerator=1, denominator=n))):
             return [-base, *[Num(0)] * (n - 1), ONE] if n <= _HIGHEST_RADICAL else None
         case Root(args=(Num(value=index), *whole)):
             coefficients = list(whole)
@@ -51,20 +54,13 @@ def vanishes(value: Expr, budget: Budget) -> bool:
 
 
 def all_vanish(values: Sequence[Expr], budget: Budget) -> bool:
-    """Whether all the values are 0, by the polynomial of each radical and root as it is written."""
+    """Whether all the values reduce to 0 modulo the defining polynomials of radicals and roots."""
     _, values = prepare(values, budget)
     algebraic = [node for node in nodes(*values) if _relation(node)]
-    for coefficients in [node.children[1:] for node in algebraic if _is_root(node)]:
+    for coefficients in [node.children[1:] for node in algebraic if isinstance(node, Root)]:
         algebraic += [root(k, coefficients) for k in range(len(coefficients) - 1)]
     # Later roots and outer radicals first: their relations bring in the others.
-    algebraic = sorted(
-        set(algebraic),
-        key=lambda atom: (
-            len(list(nodes(*atom.children[1:] if _is_root(atom) else atom.children))),
-            repr(atom),
-        ),
-        reverse=True,
-    )
+    algebraic = sorted(set(algebraic), key=_nesting, reverse=True)
     relations = [_relation(atom) or [] for atom in algebraic]
     field, prepared = prepare(
         [*values, *algebraic, *(c for relation in relations for c in relation)], budget
@@ -74,10 +70,7 @@ def all_vanish(values: Sequence[Expr], budget: Budget) -> bool:
     for atom, relation in zip(rest[: len(algebraic)], relations, strict=True):
         ratios = [field(c) for c in rest[at : at + len(relation)]]
         at += len(relation)
-        multiple = field.context.constant(1)
-        for ratio in ratios:
-            multiple *= ratio.bottom / multiple.gcd(ratio.bottom)
-        divisors.append((atom, [ratio.top * (multiple / ratio.bottom) for ratio in ratios]))
+        divisors.append((atom, clear_denominators(ratios)))
 
     def is_zero(polynomial: Polynomial) -> bool:
         for atom, divisor in divisors:
@@ -88,16 +81,18 @@ def all_vanish(values: Sequence[Expr], budget: Budget) -> bool:
 
 
 def _vanishes_as_written(value: Expr) -> bool:
-    """With each integral an indeterminate. Where that suffices, the polynomials are far smaller."""
+    """A cheap first test, which treats each integral as an indeterminate and uses no relations."""
     try:
         # Names inside a function are evaluated too, so their atoms must be known.
-        return not Field(atoms(value, *steps(value)), Budget(terms=20_000, seconds=None))(value)
+        return not Field(atoms(value, *steps(value)), SMALL_BUDGET)(value)
     except TooLargeError:
         return False
 
 
-def _is_root(atom: Expr) -> bool:
-    return isinstance(atom, Root)
+def _nesting(atom: Expr) -> tuple[int, str]:
+    """A sort key that puts a radical or root after those inside it."""
+    inside = atom.children[1:] if isinstance(atom, Root) else atom.children
+    return len(list(nodes(*inside))), repr(atom)
 
 
 def _remainder(
@@ -132,5 +127,6 @@ def solutions(value: Expr, unknown: Sym, budget: Budget) -> list[Expr]:
         if len(parts) == 2:
             one = field.number(1)
             ratio = -Ratio(field, parts[0], one.bottom) / Ratio(field, parts[1], one.bottom)
-            found += [field.expression(ratio)] if ratio.terms <= 60 else []
+            if ratio.terms <= _LONGEST_SOLUTION:
+                found.append(field.expression(ratio))
     return found

@@ -13,10 +13,13 @@ from collections.abc import Mapping
 from flint.utils.flint_exceptions import DomainError
 
 from derive import progress
-from derive.algebra.rational import Field, Polynomial, Ratio
+from derive.algebra.rational import Field, Polynomial, Ratio, clear_denominators
 from derive.runtime.balance import sparse_order
 
+# The keys of the numerator's and the denominator's columns, which no state can have as its name.
 TOP, BOTTOM = "(top)", "(bottom)"
+# While more than _MANY_NODES remain, the time still needed is forecast from the last _RECENT nodes.
+_MANY_NODES, _RECENT = 30, 10
 
 
 def quotient(
@@ -25,7 +28,7 @@ def quotient(
     """The sum of weight times rows[i][TOP] over that of weight times rows[i][BOTTOM].
 
     The other entries of a row are its flows to other nodes, and the weights balance them at every
-    node but `last`. If `bottom_leaks`, BOTTOM is a way out too.
+    node but `last`. If `bottom_leaks`, BOTTOM also counts as a flow out of the network.
     """
     whole = {
         i: _cleared({j: entry for j, entry in row.items() if j != i and entry})
@@ -33,13 +36,13 @@ def quotient(
     }
     links = {i: [j for j in row if j in rows] for i, row in whole.items()}
     zero, times = field.context.constant(0), field.times
-    moments: list[float] = []
+    timestamps: list[float] = []
     scales: dict[str, list[Polynomial]] = {i: [] for i in rows}
     for node in progress.track(sparse_order(links, [last]), "expanding"):
-        # The polynomials grow, so while many nodes remain they will take longer than the last ten did.
-        moments.append(time.monotonic())
-        if len(moments) > 10 and len(whole) > 30:
-            field.expect((moments[-1] - moments[-11]) / 10 * len(whole))
+        # The polynomials grow, so the forecast is a lower bound.
+        timestamps.append(time.monotonic())
+        if len(timestamps) > _RECENT and len(whole) > _MANY_NODES:
+            field.expect((timestamps[-1] - timestamps[-1 - _RECENT]) / _RECENT * len(whole))
         row = whole.pop(node)
         pivot = sum(
             (entry for j, entry in row.items() if j != TOP and (j != BOTTOM or bottom_leaks)), zero
@@ -54,29 +57,24 @@ def quotient(
                     if j != i:
                         merged[j] = merged.get(j, zero) + times(flow, entry)
                 merged = {j: entry for j, entry in merged.items() if not entry.is_zero()}
-                # What a row was once multiplied by tends to come out again, as in Bareiss's method.
+                # An earlier multiplier of a row often divides it exactly, as in Bareiss's method.
                 for earlier in scales[i][::-1]:
                     if (divided := _divided(merged, earlier)) is not None:
                         merged = divided
                         scales[i].remove(earlier)
-                scales[i] += [scale] * (len(scale) > 1)
+                if len(scale) > 1:
+                    scales[i].append(scale)
                 whole[i] = _primitive(merged)
     row = _primitive(whole[last]) if len(rows) == 1 else whole[last]
     return Ratio(field, row.get(TOP, zero), row.get(BOTTOM, zero))
 
 
 def _cleared(row: Mapping[str, Ratio]) -> dict[str, Polynomial]:
-    multiple = None
-    for entry in row.values():
-        multiple = (
-            entry.bottom
-            if multiple is None
-            else multiple * (entry.bottom / multiple.gcd(entry.bottom))
-        )
-    return {j: entry.top * (multiple / entry.bottom) for j, entry in row.items()}
+    return dict(zip(row, clear_denominators(list(row.values())), strict=True))
 
 
 def _divided(row: dict[str, Polynomial], divisor: Polynomial) -> dict[str, Polynomial] | None:
+    """The row over a divisor, or None if that is not exact. Short entries fail soonest."""
     try:
         return {
             j: entry / divisor for j, entry in sorted(row.items(), key=lambda item: len(item[1]))
@@ -89,7 +87,8 @@ def _primitive(row: dict[str, Polynomial]) -> dict[str, Polynomial]:
     """The row over the gcd of its entries. That of the two shortest is nearly always the gcd of all."""
     common = None
     for entry in sorted(row.values(), key=len):
-        is_first, common = common is None, entry if common is None else common.gcd(entry)
+        is_first = common is None
+        common = entry if common is None else common.gcd(entry)
         if common.is_one():
             break
         if (len(row) == 1 or not is_first) and (divided := _divided(row, common)) is not None:

@@ -1,8 +1,8 @@
 """Exact reduction of expressions, and proofs of identities.
 
-`is_zero` never says yes wrongly. Its no is final for rational functions of parameters and of
-integrals of general laws; it may miss a relation among square roots, logarithms or the
-entries of a period that has no closed form.
+When `is_zero` is true, that is a proof. When it is false, that is a proof for rational functions of
+parameters and of integrals of general laws; it may miss a relation among square roots, logarithms
+or the entries of a period that has no closed form.
 """
 
 from __future__ import annotations
@@ -10,19 +10,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache
 
+from derive.algebra.elimination import draft_step
 from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio, atoms
 from derive.errors import TooLargeError
 from derive.model.expression import (
     ZERO,
-    Add,
     Call,
     Exp,
     Expr,
     Integral,
-    Mul,
-    Named,
     Num,
-    Role,
     Sym,
     add,
     exp,
@@ -35,7 +32,10 @@ from derive.model.expression import (
 from derive.model.integrals import basic_form
 from derive.model.traversal import nodes, rewrite_all, size
 
-_SMALL = Budget(terms=20_000, seconds=None)
+# For tidying, which must be quick and give the same result on every machine.
+SMALL_BUDGET = Budget(terms=20_000, seconds=None)
+# exp(n x) becomes exp(x)^n up to this n. Higher powers would make polynomials of huge degree.
+_HIGHEST_POWER = 64
 
 
 def prepare(values: Sequence[Expr], budget: Budget = DEFAULT_BUDGET) -> tuple[Field, list[Expr]]:
@@ -59,18 +59,15 @@ def _rank(atom: Expr) -> tuple[int, str]:
 
 
 def _independent(node: Expr) -> Expr | None:
+    """A rewriting rule that gives equal integrals and function calls one canonical form."""
     if isinstance(node, Integral):
-        spelt = integral(map(normal, node.rates), node.factors)
-        return basic_form(spelt, _shared) if isinstance(spelt, Integral) else spelt
+        canonical = integral(map(normal, node.rates), node.factors)
+        return basic_form(canonical, draft_step) if isinstance(canonical, Integral) else canonical
     if isinstance(node, Exp):
-        return _exponentials(normal(node.args[0]))
+        return _exponentials(normal(node.argument))
     if isinstance(node, Call):
         return node.rebuild([normal(child) for child in node.children])
     return None
-
-
-def _shared(value: Expr) -> Expr:
-    return Named("c", "", value, Role.STEP) if isinstance(value, Add | Mul) else value
 
 
 def _exponentials(argument: Expr) -> Expr:
@@ -78,7 +75,7 @@ def _exponentials(argument: Expr) -> Expr:
     factors = []
     for term in terms_of(argument):
         coefficient, rest = split_coefficient(term)
-        if abs(coefficient.numerator) <= 64:
+        if abs(coefficient.numerator) <= _HIGHEST_POWER:
             factors.append(exp(-rest / coefficient.denominator) ** -coefficient.numerator)
         else:
             factors.append(exp(-rest * magnitude(coefficient)) ** (-1 if coefficient > 0 else 1))
@@ -87,10 +84,10 @@ def _exponentials(argument: Expr) -> Expr:
 
 @lru_cache(maxsize=4096)
 def normal(value: Expr) -> Expr:
-    """One spelling for all expressions that are equal as rational functions."""
+    """One canonical form for all expressions that are equal as rational functions."""
     if isinstance(value, Num | Sym):
         return value
-    field, (ratio,) = field_for(value, budget=_SMALL)
+    field, (ratio,) = field_for(value, budget=SMALL_BUDGET)
     if ratio.bottom.is_constant():
         divisor = field.expanded(ratio.bottom)
         return add(*(term / divisor for term in terms_of(field.expanded(ratio.top))))
@@ -114,7 +111,7 @@ def shortest(value: Expr) -> Expr:
     if isinstance(value, Num | Sym):
         return value
     try:
-        other = reduced(value, _SMALL)
+        other = reduced(value, SMALL_BUDGET)
     except TooLargeError:
         return value
     return other if size(other) < size(value) or other == ZERO else value

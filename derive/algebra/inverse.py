@@ -17,6 +17,9 @@ from derive.model.display_operators import RootSummation
 from derive.model.expression import ZERO, Add, Expr, Named, Role, S, T, add, exp, mul
 from derive.model.traversal import inline, nodes, size, substitute
 
+# A coefficient whose tree has more nodes than this gets a name.
+_LONGEST_UNNAMED = 4
+
 
 @dataclass(frozen=True)
 class RootSum:
@@ -40,7 +43,7 @@ class RootSum:
 
 @dataclass(frozen=True)
 class Inverse:
-    """f(t) = `explicit` + the `sums`, wherever roots that differ in general do differ."""
+    """f(t) = `explicit` + the `sums`, except at parameter values where distinct poles coincide."""
 
     explicit: Expr
     sums: tuple[RootSum, ...]
@@ -70,13 +73,17 @@ class ResidueInverter:
         at = field.variables.index(S)
         if ratio.top.degrees()[at] >= ratio.bottom.degrees()[at]:
             raise NotApplicableError("the function has an impulse at t = 0")
-        above, below = field.factor(ratio.top), field.factor(ratio.bottom)
-        top = mul(
-            int(above[0]), *(self._shown(field, f, "numerator") ** int(n) for f, n in above[1])
-        ) / int(below[0])
+        top_content, top_factors = field.factor(ratio.top)
+        bottom_content, bottom_factors = field.factor(ratio.bottom)
+        top = (
+            mul(top_content, *(self._shown(field, f, "numerator") ** n for f, n in top_factors))
+            / bottom_content
+        )
         factors = [
-            (f, int(n), self._shown(field, f, "denominator"))
-            for f, n in sorted(below[1], key=lambda p: (p[0].degrees()[at], len(p[0]), str(p[0])))
+            (f, n, self._shown(field, f, "denominator"))
+            for f, n in sorted(
+                bottom_factors, key=lambda p: (p[0].degrees()[at], len(p[0]), str(p[0]))
+            )
         ]
         explicit, sums = [], []
         for polynomial, multiplicity, shown in factors:
@@ -103,7 +110,7 @@ class ResidueInverter:
                 )
         return Inverse(add(*explicit), tuple(sums))
 
-    def _once(self, purpose: str, value: Expr) -> Named:
+    def _name_once(self, purpose: str, value: Expr) -> Named:
         if value not in self._named:
             self._named[value] = self._name(purpose, value)
         return self._named[value]
@@ -114,13 +121,16 @@ class ResidueInverter:
             for part in field.coefficients(polynomial, S)
         ]
         return tuple(
-            self._once("coefficient", v) if len(values) > 2 and size(v) > 4 else v for v in values
+            self._name_once("coefficient", v)
+            if len(values) > 2 and size(v) > _LONGEST_UNNAMED
+            else v
+            for v in values
         )
 
     def _shown(self, field: Field, polynomial: Polynomial, purpose: str) -> Expr:
         coefficients = self._coefficients(field, polynomial)
         value = add(*(c * S**k for k, c in reversed(list(enumerate(coefficients)))))
-        return self._once(purpose, value) if len(coefficients) > 2 else value
+        return self._name_once(purpose, value) if len(coefficients) > 2 else value
 
 
 def _degree(field: Field, ratio: Ratio, variable: Expr) -> int:
@@ -129,6 +139,7 @@ def _degree(field: Field, ratio: Ratio, variable: Expr) -> int:
 
 
 def _tidy_rate(root: Expr) -> Expr:
+    """-a - b as -(a + b), for an exponent."""
     return -reduced(-root) if isinstance(root, Add) else root
 
 

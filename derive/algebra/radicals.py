@@ -1,4 +1,4 @@
-"""Radicals, logarithms and roots of polynomials in one spelling, for positive parameters.
+"""Radicals, logarithms and roots of polynomials in canonical form, for positive parameters.
 
 sqrt(4 a^2 b) becomes 2 a sqrt(b), and log(a b) becomes log(a) + log(b). Only factors that are
 known to be positive are taken out, so sqrt((a - b)^2) stays as it is.
@@ -18,7 +18,6 @@ from derive.model.expression import (
     ONE,
     ZERO,
     Add,
-    Call,
     Exp,
     Expr,
     Integral,
@@ -34,10 +33,11 @@ from derive.model.expression import (
     split_coefficient,
     terms_of,
 )
-from derive.model.operators import Log, Root
+from derive.model.operators import GammaFunction, Log, Root
 from derive.model.traversal import nodes, rewrite, steps
 
-_SMALL = Budget(terms=2000, seconds=None)
+# An argument with more terms than this is left unfactored.
+_FACTORING_BUDGET = Budget(terms=2000, seconds=None)
 _LARGEST_FACTORED = 10**30  # Larger whole numbers can take minutes to factor.
 
 
@@ -66,7 +66,7 @@ def sign_of(value: Expr, is_positive: Callable[[Expr], bool] = lambda _: False) 
                         return None
                     result *= own ** abs(n)
                 return result
-            case Call(function="pow" | "gamma", args=(base, *_)):
+            case Pow(base, _) | GammaFunction(base):
                 return 1 if sign(base) == 1 else None
             case Sym() | Integral() | Exp():
                 return 1
@@ -80,7 +80,7 @@ def sign_of(value: Expr, is_positive: Callable[[Expr], bool] = lambda _: False) 
 def _factored(value: Expr) -> tuple[list[tuple[Expr, int]], Expr]:
     """Powers of primes and of irreducible positive polynomials, and the factor that is left."""
     try:
-        field, (ratio,) = field_for(value, budget=_SMALL)
+        field, (ratio,) = field_for(value, budget=_FACTORING_BUDGET)
     except TooLargeError:
         return [], value
     if not ratio:
@@ -103,14 +103,14 @@ def _factored(value: Expr) -> tuple[list[tuple[Expr, int]], Expr]:
 
 def _logarithm(argument: Expr) -> Expr:
     positive, rest = _factored(argument)
-    parts = [n * (b.children[0] if _is_call(b, "exp") else Log(b)) for b, n in positive]
+    parts = [n * (b.argument if isinstance(b, Exp) else Log(b)) for b, n in positive]
     return add(*parts, ZERO if rest == ONE else Log(rest))
 
 
 def _radical(base: Expr, exponent: Fraction) -> Expr:
     """base^exponent, as a whole power times a power of one radical."""
     if isinstance(base, Exp):
-        return exp(base.args[0] * exponent)
+        return exp(base.argument * exponent)
     whole, remainder = divmod(exponent.numerator, exponent.denominator)
     return base**whole * power(base, Fraction(1, exponent.denominator)) ** remainder
 
@@ -129,12 +129,8 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     return mul(*factors)
 
 
-def _is_call(node: Expr, function: str) -> bool:
-    return isinstance(node, Call) and node.function == function
-
-
 class _Roots:
-    """Writes the roots of each polynomial by those of an earlier one, if they are its multiples."""
+    """Canonical roots. Those of x^3 + 2 x^2 + 8 become twice those of x^3 + x^2 + 1, if seen before."""
 
     def __init__(self) -> None:
         self._polynomials: list[list[Expr]] = []
@@ -167,7 +163,7 @@ def _scale(first: list[Expr], second: list[Expr]) -> Expr | None:
 
 
 def has_radicals(value: Expr) -> bool:
-    return any(_is_call(node, name) for node in nodes(value) for name in ("pow", "log", "root"))
+    return any(isinstance(node, Pow | Log | Root) for node in nodes(value))
 
 
 def standard_radicals(value: Expr) -> Expr:
@@ -176,9 +172,9 @@ def standard_radicals(value: Expr) -> Expr:
 
     def rule(node: Expr) -> Expr | None:
         match node:
-            case Log(args=(argument,)):
+            case Log(argument):
                 return _logarithm(argument)
-            case Pow(args=(base, exponent)):
+            case Pow(base, exponent):
                 return _power(base, exponent)
             case Root(args=(index, *coefficients)):
                 return roots(index, tuple(coefficients))

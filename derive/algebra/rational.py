@@ -28,6 +28,12 @@ class Budget:
 
 
 DEFAULT_BUDGET = Budget()
+# A product is not begun if it pairs up more than this many times the budget's terms.
+_PAIRS_A_TERM = 2000
+# A fraction with more terms is not factored: that is slow, and would not make it readable.
+_MOST_FACTORED_TERMS = 400
+# A stand-in for the value of a transform, which lies in (0, 1), when choosing a factor's sign.
+_TYPICAL_TRANSFORM = 0.3
 
 
 def atoms(*roots: Expr) -> list[Expr]:
@@ -96,6 +102,16 @@ class Ratio:
         return len(self.top) + len(self.bottom)
 
 
+def clear_denominators(ratios: Sequence[Ratio]) -> list[Polynomial]:
+    """The ratios times the least common multiple of their denominators."""
+    if not ratios:
+        return []
+    multiple = ratios[0].bottom
+    for ratio in ratios[1:]:
+        multiple = multiple * (ratio.bottom / multiple.gcd(ratio.bottom))
+    return [ratio.top * (multiple / ratio.bottom) for ratio in ratios]
+
+
 class Field(Evaluator[Ratio]):
     """Rational functions in which each of `variables` is an indeterminate."""
 
@@ -116,13 +132,13 @@ class Field(Evaluator[Ratio]):
     def times(self, a: Polynomial, b: Polynomial) -> Polynomial:
         """A product, unless it would break the budget."""
         terms = self.budget.terms
-        if len(a) * len(b) > 2000 * terms or len(result := a * b) > terms:
+        if len(a) * len(b) > _PAIRS_A_TERM * terms or len(result := a * b) > terms:
             raise TooLargeError(f"the expansion outgrows its limit of {terms:,} terms")
         self.expect(0)
         return result
 
     def expect(self, seconds_to_come: float) -> None:
-        """Stop now if this much more work would break the budget."""
+        """Raise TooLargeError now if this many more seconds would exceed the budget."""
         seconds = self.budget.seconds
         if seconds is not None and time.monotonic() - self._began + seconds_to_come > seconds:
             raise TooLargeError(f"the expansion would outlast its limit of {seconds:g} seconds")
@@ -163,16 +179,13 @@ class Field(Evaluator[Ratio]):
         """A polynomial in its shortest form that factoring and gathering by one variable find."""
         content, factors = self.factor(polynomial)
         ordered = sorted(factors, key=lambda pair: (len(pair[0]), str(pair[0])))
-        signs = [self._usual_sign(factor) for factor, _ in ordered]
-        flips = [
-            sign < 0 or (not sign and 2 * sum(c < 0 for c in f.coeffs()) > len(f))
-            for sign, (f, _) in zip(signs, ordered, strict=True)
-        ]
+        flips = [self._looks_negative(factor) for factor, _ in ordered]
         content *= (-1) ** sum(int(n) for flip, (_, n) in zip(flips, ordered, strict=True) if flip)
+        # A minus sign in front moves into a difference: -(a - b) c becomes (b - a) c.
         mixed = [
             i
             for i, (f, n) in enumerate(ordered)
-            if n % 2 and min(f.coeffs()) < 0 and self._is_plain(f)
+            if n % 2 and min(f.coeffs()) < 0 and self._has_only_symbols(f)
         ]
         if content < 0 and mixed:
             content, flips[mixed[0]] = -content, not flips[mixed[0]]
@@ -182,17 +195,26 @@ class Field(Evaluator[Ratio]):
         ]
         return mul(int(content), *parts)
 
-    def _is_plain(self, polynomial: Polynomial) -> bool:
+    def _has_only_symbols(self, polynomial: Polynomial) -> bool:
         return all(
             isinstance(v, Sym)
             for v, n in zip(self.variables, polynomial.degrees(), strict=False)
             if n
         )
 
+    def _looks_negative(self, polynomial: Polynomial) -> bool:
+        """By its usual sign, or failing that by the signs of most of its terms."""
+        if sign := self._usual_sign(polynomial):
+            return sign < 0
+        return 2 * sum(c < 0 for c in polynomial.coeffs()) > len(polynomial)
+
     def _usual_sign(self, polynomial: Polynomial) -> float:
-        """The value with each parameter 1 and each transform small, so that 1 - G~(a) is written so."""
-        sizes = [1.0 if isinstance(v, Sym) or ZERO in v.children else 0.3 for v in self.variables]
-        if self._is_plain(polynomial):
+        """A number with the sign that a factor usually has: positive for 1 - p and 1 - G~(a)."""
+        sizes = [
+            1.0 if isinstance(v, Sym) or ZERO in v.children else _TYPICAL_TRANSFORM
+            for v in self.variables
+        ]
+        if self._has_only_symbols(polynomial):
             return sum(1 if c > 0 else -1 for ns, c in polynomial.terms() if not any(ns))
         return sum(
             (1 if c > 0 else -1)
@@ -202,6 +224,7 @@ class Field(Evaluator[Ratio]):
         )
 
     def _gathered(self, polynomial: Polynomial) -> Expr:
+        """With the commonest variable taken out, if that is shorter: a (b + c + d) + e."""
         plain = self.expanded(polynomial)
         if len(polynomial) < 4:
             return plain
@@ -217,7 +240,7 @@ class Field(Evaluator[Ratio]):
 
     def expression(self, ratio: Ratio, tidy: bool = True) -> Expr:
         """A ratio as one fraction; factored and gathered if `tidy` and it is small enough."""
-        form = self.nested if tidy and ratio.terms <= 400 else self.expanded
+        form = self.nested if tidy and ratio.terms <= _MOST_FACTORED_TERMS else self.expanded
         return form(ratio.top) / form(ratio.bottom) if ratio else Num(0)
 
     def constant(self, ratio: Ratio) -> Fraction | None:

@@ -26,6 +26,8 @@ from derive.model.records import Piece, TimeFunction
 from derive.model.traversal import size
 
 CONSTANT: TimeFunction = (Piece(ONE, (ZERO,)),)
+# A convolution of more exponentials than this has weights too long to be worth finding.
+_MOST_KNOTS = 12
 
 
 def gather(pieces: Iterable[Piece]) -> TimeFunction:
@@ -127,7 +129,7 @@ def derivative(function: TimeFunction) -> TimeFunction | None:
         if len(rates) > 1:
             pieces.append(Piece(c, rates[1:], factors))
         for factor in factors:
-            if factor.kind not in ("cdf", "survival"):
+            if factor.kind not in (FactorKind.CDF, FactorKind.SURVIVAL):
                 return None
             changed = (*_without(factors, factor), Factor(factor.name, FactorKind.DENSITY))
             pieces.append(Piece(c if factor.kind == FactorKind.CDF else -c, rates, changed))
@@ -142,6 +144,7 @@ def tail(function: TimeFunction) -> TimeFunction | None:
     """
     rest = without_cdfs(function)
     found: list[Piece] = []
+    # Each pass removes the leading piece. The generous bound only stops a search that cannot end.
     for _ in range(20 + 10 * sum(len(piece.rates) for piece in rest)):
         if not rest:
             return gather(found)
@@ -211,7 +214,7 @@ def _as_convolutions(group: list[Piece]) -> list[Piece]:
         longest[normal(piece.rates[0])] = piece.rates
     runs = sorted(longest.values(), key=lambda run: 0 if run[0] == ZERO else -size(run[0]))
     knots = [rate for run in runs for rate in run]
-    if len(runs) < 2 or len(knots) > 12:
+    if len(runs) < 2 or len(knots) > _MOST_KNOTS:
         return group
     # The k-th weight is the value at 0 after applying (d/dt + z1) ... (d/dt + zk).
     rest = gather(piece._replace(factors=()) for piece in group)
@@ -225,7 +228,10 @@ def _as_convolutions(group: list[Piece]) -> list[Piece]:
 
 
 def split_orders(function: TimeFunction) -> dict[int, TimeFunction]:
-    """A function as a sum of repeated integrals of functions that die away, by their number."""
+    """The f_k, each decaying or an impulse, with F(s) = the sum of F_k(s) / s^k.
+
+    For example 1 + exp(-a t) has f_0 = exp(-a t) and f_1 = a unit impulse.
+    """
     lasting = [
         p
         for p in function

@@ -16,8 +16,9 @@ _RATIO = 3
 _MOST_EXTRAPOLATIONS = 5
 # The change between two estimates is taken this many times as the error of the later one.
 _SAFETY = 2
-# Once the function's errors are this share of a difference, shorter steps can tell nothing more.
-_DROWNED = Fraction(1, 10**4)
+# Once noise is this share of a difference quotient, shorter steps cannot improve the estimate.
+_NOISE_SHARE = Fraction(1, 10**4)
+# The relative error that a derivative should have: six digits.
 TARGET = 1e-6
 
 
@@ -46,8 +47,10 @@ class Slope(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The first step over the size of the point; how many steps to take at most; and how many in a
-    row must bear out an estimate that meets the target.
+    """How step sizes are tried. `first_step` is relative to |x|.
+
+    The search ends after `most_steps`, or once `confirmations` steps agree with an estimate that
+    meets the target.
     """
 
     first_step: Fraction
@@ -89,14 +92,14 @@ class _Tableau:
         if self.best is None:
             return False
         noise = self.quotients[-1].error
-        drowned = noise >= max(_DROWNED * abs(self.best.value), self.best.error)
-        return drowned or self.confirmed >= confirmations
+        is_noisy = noise >= max(_NOISE_SHARE * abs(self.best.value), self.best.error)
+        return is_noisy or self.confirmed >= confirmations
 
     def departure(self, slope: Approximation) -> Fraction:
         """How far the last quotient is from a slope, if that is more than its trend explains.
 
-        Where there is a derivative, the way left to go is half the last change. At a kink the
-        quotients have stopped changing, and at a jump they move away.
+        Where there is a derivative, the remaining gap is half the last change (3/4 is allowed).
+        At a kink the quotients have stopped changing, and at a jump they diverge.
         """
         if len(self.quotients) < 2:
             return Fraction(0)

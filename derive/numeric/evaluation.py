@@ -20,7 +20,7 @@ from derive.methods.periodicity import must_settle, periodic_refusal
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver_inputs import is_symbolic, terms_in
 from derive.model.expression import Call, Exp, Expr, Pow, Rational, Sym, T, Term
-from derive.model.operators import Log
+from derive.model.operators import Log, Total
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import Evaluator, nodes
 from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain
@@ -30,6 +30,11 @@ from derive.runtime.errors import AccuracyWarning
 from derive.runtime.inversion import Estimate, invert, total_of, uncertain_of, warn_if_unmet
 from derive.runtime.long_run import uncertain_limit
 from derive.runtime.totals import annuity, require_no_impulses
+
+# Up to this many times that miss their target are inverted again in many digits, which is slow.
+_MOST_RESCUED = 200
+# The digits asked of such a second evaluation, and the relative error then reported.
+_RESCUE_DIGITS, _RESCUE_ERROR = 13, 1e-12
 
 
 class _Timed(Evaluator[Any]):
@@ -52,12 +57,12 @@ class _Timed(Evaluator[Any]):
             self.estimates[node] = self._invert(node)
             return self.estimates[node].values
         assert isinstance(node, Call)
-        if node.function == "total":
+        if isinstance(node, Total):
             return self._total(node)
         return FUNCTIONS[node.function](*map(self, node.args))
 
-    def _total(self, node: Call) -> Any:
-        integrand, point = node.args[0], self.point
+    def _total(self, node: Total) -> Any:
+        integrand, point = node.argument, self.point
         parts = discounted_parts(integrand)
         if not parts:
             for name in impulsive_laws(point.model, integrand):
@@ -81,22 +86,19 @@ class _Timed(Evaluator[Any]):
         quantity = self.point.quantity(term)
         estimate = invert(quantity, self.times, term.order)
         missed = np.flatnonzero(~np.ravel(estimate.met))
-        if np.ndim(self.times) and 0 < len(missed) <= 200:
+        if np.ndim(self.times) and 0 < len(missed) <= _MOST_RESCUED:
             from derive.numeric.precise import rescue
 
             for i in missed:
                 better = rescue(self.point.setting, quantity.laws, term, float(self.times[i]))
                 if better is not None:
-                    estimate.values[i], estimate.errors[i], estimate.met[i] = (
-                        better,
-                        1e-12 * abs(better),
-                        True,
-                    )
+                    estimate.values[i], estimate.met[i] = better, True
+                    estimate.errors[i] = _RESCUE_ERROR * abs(better)
         return estimate
 
 
 class _WithErrors(Evaluator[Any]):
-    """Planned expressions with the errors that their arithmetic makes of those of solved values."""
+    """Planned expressions with error bounds, propagated from those of the solved terms."""
 
     def __init__(self, plain: Point | _Timed):
         super().__init__()
@@ -141,7 +143,7 @@ class Evaluation:
         return self._limits[measure.name]
 
     def is_periodic(self, point: Point, measure: Measure) -> bool:
-        """Whether a measure is not linear in some term that need not settle at this point."""
+        """Whether a measure is nonlinear in a term that oscillates for ever, so has no limit."""
         if measure.name not in self._settling:
             self._settling[measure.name] = must_settle(self.model, self.planned[measure.name])
         with about(measure), domain(self.model, f"{measure.name}: "):
@@ -151,7 +153,7 @@ class Evaluation:
         """Without the measures that grow without bound, or whose limit cannot be found."""
         kept, point = [], Point(self.blueprint, setting)
         for measure in self.measures:
-            # Where this fails, a sweep may yet mend the setting, or the evaluation will say why.
+            # A bad setting is no error yet: a sweep may replace it, or evaluating will report it.
             with suppress(DeriveError):
                 if self.is_periodic(point, measure):
                     cause = periodic_refusal().cause
@@ -161,7 +163,7 @@ class Evaluation:
                     continue
             try:
                 if not self.plan(measure).growth:
-                    self._vet(point, measure)
+                    self._require_resolved(point, measure)
                     kept.append(measure)
             except NotApplicableError as error:
                 warnings.warn(f"left out of the long run: {error.cause}", stacklevel=2)
@@ -171,8 +173,8 @@ class Evaluation:
             )
         return Evaluation(self.model, kept)
 
-    def _vet(self, point: Point, measure: Measure) -> None:
-        """Refuse a limit with cases that is not resolved at this point. Other faults can wait."""
+    def _require_resolved(self, point: Point, measure: Measure) -> None:
+        """Refuse a limit that is an indeterminate form here. Other errors surface on evaluation."""
         if isinstance(self._cases[measure.name].after(()), LongRun):
             return
         try:
@@ -213,7 +215,7 @@ class Evaluation:
             if can_lose_digits(plan.limit):
                 result = _uncertain(_WithErrors(point)(plan.limit))
                 if not result.is_trusted():
-                    return float(_restored(point.setting, measure, plan.limit, result).value)
+                    return float(_recomputed(point.setting, measure, plan.limit, result).value)
             return value
 
     def row(self, setting: Setting, t: float | None) -> dict[str, float]:
@@ -257,15 +259,15 @@ def _over_time(timed: _Timed, measure: Measure, planned: Expr) -> tuple[list[flo
     elif can_lose_digits(planned):
         for i in np.flatnonzero(np.logical_not(trusted)):
             lost = Uncertain(values[i], errors[i])
-            found = _restored(timed.point.setting, measure, planned, lost, times[i])
+            found = _recomputed(timed.point.setting, measure, planned, lost, times[i])
             values[i], errors[i] = float(found.value), float(found.error)
     return values, [error if error > 10 * UNDERFLOW_ERROR else 0.0 for error in errors]
 
 
-def _restored(
+def _recomputed(
     setting: Setting, measure: Measure, planned: Expr, result: Uncertain, t: float | None = None
 ) -> Uncertain:
-    """A value that has lost its digits, found again with more of them. If that fails, it warns."""
+    """Recompute in many digits a value lost to cancellation; failing that, warn of its error."""
     from derive.numeric.precise import precise_value
 
     with (
@@ -274,7 +276,9 @@ def _restored(
     ):
         warnings.simplefilter("error", AccuracyWarning)
         time = None if t is None else Fraction(repr(t))
-        return with_relative_error(float(precise_value(setting, planned, 13, time)), 1e-12)
+        return with_relative_error(
+            float(precise_value(setting, planned, _RESCUE_DIGITS, time)), _RESCUE_ERROR
+        )
     when = "" if t is None else f" at t = {t:g}"
     warnings.warn(
         f"{measure.name}: terms cancel or underflow{when}, so {result.value:.9g} "
@@ -299,4 +303,4 @@ def _defined(value: float, measure: Measure, t: float | None = None) -> float:
         when = "in the long run" if t is None else f"at t = {t:g}"
         cause = f"{measure.name} is undefined {when} for these values: it has 0 / 0, inf - inf or the like"
         raise DeriveError(cause, measure.location)
-    return value + 0.0
+    return value + 0.0  # Turns -0.0 into 0.0.

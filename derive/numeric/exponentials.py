@@ -14,8 +14,13 @@ from derive.model.display_operators import Cos, Rounded, Sin
 from derive.model.expression import Call, Expr, Num, Rational, S, T, add, exp
 from derive.model.traversal import Evaluator, inline, rewrite
 
+# Far more digits than are shown, because residues at close roots cancel.
+_WORKING_DIGITS, _ROOT_DIGITS = 60, 55
+
 
 class _AtRoot(Evaluator[Any]):
+    """The value of a rational expression in s at one root."""
+
     def __init__(self, root: Any):
         super().__init__()
         self.known[S] = root
@@ -35,14 +40,13 @@ def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
 
     def plain(value: Expr) -> Expr:
         terms = []
-        for key, coefficient in collect(
-            value, lambda node: node == T or isinstance(node, Call)
-        ).items():
+        coefficients = collect(value, lambda node: node == T or isinstance(node, Call))
+        for key, coefficient in coefficients.items():
             shape = rewrite(key, lambda n: exp(plain(n.args[0])) if isinstance(n, Call) else None)
             terms.append(rounded(_AtRoot(0)(coefficient)) * shape)
         return add(*terms)
 
-    with mp.workdps(60):
+    with mp.workdps(_WORKING_DIGITS):
         terms = [plain(inverse.explicit)]
         for part in inverse.sums:
             coefficients = [inline(c) for c in part.coefficients]
@@ -50,21 +54,18 @@ def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
                 raise NotApplicableError("a parameter has no value")
             exact = [Fraction(c.value) for c in coefficients if isinstance(c, Num)]
             roots = sorted(
-                (mp.mpc(*pair) for pair in complex_roots(exact, 55)),
+                (mp.mpc(*pair) for pair in complex_roots(exact, _ROOT_DIGITS)),
                 key=lambda z: (-z.real, z.imag),
             )
             for root in (z for z in roots if z.imag >= 0):
                 for key, weight in collect(part.weight, lambda node: node == T).items():
-                    value, decay = (
-                        mp.mpc(_AtRoot(root)(weight)),
-                        T ** len(factors_of(key)) * exp(rounded(root.real) * T),
-                    )
+                    value = mp.mpc(_AtRoot(root)(weight))
+                    decay = T ** len(factors_of(key)) * exp(rounded(root.real) * T)
                     if root.imag:
                         angle = rounded(root.imag) * T
-                        wave = rounded(2 * value.real) * Cos(angle) + rounded(
-                            -2 * value.imag
-                        ) * Sin(angle)
-                        terms.append(wave * decay)
+                        cosine = rounded(2 * value.real) * Cos(angle)
+                        sine = rounded(-2 * value.imag) * Sin(angle)
+                        terms.append((cosine + sine) * decay)
                     else:
                         terms.append(rounded(value.real) * decay)
     return add(*terms)

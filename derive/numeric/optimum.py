@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,15 @@ from derive.numeric.dependence import warn_if_unused
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
 
-_SCAN = 33
+Bound: TypeAlias = Literal["lower", "upper"]
+_BOUND_INDICES: dict[Bound, int] = {"lower": 0, "upper": -1}
+
+# The points in a scan, and how many of its best local minima are refined.
+_SCAN, _REFINED = 33, 3
+# A range whose ends differ by more than this factor is scanned on a logarithmic scale too.
+_WIDE_RANGE = 30
+# Values this close, relatively, are equal within the solver's error: in the long run, and at a time.
+_LONG_RUN_TIE, _TIMED_TIE = 1e-13, 1e-10
 # These place the edge of a domain as closely as Brent's method places an optimum.
 _BISECTIONS = 30
 
@@ -27,7 +35,7 @@ class Optimum(NamedTuple):
 
     argument: float
     value: float
-    bound: str | None
+    bound: Bound | None
     flat: bool
 
 
@@ -58,9 +66,8 @@ def optimize(
     refusals: dict[float, DeriveError] = {}
 
     def cost(x: float) -> float:
-        moved = Setting(
-            setting.model, {**setting.values, name: Fraction(repr(float(x)))}, setting.laws
-        )
+        values = {**setting.values, name: Fraction(repr(float(x)))}
+        moved = Setting(setting.model, values, setting.laws)
         try:
             return sign * evaluation.row(moved, t)[measure.name]
         except DeriveError as error:
@@ -68,7 +75,7 @@ def optimize(
             return math.inf
 
     grid = np.linspace(low, high, _SCAN)
-    if low >= 0 and high > 30 * low:
+    if low >= 0 and high > _WIDE_RANGE * low:
         grid = np.union1d(grid, np.geomspace(low or 1e-6 * high, high, _SCAN)[1:-1])
     costs = np.array([cost(x) for x in progress.track(list(grid), "scanning")])
     defined = np.array([x not in refusals for x in grid])
@@ -78,9 +85,9 @@ def optimize(
         _warn_of_gaps(measure, name, refusals)
     candidates = [(c, float(x)) for c, x in zip(costs[defined], grid[defined], strict=True)]
     padded = np.concatenate([[math.inf], costs, [math.inf]])
-    dips = np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:]) & np.isfinite(costs))
+    minima = np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:]) & np.isfinite(costs))
     edges = []
-    for i in dips[np.argsort(costs[dips], kind="stable")][:3]:
+    for i in minima[np.argsort(costs[minima], kind="stable")][:_REFINED]:
         neighbours = max(i - 1, 0), min(i + 1, len(grid) - 1)
         bounds = [grid[k] if defined[k] else _edge(cost, grid[i], grid[k]) for k in neighbours]
         edges += [
@@ -96,9 +103,10 @@ def optimize(
         if float(found.x) not in refusals:
             candidates.append((float(found.fun), float(found.x)))
     best, argument = min(candidates + edges)
-    noise = (1e-13 if t is None else 1e-10) * abs(best) if math.isfinite(best) else 0.0
+    tie = _LONG_RUN_TIE if t is None else _TIMED_TIE
+    noise = tie * abs(best) if math.isfinite(best) else 0.0
     flat = bool(costs[defined].max() <= best + noise)
-    for bound, at in (("lower", 0), ("upper", -1)):
+    for bound, at in _BOUND_INDICES.items():
         if defined[at] and costs[at] <= best + noise:
             return Optimum(float(grid[at]), float(sign * costs[at]), bound, flat)
     if not flat and any(value <= best + noise for value, _ in edges):

@@ -21,6 +21,13 @@ from derive.numeric.setting import Setting
 from derive.numeric.slopes import numerical_slope
 from derive.runtime.errors import AccuracyWarning
 
+# With more states than this, numerical differences are quicker than the exact derivative.
+_MOST_EXACT_STATES = 60
+# The closed form, evaluated to these digits, must agree with the solver to this relative error.
+_CHECK_DIGITS, _CHECK_TOLERANCE = 20, 1e-11
+# An exact derivative may cancel heavily, so it is evaluated to few digits and then to many.
+_FEW_DIGITS, _MANY_DIGITS = 50, 300
+
 
 class Sensitivity(NamedTuple):
     """The elasticity is the relative change of the measure over that of the parameter."""
@@ -64,11 +71,8 @@ def sensitivities(
     families = {name: law for name, law in setting.laws.items() if isinstance(law, Distribution)}
     used = parameters_used(evaluation, setting)
     warn_if_unused(evaluation, setting, names)
-    derivation = (
-        Derivation(model, None, families)
-        if t is None and len(families) == len(setting.laws)
-        else None
-    )
+    has_closed_form = t is None and len(families) == len(setting.laws)
+    derivation = Derivation(model, None, families) if has_closed_form else None
     rows, refusals = [], []
     for name in progress.track(
         names or [name for name in model.parameters if name in used], "differentiating"
@@ -91,6 +95,7 @@ def sensitivities(
         raise refusals[0]
     for refusal in refusals:
         warnings.warn(f"left out: {refusal.cause}", AccuracyWarning, stacklevel=3)
+    # Rounding keeps equal elasticities in the order of the model's parameters.
     return sorted(rows, key=lambda row: -float(f"{abs(row.elasticity or 0):.9g}"))
 
 
@@ -107,24 +112,29 @@ def _exact_slope(
     (measure,) = evaluation.measures
     try:
         result, slope = derivation.result(measure), exact_derivative(derivation, measure, name)
-        if laws_in(slope) or any(len(block.network.flows) > 60 for block in result.blocks):
+        if laws_in(slope) or any(
+            len(block.network.flows) > _MOST_EXACT_STATES for block in result.blocks
+        ):
             return None
-        if any(precise_value(setting, condition, 20) <= 0 for condition in result.conditions):
+        if any(
+            precise_value(setting, condition, _CHECK_DIGITS) <= 0 for condition in result.conditions
+        ):
             return None
         for place, value in ((setting, base), _neighbour(evaluation, setting, name)):
-            if not math.isclose(precise_value(place, result.value, 20), value, rel_tol=1e-11):
-                return None
-        for digits in (50, 300):
-            rough, fine = (precise_value(setting, slope, n) for n in (digits, digits + 20))
-            if (
-                math.isfinite(fine)
-                and (fine or digits > 50)
-                and abs(rough - fine) <= 1e-12 * abs(fine)
+            if not math.isclose(
+                precise_value(place, result.value, _CHECK_DIGITS), value, rel_tol=_CHECK_TOLERANCE
             ):
+                return None
+        for digits in (_FEW_DIGITS, _MANY_DIGITS):
+            rough, fine = (
+                precise_value(setting, slope, n) for n in (digits, digits + _CHECK_DIGITS)
+            )
+            has_settled = math.isfinite(fine) and abs(rough - fine) <= 1e-12 * abs(fine)
+            if has_settled and (fine or digits == _MANY_DIGITS):
                 return float(fine)
     except (DeriveError, ZeroDivisionError):
         return None
-    # What is left of terms that cancel exactly is as small as the last of those digits.
+    # Terms that cancel exactly leave only rounding, near the last of the many digits.
     return 0.0 if abs(fine) <= 1e-250 * abs(base) else None
 
 

@@ -19,6 +19,7 @@ from derive.numeric.setting import Setting
 from derive.numeric.sweeps import sweep
 from derive.runtime.errors import AccuracyWarning
 
+# One way to evaluate the measure, with its error; None outside the measure's domain.
 _Route = Callable[[Setting], Approximation | None]
 
 # The relative error of the floating-point solver, apart from that of an inverse.
@@ -68,6 +69,7 @@ def numerical_slope(evaluation: Evaluation, setting: Setting, name: str, t: floa
             f"there is no {what}: {measure.name} has no finite value close to {name} = {float(x):g}"
         )
     value, error = min((slope.estimate for slope in found), key=lambda estimate: estimate.error)
+    # Where the measure is not smooth, a slope is given only if two digits of it are known.
     if not all(slope.smooth for slope in found) and 100 * error > abs(value):
         raise NotApplicableError(
             f"no {what} can be found at {name} = {float(x):g}: "
@@ -95,7 +97,8 @@ def _float_routes(
     (measure,) = evaluation.measures
     routes: list[_Route] = []
     # A probability near 1, or a total near t, varies in digits that only its complement keeps.
-    for whole, size in [(ONE, 1.0)] + ([(T, t)] if t else []):
+    wholes = [(ONE, 1.0), (T, t)] if t else [(ONE, 1.0)]
+    for whole, size in wholes:
         if abs(base - size) < abs(base) / 2:
             excess = replace(measure, expression=measure.expression - whole)
             with suppress(NotApplicableError):
@@ -109,7 +112,10 @@ def _float_routes(
 
 
 def _merits_many_digits(setting: Setting, t: float | None, found: list[Slope]) -> bool:
-    """Quadrature in many digits is slow, and is kept for long runs whose change floats cannot see."""
+    """Whether to try many digits: always with closed-form transforms, else only as a last resort.
+
+    They then need slow quadrature, which is kept for a long-run slope too small for floats.
+    """
     laws = setting.laws.values()
     if not all(isinstance(law, Distribution) for law in laws):
         return False
@@ -124,7 +130,7 @@ def _in_floats(
     (measure,) = evaluation.measures
     row = evaluation.long_run(setting) if t is None else evaluation.at(setting, [t], errors=True)[0]
     value = row[measure.name]
-    # Unless planning has made a complement of it, a difference has the rounding of its terms.
+    # m - 1 has the rounding error of m, unless it is planned as the complementary probability.
     is_sum = isinstance(evaluation.planned[measure.name], Add)
     size = abs(value) + (subtracted if is_sum else 0.0)
     error = row.get(f"{measure.name}_error", 0.0) + _ROUNDING * size

@@ -15,6 +15,8 @@ from derive.methods.derivation import about
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting, exact_number
 
+# Many digits must match the floats to this relative error, or a value near 0 to its square.
+_AGREEMENT = 1e-5
 _USAGE = "Write NAME=FROM:TO:STEP, or NAME=A,B,C."
 
 
@@ -123,7 +125,7 @@ def _precise(
                 else evaluation.planned[measure.name]
             )
             row[measure.name] = value = precise_value(setting, planned, digits, t)
-            if abs(value - rough) > 1e-5 * max(abs(rough), 1e-5):
+            if abs(value - rough) > _AGREEMENT * max(abs(rough), _AGREEMENT):
                 raise NotApplicableError(
                     f"the precise value {float(value):.9g} disagrees with the floating-point one, {rough:.9g}"
                 )
