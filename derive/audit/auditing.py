@@ -8,7 +8,7 @@ from fractions import Fraction
 from derive import progress
 from derive.audit.claimed_quantity import ClaimedQuantity, Derivations
 from derive.audit.explaining import Explainer
-from derive.audit.findings import Deadline, Explanation, Finding
+from derive.audit.findings import Deadline, Explanation, ExplanationKind, Finding, Verdict
 from derive.audit.formulas import judge_formula
 from derive.audit.refitting import explain_table
 from derive.audit.tables import judge_table
@@ -30,18 +30,19 @@ def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> 
     position = {id(finding): at for at, (finding, _) in enumerate(judged)}
     hints: list[tuple[str, Fraction]] = []
     for finding in progress.track(
-        [f for f in findings if f.verdict == "fails" and budget != 0], "explaining"
+        [f for f in findings if f.verdict == Verdict.FAILS and budget != 0], "explaining"
     ):
         deadline = Deadline(budget)
         if isinstance(finding.claim, TableClaim):
             finding.explanations += explain_table(finding.claim, finding.cells, hints, deadline)
         else:
             explainer.explain(position[id(finding)], deadline)
-        if deadline.passed and all(e.kind == "formula" for e in finding.explanations):
+        if deadline.passed and all(e.kind == ExplanationKind.FORMULA for e in finding.explanations):
             finding.explanations.insert(
                 0,
                 Explanation(
-                    "budget", "the search ran out of time; a larger --budget may find more"
+                    ExplanationKind.BUDGET,
+                    "the search ran out of time; a larger --budget may find more",
                 ),
             )
     return findings

@@ -12,7 +12,7 @@ import numpy as np
 from derive.audit.findings import Edit
 from derive.audit.vocabulary import Word, size_of, text_of
 from derive.language.claims.scope import Statement
-from derive.language.expressions.syntax import Node
+from derive.language.expressions.syntax import Node, NodeKind
 
 _MOST_PRODUCTS = 30_000
 
@@ -71,16 +71,20 @@ class Families:
                 + (
                     max(0, word.size - size_of(nodes[0]))
                     if word
-                    else 0.3 * (nodes[0].kind != "number")
+                    else 0.3 * (nodes[0].kind != NodeKind.NUMBER)
                 )
                 + 0.5 * (len(nodes) > 1)
             )
             cost += 4 * (
-                new == "0" and nodes[0].kind != "number" and old != "s"
+                new == "0" and nodes[0].kind != NodeKind.NUMBER and old != "s"
             )  # That is to drop a term.
             # A name beside a bracket could be read as a call, and a number beside a number is refused.
             spans = [
-                (node.start, node.end, new if word or nodes[0].kind == "number" else f"({new})")
+                (
+                    node.start,
+                    node.end,
+                    new if word or nodes[0].kind == NodeKind.NUMBER else f"({new})",
+                )
                 for node in nodes
             ]
             return self.edit(
@@ -210,7 +214,7 @@ class Families:
                 bool(negative),
                 0.6
                 + 0.5 * max(1, sum(w.size for w in words))
-                + 0.7 * any(w.node.kind == "group" for w in words),
+                + 0.7 * any(w.node.kind == NodeKind.GROUP for w in words),
             )
 
         return Family([node], values, edit)
@@ -218,21 +222,24 @@ class Families:
     def all(self, tree: Node) -> Iterator[Family]:
         leaves: dict[str, list[Node]] = {}
         for node in tree.walk():
-            if node.kind in ("name", "number", "call") and node.value != "roots":
+            if (
+                node.kind in (NodeKind.NAME, NodeKind.NUMBER, NodeKind.CALL)
+                and node.value != "roots"
+            ):
                 leaves.setdefault(self.text(node), []).append(node)
                 yield self.replaced([node])
-            elif node.kind == "sum":
+            elif node.kind == NodeKind.SUM:
                 yield self.of_sum(node)
-            elif node.kind == "product":
+            elif node.kind == NodeKind.PRODUCT:
                 yield self.of_product(node)
         for whole in wholes(tree):
             yield self.term_missing(whole)
-            for term in [whole, *(whole.children if whole.kind == "sum" else ())]:
+            for term in [whole, *(whole.children if whole.kind == NodeKind.SUM else ())]:
                 yield self.factor_missing(term)
         yield from (
             self.replaced(nodes)
             for nodes in leaves.values()
-            if len(nodes) > 1 and nodes[0].kind != "number"
+            if len(nodes) > 1 and nodes[0].kind != NodeKind.NUMBER
         )
 
 
@@ -241,9 +248,9 @@ def wholes(tree: Node) -> list[Node]:
     inner = [
         c
         for node in tree.walk()
-        if node.kind in ("group", "call")
+        if node.kind in (NodeKind.GROUP, NodeKind.CALL)
         for c in node.children
-        if c.kind != "arrow"
+        if c.kind != NodeKind.ARROW
     ]
     return [tree] * (tree.value != "roots") + inner
 
@@ -261,7 +268,7 @@ def with_term(statement: Statement, node: Node, term: str, negative: bool, cost:
 
 def with_factor(statement: Statement, node: Node, factor: str, divides: bool, cost: float) -> Edit:
     old = text_of(statement, node)
-    opening, closing = "()" if node.kind == "sum" else ("", "")
+    opening, closing = "()" if node.kind == NodeKind.SUM else ("", "")
     if factor == "-1":
         return Edit(
             statement,

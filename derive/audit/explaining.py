@@ -8,7 +8,7 @@ from functools import cached_property
 
 from derive.algebra.rational import Budget
 from derive.audit.claimed_quantity import ClaimedQuantity, Derivations, is_other
-from derive.audit.findings import Deadline, Edit, Explanation, Finding
+from derive.audit.findings import Deadline, Edit, Explanation, ExplanationKind, Finding
 from derive.audit.formulas import discrepancy
 from derive.audit.reshaping import HOLE, bracket_edits, solved_edits
 from derive.audit.samples import Sample, samples
@@ -26,7 +26,12 @@ from derive.model.records import Distribution
 from derive.model.traversal import inline, nodes, steps, symbols
 from derive.numeric.exponentials import rounded_inverse
 
-_MOST_PROOFS = 12
+_MOST_PROOFS = 12  # Candidate edits that go on to an exact proof, in each search.
+_MOST_BRACKET_EDITS = 60  # Each one is parsed and evaluated anew, which is slow.
+_DISCOUNT_PER_CLAIM = 0.3  # Off an edit's cost, for each other claim that it corrects.
+_LONGEST_FORMULA = 2000  # By `reading_length`; a longer right formula is not printed.
+_SPECIAL_CASE_BUDGET = Budget(terms=20_000, seconds=None)
+_INVERSION_BUDGET = Budget(terms=3000, seconds=None)
 
 
 def edited(claim: FormulaClaim, edits: Iterable[Edit]) -> FormulaClaim:
@@ -42,7 +47,7 @@ def edited(claim: FormulaClaim, edits: Iterable[Edit]) -> FormulaClaim:
 
 
 class Case:
-    """One formula with its subject, on which edits can be tried."""
+    """A formula claim and the quantity that it is about, on which edits can be tried."""
 
     def __init__(self, finding: Finding, subject: ClaimedQuantity):
         assert isinstance(finding.claim, FormulaClaim)
@@ -63,6 +68,7 @@ class Case:
         return scope.meaning(claim.printed)
 
     def agrees(self, edits: Sequence[Edit]) -> bool:
+        """Whether the edited formula has the derived value at the sample points."""
         try:
             value = self.meaning(edits)
             return not any(discrepancy(sample, value)[1] for sample in self.points)
@@ -76,7 +82,10 @@ class Case:
             return False
 
     def candidates(self, base: Sequence[Edit], deadline: Deadline, exact: bool) -> list[Edit]:
-        """Edits that may be right once those of `base` are made, the smallest first."""
+        """Edits that may be right once those of `base` are made, the cheapest first.
+
+        They come from solving for a missing part if `exact`, and else from numerical screening.
+        """
         claim = edited(self.claim, base)
         forest = Forest(claim.scope(), claim.printed)
         if not self.points or self.subject.is_unbounded:
@@ -91,7 +100,7 @@ class Case:
             variable = "s" if S in nodes(self.subject.limit) else ""
         tried = candidate_edits(forest, self.points, variable or None, deadline)
         is_small = bool(tried) and tried[0].cost <= 1
-        for edit in [] if is_small else list(bracket_edits(forest))[:60]:
+        for edit in [] if is_small else list(bracket_edits(forest))[:_MOST_BRACKET_EDITS]:
             if not deadline.passed and self.agrees([*base, edit]):
                 tried.append(edit)
         return sorted(tried, key=lambda edit: round(edit.cost, 6))
@@ -134,11 +143,12 @@ class Explainer:
     def _search(
         self, case: Case, base: Sequence[Edit], deadline: Deadline, has_reason: bool
     ) -> Edit | None:
+        """The likeliest edit that can be proved. The slow exact search is skipped if `has_reason`."""
         for exact in (False,) if has_reason else (False, True):
             candidates = case.candidates(base, deadline, exact)[:_MOST_PROOFS]
             # Among edits of about one size, that which mends more claims is the likelier slip.
             ranked = [
-                (edit.cost - 0.3 * mended, i, edit)
+                (edit.cost - _DISCOUNT_PER_CLAIM * mended, i, edit)
                 for i, edit in enumerate(candidates)
                 if (mended := self._mended(case, base, edit)) >= 0
             ]
@@ -175,37 +185,26 @@ class Explainer:
             else Distribution("exponential", (Sym(f"rate of {name}"),))
             for name in general
         }
-        trials = [
-            (
-                "exponential",
-                exponential,
-                "it holds when the laws are exponential, but not for all laws",
-            )
-        ]
-        trials += [
-            ("default", defaults, "it holds for the model's default laws, but not for all laws")
-        ] * (defaults != exponential)
-        for kind, laws, sentence in trials:
-            try:
-                special = (
-                    ClaimedQuantity(
-                        claim, {**claim.laws, **laws}, case.subject.timed, self.derivations
-                    )
-                    if laws
-                    else None
-                )
-                if special and special.proves(case.meaning([]), Budget(terms=20_000, seconds=None)):
-                    return [
-                        Explanation(
-                            kind, sentence, {"laws": {name: str(law) for name, law in laws.items()}}
-                        )
-                    ]
-            except (DeriveError, ZeroDivisionError):
-                continue
+        trials = [(ExplanationKind.EXPONENTIAL, exponential, "when the laws are exponential")]
+        if defaults != exponential:
+            trials.append((ExplanationKind.DEFAULT, defaults, "for the model's default laws"))
+        for kind, laws, condition in trials:
+            if laws and self._holds_with(case, laws):
+                details = {"laws": {name: str(law) for name, law in laws.items()}}
+                return [Explanation(kind, f"it holds {condition}, but not for all laws", details)]
         return []
+
+    def _holds_with(self, case: Case, laws: dict[str, Distribution]) -> bool:
+        claim, timed = case.claim, case.subject.timed
+        try:
+            special = ClaimedQuantity(claim, {**claim.laws, **laws}, timed, self.derivations)
+            return special.proves(case.meaning([]), _SPECIAL_CASE_BUDGET)
+        except (DeriveError, ZeroDivisionError):
+            return False
 
 
 def _explanation(case: Case, edit: Edit, first: str | None) -> Explanation:
+    """`first` is the label of an earlier claim under which this edit was already reported."""
     head = edit.statement.head
     prefix = f"{head} = " if head else ""
     details = {
@@ -214,12 +213,11 @@ def _explanation(case: Case, edit: Edit, first: str | None) -> Explanation:
         "corrected": prefix + edit.applied(),
         **({"same_as": first} if first else {}),
     }
-    sentence = (
-        f"the slip in {head}, as under {first}"
-        if first
-        else (f"in {head}, " if head else "") + edit.description
-    )
-    return Explanation("edit", sentence, details, edit=None if first else edit)
+    if first:
+        sentence = f"the slip in {head}, as under {first}"
+    else:
+        sentence = f"in {head}, {edit.description}" if head else edit.description
+    return Explanation(ExplanationKind.EDIT, sentence, details, edit=None if first else edit)
 
 
 def _right_formula(case: Case) -> list[Explanation]:
@@ -237,14 +235,14 @@ def _right_formula(case: Case) -> list[Explanation]:
         elif claim.values and symbols(derivation.transform(of).value) == ["s"]:
             value = rounded_inverse(TimeForms(derivation).at_values(of, {}))
         else:
-            value = TimeForms(derivation).symbolic(of, Budget(terms=3000, seconds=None)).written()
+            value = TimeForms(derivation).symbolic(of, _INVERSION_BUDGET).written()
     except (DeriveError, ZeroDivisionError):
         return []
     value = inline(value, lambda named: named.role == Role.MEASURE)
-    if reading_length(value) > 2000:
+    if reading_length(value) > _LONGEST_FORMULA:
         return [
             Explanation(
-                "formula",
+                ExplanationKind.FORMULA,
                 "no small edit mends it, and the right formula is too long to print; derive show gives it",
             )
         ]
@@ -255,7 +253,7 @@ def _right_formula(case: Case) -> list[Explanation]:
     ]
     return [
         Explanation(
-            "formula",
+            ExplanationKind.FORMULA,
             "no small edit mends it; the right formula is",
             {"corrected": text(value), "where": where},
             formula=value,

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from fractions import Fraction
 from typing import Any
 
@@ -15,9 +16,43 @@ from derive.language.claims.scope import Statement
 from derive.model.expression import Expr
 from derive.model.records import Distribution
 
-VERDICTS = ("holds", "close", "fails", "undecided")
 # How far off a cell may be for each verdict, in units of its last printed digit.
-HOLDS, CLOSE = 1, 5
+_HOLDS_UNITS, _CLOSE_UNITS = 1, 5
+_DERIVED_DIGITS = 11  # The accuracy of a derived value; a difference beyond it does not count.
+_MOST_UNITS = Fraction(10**300)  # Keeps a distance within the range of floats.
+
+
+class Verdict(StrEnum):
+    """The outcome of checking a claim or a cell, from best to worst."""
+
+    HOLDS = "holds"
+    CLOSE = "close"
+    FAILS = "fails"
+    UNDECIDED = "undecided"
+
+
+VERDICTS = tuple(Verdict)
+
+
+class ExplanationKind(StrEnum):
+    """Why a claim fails. The value is the `kind` in JSON."""
+
+    # Formulas
+    EDIT = "edit"  # One small edit corrects it.
+    EXPONENTIAL = "exponential"  # It holds for exponential laws only.
+    DEFAULT = "default"  # It holds for the model's default laws only.
+    FORMULA = "formula"  # No cause was found, so the right formula is given.
+    # Tables
+    PARAMETER = "parameter"  # A parameter had another value than the stated one.
+    SWAP = "swap"  # Two parameters were swapped.
+    COLUMN = "column"  # An input column is headed by the wrong parameter.
+    MEASURE = "measure"  # The values are those of another measure.
+    CELL = "cell"  # One cell was computed with a parameter at 0.
+    STRAY = "stray"  # One cell is wrong in a column that otherwise matches.
+    SIGN = "sign"  # Every cell has the wrong sign.
+    IMPOSSIBLE = "impossible"  # A cell is outside the range of the measure.
+    # Either
+    BUDGET = "budget"  # The search ran out of time.
 
 
 class Deadline:
@@ -47,7 +82,10 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class Edit:
-    """In the text of a statement, each of the spans gives way to its replacement."""
+    """A correction of a statement: each span (start, end, text) replaces a part of it.
+
+    `cost` ranks corrections, the likeliest first; see derive.audit.edits for its scale.
+    """
 
     statement: Statement
     spans: tuple[tuple[int, int, str], ...]
@@ -65,9 +103,9 @@ class Edit:
 
 @dataclass(frozen=True)
 class Explanation:
-    """`details` are its fields in JSON. An edit or a right formula comes whole too, for typesetting."""
+    """A cause of a failure. `details` go into JSON; `edit` and `formula` are for typesetting."""
 
-    kind: str
+    kind: ExplanationKind
     text: str
     details: Mapping[str, Any] = field(default_factory=dict)
     edit: Edit | None = None
@@ -76,6 +114,8 @@ class Explanation:
 
 @dataclass(frozen=True)
 class Cell:
+    """A printed value of a table beside the derived one."""
+
     column: str
     inputs: Mapping[str, Fraction]
     printed: Printed
@@ -84,14 +124,14 @@ class Cell:
     @property
     def mark(self) -> str:
         """What a report writes beside the cell."""
-        return {"holds": "", "close": "close", "fails": "wrong"}[self.verdict]
+        return {Verdict.HOLDS: "", Verdict.CLOSE: "close", Verdict.FAILS: "wrong"}[self.verdict]
 
     @property
     def is_wrong(self) -> bool:
-        return self.verdict == "fails"
+        return self.verdict == Verdict.FAILS
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> Verdict:
         """A cell with one significant digit or none must round correctly, and is never close:
         one unit of its last digit is as large as the value itself.
         """
@@ -99,10 +139,11 @@ class Cell:
         if value is not None and abs(value) < 10 * unit:
             # Below 1e-3 comes 9e-4, so with an exponent the digits there are ten times finer.
             is_finer = "e" in self.printed.text.lower() and abs(self.derived) < abs(value) == unit
-            return "holds" if self.units <= (0.05 if is_finer else 0.5) else "fails"
-        if self.units <= HOLDS:
-            return "holds"
-        return "close" if self.units <= CLOSE else "fails"
+            half_unit = 0.05 if is_finer else 0.5
+            return Verdict.HOLDS if self.units <= half_unit else Verdict.FAILS
+        if self.units <= _HOLDS_UNITS:
+            return Verdict.HOLDS
+        return Verdict.CLOSE if self.units <= _CLOSE_UNITS else Verdict.FAILS
 
     @property
     def units(self) -> float:
@@ -110,19 +151,16 @@ class Cell:
         if self.printed.value is None or math.isinf(self.derived):
             return 0.0 if self.printed.value is None and self.derived == math.inf else math.inf
         gap = abs(self.printed.value - Fraction(self.derived))
-        # The derived value is itself good to about 11 digits.
-        return float(
-            min(
-                max(gap - abs(Fraction(self.derived)) / 10**11, Fraction(0)) / self.printed.unit,
-                Fraction(10**300),
-            )
-        )
+        noise = abs(Fraction(self.derived)) / 10**_DERIVED_DIGITS
+        return float(min(max(gap - noise, Fraction(0)) / self.printed.unit, _MOST_UNITS))
 
 
 @dataclass
 class Finding:
+    """The result of checking one claim."""
+
     claim: Claim
-    verdict: str
+    verdict: Verdict
     reason: str = ""
     counterexample: Counterexample | None = None
     cells: list[Cell] = field(default_factory=list)

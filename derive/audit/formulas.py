@@ -17,7 +17,7 @@ from derive.audit.claimed_quantity import (
     is_unbounded,
     uses_time,
 )
-from derive.audit.findings import Counterexample, Finding
+from derive.audit.findings import Counterexample, Finding, Verdict
 from derive.audit.samples import DIGITS, Sample, samples
 from derive.audit.small_differences import small_difference
 from derive.errors import DeriveError, NotApplicableError, TooLargeError
@@ -56,7 +56,7 @@ def judge_formula(
     except (DeriveError, ZeroDivisionError) as error:
         return Finding(
             claim,
-            "undecided",
+            Verdict.UNDECIDED,
             f"it cannot be derived: {getattr(error, 'cause', 'it divides by zero')}",
         ), None
     compared = _what_was_compared(subject, printed)
@@ -71,7 +71,7 @@ def judge_formula(
             try:
                 if subject.proves(printed):
                     conditions = ", ".join(filter(None, [compared, subject.proviso]))
-                    return Finding(claim, "holds", conditions), subject
+                    return Finding(claim, Verdict.HOLDS, conditions), subject
                 reason = "the two sides differ in form by something that the algebra cannot resolve"
             except (NotApplicableError, TooLargeError) as error:
                 reason = f"no proof was found, because {error.cause}"
@@ -83,10 +83,12 @@ def judge_formula(
                 chain(samples(subject, 12, plain=True), samples(subject, 4, plain=False)),
             ) or _small_counterexample(subject, printed)
     except DeriveError as error:
-        return Finding(claim, "undecided", error.cause), None
+        return Finding(claim, Verdict.UNDECIDED, error.cause), None
     if witness is None:
-        return Finding(claim, "undecided", f"no counterexample was found, but {reason}"), subject
-    return Finding(claim, "fails", compared, witness), subject
+        return Finding(
+            claim, Verdict.UNDECIDED, f"no counterexample was found, but {reason}"
+        ), subject
+    return Finding(claim, Verdict.FAILS, compared, witness), subject
 
 
 def _what_was_compared(subject: ClaimedQuantity, printed: Expr) -> str:

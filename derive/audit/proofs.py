@@ -50,7 +50,8 @@ _SHIFTED = Sym("shifted s")
 
 
 def is_known_by_transform(node: Expr) -> bool:
-    return isinstance(node, (Term, OtherMeasure | Integrand))
+    """Whether a node is a function of t of which only the Laplace transform is at hand."""
+    return isinstance(node, Term | OtherMeasure | Integrand)
 
 
 def _is_timed(value: Expr) -> bool:
@@ -58,7 +59,7 @@ def _is_timed(value: Expr) -> bool:
 
 
 def polynomial_of(value: Expr) -> Polynomial:
-    """The known function of t that multiplies each product of functions known by transform."""
+    """An expression as a polynomial in the terms, with explicit functions of t as coefficients."""
     try:
         return {
             key: time_function(coefficient, Snippet.of("", ""), {})
@@ -71,10 +72,10 @@ def polynomial_of(value: Expr) -> Polynomial:
 
 
 class Prover:
-    """`transform_of` gives the transform of each function that is known by it.
+    """Proves expressions to be 0.
 
-    `finish` puts the laws and fixed values into a transform. `is_positive` knows such functions
-    that are never negative.
+    `transform_of` gives the Laplace transform of a term, `finish` puts the laws and fixed values
+    into a transform, and `is_positive` says whether a term is never negative.
     """
 
     def __init__(
@@ -150,11 +151,11 @@ class Prover:
         if (slope := _without_totals(value, budget)) is not None:
             yield slope
         calls = [node for node in nodes(value) if isinstance(node, Log | Pow | Exp | GammaFunction)]
-        if not any(call.function != "exp" or _holds_terms(call) for call in calls):
+        if not any(not isinstance(call, Exp) or _has_terms(call) for call in calls):
             return
         for first, second in itertools.combinations(calls, 2):
-            is_plain = first.function == "exp" and not _holds_terms(first + second)
-            if first.function == second.function and not is_plain:
+            is_plain = isinstance(first, Exp) and not _has_terms(first + second)
+            if type(first) is type(second) and not is_plain:
                 pairs = zip(first.args, second.args, strict=True)
                 if all(self.is_zero(a - b, budget, 0) for a, b in pairs):
                     yield substitute(value, {second: first})
@@ -212,7 +213,7 @@ def _without_totals(value: Expr, budget: Budget) -> Expr | None:
     try:
         form = collect(field.expanded(ratio.top), is_total)
         rest = form.pop(ONE, ZERO)
-        if _holds_terms(rest) or any(not is_total(k) or _is_timed(c) for k, c in form.items()):
+        if _has_terms(rest) or any(not is_total(k) or _is_timed(c) for k, c in form.items()):
             return None
         if not vanishes(substitute(rest, {T: ZERO}), budget):
             return None
@@ -221,13 +222,13 @@ def _without_totals(value: Expr, budget: Budget) -> Expr | None:
         return None
 
 
-def _holds_terms(value: Expr) -> bool:
+def _has_terms(value: Expr) -> bool:
     return any(map(is_known_by_transform, nodes(value)))
 
 
 def _radical_degree(node: Expr) -> int:
     match node:
-        case Pow(args=(_, Num(value=exponent))):
+        case Pow(_, Num(value=exponent)):
             return exponent.denominator
     return 1
 

@@ -12,7 +12,7 @@ from functools import partial
 from typing import TypeAlias
 
 from derive.audit.bounds import bounds
-from derive.audit.findings import Cell, Deadline, Explanation
+from derive.audit.findings import Cell, Deadline, Explanation, ExplanationKind, Verdict
 from derive.audit.tables import ColumnModel, verdict_of
 from derive.errors import DeriveError
 from derive.language.claims.records import TableClaim
@@ -135,7 +135,9 @@ class _Refitter:
             cells = self.fit(_setting({name: value})) if value != stated[name] else None
             sentence = f"{name} = {spelt(value)} in place of {spelt(stated[name])}"
             return (
-                _matching("parameter", sentence, {"set": {name: _number(value)}}, cells)
+                _matching(
+                    ExplanationKind.PARAMETER, sentence, {"set": {name: _number(value)}}, cells
+                )
                 if cells
                 else None
             )
@@ -150,7 +152,9 @@ class _Refitter:
                     "swap": [a, b],
                     "set": {name: _number(value) for name, value in values.items()},
                 }
-                found.append(_matching("swap", f"{a} and {b} swapped", details, cells))
+                found.append(
+                    _matching(ExplanationKind.SWAP, f"{a} and {b} swapped", details, cells)
+                )
         single = [
             e
             for name in self.free
@@ -178,7 +182,12 @@ class _Refitter:
         ):
             if cells := self.fit(partial(self._read_as, a, b)):
                 found.append(
-                    _matching("column", f"the column {a} read as {b}", {"read": {a: b}}, cells)
+                    _matching(
+                        ExplanationKind.COLUMN,
+                        f"the column {a} read as {b}",
+                        {"read": {a: b}},
+                        cells,
+                    )
                 )
         for name, measure in claim.model.measures.items():
             try:
@@ -186,7 +195,11 @@ class _Refitter:
             except DeriveError:
                 continue
             if cells := _Refitter(other, self.cells, self.deadline).fit(_setting({})):
-                found.append(_matching("measure", f"the measure {name}", {"measure": name}, cells))
+                found.append(
+                    _matching(
+                        ExplanationKind.MEASURE, f"the measure {name}", {"measure": name}, cells
+                    )
+                )
         return found
 
     def _one_cell(self) -> list[Explanation]:
@@ -202,14 +215,16 @@ class _Refitter:
             ):
                 for name in (*self.free, *self.varied):
                     moved = self.probe(_setting({name: Fraction(0)}), at)
-                    if moved and moved.verdict == "holds":
+                    if moved and moved.verdict == Verdict.HOLDS:
                         sentence = (
                             f"the cell {cell.printed.text} at {place(cell)} is the value "
                             f"with {name} = 0, though the column as a whole is not"
                         )
                         return [
                             Explanation(
-                                "cell", sentence, {"printed": cell.printed.text, "set": {name: 0}}
+                                ExplanationKind.CELL,
+                                sentence,
+                                {"printed": cell.printed.text, "set": {name: 0}},
                             )
                         ]
         return []
@@ -221,7 +236,7 @@ def is_mostly_right(cells: Sequence[Cell]) -> bool:
 
 
 def _matching(
-    kind: str, what: str, details: Mapping[str, object], cells: Sequence[Cell]
+    kind: ExplanationKind, what: str, details: Mapping[str, object], cells: Sequence[Cell]
 ) -> Explanation:
     wrong = [cell for cell in cells if cell.is_wrong]
     if not wrong:
@@ -268,7 +283,7 @@ def _impossible(model: ColumnModel, cells: Sequence[Cell]) -> list[Explanation]:
     )
     return [
         Explanation(
-            "impossible",
+            ExplanationKind.IMPOSSIBLE,
             sentence,
             {"cells": [c.printed.text for c, _, _ in beyond], "bound": limit},
         )
@@ -296,7 +311,7 @@ def explain_table(
                 }
                 found.append(
                     Explanation(
-                        "stray",
+                        ExplanationKind.STRAY,
                         f"{cell.printed.text} at {place(cell)} is a stray cell, for "
                         f"{cell.derived:.6g}; the rest of its column matches",
                         details,
@@ -307,9 +322,9 @@ def explain_table(
                 warnings.simplefilter("ignore")
                 found += _Refitter(model, own, deadline).explanations(hints)
             if all((cell.printed.value or 0) * cell.derived < 0 for cell in own):
-                found.append(Explanation("sign", "every cell has the wrong sign"))
+                found.append(Explanation(ExplanationKind.SIGN, "every cell has the wrong sign"))
         for explanation in found:
-            if explanation.kind == "parameter":
+            if explanation.kind == ExplanationKind.PARAMETER:
                 hints += [
                     h
                     for h in ((n, Fraction(str(v))) for n, v in explanation.details["set"].items())

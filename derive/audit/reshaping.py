@@ -12,7 +12,7 @@ from derive.audit.findings import Deadline, Edit
 from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
 from derive.language.claims.scope import Statement
-from derive.language.expressions.syntax import Node
+from derive.language.expressions.syntax import Node, NodeKind
 from derive.model.expression import ZERO, Add, Expr, Mul, Sym, looks_negative, negated
 from derive.model.printing import Printer
 from derive.model.traversal import size
@@ -26,10 +26,10 @@ _SOLVING = Budget(terms=3000, seconds=None)
 def bracket_edits(forest: Forest) -> Iterator[Edit]:
     """A sum that should be over its last term's divisor, and a bracket that closes too soon or too late."""
     for statement, node in forest.nodes():
-        if node.kind != "sum":
+        if node.kind != NodeKind.SUM:
             continue
         last, text = node.children[-1], statement.body.text
-        if last.kind == "product" and "/" in last.operators and len(node.children) > 1:
+        if last.kind == NodeKind.PRODUCT and "/" in last.operators and len(node.children) > 1:
             end = last.children[last.operators.index("/") - 1].end
             yield Edit(
                 statement,
@@ -38,13 +38,13 @@ def bracket_edits(forest: Forest) -> Iterator[Edit]:
                 1.0,
             )
         for k, term in enumerate(node.children):
-            tail = term.children[-1] if term.kind == "product" else term
-            if tail.kind == "group" and k + 1 < len(node.children):
+            tail = term.children[-1] if term.kind == NodeKind.PRODUCT else term
+            if tail.kind == NodeKind.GROUP and k + 1 < len(node.children):
                 for later in node.children[k + 1 : k + 4]:
                     spans = (tail.end - 1, tail.end, ""), (later.end, later.end, text[tail.end - 1])
                     yield Edit(statement, spans, "a bracket closes too soon", 1.2)
     for statement, node in forest.nodes():
-        if node.kind == "group" and node.children[0].kind == "sum":
+        if node.kind == NodeKind.GROUP and node.children[0].kind == NodeKind.SUM:
             for term in node.children[0].children[:-1][-3:]:
                 spans = (
                     (term.end, term.end, statement.body.text[node.end - 1]),
@@ -63,7 +63,7 @@ def solved_edits(
     places: list[tuple[Statement, Node, bool]] = []
     for statement in forest.statements:
         for whole in wholes(forest.scope.tree_of(statement)):
-            terms = [whole, *(whole.children if whole.kind == "sum" else ())]
+            terms = [whole, *(whole.children if whole.kind == NodeKind.SUM else ())]
             places += [(statement, whole, True), *((statement, term, False) for term in terms)]
     printer, limit = (
         Printer(),

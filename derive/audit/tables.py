@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from derive.audit.claimed_quantity import is_other
-from derive.audit.findings import VERDICTS, Cell, Finding
+from derive.audit.findings import VERDICTS, Cell, Finding, Verdict
 from derive.errors import DeriveError
 from derive.language.claims.records import Column, TableClaim
-from derive.model.expression import Expr, Num, Rational, Sym
+from derive.model.expression import Call, Expr, Num, Rational, Sym
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import Evaluator, nodes, substitute
 from derive.numeric.evaluation import Evaluation
@@ -24,11 +24,14 @@ from derive.runtime.errors import AccuracyWarning
 
 
 class _Combined(Evaluator[Any]):
+    """Evaluates an expression whose parts, each of one model, are already in `known`."""
+
     def number(self, value: Rational) -> Any:
         return np.float64(value)
 
     def atom(self, node: Expr) -> Any:
-        return FUNCTIONS[getattr(node, "function", "")](*map(self, node.children))
+        assert isinstance(node, Call)
+        return FUNCTIONS[node.spelling](*map(self, node.args))
 
 
 class ColumnModel:
@@ -43,7 +46,7 @@ class ColumnModel:
             self.defaults |= Setting.defaults(model).values
 
     def _split(self, node: Expr) -> None:
-        """The largest parts that are each of one model."""
+        """Find the largest subexpressions that involve one model each, and prepare them."""
         if not any(map(is_other, nodes(node))):
             self.parts[node] = (
                 self.claim.model,
@@ -98,7 +101,7 @@ class ColumnModel:
         ]
 
 
-def verdict_of(cells: Sequence[Cell]) -> str:
+def verdict_of(cells: Sequence[Cell]) -> Verdict:
     return max((cell.verdict for cell in cells), key=VERDICTS.index)
 
 
@@ -110,8 +113,8 @@ def judge_table(claim: TableClaim) -> Finding:
                 cell for column in claim.columns for cell in ColumnModel(claim, column).cells()
             ]
     except (DeriveError, ZeroDivisionError) as error:
-        return Finding(claim, "undecided", getattr(error, "cause", "a value divides by zero"))
+        return Finding(claim, Verdict.UNDECIDED, getattr(error, "cause", "a value divides by zero"))
     doubts = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
-    if doubts and verdict_of(cells) != "holds":
-        return Finding(claim, "undecided", doubts[0], cells=cells)
+    if doubts and verdict_of(cells) != Verdict.HOLDS:
+        return Finding(claim, Verdict.UNDECIDED, doubts[0], cells=cells)
     return Finding(claim, verdict_of(cells), cells=cells)

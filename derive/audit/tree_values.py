@@ -13,7 +13,7 @@ from derive.audit.samples import Sample
 from derive.errors import DeriveError
 from derive.language.claims.scope import ClaimScope, Statement, stand_in
 from derive.language.expressions.spelling import key_of
-from derive.language.expressions.syntax import Node
+from derive.language.expressions.syntax import Node, NodeKind
 from derive.model.expression import Call, Expr, Num, Rational, S, Sym, T
 from derive.model.traversal import Evaluator, nodes, substitute
 
@@ -47,12 +47,12 @@ class Forest:
     def definition(self, statement: Statement, node: Node) -> Statement | None:
         scope = self.scope
         if (
-            node.kind == "name"
+            node.kind == NodeKind.NAME
             and node.value not in statement.arguments
             and node.value in scope.values
         ):
             return scope.values[node.value]
-        if node.kind == "call" and node.value in scope.functions and "~" not in node.operators[0]:
+        if node.kind == NodeKind.CALL and node.value in scope.functions and "~" not in node.marks:
             return scope.functions[node.value]
         return None
 
@@ -125,46 +125,48 @@ class TreeValues:
 
     def _compute(self, statement: Statement, node: Node, environment: Environment) -> Any:
         used = self.forest.definition(statement, node)
-        if node.kind == "name" and node.value in environment:
+        if node.kind == NodeKind.NAME and node.value in environment:
             return environment[node.value]
-        if used and node.kind == "name":
+        if used and node.kind == NodeKind.NAME:
             result = self.value(used, self.scope.tree_of(used), {})
             return (
                 result[..., [key_of(n) for n in used.names].index(key_of(node.value))]
                 if len(used.names) > 1
                 else result
             )
-        if node.kind == "call" and node.value == "roots":
+        if node.kind == NodeKind.CALL and node.value == "roots":
             return self._roots(statement, node)
         is_opaque = (
-            node.kind == "call"
+            node.kind == NodeKind.CALL
             and not used
             and node.value not in _ELEMENTARY
-            and not node.operators[0].startswith("~")
+            and not node.marks.startswith("~")
         )
         is_natural = (
-            node.kind == "power" and node.children[0].value == "e" and not self.scope.knows("e")
+            node.kind == NodeKind.POWER
+            and node.children[0].value == "e"
+            and not self.scope.knows("e")
         )
         if not node.children or is_opaque:
             return self._whole(statement, node, environment)
         parts = [self.value(statement, child, environment) for child in node.children[is_natural:]]
-        if node.kind == "sum":
+        if node.kind == NodeKind.SUM:
             return sum(
                 -part if sign == "-" else part
                 for sign, part in zip(node.operators, parts, strict=True)
             )
-        if node.kind == "product":
+        if node.kind == NodeKind.PRODUCT:
             result = np.complex128(1)
             for operator, part in zip(node.operators, parts, strict=True):
                 result = result / part if operator == "/" else result * part
             return result
-        if node.kind == "power":
+        if node.kind == NodeKind.POWER:
             return np.exp(parts[0]) if is_natural else np.power(*parts)
         if used:
-            return self._defined(used, parts, len(node.operators[0]))
-        if node.kind == "call" and node.operators[0]:
+            return self._defined(used, parts, len(node.marks))
+        if node.kind == NodeKind.CALL and node.marks:
             return self._transform(statement, node, parts[0], environment)
-        return _ELEMENTARY[node.value](parts[0]) if node.kind == "call" else parts[0]
+        return _ELEMENTARY[node.value](parts[0]) if node.kind == NodeKind.CALL else parts[0]
 
     def _defined(self, definition: Statement, arguments: list[Any], derivatives: int) -> Any:
         if derivatives:
@@ -232,7 +234,7 @@ class TreeValues:
         key = node.value, node.operators
         try:
             if key not in self._templates:
-                variable = Node("name", node.start, node.start, "s")
+                variable = Node(NodeKind.NAME, node.start, node.start, "s")
                 general = self.scope.within(
                     Statement(statement.body), node._replace(children=(variable,))
                 )

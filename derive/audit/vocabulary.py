@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
 from derive.language.claims.scope import Statement
-from derive.language.expressions.syntax import Node
+from derive.language.expressions.syntax import Node, NodeKind
 from derive.model.expression import Num
 from derive.model.records import Renewal
 
@@ -42,7 +42,7 @@ def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool
     yield from (
         (text, True)
         for text, n, _ in found
-        if n.kind == "name" or (n.kind == "call" and size_of(n) <= 4)
+        if n.kind == NodeKind.NAME or (n.kind == NodeKind.CALL and size_of(n) <= 4)
     )
     yield from (
         (name, False) for name in (*filter(None, [variable]), *model.parameters, *scope.values)
@@ -58,20 +58,20 @@ def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool
         list(scope.known),
     ]
     for text, node, _ in found:
-        if node.kind == "call" and size_of(node) <= 4:
+        if node.kind == NodeKind.CALL and size_of(node) <= 4:
             family = next((names for names in families if node.value in names), [])
-            if "~" in node.operators[0]:
+            if "~" in node.marks:
                 yield (
-                    text.replace("~'", "~", 1)
-                    if "'" in node.operators[0]
-                    else text.replace("~", "~'", 1),
+                    text.replace("~'", "~", 1) if "'" in node.marks else text.replace("~", "~'", 1),
                     False,
                 )
             yield from ((name + text[len(node.value) :], False) for name in family)
     yield from ((f"mean({law})", False) for law in model.laws)
     yield from ((f"{law}~(s)", False) for law in model.laws if variable == "s")
     yield from (("m" + q[1:], False) for q in kernel)
-    yield from ((text, True) for text, n, _ in found if n.kind == "group" and 1 < size_of(n) <= 5)
+    yield from (
+        (text, True) for text, n, _ in found if n.kind == NodeKind.GROUP and 1 < size_of(n) <= 5
+    )
 
 
 def vocabulary(forest: Forest, statement: Statement, variable: str | None) -> list[Word]:

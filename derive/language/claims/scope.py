@@ -28,6 +28,7 @@ _NAME = r"[A-Za-z][\w\x1f]*"
 _HEAD = re.compile(
     rf"\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*=", re.ASCII
 )
+_HIGHEST_DEGREE = 12  # Of a polynomial in roots(...).
 _QUALIFIED = re.compile(r"\b([A-Za-z]\w*)\.([A-Za-z]\w*)")
 
 
@@ -94,7 +95,7 @@ class ClaimScope(MeasureScope):
     ):
         super().__init__(model.parameters, model.laws, model.system)
         self.model, self.load = model, load
-        self.terms = (*self.terms, "laplace")
+        self.terms["laplace"] = self._laplace
         self.measures = Names(
             (name, Named(name, "", m.expression, Role.MEASURE))
             for name, m in model.measures.items()
@@ -108,7 +109,7 @@ class ClaimScope(MeasureScope):
         self._reading: list[Statement] = []
 
     def prepared(self, raw: Snippet) -> Snippet:
-        """Users' text in the plain language."""
+        """Users' text without LaTeX or Unicode signs, and with other.measure as other(measure)."""
 
         def qualified(match: re.Match[str]) -> str:
             if self.load is None:
@@ -184,7 +185,7 @@ class ClaimScope(MeasureScope):
         if name in self.values:
             definition = self.values[name]
             value = self.meaning(definition)
-            if not (isinstance(value, AllRoots)):
+            if not isinstance(value, AllRoots):
                 if len(definition.names) > 1:
                     raise definition.body.error(
                         "several names can only be the roots(...) of a polynomial"
@@ -198,7 +199,7 @@ class ClaimScope(MeasureScope):
         return INFINITY if name == "inf" and name not in self.parameters else super().name(node)
 
     def call(self, node: Node) -> Expr:
-        name, marks = node.value, node.operators[0]
+        name, marks = node.value, node.marks
         if name in self.functions and "~" not in marks:
             return self._defined(node)
         if name in self.others:
@@ -222,7 +223,7 @@ class ClaimScope(MeasureScope):
             raise self.error(node, f"{node.value} is defined as {definition.head}")
         stand_ins = [stand_in(definition, name) for name in definition.arguments]
         value = self.meaning(definition)
-        for _ in node.operators[0][:8]:
+        for _ in node.marks[:8]:
             value = inline(differentiate(value, stand_ins[0]))
             check_expanded_size(value, self.snippet[node.start :])
         return substitute(value, dict(zip(stand_ins, map(self.build, node.children), strict=True)))
@@ -245,10 +246,13 @@ class ClaimScope(MeasureScope):
             }
         except NotPolynomialError:
             parts = {}
-        if not 1 <= max(parts, default=0) <= 12:
-            raise self.error(node, "roots takes a polynomial in s, of degree 1 to 12")
+        if not 1 <= max(parts, default=0) <= _HIGHEST_DEGREE:
+            raise self.error(
+                node, f"roots takes a polynomial in s, of degree 1 to {_HIGHEST_DEGREE}"
+            )
         return AllRoots(*(parts.get(k, ZERO) for k in range(max(parts) + 1)))
 
 
 def stand_in(statement: Statement, argument: str) -> Sym:
+    """The symbol for a definition's argument. Its name has spaces, so no user's name equals it."""
     return Sym(f"{argument} of {statement.names[0]}")

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from math import factorial
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, assert_never
 
 from derive.errors import DeriveError, TooLargeError, did_you_mean
 from derive.language.expressions.spelling import key_of
-from derive.language.expressions.syntax import Node, parse
+from derive.language.expressions.syntax import Node, NodeKind, parse
 from derive.language.text import input_limits, numbers
 from derive.language.text.snippets import Snippet
 from derive.model.expression import (
@@ -40,6 +40,8 @@ VARIABLE_ARGUMENT = re.compile(
     r"[(\[{]\s*(?:(?:[xyzu0]\s*,\s*)?t|[xyzu](?:\s*,\s*0)?|0|s)\s*[)\]}]"
 )
 _ELEMENTARY = ("exp", "sqrt", "log", "ln")
+# The largest exact power of a number that is computed: about 30,000 digits.
+_MOST_POWER_BITS = 100_000
 
 
 class Names(Generic[V]):
@@ -72,8 +74,7 @@ def spellings(names: Iterable[str]) -> Names[str]:
 class Scope:
     """Parameters, elementary functions and the functions of laws. Subclasses add the rest.
 
-    A function of a law at a variable becomes Call(kind, law, variable), where the kind is cdf,
-    survival, density or hazard.
+    A function of a law at a variable becomes a LawFunction: Gbar(t) is Survival(G, t).
     """
 
     variables: tuple[str, ...] = ()
@@ -111,6 +112,7 @@ class Scope:
         return name in spellings(self.value_names()) or self.has_function(name)
 
     def is_function(self, name: str, following: str) -> bool:
+        """Whether `name`, before the text `following`, is a call and not a factor of a product."""
         if not self.has_function(name):
             return False
         if name not in self.parameters:
@@ -133,7 +135,7 @@ class Scope:
     def sides(self, snippet: Snippet) -> tuple[Node, Node]:
         """The two sides of an equation."""
         node = self.tree(snippet)
-        if node.kind != "equation":
+        if node.kind != NodeKind.EQUATION:
             hint = "A line goes on from the one above only if an operator or an open bracket joins them."
             raise snippet.error("this is not an equation: it has no '='", hint)
         return node.children[0], node.children[1]
@@ -148,12 +150,39 @@ class Scope:
 
     def build(self, node: Node) -> Expr:
         try:
-            result: Expr = getattr(self, node.kind)(node)
+            result = self._dispatch(node)
         except ZeroDivisionError:
             raise self.error(node, "this divides by zero") from None
-        if node.kind in ("sum", "power"):
+        if node.kind in (NodeKind.SUM, NodeKind.POWER):
             self._check_size(node, result)
         return result
+
+    def _dispatch(self, node: Node) -> Expr:
+        match node.kind:
+            case NodeKind.NUMBER:
+                return self.number(node)
+            case NodeKind.NAME:
+                return self.name(node)
+            case NodeKind.DERIVATIVE:
+                return self.derivative(node)
+            case NodeKind.CALL:
+                return self.call(node)
+            case NodeKind.GROUP:
+                return self.group(node)
+            case NodeKind.SUM:
+                return self.sum(node)
+            case NodeKind.PRODUCT:
+                return self.product(node)
+            case NodeKind.POWER:
+                return self.power(node)
+            case NodeKind.CONVOLUTION:
+                return self.convolution(node)
+            case NodeKind.ARROW:
+                raise self.error(node, "an arrow belongs in a transition or in frequency(...)")
+            case NodeKind.EQUATION:
+                raise self.error(node, "an expression is expected here, not an equation")
+            case _:
+                assert_never(node.kind)
 
     def _check_size(self, node: Node, value: Expr) -> None:
         for term in terms_of(value):
@@ -199,12 +228,12 @@ class Scope:
         return self.error(node, f"'{name[:100]}' is not declared", hint)
 
     def call(self, node: Node) -> Expr:
-        name, marks = node.value, node.operators[0]
+        name, marks = node.value, node.marks
         if name in _ELEMENTARY and not marks:
             x = self.build(self.only_argument(node))
-            return (
-                exp(x) if name == "exp" else power(x, Fraction(1, 2)) if name == "sqrt" else Log(x)
-            )
+            if name == "exp":
+                return exp(x)
+            return power(x, Fraction(1, 2)) if name == "sqrt" else Log(x)
         if name == "mean" and not marks:
             return mean_of(self.pick(self.only_argument(node), self.laws, "law"))
         if name not in self.law_functions:
@@ -213,10 +242,10 @@ class Scope:
             raise self.undeclared(node)
         kind, law = self.law_functions[name]
         argument = self.build(self.only_argument(node))
-        if marks.startswith("~") and kind != "hazard":
-            factor = Factor(law, FactorKind.DENSITY if kind == "cdf" else kind)
+        if marks.startswith("~") and kind != FactorKind.HAZARD:
+            factor = Factor(law, FactorKind.DENSITY if kind == FactorKind.CDF else kind)
             return transform_derivative(factor, argument, len(marks) - 1)
-        if marks == "'" and kind == "cdf":
+        if marks == "'" and kind == FactorKind.CDF:
             kind, marks = FactorKind.DENSITY, ""
         if marks or not (isinstance(argument, Sym) and argument.name in self.variables):
             raise self.error(node, f"{self.text_of(node)} has no meaning here", self.law_hint(law))
@@ -233,7 +262,7 @@ class Scope:
         return node.children[0]
 
     def pick(self, node: Node, names: Names[V], what: str) -> V:
-        """The thing that a bare word names."""
+        """The entry of `names` that the node spells. `what` is their noun in the error message."""
         word = self.text_of(node).replace(" ", "_")
         if word not in names:
             listed = f"The {what}s are {', '.join(list(names)[:20])}." if names else None
@@ -258,7 +287,7 @@ class Scope:
             factor = self.build(child)
             if i and not operator and node.operators[i - 1] == "/":
                 raise self._ambiguous(node, i)
-            if i and not operator and child.kind == node.children[i - 1].kind == "number":
+            if i and not operator and child.kind == node.children[i - 1].kind == NodeKind.NUMBER:
                 raise self.error(
                     child, "two numbers stand side by side", "Join them, or write * between."
                 )
@@ -267,6 +296,7 @@ class Scope:
         return result
 
     def _ambiguous(self, node: Node, i: int) -> DeriveError:
+        """The error for "a/b c", where c is the child with index i."""
         last = next(
             (j for j in range(i, len(node.children)) if node.operators[j]), len(node.children)
         )
@@ -278,7 +308,7 @@ class Scope:
 
     def power(self, node: Node) -> Expr:
         below, above = node.children
-        if below.kind == "name" and below.value == "e" and not self.knows("e"):
+        if below.kind == NodeKind.NAME and below.value == "e" and not self.knows("e"):
             return exp(self.build(above))
         base, exponent = self.build(below), self.build(above)
         if isinstance(exponent, Num):
@@ -286,7 +316,7 @@ class Scope:
             bits = max(coefficient.numerator.bit_length(), coefficient.denominator.bit_length())
             if (
                 magnitude(exponent.value) > input_limits.EXPONENT
-                or bits * magnitude(exponent.value) > 100_000
+                or bits * magnitude(exponent.value) > _MOST_POWER_BITS
             ):
                 raise self._too_high(above)
         return power(base, exponent)
@@ -296,12 +326,6 @@ class Scope:
 
     def convolution(self, node: Node) -> Expr:
         raise self.error(node, "a convolution belongs in the equations of a renewal model")
-
-    def arrow(self, node: Node) -> Expr:
-        raise self.error(node, "an arrow belongs in a transition or in frequency(...)")
-
-    def equation(self, node: Node) -> Expr:
-        raise self.error(node, "an expression is expected here, not an equation")
 
 
 def transform_derivative(factor: Factor, argument: Expr, n: int) -> Expr:

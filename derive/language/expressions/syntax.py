@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from enum import StrEnum
 from typing import Any, NamedTuple, Protocol
 
 from lark import Lark, Token, Transformer, Tree
@@ -43,23 +44,43 @@ _ONE_NAME = re.compile(r" *([A-Za-z][A-Za-z0-9_]{0,99}) *")
 _PARTNER = {"(": ")", "[": "]", "{": "}"}
 
 
+class NodeKind(StrEnum):
+    """The constructs of the grammar. Each value is the name of a rule or terminal in GRAMMAR."""
+
+    NUMBER = "number"
+    NAME = "name"
+    DERIVATIVE = "derivative"  # d/dt
+    CALL = "call"  # f(x), G~'(s)
+    GROUP = "group"  # (a)
+    SUM = "sum"
+    PRODUCT = "product"
+    POWER = "power"
+    CONVOLUTION = "convolution"  # f @ g
+    ARROW = "arrow"  # A -> B
+    EQUATION = "equation"
+
+
 class Node(NamedTuple):
-    """A construct between `start` and `end` in the text.
+    """A node of the syntax tree, which covers text[start:end].
 
     kind                         value         operators
-    number, name, derivative     the text
-    call                         the name      its marks (~ and '), as one string
-    sum                                        + or - before each child
-    product                                    *, / or "" before each child
-    group, power, convolution, arrow, equation
+    NUMBER, NAME, DERIVATIVE     the text
+    CALL                         the name      its marks (~ and '), as one string
+    SUM                                        + or - before each child
+    PRODUCT                                    *, / or "" before each child
     """
 
-    kind: str
+    kind: NodeKind
     start: int
     end: int
     value: str = ""
     children: tuple[Node, ...] = ()
     operators: tuple[str, ...] = ()
+
+    @property
+    def marks(self) -> str:
+        """The ~ (transform) and primes (derivatives) after the name in a call, as in G~'(s)."""
+        return self.operators[0]
 
     def walk(self) -> Iterator[Node]:
         yield self
@@ -75,7 +96,8 @@ class Vocabulary(Protocol):
     def is_function(self, name: str, following: str) -> bool: ...
 
 
-def _span(kind: str, items: list[Any], operators: tuple[str, ...] = ()) -> Node:
+def _span(kind: NodeKind, items: list[Any], operators: tuple[str, ...] = ()) -> Node:
+    """A node that reaches from the first of the tokens and nodes to the last."""
     children = tuple(item for item in items if isinstance(item, Node))
     first, last = items[0], items[-1]
     start = first.start if isinstance(first, Node) else first.start_pos
@@ -86,14 +108,17 @@ def _span(kind: str, items: list[Any], operators: tuple[str, ...] = ()) -> Node:
 class _Builder(Transformer[Token, Node]):
     def __default__(self, data: str, children: list[Any], meta: object) -> Any:
         # Lark splices the helper rules of its repetitions itself, and wants trees for them.
-        return Tree(data, children) if data.startswith("_") else _span(str(data), children)
+        return Tree(data, children) if data.startswith("_") else _span(NodeKind(data), children)
 
     def leaf(self, items: list[Any]) -> Node:
-        return Node(items[0].type.lower(), items[0].start_pos, items[0].end_pos, str(items[0]))
+        (token,) = items
+        return Node(NodeKind(token.type.lower()), token.start_pos, token.end_pos, str(token))
 
     def call(self, items: list[Any]) -> Node:
         name, *marks, group = items
-        return Node("call", name.start_pos, group.end, str(name), group.children, ("".join(marks),))
+        return Node(
+            NodeKind.CALL, name.start_pos, group.end, str(name), group.children, ("".join(marks),)
+        )
 
     def sum(self, items: list[Any]) -> Node:
         if len(items) == 1:
@@ -103,7 +128,7 @@ class _Builder(Transformer[Token, Node]):
             if isinstance(item, Node):
                 signs.append("-" if negative else "+")
             negative = not isinstance(item, Node) and negative != (item == "-")
-        return _span("sum", items, tuple(signs))
+        return _span(NodeKind.SUM, items, tuple(signs))
 
     sign = sum
 
@@ -114,7 +139,7 @@ class _Builder(Transformer[Token, Node]):
         operators = [
             "" if isinstance(a, Node) else str(a) for a, b in before if isinstance(b, Node)
         ]
-        return _span("product", items, tuple(operators))
+        return _span(NodeKind.PRODUCT, items, tuple(operators))
 
 
 _PARSER = Lark(
@@ -137,13 +162,13 @@ def tokens(snippet: Snippet) -> list[Token]:
         at = error.pos_in_stream or 0
         character = snippet.text[at]
         raise snippet.error(
-            f"{character!r} has no meaning here", _mend_for(character), at
+            f"{character!r} has no meaning here", _hint_for(character), at
         ) from None
     _check_brackets(snippet, found)
     return found
 
 
-def _mend_for(character: str) -> str | None:
+def _hint_for(character: str) -> str | None:
     if character == "\\":
         return "LaTeX is read in claims only; write lambda for \\lambda and a / b for \\frac{a}{b}."
     if character == ".":
@@ -154,6 +179,7 @@ def _mend_for(character: str) -> str | None:
 
 
 def _check_brackets(snippet: Snippet, found: list[Token]) -> None:
+    """Refuse unmatched brackets, and nesting beyond the limit."""
     opened: list[Token] = []
     # Towers of powers, runs of signs and chains of convolutions nest without brackets.
     depths = [0]
@@ -184,7 +210,8 @@ def _check_brackets(snippet: Snippet, found: list[Token]) -> None:
         raise snippet.error(f"'{opened[-1]}' is never closed", at=opened[-1].start_pos or 0)
 
 
-def _unglued(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) -> list[Token]:
+def _join_greek_names(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) -> list[Token]:
+    """The tokens, with "λm" as the one name lambda_m where that is declared."""
     if GLUE not in snippet.text:
         return found
     result: list[Token] = []
@@ -207,8 +234,8 @@ def _unglued(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) -> li
 def parse(snippet: Snippet, vocabulary: Vocabulary) -> Node:
     """The syntax tree of one expression or equation."""
     if word := _ONE_NAME.fullmatch(snippet.text):
-        return Node("name", *word.span(1), word[1])
-    found = _unglued(snippet, tokens(snippet), vocabulary)
+        return Node(NodeKind.NAME, *word.span(1), word[1])
+    found = _join_greek_names(snippet, tokens(snippet), vocabulary)
     if not found:
         raise snippet.error("an expression is missing")
     parser = _PARSER.parse_interactive("")

@@ -10,7 +10,7 @@ from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError, TooLargeError, did_you_mean
 from derive.language.expressions.scope import AGES, Names
 from derive.language.models.diagram import check_probability, check_start
-from derive.language.models.state_terms import StateScope, StateTerm, linear_terms
+from derive.language.models.state_terms import StateForm, StateScope, StateTerm, linear_terms
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.toml_file import Value, required
@@ -97,8 +97,9 @@ def _find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
 
 
 def _read_statement(line: Snippet, scope: StateScope, balance: _Balance) -> None:
+    """Read an initial value, a differential equation or a boundary condition."""
     terms, constant = linear_terms(line, scope)
-    for form in ("initial", "time", "boundary"):
+    for form in (StateForm.INITIAL, StateForm.TIME_DERIVATIVE, StateForm.BOUNDARY):
         leads = [term for term in terms if term.form == form]
         if len(leads) > 1:
             names = " and ".join(term.state for term in leads[:2])
@@ -113,20 +114,20 @@ def _read_statement(line: Snippet, scope: StateScope, balance: _Balance) -> None
         )
     state, scale = leads[0].state, negated(terms.pop(leads[0]))
     right = {
-        term: shortest(c / scale) if not isinstance(scale, Num) else _over(c, scale)
+        term: shortest(c / scale) if not isinstance(scale, Num) else _divided(c, scale)
         for term, c in terms.items()
     }
-    if form == "initial":
+    if form == StateForm.INITIAL:
         if right:
             raise line.error("an initial value must be a constant")
         if state in balance.start:
             raise line.error(f"{state} has two initial values")
-        balance.start[state] = _over(constant, scale)
+        balance.start[state] = _divided(constant, scale)
         return
     if constant != ZERO:
         hint = "Every term is a rate times the probability of a state."
         raise line.error(f"the term {negated(constant)!r} creates probability from no state", hint)
-    if form == "boundary":
+    if form == StateForm.BOUNDARY:
         if state not in scope.ages or state in balance.boundaries:
             fault = (
                 "two boundary conditions"
@@ -142,23 +143,35 @@ def _read_statement(line: Snippet, scope: StateScope, balance: _Balance) -> None
     else:
         balance.equations[state] = line
         balance.outflow[state] = {}
-    aged = form == "time" and state in scope.ages
-    if aged and not is_zero(right.pop(StateTerm(state, "age", None), ZERO) + 1):
+    _read_flows(line, state, form, right, scope, balance)
+
+
+def _read_flows(
+    line: Snippet,
+    state: str,
+    form: StateForm,
+    right: dict[StateTerm, Expr],
+    scope: StateScope,
+    balance: _Balance,
+) -> None:
+    """Record the right side of a state's equation or boundary condition as flows in and out."""
+    aged = form == StateForm.TIME_DERIVATIVE and state in scope.ages
+    if aged and not is_zero(right.pop(StateTerm(state, StateForm.AGE_DERIVATIVE, None), ZERO) + 1):
         age = scope.ages[state]
         raise line.error(
             f"{state} has an age, so its equation needs (d/dt + d/d{age}) {state}({age},t)"
         )
     for term, weight in right.items():
-        if term.form != ("density" if aged else "total"):
+        if term.form != (StateForm.DENSITY if aged else StateForm.TOTAL):
             hint = f"Terms of an equation in an age are functions of that age; others belong in {state}(0,t)."
             outside = f"Integrate over the age: int({term.state}(x,t), x)."
             raise line.error(
                 f"{term.state} cannot appear in this form here", hint if aged else outside
             )
-        if form == "time" and term.state == state:
+        if form == StateForm.TIME_DERIVATIVE and term.state == state:
             balance.outflow[state][term.clock] = negated(weight)
             continue
-        restart = frozenset(scope.laws) if form == "boundary" else frozenset()
+        restart = frozenset(scope.laws) if form == StateForm.BOUNDARY else frozenset()
         move = Transition(term.state, state, weight, term.clock, restart, line.location())
         if looks_negative(weight):
             raise line.error(
@@ -172,11 +185,12 @@ def _read_statement(line: Snippet, scope: StateScope, balance: _Balance) -> None
             balance.carried.append((move, line))
 
 
-def _over(value: Expr, scale: Expr) -> Expr:
+def _divided(value: Expr, scale: Expr) -> Expr:
     return negated(value) / -scale if looks_negative(scale) else value / scale
 
 
 def _check_conservation(balance: _Balance, laws: Mapping[str, LawDeclaration]) -> None:
+    """Refuse equations in which the flow out of a state differs from what other states receive."""
     arriving: dict[str, dict[str | None, list[Expr]]] = {state: {} for state in balance.equations}
     for move in balance.transitions:
         arriving[move.source].setdefault(move.clock, []).append(move.weight)
@@ -188,13 +202,9 @@ def _check_conservation(balance: _Balance, laws: Mapping[str, LawDeclaration]) -
             if not is_zero(gap):
                 created = looks_negative(gap)
                 amount = negated(gap) if created else gap
-                rate = (
-                    hazard
-                    if clock and amount == Num(1)
-                    else f"({amount!r}) {hazard}"
-                    if clock
-                    else repr(amount)
-                )
+                rate = repr(amount)
+                if clock:
+                    rate = hazard if amount == Num(1) else f"({rate}) {hazard}"
                 if created:
                     cause = (
                         f"probability is created: other equations take the rate {rate} from {state}"
@@ -214,6 +224,7 @@ def _check_conservation(balance: _Balance, laws: Mapping[str, LawDeclaration]) -
 
 
 def _check_carried_ages(balance: _Balance, diagram: Diagram) -> None:
+    """A transition that keeps the age may lead only to clocks that were already running."""
     for move, line in balance.carried:
         kept = set(diagram.clocks[move.source]) - {move.clock}
         for clock in diagram.clocks[move.target]:

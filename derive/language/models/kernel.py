@@ -13,7 +13,7 @@ from derive.algebra.identity import shortest
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.expressions.scope import Names, Scope
 from derive.language.expressions.spelling import key_of
-from derive.language.expressions.syntax import Node
+from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.text.snippets import Snippet, statements
 from derive.model.equation_operators import KernelCdf, KernelDensity, KnownFunction, TimeDerivative
 from derive.model.expression import (
@@ -33,14 +33,14 @@ from derive.model.expression import (
     mul,
     negated,
 )
-from derive.model.operators import Cdf, Density, LawFunction, Survival
+from derive.model.operators import Cdf, Density, Hazard, LawFunction, Survival
 from derive.model.records import Kernel, LawDeclaration, Parameter, Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite
 
 _INDICES = re.compile(r"(?:(\d)(\d)|(\d+)_(\d+))(?:_?via_?(\d+(?:_\d+)*))?")
 _DEFINED = re.compile(r"([A-Za-z]\w*)\s*(?:\(\s*t\s*\))?\s*=")
 _FORM = "Write sums of products of constants, powers of t, exp(-a t) and functions of laws."
-_LAW_KINDS = ("cdf", "survival", "density", "hazard")
+_AMBIGUOUS_INDICES = re.compile(r"[qQ]_?\d{3,}(_via.*)?")  # q110 is q1_10 or q11_0.
 
 
 @lru_cache(maxsize=4096)
@@ -67,16 +67,17 @@ def is_symbolic(function: TimeFunction) -> bool:
 
 
 def varies(node: Expr) -> bool:
-    """Whether a node is one of the functions of t of which known functions are polynomials."""
+    """Whether a node is a basic function of t: t, exp(a t), or one of a law or of the kernel."""
     if isinstance(node, Exp):
         return T in nodes(node)
-    return node == T or (
-        isinstance(node, Call) and node.function in (*_LAW_KINDS, "q", "Q", "known")
-    )
+    return node == T or isinstance(node, LawFunction | KernelDensity | KernelCdf | KnownFunction)
 
 
 class KernelScope(Scope):
-    """Adds t, and KernelDensity(or "Q" or "known", name) for the kernel's functions at t."""
+    """Adds t and the kernel's functions of t: q01(t), Q01(t), and known ones such as M0(t).
+
+    `plain` has each one as a sum of products, `written` as it was typed, and `places` its line.
+    """
 
     variables = ("t",)
 
@@ -95,7 +96,7 @@ class KernelScope(Scope):
         return [*super().function_names(), *self.known, *self.kernel]
 
     def undeclared(self, node: Node) -> DeriveError:
-        if re.fullmatch(r"[qQ]_?\d{3,}(_via.*)?", node.value):
+        if _AMBIGUOUS_INDICES.fullmatch(node.value):
             hint = "Put an underscore between the source and the target: q1_10 or q11_0."
             return self.error(node, f"the indices of {node.value} are ambiguous", hint)
         return super().undeclared(node)
@@ -105,7 +106,7 @@ class KernelScope(Scope):
         passage = passage_of(name)
         if name in self.law_functions or not (passage or name in self.known):
             return super().call(node)
-        if node.operators[0] or self.text_of(self.only_argument(node)) != "t":
+        if node.marks or self.text_of(self.only_argument(node)) != "t":
             raise self.error(node, f"write {name}(t) here")
         if passage:
             function = KernelDensity if name[0] == "q" else KernelCdf
@@ -128,9 +129,9 @@ class KernelScope(Scope):
 
     def _define(self, name: str, line: Snippet, written: Expr) -> None:
         passage = passage_of(name)
-        if re.fullmatch(r"[qQ]_?\d{3,}(_via.*)?", name):
+        if _AMBIGUOUS_INDICES.fullmatch(name):
             self.snippet = line
-            raise self.undeclared(Node("name", 0, len(name), name))
+            raise self.undeclared(Node(NodeKind.NAME, 0, len(name), name))
         key = kernel_name(*passage) if passage else name
         if (
             key in self.kernel
@@ -200,27 +201,31 @@ def _product(factors: list[Expr], line: Snippet, plain: Mapping[str, TimeFunctio
     n = factors.count(T)
     result: TimeFunction = (Piece(mul(factorial(n)), (ZERO,) * (n + 1)),)
     calls = [factor for factor in factors if isinstance(factor, Call)]
-    for hazard in [call for call in calls if call.function == "hazard"]:
+    for hazard in [call for call in calls if isinstance(call, Hazard)]:
         if Survival(*hazard.args) not in calls:
             raise line.error("a hazard needs its survival function beside it", "Use the density.")
         calls.remove(Survival(*hazard.args))
         calls[calls.index(hazard)] = Density(*hazard.args)
     for call in calls:
-        name = repr(call.args[0])
-        if call.function == "exp":
-            factor = _exponential(call.args[0], line)
-        elif isinstance(call, LawFunction):
-            factor = (Piece(ONE, (ZERO,), (Factor(name, call.kind),)),)
-        elif call.function == "Q" or (is_symbolic(plain[name]) and len(factors) > 1):
-            cause = (
-                f"{name.capitalize() if call.function == 'Q' else name} "
-                "cannot be multiplied by a function of t"
-            )
-            raise line.error(cause, "For a convolution, write @.", kind=NotApplicableError)
-        else:
-            factor = plain[name]
+        match call:
+            case Exp(argument):
+                factor = _exponential(argument, line)
+            case LawFunction(law):
+                factor = (Piece(ONE, (ZERO,), (Factor(law, call.kind),)),)
+            case KernelCdf(Sym(name=name)):
+                raise _not_a_factor(name.capitalize(), line)
+            case _:
+                name = repr(call.args[0])
+                factor = plain[name]
+                if is_symbolic(factor) and len(factors) > 1:
+                    raise _not_a_factor(name, line)
         result = time_functions.multiplied(result, factor)
     return result
+
+
+def _not_a_factor(name: str, line: Snippet) -> DeriveError:
+    cause = f"{name} cannot be multiplied by a function of t"
+    return line.error(cause, "For a convolution, write @.", kind=NotApplicableError)
 
 
 def _exponential(argument: Expr, line: Snippet) -> TimeFunction:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
 from derive.errors import TooLargeError, did_you_mean
 from derive.language.expressions.scope import Names, Scope, spellings
-from derive.language.expressions.syntax import Node
+from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.models.declarations import claim_name
 from derive.language.models.kernel import kernel_name, passage_of
 from derive.language.text import input_limits
@@ -25,15 +25,20 @@ from derive.model.expression import (
     S,
     Unknown,
 )
-from derive.model.operators import Accumulated, Cdf, Density, Hazard, Rate, Survival, Total
+from derive.model.operators import (
+    Accumulated,
+    LawFunction,
+    Rate,
+    Total,
+)
 from derive.model.records import Diagram, LawDeclaration, Measure, Parameter, Renewal, TimeFunction
 from derive.model.traversal import substitute
 
-_OF_STATES = ("probability", "frequency", "reliability", "mean_time_to")
+_STATE_TERMS = ("probability", "frequency", "reliability", "mean_time_to")
 
 
 class MeasureScope(Scope):
-    """Adds t, the other measures, and the terms of the model's form."""
+    """Adds t, the other measures, and `terms`: the functions that the model's system offers."""
 
     variables: tuple[str, ...] = ("t",)
 
@@ -46,11 +51,17 @@ class MeasureScope(Scope):
         super().__init__(parameters, laws)
         self.system = system
         self.measures: Names[Expr | Snippet] = Names()
-        self._open: list[str] = []
-        renewal = isinstance(system, Renewal)
-        self.terms: tuple[str, ...] = (
-            ("total", "rate", "mean") if renewal else ("total", *_OF_STATES)
-        )
+        self._being_read: list[str] = []
+        self.terms: dict[str, Callable[[Node], Expr]] = {"total": self._total}
+        if isinstance(system, Renewal):
+            self.terms |= {"rate": self._rate, "mean": self._mean}
+        else:
+            self.terms |= {
+                "probability": self._probability,
+                "frequency": self._frequency,
+                "reliability": self._reliability,
+                "mean_time_to": self._mean_time_to,
+            }
         self.states = spellings(system.states if isinstance(system, Diagram) else ())
         self.unknowns = spellings(system.equations if isinstance(system, Renewal) else ())
         self.known = Names(system.functions.items() if isinstance(system, Renewal) else ())
@@ -70,7 +81,7 @@ class MeasureScope(Scope):
     def is_function(self, name: str, following: str) -> bool:
         if name in self.unknowns or (name in self.measures and name not in self.terms):
             return following.replace(" ", "").startswith("(t)")
-        return name in (*self.terms, *_OF_STATES) or super().is_function(name, following)
+        return name in (*self.terms, *_STATE_TERMS) or super().is_function(name, following)
 
     def name(self, node: Node) -> Expr:
         name = node.value
@@ -101,19 +112,19 @@ class MeasureScope(Scope):
         entry = self.measures[name]
         if isinstance(entry, Expr):
             return entry
-        if name in self._open:
-            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+        if name in self._being_read:
+            circle = " -> ".join([*self._being_read[self._being_read.index(name) :], name])
             raise self.error(node, f"measures refer to each other in a circle: {circle}")
-        if len(self._open) > input_limits.NESTING // 2:
+        if len(self._being_read) > input_limits.NESTING // 2:
             raise self.error(node, "measures are nested too deeply", kind=TooLargeError)
-        self._open.append(name)
+        self._being_read.append(name)
         self.measures[name] = named = Named(name, "", self.read(entry), Role.MEASURE)
-        self._open.pop()
+        self._being_read.pop()
         check_expanded_size(named, entry)
         return named
 
     def call(self, node: Node) -> Expr:
-        name, marks = node.value, node.operators[0]
+        name, marks = node.value, node.marks
         function = self.known[name] if name in self.known else self.kernel_function(name, "qQ")
         if function is not None and marks.startswith("~"):
             result = time_functions.transform(function, S)
@@ -123,8 +134,8 @@ class MeasureScope(Scope):
         if marks:
             return super().call(node)
         if name in self.terms:
-            return getattr(self, "_" + name)(node)
-        if name in _OF_STATES:
+            return self.terms[name](node)
+        if name in _STATE_TERMS:
             hint = "A renewal model has its unknowns (A0), rate(N0) and mean(Phi0)."
             raise self.error(
                 node, f"{name}(...) needs the states of a diagram or differential model", hint
@@ -135,7 +146,7 @@ class MeasureScope(Scope):
 
     def law_call(self, node: Node) -> Expr:
         result = super().call(node)
-        if isinstance(result, Cdf | Survival | Density | Hazard):
+        if isinstance(result, LawFunction):
             raise self.error(node, "a measure cannot use a law as a function of t")
         return result
 
@@ -151,16 +162,16 @@ class MeasureScope(Scope):
             return super().call(node)
         return Accumulated(1 - self.build(argument), ZERO)
 
-    def _listed(self, node: Node) -> tuple[str, ...]:
+    def _listed_states(self, node: Node) -> tuple[str, ...]:
         return tuple(
             dict.fromkeys(self.pick(child, self.states, "state") for child in node.children)
         )
 
     def _probability(self, node: Node) -> Expr:
-        return Probability(self._listed(node))
+        return Probability(self._listed_states(node))
 
     def _reliability(self, node: Node) -> Expr:
-        failed = frozenset(self._listed(node))
+        failed = frozenset(self._listed_states(node))
         return Probability(tuple(state for state in self.states if state not in failed), failed)
 
     def _mean_time_to(self, node: Node) -> Expr:
@@ -171,7 +182,7 @@ class MeasureScope(Scope):
         moves = self.system.transitions
         picked: set[int] = set()
         for child in node.children:
-            if child.kind == "arrow":
+            if child.kind == NodeKind.ARROW:
                 ends = tuple(self.pick(end, self.states, "state") for end in child.children)
                 found = {i for i, move in enumerate(moves) if (move.source, move.target) == ends}
                 arrows = (f"{move.source} -> {move.target}" for move in moves)
@@ -190,7 +201,10 @@ class MeasureScope(Scope):
 
 
 def check_expanded_size(value: Expr, snippet: Snippet) -> None:
-    """Refuse definitions that double and redouble each other, before anything spells them out."""
+    """Refuse an expression that is too large or deep once its definitions are substituted.
+
+    A few lines such as b = a a, c = b b, ... grow exponentially, so sizes are counted unexpanded.
+    """
     known: dict[Expr, tuple[int, int]] = {}
 
     def measure(node: Expr) -> tuple[int, int]:
@@ -225,7 +239,7 @@ def read_measures(section: Value, scope: MeasureScope) -> dict[str, Measure]:
         scope.measures[name] = entry.snippet()
     measures = {}
     for name, entry in entries.items():
-        named = scope.measure(name, Node("name", 0, 0))
+        named = scope.measure(name, Node(NodeKind.NAME, 0, 0))
         assert isinstance(named, Named)
         measures[name] = Measure(
             name, named.definition, " ".join(entry.snippet().text.split()), entry.location()

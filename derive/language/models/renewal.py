@@ -16,7 +16,13 @@ from derive.language.models.kernel import KernelScope, kernel_name, passage_of, 
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.toml_file import Value, required
-from derive.model.equation_operators import Convolution, UnknownFunction
+from derive.model.equation_operators import (
+    Convolution,
+    KernelCdf,
+    KernelDensity,
+    KnownFunction,
+    UnknownFunction,
+)
 from derive.model.expression import ONE, Call, Expr, Sym, add
 from derive.model.records import Forcing, Kernel, LawDeclaration, Parameter, Renewal
 from derive.model.traversal import nodes
@@ -51,7 +57,7 @@ class _EquationScope(KernelScope):
     def call(self, node: Node) -> Expr:
         name = node.value
         if name in self.unknowns:
-            if node.operators[0] or self.text_of(self.only_argument(node)) != "t":
+            if node.marks or self.text_of(self.only_argument(node)) != "t":
                 raise self.error(node, f"write {name}(t) here")
             return UnknownFunction(Sym(self.unknowns[name]))
         if self.unknowns and not self.knows(name) and not re.match(r"[qQ]_?\d", name):
@@ -110,55 +116,54 @@ def read_renewal(
     rows: list[WrittenEquation] = []
     for unknown, (line, start) in sides.items():
         _read_row(unknown, scope.read(line[start:]), line, scope, rows)
-    ways = Exits(scope.kernel, scope.plain, scope.places)
-    equations = {row.unknown: ways.complete(row) for row in rows}
-    ways.check_unused_states()
+    exits = Exits(scope.kernel, scope.plain, scope.places)
+    equations = {row.unknown: exits.complete(row) for row in rows}
+    exits.check_unused_states()
     functions = {name: time_functions.stable(scope.plain[name]) for name in scope.known}
-    renewal = Renewal(scope.kernel, functions, scope.written, equations, ways.constraints)
-    warnings += _suspect_rows(renewal, rows)
+    renewal = Renewal(scope.kernel, functions, scope.written, equations, exits.constraints)
+    warnings += _index_warnings(renewal, rows)
     return renewal
 
 
 def _linear(value: Expr, line: Snippet) -> dict[Expr, Expr]:
     try:
-        return collect(value, lambda node: varies(node) or _is(node, "unknown", "@"))
+        return collect(
+            value, lambda node: varies(node) or isinstance(node, UnknownFunction | Convolution)
+        )
     except NotPolynomialError as error:
         if _has_unknown(error.node):
             raise line.error("the equation is nonlinear", _LINEAR) from None
         return {error.node: ONE}  # Reading it as a known function gives the exact cause.
 
 
-def _is(node: Expr, *functions: str) -> bool:
-    return isinstance(node, Call) and node.function in functions
-
-
 def _has_unknown(value: Expr) -> bool:
-    return any(_is(node, "unknown", "@") for node in nodes(value))
+    return any(isinstance(node, UnknownFunction | Convolution) for node in nodes(value))
 
 
 def _read_row(
     unknown: str, written: Expr, line: Snippet, scope: _EquationScope, rows: list[WrittenEquation]
 ) -> None:
+    """Append an equation to `rows`, split into its convolutions and its forcing."""
     row = WrittenEquation(unknown, written, line, [], [])
     rows.append(row)
     unnamed = []
     for monomial, coefficient in _linear(written, line).items():
         name = repr(monomial.args[0]) if isinstance(monomial, Call) and monomial.args else ""
-        if _is(monomial, "@"):
+        if isinstance(monomial, Convolution):
             _read_convolution(row, coefficient, monomial, scope, rows)
         elif _has_unknown(monomial):
-            unknowns = sum(_is(node, "unknown") for node in nodes(monomial))
+            unknowns = sum(isinstance(node, UnknownFunction) for node in nodes(monomial))
             cause = (
                 "an unknown is not convolved with a q"
                 if unknowns == 1
                 else "the equation is nonlinear"
             )
             raise line.error(cause, _LINEAR)
-        elif _is(monomial, "q", "Q"):
+        elif isinstance(monomial, KernelDensity | KernelCdf):
             row.forcing.append(
-                Forcing(coefficient, int(_is(monomial, "Q")), name, scope.plain[name])
+                Forcing(coefficient, int(isinstance(monomial, KernelCdf)), name, scope.plain[name])
             )
-        elif _is(monomial, "known"):
+        elif isinstance(monomial, KnownFunction):
             orders = time_functions.split_orders(scope.plain[name])
             label = name if list(orders) == [0] else ""
             row.forcing.extend(Forcing(coefficient, order, label, f) for order, f in orders.items())
@@ -177,15 +182,15 @@ def _read_convolution(
     rows: list[WrittenEquation],
 ) -> None:
     left, right = (_linear(side, row.line) for side in node.children)
-    if not all(_is(monomial, "q", "Q") for monomial in left):
+    if not all(isinstance(monomial, KernelDensity | KernelCdf) for monomial in left):
         left, right = right, left
-    if not all(_is(monomial, "q", "Q") for monomial in left):
+    if not all(isinstance(monomial, KernelDensity | KernelCdf) for monomial in left):
         raise row.line.error(
             "one side of @ must be a q or a Q", "Define it in the kernel, as q01(t)."
         )
-    targets = {repr(m.children[0]): c for m, c in right.items() if _is(m, "unknown")}
-    if any(m != ONE and not _is(m, "unknown") for m in right):
-        # What follows the passage is an unknown of its own, so that every row has one q a term.
+    targets = {repr(m.children[0]): c for m, c in right.items() if isinstance(m, UnknownFunction)}
+    if any(m != ONE and not isinstance(m, UnknownFunction) for m in right):
+        # q @ (f + q @ X) becomes q @ Y with a new unknown Y, so that each term has one q.
         inner = f"{row.unknown}_{len(rows)}a"
         _read_row(inner, add(*(c * m for m, c in right.items())), row.line, scope, rows)
         targets, right = {inner: ONE}, {}
@@ -196,8 +201,8 @@ def _read_convolution(
             row.forcing.append(Forcing(scale * weight * right[ONE], 1, q, scope.plain[q]))
 
 
-def _suspect_rows(renewal: Renewal, rows: list[WrittenEquation]) -> list[str]:
-    """Warnings for the slips of index that leave the equations well formed."""
+def _index_warnings(renewal: Renewal, rows: list[WrittenEquation]) -> list[str]:
+    """Warnings for likely misprints of an index, such as q01(t) @ A2(t), or a missing term."""
     found = []
     for row in rows:
         equation = renewal.equations[row.unknown]
@@ -227,11 +232,11 @@ def symbolic_parameters(renewal: Renewal) -> list[Parameter]:
     for kernel in renewal.kernel.values():
         if kernel.written is None:
             indices = kernel_name(kernel.source, kernel.target, kernel.via)[1:]
-            only_way = renewal.constraints.get(Sym("p" + indices)) == ONE
+            only_exit = renewal.constraints.get(Sym("p" + indices)) == ONE
             found.append(
                 Parameter(
                     "p" + indices,
-                    Fraction(1) if only_way else None,
+                    Fraction(1) if only_exit else None,
                     about=f"{kernel.name}~(0), left symbolic",
                 )
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from enum import StrEnum
 from typing import NamedTuple
 
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
@@ -12,26 +13,30 @@ from derive.language.expressions.syntax import Node
 from derive.language.text.snippets import Snippet
 from derive.model.equation_operators import AgeIntegral, Differential, StateProbability
 from derive.model.expression import ONE, ZERO, Call, Expr, Mul, Sym
-from derive.model.operators import Density, Hazard, Survival
+from derive.model.operators import Density, Hazard, LawFunction, Survival
 from derive.model.records import LawDeclaration, Parameter
 from derive.model.traversal import rewrite
 
-_OPERATORS = ("state", "d/d", "int", "hazard", "density", "survival", "cdf")
 _LINEAR = "Every term is a constant rate, or a hazard, times the probability of one state."
 
 
-class StateTerm(NamedTuple):
-    """A state in one of these forms, times the hazard of `clock` if there is one.
+class StateForm(StrEnum):
+    """How the probability of a state appears in a term."""
 
-    total      p(t), or p(x,t) integrated over its age
-    density    p(x,t)
-    time, age  the derivative in t, or in the age
-    boundary   p(0,t)
-    initial    p(0) or p(x,0)
-    """
+    TOTAL = "total"  # p(t), or p(x,t) integrated over its age
+    DENSITY = "density"  # p(x,t)
+    TIME_DERIVATIVE = "time derivative"  # d/dt p
+    AGE_DERIVATIVE = "age derivative"  # d/dx p(x,t)
+    BOUNDARY = "boundary"  # p(0,t)
+    INITIAL = "initial"  # p(0)
+    INITIAL_DENSITY = "initial density"  # p(x,0)
+
+
+class StateTerm(NamedTuple):
+    """A state's probability in some form, times the hazard of `clock` if there is one."""
 
     state: str
-    form: str
+    form: StateForm
     clock: str | None
 
 
@@ -61,7 +66,7 @@ class StateScope(Scope):
 
     def call(self, node: Node) -> Expr:
         arguments = [self.text_of(child) for child in node.children]
-        if node.value == "int" and not node.operators[0]:
+        if node.value == "int" and not node.marks:
             if len(arguments) != 2 or arguments[1] not in AGES:
                 raise self.error(
                     node, "int takes an integrand and an age", "Write int(mu(x) p1(x,t), x)."
@@ -70,26 +75,29 @@ class StateScope(Scope):
         if node.value not in self.states:
             return super().call(node)
         name = self.states[node.value]
+        argument: str  # The age variable of a density, or else the StateForm.
         match arguments:
             case ["t"]:
-                argument = "total"
-            case ["0"] | ["x" | "y" | "z" | "u", "0"]:
-                argument = "initial" if len(arguments) == 1 else "initial density"
+                argument = StateForm.TOTAL
+            case ["0"]:
+                argument = StateForm.INITIAL
+            case [age, "0"] if age in AGES:
+                argument = StateForm.INITIAL_DENSITY
             case ["0", "t"]:
-                argument = "boundary"
+                argument = StateForm.BOUNDARY
             case [age, "t"] if age in AGES:
                 argument = age
             case _:
                 hint = f"Write {name}(t), {name}(x,t), {name}(0,t) or {name}(0)."
                 raise self.error(node, f"{self.text_of(node)} has no meaning", hint)
-        state = StateProbability(Sym(name), Sym(argument))
-        if node.operators[0] not in ("", "'"):
+        state = StateProbability(Sym(name), Sym(str(argument)))
+        if node.marks not in ("", "'"):
             raise self.error(node, "only the first derivative of a state may appear")
-        return Differential(Sym("t")) * state if node.operators[0] else state
+        return Differential(Sym("t")) * state if node.marks else state
 
 
 def _hazards(node: Expr) -> Expr | None:
-    """g(x) / Gbar(x) as the hazard that it is."""
+    """A rewriting rule: g(x) / Gbar(x) becomes the hazard of G."""
     for base, n in node.powers if isinstance(node, Mul) else ():
         if isinstance(base, Survival) and n == -1:
             density = Density(*base.args)
@@ -105,7 +113,7 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
     def is_variable(node: Expr) -> bool:
         if isinstance(node, Sym):
             return node.name in scope.variables
-        return isinstance(node, Call) and node.function in _OPERATORS
+        return isinstance(node, StateProbability | Differential | AgeIntegral | LawFunction)
 
     def polynomial(value: Expr) -> dict[Expr, Expr]:
         try:
@@ -129,41 +137,52 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
     difference = rewrite(scope.build(left) - scope.build(right), _hazards)
     enter(difference, ONE, None)
     constant = polynomial(difference).get(ONE, ZERO)
-    for term in [term for term in terms if term.form == "initial density"]:
+    for term in [term for term in terms if term.form == StateForm.INITIAL_DENSITY]:
         if constant != ZERO:
             raise line.error(
                 "a density of age must start at 0", f"To start at age 0, write {term.state}(0) = 1."
             )
-        terms[term._replace(form="initial")] = terms.pop(term)
+        terms[term._replace(form=StateForm.INITIAL)] = terms.pop(term)
     return {term: c for term, c in terms.items() if c != ZERO}, constant
 
 
 def _term(factors: list[Expr], over: str | None, line: Snippet) -> StateTerm:
-    found: dict[str, list[list[str]]] = {}
+    """Classify a product of factors. `over` is the age over which it is integrated, if any."""
+    found: dict[type[Call], list[list[str]]] = {}
     for factor in factors:
         if not isinstance(factor, Call):
             raise line.error(
                 f"a rate may not depend on {factor!r}", "For a rate that changes, declare a law."
             )
-        found.setdefault(factor.function, []).append([repr(arg) for arg in factor.args])
-    states, hazards, slopes = (found.pop(kind, []) for kind in ("state", "hazard", "d/d"))
-    if len(states) > 1 or "int" in found:
+        found.setdefault(type(factor), []).append([repr(arg) for arg in factor.args])
+    states, hazards, derivatives = (
+        found.pop(kind, []) for kind in (StateProbability, Hazard, Differential)
+    )
+    if len(states) > 1 or AgeIntegral in found:
         names = (
             " by ".join(state for state, _ in states)
             if len(states) > 1
             else "an integral by a function"
         )
         raise line.error(f"the equation is nonlinear: it multiplies {names}", _LINEAR)
-    if not states or found or len(hazards) + len(slopes) > 1:
+    if not states or found or len(hazards) + len(derivatives) > 1:
         raise line.error("a term is not a rate times the probability of a state", _LINEAR)
     state, argument = states[0]
-    variables = {over, *(h[1] for h in hazards), *(d[0] for d in slopes if d[0] != "t")} - {None}
-    if variables - {argument} or (over and slopes):
+    variables = {over, *(h[1] for h in hazards), *(d[0] for d in derivatives if d[0] != "t")} - {
+        None
+    }
+    if variables - {argument} or (over and derivatives):
         hint = f"Write h(x) {state}(x,t), with one age throughout."
         raise line.error(f"the term in {state} mixes variables, or lacks its age", hint)
-    if slopes and argument in (*AGES, "total"):
-        return StateTerm(state, "time" if slopes[0][0] == "t" else "age", None)
-    if slopes:
+    if derivatives and argument in (*AGES, StateForm.TOTAL):
+        form = StateForm.TIME_DERIVATIVE if derivatives[0][0] == "t" else StateForm.AGE_DERIVATIVE
+        return StateTerm(state, form, None)
+    if derivatives:
         raise line.error(f"a boundary or initial value of {state} has no derivative")
-    form = "total" if over else "density" if argument in AGES else argument
+    if over:
+        form = StateForm.TOTAL
+    elif argument in AGES:
+        form = StateForm.DENSITY
+    else:
+        form = StateForm(argument)
     return StateTerm(state, form, hazards[0][0] if hazards else None)
