@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from derive.errors import ModelWarning
 from derive.methods.solver_inputs import terms_in
-from derive.model.records import Diagram, Distribution
+from derive.model.records import Distribution
 from derive.model.traversal import laws_in, symbols
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
@@ -22,10 +22,10 @@ def parameters_used(evaluation: Evaluation, setting: Setting) -> set[str]:
 
 
 def acts_only_after_absorption(evaluation: Evaluation, setting: Setting, name: str) -> bool:
-    """Whether a parameter is absent from the measures and from every transition that they see."""
-    diagram = evaluation.model.system
-    if not isinstance(diagram, Diagram):
+    """Whether a parameter is absent from the measures and from every transition before absorption."""
+    if not evaluation.model.system.states:
         return False
+    diagram = evaluation.model.system.as_diagram()
     terms = terms_in(*evaluation.planned.values())
     seen = [m for m in diagram.transitions if any(m.source not in t.absorbing for t in terms)]
     expressions = [measure.expression for measure in evaluation.measures]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from derive.model.records import Diagram
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import Point
 from derive.numeric.setting import Setting
@@ -16,16 +15,10 @@ _FEWEST_DECADES, _MOST_DECADES = 2, 6
 def natural_times(evaluation: Evaluation, setting: Setting) -> list[float]:
     """Three powers of ten that span the mean times of the model's rates and laws."""
     point, system = Point(evaluation.blueprint, setting), evaluation.model.system
-    if isinstance(system, Diagram):
-        rates = [move.weight for move in system.transitions if not move.clock]
-    else:
-        tables = evaluation.blueprint.tables
-        rates = [
-            rate
-            for function in (tables.functions.values() if tables else ())
-            for p in function
-            for rate in p.rates
-        ]
+    rates = [move.weight for move in system.transitions if not move.clock]
+    if tables := evaluation.blueprint.tables:
+        pieces = [piece for function in tables.functions.values() for piece in function]
+        rates += [rate for piece in pieces for rate in piece.rates]
     waits = [1 / rate for rate in map(point.constant, dict.fromkeys(rates)) if rate > 0]
     waits += [float(point.law(name).mean()) for name in evaluation.blueprint.laws]
     decades = [round(math.log10(wait) + 1e-9) for wait in waits if 0 < wait < math.inf] or [0]

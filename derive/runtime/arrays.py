@@ -12,6 +12,8 @@ from derive.runtime.errors import DomainError
 Array: TypeAlias = NDArray[np.float64]
 # A number or an array of them, real or complex.
 Values: TypeAlias = Any
+# How far rounding may put a probability outside [0, 1], and a sum of probabilities away from 1.
+PROBABILITY_SLACK, SUM_SLACK = 1e-15, 1e-12
 
 
 def require(valid: Values, what: str, value: Values, demand: str) -> None:
@@ -33,8 +35,9 @@ def require_positive(what: str, value: Values) -> None:
 
 
 def require_probability(what: str, value: Values) -> None:
-    require((value >= -1e-15) & (value <= 1 + 1e-15), what, value, "between 0 and 1")
+    valid = (value >= -PROBABILITY_SLACK) & (value <= 1 + PROBABILITY_SLACK)
+    require(valid, what, value, "between 0 and 1")
 
 
 def require_one(what: str, value: Values) -> None:
-    require(abs(value - 1) <= 1e-12, what, value, "1")
+    require(abs(value - 1) <= SUM_SLACK, what, value, "1")

@@ -8,7 +8,7 @@ from typing import Any
 
 
 def sparse_order(links: Mapping[str, Iterable[str]], keep: Collection[str] = ()) -> list[str]:
-    """An order of elimination: always the node with the fewest ways in times ways out."""
+    """An elimination order with little fill-in: least in-degree times out-degree first (Markowitz)."""
     after = {node: set(targets) - {node} for node, targets in links.items()}
     before: dict[str, set[str]] = {node: set() for node in after}
     for node, targets in after.items():
@@ -48,7 +48,7 @@ def solve_balance(
 ) -> dict[str, Any]:
     """The u with u[j] (losses[j] + sum of flows[j]) = start[j] + sum over i of u[i] flows[i][j].
 
-    Each pivot is the sum of the ways out that remain, so every u keeps full relative precision
+    Each pivot is the sum of the remaining outflows, so every u keeps full relative precision
     however small it is. Values may be numbers of any type, or arrays.
     """
     rows = {i: {j: flow for j, flow in row.items() if j != i} for i, row in flows.items()}

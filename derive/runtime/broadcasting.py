@@ -18,7 +18,7 @@ Formula: TypeAlias = Callable[..., Values]
 # A block of this many points keeps a formula's intermediate arrays in the processor's cache.
 BLOCK = 6144
 
-# Formulas call these by a private name, which no parameter can hide.
+# Generated formulas call these as _exp and so on, so a parameter named exp cannot shadow them.
 exp = np.exp
 log = np.log
 inf = np.inf
@@ -31,7 +31,7 @@ def shape_of(value: Any) -> tuple[int, ...]:
 
 
 def spread_over(value: Any, shape: tuple[int, ...]) -> Callable[[int | slice], Any]:
-    """A way to take points from a number, an array or a law, as if it had this shape."""
+    """Broadcast a number, an array or a law to a shape; the result takes it at a flat index."""
     if shape_of(value) == ():
         return lambda _: value
     if isinstance(value, Law):
@@ -58,14 +58,20 @@ def integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
-    # An exponential factor only moves the rates, and does so for a whole array at once.
-    for kind, group in enumerate((density, survival, cdf)):
-        for law in group:
-            if isinstance(law, Exponential) and (kind < 2 or len(rates) == 1):
-                rest = [list(density), list(survival), list(cdf)]
-                rest[kind].remove(law)
-                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
-                return (1 if kind == 1 else law.args[0]) * integral(moved, *rest)
+    # An exponential law only shifts the rates by its own, and does so for a whole array at once.
+    for i, law in enumerate(density):
+        if isinstance(law, Exponential):
+            shifted, others = [z + law.args[0] for z in rates], [*density[:i], *density[i + 1 :]]
+            return law.args[0] * integral(shifted, others, survival, cdf)
+    for i, law in enumerate(survival):
+        if isinstance(law, Exponential):
+            shifted, others = [z + law.args[0] for z in rates], [*survival[:i], *survival[i + 1 :]]
+            return integral(shifted, density, others, cdf)
+    for i, law in enumerate(cdf):
+        if isinstance(law, Exponential) and len(rates) == 1:
+            # exp(-z t) (1 - exp(-a t)) is a times the convolution of the rates z + a and z.
+            shifted, others = [rates[0] + law.args[0], rates[0]], [*cdf[:i], *cdf[i + 1 :]]
+            return law.args[0] * integral(shifted, density, survival, others)
     if not (density or survival or cdf):
         return math.prod(np.divide(1, z) for z in rates)
     if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
@@ -156,10 +162,11 @@ class Binding(NamedTuple):
             if shape_of(bound[name]) and not (uses_defaults and name in self.laws)
         ]
         with np.errstate(all="ignore"):
-            for start in range(0, len(result) if formula else 0, BLOCK):
-                assert formula is not None
-                block = slice(start, start + BLOCK)
-                result[block] = formula(**bound | {name: takers[name](block) for name in varying})
+            if formula is not None:
+                for start in range(0, len(result), BLOCK):
+                    block = slice(start, start + BLOCK)
+                    inputs = bound | {name: takers[name](block) for name in varying}
+                    result[block] = formula(**inputs)
             doubtful = (~np.isfinite(result) | (result == 0)).reshape(shape)
             for law in (bound[name] for name in self.laws if name in bound):
                 doubtful = doubtful | np.logical_not(law.ends())

@@ -17,16 +17,18 @@ from derive.runtime.arrays import Array
 from derive.runtime.kernels import RenewalKernel, Signal
 from derive.runtime.lattice import Lattice
 from derive.runtime.laws import Law
-from derive.runtime.panels import PANEL_SIZE, Panels, graded_edges
+from derive.runtime.panels import PANEL_SIZE, REFINEMENT, Panels, graded_edges, median_and_width
 
 # Work is counted in multiplications; one call of NumPy takes as long as this many.
 CALL_WORK = 10_000
 # Bounds on memory: the unknowns of one cell, and the numbers in all tables.
 MOST_UNKNOWNS, MOST_STORED = 4000, 40_000_000
+# Meshes are refined at most this many times, until two agree to this relative error.
+MESH_LEVELS, MESH_AGREEMENT = 7, 1e-7
 
 
 class Recurrence:
-    """The renewal equation on one mesh, over so many `cells`."""
+    """The renewal equation on one mesh, over the first `cells` cells of the lattice."""
 
     def __init__(self, kernel: RenewalKernel, lattice: Lattice, mesh: Panels, cells: int):
         self.kernel, self.lattice, self.mesh, self.cells = kernel, lattice, mesh, cells
@@ -138,18 +140,18 @@ class Recurrence:
 def cell_mesh(step: float, fastest: float, laws: Sequence[Law], level: int) -> Panels | None:
     """The mesh of a cell, unless it would have too many nodes.
 
-    A sum of k times of small spread has a peak at k medians that is sqrt(k) spreads wide, and no
-    panel may hide one.
+    The sum of k times from a narrow law has a peak near k medians, sqrt(k) times as wide as the
+    law. No panel is more than three such widths, so that none steps over a peak.
     """
     edges = graded_edges(step, fastest, laws, level)
     widest = np.full(len(edges) - 1, step)
     for law in laws:
         if not law.masses() and not law.mixture():
-            low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-            if high - low < middle:
-                spreads = (high - low) * np.sqrt(np.maximum(1, edges[1:] / middle))
+            middle, width = median_and_width(law)
+            if width < middle:
+                spreads = width * np.sqrt(np.maximum(1, edges[1:] / middle))
                 widest = np.minimum(widest, 3 * spreads)
-    counts = np.ceil(np.diff(edges) / widest * 1.5**level)
+    counts = np.ceil(np.diff(edges) / widest * REFINEMENT**level)
     if not counts.sum() * PANEL_SIZE <= MOST_UNKNOWNS:
         return None
     marks = np.append(0, np.cumsum(counts))
@@ -170,7 +172,7 @@ def solve_by_cells(
     cells = int(lattice.split(times)[0].max()) + 1
     points = len({signal.source for signal in kernel.signals})
     coarser, result = None, None
-    for level in range(7):
+    for level in range(MESH_LEVELS):
         mesh = cell_mesh(lattice.step, fastest + abs(discount or 0.0), laws, level)
         if mesh is None:
             break
@@ -178,6 +180,7 @@ def solve_by_cells(
         if points * mesh.nodes.size > MOST_UNKNOWNS or samples > min(MOST_STORED, budget / 100):
             break
         recurrence = Recurrence(kernel, lattice, mesh, cells)
+        # The first mesh is useless without a second to compare, which takes about twice its work.
         if recurrence.work() * (3 if coarser is None else 1) > budget:
             break
         budget -= recurrence.work()
@@ -186,7 +189,7 @@ def solve_by_cells(
             rounding = (1e-13 + 1e-15 * (cells + fastest * times)) * sizes
             change = 3 * abs(values - coarser)
             result = values, change + rounding
-            if np.all(change <= 1e-7 * abs(values) + rounding):
+            if np.all(change <= MESH_AGREEMENT * abs(values) + rounding):
                 break
         coarser = values
     return result

@@ -1,4 +1,4 @@
-"""Renewal equations, solved at numbers."""
+"""Renewal equations, solved numerically."""
 
 from __future__ import annotations
 
@@ -14,7 +14,12 @@ from derive.runtime.integrals import point_integral
 from derive.runtime.kernels import RenewalKernel, piece_signal, relevant_kernel
 from derive.runtime.laws import Law
 from derive.runtime.periodicity import Departure, periodic_departures
-from derive.runtime.quantities import Quantity, point_key
+from derive.runtime.quantities import CACHED_POINTS, Quantity, point_key
+
+# A value of s that stands for 0, yet keeps 1 / s finite. Below SMALL_S, 1 - q(s) has no digits left.
+VANISHING_S, SMALL_S = 1e-250, 1e-100
+# A density's transform that is negative by no more than this is rounding error.
+DENSITY_SLACK = 1e-12
 
 
 class KernelPiece(NamedTuple):
@@ -28,7 +33,7 @@ class KernelPiece(NamedTuple):
 
 
 class RenewalRow(NamedTuple):
-    """The ways out of an unknown's state, and its survival function, by the names of functions.
+    """The kernel densities out of an unknown's state, and its survival function, by name.
 
     `edges` lead to other unknowns and `exits` to none. Without a `sojourn`, it is found from them.
     """
@@ -68,7 +73,9 @@ class Equations:
             reached += [other for _, other in self.rows[node].edges if other not in reached]
         links = {node: [other for _, other in self.rows[node].edges] for node in reached}
         order, terms = sparse_order(links), self.forcings[forcing]
-        names = [q for node in links for q in (*self._ways(node), *terms.get(node, ())) if q]
+        names = [
+            q for node in links for q in (*self._densities_from(node), *terms.get(node, ())) if q
+        ]
         pieces = [piece for q in names for piece in self.functions[q]]
         laws = {
             tuple(map(repr, (type(law), *law.args))): law
@@ -124,7 +131,7 @@ class Equations:
 
     def _is_periodic(self, nodes: Sequence[str]) -> bool:
         departures: dict[str, list[Departure]] = {node: [] for node in nodes}
-        almost_zero = np.float64(1e-250)  # At s = 0 itself a piece that never decays diverges.
+        almost_zero = np.float64(VANISHING_S)  # At s = 0 itself a piece that never decays diverges.
         for node, ways in departures.items():
             row = self.rows[node]
             for q, target in (*row.edges, *((q, "") for q in row.exits)):
@@ -139,11 +146,11 @@ class Equations:
                         ways.append(Departure(target, "random"))
         return bool(periodic_departures(departures))
 
-    def _ways(self, node: str) -> list[str]:
+    def _densities_from(self, node: str) -> list[str]:
         return [q for q, _ in self.rows[node].edges] + list(self.rows[node].exits)
 
     def _at(self, s: Values) -> dict[Hashable, Values]:
-        if len(self._known) > 64:
+        if len(self._known) > CACHED_POINTS:
             self._known.clear()
         return self._known.setdefault(point_key(s), {})
 
@@ -157,7 +164,7 @@ class Equations:
 
     def _density(self, q: str, s: Values) -> Values:
         value = self._transform(q, s)
-        if not isinstance(s, np.ndarray) and value < -1e-12:
+        if not isinstance(s, np.ndarray) and value < -DENSITY_SLACK:
             raise DomainError(f"{q} is negative, so it is no density")
         return value
 
@@ -165,9 +172,9 @@ class Equations:
         name = self.rows[node].sojourn
         if name is not None:
             return self._transform(name, s)
-        if np.ndim(s) or s > 1e-100:
-            return (1 - sum(self._transform(q, s) for q in self._ways(node))) / s
-        pieces = [piece for q in self._ways(node) for piece in self.functions[q]]
+        if np.ndim(s) or s > SMALL_S:
+            return (1 - sum(self._transform(q, s) for q in self._densities_from(node))) / s
+        pieces = [piece for q in self._densities_from(node) for piece in self.functions[q]]
         return sum(
             p.coefficient * point_integral([*p.rates, z], *p[2:], s)
             for p in pieces

@@ -23,11 +23,23 @@ from derive.runtime.error_propagation import UNDERFLOW_ERROR, Uncertain
 from derive.runtime.errors import AccuracyWarning, DomainError
 from derive.runtime.lattice import SAME_TIME, lattice_up_to
 from derive.runtime.laws import Law
+from derive.runtime.panels import median_and_width
 from derive.runtime.quantities import Quantity, initial
 from derive.runtime.series import Series
 from derive.runtime.stepping import step_through
 
+# The terms of a Fourier series are doubled from the first number, up to the second.
 FEWEST_TERMS, MOST_TERMS = 768, 49_152
+# The relative error aimed at for a smooth function, and for one with jumps or kinks.
+SMOOTH_TARGET, CORNER_TARGET = 1e-8, 1e-6
+# The line of integration is Re s = DAMPING / t, which makes the aliasing error exp(-4 DAMPING).
+DAMPING = 8
+# A law whose sigma / median is below this makes the system oscillate, with its median as the period.
+NARROW_SPREAD = 0.6
+# An oscillation is resolved over this many periods. Later, what is left of it counts as error.
+RESOLVED_PERIODS = 400
+# The most sums of delays that are listed as possible corners.
+MOST_CORNERS = 200_000
 # The multiplications that the time domain may take before the series is tried, and after it fails.
 QUICK_WORK, MOST_WORK = 1.5e9, 2e10
 
@@ -51,8 +63,7 @@ def shortest_transient(quantity: Quantity) -> float:
     spans += [1 / quantity.fastest] if quantity.fastest else []
     for law in quantity.laws:
         if not law.masses():
-            low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-            spans += [middle, high - low]
+            spans += median_and_width(law)
     return float(min((span for span in spans if span > 0), default=math.inf))
 
 
@@ -63,7 +74,7 @@ def past_corners(delays: list[float], times: Array) -> Array:
     """
     sums, end = np.zeros(1), 1.5 * times.max()
     for delay in delays:
-        if len(sums) * (end / delay + 1) > 200_000:
+        if len(sums) * (end / delay + 1) > MOST_CORNERS:
             return 0 * times
         sums = np.unique(sums[:, None] + delay * np.arange(end // delay + 1))
         sums = sums[sums <= end]
@@ -71,39 +82,44 @@ def past_corners(delays: list[float], times: Array) -> Array:
 
 
 class NumericalInverter:
+    """Inverts F(s) / s^order by Fourier series, refined until the error meets its target."""
+
     def __init__(self, quantity: Quantity, order: int):
         self.transform: Callable[[Values], Values] = lambda s: (
             quantity.transform(s) * (1 / s) ** order
         )
         self.delays = delays_of(quantity.laws)
-        self.target = 1e-6 if self.delays else 1e-8
-        # A law of small spread makes the system ring, with about its median as the period, until
-        # the spread has added up over the cycles.
-        self.rings = []
+        self.target = CORNER_TARGET if self.delays else SMOOTH_TARGET
+        # Each oscillation's period, and how long it lasts: until the spread adds up over the cycles.
+        self.oscillations = []
         for law in quantity.laws:
             if not law.mixture():
-                low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-                spread = 0 if law.masses() or middle == 0 else (high - low) / (2 * middle)
-                if middle > 0 and spread < 0.6:
-                    self.rings.append((middle, 1.3 * middle / spread**2 if spread else math.inf))
-        # A law that rings for 500 cycles has a spread of 5%, and its end is all but a jump.
-        has_jumps = self.delays or any(lasting > 500 * period for period, lasting in self.rings)
+                middle, width = median_and_width(law)
+                spread = 0 if law.masses() or middle == 0 else width / (2 * middle)
+                if middle > 0 and spread < NARROW_SPREAD:
+                    lasting = 1.3 * middle / spread**2 if spread else math.inf
+                    self.oscillations.append((middle, lasting))
+        # One that lasts 500 periods comes from a spread of 5%, which acts almost as a fixed time.
+        has_jumps = self.delays or any(
+            lasting > 500 * period for period, lasting in self.oscillations
+        )
         self.transient = shortest_transient(quantity) if has_jumps else math.inf
 
     def __call__(self, times: Array) -> Estimate:
         """For positive times within a factor of 4 of each other."""
         top = float(times.max())
+        # s F(s) is a weighted mean of f, here over about 5 times the range: its typical size.
         magnitude = math.e * abs(self.transform(0.2 / top)) * 0.2 / top
-        values, errors, floors = self._series(times, 8 / top, magnitude)
+        values, errors, floors = self._series(times, DAMPING / top, magnitude)
         for i in np.flatnonzero(100 * floors + errors > self.target * abs(values)):
             t = float(times[i])
-            damping = 8 / t
+            damping = DAMPING / t
             if floors[i] > 0.01 * self.target * abs(values[i]):
                 damping = self._damping_for(t)
             elif errors[i] <= self.target * abs(values[i]):
                 continue
             # A series of its own resolves a time better than one that it shares with later times.
-            if damping > 9 / t or t < 0.8 * top:
+            if damping > (DAMPING + 1) / t or t < 0.8 * top:
                 again = self._series(times[i : i + 1], damping, magnitude)
                 if again[1][0] < errors[i]:
                     values[i], errors[i] = again[0][0], again[1][0]
@@ -115,22 +131,26 @@ class NumericalInverter:
 
     def _damping_for(self, t: float) -> float:
         """A function that is still climbing steeply at t needs a line further to the right."""
-        damping = 8 / t
+        damping = DAMPING / t
         for _ in range(3):
             here, further = abs(self.transform(damping)), abs(self.transform(2 * damping))
             steepness = math.log2(here / further) - 1 if here and further else 60
-            damping = (8 + min(max(steepness, 0), 60)) / t
+            damping = (DAMPING + min(max(steepness, 0), 60)) / t
         return damping
 
     def _series(self, times: Array, damping: float, magnitude: float) -> tuple[Array, Array, Array]:
         """Values, errors, and the part of the errors that more terms would not lessen."""
         top = float(times.max())
         series = Series(self.transform, top, damping)
-        count, unheard = FEWEST_TERMS, 0.0
-        for period, lasting in self.rings:
-            if top / 4 < lasting and top > 400 * period:
-                unheard += self._ringing(period, top / 4) * max(1, period / self.transient)
-            while top / 4 < lasting and top <= 400 * period and count < 60 * top / period:
+        count, unresolved = FEWEST_TERMS, 0.0
+        for period, lasting in self.oscillations:
+            if top / 4 < lasting and top > RESOLVED_PERIODS * period:
+                unresolved += self._late_amplitude(period, top / 4) * max(
+                    1, period / self.transient
+                )
+            while (
+                top / 4 < lasting and top <= RESOLVED_PERIODS * period and count < 60 * top / period
+            ):
                 count *= 2
         offsets = past_corners(self.delays, times) if self.delays else times
         sides = np.where(offsets >= -1e-13 * times, 1.0, -1.0)
@@ -141,23 +161,22 @@ class NumericalInverter:
             near = abs(offsets) < series.resolution(count // 2)
             if self.delays and near.any():
                 sided = series.sided(count, times, sides)
-                doubt = 4 * abs(
-                    sided - series.sided(count // 2, times, sides)
-                ) + 100 * series.noise(times)
+                coarser = series.sided(count // 2, times, sides)
+                doubt = 4 * abs(sided - coarser) + 100 * series.noise(times)
                 # Beside a jump that it cannot resolve, the central sum settles on the midpoint.
                 errors += near * abs(sided - values)
                 values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
             floors = series.noise(times) + magnitude * math.exp(-4 * damping * top)
-            errors += self._hidden(series, count, times)
+            errors += self._transient_error(series, count, times)
             settled = errors <= 0.1 * self.target * abs(values) + 300 * floors
             if self.delays:
                 settled |= (abs(values) <= errors) & (errors <= 1e-10 * magnitude)
             if count >= MOST_TERMS or settled.all():
                 # Near corners the series converges slowly, so halving it understates the error.
-                return values, errors * (3 if self.delays else 1) + floors + unheard, floors
+                return values, errors * (3 if self.delays else 1) + floors + unresolved, floors
             count *= 2
 
-    def _hidden(self, series: Series, count: int, times: Array) -> Array:
+    def _transient_error(self, series: Series, count: int, times: Array) -> Array:
         """A bound on transients that are too short for `count` terms to resolve.
 
         The series blurs such a transient over its resolution, and lowers it in proportion. So any
@@ -171,18 +190,19 @@ class NumericalInverter:
         roughness = np.maximum(change - 100 * series.noise(around), 0).reshape(len(times), -1)
         return roughness.max(axis=1) * width / self.transient
 
-    def _ringing(self, period: float, t: float) -> float:
-        """How much ringing is left at a late time, from how it dies away over 100 periods."""
+    def _late_amplitude(self, period: float, t: float) -> float:
+        """An oscillation's amplitude at a late time, from its decay over the first 100 periods.
+
+        It is the difference between a series that resolves the period and one that does not.
+        """
         series = Series(self.transform, 100 * period, 0.08 / period)
         series.extend(6144)
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(
-            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
-            if 2 * late < early
-            else late
-        )
+        if 2 * late < early:
+            return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40))
+        return float(late)
 
 
 def by_series(quantity: Quantity, times: Array, order: int, discount: float | None) -> Estimate:
@@ -224,7 +244,8 @@ def in_time_domain(
     kernel = quantity.kernel() if quantity.kernel and delays and order >= lowest else None
     if kernel is None:
         return None
-    # The transform refuses clocks that tie and negative densities, and shows a cycle of no time.
+    # Evaluating the transform raises for tied clocks or a negative density. It is infinite where a
+    # cycle takes no time.
     usual = abs(quantity.transform(1 / times.max())) / times.max()
     if not np.isfinite(usual):
         return None

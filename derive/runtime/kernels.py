@@ -18,10 +18,10 @@ from derive.runtime.quadrature import GAUSS_NODES, GaussGrid
 
 
 class Signal(NamedTuple):
-    """What follows an entrance to `source`: entrances to `target`, or with no target a reward.
+    """A term of A_i(t) = M_i(t) + the sum over j of (q_ij * A_j)(t), where i is the `source`.
 
-    It is a `curve` in the time since that entrance, which is 0 from `end` on, or else `atoms`,
-    each a delay and a mass.
+    With a `target` j it is part of the kernel density q_ij; without, part of the reward M_i.
+    It is a `curve` in t, which is 0 from `end` on, or else `atoms`, each a delay and a mass.
     """
 
     source: str
@@ -34,7 +34,7 @@ class Signal(NamedTuple):
 class RenewalKernel(NamedTuple):
     """The entrances at time 0, and the signals that lead from them to a reward.
 
-    If it `is_interpolated`, its curves are accurate beside their usual size, not where they are tiny.
+    If it `is_interpolated`, its curves have a small absolute error, but not a small relative one.
     """
 
     start: Mapping[str, float]
@@ -125,7 +125,7 @@ def drops_clocks(period: Period) -> bool:
 def period_signals(
     period: Period, laws: Mapping[str, Law], rewards: Sequence[tuple[tuple[str, str | None], float]]
 ) -> list[Signal]:
-    """The ways out of a period, and the rewards that are earned in it."""
+    """The kernel densities out of a period, and the rewards that are earned in it."""
     index = {state: i for i, state in enumerate(period.states)}
     outcomes: list[tuple[str | None, str, str | None, float]] = [
         (move.target, move.source, move.clock, move.weight) for move in period.leaving

@@ -1,4 +1,4 @@
-"""The common step of a system's fixed times, so that events that coincide are seen to."""
+"""The greatest common divisor of a system's fixed times, so that simultaneous events are exact."""
 
 from __future__ import annotations
 

@@ -16,6 +16,8 @@ from derive.runtime.quantities import Quantity, average
 
 # The relative error allowed for in a solved value, and that asked of an extrapolated one.
 SOLVED_ERROR, EXTRAPOLATED_ERROR = 1e-11, 1e-8
+# Richardson extrapolation to s = 0 halves s this many times, and removes this many powers of s.
+HALVINGS, EXTRAPOLATIONS = 32, 7
 
 
 class UnresolvedLimitError(DomainError):
@@ -55,7 +57,8 @@ def deviation_of(quantity: Quantity) -> float:
     def excess(s: float) -> float:
         return s * float(quantity.transform(s)) - mean
 
-    # Start where the slowest transient first shows, so that none is stepped over.
+    # Find the least s at which s F(s) differs from the average by more than its error. That is the
+    # scale of the slowest transient, and an extrapolated value must agree with the value there.
     s = 2.0**-200
     while abs(excess(s)) < 1e-10 * abs(mean):
         s *= 16
@@ -63,9 +66,9 @@ def deviation_of(quantity: Quantity) -> float:
             return 0.0
     first, best, least = excess(s) / s, math.nan, math.inf
     row: list[float] = []
-    for step in s * 2.0 ** np.arange(32, -1, -1):
+    for step in s * 2.0 ** np.arange(HALVINGS, -1, -1):
         above, row = row, [excess(step) / step]
-        for k, earlier in enumerate(above[:7], 1):
+        for k, earlier in enumerate(above[:EXTRAPOLATIONS], 1):
             row.append(row[-1] + (row[-1] - earlier) / (2**k - 1))
             error = abs(row[-1] - earlier) + 1e-14 * abs(mean) / step
             if error < least and abs(row[-1] - first) < 1e-3 * abs(first):

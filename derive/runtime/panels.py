@@ -11,7 +11,8 @@ from derive.runtime.arrays import Array, Values
 from derive.runtime.laws import Law
 from derive.runtime.quadrature import doubling
 
-PANEL_SIZE = 12
+# The Gauss nodes in a panel, and how many times finer each level of mesh is than the last.
+PANEL_SIZE, REFINEMENT = 12, 1.5
 PANEL_NODES, PANEL_WEIGHTS = np.polynomial.legendre.leggauss(PANEL_SIZE)
 TO_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(PANEL_NODES, PANEL_SIZE - 1))
 
@@ -21,12 +22,19 @@ def lagrange_basis(x: Array) -> Array:
     return np.polynomial.legendre.legvander(x, PANEL_SIZE - 1) @ TO_LEGENDRE
 
 
+def median_and_width(law: Law) -> tuple[float, float]:
+    """The median, and the distance between the 16% and 84% quantiles: 2 sigma for a normal law."""
+    low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
+    return middle, high - low
+
+
 def graded_edges(length: float, fastest: float, laws: Sequence[Law], level: int) -> Array:
     """Edges from 0 to `length` that crowd towards 0, where transients and singularities lie.
 
-    Each `level` has half as many again as the one before.
+    Panels double in width from the shortest time scale. A density may be singular at 0, so below
+    that they shrink further, to where a law's cdf is 1e-7.
     """
-    fineness = 1.5**level
+    fineness = REFINEMENT**level
     shortest = min(length, 1 / fastest if fastest else math.inf)
     onset = math.inf
     for law in laws:

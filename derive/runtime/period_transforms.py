@@ -30,7 +30,11 @@ def exit_rates(period: Period) -> tuple[dict[str, float], dict[str, float]]:
 def period_transforms(
     period: Period, laws: Mapping[str, Law], s: Values
 ) -> dict[tuple[str, str | None], Values]:
-    """By (state, None) the transform of its probability; by (state, clock) that of the endings there."""
+    """Transforms of functions of the time since the period began.
+
+    The key (state, None) gives the state's probability, and (state, clock) the rate at which the
+    clock expires in that state.
+    """
     leaving, outflow = exit_rates(period)
 
     def running(state: str, without: str | None) -> list[Law]:

@@ -21,7 +21,7 @@ class Move(NamedTuple):
 class Period(NamedTuple):
     """The states passed from one regeneration to the next, the first being where it begins.
 
-    `inner` moves carry an age on; `leaving` moves end the period.
+    `inner` moves leave a clock running with its age; `leaving` moves end the period.
     """
 
     states: list[str]
@@ -45,13 +45,13 @@ def find_periods(
     moves: Sequence[Move], start: Iterable[str], absorbing: Collection[str] = ()
 ) -> dict[str, Period]:
     """The period that begins at each regeneration point that can be reached from the start."""
-    ways: dict[str, list[Move]] = {}
+    outgoing: dict[str, list[Move]] = {}
     for move in moves:
         if move.source not in absorbing:
-            ways.setdefault(move.source, []).append(move)
+            outgoing.setdefault(move.source, []).append(move)
 
     def running(state: str) -> frozenset[str]:
-        return frozenset(move.clock for move in ways.get(state, ()) if move.clock)
+        return frozenset(move.clock for move in outgoing.get(state, ()) if move.clock)
 
     periods: dict[str, Period] = {}
     origins = list(start)
@@ -60,11 +60,11 @@ def find_periods(
             continue
         period = periods[origin] = Period([origin], {origin: running(origin)}, [], [])
         for state in period.states:
-            for move in ways.get(state, ()):
+            for move in outgoing.get(state, ()):
                 stopped = {move.clock, *move.restart}
-                carried = period.clocks[state] and (period.clocks[state] - stopped) & running(
-                    move.target
-                )
+                carried = period.clocks[state] - stopped
+                if carried:
+                    carried &= running(move.target)
                 if not carried:
                     period.leaving.append(move)
                     origins.append(move.target)

@@ -1,4 +1,4 @@
-"""A process of states, rates and clocks, solved at numbers."""
+"""A process of states, rates and clocks, solved numerically."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from derive.runtime.period_transforms import period_transforms
 from derive.runtime.periodicity import Departure, periodic_departures
 from derive.runtime.periods import Move, Period, find_periods
 from derive.runtime.propagation import propagate
-from derive.runtime.quantities import Quantity, point_key
+from derive.runtime.quantities import CACHED_POINTS, Quantity, point_key
 
 # Above this many states, inverting the sparse transform is cheaper than squaring a dense matrix.
 LARGEST_DENSE = 150
@@ -149,7 +149,7 @@ class Process:
                 for move in period.leaving:
                     flow = move.weight * within[origin][move.source, move.clock]
                     row[move.target] = row.get(move.target, 0) + flow
-            if len(self._solved) > 64:
+            if len(self._solved) > CACHED_POINTS:
                 self._solved.clear()
             solution: dict[tuple[str, str | None], Values] = {}
             for origin, entrances in solve_balance(flows, losses, self.start, order).items():

@@ -8,6 +8,10 @@ import numpy as np
 
 from derive.runtime.arrays import Array
 
+# The Poisson series of one step has a term for each jump needed to cross the chain, up to the first
+# number (1 / k! then underflows), and the second number more, since 1 / 19! is below rounding.
+LONGEST_PATH, EXTRA_JUMPS = 150, 19
+
 
 def propagate(rates: Array, leaks: Array, start: Array, times: Array) -> Array:
     """start exp(Q t) for each time, where Q has the off-diagonal `rates` and loses `leaks`.
@@ -29,7 +33,7 @@ def propagate(rates: Array, leaks: Array, start: Array, times: Array) -> Array:
 
     visits = [np.append(start, 0)]
     power, matrix = np.eye(n + 1), np.eye(n + 1)
-    for k in range(1, min(n, 150) + 19):
+    for k in range(1, min(n, LONGEST_PATH) + EXTRA_JUMPS):
         visits.append(visits[-1] @ jump)
         power = power @ jump / k
         matrix += power

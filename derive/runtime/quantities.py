@@ -14,6 +14,11 @@ from derive.runtime.kernels import RenewalKernel
 from derive.runtime.laws import Law
 from derive.runtime.periodicity import CYCLING
 
+# Solutions are cached for this many values, or lines of values, of s.
+CACHED_POINTS = 64
+# Two values of s that stand for 0, and two for infinity. Powers of 2 scale without rounding.
+NEAR_ZERO, NEAR_INFINITY = (2.0**-830, 2.0**-860), (2.0**430, 2.0**460)
+
 
 class Quantity(NamedTuple):
     """A function of time: its Laplace transform, the laws behind it, and perhaps its values.
@@ -31,12 +36,15 @@ class Quantity(NamedTuple):
 
 
 def point_key(s: Values) -> Hashable:
-    """What tells one real s, or one line of complex ones, from another."""
+    """A cache key for a real s, or for evenly spaced complex ones."""
     return (s[0], s[-1], len(s)) if isinstance(s, np.ndarray) else s
 
 
 def power_limit(quantity: Quantity, power: int, near: float, nearer: float, strict: bool) -> float:
-    """The limit of s^power F(s), from two values of s that are all but at the limit.
+    """The limit of s^power F(s), from two extreme values of s.
+
+    They give the exponent g in s^power F(s) ~ s^g. The limit is finite where g is 0, and else 0 or
+    infinite. If `strict`, g must be a multiple of 1/2: any other value means an underflow.
 
     The balance equations are solved without subtraction, so s = 1e-260 costs no precision, and the
     limit needs no case for rates of zero, transient states or several closed classes.
@@ -48,11 +56,8 @@ def power_limit(quantity: Quantity, power: int, near: float, nearer: float, stri
     growth = math.log(abs(second / first)) / math.log(nearer / near) + power
     if abs(growth) < (1e-12 if strict else 1e-7):
         return second * nearer**power if power >= 0 else second / nearer / nearer ** (-1 - power)
-    if (
-        math.isnan(growth)
-        or (strict and abs(2 * growth - round(2 * growth)) > 1e-9)
-        or abs(growth) < 1e-3
-    ):
+    is_unclear = math.isnan(growth) or abs(growth) < 1e-3
+    if is_unclear or (strict and abs(2 * growth - round(2 * growth)) > 1e-9):
         raise DomainError("the limit is beyond the range of floating-point numbers")
     return 0.0 if (growth > 0) == (nearer < near) else math.copysign(math.inf, second)
 
@@ -62,7 +67,7 @@ def average(quantity: Quantity) -> float:
     endless = [law for law in quantity.laws if not law.mixture() and law.mean() == math.inf]
     if len(endless) > 1:
         raise DomainError("two laws have no finite mean, so the long run depends on their tails")
-    return power_limit(quantity, 1, 2.0**-830, 2.0**-860, strict=True)
+    return power_limit(quantity, 1, *NEAR_ZERO, strict=True)
 
 
 def require_settling(quantity: Quantity) -> None:
@@ -78,9 +83,9 @@ def accumulated(quantity: Quantity, discount: float = 0.0, order: int = 0) -> fl
     if discount:
         with np.errstate(all="ignore"):
             return float(quantity.transform(float(discount))) / discount**order
-    return power_limit(quantity, -order, 2.0**-830, 2.0**-860, strict=True)
+    return power_limit(quantity, -order, *NEAR_ZERO, strict=True)
 
 
 def initial(quantity: Quantity, order: int) -> float:
     """The value at t = 0."""
-    return float(f"{power_limit(quantity, 1 - order, 2.0**430, 2.0**460, strict=False):.14g}")
+    return float(f"{power_limit(quantity, 1 - order, *NEAR_INFINITY, strict=False):.14g}")

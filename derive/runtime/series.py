@@ -31,9 +31,11 @@ class Series:
         if count > known:
             line = self.damping + 1j * self.spacing * np.arange(known, count)
             self.terms = np.append(self.terms, self.transform(line) * self.spacing / math.pi)
-            self.terms[0] /= 1 if known else 2
+            if not known:
+                self.terms[0] /= 2
 
     def _sum(self, terms: Values, times: Array) -> Array:
+        """The series at the times. Laid out as a square, n terms need only 2 sqrt(n) powers."""
         side = math.isqrt(len(terms) - 1) + 1
         table = np.append(terms, np.zeros(side * side - len(terms))).reshape(side, side)
         angle = 1j * self.spacing * times
@@ -45,7 +47,7 @@ class Series:
         return self._sum(self.terms[:count] * taper(count), times)
 
     def resolution(self, count: int) -> float:
-        """How far from a corner of f a time must be for `count` terms not to feel it."""
+        """The distance from a jump or kink of f beyond which `count` terms are unaffected by it."""
         return 140 / (count * self.spacing)
 
     def sided(self, count: int, times: Array, sides: Array) -> Array:

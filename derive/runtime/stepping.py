@@ -21,7 +21,7 @@ from derive.runtime.quadrature import TAILS
 
 # Bounds on the memory and the time that listing the entrances may take.
 MOST_ENTRANCES, MOST_GENERATIONS = 10_000_000, 30_000
-# An entrance this much less likely than another after as many events is counted as error.
+# An entrance this much less likely than the likeliest of its generation is dropped, as error.
 NEGLIGIBLE_ENTRANCE = 1e-60
 
 
@@ -165,7 +165,7 @@ def step_through(
         largest = abs(curves[-1](meshes[0].nodes.ravel())).max() if entrances.dropped else 0.0
         for i, (whole, rest) in enumerate(zip(wholes, rests, strict=True)):
             first, stop = np.searchsorted(ticks, [max(whole - memory, 0), whole + 0.5])
-            # An age that is a delay but for rounding has reached it. No age is quite 0.
+            # Ages are nudged up, so that one within rounding of a delay counts as past it.
             ages = (whole - ticks[first:stop]) * lattice.step
             ages = ages + rest if rest else ages * (1 + 2 * SAME_TIME)
             terms = masses[first:stop] * curves[-1](np.maximum(ages, 1e-300))
