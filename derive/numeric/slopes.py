@@ -11,6 +11,7 @@ from fractions import Fraction
 from functools import partial
 
 from derive.errors import DeriveError, NotApplicableError
+from derive.laws import has_smooth_transform
 from derive.model.expression import ONE, Add, T
 from derive.model.records import Distribution
 from derive.numeric.differences import Approximation, Search, Slope, derivative
@@ -29,8 +30,6 @@ _DIGITS = 36
 _IN_MANY_DIGITS = Search(first_step=Fraction(1, 10**8), most_steps=20, confirmations=1)
 # A derivative is 0 if many digits bound its elasticity by this.
 _NEGLIGIBLE_ELASTICITY = 1e-24
-# Other families need a quadrature for each term of a many-digit inverse, which takes minutes.
-_CLOSED_FORMS = ("exponential", "erlang", "gamma", "hyperexponential")
 
 
 def numerical_slope(evaluation: Evaluation, setting: Setting, name: str, t: float | None) -> float:
@@ -112,14 +111,14 @@ def _float_routes(
 
 
 def _merits_many_digits(setting: Setting, t: float | None, found: list[Slope]) -> bool:
-    """Whether to try many digits: always with closed-form transforms, else only as a last resort.
+    """Whether to try many digits: always where the transforms are in closed form.
 
-    They then need slow quadrature, which is kept for a long-run slope too small for floats.
+    Other laws need slow quadrature, which is kept for a long-run slope too small for floats.
     """
     laws = setting.laws.values()
     if not all(isinstance(law, Distribution) for law in laws):
         return False
-    if all(law.family in _CLOSED_FORMS for law in laws):
+    if all(has_smooth_transform(law) for law in laws):
         return True
     return t is None and all(slope.smooth and not slope.stationary for slope in found)
 
