@@ -23,26 +23,21 @@ def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> 
         if isinstance(claim, TableClaim):
             findings.append(judge_table(claim))
         else:
-            finding, subject = judge_formula(claim, derivations)
+            finding, quantity = judge_formula(claim, derivations)
             findings.append(finding)
-            judged += [(finding, subject)] if subject else []
+            if quantity:
+                judged.append((finding, quantity))
     explainer = Explainer(judged, derivations)
     position = {id(finding): at for at, (finding, _) in enumerate(judged)}
     hints: list[tuple[str, Fraction]] = []
-    for finding in progress.track(
-        [f for f in findings if f.verdict == Verdict.FAILS and budget != 0], "explaining"
-    ):
+    failing = [f for f in findings if f.verdict == Verdict.FAILS and budget != 0]
+    for finding in progress.track(failing, "explaining"):
         deadline = Deadline(budget)
         if isinstance(finding.claim, TableClaim):
             finding.explanations += explain_table(finding.claim, finding.cells, hints, deadline)
         else:
             explainer.explain(position[id(finding)], deadline)
         if deadline.passed and all(e.kind == ExplanationKind.FORMULA for e in finding.explanations):
-            finding.explanations.insert(
-                0,
-                Explanation(
-                    ExplanationKind.BUDGET,
-                    "the search ran out of time; a larger --budget may find more",
-                ),
-            )
+            sentence = "the search ran out of time; a larger --budget may find more"
+            finding.explanations.insert(0, Explanation(ExplanationKind.BUDGET, sentence))
     return findings

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from functools import cached_property
+from typing import assert_never
 
 from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, reduced
@@ -40,12 +41,12 @@ from derive.model.operators import (
     Survival,
     Unbounded,
 )
-from derive.model.records import Diagram, Distribution, ModelRecord, Piece, Renewal
+from derive.model.records import Diagram, Distribution, Forcing, ModelRecord, Piece, Renewal
 from derive.model.substitution import Substitution
 from derive.model.traversal import inline, nodes, rewrite, substitute
 
-PROOF = Budget(terms=400_000, seconds=None)
-_SIGN = Budget(terms=20_000, seconds=None)
+_PROOF_BUDGET = Budget(terms=400_000, seconds=None)
+_SIGN_BUDGET = Budget(terms=20_000, seconds=None)
 
 
 class UnboundedError(NotApplicableError):
@@ -88,7 +89,7 @@ def unbounded(direction: Expr) -> Expr:
     """inf or -inf; Unbounded(direction) where the sign of `direction` is not evident."""
     sign = sign_of(direction)
     with suppress(TooLargeError):
-        sign = sign or sign_of(reduced(direction, _SIGN, tidy=False))
+        sign = sign or sign_of(reduced(direction, _SIGN_BUDGET, tidy=False))
     return sign * INFINITY if sign else Unbounded(direction)
 
 
@@ -118,17 +119,16 @@ class ClaimedQuantity:
         for substitution, _ in map(self._at_values, self.models):
             self.fixed |= substitution.values
             self._laws |= substitution.laws
-            if isinstance(system := substitution.model.system, Renewal):
-                self.constraints |= system.constraints
+            self.constraints |= substitution.model.system.constraints
         self._prover = Prover(self._transform_of, self._finished, self._is_positive)
-        self._pacing: dict[str, None] = {}
+        self._periodic_clocks: dict[str, None] = {}
         self._limits: dict[Expr, Expr] = {}
         # The chances of winning a race between given laws, which the limits take to be positive.
         self.races: dict[Expr, None] = {}
         # A function of t need not have a transform, so that is left until it is asked for.
         self.limit = None if timed else self.exact(claim.of)
         self.is_unbounded = self.limit is not None and is_unbounded(self.limit)
-        self.proviso = periodic_proviso(list(self._pacing))
+        self.proviso = periodic_proviso(list(self._periodic_clocks))
 
     @cached_property
     def derived(self) -> Expr:
@@ -146,7 +146,7 @@ class ClaimedQuantity:
         return self._limits[value]
 
     def _finished(self, value: Expr) -> Expr:
-        """With the laws, and with the p's of a symbolic kernel, which arise only in solving."""
+        """Substitute the laws, the fixed values, and the constraints on a symbolic kernel's p's."""
         return substitute(specialize(value, self._laws), self.fixed | self.constraints)
 
     def is_over_time(self, value: Expr) -> bool:
@@ -161,16 +161,18 @@ class ClaimedQuantity:
         model = self.claim.others[repr(node.children[0])]
         return model, model.measures[repr(node.children[1])].expression
 
-    def _other(self, node: Expr, wrapped: bool) -> Expr:
+    def _other(self, node: Expr, transformed: bool) -> Expr:
+        """The limit, or the Laplace transform, of a measure of another model."""
         model, expression = self._measure(node)
         substitution, derivation = self._at_values(model)
         return self._resolved(
-            derivation, substitution(Laplace(expression) if wrapped else expression)
+            derivation, substitution(Laplace(expression) if transformed else expression)
         )
 
     def _resolved(self, derivation: Derivation, expression: Expr) -> Expr:
+        """The long-run limit of an expression, with the conditions on it recorded."""
         result = derivation.limit(expression)
-        self._pacing |= dict.fromkeys(result.pacing)
+        self._periodic_clocks |= dict.fromkeys(result.pacing)
         self.races |= {c: None for c in (*result.conditions, *result.pivots) if self._is_race(c)}
         if not result.growth:
             return result.value
@@ -180,6 +182,7 @@ class ClaimedQuantity:
         return sign * INFINITY if sign else unbounded(self._finished(result.value))
 
     def _is_race(self, value: Expr) -> bool:
+        """Whether a value has an integral over two or more of the given laws, as P(X < Y) is."""
         return any(
             isinstance(node, Integral) and sum(f.name in self._laws for f in node.factors) > 1
             for node in nodes(value)
@@ -193,13 +196,13 @@ class ClaimedQuantity:
             if isinstance(node, Laplace) and any(map(is_other, nodes(node))):
                 return self._prover.transform(self._planned(node.args[0]))
             if is_other(node):
-                if is_unbounded(limit := self._other(node, wrapped=False)):
+                if is_unbounded(limit := self._other(node, transformed=False)):
                     raise UnboundedError("a measure of the other model has no finite limit")
                 return limit
             return node.rebuild([rule(child) for child in node.children]) if node.children else node
 
         if is_other(value):
-            return self._other(value, wrapped=False)
+            return self._other(value, transformed=False)
         value = rule(value)
         has_terms = T in nodes(value) or any(isinstance(node, Term) for node in nodes(value))
         return self._resolved(self.derivation, value) if has_terms else value
@@ -214,7 +217,7 @@ class ClaimedQuantity:
             if isinstance(node, Accumulated):
                 return self._resolved(self.derivation, node)
             if is_other(node) and not self.is_over_time(node):
-                return self._other(node, wrapped=False)
+                return self._other(node, transformed=False)
             return None
 
         planned = rewrite(inline(self.derivation.planner.plan(value)), constant)
@@ -227,9 +230,9 @@ class ClaimedQuantity:
             return self._resolved(self.derivation, Laplace(node))
         if isinstance(shape := node.children[0], Integral):
             return time_functions.transform([Piece(ONE, shape.rates, shape.factors)], S)
-        return self._other(node, wrapped=True)
+        return self._other(node, transformed=True)
 
-    def proves(self, printed: Expr, budget: Budget = PROOF) -> bool:
+    def proves(self, printed: Expr, budget: Budget = _PROOF_BUDGET) -> bool:
         """Whether a formula is identical to the derived one. Raises where it divides by zero."""
         if self.timed:
             difference = self._over_time(printed) - self._over_time(self.claim.of)
@@ -247,14 +250,17 @@ def _is_positive(model: ModelRecord, node: Expr) -> bool:
         return True
     if not isinstance(node, Term) or node.order < 0:
         return False
-    if isinstance(model.system, Diagram):
-        return True
-    items = [item for own in forcing_of(model.system, node).values() for item in own]
-    return all(
-        sign_of(item.coefficient) == 1
-        and (
-            item.name in model.system.kernel
-            or all(sign_of(piece.coefficient) == 1 for piece in item.function)
-        )
-        for item in items
-    )
+    match model.system:
+        case Diagram():
+            return True
+        case Renewal() as system:
+            items = [item for own in forcing_of(system, node).values() for item in own]
+            return all(_is_positive_forcing(item, system) for item in items)
+        case _:
+            assert_never(model.system)
+
+
+def _is_positive_forcing(item: Forcing, system: Renewal) -> bool:
+    if sign_of(item.coefficient) != 1:
+        return False
+    return item.name in system.kernel or all(sign_of(p.coefficient) == 1 for p in item.function)

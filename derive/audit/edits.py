@@ -1,4 +1,9 @@
-"""The small edits that could mend a formula, in families that can be evaluated at once."""
+"""The small edits that could mend a formula, in families that can be evaluated at once.
+
+An edit's cost says how unlikely the slip is that it corrects. One wrong symbol costs about 1; a
+missing or extra part costs more with each symbol in it. The costs are heuristic and only rank the
+candidates: an edit is reported only once it is proved.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +19,26 @@ from derive.audit.vocabulary import Word, size_of, text_of
 from derive.language.claims.scope import Statement
 from derive.language.expressions.syntax import Node, NodeKind
 
-_MOST_PRODUCTS = 30_000
+_MOST_PRODUCTS = 30_000  # Products of words that are tried as a missing term at one place.
+_SMALL_NUMBERS = (*range(11), 12)  # Tried in place of any symbol or number.
+
+_WRONG_SIGN = 0.9
+_WRONG_SIDE_OF_FRACTION = 1.1
+# Added to a cost.
+_NUMBER_FOR_NAME = 0.3
+_EVERY_OCCURRENCE = 0.5
+_ZERO_FOR_NAME = 4  # That drops a term, which another edit says better.
+_DIVISOR = 0.4
+_UNSEEN_WORD = 0.2
+_BRACKET_IN_TERM = 0.7
+# Taken off the cost of replacing a name.
+_SAME_LETTER = 0.2
+_ONE_CHARACTER_DIFFERS = 0.1
+
+
+def part_cost(size: int) -> float:
+    """The cost of adding or removing a term or factor of `size` symbols."""
+    return 0.6 + 0.5 * size
 
 
 class Family(NamedTuple):
@@ -29,11 +53,11 @@ class Family(NamedTuple):
     edit: Callable[[int], Edit]
 
 
-def _likeness(old: str, new: str) -> float:
+def _replacement_cost(old: str, new: str) -> float:
     """A little less than 1 for a name that differs only in its index."""
     letters = [text.partition("(")[0].rstrip("0123456789_~'") for text in (old, new)]
     differing = sum(a != b for a, b in itertools.zip_longest(old, new))
-    return 1 - 0.2 * (letters[0] == letters[1]) - 0.1 * (differing == 1)
+    return 1 - _SAME_LETTER * (letters[0] == letters[1]) - _ONE_CHARACTER_DIFFERS * (differing == 1)
 
 
 @cache
@@ -48,6 +72,8 @@ def _products(count: int, seen: tuple[int, ...]) -> Any:
 
 
 class Families:
+    """The families of edits of one statement, which may insert any of the `words`."""
+
     def __init__(self, statement: Statement, words: list[Word]):
         self.statement, self.words = statement, words
 
@@ -59,43 +85,33 @@ class Families:
 
     def replaced(self, nodes: list[Node]) -> Family:
         old = self.text(nodes[0])
-        numbers = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12] + (
-            [float(old) + 1, float(old) - 1] if old.isdigit() and int(old) > 9 else []
-        )
+        is_number = nodes[0].kind == NodeKind.NUMBER
+        numbers: list[float] = list(_SMALL_NUMBERS)
+        if old.isdigit() and int(old) > 9:
+            numbers += [float(old) + 1, float(old) - 1]
 
         def edit(i: int) -> Edit:
             word = self.words[i] if i < len(self.words) else None
             new = word.text if word else f"{numbers[i - len(self.words)]:g}"
-            cost = (
-                _likeness(old, new)
-                + (
-                    max(0, word.size - size_of(nodes[0]))
-                    if word
-                    else 0.3 * (nodes[0].kind != NodeKind.NUMBER)
-                )
-                + 0.5 * (len(nodes) > 1)
-            )
-            cost += 4 * (
-                new == "0" and nodes[0].kind != NodeKind.NUMBER and old != "s"
-            )  # That is to drop a term.
-            # A name beside a bracket could be read as a call, and a number beside a number is refused.
-            spans = [
-                (
-                    node.start,
-                    node.end,
-                    new if word or nodes[0].kind == NodeKind.NUMBER else f"({new})",
-                )
-                for node in nodes
-            ]
-            return self.edit(
-                f"{old} should be {new}" + " throughout" * (len(nodes) > 1), cost, *spans
-            )
+            description, cost = f"{old} should be {new}", _replacement_cost(old, new)
+            if word:
+                cost += max(0, word.size - size_of(nodes[0]))
+            elif not is_number:
+                cost += _NUMBER_FOR_NAME
+            if len(nodes) > 1:
+                description += " throughout"
+                cost += _EVERY_OCCURRENCE
+            if new == "0" and not is_number and old != "s":
+                cost += _ZERO_FOR_NAME
+            # A number in place of a name gets brackets, since two numbers side by side are refused.
+            spelt = new if word or is_number else f"({new})"
+            return self.edit(description, cost, *((node.start, node.end, spelt) for node in nodes))
 
         return Family(nodes, lambda _, words, __: np.append(words, numbers), edit)
 
     def of_sum(self, node: Node) -> Family:
         """Each term with its sign changed, or left out."""
-        n, text = len(node.children), self.statement.body.text
+        n = len(node.children)
 
         def values(old: Any, _: Any, value: Callable[[Node], Any]) -> Any:
             terms = np.array(
@@ -114,7 +130,7 @@ class Families:
                 spelt = f" {sign} " if k else sign.strip("+")
                 return self.edit(
                     f"the term {_short(self.text(child))} has the wrong sign",
-                    0.9,
+                    _WRONG_SIGN,
                     (start, child.start, spelt),
                 )
             end = (
@@ -122,17 +138,17 @@ class Families:
                 if not k and n > 1 and node.operators[1] == "+"
                 else child.end
             )
-            spelt = "0" if n == 1 else "" if text[start:end] else " "
+            spelt = "0" if n == 1 else ""
             return self.edit(
                 f"the term {_short(self.text(child))} should not be there",
-                0.6 + 0.5 * size_of(child),
+                part_cost(size_of(child)),
                 (start, end, spelt),
             )
 
         return Family([node], values, edit)
 
     def of_product(self, node: Node) -> Family:
-        """Each factor left out, or moved to the other side of the stroke."""
+        """Each factor left out, or moved to the other side of the fraction bar."""
         n = len(node.children)
 
         def values(old: Any, _: Any, value: Callable[[Node], Any]) -> Any:
@@ -154,18 +170,13 @@ class Families:
             parts[k : k + 1] = [] if i < n else [(not below, parts[k][1])]
             spelt = " ".join(t for down, t in parts if not down) or "1"
             spelt += "".join(f" / {t}" for down, t in parts if down)
-            what = (
-                "should not be there"
-                if i < n
-                else "should multiply, not divide"
-                if below
-                else "should divide, not multiply"
-            )
-            return self.edit(
-                f"the factor {_short(self.text(child))} {what}",
-                0.6 + 0.5 * size_of(child) if i < n else 1.1,
-                (node.start, node.end, spelt),
-            )
+            if i < n:
+                what, cost = "should not be there", part_cost(size_of(child))
+            else:
+                what = "should multiply, not divide" if below else "should divide, not multiply"
+                cost = _WRONG_SIDE_OF_FRACTION
+            description = f"the factor {_short(self.text(child))} {what}"
+            return self.edit(description, cost, (node.start, node.end, spelt))
 
         return Family([node], values, edit)
 
@@ -180,16 +191,12 @@ class Families:
             divides, k = divmod(i, len(self.words) + len(numbers))
             word = self.words[k] if k < len(self.words) else None
             new = word.text if word else str(numbers[k - len(self.words)])
-            return with_factor(
-                self.statement,
-                node,
-                new,
-                bool(divides),
-                0.6
-                + 0.5 * (word.size if word else 1)
-                + 0.4 * divides
-                + 0.2 * bool(word and not word.seen),
-            )
+            cost = part_cost(word.size if word else 1)
+            if divides:
+                cost += _DIVISOR
+            if word and not word.seen:
+                cost += _UNSEEN_WORD
+            return with_factor(self.statement, node, new, bool(divides), cost)
 
         return Family([node], values, edit)
 
@@ -207,15 +214,10 @@ class Families:
             term = (
                 " ".join(sorted((word.text for word in words), key=("s", "t").__contains__)) or "1"
             )
-            return with_term(
-                self.statement,
-                node,
-                term,
-                bool(negative),
-                0.6
-                + 0.5 * max(1, sum(w.size for w in words))
-                + 0.7 * any(w.node.kind == NodeKind.GROUP for w in words),
-            )
+            cost = part_cost(max(1, sum(word.size for word in words)))
+            if any(word.node.kind == NodeKind.GROUP for word in words):
+                cost += _BRACKET_IN_TERM
+            return with_term(self.statement, node, term, bool(negative), cost)
 
         return Family([node], values, edit)
 
@@ -232,7 +234,7 @@ class Families:
                 yield self.of_sum(node)
             elif node.kind == NodeKind.PRODUCT:
                 yield self.of_product(node)
-        for whole in wholes(tree):
+        for whole in bracket_contents(tree):
             yield self.term_missing(whole)
             for term in [whole, *(whole.children if whole.kind == NodeKind.SUM else ())]:
                 yield self.factor_missing(term)
@@ -243,8 +245,8 @@ class Families:
         )
 
 
-def wholes(tree: Node) -> list[Node]:
-    """The parts to which a term can be added without new brackets."""
+def bracket_contents(tree: Node) -> list[Node]:
+    """The formula and the content of each bracket: where a term can be added as it is."""
     inner = [
         c
         for node in tree.walk()
@@ -252,7 +254,7 @@ def wholes(tree: Node) -> list[Node]:
         for c in node.children
         if c.kind != NodeKind.ARROW
     ]
-    return [tree] * (tree.value != "roots") + inner
+    return inner if tree.value == "roots" else [tree, *inner]
 
 
 def _short(text: str) -> str:

@@ -10,9 +10,9 @@ from derive.algebra.rational import Budget
 from derive.audit.claimed_quantity import ClaimedQuantity, Derivations, is_other
 from derive.audit.findings import Deadline, Edit, Explanation, ExplanationKind, Finding
 from derive.audit.formulas import discrepancy
-from derive.audit.reshaping import HOLE, bracket_edits, solved_edits
 from derive.audit.samples import Sample, samples
 from derive.audit.screening import candidate_edits
+from derive.audit.structural_edits import HOLE, bracket_edits, solved_edits
 from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
 from derive.language.claims.records import FormulaClaim
@@ -49,14 +49,14 @@ def edited(claim: FormulaClaim, edits: Iterable[Edit]) -> FormulaClaim:
 class Case:
     """A formula claim and the quantity that it is about, on which edits can be tried."""
 
-    def __init__(self, finding: Finding, subject: ClaimedQuantity):
+    def __init__(self, finding: Finding, quantity: ClaimedQuantity):
         assert isinstance(finding.claim, FormulaClaim)
-        self.finding, self.claim, self.subject = finding, finding.claim, subject
+        self.finding, self.claim, self.quantity = finding, finding.claim, quantity
         self.statements = Forest(self.claim.scope(), self.claim.printed).statements
 
     @cached_property
     def points(self) -> list[Sample]:
-        return list(samples(self.subject, 2, plain=False))
+        return list(samples(self.quantity, 2, plain=False))
 
     def uses(self, edit: Edit) -> bool:
         return any(statement is edit.statement for statement in self.statements)
@@ -77,7 +77,7 @@ class Case:
 
     def is_proved(self, edits: Sequence[Edit]) -> bool:
         try:
-            return self.agrees(edits) and self.subject.proves(self.meaning(edits))
+            return self.agrees(edits) and self.quantity.proves(self.meaning(edits))
         except (DeriveError, ZeroDivisionError):
             return False
 
@@ -88,16 +88,16 @@ class Case:
         """
         claim = edited(self.claim, base)
         forest = Forest(claim.scope(), claim.printed)
-        if not self.points or self.subject.is_unbounded:
+        if not self.points or self.quantity.is_unbounded:
             return []
         if exact:
             found = solved_edits(
-                forest, self.subject, lambda hole: self.meaning([*base, hole]), deadline
+                forest, self.quantity, lambda hole: self.meaning([*base, hole]), deadline
             )
             return sorted(found, key=lambda edit: edit.cost)
         variable = "t"
-        if self.subject.limit is not None:
-            variable = "s" if S in nodes(self.subject.limit) else ""
+        if self.quantity.limit is not None:
+            variable = "s" if S in nodes(self.quantity.limit) else ""
         tried = candidate_edits(forest, self.points, variable or None, deadline)
         is_small = bool(tried) and tried[0].cost <= 1
         for edit in [] if is_small else list(bracket_edits(forest))[:_MOST_BRACKET_EDITS]:
@@ -174,7 +174,7 @@ class Explainer:
         claim = case.claim
         general = {
             name: law
-            for model in case.subject.models
+            for model in case.quantity.models
             for name, law in model.laws.items()
             if name not in claim.laws
         }
@@ -195,7 +195,7 @@ class Explainer:
         return []
 
     def _holds_with(self, case: Case, laws: dict[str, Distribution]) -> bool:
-        claim, timed = case.claim, case.subject.timed
+        claim, timed = case.claim, case.quantity.timed
         try:
             special = ClaimedQuantity(claim, {**claim.laws, **laws}, timed, self.derivations)
             return special.proves(case.meaning([]), _SPECIAL_CASE_BUDGET)
@@ -221,15 +221,15 @@ def _explanation(case: Case, edit: Edit, first: str | None) -> Explanation:
 
 
 def _right_formula(case: Case) -> list[Explanation]:
-    subject, claim = case.subject, case.claim
-    derivation, of = subject.derivation, subject.substitution(claim.of)
+    quantity, claim = case.quantity, case.claim
+    derivation, of = quantity.derivation, quantity.substitution(claim.of)
     try:
-        if subject.is_unbounded:
-            if subject.derived not in (INFINITY, -INFINITY):
+        if quantity.is_unbounded:
+            if quantity.derived not in (INFINITY, -INFINITY):
                 return []
-            value = subject.derived
-        elif not subject.timed:
-            value = shorter(subject.derived, keep_kernel=not claim.laws)
+            value = quantity.derived
+        elif not quantity.timed:
+            value = shorter(quantity.derived, keep_kernel=not claim.laws)
         elif any(map(is_other, nodes(claim.of))) or not terms_in(of):
             value = of
         elif claim.values and symbols(derivation.transform(of).value) == ["s"]:

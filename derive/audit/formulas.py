@@ -28,8 +28,15 @@ from derive.model.expression import ZERO, Expr, S
 from derive.model.operators import Laplace
 from derive.model.traversal import laws_in, nodes, symbols
 
+# Differences that are rounding error, as (absolute, relative). Values over time come from the
+# floating-point inverse, and limits have DIGITS digits.
+_NOISE_OVER_TIME = 1e-9, 1e-6
+_NOISE_OF_LIMITS = 1e-28, 1e-22
+_EVIDENT_GAP = 1e-3  # A relative difference that a reader can confirm with a calculator.
+_POLE = 1e25  # A finite value above this is a division by a rounding error.
 
-def subject_of(claim: FormulaClaim, printed: Expr, derivations: Derivations) -> ClaimedQuantity:
+
+def quantity_of(claim: FormulaClaim, printed: Expr, derivations: Derivations) -> ClaimedQuantity:
     """The values at t if the formula has t, or if both sides grow without bound; else the limits."""
     over_time = ClaimedQuantity(claim, claim.laws, True, derivations)
     if uses_time(printed) and S not in nodes(printed):
@@ -52,48 +59,50 @@ def judge_formula(
 ) -> tuple[Finding, ClaimedQuantity | None]:
     printed = claim.scope().meaning(claim.printed)
     try:
-        subject = subject_of(claim, printed, derivations)
+        quantity = quantity_of(claim, printed, derivations)
     except (DeriveError, ZeroDivisionError) as error:
         return Finding(
             claim,
             Verdict.UNDECIDED,
             f"it cannot be derived: {getattr(error, 'cause', 'it divides by zero')}",
         ), None
-    compared = _what_was_compared(subject, printed)
+    compared = _what_was_compared(quantity, printed)
     try:
-        if subject.races and all(s.has_unwinnable_race() for s in samples(subject, 8, plain=False)):
+        if quantity.races and all(
+            s.has_unwinnable_race() for s in samples(quantity, 8, plain=False)
+        ):
             raise NotApplicableError(
                 "under these laws some clock never ends before its rival, and the closed form "
                 "needs it to; leave its transitions out of the model"
             )
-        witness = _counterexample(subject, printed, samples(subject, 3, plain=True))
+        witness = _counterexample(quantity, printed, samples(quantity, 3, plain=True))
         if witness is None:
             try:
-                if subject.proves(printed):
-                    conditions = ", ".join(filter(None, [compared, subject.proviso]))
-                    return Finding(claim, Verdict.HOLDS, conditions), subject
+                if quantity.proves(printed):
+                    conditions = ", ".join(filter(None, [compared, quantity.proviso]))
+                    return Finding(claim, Verdict.HOLDS, conditions), quantity
                 reason = "the two sides differ in form by something that the algebra cannot resolve"
             except (NotApplicableError, TooLargeError) as error:
                 reason = f"no proof was found, because {error.cause}"
             except ZeroDivisionError:
                 reason = "the algebra meets a division by zero"
             witness = _counterexample(
-                subject,
+                quantity,
                 printed,
-                chain(samples(subject, 12, plain=True), samples(subject, 4, plain=False)),
-            ) or _small_counterexample(subject, printed)
+                chain(samples(quantity, 12, plain=True), samples(quantity, 4, plain=False)),
+            ) or _small_counterexample(quantity, printed)
     except DeriveError as error:
         return Finding(claim, Verdict.UNDECIDED, error.cause), None
     if witness is None:
         return Finding(
             claim, Verdict.UNDECIDED, f"no counterexample was found, but {reason}"
-        ), subject
-    return Finding(claim, Verdict.FAILS, compared, witness), subject
+        ), quantity
+    return Finding(claim, Verdict.FAILS, compared, witness), quantity
 
 
-def _what_was_compared(subject: ClaimedQuantity, printed: Expr) -> str:
+def _what_was_compared(quantity: ClaimedQuantity, printed: Expr) -> str:
     """The words that follow the verdict, where it is not about the values at every time."""
-    if subject.timed or not any(map(subject.is_over_time, (subject.claim.of, printed))):
+    if quantity.timed or not any(map(quantity.is_over_time, (quantity.claim.of, printed))):
         return ""
     return "in the long run (only the limits were compared)"
 
@@ -110,58 +119,57 @@ def discrepancy(sample: Sample, printed: Expr) -> tuple[Any, Any]:
     if mp.isinf(derived) or mp.isinf(value):
         return value, 0 if value == derived else mp.inf
     with mp.workdps(DIGITS):
-        # Values over time come from the floating-point inverse, and the rest have DIGITS digits.
-        floor, noise = (1e-9, 1e-6) if sample.subject.timed else (1e-28, 1e-22)
+        absolute, relative = _NOISE_OVER_TIME if sample.subject.timed else _NOISE_OF_LIMITS
         gap = abs(value - derived)
-        return value, 0 if gap <= floor + noise * abs(derived) else gap / max(
-            abs(derived), abs(value)
-        )
+        if gap <= absolute + relative * abs(derived):
+            return value, 0
+        return value, gap / max(abs(derived), abs(value))
 
 
 def _counterexample(
-    subject: ClaimedQuantity, printed: Expr, points: Iterable[Sample]
+    quantity: ClaimedQuantity, printed: Expr, points: Iterable[Sample]
 ) -> Counterexample | None:
-    """The first point with a plain difference, else that with the largest.
+    """The first point with an evident difference, else that with the largest.
 
     A division by zero counts only if it happens everywhere, since a formula is not wrong for
     having a removable singularity at a point that happened to be tried.
     """
-    tried, is_stable = [], cache(partial(_is_stable, subject, printed))
+    tried, differs_generically = [], cache(partial(_differs_generically, quantity, printed))
     for sample in points:
         if sample.has_unwinnable_race():
             continue
         value, gap = discrepancy(sample, printed)
-        undefined = value is None or (abs(value) > 1e25 and not mp.isinf(value))
+        undefined = value is None or (abs(value) > _POLE and not mp.isinf(value))
         tried.append((sample, None if undefined else value, gap))
-        if not undefined and gap > 1e-3 and is_stable():
+        if not undefined and gap > _EVIDENT_GAP and differs_generically():
             break
     defined = [entry for entry in tried if entry[1] is not None]
     if not defined:
-        generic = next(samples(subject, 1, plain=False), None)
+        generic = next(samples(quantity, 1, plain=False), None)
         if not tried or generic is None or discrepancy(generic, printed)[1] == 0:
             return None
-    sample, value, gap = max(defined or tried, key=lambda entry: min(entry[2], 1e-3))
-    if not gap or not is_stable():
+    sample, value, gap = max(defined or tried, key=lambda entry: min(entry[2], _EVIDENT_GAP))
+    if not gap or not differs_generically():
         return None
     return _witness(sample, printed, value)
 
 
-def _small_counterexample(subject: ClaimedQuantity, printed: Expr) -> Counterexample | None:
+def _small_counterexample(quantity: ClaimedQuantity, printed: Expr) -> Counterexample | None:
     """A point with a difference too small for the usual digits. It must show at a generic point too."""
-    generic = samples(subject, 2, plain=False)
+    generic = samples(quantity, 2, plain=False)
     found = next(((s, gap) for s in generic if (gap := small_difference(s, printed))), None)
     if found is None:
         return None
-    plain = samples(subject, 2, plain=True)
+    plain = samples(quantity, 2, plain=True)
     sample, gap = next(((s, gap) for s in plain if (gap := small_difference(s, printed))), found)
-    return _witness(sample, printed, sample.of(subject.claim.of) + gap, mp.nstr(gap, 7))
+    return _witness(sample, printed, sample.of(quantity.claim.of) + gap, mp.nstr(gap, 7))
 
 
 def _witness(sample: Sample, printed: Expr, value: Any, difference: str = "") -> Counterexample:
-    subject = sample.subject
-    names, laws = _involved(subject, printed)
+    quantity = sample.subject
+    names, laws = _involved(quantity, printed)
     shown = {name: v for name, v in sample.values.items() if name in names}
-    derived = float(mp.re(sample.of(subject.claim.of)))
+    derived = float(mp.re(sample.of(quantity.claim.of)))
     return Counterexample(
         shown,
         {n: law for n, law in sample.laws.items() if n in laws},
@@ -171,27 +179,30 @@ def _witness(sample: Sample, printed: Expr, value: Any, difference: str = "") ->
     )
 
 
-def _is_stable(subject: ClaimedQuantity, printed: Expr) -> bool:
-    """Whether a difference is more than 0 / 0 at coinciding round numbers: it must show at a
-    generic point too.
-    """
-    return any(discrepancy(sample, printed)[1] for sample in samples(subject, 8, plain=False))
+def _differs_generically(quantity: ClaimedQuantity, printed: Expr) -> bool:
+    """Whether the sides differ at random values too, and not only by 0 / 0 at round numbers."""
+    return any(discrepancy(sample, printed)[1] for sample in samples(quantity, 8, plain=False))
 
 
-def _involved(subject: ClaimedQuantity, printed: Expr) -> tuple[set[str], set[str]]:
+def _involved(quantity: ClaimedQuantity, printed: Expr) -> tuple[set[str], set[str]]:
     """The parameters and laws that a reader needs to reproduce both values."""
-    values = [printed, subject.claim.of, subject.limit or ZERO]
+    values = [printed, quantity.claim.of, quantity.limit or ZERO]
     laws = set(laws_in(*values)) | set(symbols(printed))
-    for model in subject.models:
+    for model in quantity.models:
         terms = terms_in(*(Planner(model).plan(m.expression) for m in model.measures.values()))
-        if terms_in(printed, subject.claim.of) or any(map(is_other, nodes(subject.claim.of))):
+        if terms_in(printed, quantity.claim.of) or any(map(is_other, nodes(quantity.claim.of))):
             expressions, used = system_expressions(model, terms)
             values += expressions
             laws |= set(used)
     values += [
-        argument for name, law in subject.laws.items() if name in laws for argument in law.arguments
+        argument
+        for name, law in quantity.laws.items()
+        if name in laws
+        for argument in law.arguments
     ]
     names = set(symbols(*values)) - {"s", "t"}
-    return names | (
-        {"t"} if subject.timed else {"s"} & set(symbols(printed, subject.limit or ZERO))
-    ), laws
+    if quantity.timed:
+        names.add("t")
+    elif "s" in symbols(printed, quantity.limit or ZERO):
+        names.add("s")
+    return names, laws

@@ -23,6 +23,9 @@ Row: TypeAlias = dict[str, Fraction]
 Change: TypeAlias = Callable[[Row], Row]
 # A fit means something only if the printed digits outnumber, by this many, those that were chosen.
 _SPARE_DIGITS = 3
+_ONE_CELL_DIGITS = 4  # The digits that a single cell needs for a match not to be chance.
+# Multiples of a stated value, between which a value that fits is bracketed.
+_SEARCH_FACTORS = (1e-3, 0.03, 0.3, 1, 3, 30, 1e3)
 
 
 def spelt(value: Fraction) -> str:
@@ -41,6 +44,7 @@ def place(cell: Cell) -> str:
 
 
 def _digits(cell: Cell) -> float:
+    """About how many significant digits a cell has."""
     return math.log10(abs(cell.printed.value) / cell.printed.unit) if cell.printed.value else 0.0
 
 
@@ -49,6 +53,12 @@ def _setting(values: Row) -> Change:
 
 
 class _Refitter:
+    """Searches for a change of the stated values under which a column matches.
+
+    `varied` parameters differ from row to row, and `free` ones are the others that matter.
+    `probes` are two wrong cells with many digits, on which a change is tried first.
+    """
+
     def __init__(self, model: ColumnModel, cells: Sequence[Cell], deadline: Deadline):
         self.model, self.cells, self.deadline = model, cells, deadline
         self.rows = [model.stated(cell.inputs) for cell in cells]
@@ -112,10 +122,7 @@ class _Refitter:
             )
 
         yield Fraction(0)
-        grid = sorted(
-            {stated * k for k in (1e-3, 0.03, 0.3, 1, 3, 30, 1e3)}
-            | ({1.0} if 0 < stated < 1 else set())
-        )
+        grid = sorted({stated * k for k in _SEARCH_FACTORS} | ({1.0} if 0 < stated < 1 else set()))
         gaps = [gap(x) for x in grid]
         for low, high, first, second in zip(grid, grid[1:], gaps, gaps[1:], strict=False):
             if first * second <= 0 and first != second and not self.deadline.passed:
@@ -176,6 +183,7 @@ class _Refitter:
         return row | {meant: row[printed], printed: self.model.defaults[printed]}
 
     def _mislabelled(self) -> list[Explanation]:
+        """An input column that is really another parameter, or values of another measure."""
         claim, found = self.model.claim, []
         for a, b in itertools.product(
             (n for n in self.varied if n in self.model.defaults), self.free
@@ -203,14 +211,15 @@ class _Refitter:
         return found
 
     def _one_cell(self) -> list[Explanation]:
-        """The row at the model's own values, which papers repeat from table to table, with one
-        rate left out.
+        """A wrong cell at the model's default values that is right with one parameter at 0.
+
+        Papers often copy that row from one table to the next.
         """
         defaults = self.model.defaults
         for at, (cell, row) in enumerate(zip(self.cells, self.rows, strict=True)):
             if (
                 cell.is_wrong
-                and _digits(cell) >= 4
+                and _digits(cell) >= _ONE_CELL_DIGITS
                 and all(row[name] == defaults.get(name) for name in self.varied)
             ):
                 for name in (*self.free, *self.varied):
@@ -231,6 +240,7 @@ class _Refitter:
 
 
 def is_mostly_right(cells: Sequence[Cell]) -> bool:
+    """Whether no cell is wrong or, of three or more, only one or at most a quarter."""
     wrong = sum(cell.is_wrong for cell in cells)
     return wrong == 0 or (len(cells) >= 3 and wrong <= max(1, len(cells) // 4))
 
@@ -240,11 +250,8 @@ def _matching(
 ) -> Explanation:
     wrong = [cell for cell in cells if cell.is_wrong]
     if not wrong:
-        return Explanation(
-            kind,
-            f"it {'holds' if verdict_of(cells) == 'holds' else 'is close'} with {what}",
-            details,
-        )
+        outcome = "holds" if verdict_of(cells) == Verdict.HOLDS else "is close"
+        return Explanation(kind, f"it {outcome} with {what}", details)
     strays = "; ".join(
         f"{cell.printed.text} at {place(cell)}, which would be {cell.derived:.6g}" for cell in wrong
     )
@@ -256,38 +263,39 @@ def _matching(
 
 
 def _impossible(model: ColumnModel, cells: Sequence[Cell]) -> list[Explanation]:
+    """The cells outside the range that the measure has for any rates and laws."""
+    if len(model.parts) != 1:
+        return []
     beyond = []
-    for cell in cells if len(model.parts) == 1 else ():
-        if cell.is_wrong and cell.printed.value is not None:
+    for cell in cells:
+        value, unit = cell.printed.value, cell.printed.unit
+        if cell.is_wrong and value is not None:
             low, high = bounds(model.claim.model, model.of, model.stated(cell.inputs))
-            if (
-                cell.printed.value - cell.printed.unit > high
-                or cell.printed.value + cell.printed.unit < low
-            ):
-                beyond.append(
-                    (
-                        cell,
-                        "above" if cell.printed.value > high else "below",
-                        high if cell.printed.value > high else low,
-                    )
-                )
+            if value - unit > high:
+                beyond.append((cell, "above", high))
+            elif value + unit < low:
+                beyond.append((cell, "below", low))
     if not beyond:
         return []
-    cell, side, limit = beyond[0]
-    others = f", and so {'are' if len(beyond) > 2 else 'is'} {len(beyond) - 1} more" * (
-        len(beyond) > 1
-    )
+    (cell, side, limit), *rest = beyond
+    verb = "are" if len(rest) > 1 else "is"
+    others = f", and so {verb} {len(rest)} more" if rest else ""
     sentence = (
         f"{cell.printed.text} at {place(cell)} is impossible{others}: for any "
         f"rates and laws, the measure is never {side} {limit:.6g}"
     )
-    return [
-        Explanation(
-            ExplanationKind.IMPOSSIBLE,
-            sentence,
-            {"cells": [c.printed.text for c, _, _ in beyond], "bound": limit},
-        )
-    ]
+    details = {"cells": [c.printed.text for c, _, _ in beyond], "bound": limit}
+    return [Explanation(ExplanationKind.IMPOSSIBLE, sentence, details)]
+
+
+def _stray(cell: Cell) -> Explanation:
+    sentence = (
+        f"{cell.printed.text} at {place(cell)} is a stray cell, for "
+        f"{cell.derived:.6g}; the rest of its column matches"
+    )
+    at = {name: _number(value) for name, value in cell.inputs.items()}
+    details = {"at": at, "printed": cell.printed.text, "derived": cell.derived}
+    return Explanation(ExplanationKind.STRAY, sentence, details)
 
 
 def explain_table(
@@ -303,20 +311,7 @@ def explain_table(
         model = ColumnModel(claim, column)
         found = _impossible(model, own)
         if is_mostly_right(own):
-            for cell in wrong:
-                details = {
-                    "at": {n: _number(v) for n, v in cell.inputs.items()},
-                    "printed": cell.printed.text,
-                    "derived": cell.derived,
-                }
-                found.append(
-                    Explanation(
-                        ExplanationKind.STRAY,
-                        f"{cell.printed.text} at {place(cell)} is a stray cell, for "
-                        f"{cell.derived:.6g}; the rest of its column matches",
-                        details,
-                    )
-                )
+            found += map(_stray, wrong)
         else:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -325,11 +320,9 @@ def explain_table(
                 found.append(Explanation(ExplanationKind.SIGN, "every cell has the wrong sign"))
         for explanation in found:
             if explanation.kind == ExplanationKind.PARAMETER:
-                hints += [
-                    h
-                    for h in ((n, Fraction(str(v))) for n, v in explanation.details["set"].items())
-                    if h not in hints
-                ]
+                for name, value in explanation.details["set"].items():
+                    if (hint := (name, Fraction(str(value)))) not in hints:
+                        hints.append(hint)
             if len(claim.columns) > 1:
                 explanation = replace(
                     explanation,

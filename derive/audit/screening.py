@@ -18,7 +18,9 @@ from derive.audit.tree_values import Environment, Forest, TreeValues
 from derive.audit.vocabulary import Word, vocabulary
 from derive.language.claims.scope import Statement
 
-_TOLERANCE = 1e-8
+# A candidate passes within these of the derived value: wide enough for rounding in floats.
+_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-8, 1e-13
+_MOST_PER_FAMILY = 20  # Candidates kept from one family of edits.
 
 
 class _Screen:
@@ -33,7 +35,8 @@ class _Screen:
         """The positions, among the picked candidates, of those that give the derived value."""
         hook = partial(self._candidates, family, picked)
         result = np.atleast_1d(self.values.formula([(node, hook) for node in family.nodes]))
-        return np.flatnonzero(abs(result - self.target) <= _TOLERANCE * abs(self.target) + 1e-13)
+        tolerance = _RELATIVE_TOLERANCE * abs(self.target) + _ABSOLUTE_TOLERANCE
+        return np.flatnonzero(abs(result - self.target) <= tolerance)
 
     def _candidates(self, family: Family, picked: Any, old: Any, environment: Environment) -> Any:
         if np.ndim(old) or any(np.ndim(x) for x in environment.values()):
@@ -64,5 +67,5 @@ def candidate_edits(
             picked = first.passing(family, slice(None))
             for screen in others:
                 picked = picked[screen.passing(family, picked)] if len(picked) else picked
-            found += [family.edit(int(i)) for i in picked[:20]]
+            found += [family.edit(int(i)) for i in picked[:_MOST_PER_FAMILY]]
     return sorted(found, key=lambda edit: round(edit.cost, 6))

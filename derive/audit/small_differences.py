@@ -17,22 +17,23 @@ from derive.model.traversal import nodes
 
 _REDUCING = Budget(terms=20_000, seconds=None)
 _MORE_DIGITS = 20
+_AGREEING_DIGITS = 8  # Between two precisions, for a difference to count as real.
 _TINY = 1e-6  # The floating-point inverse would have shown a larger term.
 _MOST_DIGITS = 400  # Inverting a transform to more takes minutes.
 
 
 def small_difference(sample: Sample, printed: Expr) -> Any:
     """Printed minus derived, or 0 if no difference can be shown."""
-    subject = sample.subject
+    quantity = sample.subject
     digits = DIGITS + _MORE_DIGITS
     try:
         if extra := _extra_term(sample, printed):
             return extra
-        if subject.timed:
-            difference = printed - subject.claim.of
+        if quantity.timed:
+            difference = printed - quantity.claim.of
             digits = min(digits + _longest_number(printed), _MOST_DIGITS)
         else:
-            difference = subject.exact(printed) - subject.derived
+            difference = quantity.exact(printed) - quantity.derived
             # What the two sides share cancels exactly, and leaves the small term on its own.
             with suppress(TooLargeError):
                 difference = reduced(difference, _REDUCING, tidy=False)
@@ -55,7 +56,11 @@ def _extra_term(sample: Sample, printed: Expr) -> Any:
 def _if_stable(sample: Sample, value: Expr, digits: int) -> Any:
     """The value, or 0 unless it is the same at two precisions, as a rounding error never is."""
     first, second = (sample.with_digits(n).of(value) for n in (digits, digits + _MORE_DIGITS))
-    return second if mp.isfinite(second) and abs(first - second) < abs(second) / 10**8 else 0
+    return (
+        second
+        if mp.isfinite(second) and abs(first - second) < abs(second) / 10**_AGREEING_DIGITS
+        else 0
+    )
 
 
 def _longest_number(value: Expr) -> int:

@@ -21,7 +21,7 @@ from derive.model.expression import ONE, ZERO, Call, Expr, Named, Role, S, add
 from derive.model.records import Piece, TimeFunction
 from derive.model.traversal import nodes
 
-_HIGHEST_ORDER = 80
+_HIGHEST_ORDER = 80  # Products of series take work quadratic in the number of derivatives.
 _Fraction = tuple[list[Expr], list[Expr]]
 
 
@@ -71,7 +71,7 @@ def _length(piece: Piece) -> int:
 
 
 def _proper_fraction(transform: Expr, budget: Budget) -> _Fraction | None:
-    """The coefficients above and below, from s^0, if the transform is rational and tends to 0."""
+    """The coefficients of numerator and denominator, from s^0, if it is rational and proper."""
     field, (ratio,) = field_for(transform, budget=budget)
     if not ratio:
         return [], [ZERO, ONE]

@@ -14,7 +14,8 @@ from derive.errors import DeriveError
 from derive.language.claims.scope import ClaimScope, Statement, stand_in
 from derive.language.expressions.spelling import key_of
 from derive.language.expressions.syntax import Node, NodeKind
-from derive.model.expression import Call, Expr, Num, Rational, S, Sym, T
+from derive.model.expression import Call, Exp, Expr, Num, Pow, Rational, S, Sym, T
+from derive.model.operators import Log
 from derive.model.traversal import Evaluator, nodes, substitute
 
 Environment: TypeAlias = Mapping[str, Any]
@@ -25,8 +26,10 @@ _ELEMENTARY: dict[str, Callable[..., Any]] = {
     "log": np.log,
     "ln": np.log,
     "sqrt": np.sqrt,
-    "pow": np.power,
 }
+_OPERATORS: dict[type[Call], Callable[..., Any]] = {Exp: np.exp, Log: np.log, Pow: np.power}
+# Cauchy's formula gives a derivative from this many points on a circle of this radius.
+_CIRCLE_POINTS, _CIRCLE_RADIUS = 6, 0.004
 _NAN = np.complex128(np.nan)
 
 
@@ -35,16 +38,17 @@ class Forest:
 
     def __init__(self, scope: ClaimScope, printed: Statement):
         self.scope, self.statements = scope, [printed]
-        self._above: dict[int, list[Node]] = {}
+        self._parents: dict[int, list[Node]] = {}
         for statement in self.statements:
             for node in scope.tree_of(statement).walk():
                 used = self.definition(statement, node)
                 for child in (*node.children, *([scope.tree_of(used)] if used else [])):
-                    self._above.setdefault(id(child), []).append(node)
+                    self._parents.setdefault(id(child), []).append(node)
                 if used and not any(used is known for known in self.statements):
                     self.statements.append(used)
 
     def definition(self, statement: Statement, node: Node) -> Statement | None:
+        """The definition that a name or a call refers to, if any."""
         scope = self.scope
         if (
             node.kind == NodeKind.NAME
@@ -62,16 +66,19 @@ class Forest:
                 yield statement, node
 
     def affected_by(self, changed: list[Node]) -> set[int]:
+        """The ids of the nodes whose values depend on the changed ones."""
         found, stack = set(), list(changed)
         while stack:
             node = stack.pop()
             if id(node) not in found:
                 found.add(id(node))
-                stack += self._above.get(id(node), ())
+                stack += self._parents.get(id(node), ())
         return found
 
 
-class _Template(Evaluator[Any]):
+class _TransformEvaluator(Evaluator[Any]):
+    """Evaluates a closed-form transform at s = `argument`, which may be an array."""
+
     def __init__(self, sample: Sample, argument: Any):
         super().__init__()
         self.sample, self.known[S] = sample, argument
@@ -80,20 +87,22 @@ class _Template(Evaluator[Any]):
         return np.complex128(float(value))
 
     def atom(self, node: Expr) -> Any:
-        if isinstance(node, Call) and node.function in _ELEMENTARY:
-            return _ELEMENTARY[node.function](*map(self, node.args))
+        if isinstance(node, Call) and type(node) in _OPERATORS:
+            return _OPERATORS[type(node)](*map(self, node.args))
         if isinstance(node, Sym):
             return np.complex128(float(self.sample.values[node.name]))
         raise LookupError
 
 
 class TreeValues:
+    """The values of the nodes at one sample point. Only nodes above a hook are recomputed."""
+
     def __init__(self, forest: Forest, sample: Sample):
         self.forest, self.scope, self.sample = forest, forest.scope, sample
         self.hooks: dict[int, Hook] = {}
         self._affected: set[int] = set()
         self._known: dict[object, Any] = {}
-        self._templates: dict[object, Expr] = {}
+        self._transforms: dict[object, Expr] = {}
 
     def formula(self, hooks: list[tuple[Node, Hook]]) -> Any:
         """The value of the printed formula, an array if the hooks give arrays."""
@@ -142,44 +151,47 @@ class TreeValues:
             and node.value not in _ELEMENTARY
             and not node.marks.startswith("~")
         )
-        is_natural = (
+        if not node.children or is_opaque:
+            return self._whole(statement, node, environment)
+        if (
             node.kind == NodeKind.POWER
             and node.children[0].value == "e"
             and not self.scope.knows("e")
-        )
-        if not node.children or is_opaque:
-            return self._whole(statement, node, environment)
-        parts = [self.value(statement, child, environment) for child in node.children[is_natural:]]
-        if node.kind == NodeKind.SUM:
-            return sum(
-                -part if sign == "-" else part
-                for sign, part in zip(node.operators, parts, strict=True)
-            )
-        if node.kind == NodeKind.PRODUCT:
-            result = np.complex128(1)
-            for operator, part in zip(node.operators, parts, strict=True):
-                result = result / part if operator == "/" else result * part
-            return result
-        if node.kind == NodeKind.POWER:
-            return np.exp(parts[0]) if is_natural else np.power(*parts)
-        if used:
-            return self._defined(used, parts, len(node.marks))
-        if node.kind == NodeKind.CALL and node.marks:
-            return self._transform(statement, node, parts[0], environment)
-        return _ELEMENTARY[node.value](parts[0]) if node.kind == NodeKind.CALL else parts[0]
+        ):
+            return np.exp(self.value(statement, node.children[1], environment))
+        parts = [self.value(statement, child, environment) for child in node.children]
+        match node.kind:
+            case NodeKind.SUM:
+                signed = zip(node.operators, parts, strict=True)
+                return sum(-part if sign == "-" else part for sign, part in signed)
+            case NodeKind.PRODUCT:
+                result = np.complex128(1)
+                for operator, part in zip(node.operators, parts, strict=True):
+                    result = result / part if operator == "/" else result * part
+                return result
+            case NodeKind.POWER:
+                return np.power(*parts)
+            case NodeKind.CALL if used:
+                return self._defined(used, parts, len(node.marks))
+            case NodeKind.CALL if node.marks:
+                return self._transform(statement, node, parts[0], environment)
+            case NodeKind.CALL:
+                return _ELEMENTARY[node.value](parts[0])
+            case NodeKind.GROUP:
+                return parts[0]
+            case _:
+                return self._whole(statement, node, environment)
 
     def _defined(self, definition: Statement, arguments: list[Any], derivatives: int) -> Any:
+        """The value of a defined function, or of a derivative by its first argument."""
         if derivatives:
-            # Cauchy's formula on a small circle.
-            steps = 0.004 * np.exp(2j * np.pi * (np.arange(6) + 0.5) / 6)
-            return (
-                sum(
-                    self._defined(definition, [arguments[0] + h, *arguments[1:]], derivatives - 1)
-                    / h
-                    for h in steps
-                )
-                / 6
+            angles = 2 * np.pi * (np.arange(_CIRCLE_POINTS) + 0.5) / _CIRCLE_POINTS
+            first, *others = arguments
+            quotients = (
+                self._defined(definition, [first + h, *others], derivatives - 1) / h
+                for h in _CIRCLE_RADIUS * np.exp(1j * angles)
             )
+            return sum(quotients) / _CIRCLE_POINTS
         return self.value(
             definition,
             self.scope.tree_of(definition),
@@ -233,13 +245,13 @@ class TreeValues:
     ) -> Any:
         key = node.value, node.operators
         try:
-            if key not in self._templates:
+            if key not in self._transforms:
                 variable = Node(NodeKind.NAME, node.start, node.start, "s")
                 general = self.scope.within(
                     Statement(statement.body), node._replace(children=(variable,))
                 )
-                self._templates[key] = specialize(general, self.sample.precise.laws)
-            result = _Template(self.sample, argument)(self._templates[key])
+                self._transforms[key] = specialize(general, self.sample.precise.laws)
+            result = _TransformEvaluator(self.sample, argument)(self._transforms[key])
         except (DeriveError, LookupError):
             result = _NAN
         if np.ndim(argument) or np.isfinite(result):

@@ -11,14 +11,15 @@ from derive.errors import DeriveError
 from derive.language.claims.scope import Statement
 from derive.language.expressions.syntax import Node, NodeKind
 from derive.model.expression import Num
-from derive.model.records import Renewal
 
-MOST_WORDS = 160
+_MOST_WORDS = 160  # A missing term is sought among all pairs of words.
+# The most symbols in a call, or in a bracket, that is still tried as one word.
+_LARGEST_CALL, _LARGEST_BRACKET = 4, 5
 
 
 @dataclass(frozen=True)
 class Word:
-    """A symbol or a bracket, read in the setting of one statement. `seen` if the claim has it somewhere."""
+    """A symbol, call or bracket that an edit may insert. `seen` if the claim already has it."""
 
     text: str
     statement: Statement
@@ -37,17 +38,18 @@ def size_of(node: Node) -> int:
 
 
 def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool]]:
+    """The text of each candidate word, likeliest first, and whether the claim has it already."""
     scope, model = forest.scope, forest.scope.model
     found = [(text_of(s, n), n, s) for s, n in forest.nodes()]
     yield from (
         (text, True)
         for text, n, _ in found
-        if n.kind == NodeKind.NAME or (n.kind == NodeKind.CALL and size_of(n) <= 4)
+        if n.kind == NodeKind.NAME or (n.kind == NodeKind.CALL and size_of(n) <= _LARGEST_CALL)
     )
     yield from (
         (name, False) for name in (*filter(None, [variable]), *model.parameters, *scope.values)
     )
-    kernel = list(model.system.kernel) if isinstance(model.system, Renewal) else []
+    kernel = list(model.system.kernel)
     yield from (("p" + q[1:], False) for q in kernel)
     # The same function of the same argument, for every other name that could stand there.
     families = [
@@ -58,19 +60,19 @@ def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool
         list(scope.known),
     ]
     for text, node, _ in found:
-        if node.kind == NodeKind.CALL and size_of(node) <= 4:
+        if node.kind == NodeKind.CALL and size_of(node) <= _LARGEST_CALL:
             family = next((names for names in families if node.value in names), [])
             if "~" in node.marks:
-                yield (
-                    text.replace("~'", "~", 1) if "'" in node.marks else text.replace("~", "~'", 1),
-                    False,
-                )
+                old, new = ("~'", "~") if "'" in node.marks else ("~", "~'")
+                yield text.replace(old, new, 1), False
             yield from ((name + text[len(node.value) :], False) for name in family)
     yield from ((f"mean({law})", False) for law in model.laws)
     yield from ((f"{law}~(s)", False) for law in model.laws if variable == "s")
     yield from (("m" + q[1:], False) for q in kernel)
     yield from (
-        (text, True) for text, n, _ in found if n.kind == NodeKind.GROUP and 1 < size_of(n) <= 5
+        (text, True)
+        for text, n, _ in found
+        if n.kind == NodeKind.GROUP and 1 < size_of(n) <= _LARGEST_BRACKET
     )
 
 
@@ -82,7 +84,7 @@ def vocabulary(forest: Forest, statement: Statement, variable: str | None) -> li
     ):
         if (
             text not in words
-            and len(words) < MOST_WORDS
+            and len(words) < _MOST_WORDS
             and text.partition("(")[0] not in statement.names
         ):
             own = statement.with_text(text)

@@ -11,7 +11,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from derive.errors import DeriveError, Location, did_you_mean
-from derive.language.claims.printed_tables import read_sheet
+from derive.language.claims.printed_tables import read_table
 from derive.language.claims.records import Claim, ClaimsFile, Column, FormulaClaim, TableClaim
 from derive.language.claims.scope import ClaimScope, Statement, read_definitions
 from derive.language.expressions.scope import Names, Scope, spellings
@@ -46,7 +46,8 @@ class _Reader:
             )
         return self.loaded[name]
 
-    def subject(self, text: Snippet, scope: ClaimScope) -> Expr:
+    def quantity(self, text: Snippet, scope: ClaimScope) -> Expr:
+        """What a claim is about, from the text of its `of`."""
         try:
             prepared = scope.prepared(text)
         except DeriveError as error:
@@ -65,11 +66,11 @@ class _Reader:
         of: Expr | None,
         inputs: Sequence[str] = (),
     ) -> Claim:
+        """The fields that formulas and tables share. `inputs` are the columns that `set` may use."""
         models = [self.model, *scope.others.values()]
+        names = [name for model in models for name in model.parameters]
         is_table = "printed" not in fields
-        parameters = spellings(
-            [*(name for model in models for name in model.parameters), *["t"] * is_table]
-        )
+        parameters = spellings([*names, "t"] if is_table else names)
         values = {}
         for name, value in fields["set"].named("parameter").items() if "set" in fields else ():
             if name not in parameters:
@@ -133,7 +134,7 @@ class _Reader:
             else []
         )
         scope = ClaimScope(self.model, [*self.notation, *own], self.load)
-        of = self.subject(required(fields, "of", entry).raw(), scope)
+        of = self.quantity(required(fields, "of", entry).raw(), scope)
         printed = Statement(scope.prepared(required(fields, "printed", entry).raw()))
         for statement in (printed, *own):
             scope.meaning(statement)
@@ -162,7 +163,7 @@ class _Reader:
         fields = entry.table((*_COMMON, "rows", "file", "decimal"))
         required(fields, "label", entry)
         scope = ClaimScope(self.model, self.notation, self.load)
-        of = self.subject(fields["of"].raw(), scope) if "of" in fields else None
+        of = self.quantity(fields["of"].raw(), scope) if "of" in fields else None
         inputs: Names[str] = spellings(
             ["t", *(p for m in (self.model, *scope.others.values()) for p in m.parameters)]
         )
@@ -183,27 +184,27 @@ class _Reader:
                 or not _ASSIGNMENT.sub("", text).strip()
             )
 
-        sheet = read_sheet(
+        table = read_table(
             self.rows(fields, entry),
             is_heading,
             fields["decimal"].data if "decimal" in fields else None,
         )
         self.warnings += [
             f"{c.location()}: the column '{c.text}' has no numbers, and is left out"
-            for c in sheet.remarks
+            for c in table.remarks
         ]
         keys = {
             i: inputs[_name(cell.text)]
-            for i, cell in enumerate(sheet.head)
+            for i, cell in enumerate(table.head)
             if _name(cell.text) in inputs
         }
-        if len(set(keys.values())) < len(keys) or len(keys) == len(sheet.head):
-            raise [*sheet.remarks, *sheet.head][-1].error(
+        if len(set(keys.values())) < len(keys) or len(keys) == len(table.head):
+            raise [*table.remarks, *table.head][-1].error(
                 "the header needs each input once, and then a column of values",
                 "Name that column value.",
             )
         rows = []
-        for location, cells in sheet.rows:
+        for location, cells in table.rows:
             given = {
                 name: cell.value
                 for i, name in keys.items()
@@ -216,7 +217,7 @@ class _Reader:
                 )
             rows.append((given, cells))
         columns = []
-        for i, heading in enumerate(sheet.head):
+        for i, heading in enumerate(table.head):
             if i not in keys:
                 measure, values = self.heading(heading, scope, inputs, of)
                 printed = [(given, cell) for given, cells in rows if (cell := cells[i])]
@@ -257,7 +258,7 @@ class _Reader:
                 "Name it for a parameter, t, a measure, or value.",
             )
             raise rest.error(f"the column '{rest.text}' is not known", hint)
-        return self.subject(rest, scope), values
+        return self.quantity(rest, scope), values
 
 
 def _add_capitals(inputs: Names[str], measures: Iterable[str]) -> None:
@@ -345,12 +346,12 @@ def quick_claim(
     reader = _Reader(model, Path(), None)
     definitions = read_definitions(Snippet.of("\n".join(where), "--where"), model, (), shared=False)
     scope = ClaimScope(model, definitions, reader.load)
-    subject = reader.subject(Snippet.of(of, "-m"), scope)
+    quantity = reader.quantity(Snippet.of(of, "-m"), scope)
     printed = Statement(scope.prepared(Snippet.of(formula, "--formula")))
     for statement in (printed, *definitions):
         scope.meaning(statement)
     fixed: dict[str, Expr] = {name: Num(value) for name, value in values.items()}
     claim = FormulaClaim(
-        of, model, scope.others, subject, of, laws, fixed, "", "", printed, tuple(definitions)
+        of, model, scope.others, quantity, of, laws, fixed, "", "", printed, tuple(definitions)
     )
     return ClaimsFile(model.name, f"A claim about: {model.title}", model, [claim])

@@ -17,6 +17,10 @@ from derive.language.text.snippets import Snippet
 _DELIMITERS = ("\t", ";", "|", "&", ",", " ")
 _POWER_OF_TEN = re.compile(r"[×x*·⋅]10(?:\^\{?\(?([-+]?\d+)\)?\}?|([⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+))$")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+") for mark in ".,"}
+_LARGEST = Fraction(10**300)  # Cells are compared as floats.
+# A candidate header scores for each of these, and each outweighs all that follow it.
+_SOME_NAME_KNOWN, _ALL_NAMES_KNOWN, _AS_WIDE_AS_NEXT_ROW, _SEVERAL_COLUMNS = 8, 4, 2, 1
+_CERTAIN_HEADER = _SOME_NAME_KNOWN + _ALL_NAMES_KNOWN + _AS_WIDE_AS_NEXT_ROW
 _BLANK = ("", "-", "--", "---", "—", "–")
 
 
@@ -55,12 +59,12 @@ def _split(line: Snippet, delimiter: str) -> list[Snippet]:
     for field in (field.strip().strip("\u200b\ufeff$") for field in fields):
         found = line.text.find(field, at)
         at = max(at, found)
-        cells.append(
-            line[at : at + len(field)]
-            if found >= 0
-            else Snippet(field, [line.offsets[at]] * (len(field) + 1), line.original, line.locate)
-        )
-        at += len(field) * (found >= 0)
+        if found >= 0:
+            cells.append(line[at : at + len(field)])
+            at += len(field)
+        else:  # The reader has removed quotes from within it.
+            offsets = [line.offsets[at]] * (len(field) + 1)
+            cells.append(Snippet(field, offsets, line.original, line.locate))
     return cells
 
 
@@ -78,12 +82,31 @@ def _is_number(text: str) -> bool:
     return bool(re.fullmatch(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?%?|\+?inf|∞", _bare(text), re.I))
 
 
-def read_sheet(
+def _find_header(lines: list[Snippet], is_heading: Callable[[str], bool]) -> tuple[int, str] | None:
+    """The index and delimiter of the likeliest header: a line of words above one with numbers."""
+    best, best_score = None, -1
+    for at, (line, below) in enumerate(itertools.pairwise(lines)):
+        for delimiter in _DELIMITERS:
+            head = [cell.text for cell in _split(line, delimiter) if cell.text]
+            first = [cell.text for cell in _split(below, delimiter) if cell.text]
+            if head and not all(map(_is_number, head)) and any(map(_is_number, first)):
+                score = (
+                    _SOME_NAME_KNOWN * any(map(is_heading, head))
+                    + _ALL_NAMES_KNOWN * all(map(is_heading, head))
+                    + _AS_WIDE_AS_NEXT_ROW * (len(head) == len(first))
+                    + _SEVERAL_COLUMNS * (len(head) > 1)
+                )
+                if score > best_score:
+                    best, best_score = (at, delimiter), score
+        if best_score >= _CERTAIN_HEADER:
+            break
+    return best
+
+
+def read_table(
     block: Snippet, is_heading: Callable[[str], bool], decimal: str | None = None
 ) -> PrintedTable:
-    """The header is the last line of words above the numbers that has a known name; lines above it
-    are a title.
-    """
+    """The header and the rows of a block of text. Lines above the header are a title."""
     lines = [block[m.start() : m.end()] for m in re.finditer(r"[^\n]+", block.text)]
     lines = [
         line
@@ -95,27 +118,13 @@ def read_sheet(
         raise block.error(
             f"a table may have at most {input_limits.POINTS:,} rows", kind=TooLargeError
         )
-    best: tuple[int, int, str] | None = None
-    for at, (line, below) in enumerate(itertools.pairwise(lines)):
-        for delimiter in _DELIMITERS:
-            head = [cell.text for cell in _split(line, delimiter) if cell.text]
-            first = [cell.text for cell in _split(below, delimiter) if cell.text]
-            if head and not all(map(_is_number, head)) and any(map(_is_number, first)):
-                score = (
-                    8 * any(map(is_heading, head))
-                    + 4 * all(map(is_heading, head))
-                    + 2 * (len(head) == len(first))
-                    + (len(head) > 1)
-                )
-                best = max(best or (-1, 0, ""), (score, at, delimiter), key=lambda found: found[0])
-        if best and best[0] >= 14:
-            break
-    if best is None:
+    header = _find_header(lines, is_heading)
+    if header is None:
         raise block.error(
             "the table needs a header, and rows of numbers under it",
             "Write the header as: t, value",
         )
-    _, at, delimiter = best
+    at, delimiter = header
     cells = _split(lines[at], delimiter)
     named = [i for i, cell in enumerate(cells) if cell.text]
     body = [(line, _split(line, delimiter)) for line in lines[at + 1 :]]
@@ -150,7 +159,7 @@ def read_sheet(
 
 
 def _decimal_mark(cells: list[Snippet]) -> str:
-    """The mark that some cell shows to be decimal. A comma that could group thousands shows nothing."""
+    """The decimal mark, "." or ",", that the cells use. A cell such as 1,234 decides nothing."""
     shown: dict[str, Snippet] = {}
     doubtful = None
     for cell in cells:
@@ -185,14 +194,16 @@ def _number(cell: Snippet, mark: str) -> Printed | None:
     whole, point, rest = text.removesuffix("%").partition(mark)
     if _GROUPED[grouping].fullmatch(whole):
         whole = whole.replace(grouping, "")
-    plain = whole + "." * bool(point) + rest
+    plain = f"{whole}.{rest}" if point else whole + rest
     try:
         if mark == "," and "." in whole:
             raise ValueError(f"'{cell.text}' has a point in a table with decimal commas")
         value, unit = numbers.exact(plain)
-        if value and not Fraction(1, 10**300) <= abs(value) <= 10**300:
+        if value and not 1 / _LARGEST <= abs(value) <= _LARGEST:
             raise ValueError("a cell must be 0, or between 1e-300 and 1e300 in size")
     except ValueError as error:
         raise cell.error(str(error), "A cell is a number as printed, or is empty.") from None
-    scale = 100 if text.endswith("%") else 1
-    return Printed(plain + "%" * (scale > 1), value / scale, min(unit, Fraction(10**300)) / scale)
+    unit = min(unit, _LARGEST)
+    if text.endswith("%"):
+        return Printed(plain + "%", value / 100, unit / 100)
+    return Printed(plain, value, unit)

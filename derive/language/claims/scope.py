@@ -29,6 +29,7 @@ _HEAD = re.compile(
     rf"\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*=", re.ASCII
 )
 _HIGHEST_DEGREE = 12  # Of a polynomial in roots(...).
+_MOST_PRIMES = 8  # Each derivative can multiply the size of a definition.
 _QUALIFIED = re.compile(r"\b([A-Za-z]\w*)\.([A-Za-z]\w*)")
 
 
@@ -223,7 +224,10 @@ class ClaimScope(MeasureScope):
             raise self.error(node, f"{node.value} is defined as {definition.head}")
         stand_ins = [stand_in(definition, name) for name in definition.arguments]
         value = self.meaning(definition)
-        for _ in node.marks[:8]:
+        if len(node.marks) > _MOST_PRIMES:
+            cause = f"a definition may be differentiated at most {_MOST_PRIMES} times"
+            raise self.error(node, cause, kind=TooLargeError)
+        for _ in node.marks:
             value = inline(differentiate(value, stand_ins[0]))
             check_expanded_size(value, self.snippet[node.start :])
         return substitute(value, dict(zip(stand_ins, map(self.build, node.children), strict=True)))

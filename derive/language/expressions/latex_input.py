@@ -15,10 +15,10 @@ _TOKEN = re.compile(
     r"\\[A-Za-z]+|\\.|[A-Za-z]+|[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?|\s+|.", re.S
 )
 _LOOKS_LIKE_LATEX = re.compile(r"\\|_\s*\{|\$|\^\s*\{?\s*\*")
-_SILENT = """left right big Big bigg Bigg bigl bigr Bigl Bigr biggl biggr Biggl Biggr displaystyle
+_IGNORED = """left right big Big bigg Bigg bigl bigr Bigl Bigr biggl biggr Biggl Biggr displaystyle
 textstyle quad qquad nonumber notag limits , ; : ! \\ ( ) [ ]"""
 _WORDS = {
-    **dict.fromkeys((*_SILENT.split(), " "), " "),
+    **dict.fromkeys((*_IGNORED.split(), " "), " "),
     "cdot": " * ",
     "times": " * ",
     "div": " / ",
@@ -56,6 +56,7 @@ def from_latex(snippet: Snippet, knows: Callable[[str], bool]) -> Snippet:
     return replace(snippet, text=text, offsets=[*offsets, snippet.offsets[len(snippet.text)]])
 
 
+# Plain text in pieces, each with the offset of the LaTeX that it came from.
 Pieces = list[tuple[str, int]]
 
 
@@ -100,20 +101,20 @@ class _Reader:
             self.tokens.pop()
             return pieces
         if token[0] != "\\" and len(token) > 1:
-            self.tokens += [(m.group(), at + 1 + m.start()) for m in _TOKEN.finditer(token[1:])][
-                ::-1
-            ]
+            rest = [(m.group(), at + 1 + m.start()) for m in _TOKEN.finditer(token[1:])]
+            self.tokens += reversed(rest)
             token = token[0]
-        return (
-            [(token[1:] if token[1:] in GREEK_NAMES else _WORDS.get(token[1:], token), at)]
-            if token[0] == "\\"
-            else [(token, at)]
-        )
+        if token[0] != "\\":
+            return [(token, at)]
+        command = token[1:]
+        return [(command if command in GREEK_NAMES else _WORDS.get(command, token), at)]
 
     def bare(self, depth: int, at: int) -> str:
+        """An argument as text without spaces."""
         return "".join("".join(piece.split()) for piece, _ in self.argument(depth, at))
 
     def item(self, token: str, at: int, depth: int) -> Pieces:
+        """Translate one token, with the arguments that it takes."""
         command = token[1:] if token[0] == "\\" else ""
         command = (
             command.removeprefix("var") if command.removeprefix("var") in GREEK_NAMES else command
@@ -168,19 +169,18 @@ class _Reader:
                 text = "".join("".join(piece.split()) for piece, _ in above)
                 match = re.fullmatch(r"(?:\((\d[\d,]*)\))?(\*?)('*)", text)
                 if match and (not match[1] or base in ("p", "q", "Q", "m", "mu")):
-                    via, marks = (
-                        f"_via{match[1].replace(',', '_')}" if match[1] else via,
-                        marks + match[3],
-                    )
-                    accent = accent + "~" * (bool(match[2]) and "~" not in accent)
+                    steps, star, primes = match.groups()
+                    if steps:
+                        via = "_via" + steps.replace(",", "_")
+                    if star and "~" not in accent:
+                        accent += "~"
+                    marks += primes
                 else:
                     power = [("^", at), *_grouped(above, at), (" ", at)]
         joint = "_" if index and not index[0].isdigit() else ""
         tail = accent + marks
-        return [
-            (f" {base}{joint}{index}{via}{tail}" + " " * ("~" not in tail and not marks), at),
-            *power,
-        ]
+        space = "" if "~" in tail or marks else " "
+        return [(f" {base}{joint}{index}{via}{tail}{space}", at), *power]
 
 
 def _grouped(pieces: Pieces, at: int) -> Pieces:

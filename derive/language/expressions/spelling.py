@@ -54,7 +54,9 @@ def _plain(character: str) -> str:
 
 def _subscript(match: re.Match[str]) -> str:
     index = unicodedata.normalize("NFKC", match.group().removesuffix("bar")).replace(",", "_")
-    return ("" if index[0].isdigit() else "_") + index + (match[1] or (" " if match[2] else ""))
+    bar, next_character = match.groups()
+    joint = "" if index[0].isdigit() else "_"
+    return joint + index + (bar or (" " if next_character else ""))
 
 
 def _superscript(match: re.Match[str]) -> str:
@@ -67,7 +69,7 @@ def _greek(match: re.Match[str]) -> str:
 
 
 def respell(snippet: Snippet) -> Snippet:
-    """The text without comments, and with every sign that has a meaning in ASCII."""
+    """The text without comments, and with Unicode mathematics in ASCII: λ₁² is lambda1^(2)."""
     snippet = without_comments(snippet)
     if snippet.text.isascii():
         return snippet

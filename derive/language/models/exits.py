@@ -1,4 +1,4 @@
-"""The ways out of each state of a renewal model, which must add up to 1.
+"""The transitions out of each state of a renewal model, whose probabilities must add up to 1.
 
 A kernel may describe one state twice: by its direct steps (q28, for the time to failure) and by
 its passages through non-regenerative states (q2_10_via8, for availability). Each equation belongs
@@ -31,6 +31,11 @@ class WrittenEquation:
 
 
 class Exits:
+    """Finds, for each equation, the q's by which its state is left without a further unknown.
+
+    `constraints` gathers what symbolic kernels must obey, such as p02 = 1 - p01.
+    """
+
     def __init__(
         self,
         kernel: Mapping[str, Kernel],
@@ -46,6 +51,7 @@ class Exits:
         self._sojourns: dict[tuple[str, ...], TimeFunction | None] = {(): ()}
 
     def complete(self, row: WrittenEquation) -> Equation:
+        """The equation with its exits, its sojourn time, and the forcing of its complement 1 - X."""
         named = [q for _, q, _ in row.edges] + [
             f.name for f in row.forcing if f.name in self.kernel
         ]
@@ -56,9 +62,9 @@ class Exits:
                 f"state {sources[0]} and state {sources[1]}"
             )
             raise row.line.error(cause, "The first index of a q is the state that it leaves.")
-        ways = self._set_for(sources[0], set(named), row.line) if sources else ()
-        exits: list[tuple[Expr, str]] = [] if ways else [(ONE, "")]
-        for q in ways:
+        outgoing = self._complete_set(sources[0], set(named), row.line) if sources else ()
+        exits: list[tuple[Expr, str]] = [] if outgoing else [(ONE, "")]
+        for q in outgoing:
             weights = [c for c, name, _ in row.edges if name == q]
             left = shortest(1 - add(*weights))
             if looks_negative(left) or any(map(looks_negative, weights)):
@@ -66,19 +72,19 @@ class Exits:
                 raise row.line.error(cause, "Each passage counts once.")
             if left != ZERO:
                 exits.append((left, q))
-        forcing = self._settled(row.forcing)
+        forcing = self._without_cancelling_steps(row.forcing)
         if forcing is None:
             cause = "the Q's and constants here cancel in the long run, to no closed form"
             raise row.line.error(
                 cause, "Write the survival function that they make.", kind=NotApplicableError
             )
-        sojourn = self._sojourn(ways)
+        sojourn = self._sojourn(outgoing)
         complement = self._complement(forcing, exits, sojourn)
+        index = row.unknown[len(row.unknown.rstrip("0123456789")) :]
+        state = sources[0] if sources else index or row.unknown
         return Equation(
             row.unknown,
-            sources[0]
-            if sources
-            else row.unknown[len(row.unknown.rstrip("0123456789")) :] or row.unknown,
+            state,
             tuple(row.edges),
             tuple(exits),
             None if sojourn is None else time_functions.stable(sojourn),
@@ -88,25 +94,23 @@ class Exits:
         )
 
     def check_unused_states(self) -> None:
-        checked = {self.kernel[ways[0]].source for ways in self._sojourns if ways}
+        checked = {self.kernel[outgoing[0]].source for outgoing in self._sojourns if outgoing}
         for source, members in self.by_source.items():
             if source not in checked:
-                self._set_for(source, set(), self.places[members[0].name])
+                self._complete_set(source, set(), self.places[members[0].name])
 
-    def _set_for(self, source: str, used: set[str], line: Snippet) -> tuple[str, ...]:
+    def _complete_set(self, source: str, used: set[str], line: Snippet) -> tuple[str, ...]:
+        """The q's out of a state that include those `used` and whose probabilities add up to 1."""
         members = self.by_source[source]
         passed = {member.via[0] for member in members if member.via}
         own = [member for member in members if member.name in used]
         direct = [member for member in members if not member.via]
         full = [member for member in members if member.via or member.target not in passed]
         has_direct = passed <= {member.target for member in direct}
-        candidates = [
-            ways
-            for ways in ([direct] if has_direct else []) + [full, members, own]
-            if ways and all(member in ways for member in own)
-        ]
-        for ways in candidates:
-            names = tuple(member.name for member in ways)
+        sets = [direct, full, members, own] if has_direct else [full, members, own]
+        candidates = [each for each in sets if each and all(member in each for member in own)]
+        for outgoing in candidates:
+            names = tuple(member.name for member in outgoing)
             if self._adds_up(names):
                 return names
         names = tuple(member.name for member in candidates[0])
@@ -128,14 +132,15 @@ class Exits:
             raise self.places[q].error(f"{q} does not die away, so it is no density") from None
         return value
 
-    def _total(self, ways: tuple[str, ...]) -> Expr:
-        return add(*map(self._probability, ways))
+    def _total(self, outgoing: tuple[str, ...]) -> Expr:
+        return add(*map(self._probability, outgoing))
 
-    def _adds_up(self, ways: tuple[str, ...]) -> bool:
-        if ways not in self._complete:
-            free = [Sym("p" + q[1:]) for q in ways if self.kernel[q].written is None]
-            rest = 1 - self._total(ways)
-            self._complete[ways] = bool(free) or is_zero(rest)
+    def _adds_up(self, outgoing: tuple[str, ...]) -> bool:
+        """Whether the q's have total probability 1. If some are symbolic, that is a constraint."""
+        if outgoing not in self._complete:
+            free = [Sym("p" + q[1:]) for q in outgoing if self.kernel[q].written is None]
+            rest = 1 - self._total(outgoing)
+            self._complete[outgoing] = bool(free) or is_zero(rest)
             taken = {
                 node
                 for pair in self.constraints.items()
@@ -144,16 +149,20 @@ class Exits:
             }
             if fresh := [p for p in free if p not in taken and -p not in taken]:
                 self.constraints[fresh[-1]] = rest + fresh[-1]
-        return self._complete[ways]
+        return self._complete[outgoing]
 
-    def _sojourn(self, ways: tuple[str, ...]) -> TimeFunction | None:
-        if ways not in self._sojourns:
-            density = time_functions.gather(piece for q in ways for piece in self.plain[q])
-            self._sojourns[ways] = time_functions.tail(density)
-        return self._sojourns[ways]
+    def _sojourn(self, outgoing: tuple[str, ...]) -> TimeFunction | None:
+        """The survival function of the time in a state, or None if it has no closed form."""
+        if outgoing not in self._sojourns:
+            density = time_functions.gather(piece for q in outgoing for piece in self.plain[q])
+            self._sojourns[outgoing] = time_functions.tail(density)
+        return self._sojourns[outgoing]
 
-    def _settled(self, forcing: list[Forcing]) -> list[Forcing] | None:
-        """The forcing, with integrated terms that cancel at infinity turned into their tail."""
+    def _without_cancelling_steps(self, forcing: list[Forcing]) -> list[Forcing] | None:
+        """The forcing, with integrals that cancel as t grows as one tail: 1 - Q(t) is Qbar(t).
+
+        None if that tail has no closed form.
+        """
         once = [f for f in forcing if f.order == 1]
         if not once:
             return forcing
@@ -188,7 +197,7 @@ class Exits:
             for q, c in weights.items()
             if c != ZERO
         ]
-        settled = self._settled(terms)
+        settled = self._without_cancelling_steps(terms)
         if settled is None:
             return None
         regular = [f for f in settled if f.order == 0]
@@ -196,9 +205,8 @@ class Exits:
             return [Forcing(ONE, 0, SOJOURN, ()), *settled]
         pieces = [p for f in regular for p in time_functions.scaled(f.function, f.coefficient)]
         difference = time_functions.without_cdfs([*sojourn, *pieces])
-        return [Forcing(ONE, 0, "", difference)] * bool(difference) + [
-            f for f in settled if f.order
-        ]
+        integrated = [f for f in settled if f.order]
+        return [Forcing(ONE, 0, "", difference), *integrated] if difference else integrated
 
 
 def _stable(forcing: list[Forcing]) -> tuple[Forcing, ...]:

@@ -31,7 +31,13 @@ from derive.model.operators import (
     Rate,
     Total,
 )
-from derive.model.records import Diagram, LawDeclaration, Measure, Parameter, Renewal, TimeFunction
+from derive.model.records import (
+    LawDeclaration,
+    Measure,
+    Parameter,
+    System,
+    TimeFunction,
+)
 from derive.model.traversal import substitute
 
 _STATE_TERMS = ("probability", "frequency", "reliability", "mean_time_to")
@@ -46,34 +52,32 @@ class MeasureScope(Scope):
         self,
         parameters: Mapping[str, Parameter],
         laws: Mapping[str, LawDeclaration],
-        system: Diagram | Renewal,
+        system: System,
     ):
         super().__init__(parameters, laws)
         self.system = system
         self.measures: Names[Expr | Snippet] = Names()
         self._being_read: list[str] = []
         self.terms: dict[str, Callable[[Node], Expr]] = {"total": self._total}
-        if isinstance(system, Renewal):
-            self.terms |= {"rate": self._rate, "mean": self._mean}
-        else:
+        if system.states:
             self.terms |= {
                 "probability": self._probability,
                 "frequency": self._frequency,
                 "reliability": self._reliability,
                 "mean_time_to": self._mean_time_to,
             }
-        self.states = spellings(system.states if isinstance(system, Diagram) else ())
-        self.unknowns = spellings(system.equations if isinstance(system, Renewal) else ())
-        self.known = Names(system.functions.items() if isinstance(system, Renewal) else ())
+        else:
+            self.terms |= {"rate": self._rate, "mean": self._mean}
+        self.states = spellings(system.states)
+        self.unknowns = spellings(system.unknowns)
+        self.known = Names(system.functions.items())
 
     def value_names(self) -> list[str]:
-        kernel = self.system.kernel if isinstance(self.system, Renewal) else ()
-        constants = [letter + q[1:] for q in kernel for letter in "pm"]
+        constants = [letter + q[1:] for q in self.system.kernel for letter in "pm"]
         return [*super().value_names(), *self.measures, *self.unknowns, *constants]
 
     def function_names(self) -> list[str]:
-        kernel = self.system.kernel if isinstance(self.system, Renewal) else ()
-        return [*super().function_names(), *self.terms, *self.known, *kernel]
+        return [*super().function_names(), *self.terms, *self.known, *self.system.kernel]
 
     def has_function(self, name: str) -> bool:
         return name in self.terms or name in self.unknowns or super().has_function(name)
@@ -99,11 +103,7 @@ class MeasureScope(Scope):
 
     def kernel_function(self, name: str, letters: str) -> TimeFunction | None:
         passage = passage_of(name, letters)
-        if (
-            passage
-            and isinstance(self.system, Renewal)
-            and kernel_name(*passage) in self.system.kernel
-        ):
+        if passage and kernel_name(*passage) in self.system.kernel:
             return self.system.kernel[kernel_name(*passage)].function
         return None
 
@@ -178,7 +178,6 @@ class MeasureScope(Scope):
         return Accumulated(self._reliability(node), ZERO)
 
     def _frequency(self, node: Node) -> Expr:
-        assert isinstance(self.system, Diagram)
         moves = self.system.transitions
         picked: set[int] = set()
         for child in node.children:

@@ -16,7 +16,7 @@ from derive.language.models.renewal import read_renewal, symbolic_parameters
 from derive.language.text.decoding import plain_lines, read_text
 from derive.language.text.toml_file import Value, load_document
 from derive.model.graphs import reachable
-from derive.model.records import Diagram, ModelRecord, Renewal
+from derive.model.records import AnySystem, Diagram, ModelRecord
 
 FORMS = ("differential", "renewal", "diagram")
 _KEYS = ("format", "title", "source", "notes", "parameters", "laws", *FORMS, "measures")
@@ -77,7 +77,7 @@ def _read(top: Value, name: str, warnings: list[str]) -> ModelRecord:
     parameters = read_parameters(fields["parameters"]) if "parameters" in fields else {}
     laws = read_laws(fields["laws"], parameters) if "laws" in fields else {}
     section = fields[forms[0]]
-    system: Diagram | Renewal
+    system: AnySystem
     if forms[0] == "renewal":
         system = read_renewal(section, parameters, laws, warnings)
         parameters |= {p.name: p for p in symbolic_parameters(system) if p.name not in parameters}

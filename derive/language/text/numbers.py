@@ -8,6 +8,7 @@ from fractions import Fraction
 from derive.language.text import input_limits
 
 NUMBER = re.compile(r"([-+]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([-+]?\d+))?", re.ASCII)
+_BITS_PER_DIGIT = 3.33  # log2(10), rounded up.
 
 
 def exact(spelling: str) -> tuple[Fraction, Fraction]:
@@ -26,4 +27,4 @@ def exact(spelling: str) -> tuple[Fraction, Fraction]:
 
 def too_long(value: Fraction | int) -> bool:
     bits = max(value.numerator.bit_length(), value.denominator.bit_length())
-    return bits > 3.33 * (input_limits.DIGITS + input_limits.EXPONENT)
+    return bits > _BITS_PER_DIGIT * (input_limits.DIGITS + input_limits.EXPONENT)

@@ -1,4 +1,9 @@
-"""TOML files, with typed access to their values and the line of each."""
+"""TOML files, with typed access to their values and the line of each.
+
+tomllib parses, and lines are found by searching the text for each key. tomlkit would not replace
+that search: in version 0.15 its keys, values and tables keep their spelling and comments but no
+line, column or offset, so positions would still have to be recounted from the text.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +22,10 @@ from derive.language.text.snippets import Snippet
 from derive.language.text.toml_strings import edit_outside_strings, keep_backslashes
 
 FORMAT = 1
-_MOST_MENDS = 300
+# Each repaired line means parsing the file again, so repairs are limited in number and file size.
+_MOST_REPAIRS = 300
+_MOST_LINES_TO_REPAIR = 5000
+_LONGEST_LINE_TO_REPAIR = 2000  # The pattern for keys is quadratic in the length of a line.
 _WORD = r"""("[^"]{0,200}"|'[^']{0,200}'|[^\s=.,{}\[\]"']{1,200})"""
 _SECTION = re.compile(rf"^\s*\[\[?\s*(?:[\w.]{{1,200}}\.)?{_WORD}\s*[\].]")
 _KEY = re.compile(rf"(?:^|[{{,.])\s*{_WORD}\s*(?=[=.])")
@@ -65,8 +73,12 @@ class Value:
         """The first line from `start` that has the key: as a section's name, or else before an
         equals sign.
         """
-        whole_section = header or (self.line is None and isinstance(self.data[key], dict | list))
-        for patterns in [(_SECTION,)] * whole_section + [(_SECTION, _KEY)] * (not header):
+        searches: list[tuple[re.Pattern[str], ...]] = []
+        if header or (self.line is None and isinstance(self.data[key], dict | list)):
+            searches.append((_SECTION,))
+        if not header:
+            searches.append((_SECTION, _KEY))
+        for patterns in searches:
             for i in range(start, len(self.lines)):
                 line = self.lines[i]
                 if key in line and any(
@@ -165,18 +177,18 @@ def load_document(text: str, file: str) -> Value:
 
 
 def _parse(lines: list[str], file: str) -> dict[str, Any]:
-    mended = list(lines)
+    repaired = list(lines)
     filled = [i for i, line in enumerate(lines) if line.strip()]
     if not filled:
         raise DeriveError(
             "the file is empty", Location(file), "derive new writes a model to start from."
         )
     if all(lines[i].startswith("```") for i in (filled[0], filled[-1])):
-        mended[filled[0]] = mended[filled[-1]] = ""  # The fence of text copied from Markdown.
-    mended = keep_backslashes("\n".join(mended)).split("\n")
-    for _ in range(_MOST_MENDS):
+        repaired[filled[0]] = repaired[filled[-1]] = ""  # The fence of text copied from Markdown.
+    repaired = keep_backslashes("\n".join(repaired)).split("\n")
+    for _ in range(_MOST_REPAIRS):
         try:
-            return tomllib.loads("\n".join(mended), parse_float=Decimal)
+            return tomllib.loads("\n".join(repaired), parse_float=Decimal)
         except tomllib.TOMLDecodeError as error:
             cause, _, place = str(error).rpartition(" (at ")
             numbers = [int(n) for n in re.findall(r"\d+", place)] or [len(lines), 1]
@@ -185,21 +197,21 @@ def _parse(lines: list[str], file: str) -> dict[str, Any]:
                 "a value is nested too deeply or is too long", Location(file)
             ) from None
         at = numbers[0] - 1
-        better = edit_outside_strings(mended, at, _mend)
-        if better == mended[at] or len(lines) > 5000:
+        better = edit_outside_strings(repaired, at, _repair)
+        if better == repaired[at] or len(lines) > _MOST_LINES_TO_REPAIR:
             break
-        mended[at] = better
+        repaired[at] = better
     where = Location(file, at + 1, lines[at], min(numbers[1] - 1, len(lines[at])))
     raise DeriveError(
         f"this is not valid TOML: {cause[:1].lower() + cause[1:]}", where, _hint(lines[at], cause)
     )
 
 
-def _mend(line: str) -> str:
-    """A line that TOML refuses but that has one reading, as TOML would have it."""
+def _repair(line: str) -> str:
+    """Quote what TOML refuses but has one meaning: a key such as λ, or a value such as 1/3."""
     line = re.sub(r"[^\S\t]|[\u200b\ufeff]", " ", line)
     bare_key = r"""(^\s*|[{,]\s*)([^\s"'=,{\[#]*[^\x00-\x7f][^\s"'=,]*)(?=\s*=)"""
-    line = re.sub(bare_key, r'\1"\2"', line) if len(line) < 2000 else line
+    line = re.sub(bare_key, r'\1"\2"', line) if len(line) < _LONGEST_LINE_TO_REPAIR else line
     odd_number = (
         r"(=\s*)([-−–]?(?:\.\d+(?:[eE][-−+]?\d+)?|\d+\.|[\d.]+\s*(?:/|"
         r"[×·]\s*10)[^\s,}#\"']*|(?<=[−–])[\d.]+))"

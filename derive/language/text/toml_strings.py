@@ -93,7 +93,8 @@ def edit_outside_strings(lines: list[str], at: int, edit: Callable[[str], str]) 
     for token in _TOKEN.finditer(text):
         if token.end() > start:
             first = max(start, token.start())
-            visible += text[start:first] + ("#" if token[0].startswith("#") else "") + _HIDDEN
+            placeholder = "#" + _HIDDEN if token[0].startswith("#") else _HIDDEN
+            visible += text[start:first] + placeholder
             hidden.append(text[first : token.end()])
             start = token.end()
     parts = re.split(f"#?{_HIDDEN}", edit(visible + text[start:end]))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from derive.algebra.equations import solutions
 from derive.algebra.rational import Budget
 from derive.audit.claimed_quantity import ClaimedQuantity
-from derive.audit.edits import wholes, with_factor, with_term
+from derive.audit.edits import bracket_contents, part_cost, with_factor, with_term
 from derive.audit.findings import Deadline, Edit
 from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
@@ -17,9 +17,12 @@ from derive.model.expression import ZERO, Add, Expr, Mul, Sym, looks_negative, n
 from derive.model.printing import Printer
 from derive.model.traversal import size
 
-HOLE = "missing_part"
-_LONGEST_PART = 12
-_MOST_HOLES = 120
+HOLE = "missing_part"  # The unknown that stands for a lost term or factor.
+_LONGEST_PART = 12  # In symbols; a longer solution is a new formula, not a correction.
+_MOST_HOLES = 120  # Places tried, each by solving an equation.
+_MOST_FAILURES = 5  # Equations that could not be solved, before the search gives up.
+# Costs, on the scale of derive.audit.edits.
+_MISSING_BRACKETS, _MISPLACED_BRACKET, _FRACTION_IN_PART = 1.0, 1.2, 2
 _SOLVING = Budget(terms=3000, seconds=None)
 
 
@@ -35,14 +38,14 @@ def bracket_edits(forest: Forest) -> Iterator[Edit]:
                 statement,
                 ((node.start, node.start, "("), (end, end, ")")),
                 "the numerator lacks its brackets",
-                1.0,
+                _MISSING_BRACKETS,
             )
         for k, term in enumerate(node.children):
             tail = term.children[-1] if term.kind == NodeKind.PRODUCT else term
             if tail.kind == NodeKind.GROUP and k + 1 < len(node.children):
                 for later in node.children[k + 1 : k + 4]:
                     spans = (tail.end - 1, tail.end, ""), (later.end, later.end, text[tail.end - 1])
-                    yield Edit(statement, spans, "a bracket closes too soon", 1.2)
+                    yield Edit(statement, spans, "a bracket closes too soon", _MISPLACED_BRACKET)
     for statement, node in forest.nodes():
         if node.kind == NodeKind.GROUP and node.children[0].kind == NodeKind.SUM:
             for term in node.children[0].children[:-1][-3:]:
@@ -50,11 +53,11 @@ def bracket_edits(forest: Forest) -> Iterator[Edit]:
                     (term.end, term.end, statement.body.text[node.end - 1]),
                     (node.end - 1, node.end, ""),
                 )
-                yield Edit(statement, spans, "a bracket closes too late", 1.2)
+                yield Edit(statement, spans, "a bracket closes too late", _MISPLACED_BRACKET)
 
 
 def solved_edits(
-    forest: Forest, subject: ClaimedQuantity, meaning: Callable[[Edit], Expr], deadline: Deadline
+    forest: Forest, quantity: ClaimedQuantity, meaning: Callable[[Edit], Expr], deadline: Deadline
 ) -> Iterator[Edit]:
     """Put an unknown in each place where a term or a factor could be missing, and solve for it exactly.
 
@@ -62,16 +65,15 @@ def solved_edits(
     """
     places: list[tuple[Statement, Node, bool]] = []
     for statement in forest.statements:
-        for whole in wholes(forest.scope.tree_of(statement)):
+        for whole in bracket_contents(forest.scope.tree_of(statement)):
             terms = [whole, *(whole.children if whole.kind == NodeKind.SUM else ())]
             places += [(statement, whole, True), *((statement, term, False) for term in terms)]
-    printer, limit = (
-        Printer(),
-        min(_LONGEST_PART, sum(1 for _, node in forest.nodes() if not node.children) - 1),
-    )
+    printer = Printer()
+    leaves = sum(1 for _, node in forest.nodes() if not node.children)
+    limit = min(_LONGEST_PART, leaves - 1)
     failures = 0
     for statement, node, is_term in sorted(places, key=lambda place: not place[2])[:_MOST_HOLES]:
-        if deadline.passed or failures > 5:
+        if deadline.passed or failures > _MOST_FAILURES:
             return
         hole = (
             with_term(statement, node, HOLE, False, 0)
@@ -79,7 +81,7 @@ def solved_edits(
             else with_factor(statement, node, HOLE, False, 0)
         )
         try:
-            parts = solutions(subject.exact(meaning(hole)) - subject.derived, Sym(HOLE), _SOLVING)
+            parts = solutions(quantity.exact(meaning(hole)) - quantity.derived, Sym(HOLE), _SOLVING)
         except (DeriveError, ZeroDivisionError):
             failures += 1
             continue
@@ -87,7 +89,7 @@ def solved_edits(
             shown = printer.prepare(part)
             if part == ZERO or size(shown) > limit:
                 continue
-            cost = 0.6 + 0.5 * size(shown) + 2 * ("/" in printer(shown))
+            cost = part_cost(size(shown)) + (_FRACTION_IN_PART if "/" in printer(shown) else 0)
             if is_term:
                 negative = looks_negative(shown)
                 yield with_term(
