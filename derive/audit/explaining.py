@@ -16,10 +16,11 @@ from derive.audit.structural_edits import HOLE, bracket_edits, solved_edits
 from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
 from derive.language.claims.records import FormulaClaim
+from derive.laws import exponential as exponential_law
+from derive.laws import exponential_rate
 from derive.methods.expansion import shorter
 from derive.methods.solver_inputs import terms_in
 from derive.methods.time_domain import TimeForms
-from derive.model import families
 from derive.model.expression import INFINITY, Expr, Role, S, Sym
 from derive.model.printing import reading_length, text
 from derive.model.records import Distribution
@@ -181,8 +182,8 @@ class Explainer:
         defaults = {name: law.default for name, law in general.items() if law.default}
         exponential = {
             name: defaults[name]
-            if name in defaults and families.exponential_rate(defaults[name])
-            else Distribution("exponential", (Sym(f"rate of {name}"),))
+            if name in defaults and exponential_rate(defaults[name])
+            else exponential_law(Sym(f"rate of {name}"))
             for name in general
         }
         trials = [(ExplanationKind.EXPONENTIAL, exponential, "when the laws are exponential")]
@@ -249,7 +250,7 @@ def _right_formula(case: Case) -> list[Explanation]:
     where = [
         f"{text(named)} = {text(named.definition)}"
         for named in steps(value)
-        if "'" not in named.letter
+        if not named.is_derivative
     ]
     return [
         Explanation(

@@ -12,8 +12,8 @@ from derive.algebra.specializing import specialize
 from derive.audit.samples import Sample
 from derive.errors import DeriveError
 from derive.language.claims.scope import ClaimScope, Statement, stand_in
-from derive.language.expressions.spelling import key_of
 from derive.language.expressions.syntax import Node, NodeKind
+from derive.language.text.spelling import key_of
 from derive.model.expression import Call, Exp, Expr, Num, Pow, Rational, S, Sym, T
 from derive.model.operators import Log
 from derive.model.traversal import Evaluator, nodes, substitute

@@ -10,7 +10,7 @@ from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
 from derive.language.claims.scope import Statement
 from derive.language.expressions.syntax import Node, NodeKind
-from derive.model.expression import Num
+from derive.model.expression import Num, kernel_subscript, passage_probability, passage_time
 
 _MOST_WORDS = 160  # A missing term is sought among all pairs of words.
 # The most symbols in a call, or in a bracket, that is still tried as one word.
@@ -50,13 +50,13 @@ def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool
         (name, False) for name in (*filter(None, [variable]), *model.parameters, *scope.values)
     )
     kernel = list(model.system.kernel)
-    yield from (("p" + q[1:], False) for q in kernel)
+    yield from ((passage_probability(q).name, False) for q in kernel)
     # The same function of the same argument, for every other name that could stand there.
     families = [
         list(scope.functions),
         list(scope.laws),
         kernel,
-        ["Q" + q[1:] for q in kernel],
+        ["Q" + kernel_subscript(q) for q in kernel],
         list(scope.known),
     ]
     for text, node, _ in found:
@@ -68,7 +68,7 @@ def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool
             yield from ((name + text[len(node.value) :], False) for name in family)
     yield from ((f"mean({law})", False) for law in model.laws)
     yield from ((f"{law}~(s)", False) for law in model.laws if variable == "s")
-    yield from (("m" + q[1:], False) for q in kernel)
+    yield from ((passage_time(q).name, False) for q in kernel)
     yield from (
         (text, True)
         for text, n, _ in found

@@ -165,3 +165,13 @@ def test_a_clock_that_never_wins_its_race_proves_nothing(wait, verdict):
     builder.clock("A", "A", "H", restart="K").clock("A", "B", "K")
     model = builder.measure("reached", "probability", ["B"]).build()
     assert model.check("reached", "1", laws="default").verdict == verdict
+
+
+def test_a_ninth_derivative_is_not_read_as_the_eighth():
+    def check(primes):
+        printed = "f" + "'" * primes + "(0)"
+        return derive.load("warranty_1").check("256", printed, where=["f(s) = exp(2 s)"])
+
+    assert check(8).verdict == "holds"  # 2^8
+    with pytest.raises(derive.DeriveError, match="at most 8 times"):
+        check(9)

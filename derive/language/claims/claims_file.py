@@ -15,11 +15,11 @@ from derive.language.claims.printed_tables import read_table
 from derive.language.claims.records import Claim, ClaimsFile, Column, FormulaClaim, TableClaim
 from derive.language.claims.scope import ClaimScope, Statement, read_definitions
 from derive.language.expressions.scope import Names, Scope, spellings
-from derive.language.expressions.spelling import declared, respell
 from derive.language.models.declarations import read_distribution, read_number
 from derive.language.models.model_file import find_file, load_model
 from derive.language.text.decoding import read_text
 from derive.language.text.snippets import Snippet, line_at
+from derive.language.text.spelling import declared, respell
 from derive.language.text.toml_file import Value, load_document, required
 from derive.model.expression import Expr, Num
 from derive.model.records import Distribution, ModelRecord

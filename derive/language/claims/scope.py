@@ -12,11 +12,11 @@ from derive.algebra.equations import root
 from derive.errors import TooLargeError
 from derive.language.expressions.latex_input import from_latex
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
-from derive.language.expressions.spelling import GLUE, key_of, respell
 from derive.language.expressions.syntax import Node
 from derive.language.models.measures import MeasureScope, check_expanded_size
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
+from derive.language.text.spelling import GLUE, key_of, respell
 from derive.model.equation_operators import AllRoots
 from derive.model.expression import INFINITY, ZERO, Expr, Named, Role, S, Sym
 from derive.model.operators import Laplace, OtherMeasure

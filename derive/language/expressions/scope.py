@@ -9,10 +9,10 @@ from math import factorial
 from typing import Generic, TypeVar, assert_never
 
 from derive.errors import DeriveError, TooLargeError, did_you_mean
-from derive.language.expressions.spelling import key_of
 from derive.language.expressions.syntax import Node, NodeKind, parse
 from derive.language.text import input_limits, numbers
 from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import key_of
 from derive.model.expression import (
     Expr,
     Factor,

@@ -11,9 +11,9 @@ from lark import Lark, Token, Transformer, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput
 
 from derive.errors import TooLargeError
-from derive.language.expressions.spelling import GLUE
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import GLUE
 
 GRAMMAR = r"""
 ?start: sum | sum EQUALS sum -> equation

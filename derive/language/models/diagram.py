@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
 from derive.language.expressions.scope import Names, Scope
-from derive.language.expressions.spelling import GLUE, declared
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
+from derive.language.text.spelling import GLUE, declared
 from derive.language.text.toml_file import Value, required
 from derive.model.expression import ONE, ZERO, Expr, Num, add
 from derive.model.records import Diagram, Transition

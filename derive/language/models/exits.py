@@ -15,7 +15,15 @@ from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
 from derive.language.models.kernel import is_symbolic
 from derive.language.text.snippets import Snippet
-from derive.model.expression import ONE, ZERO, Expr, FactorKind, Sym, add, looks_negative
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    FactorKind,
+    add,
+    looks_negative,
+    passage_probability,
+)
 from derive.model.records import IMPULSE, SOJOURN, Equation, Forcing, Kernel, TimeFunction
 
 
@@ -138,7 +146,7 @@ class Exits:
     def _adds_up(self, outgoing: tuple[str, ...]) -> bool:
         """Whether the q's have total probability 1. If some are symbolic, that is a constraint."""
         if outgoing not in self._complete:
-            free = [Sym("p" + q[1:]) for q in outgoing if self.kernel[q].written is None]
+            free = [passage_probability(q) for q in outgoing if self.kernel[q].written is None]
             rest = 1 - self._total(outgoing)
             self._complete[outgoing] = bool(free) or is_zero(rest)
             taken = {

@@ -12,9 +12,9 @@ from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import shortest
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.expressions.scope import Names, Scope
-from derive.language.expressions.spelling import key_of
 from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.text.snippets import Snippet, statements
+from derive.language.text.spelling import key_of
 from derive.model.equation_operators import KernelCdf, KernelDensity, KnownFunction, TimeDerivative
 from derive.model.expression import (
     ONE,

@@ -24,6 +24,7 @@ from derive.model.expression import (
     Role,
     S,
     Unknown,
+    kernel_subscript,
 )
 from derive.model.operators import (
     Accumulated,
@@ -73,7 +74,7 @@ class MeasureScope(Scope):
         self.known = Names(system.functions.items())
 
     def value_names(self) -> list[str]:
-        constants = [letter + q[1:] for q in self.system.kernel for letter in "pm"]
+        constants = [letter + kernel_subscript(q) for q in self.system.kernel for letter in "pm"]
         return [*super().value_names(), *self.measures, *self.unknowns, *constants]
 
     def function_names(self) -> list[str]:

@@ -12,7 +12,7 @@ from derive.errors import TooLargeError, did_you_mean
 from derive.language.expressions.scope import Names
 from derive.language.expressions.syntax import Node
 from derive.language.models.exits import Exits, WrittenEquation
-from derive.language.models.kernel import KernelScope, kernel_name, passage_of, symbolic, varies
+from derive.language.models.kernel import KernelScope, passage_of, symbolic, varies
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.toml_file import Value, required
@@ -23,7 +23,15 @@ from derive.model.equation_operators import (
     KnownFunction,
     UnknownFunction,
 )
-from derive.model.expression import ONE, Call, Expr, Sym, add
+from derive.model.expression import (
+    ONE,
+    Call,
+    Expr,
+    Sym,
+    add,
+    passage_probability,
+    passage_time,
+)
 from derive.model.records import Forcing, Kernel, LawDeclaration, Parameter, Renewal
 from derive.model.traversal import nodes
 
@@ -231,15 +239,11 @@ def symbolic_parameters(renewal: Renewal) -> list[Parameter]:
     found = []
     for kernel in renewal.kernel.values():
         if kernel.written is None:
-            indices = kernel_name(kernel.source, kernel.target, kernel.via)[1:]
-            only_exit = renewal.constraints.get(Sym("p" + indices)) == ONE
-            found.append(
-                Parameter(
-                    "p" + indices,
-                    Fraction(1) if only_exit else None,
-                    about=f"{kernel.name}~(0), left symbolic",
-                )
-            )
-            found.append(Parameter("m" + indices, about=f"-{kernel.name}~'(0), left symbolic"))
+            probability, time = passage_probability(kernel.name), passage_time(kernel.name)
+            value = Fraction(1) if renewal.constraints.get(probability) == ONE else None
+            found += [
+                Parameter(probability.name, value, about=f"{kernel.name}~(0), left symbolic"),
+                Parameter(time.name, about=f"-{kernel.name}~'(0), left symbolic"),
+            ]
     undefined = [name for name in renewal.functions if name not in renewal.written]
     return found + [Parameter(name, about=f"{name}~(0), left symbolic") for name in undefined]

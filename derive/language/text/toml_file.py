@@ -16,9 +16,9 @@ from functools import cache
 from typing import Any
 
 from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
-from derive.language.expressions.spelling import declared, is_name, respell
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import declared, is_name, respell
 from derive.language.text.toml_strings import edit_outside_strings, keep_backslashes
 
 FORMAT = 1

@@ -6,8 +6,8 @@ import pytest
 
 import derive
 from derive.language.expressions.scope import Scope
-from derive.language.expressions.spelling import respell
 from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import respell
 
 VALUES = {
     "a": 2,
