@@ -19,6 +19,7 @@ from derive.methods.derivation import Derivation
 from derive.methods.periodicity import periodic_proviso
 from derive.methods.planning import forcing_of, is_timed
 from derive.methods.solver_inputs import requirements
+from derive.methods.substitution import Substitution
 from derive.model.display_operators import Integrand
 from derive.model.expression import (
     INFINITY,
@@ -42,7 +43,6 @@ from derive.model.operators import (
     Unbounded,
 )
 from derive.model.records import Diagram, Distribution, Forcing, ModelRecord, Piece, Renewal
-from derive.model.substitution import Substitution
 from derive.model.traversal import inline, nodes, rewrite, substitute
 
 _PROOF_BUDGET = Budget(terms=400_000, seconds=None)

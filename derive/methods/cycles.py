@@ -91,14 +91,15 @@ class Cycle:
     def presence(self, states: Collection[str]) -> TimeFunction:
         """The probability of being in one of the states, with the period not yet over."""
         wanted = [state for state in self.period.states if state in states]
-        alike = (
-            len({(self.period.clocks[s], normal(self._leaving[s])) for s in self.period.states})
-            == 1
-        )
-        if len(wanted) == len(self.period.states) and alike:
+        if len(wanted) == len(self.period.states) and self._is_left_alike():
             survival = tuple(Factor(clock, FactorKind.SURVIVAL) for clock in sorted(self.clocks))
             return (Piece(ONE, (self._leaving[self.origin],), survival),)
         return tuple(piece for state in wanted for piece in self.function(state))
+
+    def _is_left_alike(self) -> bool:
+        """Whether all states have the same clocks and rate of leaving, so that their sum is simple."""
+        ways = {(self.period.clocks[s], normal(self._leaving[s])) for s in self.period.states}
+        return len(ways) == 1
 
     def flow(self, moves: Iterable[Move]) -> TimeFunction:
         """The rate at which the moves happen, at each age."""
@@ -132,6 +133,6 @@ class Cycles:
             self.entries[entry] = Factor(name, FactorKind.SYMBOLIC, entry)
         return self.entries[entry]
 
-    def moves(self, indices: Iterable[str | int]) -> list[Move]:
-        picked = (self.diagram.transitions[int(i)] for i in indices)
+    def moves(self, indices: Iterable[int]) -> list[Move]:
+        picked = (self.diagram.transitions[i] for i in indices)
         return [Move(move.source, move.target, move.weight, move.clock) for move in picked]

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
+from typing import assert_never
 
 from derive.algebra.identity import shortest
 from derive.algebra.specializing import specialize_all
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.expressions.scope import spellings
 from derive.language.expressions.spelling import declared
+from derive.laws import exponential_rate, simplest
 from derive.methods.long_run import UNRESOLVED, long_run, sign_of_number
 from derive.methods.periodicity import pacing_laws
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver import Block, Limit, Solver
 from derive.methods.transients import decay, deviation
-from derive.model.expression import INFINITY, Add, Call, Expr, Mul, Named, Num, Term, looks_negative
-from derive.model.families import exponential_rate, simplest
-from derive.model.operators import Laplace
-from derive.model.records import Diagram, Distribution, Measure, ModelRecord
+from derive.model.expression import INFINITY, Add, Expr, Mul, Named, Num, Term, looks_negative
+from derive.model.operators import Accumulated, Average, Decay, Deviation, Laplace, SolverQuestion
+from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.traversal import rewrite
 
 
@@ -82,13 +83,13 @@ class Derivation:
         laws: Mapping[str, Distribution] | None = None,
     ):
         self.laws = {name: simplest(law) for name, law in (laws or {}).items()}
-        if isinstance(model.system, Diagram):
-            rates = {
-                name: rate
-                for name, law in self.laws.items()
-                if (rate := exponential_rate(law)) is not None
-            }
-            model = replace(model, system=model.system.with_rates(rates)) if rates else model
+        rates = {
+            name: rate
+            for name, law in self.laws.items()
+            if (rate := exponential_rate(law)) is not None
+        }
+        if rates and model.system.transitions:
+            model = replace(model, system=model.system.as_diagram().with_rates(rates))
         self.model, self.planner = model, Planner(model)
         self.solver = Solver(model, method)
         self._method = method
@@ -103,10 +104,8 @@ class Derivation:
     def limit(self, expression: Expr) -> Result:
         """The long-run behaviour of a measure's expression."""
         if expression not in self._results:
-            plan, pacing = (
-                long_run(self.model, self.planner.plan(expression)),
-                self.pacing(expression),
-            )
+            plan = long_run(self.model, self.planner.plan(expression))
+            pacing = self.pacing(expression)
             value, limits = self.resolve(plan.value)
             blocks = tuple(
                 {id(block): block for limit in limits for block in limit.blocks}.values()
@@ -134,7 +133,7 @@ class Derivation:
         return self._variable(assumed)
 
     def pacing(self, expression: Expr) -> tuple[str, ...]:
-        """The general laws that, as fixed times, could void the limit. Refuses one that is void."""
+        """The general laws that, as fixed times, could make the system periodic; see `pacing_laws`."""
         return tuple(pacing_laws(self.model, self.planner.plan(expression), self.laws))
 
     def result(self, measure: Measure) -> Result:
@@ -150,22 +149,10 @@ class Derivation:
     def resolve(self, planned: Expr) -> tuple[Expr, list[Limit]]:
         """A planned expression with the solver's answer in the place of each question."""
         limits: list[Limit] = []
-        solver = self.solver
-        answers: dict[str, Callable[..., Limit]] = {
-            "average": solver.average,
-            "accumulated": solver.accumulated,
-            "laplace": solver.transform,
-            "deviation": partial(deviation, solver),
-            "decay": partial(decay, self.model),
-        }
 
         def visit(node: Expr) -> Expr:
-            if (
-                isinstance(node, Call)
-                and node.function in answers
-                and isinstance(node.args[0], Term)
-            ):
-                limits.append(answers[node.function](*node.args))
+            if isinstance(node, SolverQuestion) and isinstance(node.argument, Term):
+                limits.append(self._answer(node, node.argument))
                 return limits[-1].value
             if isinstance(node, Named):
                 return node.redefine(visit(node.definition))
@@ -178,7 +165,23 @@ class Derivation:
             value = _with_infinity(value)
         return value, limits
 
+    def _answer(self, question: SolverQuestion, term: Term) -> Limit:
+        match question:
+            case Average():
+                return self.solver.average(term)
+            case Accumulated(_, discount):
+                return self.solver.accumulated(term, discount)
+            case Laplace():
+                return self.solver.transform(term)
+            case Deviation():
+                return deviation(self.solver, term)
+            case Decay():
+                return decay(self.model, term)
+            case _:
+                assert_never(question)
+
     def _variable(self, values: Iterable[Expr]) -> tuple[Expr, ...]:
+        """The distinct values at this derivation's laws, without those that are plain numbers."""
         distinct = dict.fromkeys(self.specialized(list(values)))
         return tuple(value for value in distinct if not isinstance(value, Num))
 

@@ -12,8 +12,8 @@ from derive.model.expression import (
     Exp,
     Expr,
     FactorKind,
-    Frequency,
     Pow,
+    RenewalTerm,
     T,
     Term,
     add,
@@ -22,7 +22,7 @@ from derive.model.expression import (
     negated,
 )
 from derive.model.operators import Log
-from derive.model.records import Diagram, ModelRecord
+from derive.model.records import ModelRecord
 from derive.model.traversal import nodes, rewrite
 
 
@@ -56,8 +56,8 @@ def discounted_parts(integrand: Expr) -> list[Discounted] | None:
 
 def _as_exponential(node: Expr) -> Expr | None:
     """(1 + i)^(-t) and 1 / exp(r t), as exponentials in the numerator."""
-    if isinstance(node, Pow) and T in nodes(node.args[1]):
-        return exp(node.args[1] * Log(node.args[0]))
+    if isinstance(node, Pow) and T in nodes(node.exponent):
+        return exp(node.exponent * Log(node.base))
     return exponentials_above(node)
 
 
@@ -65,13 +65,12 @@ def impulsive_laws(model: ModelRecord, integrand: Expr) -> list[str]:
     """The laws whose fixed times would put impulses in an integrand, which quadrature misses."""
     system, found = model.system, set()
     for term in (n for n in nodes(integrand) if isinstance(n, Term) and n.order <= 0):
-        if isinstance(system, Diagram):
-            if isinstance(term, Frequency):
-                found |= {system.transitions[int(i)].clock for i in term.targets}
+        if not isinstance(term, RenewalTerm):
+            found |= {system.transitions[i].clock for i in term.transitions}
         elif term.order < 0:
             found |= set(model.laws)
         else:
-            forcings = [f for row in forcing_of(system, term).values() for f in row]
+            forcings = [f for row in forcing_of(system.as_renewal(), term).values() for f in row]
             factors = [factor for f in forcings for piece in f.function for factor in piece.factors]
             found |= {factor.name for factor in factors if factor.kind == FactorKind.DENSITY}
     return [name for name in model.laws if name in found]

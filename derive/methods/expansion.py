@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from derive.algebra.fraction_free import BOTTOM, TOP, quotient
 from derive.algebra.identity import prepare, reduced
@@ -12,15 +12,30 @@ from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio
 from derive.errors import TooLargeError
 from derive.methods.derivation import Derivation
 from derive.methods.long_run import long_run
-from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, Integral, S, Sym, Term
+from derive.model.expression import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Call,
+    Expr,
+    Integral,
+    NamedPassage,
+    S,
+    Sym,
+    Term,
+)
 from derive.model.graphs import closed_classes, reachable, reversed_links
+from derive.model.operators import Accumulated, Average, Decay, Deviation, Laplace, SolverQuestion
 from derive.model.printing import reading_length
 from derive.model.records import Measure
 from derive.model.traversal import nodes, size, steps, substitute
 
 # A reduced fraction is looked for unasked only where that is sure to be quick.
-_GLANCE = Budget(terms=400, seconds=None)
-_MOST_NODES_TO_GLANCE = 30
+_QUICK = Budget(terms=400, seconds=None)
+_MOST_NODES_TO_REDUCE = 30
+_MOST_STEPS_TO_REDUCE = 200
+# A fraction of at most this many symbols fits on a line, and may replace the steps.
+_LONGEST_BRIEF_FRACTION = 24
 
 
 @dataclass(frozen=True)
@@ -48,20 +63,29 @@ class _Problem(NamedTuple):
     factor: Expr = ONE
 
 
-def _problem(derivation: Derivation, question: Call) -> _Problem | None:
+def _problem(derivation: Derivation, question: SolverQuestion) -> _Problem | None:
     """A question to the solver as a single quotient, unless several closed classes stand in the way."""
-    if question.function in ("deviation", "decay"):
-        return None
-    term, solver = question.args[0], derivation.solver
+    at: Expr
+    match question:
+        case Average():
+            at = ZERO
+        case Laplace():
+            at = S
+        case Accumulated(_, discount):
+            at = discount
+        case Deviation() | Decay():
+            return None
+        case _:
+            assert_never(question)
+    term, solver = question.argument, derivation.solver
     assert isinstance(term, Term)
-    at = S if question.function == "laplace" else question.args[-1] if question.args[1:] else ZERO
     network, rewards = solver.network(term, at), solver.technique.rewards(term, at)
-    if question.function != "average":
+    if not isinstance(question, Average):
         useful = set(reachable(reversed_links(network.flows), rewards))
         network = network.within([node for node in network.flows if node in useful])
     leaking = [node for node, out in network.exits.items() if out != ZERO]
     classes = closed_classes(network.flows, leaking)
-    if question.function == "average":
+    if isinstance(question, Average):
         if leaking or len(classes) != 1:
             return None
         rows = {
@@ -84,7 +108,7 @@ def expand(derivation: Derivation, expression: Expr, budget: Budget = DEFAULT_BU
     questions = [
         n
         for n in nodes(plan.value)
-        if isinstance(n, Call) and n.args and isinstance(n.args[0], Term)
+        if isinstance(n, SolverQuestion) and isinstance(n.argument, Term)
     ]
     inside_functions = any(
         isinstance(n, Call) and n not in questions and set(questions) & set(nodes(n))
@@ -121,12 +145,12 @@ def expand(derivation: Derivation, expression: Expr, budget: Budget = DEFAULT_BU
 def short_fraction(derivation: Derivation, expression: Expr, longest: int) -> Expr | None:
     """The limit as one reduced fraction, if that is quickly found and has at most `longest` symbols."""
     if any(
-        len(block.network.flows) > _MOST_NODES_TO_GLANCE
+        len(block.network.flows) > _MOST_NODES_TO_REDUCE
         for block in derivation.limit(expression).blocks
     ):
         return None
     try:
-        expansion = expand(derivation, expression, _GLANCE)
+        expansion = expand(derivation, expression, _QUICK)
     except TooLargeError:
         return None
     if expansion.ratio is not None and expansion.ratio.terms > 2 * longest:
@@ -145,16 +169,16 @@ def briefest(derivation: Derivation, measure: Measure) -> Expr:
         derivation.solver.method == "regenerative" and not derivation.laws
     ):
         return value
-    fraction = short_fraction(derivation, measure.expression, 24)
+    fraction = short_fraction(derivation, measure.expression, _LONGEST_BRIEF_FRACTION)
     return fraction if fraction is not None and size(fraction) < reading_length(value) else value
 
 
 def shorter(value: Expr, keep_kernel: bool = False) -> Expr:
     """Any value as it is, or as one fraction if that is quickly found and shorter."""
-    if keep_kernel and any(named.letter in ("p", "q") for named in steps(value)):
+    if keep_kernel and any(isinstance(named, NamedPassage) for named in steps(value)):
         return value
     try:
-        fraction = reduced(value, _GLANCE) if len(steps(value)) < 200 else value
+        fraction = reduced(value, _QUICK) if len(steps(value)) < _MOST_STEPS_TO_REDUCE else value
     except TooLargeError:
         return value
     return fraction if reading_length(fraction) < reading_length(value) else value

@@ -4,43 +4,37 @@ The form of a limit can turn on the signs of some constants, so it is a tree of 
 follow the branch that their values select. A formula follows the generic branch, on which only
 what is identically 0 is 0, and states the signs that it assumes.
 
-Besides "average" and "accumulated", a limit may ask a solver for Deviation(term), the
-integral over all time of the term less its average, and Decay(term), the limit of
--log(term) / t.
+A limit is an expression in `SolverQuestion`s, such as Average(term), which a solver then answers.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from derive.algebra.collecting import NotPolynomialError, collect
 from derive.algebra.identity import is_zero
 from derive.algebra.rational import Budget
 from derive.errors import NotApplicableError, TooLargeError
-from derive.methods.asymptotics import Asymptote, Asymptotics, UnresolvedError, product
-from derive.methods.discounting import discounted_parts
-from derive.methods.planning import forcing_of, is_timed
+from derive.methods.asymptotics import Asymptotics, UnresolvedError
+from derive.methods.leading_terms import Behaviour, Detail
+from derive.methods.planning import forcing_of
 from derive.methods.solver import Solver
 from derive.methods.solver_inputs import system_expressions, terms_in
 from derive.model.expression import (
     INFINITY,
-    ONE,
     ZERO,
     Add,
     Call,
+    Exp,
     Expr,
-    Frequency,
     Mul,
-    Named,
     Num,
-    Probability,
+    Pow,
     Rational,
-    T,
     Term,
     add,
     looks_negative,
@@ -48,16 +42,14 @@ from derive.model.expression import (
     terms_of,
 )
 from derive.model.graphs import closed_classes, reachable
-from derive.model.operators import Accumulated, Average, Decay, Deviation, Total
-from derive.model.records import Diagram, ModelRecord
+from derive.model.operators import Average, Decay, Log
+from derive.model.records import Diagram, ModelRecord, Renewal
 from derive.model.traversal import Evaluator, inline, nodes, rewrite, symbols
 
 UNRESOLVED = "its limit is of the form inf - inf, 0 inf or 0 / 0, which is not resolved"
 # A difference of averages is proved to be 0 only where that is sure to be quick.
 _MOST_STATES_TO_PROVE = 60
 _PROOF = Budget(terms=5000, seconds=None)
-# How much is asked of each term: its average, its deviation too, or its rate of decay as well.
-_AVERAGES, _DEVIATIONS, _DECAYS = range(3)
 
 Decisions = tuple[tuple[Expr, int], ...]
 
@@ -141,7 +133,7 @@ class Cases:
 
         def faded(node: Expr) -> Expr | None:
             match node:
-                case Average(args=(Term() as term,)):
+                case Average(Term() as term):
                     return None if persists(self.model, term) else ZERO
             return None
 
@@ -170,10 +162,10 @@ class Cases:
                 return 0
             raise _UndecidedError(Question(value, vanishes))
 
-        for detail in (_AVERAGES, _DEVIATIONS, _DECAYS):
+        for detail in Detail:
             conditions.clear()
             try:
-                found = _Behaviour(self.model, Asymptotics(sign), detail).limit(self.planned)
+                found = Behaviour(Asymptotics(sign), detail).limit(self.planned)
             except UnresolvedError:
                 continue
             zeros = [
@@ -198,7 +190,11 @@ class Cases:
         return self._identities[value]
 
     def _may_cancel(self, value: Expr) -> bool:
-        """A part whose costs, the parameters outside the system, no other has cannot cancel."""
+        """A quick test that rules out most values before a proof is tried.
+
+        Cancelling needs a minus sign, and each part needs another with the same costs (parameters
+        that the system does not use): c1 A - c2 B is never identically 0.
+        """
         if not any(looks_negative(t) for n in nodes(value) if n.children for t in terms_of(n)):
             return False
         if not (terms := terms_in(value)):
@@ -209,15 +205,13 @@ class Cases:
 
     def _solved(self, value: Expr) -> Expr:
         """With closed forms for the averages."""
-        system = self.model.system
-        size = len(system.states if isinstance(system, Diagram) else system.equations)
-        if size > _MOST_STATES_TO_PROVE:
+        if self.model.system.size > _MOST_STATES_TO_PROVE:
             return value
         solver = Solver(self.model)
 
         def rule(node: Expr) -> Expr | None:
             match node:
-                case Average(args=(Term() as term,)):
+                case Average(Term() as term):
                     return solver.average(term).value
             return None
 
@@ -230,26 +224,25 @@ def long_run(model: ModelRecord, planned: Expr) -> LongRun:
 
 
 def persists(model: ModelRecord, term: Term) -> bool:
-    """Whether a term, not integrated, has a part in a closed class of states."""
-    system = model.system
-    if isinstance(system, Diagram):
-        links = system.links(term.absorbing)
-        leaking: list[str] = []
-        start = list(system.start)
-        if isinstance(term, Frequency):
-            marked = {system.transitions[int(i)].source for i in term.targets}
-        else:
-            marked = {str(target) for target in term.targets}
-    else:
-        forcing = forcing_of(system, term)
-        links = {name: [other for _, _, other in system.equations[name].edges] for name in forcing}
-        leaking = [name for name in forcing if system.equations[name].exits]
-        start, marked = [str(term.targets[0])], {name for name in forcing if forcing[name]}
+    """Whether a term, not integrated, counts something in a closed class, so need not tend to 0."""
+    match model.system:
+        case Diagram() as diagram:
+            links = diagram.links(term.absorbing)
+            leaking: list[str] = []
+            start = list(diagram.start)
+            marked = {*term.states, *(diagram.transitions[i].source for i in term.transitions)}
+        case Renewal(equations=equations) as renewal:
+            forcing = forcing_of(renewal, term)
+            links = {name: [other for _, _, other in equations[name].edges] for name in forcing}
+            leaking = [name for name in forcing if equations[name].exits]
+            start, marked = [term.unknown], {name for name in forcing if forcing[name]}
+        case _:
+            assert_never(model.system)
     classes = closed_classes({node: links[node] for node in reachable(links, start)}, leaking)
     return any(node in marked for members in classes for node in members)
 
 
-_ELEMENTARY: dict[str, Callable[..., float]] = {"exp": math.exp, "log": math.log, "pow": math.pow}
+_ELEMENTARY: dict[type[Expr], Callable[..., float]] = {Exp: math.exp, Log: math.log, Pow: math.pow}
 
 
 def _is_decay(node: Expr) -> bool:
@@ -258,10 +251,7 @@ def _is_decay(node: Expr) -> bool:
 
 def sign_of_number(value: Expr) -> int | None:
     """The sign of an expression in numbers alone; None for any other."""
-    if not all(
-        isinstance(n, Num | Add | Mul) or (isinstance(n, Call) and n.function in _ELEMENTARY)
-        for n in nodes(value)
-    ):
+    if not all(isinstance(n, Num | Add | Mul) or type(n) in _ELEMENTARY for n in nodes(value)):
         return None
     try:
         number = _Number()(value)
@@ -275,131 +265,4 @@ class _Number(Evaluator[float | Rational]):
         return Fraction(value)
 
     def atom(self, node: Expr) -> float:
-        assert isinstance(node, Call)
-        return _ELEMENTARY[node.function](*map(self, node.args))
-
-
-@dataclass(frozen=True)
-class _Behaviour:
-    """The asymptote of a planned measure, from so much `detail` about its terms."""
-
-    model: ModelRecord
-    rules: Asymptotics
-    detail: int
-
-    def limit(self, planned: Expr) -> LongRun:
-        found = self._leading_term(planned)
-        # A divisor of 0 leaves the measure undefined, even if it has dropped out of the limit.
-        kept = set(nodes(found.value))
-        for divisor in _constant_divisors(planned):
-            if divisor not in kept and not self.rules.sign(divisor, stated=True):
-                raise UnresolvedError
-        return found
-
-    def _leading_term(self, planned: Expr) -> LongRun:
-        x, rules = self.of(planned), self.rules
-        if rules.sign(x.rate, stated=True) <= 0:
-            x = rules.in_powers(x)
-            if x.is_bounded:
-                return LongRun(x.constant, 0)
-            power, coefficient = rules.leading(x)
-            if power % 1 == 0:
-                return LongRun(coefficient, int(power))
-        return LongRun(rules.sign(rules.leading(x)[1], stated=True) * INFINITY, 0)
-
-    def of(self, node: Expr) -> Asymptote:
-        if not is_timed(node):
-            return Asymptote({0: node})
-        if node == T:
-            return Asymptote({1: ONE})
-        match node:
-            case Named():
-                inner = self.of(node.definition)
-                if inner.is_bounded and 0 in inner.terms:
-                    return replace(inner, terms={**inner.terms, 0: node.redefine(inner.constant)})
-                return inner
-            case Term():
-                return self._term(node)
-            case Add():
-                return reduce(self.rules.sum, map(self.of, node.terms))
-            case Mul():
-                self._require_finite([base for base, n in node.powers if n > 0])
-                factors = [self.rules.power(self.of(base), n) for base, n in node.powers]
-                return reduce(product, factors, Asymptote({0: Num(node.coefficient)}))
-            case Total():
-                return self._total(node.args[0])
-        assert isinstance(node, Call)
-        return self._function(node, [self.of(argument) for argument in node.args])
-
-    def _require_finite(self, factors: list[Expr]) -> None:
-        """A mean time can be infinite, and then no factor that tends to 0 outweighs it."""
-        for factor in factors:
-            is_mean = not is_timed(factor) and terms_in(factor)
-            if is_mean and not self.rules.sign(1 / (1 + factor**2), stated=False):
-                raise UnresolvedError
-
-    def _term(self, term: Term) -> Asymptote:
-        n, plain = term.order, term.with_order(0)
-        average = Average(plain)
-        if n < 0:
-            return Asymptote({}, 0)
-        if n == 0:
-            knows_decay = self.detail == _DECAYS and isinstance(term, Probability)
-            if knows_decay and not self.rules.sign(average, stated=False):
-                return Asymptote({0: ONE}, 0, -Decay(plain), rough=True)
-            return Asymptote({0: average}, 0)
-        if not self.rules.sign(average, stated=False):
-            whole = Accumulated(plain, ZERO)
-            return Asymptote({n - 1: whole / math.factorial(n - 1)}, n - 1)
-        terms: dict[Rational, Expr] = {n: average / math.factorial(n)}
-        if self.detail >= _DEVIATIONS:
-            terms[n - 1] = Deviation(plain) / math.factorial(n - 1)
-        return Asymptote(terms, min(terms))
-
-    def _total(self, integrand: Expr) -> Asymptote:
-        """The integral over all time of exp(-r t) times a term is its transform at r."""
-        parts = discounted_parts(integrand)
-        if parts is None:
-            raise NotApplicableError(
-                "total(...) has a limit here only for a linear measure, or one times exp(-r t)"
-            )
-        whole = Asymptote({})
-        for coefficient, rate, term in parts:
-            trend = self.rules.sign(rate, stated=True)
-            if trend < 0:
-                raise UnresolvedError
-            if trend > 0:
-                part = Asymptote({0: Accumulated(term, rate) if term else 1 / rate}, 0)
-            else:
-                part = self.of(term.with_order(term.order + 1) if term else T)
-            whole = self.rules.sum(whole, product(Asymptote({0: coefficient}), part))
-        return whole
-
-    def _function(self, node: Call, arguments: list[Asymptote]) -> Asymptote:
-        x, rules = arguments[0], self.rules
-        if node.function == "exp":
-            return rules.exp(x)
-        if node.function == "log":
-            return rules.log(x)
-        if node.function != "pow":
-            x = rules.in_powers(x)
-            if x.is_bounded and rules.sign(x.constant, stated=False):
-                return Asymptote({0: node.rebuild([x.constant])}, 0)
-            raise UnresolvedError
-        exponent = node.args[1]
-        if isinstance(exponent, Num) and not (x.is_bounded and exponent.value > 0):
-            return rules.power(x, exponent.value)
-        if (
-            x.is_bounded
-            and not is_timed(exponent)
-            and (rules.sign(x.constant, stated=False) or rules.sign(exponent, stated=True) >= 0)
-        ):
-            return Asymptote({0: x.constant**exponent}, 0)
-        return rules.exp(product(arguments[1], rules.log(x)))
-
-
-def _constant_divisors(planned: Expr) -> list[Expr]:
-    """The expressions in the parameters by which a function of time is divided."""
-    products = (node for node in nodes(planned) if isinstance(node, Mul) and is_timed(node))
-    divisors = (base for node in products for base, n in node.powers if n < 0)
-    return [base for base in divisors if not is_timed(base) and not terms_in(base)]
+        return _ELEMENTARY[type(node)](*map(self, node.children))

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import assert_never
 
 from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, normal, shortest
 from derive.errors import NotApplicableError
+from derive.laws import exponential_rate
 from derive.methods.planning import forcing_of
-from derive.model.expression import ONE, ZERO, Expr, FactorKind, Frequency, Term, add
-from derive.model.families import exponential_rate
+from derive.model.expression import ONE, ZERO, Expr, FactorKind, Term, add
 from derive.model.records import (
     SOJOURN,
     Diagram,
@@ -48,18 +49,23 @@ def markov_chain(
             )
             raise NotApplicableError(cause, hint=f"Use --law '{name}=exponential(0.5)'.")
         rates[name] = rate
-    if isinstance(model.system, Renewal):
-        return _of_renewal(model.system, rates, terms)
-    diagram: Diagram = model.system.with_rates(rates)
+    match model.system:
+        case Diagram() as diagram:
+            return _of_diagram(diagram.with_rates(rates), terms)
+        case Renewal() as renewal:
+            return _of_renewal(renewal, rates, terms)
+        case _:
+            assert_never(model.system)
+
+
+def _of_diagram(diagram: Diagram, terms: Sequence[Term]) -> Chain:
     rewards: dict[Term, dict[str, Expr]] = {}
     for term in terms:
-        if isinstance(term, Frequency):
-            picked = [diagram.transitions[int(i)] for i in term.targets]
-            rewards[term] = {
-                m.source: add(*(n.weight for n in picked if n.source == m.source)) for m in picked
-            }
-        elif not term.absorbing:
-            rewards[term] = {str(state): ONE for state in term.targets}
+        if term.transitions or not term.absorbing:
+            reward: dict[str, Expr] = dict.fromkeys(term.states, ONE)
+            rewards[term] = reward
+            for move in (diagram.transitions[i] for i in term.transitions):
+                reward[move.source] = reward.get(move.source, ZERO) + move.weight
     ends = {
         term: [state for state in diagram.states if state in term.absorbing]
         for term in terms
@@ -74,20 +80,25 @@ def _exponentials(function: TimeFunction, rates: Mapping[str, Expr]) -> TimeFunc
     pieces = []
     for coefficient, stages, factors in function:
         for name, kind, _ in sorted(factors, key=lambda factor: factor.kind == FactorKind.CDF):
-            if name not in rates or (kind == "cdf" and len(stages) > 1):
+            if name not in rates or (kind == FactorKind.CDF and len(stages) > 1):
                 raise NotApplicableError(
                     "the kernel is not that of a Markov chain",
                     hint="Give the system as a [diagram].",
                 )
             moved = tuple(stage + rates[name] for stage in stages)
-            coefficient = coefficient if kind == "survival" else coefficient * rates[name]
-            stages = moved + stages if kind == "cdf" else moved
+            if kind != FactorKind.SURVIVAL:
+                coefficient *= rates[name]
+            stages = moved + stages if kind == FactorKind.CDF else moved
         pieces.append(Piece(coefficient, stages))
     return time_functions.gather(pieces)
 
 
 class _Stages:
-    """One regenerative state as a first stage, and a second stage for each rate at which one is left."""
+    """One regenerative state as states of a Markov chain.
+
+    The first stage is the state itself. A passage through another state, as in q12_via3, has a
+    second stage; passages whose second stages are left at the same rate share one.
+    """
 
     def __init__(self, equation: Equation, renewal: Renewal, rates: Mapping[str, Expr]):
         self.name, self.rates = equation.state, rates
@@ -146,7 +157,7 @@ class _Stages:
 
 
 def _of_renewal(renewal: Renewal, rates: Mapping[str, Expr], terms: Sequence[Term]) -> Chain:
-    closures = {term: renewal.closure(str(term.targets[0])) for term in terms}
+    closures = {term: renewal.closure(term.unknown) for term in terms}
     whole = next((c for c in closures.values() if not any(e.exits for e in c)), None)
     if whole is None:
         raise NotApplicableError(
@@ -158,7 +169,7 @@ def _of_renewal(renewal: Renewal, rates: Mapping[str, Expr], terms: Sequence[Ter
         for state in stages.values()
         for name in (state.name, *(s for s, _ in state.seconds.values()))
     ]
-    starts = {term: renewal.equations[str(term.targets[0])].state for term in terms}
+    starts = {term: renewal.equations[term.unknown].state for term in terms}
     start = starts[next(term for term in terms if closures[term] is whole)]
     rewards: dict[Term, dict[str, Expr]] = {}
     ends = {}

@@ -24,22 +24,24 @@ class Namer:
         system = model.system
         self.labels: dict[str, str] = {}
         self.state_letter = "P"
-        if isinstance(system, Diagram):
-            self._label_states(system)
-            self.taken = {"s", "t", "x", "z", "k", "m", *system.ages.values()}
+        names += [*system.unknowns, *system.functions]
+        # The letters that the equations of this form use themselves.
+        if system.states:
+            self._label_states(system.as_diagram())
+            self.taken = {"s", "t", "x", "z", "k", "m", *system.as_diagram().ages.values()}
         else:
-            names += [*system.equations, *system.functions]
             self.taken = {"s", "t", "z", "k", "m", "p", "q", "Q"}
         self.user_names = {name.replace("_", "") for name in names}
         # A bare letter, such as a rate c, does not clash with c1.
         self.taken |= {match[1] for name in names if (match := re.match(r"([A-Za-z]+)[_\d]", name))}
-        if isinstance(system, Diagram) and model.form == "diagram":
+        if model.form == "diagram":
             self.state_letter = self.letter("P", "pi", "U")
         self.taken.add(self.state_letter)
         self._letters: dict[str, str] = {}
         self._counters: dict[str, Iterator[int]] = {}
 
     def _label_states(self, diagram: Diagram) -> None:
+        """States named S0, S1, ... keep their numbers as subscripts. Others are numbered in order."""
         parts = [re.fullmatch(r"([A-Za-z]*)_?(\d+)", state) for state in diagram.states]
         prefixes = {part[1] if part else None for part in parts}
         if len(prefixes) == 1 and None not in prefixes:
@@ -51,7 +53,7 @@ class Namer:
             self.labels = {state: str(i) for i, state in enumerate(diagram.states)}
 
     def letter(self, *wishes: str) -> str:
-        """A letter that no indexed name has, which is then taken."""
+        """Reserve the first of the wished letters that is free, or else a spare one."""
         doubled = (letter * n for n in itertools.count(2) for letter in _SPARE)
         unused = (wish for wish in wishes if wish not in self.user_names)
         chosen = next(

@@ -10,10 +10,11 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import assert_never
 
 from derive.errors import NotApplicableError
+from derive.laws import is_discrete, may_be_discrete, may_start_late
 from derive.methods.long_run import long_run, persists
 from derive.methods.planning import is_timed, linear_form
 from derive.methods.refusals import periods_of
-from derive.model.expression import Add, Expr, FactorKind, Mul, Named, Num, Term
+from derive.model.expression import Add, Expr, FactorKind, Mul, Named, Term
 from derive.model.operators import Deviation, Total
 from derive.model.records import Diagram, Distribution, ModelRecord, Renewal
 from derive.model.traversal import nodes
@@ -28,7 +29,7 @@ def must_settle(model: ModelRecord, planned: Expr) -> list[Term]:
         if isinstance(node, Term):
             # With absorbing states, a term is monotone.
             return [node.with_order(0)] if node.order <= 0 and not node.absorbing else []
-        if not is_timed(node) or (isinstance(node, Total)):
+        if not is_timed(node) or isinstance(node, Total):
             return []
         if isinstance(node, Named):
             return oscillating(node.definition)
@@ -46,7 +47,7 @@ def must_settle(model: ModelRecord, planned: Expr) -> list[Term]:
 
 
 def _deviating(model: ModelRecord, planned: Expr) -> list[Term]:
-    """The terms whose totals less their trends, which can oscillate too, enter nonlinearly."""
+    """The terms X for which the limit is nonlinear in total(X) - t Average(X), which can oscillate."""
     if not any(isinstance(n, Term) and n.order > 0 for n in nodes(planned)):
         return []
     form = linear_form(planned)
@@ -73,30 +74,20 @@ def periodic_proviso(pacing: Collection[str]) -> str:
 
 
 def pacing_laws(model: ModelRecord, planned: Expr, laws: Mapping[str, Distribution]) -> list[str]:
-    """The general laws that would void a measure's limit if they were fixed times.
+    """The general laws that, as fixed times, could make the system periodic and the limit wrong.
 
-    Refuses the limit where the given `laws` already do.
+    Refuses the limit where the given `laws` already make it periodic.
     """
     terms = must_settle(model, planned)
     if not terms:
         return []
-    fixed = {name for name, law in laws.items() if law.family == "deterministic"}
-    bounded = {name for name, law in laws.items() if law.family == "uniform"}
+    fixed = {name for name, law in laws.items() if is_discrete(law)}
+    bounded = {name for name, law in laws.items() if may_start_late(law)}
     if _pacing(model, terms, fixed, bounded):
         raise periodic_refusal()
-    general = [name for name in model.laws if name not in laws or _may_be_fixed(laws[name])]
+    general = [name for name in model.laws if name not in laws or may_be_discrete(laws[name])]
     pacing = _pacing(model, terms, {*fixed, *general}, bounded - set(general))
     return [name for name in general if name in pacing]
-
-
-def _may_be_fixed(law: Distribution) -> bool:
-    """Whether some values of its parameters leave a law with no spread."""
-    match law.family, law.arguments:
-        case "uniform", (low, high):
-            return not isinstance(high - low, Num)
-        case "lognormal", (_, sigma):
-            return not isinstance(sigma, Num)
-    return False
 
 
 def _pacing(
@@ -122,7 +113,7 @@ def _departures(model: ModelRecord, terms: Iterable[Term]) -> Iterator[tuple[str
                 for move in period.leaving:
                     yield origin, Departure(move.target, "random", move.clock or "")
         case Renewal() as renewal:
-            for equation in (e for term in terms for e in renewal.closure(str(term.targets[0]))):
+            for equation in (e for term in terms for e in renewal.closure(term.unknown)):
                 if equation.exits:
                     yield equation.unknown, Departure("", "random")
                 for _, q, target in equation.edges:

@@ -1,21 +1,21 @@
 """Measures in terms of what a solver can give, whether the solver is exact or numerical.
 
 A solver knows four things of a `Term`: its value at t, its transform, Average(term) and
-Accumulated(term, discount). Planning pushes `total` and `rate` onto the terms, and finds
-from the graph of states alone how each measure behaves in the long run.
+Accumulated(term, discount). Planning pushes `total`, `rate` and the other operators through sums
+and constant factors onto single terms.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from math import factorial
+from typing import assert_never
 
 from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
 from derive.model.expression import (
-    ONE,
     ZERO,
     Add,
     Call,
@@ -25,6 +25,7 @@ from derive.model.expression import (
     Mul,
     Named,
     Probability,
+    RenewalTerm,
     Role,
     S,
     T,
@@ -33,8 +34,8 @@ from derive.model.expression import (
     add,
     negated,
 )
-from derive.model.operators import Accumulated, Average, Laplace, Rate, Total
-from derive.model.records import SOJOURN, Diagram, Forcing, ModelRecord, Renewal
+from derive.model.operators import Accumulated, Average, Laplace, MeasureOperator, Rate, Total
+from derive.model.records import SOJOURN, Forcing, ModelRecord, Renewal
 from derive.model.traversal import inline, nodes, rewrite
 
 
@@ -52,7 +53,7 @@ def is_timed(node: Expr) -> bool:
 def forcing_of(renewal: Renewal, term: Term) -> dict[str, tuple[Forcing, ...]]:
     """The forcing of each equation that a renewal term depends on; its own part, if it is one."""
     found = {}
-    for equation in renewal.closure(str(term.targets[0])):
+    for equation in renewal.closure(term.unknown):
         forcing = equation.forcing if isinstance(term, Unknown) else equation.complement
         if forcing is None:
             raise NotApplicableError(
@@ -87,24 +88,24 @@ def linear_form(value: Expr) -> dict[Expr, Expr] | None:
     def variable(node: Expr) -> bool:
         return node == T or isinstance(node, Term) or (isinstance(node, Call) and is_timed(node))
 
-    frozen: dict[Expr, Expr] = {}
+    # Constant calls are hidden behind names, so that the terms inside them are not collected.
+    hidden: dict[Expr, Expr] = {}
 
-    def freeze(node: Expr) -> Expr:
+    def hide(node: Expr) -> Expr:
         if isinstance(node, Named) and is_timed(node):
-            return freeze(node.definition)
+            return hide(node.definition)
         if isinstance(node, Call) and not is_timed(node):
-            frozen[name := Named("k", "", node, Role.MEASURE)] = node
+            hidden[name := Named("k", "", node, Role.MEASURE)] = node
             return name
         return (
             node
             if variable(node) or not node.children
-            else node.rebuild([freeze(c) for c in node.children])
+            else node.rebuild([hide(c) for c in node.children])
         )
 
     try:
         return {
-            key: inline(c, frozen.__contains__)
-            for key, c in collect(freeze(value), variable).items()
+            key: inline(c, hidden.__contains__) for key, c in collect(hide(value), variable).items()
         }
     except NotPolynomialError:
         return None
@@ -117,82 +118,60 @@ class Planner:
     def plan(self, expression: Expr) -> Expr:
         """The expression with its operators on single terms, and its renewal terms in parts."""
         pushed = self._push(expression)
-        return rewrite(pushed, self._split) if isinstance(self.model.system, Renewal) else pushed
+        return rewrite(pushed, self._split) if self.model.system.unknowns else pushed
 
     def _push(self, node: Expr) -> Expr:
         if isinstance(node, Named):
             return node.redefine(self._push(node.definition))
-        if isinstance(node, Total | Rate | Accumulated | Laplace):
-            return self._operator(node, self._push(node.args[0]))
+        if isinstance(node, MeasureOperator):
+            return self._operator(node, self._push(node.argument))
         if not node.children or not any(isinstance(n, Term) or n == T for n in nodes(node)):
             return node
         return self._complemented(node.rebuild([self._push(child) for child in node.children]))
 
-    def _operator(self, node: Call, argument: Expr) -> Expr:
+    def _operator(self, operator: MeasureOperator, argument: Expr) -> Expr:
         form = linear_form(argument)
-        parts = [self._applied(node, key) for key in form or ()]
-        if form is not None and None not in parts:
-            return self._complemented(
-                add(
-                    *(
-                        c * part
-                        for c, part in zip(form.values(), parts, strict=True)
-                        if part is not None
-                    )
-                )
-            )
-        if node.function == "total":
+        if form is not None and all(isinstance(k, Term) or _is_power_of_t(k) for k in form):
+            parts = [c * self._applied(operator, key) for key, c in form.items()]
+            return self._complemented(add(*parts))
+        if isinstance(operator, Total):
             return Total(argument)
-        what = {"accumulated": "mean", "rate": "rate", "laplace": "laplace"}[node.function]
+        what = "mean" if isinstance(operator, Accumulated) else operator.spelling
         raise NotApplicableError(
             f"{what}(...) needs an argument that is linear in the model's terms"
         )
 
-    def _applied(self, operator: Call, key: Expr) -> Expr | None:
+    def _applied(self, operator: MeasureOperator, key: Expr) -> Expr:
+        """An operator on one term, or on t^n."""
         n = factors_of(key).count(T)
-        if not isinstance(key, Term) and key != T**n:
-            return None
-        match operator.function:
-            case "total":
-                return (
-                    key.with_order(key.order + 1)
-                    if isinstance(key, Term)
-                    else T ** (n + 1) / (n + 1)
-                )
-            case "rate":
+        match operator:
+            case Total():
+                if isinstance(key, Term):
+                    return key.with_order(key.order + 1)
+                return T ** (n + 1) / (n + 1)
+            case Rate():
                 return self._rate(key) if isinstance(key, Term) else n * key / T
-            case "laplace":
+            case Laplace():
                 return Laplace(key) if isinstance(key, Term) else factorial(n) / S ** (n + 1)
-        return Accumulated(key, operator.args[1]) if isinstance(key, Term) else Infinity()
+            case Accumulated(_, discount):
+                return Accumulated(key, discount) if isinstance(key, Term) else Infinity()
+            case _:
+                assert_never(operator)
 
     def _rate(self, term: Term) -> Expr:
         """s F(s) is the transform of the derivative only for a function that starts at 0."""
-        assert isinstance(self.model.system, Renewal)
         for sign, candidate in ((1, term), (-1, self._complement(term))):
-            own = forcing_of(self.model.system, candidate)[str(term.targets[0])]
-            starts = [
-                f.coefficient
-                * (time_functions.initial_value(f.function) or ZERO if f.name != SOJOURN else ONE)
-                for f in own
-                if f.order == 0
-            ] + [
-                f.coefficient * p.coefficient
-                for f in own
-                if f.order == 1
-                for p in f.function
-                if not p.rates
-            ]
-            if term.order > 0 or (term.order == 0 and is_zero(add(*starts))):
+            own = forcing_of(self.model.system.as_renewal(), candidate)[term.unknown]
+            if term.order > 0 or (term.order == 0 and is_zero(_initial_value(own))):
                 return sign * candidate.with_order(term.order - 1)
         raise NotApplicableError(
             f"rate(...) needs an unknown that starts at 0 or at 1, and {term!r} does not"
         )
 
     def _complement(self, term: Term) -> Term:
-        system = self.model.system
-        if isinstance(system, Diagram):
-            listed = set(term.targets)
-            others = tuple(state for state in system.states if state not in listed)
+        if isinstance(term, Probability):
+            listed = set(term.states)
+            others = tuple(state for state in self.model.system.states if state not in listed)
             return Probability(others, term.absorbing, term.order)
         opposite = Unknown if isinstance(term, Complement) else Complement
         return opposite(term.targets, order=term.order)
@@ -207,7 +186,7 @@ class Planner:
             return value
         form = _merged(form)
         for key, coefficient in form.items():
-            if isinstance(key, Term) and key.kind != "frequency" and key.order >= 0:
+            if isinstance(key, Probability | RenewalTerm) and key.order >= 0:
                 whole = T**key.order
                 if whole in form and is_zero(form[whole] * factorial(key.order) + coefficient):
                     rest = [c * k for k, c in form.items() if k not in (key, whole)]
@@ -215,16 +194,32 @@ class Planner:
         return value
 
     def _split(self, node: Expr) -> Expr | None:
+        """A rule that writes a renewal term as a sum of parts, one for each power of 1/s."""
         if isinstance(node, Accumulated | Laplace):
             form = collect(node.args[0], lambda n: isinstance(n, Term))
             return add(*(c * type(node)(key, *node.args[1:]) for key, c in form.items()))
         if not isinstance(node, Term) or node.part is not None:
             return None
-        assert isinstance(self.model.system, Renewal)
-        orders = sorted(
-            {f.order for forcing in forcing_of(self.model.system, node).values() for f in forcing}
-        )
+        forcings = forcing_of(self.model.system.as_renewal(), node).values()
+        orders = sorted({f.order for forcing in forcings for f in forcing})
         return add(*(type(node)(node.targets, order=node.order + k, part=k) for k in orders))
+
+
+def _is_power_of_t(key: Expr) -> bool:
+    return key == T ** factors_of(key).count(T)
+
+
+def _initial_value(forcing: tuple[Forcing, ...]) -> Expr:
+    """The value at t = 0: that of each known function, and the mass of each integrated impulse."""
+    parts = []
+    for item in forcing:
+        if item.order == 0 and item.name == SOJOURN:
+            parts.append(item.coefficient)
+        elif item.order == 0:
+            parts.append(item.coefficient * (time_functions.initial_value(item.function) or ZERO))
+        elif item.order == 1:
+            parts += [item.coefficient * p.coefficient for p in item.function if not p.rates]
+    return add(*parts)
 
 
 def _merged(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
@@ -233,9 +228,8 @@ def _merged(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
     for key, coefficient in form.items():
         for other in result:
             if (
-                isinstance(key, Term)
-                and isinstance(other, Term)
-                and key.kind == other.kind == "probability"
+                isinstance(key, Probability)
+                and isinstance(other, Probability)
                 and (key.absorbing, key.order) == (other.absorbing, other.order)
                 and set(key.targets).isdisjoint(other.targets)
                 and shortest(result[other] - coefficient) == ZERO

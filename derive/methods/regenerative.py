@@ -15,7 +15,20 @@ from derive.algebra.elimination import Network
 from derive.algebra.identity import normal, shortest
 from derive.methods.naming import Namer
 from derive.methods.planning import forcing_of
-from derive.model.expression import ONE, ZERO, Expr, Named, Num, Role, S, Sym, Term, add
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Named,
+    NamedPassage,
+    Num,
+    Role,
+    S,
+    Sym,
+    Term,
+    add,
+    kernel_subscript,
+)
 from derive.model.records import SOJOURN, Equation, Forcing, Kernel, Renewal, TimeFunction
 
 
@@ -55,7 +68,7 @@ class GivenEquations:
         equations = tuple(
             replace(self.renewal.equations[name], forcing=own) for name, own in forcing.items()
         )
-        return View({str(term.targets[0]): ONE}, equations)
+        return View({term.unknown: ONE}, equations)
 
     def siblings(self, state: str) -> list[Equation]:
         return [equation for equation in self.renewal.equations.values() if equation.state == state]
@@ -66,6 +79,8 @@ def _same(first: TimeFunction, second: TimeFunction) -> bool:
 
 
 class Regenerative:
+    """The `Technique` of regenerative points, for given equations or those of a diagram."""
+
     def __init__(self, source: EquationSource, namer: Namer):
         self.source, self.namer = source, namer
         self.named: dict[Hashable, Expr] = {}
@@ -106,10 +121,11 @@ class Regenerative:
         if at not in (S, ZERO) or isinstance(value, Num | Sym):
             return value
         if (q, at) not in self.named:
-            letter = "q" if at == S else "p"
-            while (letter + q[1:]).replace("_", "") in self.namer.user_names:
+            letter, argument = ("q", "s") if at == S else ("p", "")
+            index = kernel_subscript(q)
+            while (letter + index).replace("_", "") in self.namer.user_names:
                 letter = self.namer.letter_for("clashing " + letter, "pi", "r")
-            self.named[q, at] = Named(letter, q[1:], value, Role.KERNEL, "s" if at == S else "")
+            self.named[q, at] = NamedPassage(letter, index, value, Role.KERNEL, argument)
         return self.named[q, at]
 
     def ways(self, equation: Equation) -> tuple[str, ...]:

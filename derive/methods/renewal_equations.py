@@ -7,7 +7,7 @@ from derive.language.models.kernel import kernel_name
 from derive.methods.cycles import Cycle, Cycles
 from derive.methods.naming import Namer
 from derive.methods.regenerative import View
-from derive.model.expression import ONE, ZERO, Frequency, Term
+from derive.model.expression import ONE, ZERO, Term
 from derive.model.records import Diagram, Equation, Forcing, Kernel, TimeFunction
 from derive.runtime.periods import Move
 
@@ -27,13 +27,12 @@ class WrittenEquations:
     def view(self, term: Term) -> View:
         labels, equations = self.namer.labels, []
         cycles = self.cycles[term.absorbing]
-        states = set(map(str, term.targets))
-        moves = self.cycles.moves(term.targets) if isinstance(term, Frequency) else []
+        states, moves = set(term.states), self.cycles.moves(term.transitions)
         letter = self.namer.letter_for(
-            f"known {term.kind} {term.targets} {sorted(term.absorbing)}", *"MWVKLECY"
+            f"known {term.spelling} {term.targets} {sorted(term.absorbing)}", *"MWVKLECY"
         )
         for origin, cycle in cycles.items():
-            known = cycle.flow(moves) if moves else cycle.presence(states)
+            known = (*cycle.presence(states), *cycle.flow(moves))
             equations.append(
                 Equation(
                     unknown=origin,

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias, assert_never
 
 from derive.algebra.elimination import Naming, Network, Solution, solve
 from derive.algebra.identity import shortest
@@ -33,13 +34,18 @@ from derive.model.expression import (
     looks_negative,
 )
 from derive.model.graphs import closed_classes, reachable, reversed_links
-from derive.model.records import Diagram, ModelRecord
+from derive.model.records import AnySystem, Diagram, ModelRecord, Renewal
 from derive.model.traversal import inline, size, steps
 
 METHODS = ("supplementary", "regenerative")
-_PASSAGE = "v y n"
+# The letters for the weights of states before absorption, in order of preference.
+_PASSAGE_LETTERS = "v y n"
+# A numerator or denominator of more symbols than this is given a name.
 _LONGEST_UNNAMED = 9
+# A condition with fewer steps than this is written out and reduced.
 _MOST_STEPS_INLINE = 30
+
+BlockKind: TypeAlias = Literal["closed", "transient", "transform"]
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ class Block:
     "transform" for all the states at s. The weights over `divisor` solve the equations.
     """
 
-    kind: str
+    kind: BlockKind
     network: Network
     solution: Solution
     divisor: Expr
@@ -69,8 +75,8 @@ class Limit:
 def choose_method(model: ModelRecord, method: str | None) -> str:
     if method is not None and method not in METHODS:
         raise DeriveError(f"'{method}' is not a method", hint=f"Choose {' or '.join(METHODS)}.")
-    if isinstance(model.system, Diagram):
-        racing = any(len(clocks) > 1 for clocks in model.system.clocks.values())
+    if model.system.states:
+        racing = any(len(clocks) > 1 for clocks in model.system.as_diagram().clocks.values())
         return method or ("regenerative" if racing and model.form == "diagram" else "supplementary")
     if method == "supplementary":
         hint = "Give the system as a [diagram] to choose the technique."
@@ -78,18 +84,25 @@ def choose_method(model: ModelRecord, method: str | None) -> str:
     return "regenerative"
 
 
+def _technique(system: AnySystem, method: str, namer: Namer) -> Technique:
+    match system:
+        case Renewal():
+            return Regenerative(GivenEquations(system), namer)
+        case Diagram():
+            if method == "regenerative":
+                return Regenerative(WrittenEquations(system, namer), namer)
+            return Supplementary(system, namer)
+        case _:
+            assert_never(system)
+
+
 class Solver:
+    """Closed forms for the terms of one model. Terms with the same network share its solution."""
+
     def __init__(self, model: ModelRecord, method: str | None = None):
         self.method = choose_method(model, method)
         self.namer = Namer(model)
-        system = model.system
-        self.technique: Technique
-        if not isinstance(system, Diagram):
-            self.technique = Regenerative(GivenEquations(system), self.namer)
-        elif self.method == "regenerative":
-            self.technique = Regenerative(WrittenEquations(system, self.namer), self.namer)
-        else:
-            self.technique = Supplementary(system, self.namer)
+        self.technique = _technique(model.system, self.method, self.namer)
         self._networks: dict[Hashable, Network] = {}
         self._blocks: dict[Hashable, Block] = {}
         self._parts: dict[Expr, Expr] = {}
@@ -128,7 +141,7 @@ class Solver:
                 network,
                 passing,
                 ZERO,
-                _PASSAGE if term.absorbing or leaking else "n j",
+                _PASSAGE_LETTERS if term.absorbing or leaking else "n j",
             )
             limit.conditions += [*before.solution.pivots, before.solution.outflow]
         for members in classes:
@@ -166,7 +179,7 @@ class Solver:
                 return Limit(INFINITY, conditions=self._divergence(term))
             if term.order < 0:
                 return Limit(ZERO)
-        block = self._block("transient", term, network, members, discount, _PASSAGE)
+        block = self._block("transient", term, network, members, discount, _PASSAGE_LETTERS)
         return Limit(
             self._fraction(_weighted(block, rewards), block) / discount**term.order, [block]
         )
@@ -180,7 +193,13 @@ class Solver:
         return [shortest(inline(lasting)) if len(steps(lasting)) < _MOST_STEPS_INLINE else lasting]
 
     def _block(
-        self, kind: str, term: Term, whole: Network, members: Sequence[str], at: Expr, wishes: str
+        self,
+        kind: BlockKind,
+        term: Term,
+        whole: Network,
+        members: Sequence[str],
+        at: Expr,
+        letters: str,
     ) -> Block:
         key = kind, self.technique.key(term), tuple(members), at
         if key in self._blocks:
@@ -196,7 +215,7 @@ class Solver:
             network, references = _with_source(network), [START_NODE]
         argument = "s" if kind == "transform" else ""
         own = [self.technique.unknown(term, node) if argument else None for node in members[:1]]
-        letter = own[0][0] if own[0] else self.namer.letter(*wishes.split())
+        letter = own[0][0] if own[0] else self.namer.letter(*letters.split())
 
         def weight(node: str, value: Expr) -> Expr:
             if node == START_NODE or not (argument or isinstance(value, Add | Mul)):

@@ -6,22 +6,33 @@ same system and refuse the same values.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple, assert_never
 
 from derive.algebra import time_functions
 from derive.errors import Location
 from derive.methods.planning import forcing_of
-from derive.model.expression import ONE, ZERO, Expr, FactorKind, Num, Sym, Term, Unknown, add
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    FactorKind,
+    Num,
+    Term,
+    Unknown,
+    add,
+    passage_probability,
+    passage_time,
+)
 from derive.model.records import SOJOURN, Diagram, ModelRecord, Piece, Renewal, TimeFunction
 from derive.model.traversal import laws_in, nodes, symbols
 
 
 class Requirement(NamedTuple):
-    """`value` must be a "rate", a "probability", or "one"."""
+    """`value` must be a rate (at least 0), a probability, or 1. `what` names it in an error."""
 
-    kind: str
+    kind: Literal["rate", "probability", "one"]
     what: str
     value: Expr
     location: Location | None = None
@@ -59,18 +70,13 @@ def terms_in(*roots: Expr) -> list[Term]:
 
 def forcing_key(term: Term) -> str:
     """The name of a renewal term's right-hand side."""
-    unknown = term.targets[0] if isinstance(term, Unknown) else f"1 - {term.targets[0]}"
-    return f"{unknown}" + (f", part {term.part}" if term.part else "")
+    unknown = term.unknown if isinstance(term, Unknown) else f"1 - {term.unknown}"
+    return f"{unknown}, part {term.part}" if term.part else unknown
 
 
 def is_symbolic(model: ModelRecord) -> bool:
     """Whether some function of the kernel is undefined, so that there are no values over time."""
-    system = model.system
-    if isinstance(system, Diagram):
-        return False
-    return any(k.written is None for k in system.kernel.values()) or len(system.written) < len(
-        system.functions
-    )
+    return bool(model.system.undefined)
 
 
 def renewal_tables(renewal: Renewal, terms: Iterable[Term]) -> RenewalTables:
@@ -83,7 +89,7 @@ def renewal_tables(renewal: Renewal, terms: Iterable[Term]) -> RenewalTables:
                 ways = [(c, q) for c, q, _ in equation.edges] + list(equation.exits)
                 names = [tables.enter(q or "at once", renewal.function_of(q), c) for c, q in ways]
                 sojourn = equation.sojourn
-                if any(q and renewal.kernel[q].written is None for _, q in ways):
+                if any(q in renewal.undefined for _, q in ways):
                     mean = add(
                         *(c * time_functions.first_moment(renewal.function_of(q)) for c, q in ways)
                     )
@@ -105,52 +111,61 @@ def renewal_tables(renewal: Renewal, terms: Iterable[Term]) -> RenewalTables:
 
 def system_expressions(model: ModelRecord, terms: Iterable[Term]) -> tuple[list[Expr], list[str]]:
     """The expressions that building the numerical system evaluates, and the laws that it uses."""
-    system = model.system
-    if isinstance(system, Diagram):
-        values = [*system.start.values(), *(move.weight for move in system.transitions)]
-        used = {move.clock for move in system.transitions}
-    else:
-        pieces = [
-            p for function in renewal_tables(system, terms).functions.values() for p in function
-        ]
-        values = [value for piece in pieces for value in (piece.coefficient, *piece.rates)]
-        used = {factor.name for piece in pieces for factor in piece.factors}
+    match model.system:
+        case Diagram() as system:
+            values = [*system.start.values(), *(move.weight for move in system.transitions)]
+            used = {move.clock for move in system.transitions}
+        case Renewal() as renewal:
+            pieces = [
+                p
+                for function in renewal_tables(renewal, terms).functions.values()
+                for p in function
+            ]
+            values = [value for piece in pieces for value in (piece.coefficient, *piece.rates)]
+            used = {factor.name for piece in pieces for factor in piece.factors}
+        case _:
+            assert_never(model.system)
     values = list(dict.fromkeys(values))
     used |= set(laws_in(*values))
     return values, [law for law in model.laws if law in used]
 
 
+def _of_diagram(diagram: Diagram) -> Iterator[Requirement]:
+    for p in diagram.start.values():
+        yield Requirement("probability", "the probability", p)
+    for move in diagram.transitions:
+        if move.clock:
+            yield Requirement("probability", "the probability", move.weight, move.location)
+        else:
+            yield Requirement("rate", "the rate", move.weight, move.location)
+
+
+def _of_renewal(renewal: Renewal) -> Iterator[Requirement]:
+    for q, kernel in renewal.kernel.items():
+        if q in renewal.undefined:
+            yield Requirement("probability", "the probability", passage_probability(q))
+            yield Requirement("rate", "the time", passage_time(q))
+        elif len(kernel.function) == 1:
+            yield Requirement("rate", f"in {q}, the coefficient", kernel.function[0].coefficient)
+    for function in (*(k.function for k in renewal.kernel.values()), *renewal.functions.values()):
+        for piece in function:
+            yield from (Requirement("rate", "the rate", rate) for rate in piece.rates)
+    for equation in renewal.equations.values():
+        weights = [edge[0] for edge in equation.edges] + [way[0] for way in equation.exits]
+        yield from (Requirement("probability", "the weight", weight) for weight in weights)
+    for p, rest in renewal.constraints.items():
+        yield Requirement("one", "the sum", p + 1 - rest)
+
+
 def requirements(model: ModelRecord, needed: Iterable[str]) -> list[Requirement]:
     """What must be true of the `needed` parameters for the model to describe a process."""
-    system, found = model.system, []
-    if isinstance(system, Diagram):
-        found += [Requirement("probability", "the probability", p) for p in system.start.values()]
-        for move in system.transitions:
-            kind = "probability" if move.clock else "rate"
-            found.append(Requirement(kind, f"the {kind}", move.weight, move.location))
-    else:
-        for kernel in system.kernel.values():
-            if kernel.written is None:
-                found.append(
-                    Requirement("probability", "the probability", Sym("p" + kernel.name[1:]))
-                )
-                found.append(Requirement("rate", "the time", Sym("m" + kernel.name[1:])))
-            elif len(kernel.function) == 1:
-                found.append(
-                    Requirement(
-                        "rate", f"in {kernel.name}, the coefficient", kernel.function[0].coefficient
-                    )
-                )
-        for function in (*(k.function for k in system.kernel.values()), *system.functions.values()):
-            found += [
-                Requirement("rate", "the rate", rate) for piece in function for rate in piece.rates
-            ]
-        for equation in system.equations.values():
-            weights = [edge[0] for edge in equation.edges] + [way[0] for way in equation.exits]
-            found += [Requirement("probability", "the weight", weight) for weight in weights]
-        found += [
-            Requirement("one", "the sum", p + 1 - rest) for p, rest in system.constraints.items()
-        ]
+    match model.system:
+        case Diagram() as diagram:
+            found = list(_of_diagram(diagram))
+        case Renewal() as renewal:
+            found = list(_of_renewal(renewal))
+        case _:
+            assert_never(model.system)
     known = set(needed)
     distinct = {(r.kind, r.value): r for r in reversed(found)}
     return [

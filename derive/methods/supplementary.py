@@ -17,7 +17,6 @@ from derive.model.expression import (
     Expr,
     Factor,
     FactorKind,
-    Frequency,
     Integral,
     Role,
     S,
@@ -32,6 +31,8 @@ from derive.runtime.periods import Move
 
 
 class Supplementary:
+    """The `Technique` of supplementary variables."""
+
     def __init__(self, diagram: Diagram, namer: Namer):
         self.diagram, self.namer = diagram, namer
         self.cycles = Cycles(diagram, namer)
@@ -103,10 +104,9 @@ class Supplementary:
 
     def rewards(self, term: Term, at: Expr) -> dict[str, Expr]:
         cycles = self.cycles[term.absorbing]
-        if isinstance(term, Frequency):
-            moves = self.cycles.moves(term.targets)
-            found = {origin: self._flow(cycle, moves, at) for origin, cycle in cycles.items()}
-        else:
-            states = set(map(str, term.targets))
-            found = {origin: self._presence(cycle, states, at) for origin, cycle in cycles.items()}
+        states, moves = set(term.states), self.cycles.moves(term.transitions)
+        found = {
+            origin: self._presence(cycle, states, at) + self._flow(cycle, moves, at)
+            for origin, cycle in cycles.items()
+        }
         return {node: value for node, value in found.items() if value != ZERO}

@@ -20,6 +20,8 @@ from derive.model.operators import Laplace
 from derive.model.traversal import laws_in, substitute
 
 _LETTERS = {"coefficient": "a e g", "numerator": "N E H", "denominator": "D E H"}
+# With numbers put in, only powers of s remain, so this bounds the degree of the transform.
+_MOST_NUMERIC_TERMS = 200
 
 
 class TimeForms:
@@ -53,7 +55,9 @@ class TimeForms:
         """The inverse with numbers for the parameters, which is small whatever the model."""
         numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
         transform = substitute(self.derivation.transform(expression).value, numbers)
-        field, (ratio,) = field_for(transform, budget=replace(budget, terms=min(budget.terms, 200)))
+        field, (ratio,) = field_for(
+            transform, budget=replace(budget, terms=min(budget.terms, _MOST_NUMERIC_TERMS))
+        )
         return ResidueInverter(lambda purpose, value: Named("D", "", value, Role.STEP, "s"))(
             field, ratio
         )

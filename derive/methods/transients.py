@@ -11,7 +11,7 @@ from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.solver import Limit, Solver
 from derive.model.expression import ZERO, Expr, Integral, S, Term, add
 from derive.model.graphs import reachable, reversed_links
-from derive.model.records import Diagram, ModelRecord
+from derive.model.records import ModelRecord
 from derive.model.traversal import entries_in, nodes, rewrite, substitute
 
 _BUDGET = Budget(terms=5000, seconds=None)
@@ -44,10 +44,9 @@ def _taylor(node: Expr) -> Expr | None:
 
 def decay(model: ModelRecord, term: Term) -> Limit:
     """The limit of -log(term) / t, where one or two states without clocks bear on the term."""
-    diagram = model.system
-    assert isinstance(diagram, Diagram)
+    diagram = model.system.as_diagram()
     links = diagram.links(term.absorbing)
-    useful = set(reachable(reversed_links(links), list(map(str, term.targets))))
+    useful = set(reachable(reversed_links(links), term.states))
     states = [state for state in reachable(links, diagram.start) if state in useful]
     moves = [m for m in diagram.transitions if m.source in states and m.source != m.target]
     if len(states) not in (1, 2) or any(move.clock for move in moves):

@@ -42,9 +42,9 @@ def basic_form(node: Integral, share: Callable[[Expr], Expr] = lambda value: val
         kinds = [factor.kind for factor in factors]
         if not factors:
             return integral(rates)
-        if kinds == ["survival"]:
+        if kinds == [FactorKind.SURVIVAL]:
             return reduce((ZERO, *rates), [Factor(factors[0].name, FactorKind.DENSITY)])
-        if "cdf" in kinds:
+        if FactorKind.CDF in kinds:
             at = kinds.index(FactorKind.CDF)
             rest = factors[:at] + factors[at + 1 :]
             survival = Factor(factors[at].name, FactorKind.SURVIVAL)
@@ -55,7 +55,8 @@ def basic_form(node: Integral, share: Callable[[Expr], Expr] = lambda value: val
             if looks_negative(gap):
                 return (second - first) / negated(gap)
             return (first - second) / gap
-        if len(factors) > 1 and sorted(kinds) == ["density"] + ["survival"] * (len(kinds) - 1):
+        not_survival = [kind for kind in kinds if kind != FactorKind.SURVIVAL]
+        if len(factors) > 1 and not_survival == [FactorKind.DENSITY]:
             return by_parts(rates, factors)
         return integral(rates, factors)
 

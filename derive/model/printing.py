@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntEnum, auto
 from fractions import Fraction
 from math import factorial
 
@@ -17,13 +18,16 @@ from derive.model.expression import (
     ZERO,
     Add,
     Call,
+    Complement,
     Exp,
     Expr,
     Factor,
     FactorKind,
+    Infinity,
     Integral,
     Mul,
     Named,
+    NamedPassage,
     Num,
     Pow,
     Rational,
@@ -31,6 +35,7 @@ from derive.model.expression import (
     Sym,
     T,
     Term,
+    Unknown,
     add,
     magnitude,
     split_coefficient,
@@ -39,7 +44,10 @@ from derive.model.integrals import basic_form
 from derive.model.records import TimeFunction
 from derive.model.traversal import size, steps
 
+# An integral is spelt out in transforms only if that takes at most this many symbols.
 _LONGEST_EXPLICIT = 30
+# Fractions up to twelfths read well as fractions; 7/100 is printed as 0.07.
+_LARGEST_PLAIN_DENOMINATOR = 12
 
 
 def decimal(value: Rational) -> str | None:
@@ -56,33 +64,52 @@ def readable(node: Integral, deepest: int) -> Expr:
     """An integral of one law in terms of its transform, if that is short and few fractions deep."""
     if len(node.factors) > 1 or node.factors[0].kind == FactorKind.SYMBOLIC:
         return node
-    knots = (*node.rates, *[ZERO] * (node.factors[0].kind == FactorKind.SURVIVAL))
-    if len(knots) - 1 > deepest + (len(set(knots)) == 2):
+    knots = (*node.rates, ZERO) if node.factors[0].kind == FactorKind.SURVIVAL else node.rates
+    # Each further knot nests the divided difference one deeper. With two values it stays simple.
+    allowed = deepest + 1 if len(set(knots)) == 2 else deepest
+    if len(knots) - 1 > allowed:
         return node
     explicit = basic_form(node)
     return explicit if size(explicit) <= _LONGEST_EXPLICIT else node
 
 
-def in_reading_order(node: Mul) -> list[tuple[Expr, int]]:
-    """The factors as papers order them: parameters, the kernel's symbols, brackets, functions, unknowns."""
+class _Place(IntEnum):
+    """The order in which papers write the factors of a product."""
 
-    def rank(pair: tuple[Expr, int]) -> tuple[int, str]:
+    PARAMETER = auto()
+    CONSTANT = auto()
+    PASSAGE = auto()
+    BRACKET = auto()
+    VARIABLE = auto()
+    FUNCTION = auto()
+    UNKNOWN = auto()
+
+
+def _place(factor: Expr) -> _Place:
+    match factor:
+        case NamedPassage():
+            return _Place.PASSAGE
+        case Named(role=Role.WEIGHT):
+            return _Place.UNKNOWN
+        case Named() if factor.argument:
+            return _Place.FUNCTION
+        case Named(role=Role.KERNEL) | Rounded():
+            return _Place.CONSTANT
+        case Named() | Add():
+            return _Place.BRACKET
+        case Sym(name="s" | "t" | "x" | "y"):
+            return _Place.VARIABLE
+        case Sym():
+            return _Place.PARAMETER
+    return _Place.FUNCTION
+
+
+def in_reading_order(node: Mul) -> list[tuple[Expr, int]]:
+    """The factors as papers order them, with the p_ij in the order of their subscripts."""
+
+    def rank(pair: tuple[Expr, int]) -> tuple[_Place, str]:
         base = pair[0]
-        if isinstance(base, Named) and base.role == Role.KERNEL and base.letter in ("p", "q"):
-            return 2, base.index
-        if isinstance(base, Named):
-            return (
-                6
-                if base.role == Role.WEIGHT
-                else 5
-                if base.argument
-                else 1
-                if base.role == Role.KERNEL
-                else 3
-            ), ""
-        if isinstance(base, Sym):
-            return (4 if base.name in ("s", "t", "x", "y") else 0), ""
-        return (3 if isinstance(base, Add) else 1 if isinstance(base, Rounded) else 5), ""
+        return _place(base), base.index if isinstance(base, NamedPassage) else ""
 
     return sorted(node.powers, key=rank)
 
@@ -127,11 +154,11 @@ class Printer:
         if len(node.factors) > 1 or node.factors[0].kind == FactorKind.CDF:
             return node
         name, kind, _ = node.factors[0]
-        rates = (ZERO, *node.rates) if kind == "survival" else node.rates
+        rates = (ZERO, *node.rates) if kind == FactorKind.SURVIVAL else node.rates
         n = len(rates) - 1
         if len(set(rates)) > 1:
             return (-1) ** n * DividedDifference(Sym(name), *rates)
-        if rates[0] == ZERO and n == 1 and kind != "symbolic":
+        if rates[0] == ZERO and n == 1 and kind != FactorKind.SYMBOLIC:
             return Mean(Sym(name))
         return Fraction((-1) ** n, factorial(n)) * Transform(Sym(name), Num(n), rates[0])
 
@@ -152,7 +179,7 @@ class Printer:
         powers = in_reading_order(node)
         above = [self.factor(base, n) for base, n in powers if n > 0]
         below = [self.factor(base, -n) for base, n in powers if n < 0]
-        if amount.denominator > 12 and decimal(amount):
+        if amount.denominator > _LARGEST_PLAIN_DENOMINATOR and decimal(amount):
             above.insert(0, self.number(amount))
         else:
             if amount.numerator != 1 or not above:
@@ -182,7 +209,7 @@ class Printer:
     def tight(self, node: Expr) -> str:
         """A node as the base or the exponent of a power."""
         node = self.prepare(node)
-        loose = isinstance(node, (Add | Mul, Pow))
+        loose = isinstance(node, Add | Mul | Pow)
         if isinstance(node, Num):
             loose = node.value < 0 or node.value.denominator != 1
         return self.group(self(node)) if loose else self(node)
@@ -200,22 +227,22 @@ class Printer:
         return f"{node.name}({node.argument})" if node.argument else node.name
 
     def call(self, node: Call) -> str:
-        match node.function, node.args:
-            case "integrand", (Integral(rates=rates, factors=factors),):
+        match node:
+            case Integrand(Integral(rates=rates, factors=factors)):
                 return self.integrand(rates, factors)
-            case "decimal", (Num(value=value),):
+            case Rounded(Num(value=value)):
                 return self.number(value)
-            case "inf", _:
+            case Infinity():
                 return "inf"
-            case "pow", (base, exponent):
+            case Pow(base, exponent):
                 half = exponent == Num(Fraction(1, 2))
                 return f"sqrt({self(base)})" if half else self.power(base, exponent)
-            case "transform", (Sym(name=name), Num(value=n), z):
+            case Transform(args=(Sym(name=name), Num(value=n), z)):
                 primes = "'" * int(n) if n < 4 else f"^({n})"
                 return f"{name}~{primes}({self(z)})"
-            case "difference", (Sym(name=name), *rates):
+            case DividedDifference(args=(Sym(name=name), *rates)):
                 return f"{name}~[{', '.join(map(self, rates))}]"
-        return f"{node.function}({', '.join(map(self, node.args))})"
+        return f"{node.spelling}({', '.join(map(self, node.args))})"
 
     def integral(self, node: Integral) -> str:
         return f"int({self.integrand(node.rates, node.factors)}, t)"
@@ -237,13 +264,18 @@ class Printer:
         return self.group(self.star.join(self.integrand(run, ()) for run in runs))
 
     def law_function(self, factor: Factor) -> str:
-        suffix = {"density": "'", "survival": "bar"}.get(factor.kind, "")
+        suffix = {FactorKind.DENSITY: "'", FactorKind.SURVIVAL: "bar"}.get(factor.kind, "")
         return f"{factor.name}{suffix}(t)"
 
     def term(self, node: Term) -> str:
         targets = ", ".join(map(str, node.targets))
-        spellings = {"unknown": targets, "complement": f"(1 - {targets})"}
-        result = spellings.get(node.kind, f"{node.kind}({targets})")
+        match node:
+            case Unknown():
+                result = targets
+            case Complement():
+                result = f"(1 - {targets})"
+            case _:
+                result = f"{node.spelling}({targets})"
         order = node.order - (node.part or 0)
         for _ in range(abs(order)):
             result = f"total({result})" if order > 0 else f"rate({result})"

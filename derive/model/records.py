@@ -94,6 +94,9 @@ class System(Protocol):
     def as_diagram(self) -> Diagram:
         """This system, for work that needs states and transitions. Renewal equations refuse."""
 
+    def as_renewal(self) -> Renewal:
+        """This system, for work on the unknowns of given equations. A diagram refuses."""
+
 
 @dataclass(frozen=True)
 class Diagram:
@@ -133,6 +136,9 @@ class Diagram:
 
     def as_diagram(self) -> Diagram:
         return self
+
+    def as_renewal(self) -> Renewal:
+        raise NotApplicableError("a diagram has no renewal equations of its own")
 
     @cached_property
     def clocks(self) -> Mapping[str, tuple[str, ...]]:
@@ -265,6 +271,9 @@ class Renewal:
         hint = "Give the system as a [diagram]."
         raise NotApplicableError("renewal equations do not say what the states are", hint=hint)
 
+    def as_renewal(self) -> Renewal:
+        return self
+
     def closure(self, unknown: str) -> list[Equation]:
         """The equations that an unknown depends on, in the order of the file."""
         reached, stack = {unknown}, [unknown]
@@ -286,8 +295,7 @@ AnySystem: TypeAlias = Diagram | Renewal
 class Measure:
     """`expression` is in parameters, t, `Term`s and `Named` measures; `text` is as typed.
 
-    Its operators are Total(m), Rate(m) and Accumulated(m, r), the
-    integral of exp(-r t) m over all time.
+    It may also hold the operators Total(m), Rate(m) and Accumulated(m, r).
     """
 
     name: str
@@ -307,7 +315,7 @@ class Measure:
 
 @dataclass(frozen=True)
 class ModelRecord:
-    """`form` is "differential", "renewal" or "diagram". Names are spelt as they were declared."""
+    """`form` is how the system was written. Names are spelt as they were declared."""
 
     name: str
     title: str

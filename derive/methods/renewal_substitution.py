@@ -6,7 +6,18 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 from derive.errors import NotApplicableError
-from derive.model.expression import ONE, ZERO, Expr, Factor, FactorKind, Sym, T, add, exp
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Factor,
+    FactorKind,
+    T,
+    add,
+    exp,
+    passage_probability,
+    passage_time,
+)
 from derive.model.records import (
     IMPULSE,
     SOJOURN,
@@ -28,7 +39,9 @@ def symbolic_values(
     """The p's and m's of a symbolic kernel that the values force to 0, and the constraints left."""
     zeros: dict[Expr, Expr] = {}
     constraints: dict[Expr, Expr] = {}
-    symbolic = {Sym("p" + k.name[1:]) for k in renewal.kernel.values() if k.written is None}
+    symbolic: dict[Expr, str] = {
+        passage_probability(q): q for q in renewal.kernel if q in renewal.undefined
+    }
     for last, rest in renewal.constraints.items():
         free = [p for p in nodes(last, rest) if p in symbolic and p not in values]
         # The probability that is left for the free p's to share.
@@ -41,8 +54,8 @@ def symbolic_values(
             raise NotApplicableError(
                 f"with these values, {last!r} and its rivals do not add up to 1"
             )
-    never = [p for p in symbolic if {**values, **zeros}.get(p) == ZERO]
-    return zeros | {Sym("m" + p.name[1:]): ZERO for p in never}, constraints
+    never = [q for p, q in symbolic.items() if {**values, **zeros}.get(p) == ZERO]
+    return zeros | {passage_time(q): ZERO for q in never}, constraints
 
 
 def substitute_renewal(
@@ -66,7 +79,7 @@ def substitute_renewal(
 
     def vanishes(factor: Factor) -> bool:
         if factor.kind == FactorKind.SYMBOLIC and factor.name in renewal.kernel:
-            return constant(Sym("p" + factor.name[1:])) == ZERO
+            return constant(passage_probability(factor.name)) == ZERO
         return factor.name in endless and factor.kind != FactorKind.SURVIVAL
 
     def forcing(items: Iterable[Forcing]) -> tuple[Forcing, ...]:
@@ -122,6 +135,7 @@ def _unresolved(equation: Equation) -> NotApplicableError:
 
 
 def _lasts(piece: Piece) -> bool:
+    """Whether a piece does not tend to 0 as t grows."""
     return ZERO in piece.rates and all(factor.kind == FactorKind.CDF for factor in piece.factors)
 
 

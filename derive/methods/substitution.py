@@ -8,24 +8,43 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import assert_never
 
 from derive.errors import DeriveError
-from derive.model.expression import ONE, ZERO, Call, Expr, Frequency, Named, Num, S, Sym, T, Term
-from derive.model.families import exponential_rate, simplest
-from derive.model.operators import Accumulated
-from derive.model.records import Diagram, Distribution, ModelRecord
-from derive.model.renewal_substitution import substitute_renewal, symbolic_values
+from derive.laws import exponential_rate, fixed_time, simplest
+from derive.methods.renewal_substitution import substitute_renewal, symbolic_values
+from derive.model.expression import (
+    ZERO,
+    Call,
+    Exp,
+    Expr,
+    Named,
+    Num,
+    Pow,
+    S,
+    Sym,
+    T,
+    Term,
+    UnaryCall,
+)
+from derive.model.operators import Accumulated, GammaFunction, Laplace, Log, Rate, Total
+from derive.model.records import AnySystem, Diagram, Distribution, ModelRecord, Renewal
 from derive.model.traversal import nodes, rewrite, substitute, symbols
 
 
-class _Renumbered(Term):
-    """A sum that shrinks to one term is offered to the rule again, which must not renumber it twice."""
+class _Renumbered(UnaryCall):
+    """Marks a term whose transitions have their new indices.
 
-    spelling = "renumbered frequency"
+    A sum that shrinks to one term is offered to the rule again, which must not renumber it twice.
+    """
+
+    spelling = "renumbered"
 
 
 class Substitution:
-    """`model` is the result, without the transitions that can no longer happen.
+    """A model with values for some parameters.
+
+    `model` is the result, without the transitions that can no longer happen.
 
     Calling the substitution translates an expression of the original model to the new one.
     `laws` are the laws that it will be solved with, since one of rate 0 never ends; the attribute
@@ -46,18 +65,10 @@ class Substitution:
         if circular := [name for name in symbols(*values.values()) if name in values]:
             raise DeriveError(f"{circular[0]} is given a value, so no value can be in terms of it")
         self._is_zero = is_zero
-        self._positions: dict[str | int, int] | None = None
+        self._positions: dict[int, int] | None = None
         self.laws = {name: self.law(law) for name, law in (laws or {}).items()}
         endless = {name for name, law in self.laws.items() if exponential_rate(law) == ZERO}
-        system = model.system
-        if isinstance(system, Diagram):
-            system = self._diagram(system, endless)
-        elif values or endless:
-            implied, constraints = symbolic_values(system, self.values)
-            self.values |= implied
-            system = substitute_renewal(
-                replace(system, constraints=constraints), self.constant, endless
-            )
+        system = self._system(model.system, endless)
         measures, self.undefined = {}, []
         for name, measure in model.measures.items():
             try:
@@ -79,7 +90,7 @@ class Substitution:
         """Raises ZeroDivisionError where the values make the expression divide by zero."""
         if not self.values and self._positions is None:
             return expression
-        return rewrite(rewrite(expression, self._replacement), _as_frequency)
+        return rewrite(rewrite(expression, self._replacement), _unmarked)
 
     def constant(self, value: Expr) -> Expr:
         """A rate, a probability or an argument, as the number 0 if the values make it vanish."""
@@ -89,15 +100,24 @@ class Substitution:
     def law(self, law: Distribution) -> Distribution:
         """A law at the values, in the simpler family that it may have become."""
         arguments = tuple(map(self.constant, law.arguments))
-        if law.family == "hyperexponential" and arguments[0] in (ZERO, ONE):
-            return Distribution("exponential", (arguments[1 if arguments[0] == ONE else 2],))
-        if law.family == "hyperexponential" and arguments[1] == arguments[2]:
-            return Distribution("exponential", arguments[2:])
         return simplest(Distribution(law.family, arguments))
 
+    def _system(self, system: AnySystem, endless: set[str]) -> AnySystem:
+        match system:
+            case Diagram():
+                return self._diagram(system, endless)
+            case Renewal():
+                if not self.values and not endless:
+                    return system
+                implied, constraints = symbolic_values(system, self.values)
+                self.values |= implied
+                constrained = replace(system, constraints=constraints)
+                return substitute_renewal(constrained, self.constant, endless)
+            case _:
+                assert_never(system)
+
     def _diagram(self, diagram: Diagram, endless: set[str]) -> Diagram:
-        at_once = Distribution("deterministic", (ZERO,))
-        instant = {name for name, law in self.laws.items() if law == at_once}
+        instant = {name for name, law in self.laws.items() if law == fixed_time(ZERO)}
         kept = {}
         for at, move in enumerate(diagram.transitions):
             weight = self.constant(move.weight)
@@ -115,27 +135,32 @@ class Substitution:
 
     def _replacement(self, node: Expr) -> Expr | None:
         match node:
-            case Frequency() if self._positions is not None:
-                targets = tuple(self._positions[i] for i in node.targets if i in self._positions)
-                return _Renumbered(targets, node.absorbing, node.order) if targets else ZERO
+            case Term() if self._positions is not None and node.transitions:
+                kept = tuple(self._positions[i] for i in node.transitions if i in self._positions)
+                return _Renumbered(type(node)(kept, node.absorbing, node.order)) if kept else ZERO
             case Named(definition=Num() as number):
                 return number
-            case Call(function="total" | "rate" | "laplace" as name, args=(argument,)):
-                if not any(map(_varies, nodes(argument))):
-                    return {"total": argument * T, "rate": ZERO, "laplace": argument / S}[name]
-            case Accumulated(args=(argument, _)) if argument == ZERO:
+            case Total(argument) if _is_constant(argument):
+                return argument * T
+            case Rate(argument) if _is_constant(argument):
+                return ZERO
+            case Laplace(argument) if _is_constant(argument):
+                return argument / S
+            case Accumulated(argument, _) if argument == ZERO:
                 return ZERO
         return self.values.get(node)
 
 
-def _as_frequency(node: Expr) -> Expr | None:
-    if isinstance(node, _Renumbered):
-        return Frequency(node.targets, node.absorbing, node.order)
-    return None
+def _unmarked(node: Expr) -> Expr | None:
+    return node.argument if isinstance(node, _Renumbered) else None
+
+
+def _is_constant(value: Expr) -> bool:
+    return not any(map(_varies, nodes(value)))
 
 
 def _varies(node: Expr) -> bool:
     """Whether a node may be a function of time: t, a term, or a call that a later stage resolves."""
     if isinstance(node, Call):
-        return node.function not in ("exp", "log", "pow", "gamma")
+        return not isinstance(node, Exp | Log | Pow | GammaFunction)
     return node == T or isinstance(node, Term)

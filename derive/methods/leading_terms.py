@@ -1,0 +1,175 @@
+"""The leading term of a planned measure as t grows, given the signs of its constants."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum, auto
+from functools import reduce
+from typing import NamedTuple
+
+from derive.errors import NotApplicableError
+from derive.methods.asymptotics import Asymptote, Asymptotics, UnresolvedError, product
+from derive.methods.discounting import discounted_parts
+from derive.methods.planning import is_timed
+from derive.methods.solver_inputs import terms_in
+from derive.model.expression import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Add,
+    Call,
+    Exp,
+    Expr,
+    Mul,
+    Named,
+    Num,
+    Pow,
+    Probability,
+    Rational,
+    T,
+    Term,
+)
+from derive.model.operators import Accumulated, Average, Decay, Deviation, Log, Total
+from derive.model.traversal import nodes
+
+
+class Detail(IntEnum):
+    """How much is asked of each term. Each level adds to the one before, and costs more."""
+
+    AVERAGES = auto()
+    DEVIATIONS = auto()
+    DECAYS = auto()
+
+
+class Leading(NamedTuple):
+    """`value` t^`growth`."""
+
+    value: Expr
+    growth: int
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """The asymptote of a planned measure, built from the asymptotes of its terms."""
+
+    rules: Asymptotics
+    detail: Detail
+
+    def limit(self, planned: Expr) -> Leading:
+        found = self._leading_term(planned)
+        # A divisor of 0 leaves the measure undefined, even if it has dropped out of the limit.
+        kept = set(nodes(found.value))
+        for divisor in _constant_divisors(planned):
+            if divisor not in kept and not self.rules.sign(divisor, stated=True):
+                raise UnresolvedError
+        return found
+
+    def _leading_term(self, planned: Expr) -> Leading:
+        x, rules = self.of(planned), self.rules
+        if rules.sign(x.rate, stated=True) <= 0:
+            x = rules.in_powers(x)
+            if x.is_bounded:
+                return Leading(x.constant, 0)
+            power, coefficient = rules.leading(x)
+            if power % 1 == 0:
+                return Leading(coefficient, int(power))
+        return Leading(rules.sign(rules.leading(x)[1], stated=True) * INFINITY, 0)
+
+    def of(self, node: Expr) -> Asymptote:
+        if not is_timed(node):
+            return Asymptote({0: node})
+        if node == T:
+            return Asymptote({1: ONE})
+        match node:
+            case Named():
+                inner = self.of(node.definition)
+                if inner.is_bounded and 0 in inner.terms:
+                    return replace(inner, terms={**inner.terms, 0: node.redefine(inner.constant)})
+                return inner
+            case Term():
+                return self._term(node)
+            case Add():
+                return reduce(self.rules.sum, map(self.of, node.terms))
+            case Mul():
+                self._require_finite([base for base, n in node.powers if n > 0])
+                factors = [self.rules.power(self.of(base), n) for base, n in node.powers]
+                return reduce(product, factors, Asymptote({0: Num(node.coefficient)}))
+            case Total(integrand):
+                return self._total(integrand)
+        assert isinstance(node, Call)
+        return self._function(node, [self.of(argument) for argument in node.args])
+
+    def _require_finite(self, factors: list[Expr]) -> None:
+        """A mean time can be infinite, and then no factor that tends to 0 outweighs it."""
+        for factor in factors:
+            # 1 / (1 + x^2) is 0 exactly where x is infinite.
+            is_mean = not is_timed(factor) and terms_in(factor)
+            if is_mean and not self.rules.sign(1 / (1 + factor**2), stated=False):
+                raise UnresolvedError
+
+    def _term(self, term: Term) -> Asymptote:
+        n, plain = term.order, term.with_order(0)
+        average = Average(plain)
+        if n < 0:
+            return Asymptote({}, 0)
+        if n == 0:
+            knows_decay = self.detail == Detail.DECAYS and isinstance(term, Probability)
+            if knows_decay and not self.rules.sign(average, stated=False):
+                return Asymptote({0: ONE}, 0, -Decay(plain), rough=True)
+            return Asymptote({0: average}, 0)
+        if not self.rules.sign(average, stated=False):
+            whole = Accumulated(plain, ZERO)
+            return Asymptote({n - 1: whole / math.factorial(n - 1)}, n - 1)
+        terms: dict[Rational, Expr] = {n: average / math.factorial(n)}
+        if self.detail >= Detail.DEVIATIONS:
+            terms[n - 1] = Deviation(plain) / math.factorial(n - 1)
+        return Asymptote(terms, min(terms))
+
+    def _total(self, integrand: Expr) -> Asymptote:
+        """The integral over all time of exp(-r t) times a term is its transform at r."""
+        parts = discounted_parts(integrand)
+        if parts is None:
+            raise NotApplicableError(
+                "total(...) has a limit here only for a linear measure, or one times exp(-r t)"
+            )
+        whole = Asymptote({})
+        for coefficient, rate, term in parts:
+            trend = self.rules.sign(rate, stated=True)
+            if trend < 0:
+                raise UnresolvedError
+            if trend > 0:
+                part = Asymptote({0: Accumulated(term, rate) if term else 1 / rate}, 0)
+            else:
+                part = self.of(term.with_order(term.order + 1) if term else T)
+            whole = self.rules.sum(whole, product(Asymptote({0: coefficient}), part))
+        return whole
+
+    def _function(self, node: Call, arguments: list[Asymptote]) -> Asymptote:
+        x, rules = arguments[0], self.rules
+        if isinstance(node, Exp):
+            return rules.exp(x)
+        if isinstance(node, Log):
+            return rules.log(x)
+        if not isinstance(node, Pow):
+            x = rules.in_powers(x)
+            if x.is_bounded and rules.sign(x.constant, stated=False):
+                return Asymptote({0: node.rebuild([x.constant])}, 0)
+            raise UnresolvedError
+        exponent = node.exponent
+        if isinstance(exponent, Num) and not (x.is_bounded and exponent.value > 0):
+            return rules.power(x, exponent.value)
+        if (
+            x.is_bounded
+            and not is_timed(exponent)
+            and (rules.sign(x.constant, stated=False) or rules.sign(exponent, stated=True) >= 0)
+        ):
+            return Asymptote({0: x.constant**exponent}, 0)
+        return rules.exp(product(arguments[1], rules.log(x)))
+
+
+def _constant_divisors(planned: Expr) -> list[Expr]:
+    """The expressions in the parameters by which a function of time is divided."""
+    products = (node for node in nodes(planned) if isinstance(node, Mul) and is_timed(node))
+    divisors = (base for node in products for base, n in node.powers if n < 0)
+    return [base for base in divisors if not is_timed(base) and not terms_in(base)]
