@@ -106,8 +106,8 @@ def check(
 ) -> Audit:
     """Check a claims file, or the bundled claims of this name.
 
-    `only` picks the claims whose labels have one of these prefixes. `budget` is the time for explaining each claim
-    that fails, in seconds: 0 for no explanations, None for no limit.
+    `only` picks the claims by prefixes of their labels. `budget` is the time for explaining each
+    claim that fails, in seconds: 0 for no explanations, None for no limit.
     """
     file = load_claims(claims, encoding)
     for warning in file.warnings:

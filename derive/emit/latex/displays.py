@@ -90,7 +90,7 @@ class Displays:
         """The definitions that some values still need, the outermost first."""
         needed = steps(*values, into=lambda named: named.role != Role.MEASURE)
         wanted = sorted(
-            (n for n in needed if n.role != Role.MEASURE and "'" not in n.letter),
+            (n for n in needed if n.role != Role.MEASURE and not n.is_derivative),
             key=lambda n: _DEFINITION_ORDER.index(n.role),
         )
         return self.define(wanted, printer=printer)

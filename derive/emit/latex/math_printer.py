@@ -6,8 +6,8 @@ import itertools
 import re
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import assert_never
 
+from derive.laws import written
 from derive.methods.naming import Namer
 from derive.methods.planning import is_timed
 from derive.model.display_operators import (
@@ -46,10 +46,12 @@ from derive.model.expression import (
     Pow,
     Probability,
     Rational,
+    RenewalTerm,
     Role,
     Sym,
     T,
     Term,
+    kernel_subscript,
 )
 from derive.model.greek import GREEK_NAMES
 from derive.model.operators import (
@@ -62,7 +64,7 @@ from derive.model.operators import (
     Total,
 )
 from derive.model.printing import Printer, decimal
-from derive.model.records import Diagram, Distribution, ModelRecord, Renewal
+from derive.model.records import Distribution, ModelRecord
 
 _CUSTOMARY = {
     "availability": "A",
@@ -208,7 +210,7 @@ class TexPrinter(Printer):
                 else f"{{{parameter.latex}}}"
             )
         system = self.model.system
-        if isinstance(system, Renewal) and name in system.functions and name not in system.written:
+        if name in system.functions and name in system.undefined:
             return symbol(name, "tilde") + "(0)"
         return self.function_name(name) if re.fullmatch(r"[pmq]\d.*_via.*", name) else symbol(name)
 
@@ -246,7 +248,7 @@ class TexPrinter(Printer):
             Role.WEIGHT,
         )
         head = indexed(
-            node.letter, node.index, "tilde" if is_transform and "'" not in node.letter else ""
+            node.letter, node.index, "tilde" if is_transform and not node.is_derivative else ""
         )
         return (
             f"{head}({self.renamed.get(node.argument, node.argument)})" if node.argument else head
@@ -341,7 +343,7 @@ class TexPrinter(Printer):
             case LawFunction(law, x):
                 return self.law_function(Factor(law, node.kind), self(x))
             case KernelDensity(Sym(name=name)) | KernelCdf(Sym(name=name)):
-                return self.function_name(node.spelling + name[1:]) + "(t)"
+                return self.function_name(node.spelling + kernel_subscript(name)) + "(t)"
             case KnownFunction(Sym(name=name)) | UnknownFunction(Sym(name=name)):
                 return self.function_name(name) + "(t)"
             case Convolution(args=(left, right)):
@@ -370,22 +372,16 @@ class TexPrinter(Printer):
         return ", ".join(shown)
 
     def term(self, node: Term) -> str:
-        match self.model.system:
-            case Diagram() as diagram:
-                return self._diagram_term(node, diagram)
-            case Renewal():
-                return f"{symbol(str(node.targets[0]))}({self(T)})"
-            case other:
-                assert_never(other)
-
-    def _diagram_term(self, node: Term, system: Diagram) -> str:
         t = self(T)
+        if isinstance(node, RenewalTerm):
+            return f"{symbol(node.unknown)}({t})"
+        system = self.model.system.as_diagram()
         if node.absorbing:
             failed = self.states([state for state in system.states if state in node.absorbing])
             return f"\\Pr\\{{\\text{{not yet in }} {failed} \\text{{ at }} {t}\\}}"
         if isinstance(node, Probability):
-            return f"\\Pr\\{{\\text{{in }} {self.states(list(map(str, node.targets)))} \\text{{ at }} {t}\\}}"
-        moves = [system.transitions[int(i)] for i in node.targets]
+            return f"\\Pr\\{{\\text{{in }} {self.states(list(node.states))} \\text{{ at }} {t}\\}}"
+        moves = [system.transitions[i] for i in node.transitions]
         arrows = list(
             dict.fromkeys(
                 f"{self.namer.labels[m.source]} \\to {self.namer.labels[m.target]}" for m in moves
@@ -395,7 +391,7 @@ class TexPrinter(Printer):
         return f"\\mathrm{{rate}}\\{{{listed} \\text{{ at }} {t}\\}}"
 
     def distribution(self, law: Distribution) -> str:
-        return f"\\mathrm{{{law.family}}}({', '.join(map(self.small, law.arguments))})"
+        return written(law, self.small, lambda name: "\\mathrm{" + name.replace("_", r"\_") + "}")
 
 
 def _is_one_group(latex: str) -> bool:

@@ -6,6 +6,7 @@ import builtins
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import assert_never
 
 from derive.algebra.garbage_collection import without_collection
 from derive.emit.python.bundling import bundle
@@ -21,24 +22,20 @@ from derive.emit.python.printer import (
 from derive.emit.python.system import Helper, SystemSource
 from derive.emit.templating import render
 from derive.errors import NotApplicableError
-from derive.methods.cancellation import can_lose_digits, cancelling_sums
-from derive.methods.derivation import Derivation, Result, about
+from derive.methods.cancellation import can_lose_digits
+from derive.methods.compiled_forms import ClosedForm, LongRunForms, is_large, long_run_forms
+from derive.methods.derivation import Derivation, about
 from derive.methods.discounting import discounted_parts, impulsive_laws
-from derive.methods.long_run import Cases, LongRun
-from derive.methods.periodicity import must_settle
+from derive.methods.long_run import Cases
 from derive.methods.planning import is_timed
 from derive.methods.solver_inputs import (
     is_symbolic,
     terms_in,
 )
-from derive.model.expression import INFINITY, ZERO, Expr, Num, Term
-from derive.model.families import exponential_rate
+from derive.model.expression import Expr, Term
 from derive.model.operators import Total
 from derive.model.records import Diagram, Measure, Renewal
-from derive.model.traversal import entries_in, inline, laws_in, nodes, symbols
-
-# Past this many nodes, a second closed form and the search for shared parts cost more than they save.
-_LARGE = 60
+from derive.model.traversal import inline, laws_in, nodes, symbols
 
 
 @dataclass(frozen=True)
@@ -62,57 +59,29 @@ class _Module(SystemSource):
             with about(measure):
                 self.planned[measure.name] = derivation.planner.plan(measure.expression)
         super().__init__(model, terms_in(*self.planned.values()))
-        system = model.system
-        self.is_large = (
-            len(system.states if isinstance(system, Diagram) else system.kernel) > _LARGE
-        )
         self.notes: list[str] = []
 
-    def formula(self, name: str, about: str, result: Result) -> Helper | None:
-        """The closed form, if there is one that needs no numerical solution."""
-        conditions = list(
-            dict.fromkeys([*result.conditions, *result.pivots, *self._rates_of_leaving()])
-        )
-        if result.value in (INFINITY, ZERO) or (
-            self.laws and entries_in(result.value, *conditions)
-        ):
-            return None
+    def formula(self, name: str, about: str, form: ClosedForm) -> Helper:
+        """The function that evaluates a closed form, and gives it up where it does not hold."""
         printer = self.printer()
-        body = printer.assignments([result.value, *conditions], share=not self.is_large)
-        value = printer(result.value)
-        checks = [*map(printer, conditions)]
+        body = printer.assignments([form.value, *form.conditions], share=not is_large(self.model))
+        value = printer(form.value)
+        checks = [*map(printer, form.conditions)]
         checks += [
             f"_digits_to_spare({', '.join(map(printer, difference.terms))})"
-            for difference in cancelling_sums(result.value)
+            for difference in form.differences
         ]
         if checks:
-            wish = next(
+            local = next(
                 n
                 for n in ("value", "value_", "value__")
                 if n not in self.names.values() and n not in printer.locals.values()
             )
-            body.append(statement(f"{wish} = ", value))
-            body.append(call("return _provided", ", ".join([wish, *checks])))
+            body.append(statement(f"{local} = ", value))
+            body.append(call("return _provided", ", ".join([local, *checks])))
         else:
             body.append(statement("return ", value))
         return self.helper(name, printer, about, body)
-
-    def _rates_of_leaving(self) -> list[Expr]:
-        """In a renewal model a rate of 0 can stop a state from ever being left while its p is still 1."""
-        system = self.model.system
-        if not isinstance(system, Renewal):
-            return []
-        pieces = [
-            piece for equation in system.equations.values() for piece in equation.sojourn or ()
-        ]
-        known = set(symbols(*self.values))
-        return [
-            r
-            for p in pieces
-            if not p.factors
-            for r in p.rates
-            if not isinstance(r, Num) and known >= set(symbols(r))
-        ]
 
     def solved(
         self, name: str, planned: Expr | Cases, timed: bool, settling: Sequence[Term] = ()
@@ -134,13 +103,24 @@ class _Module(SystemSource):
             planned = inline(planned) if totals else planned
             body += printer.assignments([planned], share=False)
             body.append(statement("return ", printer.result(planned)))
-        kind = "_Process" if isinstance(self.model.system, Diagram) else "_Equations"
-        first = [f"system_:\0{kind}", *["t:\0_Values"] * timed, "/"]
+        first = [f"system_:\0{self._system_class()}", "/"]
+        if timed:
+            first.insert(1, "t:\0_Values")
         return self.helper(
             name, printer, "From the numerical solution of the system at one point.", body, first
         )
 
+    def _system_class(self) -> str:
+        match self.model.system:
+            case Diagram():
+                return "_Process"
+            case Renewal():
+                return "_Equations"
+            case other:
+                assert_never(other)
+
     def needs(self, planned: Expr) -> list[str]:
+        """The option that lists the parameters and laws with no default, if there are any."""
         model = self.model
         laws = [*self.laws, *laws_in(planned)]
         missing = [
@@ -156,9 +136,9 @@ class _Module(SystemSource):
         stem = f"_{name}"
         definition = paragraph(f"{name} = {measure.text}", " " * 8, "    ")
         try:
-            cases = Cases(self.model, planned)
-            if not cases.generic().growth:
-                found.append(self._limit(measure, public[name], stem, cases, definition))
+            forms = long_run_forms(self.derivation, measure, planned, self.laws, self.values)
+            if forms:
+                found.append(self._limit(measure, public[name], stem, forms, definition))
         except NotApplicableError as error:
             if error.hint:
                 raise
@@ -179,40 +159,22 @@ class _Module(SystemSource):
         return found
 
     def _limit(
-        self, measure: Measure, public: str, stem: str, cases: Cases, definition: str
+        self, measure: Measure, public: str, stem: str, forms: LongRunForms, definition: str
     ) -> Function:
-        model, derivation = self.model, self.derivation
-        about = "The closed form for any laws." if model.laws else "The closed form."
-        first = cases.after(())
-        limit = first.value if isinstance(first, LongRun) else cases
-        # A limit that needs deviations or rates of decay may have numbers but no formula.
-        general = None
-        try:
-            general = derivation.limit(measure.expression)
-        except NotApplicableError as error:
-            if error.hint or not isinstance(limit, Cases):
-                raise
-        forms = {"general": self.formula(f"{stem}_general", about, general)} if general else {}
-        defaults = [model.laws[law].default for law in self.laws]
-        if (
-            defaults
-            and general
-            and not self.is_large
-            and all(law and exponential_rate(law) is not None for law in defaults)
-        ):
-            special = derivation.special.limit(measure.expression)
-            if not laws_in(special.value):
-                forms["default"] = self.formula(
-                    f"{stem}_default", "The closed form for the default laws.", special
-                )
-        settling = must_settle(model, self.planned[measure.name]) if self.laws else []
-        helpers = [
-            *filter(None, forms.values()),
-            self.solved(f"{stem}_solved", limit, False, settling),
-        ]
-        options = [f"{kind}={stem}_{kind}" for kind, helper in forms.items() if helper]
-        options += ["must_settle=True"] * bool(settling)
-        passed = ", ".join(["_arguments()", f"{stem}_solved", *options, *self.needs(cases.planned)])
+        helpers, options = [], []
+        if forms.general:
+            about = "The closed form for any laws." if self.model.laws else "The closed form."
+            helpers.append(self.formula(f"{stem}_general", about, forms.general))
+            options.append(f"general={stem}_general")
+        if forms.default:
+            about = "The closed form for the default laws."
+            helpers.append(self.formula(f"{stem}_default", about, forms.default))
+            options.append(f"default={stem}_default")
+        helpers.append(self.solved(f"{stem}_solved", forms.numerical, False, forms.settling))
+        if forms.settling:
+            options.append("must_settle=True")
+        options += self.needs(forms.planned)
+        passed = ", ".join(["_arguments()", f"{stem}_solved", *options])
         summary = (
             f"The long-run value of {measure.name}."
             if is_timed(measure.expression)

@@ -7,7 +7,6 @@ import keyword
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import assert_never
 
 from derive.methods.discounting import Discounted, discounted_parts
 from derive.methods.solver_inputs import forcing_key, terms_in
@@ -27,11 +26,12 @@ from derive.model.expression import (
     Named,
     Pow,
     Rational,
+    RenewalTerm,
     Term,
 )
 from derive.model.operators import Accumulated, Average, Decay, Deviation, GammaFunction, Log, Total
 from derive.model.printing import Printer, decimal
-from derive.model.records import Diagram, ModelRecord, Renewal
+from derive.model.records import ModelRecord
 from derive.model.traversal import inline, nodes, steps
 
 WIDTH = 96
@@ -263,22 +263,14 @@ class PyPrinter(Printer):
 
     def quantity(self, term: Term) -> str:
         """The call that asks the module's numerical system for a term."""
-        match self.model.system:
-            case Diagram() as diagram:
-                return self._diagram_quantity(term, diagram)
-            case Renewal():
-                unknown = quoted(str(term.targets[0]))
-                return f"system_.unknown({unknown}, {quoted(forcing_key(term))})"
-            case other:
-                assert_never(other)
-
-    def _diagram_quantity(self, term: Term, system: Diagram) -> str:
+        if isinstance(term, RenewalTerm):
+            return f"system_.unknown({quoted(term.unknown)}, {quoted(forcing_key(term))})"
         if isinstance(term, Frequency):
-            return f"system_.frequency({', '.join(map(str, term.targets))})"
-        arguments = [quoted(str(state)) for state in term.targets]
+            return f"system_.frequency({', '.join(map(str, term.transitions))})"
+        arguments = list(map(quoted, term.states))
         if term.absorbing:
             arguments.append(
-                f"absorbing=[{', '.join(quoted(s) for s in system.states if s in term.absorbing)}]"
+                f"absorbing=[{', '.join(quoted(s) for s in self.model.system.states if s in term.absorbing)}]"
             )
         return f"system_.probability({', '.join(arguments)})"
 

@@ -60,7 +60,7 @@ class Listing:
         fresh = [
             n
             for n in needed
-            if n.role != Role.MEASURE and n not in self._defined and "'" not in n.letter
+            if n.role != Role.MEASURE and n not in self._defined and not n.is_derivative
         ]
         fresh.sort(key=lambda n: (n.role == Role.KERNEL, n.role != Role.PART))
         self._defined.update(fresh)

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
+from typing import assert_never
 
-from derive.algebra.collecting import NotPolynomialError, collect
-from derive.algebra.identity import is_zero
 from derive.emit.python.printer import plain
 from derive.emit.templating import render
 from derive.emit.text.prism_syntax import Identifiers, PrismPrinter, identifier
-from derive.errors import DeriveError, NotApplicableError
+from derive.errors import NotApplicableError
+from derive.methods.chain_queries import (
+    ChainQueries,
+    LongRunReward,
+    MeanTime,
+    Passage,
+    RewardAtTime,
+)
 from derive.methods.markov import Chain, markov_chain
 from derive.methods.planning import Planner
 from derive.methods.solver_inputs import terms_in
-from derive.model.expression import ONE, ZERO, Call, Expr, Num, Probability, Sym, T, Term, add
-from derive.model.graphs import reachable, reversed_links
-from derive.model.operators import Accumulated
+from derive.model.expression import ONE, Expr
 from derive.model.records import Distribution, ModelRecord
-from derive.model.traversal import inline, laws_in, substitute, symbols
+from derive.model.traversal import inline, laws_in, symbols
 
 __all__ = ["identifier", "prism_program"]
 
@@ -33,7 +37,7 @@ class _Program:
         self.chain = chain
         self.index = {state: i for i, state in enumerate(chain.states)}
         self.start = next(iter(chain.start))
-        self.numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
+        self.queries = ChainQueries(chain, values)
         self.names = Identifiers([*model.parameters, *model.measures])
         self.printer = PrismPrinter(self.names)
         self.variable = self.names.new("state")
@@ -57,68 +61,41 @@ class _Program:
     def property(self, name: str, value: Expr) -> str:
         """The property whose value is that of a planned measure."""
         label = self.names.of[name]
-        try:
-            form = collect(value, _varies)
-        except NotPolynomialError:
-            raise NotApplicableError("it is not linear in probabilities and mean times") from None
-        constant = form.pop(ONE, ZERO)
-        terms = {key: c for key, c in form.items() if isinstance(key, Term)}
-        if len(terms) == len(form) and all(term in self.chain.rewards for term in terms):
-            return self._long_run(label, constant, terms)
-        if len(terms) == len(form) and all(
-            term in self.chain.rewards or term in self.chain.ends for term in terms
-        ):
-            return self._reliability(label, constant, terms)
-        match list(form.items()):
-            case [(Accumulated(Term() as term, discount), factor)] if (
-                discount == ZERO and term in self.chain.ends and self._survives(term)
-            ):
-                return self._mean_time(label, constant, factor, self.chain.ends[term])
-        raise NotApplicableError("no single property of this chain gives it")
+        match self.queries.query(value):
+            case LongRunReward(rates):
+                return self._long_run(label, rates)
+            case Passage() as passage:
+                return self._passage(label, passage)
+            case RewardAtTime() as query:
+                return self._at_time(label, query)
+            case MeanTime(ended, factor, entry_rewards):
+                items = [("true", self.text(factor)), *self._items(entry_rewards)]
+                self.labels[label], self.rewards[label] = self.among(ended), items
+                return f'R{{"{label}"}}=? [F "{label}"]'
+            case other:
+                assert_never(other)
 
-    def _survives(self, term: Term) -> bool:
-        """True if a first-passage term is a survival probability, False if it is its complement."""
-        if not isinstance(term, Probability):
-            return True
-        ended = set(self.chain.ends[term])
-        if set(term.targets) not in (ended, set(self.chain.states) - ended):
-            raise NotApplicableError("no single property of this chain gives it")
-        return set(term.targets) != ended
+    def _items(self, rates: Iterable[tuple[str, Expr]]) -> list[tuple[str, str]]:
+        return [(self.among([state]), self.text(rate)) for state, rate in rates]
 
-    def _state_rates(self, constant: Expr, terms: Mapping[Term, Expr]) -> dict[str, Expr]:
-        parts = [(self.chain.rewards[t], c) for t, c in terms.items() if t in self.chain.rewards]
-        rates = {
-            state: add(constant, *(c * reward[state] for reward, c in parts if state in reward))
-            for state in self.chain.states
-        }
-        return {state: rate for state, rate in rates.items() if rate != ZERO}
-
-    def _items(self, rates: Mapping[str, Expr]) -> list[tuple[str, str]]:
-        return [(self.among([state]), self.text(rate)) for state, rate in rates.items()]
-
-    def _long_run(self, label: str, constant: Expr, terms: Mapping[Term, Expr]) -> str:
-        rates = self._state_rates(constant, terms)
+    def _long_run(self, label: str, rates: Mapping[str, Expr]) -> str:
         if set(rates.values()) <= {ONE}:
             self.labels[label] = self.among(rates)
             return f'S=? ["{label}"]'
-        self.rewards[label] = self._items(rates)
+        self.rewards[label] = self._items(rates.items())
         return f'R{{"{label}"}}=? [S]'
 
-    def _reliability(self, label: str, constant: Expr, terms: Mapping[Term, Expr]) -> str:
-        if constant == ZERO and list(terms.values()) == [ONE]:
-            (term,) = terms
-            survives = self._survives(term)
-            self.labels[label] = self.among(self.chain.ends[term])
+    def _passage(self, label: str, passage: Passage) -> str:
+        self.labels[label] = self.among(passage.ended)
+        if passage.survives:
             # Storm has neither arithmetic on properties nor a bounded G.
-            path = f'!"{label}" U>={_TIME} !"{label}"' if survives else f'F<={_TIME} "{label}"'
-            return f"P=? [{path}]"
-        items = self._items(self._state_rates(constant, terms))
-        passages = [
-            (frozenset(self.chain.ends[term]), self._survives(term), self.text(factor))
-            for term, factor in terms.items()
-            if term in self.chain.ends
-        ]
-        for ended, survives, factor in passages:
+            return f'P=? [!"{label}" U>={_TIME} !"{label}"]'
+        return f'P=? [F<={_TIME} "{label}"]'
+
+    def _at_time(self, label: str, query: RewardAtTime) -> str:
+        items = self._items(query.rates.items())
+        factors = [self.text(factor) for _, factor in query.passages]
+        for ((ended, survives), _), factor in zip(query.passages, factors, strict=True):
             if ended not in self.flags:
                 self.flags[ended] = self.names.new("entered")
             flag = self.flags[ended]
@@ -126,42 +103,14 @@ class _Program:
         self.rewards[label] = items
         return f'R{{"{label}"}}=? [I={_TIME}]'
 
-    def _mean_time(self, label: str, constant: Expr, factor: Expr, ended: Sequence[str]) -> str:
-        """The constant is earned on entering the set, which happens once if the mean is finite."""
-        if constant != ZERO and self.start in ended:
-            raise NotApplicableError("its first passage ends at the start")
-        scale = substitute(factor, self.numbers)
-        if isinstance(scale, Num) and scale.value <= 0 and not self._surely_enters(ended):
-            raise NotApplicableError("its mean time is infinite, and its factor is not positive")
-        items = [("true", self.text(factor))]
-        if constant != ZERO:
-            items += [
-                (self.among([source]), self.text(constant * rate))
-                for source, target, rate in self.chain.rates
-                if target in ended and source not in ended
-            ]
-        self.labels[label], self.rewards[label] = self.among(ended), items
-        return f'R{{"{label}"}}=? [F "{label}"]'
-
-    def _surely_enters(self, ended: Sequence[str]) -> bool:
-        links: dict[str, list[str]] = {state: [] for state in self.chain.states}
-        for source, target, rate in self.chain.rates:
-            if source not in ended and not self._vanishes(rate, source):
-                links[source].append(target)
-        return set(reachable(links, [self.start])) <= set(reachable(reversed_links(links), ended))
-
     def commands(self) -> list[tuple[str, str, str]]:
         """The guard, the updates and the state's name of each command."""
-        ways: dict[str, list[tuple[str, Expr]]] = {state: [] for state in self.chain.states}
-        for source, target, rate in self.chain.rates:
-            if not is_zero(rate):
-                ways[source].append((target, rate))
         commands = []
-        for state, moves in ways.items():
+        for state, moves in self.queries.moves().items():
             guard, updates, idle = self.among([state]), [], []
             for target, rate in moves:
                 update = f"{self.text(rate)} : {self._entering(target)}"
-                if self._vanishes(rate, state):
+                if self.queries.vanishes(rate, state):
                     # Storm refuses a rate of 0. The guard keeps the move for other constants.
                     idle.append((f"{guard} & {self.text(rate)}>0", update, state))
                 else:
@@ -176,16 +125,6 @@ class _Program:
     def _entering(self, state: str) -> str:
         raised = [f" & ({flag}'=true)" for ended, flag in self.flags.items() if state in ended]
         return f"({self.variable}'={self.index[state]})" + "".join(raised)
-
-    def _vanishes(self, rate: Expr, state: str) -> bool:
-        try:
-            return is_zero(substitute(rate, self.numbers))
-        except ZeroDivisionError:
-            raise DeriveError(f"a rate out of {state} divides by zero") from None
-
-
-def _varies(node: Expr) -> bool:
-    return node == T or isinstance(node, Term) or (isinstance(node, Call) and bool(terms_in(node)))
 
 
 def prism_program(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from derive.emit.latex.displays import Display, DisplayGrid, Displays, listed, math
@@ -10,7 +9,9 @@ from derive.emit.latex.math_printer import TexPrinter, indexed, symbol, verbatim
 from derive.emit.templating import Raw
 from derive.methods.cycles import Cycles
 from derive.methods.solver import Block, Solver
-from derive.model.expression import ONE, ZERO, Expr, Named, add
+from derive.methods.technique import START_NODE
+from derive.methods.worked_steps import balance_equations
+from derive.model.expression import ONE, Expr, Named
 
 
 @dataclass(frozen=True)
@@ -26,26 +27,9 @@ class BlockText:
     where: Display
 
 
-def balance_equations(
-    block: Block, unknown: Callable[[str], Expr], skip: str | None = None
-) -> list[tuple[Expr, Expr]]:
-    network = block.network
-    return [
-        (
-            network.diagonal[j] * unknown(j),
-            add(
-                network.start.get(j, ZERO) if skip is None else ZERO,
-                *(row[j] * unknown(i) for i, row in network.flows.items() if j in row),
-            ),
-        )
-        for j in network.flows
-        if j != skip and j[0] != "("
-    ]
-
-
 def block_text(block: Block, solver: Solver, displays: Displays) -> BlockText:
     label, solution = solver.technique.label, block.solution
-    nodes = [node for node in solution.weights if node[0] != "("]
+    nodes = [node for node in solution.weights if node != START_NODE]
 
     def unknown(node: str) -> Expr:
         return verbatim(indexed(block.letter, label(node))) if node in nodes else ONE
@@ -54,15 +38,11 @@ def block_text(block: Block, solver: Solver, displays: Displays) -> BlockText:
     values = []
     for node in nodes:
         weight = solution.weights[node]
-        is_own = isinstance(weight, Named) and (weight.letter, weight.index) == (
-            block.letter,
-            label(node),
-        )
-        if isinstance(weight, Named) and is_own:
+        is_own = isinstance(weight, Named) and weight.letter == block.letter
+        if isinstance(weight, Named) and is_own and weight.index == label(node):
             displays.defined.add(weight)
-        values.append(
-            (unknown(node), weight.definition if isinstance(weight, Named) and is_own else weight)
-        )
+            weight = weight.definition
+        values.append((unknown(node), weight))
     return BlockText(
         block.kind,
         listed([math(label(node).replace("_", r"\_")) for node in nodes]),

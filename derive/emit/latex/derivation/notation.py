@@ -6,9 +6,10 @@ from derive.emit.latex.displays import DisplayGrid, math
 from derive.emit.latex.math_printer import TexPrinter, number
 from derive.emit.pictures.state_graph import Chart
 from derive.model.expression import Factor, FactorKind
-from derive.model.records import Diagram, ModelRecord
+from derive.model.records import ModelRecord
 
-MOST_ROWS = 80
+# Longer tables of states and of parameters are cut short.
+_MOST_STATES, _MOST_PARAMETERS = 80, 400
 
 
 def parameter_table(model: ModelRecord, printer: TexPrinter) -> DisplayGrid:
@@ -17,7 +18,7 @@ def parameter_table(model: ModelRecord, printer: TexPrinter) -> DisplayGrid:
         for p in model.parameters.values()
     ]
     return _without_blanks(
-        DisplayGrid("lpr", ["Parameter", "Meaning", "Value"], rows[: 5 * MOST_ROWS])
+        DisplayGrid("lpr", ["Parameter", "Meaning", "Value"], rows[:_MOST_PARAMETERS])
     )
 
 
@@ -40,13 +41,11 @@ def law_table(model: ModelRecord, printer: TexPrinter, hazards: bool) -> Display
 def state_table(model: ModelRecord, printer: TexPrinter, chart: Chart) -> DisplayGrid:
     """The numbers of the states, where their names are not numbers already."""
     labels = printer.namer.labels
-    if not isinstance(model.system, Diagram) or all(
-        state.endswith(label) for state, label in labels.items()
-    ):
+    if not model.system.states or all(state.endswith(label) for state, label in labels.items()):
         return DisplayGrid("", [], [])
     status = {node.name: {True: "up", False: "down", None: ""}[node.up] for node in chart.states}
     rows = [[label, state, status.get(state, "")] for state, label in labels.items()]
-    return _without_blanks(DisplayGrid("rll", ["State", "Name", "System"], rows[:MOST_ROWS]))
+    return _without_blanks(DisplayGrid("rll", ["State", "Name", "System"], rows[:_MOST_STATES]))
 
 
 def _without_blanks(grid: DisplayGrid) -> DisplayGrid:

@@ -3,28 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, assert_never
 
-from derive.algebra import time_functions
-from derive.algebra.identity import shortest
 from derive.emit.latex.displays import Display, Displays, math
 from derive.emit.latex.math_printer import indexed, symbol, verbatim
-from derive.methods.conservation import verify_conservation
 from derive.methods.regenerative import Regenerative
-from derive.methods.solver import Block, Solver
+from derive.methods.solver import Solver
+from derive.methods.worked_steps import mean_passage_time, solved_blocks
 from derive.model.equation_operators import (
     Convolution,
     KernelDensity,
     KnownFunction,
     UnknownFunction,
 )
-from derive.model.expression import ONE, ZERO, Complement, Expr, Named, S, Sym, Term, Unknown, add
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Named,
+    RenewalTerm,
+    S,
+    Sym,
+    Term,
+    add,
+    kernel_subscript,
+)
 from derive.model.printing import written_out
-from derive.model.records import Equation, ModelRecord, Renewal
-from derive.model.traversal import size
+from derive.model.records import Diagram, Equation, ModelRecord, Renewal
 
 
 class RegenerativeText:
+    """The displays of templates/derivation/regenerative.j2."""
+
     def __init__(
         self, model: ModelRecord, solver: Solver, displays: Displays, terms: Sequence[Term]
     ):
@@ -48,7 +58,7 @@ class RegenerativeText:
         for term in self.terms:
             self.by_network.setdefault(self.technique.key(term), []).append(term)
 
-    def _given(self, renewal: Renewal) -> dict[str, Any]:
+    def _renewal_equations(self, renewal: Renewal) -> dict[str, Any]:
         families: dict[str, list[tuple[Expr, Expr]]] = {}
         for name in dict.fromkeys(equation.unknown for equation in self.equations):
             line = UnknownFunction(Sym(name)), renewal.equations[name].written
@@ -62,7 +72,7 @@ class RegenerativeText:
             "known": self.displays.display(known, packed=True),
         }
 
-    def _written(self) -> dict[str, Any]:
+    def _diagram_equations(self) -> dict[str, Any]:
         """The equations of a diagram: once for each set of absorbing states, then each term's
         known functions.
         """
@@ -109,32 +119,32 @@ class RegenerativeText:
 
     def _kernel(self) -> dict[str, Display]:
         technique, displays = self.technique, self.displays
-        defined = [
-            k
-            for k in self.kernel
-            if k.written is not None or not isinstance(self.model.system, Renewal)
-        ]
+        defined = [k for k in self.kernel if k.name not in self.model.system.undefined]
         densities = [
             (KernelDensity(Sym(k.name)), k.written or written_out(k.function)) for k in defined
         ]
-        chances = [
-            (verbatim(indexed("p", k.name[1:])), technique.passage(k.name, ZERO)) for k in defined
-        ]
-        displays.defined.update(p for _, p in chances if isinstance(p, Named))
-        moments = [
-            (indexed("m", k.name[1:]), _tidy(time_functions.first_moment(k.function)))
+        probabilities = [
+            (verbatim(indexed("p", kernel_subscript(k.name))), technique.passage(k.name, ZERO))
             for k in defined
         ]
+        displays.defined.update(p for _, p in probabilities if isinstance(p, Named))
+        moments = [(indexed("m", kernel_subscript(k.name)), mean_passage_time(k)) for k in defined]
         rows = {technique.ways(e): e for e in self.equations if any(technique.ways(e))}
         sojourns = [technique.sojourn(e, ZERO) for e in rows.values()]
-        sums = [(add(*(verbatim(indexed("p", q[1:])) for q in ways)), ONE) for ways in rows]
+        sums = [
+            (add(*(verbatim(indexed("p", kernel_subscript(q))) for q in ways)), ONE)
+            for ways in rows
+        ]
         return {
             "densities": displays.display(densities, packed=True),
             "transforms": displays.define(
                 (technique.passage(k.name, S) for k in self.kernel), packed=True
             ),
             "chances": displays.display(
-                [(p, p.definition) if isinstance(p, Named) else (name, p) for name, p in chances],
+                [
+                    (p, p.definition) if isinstance(p, Named) else (name, p)
+                    for name, p in probabilities
+                ],
                 packed=True,
             ),
             "moments": displays.display(moments, packed=True),
@@ -155,15 +165,14 @@ class RegenerativeText:
         )
 
     def _solved(self, terms: list[Term]) -> dict[str, Any]:
-        blocks: list[Block] = [self.solver.transform(term).blocks[0] for term in terms]
-        verify_conservation(self.solver.network(terms[0], S))
+        blocks = solved_blocks(self.solver, terms)
         label = self.technique.nodes(terms[0])
         weights = sorted(
             {w for b in blocks for w in b.solution.weights.values() if isinstance(w, Named)},
             key=lambda w: w.serial,
         )
         unknowns = dict.fromkeys(
-            symbol(str(term.targets[0])) for term in terms if isinstance(term, Unknown | Complement)
+            symbol(term.unknown) for term in terms if isinstance(term, RenewalTerm)
         )
         return {
             "unknowns": math(", ".join(unknowns)) if unknowns else None,
@@ -176,11 +185,14 @@ class RegenerativeText:
         }
 
     def context(self) -> dict[str, Any]:
-        system = self.model.system
-        context = {
-            "kernel": self._kernel(),
-            **(self._given(system) if isinstance(system, Renewal) else self._written()),
-        }
+        context: dict[str, Any] = {"kernel": self._kernel()}
+        match self.model.system:
+            case Diagram():
+                context |= self._diagram_equations()
+            case Renewal() as renewal:
+                context |= self._renewal_equations(renewal)
+            case other:
+                assert_never(other)
         letters = {
             n.letter: any(self.technique.source.kernel[q].via for q in ways)
             for ways, n in self.technique.sojourns.items()
@@ -197,7 +209,3 @@ class RegenerativeText:
             "symbolic": len(context["kernel"]["densities"].lines) < len(self.kernel),
             "networks": [self._solved(terms) for terms in self.by_network.values()],
         }
-
-
-def _tidy(value: Expr) -> Expr:
-    return shortest(value) if size(value) < 30 and not isinstance(value, Sym) else value

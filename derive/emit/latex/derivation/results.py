@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from derive.algebra.identity import shortest
-from derive.algebra.inverse import Inverse
-from derive.algebra.rational import Budget
-from derive.algebra.specializing import is_rational, specialize
 from derive.emit.latex.derivation.blocks import BlockText, block_text
 from derive.emit.latex.displays import Display, DisplayGrid, Displays, listed, math
 from derive.emit.latex.math_printer import TexPrinter, indexed, number, symbol, verbatim
 from derive.emit.templating import Raw
-from derive.errors import DeriveError, NotApplicableError, TooLargeError
+from derive.errors import DeriveError
 from derive.methods.derivation import Derivation, Result
-from derive.methods.expansion import short_fraction
-from derive.methods.long_run import long_run
 from derive.methods.planning import is_timed
 from derive.methods.solver import Block
-from derive.methods.solver_inputs import is_symbolic, terms_in
-from derive.methods.time_domain import TimeForms
-from derive.model import families
+from derive.methods.solver_inputs import terms_in
+from derive.methods.stated_results import (
+    StatedLimit,
+    growth_rate,
+    special_case,
+    stated_limit,
+    stated_transform,
+)
 from derive.model.display_operators import OfTime, Summation
 from derive.model.expression import (
     INFINITY,
     ZERO,
     Expr,
-    Integral,
     Named,
     Probability,
     Role,
@@ -39,22 +36,22 @@ from derive.model.expression import (
     add,
     exp,
 )
-from derive.model.operators import Total
-from derive.model.printing import reading_length
 from derive.model.records import Measure
-from derive.model.traversal import entries_in, inline, nodes, rewrite, size
-from derive.numeric.evaluation import Evaluation
-from derive.numeric.exponentials import rounded_inverse
-from derive.numeric.horizons import natural_times
-from derive.numeric.setting import Setting
+from derive.model.traversal import rewrite, size
+from derive.numeric.illustrations import SymbolicInverse, inverses_over_time, value_table
 
-_LONGEST_FRACTION = 40
-_LONGEST_INVERSE = 330
-_INVERSE_BUDGET = Budget(terms=1500, seconds=None)
+# A probability of more states than this is not written as the sum of theirs.
+_MOST_STATES_SUMMED = 8
+# A condition of this many symbols or more is described in words.
+_LONG_CONDITION = 15
+# Significant digits in the table of values.
+_DIGITS = 6
 
 
 @dataclass
 class MeasureText:
+    """What templates/derivation/measure.j2 prints about one measure."""
+
     name: str
     definition: Display
     transform: Display = field(default_factory=Display)
@@ -74,6 +71,8 @@ class MeasureText:
 
 
 class ResultsText:
+    """Turns the computed results into displays, in the order of the page."""
+
     def __init__(self, derivation: Derivation, displays: Displays, measures: Sequence[Measure]):
         self.derivation, self.displays, self.measures = derivation, displays, measures
         self.model = derivation.model
@@ -93,34 +92,20 @@ class ResultsText:
 
     def _as_sum(self, node: Expr) -> Expr | None:
         solver = self.derivation.solver
-        if not isinstance(node, Probability) or node.absorbing or len(node.targets) > 8:
+        if (
+            not isinstance(node, Probability)
+            or node.absorbing
+            or len(node.targets) > _MOST_STATES_SUMMED
+        ):
             return None
         names = [
-            indexed(solver.namer.state_letter, solver.namer.labels[str(state)])
-            for state in node.targets
+            indexed(solver.namer.state_letter, solver.namer.labels[state]) for state in node.states
         ]
         return (
             add(*(OfTime(Sym(name)) for name in names))
             if solver.method == "supplementary"
             else None
         )
-
-    def _growth(self, measure: Measure, result: Result) -> Expr:
-        """The rate at which a total of other measures grows, in terms of their limits."""
-
-        def rule(node: Expr) -> Expr:
-            if (
-                isinstance(node, Named)
-                and node.letter in self.results
-                and not self.results[node.letter].growth
-            ):
-                return verbatim(self.in_limit(node))
-            if isinstance(node, Total) and not is_timed(inner := rule(node.args[0])):
-                return inner * T
-            return node.rebuild([rule(child) for child in node.children]) if node.children else node
-
-        in_limits = rule(measure.expression)
-        return result.value if terms_in(in_limits) else long_run(self.model, in_limits).value
 
     def measure(self, measure: Measure) -> MeasureText:
         displays, derivation, name = self.displays, self.derivation, self.name(measure)
@@ -136,197 +121,105 @@ class ResultsText:
             text.absorbing = math(
                 displays.printer.states([s for s in displays.printer.namer.labels if s in cut])
             )
-        try:
-            if text.timed and measure.is_primary:
-                transform = derivation.transform(measure.expression).value
-                text.transform = displays.display([(name, transform)], TexPrinter(self.model, "s"))
-                text.transform_where = displays.where(transform)
-        except NotApplicableError:
-            pass  # A nonlinear measure has a limit and values, but no transform.
-        try:
-            result = self.results[measure.name] = derivation.limit(measure.expression)
-        except NotApplicableError as error:
-            text.refusal = error.cause
-            return text
-        text.growth, text.infinite = result.growth, result.value == INFINITY
-        text.earlier = [
-            self._blocks[id(b)]
-            for b in result.blocks
-            if id(b) in self._blocks and measure.is_primary
-        ]
-        text.blocks = self.new_blocks(result.blocks)
-        forms = [result.value]
-        fraction = (
-            short_fraction(derivation, measure.expression, 20) if measure.is_primary else None
-        )
-        if (
-            fraction is not None
-            and fraction != result.value
-            and size(fraction) < reading_length(result.value)
-        ):
-            forms.append(fraction)
-        text.result = displays.display([(name, *forms)], self.in_limit)
-        if result.growth:
-            left = f"\\lim_{{t \\to \\infty}} {displays.printer(name / T**result.growth)}"
-            forms[0] = self._growth(measure, result)
-            text.result = displays.display([(left, *forms)], self.in_limit)
-        assumed = result.conditions if text.infinite else derivation.assumed(measure.expression)
-        text.assumed = listed([math(f"{displays.printer.small(c)} > 0") for c in assumed])
-        is_stated = measure.is_primary and result.value != ZERO
-        conditions = [c for c in result.conditions if is_stated and c not in assumed]
-        if conditions:
-            text.conditions = listed(
-                [math(f"{displays.printer.small(c)} > 0") for c in conditions if size(c) < 15]
-                or ["the transient states can be left"]
-            )
-        text.pacing = listed([math(symbol(law)) for law in result.pacing])
-        text.where = displays.where(forms[0], *assumed, *(c for c in conditions if size(c) < 15))
+        transform = stated_transform(derivation, measure)
+        if transform is not None:
+            text.transform = displays.display([(name, transform)], TexPrinter(self.model, "s"))
+            text.transform_where = displays.where(transform)
+        limit = stated_limit(derivation, measure)
+        if isinstance(limit, StatedLimit):
+            self._add_limit(text, measure, limit)
+        else:
+            text.refusal = limit.cause
         return text
 
+    def _add_limit(self, text: MeasureText, measure: Measure, limit: StatedLimit) -> None:
+        displays, result = self.displays, limit.result
+        self.results[measure.name] = result
+        text.growth, text.infinite = result.growth, result.value == INFINITY
+        if measure.is_primary:
+            text.earlier = [self._blocks[id(b)] for b in result.blocks if id(b) in self._blocks]
+        text.blocks = self.new_blocks(result.blocks)
+        left, value = self.name(measure), result.value
+        if result.growth:
+            left = verbatim(f"\\lim_{{t \\to \\infty}} {displays.printer(left / T**result.growth)}")
+            value = growth_rate(
+                self.model, measure, self.results, lambda other: verbatim(self.in_limit(other))
+            )
+        forms = [value] if limit.fraction is None else [value, limit.fraction]
+        text.result = displays.display([(left, *forms)], self.in_limit)
+        short = [c for c in limit.conditions if size(c) < _LONG_CONDITION]
+        text.assumed = self._positive(limit.assumed)
+        if limit.conditions:
+            text.conditions = self._positive(short) or Raw("the transient states can be left")
+        text.pacing = listed([math(symbol(law)) for law in result.pacing])
+        text.where = displays.where(value, *limit.assumed, *short)
+
+    def _positive(self, values: Sequence[Expr]) -> Raw:
+        return listed([math(f"{self.displays.printer.small(value)} > 0") for value in values])
+
     def special(self) -> dict[str, Any]:
-        """The integrals at the default laws, and each result as one fraction where that is short."""
-        laws, special = self.model.default_laws, self.derivation.special
-        values = [result.value for result in self.results.values()]
-        leaves = [
-            n
-            for n in nodes(*values, into=lambda n: n.role != Role.KERNEL)
-            if isinstance(n, Integral) or (isinstance(n, Named) and n.role == Role.KERNEL)
-        ]
-        leaves.sort(key=lambda n: (n.letter, n.serial) if isinstance(n, Named) else ("", 0))
-        pairs = [(leaf, specialize(inline(leaf), laws)) for leaf in leaves if not entries_in(leaf)]
-        parts = [
-            (leaf, shortest(closed) if size(closed) < 60 else closed)
-            for leaf, closed in pairs
-            if closed != inline(leaf)
-        ]
-        fractions, rest = [], []
-        for measure in (m for m in self.measures if m.is_primary):
-            result = self.results.get(measure.name)
-            if result and not result.growth and result.value not in (ZERO, INFINITY):
-                try:
-                    fraction = short_fraction(special, measure.expression, _LONGEST_FRACTION)
-                except NotApplicableError:
-                    continue  # These laws make the system periodic, as the general result warns.
-                if fraction is None:
-                    rest.append(math(self.in_limit(self.name(measure))))
-                else:
-                    fractions.append((self.name(measure), fraction))
-        transforms = [
-            (symbol(name, "tilde") + "(s)", form)
-            for name, law in laws.items()
-            if (form := families.transform(law, S))
-        ]
+        """The section on the default laws."""
+        case = special_case(self.derivation, self.measures, self.results)
+        transforms = [(symbol(law, "tilde") + "(s)", form) for law, form in case.transforms]
+        fractions = [(self.name(measure), form) for measure, form in case.fractions]
         return {
             "transforms": self.displays.display(transforms, packed=True),
-            "parts": self.displays.display(parts, packed=True),
+            "parts": self.displays.display(case.parts, packed=True),
             "fractions": self.displays.display(fractions, self.in_limit),
-            "rest": listed(rest),
+            "rest": listed([math(self.in_limit(self.name(m))) for m in case.too_long]),
         }
 
     def inverses(self) -> dict[str, Any]:
-        """The functions of t, in symbols where they are short and else at the default values."""
-        model, laws = self.model, self.model.default_laws
-        found: dict[str, Any] = {"symbolic": [], "numeric": Display(), "rational": False}
-        if (
-            is_symbolic(model)
-            or len(laws) < len(model.laws)
-            or not all(map(is_rational, laws.values()))
-        ):
-            return found
-        namer, numeric = self.derivation.solver.namer, []
-        forms = TimeForms(self.derivation.special, namer)
-        root = next(letter for letter in "zrwy" if letter not in namer.user_names)
-        for measure in self.measures:
-            if not (measure.is_primary and is_timed(measure.expression)):
-                continue
-            try:
-                try:
-                    trial = TimeForms(self.derivation.special).symbolic(
-                        measure.expression, _INVERSE_BUDGET
-                    )
-                    if (
-                        reading_length(
-                            add(
-                                trial.explicit,
-                                *(part.weight * part.polynomial for part in trial.sums),
-                            )
-                        )
-                        > _LONGEST_INVERSE
-                    ):
-                        raise TooLargeError("too long to read")
-                    found["symbolic"].append(
-                        self._inverse(
-                            measure, forms.symbolic(measure.expression, _INVERSE_BUDGET), root
-                        )
-                    )
-                except TooLargeError:
-                    inverse = forms.at_values(
-                        measure.expression, Setting.defaults(model).values, _INVERSE_BUDGET
-                    )
-                    numeric.append((self.name(measure), rounded_inverse(inverse)))
-            except (DeriveError, ZeroDivisionError):
-                continue  # The table of values still has this measure, from the numerical inverse.
-        found["numeric"] = self.displays.display(numeric)
-        return found | {"rational": True, "root": math(root)}
-
-    def _inverse(self, measure: Measure, inverse: Inverse, root: str) -> dict[str, Display]:
-        printer = TexPrinter(self.model, renamed={"s": root})
-        terms, roots = [inverse.explicit], []
-        for part in inverse.sums:
-            polynomial, pair = printer(part.polynomial), part.roots()
-            if pair is None:
-                terms.append(Summation(Sym(f"{polynomial} = 0"), part.weight * exp(S * T)))
-                continue
-            names = [f"{root}_{{{part.polynomial.index}}}^{sign}" for sign in "+-"]
-            terms.append(
-                Summation(
-                    Sym(f"{root} = {root}_{{{part.polynomial.index}}}^\\pm"),
-                    part.weight * exp(S * T),
-                )
-            )
-            if part.polynomial not in self.displays.defined:
-                roots += list(zip(names, pair, strict=True))
-        value = add(*terms)
+        """The section on the measures as functions of t."""
+        found = inverses_over_time(self.derivation, self.measures)
+        rounded = [(self.name(measure), value) for measure, value in found.rounded]
         return {
-            "value": self.displays.display([(self.name(measure), value)], printer),
-            "where": self.displays.where(
-                value, *(part.polynomial for part in inverse.sums), printer=printer
-            ),
+            "symbolic": [self._inverse(inverse) for inverse in found.symbolic],
+            "numeric": self.displays.display(rounded),
+        }
+
+    def _inverse(self, found: SymbolicInverse) -> dict[str, Display]:
+        taken = self.derivation.solver.namer.user_names
+        root = next(letter for letter in "zrwy" if letter not in taken)
+        printer, inverse = TexPrinter(self.model, renamed={"s": root}), found.inverse
+        terms = [inverse.explicit]
+        roots: list[tuple[str, Expr]] = []
+        for part in inverse.sums:
+            condition = f"{printer(part.polynomial)} = 0"
+            if part.polynomial in found.quadratic_roots:
+                name = f"{root}_{{{part.polynomial.index}}}"
+                condition = f"{root} = {name}^\\pm"
+                if part.polynomial not in self.displays.defined:
+                    plus, minus = found.quadratic_roots[part.polynomial]
+                    roots += [(f"{name}^+", plus), (f"{name}^-", minus)]
+            terms.append(Summation(Sym(condition), part.weight * exp(S * T)))
+        value, polynomials = add(*terms), [part.polynomial for part in inverse.sums]
+        return {
+            "value": self.displays.display([(self.name(found.measure), value)], printer),
+            "where": self.displays.where(value, *polynomials, printer=printer),
             "roots": self.displays.display(roots, printer),
         }
 
     def values(self, over_time: bool = True) -> dict[str, Any]:
-        """The tables of numbers at the defaults, or the reason why there are none."""
-        setting, printer = Setting.defaults(self.model), self.displays.printer
+        """The table of numbers at the defaults, or the reason why there is none."""
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                evaluation = Evaluation(self.model, self.measures)
-                limits = evaluation.finite_limits(setting)
-                timed = (
-                    over_time
-                    and not is_symbolic(self.model)
-                    and any(is_timed(m.expression) for m in self.measures)
-                )
-                times = natural_times(evaluation, setting) if timed else []
-                rows = evaluation.at(setting, times, errors=True) if times else []
+            table = value_table(self.model, self.measures, over_time)
         except DeriveError as error:
             return {"table": None, "reason": error.cause}
         body = []
-        for measure in self.measures:
-            cells = [
-                math(_within(row[measure.name], row[measure.name + "_error"]))
-                if is_timed(measure.expression)
-                else ""
-                for row in rows
-            ]
-            last = math(number(limits[measure.name], 6)) if measure.name in limits else ""
-            body.append([math(printer.measure(measure.name)), *cells, last])
-        head = ["Measure", *(math(f"t = {number(t, 6)}") for t in times), "Long run"]
+        for name in (measure.name for measure in self.measures):
+            cells = [""] * len(table.times)
+            if name in table.over_time:
+                cells = [math(_rounded(value, error)) for value, error in table.over_time[name]]
+            last = math(number(table.limits[name], _DIGITS)) if name in table.limits else ""
+            body.append([math(self.displays.printer.measure(name)), *cells, last])
+        head = ["Measure", *(math(f"t = {number(t, _DIGITS)}") for t in table.times), "Long run"]
         return {"table": DisplayGrid("l" + "r" * (len(head) - 1), head, body), "reason": None}
 
 
-def _within(value: float, error: float) -> str:
-    """A value to six digits, or to as many as its error leaves."""
-    digits = next((n for n in range(6, 0, -1) if error <= abs(value) * 10.0**-n), 0)
-    return number(value, digits) if digits else "0" if not error else r"\approx 0"
+def _rounded(value: float, error: float) -> str:
+    """A value with only the digits that its error leaves correct."""
+    for digits in range(_DIGITS, 0, -1):
+        if error <= abs(value) * 10.0**-digits:
+            return number(value, digits)
+    return r"\approx 0" if error else "0"

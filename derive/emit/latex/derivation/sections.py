@@ -25,11 +25,13 @@ from derive.methods.regenerative import Regenerative
 from derive.methods.renewal_equations import WrittenEquations
 from derive.methods.solver_inputs import terms_in
 from derive.methods.supplementary import Supplementary
+from derive.methods.worked_steps import long_run_blocks
 from derive.model.expression import ZERO, Term
-from derive.model.records import Diagram, Measure
+from derive.model.records import Measure
 
 # Past these sizes a derivation is summarised, and a diagram is left out.
 MOST_STATES, MOST_STEPS, MOST_DRAWN = 60, 600, 30
+# The width of a formula in ems: on our own page, and in a document whose margins are unknown.
 PAGE_ROOM, FRAGMENT_ROOM = 37.5, 30.0
 
 
@@ -107,16 +109,10 @@ def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> d
         text = SupplementaryText(solver, displays)
         context["steps"] = text.context()
         limits = [(name, solver.average(term)) for name, term in text.limits()]
-        blocks = [block for _, limit in limits for block in limit.blocks]
+        terms = [term for _, term in text.limits()]
     else:
         context["steps"] = RegenerativeText(model, solver, displays, terms).context()
-        blocks = [
-            block
-            for term in terms
-            if not term.absorbing
-            for block in solver.average(term.with_order(0)).blocks
-        ]
-    context["blocks"] = results.new_blocks(list({id(block): block for block in blocks}.values()))
+    context["blocks"] = results.new_blocks(long_run_blocks(solver, terms))
     context["probabilities"] = displays.display(
         [(name, limit.value) for name, limit in limits], packed=True
     )
@@ -126,7 +122,7 @@ def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> d
     context["inverses"] = results.inverses()
     context["values"] = results.values()
     context["entries"] = DisplayGrid("", [], [])
-    if isinstance(model.system, Diagram):
+    if model.system.states:
         source = technique.source if isinstance(technique, Regenerative) else technique
         assert isinstance(source, Supplementary | WrittenEquations)
         context["entries"] = entry_table(source.cycles, displays.printer)

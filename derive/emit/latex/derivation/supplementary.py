@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from derive.emit.latex.derivation.blocks import balance_equations
 from derive.emit.latex.displays import Displays, math
 from derive.emit.latex.math_printer import TexPrinter, indexed, verbatim
-from derive.methods.conservation import verify_conservation
 from derive.methods.solver import Solver
 from derive.methods.supplementary import Supplementary
+from derive.methods.worked_steps import balance_equations, damped, solved_blocks
 from derive.model.expression import (
     ONE,
     ZERO,
@@ -23,18 +22,12 @@ from derive.model.expression import (
     add,
 )
 from derive.model.printing import written_out
-from derive.model.records import TimeFunction
 from derive.runtime.periods import Move
 
 
-def _damped(function: TimeFunction) -> TimeFunction:
-    """A function of the age times exp(-s age)."""
-    return tuple(
-        piece._replace(rates=tuple(S + rate for rate in piece.rates)) for piece in function
-    )
-
-
 class SupplementaryText:
+    """The displays of templates/derivation/supplementary.j2."""
+
     def __init__(self, solver: Solver, displays: Displays):
         assert isinstance(solver.technique, Supplementary)
         self.solver, self.technique, self.displays = solver, solver.technique, displays
@@ -70,6 +63,7 @@ class SupplementaryText:
         return verbatim(self.displays.printer.law_function(Factor(clock, FactorKind.HAZARD), age))
 
     def _ending(self, state: str, clock: str, variable: str) -> Expr:
+        """The rate at which a clock ends in a state: the integral of its hazard times P(x, t)."""
         age = self.age(state)
         integrand = self.displays.printer(
             self._hazard(clock, age) * self.p(state, f"{age},{variable}")
@@ -91,6 +85,7 @@ class SupplementaryText:
         )
 
     def _carried(self, move: Move, variable: str) -> Expr:
+        """The flow along a transition across which the age is kept."""
         age = self.age(move.target)
         return (
             move.weight
@@ -139,6 +134,7 @@ class SupplementaryText:
         }
 
     def _entering(self, origin: str) -> Expr:
+        """The transform of the rate of entry into a state, or of its probability if it has no age."""
         return self.p(origin, "0,s" if origin in self.aged else "s")
 
     def ages(self) -> dict[str, Any]:
@@ -153,10 +149,7 @@ class SupplementaryText:
             )
             printer = TexPrinter(self.displays.printer.model, variable=age)
             solution = add(
-                *(
-                    self._entering(c.origin) * written_out(_damped(c.function(state)))
-                    for c in owners
-                )
+                *(self._entering(c.origin) * written_out(damped(c.function(state))) for c in owners)
             )
             densities += self.displays.display(
                 [(self.p(state, f"{age},s"), solution)], printer
@@ -182,8 +175,7 @@ class SupplementaryText:
         }
 
     def solved(self) -> dict[str, Any]:
-        (block,) = self.solver.transform(self.everything).blocks
-        verify_conservation(block.network)
+        (block,) = solved_blocks(self.solver, [self.everything])
         system = (
             balance_equations(block, self._entering)
             if len(block.network.flows) == len(self.cycles)
