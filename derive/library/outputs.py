@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 
+from derive.algebra.garbage_collection import without_collection
 from derive.library.base import ModelBase
 from derive.methods.derivation import Derivation, pick_measures
 from derive.numeric.exact import check_signs
@@ -24,7 +25,10 @@ class Outputs(ModelBase):
         """The source of a standalone module."""
         from derive.emit.python.module import python_module
 
-        return python_module(self._fresh_derivation(method), pick_measures(self._record, measures))
+        with without_collection():
+            return python_module(
+                self._fresh_derivation(method), pick_measures(self._record, measures)
+            )
 
     def report(
         self,

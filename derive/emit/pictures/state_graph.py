@@ -79,9 +79,9 @@ def _of_diagram(model: ModelRecord, diagram: Diagram) -> Chart:
         (t for m in model.measures.values() for t in terms_in(m.expression) if t.absorbing), None
     )
     if term := _planned(model, "availability"):
-        up = set(map(str, term.targets))
+        up = set(term.states)
     elif term := _planned(model, "unavailability"):
-        up = set(diagram.states) - set(term.targets)
+        up = set(diagram.states) - set(term.states)
     elif cut:
         up = set(diagram.states) - cut.absorbing
     try:

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import assert_never
 
-from derive.algebra.garbage_collection import without_collection
 from derive.emit.python.bundling import bundle
 from derive.emit.python.limit_cases import case_statements
 from derive.emit.python.printer import (
@@ -189,7 +188,6 @@ class _Module(SystemSource):
         )
 
 
-@without_collection()
 def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
     module = _Module(derivation, measures)
     public = identifiers([m.name for m in measures])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Sequence
 from math import factorial
 from typing import Any
@@ -10,7 +9,6 @@ from typing import Any
 import sympy
 
 from derive.algebra.inverse import Inverse
-from derive.emit.python.root_sums import ROOT, SumOverRoots
 from derive.errors import NotApplicableError, TooLargeError
 from derive.model.expression import (
     Add,
@@ -30,6 +28,7 @@ from derive.model.integrals import basic_form
 from derive.model.operators import Digamma, GammaFunction, Log
 from derive.model.printing import Printer
 from derive.model.traversal import Evaluator, steps
+from derive.numeric.root_sums import ROOT, SumOverRoots, seems_to_have_real_roots
 
 # The size of a SymPy tree, counted without sharing, past which SymPy itself cannot work with it.
 MOST_NODES = 2_000_000
@@ -113,24 +112,10 @@ def inverse_to_sympy(inverse: Inverse) -> Any:
     for part in inverse.sums:
         summand = to_sympy(part.weight) * sympy.exp(s * t)
         roots = part.roots()
-        if roots and _seems_to_have_real_roots(*map(to_sympy, part.coefficients)):
+        if roots and seems_to_have_real_roots(*map(to_sympy, part.coefficients)):
             total += sympy.Add(*(summand.xreplace({s: to_sympy(root)}) for root in roots))
         else:
             powers = (to_sympy(c) * ROOT**k for k, c in enumerate(part.coefficients))
             function = sympy.Lambda(ROOT, summand.xreplace({s: ROOT}))
             total += SumOverRoots(sympy.Add(*powers), function)
     return total
-
-
-def _seems_to_have_real_roots(c: Any, b: Any, a: Any) -> bool:
-    """Whether a s^2 + b s + c has real roots at 200 random positive values of its symbols.
-
-    This only chooses between two equal forms: radicals read better, but NumPy takes the square root
-    of a negative float to be nan.
-    """
-    discriminant, generator = b**2 - 4 * a * c, random.Random(0)
-    names = sorted(discriminant.free_symbols, key=str)
-    return all(
-        discriminant.xreplace({x: sympy.Float(generator.random()) for x in names}).is_nonnegative
-        for _ in range(200)
-    )

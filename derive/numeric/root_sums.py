@@ -179,3 +179,17 @@ class SumOverRoots(sympy.RootSum):  # type: ignore[misc]
         distances = "*".join(f"(_root - _roots[_i - {k}])" for k in range(1, count))
         term = f"({printer._print(numerator(root))})/({distances or 1})"
         return f"(lambda _roots: [{term} for _i, _root in enumerate(_roots)])({roots})"
+
+
+def seems_to_have_real_roots(c: Any, b: Any, a: Any) -> bool:
+    """Whether a s^2 + b s + c has real roots at 200 random positive values of its symbols.
+
+    This only chooses between two equal forms: radicals read better, but NumPy takes the square root
+    of a negative float to be nan.
+    """
+    discriminant, generator = b**2 - 4 * a * c, random.Random(0)
+    names = sorted(discriminant.free_symbols, key=str)
+    return all(
+        discriminant.xreplace({x: sympy.Float(generator.random()) for x in names}).is_nonnegative
+        for _ in range(200)
+    )
