@@ -12,7 +12,7 @@ from derive.algebra.identity import shortest
 from derive.algebra.specializing import specialize_all
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.expressions.scope import spellings
-from derive.language.expressions.spelling import declared
+from derive.language.text.spelling import declared
 from derive.laws import exponential_rate, simplest
 from derive.methods.long_run import UNRESOLVED, long_run, sign_of_number
 from derive.methods.periodicity import pacing_laws

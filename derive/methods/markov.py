@@ -207,7 +207,7 @@ def _reward(
     reward: dict[str, Expr] = {}
     for equation in closure:
         for item in forcing[equation.unknown]:
-            function = equation.sojourn or () if item.name == SOJOURN else item.function
+            function = (equation.sojourn or ()) if item.name == SOJOURN else item.function
             for piece in time_functions.scaled(_exponentials(function, rates), item.coefficient):
                 for stage, rate in stages[equation.state].rates_of(piece).items():
                     reward[stage] = reward.get(stage, ZERO) + rate

@@ -201,6 +201,7 @@ class Solver:
         at: Expr,
         letters: str,
     ) -> Block:
+        """Solve the network within `members`, naming the weights by the first free of `letters`."""
         key = kind, self.technique.key(term), tuple(members), at
         if key in self._blocks:
             return self._blocks[key]
@@ -214,16 +215,19 @@ class Solver:
         if kind != "closed" and list(network.start.values()) != [ONE]:
             network, references = _with_source(network), [START_NODE]
         argument = "s" if kind == "transform" else ""
-        own = [self.technique.unknown(term, node) if argument else None for node in members[:1]]
-        letter = own[0][0] if own[0] else self.namer.letter(*letters.split())
+
+        def own_name(node: str) -> tuple[str, str] | None:
+            """The technique's letter and argument for a transform, such as P and "0,s"."""
+            return self.technique.unknown(term, node) if argument else None
+
+        first = own_name(members[0])
+        letter = first[0] if first else self.namer.letter(*letters.split())
 
         def weight(node: str, value: Expr) -> Expr:
             if node == START_NODE or not (argument or isinstance(value, Add | Mul)):
                 return value
-            _, shown = (self.technique.unknown(term, node) if argument else None) or (
-                letter,
-                argument,
-            )
+            own = own_name(node)
+            shown = own[1] if own else argument
             return Named(letter, self.technique.label(node), value, Role.WEIGHT, shown)
 
         def step(value: Expr) -> Expr:
