@@ -11,8 +11,8 @@ from pathlib import Path
 from derive.emit.files import write_files
 from derive.errors import DeriveError, Location
 from derive.language.expressions.scope import spellings
-from derive.language.expressions.spelling import declared
 from derive.language.models.model_file import find_file
+from derive.language.text.spelling import declared
 from derive.library.model import Model, load
 
 

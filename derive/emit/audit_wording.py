@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from derive.audit.findings import VERDICTS, Cell, Counterexample, Edit, Finding
 from derive.language.claims.records import FormulaClaim
+from derive.language.expressions.syntax import NodeKind
 
 # In characters. A longer formula is shown only around its correction.
 _LONGEST_EXCERPT = 150
@@ -56,7 +57,10 @@ def excerpt(claim: FormulaClaim, edit: Edit) -> tuple[str, str, bool]:
             break
         if start <= node.start <= low and high <= node.end <= end:
             start, end = node.start, node.end
-            if node.kind == "sum" and len(" ".join(text[start:end].split())) > _LONGEST_EXCERPT:
+            if (
+                node.kind == NodeKind.SUM
+                and len(" ".join(text[start:end].split())) > _LONGEST_EXCERPT
+            ):
                 before = [c.end for c in node.children if c.end < low][-2:-1]
                 start = min(low, before[0] if before else start)
                 end = next((c.end for c in node.children if c.end >= high), end)

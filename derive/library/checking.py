@@ -10,6 +10,7 @@ from typing import Any
 
 from derive.audit.auditing import audit
 from derive.audit.findings import Finding
+from derive.audit.findings import Verdict as Outcome
 from derive.emit.text.audit_report import audit_json, audit_text, finding_data
 from derive.errors import DeriveError, ModelWarning, did_you_mean
 from derive.language.claims.claims_file import load_claims
@@ -27,7 +28,7 @@ class Audit:
     @property
     def passed(self) -> bool:
         """Whether no claim fails or is undecided."""
-        return all(finding.verdict in ("holds", "close") for finding in self._findings)
+        return all(finding.verdict in (Outcome.HOLDS, Outcome.CLOSE) for finding in self._findings)
 
     def __len__(self) -> int:
         return len(self._findings)

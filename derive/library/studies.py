@@ -9,7 +9,8 @@ from fractions import Fraction
 from typing import Any
 
 from derive.emit.latex import latex_escape
-from derive.emit.latex.math_printer import TexPrinter, number, symbol
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.symbols import number, symbol
 from derive.emit.text.tables import Table
 from derive.errors import DeriveError, TooLargeError
 from derive.library.base import ModelBase

@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from derive.audit.findings import Edit, Explanation, Finding
+from derive.audit.findings import Edit, Explanation, Finding, Verdict
 from derive.audit.refitting import spelt
 from derive.emit.audit_wording import derived_digits, excerpt, tally, values_of
 from derive.emit.latex.displays import DisplayGrid, Displays, listed, math
 from derive.emit.latex.line_breaking import width
-from derive.emit.latex.math_printer import TexPrinter, number, scientific, symbol
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.symbols import number, scientific, symbol
 from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw, render
 from derive.errors import DeriveError
 from derive.language.claims.records import ClaimsFile, FormulaClaim
-from derive.language.expressions.syntax import Node
+from derive.language.expressions.syntax import Node, NodeKind
 from derive.model.display_operators import Pieces
 from derive.model.expression import Expr, Sym
 
@@ -36,13 +37,13 @@ class _AsPrinted:
 
     def pieces(self, node: Node) -> list[str]:
         children = node.children
-        if node.kind == "sum":
+        if node.kind == NodeKind.SUM:
             result: list[str] = []
             for sign, child in zip(node.operators, children, strict=True):
                 first, *rest = self.pieces(child)
                 result += [(f"{sign} " if result or sign == "-" else "") + first, *rest]
             return result
-        if node.kind == "product":
+        if node.kind == NodeKind.PRODUCT:
             result = []
             for operator, child in zip(node.operators, children, strict=True):
                 first, *rest = self.pieces(child)
@@ -55,17 +56,19 @@ class _AsPrinted:
                 result += [joint + first, *rest]
             whole = " ".join(piece.lstrip("\0") for piece in result)
             return [whole] if width(whole) < _SHORT_PRODUCT else result
-        if node.kind == "power":
+        if node.kind == NodeKind.POWER:
             *rest, last = self.pieces(children[0])
-            exponent = children[1].children[0] if children[1].kind == "group" else children[1]
+            exponent = (
+                children[1].children[0] if children[1].kind == NodeKind.GROUP else children[1]
+            )
             return [
                 *rest,
                 f"{{{last}}}^{{{self.whole(exponent)}}}"
                 if not rest
                 else f"{last}^{{{self.whole(exponent)}}}",
             ]
-        if node.kind in ("group", "call") and len(children) == 1:
-            opening = self.text[node.start] if node.kind == "group" else "("
+        if node.kind in (NodeKind.GROUP, NodeKind.CALL) and len(children) == 1:
+            opening = self.text[node.start] if node.kind == NodeKind.GROUP else "("
             left, right = {"(": "()", "[": "[]", "{": ("\\{", "\\}")}[opening]
             inner = self.pieces(children[0])
             inner = (
@@ -75,23 +78,23 @@ class _AsPrinted:
             )
             inner[0] = self._head(node) + left + inner[0]
             return [*inner[:-1], inner[-1] + right]
-        if node.kind == "number":
+        if node.kind == NodeKind.NUMBER:
             return [scientific(node.value.lower())]
-        if node.kind == "name":
+        if node.kind == NodeKind.NAME:
             return [self.printer.symbol(node.value)]
         return [
             self._head(node)
             + (
                 f"({', '.join(map(self.whole, children))})"
-                if node.kind == "call"
+                if node.kind == NodeKind.CALL
                 else r" \to ".join(map(self.whole, children))
             )
         ]
 
     def _head(self, node: Node) -> str:
-        if node.kind != "call":
+        if node.kind != NodeKind.CALL:
             return ""
-        marks, name = node.operators[0], node.value
+        marks, name = node.marks, node.value
         if name in ("exp", "log", "sqrt", "mean", "roots"):
             return f"\\operatorname{{{name}}}"
         head = (
@@ -163,7 +166,7 @@ def audit_body(
     printer, details = TexPrinter(file.model), []
     document = Displays(printer)
     for finding in findings:
-        if finding.verdict == "holds":
+        if finding.verdict == Verdict.HOLDS:
             continue
         witness = finding.counterexample
         point, values = [], None
@@ -186,13 +189,13 @@ def audit_body(
         )
     provisos: dict[str, list[str]] = {}
     for finding in findings:
-        if finding.verdict == "holds" and finding.reason:
+        if finding.verdict == Verdict.HOLDS and finding.reason:
             provisos.setdefault(finding.reason, []).append(finding.claim.label)
     rows = [
         [
             f.claim.label,
             writer.code(f.claim.of_text),
-            f.verdict if f.verdict == "holds" else writer.strong(f.verdict),
+            f.verdict if f.verdict == Verdict.HOLDS else writer.strong(f.verdict),
         ]
         for f in findings
     ]

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from derive.emit.latex.math_printer import TexPrinter, verbatim
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.symbols import verbatim
 from derive.emit.templating import Raw
 from derive.model.expression import Expr, Integral, Named, Role
 from derive.model.traversal import nodes, steps

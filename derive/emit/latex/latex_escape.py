@@ -51,6 +51,7 @@ _ACCENTS = dict(
         strict=True,
     )
 )
+# A longer word may be broken anywhere, so that it does not cross the margin.
 _LONGEST_WORD = 24
 
 

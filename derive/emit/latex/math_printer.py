@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from fractions import Fraction
 
+from derive.emit.latex.symbols import indexed, number, symbol
 from derive.laws import written
 from derive.methods.naming import Namer
 from derive.methods.planning import is_timed
@@ -39,6 +40,7 @@ from derive.model.expression import (
     Expr,
     Factor,
     FactorKind,
+    Frequency,
     Infinity,
     Integral,
     Named,
@@ -53,7 +55,6 @@ from derive.model.expression import (
     Term,
     kernel_subscript,
 )
-from derive.model.greek import GREEK_NAMES
 from derive.model.operators import (
     Accumulated,
     Digamma,
@@ -83,85 +84,6 @@ _FUNCTIONS: dict[type[Call], str] = {
 }
 # Longer lists of states or of transitions are shortened with an ellipsis.
 _MOST_STATES, _MOST_TRANSITIONS = 12, 5
-# The index of a kernel function: source, target, the states passed, and a "_b" for each prime.
-_PASSAGE = re.compile(r"(\d+)(?:_(\d+))?(?:_via([\d_]*\d))?((?:_b)*)")
-
-
-def word(name: str) -> str:
-    """A Greek letter by its name, or a word in italics."""
-    if name in GREEK_NAMES:
-        return "\\" + name
-    if len(name) == 1 or name.isdigit():
-        return name
-    return "\\mathit{" + name.replace("_", r"\_") + "}"
-
-
-def symbol(name: str, accent: str = "") -> str:
-    """A name such as lambda_m or S1, with an accent over its letter."""
-    match = re.fullmatch(r"([A-Za-z]+)_?(\d[\d_]*)|([A-Za-z]+)_([A-Za-z0-9]+)", name)
-    base, index = (match[1] or match[3], match[2] or match[4]) if match else (name, "")
-    if match and match[3] and len(base) > 1 and base not in GREEK_NAMES:
-        base, index = name, ""
-    head = word(base)
-    if accent:
-        wide = (
-            {"tilde": "widetilde", "bar": "overline"}[accent]
-            if head.startswith("\\mathit")
-            else accent
-        )
-        head = f"\\{wide}{{{head}}}"
-    index = index.strip("_")
-    if not index:
-        return head
-    subscript = index.replace("_", ",") if index[0].isdigit() else word(index)
-    return f"{head}_{{{subscript}}}"
-
-
-def indexed(letter: str, index: str, accent: str = "") -> str:
-    """A derivation's own symbol; an index such as 2_10_via8 gives q_{2,10}^{(8)}."""
-    primes = "'" * letter.count("'")
-    letter = letter.rstrip("'")
-    if letter.startswith("d") and letter[1:]:
-        return "\\partial " + indexed(letter[1:], index, accent)
-    match = _PASSAGE.fullmatch(index)
-    if not match:
-        return symbol(letter, accent) + primes + (f"_{{{word(index)}}}" if index else "")
-    above = r"\prime" * (len(match[4]) // 2 + len(primes)) + (
-        f"({match[3].replace('_', ',')})" if match[3] else ""
-    )
-    below = match[1] + (f",{match[2]}" if match[2] else "")
-    return f"{symbol(letter, accent) if letter.isalpha() else word(letter)}_{{{below}}}" + (
-        f"^{{{above}}}" if above else ""
-    )
-
-
-def number(value: Rational | float, digits: int | None = None) -> str:
-    """A number exactly, or rounded to some significant digits."""
-    if value in (float("inf"), float("-inf")):
-        return r"\infty" if value > 0 else r"-\infty"
-    spelling = f"{float(value):.{digits}g}" if digits else decimal(Fraction(value))
-    if spelling is None:
-        value = Fraction(value)
-        fraction = f"\\frac{{{abs(value.numerator)}}}{{{value.denominator}}}"
-        if value.denominator == 1:
-            return str(value)
-        return "-" + fraction if value < 0 else fraction
-    return scientific(spelling)
-
-
-def scientific(spelling: str) -> str:
-    """A decimal such as 2e-5 with its power of ten written out."""
-    mantissa, _, exponent = spelling.partition("e")
-    return (
-        f"{mantissa} \\times 10^{{{int(exponent)}}}".removeprefix("1 \\times ")
-        if exponent
-        else mantissa
-    )
-
-
-def verbatim(latex: str) -> Expr:
-    """A piece of LaTeX that can stand in an expression as a symbol."""
-    return Verbatim(Sym(latex))
 
 
 class TexPrinter(Printer):
@@ -381,6 +303,8 @@ class TexPrinter(Printer):
             return f"\\Pr\\{{\\text{{not yet in }} {failed} \\text{{ at }} {t}\\}}"
         if isinstance(node, Probability):
             return f"\\Pr\\{{\\text{{in }} {self.states(list(node.states))} \\text{{ at }} {t}\\}}"
+        if not isinstance(node, Frequency):
+            raise TypeError(f"no LaTeX for a {node.spelling} term")
         moves = [system.transitions[i] for i in node.transitions]
         arrows = list(
             dict.fromkeys(

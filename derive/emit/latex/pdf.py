@@ -13,6 +13,8 @@ from derive.errors import DeriveError
 
 # Without a date or an identifier, the same document gives the same bytes.
 _UNDATED = r"\pdfinfoomitdate=1 \pdftrailerid{}"
+# References and the widths of long tables can each need a further pass.
+_MOST_PASSES = 4
 
 
 def compile_pdf(source: str) -> tuple[bytes, str]:
@@ -34,7 +36,7 @@ def compile_pdf(source: str) -> tuple[bytes, str]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "document.tex").write_text(source, encoding="utf-8")
-        for _ in range(4):
+        for _ in range(_MOST_PASSES):
             done = subprocess.run(
                 command, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL
             )

@@ -6,7 +6,8 @@ from typing import Any
 
 from derive.emit.latex import latex_escape
 from derive.emit.latex.line_breaking import width
-from derive.emit.latex.math_printer import TexPrinter, symbol
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.symbols import symbol
 from derive.emit.pictures.graphviz_process import lay_out
 from derive.emit.pictures.state_diagrams import arrow_labels, empty_graph, node_style
 from derive.emit.pictures.state_graph import Chart

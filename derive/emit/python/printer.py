@@ -25,6 +25,7 @@ from derive.model.expression import (
     Mul,
     Named,
     Pow,
+    Probability,
     Rational,
     RenewalTerm,
     Term,
@@ -267,6 +268,8 @@ class PyPrinter(Printer):
             return f"system_.unknown({quoted(term.unknown)}, {quoted(forcing_key(term))})"
         if isinstance(term, Frequency):
             return f"system_.frequency({', '.join(map(str, term.transitions))})"
+        if not isinstance(term, Probability):
+            raise TypeError(f"no Python for a {term.spelling} term")
         arguments = list(map(quoted, term.states))
         if term.absorbing:
             arguments.append(

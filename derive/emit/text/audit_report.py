@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from derive.audit.findings import Cell, Finding
+from derive.audit.findings import Cell, Finding, Verdict
 from derive.audit.refitting import spelt
 from derive.emit.audit_wording import derived_digits, excerpt, is_real, tally, values_of
 from derive.emit.text.formula_listing import WIDTH, Listing, wrapped
@@ -51,7 +51,7 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
         )
         if finding.reason:
             lines.append(_sentence(finding.reason))
-        if finding.verdict == "holds":
+        if finding.verdict == Verdict.HOLDS:
             continue
         if witness:
             point = [f"{n}\xa0=\xa0{spelt(v)}" for n, v in witness.values.items()] + [
@@ -102,7 +102,11 @@ def _plain(value: Any) -> Any:
 
 def finding_data(finding: Finding) -> dict[str, Any]:
     claim, witness = finding.claim, finding.counterexample
-    data: dict[str, Any] = {"label": claim.label, "verdict": finding.verdict, "of": claim.of_text}
+    data: dict[str, Any] = {
+        "label": claim.label,
+        "verdict": finding.verdict.value,
+        "of": claim.of_text,
+    }
     data |= {
         key: text
         for key, text in (
@@ -137,7 +141,7 @@ def finding_data(finding: Finding) -> dict[str, Any]:
             for c in finding.cells
         ]
     data["explanations"] = [
-        _plain({"kind": e.kind, **e.details, "text": e.text}) for e in finding.explanations
+        _plain({"kind": e.kind.value, **e.details, "text": e.text}) for e in finding.explanations
     ]
     return data
 

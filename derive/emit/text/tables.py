@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 from derive.emit.latex import latex_escape
-from derive.emit.latex.math_printer import scientific
+from derive.emit.latex.symbols import scientific
 from derive.errors import DeriveError
 
 FORMATS = ("table", "csv", "json", "latex")

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import derive
-from derive.emit.latex.math_printer import symbol
+from derive.emit.latex.symbols import symbol
 from tests.support.diagrams import RandomDiagram
 from tests.support.running import ROOT, assert_typesets, need, unit
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from derive.emit.latex.displays import Display, DisplayGrid, Displays, listed, math
-from derive.emit.latex.math_printer import TexPrinter, indexed, symbol, verbatim
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.symbols import indexed, symbol, verbatim
 from derive.emit.templating import Raw
 from derive.methods.cycles import Cycles
 from derive.methods.solver import Block, Solver

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from derive.emit.latex.displays import DisplayGrid, math
-from derive.emit.latex.math_printer import TexPrinter, number
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.symbols import number
 from derive.emit.pictures.state_graph import Chart
 from derive.model.expression import Factor, FactorKind
 from derive.model.records import ModelRecord

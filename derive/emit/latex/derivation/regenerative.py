@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, assert_never
 
 from derive.emit.latex.displays import Display, Displays, math
-from derive.emit.latex.math_printer import indexed, symbol, verbatim
+from derive.emit.latex.symbols import indexed, symbol, verbatim
 from derive.methods.regenerative import Regenerative
 from derive.methods.solver import Solver
 from derive.methods.worked_steps import mean_passage_time, solved_blocks

@@ -8,7 +8,8 @@ from typing import Any
 
 from derive.emit.latex.derivation.blocks import BlockText, block_text
 from derive.emit.latex.displays import Display, DisplayGrid, Displays, listed, math
-from derive.emit.latex.math_printer import TexPrinter, indexed, number, symbol, verbatim
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.symbols import indexed, number, symbol, verbatim
 from derive.emit.templating import Raw
 from derive.errors import DeriveError
 from derive.methods.derivation import Derivation, Result
@@ -114,12 +115,14 @@ class ResultsText:
             displays.display([(name, rewrite(measure.expression, self._as_sum))]),
             timed=is_timed(measure.expression),
         )
-        cut = next(
+        absorbing = next(
             (term.absorbing for term in terms_in(measure.expression) if term.absorbing), None
         )
-        if cut and measure.is_primary:
+        if absorbing and measure.is_primary:
             text.absorbing = math(
-                displays.printer.states([s for s in displays.printer.namer.labels if s in cut])
+                displays.printer.states(
+                    [s for s in displays.printer.namer.labels if s in absorbing]
+                )
             )
         transform = stated_transform(derivation, measure)
         if transform is not None:

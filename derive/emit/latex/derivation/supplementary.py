@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from derive.emit.latex.displays import Displays, math
-from derive.emit.latex.math_printer import TexPrinter, indexed, verbatim
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.symbols import indexed, verbatim
 from derive.methods.solver import Solver
 from derive.methods.supplementary import Supplementary
 from derive.methods.worked_steps import balance_equations, damped, solved_blocks
