@@ -155,3 +155,9 @@ def test_a_kernel_left_symbolic():
         model.evaluate()
     with pytest.raises(derive.NotApplicableError, match="symbolic"):
         model.replace(values).evaluate(at=1)
+
+
+def test_a_symbolic_known_function_may_begin_with_q():
+    model = derive.loads(SYMBOLIC.replace("M0", "quiet0"))
+    by_hand = "(quiet0~(0) + p01 M1~(0)) / (m01 + m02 + p01 m10 + p02 m20)"
+    assert model.check("availability", by_hand).verdict == "holds"

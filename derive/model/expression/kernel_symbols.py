@@ -6,7 +6,8 @@ from derive.model.expression.arithmetic import Sym
 
 
 def is_kernel_name(name: str) -> bool:
-    return name.startswith("q")
+    """Whether a name is q followed by states, as q01 is and a known function quiet0 is not."""
+    return name.startswith("q") and name[1:2].isdigit()
 
 
 def kernel_subscript(q: str) -> str:
