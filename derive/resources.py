@@ -8,6 +8,7 @@ _ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
 MODELS = _ROOT / "models"
 TEMPLATES = _ROOT / "templates"
 RUNTIME = _PACKAGE / "runtime"
+LAW_FAMILIES = _PACKAGE / "laws" / "families"
 
 
 def bundled_models() -> list[str]:

@@ -8,7 +8,7 @@ from math import factorial
 from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
 from derive.algebra.identity import normal, shortest
-from derive.model import families
+from derive.laws import exponential_rate, family_of, moment, simplest, transform
 from derive.model.expression import (
     ONE,
     ZERO,
@@ -16,15 +16,15 @@ from derive.model.expression import (
     Factor,
     FactorKind,
     Integral,
-    Num,
     Sym,
     integral,
 )
 from derive.model.integrals import basic_form
-from derive.model.records import Distribution, Piece, TimeFunction
-from derive.model.traversal import inline, rewrite, rewrite_all, size, substitute
+from derive.model.records import Distribution, TimeFunction
+from derive.model.traversal import inline, laws_in, rewrite, rewrite_all, size, substitute
 
-_MOST_PHASES = 50
+# Beyond this many symbols, looking for a shorter form costs more than it gives.
+_LARGEST_TO_SHORTEN = 300
 
 
 def specialize_all(
@@ -51,14 +51,7 @@ def is_rational(law: Distribution) -> bool:
 
 
 def _survival(law: Distribution) -> TimeFunction | None:
-    if (rate := families.exponential_rate(law)) is not None:
-        return (Piece(ONE, (rate,)),)
-    match law.family, law.arguments:
-        case (("erlang" | "gamma"), (Num(value=int(k)), rate)) if k <= _MOST_PHASES:
-            return tuple(Piece(rate**n, (rate,) * (n + 1)) for n in range(k))
-        case "hyperexponential", (p, first, second):
-            return (Piece(p, (first,)), Piece(1 - p, (second,)))
-    return None
+    return family_of(simplest(law)).phases()
 
 
 def _closed(node: Integral, laws: Mapping[str, Distribution]) -> Expr:
@@ -67,16 +60,17 @@ def _closed(node: Integral, laws: Mapping[str, Distribution]) -> Expr:
             rest = node.factors[:at] + node.factors[at + 1 :]
             value = specialize(_absorbed(node, factor, rest, laws[factor.name]), laws)
             # An exponential law only moves the rates, which is as short and as stable as can be.
-            is_simple = families.exponential_rate(laws[factor.name]) is not None
-            return value if is_simple or size(value) > 300 else shortest(value)
+            is_simple = exponential_rate(laws[factor.name]) is not None
+            return value if is_simple or size(value) > _LARGEST_TO_SHORTEN else shortest(value)
     name = node.factors[0].name
     if len(node.factors) > 1 or name not in laws:
         return node
-    if families.transform(laws[name], ONE) is None and set(node.rates) != {ZERO}:
+    if transform(laws[name], ONE) is None and set(node.rates) != {ZERO}:
         return node
-    return rewrite(
+    closed = rewrite(
         _basic(node), lambda n: _of_one_law(n, laws[name]) if isinstance(n, Integral) else None
     )
+    return node if laws_in(closed) else closed
 
 
 def _basic(node: Integral) -> Expr:
@@ -87,7 +81,7 @@ def _basic(node: Integral) -> Expr:
 
 def _absorbed(node: Integral, factor: Factor, rest: tuple[Factor, ...], law: Distribution) -> Expr:
     """The integral once a factor that is a sum of exponentials has moved into its rates."""
-    rate = families.exponential_rate(law)
+    rate = exponential_rate(law)
     if rate is not None and factor.kind == FactorKind.CDF and len(node.rates) == 1:
         return rate * integral([node.rates[0], node.rates[0] + rate], rest)
     function = _survival(law) or ()
@@ -108,8 +102,9 @@ def _absorbed(node: Integral, factor: Factor, rest: tuple[Factor, ...], law: Dis
 def _of_one_law(node: Integral, law: Distribution) -> Expr:
     n, z = len(node.rates) - 1, Sym("argument of the transform")
     if node.rates[0] == ZERO:
-        return families.moment(law, n) / factorial(n)
-    result = families.transform(law, z)
+        mean_power = moment(law, n)
+        return node if mean_power is None else mean_power / factorial(n)
+    result = transform(law, z)
     assert result is not None
     for k in range(1, n + 1):
         result = shortest(-differentiate(result, z) / k)

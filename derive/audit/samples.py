@@ -13,18 +13,21 @@ import numpy as np
 
 from derive.audit.claimed_quantity import ClaimedQuantity, is_other
 from derive.errors import DeriveError
+from derive.laws import moment
 from derive.methods.planning import Planner
 from derive.methods.solver_inputs import requirements, terms_in
-from derive.model import families
 from derive.model.display_operators import Integrand
-from derive.model.expression import ONE, ZERO, Call, Expr, Integral, Num, Sym, Term
+from derive.model.expression import ONE, ZERO, Expr, Integral, Num, Sym, Term
 from derive.model.operators import (
     LAW_FUNCTIONS,
+    Accumulated,
     Density,
     GammaFunction,
     Hazard,
+    LawFunction,
     Root,
     Survival,
+    Total,
     Unbounded,
 )
 from derive.model.records import Distribution, Measure, ModelRecord
@@ -92,7 +95,7 @@ class Sample(Values):
             model = self.subject.claim.others[repr(node.children[0])]
             return self._at_time(model, model.measures[repr(node.children[1])].expression)
         match node:
-            case Term() | Call(function="total" | "accumulated"):
+            case Term() | Total() | Accumulated():
                 return self._at_time(self.subject.claim.model, node)
             case GammaFunction(args=(x,)):
                 return 1 / mp.rgamma(self(x))  # A pole is then a division by zero.
@@ -115,15 +118,8 @@ class Sample(Values):
                 ) * mp.fprod(laws)
             case Hazard(args=arguments):
                 return self(Density(*arguments)) / self(Survival(*arguments))
-            case Call(function="cdf" | "survival" | "density" as kind, args=(Sym(name=name), x)):
-                law = self.precise.laws[name]
-                if law.family == "deterministic" and kind == "density":
-                    return mp.mpf(0)
-                return mp.mpf(
-                    precise_integrals.law_function(
-                        law.family, list(map(self, law.arguments)), kind
-                    )(self(x))
-                )
+            case LawFunction(name, x):
+                return mp.mpf(precise_integrals.law_function(self.law(name), node.kind)(self(x)))
         return super().atom(node)
 
     def _at_time(self, model: ModelRecord, expression: Expr) -> Any:
@@ -137,6 +133,7 @@ class Sample(Values):
 
 
 def _general_law(kind: int, mean: Fraction) -> Distribution:
+    """One of four laws with exact transforms, to stand for a general law."""
     family, arguments = [
         ("erlang", (Fraction(2), 2 / mean)),
         ("hyperexponential", (Fraction(1, 4), 1 / (2 * mean), 2 / mean)),
@@ -151,12 +148,11 @@ def _default_mean(
 ) -> Fraction | None:
     """The mean of a law's default, so that a general law in its place is a fair comparison."""
     default = next((m.laws[name].default for m in subject.models if name in m.laws), None)
-    if default is None:
-        return None
     try:
-        mean = substitute(
-            families.moment(default, 1), {Sym(key): Num(value) for key, value in values.items()}
-        )
+        formula = default and moment(default, 1)
+        if formula is None:
+            return None
+        mean = substitute(formula, {Sym(key): Num(value) for key, value in values.items()})
     except ZeroDivisionError:
         return None
     return Fraction(mean.value) if isinstance(mean, Num) and mean.value > 0 else None
@@ -203,13 +199,9 @@ def samples(subject: ClaimedQuantity, count: int, plain: bool) -> Iterator[Sampl
     found = 0
     for attempt in range(40 * count):
         # If values drawn at random are not valid, more and more of the defaults are kept.
-        keep = (
-            1.0
-            if plain and attempt == 0
-            else (0.0, 0.0, 0.3, 0.7)[attempt % 4]
-            if attempt > found
-            else 0.0
-        )
+        keep = (0.0, 0.0, 0.3, 0.7)[attempt % 4] if attempt > found else 0.0
+        if plain and attempt == 0:
+            keep = 1.0
         values = {
             n: v if v is not None and rng.random() < keep else draw() for n, v in defaults.items()
         }
@@ -223,14 +215,11 @@ def samples(subject: ClaimedQuantity, count: int, plain: bool) -> Iterator[Sampl
         _complete_symbolic(subject, values)
         laws = dict(subject.laws)
         for i, name in enumerate(general):
-            mean = _default_mean(subject, name, values) if plain and found < 3 else None
-            kind = (
-                0
-                if plain and found < 3
-                else 3
-                if found % 4 == 3 and i == found // 4 % len(general)
-                else (i + found) % 3
-            )
+            mean, kind = None, (i + found) % 3
+            if plain and found < 3:
+                mean, kind = _default_mean(subject, name, values), 0
+            elif found % 4 == 3 and i == found // 4 % len(general):
+                kind = 3  # At every fourth point one law, in turn, is a fixed time.
             laws[name] = _general_law(kind, mean or 1 / draw())
         try:
             sample = Sample(subject, values, laws)

@@ -31,7 +31,7 @@ class _Combined(Evaluator[Any]):
 
     def atom(self, node: Expr) -> Any:
         assert isinstance(node, Call)
-        return FUNCTIONS[node.spelling](*map(self, node.args))
+        return FUNCTIONS[type(node)](*map(self, node.args))
 
 
 class ColumnModel:

@@ -4,43 +4,81 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from derive.model.expression import Expr, Num
-from derive.model.families import exponential_rate, moment, simplest, transform
+from derive.laws.family import NestedLaw
+from derive.laws.registry import family_of, simplest
+from derive.model.expression import Expr
 from derive.model.records import Distribution
+from derive.runtime.laws import Deterministic, Exponential
 
-__all__ = ["exponential_rate", "moment", "simplest", "transform"]
+__all__ = [
+    "exponential",
+    "exponential_rate",
+    "family_of",
+    "fixed_time",
+    "has_smooth_transform",
+    "is_discrete",
+    "may_be_discrete",
+    "may_start_late",
+    "moment",
+    "simplest",
+    "transform",
+    "written",
+]
 
 
 def exponential(rate: Expr) -> Distribution:
-    return Distribution("exponential", (rate,))
+    return Distribution(Exponential.family, (rate,))
 
 
 def fixed_time(time: Expr) -> Distribution:
-    return Distribution("deterministic", (time,))
+    return Distribution(Deterministic.family, (time,))
+
+
+def exponential_rate(law: Distribution) -> Expr | None:
+    """The rate of a law that is exponential whatever its parameters are."""
+    law = simplest(law)
+    return law.arguments[0] if law.family == Exponential.family else None
+
+
+def transform(law: Distribution, z: Expr) -> Expr | None:
+    """The Laplace-Stieltjes transform at z other than 0, or None if it is not elementary."""
+    return family_of(simplest(law)).transform(z)
+
+
+def moment(law: Distribution, n: int) -> Expr | None:
+    """The mean of the n-th power, or None if it has no finite closed form."""
+    return family_of(simplest(law)).moment(n)
 
 
 def is_discrete(law: Distribution) -> bool:
-    return simplest(law).family == "deterministic"
+    """Whether a law is made of fixed times alone."""
+    return family_of(simplest(law)).is_discrete()
 
 
 def may_be_discrete(law: Distribution) -> bool:
-    match law.family, law.arguments:
-        case "uniform", (low, high):
-            return not isinstance(high - low, Num)
-        case "lognormal", (_, sigma):
-            return not isinstance(sigma, Num)
-    return False
+    """Whether some values of its parameters would leave a law with fixed times alone."""
+    return family_of(simplest(law)).may_be_discrete()
 
 
 def may_start_late(law: Distribution) -> bool:
-    return simplest(law).family == "uniform"
+    """Whether a law's density may be 0 at first, so that it can never beat a fixed time."""
+    return family_of(simplest(law)).may_start_late()
 
 
 def has_smooth_transform(law: Distribution) -> bool:
-    return law.family in ("exponential", "erlang", "gamma", "hyperexponential")
+    """Whether the transform is elementary and has no delay, so that a many-digit inverse is quick."""
+    family = family_of(simplest(law))
+    return family.has_smooth_transform or family.phases() is not None
 
 
 def written(
     law: Distribution, argument: Callable[[Expr], str], name: Callable[[str], str] = str
 ) -> str:
-    return f"{name(law.family)}({', '.join(map(argument, law.arguments))})"
+    """A law for a reader, given how to print an expression and the name of a family."""
+
+    def show(value: Expr) -> str:
+        return (
+            written(value.law, argument, name) if isinstance(value, NestedLaw) else argument(value)
+        )
+
+    return f"{name(law.family)}({law.listed(show)})"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -11,6 +11,8 @@ from typing import NamedTuple, Protocol, TypeAlias
 from derive.errors import Location, NotApplicableError
 from derive.model.expression import ONE, ZERO, Expr, Factor
 from derive.model.traversal import steps
+
+_MOST_LISTED_ARGUMENTS = 12
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,13 @@ class Distribution:
     arguments: tuple[Expr, ...]
 
     def __str__(self) -> str:
-        return f"{self.family}({', '.join(map(repr, self.arguments))})"
+        return f"{self.family}({self.listed(repr)})"
+
+    def listed(self, show: Callable[[Expr], str]) -> str:
+        """The arguments for a reader, who gets only the ends of a list longer than a line."""
+        if len(self.arguments) <= _MOST_LISTED_ARGUMENTS:
+            return ", ".join(map(show, self.arguments))
+        return ", ".join([*map(show, self.arguments[:4]), "...", *map(show, self.arguments[-2:])])
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ class _Timed(Evaluator[Any]):
         assert isinstance(node, Call)
         if isinstance(node, Total):
             return self._total(node)
-        return FUNCTIONS[node.function](*map(self, node.args))
+        return FUNCTIONS[type(node)](*map(self, node.args))
 
     def _total(self, node: Total) -> Any:
         integrand, point = node.argument, self.point
@@ -110,7 +110,7 @@ class _WithErrors(Evaluator[Any]):
     def atom(self, node: Expr) -> Any:
         if isinstance(node, Exp | Log | Pow):
             first, *rest = map(self, node.args)
-            return FUNCTIONS[node.function](_uncertain(first), *rest)
+            return FUNCTIONS[type(node)](_uncertain(first), *rest)
         value = self.plain(node)
         if isinstance(self.plain, _Timed) and node in self.plain.estimates:
             return uncertain_of(self.plain.estimates[node], self.plain.times)

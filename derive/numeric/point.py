@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import DeriveError, Location, NotApplicableError
+from derive.laws import family_of
 from derive.methods.long_run import Question, solved_parts
 from derive.methods.refusals import overlap_refusal
 from derive.methods.solver_inputs import (
@@ -23,23 +24,35 @@ from derive.methods.solver_inputs import (
 from derive.model.expression import (
     Add,
     Call,
+    Exp,
     Expr,
     Factor,
     FactorKind,
     Frequency,
+    Infinity,
     Integral,
     Mul,
     Num,
+    Pow,
     Rational,
     Sym,
     Term,
 )
-from derive.model.operators import Accumulated, Average, Decay, Deviation, Digamma, Laplace
-from derive.model.records import Diagram, Distribution, ModelRecord
+from derive.model.operators import (
+    Accumulated,
+    Average,
+    Decay,
+    Deviation,
+    Digamma,
+    GammaFunction,
+    Laplace,
+    Log,
+)
+from derive.model.records import Distribution, ModelRecord
 from derive.model.traversal import Evaluator, symbols
 from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
-from derive.runtime import arrays, families, laws
+from derive.runtime import arrays, laws
 from derive.runtime.equations import Equations, KernelPiece, RenewalRow
 from derive.runtime.errors import DomainError
 from derive.runtime.integrals import point_integral
@@ -50,27 +63,17 @@ from derive.runtime.process import Process
 from derive.runtime.quantities import Quantity, accumulated, average
 from derive.runtime.scipy_laws import as_law
 
-LAW_CLASSES: dict[str, type[laws.Law]] = {
-    "exponential": laws.Exponential,
-    "erlang": families.Erlang,
-    "gamma": families.Gamma,
-    "deterministic": laws.Deterministic,
-    "uniform": families.Uniform,
-    "weibull": families.Weibull,
-    "lognormal": families.Lognormal,
-    "hyperexponential": families.Hyperexponential,
-}
 _CHECKS = {
     "rate": arrays.require_rate,
     "probability": arrays.require_probability,
     "one": arrays.require_one,
 }
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "exp": np.exp,
-    "log": np.log,
-    "pow": np.power,
-    "gamma": families.gamma_function,
-    "inf": lambda: np.float64(math.inf),
+FUNCTIONS: dict[type[Expr], Callable[..., Any]] = {
+    Exp: np.exp,
+    Log: np.log,
+    Pow: np.power,
+    GammaFunction: laws.gamma_function,
+    Infinity: lambda: np.float64(math.inf),
 }
 
 
@@ -83,8 +86,7 @@ def domain(
         with np.errstate(all="ignore"):
             yield
     except OverlapError as error:
-        assert isinstance(model.system, Diagram)
-        raise overlap_refusal(error, model.system) from None
+        raise overlap_refusal(error, model.system.as_diagram()) from None
     except UnresolvedLimitError as error:
         raise NotApplicableError(str(error), location) from None
     except DomainError as error:
@@ -100,7 +102,7 @@ class Blueprint:
     def __init__(self, model: ModelRecord, terms: Sequence[Term]):
         self.model = model
         self.tables = (
-            None if isinstance(model.system, Diagram) else renewal_tables(model.system, terms)
+            renewal_tables(model.system.as_renewal(), terms) if model.system.unknowns else None
         )
         values, self.laws = system_expressions(model, terms)
         self.parameters = symbols(*values)
@@ -130,19 +132,17 @@ class Point(Evaluator[Any]):
     def law(self, name: str) -> laws.Law:
         if name not in self._laws:
             given = self.setting.law(name)
-            with domain(
-                self.model,
-                f"the law {name}{f' = {given}' if isinstance(given, Distribution) else ''}: ",
-            ):
+            label = f"{name} = {given}" if isinstance(given, Distribution) else name
+            with domain(self.model, f"the law {label}: "):
                 if isinstance(given, Distribution):
-                    given = LAW_CLASSES[given.family](*map(self.constant, given.arguments))
+                    given = family_of(given).numeric(self.constant)
                 self._laws[name] = as_law(given).simplest()
         return self._laws[name]
 
     def factors(self, factors: Sequence[Factor]) -> list[list[laws.Law]]:
         return [
             [self.law(f.name) for f in factors if f.kind == kind]
-            for kind in ("density", "survival", "cdf")
+            for kind in (FactorKind.DENSITY, FactorKind.SURVIVAL, FactorKind.CDF)
         ]
 
     def check(self) -> None:
@@ -155,7 +155,6 @@ class Point(Evaluator[Any]):
 
     @cached_property
     def moves(self) -> list[Move]:
-        assert isinstance(self.model.system, Diagram)
         transitions = self.model.system.transitions
         return [
             Move(m.source, m.target, self.constant(m.weight), m.clock, m.restart)
@@ -165,13 +164,13 @@ class Point(Evaluator[Any]):
     @cached_property
     def system(self) -> Process | Equations:
         self.check()
-        diagram, tables = self.model.system, self.blueprint.tables
-        if isinstance(diagram, Diagram):
-            start = {state: self.constant(p) for state, p in diagram.start.items()}
+        tables = self.blueprint.tables
+        if tables is None:
+            given = self.model.system.as_diagram().start
+            start = {state: self.constant(p) for state, p in given.items()}
             return Process(
                 self.moves, start, {name: self.law(name) for name in self.blueprint.laws}
             )
-        assert tables is not None
         functions = {
             name: [
                 KernelPiece(self.constant(c), list(map(self.constant, rates)), *self.factors(f))
@@ -223,8 +222,8 @@ class Point(Evaluator[Any]):
                 from scipy import special
 
                 return special.digamma(self(x))
-            case Call(function=function) if function in FUNCTIONS:
-                return FUNCTIONS[function](*map(self, node.args))
+            case Call() if type(node) in FUNCTIONS:
+                return FUNCTIONS[type(node)](*map(self, node.args))
         raise NotApplicableError(f"{node!r} has no numerical value")
 
     def sign(self, question: Question) -> int:

@@ -6,6 +6,7 @@ the process itself. Limits are taken as there, at an s that is all but 0.
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Sequence
 from fractions import Fraction
@@ -16,6 +17,9 @@ import numpy as np
 
 from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError
+from derive.laws import family_of, simplest
+from derive.laws.family import ManyDigits
+from derive.laws.registry import family_class
 from derive.methods.derivation import Derivation
 from derive.methods.discounting import discounted_parts
 from derive.methods.refusals import periods_of
@@ -23,10 +27,13 @@ from derive.model.expression import (
     Add,
     Call,
     Entry,
+    Exp,
     Expr,
     FactorKind,
+    Infinity,
     Integral,
     Num,
+    Pow,
     Rational,
     S,
     Sym,
@@ -34,27 +41,34 @@ from derive.model.expression import (
     add,
     integral,
 )
-from derive.model.families import simplest
-from derive.model.operators import Accumulated, Average, Decay, Deviation, Log, Total
-from derive.model.records import Diagram, Distribution
+from derive.model.operators import (
+    Accumulated,
+    Average,
+    Decay,
+    Deviation,
+    Digamma,
+    GammaFunction,
+    Log,
+    Total,
+)
+from derive.model.records import Distribution
 from derive.model.traversal import Evaluator, nodes, substitute
 from derive.numeric import precise_integrals
 from derive.numeric.point import Blueprint, Point
 from derive.numeric.setting import Setting
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.errors import AccuracyWarning
-from derive.runtime.families import Gamma
-from derive.runtime.laws import Law
+from derive.runtime.laws import Law, components_of
 from derive.runtime.long_run import decay_rate
 from derive.runtime.periods import Move
 
-_FUNCTIONS = {
-    "exp": mp.exp,
-    "log": mp.log,
-    "pow": mp.power,
-    "gamma": mp.gamma,
-    "digamma": mp.digamma,
-    "inf": lambda: mp.inf,
+_FUNCTIONS: dict[type[Expr], Any] = {
+    Exp: mp.exp,
+    Log: mp.log,
+    Pow: mp.power,
+    GammaFunction: mp.gamma,
+    Digamma: mp.digamma,
+    Infinity: lambda: mp.inf,
 }
 _GUARD_DIGITS = 12
 # An inverse transform is good to this many digits more than were asked for.
@@ -75,6 +89,7 @@ class Precise:
         self.laws = {
             name: self._numeric_law(law) for name, law in setting.families(setting.laws).items()
         }
+        self.functions: dict[tuple[str, int], ManyDigits] = {}
         self.derivation = Derivation(setting.model, None, self.laws)
 
     def _numeric_law(self, law: Distribution) -> Distribution:
@@ -105,7 +120,12 @@ class Precise:
         first, second = (self.transform(term, s) * s**power for s in (near, near / 10**10))
         if abs(second) > 10 * abs(first):
             return mp.sign(second) * mp.inf
-        return second if abs(second) > abs(first) / 10 else mp.mpf(0)
+        if abs(second) <= abs(first) / 10:
+            return mp.mpf(0)
+        # A heavy tail can make the limit approach as slowly as a logarithm.
+        if abs(second - first) > abs(second) * mp.mpf(10) ** (_GUARD_DIGITS - mp.mp.dps):
+            raise NotApplicableError("a heavy tail keeps the limit from the digits asked for")
+        return second
 
     def deviation(self, term: Term) -> Any:
         """The slope of s F(s) at 0, from a difference at twice the digits."""
@@ -114,8 +134,7 @@ class Precise:
             return 2 * self.transform(term, 2 * s) - self.transform(term, s)
 
     def decay(self, term: Term) -> Any:
-        diagram, at = self.derivation.model.system, self.values()
-        assert isinstance(diagram, Diagram)
+        diagram, at = self.derivation.model.system.as_diagram(), self.values()
         moves = [Move(m.source, m.target, at(m.weight), m.clock) for m in diagram.transitions]
         start = [state for state, p in diagram.start.items() if at(p)]
         marked = list(map(str, term.targets))
@@ -138,13 +157,9 @@ class Precise:
         if t == 0:
             large = mp.mpf(10) ** (4 * digits + 100)
             first, second = (transform(s) * s for s in (large, large * 10**10))
-            return (
-                mp.inf
-                if abs(second) > 2 * abs(first)
-                else second
-                if abs(second) > abs(first) / 2
-                else mp.mpf(0)
-            )
+            if abs(second) > 2 * abs(first):
+                return mp.inf
+            return second if abs(second) > abs(first) / 2 else mp.mpf(0)
         if any(
             self.floats.law(name).corners() for name in Blueprint(self.setting.model, [term]).laws
         ):
@@ -204,8 +219,8 @@ class Values(Evaluator[Any]):
                 return precise.decay(term)
             case Total(args=(integrand,)) if parts := discounted_parts(integrand):
                 return mp.fsum(self(c) * self._discounted(self(r), of) for c, r, of in parts)
-            case Call(function=function) if function in _FUNCTIONS:
-                return _FUNCTIONS[function](*map(self, node.args))
+            case Call() if type(node) in _FUNCTIONS:
+                return _FUNCTIONS[type(node)](*map(self, node.args))
         raise NotApplicableError(f"{node!r} cannot be evaluated to more digits")
 
     def _discounted(self, rate: Any, term: Term | None) -> Any:
@@ -235,61 +250,71 @@ class Values(Evaluator[Any]):
         with mp.workdps(min(mp.mp.dps, self.precise.working)):
             rates = [self.precise.values(s=0)(rate) for rate in node.rates]
             shift = s if S in nodes(*node.rates) else 0
-            parts: list[tuple[str, str]] = [(f.name, f.kind) for f in node.factors]
+            parts: list[tuple[str, FactorKind]] = [(f.name, f.kind) for f in node.factors]
             if entry := node.factors[0].entry:
                 shape, parts, rates = self._entry(entry)
-            elif parts[0][1] == "symbolic":
+            elif parts[0][1] == FactorKind.SYMBOLIC:
                 raise NotApplicableError(f"{parts[0][0]} is left symbolic, so it has no value")
             else:
                 shape = precise_integrals.chain(rates)
-            laws = [(self.precise.laws[name], kind) for name, kind in parts]
-            fixed = next(
-                (law for law, kind in laws if law.family == "deterministic" and kind == "density"),
-                None,
+            return precise_integrals.product_integral(
+                lambda t: shape(t) * mp.exp(-shift * t),
+                [(self.law(name), kind) for name, kind in parts],
+                lambda: self._marks(parts, rates, shift, is_entry=bool(entry)),
             )
-            functions = [
-                precise_integrals.law_function(law.family, list(map(self, law.arguments)), kind)
-                for law, kind in laws
-                if not (law is fixed and kind == "density")
-            ]
 
-            def integrand(t: Any) -> Any:
-                weight = mp.fprod(function(t) for function in functions)
-                return weight * shape(t) * mp.exp(-shift * t) if weight else weight
-
-            if fixed:
-                return integrand(self(fixed.arguments[0]))
-            return precise_integrals.integrate(integrand, *self._marks(parts, rates, shift))
+    def law(self, name: str) -> ManyDigits:
+        """The functions of a law at the present precision."""
+        known, key = self.precise.functions, (name, mp.mp.dps)
+        if key not in known:
+            known[key] = family_of(self.precise.laws[name]).many_digits(self.precise.values())
+        return known[key]
 
     def _marks(
-        self, parts: list[tuple[str, str]], rates: list[Any], shift: Any
+        self, parts: list[tuple[str, FactorKind]], rates: list[Any], shift: Any, is_entry: bool
     ) -> tuple[list[Any], Any]:
         """Where to split the range of integration, and where it may end."""
         marks: list[Any] = [k / z for z in (*rates, abs(shift)) if z > 1e-100 for k in (1, 30)]
         decay = min(rates) + mp.re(shift)
         ends = [(3 * mp.mp.dps + 200 + 10 * len(rates)) / decay] if decay else []
+        negligible = mp.mpf(10) ** -(2 * mp.mp.dps + 30)
+        # With heavy tails alone, what lies beyond the time t falls as t^-falling.
+        falling, latest = -rates.count(0), mp.mpf(0)
         for name, kind in parts:
-            law, floats = self.precise.laws[name], self.precise.floats.law(name)
-            arguments = list(map(self, law.arguments))
-            marks += (
-                arguments
-                if floats.corners()
-                else list(floats.quantiles(np.array([1e-6, 0.5]), np.array([1e-3, 1e-15])))
-            )
-            end = mp.mpf(max(marks[-1], 1e-300))
-            survival = precise_integrals.law_function(law.family, arguments, "survival")
-            while kind != "cdf" and survival(end) > mp.mpf(10) ** -(2 * mp.mp.dps + 30):
+            law, floats = self.law(name), self.precise.floats.law(name)
+            marks += law.corners
+            for part in components_of([floats]):
+                if not part.masses():
+                    with np.errstate(all="ignore"):
+                        marks += list(
+                            part.quantiles(np.array([1e-6, 0.5]), np.array([1e-3, 1e-15]))
+                        )
+            if kind == FactorKind.CDF:
+                continue
+            end = mp.mpf(min(max(marks[-1], 1e-300), 1e300))
+            if floats.tail_index() < math.inf:
+                falling += floats.tail_index() + (kind == FactorKind.DENSITY)
+                latest = max(latest, end)
+                continue
+            while law.survival(end) > negligible:
                 end *= 1.5
-            ends += [end] if kind != "cdf" else []
-        end = min(ends)
+            ends.append(end)
+        if latest and falling > 0:
+            ends.append(latest * negligible ** (-1 / mp.mpf(falling)))
+        if not ends and is_entry:
+            raise NotApplicableError("an integral over a heavy tail has no more digits")
+        end = min(ends, default=mp.inf)
+        if end == mp.inf:
+            return [], end
+        if latest:
+            marks += [end / 10**k for k in (1, 2, 3, 5, 9, 17, 33, 65, 129, 257)]
         turns = int(min(abs(mp.im(shift)) * end / 20, 2000))
         return [*marks, *(end * k / turns for k in range(1, turns)), end / 2], end
 
     def _entry(
         self, entry: Entry
-    ) -> tuple[precise_integrals.Function, list[tuple[str, str]], list[Any]]:
-        diagram = self.precise.derivation.model.system
-        assert isinstance(diagram, Diagram)
+    ) -> tuple[precise_integrals.Function, list[tuple[str, FactorKind]], list[Any]]:
+        diagram = self.precise.derivation.model.system.as_diagram()
         period = periods_of(diagram, entry.absorbing)[entry.origin]
         if len(set(period.clocks.values())) > 1:
             raise NotApplicableError(
@@ -312,7 +337,8 @@ class Values(Evaluator[Any]):
 
         generator = [[rate(i, j) for j in states] for i in states]
         parts = [
-            (c, "density" if c == entry.clock else "survival") for c in period.clocks[entry.state]
+            (c, FactorKind.DENSITY if c == entry.clock else FactorKind.SURVIVAL)
+            for c in period.clocks[entry.state]
         ]
         scales = [mp.mpf(0), *(-generator[i][i] for i in range(len(states)))]
         return precise_integrals.matrix_entry(generator, states.index(entry.state)), parts, scales
@@ -356,9 +382,14 @@ def _digits_lost(values: Values, planned: Expr) -> int:
     return lost
 
 
+def _has_smooth_transform(law: Law) -> bool:
+    """A law from SciPy has no family."""
+    return hasattr(law, "family") and family_class(law.family).has_smooth_transform
+
+
 def rescue(setting: Setting, laws: Sequence[Law], term: Term, t: float) -> float | None:
     """A value too small for the floating-point inverse, where closed forms make more digits cheap."""
-    if not all(isinstance(law, Gamma) or law.mixture() for law in laws):
+    if not all(law.mixture() or _has_smooth_transform(law) for law in laws):
         return None
     try:
         with mp.workdps(13 + _GUARD_DIGITS):

@@ -9,56 +9,42 @@ from typing import Any
 import mpmath as mp
 
 from derive.errors import NotApplicableError
+from derive.laws.family import ManyDigits
+from derive.model.expression import FactorKind
 
 Function = Callable[[Any], Any]
 
 
-def law_function(family: str, args: Sequence[Any], kind: str) -> Function:
-    """The density, survival function or cdf of a law. A fixed time has no density here."""
-    functions: tuple[Function | None, Function, Function]
-    match family, args:
-        case (("erlang" | "gamma"), (shape, rate)):
-            functions = (
-                lambda t: mp.exp(shape * mp.log(rate * t) - rate * t - mp.loggamma(shape)) / t,
-                lambda t: mp.gammainc(shape, rate * t, mp.inf, regularized=True),
-                lambda t: mp.gammainc(shape, 0, rate * t, regularized=True),
-            )
-        case "weibull", (shape, scale):
+def law_function(law: ManyDigits, kind: FactorKind) -> Function:
+    """The survival function, the cdf, or the density of the part that is continuous."""
+    functions = {
+        FactorKind.DENSITY: law.density or (lambda t: mp.mpf(0)),
+        FactorKind.SURVIVAL: law.survival,
+        FactorKind.CDF: law.cdf,
+    }
+    return functions[kind]
 
-            def exposure(t: Any) -> Any:
-                return min((t / scale) ** shape, mp.mpf(10) ** 9)
 
-            functions = (
-                lambda t: shape * exposure(t) * mp.exp(-exposure(t)) / t,
-                lambda t: mp.exp(-exposure(t)),
-                lambda t: -mp.expm1(-exposure(t)),
-            )
-        case "lognormal", (mu, sigma):
-            functions = (
-                lambda t: mp.npdf(mp.log(t), mu, sigma) / t,
-                lambda t: mp.ncdf((mu - mp.log(t)) / sigma),
-                lambda t: mp.ncdf((mp.log(t) - mu) / sigma),
-            )
-        case "uniform", (low, high):
-            functions = (
-                lambda t: (low <= t <= high) / (high - low),
-                lambda t: min(max((high - t) / (high - low), 0), 1),
-                lambda t: min(max((t - low) / (high - low), 0), 1),
-            )
-        case "deterministic", (time,):
-            functions = (None, lambda t: int(t < time), lambda t: int(t >= time))
-        case "hyperexponential", (p, first, second):
-            parts = ((p, first), (1 - p, second))
-            functions = (
-                lambda t: sum(w * rate * mp.exp(-rate * t) for w, rate in parts),
-                lambda t: sum(w * mp.exp(-rate * t) for w, rate in parts),
-                lambda t: -sum(w * mp.expm1(-rate * t) for w, rate in parts),
-            )
-        case _:
-            return law_function("gamma", (1, *args), kind)
-    function = functions[("density", "survival", "cdf").index(kind)]
-    assert function is not None
-    return function
+def product_integral(
+    shape: Function,
+    factors: Sequence[tuple[ManyDigits, FactorKind]],
+    split: Callable[[], tuple[list[Any], Any]],
+) -> Any:
+    """The integral of `shape` times functions of laws, where a density may have masses in it.
+
+    `split` gives the marks and the end for `integrate`; an infinite end means that it diverges.
+    """
+
+    def product(t: Any, without: int | None = None) -> Any:
+        weight = mp.fprod(law_function(*f)(t) for i, f in enumerate(factors) if i != without)
+        return weight * shape(t) if weight else weight
+
+    densities = {i: law for i, (law, kind) in enumerate(factors) if kind == FactorKind.DENSITY}
+    total = mp.fsum(mass * product(t, i) for i, law in densities.items() for t, mass in law.atoms)
+    if all(law.density for law in densities.values()):
+        marks, end = split()
+        total += integrate(product, marks, end) if end < mp.inf else mp.inf
+    return total
 
 
 def matrix_entry(generator: Sequence[Sequence[Any]], column: int) -> Function:

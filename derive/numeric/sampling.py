@@ -7,22 +7,23 @@ import statistics
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from derive import progress
 from derive.errors import DeriveError, NotApplicableError
+from derive.laws import family_of
 from derive.methods.long_run import persists
 from derive.model.expression import ZERO, Call, Expr, Frequency, Named, Probability, T, Term
 from derive.model.graphs import closed_classes
 from derive.model.operators import Accumulated, Average
-from derive.model.records import Diagram, Distribution, Measure
+from derive.model.records import Distribution, Measure
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import FUNCTIONS, Point, domain
 from derive.numeric.setting import Setting
-from derive.numeric.simulation import SAMPLERS, Arc, Sampler, Simulator, Watch
+from derive.numeric.simulation import Arc, Sampler, Simulator, Watch
 from derive.runtime.errors import AccuracyWarning
 from derive.runtime.scipy_laws import Frozen, as_law
 
@@ -47,8 +48,7 @@ class Interval:
 
 class _Experiment:
     def __init__(self, point: Point, runs: int, seed: int):
-        diagram = point.model.system
-        assert isinstance(diagram, Diagram)
+        diagram = point.model.system.as_diagram()
         self.point, self.runs, self.rng = point, runs, np.random.default_rng(seed)
         self.index = {state: i for i, state in enumerate(diagram.states)}
         self.arcs = [
@@ -73,21 +73,19 @@ class _Experiment:
             given = as_law(law)
             if isinstance(given, Frozen):
                 return given.sample
-            return lambda rng, n: SAMPLERS["deterministic"](rng, n, given.mean())
-        arguments = [np.float64(self.point.constant(argument)) for argument in law.arguments]
-        return lambda rng, n: SAMPLERS[law.family](rng, n, *arguments)
+            return lambda rng, n: np.full(n, given.mean())
+        family = family_of(law)
+        number = cache(lambda value: np.float64(self.point.constant(value)))
+        return lambda rng, n: family.sample(rng, n, number)
 
     def horizon(self) -> float:
         """A time that is long beside the slowest transition, within a budget of events."""
         waits: list[tuple[int, float]] = []
         for arc in self.arcs:
-            mean = (
-                float(np.median(self._sampler(arc.clock)(self.rng, 99)))
-                if arc.clock
-                else 1 / arc.weight
-                if arc.weight
-                else 0
-            )
+            if arc.clock:
+                mean = float(np.median(self._sampler(arc.clock)(self.rng, 99)))
+            else:
+                mean = 1 / arc.weight if arc.weight else 0
             waits += [(arc.source, mean)] if 0 < mean < math.inf else []
         longest = 60 * max((wait for _, wait in waits), default=1.0)
         everything = [Watch(arcs=range(len(self.arcs)))]
@@ -109,7 +107,7 @@ class _Experiment:
         """The final values, integrals and early integrals of terms that have the same absorbing states."""
         watches = [
             Watch(arcs=list(map(int, t.targets)))
-            if t.kind == "frequency"
+            if isinstance(t, Frequency)
             else Watch([self.index[str(s)] for s in t.targets])
             for t in terms
         ]
@@ -169,9 +167,10 @@ class _Experiment:
                 if _is_average(atom) and span[0]:
                     self.early[atom] = 2 * early / (span[1] - span[0])
                 is_final = (_is_average(atom) or (atom is term and term.order == 0)) and not span[0]
-                found[atom] = (
-                    final if is_final else integral / (span[1] - span[0]) if span[0] else integral
-                )
+                if is_final:
+                    found[atom] = final
+                else:
+                    found[atom] = integral / (span[1] - span[0]) if span[0] else integral
         return found
 
     def _counts_endings(self, term: Term) -> bool:
@@ -201,7 +200,7 @@ def _atoms(value: Expr, timed: bool) -> list[Expr] | None:
     if isinstance(value, Average | Accumulated):
         is_plain = isinstance(value.args[0], Term) and value.args[1:] in ((), (ZERO,))
         return [value] if is_plain else None
-    if isinstance(value, Call) and value.function not in FUNCTIONS:
+    if isinstance(value, Call) and type(value) not in FUNCTIONS:
         return None
     parts = [
         _atoms(child, timed)
@@ -221,7 +220,7 @@ def simulate(
 ) -> list[Interval]:
     """The measures at time t, or in the long run: averaged over the second half of `horizon`."""
     model = evaluation.model
-    if not isinstance(model.system, Diagram):
+    if model.system.unknowns:
         hint = "Give the system as a [diagram]; standby_inspection_diagram is an example."
         raise NotApplicableError(
             "renewal equations do not say what the states are, so they cannot be simulated",
@@ -328,8 +327,7 @@ def _settles(evaluation: Evaluation, point: Point, measure: Measure) -> bool:
         return not evaluation.is_periodic(point, measure)
     except NotApplicableError:
         # Clocks overlap, so there are no periods to judge by. A cycle needs a fixed time throughout.
-        diagram = point.model.system
-        assert isinstance(diagram, Diagram)
+        diagram = point.model.system.as_diagram()
         return not any(
             all(
                 any(point.law(clock).masses() for clock in diagram.clocks[state])
@@ -358,9 +356,9 @@ def _delta_method(
             influence = (
                 influence + sample * (at(means | {atom: means[atom] + step}) - estimate) / step
             )
-    return estimate, float(influence.std(ddof=1) / math.sqrt(len(influence))) if len(
-        influence
-    ) > 1 else 0.0
+    if len(influence) == 1:
+        return estimate, 0.0
+    return estimate, float(influence.std(ddof=1) / math.sqrt(len(influence)))
 
 
 def _derived(evaluation: Evaluation, setting: Setting, t: float | None) -> float | None:

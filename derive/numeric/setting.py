@@ -10,9 +10,11 @@ from typing import Any
 
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.expressions.scope import spellings
-from derive.language.expressions.spelling import declared, respell
-from derive.language.models.declarations import read_distribution, read_number
+from derive.language.models.declarations import read_number
+from derive.language.models.distributions import read_distribution
 from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import declared, respell
+from derive.laws import fixed_time
 from derive.model.expression import Num
 from derive.model.records import Distribution, ModelRecord
 
@@ -55,7 +57,7 @@ def _check_law(value: object, origin: str) -> None:
         hint = "A law may also be text, such as 'weibull(2, 10)'."
         raise DeriveError(f"the law {origin}: {error}", hint=hint) from None
     if shape:
-        hint = "For a sample of times, use stats.rv_discrete(values=(times, probabilities))."
+        hint = "For a sample of times, use 'empirical(1.1, 5.2)' or stats.rv_discrete."
         raise DeriveError(f"the law {origin}: one law is expected, not an array", hint=hint)
 
 
@@ -92,7 +94,7 @@ class Setting:
             if isinstance(law, str):
                 law = read_distribution(respell(Snippet.of(law, place)), self.model.parameters)
             elif isinstance(law, numbers.Real) and not isinstance(law, bool):
-                law = Distribution("deterministic", (Num(exact_number(law, place)),))
+                law = fixed_time(Num(exact_number(law, place)))
             elif not isinstance(law, Distribution):
                 _check_law(law, place)
             changed[find_name(name, self.model.laws, "law", self.model)] = law

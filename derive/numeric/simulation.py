@@ -17,19 +17,6 @@ from derive.errors import TooLargeError
 
 Sampler = Callable[[np.random.Generator, int], Any]
 
-SAMPLERS: dict[str, Callable[..., Any]] = {
-    "exponential": lambda rng, n, rate: rng.standard_exponential(n) / rate,
-    "erlang": lambda rng, n, k, rate: rng.standard_gamma(k, n) / rate,
-    "gamma": lambda rng, n, shape, rate: rng.standard_gamma(shape, n) / rate,
-    "deterministic": lambda rng, n, time: np.full(n, time),
-    "uniform": lambda rng, n, low, high: rng.uniform(low, high, n),
-    "weibull": lambda rng, n, shape, scale: scale * rng.weibull(shape, n),
-    "lognormal": lambda rng, n, mu, sigma: rng.lognormal(mu, sigma, n),
-    "hyperexponential": lambda rng, n, p, a, b: (
-        rng.standard_exponential(n) / np.where(rng.random(n) < p, a, b)
-    ),
-}
-
 
 class Arc(NamedTuple):
     source: int

@@ -26,8 +26,9 @@ arguments = locals
 
 
 def shape_of(value: Any) -> tuple[int, ...]:
-    parts = value.args if isinstance(value, Law) else (value,)
-    return np.broadcast_shapes(*map(np.shape, parts))
+    if not isinstance(value, Law):
+        return np.shape(value)
+    return np.broadcast_shapes(*map(shape_of, value.args))
 
 
 def spread_over(value: Any, shape: tuple[int, ...]) -> Callable[[int | slice], Any]:

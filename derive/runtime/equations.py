@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.errors import DomainError
 from derive.runtime.integrals import point_integral
 from derive.runtime.kernels import RenewalKernel, piece_signal, relevant_kernel
-from derive.runtime.laws import Law
+from derive.runtime.laws import Law, components_of
 from derive.runtime.periodicity import Departure, periodic_departures
 from derive.runtime.quantities import CACHED_POINTS, Quantity, point_key
 
@@ -43,6 +45,20 @@ class RenewalRow(NamedTuple):
     sojourn: str | None
 
 
+def pure_pieces(piece: KernelPiece) -> list[KernelPiece]:
+    """A piece with its laws at their simplest, split where a density is that of a mixture."""
+    c, rates = piece[:2]
+    density, survival, cdf = (
+        [law.simplest() for law in laws] for laws in (piece.density, piece.survival, piece.cdf)
+    )
+    return [
+        KernelPiece(
+            c * math.prod(w for w, _ in parts), rates, [law for _, law in parts], survival, cdf
+        )
+        for parts in itertools.product(*(law.components() for law in density))
+    ]
+
+
 class Equations:
     """`forcings` holds right-hand sides: for each, the known functions in each unknown's equation.
 
@@ -57,11 +73,7 @@ class Equations:
     ):
         self.rows, self.forcings = rows, forcings
         self.functions = {
-            name: [
-                KernelPiece(c, rates, *([law.simplest() for law in laws] for laws in factors))
-                for c, rates, *factors in pieces
-                if c
-            ]
+            name: [part for piece in pieces if piece[0] for part in pure_pieces(piece)]
             for name, pieces in functions.items()
         }
         self._known: dict[Hashable, dict[Hashable, Values]] = {}
@@ -80,7 +92,7 @@ class Equations:
         laws = {
             tuple(map(repr, (type(law), *law.args))): law
             for p in pieces
-            for law in (*p.density, *p.survival, *p.cdf)
+            for law in components_of([*p.density, *p.survival, *p.cdf])
         }
 
         def transform(s: Values) -> Values:

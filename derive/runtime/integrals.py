@@ -42,7 +42,16 @@ def point_integral(
 ) -> Values:
     """The integral of exp(-s t) chain(rates) times the laws' densities, survival functions and cdfs."""
     for i, law in enumerate([*density, *survival, *cdf]):
+        # 0 for a density, 1 for a survival function, 2 for a cdf.
         kind = (i >= len(density)) + (i >= len(density) + len(survival))
+        if len(parts := law.components()) > 1:
+            # The integral is linear in each law.
+            groups, total = [list(density), list(survival), list(cdf)], 0.0
+            at = groups[kind].index(law)
+            for weight, part in parts:
+                groups[kind][at] = part
+                total += weight * point_integral(rates, groups[0], groups[1], groups[2], s)
+            return total
         if law.mixture() and (kind < 2 or len(rates) == 1):
             # An exponential factor only moves the rates.
             rest = [list(density), list(survival), list(cdf)]

@@ -138,16 +138,20 @@ def period_signals(
             weights.setdefault(key, np.zeros(len(index)))[index[state]] += weight
     occupancy = period_occupancy(period, laws)
 
+    def endings(clock: str | None) -> list[tuple[float, list[Law]]]:
+        return [(w, [part]) for w, part in laws[clock].components()] if clock else [(1.0, [])]
+
     def shape(shares: Array) -> Callable[[Array], Array]:
         return lambda ages: occupancy(ages, shares)
 
     return [
         product_signal(
             (period.states[0], target),
-            1.0,
+            share,
             shape(shares),
-            [laws[clock]] if clock else [],
+            ending,
             [laws[other] for other in sorted(clocks - {clock})],
         )
         for (target, clock, clocks), shares in weights.items()
+        for share, ending in endings(clock)
     ]

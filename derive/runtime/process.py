@@ -9,7 +9,7 @@ import numpy as np
 from derive.runtime.arrays import Array, Values
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.kernels import RenewalKernel, drops_clocks, period_signals, relevant_kernel
-from derive.runtime.laws import Exponential, Law
+from derive.runtime.laws import Exponential, Law, components_of
 from derive.runtime.period_transforms import period_transforms
 from derive.runtime.periodicity import Departure, periodic_departures
 from derive.runtime.periods import Move, Period, find_periods
@@ -93,7 +93,7 @@ class Process:
             if move.clock is None:
                 outflows[move.source] += move.weight
         is_dense = not clocks and len(periods) <= LARGEST_DENSE
-        laws = [self.laws[clock] for clock in clocks]
+        laws = components_of([self.laws[clock] for clock in clocks])
         return Quantity(
             transform,
             laws,

@@ -9,9 +9,10 @@ import numpy as np
 
 from derive.runtime.arrays import Array, Values
 from derive.runtime.errors import DomainError
-from derive.runtime.laws import Law
+from derive.runtime.laws import Law, components_of
 
 GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(20)
+# A panel ends at each of these probabilities in both tails of each law.
 TAILS = np.array([1e-100, 1e-60, 1e-30, 1e-20, 1e-15, 1e-12, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5])
 
 
@@ -39,7 +40,7 @@ class GaussGrid:
     """
 
     def __init__(self, laws: Sequence[Law], rates: Sequence[float], slowest: float, s: Values):
-        self.s = s
+        self.s, laws = s, components_of(laws)
         marks = np.array([law.quantiles(TAILS, TAILS) for law in laws])
         middles = [middle for middle in marks[:, len(TAILS) - 1] if middle > 0] or [1.0]
         damping = float(np.max(np.real(s)))
@@ -49,6 +50,7 @@ class GaussGrid:
             # What happens after the time sought cannot affect it: see `invert`.
             cut = 1.25 * math.pi / (s[1] - s[0]).imag
         else:
+            # exp(-750) is 0 in floating point; each further rate brings a power of t to outlast.
             cut = (750 + 5 * len(rates)) / (slowest + damping) if slowest + damping else math.inf
         self.is_cut = cut < end
         self.cut = min(cut, 1e280)
@@ -75,6 +77,7 @@ class GaussGrid:
                 corner + doubling(1 / self.fastest, corner, 2) for corner in corners[:50] if corner
             ]
         if np.ndim(self.s):
+            # The 20 nodes of a panel resolve 18 radians of the fastest oscillation.
             parts.append(np.arange(0, end, 18 / self.s[-1].imag))
         edges = np.unique(np.concatenate(parts))
         self._use(edges[edges <= end])
@@ -109,6 +112,11 @@ class GaussGrid:
         self, density: Sequence[Law], survival: Sequence[Law], cdf: Sequence[Law] = ()
     ) -> Array:
         """The weight of each time in the integral of a product of these functions."""
+        for i, law in enumerate(density):
+            if len(parts := law.components()) > 1:
+                rest = [*density[:i], *density[i + 1 :]]
+                each = [w * self.measure([part, *rest], survival, cdf) for w, part in parts]
+                return np.sum(each, axis=0)
         ending = max(density, key=lambda law: len(law.masses()), default=None)
         others = list(density)
         on_nodes, on_edges = self.widths, np.zeros(len(self.edges))
@@ -117,7 +125,7 @@ class GaussGrid:
             if ending.masses():
                 if any(
                     law.masses() and set(law.corners()) & set(ending.corners())
-                    for law in (*others, *survival, *cdf)
+                    for law in components_of([*others, *survival, *cdf])
                 ):
                     raise DomainError(
                         "two clocks can end at the same instant, and neither is said to be first"

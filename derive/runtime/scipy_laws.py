@@ -12,7 +12,7 @@ import numpy as np
 
 from derive.runtime.arrays import Array, Values, require
 from derive.runtime.errors import DomainError
-from derive.runtime.laws import Deterministic, Exponential, Law
+from derive.runtime.laws import Deterministic, Exponential, FixedTimes, Law
 from derive.runtime.scipy_variables import Variable
 
 MOST_VALUES = 20_000
@@ -113,7 +113,7 @@ class Mixed(Frozen):
         return sorted({corner for part in self._components for corner in part.corners()})
 
 
-class Discrete(Frozen):
+class Discrete(FixedTimes, Frozen):
     """A discrete distribution of scipy.stats, as a table of times and their masses.
 
     SciPy finds a mass by subtracting `loc` from a time and testing for equality, which rounding
@@ -152,40 +152,11 @@ class Discrete(Frozen):
         require_no_negative_time(masses[times < 0].sum())
         return times[times >= 0], masses[times >= 0] / masses[times >= 0].sum()
 
-    def simplest(self) -> Law:
-        times = self._table[0]
-        return Deterministic(times[0]) if len(times) == 1 else self
-
     def mean(self) -> Values:
         base, loc = self._unshifted()
         if hasattr(base, "xk"):
             return np.add(loc, np.average(base.xk, weights=base.pk))
         return self._mean
-
-    def _below(self) -> Array:
-        """The mass of the first k times, for each k from 0."""
-        return np.minimum(np.append(0, np.cumsum(self._table[1])), 1)
-
-    def _above(self) -> Array:
-        """The mass of all but the first k times, for each k from 0."""
-        return np.minimum(np.append(np.cumsum(self._table[1][::-1])[::-1], 0), 1)
-
-    def cdf(self, t: Array) -> Array:
-        return self._below()[np.searchsorted(self._table[0], t, side="right")]
-
-    def sf(self, t: Array) -> Array:
-        return self._above()[np.searchsorted(self._table[0], t, side="right")]
-
-    def quantiles(self, below: Array, above: Array) -> Array:
-        lower = np.searchsorted(self._below()[1:-1], below)
-        upper = np.searchsorted(-self._above()[1:-1], -above)
-        return self._table[0][np.concatenate([lower, upper])]
-
-    def corners(self) -> list[float]:
-        return list(self._table[0].tolist())
-
-    def masses(self) -> list[float]:
-        return list(self._table[1].tolist())
 
     def sample(self, rng: np.random.Generator, count: int) -> Values:
         return rng.choice(self._table[0], count, p=self._table[1])

@@ -16,7 +16,7 @@ def annuity(rate: float, t: Values) -> Values:
 
 def require_no_impulses(name: str, law: Law) -> None:
     """Refuse a total by quadrature, which would miss the events that a law puts at fixed times."""
-    if law.simplest().masses():
+    if any(part.masses() for _, part in law.simplest().components()):
         raise DomainError(
             f"the law {name} puts events at fixed times, and total(...) counts those "
             "only in a linear measure, or one times exp(-r t)"

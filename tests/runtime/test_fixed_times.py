@@ -8,8 +8,10 @@ import pytest
 from scipy import integrate, stats
 
 import derive
+from derive.laws.families.erlang import Erlang
+from derive.laws.families.uniform import Uniform
+from derive.laws.families.weibull import Weibull
 from derive.runtime.equations import Equations, KernelPiece, RenewalRow
-from derive.runtime.families import Erlang, Uniform, Weibull
 from derive.runtime.inversion import invert
 from derive.runtime.laws import Deterministic
 from derive.runtime.periods import Move

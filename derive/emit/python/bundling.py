@@ -1,4 +1,8 @@
-"""The part of derive.runtime that a generated module uses, as source to put in that module."""
+"""The part of derive.runtime that a generated module uses, as source to put in that module.
+
+The `Law` classes of derive.laws.families count as part of it. `ast` finds the names, but they are
+renamed in the text: `ast.unparse` would drop every comment, and join each statement into one line.
+"""
 
 from __future__ import annotations
 
@@ -30,27 +34,27 @@ class Bundle:
 def _defined(node: ast.stmt) -> tuple[str, ...]:
     if isinstance(node, ast.FunctionDef | ast.ClassDef):
         return (node.name,)
-    targets = (
-        node.targets
-        if isinstance(node, ast.Assign)
-        else [node.target]
-        if isinstance(node, ast.AnnAssign)
-        else []
-    )
+    targets: list[ast.expr] = []
+    if isinstance(node, ast.Assign):
+        targets = node.targets
+    elif isinstance(node, ast.AnnAssign):
+        targets = [node.target]
     return tuple(n.id for target in targets for n in ast.walk(target) if isinstance(n, ast.Name))
 
 
 @cache
 def _runtime() -> tuple[list[_Definition], dict[str, tuple[str, str]]]:
     """The definitions, each after those it needs at import, with an underscore before every name."""
+    folders = {"runtime": resources.RUNTIME, "laws.families": resources.LAW_FAMILIES}
     texts = {
-        path.stem: path.read_text(encoding="utf-8")
-        for path in sorted(resources.RUNTIME.glob("[!_]*.py"))
+        f"{package}.{path.stem}": path.read_text(encoding="utf-8")
+        for package, folder in folders.items()
+        for path in sorted(folder.glob("[!_]*.py"))
     }
     trees = {name: ast.parse(text) for name, text in texts.items()}
     own = {name for tree in trees.values() for node in tree.body for name in _defined(node)}
     needs = {
-        name: re.findall(r"^from derive\.runtime\.(\w+)", text, flags=re.M)
+        name: re.findall(r"^from derive\.((?:runtime|laws\.families)\.\w+)", text, flags=re.M)
         for name, text in texts.items()
     }
     definitions: list[_Definition] = []
@@ -113,12 +117,8 @@ def bundle(wanted: Iterable[str], public: Collection[str]) -> Bundle:
         statements.setdefault(
             ("numpy" in module + what, module, "" if module else what), []
         ).append(what)
-    groups = [
-        "\n".join(
-            f"from {module} " * bool(module) + f"import {', '.join(names)}"
-            for (outside, module, _), names in sorted(statements.items())
-            if outside == group
-        )
-        for group in (False, True)
-    ]
-    return Bundle("\n\n".join(groups), source)
+    groups: dict[bool, list[str]] = {False: [], True: []}
+    for (is_numpy, module, _), names in sorted(statements.items()):
+        origin = f"from {module} " if module else ""
+        groups[is_numpy].append(f"{origin}import {', '.join(names)}")
+    return Bundle("\n\n".join(map("\n".join, groups.values())), source)

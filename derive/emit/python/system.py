@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from derive.emit.python.printer import PyPrinter, call, identifiers, paragraph, quoted, statement
+from derive.laws import family_of
 from derive.methods.solver_inputs import (
     renewal_tables,
     requirements,
@@ -132,7 +133,7 @@ class SystemSource:
         for name, law in self.model.laws.items():
             printer, value = self.printer(), "None"
             if law.default:
-                made = f"_{law.default.family.capitalize()}({', '.join(map(printer, law.default.arguments))})"
+                made = family_of(law.default).source(printer)
                 value = (
                     f"lambda {''.join(self.names[n] + ', ' for n in self.names if n in printer.used)}**_: "
                     f"{made}"

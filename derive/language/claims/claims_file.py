@@ -15,7 +15,8 @@ from derive.language.claims.printed_tables import read_table
 from derive.language.claims.records import Claim, ClaimsFile, Column, FormulaClaim, TableClaim
 from derive.language.claims.scope import ClaimScope, Statement, read_definitions
 from derive.language.expressions.scope import Names, Scope, spellings
-from derive.language.models.declarations import read_distribution, read_number
+from derive.language.models.declarations import read_number
+from derive.language.models.distributions import read_distribution
 from derive.language.models.model_file import find_file, load_model
 from derive.language.text.decoding import read_text
 from derive.language.text.snippets import Snippet, line_at

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 
-from derive.errors import did_you_mean
-from derive.language.expressions.scope import Names, Scope, spellings
-from derive.language.expressions.spelling import declared, is_name
+from derive.language.expressions.scope import Names, Scope
+from derive.language.expressions.syntax import NodeKind
+from derive.language.models.distributions import read_distribution
 from derive.language.text.latex_safety import unsafe_latex
 from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import declared, is_name
 from derive.language.text.toml_file import Value
-from derive.model.expression import Expr, Num
-from derive.model.families import FAMILIES
-from derive.model.records import Distribution, LawDeclaration, Parameter
+from derive.model.expression import Num
+from derive.model.records import LawDeclaration, Parameter
 
 _PLAIN = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?")
 
@@ -25,7 +25,7 @@ def read_number(snippet: Snippet) -> Fraction:
         return Fraction(snippet.text)
     scope = Scope(())
     tree = scope.tree(snippet)
-    named = any(node.kind in ("name", "call") for node in tree.walk())
+    named = any(node.kind in (NodeKind.NAME, NodeKind.CALL) for node in tree.walk())
     value = None if named else scope.build(tree)
     if not isinstance(value, Num):
         hint = "Write a number such as 0.25, 4e-2 or 1/8; an expression belongs where it is used."
@@ -104,42 +104,3 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
             fields["about"].string() if "about" in fields else "",
         )
     return laws
-
-
-class _FamilyScope(Scope):
-    """The first word of a law is its family, even where gamma is also a parameter."""
-
-    first = True
-
-    def is_function(self, name: str, following: str) -> bool:
-        first, self.first = self.first, False
-        return first or super().is_function(name, following)
-
-
-def read_distribution(snippet: Snippet, parameters: Iterable[str]) -> Distribution:
-    """A law such as weibull(2, scale=10)."""
-    scope = _FamilyScope(parameters)
-    node = scope.tree(snippet)
-    families = ", ".join(f"{family}({', '.join(names)})" for family, names in FAMILIES.items())
-    if node.kind != "call" or node.operators[0]:
-        raise snippet.error("a law is a family with its arguments", f"The families are {families}.")
-    family = node.value.lower()
-    if family not in FAMILIES:
-        hint = did_you_mean(family, FAMILIES, f"The families are {families}.")
-        raise scope.error(node, f"'{node.value}' is not a family of laws", hint)
-    names = FAMILIES[family]
-    usage = f"Write {family}({', '.join(names)})."
-    given: dict[str, Expr] = {}
-    for position, argument in enumerate(node.children):
-        if argument.kind == "equation":
-            name = scope.pick(argument.children[0], spellings(names), f"{family} argument")
-        elif position < len(names):
-            name = names[position]
-        else:
-            raise scope.error(argument, f"{family} has too many arguments", usage)
-        if name in given:
-            raise scope.error(argument, f"{name} is given twice", usage)
-        given[name] = scope.build(argument.children[1] if argument.kind == "equation" else argument)
-    if missing := [name for name in names if name not in given]:
-        raise scope.error(node, f"{family} lacks its {missing[0]}", usage)
-    return Distribution(family, tuple(given[name] for name in names))

@@ -1,0 +1,151 @@
+"""A law as text: a family with its arguments, such as shifted(weibull(2, scale=10), 1)."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import assert_never
+
+from derive.errors import did_you_mean
+from derive.language.expressions.scope import Scope, spellings
+from derive.language.expressions.syntax import Node
+from derive.language.models.observed_times import read_times
+from derive.language.text import input_limits
+from derive.language.text.snippets import Snippet
+from derive.laws.family import Age, NestedLaw, Slot
+from derive.laws.registry import family_class, family_names, find_family
+from derive.model.expression import Expr, Num
+from derive.model.records import Distribution
+
+_QUOTED = re.compile(r""""[^"\n]*"|(?<![\w)~'])'[^'\n]*'""")
+_CALLED = re.compile(r"([A-Za-z]\w*)\s*[(\[{]")
+_BRACKET_OR_COMMA = re.compile(r"[(\[{)\]},]")
+_KEYWORD = re.compile(r"\s*([A-Za-z]\w*)\s*=")
+
+
+def read_distribution(snippet: Snippet, parameters: Iterable[str]) -> Distribution:
+    """The first word is the family, even where gamma or exp also means something else."""
+    parameters = list(parameters)
+    word, pieces = _split(snippet.strip())
+    family = find_family(word.text.lower())
+    if family is None:
+        hint = did_you_mean(word.text.lower(), family_names(), _every_usage())
+        raise word.error(f"'{word.text}' is not a family of laws", hint)
+    slots = family_class(family).slots or (Slot.NUMBER,)
+    if Slot.DATA in slots and pieces and _QUOTED.match(pieces[0].text):
+        return Distribution(family, _from_file(pieces))
+    ordered = _in_order(word, family, pieces)
+    arguments = (
+        _argument(piece, slots[i % len(slots)], parameters) for i, piece in enumerate(ordered)
+    )
+    return Distribution(family, tuple(arguments))
+
+
+def _usage(family: str) -> str:
+    names = family_class(family).parameters
+    if family_class(family).repeats:
+        names = (*(f"{name}{i}" for i in (1, 2) for name in names), "...")
+    return f"{family}({', '.join(names)})"
+
+
+def _every_usage() -> str:
+    return f"The families are {', '.join(map(_usage, family_names()))}."
+
+
+def _split(snippet: Snippet) -> tuple[Snippet, list[Snippet]]:
+    """The name before the brackets, and the text of each argument."""
+    text = _QUOTED.sub(lambda quoted: "_" * len(quoted[0]), snippet.text)
+    if call := _CALLED.match(text):
+        depth, start, pieces = 1, call.end(), []
+        for mark in _BRACKET_OR_COMMA.finditer(text, start):
+            depth += (mark[0] in "([{") - (mark[0] in ")]}")
+            if depth > input_limits.NESTING:
+                raise snippet.error("the law is nested too deeply", at=mark.start())
+            if depth == 0 or (depth == 1 and mark[0] == ","):
+                pieces.append(snippet[start : mark.start()].strip())
+                start = mark.end()
+            if depth == 0 and start == len(text):
+                return snippet[: call.end(1)], pieces if any(p.text for p in pieces) else []
+            if depth == 0:
+                break
+        else:
+            raise snippet.error(f"'{text[call.end() - 1]}' is never closed", at=call.end() - 1)
+    raise snippet.error("a law is a family with its arguments", _every_usage())
+
+
+def _in_order(word: Snippet, family: str, pieces: list[Snippet]) -> list[Snippet]:
+    """The arguments, given by position or by name, in the order of the family's parameters."""
+    names, usage = family_class(family).parameters, f"Write {_usage(family)}."
+    if family_class(family).repeats:
+        if not pieces or len(pieces) % len(names):
+            raise word.error(f"{family} lacks a {names[len(pieces) % len(names)]}", usage)
+        return pieces
+    given: dict[str, Snippet] = {}
+    for position, piece in enumerate(pieces):
+        value = piece
+        if keyword := _KEYWORD.match(piece.text):
+            if keyword[1] not in spellings(names):
+                hint = did_you_mean(keyword[1], names, usage)
+                raise piece.error(f"'{keyword[1]}' is not a {family} argument", hint)
+            name, value = spellings(names)[keyword[1]], piece[keyword.end() :]
+        elif position < len(names):
+            name = names[position]
+        else:
+            raise piece.error(f"{family} has too many arguments", usage)
+        if name in given:
+            raise piece.error(f"{name} is given twice", usage)
+        given[name] = value
+    if missing := [name for name in names if name not in given]:
+        raise word.error(f"{family} lacks its {missing[0]}", usage)
+    return [given[name] for name in names]
+
+
+def _argument(piece: Snippet, slot: Slot, parameters: list[str]) -> Expr:
+    match slot:
+        case Slot.NUMBER | Slot.DATA:
+            return Scope(parameters).read(piece)
+        case Slot.FUNCTION_OF_AGE:
+            return _AgeScope(parameters).read(piece)
+        case Slot.LAW:
+            return NestedLaw(read_distribution(piece, parameters))
+        case _:
+            assert_never(slot)
+
+
+class _AgeScope(Scope):
+    """The age is x or t. A parameter called x keeps its meaning, and leaves only t."""
+
+    variables = ("x", "t")
+
+    def name(self, node: Node) -> Expr:
+        if node.value in self.variables and node.value not in self.parameters:
+            return Age("t" if "x" in self.parameters else "x")
+        return super().name(node)
+
+
+def _unquoted(piece: Snippet) -> str | None:
+    """The text between quotation marks, as it was typed and before any respelling."""
+    if not _QUOTED.fullmatch(piece.text):
+        return None
+    return piece.original[piece.offsets[0] + 1 : piece.offsets[len(piece.text) - 1]]
+
+
+def _from_file(pieces: list[Snippet]) -> tuple[Expr, ...]:
+    """The times of ("FILE") or ("FILE", COLUMN). A model's file is looked for beside the model."""
+    usage = 'Write ("times.csv"), ("times.csv", "heading") or ("times.csv", 2).'
+    file = _unquoted(pieces[0])
+    if not file or len(pieces) > 2:
+        raise pieces[0].error("a file of times is given by its name, and at most a column", usage)
+    column: str | int | None = None
+    if len(pieces) == 2:
+        keyword = re.match(r"column\s*=\s*", pieces[1].text)
+        piece = pieces[1][keyword.end() if keyword else 0 :]
+        column = (
+            int(piece.text) if re.fullmatch(r"[1-9][0-9]{0,4}", piece.text) else _unquoted(piece)
+        )
+        if column is None:
+            raise piece.error("a column is a heading in quotation marks, or a number from 1", usage)
+    origin = Path(pieces[0].location().file)
+    folder = origin.parent if origin.is_file() else Path()
+    return tuple(map(Num, read_times(folder / file, column)))

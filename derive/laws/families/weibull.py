@@ -1,0 +1,80 @@
+"""The Weibull law, with the survival function exp(-(t / scale)^shape)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from derive.laws.family import Family, ManyDigits, Number
+from derive.model.expression import (
+    Expr,
+)
+from derive.model.operators import GammaFunction
+from derive.runtime.arrays import (
+    Array,
+    Values,
+    require_positive,
+)
+from derive.runtime.laws import (
+    Exponential,
+    Function,
+    Law,
+    SpecialCase,
+    gamma_function,
+)
+
+
+class Weibull(Law):
+    family = "weibull"
+
+    def check(self) -> None:
+        require_positive("the shape", self.args[0])
+        require_positive("the scale", self.args[1])
+
+    @staticmethod
+    def special_cases(args: Sequence[Values], exp_of: Function) -> list[SpecialCase]:
+        shape, scale = args
+        return [(shape - 1, Exponential, [1 / scale])]
+
+    def mean(self) -> Values:
+        return self.args[1] * gamma_function(1 + 1 / self.args[0])
+
+    def _cumulative_hazard(self, t: Array) -> Array:
+        """Capped where exp(-it) has long been 0, so that the density is never inf times 0."""
+        return np.minimum((t / self.args[1]) ** self.args[0], 1e4)
+
+    def pdf(self, t: Array) -> Array:
+        return self.args[0] * self._cumulative_hazard(t) * self.sf(t) / t
+
+    def cdf(self, t: Array) -> Array:
+        return -np.expm1(-self._cumulative_hazard(t))
+
+    def sf(self, t: Array) -> Array:
+        return np.exp(-self._cumulative_hazard(t))
+
+    def quantiles(self, below: Array, above: Array) -> Array:
+        return self.args[1] * Exponential(1.0).quantiles(below, above) ** (1 / self.args[0])
+
+
+class WeibullFamily(Family):
+    parameters = ("shape", "scale")
+    law = Weibull
+
+    def transform(self, z: Expr) -> None:
+        return None
+
+    def moment(self, n: int) -> Expr:
+        shape, scale = self.args
+        return scale**n * GammaFunction(1 + n / shape)
+
+    def many_digits(self, number: Number) -> ManyDigits:
+        shape, scale = map(number, self.args)
+        return ManyDigits.of_hazard(
+            hazard=lambda t: shape * (t / scale) ** shape / t,
+            cumulative=lambda t: (t / scale) ** shape,
+        )
+
+    def sample(self, rng: np.random.Generator, count: int, number: Number) -> Values:
+        shape, scale = map(number, self.args)
+        return scale * rng.weibull(shape, count)
