@@ -109,7 +109,7 @@ def _what_was_compared(quantity: ClaimedQuantity, printed: Expr) -> str:
 
 def discrepancy(sample: Sample, printed: Expr) -> tuple[Any, Any]:
     """The printed value, None if it is undefined, and how far it is from the derived one, relatively."""
-    derived = sample.of(sample.subject.claim.of)
+    derived = sample.of(sample.quantity.claim.of)
     try:
         value = sample.of(printed)
     except ZeroDivisionError:
@@ -119,7 +119,7 @@ def discrepancy(sample: Sample, printed: Expr) -> tuple[Any, Any]:
     if mp.isinf(derived) or mp.isinf(value):
         return value, 0 if value == derived else mp.inf
     with mp.workdps(DIGITS):
-        absolute, relative = _NOISE_OVER_TIME if sample.subject.timed else _NOISE_OF_LIMITS
+        absolute, relative = _NOISE_OVER_TIME if sample.quantity.timed else _NOISE_OF_LIMITS
         gap = abs(value - derived)
         if gap <= absolute + relative * abs(derived):
             return value, 0
@@ -166,7 +166,7 @@ def _small_counterexample(quantity: ClaimedQuantity, printed: Expr) -> Counterex
 
 
 def _witness(sample: Sample, printed: Expr, value: Any, difference: str = "") -> Counterexample:
-    quantity = sample.subject
+    quantity = sample.quantity
     names, laws = _involved(quantity, printed)
     shown = {name: v for name, v in sample.values.items() if name in names}
     derived = float(mp.re(sample.of(quantity.claim.of)))

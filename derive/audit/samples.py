@@ -51,16 +51,16 @@ class Sample(Values):
 
     def __init__(
         self,
-        subject: ClaimedQuantity,
+        quantity: ClaimedQuantity,
         values: Mapping[str, Fraction],
         laws: Mapping[str, Distribution],
         digits: int = DIGITS,
     ):
-        self.subject, self.values, self.laws, self.digits = subject, values, laws, digits
+        self.quantity, self.values, self.laws, self.digits = quantity, values, laws, digits
         self._results: dict[Expr, Any] = {}
         with mp.workdps(self.digits):
             variables = {name: self.number(values[name]) for name in ("s", "t")}
-            super().__init__(Precise(self._setting(subject.claim.model)), variables)
+            super().__init__(Precise(self._setting(quantity.claim.model)), variables)
 
     def _setting(self, model: ModelRecord) -> Setting:
         return Setting(
@@ -76,27 +76,27 @@ class Sample(Values):
         return self._results[value]
 
     def _result(self, value: Expr) -> Any:
-        subject = self.subject
+        quantity = self.quantity
         with mp.workdps(self.digits):
-            if not subject.timed:
-                return self(subject.exact(value))
-            return self(inline(Planner(subject.claim.model).plan(value)))
+            if not quantity.timed:
+                return self(quantity.exact(value))
+            return self(inline(Planner(quantity.claim.model).plan(value)))
 
     def has_unwinnable_race(self) -> bool:
         """Whether some clock never ends first, as the later of two fixed times, which voids a limit."""
         with mp.workdps(self.digits):
-            return any(self(chance) == 0 for chance in self.subject.races)
+            return any(self(chance) == 0 for chance in self.quantity.races)
 
     def with_digits(self, digits: int) -> Sample:
-        return Sample(self.subject, self.values, self.laws, digits)
+        return Sample(self.quantity, self.values, self.laws, digits)
 
     def atom(self, node: Expr) -> Any:
         if is_other(node):
-            model = self.subject.claim.others[repr(node.children[0])]
+            model = self.quantity.claim.others[repr(node.children[0])]
             return self._at_time(model, model.measures[repr(node.children[1])].expression)
         match node:
             case Term() | Total() | Accumulated():
-                return self._at_time(self.subject.claim.model, node)
+                return self._at_time(self.quantity.claim.model, node)
             case GammaFunction(args=(x,)):
                 return 1 / mp.rgamma(self(x))  # A pole is then a division by zero.
             case Unbounded(args=(direction,)):
@@ -144,10 +144,10 @@ def _general_law(kind: int, mean: Fraction) -> Distribution:
 
 
 def _default_mean(
-    subject: ClaimedQuantity, name: str, values: Mapping[str, Fraction]
+    quantity: ClaimedQuantity, name: str, values: Mapping[str, Fraction]
 ) -> Fraction | None:
     """The mean of a law's default, so that a general law in its place is a fair comparison."""
-    default = next((m.laws[name].default for m in subject.models if name in m.laws), None)
+    default = next((m.laws[name].default for m in quantity.models if name in m.laws), None)
     try:
         formula = default and moment(default, 1)
         if formula is None:
@@ -158,12 +158,12 @@ def _default_mean(
     return Fraction(mean.value) if isinstance(mean, Num) and mean.value > 0 else None
 
 
-def _interior_defaults(subject: ClaimedQuantity) -> dict[str, Fraction | None]:
+def _interior_defaults(quantity: ClaimedQuantity) -> dict[str, Fraction | None]:
     """The default values, but for those that change the graph, where a general limit is void."""
-    defaults = {n: p.value for m in reversed(subject.models) for n, p in m.parameters.items()}
+    defaults = {n: p.value for m in reversed(quantity.models) for n, p in m.parameters.items()}
     probabilities = {
         name
-        for model in subject.models
+        for model in quantity.models
         for requirement in requirements(model, model.parameters)
         for name in symbols(requirement.value)
         if defaults.get(name) == 1 and _vanishes_at_one(requirement.value, name)
@@ -178,19 +178,19 @@ def _vanishes_at_one(value: Expr, name: str) -> bool:
         return True
 
 
-def samples(subject: ClaimedQuantity, count: int, plain: bool) -> Iterator[Sample]:
+def samples(quantity: ClaimedQuantity, count: int, plain: bool) -> Iterator[Sample]:
     """Valid points, always the same ones. `plain` ones are in round numbers, the defaults first."""
     rng = random.Random(1 + plain)
-    defaults = _interior_defaults(subject)
+    defaults = _interior_defaults(quantity)
     general = list(
-        dict.fromkeys(n for m in subject.models for n in m.laws if n not in subject.laws)
+        dict.fromkeys(n for m in quantity.models for n in m.laws if n not in quantity.laws)
     )
     blueprints = [
         Blueprint(
             m,
             terms_in(*(Planner(m).plan(x.expression) for x in m.measures.values())),
         )
-        for m in subject.models
+        for m in quantity.models
     ]
 
     def draw() -> Fraction:
@@ -210,22 +210,24 @@ def samples(subject: ClaimedQuantity, count: int, plain: bool) -> Iterator[Sampl
             "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw(),
         }
         values |= {
-            repr(name): Fraction(v.value) for name, v in subject.fixed.items() if isinstance(v, Num)
+            repr(name): Fraction(v.value)
+            for name, v in quantity.fixed.items()
+            if isinstance(v, Num)
         }
-        _complete_symbolic(subject, values)
-        laws = dict(subject.laws)
+        _complete_symbolic(quantity, values)
+        laws = dict(quantity.laws)
         for i, name in enumerate(general):
             mean, kind = None, (i + found) % 3
             if plain and found < 3:
-                mean, kind = _default_mean(subject, name, values), 0
+                mean, kind = _default_mean(quantity, name, values), 0
             elif found % 4 == 3 and i == found // 4 % len(general):
                 kind = 3  # At every fourth point one law, in turn, is a fixed time.
             laws[name] = _general_law(kind, mean or 1 / draw())
         try:
-            sample = Sample(subject, values, laws)
+            sample = Sample(quantity, values, laws)
             for blueprint in blueprints:
                 Point(blueprint, sample._setting(blueprint.model)).check()
-            if not np.isnan(complex(sample.of(subject.claim.of))):
+            if not np.isnan(complex(sample.of(quantity.claim.of))):
                 yield sample
                 found += 1
         except (DeriveError, ZeroDivisionError):
@@ -234,9 +236,9 @@ def samples(subject: ClaimedQuantity, count: int, plain: bool) -> Iterator[Sampl
             return
 
 
-def _complete_symbolic(subject: ClaimedQuantity, values: dict[str, Fraction]) -> None:
+def _complete_symbolic(quantity: ClaimedQuantity, values: dict[str, Fraction]) -> None:
     """Make the symbolic p's of each state add up to 1."""
-    for last, rest in subject.constraints.items():
+    for last, rest in quantity.constraints.items():
         others = [name for name in symbols(rest) if name.startswith("p")]
         for _ in range(_MOST_HALVINGS):
             value = substitute(rest, {Sym(name): Num(number) for name, number in values.items()})

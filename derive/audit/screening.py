@@ -28,7 +28,7 @@ class _Screen:
 
     def __init__(self, values: TreeValues, statement: Statement, words: list[Word]):
         self.values, self.statement, self.words = values, statement, words
-        self.target = complex(values.sample.of(values.sample.subject.claim.of))
+        self.target = complex(values.sample.of(values.sample.quantity.claim.of))
         self._word_values: dict[object, Any] = {}
 
     def passing(self, family: Family, picked: Any) -> Any:
@@ -58,7 +58,7 @@ def candidate_edits(
     trees, found = [TreeValues(forest, sample) for sample in points], []
     for statement in forest.statements:
         # A formula is not mended by putting the thing that it is a formula for in its place.
-        about = points[0].subject.claim.of_text
+        about = points[0].quantity.claim.of_text
         words = [word for word in vocabulary(forest, statement, variable) if word.text != about]
         first, *others = (_Screen(values, statement, words) for values in trees)
         for family in Families(statement, words).all(forest.scope.tree_of(statement)):

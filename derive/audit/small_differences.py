@@ -24,7 +24,7 @@ _MOST_DIGITS = 400  # Inverting a transform to more takes minutes.
 
 def small_difference(sample: Sample, printed: Expr) -> Any:
     """Printed minus derived, or 0 if no difference can be shown."""
-    quantity = sample.subject
+    quantity = sample.quantity
     digits = DIGITS + _MORE_DIGITS
     try:
         if extra := _extra_term(sample, printed):
@@ -48,7 +48,7 @@ def _extra_term(sample: Sample, printed: Expr) -> Any:
         if terms_in(term) or not 0 < abs(sample.of(term)) < _TINY:
             continue
         with suppress(NotApplicableError, TooLargeError):
-            if sample.subject.proves(printed - term, _REDUCING):
+            if sample.quantity.proves(printed - term, _REDUCING):
                 return _if_stable(sample, term, DIGITS + _MORE_DIGITS)
     return 0
 
