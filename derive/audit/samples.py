@@ -149,7 +149,7 @@ def _default_mean(
     """The mean of a law's default, so that a general law in its place is a fair comparison."""
     default = next((m.laws[name].default for m in quantity.models if name in m.laws), None)
     try:
-        formula = default and moment(default, 1)
+        formula = moment(default, 1) if default else None
         if formula is None:
             return None
         mean = substitute(formula, {Sym(key): Num(value) for key, value in values.items()})
