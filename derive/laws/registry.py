@@ -6,7 +6,7 @@ import importlib
 import pkgutil
 from functools import cache
 
-from derive.laws import families
+from derive import resources
 from derive.laws.family import Family, NestedLaw
 from derive.model.expression import Expr
 from derive.model.records import Distribution
@@ -14,7 +14,9 @@ from derive.model.records import Distribution
 
 @cache
 def family_names() -> tuple[str, ...]:
-    return tuple(sorted(module.name for module in pkgutil.iter_modules(families.__path__)))
+    return tuple(
+        sorted(module.name for module in pkgutil.iter_modules([str(resources.LAW_FAMILIES)]))
+    )
 
 
 @cache
@@ -22,7 +24,7 @@ def family_class(name: str) -> type[Family]:
     """The one `Family` that the file of this name defines."""
     if name not in family_names():
         raise LookupError(f"there is no family of laws called {name}")
-    module = importlib.import_module(f"{families.__name__}.{name}")
+    module = importlib.import_module(f"derive.laws.families.{name}")
     (found,) = (
         value
         for value in vars(module).values()

@@ -34,6 +34,7 @@ from derive.model.expression import (
     Mul,
     Num,
     Pow,
+    Probability,
     Rational,
     Sym,
     Term,
@@ -191,8 +192,10 @@ class Point(Evaluator[Any]):
                 found = self.system.unknown(str(term.targets[0]), forcing_key(term))
             elif isinstance(term, Frequency):
                 found = self.system.frequency(*map(int, term.targets))
-            else:
+            elif isinstance(term, Probability):
                 found = self.system.probability(*map(str, term.targets), absorbing=term.absorbing)
+            else:
+                raise TypeError(f"a diagram has no term {term!r}")
             self._quantities[term] = found
         return self._quantities[term]
 

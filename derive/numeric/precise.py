@@ -279,7 +279,7 @@ class Values(Evaluator[Any]):
         ends = [(3 * mp.mp.dps + 200 + 10 * len(rates)) / decay] if decay else []
         negligible = mp.mpf(10) ** -(2 * mp.mp.dps + 30)
         # With heavy tails alone, what lies beyond the time t falls as t^-falling.
-        falling, latest = -rates.count(0), mp.mpf(0)
+        falling, latest = -float(rates.count(0)), mp.mpf(0)
         for name, kind in parts:
             law, floats = self.law(name), self.precise.floats.law(name)
             marks += law.corners

@@ -3,6 +3,7 @@
 import inspect
 import math
 from fractions import Fraction
+from pathlib import Path
 
 import mpmath as mp
 import numpy as np
@@ -17,6 +18,7 @@ from derive.laws.registry import family_class, family_names
 from derive.model.expression import Num
 from derive.model.traversal import Evaluator
 from derive.numeric.point import FUNCTIONS
+from derive.runtime.errors import DomainError
 from derive.runtime.integrals import point_integral
 from derive.runtime.laws import Law
 
@@ -143,3 +145,24 @@ def test_an_infinite_moment_has_no_formula():
     assert laws.moment(read("pareto(2, 1)"), 1) == Num(2)
     assert laws.moment(read("pareto(2, 1)"), 2) is None
     assert laws.moment(read("shifted(pareto(1, 1), 1)"), 1) is None
+
+
+@pytest.mark.parametrize("name", family_names())
+def test_a_family_has_a_row_in_the_manual(name):
+    manual = Path(__file__).parents[2] / "docs" / "models.md"
+    assert f"| `{name}(" in manual.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("hazard(exp(-x))", "probability 0.368 the time never ends"),
+        ("hazard(1 - x)", "negative"),
+        ("hazard(1 / x)", "towards the age 0"),
+        ("mixture(0.5, exp(1), 0.6, det(1))", "must be 1"),
+        ("shifted(exp(0), 1)", "must be positive"),
+    ],
+)
+def test_what_is_no_law_is_refused(text, cause):
+    with pytest.raises(DomainError, match=cause):
+        laws.family_of(read(text)).numeric(Floats())

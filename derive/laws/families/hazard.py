@@ -66,15 +66,16 @@ class HazardLaw(Law):
     @cached_property
     def _table(self) -> tuple[Array, Array]:
         """The edges of panels on which the hazard is smooth, and the cumulative hazard at each."""
-        edges = 2.0 ** np.arange(-900, 900)
+        edges: Values = 2.0 ** np.arange(-900, 900)
         while True:
             middles = (edges[:-1] + edges[1:]) / 2
-            steps = self._between(edges[:-1], middles) + self._between(middles, edges[1:])
             with np.errstate(all="ignore"):
+                steps = self._between(edges[:-1], middles) + self._between(middles, edges[1:])
                 totals = np.append(0, np.cumsum(steps))
                 count = int(np.argmin(np.append(totals[:-1] < LAST_CUMULATIVE_HAZARD, False)))
                 error = abs(steps - self._between(edges[:-1], edges[1:]))[:count]
             edges, totals = edges[: count + 1], totals[: count + 1]
+            # A panel is halved while its halves disagree with it, down to the rounding of an age.
             rough = ~(error <= 1e-14 * np.maximum(abs(totals[1:]), 1e-3))
             rough[-1] |= not totals[-1] < 2 * LAST_CUMULATIVE_HAZARD
             rough &= np.diff(edges) > 1e-12 * edges[1:]
@@ -127,7 +128,7 @@ class HazardLaw(Law):
             return np.float64(np.inf)
         edges = self._table[0]
         first = self.quantiles(np.array([1e-3]), np.zeros(0))[0] * 1e-18
-        marks = self.quantiles(10.0 ** -np.arange(1, 16), np.exp(-np.arange(1.0, 60)))
+        marks = self.quantiles(np.exp(-np.arange(1.0, 35, 2)), np.exp(-np.arange(1.0, 60)))
         edges = np.unique([0, *edges[edges > first], *marks])
         half = np.diff(edges)[:, None] / 2
         body = np.sum(half * self.sf(edges[:-1, None] + half * (1 + GAUSS_NODES)) * GAUSS_WEIGHTS)
