@@ -10,6 +10,7 @@ from derive.errors import DeriveError
 from derive.methods.derivation import Derivation, pick_measures
 from derive.model import records
 from derive.numeric.exact import check_signs
+from derive.numeric.law_checks import check_laws
 from derive.numeric.setting import Setting, find_name
 
 Laws: TypeAlias = str | Mapping[str, object]
@@ -63,6 +64,7 @@ class ModelBase:
         key = tuple(chosen.items()), method
         if key not in self._derivations:
             check_signs(self._setting)
+            check_laws(self._setting, chosen)
             self._derivations[key] = Derivation(self._record, method, chosen)
         return self._derivations[key]
 

@@ -1,0 +1,23 @@
+"""Checks of the laws that are put into a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from derive.model.expression import Sym
+from derive.model.records import Distribution
+from derive.model.traversal import nodes
+from derive.numeric.setting import Setting
+
+
+def check_laws(setting: Setting, laws: Mapping[str, Distribution]) -> None:
+    """Refuse, as evaluation would, each law whose parameters have values that describe no law."""
+    if not laws:
+        return  # A general formula need not wait for the solver to load.
+    from derive.numeric.point import Blueprint, Point
+
+    point = Point(Blueprint(setting.model, []), setting.with_laws(laws))
+    for name, law in laws.items():
+        parameters = {node.name for node in nodes(*law.arguments) if type(node) is Sym}
+        if parameters <= setting.values.keys():
+            point.law(name)
