@@ -215,7 +215,7 @@ class Evaluation:
             if can_lose_digits(plan.limit):
                 result = _uncertain(_WithErrors(point)(plan.limit))
                 if not result.is_trusted():
-                    return float(_recomputed(point.setting, measure, plan.limit, result).value)
+                    return float(_recomputed(point, measure, plan.limit, result).value)
             return value
 
     def row(self, setting: Setting, t: float | None) -> dict[str, float]:
@@ -259,26 +259,26 @@ def _over_time(timed: _Timed, measure: Measure, planned: Expr) -> tuple[list[flo
     elif can_lose_digits(planned):
         for i in np.flatnonzero(np.logical_not(trusted)):
             lost = Uncertain(values[i], errors[i])
-            found = _recomputed(timed.point.setting, measure, planned, lost, times[i])
+            found = _recomputed(timed.point, measure, planned, lost, times[i])
             values[i], errors[i] = float(found.value), float(found.error)
     return values, [error if error > 10 * UNDERFLOW_ERROR else 0.0 for error in errors]
 
 
 def _recomputed(
-    setting: Setting, measure: Measure, planned: Expr, result: Uncertain, t: float | None = None
+    point: Point, measure: Measure, planned: Expr, result: Uncertain, t: float | None = None
 ) -> Uncertain:
     """Recompute in many digits a value lost to cancellation; failing that, warn of its error."""
-    from derive.numeric.precise import precise_value
+    from derive.numeric.precise import inverts_quickly, precise_value
 
     with (
         suppress(NotApplicableError, AccuracyWarning, ZeroDivisionError),
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("error", AccuracyWarning)
-        time = None if t is None else Fraction(repr(t))
-        return with_relative_error(
-            float(precise_value(setting, planned, _RESCUE_DIGITS, time)), _RESCUE_ERROR
-        )
+        if t is None or inverts_quickly([point.law(name) for name in point.blueprint.laws]):
+            time = None if t is None else Fraction(repr(t))
+            value = precise_value(point.setting, planned, _RESCUE_DIGITS, time)
+            return with_relative_error(float(value), _RESCUE_ERROR)
     when = "" if t is None else f" at t = {t:g}"
     warnings.warn(
         f"{measure.name}: terms cancel or underflow{when}, so {result.value:.9g} "

@@ -387,9 +387,14 @@ def _has_smooth_transform(law: Law) -> bool:
     return hasattr(law, "family") and family_class(law.family).has_smooth_transform
 
 
+def inverts_quickly(laws: Sequence[Law]) -> bool:
+    """Whether the laws have closed transforms, so that more digits over time need no quadrature."""
+    return all(law.mixture() or _has_smooth_transform(law) for law in laws)
+
+
 def rescue(setting: Setting, laws: Sequence[Law], term: Term, t: float) -> float | None:
     """A value too small for the floating-point inverse, where closed forms make more digits cheap."""
-    if not all(law.mixture() or _has_smooth_transform(law) for law in laws):
+    if not inverts_quickly(laws):
         return None
     try:
         with mp.workdps(13 + _GUARD_DIGITS):
