@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 
@@ -23,7 +23,9 @@ from derive.methods.solver_inputs import (
 )
 from derive.model.expression import (
     Add,
+    AnyTerm,
     Call,
+    Complement,
     Exp,
     Expr,
     Factor,
@@ -38,6 +40,7 @@ from derive.model.expression import (
     Rational,
     Sym,
     Term,
+    Unknown,
 )
 from derive.model.operators import (
     Accumulated,
@@ -188,16 +191,22 @@ class Point(Evaluator[Any]):
     def quantity(self, term: Term) -> Quantity:
         term = term.with_order(0)
         if term not in self._quantities:
-            if isinstance(self.system, Equations):
-                found = self.system.unknown(str(term.targets[0]), forcing_key(term))
-            elif isinstance(term, Frequency):
-                found = self.system.frequency(*map(int, term.targets))
-            elif isinstance(term, Probability):
-                found = self.system.probability(*map(str, term.targets), absorbing=term.absorbing)
-            else:
-                raise TypeError(f"a diagram has no term {term!r}")
-            self._quantities[term] = found
+            self._quantities[term] = self._new_quantity(term.variant)
         return self._quantities[term]
+
+    def _new_quantity(self, term: AnyTerm) -> Quantity:
+        system = self.system
+        match term:
+            case Unknown() | Complement():
+                assert isinstance(system, Equations)
+                return system.unknown(term.unknown, forcing_key(term))
+            case Frequency():
+                assert isinstance(system, Process)
+                return system.frequency(*term.transitions)
+            case Probability():
+                assert isinstance(system, Process)
+                return system.probability(*term.states, absorbing=term.absorbing)
+        assert_never(term)
 
     def atom(self, node: Expr) -> Any:
         match node:

@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Mapping
 from fractions import Fraction
+from typing import assert_never
 
 from derive.emit.latex.symbols import indexed, number, symbol
 from derive.laws import written
@@ -36,6 +37,7 @@ from derive.model.equation_operators import (
 from derive.model.expression import (
     ZERO,
     Call,
+    Complement,
     Exp,
     Expr,
     Factor,
@@ -48,11 +50,11 @@ from derive.model.expression import (
     Pow,
     Probability,
     Rational,
-    RenewalTerm,
     Role,
     Sym,
     T,
     Term,
+    Unknown,
     kernel_subscript,
 )
 from derive.model.operators import (
@@ -294,17 +296,24 @@ class TexPrinter(Printer):
         return ", ".join(shown)
 
     def term(self, node: Term) -> str:
+        match term := node.variant:
+            case Unknown() | Complement():
+                return f"{symbol(term.unknown)}({self(T)})"
+            case Probability():
+                return self._probability(term)
+            case Frequency():
+                return self._frequency(term)
+        assert_never(term)
+
+    def _probability(self, node: Probability) -> str:
         t = self(T)
-        if isinstance(node, RenewalTerm):
-            return f"{symbol(node.unknown)}({t})"
-        system = self.model.system.as_diagram()
         if node.absorbing:
-            failed = self.states([state for state in system.states if state in node.absorbing])
+            failed = self.states([s for s in self.model.system.states if s in node.absorbing])
             return f"\\Pr\\{{\\text{{not yet in }} {failed} \\text{{ at }} {t}\\}}"
-        if isinstance(node, Probability):
-            return f"\\Pr\\{{\\text{{in }} {self.states(list(node.states))} \\text{{ at }} {t}\\}}"
-        if not isinstance(node, Frequency):
-            raise TypeError(f"no LaTeX for a {node.spelling} term")
+        return f"\\Pr\\{{\\text{{in }} {self.states(list(node.states))} \\text{{ at }} {t}\\}}"
+
+    def _frequency(self, node: Frequency) -> str:
+        system, t = self.model.system, self(T)
         moves = [system.transitions[i] for i in node.transitions]
         arrows = list(
             dict.fromkeys(

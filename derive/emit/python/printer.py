@@ -7,6 +7,7 @@ import keyword
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import assert_never
 
 from derive.methods.discounting import Discounted, discounted_parts
 from derive.methods.solver_inputs import forcing_key, terms_in
@@ -15,6 +16,7 @@ from derive.model.expression import (
     ZERO,
     Add,
     Call,
+    Complement,
     Exp,
     Expr,
     Factor,
@@ -27,8 +29,8 @@ from derive.model.expression import (
     Pow,
     Probability,
     Rational,
-    RenewalTerm,
     Term,
+    Unknown,
 )
 from derive.model.operators import Accumulated, Average, Decay, Deviation, GammaFunction, Log, Total
 from derive.model.printing import Printer, decimal
@@ -264,17 +266,20 @@ class PyPrinter(Printer):
 
     def quantity(self, term: Term) -> str:
         """The call that asks the module's numerical system for a term."""
-        if isinstance(term, RenewalTerm):
-            return f"system_.unknown({quoted(term.unknown)}, {quoted(forcing_key(term))})"
-        if isinstance(term, Frequency):
-            return f"system_.frequency({', '.join(map(str, term.transitions))})"
-        if not isinstance(term, Probability):
-            raise TypeError(f"no Python for a {term.spelling} term")
+        match known := term.variant:
+            case Unknown() | Complement():
+                return f"system_.unknown({quoted(term.unknown)}, {quoted(forcing_key(term))})"
+            case Frequency():
+                return f"system_.frequency({', '.join(map(str, term.transitions))})"
+            case Probability():
+                return self._probability(known)
+        assert_never(known)
+
+    def _probability(self, term: Probability) -> str:
         arguments = list(map(quoted, term.states))
         if term.absorbing:
-            arguments.append(
-                f"absorbing=[{', '.join(quoted(s) for s in self.model.system.states if s in term.absorbing)}]"
-            )
+            absorbing = [state for state in self.model.system.states if state in term.absorbing]
+            arguments.append(f"absorbing=[{', '.join(map(quoted, absorbing))}]")
         return f"system_.probability({', '.join(arguments)})"
 
 

@@ -156,10 +156,6 @@ class Call(Expr):
         self._identify(self.spelling, args)
 
     @property
-    def function(self) -> str:  # SHIM
-        return self.spelling
-
-    @property
     def children(self) -> tuple[Expr, ...]:
         return self.args
 

@@ -32,8 +32,10 @@ class Term(Expr):
         self._identify(self.spelling, frozenset(targets), absorbing, order, part)
 
     @property
-    def kind(self) -> str:  # SHIM
-        return self.spelling
+    def variant(self) -> AnyTerm:
+        """The term as one of the known classes, so that mypy checks a `match` for a missed one."""
+        assert isinstance(self, AnyTerm)
+        return self
 
     @property
     def states(self) -> tuple[str, ...]:
