@@ -158,6 +158,7 @@ def test_a_family_has_a_row_in_the_manual(name):
     [
         ("hazard(exp(-x))", "probability 0.368 the time never ends"),
         ("hazard(1 - x)", "negative"),
+        ("hazard((x - 3)^2 - 0.01)", "negative"),
         ("hazard(1 / x)", "towards the age 0"),
         ("mixture(0.5, exp(1), 0.6, det(1))", "must be 1"),
         ("shifted(exp(0), 1)", "must be positive"),

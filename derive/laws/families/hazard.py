@@ -85,6 +85,8 @@ class HazardLaw(Law):
             if len(edges) > 20_000:
                 raise DomainError("the hazard varies too quickly to be integrated")
             edges = np.union1d(edges, middles[:count][rough])
+        # A smooth hazard can dip below 0 between the edges of a panel.
+        self._require_valid(np.linspace(edges[:-1], edges[1:], 128, endpoint=False).T.ravel())
         if not totals[1] < 1e-16:
             raise DomainError("the hazard grows too fast towards the age 0 to be integrated")
         if not error.sum() < 1e-10:
