@@ -12,8 +12,6 @@ import numpy as np
 from derive.runtime.arrays import Array, Values, require_rate
 
 Function: TypeAlias = Callable[[Values], Values]
-# Where the first item is 0, a law is that of the simpler class with these arguments.
-SpecialCase: TypeAlias = tuple[Values, type["Law"], Sequence[Values]]
 
 
 def gamma_function(x: Values) -> Values:
@@ -95,6 +93,10 @@ class Law:
     def closed_form(self, survival: bool, n: int, z: Values) -> Values | None:
         """The transform of t^n / n! times the density or the survival function, if elementary."""
         return None
+
+
+# Where the first item is 0, a law is that of the simpler class with these arguments.
+SpecialCase: TypeAlias = tuple[Values, type[Law], Sequence[Values]]
 
 
 class Exponential(Law):
