@@ -4,38 +4,33 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 from derive.algebra.identity import is_zero, shortest
-from derive.errors import NotApplicableError, TooLargeError, did_you_mean
+from derive.errors import TooLargeError, did_you_mean
 from derive.language.expressions.scope import AGES, Names
+from derive.language.models.conserving import build_diagram
 from derive.language.models.diagram import check_probability, check_start
+from derive.language.models.linear_equations import IrregularTerm, LinearEquations, Row
 from derive.language.models.state_terms import StateForm, StateScope, StateTerm, linear_terms
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.toml_file import Value, required
-from derive.model.expression import ZERO, Expr, Num, add, looks_negative, negated
+from derive.model.expression import ZERO, Expr, Num, looks_negative, negated
 from derive.model.records import Diagram, LawDeclaration, Parameter, Transition
 
 _QUOTIENT = re.compile(r"\bd\s*(\w+\s*\([^()]{1,20}\))\s*/\s*d([txyzu])\b")
 _APPLIED = re.compile(r"([A-Za-z]\w*)\s*'?\s*[(\[{]\s*(?:([xyzu0])\s*,\s*)?t\s*[)\]}]")
 
 
-@dataclass
-class _Balance:
-    """What the equations have said so far. `outflow` is by state, then by clock (None: constant)."""
-
-    equations: dict[str, Snippet] = field(default_factory=dict)
-    boundaries: set[str] = field(default_factory=set)
-    start: dict[str, Expr] = field(default_factory=dict)
-    outflow: dict[str, dict[str | None, Expr]] = field(default_factory=dict)
-    transitions: list[Transition] = field(default_factory=list)
-    carried: list[tuple[Transition, Snippet]] = field(default_factory=list)
-
-
 def read_differential(
     section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]
 ) -> Diagram:
+    return build_diagram(read_equations(section, parameters, laws), laws)
+
+
+def read_equations(
+    section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]
+) -> LinearEquations:
     block = required(section.table(("equations",)), "equations", section)
     text = block.snippet().sub(_QUOTIENT, lambda m: f"d/d{m[2]} {m[1]}")
     scope = StateScope(parameters, laws)
@@ -44,7 +39,7 @@ def read_differential(
         raise block.error(
             "there are no equations", "Write one a line: p0'(t) = -lambda p0(t) + mu p1(t)"
         )
-    balance = _Balance()
+    balance = LinearEquations()
     for line in statements(text):
         _read_statement(line, scope, balance)
     for state, mention in mentions.items():
@@ -54,17 +49,15 @@ def read_differential(
             raise mention.error(
                 f"the state {state} has no equation", f"{hint} {absorbing}" if hint else absorbing
             )
-    _check_conservation(balance, laws)
     first = next(iter(balance.equations))
-    start = check_start(
+    balance.start = check_start(
         balance.start, block.location(), f"Give initial values, as in {first}(0) = 1."
     )
     states = tuple(balance.equations)
     if all(re.fullmatch(r"[A-Za-z]+_?\d+", state) for state in states):
         states = tuple(sorted(states, key=lambda state: int(re.sub(r"\D", "", state))))
-    diagram = Diagram(states, start, tuple(balance.transitions), scope.ages)
-    _check_carried_ages(balance, diagram)
-    return diagram
+    balance.states, balance.ages = states, scope.ages
+    return balance
 
 
 def _find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
@@ -96,7 +89,7 @@ def _find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
     return mentions
 
 
-def _read_statement(line: Snippet, scope: StateScope, balance: _Balance) -> None:
+def _read_statement(line: Snippet, scope: StateScope, balance: LinearEquations) -> None:
     """Read an initial value, a differential equation or a boundary condition."""
     terms, constant = linear_terms(line, scope)
     for form in (StateForm.INITIAL, StateForm.TIME_DERIVATIVE, StateForm.BOUNDARY):
@@ -152,7 +145,7 @@ def _read_flows(
     form: StateForm,
     right: dict[StateTerm, Expr],
     scope: StateScope,
-    balance: _Balance,
+    balance: LinearEquations,
 ) -> None:
     """Record the right side of a state's equation or boundary condition as flows in and out."""
     aged = form == StateForm.TIME_DERIVATIVE and state in scope.ages
@@ -161,23 +154,29 @@ def _read_flows(
         raise line.error(
             f"{state} has an age, so its equation needs (d/dt + d/d{age}) {state}({age},t)"
         )
+    row = Row(state, form, right, line)
+    balance.rows.append(row)
     for term, weight in right.items():
         if term.form != (StateForm.DENSITY if aged else StateForm.TOTAL):
             hint = f"Terms of an equation in an age are functions of that age; others belong in {state}(0,t)."
             outside = f"Integrate over the age: int({term.state}(x,t), x)."
-            raise line.error(
+            error = line.error(
                 f"{term.state} cannot appear in this form here", hint if aged else outside
             )
+            balance.irregular.append(IrregularTerm(row, term, weight, error))
+            continue
         if form == StateForm.TIME_DERIVATIVE and term.state == state:
             balance.outflow[state][term.clock] = negated(weight)
             continue
         restart = frozenset(scope.laws) if form == StateForm.BOUNDARY else frozenset()
         move = Transition(term.state, state, weight, term.clock, restart, line.location())
         if looks_negative(weight):
-            raise line.error(
+            error = line.error(
                 f"the flow from {term.state} into {state} is negative: {weight!r}",
                 "Check its sign.",
             )
+            balance.irregular.append(IrregularTerm(row, term, weight, error))
+            continue
         if term.clock:
             check_probability(weight, move.location)
         balance.transitions.append(move)
@@ -187,51 +186,3 @@ def _read_flows(
 
 def _divided(value: Expr, scale: Expr) -> Expr:
     return negated(value) / -scale if looks_negative(scale) else value / scale
-
-
-def _check_conservation(balance: _Balance, laws: Mapping[str, LawDeclaration]) -> None:
-    """Refuse equations in which the flow out of a state differs from what other states receive."""
-    arriving: dict[str, dict[str | None, list[Expr]]] = {state: {} for state in balance.equations}
-    for move in balance.transitions:
-        arriving[move.source].setdefault(move.clock, []).append(move.weight)
-    for state, line in balance.equations.items():
-        for clock in dict.fromkeys([*balance.outflow[state], *arriving[state]]):
-            leaving = balance.outflow[state].get(clock, ZERO)
-            gap = shortest(leaving + negated(add(*arriving[state].get(clock, ()))))
-            hazard = f"{laws[clock].hazard or 'hazard of ' + clock}(x)" if clock else ""
-            if not is_zero(gap):
-                created = looks_negative(gap)
-                amount = negated(gap) if created else gap
-                rate = repr(amount)
-                if clock:
-                    rate = hazard if amount == Num(1) else f"({rate}) {hazard}"
-                if created:
-                    cause = (
-                        f"probability is created: other equations take the rate {rate} from {state}"
-                    )
-                    raise line.error(
-                        cause + ", but its own does not lose it", f"Add {rate} to its outflow."
-                    )
-                hint = f"Add {rate} times {state} to the state that it leads to, even one that only absorbs."
-                raise line.error(
-                    f"probability is lost: {state} is left at the rate {rate} into no state", hint
-                )
-            if clock and not is_zero(leaving - 1):
-                cause = f"{state} is left at {leaving!r} times {hazard}, which is the hazard of another law"
-                raise line.error(
-                    cause, "Declare that law, and use its hazard whole.", kind=NotApplicableError
-                )
-
-
-def _check_carried_ages(balance: _Balance, diagram: Diagram) -> None:
-    """A transition that keeps the age may lead only to clocks that were already running."""
-    for move, line in balance.carried:
-        kept = set(diagram.clocks[move.source]) - {move.clock}
-        for clock in diagram.clocks[move.target]:
-            if clock not in kept:
-                raise line.error(
-                    f"the age is carried from {move.source} into {move.target}, but {clock} did not run "
-                    "up to that age, so the result is no transform of the laws",
-                    f"If {clock} begins afresh, put the term in the boundary condition of {move.target}.",
-                    kind=NotApplicableError,
-                )
