@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from types import TracebackType
+
+# Past this many, further mistakes mostly repeat the first ones.
+_MOST_MISTAKES = 12
 
 
 @dataclass(frozen=True)
@@ -15,9 +19,11 @@ class Location:
     line: int | None = None
     text: str | None = None
     column: int | None = None
+    equation: str | None = None  # The number that the source gives to the equation here.
 
     def __str__(self) -> str:
-        return self.file if self.line is None else f"{self.file}:{self.line}"
+        place = self.file if self.line is None else f"{self.file}:{self.line}"
+        return f"{place}: equation ({self.equation})" if self.equation else place
 
     def excerpt(self) -> list[str]:
         """The line, cut to a readable window, with a caret under the fault."""
@@ -56,6 +62,54 @@ class NotApplicableError(DeriveError):
 
 class TooLargeError(DeriveError):
     """The work would pass a stated limit of size or time."""
+
+
+class SeveralErrors(DeriveError):  # noqa: N818
+    """Mistakes that were found together. The cause and the location are those of the first."""
+
+    def __init__(self, errors: Sequence[DeriveError]):
+        super().__init__(errors[0].cause, errors[0].location)
+        self.errors = tuple(errors)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.errors,), self.__dict__
+
+    def __str__(self) -> str:
+        parts = [str(error) for error in self.errors[:_MOST_MISTAKES]]
+        if len(self.errors) > _MOST_MISTAKES:
+            parts.append("There are more mistakes; mend these first.")
+        return "\n\n".join([*parts, *filter(None, [self.hint])])
+
+
+class Mistakes:
+    """Collects errors to report together: each `with mistakes:` block may fail on its own."""
+
+    def __init__(self) -> None:
+        self.errors: list[DeriveError] = []
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, traceback: TracebackType | None
+    ) -> bool:
+        if not isinstance(error, DeriveError) or isinstance(error, TooLargeError):
+            return False
+        self.add(error)
+        return True
+
+    def add(self, error: DeriveError) -> None:
+        for new in error.errors if isinstance(error, SeveralErrors) else [error]:
+            if all(str(new) != str(old) for old in self.errors):
+                self.errors.append(new)
+        if len(self.errors) > _MOST_MISTAKES:
+            self.raise_any()
+
+    def raise_any(self) -> None:
+        if len(self.errors) > 1:
+            raise SeveralErrors(self.errors) from None
+        if self.errors:
+            raise self.errors[0]
 
 
 class ModelWarning(UserWarning):

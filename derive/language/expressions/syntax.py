@@ -41,6 +41,8 @@ CLOSE: /[)\]}]/
 %ignore /[\s\x1f]+/
 """
 _ONE_NAME = re.compile(r" *([A-Za-z][A-Za-z0-9_]{0,99}) *")
+_AFTER_STAR = re.compile(r"\s*('*)\s*[(\[{]")
+_RAISED_STATES = re.compile(r"\^ (?:[({] \( \d+(?: , \d+)* \) [)}]|\( \d+(?: , \d+)* \))")
 _PARTNER = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -231,19 +233,60 @@ def _join_greek_names(snippet: Snippet, found: list[Token], vocabulary: Vocabula
     return result
 
 
+def _join_via_states(found: list[Token], vocabulary: Vocabulary) -> list[Token]:
+    """The tokens, with p11^(2) as p11_via2 where there is no p11 to be squared."""
+    result: list[Token] = []
+    done = 0
+    for i, token in enumerate(found):
+        if i < done:
+            continue
+        result.append(token)
+        if token.type != "NAME" or found[i + 1 : i + 2] != ["^"] or vocabulary.knows(token):
+            continue
+        raised = _RAISED_STATES.match(" ".join(found[i + 1 : i + 20]))
+        if raised:
+            name = f"{token}_via" + "_".join(re.findall(r"\d+", raised[0]))
+            if vocabulary.knows(name):
+                done = i + 1 + len(raised[0].split())
+                result[-1] = Token("NAME", name, token.start_pos, end_pos=found[done - 1].end_pos)
+    return result
+
+
+def _join_stars(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) -> list[Token]:
+    """The tokens, with the stars of g*(z), G**(z) and g*'(0) as the mark ~ of a transform."""
+    result: list[Token] = []
+    for token in found:
+        if token.type == "MARKS" and result and result[-1].type == "MARKS" and result[-1] == "~":
+            result[-1] = Token("MARKS", "~" + token, result[-1].start_pos, end_pos=token.end_pos)
+            continue
+        at = token.start_pos or 0
+        if token in ("*", "**") and result and result[-1].type == "NAME":
+            name, after = result[-1], _AFTER_STAR.match(snippet.text, at + len(token))
+            if after and (after[1] or vocabulary.is_function(name, "*")):
+                if token == "**" and name.endswith("bar"):
+                    hint = f"Write {name}*(z) for its Laplace transform."
+                    raise snippet.error(f"{name}** is ambiguous for a survival function", hint, at)
+                result.append(Token("MARKS", "~", at, end_pos=token.end_pos))
+                continue
+        result.append(token)
+    return result
+
+
 def parse(snippet: Snippet, vocabulary: Vocabulary) -> Node:
     """The syntax tree of one expression or equation."""
     if word := _ONE_NAME.fullmatch(snippet.text):
         return Node(NodeKind.NAME, *word.span(1), word[1])
     found = _join_greek_names(snippet, tokens(snippet), vocabulary)
+    found = _join_stars(snippet, _join_via_states(found, vocabulary), vocabulary)
     if not found:
         raise snippet.error("an expression is missing")
     parser = _PARSER.parse_interactive("")
     for token, after in zip(found, [*found[1:], None], strict=True):
         if token.type == "NAME" and after is not None:
             following = snippet.text[after.start_pos : (after.start_pos or 0) + 40]
+            is_integral = token == "int" and not vocabulary.knows(token)
             if after.type == "MARKS" or (
-                after.type == "OPEN" and vocabulary.is_function(token, following)
+                after.type == "OPEN" and (is_integral or vocabulary.is_function(token, following))
             ):
                 token.type = "FUNCTION"
         try:

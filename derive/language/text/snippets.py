@@ -31,11 +31,27 @@ class Snippet:
 
         return cls(text, range(len(text) + 1), text, locate)
 
+    @staticmethod
+    def joined(parts: Sequence[Snippet]) -> Snippet:
+        """Pieces of one original, one after the other."""
+        offsets = [offset for part in parts for offset in part.offsets[: len(part.text)]]
+        text = "".join(part.text for part in parts)
+        return replace(parts[0], text=text, offsets=[*offsets, parts[-1].offsets[-1]])
+
     def __getitem__(self, span: slice) -> Snippet:
         start, stop, _ = span.indices(len(self.text))
         return Snippet(
             self.text[start:stop], self.offsets[start : stop + 1], self.original, self.locate
         )
+
+    def __add__(self, other: Snippet | str) -> Snippet:
+        """This text and then another piece of the same original, or new text placed at its end."""
+        size = len(self.text)
+        if isinstance(other, str):
+            offsets = [*self.offsets[:size], *[self.offsets[size]] * (len(other) + 1)]
+            return replace(self, text=self.text + other, offsets=offsets)
+        offsets = [*self.offsets[:size], *other.offsets]
+        return replace(self, text=self.text + other.text, offsets=offsets)
 
     def strip(self) -> Snippet:
         start = len(self.text) - len(self.text.lstrip())

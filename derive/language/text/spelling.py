@@ -6,6 +6,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from derive.language.text.integrals import integrals_as_calls
 from derive.language.text.snippets import Snippet, without_comments
 from derive.model.greek import GREEK
 
@@ -24,6 +25,8 @@ _SIGNS = {
     **dict.fromkeys("\u200b\u200c\u200d\u2060\u2061\ufeff\u00ad", ""),
     "″": "''",
     "∂": "d",
+    "⋆": "*",
+    "…": "...",
     "√": " sqrt",
     "\u2062": " ",
     "\u2028": "\n",
@@ -34,7 +37,19 @@ _ACCENTS = {"\u0303": "~", "\u0304": "bar", "\u0305": "bar"}
 _LETTERS = "".join(GREEK)
 
 _FOREIGN = re.compile(r"[^\x00-\x7f]")
-_INTEGRAL = re.compile(r"∫\s*(?:(?:₀|_?0)\s*\^?\s*∞)?([^∫=]{1,400}?)\s*d([xyzu])(?!\w)")
+_INFINITY = re.compile("∞")
+_LOWER_LIMIT = re.compile(rf"∫[ \t]*([{_LOWERED}]+|0(?=\s*[∞^{_RAISED}]))")
+_STATES = r"\d+(?:,\d+)*"
+_VIA_AFTER_POINT = re.compile(
+    r"(?<![A-Za-z_])(?P<name>(?:d?Q|[qpm])_?(?:\d+[_,]\d+|\d\d))\."
+    rf"(?P<via>\({_STATES}\)|{_STATES}(?=\s*[(~*])|\d+(?:_\d+)*)"
+)
+# Only before an argument or a transform's mark, since q11^(2) is otherwise a square.
+_VIA_RAISED = re.compile(
+    r"(?<![A-Za-z_])(?P<name>(?:d?Q|q)_?(?:\d+[_,]\d+|\d\d))\^"
+    r"(?P<via>[({]\([\d, ]+\)[)}]|\([\d, ]+\))"
+    r"(?=\s*(?:\(\s*(?:[tuvxy]|tau)\s*[-)]|~|\*+'|\*+\([s0]\)|=))"
+)
 _ACCENTED = re.compile(rf"[\u0303-\u0305]+([0-9{_LOWERED}]*)")
 _SUBSCRIPT = re.compile(rf"[{_LOWERED}]+(?:,[₀-₉]+)?(?:(bar)|(?=(\w))|)")
 _SUPERSCRIPT = re.compile(rf"[{_RAISED}]+")
@@ -72,12 +87,27 @@ def respell(snippet: Snippet) -> Snippet:
     """The text without comments, and with Unicode mathematics in ASCII: λ₁² is lambda1^(2)."""
     snippet = without_comments(snippet)
     if snippet.text.isascii():
-        return snippet
+        return with_via_states(snippet)
     snippet = snippet.sub(_FOREIGN, lambda m: _plain(m.group()))
-    snippet = snippet.sub(_INTEGRAL, lambda m: f" int({m[1]}, {m[2]})")
+    snippet = snippet.sub(_LOWER_LIMIT, _lower_limit)
     snippet = snippet.sub(_ACCENTED, lambda m: m[1] + _ACCENTS[m.group()[0]])
     snippet = snippet.sub(_SUBSCRIPT, _subscript).sub(_SUPERSCRIPT, _superscript)
-    return snippet.sub(_GREEK, _greek)
+    snippet = snippet.sub(_GREEK, _greek).sub(_INFINITY, lambda _: " inf ")
+    return with_via_states(integrals_as_calls(snippet))
+
+
+def _lower_limit(match: re.Match[str]) -> str:
+    return f"∫_({unicodedata.normalize('NFKC', match[1])})"
+
+
+def with_via_states(snippet: Snippet) -> Snippet:
+    """The text with q11.2 and q11^(2)(t) as q11_via2."""
+
+    def name(match: re.Match[str]) -> str:
+        via = "_".join(re.findall(r"\d+", match["via"]))
+        return f"{match['name'].replace(',', '_')}_via{via}"
+
+    return snippet.sub(_VIA_AFTER_POINT, name).sub(_VIA_RAISED, name)
 
 
 def declared(name: str) -> str:
