@@ -39,6 +39,7 @@ from derive.model.traversal import nodes, rewrite, steps
 # An argument with more terms than this is left unfactored.
 _FACTORING_BUDGET = Budget(terms=2000, seconds=None)
 _LARGEST_FACTORED = 10**30  # Larger whole numbers can take minutes to factor.
+_LONGEST_GAMMA_SHIFT = 30  # Each step of gamma(x + 1) = x gamma(x) adds a factor.
 
 
 def sign_of(value: Expr, is_positive: Callable[[Expr], bool] = lambda _: False) -> int | None:
@@ -120,13 +121,44 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     if rest == ZERO:
         return ZERO if sign_of(exponent) == 1 else power(rest, exponent)
     factors = []
-    for term in terms_of(normal(exponent)):
+    for term in _summands(exponent):
         number, symbolic = split_coefficient(term)
         if symbolic == ONE:
             factors += [_radical(b, Fraction(number * n)) for b, n in (*positive, (rest, 1))]
         else:
-            factors.append(exp(term * _logarithm(base)))
+            factors += [_exponential(term * part) for part in terms_of(_logarithm(base))]
     return mul(*factors)
+
+
+def _summands(value: Expr) -> list[Expr]:
+    """The terms of a value, with a denominator of one term divided out: (k + 1) / k is 1 + 1 / k."""
+    field, (ratio,) = field_for(value)
+    if len(ratio.bottom) > 1:
+        return [normal(value)]
+    return [term / field.expanded(ratio.bottom) for term in terms_of(field.expanded(ratio.top))]
+
+
+def _exponential(argument: Expr) -> Expr:
+    """exp(argument), with exp(n log x) as x^n."""
+    number, rest = split_coefficient(argument)
+    return _radical(rest.argument, Fraction(number)) if isinstance(rest, Log) else exp(argument)
+
+
+class _Gammas:
+    """Gamma functions whose arguments differ by a whole number, all in terms of the first seen."""
+
+    def __init__(self) -> None:
+        half = Num(Fraction(1, 2))
+        self._seen: dict[Expr, Expr] = {ONE: ONE, half: GammaFunction(half)}
+
+    def __call__(self, argument: Expr) -> Expr:
+        for earlier, value in self._seen.items():
+            match normal(argument - earlier):
+                case Num(value=int(n)) if 0 <= n <= _LONGEST_GAMMA_SHIFT:
+                    return mul(value, *(earlier + k for k in range(n)))
+                case Num(value=int(n)) if -_LONGEST_GAMMA_SHIFT <= n < 0:
+                    return value / mul(*(argument + k for k in range(-n)))
+        return self._seen.setdefault(argument, GammaFunction(argument))
 
 
 class _Roots:
@@ -163,17 +195,19 @@ def _scale(first: list[Expr], second: list[Expr]) -> Expr | None:
 
 
 def has_radicals(value: Expr) -> bool:
-    return any(isinstance(node, Pow | Log | Root) for node in nodes(value))
+    return any(isinstance(node, Pow | Log | Root | GammaFunction) for node in nodes(value))
 
 
 def standard_radicals(value: Expr) -> Expr:
     """The same value wherever the parameters are positive."""
-    roots = _Roots()
+    roots, gammas = _Roots(), _Gammas()
 
     def rule(node: Expr) -> Expr | None:
         match node:
             case Log(argument):
                 return _logarithm(argument)
+            case GammaFunction(argument):
+                return gammas(argument)
             case Pow(base, exponent):
                 return _power(base, exponent)
             case Root(args=(index, *coefficients)):

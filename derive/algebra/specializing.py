@@ -8,6 +8,7 @@ from math import factorial
 from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
 from derive.algebra.identity import normal, shortest
+from derive.algebra.races import closed_race
 from derive.laws import exponential_rate, family_of, moment, simplest, transform
 from derive.model.expression import (
     ONE,
@@ -63,6 +64,9 @@ def _closed(node: Integral, laws: Mapping[str, Distribution]) -> Expr:
             is_simple = exponential_rate(laws[factor.name]) is not None
             return value if is_simple or size(value) > _LARGEST_TO_SHORTEN else shortest(value)
     name = node.factors[0].name
+    has_own_moments = len(node.factors) == 1 and name in laws and moment(laws[name], 1) is not None
+    if not has_own_moments and (race := closed_race(node, laws)) is not None:
+        return race
     if len(node.factors) > 1 or name not in laws:
         return node
     if transform(laws[name], ONE) is None and set(node.rates) != {ZERO}:

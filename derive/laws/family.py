@@ -95,6 +95,13 @@ class ManyDigits(NamedTuple):
         )
 
 
+class PowerHazard(NamedTuple):
+    """The survival function exp(-coefficient t^shape)."""
+
+    coefficient: Expr
+    shape: Expr
+
+
 class Family(ABC):
     """A law whose arguments are expressions. Each family is a subclass, in a file of its own."""
 
@@ -129,6 +136,10 @@ class Family(ABC):
 
     def phases(self) -> Phases | None:
         """The survival function, if the transform is rational."""
+        return None
+
+    def power_hazard(self) -> PowerHazard | None:
+        """The survival function, if the hazard is a power of the age. Such laws race in closed form."""
         return None
 
     def numeric(self, number: Number) -> Law:

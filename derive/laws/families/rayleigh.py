@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from derive.laws.family import Family, ManyDigits, Number
+from derive.laws.family import Family, ManyDigits, Number, PowerHazard
 from derive.model.expression import (
     Expr,
     Num,
@@ -58,6 +58,9 @@ class RayleighFamily(Family):
         half = Fraction(n, 2)
         gamma = GammaFunction(Num(1 + half)) if n % 2 else Num(math.factorial(n // 2))
         return self.args[0] ** n * power(2, half) * gamma
+
+    def power_hazard(self) -> PowerHazard:
+        return PowerHazard(1 / (2 * self.args[0] ** 2), Num(2))
 
     def many_digits(self, number: Number) -> ManyDigits:
         sigma = number(self.args[0])

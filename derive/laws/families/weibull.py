@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from derive.laws.family import Family, ManyDigits, Number
+from derive.laws.family import Family, ManyDigits, Number, PowerHazard
 from derive.model.expression import (
     Expr,
+    Pow,
 )
 from derive.model.operators import GammaFunction
 from derive.runtime.arrays import (
@@ -67,6 +68,14 @@ class WeibullFamily(Family):
     def moment(self, n: int) -> Expr:
         shape, scale = self.args
         return scale**n * GammaFunction(1 + n / shape)
+
+    def power_hazard(self) -> PowerHazard:
+        shape, scale = self.args
+        # Papers write exp(-a t^shape), so the scale is often typed as a^(-1/shape) or 1/a^(1/shape).
+        for sign in (1, -1):
+            if isinstance(root := scale**sign, Pow):
+                return PowerHazard(root.base ** (-sign * root.exponent * shape), shape)
+        return PowerHazard(scale**-shape, shape)
 
     def many_digits(self, number: Number) -> ManyDigits:
         shape, scale = map(number, self.args)
