@@ -8,6 +8,7 @@ from derive.model.expression import (
     ZERO,
     Add,
     Call,
+    Dependent,
     Exp,
     Expr,
     Integral,
@@ -36,6 +37,8 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
 
     def rule(node: Expr) -> Expr:
         match node:
+            case Dependent():
+                return visit(node.definition)
             case Num() | Sym():
                 return ONE if node == variable else ZERO
             case Named():

@@ -30,7 +30,7 @@ from derive.model.expression import (
     terms_of,
 )
 from derive.model.integrals import basic_form
-from derive.model.traversal import nodes, rewrite_all, size
+from derive.model.traversal import nodes, rewrite_all, size, without_dependents
 
 # For tidying, which must be quick and give the same result on every machine.
 SMALL_BUDGET = Budget(terms=20_000, seconds=None)
@@ -95,6 +95,7 @@ def normal(value: Expr) -> Expr:
 
 
 def is_zero(value: Expr, budget: Budget = DEFAULT_BUDGET) -> bool:
+    value = without_dependents(value)
     if isinstance(value, Num | Sym):
         return value == ZERO
     return not field_for(value, budget=budget)[1][0]

@@ -160,7 +160,9 @@ def _default_mean(
 
 def _interior_defaults(quantity: ClaimedQuantity) -> dict[str, Fraction | None]:
     """The default values, but for those that change the graph, where a general limit is void."""
-    defaults = {n: p.value for m in reversed(quantity.models) for n, p in m.parameters.items()}
+    defaults = {
+        n: p.value for m in reversed(quantity.models) for n, p in m.independent_parameters.items()
+    }
     probabilities = {
         name
         for model in quantity.models

@@ -9,7 +9,7 @@ from typing import TypeAlias
 from derive.errors import DeriveError
 from derive.methods.derivation import Derivation, pick_measures
 from derive.model import records
-from derive.numeric.exact import check_signs
+from derive.numeric.exact import check_signs, dependent_value
 from derive.numeric.law_checks import check_laws
 from derive.numeric.setting import Setting, find_name
 
@@ -34,7 +34,10 @@ class ModelBase:
     @property
     def parameters(self) -> dict[str, Fraction | None]:
         """Each parameter's default value."""
-        return {name: parameter.value for name, parameter in self._record.parameters.items()}
+        return {
+            name: p.value if p.definition is None else dependent_value(p.definition, self._setting)
+            for name, p in self._record.parameters.items()
+        }
 
     @property
     def laws(self) -> dict[str, str | None]:
@@ -69,4 +72,6 @@ class ModelBase:
         return self._derivations[key]
 
     def _parameter(self, name: str) -> str:
-        return find_name(name, self._record.parameters, "parameter", self._record)
+        found = find_name(name, self._record.parameters, "parameter", self._record)
+        self._record.parameters[found].require_independent()
+        return found

@@ -64,6 +64,8 @@ class Substitution:
         self.values: dict[Expr, Expr] = {Sym(name): value for name, value in values.items()}
         if circular := [name for name in symbols(*values.values()) if name in values]:
             raise DeriveError(f"{circular[0]} is given a value, so no value can be in terms of it")
+        for name in values.keys() & model.parameters.keys():
+            model.parameters[name].require_independent()
         self._is_zero = is_zero
         self._positions: dict[int, int] | None = None
         self.laws = {name: self.law(law) for name, law in (laws or {}).items()}
@@ -77,7 +79,11 @@ class Substitution:
                 self.undefined.append(name)
         self.model = replace(
             model,
-            parameters={name: p for name, p in model.parameters.items() if name not in values},
+            parameters={
+                name: replace(p, definition=p.definition and self.constant(p.definition))
+                for name, p in model.parameters.items()
+                if name not in values
+            },
             laws={
                 name: replace(law, default=law.default and self.law(law.default))
                 for name, law in model.laws.items()

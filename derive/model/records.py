@@ -8,19 +8,35 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypeAlias
 
-from derive.errors import Location, NotApplicableError
-from derive.model.expression import ONE, ZERO, Expr, Factor
-from derive.model.traversal import steps
+from derive.errors import DeriveError, Location, NotApplicableError
+from derive.model.expression import ONE, ZERO, Dependent, Expr, Factor, Sym
+from derive.model.traversal import steps, symbols
 
 _MOST_LISTED_ARGUMENTS = 12
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """One with a `definition` follows other parameters, and has no `value` of its own."""
+
     name: str
     value: Fraction | None = None
     latex: str | None = None
     about: str = ""
+    definition: Expr | None = None
+
+    @property
+    def symbol(self) -> Sym:
+        return Sym(self.name) if self.definition is None else Dependent(self.name, self.definition)
+
+    def require_independent(self) -> None:
+        """Refuse to set or vary a parameter that follows others."""
+        if self.definition is not None:
+            others = " or ".join(symbols(self.definition)) or "the model file"
+            raise DeriveError(
+                f"{self.name} is {self.definition!r}, so it cannot be set or varied by itself",
+                hint=f"Change {others} instead.",
+            )
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,7 @@ class LawDeclaration:
     hazard: str | None = None
     density: str | None = None
     about: str = ""
+    hazard_expression: tuple[str, ...] = ()  # the tokens of an expression that names the hazard
 
 
 @dataclass(frozen=True)
@@ -107,6 +124,16 @@ class System(Protocol):
 
 
 @dataclass(frozen=True)
+class Notation:
+    """How differential equations were written, and what they leave unsaid."""
+
+    is_steady: bool = False  # balance equations, with no time in them
+    is_remaining: bool = False  # the supplementary variable is the time that remains
+    has_start: bool = True  # if not, the diagram's start is a stand-in, good for the long run
+    has_rates: bool = True  # if not, the transitions give the right probabilities and no more
+
+
+@dataclass(frozen=True)
 class Diagram:
     """States and transitions: what both a diagram and differential equations describe.
 
@@ -117,6 +144,7 @@ class Diagram:
     start: Mapping[str, Expr]
     transitions: tuple[Transition, ...]
     ages: Mapping[str, str] = field(default_factory=dict)
+    notation: Notation = Notation()
 
     @property
     def size(self) -> int:
@@ -178,7 +206,7 @@ class Diagram:
             else move
             for move in self.transitions
         )
-        return Diagram(self.states, self.start, moves)
+        return replace(self, transitions=moves, ages={})
 
 
 class Piece(NamedTuple):
@@ -335,6 +363,22 @@ class ModelRecord:
     system: AnySystem
     measures: Mapping[str, Measure]
     warnings: tuple[str, ...] = ()
+
+    @property
+    def independent_parameters(self) -> dict[str, Parameter]:
+        """Those that can be given a value."""
+        return {name: p for name, p in self.parameters.items() if p.definition is None}
+
+    @property
+    def notation(self) -> Notation:
+        return self.system.notation if isinstance(self.system, Diagram) else Notation()
+
+    def require_start(self, question: str) -> None:
+        if not self.notation.has_start:
+            raise NotApplicableError(
+                f"{question} depends on the start, and balance equations give only the long run",
+                hint="Write the equations in t, with their initial values.",
+            )
 
     @property
     def default_laws(self) -> dict[str, Distribution]:

@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from derive.model.expression import (
     Add,
+    Dependent,
     Expr,
     Factor,
     FactorKind,
@@ -46,8 +47,18 @@ def steps(*roots: Expr, into: Callable[[Named], bool] | None = None) -> list[Nam
 
 
 def symbols(*roots: Expr) -> list[str]:
-    """The names of the symbols, in order of appearance."""
-    return [node.name for node in nodes(*roots) if isinstance(node, Sym)]
+    """The names of the symbols, in order of appearance. A dependent parameter gives its own."""
+    found = (node for node in nodes(*roots) if not isinstance(node, Dependent))
+    return [node.name for node in found if isinstance(node, Sym)]
+
+
+def dependents_in(*roots: Expr) -> list[Dependent]:
+    return [node for node in nodes(*roots) if isinstance(node, Dependent)]
+
+
+def without_dependents(root: Expr) -> Expr:
+    """Put the definition of each dependent parameter in its place."""
+    return rewrite(root, lambda node: node.definition if isinstance(node, Dependent) else None)
 
 
 def laws_in(*roots: Expr) -> list[str]:
@@ -143,7 +154,7 @@ class Evaluator(Generic[V]):
         result: Any
         if isinstance(node, Num):
             result = self.number(node.value)
-        elif isinstance(node, Named):
+        elif isinstance(node, Named | Dependent):
             result = self.value(node.definition)
         elif isinstance(node, Add):
             result = self.value(node.terms[0])

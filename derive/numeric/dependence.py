@@ -42,6 +42,7 @@ def warn_if_unused(evaluation: Evaluation, setting: Setting, varied: Iterable[st
     for name in varied:
         if name not in model.parameters or name in used:
             continue
+        model.parameters[name].require_independent()
         measures = ", ".join(measure.name for measure in evaluation.measures)
         message = f"{name} is not used by {measures} in {model.name}, so varying it has no effect"
         for law, default in model.default_laws.items():

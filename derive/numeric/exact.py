@@ -30,6 +30,14 @@ class Exact(Evaluator[Fraction]):
         return self.setting.value(node.name)
 
 
+def dependent_value(definition: Expr, setting: Setting) -> Fraction | None:
+    """The value of a parameter that follows others, if it has one and that is rational."""
+    try:
+        return Exact(setting)(definition)
+    except (LookupError, ZeroDivisionError, DeriveError):
+        return None
+
+
 def check_signs(setting: Setting) -> None:
     """Refuse formulas for a model whose own values make a rate negative or a probability over 1.
 

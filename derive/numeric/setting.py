@@ -81,6 +81,8 @@ class Setting:
             )
             for name, value in values.items()
         }
+        for name in changed:
+            self.model.parameters[name].require_independent()
         return replace(self, values={**self.values, **changed})
 
     def moved(self, name: str, value: Fraction) -> Setting:
@@ -133,6 +135,7 @@ class Setting:
 
     def value(self, name: str) -> Fraction:
         if name not in self.values:
+            self.model.parameters[name].require_independent()
             about = self.model.parameters[name].about
             cause = f"the parameter {name}{f' ({about})' if about else ''} has no value"
             raise DeriveError(

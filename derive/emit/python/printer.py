@@ -17,6 +17,7 @@ from derive.model.expression import (
     Add,
     Call,
     Complement,
+    Dependent,
     Exp,
     Expr,
     Factor,
@@ -121,6 +122,8 @@ class PyPrinter(Printer):
         self._taken = {*names.values(), "t", "system_", "l", "I", "O"}
 
     def __call__(self, node: Expr) -> str:
+        if isinstance(node, Dependent):
+            return f"({self(node.definition)})"
         return self.locals[node] if node in self.locals else super().__call__(node)
 
     def assignments(self, roots: Sequence[Expr], share: bool = True) -> list[str]:

@@ -29,7 +29,7 @@ class Helper:
 class SystemSource:
     def __init__(self, model: ModelRecord, terms: Sequence[Term]):
         self.model, self.terms = model, terms
-        self.names = identifiers([*model.parameters, *model.laws])
+        self.names = identifiers([*model.independent_parameters, *model.laws])
         self.values, self.laws = system_expressions(model, terms)
 
     def printer(self) -> PyPrinter:
@@ -144,7 +144,7 @@ class SystemSource:
     def keywords(self) -> tuple[list[str], list[str]]:
         """The lines of a signature, and those that describe them."""
         printer, signature, described = self.printer(), [], []
-        for name, parameter in self.model.parameters.items():
+        for name, parameter in self.model.independent_parameters.items():
             default = (
                 "ArrayLike | None = None"
                 if parameter.value is None

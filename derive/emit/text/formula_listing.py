@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from derive.methods.expansion import Expansion
 from derive.model.expression import Expr, Role
 from derive.model.printing import Printer
-from derive.model.traversal import entries_in, steps
+from derive.model.traversal import dependents_in, entries_in, steps
 
 WIDTH = 100
 # A fraction with more terms is printed straight from its polynomials, with no expression tree.
@@ -64,9 +64,12 @@ class Listing:
         ]
         fresh.sort(key=lambda n: (n.role == Role.KERNEL, n.role != Role.PART))
         self._defined.update(fresh)
-        if fresh:
+        parameters = [p for p in dependents_in(value, *conditions) if p not in self._defined]
+        self._defined.update(parameters)
+        if fresh or parameters:
             self.lines.append("  where")
         self.lines += [wrapped(self.printer(n), self.printer(n.definition), "    ") for n in fresh]
+        self.lines += [wrapped(p.name, self.printer(p.definition), "    ") for p in parameters]
         self._explain_entries(value)
         self._state(conditions)
 

@@ -31,7 +31,7 @@ from derive.model.expression import (
     terms_of,
 )
 from derive.model.operators import LAW_FUNCTIONS, Log
-from derive.model.records import LawDeclaration
+from derive.model.records import LawDeclaration, Parameter
 
 V = TypeVar("V")
 AGES = ("x", "y", "z", "u")
@@ -81,6 +81,8 @@ class Scope:
 
     def __init__(self, parameters: Iterable[str], laws: Mapping[str, LawDeclaration] | None = None):
         self.parameters = spellings(parameters)
+        declarations = parameters.values() if isinstance(parameters, Mapping) else ()
+        self._symbols = {p.name: p.symbol for p in declarations if isinstance(p, Parameter)}
         self.laws = spellings(laws or {})
         self.law_functions: Names[tuple[FactorKind, str]] = Names()
         for law in (laws or {}).values():
@@ -207,7 +209,7 @@ class Scope:
     def name(self, node: Node) -> Expr:
         name = node.value
         if name in self.parameters:
-            return Sym(self.parameters[name])
+            return self._symbols.get(self.parameters[name], Sym(self.parameters[name]))
         if name in self.variables:
             return Sym(name)
         if name in ("s", "t"):

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from derive.language.expressions.scope import Names, Scope
 from derive.language.expressions.syntax import NodeKind
+from derive.language.models.dependent_parameters import with_definitions
 from derive.language.models.distributions import read_distribution
 from derive.language.text.latex_safety import unsafe_latex
 from derive.language.text.snippets import Snippet
@@ -28,7 +29,7 @@ def read_number(snippet: Snippet) -> Fraction:
     named = any(node.kind in (NodeKind.NAME, NodeKind.CALL) for node in tree.walk())
     value = None if named else scope.build(tree)
     if not isinstance(value, Num):
-        hint = "Write a number such as 0.25, 4e-2 or 1/8; an expression belongs where it is used."
+        hint = "Write a number such as 0.25, 4e-2 or 1/8. In [parameters], a value may be in terms of others."
         raise snippet.error(f"'{snippet.text.strip()[:60]}' is not a number", hint)
     if value.value and not Fraction(1, 10**300) <= abs(Fraction(value.value)) <= 10**300:
         raise snippet.error("a value must be 0, or between 1e-300 and 1e300 in size")
@@ -38,7 +39,10 @@ def read_number(snippet: Snippet) -> Fraction:
 def read_parameters(section: Value) -> dict[str, Parameter]:
     parameters: dict[str, Parameter] = {}
     seen: Names[str] = Names()
-    for name, entry in section.named("parameter").items():
+    entries = section.named("parameter")
+    names = Scope(list(entries))
+    definitions: dict[str, Snippet] = {}
+    for name, entry in entries.items():
         claim_name(name, "parameter", entry, seen)
         fields = (
             entry.table(("value", "latex", "about"))
@@ -50,13 +54,24 @@ def read_parameters(section: Value) -> dict[str, Parameter]:
             raise fields["latex"].error(
                 f"the latex of {name} {fault}", "It should be one symbol: '\\mu_1'."
             )
+        text = fields["value"].snippet() if "value" in fields else None
+        if text is not None and _mentions_parameters(text, names):
+            definitions[name], text = text, None
         parameters[name] = Parameter(
             name,
-            read_number(fields["value"].snippet()) if "value" in fields else None,
+            None if text is None else read_number(text),
             latex,
             fields["about"].string() if "about" in fields else "",
         )
-    return parameters
+    return with_definitions(parameters, definitions)
+
+
+def _mentions_parameters(text: Snippet, scope: Scope) -> bool:
+    if _PLAIN.fullmatch(text.text):
+        return False
+    return any(
+        n.kind == NodeKind.NAME and n.value in scope.parameters for n in scope.tree(text).walk()
+    )
 
 
 def claim_name(name: str, what: str, entry: Value, taken: Names[str]) -> None:

@@ -99,6 +99,26 @@ class Sym(Expr):
         self._identify("symbol", name)
 
 
+class Dependent(Sym):
+    """A parameter that is an expression in others. It is shown by name, and has that value.
+
+    Rewriting that changes the definition leaves the new definition in the place of the name.
+    """
+
+    __slots__ = ("definition",)
+
+    def __init__(self, name: str, definition: Expr):
+        self.name, self.definition = name, definition
+        self._identify("dependent", name, definition)
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return (self.definition,)
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return self if children[0] == self.definition else children[0]
+
+
 class Add(Expr):
     """A sum of two or more unlike terms. Build it with `add`."""
 

@@ -7,7 +7,7 @@ from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.symbols import number
 from derive.emit.pictures.state_graph import Chart
 from derive.model.expression import Factor, FactorKind
-from derive.model.records import ModelRecord
+from derive.model.records import ModelRecord, Parameter
 
 # Longer tables of states and of parameters are cut short.
 _MOST_STATES, _MOST_PARAMETERS = 80, 400
@@ -15,12 +15,18 @@ _MOST_STATES, _MOST_PARAMETERS = 80, 400
 
 def parameter_table(model: ModelRecord, printer: TexPrinter) -> DisplayGrid:
     rows = [
-        [math(printer.symbol(p.name)), p.about, "" if p.value is None else math(number(p.value))]
+        [math(printer.symbol(p.name)), p.about, _value(p, printer)]
         for p in model.parameters.values()
     ]
     return _without_blanks(
         DisplayGrid("lpr", ["Parameter", "Meaning", "Value"], rows[:_MOST_PARAMETERS])
     )
+
+
+def _value(parameter: Parameter, printer: TexPrinter) -> str:
+    if parameter.definition is not None:
+        return math(printer(parameter.definition))
+    return "" if parameter.value is None else math(number(parameter.value))
 
 
 def law_table(model: ModelRecord, printer: TexPrinter, hazards: bool) -> DisplayGrid:
