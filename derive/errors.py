@@ -64,7 +64,7 @@ class TooLargeError(DeriveError):
     """The work would pass a stated limit of size or time."""
 
 
-class SeveralErrors(DeriveError):  # noqa: N818
+class SeveralErrors(DeriveError):
     """Mistakes that were found together. The cause and the location are those of the first."""
 
     def __init__(self, errors: Sequence[DeriveError]):

@@ -73,14 +73,21 @@ class Command:
             "--encoding", metavar="NAME", help="the code page of files that are not in Unicode"
         )
 
-    def measures(self, about: str = "a measure; may be repeated (default: all)") -> Command:
+    def measures(
+        self,
+        about: str = "a measure, or an expression such as 'probability(S1)'; may be repeated "
+        "(default: all)",
+        several: bool = True,
+    ) -> Command:
+        if several:
+            self.flag("--states", "the probability of every state")
         return self.option(
             "-m",
             "--measure",
             dest="measures",
             action="append",
             default=[],
-            metavar="NAME",
+            metavar="MEASURE",
             help=about,
             completer=complete_names("measures"),
         )

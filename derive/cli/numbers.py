@@ -27,17 +27,20 @@ def evaluate(options: argparse.Namespace) -> None:
     if options.at is not None and len(set(table.column("t"))) == 1:
         table = table._without("t")
     if options.format == "json" and len(models) > 1:
-        table = _by_model(table, options.digits)
+        table = _by_model(table, options.measures, options.digits)
     deliver(table.format(options.format), options)
 
 
-def _by_model(table: Table, digits: int | None) -> Table:
+def _by_model(table: Table, asked: list[str], digits: int | None) -> Table:
     """One row for each model and point, so that each is still an object by measure name."""
     rows = []
     for row in table:
         split: dict[str, dict[str, object]] = {}
         for column, value in row.items():
-            model, _, name = column.rpartition(".")
+            # The text of a measure may have points of its own.
+            starts = [column.rfind(f".{text}") for text in asked if f".{text}" in column]
+            cut = min(starts, default=column.rfind("."))
+            model, name = column[: max(cut, 0)], column[cut + 1 :]
             split.setdefault(model, {})[name] = value
         point = split.pop("", {})
         rows += [{"model": model, **point, **values} for model, values in split.items()]

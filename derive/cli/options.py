@@ -12,6 +12,7 @@ from derive.emit.files import write_files
 from derive.errors import DeriveError, Location
 from derive.language.expressions.scope import spellings
 from derive.language.models.model_file import find_file
+from derive.language.models.questions import default_questions, state_questions
 from derive.language.text.spelling import declared
 from derive.library.model import Model, load
 
@@ -51,6 +52,12 @@ def overridden(models: Sequence[Model], values: Sequence[str], laws: Sequence[st
 def models_of(options: argparse.Namespace) -> list[Model]:
     names = options.models if "models" in options else [options.model]
     models = [load(name, encoding=options.encoding) for name in names]
+    if getattr(options, "states", False):
+        first, *others = (state_questions(model._record) for model in models)
+        shared = [text for text in first if all(text in other for other in others)]
+        if not shared:
+            raise DeriveError("the models have no state in common")
+        options.measures = list(dict.fromkeys([*options.measures, *shared]))
     return overridden(models, getattr(options, "set", ()), getattr(options, "law", ()))
 
 
@@ -61,11 +68,12 @@ def claims_beside(model: str) -> Path | None:
 
 
 def one_measure(options: argparse.Namespace, model: Model, required: bool = False) -> str:
+    offered = default_questions(model._record)
     if len(options.measures) > 1 or (required and not options.measures):
         raise DeriveError(
-            "name one measure with -m", hint=f"The measures are {', '.join(model.measures)}."
+            "name one measure with -m", hint=f"The measures are {', '.join(offered)}."
         )
-    return options.measures[0] if options.measures else next(iter(model.measures))
+    return (options.measures or offered)[0]
 
 
 def deliver(content: str | bytes, options: argparse.Namespace, default: str | None = None) -> None:

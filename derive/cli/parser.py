@@ -108,7 +108,7 @@ def _add_formulas(commands: Any) -> None:
     )
     check.model(
         name="CLAIMS", about="a claims file or a bundled name; with --formula, a model"
-    ).measures("with --formula, what it claims to be").overrides()
+    ).measures("with --formula, what it claims to be", several=False).overrides()
     check.option("--formula", metavar="TEXT", help="one formula to check, with no claims file")
     check.option(
         "--where",
@@ -182,9 +182,9 @@ def _add_numbers(commands: Any) -> None:
         "deterioration -m profit",
         "two_unit_standby -m mtsf --by lambda --formula",
     )
-    sensitivity.model().measures("the measure (default: the first)").overrides().at().format(
-        *_TABLES, default="table"
-    ).output()
+    sensitivity.model().measures(
+        "the measure (default: the first)", several=False
+    ).overrides().at().format(*_TABLES, default="table").output()
     sensitivity.option(
         "--by",
         action="append",
@@ -208,7 +208,7 @@ def _add_numbers(commands: Any) -> None:
         "find the best value of a parameter",
         "age_replacement -m cost_rate --min --over age=10:200",
     )
-    optimize.model().measures("the measure").overrides().at().format(
+    optimize.model().measures("the measure", several=False).overrides().at().format(
         *_TABLES, default="table"
     ).output()
     optimize.option(

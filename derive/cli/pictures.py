@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +13,11 @@ from derive.cli.numbers import grid_of
 from derive.cli.options import claims_beside, deliver, models_of, overridden, pairs
 from derive.emit.pictures import plots, state_diagrams
 from derive.errors import DeriveError
+from derive.language.models.questions import default_questions
 from derive.library import studies
+
+# Of the part that names the measures; file systems allow 255 bytes in all.
+_LONGEST_FILE_NAME = 100
 
 
 def _format(options: argparse.Namespace, known: Sequence[str], default: str) -> str:
@@ -51,7 +56,9 @@ def plot(options: argparse.Namespace) -> None:
         log=options.log,
         log_x=options.log_x,
     )
-    name = "_".join([models[0].name, *(options.measures or list(models[0].measures)[:1])])
+    asked = options.measures or default_questions(models[0]._record)[:1]
+    words = re.sub(r"\W+", "_", "_".join(asked)).strip("_")
+    name = f"{models[0].name}_{words[:_LONGEST_FILE_NAME]}"
     deliver(plots.figure_bytes(figure, form), options, f"{name}.{form}")
 
 

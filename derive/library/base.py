@@ -52,6 +52,11 @@ class ModelBase:
         """Each measure's definition."""
         return {name: measure.text for name, measure in self._record.measures.items()}
 
+    @property
+    def states(self) -> list[str]:
+        """The names of the states. Renewal equations have none."""
+        return list(self._record.system.states)
+
     def _measure(self, name: str) -> records.Measure:
         return pick_measures(self._record, [name])[0]
 

@@ -7,9 +7,12 @@ from typing import Any, Literal
 
 from derive.algebra.inverse import Inverse
 from derive.emit.text.formula_listing import Listing
+from derive.language.models.questions import read_question
+from derive.language.text.spelling import is_name
 from derive.methods.expansion import Expansion
 from derive.methods.periodicity import periodic_proviso
-from derive.model.expression import ZERO, Expr, Named, Role, Sym, T
+from derive.methods.planning import is_timed, symbol_of
+from derive.model.expression import Expr, Sym, T
 from derive.model.records import ModelRecord
 from derive.model.traversal import steps
 
@@ -77,13 +80,17 @@ class Formula:
         return self.expression
 
     def _list(self, listing: Listing) -> None:
-        head = self._measure
+        head = " ".join(self._measure.split())
+        if not is_name(head) and self._kind not in (0, "s", "t"):
+            head = f"({head})"
         match self._kind:
+            case 0 if "(t)" in head and is_timed(read_question(self._model, head).expression):
+                head = f"lim {head}"
             case Sym(name=parameter):
                 head = f"d {head} / d {parameter}"
             case "s":
                 head = f"laplace({head})"
-            case "t":
+            case "t" if is_name(head):
                 head = f"{head}(t)"
             case int(growth) if growth:
                 head = f"lim {head} / {T**growth!r}"
@@ -109,7 +116,7 @@ class Formula:
 
         kind = self._kind
         displays = Displays(TexPrinter(self._model, kind if isinstance(kind, str) else r"\infty"))
-        name = Named(self._measure, "", ZERO, Role.MEASURE)
+        name = symbol_of(read_question(self._model, self._measure))
         head = displays.printer(name)
         if isinstance(kind, Sym):
             head = f"\\frac{{\\partial {head}}}{{\\partial {displays.printer(kind)}}}"

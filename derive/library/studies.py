@@ -13,11 +13,11 @@ from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.symbols import number, symbol
 from derive.emit.text.tables import Table
 from derive.errors import DeriveError, TooLargeError
+from derive.language.models.questions import default_questions
 from derive.library.base import ModelBase
 from derive.methods.derivation import pick_measures
-from derive.methods.planning import is_timed
+from derive.methods.planning import is_timed, symbol_of
 from derive.model import records
-from derive.model.expression import ZERO, Named, Role
 from derive.numeric.dependence import warn_if_unused
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.horizons import natural_times
@@ -30,11 +30,11 @@ _PLOT_POINTS = 161
 
 def _symbol(record: records.ModelRecord, name: str, timed: bool) -> str:
     printer = TexPrinter(record, "t" if timed else r"\infty")
-    return (
-        printer(Named(name, "", ZERO, Role.MEASURE))
-        if name in record.measures
-        else printer.symbol(name)
-    )
+    if name == "t" or name in record.parameters:
+        return printer.symbol(name)
+    if name in record.measures:
+        return printer(symbol_of(record.measures[name]))
+    return printer.measure(name)
 
 
 def labelled(
@@ -152,7 +152,7 @@ def plot(
     named = _names(models if isinstance(models, Sequence | Mapping) else [models])
     first = next(iter(named.values()))
     record = first._record
-    measures = measures or (next(iter(record.measures)),)
+    measures = measures or (default_questions(record)[0],)
     if not over:
         if not all(is_timed(m.expression) for m in pick_measures(record, measures)):
             raise DeriveError(

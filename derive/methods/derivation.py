@@ -10,9 +10,8 @@ from typing import assert_never
 
 from derive.algebra.identity import shortest
 from derive.algebra.specializing import specialize_all
-from derive.errors import DeriveError, NotApplicableError, did_you_mean
-from derive.language.expressions.scope import spellings
-from derive.language.text.spelling import declared
+from derive.errors import DeriveError, NotApplicableError
+from derive.language.models.questions import default_questions, read_question
 from derive.laws import exponential_rate, simplest
 from derive.methods.long_run import UNRESOLVED, long_run, sign_of_number
 from derive.methods.periodicity import pacing_laws
@@ -45,16 +44,14 @@ class Result:
 def pick_measures(
     model: ModelRecord, names: Iterable[str] | None, with_parts: bool = False
 ) -> list[Measure]:
-    """The measures with these names, or all of them; `with_parts`, each after those it is stated in."""
-    known = spellings(model.measures)
-    picked: dict[str, None] = {}
-    for name in names or model.measures:
-        if declared(name) not in known:
-            hint = did_you_mean(name, known, f"The measures are {', '.join(known)}.")
-            raise DeriveError(f"{model.name} has no measure '{name}'", hint=hint)
-        measure = model.measures[known[declared(name)]]
-        picked |= dict.fromkeys([*(measure.parts if with_parts else ()), measure.name])
-    return [model.measures[name] for name in picked]
+    """The measures with these names or texts, or all; `with_parts`, each after those it is stated in."""
+    picked: dict[str, Measure] = {}
+    for name in names or default_questions(model):
+        measure = read_question(model, name)
+        if with_parts:
+            picked |= {part: model.measures[part] for part in measure.parts}
+        picked[measure.name] = measure
+    return list(picked.values())
 
 
 @contextmanager

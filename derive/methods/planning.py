@@ -35,7 +35,7 @@ from derive.model.expression import (
     negated,
 )
 from derive.model.operators import Accumulated, Average, Laplace, MeasureOperator, Rate, Total
-from derive.model.records import SOJOURN, Forcing, ModelRecord, Renewal
+from derive.model.records import SOJOURN, Forcing, Measure, ModelRecord, Renewal
 from derive.model.traversal import inline, nodes, rewrite
 
 
@@ -48,6 +48,11 @@ def is_timed(node: Expr) -> bool:
     if isinstance(node, Total):
         return True
     return node == T or isinstance(node, Term) or any(map(is_timed, node.children))
+
+
+def symbol_of(measure: Measure) -> Named:
+    """A measure's name, for printing. Its definition says only whether it is a function of time."""
+    return Named(measure.name, "", T if is_timed(measure.expression) else ZERO, Role.MEASURE)
 
 
 def forcing_of(renewal: Renewal, term: Term) -> dict[str, tuple[Forcing, ...]]:

@@ -68,9 +68,9 @@ def _character(character: str) -> str:
     return f"\\allowbreak{{[}}U+{ord(character):04X}{{]}}"
 
 
-def escape(text: str) -> str:
+def escape(text: str, breakable: bool = True) -> str:
     def word(match: re.Match[str]) -> str:
-        joint = r"\allowbreak{}" if len(match.group()) > _LONGEST_WORD else ""
+        joint = r"\allowbreak{}" if breakable and len(match.group()) > _LONGEST_WORD else ""
         return joint.join(map(_character, match.group()))
 
     return re.sub(r"\S+", word, " ".join(unicodedata.normalize("NFC", text).split()))

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import assert_never
 
+from derive.emit.latex import latex_escape
 from derive.emit.latex.symbols import indexed, number, symbol
 from derive.laws import written
 from derive.methods.naming import Namer
@@ -146,6 +147,8 @@ class TexPrinter(Printer):
         )
 
     def measure(self, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z]\w*", name, flags=re.ASCII):
+            return f"\\text{{{latex_escape.escape(name, breakable=False)}}}"
         letter = _CUSTOMARY.get(name.lower())
         if letter:
             taken = {*self.model.parameters, *self.model.laws, *self.model.measures} - {name}
@@ -158,12 +161,13 @@ class TexPrinter(Printer):
 
     def named(self, node: Named) -> str:
         if node.role == Role.MEASURE:
-            timed = node.letter in self.model.measures and is_timed(
-                self.model.measures[node.letter].expression
-            )
+            known = self.model.measures.get(node.letter)
             head = self.measure(node.letter)
-            if not timed:
+            if not is_timed(known.expression if known else node.definition):
                 return head
+            if head.startswith("\\text"):
+                forms = {"t": head, "s": f"\\mathcal{{L}}[{head}](s)"}
+                return forms.get(self.when, f"[{head}]_{{t = {self.when}}}")
             if self.when != "s":
                 return f"{head}({self.when})"
             return f"\\mathcal{{L}}[{head}](s)" if "mathrm" in head else f"\\widetilde{{{head}}}(s)"

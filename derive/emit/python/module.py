@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import builtins
+import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import assert_never
 
 from derive.emit.python.bundling import bundle
@@ -21,6 +22,7 @@ from derive.emit.python.printer import (
 from derive.emit.python.system import Helper, SystemSource
 from derive.emit.templating import render
 from derive.errors import NotApplicableError
+from derive.language.text.spelling import is_name
 from derive.methods.cancellation import can_lose_digits
 from derive.methods.compiled_forms import ClosedForm, LongRunForms, is_large, long_run_forms
 from derive.methods.derivation import Derivation, about
@@ -35,6 +37,9 @@ from derive.model.expression import Expr, Term
 from derive.model.operators import Total
 from derive.model.records import Diagram, Measure, Renewal
 from derive.model.traversal import inline, laws_in, nodes, symbols
+
+# Of a function that is named after the text of its measure.
+_LONGEST_NAME = 50
 
 
 @dataclass(frozen=True)
@@ -188,7 +193,25 @@ class _Module(SystemSource):
         )
 
 
+def _with_function_names(measures: Sequence[Measure]) -> list[Measure]:
+    """Those named by their text get a name from its words: probability(P2) is probability_P2."""
+    taken = {m.name + suffix for m in measures if is_name(m.name) for suffix in ("", "_at")}
+    renamed = []
+    for measure in measures:
+        name = measure.name
+        if not is_name(name):
+            words = "_".join(re.findall(r"[A-Za-z0-9]+", measure.text))[:_LONGEST_NAME]
+            name = stem = words if is_name(words) else f"measure_{words}"
+            numbers = itertools.count(2)
+            while {name, name + "_at"} & taken:
+                name = f"{stem}_{next(numbers)}"
+            taken |= {name, name + "_at"}
+        renamed.append(replace(measure, name=name))
+    return renamed
+
+
 def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
+    measures = _with_function_names(measures)
     module = _Module(derivation, measures)
     public = identifiers([m.name for m in measures])
     for measure in measures:

@@ -48,6 +48,8 @@ class MeasureScope(Scope):
     """Adds t, the other measures, and `terms`: the functions that the model's system offers."""
 
     variables: tuple[str, ...] = ("t",)
+    # Whether R(10) is the measure R at the time 10. In a file it is the product 10 R.
+    reads_values_at_times = False
 
     def __init__(
         self,
@@ -75,7 +77,13 @@ class MeasureScope(Scope):
 
     def value_names(self) -> list[str]:
         constants = [letter + kernel_subscript(q) for q in self.system.kernel for letter in "pm"]
-        return [*super().value_names(), *self.measures, *self.unknowns, *constants]
+        states = [state for state in self.states if state != "e"]  # e^x stays an exponential.
+        return [*super().value_names(), *self.measures, *self.unknowns, *constants, *states]
+
+    def _is_state(self, name: str) -> bool:
+        """Whether a name stands for the probability of a state. Any other meaning comes first."""
+        others = (self.parameters, self.measures, self.variables)
+        return name in self.states and not any(name in names for names in others)
 
     def function_names(self) -> list[str]:
         return [*super().function_names(), *self.terms, *self.known, *self.system.kernel]
@@ -85,6 +93,8 @@ class MeasureScope(Scope):
 
     def is_function(self, name: str, following: str) -> bool:
         if name in self.unknowns or (name in self.measures and name not in self.terms):
+            return following.replace(" ", "").startswith("(t)")
+        if self._is_state(name) and not self.has_function(name):
             return following.replace(" ", "").startswith("(t)")
         return name in (*self.terms, *_STATE_TERMS) or super().is_function(name, following)
 
@@ -100,6 +110,8 @@ class MeasureScope(Scope):
         ):
             whole = time_functions.transform(function, ZERO)
             return whole if name[0] == "p" else time_functions.first_moment(function)
+        if self._is_state(name):
+            return Probability((self.states[name],))
         return super().name(node)
 
     def kernel_function(self, name: str, letters: str) -> TimeFunction | None:
@@ -141,7 +153,8 @@ class MeasureScope(Scope):
             raise self.error(
                 node, f"{name}(...) needs the states of a diagram or differential model", hint
             )
-        if name in self.unknowns or name in self.measures:
+        is_state = self._is_state(name) and not self.has_function(name)
+        if is_state or name in self.unknowns or name in self.measures:
             return self.name(node)
         return self.law_call(node)
 
@@ -227,13 +240,13 @@ def check_expanded_size(value: Expr, snippet: Snippet) -> None:
         raise snippet.error(cause, kind=TooLargeError)
 
 
-def read_measures(section: Value, scope: MeasureScope) -> dict[str, Measure]:
+def read_measures(section: Value | None, scope: MeasureScope) -> dict[str, Measure]:
+    if section is None:
+        return {}
     taken = Names(
         [*((p, "parameter") for p in scope.parameters), *((law, "law") for law in scope.laws)]
     )
     entries = section.named("measure")
-    if not entries:
-        raise section.error("there are no measures", 'Give one: availability = "probability(Up)"')
     for name, entry in entries.items():
         claim_name(name, "measure", entry, taken)
         scope.measures[name] = entry.snippet()

@@ -13,7 +13,7 @@ from derive.emit.latex.symbols import indexed, number, symbol, verbatim
 from derive.emit.templating import Raw
 from derive.errors import DeriveError
 from derive.methods.derivation import Derivation, Result
-from derive.methods.planning import is_timed
+from derive.methods.planning import is_timed, symbol_of
 from derive.methods.solver import Block
 from derive.methods.solver_inputs import terms_in
 from derive.methods.stated_results import (
@@ -26,11 +26,8 @@ from derive.methods.stated_results import (
 from derive.model.display_operators import OfTime, Summation
 from derive.model.expression import (
     INFINITY,
-    ZERO,
     Expr,
-    Named,
     Probability,
-    Role,
     S,
     Sym,
     T,
@@ -82,7 +79,7 @@ class ResultsText:
         self._blocks: dict[int, BlockText] = {}
 
     def name(self, measure: Measure) -> Expr:
-        return Named(measure.name, "", ZERO, Role.MEASURE)
+        return symbol_of(measure)
 
     def new_blocks(self, blocks: Sequence[Block]) -> list[BlockText]:
         fresh = [block for block in blocks if id(block) not in self._blocks]

@@ -1,0 +1,44 @@
+"""Measures that are asked for by their text, and not named in the model's file."""
+
+from __future__ import annotations
+
+from derive.errors import DeriveError, NotApplicableError, did_you_mean
+from derive.language.expressions.scope import Names, spellings
+from derive.language.models.measures import MeasureScope, check_expanded_size
+from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import declared, is_name, respell
+from derive.model.expression import Named, Role
+from derive.model.records import Measure, ModelRecord
+
+
+def read_question(model: ModelRecord, text: str) -> Measure:
+    """The measure of this name, or else the expression as a measure that is named by its text."""
+    known, word = spellings(model.measures), declared(text.strip())
+    if word in known:
+        return model.measures[known[word]]
+    scope = MeasureScope(model.parameters, model.laws, model.system)
+    scope.measures = Names(
+        (name, Named(name, "", m.expression, Role.MEASURE)) for name, m in model.measures.items()
+    )
+    scope.reads_values_at_times = True
+    if not word or word == "t" or (is_name(word) and not scope.knows(word)):
+        listed = f"The measures are {', '.join(known)}." if known else None
+        hint = did_you_mean(text, [*known, *model.system.states, *model.system.unknowns], listed)
+        raise DeriveError(f"{model.name} has no measure '{text}'", hint=hint)
+    snippet = respell(Snippet.of(text, "the measure"))
+    expression = scope.read(snippet)
+    check_expanded_size(expression, snippet)
+    return Measure(text, expression, " ".join(snippet.text.split()))
+
+
+def state_questions(model: ModelRecord) -> list[str]:
+    """The probability of each state."""
+    if not model.system.states:
+        hint = f"Ask for their unknowns by name, as in -m {model.system.unknowns[0]}."
+        raise NotApplicableError("renewal equations do not say what the states are", hint=hint)
+    return [f"probability({state})" for state in model.system.states]
+
+
+def default_questions(model: ModelRecord) -> list[str]:
+    """The model's measures; if it names none, its unknowns or the probabilities of its states."""
+    return list(model.measures or model.system.unknowns or state_questions(model))
