@@ -43,7 +43,7 @@ from derive.model.operators import (
     Unbounded,
 )
 from derive.model.records import Diagram, Distribution, Forcing, ModelRecord, Piece, Renewal
-from derive.model.traversal import inline, nodes, rewrite, substitute
+from derive.model.traversal import inline, nodes, rewrite, substitute, without_dependents
 
 _PROOF_BUDGET = Budget(terms=400_000, seconds=None)
 _SIGN_BUDGET = Budget(terms=20_000, seconds=None)
@@ -111,6 +111,8 @@ class ClaimedQuantity:
         derivations: Derivations,
     ):
         self.claim, self.laws, self.timed, self.derivations = claim, laws, timed, derivations
+        if timed:
+            claim.model.require_start("a function of t")
         self.models = [claim.model, *claim.others.values()]
         self.substitution, self.derivation = self._at_values(claim.model)
         self.fixed: dict[Expr, Expr] = {}
@@ -147,7 +149,8 @@ class ClaimedQuantity:
 
     def _finished(self, value: Expr) -> Expr:
         """Substitute the laws, the fixed values, and the constraints on a symbolic kernel's p's."""
-        return substitute(specialize(value, self._laws), self.fixed | self.constraints)
+        special = without_dependents(specialize(value, self._laws))
+        return substitute(special, self.fixed | self.constraints)
 
     def is_over_time(self, value: Expr) -> bool:
         """Whether an expression is a function of t, if only through a measure."""

@@ -15,6 +15,7 @@ from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
+from derive.methods.steady_state import check_determined
 from derive.model.expression import (
     ZERO,
     Add,
@@ -123,6 +124,7 @@ class Planner:
     def plan(self, expression: Expr) -> Expr:
         """The expression with its operators on single terms, and its renewal terms in parts."""
         pushed = self._push(expression)
+        check_determined(self.model, pushed)
         return rewrite(pushed, self._split) if self.model.system.unknowns else pushed
 
     def _push(self, node: Expr) -> Expr:

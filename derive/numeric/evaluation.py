@@ -230,6 +230,8 @@ class Evaluation:
             raise NotApplicableError(
                 "the kernel is left symbolic, so the model has long-run values only"
             )
+        if any(map(is_timed, self.planned.values())):
+            self.model.require_start("a value at a time")
         if min(times, default=0) < 0:
             raise DeriveError(f"the time {min(times):g} is negative")
         timed = _Timed(Point(self.blueprint, setting), np.array(times, dtype=float))

@@ -104,7 +104,7 @@ def value_table(model: ModelRecord, measures: Sequence[Measure], over_time: bool
         warnings.simplefilter("ignore")
         evaluation = Evaluation(model, measures)
         limits = evaluation.finite_limits(setting)
-        has_times = over_time and timed and not is_symbolic(model)
+        has_times = over_time and timed and model.notation.has_start and not is_symbolic(model)
         times = natural_times(evaluation, setting) if has_times else []
         rows = evaluation.at(setting, times, errors=True) if times else []
     values = {name: [(row[name], row[name + "_error"]) for row in rows] for name in timed}

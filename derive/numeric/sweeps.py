@@ -72,6 +72,8 @@ def sweep(
     if digits is not None and not 1 <= digits <= input_limits.PRECISION:
         raise TooLargeError(f"the digits must be from 1 to {input_limits.PRECISION:,}")
     names, times = [name for name in grid if name != "t"], grid.get("t")
+    for name in evaluation.model.parameters.keys() & names:
+        evaluation.model.parameters[name].require_independent()
     moments: Sequence[Fraction | None] = [None] if times is None else times
     found: dict[tuple[Fraction, ...], Any] = {}
     for values in progress.track(

@@ -147,7 +147,8 @@ class _Module(SystemSource):
             if error.hint:
                 raise
             self.notes.append(f"{name} has no long-run function: {error.cause}.")
-        if is_timed(measure.expression) and not is_symbolic(self.model):
+        has_times = self.model.notation.has_start and not is_symbolic(self.model)
+        if is_timed(measure.expression) and has_times:
             helper = self.solved(f"{stem}_over_time", planned, timed=True)
             passed = ", ".join(["_arguments()", f"{stem}_over_time", *self.needs(planned)])
             doc = f"The measure {name} at the times t.\n\n{definition}"

@@ -48,6 +48,8 @@ class _Converter(Evaluator[Any]):
         return sympy.Rational(value.numerator, value.denominator)
 
     def value(self, node: Expr) -> Any:
+        if isinstance(node, Sym):
+            return self.atom(node)  # A dependent parameter keeps its name.
         if isinstance(node, Add) and node not in self.known:
             self.known[node] = sympy.Add(*map(self.value, node.terms))
         elif isinstance(node, Mul) and node not in self.known:

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from derive.errors import NotApplicableError
 from derive.model.display_operators import Rounded
-from derive.model.expression import Call, Exp, Expr, Integral, Num, Pow, Rational
+from derive.model.expression import Call, Dependent, Exp, Expr, Integral, Num, Pow, Rational
 from derive.model.operators import Log
 from derive.model.printing import Printer
 
@@ -57,6 +57,11 @@ class PrismPrinter(Printer):
 
     def __init__(self, names: Identifiers):
         self.names = names
+
+    def __call__(self, node: Expr) -> str:
+        if isinstance(node, Dependent):
+            return self.group(self(node.definition))
+        return super().__call__(node)
 
     def symbol(self, name: str) -> str:
         return self.names.of[name]

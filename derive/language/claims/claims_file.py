@@ -122,7 +122,7 @@ class _Reader:
                     f"{self.model.name} has no law '{name}'", did_you_mean(name, known)
                 )
             found[known[name]] = read_distribution(
-                value.snippet(), [p for model in models for p in model.parameters]
+                value.snippet(), {n: p for model in models for n, p in model.parameters.items()}
             )
         return found
 

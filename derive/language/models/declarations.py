@@ -10,6 +10,7 @@ from derive.language.expressions.scope import Names, Scope
 from derive.language.expressions.syntax import NodeKind
 from derive.language.models.dependent_parameters import with_definitions
 from derive.language.models.distributions import read_distribution
+from derive.language.models.hazard_expressions import read_hazard_expression, same_expression
 from derive.language.text.latex_safety import unsafe_latex
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import declared, is_name
@@ -17,6 +18,8 @@ from derive.language.text.toml_file import Value
 from derive.model.expression import Num
 from derive.model.records import LawDeclaration, Parameter
 
+# The argument in a name that is declared as mu(x).
+_AT_AGE = re.compile(r"(?<=\w)\s*\(\s*[txyzu]\s*\)$")
 _PLAIN = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?")
 
 
@@ -99,10 +102,17 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
         allowed = ("default", "hazard", "density", "about")
         fields = entry.table(allowed) if isinstance(entry.data, dict) else {"default": entry}
         aliases = {
-            kind: declared(fields[kind].string())
+            kind: _AT_AGE.sub("", declared(fields[kind].string()))
             for kind in ("hazard", "density")
             if kind in fields
         }
+        expression: tuple[str, ...] = ()
+        if "hazard" in aliases and not is_name(aliases["hazard"]):
+            expression = read_hazard_expression(fields["hazard"].snippet())
+            aliases["hazard"] = f"h_{name}"
+            for other in laws.values():
+                if same_expression(expression, other.hazard_expression):
+                    raise fields["hazard"].error(f"this is already the hazard of {other.name}")
         for kind, alias in aliases.items():
             if not is_name(alias):
                 raise fields[kind].error(
@@ -117,5 +127,6 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
             aliases.get("hazard"),
             aliases.get("density"),
             fields["about"].string() if "about" in fields else "",
+            expression,
         )
     return laws

@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
-from derive.algebra.identity import is_zero, shortest
-from derive.errors import TooLargeError, did_you_mean
+from derive.errors import NotApplicableError, TooLargeError, did_you_mean
 from derive.language.expressions.scope import AGES, Names
+from derive.language.models.balance import balanced_states, is_steady, with_time
 from derive.language.models.conserving import build_diagram
 from derive.language.models.diagram import check_probability, check_start
+from derive.language.models.hazard_expressions import with_hazard_names
 from derive.language.models.linear_equations import IrregularTerm, LinearEquations, Row
-from derive.language.models.state_terms import StateForm, StateScope, StateTerm, linear_terms
+from derive.language.models.missing_flows import lost_flows, redundant_equation
+from derive.language.models.remaining_time import in_the_age
+from derive.language.models.state_equations import Statements
+from derive.language.models.state_terms import StateForm, StateScope
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
+from derive.language.text.spelling import declared, is_name
 from derive.language.text.toml_file import Value, required
-from derive.model.expression import ZERO, Expr, Num, looks_negative, negated
-from derive.model.records import Diagram, LawDeclaration, Parameter, Transition
+from derive.model.expression import ONE, looks_negative, negated
+from derive.model.graphs import closed_classes
+from derive.model.records import Diagram, LawDeclaration, Notation, Parameter, Transition
 
 _QUOTIENT = re.compile(r"\bd\s*(\w+\s*\([^()]{1,20}\))\s*/\s*d([txyzu])\b")
 _APPLIED = re.compile(r"([A-Za-z]\w*)\s*'?\s*[(\[{]\s*(?:([xyzu0])\s*,\s*)?t\s*[)\]}]")
@@ -25,39 +32,111 @@ _APPLIED = re.compile(r"([A-Za-z]\w*)\s*'?\s*[(\[{]\s*(?:([xyzu0])\s*,\s*)?t\s*[
 def read_differential(
     section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]
 ) -> Diagram:
-    return build_diagram(read_equations(section, parameters, laws), laws)
+    equations = read_equations(section, parameters, laws)
+    return replace(build_diagram(equations, laws), notation=equations.notation)
 
 
 def read_equations(
     section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]
 ) -> LinearEquations:
-    block = required(section.table(("equations",)), "equations", section)
-    text = block.snippet().sub(_QUOTIENT, lambda m: f"d/d{m[2]} {m[1]}")
+    fields = section.table(("equations", "lost"))
+    block = required(fields, "equations", section)
+    text = with_hazard_names(block.snippet(), laws).sub(_QUOTIENT, lambda m: f"d/d{m[2]} {m[1]}")
     scope = StateScope(parameters, laws)
+    found = Statements(scope, is_steady(text))
+    if found.is_steady:
+        text = with_time(text, scope)
     mentions = _find_states(text, scope)
     if not mentions:
         raise block.error(
             "there are no equations", "Write one a line: p0'(t) = -lambda p0(t) + mu p1(t)"
         )
-    balance = LinearEquations()
-    for line in statements(text):
-        _read_statement(line, scope, balance)
+    found.read(statements(text))
+    unaged = [state for state in mentions if state not in scope.ages]
+    balances, has_rates = balanced_states(found.balances, unaged)
+    rows = [*balances, *found.rows]
+    equations = LinearEquations(ages=scope.ages)
+    for row in in_the_age(rows, set(scope.ages)) if found.is_remaining else rows:
+        _add_row(row, scope, equations)
+    if found.normalising:
+        _add_redundant(found.normalising, list(mentions), scope, equations)
+    if "lost" in fields:
+        _add_lost(fields["lost"], found, equations)
     for state, mention in mentions.items():
-        if state not in balance.equations:
-            hint = did_you_mean(state, [*balance.equations, *scope.law_functions])
-            absorbing = "A state that only absorbs needs its equation too."
+        if state not in equations.equations:
+            hint = did_you_mean(state, [*equations.equations, *scope.law_functions])
+            absorbing = f'A state that only absorbs needs its equation too, or lost = "{state}".'
+            if found.is_steady:
+                absorbing = "Only one equation may be left out, and of a state with no age."
             raise mention.error(
                 f"the state {state} has no equation", f"{hint} {absorbing}" if hint else absorbing
             )
-    first = next(iter(balance.equations))
-    balance.start = check_start(
-        balance.start, block.location(), f"Give initial values, as in {first}(0) = 1."
-    )
-    states = tuple(balance.equations)
-    if all(re.fullmatch(r"[A-Za-z]+_?\d+", state) for state in states):
-        states = tuple(sorted(states, key=lambda state: int(re.sub(r"\D", "", state))))
-    balance.states, balance.ages = states, scope.ages
-    return balance
+    equations.states = _in_order(list(equations.equations), mentions)
+    has_start = bool(found.start) or not found.is_steady
+    equations.notation = Notation(not has_start, found.is_remaining, has_start, has_rates)
+    if not has_start:
+        equations.start = {_recurrent_state(equations, block): ONE}
+    elif has_rates:
+        hint = f"Give initial values, as in {next(iter(equations.equations))}(0) = 1."
+        equations.start = check_start(found.start, block.location(), hint)
+    else:
+        cause = "these balance equations do not show the rates, so they can have no initial values"
+        raise block.error(cause, "Leave those out, or write the equations in t.")
+    return equations
+
+
+def _in_order(states: list[str], mentioned: Mapping[str, Snippet]) -> tuple[str, ...]:
+    """By number if they have numbers, and with a state that no equation mentions last."""
+    written = [state for state in states if state in mentioned]
+    if all(re.fullmatch(r"[A-Za-z]+_?\d+", state) for state in written):
+        written.sort(key=lambda state: int(re.sub(r"\D", "", state)))
+    return (*written, *(state for state in states if state not in mentioned))
+
+
+def _recurrent_state(equations: LinearEquations, block: Value) -> str:
+    """A stand-in for the start, where every start has the same long run."""
+    links = Diagram(equations.states, {}, tuple(equations.transitions)).links()
+    first, *others = closed_classes(links)
+    if others:
+        raise block.snippet().error(
+            f"these equations have many solutions: {first[0]} and {others[0][0]} never lead "
+            "to each other, so the long run depends on the start",
+            "Write the equations in t, with their initial values.",
+            kind=NotApplicableError,
+        )
+    # The start has every clock at age 0, so it must be a state that can be entered so.
+    fresh = [s for s in equations.states if s not in equations.ages or s in equations.boundaries]
+    return next((state for state in fresh if state in first), equations.states[0])
+
+
+def _add_redundant(
+    line: Snippet, states: list[str], scope: StateScope, equations: LinearEquations
+) -> None:
+    """Supply the one equation or boundary condition that the normalising condition replaces."""
+    missing = [state for state in states if state not in equations.equations]
+    entered = {move.target for move in equations.transitions} | equations.boundaries
+    unentered = [state for state in scope.ages if state not in entered]
+    if len(missing) == 1 and missing[0] not in scope.ages:
+        right = redundant_equation(equations, missing[0])
+        _add_row(Row(missing[0], StateForm.TIME_DERIVATIVE, right, line), scope, equations)
+    elif not missing and len(unentered) == 1:
+        row = Row(unentered[0], StateForm.BOUNDARY, lost_flows(equations), line)
+        _add_row(row, scope, equations)
+
+
+def _add_lost(value: Value, found: Statements, equations: LinearEquations) -> None:
+    """Give the state that `lost` names all that the equations lose."""
+    name, scope = declared(value.string()), found.scope
+    if found.is_steady:
+        raise value.error("balance equations cannot lose probability", "Write them in t.")
+    if not is_name(name) or (scope.knows(name) and name not in scope.states):
+        raise value.error(f"'{name[:60]}' cannot name a state", 'Give a new name, as in "Failed".')
+    state = scope.states[name] if name in scope.states else name
+    if state in equations.equations or state in scope.ages:
+        cause = f"{state} has an equation or an age, so it cannot take what is lost"
+        raise value.error(cause, 'Give a new name, as in "Failed".')
+    row = Row(state, StateForm.TIME_DERIVATIVE, lost_flows(equations), value.raw())
+    _add_row(row, scope, equations)
 
 
 def _find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
@@ -89,73 +168,28 @@ def _find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
     return mentions
 
 
-def _read_statement(line: Snippet, scope: StateScope, balance: LinearEquations) -> None:
-    """Read an initial value, a differential equation or a boundary condition."""
-    terms, constant = linear_terms(line, scope)
-    for form in (StateForm.INITIAL, StateForm.TIME_DERIVATIVE, StateForm.BOUNDARY):
-        leads = [term for term in terms if term.form == form]
-        if len(leads) > 1:
-            names = " and ".join(term.state for term in leads[:2])
-            raise line.error(
-                f"one equation cannot determine both {names}", "Give each its own line."
-            )
-        if leads:
-            break
+def _add_row(row: Row, scope: StateScope, equations: LinearEquations) -> None:
+    state, line = row.state, row.line
+    if row.form == StateForm.BOUNDARY:
+        if state not in scope.ages:
+            raise line.error(f"{state} has a boundary condition but no age")
+        if state in equations.boundaries:
+            raise line.error(f"{state} has two boundary conditions")
+        equations.boundaries.add(state)
+    elif state in equations.equations:
+        first = equations.equations[state].location()
+        raise line.error(f"{state} has two equations", f"The first is at {first}.")
     else:
-        raise line.error(
-            "this has no derivative in t, and is no boundary condition or initial value"
-        )
-    state, scale = leads[0].state, negated(terms.pop(leads[0]))
-    right = {
-        term: shortest(c / scale) if not isinstance(scale, Num) else _divided(c, scale)
-        for term, c in terms.items()
-    }
-    if form == StateForm.INITIAL:
-        if right:
-            raise line.error("an initial value must be a constant")
-        if state in balance.start:
-            raise line.error(f"{state} has two initial values")
-        balance.start[state] = _divided(constant, scale)
-        return
-    if constant != ZERO:
-        hint = "Every term is a rate times the probability of a state."
-        raise line.error(f"the term {negated(constant)!r} creates probability from no state", hint)
-    if form == StateForm.BOUNDARY:
-        if state not in scope.ages or state in balance.boundaries:
-            fault = (
-                "two boundary conditions"
-                if state in scope.ages
-                else "a boundary condition but no age"
-            )
-            raise line.error(f"{state} has {fault}")
-        balance.boundaries.add(state)
-    elif state in balance.equations:
-        raise line.error(
-            f"{state} has two equations", f"The first is at {balance.equations[state].location()}."
-        )
-    else:
-        balance.equations[state] = line
-        balance.outflow[state] = {}
-    _read_flows(line, state, form, right, scope, balance)
+        equations.equations[state] = line
+        equations.outflow[state] = {}
+    equations.rows.append(row)
+    _add_flows(row, scope, equations)
 
 
-def _read_flows(
-    line: Snippet,
-    state: str,
-    form: StateForm,
-    right: dict[StateTerm, Expr],
-    scope: StateScope,
-    balance: LinearEquations,
-) -> None:
+def _add_flows(row: Row, scope: StateScope, equations: LinearEquations) -> None:
     """Record the right side of a state's equation or boundary condition as flows in and out."""
+    state, form, right, line = row
     aged = form == StateForm.TIME_DERIVATIVE and state in scope.ages
-    if aged and not is_zero(right.pop(StateTerm(state, StateForm.AGE_DERIVATIVE, None), ZERO) + 1):
-        age = scope.ages[state]
-        raise line.error(
-            f"{state} has an age, so its equation needs (d/dt + d/d{age}) {state}({age},t)"
-        )
-    row = Row(state, form, right, line)
-    balance.rows.append(row)
     for term, weight in right.items():
         if term.form != (StateForm.DENSITY if aged else StateForm.TOTAL):
             hint = f"Terms of an equation in an age are functions of that age; others belong in {state}(0,t)."
@@ -163,10 +197,10 @@ def _read_flows(
             error = line.error(
                 f"{term.state} cannot appear in this form here", hint if aged else outside
             )
-            balance.irregular.append(IrregularTerm(row, term, weight, error))
+            equations.irregular.append(IrregularTerm(row, term, weight, error))
             continue
         if form == StateForm.TIME_DERIVATIVE and term.state == state:
-            balance.outflow[state][term.clock] = negated(weight)
+            equations.outflow[state][term.clock] = negated(weight)
             continue
         restart = frozenset(scope.laws) if form == StateForm.BOUNDARY else frozenset()
         move = Transition(term.state, state, weight, term.clock, restart, line.location())
@@ -175,14 +209,10 @@ def _read_flows(
                 f"the flow from {term.state} into {state} is negative: {weight!r}",
                 "Check its sign.",
             )
-            balance.irregular.append(IrregularTerm(row, term, weight, error))
+            equations.irregular.append(IrregularTerm(row, term, weight, error))
             continue
         if term.clock:
             check_probability(weight, move.location)
-        balance.transitions.append(move)
+        equations.transitions.append(move)
         if aged:
-            balance.carried.append((move, line))
-
-
-def _divided(value: Expr, scale: Expr) -> Expr:
-    return negated(value) / -scale if looks_negative(scale) else value / scale
+            equations.carried.append((move, line))

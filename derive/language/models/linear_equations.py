@@ -9,7 +9,7 @@ from derive.errors import DeriveError
 from derive.language.models.state_terms import StateForm, StateTerm
 from derive.language.text.snippets import Snippet
 from derive.model.expression import Expr
-from derive.model.records import Transition
+from derive.model.records import Notation, Transition
 
 
 class Row(NamedTuple):
@@ -48,3 +48,4 @@ class LinearEquations:
     transitions: list[Transition] = field(default_factory=list)
     carried: list[tuple[Transition, Snippet]] = field(default_factory=list)
     irregular: list[IrregularTerm] = field(default_factory=list)
+    notation: Notation = field(default_factory=Notation)

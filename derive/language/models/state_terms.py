@@ -33,11 +33,15 @@ class StateForm(StrEnum):
 
 
 class StateTerm(NamedTuple):
-    """A state's probability in some form, times the hazard of `clock` if there is one."""
+    """A state's probability in some form, times the hazard of `clock` if there is one.
+
+    In equations in the remaining time, it may be times the density of the law that it `begins`.
+    """
 
     state: str
     form: StateForm
     clock: str | None
+    begins: str | None = None
 
 
 class StateScope(Scope):
@@ -126,12 +130,13 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
 
     terms: dict[StateTerm, Expr] = {}
 
-    def enter(value: Expr, scale: Expr, over: str | None) -> None:
-        for monomial, coefficient in polynomial(value).items():
+    def enter(value: Expr, scale: Expr, over: str | None, begins: str | None = None) -> None:
+        for product, coefficient in polynomial(value).items():
+            monomial, law = (product, begins) if over else _without_density(product)
             if isinstance(monomial, AgeIntegral) and over is None:
-                enter(monomial.args[0], scale * coefficient, repr(monomial.args[1]))
+                enter(monomial.args[0], scale * coefficient, repr(monomial.args[1]), law)
             elif monomial != ONE or over:
-                term = _term(factors_of(monomial), over, line)
+                term = _term(factors_of(monomial), over, line)._replace(begins=law)
                 terms[term] = terms.get(term, ZERO) + scale * coefficient
 
     difference = rewrite(scope.build(left) - scope.build(right), _hazards)
@@ -144,6 +149,19 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
             )
         terms[term._replace(form=StateForm.INITIAL)] = terms.pop(term)
     return {term: c for term, c in terms.items() if c != ZERO}, constant
+
+
+def _without_density(product: Expr) -> tuple[Expr, str | None]:
+    """b(u) times a function of t alone, as that function and the law of b. Else as it is."""
+    for density in factors_of(product):
+        if isinstance(density, Density) and repr(density.args[1]) in AGES:
+            rest = product / density
+            at_one_time = (StateForm.TOTAL, StateForm.BOUNDARY)
+            if isinstance(rest, AgeIntegral) or (
+                isinstance(rest, StateProbability) and repr(rest.args[1]) in at_one_time
+            ):
+                return rest, repr(density.args[0])
+    return product, None
 
 
 def _term(factors: list[Expr], over: str | None, line: Snippet) -> StateTerm:
