@@ -172,7 +172,9 @@ def tokens(snippet: Snippet) -> list[Token]:
 
 def _hint_for(character: str) -> str | None:
     if character == "\\":
-        return "LaTeX is read in claims only; write lambda for \\lambda and a / b for \\frac{a}{b}."
+        return "Write this part in plain notation: lambda for \\lambda, a / b for \\frac{a}{b}."
+    if character in "Σ∑":
+        return "Write the terms of the sum out."
     if character == ".":
         return "Write * for a product, and a number without spaces."
     if character.isalpha():
@@ -292,10 +294,10 @@ def parse(snippet: Snippet, vocabulary: Vocabulary) -> Node:
         try:
             parser.feed_token(token)
         except UnexpectedInput:
-            hint = "Write a decimal with a point." if token == "," else None
-            raise snippet.error(
-                f"'{token}' cannot stand here", hint, token.start_pos or 0
-            ) from None
+            at = token.start_pos or 0
+            in_number = re.fullmatch(r"\d,\d", snippet.text[max(0, at - 1) : at + 2])
+            hint = "Write a decimal with a point." if in_number else None
+            raise snippet.error(f"'{token}' cannot stand here", hint, at) from None
     try:
         return parser.feed_eof(found[-1])
     except UnexpectedInput:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 
 from derive.errors import TooLargeError
-from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 
 _VARIABLE = r"(?:tau|xi|eta|[stuvwxyz])"
@@ -17,8 +16,9 @@ _DIFFERENTIAL = re.compile(
     rf"|(?P<function>[A-Z][\w.]*(?:\^\([\d,()]+\))?)\s*\(\s*(?P<argument>{_VARIABLE})\s*\))"
 )
 _DEFINED_DIFFERENTIAL = re.compile(r"d\s*Q(\w+)\s*(?:\(\s*t\s*\))?\s*=")
+_TERM_ENDS = re.compile(r"[ \t]*(?:$|[-+)\]},;.\n]|\(\d)")
 _USAGE = "End it with its differential, as in ∫₀ᵗ f(u) du, or write int(f(u), u, 0, t)."
-_LONGEST_INTEGRAND = 2000
+_MOST_INTEGRALS = 1000  # On one side of an equation.
 
 
 def integrals_as_calls(snippet: Snippet) -> Snippet:
@@ -29,7 +29,7 @@ def integrals_as_calls(snippet: Snippet) -> Snippet:
     parts: list[Snippet] = []
     for line in re.finditer(r"[^=]+|=", snippet.text) if "∫" in snippet.text else ():
         side = snippet[line.start() : line.end()]
-        if side.text.count("∫") > input_limits.EXPONENT:
+        if side.text.count("∫") > _MOST_INTEGRALS:
             raise side.error("an equation has too many integrals", kind=TooLargeError)
         while (at := side.text.rfind("∫")) >= 0:
             side = side[:at] + _integral(side[at:])
@@ -73,11 +73,18 @@ def _integral(text: Snippet) -> Snippet:
 
 def _differential(text: str, start: int) -> re.Match[str] | None:
     """The first differential that is outside the brackets of the integrand."""
-    for match in _DIFFERENTIAL.finditer(text, start, start + _LONGEST_INTEGRAND):
+    for match in _DIFFERENTIAL.finditer(text, start):
         before = text[start : match.start()]
-        if sum(map(before.count, "([{")) == sum(map(before.count, ")]}")):
+        outside = sum(map(before.count, "([{")) == sum(map(before.count, ")]}"))
+        if outside and not _is_product(match):
             return match
     return None
+
+
+def _is_product(differential: re.Match[str]) -> bool:
+    """Whether this is "d t" or "d G(t)" within a term, where d is a parameter."""
+    spaced = differential[0][1] in " \x1f"
+    return spaced and not _TERM_ENDS.match(differential.string, differential.end())
 
 
 def _end_of_term(text: str) -> int:
@@ -112,4 +119,5 @@ def as_density(line: Snippet) -> Snippet | None:
 
 
 def _is_of_time(differential: re.Match[str]) -> bool:
-    return "t" in (differential["variable"], differential["argument"])
+    variable = differential["variable"] or differential["argument"]
+    return variable == "t" and not _is_product(differential)

@@ -107,17 +107,20 @@ def statements(snippet: Snippet, continued: bool = True) -> list[Snippet]:
     """The statements of a block, one a line.
 
     A statement goes on while a bracket is open and, if `continued`, where an operator ends its
-    line or begins the next.
+    line or begins the next. A line that begins with a sign and has its own '=' is a new equation.
     """
     spans: list[list[int]] = []
-    depth, open_ended = 0, False
+    depth, open_ended, has_equals = 0, False, False
     for match in re.finditer(r"[^\s][^\n]*", snippet.text):
         line = match.group().rstrip()
-        if spans and (depth > 0 or open_ended or (continued and line.startswith(_OPERATORS))):
+        is_equation = has_equals and line[0] in "+-" and "=" in line
+        goes_on = continued and line.startswith(_OPERATORS) and not is_equation
+        if spans and (depth > 0 or open_ended or goes_on):
             spans[-1][1] = match.start() + len(line)
         else:
             spans.append([match.start(), match.start() + len(line)])
-            depth = 0
+            depth, has_equals = 0, False
+        has_equals = has_equals or "=" in line
         depth += sum(map(line.count, "([{")) - sum(map(line.count, ")]}"))
         open_ended = line.endswith(_OPERATORS)
     return [snippet[start:stop] for start, stop in spans]

@@ -1,0 +1,83 @@
+"""Notations that are not read, recognised so that the message can say what to write instead."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+from derive.errors import DeriveError
+from derive.language.text.latex_layout import MATRIX_HINT
+from derive.language.text.snippets import Snippet, statements
+from derive.language.text.spelling import GLUE
+
+_STEP = re.compile(r"\w *\((?:[^(),]{1,20},)? *t *\+ *(?:(?:d|[Dd]elta_?) *t|h|[Dd]elta) *\)")
+_DISCRETE = re.compile(r"\w *\( *[nkmt] *[+-] *1 *\)|^\w+ *\( *[nk] *\) *=")
+_LISTED_MATRIX = re.compile(r"\[\s*\[[^\[\]]*,[^\[\]]*\]\s*[,;]|= *\[[^\[\]]*;")
+_VECTOR = r"(?P=vector)(?: *\( *t *\))?"
+_VECTOR_EQUATION = re.compile(
+    r"(?:d */ *dt *|d *)?(?P<vector>[A-Za-z]+) *'?(?: *\( *t *\))?(?: */ *dt)? *= *"
+    rf"(?:(?P<left>[A-Z])(?:\^\(?T\)?)? *\*? *{_VECTOR}|{_VECTOR} *\*? *(?P<right>[A-Z]))"
+)
+_VECTOR_BALANCE = re.compile(r"[A-Za-z]+ *\*? *(?P<right>[A-Z]) *= *0")
+_INDEX_RANGE = re.compile(r"^[ijkn] *= *\d+ *,|(?:,|\bfor(?: all)?) *(?:\d+ *[<≤]=? *)?[ijkn] *[=<>≤≥≠]")
+_TRANSFORMED = re.compile(r"\w *[~*]* *\( *(?:[xyzu0] *, *)?s *\).*=")
+_OF_TIME = re.compile(r"([A-Za-z]\w*) *\( *t *\)")
+_TIME_AS_ARGUMENT = re.compile(r"[(,\[{] *t *[)\]}]|\( *t *[-,]|/ *d *t\b")
+
+
+def unread_notations(
+    block: Snippet, form: str, is_declared: Callable[[str], bool]
+) -> list[DeriveError]:
+    """An error for the first statement in each such notation, in a block that has been refused."""
+    block = block.sub(re.compile(GLUE), lambda _: " ")
+    found: dict[str, DeriveError] = {}
+    for line in statements(block):
+        if error := _recognise(line, form, is_declared):
+            found.setdefault(error.cause, error)
+    return list(found.values())
+
+
+def _recognise(line: Snippet, form: str, is_declared: Callable[[str], bool]) -> DeriveError | None:
+    text = line.text
+    if match := _STEP.search(text):
+        hint = (
+            "Write its limit as the step goes to 0: P0(t + dt) = (1 - a dt) P0(t) + b dt P1(t) "
+            "becomes P0'(t) = -a P0(t) + b P1(t)."
+        )
+        return line.error("an equation over a small step of time is not read", hint, match.start())
+    if match := _DISCRETE.search(text):
+        hint = (
+            "Time is continuous here. For steps of fixed length, declare a deterministic law and "
+            "write 'A -> B : Step with p' under [diagram]; or give rates, as in P0'(t) = -a P0(t)."
+        )
+        return line.error("an equation in discrete time is not read", hint, match.start())
+    vector = _VECTOR_EQUATION.fullmatch(text) or _VECTOR_BALANCE.fullmatch(text)
+    if _LISTED_MATRIX.search(text) or (
+        vector and not is_declared(vector["right"] or vector["left"])
+    ):
+        return line.error("a matrix equation is not read", MATRIX_HINT)
+    if match := _INDEX_RANGE.search(text):
+        hint = "Write the statement once for each index. Initial values of 0 may be left out."
+        return line.error("a range of indices is not read", hint, match.start())
+    if form == "differential" and _TRANSFORMED.search(text):
+        hint = "Write the equations in t: s P0~(s) - 1 is the transform of P0'(t), with P0(0) = 1."
+        return line.error("an equation between Laplace transforms is not read", hint)
+    if form != "renewal" and _has_rate_in_time(text, form, is_declared):
+        hint = (
+            "Rates are constant, or hazards of the time since a clock began. Declare that law, "
+            'G = { hazard = "h" }, and write h(x) P1(x,t), or \'A -> B : G\' under [diagram].'
+        )
+        return line.error("a rate that depends on t is not read", hint)
+    return None
+
+
+def _has_rate_in_time(text: str, form: str, is_declared: Callable[[str], bool]) -> bool:
+    if form == "diagram":
+        return bool(re.search(r"\bt\b", text.partition(":")[2]))
+    if any(is_declared(name) for name in _OF_TIME.findall(text)):
+        return True
+    # An undeclared function of t is a rate, not a state, if it is not named like the state beside it.
+    for rate, state in re.findall(r"\b([A-Za-z])\w* *\( *t *\) *\*? *([A-Za-z])\w* *\( *t *\)", text):
+        if rate != state:
+            return True
+    return bool(re.search(r"\bt\b", _TIME_AS_ARGUMENT.sub("", text)))
