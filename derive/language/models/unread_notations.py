@@ -74,7 +74,7 @@ def _recognise(line: Snippet, form: str, is_declared: Callable[[str], bool]) -> 
 def _has_rate_in_time(text: str, form: str, is_declared: Callable[[str], bool]) -> bool:
     if form == "diagram":
         return bool(re.search(r"\bt\b", text.partition(":")[2]))
-    if any(is_declared(name) for name in _OF_TIME.findall(text)):
+    if any(is_declared(name) for name in _OF_TIME.findall(text.partition("=")[2])):
         return True
     # An undeclared function of t is a rate, not a state, if it is not named like the state beside it.
     for rate, state in re.findall(r"\b([A-Za-z])\w* *\( *t *\) *\*? *([A-Za-z])\w* *\( *t *\)", text):

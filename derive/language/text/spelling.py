@@ -112,7 +112,7 @@ def with_via_states(snippet: Snippet) -> Snippet:
 
 def declared(name: str) -> str:
     """A name as it is kept and shown: in ASCII, and otherwise as it was typed."""
-    spelt = respell(Snippet.of(name, "")).text.strip() if "#" not in name else name
+    spelt = respell(Snippet.of(name, "")).text.strip() if not {"#", "∫"} & set(name) else name
     return spelt if name.isascii() else key_of(spelt.replace(GLUE, "_"))
 
 

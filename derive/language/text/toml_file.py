@@ -11,17 +11,19 @@ import bisect
 import re
 import tomllib
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
 from derive.language.text import input_limits
+from derive.language.text.mathematics import plain_mathematics, plain_statements
 from derive.language.text.snippets import Snippet
-from derive.language.text.spelling import declared, is_name, respell
+from derive.language.text.spelling import declared, is_name, key_of
 from derive.language.text.toml_strings import edit_outside_strings, keep_backslashes
 
 FORMAT = 1
+BLOCKS = ("kernel", "equations", "transitions")
 # Each repaired line means parsing the file again, so repairs are limited in number and file size.
 _MOST_REPAIRS = 300
 _MOST_LINES_TO_REPAIR = 5000
@@ -44,6 +46,11 @@ class Value:
     file: str
     lines: list[str]
     line: int | None
+    names: frozenset[str] = frozenset()  # All that the document declares, as key_of spells them.
+    numbered: bool = False  # Whether a closing (2) numbers its equation, and is no factor.
+
+    def is_declared(self, name: str) -> bool:
+        return key_of(name) in self.names
 
     def location(self) -> Location:
         if self.line is None:
@@ -60,8 +67,8 @@ class Value:
         for key, data in self.data.items():
             line = self._find(key, cursor)
             cursor = cursor if line is None or isinstance(data, dict | list) else line
-            found[key] = Value(
-                data, f"'{key}'", self.file, self.lines, self.line if line is None else line
+            found[key] = replace(
+                self, data=data, label=f"'{key}'", line=self.line if line is None else line
             )
             if allowed is not None and key not in allowed:
                 what = "section" if self.line is None and isinstance(data, dict | list) else "key"
@@ -96,8 +103,8 @@ class Value:
         for data in self.data:
             line = self._find(name, cursor, header=True)
             cursor = cursor if line is None else line + 1
-            yield Value(
-                data, f"[[{name}]]", self.file, self.lines, self.line if line is None else line
+            yield replace(
+                self, data=data, label=f"[[{name}]]", line=self.line if line is None else line
             )
 
     def named(self, what: str) -> dict[str, Value]:
@@ -151,7 +158,10 @@ class Value:
         return Snippet(text, range(len(text) + 1), text, locate)
 
     def snippet(self) -> Snippet:
-        return respell(self.raw())
+        """The value's mathematics in plain notation. A block has one statement a line."""
+        if self.label.strip("'") in BLOCKS:
+            return plain_statements(self.raw(), self.is_declared, self.numbered)
+        return plain_mathematics(self.raw(), self.is_declared)
 
 
 def required(table: dict[str, Value], key: str, owner: Value) -> Value:
@@ -163,7 +173,8 @@ def required(table: dict[str, Value], key: str, owner: Value) -> Value:
 def load_document(text: str, file: str) -> Value:
     """The top of a TOML file, whose `format`, if it states one, this release can read."""
     lines = text.split("\n")
-    top = Value(_parse(lines, file), "the file", file, lines, None)
+    data = _parse(lines, file)
+    top = Value(data, "the file", file, lines, None, _declared_names(data))
     if "format" in top.data:
         stated = top.table()["format"]
         if type(stated.data) is not int or stated.data < 1:
@@ -174,6 +185,17 @@ def load_document(text: str, file: str) -> Value:
             )
             raise stated.error(cause, "Upgrade derive.")
     return top
+
+
+def _declared_names(data: dict[str, Any]) -> frozenset[str]:
+    """The parameters, laws and measures of a document that has not been checked yet."""
+    sections = [data.get(key) for key in ("parameters", "laws", "measures")]
+    entries = [entry for table in sections if isinstance(table, dict) for entry in table.items()]
+    names = [name for name, _ in entries]
+    for _, fields in entries:
+        if isinstance(fields, dict):
+            names += [fields[k] for k in ("hazard", "density") if isinstance(fields.get(k), str)]
+    return frozenset(key_of(declared(name)) for name in names)
 
 
 def _parse(lines: list[str], file: str) -> dict[str, Any]:
