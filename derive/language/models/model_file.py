@@ -12,11 +12,12 @@ from derive.language.models.declarations import read_laws, read_parameters
 from derive.language.models.diagram import read_diagram
 from derive.language.models.differential import read_differential
 from derive.language.models.measures import MeasureScope, read_measures
+from derive.language.models.numbered_equations import read_numbered
 from derive.language.models.renewal import read_renewal, symbolic_parameters
 from derive.language.text.decoding import plain_lines, read_text
 from derive.language.text.toml_file import Value, load_document
 from derive.model.graphs import reachable
-from derive.model.records import AnySystem, Diagram, ModelRecord
+from derive.model.records import AnySystem, Diagram, ModelRecord, Renewal
 
 FORMS = ("differential", "renewal", "diagram")
 _KEYS = ("format", "title", "source", "notes", "parameters", "laws", *FORMS, "measures")
@@ -72,22 +73,23 @@ def _read(top: Value, name: str, warnings: list[str]) -> ModelRecord:
     if len(forms) != 1:
         culprit = fields[forms[1]] if forms else top
         raise culprit.error("a model has exactly one of [differential], [renewal] and [diagram]")
-    if "measures" not in fields:
-        raise top.error("the model has no [measures]", 'Give one: availability = "probability(Up)"')
     parameters = read_parameters(fields["parameters"]) if "parameters" in fields else {}
     laws = read_laws(fields["laws"], parameters) if "laws" in fields else {}
-    section = fields[forms[0]]
-    system: AnySystem
-    if forms[0] == "renewal":
-        system = read_renewal(section, parameters, laws, warnings)
-        parameters |= {p.name: p for p in symbolic_parameters(system) if p.name not in parameters}
-    else:
+
+    def read_system(section: Value, found: list[str]) -> AnySystem:
+        if forms[0] == "renewal":
+            return read_renewal(section, parameters, laws, found)
         if forms[0] == "diagram":
-            system = read_diagram(section, Scope(parameters, laws))
+            diagram = read_diagram(section, Scope(parameters, laws))
         else:
-            system = read_differential(section, parameters, laws)
-        warnings += _unreachable(system, section)
-    measures = read_measures(fields["measures"], MeasureScope(parameters, laws, system))
+            diagram = read_differential(section, parameters, laws)
+        found += _unreachable(diagram, section)
+        return diagram
+
+    system = read_numbered(fields[forms[0]], forms[0], read_system, warnings)
+    if isinstance(system, Renewal):
+        parameters |= {p.name: p for p in symbolic_parameters(system) if p.name not in parameters}
+    measures = read_measures(fields.get("measures"), MeasureScope(parameters, laws, system))
     title, source, remarks = (
         " ".join(fields[key].string().split()) if key in fields else ""
         for key in ("title", "source", "notes")

@@ -5,8 +5,9 @@ from __future__ import annotations
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.expressions.scope import Names, spellings
 from derive.language.models.measures import MeasureScope, check_expanded_size
+from derive.language.text.mathematics import plain_mathematics
 from derive.language.text.snippets import Snippet
-from derive.language.text.spelling import declared, is_name, respell
+from derive.language.text.spelling import declared, is_name
 from derive.model.expression import Named, Role
 from derive.model.records import Measure, ModelRecord
 
@@ -25,7 +26,7 @@ def read_question(model: ModelRecord, text: str) -> Measure:
         listed = f"The measures are {', '.join(known)}." if known else None
         hint = did_you_mean(text, [*known, *model.system.states, *model.system.unknowns], listed)
         raise DeriveError(f"{model.name} has no measure '{text}'", hint=hint)
-    snippet = respell(Snippet.of(text, "the measure"))
+    snippet = plain_mathematics(Snippet.of(text, "the measure"), scope.knows)
     expression = scope.read(snippet)
     check_expanded_size(expression, snippet)
     return Measure(text, expression, " ".join(snippet.text.split()))

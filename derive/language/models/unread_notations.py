@@ -19,7 +19,9 @@ _VECTOR_EQUATION = re.compile(
     rf"(?:(?P<left>[A-Z])(?:\^\(?T\)?)? *\*? *{_VECTOR}|{_VECTOR} *\*? *(?P<right>[A-Z]))"
 )
 _VECTOR_BALANCE = re.compile(r"[A-Za-z]+ *\*? *(?P<right>[A-Z]) *= *0")
-_INDEX_RANGE = re.compile(r"^[ijkn] *= *\d+ *,|(?:,|\bfor(?: all)?) *(?:\d+ *[<≤]=? *)?[ijkn] *[=<>≤≥≠]")
+_INDEX_RANGE = re.compile(
+    r"^[ijkn] *= *\d+ *,|(?:,|\bfor(?: all)?) *(?:\d+ *[<≤]=? *)?[ijkn] *[=<>≤≥≠]"
+)
 _TRANSFORMED = re.compile(r"\w *[~*]* *\( *(?:[xyzu0] *, *)?s *\).*=")
 _OF_TIME = re.compile(r"([A-Za-z]\w*) *\( *t *\)")
 _TIME_AS_ARGUMENT = re.compile(r"[(,\[{] *t *[)\]}]|\( *t *[-,]|/ *d *t\b")
@@ -65,9 +67,9 @@ def _recognise(line: Snippet, form: str, is_declared: Callable[[str], bool]) -> 
     if form != "renewal" and _has_rate_in_time(text, form, is_declared):
         hint = (
             "Rates are constant, or hazards of the time since a clock began. Declare that law, "
-            'G = { hazard = "h" }, and write h(x) P1(x,t), or \'A -> B : G\' under [diagram].'
+            "G = { hazard = \"h\" }, and write h(x) P1(x,t), or 'A -> B : G' under [diagram]."
         )
-        return line.error("a rate that depends on t is not read", hint)
+        return line.error("a rate may not depend on t", hint)
     return None
 
 
@@ -77,7 +79,9 @@ def _has_rate_in_time(text: str, form: str, is_declared: Callable[[str], bool]) 
     if any(is_declared(name) for name in _OF_TIME.findall(text.partition("=")[2])):
         return True
     # An undeclared function of t is a rate, not a state, if it is not named like the state beside it.
-    for rate, state in re.findall(r"\b([A-Za-z])\w* *\( *t *\) *\*? *([A-Za-z])\w* *\( *t *\)", text):
+    for rate, state in re.findall(
+        r"\b([A-Za-z])\w* *\( *t *\) *\*? *([A-Za-z])\w* *\( *t *\)", text
+    ):
         if rate != state:
             return True
     return bool(re.search(r"\bt\b", _TIME_AS_ARGUMENT.sub("", text)))

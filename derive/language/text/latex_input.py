@@ -59,7 +59,9 @@ _HINTS = {
     "hat": "Write G^*(s) or \\tilde{G}(s) for a transform.",
 }
 # Words of the language, which are never products of their letters.
-_KEYWORDS = frozenset(("int", "exp", "log", "ln", "sqrt", "inf", "mean", "total", "with", "restart"))
+_KEYWORDS = frozenset(
+    ("int", "exp", "log", "ln", "sqrt", "inf", "mean", "total", "with", "restart")
+)
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9]{0,99}(?:_[a-z]{2,20}[0-9]*)*")
 _DROPPED = re.compile(r"\\tag\*?\{[^{}]*\}|(?<=\\left)\.|(?<=\\right)\.|[$&]")
 _CLOSING_PUNCTUATION = re.compile(r"[.,;](?=\s*\Z)")
@@ -198,7 +200,7 @@ class _Reader:
         """A quotient, or a derivative: d/dt, and then what is differentiated."""
         top = "".join(piece for piece, _ in above).strip()
         bottom = "".join("".join(piece for piece, _ in below).split())
-        if top.startswith("(") and top.endswith(")") and bottom.strip("()") != bottom:
+        if top.startswith("(") and top.endswith(")"):
             top = top[1:-1].strip()  # Doubled braces, as equation editors write them.
         variable = re.fullmatch(r"\(*d([txyzu])\)*", bottom)
         if variable and top.startswith("d") and (variable[1] == "t" or not self.knows(variable[1])):

@@ -31,7 +31,9 @@ _CONVOLUTION_SIGN = re.compile(
     r"\\(?:circledS|copyright|textcopyright|otimes|odot|circledast)(?![A-Za-z])"
     r"|\\textcircled\s*\{[^{}]*\}"
 )
-MATRIX_HINT = "Write one equation for each state, or list the rates under [diagram]: 'A -> B : rate'."
+MATRIX_HINT = (
+    "Write one equation for each state, or list the rates under [diagram]: 'A -> B : rate'."
+)
 
 
 def as_lines(snippet: Snippet) -> Snippet:

@@ -76,9 +76,7 @@ def endings(raw: Snippet, knows: Callable[[str], bool]) -> list[Ending]:
     return found
 
 
-def plain_statements(
-    raw: Snippet, knows: Callable[[str], bool], numbered: bool = False
-) -> Snippet:
+def plain_statements(raw: Snippet, knows: Callable[[str], bool], numbered: bool = False) -> Snippet:
     """A block in plain notation, one statement a line.
 
     A closing (2) that could be a factor is the number of its equation only if `numbered`.
@@ -94,7 +92,9 @@ def plain_statements(
     mistakes = Mistakes()
     for end in found:
         with mistakes:
-            lines += [part + "\n" for part in _unchained(_translated(located[:0] + end.body, knows))]
+            lines += [
+                part + "\n" for part in _unchained(_translated(located[:0] + end.body, knows))
+            ]
     mistakes.raise_any()
     return Snippet.joined(lines)
 
@@ -127,7 +127,8 @@ def _split(line: Snippet) -> list[Snippet]:
         between = [
             piece
             for piece in pieces[first + 1 : second]
-            if line.text[low : piece.start()].strip(" &") and line.text[piece.end() : high].strip(" &")
+            if line.text[low : piece.start()].strip(" &")
+            and line.text[piece.end() : high].strip(" &")
         ]
         cuts = [p for p in between if p["separator"]] or [p for p in between if p["space"]]
         if cuts:
