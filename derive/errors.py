@@ -116,6 +116,10 @@ class ModelWarning(UserWarning):
     """Something in a model that is legal but probably not meant."""
 
 
+class ConservationWarning(ModelWarning):
+    """Equations that do not conserve probability are solved as printed."""
+
+
 def did_you_mean(name: str, known: Iterable[str], otherwise: str | None = None) -> str | None:
     """A hint that names the known word nearest to a mistyped one."""
     words = list(known)

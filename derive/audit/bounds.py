@@ -49,6 +49,8 @@ def bounds(
 def _range(model: ModelRecord, term: Term, point: Point, t: float) -> tuple[float, float]:
     """A probability integrated n times lies between 0 and t^n / n!; a count has no upper bound."""
     match model.system:
+        case Diagram(remainder=str()):
+            return _UNBOUNDED
         case Diagram():
             if isinstance(term, Probability):
                 return 0, t**term.order / math.factorial(term.order)

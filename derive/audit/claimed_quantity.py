@@ -254,8 +254,8 @@ def _is_positive(model: ModelRecord, node: Expr) -> bool:
     if not isinstance(node, Term) or node.order < 0:
         return False
     match model.system:
-        case Diagram():
-            return True
+        case Diagram() as diagram:
+            return diagram.remainder is None
         case Renewal() as system:
             items = [item for own in forcing_of(system, node).values() for item in own]
             return all(_is_positive_forcing(item, system) for item in items)

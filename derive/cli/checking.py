@@ -25,7 +25,11 @@ def check(options: argparse.Namespace) -> int:
                 hint="A claims file states its own values and laws.",
             )
         audit = checking.check(
-            options.model, only=options.only, budget=options.budget, encoding=options.encoding
+            options.model,
+            only=options.only,
+            budget=options.budget,
+            encoding=options.encoding,
+            as_printed=options.as_printed,
         )
     else:
         if len(options.measures) != 1:

@@ -112,6 +112,8 @@ def build(options: argparse.Namespace) -> None:
         files[folder / f"{model.name}.tex"] = model.latex(*options.measures, method=options.method)
         files[folder / f"{model.name}.py"] = model.python(*options.measures, method=options.method)
     for target in progress.track(audits, "auditing papers"):
-        files[target] = check(audits[target], budget=None).format("latex")
+        files[target] = check(audits[target], budget=None, as_printed=options.as_printed).format(
+            "latex"
+        )
     write_files(files, make_folders=True)
     print(f"wrote {len(files)} files in {folder}", file=sys.stderr)

@@ -5,15 +5,17 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from derive.emit.files import write_files
-from derive.errors import DeriveError, Location
+from derive.errors import ConservationWarning, DeriveError, Location
 from derive.language.expressions.scope import spellings
 from derive.language.models.model_file import find_file
 from derive.language.models.questions import default_questions, state_questions
 from derive.language.text.spelling import declared
+from derive.library.cautions import warn_of
 from derive.library.model import Model, load
 
 
@@ -51,14 +53,21 @@ def overridden(models: Sequence[Model], values: Sequence[str], laws: Sequence[st
 
 def models_of(options: argparse.Namespace) -> list[Model]:
     names = options.models if "models" in options else [options.model]
-    models = [load(name, encoding=options.encoding) for name in names]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConservationWarning)  # It is given at the values set.
+        models = [
+            load(name, encoding=options.encoding, as_printed=options.as_printed) for name in names
+        ]
     if getattr(options, "states", False):
         first, *others = (state_questions(model._record) for model in models)
         shared = [text for text in first if all(text in other for other in others)]
         if not shared:
             raise DeriveError("the models have no state in common")
         options.measures = list(dict.fromkeys([*options.measures, *shared]))
-    return overridden(models, getattr(options, "set", ()), getattr(options, "law", ()))
+    models = overridden(models, getattr(options, "set", ()), getattr(options, "law", ()))
+    for model in models:
+        warn_of(model._caution)
+    return models
 
 
 def claims_beside(model: str) -> Path | None:

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from derive.errors import DeriveError
+from derive.library.cautions import caution_for, with_caution
 from derive.methods.derivation import Derivation, pick_measures
 from derive.model import records
 from derive.numeric.exact import check_signs, dependent_value
@@ -22,6 +23,8 @@ class ModelBase:
     def __init__(self, setting: Setting):
         self._setting, self._record = setting, setting.with_defaults()
         self._derivations: dict[object, Derivation] = {}
+        self._caution = caution_for(setting)
+        self._record = with_caution(self._record, self._caution)
 
     @property
     def name(self) -> str:

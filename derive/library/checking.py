@@ -15,6 +15,8 @@ from derive.emit.text.audit_report import audit_json, audit_text, finding_data
 from derive.errors import DeriveError, ModelWarning, did_you_mean
 from derive.language.claims.claims_file import load_claims
 from derive.language.claims.records import ClaimsFile
+from derive.library.cautions import caution_for, warn_of, with_caution
+from derive.numeric.setting import Setting
 
 DEFAULT_BUDGET = 20.0
 
@@ -104,13 +106,18 @@ def check(
     only: Iterable[str] = (),
     budget: float | None = DEFAULT_BUDGET,
     encoding: str | None = None,
+    as_printed: bool = False,
 ) -> Audit:
     """Check a claims file, or the bundled claims of this name.
 
     `only` picks the claims by prefixes of their labels. `budget` is the time for explaining each
-    claim that fails, in seconds: 0 for no explanations, None for no limit.
+    claim that fails, in seconds: 0 for no explanations, None for no limit. `as_printed` is as
+    in `load`.
     """
-    file = load_claims(claims, encoding)
+    file = load_claims(claims, encoding, as_printed)
+    caution = caution_for(Setting.defaults(file.model))
+    warn_of(caution)
+    file = replace(file, model=with_caution(file.model, caution))
     for warning in file.warnings:
         warnings.warn(warning, ModelWarning, stacklevel=2)
     labels, starts = (

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable, Sequence
 
-from derive.emit.text.formula_listing import Listing
+from derive.emit.text.formula_listing import WIDTH, Listing
 from derive.errors import NotApplicableError, TooLargeError
 from derive.library.base import Laws, ModelBase
 from derive.library.formula import Formula
@@ -26,6 +27,8 @@ def listing(
     """
     text, record = Listing(), model._record
     measures = pick_measures(record, names, with_parts)
+    if model._caution:
+        text.note(textwrap.fill(f"Warning: {model._caution}.", WIDTH))
     for laws in cases:
         chosen = model._derivation(laws).laws
         if record.laws:

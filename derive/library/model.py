@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from derive import resources
 from derive.errors import ModelWarning
 from derive.language.models.model_file import load_model, parse_model
+from derive.library.cautions import warn_of
 from derive.library.closed_forms import ClosedForms
 from derive.library.numbers import Numbers
 from derive.library.outputs import Outputs
@@ -21,20 +22,27 @@ def bundled() -> list[str]:
     return resources.bundled_models()
 
 
-def load(model: str | os.PathLike[str], *, encoding: str | None = None) -> Model:
-    """The model in a file, or the bundled model of this name."""
-    return _with_warnings(load_model(model, encoding))
+def load(
+    model: str | os.PathLike[str], *, encoding: str | None = None, as_printed: bool = False
+) -> Model:
+    """The model in a file, or the bundled model of this name.
+
+    With `as_printed`, equations that do not conserve probability are solved, with a warning.
+    """
+    return _with_warnings(load_model(model, encoding, as_printed=as_printed))
 
 
-def loads(text: str, *, name: str = "model") -> Model:
+def loads(text: str, *, name: str = "model", as_printed: bool = False) -> Model:
     """The model that this text of a model file describes."""
-    return _with_warnings(parse_model(text, name, name))
+    return _with_warnings(parse_model(text, name, name, as_printed=as_printed))
 
 
 def _with_warnings(record: records.ModelRecord) -> Model:
     for warning in record.warnings:
         warnings.warn(warning, ModelWarning, stacklevel=3)
-    return Model(Setting.defaults(record))
+    model = Model(Setting.defaults(record))
+    warn_of(model._caution)
+    return model
 
 
 class Model(ClosedForms, Numbers, Outputs):
@@ -46,7 +54,9 @@ class Model(ClosedForms, Numbers, Outputs):
         A parameter takes a number, or text such as "1/8". A law takes text such as
         "weibull(2, 10)", a number for a fixed time, or a scipy.stats distribution.
         """
-        return Model(self._setting.changed({**(values or {}), **changes}))
+        model = Model(self._setting.changed({**(values or {}), **changes}))
+        warn_of(model._caution)
+        return model
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.title}>"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from derive.errors import ModelWarning, NotApplicableError
 from derive.library.base import ModelBase
+from derive.library.cautions import require_process
 from derive.numeric.setting import exact_number
 
 if TYPE_CHECKING:
@@ -107,6 +108,7 @@ class Numbers(ModelBase):
         from derive.library.studies import evaluation_of
         from derive.numeric.sampling import simulate
 
+        require_process(self._record, "simulate")
         evaluation = evaluation_of(self, measures, at is not None)
         found = simulate(evaluation, self._setting, _time(at), runs, seed, horizon, confidence)
         return Table([vars(row) for row in found])

@@ -6,6 +6,7 @@ import os
 
 from derive.algebra.garbage_collection import without_collection
 from derive.library.base import ModelBase
+from derive.library.cautions import require_process
 from derive.methods.derivation import Derivation, pick_measures
 from derive.numeric.exact import check_signs
 
@@ -57,6 +58,7 @@ class Outputs(ModelBase):
         """
         from derive.emit.text.prism import prism_program
 
+        require_process(self._record, "export")
         check_signs(self._setting)
         return prism_program(
             self._record, self._record.default_laws, {} if symbolic else self._setting.values

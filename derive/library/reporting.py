@@ -48,7 +48,7 @@ def report(
     if claims is not None:
         from derive.library.checking import check
 
-        parts.append(check(claims)._body(writer, "The audit"))
+        parts.append(check(claims, as_printed=bool(model._caution))._body(writer, "The audit"))
     return render(
         "report.html.j2", writer.escape, title=record.title, body=writer.finish("\n".join(parts))
     )

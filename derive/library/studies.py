@@ -15,6 +15,7 @@ from derive.emit.text.tables import Table
 from derive.errors import DeriveError, TooLargeError
 from derive.language.models.questions import default_questions
 from derive.library.base import ModelBase
+from derive.library.cautions import warn_of
 from derive.methods.derivation import pick_measures
 from derive.methods.planning import is_timed, symbol_of
 from derive.model import records
@@ -22,6 +23,7 @@ from derive.numeric.dependence import warn_if_unused
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.horizons import natural_times
 from derive.numeric.setting import find_name
+from derive.numeric.straying import straying_over
 from derive.numeric.sweeps import check_points, read_values, sweep
 
 Over = Mapping[str, str | Iterable[object]]
@@ -105,6 +107,8 @@ def compare(
         evaluation = evaluation_of(model, measures, timed)
         warn_if_unused(evaluation, model._setting, grid)
         results[name] = sweep(evaluation, model._setting, grid, digits, errors)
+        if model._caution and grid:
+            warn_of(f"{name}: {straying_over(model._setting, grid)}")
     if len(named) == 1:
         (found,) = results.values()
         return labelled(

@@ -13,15 +13,17 @@ from derive.algebra.specializing import specialize_all
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.models.questions import default_questions, read_question
 from derive.laws import exponential_rate, simplest
+from derive.methods.as_printed import remainder_of
 from derive.methods.long_run import UNRESOLVED, long_run, sign_of_number
 from derive.methods.periodicity import pacing_laws
 from derive.methods.planning import Planner, is_timed
-from derive.methods.solver import Block, Limit, Solver
+from derive.methods.printed_solver import solver_for
+from derive.methods.solver import Block, Limit
 from derive.methods.transients import decay, deviation
 from derive.model.expression import INFINITY, Add, Expr, Mul, Named, Num, Term, looks_negative
 from derive.model.operators import Accumulated, Average, Decay, Deviation, Laplace, SolverQuestion
 from derive.model.records import Distribution, Measure, ModelRecord
-from derive.model.traversal import rewrite
+from derive.model.traversal import inline, rewrite
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class Derivation:
         if rates and model.system.transitions:
             model = replace(model, system=model.system.as_diagram().with_rates(rates))
         self.model, self.planner = model, Planner(model)
-        self.solver = Solver(model, method)
+        self.solver = solver_for(model, method)
         self._method = method
         self._results: dict[Expr, Result] = {}
         self._specialized: dict[Expr, Expr] = {}
@@ -127,6 +129,10 @@ class Derivation:
         ):
             raise NotApplicableError(UNRESOLVED)
         assumed += [c for term in plan.fading for c in self.solver.average(term).conditions]
+        if remainder_of(self.model):
+            assumed += [c for limit in self.resolve(plan.value)[1] for c in limit.conditions]
+            if any(sign_of_number(inline(c)) in (-1, 0) for c in self.specialized(assumed)):
+                raise NotApplicableError("as printed it does not settle, so it has no limit")
         return self._variable(assumed)
 
     def pacing(self, expression: Expr) -> tuple[str, ...]:

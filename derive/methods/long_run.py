@@ -19,10 +19,11 @@ from derive.algebra.collecting import NotPolynomialError, collect
 from derive.algebra.identity import is_zero
 from derive.algebra.rational import Budget
 from derive.errors import NotApplicableError, TooLargeError
+from derive.methods.as_printed import lasting_classes, remainder_of
 from derive.methods.asymptotics import Asymptotics, UnresolvedError
 from derive.methods.leading_terms import Behaviour, Detail
 from derive.methods.planning import forcing_of
-from derive.methods.solver import Solver
+from derive.methods.printed_solver import solver_for
 from derive.methods.solver_inputs import system_expressions, terms_in
 from derive.model.expression import (
     INFINITY,
@@ -173,6 +174,8 @@ class Cases:
             ]
             # A term that is still in the value brings its conditions with it.
             fading = [term for term in terms_in(*zeros) if term not in terms_in(found.value)]
+            if remainder_of(self.model) and _passed_over(self.planned, [found.value, *signs]):
+                return None
             return LongRun(
                 found.value, found.growth, tuple(dict.fromkeys(conditions)), tuple(fading)
             )
@@ -207,7 +210,7 @@ class Cases:
         """With closed forms for the averages."""
         if self.model.system.size > _MOST_STATES_TO_PROVE:
             return value
-        solver = Solver(self.model)
+        solver = solver_for(self.model)
 
         def rule(node: Expr) -> Expr | None:
             match node:
@@ -218,6 +221,12 @@ class Cases:
         return rewrite(value, rule)
 
 
+def _passed_over(planned: Expr, asked: list[Expr]) -> bool:
+    """Whether a limit takes a term to be bounded without solving for it, as in exp(-t) P(t)."""
+    solved = {term.with_order(0) for term in terms_in(*asked)}
+    return any(term.with_order(0) not in solved for term in terms_in(planned))
+
+
 def long_run(model: ModelRecord, planned: Expr) -> LongRun:
     """The limit for generic values of the parameters."""
     return Cases(model, planned).generic()
@@ -226,6 +235,8 @@ def long_run(model: ModelRecord, planned: Expr) -> LongRun:
 def persists(model: ModelRecord, term: Term) -> bool:
     """Whether a term, not integrated, counts something in a closed class, so need not tend to 0."""
     match model.system:
+        case Diagram() as diagram if diagram.remainder:
+            return bool(lasting_classes(diagram, term))
         case Diagram() as diagram:
             links = diagram.links(term.absorbing)
             leaking: list[str] = []

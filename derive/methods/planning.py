@@ -15,6 +15,7 @@ from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
+from derive.methods.as_printed import remainder_of, without_remainder
 from derive.methods.steady_state import check_determined
 from derive.model.expression import (
     ZERO,
@@ -123,7 +124,7 @@ class Planner:
 
     def plan(self, expression: Expr) -> Expr:
         """The expression with its operators on single terms, and its renewal terms in parts."""
-        pushed = self._push(expression)
+        pushed = self._push(without_remainder(self.model, expression))
         check_determined(self.model, pushed)
         return rewrite(pushed, self._split) if self.model.system.unknowns else pushed
 
@@ -185,7 +186,7 @@ class Planner:
 
     def _complemented(self, value: Expr) -> Expr:
         """c - c X as c times the complement of X, which keeps its digits however small it is."""
-        if not isinstance(value, Add):
+        if not isinstance(value, Add) or remainder_of(self.model):
             return value
         nonlinear = [term for term in value.terms if _degree(term) > 1]
         form = linear_form(add(*(term for term in value.terms if term not in nonlinear)))

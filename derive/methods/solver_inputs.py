@@ -22,6 +22,7 @@ from derive.model.expression import (
     Term,
     Unknown,
     add,
+    looks_negative,
     passage_probability,
     passage_time,
 )
@@ -134,7 +135,10 @@ def _of_diagram(diagram: Diagram) -> Iterator[Requirement]:
     for p in diagram.start.values():
         yield Requirement("probability", "the probability", p)
     for move in diagram.transitions:
-        if move.clock:
+        if diagram.remainder:
+            if move.target != diagram.remainder and not looks_negative(move.weight):
+                yield Requirement("rate", "the coefficient", move.weight, move.location)
+        elif move.clock:
             yield Requirement("probability", "the probability", move.weight, move.location)
         else:
             yield Requirement("rate", "the rate", move.weight, move.location)

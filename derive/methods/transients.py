@@ -49,6 +49,8 @@ def decay(model: ModelRecord, term: Term) -> Limit:
     useful = set(reachable(reversed_links(links), term.states))
     states = [state for state in reachable(links, diagram.start) if state in useful]
     moves = [m for m in diagram.transitions if m.source in states and m.source != m.target]
+    if diagram.remainder:
+        raise NotApplicableError("its limit needs a rate of decay, which is not derived as printed")
     if len(states) not in (1, 2) or any(move.clock for move in moves):
         raise NotApplicableError(
             "its limit needs a rate of decay, which has a closed form "

@@ -137,7 +137,9 @@ class Notation:
 class Diagram:
     """States and transitions: what both a diagram and differential equations describe.
 
-    `ages` keeps the age variable that differential equations gave to a state.
+    `ages` keeps the age variable that differential equations gave to a state. Equations that are
+    solved as printed have the extra state `remainder`, which holds 1 less their total probability.
+    The weights of their transitions may be negative, or over 1.
     """
 
     states: tuple[str, ...]
@@ -145,6 +147,7 @@ class Diagram:
     transitions: tuple[Transition, ...]
     ages: Mapping[str, str] = field(default_factory=dict)
     notation: Notation = Notation()
+    remainder: str | None = None
 
     @property
     def size(self) -> int:

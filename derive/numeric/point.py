@@ -12,6 +12,7 @@ import numpy as np
 
 from derive.errors import DeriveError, Location, NotApplicableError
 from derive.laws import family_of
+from derive.methods.as_printed import remainder_of
 from derive.methods.long_run import Question, solved_parts
 from derive.methods.refusals import overlap_refusal
 from derive.methods.solver_inputs import (
@@ -58,14 +59,15 @@ from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
 from derive.runtime import arrays, laws
 from derive.runtime.equations import Equations, KernelPiece, RenewalRow
-from derive.runtime.errors import DomainError
+from derive.runtime.errors import DomainError, UnresolvedLimitError
 from derive.runtime.integrals import point_integral
-from derive.runtime.long_run import UnresolvedLimitError, decay_rate, deviation_of, sign_of_sum
+from derive.runtime.long_run import decay_rate, deviation_of, sign_of_sum
 from derive.runtime.period_transforms import period_transforms
 from derive.runtime.periods import Move, OverlapError, find_periods
 from derive.runtime.process import Process
 from derive.runtime.quantities import Quantity, accumulated, average
 from derive.runtime.scipy_laws import as_law
+from derive.runtime.unbalanced import UnbalancedProcess
 
 _CHECKS = {
     "rate": arrays.require_rate,
@@ -172,9 +174,10 @@ class Point(Evaluator[Any]):
         if tables is None:
             given = self.model.system.as_diagram().start
             start = {state: self.constant(p) for state, p in given.items()}
-            return Process(
-                self.moves, start, {name: self.law(name) for name in self.blueprint.laws}
-            )
+            clocks = {name: self.law(name) for name in self.blueprint.laws}
+            if remainder := remainder_of(self.model):
+                return UnbalancedProcess(self.moves, start, clocks, remainder)
+            return Process(self.moves, start, clocks)
         functions = {
             name: [
                 KernelPiece(self.constant(c), list(map(self.constant, rates)), *self.factors(f))

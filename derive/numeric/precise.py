@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -20,6 +21,7 @@ from derive.errors import NotApplicableError
 from derive.laws import family_of, simplest
 from derive.laws.family import ManyDigits
 from derive.laws.registry import family_class
+from derive.methods.as_printed import remainder_of
 from derive.methods.derivation import Derivation
 from derive.methods.discounting import discounted_parts
 from derive.methods.refusals import periods_of
@@ -74,6 +76,8 @@ _GUARD_DIGITS = 12
 # An inverse transform is good to this many digits more than were asked for.
 _SPARE_DIGITS = 3
 _MOST_ATTEMPTS = 3
+# The relative error within which a value in floating point confirms a closed form.
+_CONFIRMED = 1e-8
 
 
 class Precise:
@@ -116,6 +120,8 @@ class Precise:
 
     def limit(self, term: Term, power: int) -> Any:
         """The limit of s^power times the transform."""
+        if remainder_of(self.setting.model):
+            return self._limit_as_printed(term, power)
         near = mp.mpf(10) ** -(mp.mp.dps + 400)
         first, second = (self.transform(term, s) * s**power for s in (near, near / 10**10))
         if abs(second) > 10 * abs(first):
@@ -127,8 +133,23 @@ class Precise:
             raise NotApplicableError("a heavy tail keeps the limit from the digits asked for")
         return second
 
+    def _limit_as_printed(self, term: Term, power: int) -> Any:
+        """Gains cancel losses near s = 0, so this takes the closed form, where the floats confirm it."""
+        plain, solver = term.with_order(0), self.derivation.solver
+        question = Average(plain) if power == 1 else Accumulated(term, Num(0))
+        rough = float(self.floats(question))
+        if rough in (0, math.inf):
+            return mp.mpf(rough)
+        limit = solver.average(plain) if power == 1 else solver.accumulated(term, Num(0))
+        with suppress(ZeroDivisionError):
+            if math.isclose(value := self.values()(limit.value), rough, rel_tol=_CONFIRMED):
+                return value
+        raise NotApplicableError("as printed, the limit has no more digits at these values")
+
     def deviation(self, term: Term) -> Any:
         """The slope of s F(s) at 0, from a difference at twice the digits."""
+        if remainder_of(self.setting.model):
+            raise NotApplicableError("as printed, the constant term of a total has no more digits")
         s = mp.mpf(10) ** -(mp.mp.dps + 30)
         with mp.workdps(2 * mp.mp.dps + 60):
             return 2 * self.transform(term, 2 * s) - self.transform(term, s)
@@ -167,10 +188,12 @@ class Precise:
             raise NotApplicableError(
                 "values over time for laws with fixed delays have no more digits", hint=hint
             )
+        growth = self.floats.quantity(term).growth if remainder_of(self.setting.model) else 0
         before = None
         for extra in (0, 10, 40, 120, 330)[:most]:
             with mp.workdps(digits + extra):
-                value = mp.invertlaplace(transform, t, method="cohen")
+                value = mp.invertlaplace(lambda s: transform(s + growth), t, method="cohen")
+                value *= mp.exp(growth * t)
             if before is not None and abs(value - before) <= abs(value) * mp.mpf(10) ** (
                 3 - digits
             ):

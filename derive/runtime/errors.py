@@ -7,3 +7,7 @@ class DomainError(ValueError):
 
 class AccuracyWarning(RuntimeWarning):
     """A numerical result whose estimated error is above its target."""
+
+
+class UnresolvedLimitError(DomainError):
+    """A limit that cannot be told at these values."""

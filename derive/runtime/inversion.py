@@ -208,8 +208,11 @@ class NumericalInverter:
 def by_series(quantity: Quantity, times: Array, order: int, discount: float | None) -> Estimate:
     """From the transform. A total that grows exponentially has that growth divided out first."""
     growth = max(-(discount or 0.0), 0.0)
+    gain = quantity.growth - max(discount or 0.0, 0.0)
     if discount is not None:
         quantity, order = discounted_total(quantity, order, discount), 0
+    if gain > 0:
+        quantity, order, growth = damped(quantity, order, gain), 0, growth + gain
     values, errors = np.zeros(len(times)), np.zeros(len(times))
     met, waiting = np.ones(len(times), dtype=bool), times > 0
     if not waiting.all():
@@ -221,6 +224,15 @@ def by_series(quantity: Quantity, times: Array, order: int, discount: float | No
         waiting &= ~group
     scale = np.exp(growth * times) if growth else 1.0
     return Estimate(values * scale, errors * scale, met)
+
+
+def damped(quantity: Quantity, order: int, rate: float) -> Quantity:
+    """The quantity, integrated `order` times, and then multiplied by exp(-rate t)."""
+
+    def transform(s: Values) -> Values:
+        return quantity.transform(s + rate) * (1 / (s + rate)) ** order
+
+    return Quantity(transform, quantity.laws, quantity.is_periodic, fastest=quantity.fastest + rate)
 
 
 def discounted_total(quantity: Quantity, order: int, discount: float) -> Quantity:

@@ -10,7 +10,7 @@ import numpy as np
 
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.error_propagation import Uncertain, with_relative_error
-from derive.runtime.errors import DomainError
+from derive.runtime.errors import UnresolvedLimitError
 from derive.runtime.periods import Move
 from derive.runtime.quantities import Quantity, average
 
@@ -18,10 +18,6 @@ from derive.runtime.quantities import Quantity, average
 SOLVED_ERROR, EXTRAPOLATED_ERROR = 1e-11, 1e-8
 # Richardson extrapolation to s = 0 halves s this many times, and removes this many powers of s.
 HALVINGS, EXTRAPOLATIONS = 32, 7
-
-
-class UnresolvedLimitError(DomainError):
-    """A limit that cannot be told at these values."""
 
 
 def unresolved_limit() -> NoReturn:
@@ -49,6 +45,8 @@ def sign_of_sum(*terms: float, vanishes: bool = False) -> int:
 
 def deviation_of(quantity: Quantity) -> float:
     """The integral over all time of a quantity less its average a: F(s) = a / s + this + o(1)."""
+    if quantity.unsettled:
+        raise UnresolvedLimitError(quantity.unsettled)
     if not quantity.laws:
         # On the imaginary axis a / s has no real part, so nothing is subtracted.
         return float(np.real(quantity.transform(np.array([2.0**-300 * 1j])))[0])
@@ -102,6 +100,8 @@ def decay_rate(
     It is the largest x at which the transform at s = -x is still positive in every state that
     bears on p, and is found by bisection. The rates may be numbers of any type.
     """
+    if any(m.weight < 0 for m in moves):
+        raise UnresolvedLimitError("its limit needs a rate of decay, but probability is gained")
     moves = [m for m in moves if m.weight > 0 and m.source not in absorbing]
     after: dict[str, list[str]] = {}
     before: dict[str, list[str]] = {}

@@ -18,16 +18,18 @@ def propagate(rates: Array, leaks: Array, start: Array, times: Array) -> Array:
 
     Uniformisation covers one short step and squaring covers its multiples. Only numbers that are
     not negative are added, and rows are rescaled to add up to 1, so neither a probability of
-    1e-30 nor rates sixteen orders apart lose digits.
+    1e-30 nor rates sixteen orders apart lose digits. A negative leak is a gain, with which rows
+    cannot be rescaled.
     """
     n = len(start)
     jump = np.zeros((n + 1, n + 1))
     jump[:n, :n], jump[:n, n] = rates, leaks
     np.fill_diagonal(jump, 0)
     leaving = jump.sum(axis=1)
-    if not leaving.any():
+    gains = bool((leaks < 0).any())
+    if not jump.any():
         return np.tile(start, (len(times), 1))
-    step = 2.0 ** -math.ceil(math.log2(leaving.max()))
+    step = 2.0 ** -math.ceil(math.log2(2 * abs(jump).sum(axis=1).max() if gains else leaving.max()))
     jump *= step
     np.fill_diagonal(jump, 1 - leaving * step)
 
@@ -41,8 +43,11 @@ def propagate(rates: Array, leaks: Array, start: Array, times: Array) -> Array:
     poisson = np.ones((len(times), len(visits)))
     poisson[:, 1:] = fractions[:, None] / np.arange(1, len(visits))
     result = (np.cumprod(poisson, axis=1) * np.exp(-fractions)[:, None]) @ np.array(visits)
+    if gains:
+        matrix /= math.e
     while counts.any():
-        matrix /= matrix.sum(axis=1, keepdims=True)
+        if not gains:
+            matrix /= matrix.sum(axis=1, keepdims=True)
         odd = counts % 2 == 1
         result[odd] = result[odd] @ matrix
         counts = np.floor(counts / 2)

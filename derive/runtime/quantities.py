@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.runtime.arrays import Array, Values
-from derive.runtime.errors import DomainError
+from derive.runtime.errors import DomainError, UnresolvedLimitError
 from derive.runtime.kernels import RenewalKernel
 from derive.runtime.laws import Law
 from derive.runtime.periodicity import CYCLING
@@ -25,6 +25,8 @@ class Quantity(NamedTuple):
 
     `is_periodic` tells whether its system can go on for ever by fixed times alone. `kernel` gives
     the system in the time domain, where it can, and `fastest` bounds its exponential rates.
+    Where probability is not conserved, the transform exists only for s above `growth`, and
+    `unsettled` may say why there is no long-run value.
     """
 
     transform: Callable[[Values], Values]
@@ -33,6 +35,8 @@ class Quantity(NamedTuple):
     direct: Callable[[Array], Array] | None = None
     kernel: Callable[[], RenewalKernel | None] | None = None
     fastest: float = 0.0
+    growth: float = 0.0
+    unsettled: str = ""
 
 
 def point_key(s: Values) -> Hashable:
@@ -65,6 +69,8 @@ def power_limit(quantity: Quantity, power: int, near: float, nearer: float, stri
 def average(quantity: Quantity) -> float:
     """The Abel limit, or long-run average."""
     endless = [law for law in quantity.laws if not law.mixture() and law.mean() == math.inf]
+    if quantity.unsettled:
+        raise UnresolvedLimitError(quantity.unsettled)
     if len(endless) > 1:
         raise DomainError("two laws have no finite mean, so the long run depends on their tails")
     return power_limit(quantity, 1, *NEAR_ZERO, strict=True)
@@ -80,6 +86,8 @@ def accumulated(quantity: Quantity, discount: float = 0.0, order: int = 0) -> fl
     """The integral over all time of exp(-discount t) times the quantity integrated `order` times."""
     if discount < 0:
         raise DomainError(f"a rate of discount is {discount:.12g}, but must not be negative")
+    if quantity.unsettled and discount <= quantity.growth:
+        raise UnresolvedLimitError(quantity.unsettled)
     if discount:
         with np.errstate(all="ignore"):
             return float(quantity.transform(float(discount))) / discount**order

@@ -83,7 +83,10 @@ class SystemSource:
                 f"{quoted(state)}:\0{printer(p)}" for state, p in system.start.items()
             )
             laws = ", ".join(f"{quoted(law)}:\0{printer.symbol(law)}" for law in self.laws)
-            body += ["    ]", call("return _Process", f"moves_, {{{start}}}, {{{laws}}}")]
+            made, arguments = "_Process", f"moves_, {{{start}}}, {{{laws}}}"
+            if system.remainder:
+                made, arguments = "_UnbalancedProcess", f"{arguments}, {quoted(system.remainder)}"
+            body += ["    ]", call(f"return {made}", arguments)]
             return self.helper(
                 "_system_at",
                 printer,

@@ -37,13 +37,14 @@ class _Reader:
     notation: list[Statement] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     loaded: dict[str, ModelRecord] = field(default_factory=dict)
+    as_printed: bool = False
 
     def load(self, name: str) -> ModelRecord:
         if name not in self.loaded:
             self.loaded[name] = (
                 self.model
                 if name == self.model.name
-                else load_model(name, self.encoding, self.folder)
+                else load_model(name, self.encoding, self.folder, self.as_printed)
             )
         return self.loaded[name]
 
@@ -275,7 +276,9 @@ def _name(text: str) -> str:
     return declared(re.sub(r"[\\{}]", "", text.strip())[:100])
 
 
-def load_claims(name: str | os.PathLike[str], encoding: str | None = None) -> ClaimsFile:
+def load_claims(
+    name: str | os.PathLike[str], encoding: str | None = None, as_printed: bool = False
+) -> ClaimsFile:
     path = find_file(name, ".claims.toml")
     text, notes = read_text(path, encoding)
     top = load_document(text, str(path))
@@ -284,10 +287,16 @@ def load_claims(name: str | os.PathLike[str], encoding: str | None = None) -> Cl
             "this is a model, not a claims file",
             "To check one formula of it, add -m MEASURE --formula '...'.",
         )
-    fields = top.table(("format", "title", "model", "notation", "formula", "table", "unreadable"))
+    fields = top.table(
+        ("format", "title", "model", "notation", "formula", "table", "unreadable", "as_printed")
+    )
+    if "as_printed" in fields:
+        if not isinstance(fields["as_printed"].data, bool):
+            raise fields["as_printed"].error("as_printed is true or false")
+        as_printed = as_printed or fields["as_printed"].data
     named = required(fields, "model", top)
     try:
-        model = load_model(named.string().replace("\\", "/"), encoding, path.parent)
+        model = load_model(named.string().replace("\\", "/"), encoding, path.parent, as_printed)
     except DeriveError as error:
         if error.location is None or error.cause == "there is no such file":
             raise named.error(
@@ -295,7 +304,9 @@ def load_claims(name: str | os.PathLike[str], encoding: str | None = None) -> Cl
                 error.hint,
             ) from None
         raise
-    reader = _Reader(model, path.parent, encoding, warnings=[*notes, *model.warnings])
+    reader = _Reader(
+        model, path.parent, encoding, warnings=[*notes, *model.warnings], as_printed=as_printed
+    )
     try:
         if "notation" in fields:
             reader.notation = read_definitions(fields["notation"].raw(), model, (), shared=True)

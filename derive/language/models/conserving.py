@@ -1,62 +1,94 @@
-"""Linear equations to a diagram, if they conserve probability."""
+"""Linear equations to a diagram, if they conserve probability or are to be solved as printed."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
-from derive.algebra.identity import is_zero, shortest
-from derive.errors import NotApplicableError
+from derive.algebra.identity import is_zero
+from derive.errors import DeriveError, NotApplicableError
+from derive.language.models.boundary_chains import Way, all_transitions
+from derive.language.models.diagram import check_probability
 from derive.language.models.linear_equations import LinearEquations
-from derive.model.expression import ZERO, Expr, Num, add, looks_negative, negated
-from derive.model.records import Diagram, LawDeclaration
+from derive.language.models.mending import faults
+from derive.model.expression import ZERO, Expr, add, looks_negative, negated
+from derive.model.records import Diagram, LawDeclaration, Transition
+
+_OFFER = "To solve the equations as they stand, add --as-printed."
 
 
-def build_diagram(equations: LinearEquations, laws: Mapping[str, LawDeclaration]) -> Diagram:
-    if equations.irregular:
-        raise equations.irregular[0].error
-    _check_conservation(equations, laws)
-    diagram = Diagram(
-        equations.states, equations.start, tuple(equations.transitions), equations.ages
-    )
+def build_diagram(
+    equations: LinearEquations,
+    laws: Mapping[str, LawDeclaration],
+    as_printed: bool = False,
+    offer: bool = True,
+) -> Diagram:
+    """With `as_printed`, a further state takes up what is lost or gained.
+
+    Without, all faults are reported, with an `offer` of that option if it would help.
+    """
+    try:
+        diagram = _as_they_stand(equations, laws)
+    except DeriveError as obstacle:
+        found = faults(equations, laws)
+        if as_printed or not found:
+            raise obstacle from None
+        raise _together(found, None) from None
+    if diagram.remainder is None:
+        for move in diagram.transitions:
+            if move.clock:
+                check_probability(move.weight, move.location)
+    elif not as_printed:
+        raise _together(faults(equations, laws), _OFFER if offer else None)
+    return diagram
+
+
+def _together(errors: list[DeriveError], ending: str | None) -> DeriveError:
+    """The first error, followed by all the others however many they are."""
+    first, *others = errors
+    rest = "".join(f"\n\n{part}" for part in (*others, ending) if part)
+    return type(first)(first.cause, first.location, (first.hint or "") + rest or None)
+
+
+def _as_they_stand(equations: LinearEquations, laws: Mapping[str, LawDeclaration]) -> Diagram:
+    moves = all_transitions(equations, laws)
+    diagram = Diagram(equations.states, equations.start, tuple(moves), equations.ages)
+    gaps = _gaps(equations, moves)
+    if gaps or any(looks_negative(move.weight) for move in moves):
+        remainder = "Lost"
+        while remainder in (*equations.states, *laws):
+            remainder += "0"
+        for (state, clock), gap in gaps.items():
+            place = equations.equations[state].location()
+            moves.append(Transition(state, remainder, gap, clock, location=place))
+        states = (*equations.states, remainder)
+        diagram = replace(diagram, states=states, transitions=tuple(moves), remainder=remainder)
     _check_carried_ages(equations, diagram)
     return diagram
 
 
-def _check_conservation(balance: LinearEquations, laws: Mapping[str, LawDeclaration]) -> None:
-    """Refuse equations in which the flow out of a state differs from what other states receive."""
-    arriving: dict[str, dict[str | None, list[Expr]]] = {state: {} for state in balance.equations}
-    for move in balance.transitions:
-        arriving[move.source].setdefault(move.clock, []).append(move.weight)
-    for state, line in balance.equations.items():
-        for clock in dict.fromkeys([*balance.outflow[state], *arriving[state]]):
-            leaving = balance.outflow[state].get(clock, ZERO)
-            gap = shortest(leaving + negated(add(*arriving[state].get(clock, ()))))
-            hazard = f"{laws[clock].hazard or 'hazard of ' + clock}(x)" if clock else ""
-            if not is_zero(gap):
-                created = looks_negative(gap)
-                amount = negated(gap) if created else gap
-                rate = repr(amount)
-                if clock:
-                    rate = hazard if amount == Num(1) else f"({rate}) {hazard}"
-                if created:
-                    cause = (
-                        f"probability is created: other equations take the rate {rate} from {state}"
-                    )
-                    raise line.error(
-                        cause + ", but its own does not lose it", f"Add {rate} to its outflow."
-                    )
-                hint = (
-                    f"Add {rate} times {state} to the state that it leads to, even one that only absorbs. "
-                    'Or write lost = "Failed" in [differential], for a state that takes all that is lost.'
-                )
-                raise line.error(
-                    f"probability is lost: {state} is left at the rate {rate} into no state", hint
-                )
-            if clock and not is_zero(leaving - 1):
-                cause = f"{state} is left at {leaving!r} times {hazard}, which is the hazard of another law"
-                raise line.error(
-                    cause, "Declare that law, and use its hazard whole.", kind=NotApplicableError
-                )
+def _gaps(equations: LinearEquations, moves: list[Transition]) -> dict[Way, Expr]:
+    """What leaves a state less what others take from it, where that is not 0.
+
+    A gap is not simplified, so that adding the inflows to it gives the outflow as written.
+    """
+    parts: dict[Way, list[Expr]] = {
+        (state, clock): [rate]
+        for state, rates in equations.outflow.items()
+        for clock, rate in rates.items()
+    }
+    for move in moves:
+        parts.setdefault((move.source, move.clock), [ZERO]).append(negated(move.weight))
+    for (state, clock), (leaving, *_) in parts.items():
+        if clock and not is_zero(leaving - 1):
+            raise equations.equations[state].error(
+                f"{state} is left at {leaving!r} times the hazard of {clock}, so even as printed "
+                f"the solution is no transform of {clock}",
+                "Put that hazard whole into its outflow, or write a constant rate for it throughout.",
+                kind=NotApplicableError,
+            )
+    gaps = {way: add(*terms) for way, terms in parts.items()}
+    return {way: gap for way, gap in gaps.items() if not is_zero(gap)}
 
 
 def _check_carried_ages(balance: LinearEquations, diagram: Diagram) -> None:

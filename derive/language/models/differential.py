@@ -10,7 +10,7 @@ from derive.errors import NotApplicableError, TooLargeError, did_you_mean
 from derive.language.expressions.scope import AGES, Names
 from derive.language.models.balance import balanced_states, is_steady, with_time
 from derive.language.models.conserving import build_diagram
-from derive.language.models.diagram import check_probability, check_start
+from derive.language.models.diagram import check_start
 from derive.language.models.hazard_expressions import with_hazard_names
 from derive.language.models.linear_equations import IrregularTerm, LinearEquations, Row
 from derive.language.models.missing_flows import lost_flows, redundant_equation
@@ -30,10 +30,16 @@ _APPLIED = re.compile(r"([A-Za-z]\w*)\s*'?\s*[(\[{]\s*(?:([xyzu0])\s*,\s*)?t\s*[
 
 
 def read_differential(
-    section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]
+    section: Value,
+    parameters: Mapping[str, Parameter],
+    laws: Mapping[str, LawDeclaration],
+    as_printed: bool = False,
 ) -> Diagram:
     equations = read_equations(section, parameters, laws)
-    return replace(build_diagram(equations, laws), notation=equations.notation)
+    # Balance equations that do not conserve probability contradict their normalising condition.
+    is_timed = not equations.notation.is_steady
+    diagram = build_diagram(equations, laws, as_printed and is_timed, offer=is_timed)
+    return replace(diagram, notation=equations.notation)
 
 
 def read_equations(
@@ -211,8 +217,6 @@ def _add_flows(row: Row, scope: StateScope, equations: LinearEquations) -> None:
             )
             equations.irregular.append(IrregularTerm(row, term, weight, error))
             continue
-        if term.clock:
-            check_probability(weight, move.location)
         equations.transitions.append(move)
         if aged:
             equations.carried.append((move, line))

@@ -43,21 +43,26 @@ def find_file(name: str | os.PathLike[str], suffix: str = ".toml", base: Path = 
 
 
 def load_model(
-    name: str | os.PathLike[str], encoding: str | None = None, base: Path = Path()
+    name: str | os.PathLike[str],
+    encoding: str | None = None,
+    base: Path = Path(),
+    as_printed: bool = False,
 ) -> ModelRecord:
     path = find_file(name, base=base)
     text, notes = read_text(path, encoding)
     try:
-        return parse_model(text, path.stem, str(path), notes)
+        return parse_model(text, path.stem, str(path), notes, as_printed)
     except DeriveError as error:
         error.hint = "\n".join(filter(None, [error.hint, *notes])) or None
         raise
 
 
-def parse_model(text: str, name: str, file: str, notes: list[str] | None = None) -> ModelRecord:
+def parse_model(
+    text: str, name: str, file: str, notes: list[str] | None = None, as_printed: bool = False
+) -> ModelRecord:
     top = load_document(plain_lines(text), file)
     try:
-        return _read(top, name, list(notes or ()))
+        return _read(top, name, list(notes or ()), as_printed)
     except TooLargeError as error:
         error.location = error.location or Location(file)
         raise
@@ -65,7 +70,7 @@ def parse_model(text: str, name: str, file: str, notes: list[str] | None = None)
         raise top.error("an expression divides by something that is always zero") from None
 
 
-def _read(top: Value, name: str, warnings: list[str]) -> ModelRecord:
+def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> ModelRecord:
     if "formula" in top.data or "table" in top.data:
         raise top.error("this is a claims file, not a model", "Run derive check on it.")
     fields = top.table(_KEYS)
@@ -82,7 +87,7 @@ def _read(top: Value, name: str, warnings: list[str]) -> ModelRecord:
         if forms[0] == "diagram":
             diagram = read_diagram(section, Scope(parameters, laws))
         else:
-            diagram = read_differential(section, parameters, laws)
+            diagram = read_differential(section, parameters, laws, as_printed)
         found += _unreachable(diagram, section)
         return diagram
 
@@ -114,5 +119,5 @@ def _unreachable(diagram: Diagram, section: Value) -> list[str]:
     return [
         f"{places.get(state) or section.location()}: the state {state} cannot be reached from the start"
         for state in diagram.states
-        if state not in reached
+        if state not in reached and state != diagram.remainder
     ]

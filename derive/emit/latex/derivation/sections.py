@@ -20,6 +20,7 @@ from derive.emit.pictures.state_diagrams import svg_figure
 from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import Raw, render
 from derive.errors import DeriveError
+from derive.methods.as_printed import remainder_of
 from derive.methods.derivation import Derivation, about
 from derive.methods.regenerative import Regenerative
 from derive.methods.renewal_equations import WrittenEquations
@@ -74,6 +75,7 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
     context: dict[str, Any] = {
         "out": writer,
         "model": model,
+        "remainder": remainder_of(model),
         "method": solver.method,
         "figure": figure,
         "chart": chart,
@@ -108,8 +110,10 @@ def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> d
     if isinstance(technique, Supplementary):
         text = SupplementaryText(solver, displays)
         context["steps"] = text.context()
-        limits = [(name, solver.average(term)) for name, term in text.limits()]
-        terms = [term for _, term in text.limits()]
+        # As printed, a state may have no limit, so each measure solves only what it needs.
+        named = [] if remainder_of(model) else text.limits()
+        limits = [(name, solver.average(term)) for name, term in named]
+        terms = [term for _, term in named]
     else:
         context["steps"] = RegenerativeText(model, solver, displays, terms).context()
     context["blocks"] = results.new_blocks(long_run_blocks(solver, terms))
