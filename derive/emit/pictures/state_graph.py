@@ -93,7 +93,7 @@ def _of_diagram(model: ModelRecord, diagram: Diagram) -> Chart:
             name,
             None if up is None else name in up,
             None if origins is None else name in origins,
-            name in diagram.start,
+            name in diagram.start and diagram.notation.has_start,
         )
         for name in diagram.states
     ]

@@ -131,6 +131,7 @@ def prism_program(
     model: ModelRecord, laws: Mapping[str, Distribution], values: Mapping[str, Fraction]
 ) -> str:
     """Parameters without one of the `values` are left as open constants."""
+    model.require_start("a PRISM chain")
     planned, omitted = {}, {}
     for name, measure in model.measures.items():
         try:

@@ -137,7 +137,9 @@ def _add_lost(value: Value, found: Statements, equations: LinearEquations) -> No
         raise value.error("balance equations cannot lose probability", "Write them in t.")
     if not is_name(name) or (scope.knows(name) and name not in scope.states):
         raise value.error(f"'{name[:60]}' cannot name a state", 'Give a new name, as in "Failed".')
-    state = scope.states[name] if name in scope.states else name
+    state = name
+    if name in scope.states:
+        state = scope.states[name]
     if state in equations.equations or state in scope.ages:
         cause = f"{state} has an equation or an age, so it cannot take what is lost"
         raise value.error(cause, 'Give a new name, as in "Failed".')

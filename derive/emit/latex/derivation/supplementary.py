@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from derive.emit.latex.displays import Displays, math
+from derive.emit.latex.displays import Display, Displays, math
+from derive.emit.latex.hazard_expressions import hazard_expression
 from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.symbols import indexed, verbatim
 from derive.methods.solver import Solver
@@ -24,6 +25,18 @@ from derive.model.expression import (
 )
 from derive.model.printing import written_out
 from derive.runtime.periods import Move
+
+# d/dt and the impulse at the start: in t, in s, and in the steady state.
+_TIME_OPERATORS = {"t": verbatim(r"\frac{d}{dt}"), "s": S, "": ZERO}
+_IMPULSES = {"t": verbatim(r"\delta(t)"), "s": ONE, "": ZERO}
+
+
+def _slopes(age: str, variable: str) -> list[Expr]:
+    """The terms of the operator that carries a density along its age."""
+    if not variable:
+        return [verbatim(f"\\frac{{d}}{{d{age}}}")]
+    in_time, in_age = (verbatim(f"\\frac{{\\partial}}{{\\partial {x}}}") for x in ("t", age))
+    return [in_time, in_age] if variable == "t" else [in_age, S]
 
 
 class SupplementaryText:
@@ -51,23 +64,29 @@ class SupplementaryText:
         ]
 
     def age(self, state: str) -> str:
-        return self.diagram.ages.get(state, "x")
+        return "x" if self.diagram.notation.is_remaining else self.diagram.ages.get(state, "x")
 
     def p(self, state: str, argument: str) -> Expr:
-        namer = self.solver.namer
+        """The probability or density of a state. In the steady state, the time is empty."""
+        namer, argument = self.solver.namer, argument.rstrip(",")
         head = indexed(
             namer.state_letter, namer.labels[state], "tilde" if argument.endswith("s") else ""
         )
         return verbatim(f"{head}({argument})" if argument else head)
 
-    def _hazard(self, clock: str, age: str) -> Expr:
+    def _hazard(self, clock: str, age: str, variable: str = "s") -> Expr:
+        """Before the transform is taken, a hazard that is named by an expression is written so."""
+        written = self.displays.printer.model.laws[clock].hazard_expression
+        if written and variable != "s":
+            own_age = next(token for token in written if token in ("x", "y", "z", "u"))
+            return verbatim(hazard_expression(tuple(age if w == own_age else w for w in written)))
         return verbatim(self.displays.printer.law_function(Factor(clock, FactorKind.HAZARD), age))
 
     def _ending(self, state: str, clock: str, variable: str) -> Expr:
         """The rate at which a clock ends in a state: the integral of its hazard times P(x, t)."""
         age = self.age(state)
         integrand = self.displays.printer(
-            self._hazard(clock, age) * self.p(state, f"{age},{variable}")
+            self._hazard(clock, age, variable) * self.p(state, f"{age},{variable}")
         )
         return verbatim(f"\\int_0^\\infty {integrand} \\, d{age}")
 
@@ -90,12 +109,12 @@ class SupplementaryText:
         age = self.age(move.target)
         return (
             move.weight
-            * (self._hazard(move.clock, age) if move.clock else ONE)
+            * (self._hazard(move.clock, age, variable) if move.clock else ONE)
             * self.p(move.source, f"{age},{variable}")
         )
 
     def equations(self, variable: str) -> dict[str, Any]:
-        """The equations in t, or their transforms in s."""
+        """The equations in t, their transforms in s, or with no variable those of the steady state."""
         balance, age_equations, boundary = [], [], []
         for state in self.states:
             outflow = [
@@ -103,7 +122,7 @@ class SupplementaryText:
             ]
             start = self.diagram.start.get(state, ZERO)
             if state not in self.aged:
-                operator = add(verbatim(r"\frac{d}{dt}") if variable == "t" else S, *outflow)
+                operator = add(_TIME_OPERATORS[variable], *outflow)
                 balance.append(
                     (
                         operator * self.p(state, variable),
@@ -112,14 +131,13 @@ class SupplementaryText:
                 )
                 continue
             age = self.age(state)
-            slopes = [verbatim(f"\\frac{{\\partial}}{{\\partial {x}}}") for x in ("t", age)]
-            hazards = [self._hazard(clock, age) for clock in self.diagram.clocks[state]]
-            operator = add(*(slopes if variable == "t" else (slopes[1], S)), *outflow, *hazards)
+            hazards = [self._hazard(clock, age, variable) for clock in self.diagram.clocks[state]]
+            operator = add(*_slopes(age, variable), *outflow, *hazards)
             carried = add(
                 *(self._carried(move, variable) for move in self.inner if move.target == state)
             )
             age_equations.append((operator * self.p(state, f"{age},{variable}"), carried))
-            fresh = start * (verbatim(r"\delta(t)") if variable == "t" else ONE)
+            fresh = start * _IMPULSES[variable]
             boundary.append((self.p(state, f"0,{variable}"), fresh + self._inflow(state, variable)))
         initial = [
             (self.p(state, "0"), p)
@@ -133,6 +151,44 @@ class SupplementaryText:
             "boundary": display(boundary),
             "initial": display(initial, packed=True),
         }
+
+    def remaining(self, variable: str) -> Display:
+        """The equations in the remaining time, if the model has them so."""
+        if not self.diagram.notation.is_remaining:
+            return Display()
+        return self.displays.display([self._in_remaining(state, variable) for state in self.states])
+
+    def _in_remaining(self, state: str, variable: str) -> tuple[Expr, Expr]:
+        moves = (*self.inner, *self.leaving)
+        outflow = add(*(m.weight for m in moves if m.source == state and not m.clock))
+        entering = [
+            m.weight * self.p(m.source, f"0,{variable}" if m.clock else variable)
+            for m in self.leaving
+            if m.target == state
+        ]
+        if state not in self.aged:
+            own = self.p(state, variable)
+            if not variable:
+                return outflow * own, add(*entering)
+            return _TIME_OPERATORS[variable] * own, add(-(outflow * own), *entering)
+        left = self.diagram.ages.get(state, "u")
+        *in_time, in_age = _slopes(left, variable)
+        begun = Factor(self.diagram.clocks[state][0], FactorKind.DENSITY)
+        density = verbatim(self.displays.printer.law_function(begun, left))
+        at = f"{left},{variable}"
+        carried = [m.weight * self.p(m.source, at) for m in self.inner if m.target == state]
+        return (
+            add(*in_time, -in_age) * self.p(state, at),
+            add(-(outflow * self.p(state, at)), *carried, *(flow * density for flow in entering)),
+        )
+
+    def hazards(self) -> Display:
+        """The short name of each hazard that is named by an expression."""
+        laws = self.displays.printer.model.laws
+        named = [name for name, law in laws.items() if law.hazard_expression]
+        return self.displays.display(
+            [(self._hazard(n, "x"), self._hazard(n, "x", "t")) for n in named]
+        )
 
     def _entering(self, origin: str) -> Expr:
         """The transform of the rate of entry into a state, or of its probability if it has no age."""
@@ -201,8 +257,20 @@ class SupplementaryText:
 
     def context(self) -> dict[str, Any]:
         letter = indexed(self.solver.namer.state_letter, "i")
+        if self.diagram.notation.is_steady:
+            total = add(*(self.p(state, "") for state in self.states))
+            return {
+                "p": math(letter),
+                "density": math(letter + "(x)"),
+                "remaining": self.remaining(""),
+                "time": self.equations(""),
+                "normalising": self.displays.display([(total, ONE)]),
+                "hazards": self.hazards(),
+            }
         return {
             "p": math(letter + "(t)"),
+            "remaining": self.remaining("t"),
+            "hazards": self.hazards(),
             "density": math(letter + "(x,t)"),
             "time": self.equations("t"),
             "laplace": self.equations("s"),
