@@ -220,6 +220,8 @@ def simulate(
 ) -> list[Interval]:
     """The measures at time t, or in the long run: averaged over the second half of `horizon`."""
     model = evaluation.model
+    if t is not None:
+        model.require_start("a value at a time")
     if model.system.unknowns:
         hint = "Give the system as a [diagram]; standby_inspection_diagram is an example."
         raise NotApplicableError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import assert_never
 
@@ -24,9 +24,8 @@ _BRACKET_OR_COMMA = re.compile(r"[(\[{)\]},]")
 _KEYWORD = re.compile(r"\s*([A-Za-z]\w*)\s*=")
 
 
-def read_distribution(snippet: Snippet, parameters: Iterable[str]) -> Distribution:
+def read_distribution(snippet: Snippet, parameters: Collection[str]) -> Distribution:
     """The first word is the family, even where gamma or exp also means something else."""
-    parameters = list(parameters)
     word, pieces = _split(snippet.strip())
     family = find_family(word.text.lower())
     if family is None:
@@ -101,7 +100,7 @@ def _in_order(word: Snippet, family: str, pieces: list[Snippet]) -> list[Snippet
     return [given[name] for name in names]
 
 
-def _argument(piece: Snippet, slot: Slot, parameters: list[str]) -> Expr:
+def _argument(piece: Snippet, slot: Slot, parameters: Collection[str]) -> Expr:
     match slot:
         case Slot.NUMBER | Slot.DATA:
             return Scope(parameters).read(piece)
