@@ -6,6 +6,7 @@ import argparse
 import importlib.util
 import os
 import platform
+import sys
 import tempfile
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -13,7 +14,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-PARTS = ("peers", "scaling", "functions", "commands", "slips", "routes")
+PARTS = ("peers", "scaling", "functions", "commands", "slips", "routes", "fuzzing")
 
 
 def slip_rows(count: int) -> Iterator[list[str]]:
@@ -29,6 +30,17 @@ def slip_rows(count: int) -> Iterator[list[str]]:
     )
 
 
+def fuzzing_rows(count: int, seed: int) -> Iterator[list[str]]:
+    from tests.support.fuzzing import PRINTED, fuzz
+
+    yield ["notation", "read", "refused", "other exceptions"]
+    for name in PRINTED:
+        outcome = fuzz(name, count, seed)
+        yield [name, str(outcome.read), str(outcome.refused), str(len(outcome.escaped))]
+        for text, error in outcome.escaped[:3]:
+            print(f"{error!r} from:\n{text}", file=sys.stderr)
+
+
 def main() -> None:
     from benchmarks import calls, peers, routes, scaling
 
@@ -42,6 +54,9 @@ def main() -> None:
     parser.add_argument("--slips", type=int, default=300, help="how many to try (default: 300)")
     parser.add_argument(
         "--questions", type=int, default=500, help="how many to put to every route (default: 500)"
+    )
+    parser.add_argument(
+        "--mutants", type=int, default=5000, help="of each notation, to fuzz with (default: 5000)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the first question (default: 0)")
     parser.add_argument("--no-peers", action="store_true", help="time derive alone")
@@ -63,6 +78,7 @@ def main() -> None:
             "functions": calls.function_rows(),
             "commands": calls.command_rows(Path(name)),
             "slips": slip_rows(options.slips),
+            "fuzzing": fuzzing_rows(options.mutants, options.seed),
             "routes": routes.rows(
                 range(options.seed, options.seed + options.questions), options.cap
             ),

@@ -10,13 +10,14 @@ from derive.algebra.calculus import differentiate
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.equations import root
 from derive.errors import TooLargeError
-from derive.language.expressions.latex_input import from_latex
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
 from derive.language.expressions.syntax import Node
 from derive.language.models.measures import MeasureScope, check_expanded_size
 from derive.language.text import input_limits
-from derive.language.text.snippets import Snippet, statements
-from derive.language.text.spelling import GLUE, key_of, respell
+from derive.language.text.latex_input import from_latex
+from derive.language.text.mathematics import one_statement, separate_statements
+from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import GLUE, key_of
 from derive.model.equation_operators import AllRoots
 from derive.model.expression import INFINITY, ZERO, Expr, Named, Role, S, Sym
 from derive.model.operators import Laplace, OtherMeasure
@@ -57,9 +58,8 @@ def read_definitions(
     raw: Snippet, model: ModelRecord, earlier: Sequence[Statement], shared: bool
 ) -> list[Statement]:
     """The definitions in a block, one a line."""
-    text = respell(raw)
     found: list[Statement] = []
-    for line in statements(text):
+    for line in separate_statements(raw):
         head = line[: line.text.find("=") + 1]
         match = _HEAD.fullmatch(from_latex(head, lambda _: True).text)
         if not match:
@@ -118,7 +118,7 @@ class ClaimScope(MeasureScope):
             self.others[match[1]] = self.load(match[1])
             return f"{match[1]}({match[2]})"
 
-        return from_latex(respell(raw).sub(_QUALIFIED, qualified), self.knows).strip()
+        return from_latex(one_statement(raw).sub(_QUALIFIED, qualified), self.knows).strip()
 
     def value_names(self) -> list[str]:
         return [*super().value_names(), *self.values, *self.bound, "inf"]

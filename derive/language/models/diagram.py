@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 
 from derive.algebra.identity import is_zero, shortest
-from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
+from derive.errors import DeriveError, Location, Mistakes, TooLargeError, did_you_mean
 from derive.language.expressions.scope import Names, Scope
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
@@ -28,23 +28,26 @@ def read_diagram(section: Value, scope: Scope) -> Diagram:
     meanings: dict[str, tuple[Expr, str | None, frozenset[str]]] = {}
     transitions = []
     block = required(fields, "transitions", section)
+    mistakes = Mistakes()
     for line in statements(block.snippet()):
-        match = _TRANSITION.fullmatch(line.text)
-        if not match:
-            raise line.error("this is not a transition", _USAGE)
-        source, target = (word.replace(GLUE, "_") for word in match.group(1, 2))
-        for state in (source, target):
-            if state not in states:
-                states[state] = state
-        if len(states) > input_limits.STATES:
-            raise line.error(
-                f"a model may have at most {input_limits.STATES:,} states", kind=TooLargeError
+        with mistakes:
+            match = _TRANSITION.fullmatch(line.text)
+            if not match:
+                raise line.error("this is not a transition", _USAGE)
+            source, target = (word.replace(GLUE, "_") for word in match.group(1, 2))
+            for state in (source, target):
+                if state not in states:
+                    states[state] = state
+            if len(states) > input_limits.STATES:
+                raise line.error(
+                    f"a model may have at most {input_limits.STATES:,} states", kind=TooLargeError
+                )
+            if match[3] not in meanings:
+                meanings[match[3]] = _read_label(line[match.start(3) :], scope)
+            transitions.append(
+                Transition(states[source], states[target], *meanings[match[3]], line.location())
             )
-        if match[3] not in meanings:
-            meanings[match[3]] = _read_label(line[match.start(3) :], scope)
-        transitions.append(
-            Transition(states[source], states[target], *meanings[match[3]], line.location())
-        )
+    mistakes.raise_any()
     if not transitions:
         raise block.error("there are no transitions", _USAGE)
     start = _read_start(required(fields, "start", section), states, scope)

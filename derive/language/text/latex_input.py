@@ -136,7 +136,9 @@ class _Reader:
                 raise self.snippet.error("'{' is never closed", at=at)
             self.tokens.pop()
             return pieces
-        if token[0] != "\\" and len(token) > 1:
+        # P_10 and a^12 in equations are meant whole, though LaTeX would take one digit.
+        is_script = self.snippet.text[at - 1] in "_^" and token.isdigit() and self.undeclared_names
+        if token[0] != "\\" and len(token) > 1 and not is_script:
             rest = [(m.group(), at + 1 + m.start()) for m in _TOKEN.finditer(token[1:])]
             self.tokens += reversed(rest)
             token = token[0]

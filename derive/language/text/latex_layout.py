@@ -23,7 +23,7 @@ _UNPRINTED = re.compile(
     r"|(?<![\w})\\~])~+|(?<![\^_])\{\}"
 )
 SPACING = r"(?:[^\S\n]|[&$]|\\q?quad(?![A-Za-z])|\\[,;:! ])"
-_MARGINS = re.compile(rf"^{SPACING}+|(?<=[-+*/=])(?:{SPACING})++$", re.M)
+_MARGINS = re.compile(rf"^{SPACING}+|(?<=[-+*/=@])(?:{SPACING})++$", re.M)
 # An operator that a row repeats from the end of the row above. Two minus signs would cancel.
 _REPEATED = re.compile(r"-(?=[^\S\n]*\n\s*-)|=(?=[^\S\n]*\n\s*=)|\*(?=[^\S\n]*\n\s*\*)")
 _PRODUCT_SIGN = re.compile(r"\\(?:times|cdot)(?![A-Za-z])")
@@ -54,5 +54,7 @@ def as_lines(snippet: Snippet) -> Snippet:
         return "\n"
 
     snippet = snippet.sub(_EDGE, edge).sub(_UNPRINTED, lambda _: " ")
-    snippet = snippet.sub(_PRODUCT_SIGN, lambda _: " * ").sub(_CONVOLUTION_SIGN, lambda _: " @ ")
+    # The thin space keeps the line recognisable as LaTeX.
+    snippet = snippet.sub(_PRODUCT_SIGN, lambda _: " * \\, ")
+    snippet = snippet.sub(_CONVOLUTION_SIGN, lambda _: " @ \\, ")
     return snippet.sub(_MARGINS, lambda _: "").sub(_REPEATED, lambda _: "")

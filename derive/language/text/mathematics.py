@@ -30,6 +30,7 @@ _HEADING = re.compile(
     r"(?:(?:the|with|and|subject to) )*(?:boundary|initial|normali[sz]\w+) conditions?(?: are| is)?:?",
     re.I,
 )
+_CLOSING_DOLLAR = re.compile(r"[ .,;]*\$")
 _ELLIPSIS = re.compile(r"\.\.\.|\*\s*\*\s*\*|⋯")
 _SPACE_IN_CALL = re.compile(r"(?<=[\w'~]) +(?=['~]|\( *(?:[xyzu0] *, *)?[stxyzu0] *\))| {2,}|\n")
 
@@ -39,11 +40,18 @@ def plain_mathematics(raw: Snippet, knows: Callable[[str], bool]) -> Snippet:
 
     `knows` tells the declared names, by which letters that touch in LaTeX are told apart.
     """
-    text = respell(as_lines(without_comments(raw)))
-    end = ending(text)
+    return _translated(one_statement(raw), knows)
+
+
+def one_statement(raw: Snippet) -> Snippet:
+    """Text in ASCII, without its layout, number and closing punctuation. Other LaTeX is left in."""
+    uncommented = without_comments(raw)
+    text = respell(as_lines(uncommented))
+    end = ending(text.strip())
     if not end.body.text:
         return text
-    return _translated(end.whole or end.body, knows)
+    body = end.whole or end.body
+    return body + "$" if "$" in uncommented.text or "\\" in uncommented.text else body
 
 
 def _translated(text: Snippet, knows: Callable[[str], bool]) -> Snippet:
@@ -74,6 +82,17 @@ def endings(raw: Snippet, knows: Callable[[str], bool]) -> list[Ending]:
             elif end.number and found and not found[-1].number:
                 found[-1] = found[-1]._replace(number=end.number)
     return found
+
+
+def separate_statements(raw: Snippet) -> list[Snippet]:
+    """The statements of a block with their LaTeX left in, for text that declares its own names."""
+    found = [Ending(end.whole) if end.whole else end for end in endings(raw, lambda _: True)]
+    located = with_numbers(raw, [(end.body, end.number) for end in found if end.number])
+    lines = [located[:0] + end.body for end in found]
+    return [
+        line + "$" if _CLOSING_DOLLAR.match(line.original, line.offsets[-1]) else line
+        for line in lines
+    ]
 
 
 def plain_statements(raw: Snippet, knows: Callable[[str], bool], numbered: bool = False) -> Snippet:

@@ -139,3 +139,24 @@ def test_a_notation_that_is_not_read_is_named(text, said):
 def test_respelling(printed, plain):
     text = plain_mathematics(Snippet.of(printed, ""), {"a", "G"}.__contains__).text
     assert "".join(text.split()) == plain
+
+
+def test_claims_take_displays_and_closing_punctuation(tmp_path):
+    (tmp_path / "m.toml").write_text(
+        f"[parameters]\na = 1\nb = 2\n[differential]\nequations = '''\n{FIRST}\n{SECOND}\n"
+        "P0(0) = 1'''\n[measures]\nA = 'probability(P0)'"
+    )
+    (tmp_path / "c.toml").write_text(
+        r"""model = "m.toml"
+[[formula]]
+label = "A"
+of = "A"
+where = '''
+\begin{align} N_1 &= ab \cdot k, \label{n} \\
+D_1 &= a^2 \nonumber \\ &\quad + ab. \tag{3} \end{align}
+$E = ab$, k = 1
+'''
+printed = 'N1 E / (D1 a b), (4)'
+"""
+    )
+    assert derive.check(tmp_path / "c.toml").passed
