@@ -19,10 +19,10 @@ _TAG = re.compile(
 )
 _LAST = re.compile(rf"\(\s*({_LABEL})\s*\)[\s.,;$]*$")
 _FIRST = re.compile(rf"\(({_LABEL})\)(?=\s{{2}}|\t)")
-# What no factor can follow: punctuation, a row of dots or dashes, LaTeX's wide space, or dt.
-_SETS_OFF = re.compile(r"(?:[,;&$]|(?<!\d)\.|-{3}|\\q?quad|\bEq|\bd[txu])\s*$")
-_OPERAND = re.compile(r"(?:[\w.]\s|[)\]}])\s*$")
-_FILLER = re.compile(r"(?:[\s.,;&$]|-{3,}|\\q?quad|\\[,;:! ]|\\[lc]?dots|\bEq\b)+")
+# What no factor can follow: punctuation, a row of dots or dashes, or LaTeX's wide space.
+_SETS_OFF = re.compile(r"(?:(?<!\\)[,;]|[&$]|(?<!\d)\.|-{3}|\\q?quad)\s*$")
+_OPERAND = re.compile(r"(?:[\w.](?=[\s\\])|[)\]}])(?:\s|\\[,;: ])*$")
+_FILLER = re.compile(r"(?:[\s.,;&$]|-{3,}|\\q?quad|\\[,;:! ]|\\[lc]?dots|\bEq\.)+")
 # Only the end of a statement is searched, so that the time does not grow with its square.
 _TAIL = 200
 

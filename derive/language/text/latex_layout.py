@@ -22,10 +22,8 @@ _UNPRINTED = re.compile(
     r"|\\(?:nonumber|notag|hfill|displaybreak|allowdisplaybreaks|noindent)(?![A-Za-z])"
     r"|(?<![\w})\\~])~+|(?<![\^_])\{\}"
 )
-SPACING = r"(?:[^\S\n]|[&$]|\\q?quad(?![A-Za-z])|\\[,;:! ])"
-_MARGINS = re.compile(rf"^{SPACING}+|(?<=[-+*/=@])(?:{SPACING})++$", re.M)
-# An operator that a row repeats from the end of the row above. Two minus signs would cancel.
-_REPEATED = re.compile(r"-(?=[^\S\n]*\n\s*-)|=(?=[^\S\n]*\n\s*=)|\*(?=[^\S\n]*\n\s*\*)")
+_SPACING = r"(?:[^\S\n]|[&$]|\\q?quad(?![A-Za-z])|\\[,;:! ])"
+_MARGINS = re.compile(rf"^{_SPACING}+|(?<=[-+*/=@])(?:{_SPACING})++$", re.M)
 _PRODUCT_SIGN = re.compile(r"\\(?:times|cdot)(?![A-Za-z])")
 _CONVOLUTION_SIGN = re.compile(
     r"\\(?:circledS|copyright|textcopyright|otimes|odot|circledast)(?![A-Za-z])"
@@ -57,4 +55,4 @@ def as_lines(snippet: Snippet) -> Snippet:
     # The thin space keeps the line recognisable as LaTeX.
     snippet = snippet.sub(_PRODUCT_SIGN, lambda _: " * \\, ")
     snippet = snippet.sub(_CONVOLUTION_SIGN, lambda _: " @ \\, ")
-    return snippet.sub(_MARGINS, lambda _: "").sub(_REPEATED, lambda _: "")
+    return snippet.sub(_MARGINS, lambda _: "")

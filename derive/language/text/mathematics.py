@@ -30,7 +30,9 @@ _HEADING = re.compile(
     r"(?:(?:the|with|and|subject to) )*(?:boundary|initial|normali[sz]\w+) conditions?(?: are| is)?:?",
     re.I,
 )
-_CLOSING_DOLLAR = re.compile(r"[ .,;]*\$")
+_LATEX_LINE = re.compile(r"^[^#\n]*[\\$&]", re.M)
+# An operator that a row repeats from the end of the row above. Two minus signs would cancel.
+_REPEATED = re.compile(r"-(?=[^\S\n]*\n\s*-)|=(?=[^\S\n]*\n\s*=)|\*(?=[^\S\n]*\n\s*\*)")
 _ELLIPSIS = re.compile(r"\.\.\.|\*\s*\*\s*\*|⋯")
 _SPACE_IN_CALL = re.compile(r"(?<=[\w'~]) +(?=['~]|\( *(?:[xyzu0] *, *)?[stxyzu0] *\))| {2,}|\n")
 
@@ -45,13 +47,12 @@ def plain_mathematics(raw: Snippet, knows: Callable[[str], bool]) -> Snippet:
 
 def one_statement(raw: Snippet) -> Snippet:
     """Text in ASCII, without its layout, number and closing punctuation. Other LaTeX is left in."""
-    uncommented = without_comments(raw)
-    text = respell(as_lines(uncommented))
+    text = respell(as_lines(without_comments(raw)))
     end = ending(text.strip())
     if not end.body.text:
         return text
     body = end.whole or end.body
-    return body + "$" if "$" in uncommented.text or "\\" in uncommented.text else body
+    return body + "$" if _LATEX_LINE.search(raw.text) else body
 
 
 def _translated(text: Snippet, knows: Callable[[str], bool]) -> Snippet:
@@ -88,11 +89,16 @@ def separate_statements(raw: Snippet) -> list[Snippet]:
     """The statements of a block with their LaTeX left in, for text that declares its own names."""
     found = [Ending(end.whole) if end.whole else end for end in endings(raw, lambda _: True)]
     located = with_numbers(raw, [(end.body, end.number) for end in found if end.number])
-    lines = [located[:0] + end.body for end in found]
-    return [
-        line + "$" if _CLOSING_DOLLAR.match(line.original, line.offsets[-1]) else line
-        for line in lines
-    ]
+    return [_marked(located[:0] + end.body) for end in found]
+
+
+def _marked(statement: Snippet) -> Snippet:
+    """The statement with a closing $ if it stood among LaTeX, all of which may have been layout."""
+    original = statement.original
+    start = original.rfind("\n", 0, statement.offsets[0]) + 1
+    end = original.find("\n", statement.offsets[-1])
+    lines = original[start : end if end >= 0 else None]
+    return statement + "$" if _LATEX_LINE.search(lines) else statement
 
 
 def plain_statements(raw: Snippet, knows: Callable[[str], bool], numbered: bool = False) -> Snippet:
@@ -111,9 +117,10 @@ def plain_statements(raw: Snippet, knows: Callable[[str], bool], numbered: bool 
     mistakes = Mistakes()
     for end in found:
         with mistakes:
-            lines += [
-                part + "\n" for part in _unchained(_translated(located[:0] + end.body, knows))
-            ]
+            line = _marked(located[:0] + end.body)
+            if line.text.endswith("$"):
+                line = line.sub(_REPEATED, lambda _: "")
+            lines += [part + "\n" for part in _unchained(_translated(line, knows))]
     mistakes.raise_any()
     return Snippet.joined(lines)
 

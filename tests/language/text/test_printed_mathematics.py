@@ -130,6 +130,7 @@ def test_a_notation_that_is_not_read_is_named(text, said):
         (r"\int_0^t R_1(t-u)\,\mathrm{d}G(u)", "int((R1(t-u))G'(u),u,0,t)"),
         (r"\int\limits_{0}^{\infty} \mu(x)P_1(x,t)dx", "int(mu(x)P1(x,t),x)"),
         ("∫₀ᵗ dQ01(u) R1(t - u) + a", "int((R1(t-u))Q01'(u),u,0,t)+a"),
+        (r"a \cdot (2) + a^12 \, (3)", "a*(2)+a^12(3)"),
         ("∫₀ᵗ d R1(u) du", "int(dR1(u),u,0,t)"),
         ("q11.2(t) + q₁₁⁽²⁾(t) + p₁₂²", "q11_via2(t)+q11_via2(t)+p12^(2)"),
         (r"q_{11.2}(t) \circledS Q_{11}^{(2,3)}(t)", "q11_via2(t)@Q11_via2_3(t)"),
