@@ -91,7 +91,7 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
         found += _unreachable(diagram, section)
         return diagram
 
-    system = read_numbered(fields[forms[0]], forms[0], read_system, warnings)
+    system = read_numbered(fields[forms[0]], forms[0], read_system, warnings, as_printed)
     if isinstance(system, Renewal):
         parameters |= {p.name: p for p in symbolic_parameters(system) if p.name not in parameters}
     measures = read_measures(fields.get("measures"), MeasureScope(parameters, laws, system))

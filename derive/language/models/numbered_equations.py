@@ -16,7 +16,11 @@ System = TypeVar("System")
 
 
 def read_numbered(
-    section: Value, form: str, read: Callable[[Value, list[str]], System], warnings: list[str]
+    section: Value,
+    form: str,
+    read: Callable[[Value, list[str]], System],
+    warnings: list[str],
+    as_printed: bool,
 ) -> System:
     """What `read` makes of a section, under the likelier meaning of (2) that is valid.
 
@@ -31,14 +35,18 @@ def read_numbered(
     ends = [end for group in doubtful for end in group]
     set_off = any(end.after_gap for end in ends)
     rising = any(is_numbering([end.number or "" for end in group]) for group in doubtful)
-    # With `lost`, wrong factors would go unnoticed, as probability need not be conserved.
+    # Where probability need not be conserved, a wrong factor would go unnoticed.
+    unchecked = form == "differential" and (as_printed or "lost" in section.data)
     numbers_first = {
-        "differential": rising or (set_off and "lost" in section.data),
+        "differential": rising or (set_off and unchecked),
         "renewal": rising and set_off,
         "diagram": False,
     }[form]
     errors: dict[bool, DeriveError] = {}
-    for numbered in (numbers_first, not numbers_first) if ends else (False,):
+    readings = [numbers_first]
+    if ends and not (unchecked and numbers_first):
+        readings.append(not numbers_first)
+    for numbered in readings:
         found: list[str] = []
         try:
             system = read(replace(section, numbered=numbered), found)

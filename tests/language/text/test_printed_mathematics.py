@@ -1,5 +1,6 @@
 """Equations as papers print them mean what their plain spelling means."""
 
+import math
 import warnings
 
 import pytest
@@ -161,3 +162,8 @@ printed = 'N1 E / (D1 a b), (4)'
 """
     )
     assert derive.check(tmp_path / "c.toml").passed
+
+
+def test_a_lone_number_is_no_factor_where_probability_may_be_lost():
+    read = model("P0'(t) = -a P0(t)   (2)\nP0(0) = 1", "[differential]\nlost = 'F'\nequations")
+    assert float(read.evaluate(at=4)["A"]) == pytest.approx(math.exp(-4 * A))
