@@ -11,6 +11,7 @@ from math import factorial
 
 from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, shortest
+from derive.algebra.radicals import sign_of
 from derive.laws import family_of
 from derive.laws.family import PowerHazard
 from derive.model.expression import ONE, ZERO, Expr, Factor, FactorKind, Integral, Num, Pow, add
@@ -31,7 +32,7 @@ def closed_race(node: Integral, laws: Mapping[str, Distribution]) -> Expr | None
             return None
         hazards[name] = hazard
     shape, *others = (hazard.shape for hazard in hazards.values())
-    if not all(is_zero(other - shape) for other in others):
+    if sign_of(shape) != 1 or not all(is_zero(other - shape) for other in others):
         return None
     pieces = time_functions.without_cdfs([Piece(ONE, node.rates, node.factors)])
     n = len(node.rates) - 1

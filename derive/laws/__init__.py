@@ -22,6 +22,7 @@ __all__ = [
     "moment",
     "simplest",
     "transform",
+    "weibull",
     "written",
 ]
 
@@ -32,6 +33,11 @@ def exponential(rate: Expr) -> Distribution:
 
 def fixed_time(time: Expr) -> Distribution:
     return Distribution(Deterministic.family, (time,))
+
+
+def weibull(coefficient: Expr, shape: Expr) -> Distribution:
+    """The law with the survival function exp(-coefficient t^shape)."""
+    return Distribution("weibull", (shape, coefficient ** (-1 / shape)))
 
 
 def exponential_rate(law: Distribution) -> Expr | None:

@@ -81,7 +81,8 @@ class Derivation:
         method: str | None = None,
         laws: Mapping[str, Distribution] | None = None,
     ):
-        self.laws = {name: simplest(law) for name, law in (laws or {}).items()}
+        chosen = {**model.stated_laws, **(laws or {})}
+        self.laws = {name: simplest(law) for name, law in chosen.items()}
         rates = {
             name: rate
             for name, law in self.laws.items()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from derive.model.expression import Call, UnaryCall
+from collections.abc import Sequence
+
+from derive.model.expression import Call, Expr, UnaryCall
 
 
 class KernelDensity(UnaryCall):
@@ -33,6 +35,42 @@ class Convolution(Call):
     """Convolution(f, g) over (0, t]."""
 
     spelling = "@"
+
+
+class TimeIntegral(Call):
+    """TimeIntegral(integrand, u, end, differential) over (0, end], by du or by dG(u)."""
+
+    spelling = "running integral"
+
+
+class FunctionAt(Call):
+    """FunctionAt(f, u): under an integral, a function of t taken at u.
+
+    The t in f is not that of the equation, so only the argument counts as a child.
+    """
+
+    spelling = "at"
+
+    @property
+    def function(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def argument(self) -> Expr:
+        return self.args[1]
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return (self.argument,)
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return FunctionAt(self.function, *children)
+
+
+class TimesDt(UnaryCall):
+    """A density that was written as a differential: dQ(t) = f(t) dt."""
+
+    spelling = "dt"
 
 
 class TimeDerivative(UnaryCall):

@@ -65,6 +65,7 @@ class LawDeclaration:
     hazard: str | None = None
     density: str | None = None
     about: str = ""
+    is_stated: bool = False  # The equations spell out its default, so it is never general.
     hazard_expression: tuple[str, ...] = ()  # the tokens of an expression that names the hazard
 
 
@@ -382,6 +383,10 @@ class ModelRecord:
                 f"{question} depends on the start, and balance equations give only the long run",
                 hint="Write the equations in t, with their initial values.",
             )
+
+    @property
+    def stated_laws(self) -> dict[str, Distribution]:
+        return {name: law for name, law in self.default_laws.items() if self.laws[name].is_stated}
 
     @property
     def default_laws(self) -> dict[str, Distribution]:

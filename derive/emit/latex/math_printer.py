@@ -29,10 +29,13 @@ from derive.model.display_operators import (
 )
 from derive.model.equation_operators import (
     Convolution,
+    FunctionAt,
     KernelCdf,
     KernelDensity,
     KnownFunction,
     TimeDerivative,
+    TimeIntegral,
+    TimesDt,
     UnknownFunction,
 )
 from derive.model.expression import (
@@ -276,6 +279,13 @@ class TexPrinter(Printer):
                 return self.function_name(name) + "(t)"
             case Convolution(args=(left, right)):
                 return f"{self.operand(left)} \\ast {self.operand(right)}"
+            case FunctionAt(args=(function, at)):
+                return self(function).removesuffix(f"({self(T)})") + f"({self(at)})"
+            case TimeIntegral(args=(body, _, end, differential)):
+                integrand = "" if body == Num(1) else self.operand(body) + r" \, "
+                return f"\\int_0^{{{self(end)}}} {integrand}d{self(differential)}"
+            case TimesDt(x):
+                return f"{self.operand(x)} \\, dt"
             case TimeDerivative(x) | Rate(x):
                 return f"\\frac{{d}}{{dt}} {self.operand(x)}"
             case Total(x):

@@ -92,7 +92,8 @@ class _Reader:
             for key in ("label", "of", "note", "extraction")
         )
         label, of_text, note, extraction = texts
-        laws = self.laws(fields.get("laws"), models)
+        stated = {name: law for model in models for name, law in model.stated_laws.items()}
+        laws = stated | self.laws(fields.get("laws"), models)
         return Claim(
             label,
             self.model,

@@ -8,7 +8,7 @@ to one such complete set, and the members that it leaves out are its exits.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, shortest
@@ -29,13 +29,17 @@ from derive.model.records import IMPULSE, SOJOURN, Equation, Forcing, Kernel, Ti
 
 @dataclass(frozen=True)
 class WrittenEquation:
-    """An equation as read, with plain functions in its forcing."""
+    """An equation as read, with plain functions in its forcing.
+
+    `exits` are q's that belong to it although it does not name them.
+    """
 
     unknown: str
     written: Expr
     line: Snippet
     edges: list[tuple[Expr, str, str]]
     forcing: list[Forcing]
+    exits: list[str] = field(default_factory=list)
 
 
 class Exits:
@@ -63,6 +67,7 @@ class Exits:
         named = [q for _, q, _ in row.edges] + [
             f.name for f in row.forcing if f.name in self.kernel
         ]
+        named += row.exits
         sources = list(dict.fromkeys(self.kernel[q].source for q in named))
         if len(sources) > 1:
             cause = (

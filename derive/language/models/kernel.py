@@ -10,16 +10,35 @@ from math import factorial
 from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import shortest
-from derive.errors import DeriveError, NotApplicableError
+from derive.errors import DeriveError, Mistakes, NotApplicableError
 from derive.language.expressions.scope import Names, Scope
 from derive.language.expressions.syntax import Node, NodeKind
+from derive.language.models.convolutions import (
+    as_survival,
+    convolved,
+    density_of,
+    has_term,
+    without_integrals,
+)
+from derive.language.models.weibull_terms import WeibullTerms
+from derive.language.text.integrals import as_density
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.spelling import key_of
-from derive.model.equation_operators import KernelCdf, KernelDensity, KnownFunction, TimeDerivative
+from derive.laws.family import Age
+from derive.model.equation_operators import (
+    Convolution,
+    FunctionAt,
+    KernelCdf,
+    KernelDensity,
+    KnownFunction,
+    TimeDerivative,
+    TimeIntegral,
+    TimesDt,
+    UnknownFunction,
+)
 from derive.model.expression import (
     ONE,
     ZERO,
-    Add,
     Call,
     Exp,
     Expr,
@@ -27,18 +46,23 @@ from derive.model.expression import (
     FactorKind,
     Sym,
     T,
+    add,
     exp,
     exponentials_above,
     looks_negative,
     mul,
     negated,
 )
-from derive.model.operators import Cdf, Density, Hazard, LawFunction, Survival
+from derive.model.operators import LAW_FUNCTIONS, Cdf, Density, Hazard, LawFunction, Survival
 from derive.model.records import Kernel, LawDeclaration, Parameter, Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite
 
 _INDICES = re.compile(r"(?:(\d)(\d)|(\d+)_(\d+))(?:_?via_?(\d+(?:_\d+)*))?")
 _DEFINED = re.compile(r"([A-Za-z]\w*)\s*(?:\(\s*t\s*\))?\s*=")
+# dQ01(t)/dt = and d/dt Q01(t) = and Q01'(t) =
+_DERIVATIVE_OF_Q = re.compile(
+    r"(?:d\s*Q(\w+)\s*\(t\)\s*/\s*dt|d\s*/\s*dt\s*Q(\w+)\s*\(t\)|Q(\w+)'\s*\(t\))\s*="
+)
 _FORM = "Write sums of products of constants, powers of t, exp(-a t) and functions of laws."
 _AMBIGUOUS_INDICES = re.compile(r"[qQ]_?\d{3,}(_via.*)?")  # q110 is q1_10 or q11_0.
 
@@ -70,7 +94,8 @@ def varies(node: Expr) -> bool:
     """Whether a node is a basic function of t: t, exp(a t), or one of a law or of the kernel."""
     if isinstance(node, Exp):
         return T in nodes(node)
-    return node == T or isinstance(node, LawFunction | KernelDensity | KernelCdf | KnownFunction)
+    functions = LawFunction | KernelDensity | KernelCdf | KnownFunction | Convolution
+    return node == T or isinstance(node, functions)
 
 
 class KernelScope(Scope):
@@ -81,8 +106,13 @@ class KernelScope(Scope):
 
     variables = ("t",)
 
-    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]):
+    def __init__(
+        self, parameters: Mapping[str, Parameter], laws: dict[str, LawDeclaration], text: str
+    ):
+        """Weibull laws that `text`, the kernel and equations, spells out will join `laws`."""
         super().__init__(parameters, laws)
+        self.weibulls = WeibullTerms(laws, " ".join([text, *parameters, *laws]))
+        self.bound: list[str] = []  # The variables of the integrals being read.
         self.kernel: dict[str, Kernel] = {}
         self.plain: dict[str, TimeFunction] = {}
         self.known: Names[str] = Names()
@@ -101,17 +131,82 @@ class KernelScope(Scope):
             return self.error(node, f"the indices of {node.value} are ambiguous", hint)
         return super().undeclared(node)
 
+    def value_names(self) -> list[str]:
+        return [*super().value_names(), *self.bound]
+
+    def name(self, node: Node) -> Expr:
+        return Age(node.value) if node.value in self.bound else super().name(node)
+
     def call(self, node: Node) -> Expr:
         name = node.value
-        passage = passage_of(name)
-        if name in self.law_functions or not (passage or name in self.known):
+        if name == "int" and not self.knows(name):
+            return self._integral(node)
+        function = self.function_of_time(node)
+        if function is None:
             return super().call(node)
-        if node.marks or self.text_of(self.only_argument(node)) != "t":
+        is_differential = bool(self.bound) and isinstance(function, UnknownFunction)
+        if node.marks == "'" and is_differential:
+            function = TimeDerivative(function)
+        elif node.marks == "'" and isinstance(function, Cdf | KernelCdf):
+            function = density_of(function)
+        elif node.marks:
             raise self.error(node, f"write {name}(t) here")
-        if passage:
+        if self.bound:
+            return FunctionAt(function, self.build(self.only_argument(node)))
+        if self.text_of(self.only_argument(node)) != "t":
+            hint = "Another time belongs under an integral: ∫₀ᵗ g(u) R(t - u) du."
+            raise self.error(node, f"write {name}(t) here", hint)
+        return function
+
+    def function_of_time(self, node: Node) -> Expr | None:
+        """The function that a call names, at t. Outside integrals, those of laws are left to `Scope`."""
+        name = node.value
+        if name in self.law_functions:
+            kind, law = self.law_functions[name]
+            is_transform = node.marks.startswith("~")
+            return LAW_FUNCTIONS[kind](Sym(law), T) if self.bound and not is_transform else None
+        if passage := passage_of(name):
             function = KernelDensity if name[0] == "q" else KernelCdf
             return function(Sym(self.use_kernel(kernel_name(*passage), node)))
-        return KnownFunction(Sym(self.known[name]))
+        return KnownFunction(Sym(self.known[name])) if name in self.known else None
+
+    def _integral(self, node: Node) -> Expr:
+        usage = "Write ∫₀ᵗ f(u) du, or int(f(u), u, 0, t)."
+        if len(node.children) != 4 or self.text_of(node.children[2]) != "0":
+            raise self.error(node, "an integral here runs from 0 to t", usage)
+        body, named, _, upper = node.children
+        if self.text_of(upper) not in ("t", *self.bound):
+            raise self.error(upper, "an integral here runs from 0 to t", usage)
+        end = self.build(upper)
+        if named.kind != NodeKind.NAME or named.value in self.bound:
+            raise self.error(named, "the variable of an integral must be a new name", usage)
+        self.bound.append(named.value)
+        try:
+            variable = Age(named.value)
+            integrand = self.build(body)
+            differential = self._differential(body, variable)
+            if differential != variable:
+                integrand /= self.build(_last_factor(body))
+        finally:
+            self.bound.pop()
+        return TimeIntegral(integrand, variable, end, differential)
+
+    def _differential(self, body: Node, variable: Age) -> Expr:
+        """G(u) where an integrand ends in G'(u), which is how dG(u) is respelt. Otherwise u."""
+        last = _last_factor(body)
+        if last.kind != NodeKind.CALL or last.marks != "'":
+            return variable
+        function = self.function_of_time(last)
+        at_variable = self.build(self.only_argument(last)) == variable
+        return FunctionAt(function, variable) if function and at_variable else variable
+
+    def convolution(self, node: Node) -> Expr:
+        if self.bound:
+            raise self.error(node, "@ cannot stand under an integral", "Write a second integral.")
+        *firsts, result = map(self.build, node.children)
+        for first in reversed(firsts):
+            result = Convolution(first, result)
+        return result
 
     def use_kernel(self, name: str, node: Node) -> str:
         if name not in self.kernel:
@@ -119,13 +214,24 @@ class KernelScope(Scope):
         return name
 
     def define(self, block: Snippet) -> None:
+        mistakes = Mistakes()
         for line in statements(block):
-            match = _DEFINED.match(line.text)
-            if not match:
-                raise line.error(
-                    "this defines no function of t", "Write q01(t) = a exp(-(a + b) t)."
-                )
-            self._define(match[1], line, self.read(line[match.end() :]))
+            with mistakes:
+                self._read_definition(line)
+        mistakes.raise_any()
+
+    def _read_definition(self, line: Snippet) -> None:
+        differential = None
+        if derivative := _DERIVATIVE_OF_Q.match(line.text):
+            line = line[:0] + f"q{''.join(derivative.groups(''))}(t) =" + line[derivative.end() :]
+        elif re.match(r"d\s*Q_?\d", line.text):
+            differential = as_density(line)
+            line = differential or line
+        match = _DEFINED.match(line.text)
+        if not match:
+            raise line.error("this defines no function of t", "Write q01(t) = a exp(-(a + b) t).")
+        written = self.read(line[match.end() :])
+        self._define(match[1], line, TimesDt(written) if differential else written)
 
     def _define(self, name: str, line: Snippet, written: Expr) -> None:
         passage = passage_of(name)
@@ -140,16 +246,13 @@ class KernelScope(Scope):
             or name in ("s", "t")
         ):
             raise line.error(f"{name} is defined twice, or is a name in use")
-        function = self.time_function(written, line)
+        value = without_integrals(
+            written.argument if isinstance(written, TimesDt) else written, line
+        )
         if passage and name[0] == "Q":
-            density = time_functions.derivative(function)
-            start = time_functions.initial_value(function)
-            if density is None or start is None or shortest(start) != ZERO:
-                raise line.error(
-                    f"{name} must be made of cdfs and be 0 at t = 0", f"Define {key} instead."
-                )
-            function = density
-            written = TimeDerivative(written)
+            function, written = self._density(value, name, line), TimeDerivative(written)
+        else:
+            function = self.time_function(value, line)
         self.plain[key], self.places[key] = function, line
         if passage:
             self.kernel[key] = Kernel(key, *passage, time_functions.stable(function), written)
@@ -157,14 +260,51 @@ class KernelScope(Scope):
             self.known[name] = name
             self.written[name] = written
 
+    def _density(self, cdf: Expr, name: str, line: Snippet) -> TimeFunction:
+        """The derivative of a Q. That of an integral is its integrand, and needs no closed form."""
+        integrals = [node for node in nodes(cdf) if isinstance(node, Convolution)]
+        integrands, rest = [], []
+        try:
+            terms = collect(cdf, varies) if integrals else {cdf: ONE}
+        except NotPolynomialError:
+            terms = {cdf: ONE}
+        for monomial, c in terms.items():
+            is_integral = isinstance(monomial, Convolution) and ONE in monomial.args
+            if is_integral and not has_term(integrand := mul(*monomial.children), KernelCdf):
+                integrands.append(c * integrand)
+            else:
+                rest.append(c * monomial)
+        function = self.time_function(add(*rest), line)
+        density = time_functions.derivative(function)
+        start = time_functions.initial_value(function)
+        if density is None or start is None or shortest(start) != ZERO:
+            raise line.error(
+                f"{name} must be made of cdfs and be 0 at t = 0",
+                f"Define q{key_of(name)[1:]} instead.",
+            )
+        if not integrands:
+            return density
+        return time_functions.gather(density + self.time_function(add(*integrands), line))
+
     def time_function(self, value: Expr, line: Snippet) -> TimeFunction:
-        return time_function(value, line, self.plain)
+        def named(node: Expr) -> Expr | None:
+            if isinstance(node, Convolution):
+                return Convolution(*map(self.weibulls.named, node.args))
+            return None
+
+        value = self.weibulls.named(rewrite(rewrite(value, as_survival), named))
+        return self.weibulls.merged(time_function(value, line, self.plain))
+
+
+def _last_factor(node: Node) -> Node:
+    is_product = node.kind == NodeKind.PRODUCT and node.operators[-1] != "/"
+    return node.children[-1] if is_product else node
 
 
 def time_function(value: Expr, line: Snippet, plain: Mapping[str, TimeFunction]) -> TimeFunction:
     """An expression in t as a plain function. `plain` has the functions that it may name."""
     try:
-        polynomial = collect(rewrite(rewrite(value, _as_survival), exponentials_above), varies)
+        polynomial = collect(rewrite(rewrite(value, as_survival), exponentials_above), varies)
     except NotPolynomialError as error:
         raise line.error(
             f"{error.node!r} has no Laplace transform here", _FORM, kind=NotApplicableError
@@ -189,12 +329,27 @@ def time_function(value: Expr, line: Snippet, plain: Mapping[str, TimeFunction])
     return time_functions.with_survivals(time_functions.gather(pieces))
 
 
-def _as_survival(node: Expr) -> Expr | None:
-    """1 - G(t) as Gbar(t), before anything multiplies it out."""
-    rest = 1 + negated(node) if isinstance(node, Add) else None
-    if isinstance(rest, Cdf):
-        return Survival(*rest.args)
-    return None
+def _convolution(
+    node: Convolution, line: Snippet, plain: Mapping[str, TimeFunction]
+) -> TimeFunction:
+    left, right = node.args
+    if has_term(right, KernelCdf) and not has_term(left, KernelDensity):
+        left, right = right, left
+    if has_term(left, KernelCdf):
+        left = _stieltjes(left, line)
+    first, second = (time_function(side, line, plain) for side in (left, right))
+    result = None if is_symbolic(first + second) else convolved(first, second)
+    if result is None:
+        hint = "Write it in an equation, as a term of its own: f(t) @ g(t) @ A0(t)."
+        raise line.error("this convolution has no closed form", hint, kind=NotApplicableError)
+    return result
+
+
+def _stieltjes(side: Expr, line: Snippet) -> Expr:
+    """The density of a side of @ that has a Q."""
+    if not all(isinstance(monomial, KernelCdf) for monomial in collect(side, varies)):
+        raise line.error("a side of @ that has a Q must have only Q's", "Use the densities q.")
+    return density_of(side)
 
 
 def _product(factors: list[Expr], line: Snippet, plain: Mapping[str, TimeFunction]) -> TimeFunction:
@@ -212,6 +367,8 @@ def _product(factors: list[Expr], line: Snippet, plain: Mapping[str, TimeFunctio
                 factor = _exponential(argument, line)
             case LawFunction(law):
                 factor = (Piece(ONE, (ZERO,), (Factor(law, call.kind),)),)
+            case Convolution():
+                factor = _convolution(call, line, plain)
             case KernelCdf(Sym(name=name)):
                 raise _not_a_factor(name.capitalize(), line)
             case _:
@@ -234,7 +391,9 @@ def _exponential(argument: Expr, line: Snippet) -> TimeFunction:
     except NotPolynomialError:
         parts = {argument: ONE}
     if set(parts) - {ONE, T}:
-        hint = "An exponent must be linear in t. For another shape, declare a law."
+        hint = (
+            "An exponent is linear in t, or a Weibull's -a t^k. For another shape, declare a law."
+        )
         raise line.error(
             f"exp({argument!r}) has no Laplace transform here", hint, kind=NotApplicableError
         )

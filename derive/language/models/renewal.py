@@ -8,10 +8,18 @@ from fractions import Fraction
 
 from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect
-from derive.errors import TooLargeError, did_you_mean
+from derive.errors import DeriveError, Mistakes, TooLargeError, did_you_mean
 from derive.language.expressions.scope import Names
 from derive.language.expressions.syntax import Node
+from derive.language.models.convolutions import (
+    density_of,
+    has_term,
+    has_unknown,
+    is_stieltjes,
+    without_integrals,
+)
 from derive.language.models.exits import Exits, WrittenEquation
+from derive.language.models.implied_kernel import ImpliedKernel
 from derive.language.models.kernel import KernelScope, passage_of, symbolic, varies
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
@@ -25,6 +33,7 @@ from derive.model.equation_operators import (
 )
 from derive.model.expression import (
     ONE,
+    ZERO,
     Call,
     Expr,
     Sym,
@@ -32,18 +41,25 @@ from derive.model.expression import (
     passage_probability,
     passage_time,
 )
+from derive.model.operators import Cdf, Density
 from derive.model.records import Forcing, Kernel, LawDeclaration, Parameter, Renewal
 from derive.model.traversal import nodes
 
 _UNKNOWN = re.compile(r"([A-Za-z]\w*)\s*\(\s*t\s*\)\s*=")
-_LINEAR = "Each term is a known function, or a q or Q convolved with an unknown: q01(t) @ A1(t)."
+_TIMES = ("t", "u", "v", "x", "y", "tau")
+_AT_A_TIME = re.compile(r"\(\s*(?:t|(?:t\s*-\s*)?(?:[uvxy]|tau))\s*\)")
+_LINEAR = (
+    "Each term is a known function, or a q, Q or density convolved with an unknown: q01(t) @ A1(t)."
+)
 
 
 class _EquationScope(KernelScope):
     """Adds UnknownFunction(name) and Convolution(left, right), and leaves undefined q's and M's symbolic."""
 
-    def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]):
-        super().__init__(parameters, laws)
+    def __init__(
+        self, parameters: Mapping[str, Parameter], laws: dict[str, LawDeclaration], text: str
+    ):
+        super().__init__(parameters, laws, text)
         self.unknowns: Names[str] = Names()
 
     def has_function(self, name: str) -> bool:
@@ -51,7 +67,9 @@ class _EquationScope(KernelScope):
 
     def is_function(self, name: str, following: str) -> bool:
         of_time = (
-            self.unknowns and name not in self.parameters and re.match(r"\(\s*t\s*\)", following)
+            self.unknowns
+            and name not in (*self.parameters, *_TIMES)
+            and _AT_A_TIME.match(following)
         )
         return bool(of_time) or super().is_function(name, following)
 
@@ -62,11 +80,9 @@ class _EquationScope(KernelScope):
             self.kernel[name] = Kernel(name, *passage, self.plain[name])
         return super().use_kernel(name, node)
 
-    def call(self, node: Node) -> Expr:
+    def function_of_time(self, node: Node) -> Expr | None:
         name = node.value
         if name in self.unknowns:
-            if node.marks or self.text_of(self.only_argument(node)) != "t":
-                raise self.error(node, f"write {name}(t) here")
             return UnknownFunction(Sym(self.unknowns[name]))
         if self.unknowns and not self.knows(name) and not re.match(r"[qQ]_?\d", name):
             family = name.rstrip("0123456789_")
@@ -79,25 +95,19 @@ class _EquationScope(KernelScope):
                 )
             self.known[name] = name
             self.plain[name] = symbolic(name)
-        return super().call(node)
-
-    def convolution(self, node: Node) -> Expr:
-        if not self.unknowns:
-            return super().convolution(node)
-        *firsts, result = map(self.build, node.children)
-        for first in reversed(firsts):
-            result = Convolution(first, result)
-        return result
+        return super().function_of_time(node)
 
 
 def read_renewal(
     section: Value,
     parameters: Mapping[str, Parameter],
-    laws: Mapping[str, LawDeclaration],
+    laws: dict[str, LawDeclaration],
     warnings: list[str],
 ) -> Renewal:
+    """Weibull laws that the kernel spells out are added to `laws`."""
     fields = section.table(("kernel", "equations"))
-    scope = _EquationScope(parameters, laws)
+    text = " ".join(field.snippet().text for field in fields.values())
+    scope = _EquationScope(parameters, laws, text)
     if "kernel" in fields:
         scope.define(fields["kernel"].snippet())
     block = required(fields, "equations", section)
@@ -121,9 +131,17 @@ def read_renewal(
         raise TooLargeError(
             f"a model may have at most {input_limits.STATES:,} equations", block.location()
         )
-    rows: list[WrittenEquation] = []
+    reader, mistakes = _RowReader(scope), Mistakes()
+    written = {}
     for unknown, (line, start) in sides.items():
-        _read_row(unknown, scope.read(line[start:]), line, scope, rows)
+        with mistakes:
+            written[unknown] = scope.read(line[start:])
+    for unknown, side in written.items():
+        with mistakes:
+            line = sides[unknown][0]
+            reader.read(unknown, side, without_integrals(side, line), line)
+    mistakes.raise_any()
+    rows = [reader.implied.with_exit(row) for row in reader.rows]
     exits = Exits(scope.kernel, scope.plain, scope.places)
     equations = {row.unknown: exits.complete(row) for row in rows}
     exits.check_unused_states()
@@ -135,78 +153,142 @@ def read_renewal(
 
 def _linear(value: Expr, line: Snippet) -> dict[Expr, Expr]:
     try:
-        return collect(
-            value, lambda node: varies(node) or isinstance(node, UnknownFunction | Convolution)
-        )
+        return collect(value, lambda node: varies(node) or isinstance(node, UnknownFunction))
     except NotPolynomialError as error:
-        if _has_unknown(error.node):
+        if has_unknown(error.node):
             raise line.error("the equation is nonlinear", _LINEAR) from None
         return {error.node: ONE}  # Reading it as a known function gives the exact cause.
 
 
-def _has_unknown(value: Expr) -> bool:
-    return any(isinstance(node, UnknownFunction | Convolution) for node in nodes(value))
+def _is_kernel(side: Mapping[Expr, Expr]) -> bool:
+    return all(isinstance(monomial, KernelDensity | KernelCdf) for monomial in side)
 
 
-def _read_row(
-    unknown: str, written: Expr, line: Snippet, scope: _EquationScope, rows: list[WrittenEquation]
-) -> None:
-    """Append an equation to `rows`, split into its convolutions and its forcing."""
-    row = WrittenEquation(unknown, written, line, [], [])
-    rows.append(row)
-    unnamed = []
-    for monomial, coefficient in _linear(written, line).items():
-        name = repr(monomial.args[0]) if isinstance(monomial, Call) and monomial.args else ""
-        if isinstance(monomial, Convolution):
-            _read_convolution(row, coefficient, monomial, scope, rows)
-        elif _has_unknown(monomial):
-            unknowns = sum(isinstance(node, UnknownFunction) for node in nodes(monomial))
-            cause = (
-                "an unknown is not convolved with a q"
-                if unknowns == 1
-                else "the equation is nonlinear"
-            )
-            raise line.error(cause, _LINEAR)
-        elif isinstance(monomial, KernelDensity | KernelCdf):
-            row.forcing.append(
-                Forcing(coefficient, int(isinstance(monomial, KernelCdf)), name, scope.plain[name])
-            )
-        elif isinstance(monomial, KnownFunction):
-            orders = time_functions.split_orders(scope.plain[name])
-            label = name if list(orders) == [0] else ""
-            row.forcing.extend(Forcing(coefficient, order, label, f) for order, f in orders.items())
-        else:
-            unnamed.append(coefficient * monomial)
-    if unnamed:
-        orders = time_functions.split_orders(scope.time_function(add(*unnamed), line))
-        row.forcing.extend(Forcing(ONE, order, "", function) for order, function in orders.items())
+class _RowReader:
+    """Splits equations into their convolutions with unknowns and their forcing."""
 
+    def __init__(self, scope: _EquationScope):
+        self.scope = scope
+        self.rows: list[WrittenEquation] = []
+        self.implied = ImpliedKernel(scope, scope.unknowns)
 
-def _read_convolution(
-    row: WrittenEquation,
-    scale: Expr,
-    node: Expr,
-    scope: _EquationScope,
-    rows: list[WrittenEquation],
-) -> None:
-    left, right = (_linear(side, row.line) for side in node.children)
-    if not all(isinstance(monomial, KernelDensity | KernelCdf) for monomial in left):
-        left, right = right, left
-    if not all(isinstance(monomial, KernelDensity | KernelCdf) for monomial in left):
-        raise row.line.error(
-            "one side of @ must be a q or a Q", "Define it in the kernel, as q01(t)."
+    def read(self, unknown: str, written: Expr, value: Expr, line: Snippet) -> None:
+        """`value` is the right side `written`, with convolutions in the place of integrals."""
+        scope, row = self.scope, WrittenEquation(unknown, written, line, [], [])
+        self.rows.append(row)
+        unnamed = []
+        by_density: dict[Expr, list[tuple[Expr, Expr]]] = {}
+        for monomial, coefficient in _linear(value, line).items():
+            name = repr(monomial.args[0]) if isinstance(monomial, Call) and monomial.args else ""
+            if isinstance(monomial, Convolution):
+                left, right = self._density_first(monomial, line)
+                if _is_kernel(_linear(left, line)):
+                    self._read_convolution(row, coefficient, left, right)
+                elif self._has_closed_form(monomial, line):
+                    unnamed.append(coefficient * monomial)
+                else:
+                    by_density.setdefault(left, []).append((coefficient, right))
+            elif has_unknown(monomial):
+                unknowns = sum(isinstance(node, UnknownFunction) for node in nodes(monomial))
+                cause = (
+                    "an unknown is not convolved with a q"
+                    if unknowns == 1
+                    else "the equation is nonlinear"
+                )
+                raise line.error(cause, _LINEAR)
+            elif isinstance(monomial, KernelDensity | KernelCdf):
+                order = int(isinstance(monomial, KernelCdf))
+                row.forcing.append(Forcing(coefficient, order, name, scope.plain[name]))
+            elif isinstance(monomial, KnownFunction):
+                orders = time_functions.split_orders(scope.plain[name])
+                label = name if list(orders) == [0] else ""
+                row.forcing.extend(Forcing(coefficient, n, label, f) for n, f in orders.items())
+            else:
+                unnamed.append(coefficient * monomial)
+        for density, terms in by_density.items():
+            self._read_density(row, density, terms)
+        if unnamed:
+            orders = time_functions.split_orders(scope.time_function(add(*unnamed), line))
+            row.forcing.extend(Forcing(ONE, n, "", function) for n, function in orders.items())
+
+    def _density_first(self, node: Convolution, line: Snippet) -> tuple[Expr, Expr]:
+        """The two sides, the one that is integrated over first. A law's cdf becomes its density."""
+        first, second = node.args
+        if has_unknown(first) and has_unknown(second):
+            raise line.error("the equation is nonlinear", _LINEAR)
+        orders = [pair for pair in ((first, second), (second, first)) if not has_unknown(pair[0])]
+        for left, right in orders:
+            if _is_kernel(_linear(left, line)):
+                return left, right
+        for left, right in orders:
+            if is_stieltjes(left, right):
+                return density_of(left), right
+        # A law's density is surely one; a constant or a cdf is surely none.
+        left, right = min(
+            orders,
+            key=lambda pair: (
+                not any(isinstance(part, Density) for part in nodes(pair[0])),
+                not any(map(varies, nodes(pair[0]))) or has_term(pair[0], Cdf),
+            ),
         )
-    targets = {repr(m.children[0]): c for m, c in right.items() if isinstance(m, UnknownFunction)}
-    if any(m != ONE and not isinstance(m, UnknownFunction) for m in right):
-        # q @ (f + q @ X) becomes q @ Y with a new unknown Y, so that each term has one q.
-        inner = f"{row.unknown}_{len(rows)}a"
-        _read_row(inner, add(*(c * m for m, c in right.items())), row.line, scope, rows)
-        targets, right = {inner: ONE}, {}
-    for monomial, weight in left.items():
-        q = repr(monomial.children[0])
-        row.edges.extend((scale * weight * c, q, target) for target, c in targets.items())
-        if ONE in right:
-            row.forcing.append(Forcing(scale * weight * right[ONE], 1, q, scope.plain[q]))
+        if isinstance(left, Convolution) and not self._has_closed_form(left, line):
+            inner, outer = self._density_first(left, line)
+            if has_unknown(right) and has_term(outer, KernelCdf):
+                outer = density_of(outer)
+            return inner, Convolution(outer, right)
+        if has_term(left, KernelCdf):
+            raise line.error("a side of @ that has a Q must have only q's and Q's", _LINEAR)
+        return left, right
+
+    def _has_closed_form(self, node: Convolution, line: Snippet) -> bool:
+        """Whether a convolution is a known function that is worth writing out."""
+        is_named = any(isinstance(part, KernelDensity | KernelCdf) for part in nodes(node))
+        if has_unknown(node) or is_named or ONE in node.args:
+            return False
+        try:
+            self.scope.time_function(node, line)
+        except DeriveError:
+            return False
+        return True
+
+    def _inner(self, row: WrittenEquation, value: Expr) -> str:
+        """q @ (f + q @ X) becomes q @ Y with a new unknown Y, so that each term has one q."""
+        name = f"{row.unknown}_{len(self.rows)}a"
+        self.read(name, value, value, row.line)
+        return name
+
+    def _targets(self, row: WrittenEquation, right: Expr) -> tuple[dict[str, Expr], Expr]:
+        """The unknowns on the other side of a density, with their weights, and the constant there."""
+        terms = _linear(right, row.line)
+        if any(m != ONE and not isinstance(m, UnknownFunction) for m in terms):
+            return {self._inner(row, add(*(c * m for m, c in terms.items()))): ONE}, ZERO
+        constant = terms.pop(ONE, ZERO)
+        return {repr(m.children[0]): c for m, c in terms.items()}, constant
+
+    def _read_convolution(self, row: WrittenEquation, scale: Expr, left: Expr, right: Expr) -> None:
+        targets, constant = self._targets(row, right)
+        for monomial, weight in _linear(left, row.line).items():
+            q = repr(monomial.children[0])
+            row.edges.extend((scale * weight * c, q, target) for target, c in targets.items())
+            if constant != ZERO:
+                row.forcing.append(Forcing(scale * weight * constant, 1, q, self.scope.plain[q]))
+
+    def _read_density(
+        self, row: WrittenEquation, density: Expr, terms: list[tuple[Expr, Expr]]
+    ) -> None:
+        """The convolutions of one density that the kernel does not name."""
+        if len(terms) == 1:
+            ((scale, right),) = terms
+        else:
+            scale, right = ONE, add(*(c * side for c, side in terms))
+        targets, constant = self._targets(row, right)
+        for target, weight in targets.items():
+            q = self.implied.passage(row, scale * weight * density, target)
+            row.edges.append((ONE, q, target))
+        if constant != ZERO:
+            function = self.scope.time_function(density, row.line)
+            orders = time_functions.split_orders(function)
+            row.forcing.extend(Forcing(scale * constant, n + 1, "", f) for n, f in orders.items())
 
 
 def _index_warnings(renewal: Renewal, rows: list[WrittenEquation]) -> list[str]:

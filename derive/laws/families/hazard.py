@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import NotApplicableError
-from derive.laws.family import Age, Family, ManyDigits, Number, Slot
+from derive.laws.family import Age, Family, ManyDigits, Number, PowerHazard, Slot
 from derive.model.expression import (
     ONE,
     ZERO,
@@ -246,6 +246,12 @@ class HazardFamily(Family):
 
     def moment(self, n: int) -> None:
         return None
+
+    def power_hazard(self) -> PowerHazard | None:
+        (rate,) = self.args
+        if (k := power_of_age(rate)) is None:
+            return None
+        return PowerHazard(substitute(rate, dict.fromkeys(ages_in(rate), ONE)) / (k + 1), k + 1)
 
     def many_digits(self, number: Number) -> ManyDigits:
         import mpmath as mp

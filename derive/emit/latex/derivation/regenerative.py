@@ -12,8 +12,12 @@ from derive.methods.solver import Solver
 from derive.methods.worked_steps import mean_passage_time, solved_blocks
 from derive.model.equation_operators import (
     Convolution,
+    FunctionAt,
+    KernelCdf,
     KernelDensity,
     KnownFunction,
+    TimeDerivative,
+    TimesDt,
     UnknownFunction,
 )
 from derive.model.expression import (
@@ -29,7 +33,16 @@ from derive.model.expression import (
     kernel_subscript,
 )
 from derive.model.printing import written_out
-from derive.model.records import Diagram, Equation, ModelRecord, Renewal
+from derive.model.records import Diagram, Equation, Kernel, ModelRecord, Renewal
+from derive.model.traversal import nodes
+
+
+def _names_its_passages(equation: Equation) -> bool:
+    """Whether an equation was written with q's, and not with the densities themselves."""
+    if equation.written == ZERO or not equation.edges:
+        return True
+    parts = (n.function if isinstance(n, FunctionAt) else n for n in nodes(equation.written))
+    return any(isinstance(part, KernelDensity | KernelCdf) for part in parts)
 
 
 class RegenerativeText:
@@ -117,12 +130,20 @@ class RegenerativeText:
             )
         return {"families": families, "known": Display()}
 
+    def _definition(self, kernel: Kernel) -> tuple[Expr, Expr]:
+        """The two sides that define a passage, in the form that the model gave."""
+        cdf = KernelCdf(Sym(kernel.name))
+        match kernel.written:
+            case TimesDt() as differential:
+                return verbatim("d" + self.displays.printer(cdf)), differential
+            case TimeDerivative(given):
+                return cdf, given
+        return KernelDensity(Sym(kernel.name)), kernel.written or written_out(kernel.function)
+
     def _kernel(self) -> dict[str, Display]:
         technique, displays = self.technique, self.displays
         defined = [k for k in self.kernel if k.name not in self.model.system.undefined]
-        densities = [
-            (KernelDensity(Sym(k.name)), k.written or written_out(k.function)) for k in defined
-        ]
+        densities = [self._definition(kernel) for kernel in defined]
         probabilities = [
             (verbatim(indexed("p", kernel_subscript(k.name))), technique.passage(k.name, ZERO))
             for k in defined
@@ -206,6 +227,7 @@ class RegenerativeText:
             "through": next(
                 (math(indexed(letter, "i")) for letter, via in letters.items() if via), None
             ),
+            "implied": not all(map(_names_its_passages, self.equations)),
             "symbolic": len(context["kernel"]["densities"].lines) < len(self.kernel),
             "networks": [self._solved(terms) for terms in self.by_network.values()],
         }
