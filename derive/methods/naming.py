@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from derive.model.expression import Expr, Named, Role
 from derive.model.records import Diagram, ModelRecord
+from derive.model.state_labels import common_letter, state_labels
 
 _SPARE = "abcdfghjklnruvwyzABCEFGHJKLUVWXYZ"
 
@@ -41,19 +42,8 @@ class Namer:
         self._counters: dict[str, Iterator[int]] = {}
 
     def _label_states(self, diagram: Diagram) -> None:
-        """States named S0, S1, ... keep their numbers as subscripts. Others are numbered in order."""
-        states = [state for state in diagram.states if state != diagram.remainder]
-        parts = [re.fullmatch(r"([A-Za-z]*)_?(\d+)", state) for state in states]
-        prefixes = {part[1] if part else None for part in parts}
-        if len(prefixes) == 1 and None not in prefixes:
-            self.labels = {
-                state: part[2] for state, part in zip(states, parts, strict=True) if part
-            }
-            self.state_letter = prefixes.pop() or "P"
-        else:
-            self.labels = {state: str(i) for i, state in enumerate(states)}
-        if diagram.remainder:
-            self.labels[diagram.remainder] = "L"
+        self.labels = state_labels(diagram.states)
+        self.state_letter = common_letter(diagram.states) or "P"
 
     def letter(self, *wishes: str) -> str:
         """Reserve the first of the wished letters that is free, or else a spare one."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from derive.algebra import time_functions
+from derive.algebra.cycle import Cycle
 from derive.language.models.kernel import kernel_name
-from derive.methods.cycles import Cycle, Cycles
+from derive.methods.cycles import Cycles
 from derive.methods.naming import Namer
 from derive.methods.regenerative import View
 from derive.model.expression import ONE, ZERO, Term

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
+from derive.algebra.cycle import Cycle
 from derive.algebra.elimination import Network
-from derive.methods.cycles import Cycle, Cycles
+from derive.methods.cycles import Cycles
 from derive.methods.naming import Namer
 from derive.model.expression import (
     ONE,

@@ -138,6 +138,7 @@ class _Reader:
         )
         scope = ClaimScope(self.model, [*self.notation, *own], self.load)
         of = self.quantity(required(fields, "of", entry).raw(), scope)
+        scope.about(of)
         printed = Statement(scope.prepared(required(fields, "printed", entry).raw()))
         for statement in (printed, *own):
             scope.meaning(statement)
@@ -360,6 +361,8 @@ def quick_claim(
     definitions = read_definitions(Snippet.of("\n".join(where), "--where"), model, (), shared=False)
     scope = ClaimScope(model, definitions, reader.load)
     quantity = reader.quantity(Snippet.of(of, "-m"), scope)
+    scope.about(quantity)
+    laws = {**model.stated_laws, **laws}
     printed = Statement(scope.prepared(Snippet.of(formula, "--formula")))
     for statement in (printed, *definitions):
         scope.meaning(statement)

@@ -37,6 +37,7 @@ class FormulaClaim(Claim):
     def scope(self) -> ClaimScope:
         scope = ClaimScope(self.model, self.definitions)
         scope.others = dict(self.others)
+        scope.about(self.of)
         return scope
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from derive.algebra.calculus import differentiate
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
@@ -19,11 +20,11 @@ from derive.language.text.mathematics import one_statement, separate_statements
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import GLUE, key_of
 from derive.model.equation_operators import AllRoots
-from derive.model.expression import INFINITY, ZERO, Expr, Named, Role, S, Sym
-from derive.model.operators import Laplace, OtherMeasure
+from derive.model.expression import INFINITY, ZERO, Expr, Named, Num, Role, S, Sym, Term
+from derive.model.operators import GammaFunction, Laplace, OtherMeasure
 from derive.model.printing import written_out
 from derive.model.records import ModelRecord
-from derive.model.traversal import inline, substitute
+from derive.model.traversal import inline, nodes, substitute
 
 _NAME = r"[A-Za-z][\w\x1f]*"
 _HEAD = re.compile(
@@ -31,6 +32,8 @@ _HEAD = re.compile(
 )
 _HIGHEST_DEGREE = 12  # Of a polynomial in roots(...).
 _MOST_PRIMES = 8  # Each derivative can multiply the size of a definition.
+_GAMMA = ("gamma", "Gamma")
+_PI = GammaFunction(Num(Fraction(1, 2))) ** 2  # In this form, proofs know how it relates to gamma.
 _QUALIFIED = re.compile(r"\b([A-Za-z]\w*)\.([A-Za-z]\w*)")
 
 
@@ -120,6 +123,13 @@ class ClaimScope(MeasureScope):
 
         return from_latex(one_statement(raw).sub(_QUALIFIED, qualified), self.knows).strip()
 
+    def about(self, quantity: Expr) -> None:
+        """Let p01 and nu1 be those of this quantity's derivation, whose failed states are absorbing."""
+        sets = {node.absorbing for node in nodes(quantity) if isinstance(node, Term)}
+        if len(sets) == 1 and sets != {self.absorbing}:
+            self.absorbing = sets.pop()
+            self._meanings.clear()
+
     def value_names(self) -> list[str]:
         return [*super().value_names(), *self.values, *self.bound, "inf"]
 
@@ -133,8 +143,22 @@ class ClaimScope(MeasureScope):
             or name in self.functions
             or name in self.others
             or name == "roots"
+            or self._is_gamma(name)
             or super().has_function(name)
         )
+
+    def _is_gamma(self, name: str) -> bool:
+        """Whether a name is Euler's function, and not something that the model or the paper declares."""
+        declared = (
+            self.parameters,
+            self.law_functions,
+            self.measures,
+            self.values,
+            self.functions,
+            self.unknowns,
+            self.states,
+        )
+        return name in _GAMMA and not any(name in names for names in declared)
 
     def is_function(self, name: str, following: str) -> bool:
         if name in self.bound:
@@ -197,6 +221,8 @@ class ClaimScope(MeasureScope):
                     f"the polynomial has {len(value.args) - 1} roots, and {len(definition.names)} are named"
                 )
             return root([key_of(n) for n in definition.names].index(key_of(name)), value.args)
+        if name == "pi" and not self.knows(name):
+            return _PI
         return INFINITY if name == "inf" and name not in self.parameters else super().name(node)
 
     def call(self, node: Node) -> Expr:
@@ -208,6 +234,8 @@ class ClaimScope(MeasureScope):
             return OtherMeasure(
                 Sym(name), Sym(self.pick(self.only_argument(node), measures, "measure"))
             )
+        if self._is_gamma(name) and not marks:
+            return GammaFunction(self.build(self.only_argument(node)))
         if name == "roots":
             return self._roots(node)
         function = self.known[name] if name in self.known else self.kernel_function(name, "q")

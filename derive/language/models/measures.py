@@ -11,6 +11,7 @@ from derive.language.expressions.scope import Names, Scope, spellings
 from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.models.declarations import claim_name
 from derive.language.models.kernel import kernel_name, passage_of
+from derive.language.models.kernel_constants import kernel_constant
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
@@ -59,6 +60,7 @@ class MeasureScope(Scope):
     ):
         super().__init__(parameters, laws)
         self.system = system
+        self.absorbing: frozenset[str] = frozenset()  # In the passages behind p01 and nu1.
         self.measures: Names[Expr | Snippet] = Names()
         self._being_read: list[str] = []
         self.terms: dict[str, Callable[[Node], Expr]] = {"total": self._total}
@@ -112,7 +114,19 @@ class MeasureScope(Scope):
             return whole if name[0] == "p" else time_functions.first_moment(function)
         if self._is_state(name):
             return Probability((self.states[name],))
+        if not super().knows(name) and (constant := self._constant(name)) is not None:
+            return constant
         return super().name(node)
+
+    def knows(self, name: str) -> bool:
+        return super().knows(name) or self._constant(name) is not None
+
+    def _constant(self, name: str) -> Expr | None:
+        """mu0, or a diagram's p01 or m01."""
+        for absorbing in dict.fromkeys((self.absorbing, frozenset[str]())):
+            if (value := kernel_constant(name, self.system, absorbing)) is not None:
+                return value
+        return None
 
     def kernel_function(self, name: str, letters: str) -> TimeFunction | None:
         passage = passage_of(name, letters)

@@ -10,6 +10,7 @@ from derive.laws.family import Family, ManyDigits, Number, PowerHazard
 from derive.model.expression import (
     Expr,
     Pow,
+    looks_negative,
 )
 from derive.model.operators import GammaFunction
 from derive.runtime.arrays import (
@@ -67,6 +68,8 @@ class WeibullFamily(Family):
 
     def moment(self, n: int) -> Expr:
         shape, scale = self.args
+        if isinstance(scale, Pow) and looks_negative(scale.exponent):
+            scale = 1 / scale.base ** -scale.exponent  # As a race writes it, so that the two cancel.
         return scale**n * GammaFunction(1 + n / shape)
 
     def power_hazard(self) -> PowerHazard:
@@ -75,7 +78,7 @@ class WeibullFamily(Family):
         for sign in (1, -1):
             if isinstance(root := scale**sign, Pow):
                 return PowerHazard(root.base ** (-sign * root.exponent * shape), shape)
-        return PowerHazard(scale**-shape, shape)
+        return PowerHazard(1 / scale**shape, shape)
 
     def many_digits(self, number: Number) -> ManyDigits:
         shape, scale = map(number, self.args)

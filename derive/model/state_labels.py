@@ -1,0 +1,21 @@
+"""The subscripts by which formulas refer to states."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+_NUMBERED = re.compile(r"([A-Za-z]*)_?(\d+)")
+
+
+def common_letter(states: Sequence[str]) -> str | None:
+    """The S of states that are all named like S0, S1, ..."""
+    letters = {part[1] if part else None for part in map(_NUMBERED.fullmatch, states)}
+    return letters.pop() if len(letters) == 1 else None
+
+
+def state_labels(states: Sequence[str]) -> dict[str, str]:
+    """States named S0, S1, ... keep their numbers as subscripts. Others are numbered in order."""
+    if common_letter(states) is None:
+        return {state: str(i) for i, state in enumerate(states)}
+    return {state: _NUMBERED.sub(r"\2", state) for state in states}
