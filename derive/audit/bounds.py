@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import assert_never
 
 from derive.errors import DeriveError
+from derive.methods.as_printed import is_as_printed
 from derive.methods.planning import Planner, forcing_of, linear_form
 from derive.model.expression import ONE, Complement, Expr, Probability, T, Term, Unknown
 from derive.model.operators import Accumulated
@@ -48,9 +49,9 @@ def bounds(
 
 def _range(model: ModelRecord, term: Term, point: Point, t: float) -> tuple[float, float]:
     """A probability integrated n times lies between 0 and t^n / n!; a count has no upper bound."""
+    if is_as_printed(model):
+        return _UNBOUNDED
     match model.system:
-        case Diagram(remainder=str()):
-            return _UNBOUNDED
         case Diagram():
             if isinstance(term, Probability):
                 return 0, t**term.order / math.factorial(term.order)

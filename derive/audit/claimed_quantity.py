@@ -15,6 +15,7 @@ from derive.algebra.specializing import specialize
 from derive.audit.proofs import Prover
 from derive.errors import NotApplicableError, TooLargeError
 from derive.language.claims.records import FormulaClaim
+from derive.methods.as_printed import is_as_printed
 from derive.methods.derivation import Derivation
 from derive.methods.periodicity import periodic_proviso
 from derive.methods.planning import forcing_of, is_timed
@@ -251,11 +252,11 @@ def _is_positive(model: ModelRecord, node: Expr) -> bool:
     """Whether a node is a probability, a count, or a sum of such with positive weights."""
     if isinstance(node, Cdf | Survival | Density):
         return True
-    if not isinstance(node, Term) or node.order < 0:
+    if not isinstance(node, Term) or node.order < 0 or is_as_printed(model):
         return False
     match model.system:
-        case Diagram() as diagram:
-            return diagram.remainder is None
+        case Diagram():
+            return True
         case Renewal() as system:
             items = [item for own in forcing_of(system, node).values() for item in own]
             return all(_is_positive_forcing(item, system) for item in items)

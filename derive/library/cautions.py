@@ -6,13 +6,13 @@ import warnings
 from dataclasses import replace
 
 from derive.errors import ConservationWarning, NotApplicableError
-from derive.methods.as_printed import remainder_of
+from derive.methods.as_printed import is_as_printed
 from derive.model.records import ModelRecord
 from derive.numeric.setting import Setting
 
 
 def caution_for(setting: Setting) -> str | None:
-    if not remainder_of(setting.model):
+    if not is_as_printed(setting.model):
         return None
     from derive.numeric.straying import straying
 
@@ -32,7 +32,7 @@ def warn_of(caution: str | None) -> None:
 
 
 def require_process(model: ModelRecord, purpose: str) -> None:
-    if remainder_of(model):
+    if is_as_printed(model):
         raise NotApplicableError(
             f"equations that do not conserve probability describe no process to {purpose}",
             hint="Leave out --as-printed to see how they can be mended.",

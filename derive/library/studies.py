@@ -107,7 +107,7 @@ def compare(
         evaluation = evaluation_of(model, measures, timed)
         warn_if_unused(evaluation, model._setting, grid)
         results[name] = sweep(evaluation, model._setting, grid, digits, errors)
-        if model._caution and grid:
+        if model._caution and model._record.system.states and grid:
             warn_of(f"{name}: {straying_over(model._setting, grid)}")
     if len(named) == 1:
         (found,) = results.values()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from derive.algebra.identity import normal
 from derive.model.expression import ONE, ZERO, Expr, Probability, Term, add
 from derive.model.graphs import reachable, reversed_links
-from derive.model.records import Diagram, ModelRecord
+from derive.model.records import Diagram, ModelRecord, Renewal
 from derive.model.traversal import rewrite
 from derive.runtime.growth import ordered_classes
 
@@ -13,6 +13,19 @@ from derive.runtime.growth import ordered_classes
 def remainder_of(model: ModelRecord) -> str | None:
     """The state that holds 1 less the total probability, if the model is solved as printed."""
     return model.system.remainder if isinstance(model.system, Diagram) else None
+
+
+def shortfalls(model: ModelRecord) -> dict[str, Expr]:
+    """1 less the total probability of the ways out, for each state of renewal equations that has one.
+
+    It is held as a way out that takes no time.
+    """
+    equations = model.system.equations.values() if isinstance(model.system, Renewal) else ()
+    return {e.state: c for e in equations for c, q in e.exits if not q and c != ONE}
+
+
+def is_as_printed(model: ModelRecord) -> bool:
+    return bool(remainder_of(model) or shortfalls(model))
 
 
 def total_probability(diagram: Diagram) -> Probability:

@@ -13,11 +13,11 @@ from derive.algebra.specializing import specialize_all
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.models.questions import default_questions, read_question
 from derive.laws import exponential_rate, simplest
-from derive.methods.as_printed import remainder_of
+from derive.methods.as_printed import is_as_printed
 from derive.methods.long_run import UNRESOLVED, long_run, sign_of_number
 from derive.methods.periodicity import pacing_laws
 from derive.methods.planning import Planner, is_timed
-from derive.methods.printed_solver import solver_for
+from derive.methods.printed_solver import convergence, solver_for
 from derive.methods.solver import Block, Limit
 from derive.methods.transients import decay, deviation
 from derive.model.expression import INFINITY, Add, Expr, Mul, Named, Num, Term, looks_negative
@@ -130,8 +130,10 @@ class Derivation:
         ):
             raise NotApplicableError(UNRESOLVED)
         assumed += [c for term in plan.fading for c in self.solver.average(term).conditions]
-        if remainder_of(self.model):
-            assumed += [c for limit in self.resolve(plan.value)[1] for c in limit.conditions]
+        if is_as_printed(self.model):
+            assumed += [
+                c for limit in self.resolve(plan.value)[1] for c in convergence(self.model, limit)
+            ]
             if any(sign_of_number(inline(c)) in (-1, 0) for c in self.specialized(assumed)):
                 raise NotApplicableError("as printed it does not settle, so it has no limit")
         return self._variable(assumed)

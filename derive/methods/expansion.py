@@ -10,7 +10,7 @@ from derive.algebra.fraction_free import BOTTOM, TOP, quotient
 from derive.algebra.identity import prepare, reduced
 from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio
 from derive.errors import TooLargeError
-from derive.methods.as_printed import remainder_of
+from derive.methods.as_printed import is_as_printed
 from derive.methods.derivation import Derivation
 from derive.methods.long_run import long_run
 from derive.model.expression import (
@@ -66,7 +66,7 @@ class _Problem(NamedTuple):
 
 def _problem(derivation: Derivation, question: SolverQuestion) -> _Problem | None:
     """A question to the solver as a single quotient, unless several closed classes stand in the way."""
-    if remainder_of(derivation.model) and not isinstance(question, Laplace):
+    if is_as_printed(derivation.model) and not isinstance(question, Laplace):
         return None
     at: Expr
     match question:

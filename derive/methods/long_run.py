@@ -19,7 +19,7 @@ from derive.algebra.collecting import NotPolynomialError, collect
 from derive.algebra.identity import is_zero
 from derive.algebra.rational import Budget
 from derive.errors import NotApplicableError, TooLargeError
-from derive.methods.as_printed import lasting_classes, remainder_of
+from derive.methods.as_printed import is_as_printed, lasting_classes
 from derive.methods.asymptotics import Asymptotics, UnresolvedError
 from derive.methods.leading_terms import Behaviour, Detail
 from derive.methods.planning import forcing_of
@@ -174,7 +174,7 @@ class Cases:
             ]
             # A term that is still in the value brings its conditions with it.
             fading = [term for term in terms_in(*zeros) if term not in terms_in(found.value)]
-            if remainder_of(self.model) and _passed_over(self.planned, [found.value, *signs]):
+            if is_as_printed(self.model) and _passed_over(self.planned, [found.value, *signs]):
                 return None
             return LongRun(
                 found.value, found.growth, tuple(dict.fromkeys(conditions)), tuple(fading)

@@ -44,6 +44,17 @@ def solver_for(model: ModelRecord, method: str | None = None) -> Solver:
     return PrintedSolver(model, method) if remainder_of(model) else Solver(model, method)
 
 
+def convergence(model: ModelRecord, limit: Limit) -> list[Expr]:
+    """What must be positive for a limit of equations as printed to exist."""
+    if remainder_of(model):
+        return limit.conditions
+    solutions = [block.solution for block in limit.blocks if block.kind == "transient"]
+    return [
+        *limit.conditions,
+        *(_tidy(p) for each in solutions for p in (*each.pivots, each.pivot)),
+    ]
+
+
 class PrintedSolver(Solver):
     def __init__(self, model: ModelRecord, method: str | None):
         super().__init__(model, method)

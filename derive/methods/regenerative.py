@@ -139,7 +139,7 @@ class Regenerative:
                 return (1 - add(*(self.passage(q, at) for q in ways))) / at
             return self._known("", equation.sojourn, equation, at)
         if ways not in self.sojourns:
-            kernels = [self.source.kernel[q] for q in ways]
+            kernels = [self.source.kernel[q] for q in ways if q]
             if equation.sojourn is None:
                 value = shortest(
                     add(*(time_functions.first_moment(kernel.function) for kernel in kernels))

@@ -155,7 +155,7 @@ def _of_renewal(renewal: Renewal) -> Iterator[Requirement]:
         for piece in function:
             yield from (Requirement("rate", "the rate", rate) for rate in piece.rates)
     for equation in renewal.equations.values():
-        weights = [edge[0] for edge in equation.edges] + [way[0] for way in equation.exits]
+        weights = [edge[0] for edge in equation.edges] + [c for c, q in equation.exits if q]
         yield from (Requirement("probability", "the weight", weight) for weight in weights)
     for p, rest in renewal.constraints.items():
         yield Requirement("one", "the sum", p + 1 - rest)

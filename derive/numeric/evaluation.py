@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from derive.errors import DeriveError, NotApplicableError
-from derive.methods.as_printed import remainder_of
+from derive.methods.as_printed import is_as_printed
 from derive.methods.cancellation import can_lose_digits
 from derive.methods.derivation import about
 from derive.methods.discounting import Discounted, discounted_parts, impulsive_laws
@@ -177,7 +177,7 @@ class Evaluation:
     def _require_resolved(self, point: Point, measure: Measure) -> None:
         """Refuse a limit that is an indeterminate form here. Other errors surface on evaluation."""
         has_one_form = isinstance(self._cases[measure.name].after(()), LongRun)
-        if has_one_form and not remainder_of(self.model):
+        if has_one_form and not is_as_printed(self.model):
             return
         try:
             self._limit(point, measure)

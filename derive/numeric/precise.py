@@ -21,7 +21,7 @@ from derive.errors import NotApplicableError
 from derive.laws import family_of, simplest
 from derive.laws.family import ManyDigits
 from derive.laws.registry import family_class
-from derive.methods.as_printed import remainder_of
+from derive.methods.as_printed import is_as_printed
 from derive.methods.derivation import Derivation
 from derive.methods.discounting import discounted_parts
 from derive.methods.refusals import periods_of
@@ -120,7 +120,7 @@ class Precise:
 
     def limit(self, term: Term, power: int) -> Any:
         """The limit of s^power times the transform."""
-        if remainder_of(self.setting.model):
+        if is_as_printed(self.setting.model):
             return self._limit_as_printed(term, power)
         near = mp.mpf(10) ** -(mp.mp.dps + 400)
         first, second = (self.transform(term, s) * s**power for s in (near, near / 10**10))
@@ -133,11 +133,14 @@ class Precise:
             raise NotApplicableError("a heavy tail keeps the limit from the digits asked for")
         return second
 
+    def _floats_for(self, term: Term) -> Point:
+        return Point(Blueprint(self.setting.model, [term]), self.setting)
+
     def _limit_as_printed(self, term: Term, power: int) -> Any:
         """Gains cancel losses near s = 0, so this takes the closed form, where the floats confirm it."""
         plain, solver = term.with_order(0), self.derivation.solver
         question = Average(plain) if power == 1 else Accumulated(term, Num(0))
-        rough = float(self.floats(question))
+        rough = float(self._floats_for(term)(question))
         if rough in (0, math.inf):
             return mp.mpf(rough)
         limit = solver.average(plain) if power == 1 else solver.accumulated(term, Num(0))
@@ -148,7 +151,7 @@ class Precise:
 
     def deviation(self, term: Term) -> Any:
         """The slope of s F(s) at 0, from a difference at twice the digits."""
-        if remainder_of(self.setting.model):
+        if is_as_printed(self.setting.model):
             raise NotApplicableError("as printed, the constant term of a total has no more digits")
         s = mp.mpf(10) ** -(mp.mp.dps + 30)
         with mp.workdps(2 * mp.mp.dps + 60):
@@ -188,7 +191,9 @@ class Precise:
             raise NotApplicableError(
                 "values over time for laws with fixed delays have no more digits", hint=hint
             )
-        growth = self.floats.quantity(term).growth if remainder_of(self.setting.model) else 0
+        growth = (
+            self._floats_for(term).quantity(term).growth if is_as_printed(self.setting.model) else 0
+        )
         before = None
         for extra in (0, 10, 40, 120, 330)[:most]:
             with mp.workdps(digits + extra):

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from derive.errors import DeriveError
-from derive.methods.as_printed import total_probability
+from derive.methods.as_printed import shortfalls, total_probability
 from derive.model.records import Measure
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.horizons import natural_times
+from derive.numeric.point import Blueprint, Point, domain
 from derive.numeric.setting import Setting
 from derive.numeric.sweeps import sweep
 
@@ -37,9 +38,32 @@ def _diverges(setting: Setting, measure: Measure) -> bool:
     return False
 
 
+def _diverging(setting: Setting) -> str:
+    """A sentence on the measures whose formulas fail their conditions, if there are any."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        names = [m.name for m in setting.model.measures.values() if _diverges(setting, m)]
+    return f". No long-run formula for {' or '.join(names)} holds at these values" if names else ""
+
+
+def _ways_out(setting: Setting) -> str:
+    """The total probability of the ways out of each state of renewal equations, where it is not 1."""
+    point, totals = Point(Blueprint(setting.model, []), setting), []
+    for state, shortfall in shortfalls(setting.model).items():
+        try:
+            with domain(setting.model):
+                total = _spelt(1 - point.constant(shortfall))
+        except DeriveError:
+            total = repr(1 - shortfall)
+        totals.append(f"{total} for state {state}")
+    return f"At the model's values the ways out add up not to 1 but to {' and '.join(totals)}"
+
+
 def straying(setting: Setting) -> str:
     """The warning that goes with every result: the total at a few times, and in the long run."""
     opening = "the equations do not conserve probability, and are solved as printed. "
+    if shortfalls(setting.model):
+        return opening + _ways_out(setting) + _diverging(setting)
     evaluation = _evaluation(setting)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -53,12 +77,10 @@ def straying(setting: Setting) -> str:
         except DeriveError as error:
             reason = error.cause.removeprefix(f"{_TOTAL}: ")
             ending = f"{reason[0].upper()}{reason[1:]}"
-        if names := [m.name for m in setting.model.measures.values() if _diverges(setting, m)]:
-            ending += f". No long-run formula for {' or '.join(names)} holds at these values"
     values = [f"{_spelt(row[_TOTAL])} at t = {t:g}" for t, row in zip(times, rows, strict=True)]
     return (
         f"{opening}At the model's values the total probability is not 1 but "
-        f"{', '.join(values[:-1])} and {values[-1]}. {ending}"
+        f"{', '.join(values[:-1])} and {values[-1]}. {ending}{_diverging(setting)}"
     )
 
 

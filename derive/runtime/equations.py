@@ -12,6 +12,7 @@ import numpy as np
 from derive.runtime.arrays import Values
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.errors import DomainError
+from derive.runtime.growth import GAIN_MARGIN, GROWING, TOO_CLOSE, growth_bound
 from derive.runtime.integrals import point_integral
 from derive.runtime.kernels import RenewalKernel, piece_signal, relevant_kernel
 from derive.runtime.laws import Law, components_of
@@ -98,18 +99,7 @@ class Equations:
         def transform(s: Values) -> Values:
             known = self._at(s)
             if (name,) not in known:
-                flows: dict[str, dict[str, Values]] = {node: {} for node in links}
-                for node, row in flows.items():
-                    for q, other in self.rows[node].edges:
-                        row[other] = row.get(other, 0) + self._density(q, s)
-                losses = {
-                    node: sum(
-                        (self._density(q, s) for q in self.rows[node].exits),
-                        s * self._sojourn(node, s),
-                    )
-                    for node in links
-                }
-                known[name,] = solve_balance(flows, losses, {name: 1.0}, order)
+                known[name,] = solve_balance(*self._balance(reached, s), {name: 1.0}, order)
             return sum(
                 (
                     entrances * (self._transform(f, s) if f else self._sojourn(node, s))
@@ -119,13 +109,53 @@ class Equations:
                 0 * s,
             )
 
+        growth, unsettled = self._growth(reached, order)
         return Quantity(
             transform,
             list(laws.values()),
             lambda: self._is_periodic(reached),
             kernel=lambda: self._kernel(reached, terms),
             fastest=max((rate for piece in pieces for rate in piece.rates), default=0.0),
+            growth=growth,
+            unsettled=unsettled,
         )
+
+    def _balance(
+        self, nodes: Sequence[str], s: Values, gain: float = 1.0
+    ) -> tuple[dict[str, dict[str, Values]], dict[str, Values]]:
+        """The flows and the losses of `solve_balance`, with each excess scaled by `gain`."""
+        flows: dict[str, dict[str, Values]] = {node: {} for node in nodes}
+        losses = {}
+        for node, row in flows.items():
+            for q, other in self.rows[node].edges:
+                row[other] = row.get(other, 0) + self._density(q, s)
+            exits = (
+                gain * self._transform(q, s) if self._is_excess(q) else self._density(q, s)
+                for q in self.rows[node].exits
+            )
+            losses[node] = sum(exits, s * self._sojourn(node, s))
+        return flows, losses
+
+    def _is_excess(self, q: str) -> bool:
+        """Whether an exit is the negative impulse that offsets ways out which add up to over 1."""
+        return any(not piece.rates and piece.coefficient < 0 for piece in self.functions[q])
+
+    def _growth(self, nodes: Sequence[str], order: list[str]) -> tuple[float, str]:
+        """The rate of growth of equations as printed, and why they may have no long run."""
+
+        def converges(s: float, gain: float = 1.0) -> bool:
+            equations = self._balance(nodes, np.float64(s), gain)
+            solution = solve_balance(*equations, dict.fromkeys(nodes, 1.0), order)
+            return all(0 < value < math.inf for value in solution.values())
+
+        has_excess = any(self._is_excess(q) for node in nodes for q in self.rows[node].exits)
+        with np.errstate(all="ignore"):
+            if not has_excess or converges(VANISHING_S, 1 + GAIN_MARGIN):
+                return 0.0, ""
+            if converges(VANISHING_S, 1 - GAIN_MARGIN):
+                return 0.0, TOO_CLOSE
+            growth = growth_bound(converges)
+        return growth, GROWING.format(growth)
 
     def _kernel(
         self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]]

@@ -13,6 +13,8 @@ NET_ROUNDING = 1e-15
 GAIN_MARGIN = 1e-6
 # The rate of growth is sought between these, and then bisected so many times.
 SLOWEST_GROWTH, FASTEST_GROWTH, GROWTH_BISECTIONS = 1e-60, 1e60, 20
+GROWING = "as printed it grows without bound, like exp({:.3g} t)"
+TOO_CLOSE = "its long run is not resolved, since as printed gains and losses are too nearly equal"
 
 
 def net_sum(terms: Sequence[float]) -> float:

@@ -16,7 +16,14 @@ import numpy as np
 from derive.runtime.arrays import Values
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.errors import DomainError
-from derive.runtime.growth import GAIN_MARGIN, growth_bound, net_sum, ordered_classes
+from derive.runtime.growth import (
+    GAIN_MARGIN,
+    GROWING,
+    TOO_CLOSE,
+    growth_bound,
+    net_sum,
+    ordered_classes,
+)
 from derive.runtime.kernels import RenewalKernel, drops_clocks, period_signals, relevant_kernel
 from derive.runtime.laws import Law, components_of
 from derive.runtime.long_run import reached_from
@@ -231,10 +238,10 @@ class ClassByClass:
         """Why the rewards have no long-run value, if that is so."""
         is_signed = any(each.has_negative_flow for each in self.classes)
         if self.growth and not is_signed:
-            return f"as printed it grows without bound, like exp({self.growth:.3g} t)"
+            return GROWING.format(self.growth)
         if self.growth or not self._converges(NEAR_ZERO[0], 1 + GAIN_MARGIN):
-            reason = "a flow is negative" if is_signed else "gains and losses are too nearly equal"
-            return f"its long run is not resolved, since as printed {reason}"
+            signed = "its long run is not resolved, since as printed a flow is negative"
+            return signed if is_signed else TOO_CLOSE
         lasting = [each for each in self.classes if not each.exits and not each.has_negative_flow]
         for each in lasting:
             later = reached_from(self.links, each.states).keys() - each.states

@@ -101,7 +101,9 @@ def test_fast_growth_is_divided_out():
     p = expm(phases(CHAINED, a=2) * 100)[0]
     model = load(CHAINED).replace(a=2)
     assert model.evaluate("up", at=100)["up"] == pytest.approx(p[:3].sum(), rel=1e-7)
-    assert float(model.evaluate("up", at=100, digits=15)["up"]) == pytest.approx(p[:3].sum(), rel=1e-11)
+    assert float(model.evaluate("up", at=100, digits=15)["up"]) == pytest.approx(
+        p[:3].sum(), rel=1e-11
+    )
 
 
 def test_growth_has_no_long_run():
@@ -200,3 +202,36 @@ def test_a_chain_that_conserves_probability_needs_no_option():
     shared = CHAINED.replace("a + h", "h").replace("a P1(0,t)", "P1(0,t)").replace("= 2 a", "= a")
     life = derive.loads(text(shared)).evaluate("life")["life"]
     assert math.isclose(life, 1 / 0.3 + 2 / 3)
+
+
+RENEWAL = """
+[parameters]
+a = 0.3
+b = 2
+c = 1
+[renewal]
+kernel = '''
+q01(t) = a exp(-a t)
+q10(t) = c exp(-b t)
+'''
+equations = '''
+A0(t) = exp(-a t) + q01(t) @ A1(t)
+A1(t) = q10(t) @ A0(t)
+'''
+[measures]
+up = "A0"
+uptime = "total(A0)"
+"""
+
+
+@pytest.mark.parametrize("c", [1, 5])
+def test_renewal_equations_whose_ways_out_do_not_add_up(c):
+    model = derive.loads(RENEWAL, as_printed=True).replace(c=c)
+    expected = expm(np.array([[-0.3, 0.3], [c, -2]]) * 30)[0, 0]
+    assert model.evaluate("up", at=30)["up"] == pytest.approx(expected, rel=1e-7)
+    assert f"{c / 2:g} for state 1" in " ".join(model.latex().split())
+    if c < 2:
+        assert model.evaluate("uptime")["uptime"] == pytest.approx(1 / (0.3 * (1 - c / 2)))
+    else:
+        with pytest.raises(DeriveError, match="grows without bound"):
+            model.evaluate("uptime")

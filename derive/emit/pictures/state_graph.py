@@ -91,7 +91,7 @@ def _of_diagram(model: ModelRecord, diagram: Diagram) -> Chart:
     states = [
         State(
             name,
-            None if up is None else name in up,
+            None if up is None else name in up and name != diagram.remainder,
             None if origins is None else name in origins,
             name in diagram.start and diagram.notation.has_start,
         )

@@ -23,7 +23,7 @@ from derive.emit.python.system import Helper, SystemSource
 from derive.emit.templating import render
 from derive.errors import NotApplicableError
 from derive.language.text.spelling import is_name
-from derive.methods.as_printed import remainder_of
+from derive.methods.as_printed import is_as_printed
 from derive.methods.cancellation import can_lose_digits
 from derive.methods.compiled_forms import ClosedForm, LongRunForms, is_large, long_run_forms
 from derive.methods.derivation import Derivation, about
@@ -236,7 +236,7 @@ def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
         ]
     )
     private = sorted(set(re.findall(r"_(?<!\w_)([A-Za-z]\w*)", code)))
-    as_printed = bool(remainder_of(derivation.model))
+    as_printed = is_as_printed(derivation.model)
     private += ["warnings"] if as_printed else []
     runtime = bundle(
         ["Binding", "arguments", "Any", "ArrayLike", "DomainError", "AccuracyWarning", *private],

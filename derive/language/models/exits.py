@@ -45,7 +45,8 @@ class WrittenEquation:
 class Exits:
     """Finds, for each equation, the q's by which its state is left without a further unknown.
 
-    `constraints` gathers what symbolic kernels must obey, such as p02 = 1 - p01.
+    `constraints` gathers what symbolic kernels must obey, such as p02 = 1 - p01. With
+    `as_printed`, what the ways out lack of 1 is a further exit that takes no time.
     """
 
     def __init__(
@@ -53,7 +54,9 @@ class Exits:
         kernel: Mapping[str, Kernel],
         plain: Mapping[str, TimeFunction],
         places: Mapping[str, Snippet],
+        as_printed: bool = False,
     ):
+        self.as_printed = as_printed
         self.kernel, self.plain, self.places = kernel, plain, places
         self.by_source: dict[str, list[Kernel]] = {}
         for member in kernel.values():
@@ -92,6 +95,11 @@ class Exits:
                 cause, "Write the survival function that they make.", kind=NotApplicableError
             )
         sojourn = self._sojourn(outgoing)
+        if outgoing and not self._adds_up(outgoing):
+            if sojourn is None:
+                cause = f"as printed, the time in state {sources[0]} has no closed form"
+                raise row.line.error(cause, kind=NotApplicableError)
+            exits.append((shortest(1 - self._total(outgoing)), ""))
         complement = self._complement(forcing, exits, sojourn)
         index = row.unknown[len(row.unknown.rstrip("0123456789")) :]
         state = sources[0] if sources else index or row.unknown
@@ -127,11 +135,14 @@ class Exits:
             if self._adds_up(names):
                 return names
         names = tuple(member.name for member in candidates[0])
+        if self.as_printed:
+            return names
         raise self.places[names[-1]].error(
             f"the ways out of state {source} ({', '.join(names)}) add "
             f"up to {shortest(self._total(names))!r}, not 1",
             "Probability is lost or created: a q is missing or "
-            f"misprinted. They are used at {line.location()}.",
+            f"misprinted. They are used at {line.location()}. "
+            "To solve the equations as they stand, add --as-printed.",
         )
 
     def _probability(self, q: str) -> Expr:

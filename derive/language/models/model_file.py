@@ -83,7 +83,7 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
 
     def read_system(section: Value, found: list[str]) -> AnySystem:
         if forms[0] == "renewal":
-            return read_renewal(section, parameters, laws, found)
+            return read_renewal(section, parameters, laws, found, as_printed)
         if forms[0] == "diagram":
             diagram = read_diagram(section, Scope(parameters, laws))
         else:

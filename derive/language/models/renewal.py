@@ -103,6 +103,7 @@ def read_renewal(
     parameters: Mapping[str, Parameter],
     laws: dict[str, LawDeclaration],
     warnings: list[str],
+    as_printed: bool = False,
 ) -> Renewal:
     """Weibull laws that the kernel spells out are added to `laws`."""
     fields = section.table(("kernel", "equations"))
@@ -142,7 +143,7 @@ def read_renewal(
             reader.read(unknown, side, without_integrals(side, line), line)
     mistakes.raise_any()
     rows = [reader.implied.with_exit(row) for row in reader.rows]
-    exits = Exits(scope.kernel, scope.plain, scope.places)
+    exits = Exits(scope.kernel, scope.plain, scope.places, as_printed)
     equations = {row.unknown: exits.complete(row) for row in rows}
     exits.check_unused_states()
     functions = {name: time_functions.stable(scope.plain[name]) for name in scope.known}

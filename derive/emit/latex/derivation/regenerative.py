@@ -215,7 +215,7 @@ class RegenerativeText:
             case other:
                 assert_never(other)
         letters = {
-            n.letter: any(self.technique.source.kernel[q].via for q in ways)
+            n.letter: any(self.technique.source.kernel[q].via for q in ways if q)
             for ways, n in self.technique.sojourns.items()
             if isinstance(n, Named)
         }

@@ -20,7 +20,7 @@ from derive.emit.pictures.state_diagrams import svg_figure
 from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import Raw, render
 from derive.errors import DeriveError
-from derive.methods.as_printed import remainder_of
+from derive.methods.as_printed import is_as_printed, remainder_of
 from derive.methods.derivation import Derivation, about
 from derive.methods.regenerative import Regenerative
 from derive.methods.renewal_equations import WrittenEquations
@@ -75,6 +75,7 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
     context: dict[str, Any] = {
         "out": writer,
         "model": model,
+        "as_printed": is_as_printed(model),
         "remainder": remainder_of(model),
         "method": solver.method,
         "figure": figure,
