@@ -131,7 +131,6 @@ def prism_program(
     model: ModelRecord, laws: Mapping[str, Distribution], values: Mapping[str, Fraction]
 ) -> str:
     """Parameters without one of the `values` are left as open constants."""
-    model.require_start("a PRISM chain")
     planned, omitted = {}, {}
     for name, measure in model.measures.items():
         try:
@@ -147,7 +146,10 @@ def prism_program(
     program, properties = _Program(model, chain, values), {}
     for name, value in planned.items():
         try:
-            properties[name] = program.property(name, value)
+            text = program.property(name, value)
+            if f"={_TIME}" in text:
+                model.require_start("a value at a time")
+            properties[name] = text
         except NotApplicableError as error:
             omitted[name] = error.cause
     commands = program.commands()

@@ -62,7 +62,7 @@ def read_equations(
     balances, has_rates = balanced_states(found.balances, unaged)
     rows = [*balances, *found.rows]
     equations = LinearEquations(ages=scope.ages)
-    for row in in_the_age(rows, set(scope.ages)) if found.is_remaining else rows:
+    for row in in_the_age(rows, set(scope.ages), found.begun) if found.is_remaining else rows:
         _add_row(row, scope, equations)
     if found.normalising:
         _add_redundant(found.normalising, list(mentions), scope, equations)

@@ -13,9 +13,12 @@ from derive.model.expression import ONE, ZERO, Expr
 _BEGINS = "What enters with a new time is multiplied by its density, as in lambda P0(t) b(u)."
 
 
-def in_the_age(rows: list[Row], aged: set[str]) -> list[Row]:
-    """The equations and boundary conditions of the same process."""
-    clocks = _clocks(rows, aged)
+def in_the_age(rows: list[Row], aged: set[str], begun: dict[str, str]) -> list[Row]:
+    """The equations and boundary conditions of the same process.
+
+    `begun` has the law of each state that starts with a whole time remaining.
+    """
+    clocks = _clocks(rows, aged, begun)
     restated = []
     for row in rows:
         own: dict[StateTerm, Expr] = {}
@@ -49,10 +52,10 @@ def _check_term(row: Row, term: StateTerm, aged: set[str]) -> None:
         raise row.line.error(f"the term in {term.state} lacks a density", _BEGINS)
 
 
-def _clocks(rows: list[Row], aged: set[str]) -> dict[str, str]:
+def _clocks(rows: list[Row], aged: set[str], begun: dict[str, str]) -> dict[str, str]:
     """The law whose time remains in each state: the one begun there, or carried into it."""
     onward: dict[str, list[Row]] = {}
-    pending = []
+    pending = [(row, begun[row.state]) for row in rows if row.state in begun]
     for row in rows:
         for term in row.right:
             if term.begins:

@@ -23,6 +23,7 @@ class Statements:
     start: dict[str, Expr] = field(default_factory=dict)
     normalising: Snippet | None = None
     is_remaining: bool = False
+    begun: dict[str, str] = field(default_factory=dict)  # the law of each start P(u,0) = b(u)
 
     def read(self, lines: list[Snippet]) -> None:
         parsed = [(line, *linear_terms(line, self.scope)) for line in lines]
@@ -64,6 +65,8 @@ class Statements:
             raise line.error("an initial value must be a constant")
         if state in self.start:
             raise line.error(f"{state} has two initial values")
+        if law := next(iter(terms)).begins:
+            self.begun[state] = law
         self.start[state] = _divided(constant, scale)
 
     def _add_equation(self, line: Snippet, state: str, right: dict[StateTerm, Expr]) -> None:

@@ -15,7 +15,7 @@ from derive.model.equation_operators import AgeIntegral, Differential, StateProb
 from derive.model.expression import ONE, ZERO, Call, Expr, Mul, Sym
 from derive.model.operators import Density, Hazard, LawFunction, Survival
 from derive.model.records import LawDeclaration, Parameter
-from derive.model.traversal import rewrite
+from derive.model.traversal import nodes, rewrite, substitute
 
 _LINEAR = "Every term is a constant rate, or a hazard, times the probability of one state."
 
@@ -140,15 +140,28 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
                 terms[term] = terms.get(term, ZERO) + scale * coefficient
 
     difference = rewrite(scope.build(left) - scope.build(right), _hazards)
-    enter(difference, ONE, None)
+    difference, begun = _without_initial_density(difference)
+    enter(difference, ONE, None, begun)
     constant = polynomial(difference).get(ONE, ZERO)
     for term in [term for term in terms if term.form == StateForm.INITIAL_DENSITY]:
-        if constant != ZERO:
+        if constant != ZERO and not begun:
             raise line.error(
                 "a density of age must start at 0", f"To start at age 0, write {term.state}(0) = 1."
             )
         terms[term._replace(form=StateForm.INITIAL)] = terms.pop(term)
     return {term: c for term, c in terms.items() if c != ZERO}, constant
+
+
+def _without_initial_density(difference: Expr) -> tuple[Expr, str | None]:
+    """P(u,0) = c b(u) as P(u,0) = c, and the law of b. Any other equation is left as it is."""
+    states = [node for node in nodes(difference) if isinstance(node, StateProbability)]
+    densities = [node for node in nodes(difference) if isinstance(node, Density)]
+    forms = [repr(state.args[1]) for state in states]
+    if forms != [StateForm.INITIAL_DENSITY] or len(densities) != 1:
+        return difference, None
+    if substitute(difference, {states[0]: ZERO, densities[0]: ZERO}) != ZERO:
+        return difference, None
+    return substitute(difference, {densities[0]: ONE}), repr(densities[0].args[0])
 
 
 def _without_density(product: Expr) -> tuple[Expr, str | None]:

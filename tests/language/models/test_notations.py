@@ -131,3 +131,9 @@ def test_a_generated_module_follows_a_dependent_argument_of_a_law():
     module = {"__name__": "builtins"}
     exec(model(equations, "probability(P0)", head).python(), module)
     assert module["A"](m=0.5) == pytest.approx(1 / 1.5)
+
+
+def test_a_start_with_a_whole_time_remaining():
+    equations = "P0'(t) = P1(0,t)\n(d/dt - d/du) P1(u,t) = 0\nP1(u,0) = g(u)"
+    found = model(equations, "probability(P1)").evaluate("A", at=1)["A"]
+    assert found == pytest.approx(3 * math.exp(-2))
