@@ -9,6 +9,7 @@ from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
 from derive.algebra.identity import normal, shortest
 from derive.algebra.races import closed_race
+from derive.algebra.weights import elementary
 from derive.laws import exponential_rate, family_of, moment, simplest, transform
 from derive.model.expression import (
     ONE,
@@ -18,10 +19,14 @@ from derive.model.expression import (
     FactorKind,
     Integral,
     Sym,
+    add,
+    exp,
     integral,
 )
 from derive.model.integrals import basic_form
+from derive.model.operators import Definite, LawFunction
 from derive.model.records import Distribution, TimeFunction
+from derive.model.timing import is_timed
 from derive.model.traversal import inline, laws_in, rewrite, rewrite_all, size, substitute
 
 # Beyond this many symbols, looking for a shorter form costs more than it gives.
@@ -37,6 +42,10 @@ def specialize_all(
     """
 
     def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Definite):
+            return elementary(node)
+        if isinstance(node, LawFunction) and node.law in laws and not is_timed(node):
+            return _at_time(node, laws[node.law])
         return _closed(node, laws) if isinstance(node, Integral) else None
 
     return rewrite_all(values, rule, done)
@@ -113,3 +122,17 @@ def _of_one_law(node: Integral, law: Distribution) -> Expr:
     for k in range(1, n + 1):
         result = shortest(-differentiate(result, z) / k)
     return inline(substitute(result, {z: node.rates[0]}))
+
+
+def _at_time(node: LawFunction, law: Distribution) -> Expr:
+    """A function of a law at a time, written out if the law is made of exponential phases."""
+    phases, x = _survival(law), node.argument
+    if not phases or node.kind == FactorKind.HAZARD or any(len(set(p.rates)) > 1 for p in phases):
+        return node
+    if node.kind == FactorKind.DENSITY:
+        phases = time_functions.scaled(time_functions.derivative(phases) or (), -1)
+    terms = []
+    for coefficient, (rate, *more), _ in phases:
+        power = x ** len(more) / factorial(len(more)) if more else ONE
+        terms.append(coefficient * power * exp(-rate * x))
+    return 1 - add(*terms) if node.kind == FactorKind.CDF else add(*terms)

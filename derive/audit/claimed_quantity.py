@@ -36,12 +36,15 @@ from derive.model.expression import (
 )
 from derive.model.operators import (
     Accumulated,
+    Average,
     Cdf,
     Density,
     Laplace,
+    Moment,
     OtherMeasure,
     Survival,
     Unbounded,
+    Variance,
 )
 from derive.model.records import Diagram, Distribution, Forcing, ModelRecord, Piece, Renewal
 from derive.model.traversal import inline, nodes, rewrite, substitute, without_dependents
@@ -218,7 +221,7 @@ class ClaimedQuantity:
         """A function of t in the model's terms, with its mean times worked out."""
 
         def constant(node: Expr) -> Expr | None:
-            if isinstance(node, Accumulated):
+            if isinstance(node, Accumulated | Average | Moment | Variance):
                 return self._resolved(self.derivation, node)
             if is_other(node) and not self.is_over_time(node):
                 return self._other(node, transformed=False)

@@ -21,14 +21,17 @@ from derive.model.expression import ONE, ZERO, Expr, Integral, Num, Sym, Term
 from derive.model.operators import (
     LAW_FUNCTIONS,
     Accumulated,
+    Average,
     Density,
     GammaFunction,
     Hazard,
     LawFunction,
+    Moment,
     Root,
     Survival,
     Total,
     Unbounded,
+    Variance,
 )
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.traversal import inline, substitute, symbols
@@ -95,7 +98,7 @@ class Sample(Values):
             model = self.quantity.claim.others[repr(node.children[0])]
             return self._at_time(model, model.measures[repr(node.children[1])].expression)
         match node:
-            case Term() | Total() | Accumulated():
+            case Term() | Total() | Accumulated() | Average() | Moment() | Variance():
                 return self._at_time(self.quantity.claim.model, node)
             case GammaFunction(args=(x,)):
                 return 1 / mp.rgamma(self(x))  # A pole is then a division by zero.

@@ -13,8 +13,9 @@ from derive.methods.derivation import Derivation, Result
 from derive.methods.long_run import Cases, LongRun
 from derive.methods.periodicity import must_settle
 from derive.model.expression import INFINITY, ZERO, Add, Expr, Num, Term
+from derive.model.operators import AtTime, Definite, LawFunction
 from derive.model.records import Diagram, Measure, ModelRecord, Renewal
-from derive.model.traversal import entries_in, laws_in, symbols
+from derive.model.traversal import entries_in, laws_in, nodes, symbols
 
 # Past this many states or kernel functions, a second closed form and the search for shared
 # subexpressions cost more than they save.
@@ -67,7 +68,11 @@ def long_run_forms(
         result = derivation.limit(measure.expression)
     except NotApplicableError as error:
         # A limit that needs deviations or rates of decay may have numbers but no formula.
-        if error.hint or not isinstance(numerical, Cases):
+        # So has a value at a given time.
+        has_numbers = isinstance(numerical, Cases) or any(
+            isinstance(node, AtTime) for node in nodes(planned)
+        )
+        if error.hint or not has_numbers:
             raise
     general = default = None
     if result:
@@ -90,6 +95,8 @@ def _closed_form(result: Result, rates: Sequence[Expr], laws: Sequence[str]) -> 
     """None if the result is 0 or infinite, or itself needs a numerical solution."""
     conditions = list(dict.fromkeys([*result.conditions, *result.pivots, *rates]))
     if result.value in (INFINITY, ZERO) or (laws and entries_in(result.value, *conditions)):
+        return None
+    if any(isinstance(n, LawFunction | Definite) for n in nodes(result.value, *conditions)):
         return None
     return ClosedForm(result.value, conditions, cancelling_sums(result.value))
 

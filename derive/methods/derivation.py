@@ -15,13 +15,24 @@ from derive.language.models.questions import default_questions, read_question
 from derive.laws import exponential_rate, simplest
 from derive.methods.as_printed import is_as_printed
 from derive.methods.long_run import UNRESOLVED, long_run, sign_of_number
+from derive.methods.moments import moment, variance
 from derive.methods.periodicity import pacing_laws
 from derive.methods.planning import Planner, is_timed
 from derive.methods.printed_solver import convergence, solver_for
 from derive.methods.solver import Block, Limit
 from derive.methods.transients import decay, deviation
 from derive.model.expression import INFINITY, Add, Expr, Mul, Named, Num, Term, looks_negative
-from derive.model.operators import Accumulated, Average, Decay, Deviation, Laplace, SolverQuestion
+from derive.model.operators import (
+    Accumulated,
+    AtTime,
+    Average,
+    Decay,
+    Deviation,
+    Laplace,
+    Moment,
+    SolverQuestion,
+    Variance,
+)
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.traversal import inline, rewrite
 
@@ -157,6 +168,11 @@ class Derivation:
         limits: list[Limit] = []
 
         def visit(node: Expr) -> Expr:
+            if isinstance(node, AtTime):
+                raise NotApplicableError(
+                    "a value at a given time has no formula here; derive eval gives the number, "
+                    "and derive show --time the function of t"
+                )
             if isinstance(node, SolverQuestion) and isinstance(node.argument, Term):
                 limits.append(self._answer(node, node.argument))
                 return limits[-1].value
@@ -179,6 +195,10 @@ class Derivation:
                 return self.solver.accumulated(term, discount)
             case Laplace():
                 return self.solver.transform(term)
+            case Moment(_, discount, power):
+                return moment(self.solver, term, discount, power)
+            case Variance():
+                return variance(self.solver, term)
             case Deviation():
                 return deviation(self.solver, term)
             case Decay():

@@ -4,26 +4,17 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from derive.algebra.collecting import factors_of
+from derive.algebra.weights import weights_of, with_exponentials
 from derive.methods.planning import forcing_of, linear_form
 from derive.model.expression import (
-    ONE,
-    ZERO,
-    Exp,
     Expr,
     FactorKind,
-    Pow,
     RenewalTerm,
     T,
     Term,
-    add,
-    exp,
-    exponentials_above,
-    negated,
 )
-from derive.model.operators import Log
 from derive.model.records import ModelRecord
-from derive.model.traversal import nodes, rewrite
+from derive.model.traversal import nodes
 
 
 class Discounted(NamedTuple):
@@ -36,29 +27,17 @@ class Discounted(NamedTuple):
 
 def discounted_parts(integrand: Expr) -> list[Discounted] | None:
     """An integrand as a sum of discounted terms, if it is one."""
-    form = linear_form(rewrite(integrand, _as_exponential))
-    if form is None:
+    form = linear_form(with_exponentials(integrand))
+    weighted = None if form is None else weights_of(form, T)
+    if weighted is None:
         return None
     parts = []
-    for key, coefficient in form.items():
-        factors = factors_of(key)
-        decays = [f for f in factors if isinstance(f, Exp)]
-        terms = [f for f in factors if isinstance(f, Term)]
-        exponent = linear_form(add(*(f.args[0] for f in decays)))
-        if exponent is None or set(exponent) - {ONE, T}:
+    for coefficient, power, rate, functions in weighted:
+        terms = [f for f in functions if isinstance(f, Term)]
+        if power or len(functions) > min(len(terms), 1):
             return None
-        if len(terms) > 1 or len(terms) + len(decays) < len(factors):
-            return None
-        scale, rate = exp(exponent.get(ONE, ZERO)), negated(exponent.get(T, ZERO))
-        parts.append(Discounted(coefficient * scale, rate, terms[0] if terms else None))
+        parts.append(Discounted(coefficient, rate, terms[0] if terms else None))
     return parts
-
-
-def _as_exponential(node: Expr) -> Expr | None:
-    """(1 + i)^(-t) and 1 / exp(r t), as exponentials in the numerator."""
-    if isinstance(node, Pow) and T in nodes(node.exponent):
-        return exp(node.exponent * Log(node.base))
-    return exponentials_above(node)
 
 
 def impulsive_laws(model: ModelRecord, integrand: Expr) -> list[str]:

@@ -26,7 +26,16 @@ from derive.model.expression import (
     Term,
 )
 from derive.model.graphs import closed_classes, reachable, reversed_links
-from derive.model.operators import Accumulated, Average, Decay, Deviation, Laplace, SolverQuestion
+from derive.model.operators import (
+    Accumulated,
+    Average,
+    Decay,
+    Deviation,
+    Laplace,
+    Moment,
+    SolverQuestion,
+    Variance,
+)
 from derive.model.printing import reading_length
 from derive.model.records import Measure
 from derive.model.traversal import nodes, size, steps, substitute
@@ -76,7 +85,7 @@ def _problem(derivation: Derivation, question: SolverQuestion) -> _Problem | Non
             at = S
         case Accumulated(_, discount):
             at = discount
-        case Deviation() | Decay():
+        case Deviation() | Decay() | Moment() | Variance():
             return None
         case _:
             assert_never(question)

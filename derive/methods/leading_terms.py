@@ -30,7 +30,16 @@ from derive.model.expression import (
     T,
     Term,
 )
-from derive.model.operators import Accumulated, Average, Decay, Deviation, Log, Total
+from derive.model.operators import (
+    Accumulated,
+    Average,
+    Decay,
+    Definite,
+    Deviation,
+    LawFunction,
+    Log,
+    Total,
+)
 from derive.model.traversal import nodes
 
 
@@ -97,6 +106,10 @@ class Behaviour:
                 return reduce(product, factors, Asymptote({0: Num(node.coefficient)}))
             case Total(integrand):
                 return self._total(integrand)
+            case LawFunction() | Definite():
+                raise NotApplicableError(
+                    "a law as a function of t has values at given times, but no long run here"
+                )
         assert isinstance(node, Call)
         return self._function(node, [self.of(argument) for argument in node.args])
 

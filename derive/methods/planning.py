@@ -14,6 +14,7 @@ from typing import assert_never
 from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, shortest
+from derive.algebra.weights import weights_of, with_exponentials
 from derive.errors import NotApplicableError
 from derive.methods.as_printed import remainder_of, without_remainder
 from derive.methods.steady_state import check_determined
@@ -26,6 +27,7 @@ from derive.model.expression import (
     Infinity,
     Mul,
     Named,
+    Num,
     Probability,
     RenewalTerm,
     Role,
@@ -34,22 +36,20 @@ from derive.model.expression import (
     Term,
     Unknown,
     add,
+    looks_negative,
     negated,
 )
-from derive.model.operators import Accumulated, Average, Laplace, MeasureOperator, Rate, Total
+from derive.model.operators import (
+    Accumulated,
+    Laplace,
+    MeasureOperator,
+    Moment,
+    Rate,
+    Total,
+)
 from derive.model.records import SOJOURN, Forcing, Measure, ModelRecord, Renewal
+from derive.model.timing import is_timed as is_timed
 from derive.model.traversal import inline, nodes, rewrite
-
-
-def is_timed(node: Expr) -> bool:
-    """Whether an expression is a function of time."""
-    if isinstance(node, Named):
-        return is_timed(node.definition)
-    if isinstance(node, Accumulated | Average | Laplace):
-        return False
-    if isinstance(node, Total):
-        return True
-    return node == T or isinstance(node, Term) or any(map(is_timed, node.children))
 
 
 def symbol_of(measure: Measure) -> Named:
@@ -139,14 +139,16 @@ class Planner:
 
     def _operator(self, operator: MeasureOperator, argument: Expr) -> Expr:
         form = linear_form(argument)
-        if form is not None and all(isinstance(k, Term) or _is_power_of_t(k) for k in form):
+        is_plain = form is not None and all(isinstance(k, Term) or _is_power_of_t(k) for k in form)
+        if isinstance(operator, Accumulated) and not is_plain:
+            return _over_all_time(argument, operator.discount)
+        if form is not None and is_plain:
             parts = [c * self._applied(operator, key) for key, c in form.items()]
             return self._complemented(add(*parts))
         if isinstance(operator, Total):
             return Total(argument)
-        what = "mean" if isinstance(operator, Accumulated) else operator.spelling
         raise NotApplicableError(
-            f"{what}(...) needs an argument that is linear in the model's terms"
+            f"{operator.spelling}(...) needs an argument that is linear in the model's terms"
         )
 
     def _applied(self, operator: MeasureOperator, key: Expr) -> Expr:
@@ -203,7 +205,7 @@ class Planner:
 
     def _split(self, node: Expr) -> Expr | None:
         """A rule that writes a renewal term as a sum of parts, one for each power of 1/s."""
-        if isinstance(node, Accumulated | Laplace):
+        if isinstance(node, Accumulated | Laplace | Moment):
             form = collect(node.args[0], lambda n: isinstance(n, Term))
             return add(*(c * type(node)(key, *node.args[1:]) for key, c in form.items()))
         if not isinstance(node, Term) or node.part is not None:
@@ -211,6 +213,36 @@ class Planner:
         forcings = forcing_of(self.model.system.as_renewal(), node).values()
         orders = sorted({f.order for forcing in forcings for f in forcing})
         return add(*(type(node)(node.targets, order=node.order + k, part=k) for k in orders))
+
+
+def _over_all_time(integrand: Expr, discount: Expr) -> Expr:
+    """The integral of terms with the weights t^n exp(-r t)."""
+    form = linear_form(with_exponentials(integrand))
+    parts = None if form is None else weights_of(form, T)
+    refusal = NotApplicableError(
+        "mean(...) or int(...) over all time needs an argument that is linear in the model's "
+        "terms, with no weights but powers of t and exp(-r t)"
+    )
+    if parts is None:
+        raise refusal
+    found = []
+    for coefficient, power, own, functions in parts:
+        rate = own + discount
+        if looks_negative(rate):
+            raise NotApplicableError(
+                "an integral over all time has a weight that grows as exp(r t)"
+            )
+        match functions:
+            case (Term() as term,):
+                whole = Moment(term, rate, Num(power)) if power else Accumulated(term, rate)
+                found.append(coefficient * whole)
+            case () if rate != ZERO:
+                found.append(coefficient * factorial(power) / rate ** (power + 1))
+            case ():
+                found.append(coefficient * Infinity())
+            case _:
+                raise refusal
+    return add(*found)
 
 
 def _is_power_of_t(key: Expr) -> bool:

@@ -27,7 +27,18 @@ from derive.model.expression import (
     Term,
     UnaryCall,
 )
-from derive.model.operators import Accumulated, GammaFunction, Laplace, Log, Rate, Total
+from derive.model.operators import (
+    Accumulated,
+    AtTime,
+    Average,
+    GammaFunction,
+    Laplace,
+    Log,
+    Moment,
+    Rate,
+    Total,
+    Variance,
+)
 from derive.model.records import AnySystem, Diagram, Distribution, ModelRecord, Renewal
 from derive.model.traversal import nodes, rewrite, substitute, symbols
 
@@ -152,7 +163,11 @@ class Substitution:
                 return ZERO
             case Laplace(argument) if _is_constant(argument):
                 return argument / S
-            case Accumulated(argument, _) if argument == ZERO:
+            case AtTime(argument, _) if _is_constant(argument):
+                return argument
+            case (
+                Accumulated(argument) | Average(argument) | Moment(argument) | Variance(argument)
+            ) if argument == ZERO:
                 return ZERO
         return self.values.get(node)
 

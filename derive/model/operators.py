@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import ClassVar, TypeAlias
 
-from derive.model.expression import Call, Exp, Expr, FactorKind, Infinity, Pow, UnaryCall
+from derive.model.expression import Call, Exp, Expr, FactorKind, Infinity, Pow, Sym, UnaryCall
 
 
 class Log(UnaryCall):
@@ -65,6 +65,78 @@ class Accumulated(Call):
     @property
     def discount(self) -> Expr:
         return self.args[1]
+
+
+class Moment(Call):
+    """Moment(term, discount, n): the integral over all time of t^n exp(-discount t) times a term."""
+
+    spelling = "moment"
+    __match_args__ = ("argument", "discount", "power")
+
+    @property
+    def argument(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def discount(self) -> Expr:
+        return self.args[1]
+
+    @property
+    def power(self) -> int:
+        return int(repr(self.args[2]))
+
+
+class Variance(UnaryCall):
+    """The variance of the time whose survival function is a term."""
+
+    spelling = "variance"
+
+
+class AtTime(Call):
+    """AtTime(measure, time): a function of t at a time that does not vary."""
+
+    spelling = "at"
+    __match_args__ = ("argument", "time")
+
+    @property
+    def argument(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def time(self) -> Expr:
+        return self.args[1]
+
+
+class Bound(Sym):
+    """The variable of an integral. It prints as its name, but equals no parameter and no time."""
+
+    def __init__(self, name: str):
+        self.name = name
+        self._identify("bound", name)
+
+
+class Definite(Call):
+    """Definite(f, x, low, high): an integral of functions of laws, with none of the model's terms."""
+
+    spelling = "int"
+    __match_args__ = ("integrand", "variable", "low", "high")
+
+    @property
+    def integrand(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def variable(self) -> Sym:
+        assert isinstance(self.args[1], Sym)
+        return self.args[1]
+
+    @property
+    def low(self) -> Expr:
+        return self.args[2]
+
+    @property
+    def high(self) -> Expr:
+        return self.args[3]
 
 
 class Average(UnaryCall):
@@ -149,4 +221,4 @@ Elementary: TypeAlias = Exp | Log | Pow | GammaFunction | Digamma | Infinity
 # What a measure may do to a function of time.
 MeasureOperator: TypeAlias = Total | Rate | Accumulated | Laplace
 # What a planned measure asks a solver about one term.
-SolverQuestion: TypeAlias = Average | Accumulated | Laplace | Deviation | Decay
+SolverQuestion: TypeAlias = Average | Accumulated | Laplace | Deviation | Decay | Moment | Variance

@@ -41,6 +41,7 @@ from derive.model.expression import (
     split_coefficient,
 )
 from derive.model.integrals import basic_form
+from derive.model.operators import LawFunction
 from derive.model.records import TimeFunction
 from derive.model.traversal import size, steps
 
@@ -234,6 +235,9 @@ class Printer:
                 return self.number(value)
             case Infinity():
                 return "inf"
+            case LawFunction(law, x) if node.kind != FactorKind.HAZARD:
+                name = self.law_function(Factor(law, node.kind)).removesuffix("(t)")
+                return f"{name}({self(x)})"
             case Pow(base, exponent):
                 half = exponent == Num(Fraction(1, 2))
                 return f"sqrt({self(base)})" if half else self.power(base, exponent)

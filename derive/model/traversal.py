@@ -21,6 +21,7 @@ from derive.model.expression import (
     Rational,
     Sym,
 )
+from derive.model.operators import Bound, LawFunction
 
 V = TypeVar("V")
 
@@ -48,7 +49,7 @@ def steps(*roots: Expr, into: Callable[[Named], bool] | None = None) -> list[Nam
 
 def symbols(*roots: Expr) -> list[str]:
     """The names of the symbols, in order of appearance. A dependent parameter gives its own."""
-    found = (node for node in nodes(*roots) if not isinstance(node, Dependent))
+    found = (node for node in nodes(*roots) if not isinstance(node, Dependent | Bound))
     return [node.name for node in found if isinstance(node, Sym)]
 
 
@@ -62,9 +63,14 @@ def without_dependents(root: Expr) -> Expr:
 
 
 def laws_in(*roots: Expr) -> list[str]:
-    """The names of the laws under integrals."""
-    factors = (f for node in nodes(*roots) if isinstance(node, Integral) for f in node.factors)
-    return list(dict.fromkeys(f.name for f in factors if f.kind != FactorKind.SYMBOLIC))
+    """The names of the laws under integrals, or taken at a time."""
+    names = []
+    for node in nodes(*roots):
+        if isinstance(node, Integral):
+            names += [f.name for f in node.factors if f.kind != FactorKind.SYMBOLIC]
+        elif isinstance(node, LawFunction):
+            names.append(node.law)
+    return list(dict.fromkeys(names))
 
 
 def entries_in(*roots: Expr) -> list[Factor]:

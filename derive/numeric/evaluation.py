@@ -21,7 +21,7 @@ from derive.methods.periodicity import must_settle, periodic_refusal
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver_inputs import is_symbolic, terms_in
 from derive.model.expression import Call, Exp, Expr, Pow, Rational, Sym, T, Term
-from derive.model.operators import Log, Total
+from derive.model.operators import AtTime, Definite, LawFunction, Log, Total
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import Evaluator, nodes
 from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain
@@ -29,6 +29,7 @@ from derive.numeric.setting import Setting
 from derive.runtime.error_propagation import UNDERFLOW_ERROR, Uncertain, with_relative_error
 from derive.runtime.errors import AccuracyWarning
 from derive.runtime.inversion import Estimate, invert, total_of, uncertain_of, warn_if_unmet
+from derive.runtime.law_values import law_value
 from derive.runtime.long_run import uncertain_limit
 from derive.runtime.totals import annuity, require_no_impulses
 
@@ -36,6 +37,21 @@ from derive.runtime.totals import annuity, require_no_impulses
 _MOST_RESCUED = 200
 # The digits asked of such a second evaluation, and the relative error then reported.
 _RESCUE_DIGITS, _RESCUE_ERROR = 13, 1e-12
+
+
+class _Point(Point):
+    """Adds the values of measures at fixed times."""
+
+    def atom(self, node: Expr) -> Any:
+        return self.at_time(node).value if isinstance(node, AtTime) else super().atom(node)
+
+    def at_time(self, node: AtTime) -> Uncertain:
+        time = self.constant(node.time)
+        if time < 0 or is_symbolic(self.model):
+            raise NotApplicableError(f"there is no value at the time {time:g}")
+        measure = Measure(f"the value at {node.time!r}", node.argument, "")
+        (value,), (error,) = _over_time(_Timed(self, np.array([time])), measure, node.argument)
+        return Uncertain(np.float64(value), error)
 
 
 class _Timed(Evaluator[Any]):
@@ -60,6 +76,10 @@ class _Timed(Evaluator[Any]):
         assert isinstance(node, Call)
         if isinstance(node, Total):
             return self._total(node)
+        if isinstance(node, LawFunction):
+            return law_value(self.point.law(node.law), node.kind, self(node.argument))
+        if isinstance(node, Definite):
+            return self.point.between(node, self(node.low), self(node.high))
         return FUNCTIONS[type(node)](*map(self, node.args))
 
     def _total(self, node: Total) -> Any:
@@ -112,6 +132,9 @@ class _WithErrors(Evaluator[Any]):
         if isinstance(node, Exp | Log | Pow):
             first, *rest = map(self, node.args)
             return FUNCTIONS[type(node)](_uncertain(first), *rest)
+        point = self.plain.point if isinstance(self.plain, _Timed) else self.plain
+        if isinstance(node, AtTime) and isinstance(point, _Point):
+            return point.at_time(node)
         value = self.plain(node)
         if isinstance(self.plain, _Timed) and node in self.plain.estimates:
             return uncertain_of(self.plain.estimates[node], self.plain.times)
@@ -152,7 +175,7 @@ class Evaluation:
 
     def bounded(self, setting: Setting) -> Evaluation:
         """Without the measures that grow without bound, or whose limit cannot be found."""
-        kept, point = [], Point(self.blueprint, setting)
+        kept, point = [], _Point(self.blueprint, setting)
         for measure in self.measures:
             # A bad setting is no error yet: a sweep may replace it, or evaluating will report it.
             with suppress(DeriveError):
@@ -196,13 +219,13 @@ class Evaluation:
         return bounded.long_run(setting)
 
     def long_run(self, setting: Setting) -> dict[str, float]:
-        point = Point(self.blueprint, setting)
+        point = _Point(self.blueprint, setting)
         point.check()
         return {measure.name: self._limit(point, measure) for measure in self.measures}
 
     def plan_at(self, setting: Setting, measure: Measure) -> LongRun:
         """The form that a limit has at a setting, where a 0 may change it from that of `plan`."""
-        return self._plan_at(Point(self.blueprint, setting), measure)
+        return self._plan_at(_Point(self.blueprint, setting), measure)
 
     def _plan_at(self, point: Point, measure: Measure) -> LongRun:
         with about(measure), domain(self.model, f"{measure.name}: "):
@@ -236,7 +259,7 @@ class Evaluation:
             self.model.require_start("a value at a time")
         if min(times, default=0) < 0:
             raise DeriveError(f"the time {min(times):g} is negative")
-        timed = _Timed(Point(self.blueprint, setting), np.array(times, dtype=float))
+        timed = _Timed(_Point(self.blueprint, setting), np.array(times, dtype=float))
         timed.point.check()
         columns = {}
         for measure in self.measures:

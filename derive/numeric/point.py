@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -47,21 +48,27 @@ from derive.model.operators import (
     Accumulated,
     Average,
     Decay,
+    Definite,
     Deviation,
     Digamma,
     GammaFunction,
     Laplace,
+    LawFunction,
     Log,
+    Moment,
+    Variance,
 )
 from derive.model.records import Distribution, ModelRecord
-from derive.model.traversal import Evaluator, symbols
+from derive.model.traversal import Evaluator, laws_in, nodes, symbols
 from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
 from derive.runtime import arrays, laws
 from derive.runtime.equations import Equations, KernelPiece, RenewalRow
 from derive.runtime.errors import DomainError, UnresolvedLimitError
 from derive.runtime.integrals import point_integral
+from derive.runtime.law_values import integral_between, law_value
 from derive.runtime.long_run import decay_rate, deviation_of, sign_of_sum
+from derive.runtime.moments import time_moment, time_variance
 from derive.runtime.period_transforms import period_transforms
 from derive.runtime.periods import Move, OverlapError, find_periods
 from derive.runtime.process import Process
@@ -223,6 +230,15 @@ class Point(Evaluator[Any]):
                 return np.float64(
                     accumulated(self.quantity(term), self.constant(discount), term.order)
                 )
+            case Moment(Term() as term, discount, power):
+                rate = self.constant(discount)
+                return np.float64(time_moment(self.quantity(term), power, rate, term.order))
+            case Variance(Term() as term):
+                return np.float64(time_variance(self.quantity(term)))
+            case LawFunction(law, time):
+                return law_value(self.law(law), node.kind, self(time))
+            case Definite():
+                return self.between(node, self(node.low), self(node.high))
             case Deviation(args=(Term() as term,)):
                 return np.float64(deviation_of(self.quantity(term)))
             case Decay(args=(Term() as term,)):
@@ -240,6 +256,18 @@ class Point(Evaluator[Any]):
             case Call() if type(node) in FUNCTIONS:
                 return FUNCTIONS[type(node)](*map(self, node.args))
         raise NotApplicableError(f"{node!r} has no numerical value")
+
+    def between(self, node: Definite, low: Any, high: Any) -> Any:
+        """A definite integral, with these values for its limits."""
+        fixed = [n for n in nodes(node.integrand) if node.variable not in nodes(n)]
+        inner = copy.copy(self)
+
+        def integrand(x: Any) -> Any:
+            inner.known = {n: inner.known[n] for n in fixed if n in inner.known}
+            inner.known[node.variable] = x
+            return inner(node.integrand)
+
+        return integral_between(integrand, low, high, list(map(self.law, laws_in(node.integrand))))
 
     def sign(self, question: Question) -> int:
         """The sign on which the form of a limit turns."""

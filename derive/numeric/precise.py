@@ -6,6 +6,7 @@ the process itself. Limits are taken as there, at an s that is all but 0.
 
 from __future__ import annotations
 
+import copy
 import math
 import warnings
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ from derive.methods.as_printed import is_as_printed
 from derive.methods.derivation import Derivation
 from derive.methods.discounting import discounted_parts
 from derive.methods.refusals import periods_of
+from derive.methods.substitution import Substitution
 from derive.model.expression import (
     Add,
     Call,
@@ -45,21 +47,27 @@ from derive.model.expression import (
 )
 from derive.model.operators import (
     Accumulated,
+    AtTime,
     Average,
     Decay,
+    Definite,
     Deviation,
     Digamma,
     GammaFunction,
+    LawFunction,
     Log,
+    Moment,
     Total,
+    Variance,
 )
 from derive.model.records import Distribution
-from derive.model.traversal import Evaluator, nodes, substitute
+from derive.model.traversal import Evaluator, laws_in, nodes, substitute
 from derive.numeric import precise_integrals
 from derive.numeric.point import Blueprint, Point
 from derive.numeric.setting import Setting
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.errors import AccuracyWarning
+from derive.runtime.law_values import law_landmarks
 from derive.runtime.laws import Law, components_of
 from derive.runtime.long_run import decay_rate
 from derive.runtime.periods import Move
@@ -76,6 +84,8 @@ _GUARD_DIGITS = 12
 # An inverse transform is good to this many digits more than were asked for.
 _SPARE_DIGITS = 3
 _MOST_ATTEMPTS = 3
+# The closed form of a moment subtracts, so it is evaluated to this many more digits.
+_MOMENT_DIGITS = 60
 # The relative error within which a value in floating point confirms a closed form.
 _CONFIRMED = 1e-8
 
@@ -241,6 +251,16 @@ class Values(Evaluator[Any]):
                     if rate
                     else precise.limit(term, -term.order)
                 )
+            case Moment(Term() as term) | Variance(Term() as term):
+                return self._moment(node, term)
+            case AtTime(measure, time):
+                return precise.values(t=self(time))(measure)
+            case LawFunction(name, x) if node.kind != FactorKind.HAZARD:
+                precise.setting.law(name)
+                function = precise_integrals.law_function(self.law(name), node.kind)
+                return precise_integrals.at_time(function, node.kind, self(x))
+            case Definite():
+                return self._between(node)
             case Deviation(args=(Term() as term,)):
                 return precise.deviation(term)
             case Decay(args=(Term() as term,)):
@@ -250,6 +270,34 @@ class Values(Evaluator[Any]):
             case Call() if type(node) in _FUNCTIONS:
                 return _FUNCTIONS[type(node)](*map(self, node.args))
         raise NotApplicableError(f"{node!r} cannot be evaluated to more digits")
+
+    def _moment(self, node: Expr, term: Term) -> Any:
+        """From the closed form of the model at these values, in which a rate of 0 is no transition."""
+        setting = self.precise.setting
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            rough = Point(Blueprint(setting.model, [term]), setting)(node)
+        if math.isinf(rough):
+            return mp.mpf(rough)
+        numbers = {name: Num(value) for name, value in setting.values.items()}
+        exact = Substitution(setting.model, numbers, self.precise.laws)
+        closed = Derivation(exact.model, None, exact.laws).resolve(exact(node))[0]
+        with mp.extradps(_MOMENT_DIGITS):
+            return self.precise.values()(closed)
+
+    def _between(self, node: Definite) -> Any:
+        inner = copy.copy(self)
+
+        def integrand(x: Any) -> Any:
+            inner.known = {node.variable: x}
+            return inner(node.integrand)
+
+        names = laws_in(node.integrand)
+        corners = [corner for name in names for corner in self.law(name).corners]
+        marks = law_landmarks([self.precise.floats.law(name) for name in names])
+        return precise_integrals.between(
+            integrand, self(node.low), self(node.high), [*corners, *marks]
+        )
 
     def _discounted(self, rate: Any, term: Term | None) -> Any:
         t = self.variables["t"]

@@ -98,3 +98,23 @@ def integrate(integrand: Function, marks: Sequence[Any], end: Any) -> Any:
     if error > mp.mpf(10) ** (8 - mp.mp.dps) * max(abs(value), mp.mpf(10) ** -5):
         raise NotApplicableError("an integral of the laws does not reach the digits asked for")
     return value * scale
+
+
+def at_time(function: Function, kind: FactorKind, time: Any) -> Any:
+    """A function of a law, whose formula need not hold at the time 0 itself."""
+    if time or kind == FactorKind.DENSITY:
+        return mp.mpf(function(time))
+    tiny = mp.mpf(10) ** -(100 * mp.mp.dps)
+    return mp.chop(mp.mpf(function(tiny)))
+
+
+def between(integrand: Function, low: Any, high: Any, marks: Sequence[Any]) -> Any:
+    """The integral from `low` to `high`, to the working precision."""
+    if low >= high:
+        return -between(integrand, high, low, marks) if low > high else mp.mpf(0)
+    if high < mp.inf:
+        return integrate(lambda x: integrand(low + x), [m - low for m in marks], high - low)
+    value, error = mp.quad(integrand, [low, *sorted(m for m in marks if m > low), high], error=True)
+    if error > mp.mpf(10) ** (8 - mp.mp.dps) * abs(value):
+        raise NotApplicableError("an integral of the laws does not reach the digits asked for")
+    return value

@@ -16,10 +16,12 @@ from derive import progress
 from derive.errors import DeriveError, NotApplicableError
 from derive.laws import family_of
 from derive.methods.long_run import persists
+from derive.methods.solver_inputs import terms_in
 from derive.model.expression import ZERO, Call, Expr, Frequency, Named, Probability, T, Term
 from derive.model.graphs import closed_classes
-from derive.model.operators import Accumulated, Average
+from derive.model.operators import Accumulated, Average, Definite, LawFunction, Moment, Variance
 from derive.model.records import Distribution, Measure
+from derive.model.timing import is_timed
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import FUNCTIONS, Point, domain
 from derive.numeric.setting import Setting
@@ -169,6 +171,10 @@ class _Experiment:
                 is_final = (_is_average(atom) or (atom is term and term.order == 0)) and not span[0]
                 if is_final:
                     found[atom] = final
+                elif isinstance(atom, Moment):
+                    found[atom] = integral ** (atom.power + 1) / (atom.power + 1)
+                elif isinstance(atom, Variance):
+                    found[atom] = (integral - integral.mean()) ** 2 * self.runs / (self.runs - 1)
                 else:
                     found[atom] = integral / (span[1] - span[0]) if span[0] else integral
         return found
@@ -200,6 +206,18 @@ def _atoms(value: Expr, timed: bool) -> list[Expr] | None:
     if isinstance(value, Average | Accumulated):
         is_plain = isinstance(value.args[0], Term) and value.args[1:] in ((), (ZERO,))
         return [value] if is_plain else None
+    if isinstance(value, Moment | Variance):
+        # The integral of a reliability over one run is that run's time to failure.
+        term = value.argument
+        is_passage = (
+            isinstance(term, Probability)
+            and term.absorbing
+            and term.absorbing.isdisjoint(term.states)
+            and not term.order
+        )
+        return [value] if is_passage and value.args[1:2] in ((), (ZERO,)) else None
+    if isinstance(value, LawFunction | Definite) and not is_timed(value):
+        return None if terms_in(value) else []
     if isinstance(value, Call) and type(value) not in FUNCTIONS:
         return None
     parts = [

@@ -16,6 +16,7 @@ from derive.runtime.growth import GAIN_MARGIN, GROWING, TOO_CLOSE, growth_bound
 from derive.runtime.integrals import point_integral
 from derive.runtime.kernels import RenewalKernel, piece_signal, relevant_kernel
 from derive.runtime.laws import Law, components_of
+from derive.runtime.moments import PeriodMoments, solve_moments
 from derive.runtime.periodicity import Departure, periodic_departures
 from derive.runtime.quantities import CACHED_POINTS, Quantity, point_key
 
@@ -118,6 +119,7 @@ class Equations:
             fastest=max((rate for piece in pieces for rate in piece.rates), default=0.0),
             growth=growth,
             unsettled=unsettled,
+            moments=lambda discount, power: self._moments(reached, terms, discount, power),
         )
 
     def _balance(
@@ -156,6 +158,39 @@ class Equations:
                 return 0.0, TOO_CLOSE
             growth = growth_bound(converges)
         return growth, GROWING.format(growth)
+
+    def _moments(
+        self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]], discount: float, power: int
+    ) -> list[float]:
+        s = np.float64(discount)
+
+        def weighted(name: str, k: int) -> float:
+            """A power of t repeats the rates of a convolution, in every way."""
+            return sum(
+                p.coefficient * point_integral([*p.rates, *more], *p[2:], s)
+                for p in self.functions[name]
+                for more in itertools.combinations_with_replacement(p.rates, k)
+            )
+
+        def sojourn(node: str, k: int) -> float:
+            if (name := self.rows[node].sojourn) is not None:
+                return weighted(name, k)
+            if s:
+                raise DomainError("this weight needs the survival function of each sojourn")
+            return sum(weighted(q, k + 1) for q in self._densities_from(node))
+
+        def over(node: str, k: int) -> PeriodMoments:
+            row = self.rows[node]
+            flows: dict[str, float] = {}
+            for q, other in row.edges:
+                flows[other] = flows.get(other, 0) + weighted(q, k)
+            loss = sum(weighted(q, 0) for q in row.exits) + (s * self._sojourn(node, s) if s else 0)
+            reward = sum(weighted(f, k) if f else sojourn(node, k) for f in terms.get(node, ()))
+            return PeriodMoments(flows, loss, reward)
+
+        links = {i: [j for q, j in self.rows[i].edges if weighted(q, 0) > 0] for i in nodes}
+        rewarded = [i for i in nodes if any(not f or self.functions[f] for f in terms.get(i, ()))]
+        return solve_moments(links, {nodes[0]: 1.0}, rewarded, over, power)
 
     def _kernel(
         self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]]

@@ -80,6 +80,11 @@ def point_integral(
             return known
     if min(rates) < 0:
         raise DomainError(f"a transform is taken at {min(rates):g}, which is negative")
+    if not np.ndim(s) and s == 0 and len(cdf) < len(laws):
+        # With power tails alone, what lies beyond the time t falls as t^-falling.
+        falling = sum(law.tail_index() for law in (*density, *survival)) + len(density)
+        if falling <= list(rates).count(0) and all(law.ends() for law in density):
+            return math.inf
     grid = GaussGrid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
     weights = grid.measure(density, survival, cdf)
     used = weights != 0

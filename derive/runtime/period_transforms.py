@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from derive.runtime.arrays import Array, Values
+from derive.runtime.errors import DomainError
 from derive.runtime.integrals import point_integral
 from derive.runtime.laws import Law
 from derive.runtime.periods import Period
@@ -28,12 +30,12 @@ def exit_rates(period: Period) -> tuple[dict[str, float], dict[str, float]]:
 
 
 def period_transforms(
-    period: Period, laws: Mapping[str, Law], s: Values
+    period: Period, laws: Mapping[str, Law], s: Values, power: int = 0
 ) -> dict[tuple[str, str | None], Values]:
     """Transforms of functions of the time since the period began.
 
     The key (state, None) gives the state's probability, and (state, clock) the rate at which the
-    clock expires in that state.
+    clock expires in that state. Each function is first multiplied by t^power / power!.
     """
     leaving, outflow = exit_rates(period)
 
@@ -49,7 +51,7 @@ def period_transforms(
     if len(period.states) == 1:
         return {
             (state, clock): point_integral(
-                [leaving[state]], ending(clock), running(state, clock), (), s
+                [leaving[state]] * (power + 1), ending(clock), running(state, clock), (), s
             )
             for state, clock in keys
         }
@@ -63,10 +65,28 @@ def period_transforms(
                 ending(clock), running(state, clock)
             )
         weights = measures[period.clocks[state], clock]
+        if power:
+            tail = sum(law.tail_index() for law in running(state, None))
+            lasts = not s and present[state][-1] > 0
+            if lasts and tail <= power + (clock is None):
+                result[state, clock] = math.inf
+                continue
+            weights = _with_power(weights * present[state], power, grid, lasts and tail < math.inf)
+            result[state, clock] = grid.transform(weights)
+            continue
         if clock is None and present[state][-1] > 0:
             weights = grid.with_tail(weights, running(state, None))
         result[state, clock] = grid.transform(weights * present[state])
     return result
+
+
+def _with_power(weights: Array, power: int, grid: GaussGrid, is_heavy: bool) -> Array:
+    """The weights times t^power / power!. Under a heavy tail, the last panel must be negligible."""
+    weighted = np.where(weights != 0, weights * grid.times**power, 0) / math.factorial(power)
+    last = weighted[grid.nodes.size - len(GAUSS_NODES) : grid.nodes.size].sum()
+    if is_heavy and not last <= 1e-12 * weighted.sum():
+        raise DomainError("an integral over a heavy tail does not converge")
+    return weighted
 
 
 def conditional_probabilities(

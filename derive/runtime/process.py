@@ -10,6 +10,7 @@ from derive.runtime.arrays import Array, Values
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.kernels import RenewalKernel, drops_clocks, period_signals, relevant_kernel
 from derive.runtime.laws import Exponential, Law, components_of
+from derive.runtime.moments import PeriodMoments, solve_moments
 from derive.runtime.period_transforms import period_transforms
 from derive.runtime.periodicity import Departure, periodic_departures
 from derive.runtime.periods import Move, Period, find_periods
@@ -101,7 +102,37 @@ class Process:
             direct if is_dense else None,
             kernel,
             max(outflows.values(), default=0.0),
+            lambda discount, power: self._moments(periods, rewards, discount, power),
         )
+
+    def _moments(
+        self,
+        periods: Mapping[str, Period],
+        rewards: list[tuple[tuple[str, str | None], float]],
+        discount: float,
+        power: int,
+    ) -> list[float]:
+        s = np.float64(discount)
+
+        def over(origin: str, k: int) -> PeriodMoments:
+            period = periods[origin]
+            within = period_transforms(period, self.laws, s, k)
+            flows: dict[str, float] = {}
+            for move in period.leaving:
+                flow = move.weight * within[move.source, move.clock]
+                flows[move.target] = flows.get(move.target, 0) + flow
+            loss = s * sum(within[state, None] for state in period.states) if s else 0.0
+            return PeriodMoments(
+                flows, loss, sum(w * within.get(key, 0) for key, w in rewards if w)
+            )
+
+        marked = {state for (state, _), weight in rewards if weight}
+        rewarded = [origin for origin, p in periods.items() if not marked.isdisjoint(p.states)]
+        links = {}
+        for origin in periods:
+            with np.errstate(all="ignore"):
+                links[origin] = [j for j, flow in over(origin, 0).flows.items() if flow > 0]
+        return solve_moments(links, self.start, rewarded, over, power)
 
     def _distribution(self, absorbing: frozenset[str], times: Array) -> Array:
         """A Markov chain's probabilities by time. The terms of a measure share the last result."""

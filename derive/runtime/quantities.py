@@ -25,6 +25,7 @@ class Quantity(NamedTuple):
 
     `is_periodic` tells whether its system can go on for ever by fixed times alone. `kernel` gives
     the system in the time domain, where it can, and `fastest` bounds its exponential rates.
+    `moments(r, n)` lists its integrals with the weights exp(-r t) t^k / k!, for k up to n.
     Where probability is not conserved, the transform exists only for s above `growth`, and
     `unsettled` may say why there is no long-run value.
     """
@@ -35,6 +36,7 @@ class Quantity(NamedTuple):
     direct: Callable[[Array], Array] | None = None
     kernel: Callable[[], RenewalKernel | None] | None = None
     fastest: float = 0.0
+    moments: Callable[[float, int], list[float]] | None = None
     growth: float = 0.0
     unsettled: str = ""
 

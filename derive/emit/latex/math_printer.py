@@ -63,12 +63,16 @@ from derive.model.expression import (
 )
 from derive.model.operators import (
     Accumulated,
+    AtTime,
+    Average,
+    Definite,
     Digamma,
     GammaFunction,
     LawFunction,
     Log,
     Rate,
     Total,
+    Variance,
 )
 from derive.model.printing import Printer, decimal
 from derive.model.records import Distribution, ModelRecord
@@ -213,6 +217,8 @@ class TexPrinter(Printer):
 
     def power(self, base: Expr, exponent: Expr) -> str:
         shown = self.tight(base)
+        if isinstance(base, Accumulated | Definite) and shown.startswith("\\int"):
+            shown = self.group(shown)
         if "^" in shown and not shown.endswith("\\right)"):
             shown = f"{{{shown}}}" if isinstance(base, Sym | Named) else self.group(shown)
         return f"{shown}^{{{self.small(exponent)}}}"
@@ -293,6 +299,15 @@ class TexPrinter(Printer):
                 return f"\\int_0^{{{self(T)}}} {inner.operand(x)} \\, du"
             case Accumulated(x, discount) if discount == ZERO:
                 return f"\\int_0^\\infty {TexPrinter(self.model).operand(x)} \\, dt"
+            case Definite(f, x, low, high):
+                limits = f"_{{{self.small(low)}}}^{{{self.small(high)}}}"
+                return f"\\int{limits} {self.operand(f)} \\, d{self(x)}"
+            case AtTime(x, time):
+                return f"\\left[{TexPrinter(self.model)(x)}\\right]_{{t = {self.small(time)}}}"
+            case Average(x):
+                return f"\\left[{TexPrinter(self.model)(x)}\\right]_{{t = \\infty}}"
+            case Variance(x):
+                return self(2 * Accumulated(T * x, ZERO) - Accumulated(x, ZERO) ** 2)
             case Integrand() | Rounded() | Pow():
                 return super().call(node)
         return f"\\operatorname{{{node.spelling}}}{self.group(', '.join(map(self, node.args)))}"

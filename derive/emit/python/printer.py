@@ -33,10 +33,23 @@ from derive.model.expression import (
     Term,
     Unknown,
 )
-from derive.model.operators import Accumulated, Average, Decay, Deviation, GammaFunction, Log, Total
+from derive.model.operators import (
+    Accumulated,
+    AtTime,
+    Average,
+    Decay,
+    Definite,
+    Deviation,
+    GammaFunction,
+    LawFunction,
+    Log,
+    Moment,
+    Total,
+    Variance,
+)
 from derive.model.printing import Printer, decimal
 from derive.model.records import ModelRecord
-from derive.model.traversal import inline, nodes, steps
+from derive.model.traversal import inline, laws_in, nodes, steps
 
 WIDTH = 96
 # Python's compiler recurses once for each term, so longer sums are bracketed in runs.
@@ -242,6 +255,21 @@ class PyPrinter(Printer):
             case Accumulated(Term() as term, discount):
                 rate = "" if discount == ZERO else f", {self(discount)}"
                 return f"_accumulated({self.quantity(term)}{rate}{_order_option(term)})"
+            case Moment(Term() as term, discount, power):
+                rate = "" if discount == ZERO else f", {self(discount)}"
+                return f"_time_moment({self.quantity(term)}, {power}{rate}{_order_option(term)})"
+            case Variance(Term() as term):
+                return f"_time_variance({self.quantity(term)})"
+            case AtTime(measure, time):
+                return f"(lambda\0t:\0{self(measure)})(1.0 * {self.tight(time)})"
+            case LawFunction(law, time):
+                return f"_law_value({self.symbol(law)}, {quoted(node.kind)}, {self(time)})"
+            case Definite(integrand, variable, low, high):
+                inner = PyPrinter(self.model, self.names)
+                inner.used, inner.locals = self.used, {variable: "_x"}
+                laws = ", ".join(map(self.symbol, laws_in(integrand)))
+                limits = f"{self(low)}, {self(high)}"
+                return f"_integral_between(lambda\0_x:\0{inner(integrand)}, {limits}, [{laws}])"
             case Deviation(Term() as term):
                 return f"_deviation_of({self.quantity(term)})"
             case Decay(Term() as term):
@@ -305,6 +333,8 @@ class ErrorTrackingPrinter(PyPrinter):
                 return f"{_FUNCTIONS[type(node)]}(_Uncertain({self(argument)}))"
             case Exp() | Log() | Pow() | Infinity():
                 return super().call(node)
+            case AtTime(measure, time):
+                return f"(lambda\0t:\0{self(measure)})(1.0 * {self.plain.tight(inline(time))})"
         return f"_uncertain_limit({self.plain(inline(node))})"
 
     def integral(self, node: Integral) -> str:

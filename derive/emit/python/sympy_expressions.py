@@ -25,7 +25,7 @@ from derive.model.expression import (
     Sym,
 )
 from derive.model.integrals import basic_form
-from derive.model.operators import Digamma, GammaFunction, Log
+from derive.model.operators import Definite, Digamma, GammaFunction, LawFunction, Log
 from derive.model.printing import Printer
 from derive.model.traversal import Evaluator, steps
 from derive.numeric.root_sums import ROOT, SumOverRoots, seems_to_have_real_roots
@@ -61,6 +61,11 @@ class _Converter(Evaluator[Any]):
     def atom(self, node: Expr) -> Any:
         if isinstance(node, Sym):
             return sympy.Symbol(node.name)
+        if isinstance(node, LawFunction):
+            suffix = _SUFFIXES.get(node.kind, "hazard")
+            return sympy.Function(node.law + suffix)(self(node.argument))
+        if isinstance(node, Definite):
+            return sympy.Integral(self(node.integrand), tuple(map(self, node.args[1:])))
         if isinstance(node, Call):
             return _FUNCTIONS[type(node)](*map(self, node.args))
         if not isinstance(node, Integral):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
+from math import factorial
 
 from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
@@ -12,26 +14,44 @@ from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.models.declarations import claim_name
 from derive.language.models.kernel import kernel_name, passage_of
 from derive.language.models.kernel_constants import kernel_constant
+from derive.language.models.measure_integrals import (
+    IntegralError,
+    at_bound,
+    at_time,
+    definite_integral,
+)
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
 from derive.model.expression import (
+    INFINITY,
     ZERO,
     Expr,
+    Factor,
+    FactorKind,
     Frequency,
     Mul,
     Named,
+    Num,
     Probability,
     Role,
     S,
+    Sym,
+    T,
     Unknown,
+    integral,
     kernel_subscript,
+    mean_of,
 )
 from derive.model.operators import (
+    LAW_FUNCTIONS,
     Accumulated,
+    Average,
+    Bound,
     LawFunction,
     Rate,
     Total,
+    Variance,
 )
 from derive.model.records import (
     LawDeclaration,
@@ -40,9 +60,15 @@ from derive.model.records import (
     System,
     TimeFunction,
 )
+from derive.model.timing import is_timed
 from derive.model.traversal import substitute
 
 _STATE_TERMS = ("probability", "frequency", "reliability", "mean_time_to")
+# Terms that give way to a parameter or measure of their name, unless a state or law follows.
+_YIELDING_STATE_TERMS = ("variance_time_to", "mean_up_time", "mean_down_time", "mean_time_in")
+_YIELDING = ("int", "moment", "variance", *_YIELDING_STATE_TERMS)
+_FIRST_WORD = re.compile(r"[(\[{]\s*([\w.]+)\s*([,)\]}]?)")
+_HIGHEST_MOMENT = 20
 
 
 class MeasureScope(Scope):
@@ -63,13 +89,24 @@ class MeasureScope(Scope):
         self.absorbing: frozenset[str] = frozenset()  # In the passages behind p01 and nu1.
         self.measures: Names[Expr | Snippet] = Names()
         self._being_read: list[str] = []
-        self.terms: dict[str, Callable[[Node], Expr]] = {"total": self._total}
+        self.terms: dict[str, Callable[[Node], Expr]] = {
+            "total": self._total,
+            "int": self._integral,
+            "moment": self._moment,
+            "variance": self._variance,
+        }
+        # The variables of the integrals that are being read.
+        self._integrating: dict[str, Bound] = {}
         if system.states:
             self.terms |= {
                 "probability": self._probability,
                 "frequency": self._frequency,
                 "reliability": self._reliability,
                 "mean_time_to": self._mean_time_to,
+                "variance_time_to": lambda node: Variance(self._reliability(node)),
+                "mean_time_in": self._mean_stay,
+                "mean_up_time": self._mean_stay,
+                "mean_down_time": self._mean_stay,
             }
         else:
             self.terms |= {"rate": self._rate, "mean": self._mean}
@@ -94,14 +131,39 @@ class MeasureScope(Scope):
         return name in self.terms or name in self.unknowns or super().has_function(name)
 
     def is_function(self, name: str, following: str) -> bool:
+        if name in _YIELDING and name not in self.unknowns and name not in self.law_functions:
+            if name not in self.parameters and name not in self.measures:
+                return True
+            first = _FIRST_WORD.match(following)
+            if first and (first[1] in self.laws or self._is_state(first[1])):
+                return True
+            return name in self.measures and self._is_time(name, following)
         if name in self.unknowns or (name in self.measures and name not in self.terms):
-            return following.replace(" ", "").startswith("(t)")
+            return self._is_time(name, following)
         if self._is_state(name) and not self.has_function(name):
-            return following.replace(" ", "").startswith("(t)")
+            return self._is_time(name, following)
         return name in (*self.terms, *_STATE_TERMS) or super().is_function(name, following)
+
+    def _is_time(self, name: str, following: str) -> bool:
+        """Whether the bracket after a function of time holds a time, and not a factor."""
+        first = _FIRST_WORD.match(following)
+        if not first or first[2] in ("", ","):
+            return False
+        word = first[1]
+        if word == "t" or (word[0].isalpha() and not self.knows(word)):
+            return True
+        is_constant = False
+        if name in self.measures:
+            entry = self.measures[name]
+            is_constant = isinstance(entry, Expr) and not is_timed(entry)
+        return self._is_state(name) or (self.reads_values_at_times and not is_constant)
 
     def name(self, node: Node) -> Expr:
         name = node.value
+        if name in self._integrating:
+            return self._integrating[name]
+        if name in _YIELDING and name in self.parameters:
+            return super().name(node)
         if name in self.unknowns:
             return Unknown((self.unknowns[name],))
         if name in self.measures:
@@ -145,8 +207,10 @@ class MeasureScope(Scope):
         if len(self._being_read) > input_limits.NESTING // 2:
             raise self.error(node, "measures are nested too deeply", kind=TooLargeError)
         self._being_read.append(name)
+        outer, self._integrating = self._integrating, {}
         self.measures[name] = named = Named(name, "", self.read(entry), Role.MEASURE)
         self._being_read.pop()
+        self._integrating = outer
         check_expanded_size(named, entry)
         return named
 
@@ -158,19 +222,97 @@ class MeasureScope(Scope):
             for _ in marks[1:]:
                 result = differentiate(result, S)
             return substitute(result, {S: self.build(self.only_argument(node))})
+        is_law = name in self.law_functions and name not in self.measures
+        if is_law and marks in ("", "'") and (value := self._law_at_time(node)) is not None:
+            return value
         if marks:
             return super().call(node)
-        if name in self.terms:
+        is_declared = name in self.unknowns or name in self.law_functions
+        if name in self.measures and name in _YIELDING:
+            is_declared = self.text_of(node.children[0]) in ("t", *self._integrating)
+        if name in self.terms and not (name in _YIELDING and is_declared):
             return self.terms[name](node)
-        if name in _STATE_TERMS:
-            hint = "A renewal model has its unknowns (A0), rate(N0) and mean(Phi0)."
+        if name in _STATE_TERMS or (name in _YIELDING_STATE_TERMS and not is_declared):
+            hint = "A renewal model has its unknowns (A0), rate(N0), mean(Phi0) and variance(Phi0)."
             raise self.error(
                 node, f"{name}(...) needs the states of a diagram or differential model", hint
             )
         is_state = self._is_state(name) and not self.has_function(name)
         if is_state or name in self.unknowns or name in self.measures:
-            return self.name(node)
+            try:
+                return at_time(self.name(node), self.build(self.only_argument(node)))
+            except IntegralError as error:
+                raise self.error(node, str(error)) from None
         return self.law_call(node)
+
+    def _law_at_time(self, node: Node) -> Expr | None:
+        """G(T) or Gbar(T); a density or a hazard too, unless it is a function of t."""
+        kind, law = self.law_functions[node.value]
+        if node.marks and kind != FactorKind.CDF:
+            return None
+        kind = FactorKind.DENSITY if node.marks else kind
+        time = self.build(self.only_argument(node))
+        if kind in (FactorKind.DENSITY, FactorKind.HAZARD) and is_timed(time):
+            return None
+        return LAW_FUNCTIONS[kind](Sym(law), time)
+
+    def _integral(self, node: Node) -> Expr:
+        hint = "Write int(f, x, a, b), or int(f, x) for all time."
+        if len(node.children) not in (2, 4) or node.children[1].kind != NodeKind.NAME:
+            raise self.error(node, "int takes a function, its variable and perhaps limits", hint)
+        body, variable, *ends = node.children
+        name = variable.value
+        if name in self._integrating or (name != "t" and self.knows(name)):
+            raise self.error(variable, f"{name} has a meaning already", "Choose another variable.")
+        low, high = [self._limit(end) for end in ends] or (ZERO, INFINITY)
+        self._integrating[name] = bound = Bound(name)
+        try:
+            integrand = self.build(body)
+            if name == "t":
+                integrand = at_bound(integrand, bound)
+            return definite_integral(integrand, bound, low, high)
+        except IntegralError as error:
+            raise self.error(node, str(error)) from None
+        finally:
+            del self._integrating[name]
+
+    def _limit(self, node: Node) -> Expr:
+        is_infinite = self.text_of(node) in ("inf", "infty", "infinity", "oo")
+        return INFINITY if is_infinite and node.value not in self.parameters else self.build(node)
+
+    def _moment(self, node: Node) -> Expr:
+        hint = "Write moment(G, 2) for the mean of the square."
+        if len(node.children) != 2:
+            raise self.error(node, "moment takes a law and an order", hint)
+        law, order = self.pick(node.children[0], self.laws, "law"), self.build(node.children[1])
+        if not isinstance(order, Num) or order.value not in range(_HIGHEST_MOMENT + 1):
+            cause = f"the order of a moment is a whole number from 0 to {_HIGHEST_MOMENT}"
+            raise self.error(node.children[1], cause, hint)
+        return _moment_of(law, int(order.value))
+
+    def _variance(self, node: Node) -> Expr:
+        """Of a law, or of the time whose distribution function is a measure."""
+        argument = self.only_argument(node)
+        if self.text_of(argument) in self.laws:
+            law = self.pick(argument, self.laws, "law")
+            return _moment_of(law, 2) - mean_of(law) ** 2
+        if self.system.states:
+            hint = "For the time to enter some states, write variance_time_to(...)."
+            raise self.error(argument, f"'{self.text_of(argument)}' is not a law", hint)
+        survival = 1 - self._over_time(argument)
+        return 2 * Accumulated(T * survival, ZERO) - Accumulated(survival, ZERO) ** 2
+
+    def _mean_stay(self, node: Node) -> Expr:
+        """In the long run: the share of time in the states, over the rate of leaving them."""
+        states = self._listed_states(node)
+        leaving = tuple(
+            i
+            for i, move in enumerate(self.system.transitions)
+            if move.source in states and move.target not in states
+        )
+        if not leaving:
+            raise self.error(node, "no transition leaves these states, so a stay has no end")
+        return Average(Probability(states)) / Average(Frequency(leaving))
 
     def law_call(self, node: Node) -> Expr:
         result = super().call(node)
@@ -178,17 +320,25 @@ class MeasureScope(Scope):
             raise self.error(node, "a measure cannot use a law as a function of t")
         return result
 
+    def _over_time(self, node: Node) -> Expr:
+        """The argument of an operator on functions of t, where t is not that of an outer integral."""
+        outer, self._integrating = self._integrating, {}
+        try:
+            return self.build(node)
+        finally:
+            self._integrating = outer
+
     def _total(self, node: Node) -> Expr:
-        return Total(self.build(self.only_argument(node)))
+        return Total(self._over_time(self.only_argument(node)))
 
     def _rate(self, node: Node) -> Expr:
-        return Rate(self.build(self.only_argument(node)))
+        return Rate(self._over_time(self.only_argument(node)))
 
     def _mean(self, node: Node) -> Expr:
         argument = self.only_argument(node)
         if self.text_of(argument) in self.laws:
             return super().call(node)
-        return Accumulated(1 - self.build(argument), ZERO)
+        return Accumulated(1 - self._over_time(argument), ZERO)
 
     def _listed_states(self, node: Node) -> tuple[str, ...]:
         return tuple(
@@ -225,6 +375,12 @@ class MeasureScope(Scope):
                 raise self.error(child, f"there is no transition {self.text_of(child)}", hint)
             picked |= found
         return Frequency(tuple(sorted(picked)))
+
+
+def _moment_of(law: str, order: int) -> Expr:
+    if not order:
+        return Num(1)
+    return factorial(order) * integral([ZERO] * order, [Factor(law, FactorKind.SURVIVAL)])
 
 
 def check_expanded_size(value: Expr, snippet: Snippet) -> None:
