@@ -50,6 +50,10 @@ from derive.model.records import Diagram, Distribution, Forcing, ModelRecord, Pi
 from derive.model.traversal import inline, nodes, rewrite, substitute, without_dependents
 
 _PROOF_BUDGET = Budget(terms=400_000, seconds=None)
+_SETTLING_PROVISO = (
+    "as an identity of formulas, which give a limit only at values where the printed equations "
+    "do not grow without bound"
+)
 _SIGN_BUDGET = Budget(terms=20_000, seconds=None)
 
 
@@ -129,12 +133,15 @@ class ClaimedQuantity:
         self._prover = Prover(self._transform_of, self._finished, self._is_positive)
         self._periodic_clocks: dict[str, None] = {}
         self._limits: dict[Expr, Expr] = {}
+        self._may_grow = False
         # The chances of winning a race between given laws, which the limits take to be positive.
         self.races: dict[Expr, None] = {}
         # A function of t need not have a transform, so that is left until it is asked for.
         self.limit = None if timed else self.exact(claim.of)
         self.is_unbounded = self.limit is not None and is_unbounded(self.limit)
         self.proviso = periodic_proviso(list(self._periodic_clocks))
+        if self._may_grow:
+            self.proviso = ", ".join(filter(None, [self.proviso, _SETTLING_PROVISO]))
 
     @cached_property
     def derived(self) -> Expr:
@@ -180,6 +187,7 @@ class ClaimedQuantity:
         """The long-run limit of an expression, with the conditions on it recorded."""
         result = derivation.limit(expression)
         self._periodic_clocks |= dict.fromkeys(result.pacing)
+        self._may_grow |= is_as_printed(derivation.model) and bool(result.conditions)
         self.races |= {c: None for c in (*result.conditions, *result.pivots) if self._is_race(c)}
         if not result.growth:
             return result.value
