@@ -127,6 +127,6 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
             aliases.get("hazard"),
             aliases.get("density"),
             fields["about"].string() if "about" in fields else "",
-            expression,
+            hazard_expression=expression,
         )
     return laws

@@ -132,11 +132,11 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
 
     def enter(value: Expr, scale: Expr, over: str | None, begins: str | None = None) -> None:
         for product, coefficient in polynomial(value).items():
-            monomial, law = (product, begins) if over else _without_density(product)
+            monomial, law = (product, None) if over else _without_density(product)
             if isinstance(monomial, AgeIntegral) and over is None:
                 enter(monomial.args[0], scale * coefficient, repr(monomial.args[1]), law)
             elif monomial != ONE or over:
-                term = _term(factors_of(monomial), over, line)._replace(begins=law)
+                term = _term(factors_of(monomial), over, line)._replace(begins=law or begins)
                 terms[term] = terms.get(term, ZERO) + scale * coefficient
 
     difference = rewrite(scope.build(left) - scope.build(right), _hazards)
