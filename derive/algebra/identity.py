@@ -30,6 +30,7 @@ from derive.model.expression import (
     terms_of,
 )
 from derive.model.integrals import basic_form
+from derive.model.operators import Cdf, Survival
 from derive.model.traversal import nodes, rewrite_all, size, without_dependents
 
 # For tidying, which must be quick and give the same result on every machine.
@@ -65,6 +66,8 @@ def _independent(node: Expr) -> Expr | None:
         return basic_form(canonical, draft_step) if isinstance(canonical, Integral) else canonical
     if isinstance(node, Exp):
         return _exponentials(normal(node.argument))
+    if isinstance(node, Cdf):
+        return 1 - Survival(*map(normal, node.args))
     if isinstance(node, Call):
         return node.rebuild([normal(child) for child in node.children])
     return None

@@ -86,3 +86,7 @@ def test_simulated_variance():
 def test_a_declared_name_keeps_its_meaning():
     text = UNIT.replace("T = 3", "moment = 3") + 'cost = "moment (2) + R (2)"'
     assert derive.loads(text).evaluate("cost", at=0) == {"cost": 8}
+
+
+def test_a_cdf_and_its_survival_function_add_up_to_one():
+    assert derive.loads(UNIT).check("Gbar(T)", "1 - G(T)").verdict == "holds"
