@@ -21,7 +21,7 @@ from derive.algebra.radicals import sign_of, standard_radicals
 from derive.algebra.rational import Budget
 from derive.audit.taylor import vanishes_by_derivatives
 from derive.errors import DeriveError, NotApplicableError
-from derive.language.models.kernel import time_function
+from derive.language.models.known_functions import time_function
 from derive.language.text.snippets import Snippet
 from derive.model.display_operators import Integrand
 from derive.model.expression import (

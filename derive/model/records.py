@@ -65,8 +65,8 @@ class LawDeclaration:
     hazard: str | None = None
     density: str | None = None
     about: str = ""
-    is_stated: bool = False  # The equations spell out its default, so it is never general.
     hazard_expression: tuple[str, ...] = ()  # the tokens of an expression that names the hazard
+    is_stated: bool = False  # The equations spell out its default, so it is never general.
 
 
 @dataclass(frozen=True)

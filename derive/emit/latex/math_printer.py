@@ -215,6 +215,14 @@ class TexPrinter(Printer):
                 result += " " + factor
         return result
 
+    def factor(self, base: Expr, n: int) -> str:
+        if isinstance(base, Convolution) and n == 1:
+            return self.group(self(base))
+        return super().factor(base, n)
+
+    def tight(self, node: Expr) -> str:
+        return self.group(self(node)) if isinstance(node, Convolution) else super().tight(node)
+
     def power(self, base: Expr, exponent: Expr) -> str:
         shown = self.tight(base)
         if isinstance(base, Accumulated | Definite) and shown.startswith("\\int"):

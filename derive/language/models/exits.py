@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
-from derive.language.models.kernel import is_symbolic
+from derive.language.models.known_functions import is_symbolic
 from derive.language.text.snippets import Snippet
 from derive.model.expression import (
     ONE,

@@ -14,7 +14,8 @@ from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import NotApplicableError
 from derive.language.models.exits import WrittenEquation
-from derive.language.models.kernel import KernelScope, is_symbolic, kernel_name
+from derive.language.models.kernel import KernelScope, kernel_name
+from derive.language.models.known_functions import is_symbolic
 from derive.model.expression import ONE, ZERO, Expr, Factor, FactorKind, looks_negative
 from derive.model.printing import written_out
 from derive.model.records import Kernel, Piece, TimeFunction

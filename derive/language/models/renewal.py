@@ -20,7 +20,8 @@ from derive.language.models.convolutions import (
 )
 from derive.language.models.exits import Exits, WrittenEquation
 from derive.language.models.implied_kernel import ImpliedKernel
-from derive.language.models.kernel import KernelScope, passage_of, symbolic, varies
+from derive.language.models.kernel import KernelScope, passage_of
+from derive.language.models.known_functions import symbolic, varies
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.toml_file import Value, required

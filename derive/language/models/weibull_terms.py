@@ -51,7 +51,7 @@ class WeibullTerms:
                 return name
         name = f"{self._letter}{len(self._hazards) + 1}"
         self._hazards[name] = PowerHazard(coefficient, shape)
-        about = "a Weibull time that the kernel spells out"
+        about = "spelt out in the kernel"
         self.laws[name] = LawDeclaration(
             name, weibull(coefficient, shape), about=about, is_stated=True
         )
