@@ -11,6 +11,7 @@ from derive.language.text import input_limits
 from derive.language.text.equation_numbers import Ending, ending, with_numbers, without_punctuation
 from derive.language.text.latex_input import from_latex
 from derive.language.text.latex_layout import as_lines
+from derive.language.text.shorthand import is_total, total_written_out, without_remarks
 from derive.language.text.snippets import Snippet, statements, without_comments
 from derive.language.text.spelling import respell
 
@@ -74,7 +75,7 @@ def endings(raw: Snippet, knows: Callable[[str], bool]) -> list[Ending]:
     for line in statements(respell(as_lines(without_comments(raw)))):
         if _HEADING.fullmatch(line.text):
             continue
-        ends = [ending(_without_lead(part, knows)) for part in _split(line)]
+        ends = [ending(_without_lead(part, knows)) for part in _split(without_remarks(line))]
         if ends[-1].number and not ends[-1].whole:
             ends = [end if end.number else end._replace(number=ends[-1].number) for end in ends]
         for end in ends:
@@ -114,15 +115,20 @@ def plain_statements(raw: Snippet, knows: Callable[[str], bool], numbered: bool 
     ]
     located = with_numbers(raw, [(end.body, end.number) for end in found if end.number])
     lines = [located[:0]]
+    totals = []
     mistakes = Mistakes()
     for end in found:
         with mistakes:
             line = _marked(located[:0] + end.body)
             if line.text.endswith("$"):
                 line = line.sub(_REPEATED, lambda _: "")
+            if is_total(line):
+                totals.append(line)
+                continue
             lines += [part + "\n" for part in _unchained(_translated(line, knows))]
     mistakes.raise_any()
-    return Snippet.joined(lines)
+    block = Snippet.joined(lines)
+    return Snippet.joined([block, *(total_written_out(t, block.text) + "\n" for t in totals)])
 
 
 def _without_lead(statement: Snippet, knows: Callable[[str], bool]) -> Snippet:

@@ -32,6 +32,10 @@ def refusal(*arguments):
 
 
 SPELLINGS = [
+    f"{FIRST}, t > 0   (1)\n{SECOND}, t >= 0\nP0(0) = 1 and all other probabilities are zero.",
+    "a P0 = b P1\nΣ Pi = 1",
+    "a P0 = b P1, ∑ Pᵢ = 1",
+    r"aP_0 = bP_1 \\ \sum_{i=0}^{1} P_i = 1.",
     f"{FIRST},\n{SECOND}.\nP0(0) = 1, P1(0) = 0.",
     f"{FIRST}; {SECOND}; P0(0) = 1 and P1(0) = 0",
     f"{FIRST} (1)\n{SECOND} (2)\nP0(0) = 1 (3)",
