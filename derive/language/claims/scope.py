@@ -64,7 +64,7 @@ def read_definitions(
     found: list[Statement] = []
     for line in separate_statements(raw):
         head = line[: line.text.find("=") + 1]
-        match = _HEAD.fullmatch(from_latex(head, lambda _: True).text)
+        match = _HEAD.fullmatch(from_latex(head, lambda name: not name.endswith("_")).text)
         if not match:
             raise line.error(
                 "this is not a definition",
