@@ -136,7 +136,8 @@ class Regenerative:
         ways = self.ways(equation)
         if at != ZERO or ways == ("",):
             if equation.sojourn is None:
-                return (1 - add(*(self.passage(q, at) for q in ways))) / at
+                at_once = [c for c, q in equation.exits if not q]
+                return (1 - add(*at_once, *(self.passage(q, at) for q in ways if q))) / at
             return self._known("", equation.sojourn, equation, at)
         if ways not in self.sojourns:
             kernels = [self.source.kernel[q] for q in ways if q]

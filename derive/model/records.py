@@ -134,6 +134,13 @@ class Notation:
     has_rates: bool = True  # if not, the transitions give the right probabilities and no more
 
 
+class ChainedInflow(NamedTuple):
+    """A state's inflow as written: its own transitions, and the weights of boundary values by state."""
+
+    transitions: tuple[Transition, ...]
+    boundary_values: Mapping[str, Expr]
+
+
 @dataclass(frozen=True)
 class Diagram:
     """States and transitions: what both a diagram and differential equations describe.
@@ -149,6 +156,7 @@ class Diagram:
     ages: Mapping[str, str] = field(default_factory=dict)
     notation: Notation = Notation()
     remainder: str | None = None
+    chains: Mapping[str, ChainedInflow] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -210,7 +218,7 @@ class Diagram:
             else move
             for move in self.transitions
         )
-        return replace(self, transitions=moves, ages={})
+        return replace(self, transitions=moves, ages={}, chains={})
 
 
 class Piece(NamedTuple):

@@ -76,7 +76,9 @@ def solve_moments(
 
 def time_moment(quantity: Quantity, power: int, discount: float = 0.0, order: int = 0) -> float:
     """The integral over all time of t^power exp(-discount t) times the quantity integrated `order` times."""
-    if quantity.moments is None or order < 0:
+    if quantity.moments is None:
+        raise DomainError("a moment has a formula, but no number, where probability is gained")
+    if order < 0:
         raise DomainError("this function cannot be weighted by a power of t")
     plain = accumulated(quantity, discount, order)
     if math.isinf(plain) or (order and not discount):

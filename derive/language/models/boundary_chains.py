@@ -10,7 +10,7 @@ from derive.errors import NotApplicableError
 from derive.language.models.linear_equations import IrregularTerm, LinearEquations
 from derive.language.models.state_terms import StateForm
 from derive.model.expression import ONE, ZERO, Expr
-from derive.model.records import LawDeclaration, Transition
+from derive.model.records import ChainedInflow, LawDeclaration, Transition
 
 # A constant rate out of a state, or the end of a clock in it.
 Way = tuple[str, str | None]
@@ -65,6 +65,28 @@ def all_transitions(
     return moves
 
 
+def chains_as_written(
+    equations: LinearEquations, laws: Mapping[str, LawDeclaration]
+) -> dict[str, ChainedInflow]:
+    """The inflow of each state that is fed by a boundary value, for showing it as it was given."""
+    moves = _uncarried(equations, equations.transitions)
+    links: dict[str, dict[str, Expr]] = {}
+    for item in equations.irregular:
+        if is_chained(item, equations):
+            links.setdefault(item.row.state, {})[item.term.state] = item.weight
+        else:
+            moves.append(_transition(item, laws))
+    return {
+        state: ChainedInflow(tuple(move for move in moves if move.target == state), weights)
+        for state, weights in links.items()
+    }
+
+
+def _uncarried(equations: LinearEquations, moves: list[Transition]) -> list[Transition]:
+    carried = {id(move) for move, _ in equations.carried}
+    return [move for move in moves if id(move) not in carried]
+
+
 def _transition(item: IrregularTerm, laws: Mapping[str, LawDeclaration]) -> Transition:
     row, term = item.row, item.term
     restart = frozenset(laws) if row.form == StateForm.BOUNDARY else frozenset()
@@ -77,9 +99,8 @@ def _boundary_values(
     """Each boundary value in the states' probabilities alone, by Gauss-Jordan elimination."""
     values: dict[str, dict[Way, Expr]] = {state: {} for state in equations.ages}
     links: dict[str, dict[str, Expr]] = {state: {} for state in equations.ages}
-    carried = {id(move) for move, _ in equations.carried}
-    for move in moves:
-        if move.target in values and id(move) not in carried:
+    for move in _uncarried(equations, moves):
+        if move.target in values:
             way = move.source, move.clock
             values[move.target][way] = values[move.target].get(way, ZERO) + move.weight
     for item in chained:

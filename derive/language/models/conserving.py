@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from derive.algebra.identity import is_zero
 from derive.errors import DeriveError, NotApplicableError
-from derive.language.models.boundary_chains import Way, all_transitions
+from derive.language.models.boundary_chains import Way, all_transitions, chains_as_written
 from derive.language.models.diagram import check_probability
 from derive.language.models.linear_equations import LinearEquations
 from derive.language.models.mending import faults
@@ -53,6 +53,7 @@ def _together(errors: list[DeriveError], ending: str | None) -> DeriveError:
 def _as_they_stand(equations: LinearEquations, laws: Mapping[str, LawDeclaration]) -> Diagram:
     moves = all_transitions(equations, laws)
     diagram = Diagram(equations.states, equations.start, tuple(moves), equations.ages)
+    diagram = replace(diagram, chains=chains_as_written(equations, laws))
     gaps = _gaps(equations, moves)
     if gaps or any(looks_negative(move.weight) for move in moves):
         remainder = "Lost"

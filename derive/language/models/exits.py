@@ -96,9 +96,6 @@ class Exits:
             )
         sojourn = self._sojourn(outgoing)
         if outgoing and not self._adds_up(outgoing):
-            if sojourn is None:
-                cause = f"as printed, the time in state {sources[0]} has no closed form"
-                raise row.line.error(cause, kind=NotApplicableError)
             exits.append((shortest(1 - self._total(outgoing)), ""))
         complement = self._complement(forcing, exits, sojourn)
         index = row.unknown[len(row.unknown.rstrip("0123456789")) :]

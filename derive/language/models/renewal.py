@@ -145,7 +145,15 @@ def read_renewal(
     mistakes.raise_any()
     rows = [reader.implied.with_exit(row) for row in reader.rows]
     exits = Exits(scope.kernel, scope.plain, scope.places, as_printed)
-    equations = {row.unknown: exits.complete(row) for row in rows}
+    equations = {}
+    for row in rows:
+        try:
+            equations[row.unknown] = exits.complete(row)
+        except DeriveError as error:
+            # A faulty state is named once, however many equations use it.
+            if all(error.cause != earlier.cause for earlier in mistakes.errors):
+                mistakes.add(error)
+    mistakes.raise_any()
     exits.check_unused_states()
     functions = {name: time_functions.stable(scope.plain[name]) for name in scope.known}
     renewal = Renewal(scope.kernel, functions, scope.written, equations, exits.constraints)

@@ -92,7 +92,12 @@ class SupplementaryText:
 
     def _inflow(self, state: str, variable: str) -> Expr:
         moves = [move for move in self.leaving if move.target == state]
+        chained: list[Expr] = []
+        if variable == "t" and (chain := self.diagram.chains.get(state)):
+            moves = [Move(m.source, m.target, m.weight, m.clock) for m in chain.transitions]
+            chained = [c * self.p(other, "0,t") for other, c in chain.boundary_values.items()]
         return add(
+            *chained,
             *(
                 m.weight
                 * (
@@ -101,7 +106,7 @@ class SupplementaryText:
                     else self.p(m.source, variable)
                 )
                 for m in moves
-            )
+            ),
         )
 
     def _carried(self, move: Move, variable: str) -> Expr:
