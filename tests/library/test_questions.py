@@ -33,6 +33,8 @@ QUESTIONS = [
     (UNIT, "int(x exp(-x) R(x), x, 0, inf)", 1 / 1.5**2),
     (UNIT, "int(R(x), x, 1, T)", 2 * (math.exp(-0.5) - math.exp(-1.5))),
     (UNIT, "R(2)", math.exp(-1)),
+    (UNIT, "R(2 T)", math.exp(-3)),
+    (UNIT, "Up (1 + a)", 1),
     (UNIT, "moment(G, 2)", 1.5),
     (UNIT, "Gbar(T)", 7 * math.exp(-6)),
     (UNIT, "int(Gbar(x), x, 0, T)", 1 - 4 * math.exp(-6)),
@@ -90,3 +92,8 @@ def test_a_declared_name_keeps_its_meaning():
 
 def test_a_cdf_and_its_survival_function_add_up_to_one():
     assert derive.loads(UNIT).check("Gbar(T)", "1 - G(T)").verdict == "holds"
+
+
+def test_a_sum_after_a_measure_is_neither_a_time_nor_a_factor():
+    with pytest.raises(derive.DeriveError, match="ambiguous"):
+        derive.loads(UNIT).evaluate("R(1 - a)")

@@ -147,11 +147,11 @@ class MeasureScope(Scope):
     def _is_time(self, name: str, following: str) -> bool:
         """Whether the bracket after a function of time holds a time, and not a factor."""
         first = _FIRST_WORD.match(following)
-        if not first or first[2] in ("", ","):
-            return False
-        word = first[1]
-        if word == "t" or (word[0].isalpha() and not self.knows(word)):
+        word = first[1] if first and first[2] not in ("", ",") else ""
+        if word == "t" or (word[:1].isalpha() and not self.knows(word)):
             return True
+        if name + following not in self.snippet.text:
+            return False  # A space before the bracket makes a product.
         is_constant = False
         if name in self.measures:
             entry = self.measures[name]
@@ -239,6 +239,9 @@ class MeasureScope(Scope):
             )
         is_state = self._is_state(name) and not self.has_function(name)
         if is_state or name in self.unknowns or name in self.measures:
+            if self.only_argument(node).kind == NodeKind.SUM:
+                hint = "For a product, write * before the bracket. For a time, double the bracket."
+                raise self.error(node, f"{self.text_of(node)} is ambiguous", hint)
             try:
                 return at_time(self.name(node), self.build(self.only_argument(node)))
             except IntegralError as error:
