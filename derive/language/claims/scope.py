@@ -11,9 +11,10 @@ from derive.algebra.calculus import differentiate
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.equations import root
 from derive.errors import TooLargeError
+from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
 from derive.language.expressions.syntax import Node
-from derive.language.models.measures import MeasureScope, check_expanded_size
+from derive.language.models.measures import MeasureScope
 from derive.language.text import input_limits
 from derive.language.text.latex_input import from_latex
 from derive.language.text.mathematics import one_statement, separate_statements

@@ -9,6 +9,7 @@ from math import factorial
 from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
 from derive.errors import TooLargeError, did_you_mean
+from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import Names, Scope, spellings
 from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.models.declarations import claim_name
@@ -30,7 +31,6 @@ from derive.model.expression import (
     Factor,
     FactorKind,
     Frequency,
-    Mul,
     Named,
     Num,
     Probability,
@@ -384,33 +384,6 @@ def _moment_of(law: str, order: int) -> Expr:
     if not order:
         return Num(1)
     return factorial(order) * integral([ZERO] * order, [Factor(law, FactorKind.SURVIVAL)])
-
-
-def check_expanded_size(value: Expr, snippet: Snippet) -> None:
-    """Refuse an expression that is too large or deep once its definitions are substituted.
-
-    A few lines such as b = a a, c = b b, ... grow exponentially, so sizes are counted unexpanded.
-    """
-    known: dict[Expr, tuple[int, int]] = {}
-
-    def measure(node: Expr) -> tuple[int, int]:
-        if node not in known:
-            parts = [
-                measure(c)
-                for c in ((node.definition,) if isinstance(node, Named) else node.children)
-            ]
-            weights = (
-                [abs(n) for _, n in node.powers] if isinstance(node, Mul) else [1] * len(parts)
-            )
-            count = sum(w * part[0] for w, part in zip(weights, parts, strict=True)) or 1
-            known[node] = count, 1 + max((part[1] for part in parts), default=0)
-        return known[node]
-
-    count, depth = measure(value)
-    if count > input_limits.EXPANDED_SYMBOLS or depth > 3 * input_limits.NESTING:
-        most = input_limits.EXPANDED_SYMBOLS
-        cause = f"with its definitions put in, this is over {most:,} symbols or too deep"
-        raise snippet.error(cause, kind=TooLargeError)
 
 
 def read_measures(section: Value | None, scope: MeasureScope) -> dict[str, Measure]:

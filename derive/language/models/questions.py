@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
+from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import Names, spellings
-from derive.language.models.measures import MeasureScope, check_expanded_size
+from derive.language.models.measures import MeasureScope
 from derive.language.text.mathematics import plain_mathematics
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import declared, is_name
