@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from fractions import Fraction
 
+from derive.errors import Mistakes
 from derive.language.expressions.scope import Names, Scope
 from derive.language.expressions.syntax import NodeKind
 from derive.language.models.dependent_parameters import with_definitions
@@ -45,27 +46,30 @@ def read_parameters(section: Value) -> dict[str, Parameter]:
     entries = section.named("parameter")
     names = Scope(list(entries))
     definitions: dict[str, Snippet] = {}
+    mistakes = Mistakes()
     for name, entry in entries.items():
-        claim_name(name, "parameter", entry, seen)
-        fields = (
-            entry.table(("value", "latex", "about"))
-            if isinstance(entry.data, dict)
-            else {"value": entry}
-        )
-        latex = fields["latex"].raw().text if "latex" in fields else None
-        if latex is not None and (fault := unsafe_latex(latex)):
-            raise fields["latex"].error(
-                f"the latex of {name} {fault}", "It should be one symbol: '\\mu_1'."
+        with mistakes:
+            claim_name(name, "parameter", entry, seen)
+            fields = (
+                entry.table(("value", "latex", "about"))
+                if isinstance(entry.data, dict)
+                else {"value": entry}
             )
-        text = fields["value"].snippet() if "value" in fields else None
-        if text is not None and _mentions_parameters(text, names):
-            definitions[name], text = text, None
-        parameters[name] = Parameter(
-            name,
-            None if text is None else read_number(text),
-            latex,
-            fields["about"].string() if "about" in fields else "",
-        )
+            latex = fields["latex"].raw().text if "latex" in fields else None
+            if latex is not None and (fault := unsafe_latex(latex)):
+                raise fields["latex"].error(
+                    f"the latex of {name} {fault}", "It should be one symbol: '\\mu_1'."
+                )
+            text = fields["value"].snippet() if "value" in fields else None
+            if text is not None and _mentions_parameters(text, names):
+                definitions[name], text = text, None
+            parameters[name] = Parameter(
+                name,
+                None if text is None else read_number(text),
+                latex,
+                fields["about"].string() if "about" in fields else "",
+            )
+    mistakes.raise_any()
     return with_definitions(parameters, definitions)
 
 
@@ -95,38 +99,41 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
     laws: dict[str, LawDeclaration] = {}
     values = Names((name, "parameter") for name in parameters)
     functions: Names[str] = Names()
+    mistakes = Mistakes()
     for name, entry in section.named("law").items():
-        claim_name(name, "law", entry, values)
-        claim_name(name, "law", entry, functions)
-        claim_name(name + "bar", "survival function", entry, functions)
-        allowed = ("default", "hazard", "density", "about")
-        fields = entry.table(allowed) if isinstance(entry.data, dict) else {"default": entry}
-        aliases = {
-            kind: _AT_AGE.sub("", declared(fields[kind].string()))
-            for kind in ("hazard", "density")
-            if kind in fields
-        }
-        expression: tuple[str, ...] = ()
-        if "hazard" in aliases and not is_name(aliases["hazard"]):
-            expression = read_hazard_expression(fields["hazard"].snippet())
-            aliases["hazard"] = f"h_{name}"
-            for other in laws.values():
-                if same_expression(expression, other.hazard_expression):
-                    raise fields["hazard"].error(f"this is already the hazard of {other.name}")
-        for kind, alias in aliases.items():
-            if not is_name(alias):
-                raise fields[kind].error(
-                    f"'{alias[:60]}' cannot name a {kind}", 'Give a bare name, as in "mu".'
-                )
-            claim_name(alias, kind, fields[kind], functions)
-        laws[name] = LawDeclaration(
-            name,
-            read_distribution(fields["default"].snippet(), parameters)
-            if "default" in fields
-            else None,
-            aliases.get("hazard"),
-            aliases.get("density"),
-            fields["about"].string() if "about" in fields else "",
-            hazard_expression=expression,
-        )
+        with mistakes:
+            claim_name(name, "law", entry, values)
+            claim_name(name, "law", entry, functions)
+            claim_name(name + "bar", "survival function", entry, functions)
+            allowed = ("default", "hazard", "density", "about")
+            fields = entry.table(allowed) if isinstance(entry.data, dict) else {"default": entry}
+            aliases = {
+                kind: _AT_AGE.sub("", declared(fields[kind].string()))
+                for kind in ("hazard", "density")
+                if kind in fields
+            }
+            expression: tuple[str, ...] = ()
+            if "hazard" in aliases and not is_name(aliases["hazard"]):
+                expression = read_hazard_expression(fields["hazard"].snippet())
+                aliases["hazard"] = f"h_{name}"
+                for other in laws.values():
+                    if same_expression(expression, other.hazard_expression):
+                        raise fields["hazard"].error(f"this is already the hazard of {other.name}")
+            for kind, alias in aliases.items():
+                if not is_name(alias):
+                    raise fields[kind].error(
+                        f"'{alias[:60]}' cannot name a {kind}", 'Give a bare name, as in "mu".'
+                    )
+                claim_name(alias, kind, fields[kind], functions)
+            laws[name] = LawDeclaration(
+                name,
+                read_distribution(fields["default"].snippet(), parameters)
+                if "default" in fields
+                else None,
+                aliases.get("hazard"),
+                aliases.get("density"),
+                fields["about"].string() if "about" in fields else "",
+                hazard_expression=expression,
+            )
+    mistakes.raise_any()
     return laws

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from derive.algebra.identity import is_zero, shortest
+from derive.errors import Mistakes
 from derive.language.models.balance import Flows, check_normalising
 from derive.language.models.linear_equations import Row
 from derive.language.models.state_terms import StateForm, StateScope, StateTerm, linear_terms
@@ -26,10 +27,16 @@ class Statements:
     begun: dict[str, str] = field(default_factory=dict)  # the law of each start P(u,0) = b(u)
 
     def read(self, lines: list[Snippet]) -> None:
-        parsed = [(line, *linear_terms(line, self.scope)) for line in lines]
+        parsed = []
+        mistakes = Mistakes()
+        for line in lines:
+            with mistakes:
+                parsed.append((line, *linear_terms(line, self.scope)))
         self.is_remaining = any(term.begins for _, terms, _ in parsed for term in terms)
         for line, terms, constant in parsed:
-            self._read(line, terms, constant)
+            with mistakes:
+                self._read(line, terms, constant)
+        mistakes.raise_any()
 
     def _read(self, line: Snippet, terms: dict[StateTerm, Expr], constant: Expr) -> None:
         forms = {term.form for term in terms}

@@ -11,7 +11,12 @@ from derive.language.text import input_limits
 from derive.language.text.equation_numbers import Ending, ending, with_numbers, without_punctuation
 from derive.language.text.latex_input import from_latex
 from derive.language.text.latex_layout import as_lines
-from derive.language.text.shorthand import is_total, total_written_out, without_remarks
+from derive.language.text.shorthand import (
+    is_total,
+    total_written_out,
+    with_time_arguments,
+    without_remarks,
+)
 from derive.language.text.snippets import Snippet, statements, without_comments
 from derive.language.text.spelling import respell
 
@@ -127,7 +132,7 @@ def plain_statements(raw: Snippet, knows: Callable[[str], bool], numbered: bool 
                 continue
             lines += [part + "\n" for part in _unchained(_translated(line, knows))]
     mistakes.raise_any()
-    block = Snippet.joined(lines)
+    block = with_time_arguments(Snippet.joined(lines))
     return Snippet.joined([block, *(total_written_out(t, block.text) + "\n" for t in totals)])
 
 

@@ -24,6 +24,24 @@ _TOTAL = re.compile(
     r"(?:_ *(?:\{? *[ijkn] *\}?|[{(] *[ijkn] *= *(?P<low>\d{1,3}) *[})] *\^[{( ]*(?P<high>\d{1,3})[})]?))?"
     r" *\\?(?P<family>[A-Za-z]+?)[_\x1f]?\{?[ijkn]\}?(?P<time> *\(t\))?[ &]*=[ &]*1"
 )
+_DIFFERENTIATED = re.compile(
+    r"\bd */ *dt +([A-Za-z]\w*)\b(?! *[(\[{'~])"
+    r"|\bd *([A-Za-z]\w*) */ *dt\b"
+    r"|\b([A-Za-z]\w*) *'(?! *[(\[{'])"
+)
+_BARE = re.compile(r"\b(d?)([A-Za-z]\w*)\b( *'|)(?! *[(\[{'])")
+
+
+def with_time_arguments(block: Snippet) -> Snippet:
+    """The block with P0(t) for P0, if P0 is differentiated without its argument, as in dP0/dt."""
+    states = {"".join(names) for names in _DIFFERENTIATED.findall(block.text)}
+
+    parts, done = [], 0
+    for match in _BARE.finditer(block.text) if states else ():
+        if states & {match[2], match[1] + match[2]}:
+            parts.append(block[done : match.end()] + "(t)")
+            done = match.end()
+    return Snippet.joined([*parts, block[done:]])
 
 
 def without_remarks(line: Snippet) -> Snippet:

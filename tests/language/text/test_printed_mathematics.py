@@ -32,6 +32,8 @@ def refusal(*arguments):
 
 
 SPELLINGS = [
+    "dP0/dt = -a P0 + b P1\nP1' = a P0 - b P1\nP0(0) = 1",
+    r"\frac{dP_0}{dt} = -aP_0 + bP_1 \\ \dot{P}_1 = aP_0 - bP_1 \\ P_0(0) = 1",
     f"{FIRST}, t > 0   (1)\n{SECOND}, t >= 0\nP0(0) = 1 and all other probabilities are zero.",
     "a P0 = b P1\nΣ Pi = 1",
     "a P0 = b P1, ∑ Pᵢ = 1",
@@ -171,3 +173,8 @@ printed = 'N1 E / (D1 a b), (4)'
 def test_a_lone_number_is_no_factor_where_probability_may_be_lost():
     read = model("P0'(t) = -a P0(t)   (2)\nP0(0) = 1", "[differential]\nlost = 'F'\nequations")
     assert float(read.evaluate(at=4)["A"]) == pytest.approx(math.exp(-4 * A))
+
+
+def test_undeclared_names_in_two_equations_are_reported_together():
+    error = refusal("P0'(t) = -k P0(t)\nP1'(t) = m P0(t)\nP0(0) = 1")
+    assert [each.cause for each in error.errors] == ["'k' is not declared", "'m' is not declared"]
