@@ -132,7 +132,7 @@ def plain_statements(raw: Snippet, knows: Callable[[str], bool], numbered: bool 
                 continue
             lines += [part + "\n" for part in _unchained(_translated(line, knows))]
     mistakes.raise_any()
-    block = with_time_arguments(Snippet.joined(lines))
+    block = with_time_arguments(Snippet.joined(lines), knows)
     return Snippet.joined([block, *(total_written_out(t, block.text) + "\n" for t in totals)])
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 from derive.language.text.snippets import Snippet
 
@@ -32,9 +33,10 @@ _DIFFERENTIATED = re.compile(
 _BARE = re.compile(r"\b(d?)([A-Za-z]\w*)\b( *'|)(?! *[(\[{'])")
 
 
-def with_time_arguments(block: Snippet) -> Snippet:
+def with_time_arguments(block: Snippet, knows: Callable[[str], bool]) -> Snippet:
     """The block with P0(t) for P0, if P0 is differentiated without its argument, as in dP0/dt."""
-    states = {"".join(names) for names in _DIFFERENTIATED.findall(block.text)}
+    names = {"".join(groups) for groups in _DIFFERENTIATED.findall(block.text)}
+    states = {name for name in names if not knows(name) and not knows("dt")}
 
     parts, done = [], 0
     for match in _BARE.finditer(block.text) if states else ():
