@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect
-from derive.errors import DeriveError, Mistakes, TooLargeError, did_you_mean
+from derive.errors import DeriveError, Mistakes, NotApplicableError, TooLargeError, did_you_mean
 from derive.language.expressions.scope import Names
 from derive.language.expressions.syntax import Node
 from derive.language.models.convolutions import (
@@ -97,6 +97,25 @@ class _EquationScope(KernelScope):
             self.known[name] = name
             self.plain[name] = symbolic(name)
         return super().function_of_time(node)
+
+    def product(self, node: Node) -> Expr:
+        """g(t) * M(t) is a convolution, since an unknown is never multiplied by a q or a law."""
+        whole = super().product(node)
+        if self.bound or node.operators.count("*") != 1 or not has_unknown(whole):
+            return whole
+        at = node.operators.index("*")
+        first = super().product(
+            node._replace(children=node.children[:at], operators=node.operators[:at])
+        )
+        second = super().product(
+            node._replace(children=node.children[at:], operators=node.operators[at:])
+        )
+        known = second if has_unknown(first) else first
+        if any(
+            isinstance(part, KernelDensity | KernelCdf | Density | Cdf) for part in nodes(known)
+        ):
+            return Convolution(first, second)
+        return whole
 
 
 def read_renewal(
@@ -205,6 +224,11 @@ class _RowReader:
                     if unknowns == 1
                     else "the equation is nonlinear"
                 )
+                if unknowns == 1 and unknown not in scope.unknowns:
+                    cause = "one density is convolved with both an unknown and a known function"
+                    raise line.error(
+                        cause, "Write out the known convolution.", kind=NotApplicableError
+                    )
                 raise line.error(cause, _LINEAR)
             elif isinstance(monomial, KernelDensity | KernelCdf):
                 order = int(isinstance(monomial, KernelCdf))

@@ -92,6 +92,7 @@ def test_integral_equations(run, equations, measure, formula):
     "right",
     [
         "G(t) + g(t) @ M(t)",
+        "G(t) + g(t) * M(t)",
         "G(t) + M(t) Ⓢ G(t)",
         "G(t) + ∫₀ᵗ M(t - u) dG(u)",
         "G(t) + ∫₀ᵗ G(t - u) dM(u)",
