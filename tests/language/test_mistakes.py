@@ -100,7 +100,7 @@ CASES = [
         "q01(t) = lambda",
         "does not die away",
     ),
-    ("renewal", "M0(t) = exp(-lambda t)", "M0(t) = exp(-lambda t^2)", "t^2", "linear in t"),
+    ("renewal", "M0(t) = exp(-lambda t)", "M0(t) = exp(lambda t^2)", "t^2", "linear in t"),
     ("renewal", "q01(t) @ A1(t)", "q01(t) @ A2(t)", "A2(t)", "A2 has no equation"),
     ("renewal", "q01(t) @ A1(t)", "q01(t) A1(t)", "q01(t) A1(t)", "not convolved"),
     (
