@@ -22,10 +22,7 @@ def read_numbered(
     warnings: list[str],
     as_printed: bool,
 ) -> System:
-    """What `read` makes of a section, under the likelier meaning of (2) that is valid.
-
-    It is a factor, unless the numbers rise from one equation to the next or the factor is refused.
-    """
+    """What `read` makes of a section, with (2) as a factor unless the model is then refused."""
     blocks = [
         block
         for key, block in section.table().items()
@@ -37,15 +34,11 @@ def read_numbered(
     rising = any(is_numbering([end.number or "" for end in group]) for group in doubtful)
     # Where probability need not be conserved, a wrong factor would go unnoticed.
     unchecked = form == "differential" and (as_printed or "lost" in section.data)
-    numbers_first = {
-        "differential": rising or (set_off and unchecked),
-        "renewal": rising and set_off,
-        "diagram": False,
-    }[form]
+    numbers_first = unchecked and (rising or set_off)
     errors: dict[bool, DeriveError] = {}
     readings = [numbers_first]
-    if ends and not (unchecked and numbers_first):
-        readings.append(not numbers_first)
+    if ends and not numbers_first:
+        readings.append(True)
     for numbered in readings:
         found: list[str] = []
         try:
