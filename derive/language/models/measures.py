@@ -240,7 +240,7 @@ class MeasureScope(Scope):
         is_state = self._is_state(name) and not self.has_function(name)
         if is_state or name in self.unknowns or name in self.measures:
             if self.only_argument(node).kind == NodeKind.SUM:
-                hint = "For a product, write * before the bracket. For a time, double the bracket."
+                hint = "For a product, write * before the bracket. For a constant time, double the bracket."
                 raise self.error(node, f"{self.text_of(node)} is ambiguous", hint)
             try:
                 return at_time(self.name(node), self.build(self.only_argument(node)))

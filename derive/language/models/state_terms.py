@@ -12,8 +12,8 @@ from derive.language.expressions.scope import AGES, Names, Scope
 from derive.language.expressions.syntax import Node
 from derive.language.text.snippets import Snippet
 from derive.model.equation_operators import AgeIntegral, Differential, StateProbability
-from derive.model.expression import ONE, ZERO, Call, Expr, Mul, Sym
-from derive.model.operators import Density, Hazard, LawFunction, Survival
+from derive.model.expression import ONE, ZERO, Add, Call, Expr, Mul, Sym, add
+from derive.model.operators import Cdf, Density, Hazard, LawFunction, Survival
 from derive.model.records import LawDeclaration, Parameter
 from derive.model.traversal import nodes, rewrite, substitute
 
@@ -71,9 +71,16 @@ class StateScope(Scope):
     def call(self, node: Node) -> Expr:
         arguments = [self.text_of(child) for child in node.children]
         if node.value == "int" and not node.marks:
+            # An age cannot exceed t, so a hazard's integral up to t is the whole of it.
+            if arguments[2:] == ["0", "t"] and arguments[1] in AGES:
+                integrand = rewrite(self.build(node.children[0]), _hazards)
+                if any(isinstance(part, Hazard) for part in nodes(integrand)):
+                    return AgeIntegral(integrand, Sym(arguments[1]))
             if len(arguments) != 2 or arguments[1] not in AGES:
                 raise self.error(
-                    node, "int takes an integrand and an age", "Write int(mu(x) p1(x,t), x)."
+                    node,
+                    "int takes an integrand and an age, which runs from 0 to inf",
+                    "Write int(mu(x) p1(x,t), x).",
                 )
             return AgeIntegral(self.build(node.children[0]), Sym(arguments[1]))
         if node.value not in self.states:
@@ -101,7 +108,9 @@ class StateScope(Scope):
 
 
 def _hazards(node: Expr) -> Expr | None:
-    """A rewriting rule: g(x) / Gbar(x) becomes the hazard of G."""
+    """A rewriting rule: g(x) / Gbar(x) and g(x) / (1 - G(x)) become the hazard of G."""
+    if isinstance(node, Add) and isinstance(cdf := add(*(-t for t in node.terms), 1), Cdf):
+        return Survival(*cdf.args)
     for base, n in node.powers if isinstance(node, Mul) else ():
         if isinstance(base, Survival) and n == -1:
             density = Density(*base.args)

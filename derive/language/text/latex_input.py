@@ -54,7 +54,7 @@ _FONTS = (
     *("text", "textrm", "textit", "mbox", "operatorname"),
 )
 _HINTS = {
-    "sum": "Write the terms of the sum out.",
+    "sum": "Write the terms of the sum out, as in P0 + P1 + P2 = 1.",
     "lim": "For the long run, use the measure itself: it is evaluated there unless a time is given.",
     "hat": "Write G^*(s) or \\tilde{G}(s) for a transform.",
 }
@@ -160,6 +160,9 @@ class _Reader:
             return self.fraction(self.argument(depth + 1, at), self.argument(depth + 1, at), at)
         if command == "int":
             return self.integral_sign(depth, at)
+        if command == "partial" and self.peek() == "_":
+            self.take()
+            return [(" d/d" + self.bare(depth + 1, at).strip() + " ", at)]
         if command == "partial":
             variable = self.take()[0] if self.peek() in tuple("txyzu") else ""
             return [(f" d{variable} ", at)]

@@ -14,6 +14,7 @@ from derive.language.text.latex_layout import as_lines
 from derive.language.text.shorthand import (
     is_total,
     total_written_out,
+    with_age_first,
     with_time_arguments,
     without_remarks,
 )
@@ -132,7 +133,7 @@ def plain_statements(raw: Snippet, knows: Callable[[str], bool], numbered: bool 
                 continue
             lines += [part + "\n" for part in _unchained(_translated(line, knows))]
     mistakes.raise_any()
-    block = with_time_arguments(Snippet.joined(lines), knows)
+    block = with_age_first(with_time_arguments(Snippet.joined(lines), knows))
     return Snippet.joined([block, *(total_written_out(t, block.text) + "\n" for t in totals)])
 
 

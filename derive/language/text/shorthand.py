@@ -30,6 +30,7 @@ _DIFFERENTIATED = re.compile(
     r"|\bd *([A-Za-z]\w*) */ *dt\b"
     r"|\b([A-Za-z]\w*) *'(?! *[(\[{'])"
 )
+_AGE_AND_TIME = re.compile(r"(?<!\bint)\( *([txyzu0]) *, *([txyzu0]) *\)")
 _BARE = re.compile(r"\b(d?)([A-Za-z]\w*)\b( *'|)(?! *[(\[{'])")
 
 
@@ -44,6 +45,16 @@ def with_time_arguments(block: Snippet, knows: Callable[[str], bool]) -> Snippet
             parts.append(block[done : match.end()] + "(t)")
             done = match.end()
     return Snippet.joined([*parts, block[done:]])
+
+
+def with_age_first(block: Snippet) -> Snippet:
+    """The block with P(x,t) and P(0,t), if it writes P(t,x) and P(t,0) throughout."""
+    time_first = {
+        match[1] == "t" for match in _AGE_AND_TIME.finditer(block.text) if "0" not in match[0]
+    }
+    if time_first != {True}:
+        return block
+    return block.sub(_AGE_AND_TIME, lambda match: f"({match[2]},{match[1]})")
 
 
 def without_remarks(line: Snippet) -> Snippet:

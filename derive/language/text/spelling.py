@@ -37,6 +37,7 @@ _ACCENTS = {"\u0303": "~", "\u0304": "bar", "\u0305": "bar"}
 _LETTERS = "".join(GREEK)
 
 _FOREIGN = re.compile(r"[^\x00-\x7f]")
+_PARTIAL = re.compile("∂(_[txyzu]|[ₜₓᵤ])")
 _INFINITY = re.compile("∞")
 _LOWER_LIMIT = re.compile(rf"∫[ \t]*([{_LOWERED}]+|0(?=\s*[∞^{_RAISED}]))")
 _STATES = r"\d+(?:,\d+)*"
@@ -88,6 +89,7 @@ def respell(snippet: Snippet) -> Snippet:
     snippet = without_comments(snippet)
     if snippet.text.isascii():
         return with_via_states(snippet)
+    snippet = snippet.sub(_PARTIAL, lambda m: f"d/d{unicodedata.normalize('NFKC', m[1][-1])} ")
     snippet = snippet.sub(_FOREIGN, lambda m: _plain(m.group()))
     snippet = snippet.sub(_LOWER_LIMIT, _lower_limit)
     snippet = snippet.sub(_ACCENTED, lambda m: m[1] + _ACCENTS[m.group()[0]])

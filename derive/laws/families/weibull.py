@@ -69,7 +69,7 @@ class WeibullFamily(Family):
     def moment(self, n: int) -> Expr:
         shape, scale = self.args
         if isinstance(scale, Pow) and looks_negative(scale.exponent):
-            scale = 1 / scale.base ** -scale.exponent  # As a race writes it, so that the two cancel.
+            scale = 1 / scale.base**-scale.exponent  # As a race writes it, so that the two cancel.
         return scale**n * GammaFunction(1 + n / shape)
 
     def power_hazard(self) -> PowerHazard:

@@ -137,3 +137,26 @@ def test_a_start_with_a_whole_time_remaining():
     equations = "P0'(t) = P1(0,t)\n(d/dt - d/du) P1(u,t) = 0\nP1(u,0) = g(u)"
     found = model(equations, "probability(P1)").evaluate("A", at=1)["A"]
     assert found == pytest.approx(3 * math.exp(-2))
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        [
+            r"P_0'(t) = -a P_0(t) + \int_0^t h(x) P_1(x,t) dx",
+            r"(\partial_t + \partial_{x} + h(x)) P_1(x,t) = 0",
+            "P_1(0,t) = a P_0(t)",
+        ],
+        [
+            "P0'(t) = -a P0(t) + ∫ (g(x) / (1 - G(x))) P1(t,x) dx",
+            "(∂ₜ + ∂_x + g(x) / (1 - G(x))) P1(t,x) = 0",
+            "P1(t,0) = a P0(t), P1(0,x) = 0",
+        ],
+    ],
+    ids=["subscripts, and an integral up to t", "time first, and a hazard as a ratio"],
+)
+def test_other_spellings_of_an_elapsed_time(equations):
+    lines = ["[parameters]", "a = 0.5", "[laws]"]
+    lines += ['G = { hazard = "h", density = "g", default = "erlang(2, 3)" }', "[differential]"]
+    model = derive.loads("\n".join([*lines, "equations = '''", *equations, "P0(0) = 1", "'''"]))
+    assert model.evaluate("P0")["P0"] == pytest.approx(1 / (1 + 0.5 * 2 / 3))
