@@ -19,7 +19,7 @@ def test_the_public_names():
     assert all(getattr(derive, name) for name in derive.__all__)
     methods = (
         "check derivative draw elasticities evaluate formula inverse latex laws measures name optimize "
-        "parameters prism python replace report simulate sweep title transform"
+        "parameters prism python replace report simulate states sweep title transform"
     )
     assert [name for name in dir(derive.Model) if name[0] != "_"] == methods.split()
 
