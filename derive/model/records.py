@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from derive.errors import DeriveError, Location, NotApplicableError
 from derive.model.expression import ONE, ZERO, Dependent, Expr, Factor, Sym
+from derive.model.ranged import RangedSystem
 from derive.model.traversal import steps, symbols
 
 _MOST_LISTED_ARGUMENTS = 12
@@ -363,7 +364,10 @@ class Measure:
 
 @dataclass(frozen=True)
 class ModelRecord:
-    """`form` is how the system was written. Names are spelt as they were declared."""
+    """`form` is how the system was written. Names are spelt as they were declared.
+
+    With `ranged`, the system and measures are those at `sizes`; see language.models.unrolling.
+    """
 
     name: str
     title: str
@@ -375,6 +379,12 @@ class ModelRecord:
     system: AnySystem
     measures: Mapping[str, Measure]
     warnings: tuple[str, ...] = ()
+    ranged: RangedSystem | None = None
+    sizes: Mapping[str, int] = field(default_factory=dict)
+    levels: int | None = None  # the value at which infinite ranges are cut off
+    unroller: Callable[[Mapping[str, int], int | None], ModelRecord] | None = field(
+        default=None, compare=False, repr=False
+    )
 
     @property
     def independent_parameters(self) -> dict[str, Parameter]:

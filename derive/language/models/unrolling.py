@@ -1,0 +1,43 @@
+"""A ranged model at other sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from derive.errors import DeriveError
+from derive.model.records import ModelRecord
+
+
+def whole_size(name: str, value: Fraction | float) -> int:
+    if not 0 <= value < float("inf") or value != int(value):
+        shown = f"{float(value):g}"
+        raise DeriveError(f"{name} is used in a range, so it must be a whole number, not {shown}")
+    return int(value)
+
+
+def unrolled(
+    model: ModelRecord, values: Mapping[str, Fraction | float], levels: int | None = None
+) -> ModelRecord:
+    """The model at the sizes among `values`; other values are ignored. It is itself if none differs.
+
+    `levels` cuts infinite ranges off: transitions to a higher index stay at the highest instead.
+    """
+    if model.ranged is None or model.unroller is None:
+        return model
+    sizes = {name: whole_size(name, values.get(name, old)) for name, old in model.sizes.items()}
+    levels = model.levels if levels is None else levels
+    if sizes == model.sizes and levels == model.levels:
+        return model
+    fresh = model.unroller(sizes, levels)
+    resized = {name: fresh.parameters[name] for name in sizes}
+    return replace(
+        model,
+        parameters={**fresh.parameters, **model.parameters, **resized},
+        system=fresh.system,
+        measures=fresh.measures,
+        warnings=fresh.warnings,
+        sizes=sizes,
+        levels=levels,
+    )

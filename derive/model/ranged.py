@@ -1,0 +1,110 @@
+"""A model whose statements range over indices, with its indices and sizes left symbolic.
+
+An index is a plain `Sym`. Unrolling the record at given sizes gives an ordinary system.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from derive.errors import Location
+from derive.model.expression import INFINITY, Call, Expr, Sym
+
+
+class Member(Call):
+    """Member(name, *indices): a state such as P[n-1], or a rate such as a[n]. See `member`."""
+
+    spelling = "member"
+
+    @property
+    def name(self) -> str:
+        return repr(self.args[0])
+
+    @property
+    def indices(self) -> tuple[Expr, ...]:
+        return self.args[1:]
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return self.indices
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return Member(self.args[0], *children)
+
+
+def member(name: str, *indices: Expr) -> Member:
+    """A state with no index is a member with no indices."""
+    return Member(Sym(name), *indices)
+
+
+def member_name(name: str, indices: Sequence[int]) -> str:
+    """The name of a member once it is unrolled: P_3, S_1_2, and P_m1 for the index -1."""
+    return "_".join([name, *(str(i).replace("-", "m") for i in indices)])
+
+
+class IndexRange(NamedTuple):
+    """low <= index <= high, both ends included. An end may hold sizes and earlier indices."""
+
+    index: str
+    low: Expr
+    high: Expr  # INFINITY if there is no end
+
+    @property
+    def is_infinite(self) -> bool:
+        return self.high == INFINITY
+
+
+@dataclass(frozen=True)
+class RangedTransition:
+    """A `Transition` for each value of the indices in `ranges`, of which there may be none."""
+
+    source: Member
+    target: Member
+    weight: Expr
+    clock: str | None = None
+    restart: frozenset[str] = frozenset()
+    ranges: tuple[IndexRange, ...] = ()
+    location: Location | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class RangedValue:
+    """`member` = `value` over `ranges`: one piece of a rate, or of the start."""
+
+    member: Member
+    value: Expr
+    ranges: tuple[IndexRange, ...] = ()
+    location: Location | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class RangedEquation:
+    """A statement as written, for printing. `text` is in plain notation, without its ranges."""
+
+    left: Expr
+    right: Expr
+    ranges: tuple[IndexRange, ...]
+    text: str
+    location: Location | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class RangedSystem:
+    """What ranged statements say. Renewal equations give no `transitions` and no `start`.
+
+    `sizes` are the independent parameters that must be whole numbers, because ranges or indices
+    depend on them. `indexed` has the number of indices of each indexed name, rates included.
+    `ages` is by the name of the state, without indices.
+    """
+
+    sizes: tuple[str, ...]
+    indexed: Mapping[str, int]
+    transitions: tuple[RangedTransition, ...]
+    start: tuple[RangedValue, ...]
+    rates: Mapping[str, tuple[RangedValue, ...]] = field(default_factory=dict)
+    equations: tuple[RangedEquation, ...] = ()
+    ages: Mapping[str, str] = field(default_factory=dict)
+    is_infinite: bool = False
+    is_steady: bool = False  # balance equations without a start
