@@ -22,7 +22,17 @@ from derive.model.expression import (
     add,
     integral,
 )
-from derive.model.operators import Digamma, GammaFunction, Log
+from derive.model.operators import (
+    Binomial,
+    Digamma,
+    Factorial,
+    GammaFunction,
+    Log,
+    Product,
+    Sum,
+    whole_number,
+)
+from derive.model.sums import falling_product
 from derive.model.traversal import size, steps
 
 
@@ -62,6 +72,19 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
                 return visit(x) * node * Digamma(x)
             case Pow(x, y):
                 return y * visit(x) * x ** (y - 1) + visit(y) * Log(x) * node
+            case Factorial(x):
+                return visit(x) * node * Digamma(x + 1)
+            case Binomial(n, k) if whole_number(k) is not None:
+                return visit(falling_product(node))
+            case Binomial(n, k) if visit(n) != ZERO or visit(k) != ZERO:
+                rest = Digamma(n - k + 1)
+                upper, lower = Digamma(n + 1) - rest, rest - Digamma(k + 1)
+                return node * (visit(n) * upper + visit(k) * lower)
+            case Sum(body, index, low, high) if visit(low) == visit(high) == ZERO:
+                return ZERO if visit(body) == ZERO else Sum(visit(body), index, low, high)
+            case Product(body, index, low, high) if visit(low) == visit(high) == ZERO:
+                share = visit(body) / body
+                return ZERO if share == ZERO else node * Sum(share, index, low, high)
         if isinstance(node, Call) and all(visit(child) == ZERO for child in node.children):
             return ZERO
         raise NotApplicableError(f"{node!r} has no derivative in closed form")

@@ -5,9 +5,26 @@ A `match` over one of the unions here ends in `assert_never`, so that mypy finds
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import ClassVar, TypeAlias
 
-from derive.model.expression import Call, Exp, Expr, FactorKind, Infinity, Pow, Sym, UnaryCall
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Call,
+    Exp,
+    Expr,
+    FactorKind,
+    Infinity,
+    Num,
+    Pow,
+    Sym,
+    UnaryCall,
+)
+
+# The largest number whose factorial is worked out exactly. It has about 77,000 digits.
+LARGEST_FACTORIAL = 20_000
 
 
 class Log(UnaryCall):
@@ -108,7 +125,7 @@ class AtTime(Call):
 
 
 class Bound(Sym):
-    """The variable of an integral. It prints as its name, but equals no parameter and no time."""
+    """An index, or the variable of an integral. It prints as its name, but equals no parameter."""
 
     def __init__(self, name: str):
         self.name = name
@@ -137,6 +154,121 @@ class Definite(Call):
     @property
     def high(self) -> Expr:
         return self.args[3]
+
+
+def whole_number(value: Expr) -> int | None:
+    """The value of an expression that is a whole number as it stands."""
+    return value.value if isinstance(value, Num) and isinstance(value.value, int) else None
+
+
+class Extremum(Call):
+    """The least or the greatest of its arguments. `of` builds it, and compares numbers."""
+
+    sign: ClassVar[int]  # 1 for the greatest.
+
+    @classmethod
+    def of(cls, *arguments: Expr) -> Expr:
+        kept: list[Expr] = []
+        for argument in arguments:
+            for i, other in enumerate(kept):
+                gap = argument - other
+                if isinstance(gap, Num):
+                    kept[i] = argument if cls.sign * gap.value > 0 else other
+                    break
+            else:
+                kept.append(argument)
+        return kept[0] if len(kept) == 1 else cls(*kept)
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return self.of(*children)
+
+
+class Min(Extremum):
+    spelling = "min"
+    sign = -1
+
+
+class Max(Extremum):
+    spelling = "max"
+    sign = 1
+
+
+class Factorial(UnaryCall):
+    """n!, which is gamma(n + 1). `of` builds it, and works out that of a whole number."""
+
+    spelling = "factorial"
+
+    @classmethod
+    def of(cls, argument: Expr) -> Expr:
+        n = whole_number(argument)
+        if n is not None and n < 0:
+            raise ZeroDivisionError("the factorial of a negative whole number is infinite")
+        return cls(argument) if n is None or n > LARGEST_FACTORIAL else Num(math.factorial(n))
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return self.of(*children)
+
+
+class Binomial(Call):
+    """Binomial(n, k), which is 0 for a whole k < 0. `of` builds it, and works out numbers."""
+
+    spelling = "binomial"
+    __match_args__ = ("upper", "lower")
+
+    @property
+    def upper(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def lower(self) -> Expr:
+        return self.args[1]
+
+    @classmethod
+    def of(cls, upper: Expr, lower: Expr) -> Expr:
+        n, k = whole_number(upper), whole_number(lower)
+        if k is not None and k <= 1:
+            return {0: ONE, 1: upper}.get(k, ZERO)
+        if n is None or k is None or min(k, abs(n - k)) > LARGEST_FACTORIAL:
+            return cls(upper, lower)
+        return Num(math.comb(n, k) if n >= 0 else (-1) ** k * math.comb(k - n - 1, k))
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return self.of(*children)
+
+
+class Iterated(Call):
+    """A sum or product of `body` for index = low, ..., high. It is empty if high < low."""
+
+    __match_args__ = ("body", "index", "low", "high")
+
+    @property
+    def body(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def index(self) -> Sym:
+        assert isinstance(self.args[1], Sym)
+        return self.args[1]
+
+    @property
+    def low(self) -> Expr:
+        return self.args[2]
+
+    @property
+    def high(self) -> Expr:
+        return self.args[3]
+
+
+class Sum(Iterated):
+    """Sum(f, Bound("n"), low, high), where high may be INFINITY."""
+
+    spelling = "sum"
+
+
+class Product(Iterated):
+    """Product(f, Bound("n"), low, high), where high may be INFINITY."""
+
+    spelling = "prod"
 
 
 class Average(UnaryCall):
@@ -218,6 +350,8 @@ LAW_FUNCTIONS: dict[FactorKind, type[LawFunction]] = {
 
 # Functions of numbers, which every evaluator and printer must know.
 Elementary: TypeAlias = Exp | Log | Pow | GammaFunction | Digamma | Infinity
+# Functions of indices and sizes. At whole numbers, `model/sums.py` writes them out.
+Discrete: TypeAlias = Min | Max | Factorial | Binomial | Sum | Product
 # What a measure may do to a function of time.
 MeasureOperator: TypeAlias = Total | Rate | Accumulated | Laplace
 # What a planned measure asks a solver about one term.

@@ -41,7 +41,7 @@ from derive.model.expression import (
     split_coefficient,
 )
 from derive.model.integrals import basic_form
-from derive.model.operators import LawFunction
+from derive.model.operators import Factorial, Iterated, LawFunction
 from derive.model.records import TimeFunction
 from derive.model.traversal import size, steps
 
@@ -84,12 +84,15 @@ class _Place(IntEnum):
     VARIABLE = auto()
     FUNCTION = auto()
     UNKNOWN = auto()
+    ITERATED = auto()
 
 
 def _place(factor: Expr) -> _Place:
     match factor:
         case NamedPassage():
             return _Place.PASSAGE
+        case Iterated():
+            return _Place.ITERATED
         case Named(role=Role.WEIGHT):
             return _Place.UNKNOWN
         case Named() if factor.argument:
@@ -178,8 +181,8 @@ class Printer:
     def product(self, node: Mul) -> str:
         amount = magnitude(node.coefficient)
         powers = in_reading_order(node)
-        above = [self.factor(base, n) for base, n in powers if n > 0]
-        below = [self.factor(base, -n) for base, n in powers if n < 0]
+        above = self.product_of([(base, n) for base, n in powers if n > 0])
+        below = self.product_of([(base, -n) for base, n in powers if n < 0])
         if amount.denominator > _LARGEST_PLAIN_DENOMINATOR and decimal(amount):
             above.insert(0, self.number(amount))
         else:
@@ -189,6 +192,10 @@ class Printer:
                 below.insert(0, self.number(amount.denominator))
         body = self.quotient(above, below) if below else self.join(above)
         return "-" + body if node.coefficient < 0 else body
+
+    def product_of(self, powers: list[tuple[Expr, int]]) -> list[str]:
+        """The factors of a numerator or a denominator."""
+        return [self.factor(base, n) for base, n in powers]
 
     def join(self, factors: list[str]) -> str:
         return self.times.join(factors)
@@ -210,7 +217,7 @@ class Printer:
     def tight(self, node: Expr) -> str:
         """A node as the base or the exponent of a power."""
         node = self.prepare(node)
-        loose = isinstance(node, Add | Mul | Pow)
+        loose = isinstance(node, Add | Mul | Pow | Factorial)
         if isinstance(node, Num):
             loose = node.value < 0 or node.value.denominator != 1
         return self.group(self(node)) if loose else self(node)
@@ -235,6 +242,8 @@ class Printer:
                 return self.number(value)
             case Infinity():
                 return "inf"
+            case Factorial(n):
+                return self.tight(n) + "!"
             case LawFunction(law, x) if node.kind != FactorKind.HAZARD:
                 name = self.law_function(Factor(law, node.kind)).removesuffix("(t)")
                 return f"{name}({self(x)})"

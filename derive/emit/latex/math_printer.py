@@ -65,9 +65,13 @@ from derive.model.operators import (
     Accumulated,
     AtTime,
     Average,
+    Binomial,
     Definite,
     Digamma,
+    Extremum,
+    Factorial,
     GammaFunction,
+    Iterated,
     LawFunction,
     Log,
     Rate,
@@ -220,8 +224,18 @@ class TexPrinter(Printer):
             return self.group(self(base))
         return super().factor(base, n)
 
+    def product_of(self, powers: list[tuple[Expr, int]]) -> list[str]:
+        """A sum or product sign reaches to the end of its term, so all but the last are bracketed."""
+        shown = super().product_of(powers)
+        for i, (base, n) in enumerate(powers[:-1]):
+            if isinstance(base, Iterated) and n == 1:
+                shown[i] = self.group(shown[i])
+        return shown
+
     def tight(self, node: Expr) -> str:
-        return self.group(self(node)) if isinstance(node, Convolution) else super().tight(node)
+        if isinstance(node, Convolution | Iterated):
+            return self.group(self(node))
+        return super().tight(node)
 
     def power(self, base: Expr, exponent: Expr) -> str:
         shown = self.tight(base)
@@ -267,6 +281,13 @@ class TexPrinter(Printer):
                 return f"\\sum_{{{below}}} {self.operand(body)}"
             case RootSummation(args=(polynomial, body)):
                 return self(Summation(Sym(f"{self(polynomial)} = 0"), body))
+            case Iterated(body, index, low, high):
+                limits = f"_{{{self(index)}={self.small(low)}}}^{{{self.small(high)}}}"
+                return f"\\{node.spelling}{limits} {self.operand(body)}"
+            case Extremum(args=arguments):
+                return f"\\{node.spelling}({', '.join(map(self.small, arguments))})"
+            case Binomial(n, k):
+                return f"\\binom{{{self.small(n)}}}{{{self.small(k)}}}"
             case Infinity():
                 return r"\infty"
             case Exp(x):
@@ -316,7 +337,7 @@ class TexPrinter(Printer):
                 return f"\\left[{TexPrinter(self.model)(x)}\\right]_{{t = \\infty}}"
             case Variance(x):
                 return self(2 * Accumulated(T * x, ZERO) - Accumulated(x, ZERO) ** 2)
-            case Integrand() | Rounded() | Pow():
+            case Integrand() | Rounded() | Pow() | Factorial():
                 return super().call(node)
         return f"\\operatorname{{{node.spelling}}}{self.group(', '.join(map(self, node.args)))}"
 

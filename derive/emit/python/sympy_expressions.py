@@ -25,7 +25,19 @@ from derive.model.expression import (
     Sym,
 )
 from derive.model.integrals import basic_form
-from derive.model.operators import Definite, Digamma, GammaFunction, LawFunction, Log
+from derive.model.operators import (
+    Binomial,
+    Definite,
+    Digamma,
+    Factorial,
+    GammaFunction,
+    Iterated,
+    LawFunction,
+    Log,
+    Max,
+    Min,
+    Sum,
+)
 from derive.model.printing import Printer
 from derive.model.traversal import Evaluator, steps
 from derive.numeric.root_sums import ROOT, SumOverRoots, seems_to_have_real_roots
@@ -38,6 +50,10 @@ _FUNCTIONS: dict[type[Call], Any] = {
     Pow: sympy.Pow,
     GammaFunction: sympy.gamma,
     Digamma: sympy.digamma,
+    Min: sympy.Min,
+    Max: sympy.Max,
+    Factorial: sympy.factorial,
+    Binomial: sympy.binomial,
     Infinity: lambda: sympy.oo,
 }
 _SUFFIXES = {FactorKind.DENSITY: "pdf", FactorKind.SURVIVAL: "bar", FactorKind.CDF: ""}
@@ -66,6 +82,8 @@ class _Converter(Evaluator[Any]):
             return sympy.Function(node.law + suffix)(self(node.argument))
         if isinstance(node, Definite):
             return sympy.Integral(self(node.integrand), tuple(map(self, node.args[1:])))
+        if isinstance(node, Iterated):
+            return self._iterated(node)
         if isinstance(node, Call):
             return _FUNCTIONS[type(node)](*map(self, node.args))
         if not isinstance(node, Integral):
@@ -84,6 +102,14 @@ class _Converter(Evaluator[Any]):
             return sympy.Function("mean")(sympy.Symbol(name))
         s = sympy.Symbol("s")
         return (-1) ** n * sympy.Function(name + "tilde")(s).diff(s, n).subs(s, z) / factorial(n)
+
+    def _iterated(self, node: Iterated) -> Any:
+        """SymPy negates a sum whose limits are reversed by more than one. Here it is empty."""
+        low, high = self(node.low), self(node.high)
+        is_ordered = high in (sympy.oo, low) or (low in (0, 1) and high.is_Symbol)
+        last = high if is_ordered else sympy.Max(high, low - 1)
+        operator = sympy.Sum if isinstance(node, Sum) else sympy.Product
+        return operator(self(node.body), (self(node.index), low, last))
 
 
 def to_sympy(value: Expr) -> Any:
