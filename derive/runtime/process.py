@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from derive.runtime.arrays import Array, Values
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.kernels import RenewalKernel, drops_clocks, period_signals, relevant_kernel
+from derive.runtime.large_process import LargeProcess
 from derive.runtime.laws import Exponential, Law, components_of
 from derive.runtime.moments import PeriodMoments, solve_moments
 from derive.runtime.period_transforms import period_transforms
@@ -19,6 +21,8 @@ from derive.runtime.quantities import CACHED_POINTS, Quantity, point_key
 
 # Above this many states, inverting the sparse transform is cheaper than squaring a dense matrix.
 LARGEST_DENSE = 150
+# Above this many, limits are found for all the periods at once, and in a wider range of numbers.
+LARGEST_SMALL = 24
 
 
 class Process:
@@ -37,6 +41,7 @@ class Process:
         ]
         self.start = {state: float(p) for state, p in start.items() if p > 0}
         self._periods: dict[frozenset[str], tuple[dict[str, Period], list[str]]] = {}
+        self._reached: dict[frozenset[str], LargeProcess] = {}
         self._distributions: dict[frozenset[str], tuple[Array, Array]] = {}
         self._solved: dict[Hashable, dict[tuple[str, str | None], Values]] = {}
 
@@ -54,18 +59,17 @@ class Process:
     def _quantity(
         self, rewards: list[tuple[tuple[str, str | None], float]], absorbing: frozenset[str]
     ) -> Quantity:
-        if absorbing not in self._periods:
-            found = find_periods(
-                [move for move in self.moves if move.weight > 0], self.start, absorbing
-            )
-            links = {
-                origin: [move.target for move in period.leaving] for origin, period in found.items()
-            }
-            self._periods[absorbing] = found, sparse_order(links)
-        periods = self._periods[absorbing][0]
-        clocks = sorted(
-            {clock for origin, period in periods.items() for clock in period.clocks[origin]}
-        )
+        if absorbing not in self._reached:
+            self._reached[absorbing] = LargeProcess(self.moves, self.start, self.laws, absorbing)
+        reached = self._reached[absorbing]
+        is_large = len(reached.states) > LARGEST_SMALL and reached.applies
+        if not is_large:
+            self._regeneration(absorbing)  # This refuses clocks that overlap.
+
+        def is_periodic() -> bool:
+            if is_large and not reached.may_be_periodic:
+                return False
+            return self._is_periodic(self._regeneration(absorbing)[0])
 
         def transform(s: Values) -> Values:
             solution = self._solve(absorbing, s)
@@ -74,14 +78,14 @@ class Process:
             )
 
         def direct(times: Array) -> Array:
-            reward = dict.fromkeys(periods, 0.0)
+            reward = dict.fromkeys(self._regeneration(absorbing)[0], 0.0)
             for (state, _), weight in rewards:
                 if state in reward:
                     reward[state] += weight
             return self._distribution(absorbing, times) @ np.array(list(reward.values()))
 
         def kernel() -> RenewalKernel | None:
-            signals = []
+            periods, signals = self._regeneration(absorbing)[0], []
             for period in periods.values():
                 if len(period.states) > LARGEST_DENSE:
                     return None
@@ -89,21 +93,40 @@ class Process:
             is_interpolated = any(map(drops_clocks, periods.values()))
             return relevant_kernel(self.start, signals)._replace(is_interpolated=is_interpolated)
 
+        is_dense = not reached.clocks and len(reached.states) <= LARGEST_DENSE
+        return Quantity(
+            transform,
+            components_of([self.laws[clock] for clock in reached.clocks]),
+            is_periodic,
+            direct if is_dense else None,
+            kernel,
+            self._fastest,
+            lambda discount, power: self._moments(
+                self._regeneration(absorbing)[0], rewards, discount, power
+            ),
+            limit=partial(reached.limit, rewards) if is_large else None,
+        )
+
+    @cached_property
+    def _fastest(self) -> float:
+        """The largest total rate out of a state."""
         outflows = dict.fromkeys((move.source for move in self.moves), 0.0)
         for move in self.moves:
             if move.clock is None:
                 outflows[move.source] += move.weight
-        is_dense = not clocks and len(periods) <= LARGEST_DENSE
-        laws = components_of([self.laws[clock] for clock in clocks])
-        return Quantity(
-            transform,
-            laws,
-            lambda: self._is_periodic(periods),
-            direct if is_dense else None,
-            kernel,
-            max(outflows.values(), default=0.0),
-            lambda discount, power: self._moments(periods, rewards, discount, power),
-        )
+        return max(outflows.values(), default=0.0)
+
+    def _regeneration(self, absorbing: frozenset[str]) -> tuple[dict[str, Period], list[str]]:
+        """The periods, and an order in which to eliminate them."""
+        if absorbing not in self._periods:
+            found = find_periods(
+                [move for move in self.moves if move.weight > 0], self.start, absorbing
+            )
+            links = {
+                origin: [move.target for move in period.leaving] for origin, period in found.items()
+            }
+            self._periods[absorbing] = found, sparse_order(links)
+        return self._periods[absorbing]
 
     def _moments(
         self,
@@ -138,7 +161,7 @@ class Process:
         """A Markov chain's probabilities by time. The terms of a measure share the last result."""
         last = self._distributions.get(absorbing)
         if last is None or not np.array_equal(last[0], times):
-            periods = self._periods[absorbing][0]
+            periods = self._regeneration(absorbing)[0]
             index = {state: i for i, state in enumerate(periods)}
             rates = np.zeros((len(index), len(index)))
             for period in periods.values():
@@ -165,7 +188,7 @@ class Process:
     def _solve(self, absorbing: frozenset[str], s: Values) -> dict[tuple[str, str | None], Values]:
         memo = absorbing, point_key(s)
         if memo not in self._solved:
-            periods, order = self._periods[absorbing]
+            periods, order = self._regeneration(absorbing)
             within: dict[str, dict[tuple[str, str | None], Values]] = {}
             flows: dict[str, dict[str, Values]] = {}
             losses = {}

@@ -96,6 +96,10 @@ class GaussGrid:
             self._use(np.union1d(self.edges, self.nodes[rough].mean(axis=1)))
         return self
 
+    def refine(self, edges: Array) -> None:
+        """End a panel at each of these times too."""
+        self._use(np.union1d(self.edges, edges[edges < self.edges[-1]]))
+
     def _use(self, edges: Array) -> None:
         halves = np.diff(edges)[:, None] / 2
         self.edges = edges

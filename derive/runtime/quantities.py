@@ -27,7 +27,8 @@ class Quantity(NamedTuple):
     the system in the time domain, where it can, and `fastest` bounds its exponential rates.
     `moments(r, n)` lists its integrals with the weights exp(-r t) t^k / k!, for k up to n.
     Where probability is not conserved, the transform exists only for s above `growth`, and
-    `unsettled` may say why there is no long-run value.
+    `unsettled` may say why there is no long-run value. `limit(n)` is that of s^n F(s) at s = 0,
+    where a large system can give it directly.
     """
 
     transform: Callable[[Values], Values]
@@ -39,6 +40,7 @@ class Quantity(NamedTuple):
     moments: Callable[[float, int], list[float]] | None = None
     growth: float = 0.0
     unsettled: str = ""
+    limit: Callable[[int], float | None] | None = None
 
 
 def point_key(s: Values) -> Hashable:
@@ -68,6 +70,12 @@ def power_limit(quantity: Quantity, power: int, near: float, nearer: float, stri
     return 0.0 if (growth > 0) == (nearer < near) else math.copysign(math.inf, second)
 
 
+def limit_at_zero(quantity: Quantity, power: int) -> float:
+    """The limit of s^power F(s) as s falls to 0."""
+    known = quantity.limit(power) if quantity.limit else None
+    return power_limit(quantity, power, *NEAR_ZERO, strict=True) if known is None else known
+
+
 def average(quantity: Quantity) -> float:
     """The Abel limit, or long-run average."""
     endless = [law for law in quantity.laws if not law.mixture() and law.mean() == math.inf]
@@ -75,7 +83,7 @@ def average(quantity: Quantity) -> float:
         raise UnresolvedLimitError(quantity.unsettled)
     if len(endless) > 1:
         raise DomainError("two laws have no finite mean, so the long run depends on their tails")
-    return power_limit(quantity, 1, *NEAR_ZERO, strict=True)
+    return limit_at_zero(quantity, 1)
 
 
 def require_settling(quantity: Quantity) -> None:
@@ -93,7 +101,7 @@ def accumulated(quantity: Quantity, discount: float = 0.0, order: int = 0) -> fl
     if discount:
         with np.errstate(all="ignore"):
             return float(quantity.transform(float(discount))) / discount**order
-    return power_limit(quantity, -order, *NEAR_ZERO, strict=True)
+    return limit_at_zero(quantity, -order)
 
 
 def initial(quantity: Quantity, order: int) -> float:
