@@ -1,0 +1,55 @@
+"""The numbers of a model whose states depend on whole-number parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from derive.language.models.questions import read_question
+from derive.language.models.unrolling import unrolled
+from derive.model.records import Measure, ModelRecord
+from derive.numeric.evaluation import Evaluation
+from derive.numeric.setting import Setting
+
+
+def evaluation_for(model: ModelRecord, measures: Iterable[Measure]) -> Evaluation:
+    """An evaluation that follows its settings in everything, the sizes of the model included."""
+    if model.ranged and model.ranged.sizes:
+        return SizedEvaluation(model, measures)
+    return _of_one_size(model, measures)
+
+
+def _of_one_size(model: ModelRecord, measures: Iterable[Measure]) -> Evaluation:
+    return Evaluation(model, measures)
+
+
+class SizedEvaluation(Evaluation):
+    """Unrolls the model, and reads the measures again, whenever a setting has other sizes.
+
+    Only the latest size is kept, so a sweep needs the memory of its largest model alone.
+    """
+
+    def __init__(self, model: ModelRecord, measures: Iterable[Measure]):
+        self._first = self._latest = _of_one_size(model, measures)
+        vars(self).update(vars(self._first))
+
+    def sized(self, setting: Setting) -> tuple[Evaluation, Setting]:
+        model = unrolled(self._latest.model, setting.values)
+        if model is not self._latest.model:
+            measures = [read_question(model, measure.name) for measure in self.measures]
+            self._latest = _of_one_size(model, measures)
+        return self._latest, replace(setting, model=model)
+
+    def bounded(self, setting: Setting) -> Evaluation:
+        kept = self._first.bounded(setting).measures
+        return self if len(kept) == len(self.measures) else SizedEvaluation(self.model, kept)
+
+    def long_run(self, setting: Setting) -> dict[str, float]:
+        evaluation, setting = self.sized(setting)
+        return evaluation.long_run(setting)
+
+    def at(
+        self, setting: Setting, times: Sequence[float], errors: bool = False
+    ) -> list[dict[str, float]]:
+        evaluation, setting = self.sized(setting)
+        return evaluation.at(setting, times, errors)
