@@ -25,6 +25,7 @@ from derive.model.expression import (
 from derive.model.operators import (
     Binomial,
     Digamma,
+    Extremum,
     Factorial,
     GammaFunction,
     Log,
@@ -72,6 +73,11 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
                 return visit(x) * node * Digamma(x)
             case Pow(x, y):
                 return y * visit(x) * x ** (y - 1) + visit(y) * Log(x) * node
+            case Extremum(args=(first, *others)) if any(visit(x) != ZERO for x in node.args):
+                # The slope of whichever argument is chosen. At a tie, this divides by zero.
+                rest = node.of(*others)
+                gap = first - rest
+                return (visit(first) * (node - rest) + visit(rest) * (first - node)) / gap
             case Factorial(x):
                 return visit(x) * node * Digamma(x + 1)
             case Binomial(n, k) if whole_number(k) is not None:

@@ -47,7 +47,9 @@ def optimum_table(
     constraints = [each for text in subject_to for each in read_constraints(record, text)]
     if len(intervals) == 1 and not listed and not constraints:
         ((name, interval),) = intervals.items()
-        return labelled([_alone(model, measure, name, interval, maximize, t)], record, t is not None)
+        return labelled(
+            [_alone(model, measure, name, interval, maximize, t)], record, t is not None
+        )
 
     best = Search(model._setting, measure, maximize, constraints, t).best(listed, intervals)
     row: dict[str, Any] = {}

@@ -31,6 +31,7 @@ from derive.model.operators import (
     Accumulated,
     AtTime,
     Average,
+    Discrete,
     GammaFunction,
     Laplace,
     Log,
@@ -183,5 +184,5 @@ def _is_constant(value: Expr) -> bool:
 def _varies(node: Expr) -> bool:
     """Whether a node may be a function of time: t, a term, or a call that a later stage resolves."""
     if isinstance(node, Call):
-        return not isinstance(node, Exp | Log | Pow | GammaFunction)
+        return not isinstance(node, Exp | Log | Pow | GammaFunction | Discrete)
     return node == T or isinstance(node, Term)

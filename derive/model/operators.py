@@ -21,10 +21,14 @@ from derive.model.expression import (
     Pow,
     Sym,
     UnaryCall,
+    add,
+    mul,
 )
 
 # The largest number whose factorial is worked out exactly. It has about 77,000 digits.
 LARGEST_FACTORIAL = 20_000
+# Rewriting leaves a sum or a product of more terms than this as it is.
+_MOST_WRITTEN_OUT = 100_000
 
 
 class Log(UnaryCall):
@@ -258,17 +262,52 @@ class Iterated(Call):
     def high(self) -> Expr:
         return self.args[3]
 
+    @staticmethod
+    def combined(parts: Sequence[Expr]) -> Expr:
+        """The whole, from the body at each value of the index."""
+        raise NotImplementedError
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        """Where its limits are numbers, it is written out."""
+        body, index, low, high = children
+        if body == self.combined([]):
+            return body
+        first, last = whole_number(low), whole_number(high)
+        if first is None or last is None or last - first > _MOST_WRITTEN_OUT:
+            return type(self)(*children)
+        return self.combined([_at(body, index, Num(k)) for k in range(first, last + 1)])
+
+
+def _at(node: Expr, index: Expr, value: Expr) -> Expr:
+    """The body of a sum at one value of its index."""
+    if node == index:
+        return value
+    before = node.children
+    if isinstance(node, Iterated) and node.index == index:
+        after = (*before[:2], *(_at(limit, index, value) for limit in before[2:]))
+    else:
+        after = tuple(_at(child, index, value) for child in before)
+    return node if after == before else node.rebuild(after)
+
 
 class Sum(Iterated):
     """Sum(f, Bound("n"), low, high), where high may be INFINITY."""
 
     spelling = "sum"
 
+    @staticmethod
+    def combined(parts: Sequence[Expr]) -> Expr:
+        return add(*parts)
+
 
 class Product(Iterated):
     """Product(f, Bound("n"), low, high), where high may be INFINITY."""
 
     spelling = "prod"
+
+    @staticmethod
+    def combined(parts: Sequence[Expr]) -> Expr:
+        return mul(*parts)
 
 
 class Average(UnaryCall):

@@ -7,8 +7,8 @@ from fractions import Fraction
 from math import factorial
 
 from derive.errors import DeriveError, TooLargeError
-from derive.model.expression import INFINITY, Expr, Named, Num, add, mul
-from derive.model.operators import Binomial, Iterated, Sum, whole_number
+from derive.model.expression import INFINITY, Expr, Named, Num, mul
+from derive.model.operators import Binomial, Iterated, whole_number
 from derive.model.traversal import steps
 
 # The most terms and factors that are written out for one expression, nested sums included.
@@ -80,7 +80,7 @@ def written_out(
         if count > MOST_TERMS:
             raise TooLargeError(f"{node!r} has over {MOST_TERMS:,} terms")
         parts = [visit(node.body, {}, {**bound, node.index: Num(k)}) for k in indices]
-        return add(*parts) if isinstance(node, Sum) else mul(*parts)
+        return node.combined(parts)
 
     for named in steps(root):
         visit(named, names, outermost)

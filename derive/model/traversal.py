@@ -154,6 +154,22 @@ class Evaluator(Generic[V]):
                 self.value(named)
         return self.value(root)
 
+    def as_function(self, body: Expr, variable: Expr) -> Callable[[V], V]:
+        """The body as a function of the value of a variable. What is constant is computed once."""
+        varying = [node for node in nodes(body) if variable in nodes(node)]
+
+        def at(value: V) -> V:
+            outer = {node: self.known.pop(node) for node in varying if node in self.known}
+            self.known[variable] = value
+            try:
+                return self(body)
+            finally:
+                for node in (variable, *varying):
+                    self.known.pop(node, None)
+                self.known |= outer
+
+        return at
+
     def value(self, node: Expr) -> V:
         if node in self.known:
             return self.known[node]

@@ -21,10 +21,19 @@ from derive.methods.periodicity import must_settle, periodic_refusal
 from derive.methods.planning import Planner, is_timed
 from derive.methods.solver_inputs import is_symbolic, terms_in
 from derive.model.expression import Call, Exp, Expr, Pow, Rational, Sym, T, Term
-from derive.model.operators import AtTime, Definite, LawFunction, Log, Total
+from derive.model.operators import (
+    AtTime,
+    Bound,
+    Definite,
+    Extremum,
+    Iterated,
+    LawFunction,
+    Log,
+    Total,
+)
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import Evaluator, nodes
-from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain
+from derive.numeric.point import FUNCTIONS, Blueprint, Point, domain, iterated
 from derive.numeric.setting import Setting
 from derive.runtime.error_propagation import UNDERFLOW_ERROR, Uncertain, with_relative_error
 from derive.runtime.errors import AccuracyWarning
@@ -68,7 +77,9 @@ class _Timed(Evaluator[Any]):
     def atom(self, node: Expr) -> Any:
         if node == T:
             return self.times
-        if not is_timed(node):
+        if isinstance(node, Iterated):
+            return iterated(node, self)
+        if not is_timed(node) and not (isinstance(node, Call) and self._has_index(node)):
             return self.point(node)
         if isinstance(node, Term):
             self.estimates[node] = self._invert(node)
@@ -81,6 +92,10 @@ class _Timed(Evaluator[Any]):
         if isinstance(node, Definite):
             return self.point.between(node, self(node.low), self(node.high))
         return FUNCTIONS[type(node)](*map(self, node.args))
+
+    def _has_index(self, node: Call) -> bool:
+        """Whether a node depends on the index of a sum that is being taken here."""
+        return any(isinstance(part, Bound) and part in self.known for part in nodes(node))
 
     def _total(self, node: Total) -> Any:
         integrand, point = node.argument, self.point
@@ -132,6 +147,8 @@ class _WithErrors(Evaluator[Any]):
         if isinstance(node, Exp | Log | Pow):
             first, *rest = map(self, node.args)
             return FUNCTIONS[type(node)](_uncertain(first), *rest)
+        if isinstance(node, Extremum):
+            return FUNCTIONS[type(node)](*map(self, node.args))
         point = self.plain.point if isinstance(self.plain, _Timed) else self.plain
         if isinstance(node, AtTime) and isinstance(point, _Point):
             return point.at_time(node)

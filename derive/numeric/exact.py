@@ -7,6 +7,7 @@ from fractions import Fraction
 from derive.errors import DeriveError
 from derive.methods.solver_inputs import requirements
 from derive.model.expression import Expr, Rational, Sym
+from derive.model.operators import Extremum
 from derive.model.traversal import Evaluator
 from derive.numeric.setting import Setting
 
@@ -25,6 +26,8 @@ class Exact(Evaluator[Fraction]):
         return Fraction(value)
 
     def atom(self, node: Expr) -> Fraction:
+        if isinstance(node, Extremum):
+            return (max if node.sign > 0 else min)(map(self.value, node.args))
         if not (isinstance(node, Sym) and node.name in self.setting.model.parameters):
             raise LookupError
         return self.setting.value(node.name)

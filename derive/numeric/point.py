@@ -47,22 +47,28 @@ from derive.model.expression import (
 from derive.model.operators import (
     Accumulated,
     Average,
+    Binomial,
     Decay,
     Definite,
     Deviation,
     Digamma,
+    Factorial,
     GammaFunction,
+    Iterated,
     Laplace,
     LawFunction,
     Log,
+    Max,
+    Min,
     Moment,
+    Sum,
     Variance,
 )
 from derive.model.records import Distribution, ModelRecord
 from derive.model.traversal import Evaluator, laws_in, nodes, symbols
 from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
-from derive.runtime import arrays, laws
+from derive.runtime import arrays, discrete, laws
 from derive.runtime.equations import Equations, KernelPiece, RenewalRow
 from derive.runtime.errors import DomainError, UnresolvedLimitError
 from derive.runtime.integrals import point_integral
@@ -86,6 +92,10 @@ FUNCTIONS: dict[type[Expr], Callable[..., Any]] = {
     Log: np.log,
     Pow: np.power,
     GammaFunction: laws.gamma_function,
+    Min: discrete.least_of,
+    Max: discrete.greatest_of,
+    Factorial: discrete.factorial_of,
+    Binomial: discrete.binomial_of,
     Infinity: lambda: np.float64(math.inf),
 }
 
@@ -107,6 +117,12 @@ def domain(
     except (ZeroDivisionError, OverflowError):
         cause = f"{prefix}these values make the model divide by zero or overflow"
         raise DeriveError(cause, location, "A cycle of states may take no time at all.") from None
+
+
+def iterated(node: Iterated, evaluator: Evaluator[Any]) -> Any:
+    """A sum or a product whose limits are not known until the parameters are."""
+    over = discrete.sum_over if isinstance(node, Sum) else discrete.product_over
+    return over(evaluator.as_function(node.body, node.index), *map(evaluator, node.args[2:]))
 
 
 class Blueprint:
@@ -237,6 +253,8 @@ class Point(Evaluator[Any]):
                 return np.float64(time_variance(self.quantity(term)))
             case LawFunction(law, time):
                 return law_value(self.law(law), node.kind, self(time))
+            case Iterated():
+                return iterated(node, self)
             case Definite():
                 return self.between(node, self(node.low), self(node.high))
             case Deviation(args=(Term() as term,)):

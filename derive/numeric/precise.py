@@ -49,13 +49,18 @@ from derive.model.operators import (
     Accumulated,
     AtTime,
     Average,
+    Binomial,
     Decay,
     Definite,
     Deviation,
     Digamma,
+    Factorial,
     GammaFunction,
+    Iterated,
     LawFunction,
     Log,
+    Max,
+    Min,
     Moment,
     Total,
     Variance,
@@ -64,6 +69,7 @@ from derive.model.records import Distribution
 from derive.model.traversal import Evaluator, laws_in, nodes, substitute
 from derive.numeric import precise_integrals
 from derive.numeric.point import Blueprint, Point
+from derive.numeric.precise_sums import iterated_value
 from derive.numeric.setting import Setting
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.errors import AccuracyWarning
@@ -78,6 +84,10 @@ _FUNCTIONS: dict[type[Expr], Any] = {
     Pow: mp.power,
     GammaFunction: mp.gamma,
     Digamma: mp.digamma,
+    Min: min,
+    Max: max,
+    Factorial: lambda n: 1 / mp.rgamma(n + 1),
+    Binomial: lambda n, k: mp.mpf(0) if mp.isint(k) and k < 0 else mp.binomial(n, k),
     Infinity: lambda: mp.inf,
 }
 _GUARD_DIGITS = 12
@@ -259,6 +269,8 @@ class Values(Evaluator[Any]):
                 precise.setting.law(name)
                 function = precise_integrals.law_function(self.law(name), node.kind)
                 return precise_integrals.at_time(function, node.kind, self(x))
+            case Iterated(body, index, low, high):
+                return iterated_value(node, self.as_function(body, index), self(low), self(high))
             case Definite():
                 return self._between(node)
             case Deviation(args=(Term() as term,)):

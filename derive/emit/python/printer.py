@@ -37,13 +37,20 @@ from derive.model.operators import (
     Accumulated,
     AtTime,
     Average,
+    Binomial,
+    Bound,
     Decay,
     Definite,
     Deviation,
+    Factorial,
     GammaFunction,
+    Iterated,
     LawFunction,
     Log,
+    Max,
+    Min,
     Moment,
+    Sum,
     Total,
     Variance,
 )
@@ -55,7 +62,15 @@ WIDTH = 96
 # Python's compiler recurses once for each term, so longer sums are bracketed in runs.
 _LONGEST_SUM = 100
 _RESERVED_NAMES = ("Any", "ArrayLike", "AccuracyWarning", "DomainError")
-_FUNCTIONS: dict[type[Call], str] = {Exp: "_exp", Log: "_log", GammaFunction: "_gamma_function"}
+_FUNCTIONS: dict[type[Call], str] = {
+    Exp: "_exp",
+    Log: "_log",
+    GammaFunction: "_gamma_function",
+    Min: "_least_of",
+    Max: "_greatest_of",
+    Factorial: "_factorial_of",
+    Binomial: "_binomial_of",
+}
 
 
 def identifiers(names: Iterable[str]) -> dict[str, str]:
@@ -270,6 +285,12 @@ class PyPrinter(Printer):
                 laws = ", ".join(map(self.symbol, laws_in(integrand)))
                 limits = f"{self(low)}, {self(high)}"
                 return f"_integral_between(lambda\0_x:\0{inner(integrand)}, {limits}, [{laws}])"
+            case Iterated(body, index, low, high):
+                inner, name = PyPrinter(self.model, self.names), f"_index_{index.name}"
+                outer = {key: text for key, text in self.locals.items() if isinstance(key, Bound)}
+                inner.used, inner.locals = self.used, {**outer, index: name}
+                over = "_sum_over" if isinstance(node, Sum) else "_product_over"
+                return f"{over}(lambda\0{name}:\0{inner(inline(body))}, {self(low)}, {self(high)})"
             case Deviation(Term() as term):
                 return f"_deviation_of({self.quantity(term)})"
             case Decay(Term() as term):
@@ -331,7 +352,7 @@ class ErrorTrackingPrinter(PyPrinter):
                 argument
             ):
                 return f"{_FUNCTIONS[type(node)]}(_Uncertain({self(argument)}))"
-            case Exp() | Log() | Pow() | Infinity():
+            case Exp() | Log() | Pow() | Infinity() | Min() | Max():
                 return super().call(node)
             case AtTime(measure, time):
                 return f"(lambda\0t:\0{self(measure)})(1.0 * {self.plain.tight(inline(time))})"

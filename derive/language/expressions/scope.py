@@ -9,6 +9,7 @@ from math import factorial
 from typing import Generic, TypeVar, assert_never
 
 from derive.errors import DeriveError, TooLargeError, did_you_mean
+from derive.language.expressions.discrete import DISCRETE_FUNCTIONS, discrete_call
 from derive.language.expressions.syntax import Node, NodeKind, parse
 from derive.language.text import input_limits, numbers
 from derive.language.text.snippets import Snippet
@@ -30,7 +31,7 @@ from derive.model.expression import (
     split_coefficient,
     terms_of,
 )
-from derive.model.operators import LAW_FUNCTIONS, Log
+from derive.model.operators import LAW_FUNCTIONS, Bound, Log
 from derive.model.records import LawDeclaration, Parameter
 
 V = TypeVar("V")
@@ -96,6 +97,14 @@ class Scope:
                 if name:
                     self.law_functions[name] = kind, law.name
         self.snippet = Snippet.of("", "")
+        # The indices of the sums and ranges that are being read.
+        self.indices: dict[str, Bound] = {}
+
+    def is_parameter(self, name: str) -> bool:
+        return name in self.parameters
+
+    def new_index(self, name: str) -> Bound:
+        return Bound(name)
 
     def value_names(self) -> list[str]:
         return [*self.parameters, *self.variables]
@@ -116,7 +125,7 @@ class Scope:
     def is_function(self, name: str, following: str) -> bool:
         """Whether `name`, before the text `following`, is a call and not a factor of a product."""
         if not self.has_function(name):
-            return False
+            return name in DISCRETE_FUNCTIONS and following != "*" and not self.knows(name)
         if name not in self.parameters:
             return True
         if name == "mean":
@@ -164,7 +173,7 @@ class Scope:
             case NodeKind.NUMBER:
                 return self.number(node)
             case NodeKind.NAME:
-                return self.name(node)
+                return self.indices.get(node.value) or self.name(node)
             case NodeKind.DERIVATIVE:
                 return self.derivative(node)
             case NodeKind.CALL:
@@ -236,6 +245,8 @@ class Scope:
             if name == "exp":
                 return exp(x)
             return power(x, Fraction(1, 2)) if name == "sqrt" else Log(x)
+        if name in DISCRETE_FUNCTIONS and not marks and not self.has_function(name):
+            return discrete_call(node, self)
         if name == "mean" and not marks:
             return mean_of(self.pick(self.only_argument(node), self.laws, "law"))
         if name not in self.law_functions:
@@ -310,7 +321,7 @@ class Scope:
 
     def power(self, node: Node) -> Expr:
         below, above = node.children
-        if below.kind == NodeKind.NAME and below.value == "e" and not self.knows("e"):
+        if below.kind == NodeKind.NAME and below.value == "e" and not self._has_value("e"):
             return exp(self.build(above))
         base, exponent = self.build(below), self.build(above)
         if isinstance(exponent, Num):
@@ -322,6 +333,9 @@ class Scope:
             ):
                 raise self._too_high(above)
         return power(base, exponent)
+
+    def _has_value(self, name: str) -> bool:
+        return name in self.indices or self.knows(name)
 
     def derivative(self, node: Node) -> Expr:
         raise self.error(node, f"{node.value} belongs in differential equations")

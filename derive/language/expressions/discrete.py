@@ -1,0 +1,86 @@
+"""What min, max, n!, binomial, sum and prod mean. A declared name wins over each of these words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+from derive.errors import DeriveError
+from derive.language.expressions.syntax import Node, NodeKind
+from derive.model.expression import INFINITY, Expr, Num
+from derive.model.operators import Binomial, Bound, Factorial, Max, Min, Product, Sum, whole_number
+from derive.model.timing import is_timed
+
+DISCRETE_FUNCTIONS = ("min", "max", "factorial", "binomial", "sum", "prod")
+_INFINITE = ("inf", "infty", "infinity", "oo")
+
+
+class Reader(Protocol):
+    """The part of a `Scope` that these functions need."""
+
+    indices: dict[str, Bound]
+
+    def knows(self, name: str) -> bool: ...
+
+    def new_index(self, name: str) -> Bound: ...
+
+    def build(self, node: Node) -> Expr: ...
+
+    def is_parameter(self, name: str) -> bool: ...
+
+    def error(self, node: Node, cause: str, hint: str | None = None) -> DeriveError: ...
+
+
+def discrete_call(node: Node, scope: Reader) -> Expr:
+    if node.value in ("sum", "prod"):
+        return _iterated(node, scope)
+    arguments = [scope.build(child) for child in node.children]
+    match node.value, arguments:
+        case "min", [_, _, *_]:
+            return Min.of(*arguments)
+        case "max", [_, _, *_]:
+            return Max.of(*arguments)
+        case "binomial", [n, k]:
+            return Binomial.of(n, k)
+        case "factorial", [n]:
+            if (whole_number(n) or 0) < 0:
+                raise scope.error(node, f"{n!r} is negative, and has no factorial")
+            return Factorial.of(n)
+    wanted = {"binomial": "two arguments", "factorial": "one argument"}
+    raise scope.error(node, f"{node.value} takes {wanted.get(node.value, 'two or more arguments')}")
+
+
+@contextmanager
+def indexed_by(name: str, node: Node, scope: Reader) -> Iterator[Bound]:
+    """Let `name` be an index for a while."""
+    if name in scope.indices or name in ("s", "t") or scope.knows(name):
+        raise scope.error(node, f"{name} has a meaning already", "Choose another index.")
+    scope.indices[name] = index = scope.new_index(name)
+    try:
+        yield index
+    finally:
+        del scope.indices[name]
+
+
+def index_limit(node: Node, scope: Reader) -> Expr:
+    """An end of the range of an index, which may be inf."""
+    if node.kind == NodeKind.NAME and node.value in _INFINITE:
+        if not scope.is_parameter(node.value):
+            return INFINITY
+    value = scope.build(node)
+    if is_timed(value) or (isinstance(value, Num) and whole_number(value) is None):
+        raise scope.error(node, "the limits of an index are whole numbers")
+    return value
+
+
+def _iterated(node: Node, scope: Reader) -> Expr:
+    if len(node.children) != 4 or node.children[1].kind != NodeKind.NAME:
+        cause = f"{node.value} takes an expression, its index and two limits"
+        raise scope.error(node, cause, f"Write {node.value}(f, n, 0, N).")
+    body, name, *ends = node.children
+    low, high = (index_limit(end, scope) for end in ends)
+    if low == INFINITY:
+        raise scope.error(ends[0], "an index cannot begin at inf")
+    with indexed_by(name.value, name, scope) as index:
+        return (Sum if node.value == "sum" else Product)(scope.build(body), index, low, high)
