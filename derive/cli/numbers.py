@@ -70,17 +70,19 @@ def sensitivity(options: argparse.Namespace) -> None:
 
 def optimize(options: argparse.Namespace) -> None:
     (model,) = models_of(options)
-    ((name, span),) = pairs([options.over], "--over", "NAME=LOW:HIGH")
-    if span.count(":") != 1:
-        raise DeriveError(f"--over takes NAME=LOW:HIGH, not '{options.over}'")
-    low, high = span.split(":")
+    over: dict[str, str] = {}
+    for name, span in pairs(options.over, "--over", "NAME=LOW:HIGH"):
+        if ":" not in span and "," not in span:
+            raise DeriveError(f"--over takes NAME=LOW:HIGH, not '{name}={span}'")
+        if name in over:
+            raise DeriveError(f"{name} is given two ranges")
+        over[name] = span
     best = model.optimize(
         one_measure(options, model, required=True),
-        name,
-        low,
-        high,
+        over,
         maximize=options.max,
         at=options.at,
+        subject_to=options.subject_to,
     )
     deliver(best.format(options.format), options)
 

@@ -205,7 +205,7 @@ def _add_numbers(commands: Any) -> None:
         commands,
         "optimize",
         "numbers.optimize",
-        "find the best value of a parameter",
+        "find the best values of parameters",
         "age_replacement -m cost_rate --min --over age=10:200",
     )
     optimize.model().measures("the measure", several=False).overrides().at().format(
@@ -214,9 +214,17 @@ def _add_numbers(commands: Any) -> None:
     optimize.option(
         "--over",
         required=True,
+        action="append",
         metavar="NAME=LOW:HIGH",
-        help="the parameter and its range",
+        help="a parameter and its range, or LOW:HIGH:STEP or A,B,C to try only those; repeatable",
         completer=complete_names("parameters", "="),
+    )
+    optimize.option(
+        "--subject-to",
+        action="append",
+        default=[],
+        metavar="INEQUALITY",
+        help="a constraint, such as 'availability >= 0.99'; repeatable",
     )
     goal = optimize.parser.add_mutually_exclusive_group(required=True)
     goal.add_argument("--min", action="store_true", help="minimise the measure")

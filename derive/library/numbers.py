@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from derive.errors import ModelWarning, NotApplicableError
+from derive.errors import DeriveError, NotApplicableError
 from derive.library.base import ModelBase
 from derive.library.cautions import require_process
 from derive.numeric.setting import exact_number
@@ -50,49 +49,33 @@ class Numbers(ModelBase):
         found = sensitivities(self._setting, self._measure(measure), names, _time(at))
         if not found:
             raise NotApplicableError(f"{measure} depends on no parameter")
-        keys = ("parameter", "value", "derivative", "elasticity")
-        return Table(
-            [
-                {
-                    **dict(zip(keys, row, strict=False)),
-                    "method": "exact" if row.exact else "numerical",
-                }
-                for row in found
-            ]
-        )
+        return Table([row._asdict() for row in found])
 
     def optimize(
         self,
         measure: str,
-        parameter: str,
-        low: object,
-        high: object,
+        parameter: str | Mapping[str, str | Iterable[object]],
+        low: object = None,
+        high: object = None,
         *,
         maximize: bool,
         at: object = None,
+        subject_to: str | Iterable[str] = (),
     ) -> Table:
-        """One row: the best value of a parameter in a range, and the measure there. Warns at a bound."""
-        from derive.library.studies import labelled
-        from derive.numeric.optimum import optimize
+        """One row: the best values of parameters, and the measure there. Warns at a bound.
 
-        picked, name = self._measure(measure), self._parameter(parameter)
-        first, last = (float(exact_number(end, f"the range of {name}")) for end in (low, high))
-        best = optimize(self._setting, picked, name, first, last, maximize, _time(at))
-        if best.flat:
-            warnings.warn(
-                f"{picked.name} does not change with {name} in this range",
-                ModelWarning,
-                stacklevel=2,
-            )
-        elif best.bound:
-            message = (
-                f"the best value lies on the {best.bound} bound, {name} = "
-                f"{best.argument:g}; a better one may lie beyond it"
-            )
-            warnings.warn(message, ModelWarning, stacklevel=2)
-        return labelled(
-            [{name: best.argument, picked.name: best.value}], self._record, at is not None
-        )
+        Give one parameter with `low` and `high`, or a mapping from several to their ranges. A range
+        is a tuple (low, high) or "LOW:HIGH"; a list or "LOW:HIGH:STEP" gives the values to try.
+        `subject_to` takes inequalities such as "availability >= 0.99".
+        """
+        from derive.library.optima import optimum_table
+
+        ends = [end for end in (low, high) if end is not None]
+        if len(ends) != (2 if isinstance(parameter, str) else 0):
+            raise DeriveError("give one parameter with low and high, or a mapping of ranges alone")
+        over = {parameter: (low, high)} if isinstance(parameter, str) else parameter
+        constraints = [subject_to] if isinstance(subject_to, str) else list(subject_to)
+        return optimum_table(self, self._measure(measure), over, constraints, maximize, _time(at))
 
     def simulate(
         self,

@@ -23,8 +23,10 @@ from derive.numeric.dependence import warn_if_unused
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.horizons import natural_times
 from derive.numeric.setting import find_name
+from derive.numeric.sized_evaluation import evaluation_for
 from derive.numeric.straying import straying_over
-from derive.numeric.sweeps import check_points, read_values, sweep
+from derive.numeric.sweeps import check_points, read_values, read_whole_values, sweep
+from derive.numeric.whole_numbers import whole_parameters
 
 Over = Mapping[str, str | Iterable[object]]
 _PLOT_POINTS = 161
@@ -58,6 +60,7 @@ def _grid(
     models: Sequence[ModelBase], over: Over, points: int | None = None, log: bool = False
 ) -> dict[str, list[Fraction]]:
     known = {name: None for model in models for name in model.parameters}
+    whole = {name for model in models for name in whole_parameters(model._record)}
     grid: dict[str, list[Fraction]] = {}
     for given, values in over.items():
         name = (
@@ -65,13 +68,14 @@ def _grid(
         )
         if name in grid:
             raise DeriveError(f"{name} is swept twice")
-        grid[name] = read_values(values, f"the values of {name}", None if grid else points, log)
+        read = read_whole_values if name in whole else read_values
+        grid[name] = read(values, f"the values of {name}", None if grid else points, log)
     return grid
 
 
 def evaluation_of(model: ModelBase, measures: Sequence[str], timed: bool) -> Evaluation:
     """An evaluation of the named measures, or by default of all that have a value."""
-    evaluation = Evaluation(model._record, pick_measures(model._record, measures))
+    evaluation = evaluation_for(model._record, pick_measures(model._record, measures))
     return evaluation if measures or timed else evaluation.bounded(model._setting)
 
 

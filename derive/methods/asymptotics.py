@@ -10,6 +10,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import reduce
 from typing import Protocol
 
 from derive.model.expression import ONE, ZERO, Expr, Rational, add, exp, negated
@@ -57,7 +58,8 @@ class Asymptote:
 def _gathered(
     pairs: list[tuple[Rational, Expr]], error: float | Fraction, rate: Expr, rough: bool
 ) -> Asymptote:
-    sums = {k: add(*(c for n, c in pairs if n == k)) for k, _ in pairs if k >= error}
+    powers = dict.fromkeys(k for k, _ in pairs if k >= error)
+    sums = {k: add(*(c for n, c in pairs if n == k)) for k in powers}
     return Asymptote({k: c for k, c in sums.items() if c != ZERO}, error, rate, rough)
 
 
@@ -85,6 +87,14 @@ class Asymptotics:
             return Asymptote({}, 0, first.rate, rough=True)
         pairs = [*first.terms.items(), *second.terms.items()]
         return _gathered(pairs, max(first.error, second.error), first.rate, False)
+
+    def total(self, parts: list[Asymptote]) -> Asymptote:
+        """The sum of any number of parts. Those of one rate are added at once, in linear time."""
+        rate = parts[0].rate
+        if any(part.rough or part.rate != rate for part in parts):
+            return reduce(self.sum, parts)
+        pairs = [pair for part in parts for pair in part.terms.items()]
+        return _gathered(pairs, max(part.error for part in parts), rate, False)
 
     def trimmed(self, x: Asymptote, above: float = EXACT) -> Asymptote:
         """Without the leading terms, of powers `above` this one, whose coefficients are 0."""

@@ -99,7 +99,7 @@ class Behaviour:
             case Term():
                 return self._term(node)
             case Add():
-                return reduce(self.rules.sum, map(self.of, node.terms))
+                return self.rules.total([self.of(term) for term in node.terms])
             case Mul():
                 self._require_finite([base for base, n in node.powers if n > 0])
                 factors = [self.rules.power(self.of(base), n) for base, n in node.powers]

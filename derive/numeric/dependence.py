@@ -11,6 +11,7 @@ from derive.model.records import Distribution
 from derive.model.traversal import laws_in, symbols
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
+from derive.numeric.whole_numbers import whole_parameters
 
 
 def parameters_used(evaluation: Evaluation, setting: Setting) -> set[str]:
@@ -18,7 +19,8 @@ def parameters_used(evaluation: Evaluation, setting: Setting) -> set[str]:
     expressions = [measure.expression for measure in evaluation.measures]
     laws = [setting.laws.get(name) for name in (*evaluation.blueprint.laws, *laws_in(*expressions))]
     arguments = [a for law in laws if isinstance(law, Distribution) for a in law.arguments]
-    return {*evaluation.blueprint.parameters, *symbols(*expressions, *arguments)}
+    counts = whole_parameters(evaluation.model)
+    return {*evaluation.blueprint.parameters, *symbols(*expressions, *arguments), *counts}
 
 
 def acts_only_after_absorption(evaluation: Evaluation, setting: Setting, name: str) -> bool:

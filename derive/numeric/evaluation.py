@@ -177,6 +177,10 @@ class Evaluation:
         self._limits: dict[str, LongRun] = {}
         self._settling: dict[str, list[Term]] = {}
 
+    def sized(self, setting: Setting) -> tuple[Evaluation, Setting]:
+        """The evaluation and the setting of the model as it is at the setting's sizes."""
+        return self, setting
+
     def plan(self, measure: Measure) -> LongRun:
         if measure.name not in self._limits:
             with about(measure):
@@ -212,7 +216,7 @@ class Evaluation:
             raise NotApplicableError(
                 "no measure has a finite long-run value", hint="Give a time with --at."
             )
-        return Evaluation(self.model, kept)
+        return self if len(kept) == len(self.measures) else Evaluation(self.model, kept)
 
     def _require_resolved(self, point: Point, measure: Measure) -> None:
         """Refuse a limit that is an indeterminate form here. Other errors surface on evaluation."""

@@ -14,8 +14,8 @@ from derive import progress
 from derive.errors import DeriveError, ModelWarning
 from derive.model.records import Measure
 from derive.numeric.dependence import warn_if_unused
-from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
+from derive.numeric.sized_evaluation import evaluation_for
 
 Bound: TypeAlias = Literal["lower", "upper"]
 _BOUND_INDICES: dict[Bound, int] = {"lower": 0, "upper": -1}
@@ -54,9 +54,7 @@ def optimize(
     """
     from scipy.optimize import minimize_scalar
 
-    if not low < high:
-        raise DeriveError(f"the range of {name} is empty: {low:g} is not below {high:g}")
-    evaluation, sign = Evaluation(setting.model, [measure]), -1 if maximize else 1
+    evaluation, sign = evaluation_for(setting.model, [measure]), -1 if maximize else 1
     if t is None and evaluation.plan(measure).growth:
         raise DeriveError(
             f"{measure.name} grows without bound in the long run", hint="Give a time with --at."

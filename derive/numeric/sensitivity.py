@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,7 +19,9 @@ from derive.model.traversal import laws_in, symbols
 from derive.numeric.dependence import acts_only_after_absorption, parameters_used, warn_if_unused
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
+from derive.numeric.sized_evaluation import evaluation_for
 from derive.numeric.slopes import numerical_slope
+from derive.numeric.whole_numbers import whole_parameters
 from derive.runtime.errors import AccuracyWarning
 
 # With more states than this, numerical differences are quicker than the exact derivative.
@@ -36,11 +39,16 @@ class Sensitivity(NamedTuple):
     value: float
     derivative: float
     elasticity: float | None
-    exact: bool
+    method: str
 
 
 def exact_derivative(derivation: Derivation, measure: Measure, parameter: str) -> Expr:
     """The derivative of a long-run result. General laws are held fixed; given ones follow the parameter."""
+    if parameter in whole_parameters(derivation.model):
+        raise NotApplicableError(
+            f"{parameter} is a whole number, so there is no derivative by it",
+            hint="The table of elasticities gives the difference that one more makes.",
+        )
     result = derivation.result(measure)
     with about(measure):
         if result.growth or result.value == INFINITY:
@@ -62,7 +70,7 @@ def sensitivities(
     Where there is no derivative, a named parameter is refused and any other is left out.
     """
     model = setting.model
-    evaluation = Evaluation(model, [measure])
+    evaluation = evaluation_for(model, [measure])
     base = evaluation.row(setting, t)[measure.name]
     if math.isinf(base):
         raise NotApplicableError(
@@ -78,25 +86,43 @@ def sensitivities(
         names or [name for name in model.parameters if name in used], "differentiating"
     ):
         x = float(setting.value(name))
-        slope = None
-        if name not in used or acts_only_after_absorption(evaluation, setting, name):
+        slope, method = None, "exact"
+        if name in whole_parameters(model):
+            try:
+                slope, method = _unit_difference(evaluation, setting, name, t, base)
+            except NotApplicableError as error:
+                refusals.append(error)
+                continue
+        elif name not in used or acts_only_after_absorption(evaluation, setting, name):
             slope = 0.0
         elif derivation:
             slope = _exact_slope(derivation, evaluation, name, setting, base)
-        exact = slope is not None
         if slope is None:
+            method = "numerical"
             try:
                 slope = numerical_slope(evaluation, setting, name, t)
             except NotApplicableError as error:
                 refusals.append(error)
                 continue
-        rows.append(Sensitivity(name, x, slope, slope * x / base + 0.0 if base else None, exact))
+        rows.append(Sensitivity(name, x, slope, slope * x / base + 0.0 if base else None, method))
     if refusals and (names or not rows):
         raise refusals[0]
     for refusal in refusals:
         warnings.warn(f"left out: {refusal.cause}", AccuracyWarning, stacklevel=3)
     # Rounding keeps equal elasticities in the order of the model's parameters.
     return sorted(rows, key=lambda row: -float(f"{abs(row.elasticity or 0):.9g}"))
+
+
+def _unit_difference(
+    evaluation: Evaluation, setting: Setting, name: str, t: float | None, base: float
+) -> tuple[float, str]:
+    """The change from a whole number to the next, or where that has no value, from the one before."""
+    (measure,) = evaluation.measures
+    for step, method in ((1, "forward difference"), (-1, "backward difference")):
+        with suppress(DeriveError):
+            beside = evaluation.row(setting.moved(name, setting.value(name) + step), t)
+            return step * (beside[measure.name] - base) + 0.0, method
+    raise NotApplicableError(f"{measure.name} has no value with {name} one more or one less")
 
 
 def _exact_slope(

@@ -12,6 +12,7 @@ from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.expressions.scope import spellings
 from derive.language.models.declarations import read_number
 from derive.language.models.distributions import read_distribution
+from derive.language.models.unrolling import unrolled
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import declared, respell
 from derive.laws import fixed_time
@@ -83,7 +84,7 @@ class Setting:
         }
         for name in changed:
             self.model.parameters[name].require_independent()
-        return replace(self, values={**self.values, **changed})
+        return replace(self, model=unrolled(self.model, changed), values={**self.values, **changed})
 
     def moved(self, name: str, value: Fraction) -> Setting:
         """With another value for one declared parameter."""

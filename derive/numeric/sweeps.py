@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -51,6 +52,19 @@ def read_values(
     return [exact_number(value, origin) for value in listed]
 
 
+def read_whole_values(
+    values: str | Iterable[object], origin: str, points: int | None = None, log: bool = False
+) -> list[Fraction]:
+    """As `read_values`, but FROM:TO is the whole numbers in it, thinned to at most `points`."""
+    if not isinstance(values, str) or values.count(":") != 1:
+        return read_values(values, origin)
+    low, high = (exact_number(part, origin) for part in values.split(":"))
+    whole = f"{math.ceil(low)}:{math.floor(high)}"
+    if points is None or high - low < points:
+        return read_values(f"{whole}:1", origin)
+    return sorted({Fraction(round(value)) for value in read_values(whole, origin, points, log)})
+
+
 def check_points(count: int) -> None:
     if count > input_limits.POINTS:
         hint = "Take a longer step. The generated Python module handles arrays of any size."
@@ -84,16 +98,15 @@ def sweep(
             for name, v in zip(names, values, strict=True)
             if name in evaluation.model.parameters
         }
-        here = Setting(setting.model, {**setting.values, **own}, setting.laws)
+        sized, here = evaluation.sized(replace(setting, values={**setting.values, **own}))
         rows = (
-            [evaluation.long_run(here)]
+            [sized.long_run(here)]
             if times is None
-            else evaluation.at(here, list(map(float, times)), errors)
+            else sized.at(here, list(map(float, times)), errors)
         )
         if digits is not None:
             rows = [
-                _precise(evaluation, here, row, digits, t)
-                for row, t in zip(rows, moments, strict=True)
+                _precise(sized, here, row, digits, t) for row, t in zip(rows, moments, strict=True)
             ]
         found[values] = rows[0] if times is None else dict(zip(times, rows, strict=True))
     result = []
