@@ -11,6 +11,7 @@ from lark import Lark, Token, Transformer, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedInput
 
 from derive.errors import TooLargeError
+from derive.language.expressions.members import members_as_calls, split_member, subscript_tokens
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import GLUE
@@ -21,10 +22,11 @@ sum: SIGN* convolution (SIGN+ convolution)*
 ?convolution: product ("@" product)*
 product: power (power | TIMES signed)*
 ?signed: power | SIGN signed -> sign
-?power: atom | atom _POWER signed
+?power: base | base _POWER signed
+?base: atom | atom BANG -> factorial
 ?atom: NUMBER -> leaf | NAME -> leaf | DERIVATIVE -> leaf | group | FUNCTION MARKS? group -> call
 group: OPEN argument ("," argument)* CLOSE
-?argument: sum | sum _ARROW sum -> arrow | sum EQUALS sum -> equation
+?argument: sum | sum _ARROW sum -> arrow | sum EQUALS sum -> equation | sum (LESS sum)+ -> comparison
 
 DERIVATIVE.2: /d\s*\/\s*d[txyzu](?![A-Za-z0-9_])/
 NAME: /[A-Za-z][A-Za-z0-9_]*/
@@ -35,6 +37,8 @@ _POWER.2: "^" | "**"
 SIGN: "+" | "-"
 TIMES: "*" | "/"
 EQUALS: "="
+LESS: /[<>]=?|[≤≥⩽⩾]/
+BANG: "!"
 OPEN: /[(\[{]/
 CLOSE: /[)\]}]/
 %declare FUNCTION
@@ -43,6 +47,8 @@ CLOSE: /[)\]}]/
 _ONE_NAME = re.compile(r" *([A-Za-z][A-Za-z0-9_]{0,99}) *")
 _AFTER_STAR = re.compile(r"\s*('*)\s*[(\[{]")
 _RAISED_STATES = re.compile(r"\^ (?:[({] \( \d+(?: , \d+)* \) [)}]|\( \d+(?: , \d+)* \))")
+COMPARISON = "<"  # The name of the call that stands for 0 <= n < N.
+_ASCII_SIGNS = {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">="}
 _PARTNER = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -70,6 +76,9 @@ class Node(NamedTuple):
     CALL                         the name      its marks (~ and '), as one string
     SUM                                        + or - before each child
     PRODUCT                                    *, / or "" before each child
+
+    n! is a CALL of factorial. A CALL of COMPARISON has "" and then its signs as operators.
+    For members of indexed names, see members.py.
     """
 
     kind: NodeKind
@@ -121,6 +130,13 @@ class _Builder(Transformer[Token, Node]):
         return Node(
             NodeKind.CALL, name.start_pos, group.end, str(name), group.children, ("".join(marks),)
         )
+
+    def factorial(self, items: list[Any]) -> Node:
+        return _span(NodeKind.CALL, items, ("",))._replace(value="factorial")
+
+    def comparison(self, items: list[Any]) -> Node:
+        signs = [_ASCII_SIGNS.get(sign, str(sign)) for sign in items[1::2]]
+        return _span(NodeKind.CALL, items, ("", *signs))._replace(value=COMPARISON)
 
     def sum(self, items: list[Any]) -> Node:
         if len(items) == 1:
@@ -174,7 +190,7 @@ def _hint_for(character: str) -> str | None:
     if character == "\\":
         return "Write this part in plain notation: lambda for \\lambda, a / b for \\frac{a}{b}."
     if character in "Σ∑":
-        return "Write the terms of the sum out."
+        return "Write sum(f, n, 0, N), or the terms of the sum."
     if character == ".":
         return "Write * for a product, and a number without spaces."
     if character.isalpha():
@@ -274,12 +290,27 @@ def _join_stars(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) ->
     return result
 
 
+def _join_members(snippet: Snippet, found: list[Token], vocabulary: Vocabulary) -> list[Token]:
+    """The tokens, with members as calls, if the vocabulary has `indexed` names."""
+    indexed = getattr(vocabulary, "indexed", None)
+    if not indexed:
+        return found
+    spelt: list[Token] = []
+    for token in found:
+        is_new = token.type == "NAME" and not vocabulary.knows(token) and token not in indexed
+        parts = split_member(token, indexed) if is_new else None
+        spelt += subscript_tokens(token, *parts) if parts else [token]
+    return members_as_calls(snippet, spelt, indexed)
+
+
 def parse(snippet: Snippet, vocabulary: Vocabulary) -> Node:
     """The syntax tree of one expression or equation."""
-    if word := _ONE_NAME.fullmatch(snippet.text):
+    word = _ONE_NAME.fullmatch(snippet.text)
+    if word and not getattr(vocabulary, "indexed", None):
         return Node(NodeKind.NAME, *word.span(1), word[1])
     found = _join_greek_names(snippet, tokens(snippet), vocabulary)
     found = _join_stars(snippet, _join_via_states(found, vocabulary), vocabulary)
+    found = _join_members(snippet, found, vocabulary)
     if not found:
         raise snippet.error("an expression is missing")
     parser = _PARSER.parse_interactive("")

@@ -54,7 +54,7 @@ def _integral(text: Snippet) -> Snippet:
         raise text.error("this integral has no differential", _USAGE)
     integrand, rest = text[start : differential.start()].strip(), text[differential.end() :]
     if not integrand.text:
-        end = _end_of_term(rest.text)
+        end = end_of_term(rest.text)
         integrand, rest = rest[:end].strip(), rest[end:]
     integrand = integrand.sub(re.compile(r"(?<![*\s])\s*\*$"), lambda _: "")
     variable = differential["variable"] or differential["argument"]
@@ -87,11 +87,11 @@ def _is_product(differential: re.Match[str]) -> bool:
     return spaced and not _TERM_ENDS.match(differential.string, differential.end())
 
 
-def _end_of_term(text: str) -> int:
+def end_of_term(text: str, stops: str = "+-,;\n") -> int:
     depth = 0
     for at, character in enumerate(text):
         depth += (character in "([{") - (character in ")]}")
-        if depth < 0 or (depth == 0 and character in "+-,;\n"):
+        if depth < 0 or (depth == 0 and character in stops):
             return at
     return len(text)
 

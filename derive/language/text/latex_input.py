@@ -12,6 +12,7 @@ from derive.language.text.integrals import integrals_as_calls
 from derive.language.text.latex_layout import as_lines
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import with_via_states
+from derive.language.text.sums import sums_as_calls, with_sum_signs
 from derive.model.greek import GREEK_NAMES
 
 _TOKEN = re.compile(
@@ -30,8 +31,12 @@ _WORDS = {
     "star": "*",
     "longrightarrow": " -> ",
     **dict.fromkeys(("dots", "ldots", "cdots"), "..."),
-    **dict.fromkeys(("le", "leq"), "≤"),
-    **dict.fromkeys(("ge", "geq"), "≥"),
+    **dict.fromkeys(("le", "leq", "leqslant"), "≤"),
+    **dict.fromkeys(("ge", "geq", "geqslant"), "≥"),
+    "lt": "<",
+    "gt": ">",
+    "min": " min",
+    "max": " max",
     **dict.fromkeys(("ne", "neq"), "≠"),
     "forall": " for ",
     "{": "{",
@@ -54,7 +59,6 @@ _FONTS = (
     *("text", "textrm", "textit", "mbox", "operatorname"),
 )
 _HINTS = {
-    "sum": "Write the terms of the sum out, as in P0 + P1 + P2 = 1.",
     "lim": "For the long run, use the measure itself: it is evaluated there unless a time is given.",
     "hat": "Write G^*(s) or \\tilde{G}(s) for a transform.",
 }
@@ -62,6 +66,10 @@ _HINTS = {
 _KEYWORDS = frozenset(
     ("int", "exp", "log", "ln", "sqrt", "inf", "mean", "total", "with", "restart")
 )
+_CALLED_KEYWORD = re.compile(r"(?:sum|prod|min|max|binomial|probability|frequency)(?=\()")
+_LARGE_SIGNS = {"\\int": "∫", "\\sum": "∑", "\\prod": "∏", "∑": "∑", "∏": "∏"}
+# A subscript that is arithmetic on an index, and so no part of a name: n-1, 2n.
+_INDEX_ARITHMETIC = re.compile(r"[-+]|(?:^|_)\d+[ijkmn](?:_|$)")
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9]{0,99}(?:_[a-z]{2,20}[0-9]*)*")
 _DROPPED = re.compile(r"\\tag\*?\{[^{}]*\}|(?<=\\left)\.|(?<=\\right)\.|[$&]")
 _CLOSING_PUNCTUATION = re.compile(r"[.,;](?=\s*\Z)")
@@ -75,14 +83,16 @@ def from_latex(
     Equations bring in `undeclared_names`, such as states. There a word is kept whole unless it
     begins with known names, as aP_1 does.
     """
+    snippet = with_sum_signs(snippet)
     if not _LOOKS_LIKE_LATEX.search(snippet.text):
-        return snippet
+        return sums_as_calls(snippet)
     snippet = as_lines(snippet).sub(_DROPPED, lambda _: " ")
     pieces = _Reader(snippet, knows, undeclared_names).run(0)
     text = "".join(piece for piece, _ in pieces)
     offsets = [snippet.offsets[at] for piece, at in pieces for _ in piece]
     plain = replace(snippet, text=text, offsets=[*offsets, snippet.offsets[len(snippet.text)]])
-    return integrals_as_calls(with_via_states(plain)).sub(_CLOSING_PUNCTUATION, lambda _: "")
+    plain = integrals_as_calls(with_via_states(plain)).sub(_CLOSING_PUNCTUATION, lambda _: "")
+    return sums_as_calls(plain)
 
 
 # Plain text in pieces, each with the offset of the LaTeX that it came from.
@@ -158,8 +168,11 @@ class _Reader:
         command = _command(token)
         if command in ("frac", "dfrac", "tfrac", "cfrac"):
             return self.fraction(self.argument(depth + 1, at), self.argument(depth + 1, at), at)
-        if command == "int":
-            return self.integral_sign(depth, at)
+        if token in _LARGE_SIGNS:
+            return self.large_sign(_LARGE_SIGNS[token], depth, at)
+        if command in ("binom", "dbinom", "tbinom"):
+            above, below = self.argument(depth + 1, at), self.argument(depth + 1, at)
+            return [(" binomial(", at), *above, (",", at), *below, (") ", at)]
         if command == "partial" and self.peek() == "_":
             self.take()
             return [(" d/d" + self.bare(depth + 1, at).strip() + " ", at)]
@@ -212,8 +225,9 @@ class _Reader:
             return [(f" d/d{variable[1]} {top[1:]} ", at)]
         return [(" (", at), *_grouped(above, at), ("/", at), *_grouped(below, at), (") ", at)]
 
-    def integral_sign(self, depth: int, at: int) -> Pieces:
-        pieces = [(" ∫", at)]
+    def large_sign(self, symbol: str, depth: int, at: int) -> Pieces:
+        """The sign of an integral, sum or product, with its limits."""
+        pieces = [(" " + symbol, at)]
         while self.peek() in ("_", "^", "\\limits", "\\nolimits"):
             sign, _ = self.take()
             if sign in "_^":
@@ -222,6 +236,8 @@ class _Reader:
 
     def letters(self, token: str, at: int, depth: int) -> Pieces:
         """A run of letters, as one name or as a product."""
+        if _CALLED_KEYWORD.match(self.snippet.text, at):
+            return [(" " + token, at)]
         word = re.match(r"[A-Za-z]\w*", self.snippet.text[at : at + 100], re.ASCII)
         if word and word[0] != token and self.knows(word[0]):
             names = [word[0]]
@@ -289,7 +305,10 @@ class _Reader:
                     power = [("^", at), *_grouped(above, at), (" ", at)]
         joint = "_" if index and (not index[0].isdigit() or "_via" in base) else ""
         tail = accent + marks
-        space = "" if "~" in tail or marks else " "
+        is_subscripted = self.tokens and self.tokens[-1][0] == "[" and not index
+        space = "" if "~" in tail or marks or is_subscripted else " "
+        if _INDEX_ARITHMETIC.search(index) and not self.knows(base + joint + index):
+            return [(f" {base}[{index.replace('_', ',')}]{tail}{space}", at), *power]
         return [(f" {base}{joint}{index}{via}{tail}{space}", at), *power]
 
 

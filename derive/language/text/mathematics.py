@@ -125,16 +125,22 @@ def plain_statements(raw: Snippet, knows: Callable[[str], bool], numbered: bool 
     mistakes = Mistakes()
     for end in found:
         with mistakes:
-            line = _marked(located[:0] + end.body)
-            if line.text.endswith("$"):
-                line = line.sub(_REPEATED, lambda _: "")
+            line = located[:0] + end.body
             if is_total(line):
                 totals.append(line)
                 continue
-            lines += [part + "\n" for part in _unchained(_translated(line, knows))]
+            lines += [part + "\n" for part in plain_parts(line, knows)]
     mistakes.raise_any()
     block = with_age_first(with_time_arguments(Snippet.joined(lines), knows))
     return Snippet.joined([block, *(total_written_out(t, block.text) + "\n" for t in totals)])
+
+
+def plain_parts(statement: Snippet, knows: Callable[[str], bool]) -> list[Snippet]:
+    """One statement in plain notation, or several if it is a chain a = b = c."""
+    line = _marked(statement)
+    if line.text.endswith("$"):
+        line = line.sub(_REPEATED, lambda _: "")
+    return _unchained(_translated(line, knows))
 
 
 def _without_lead(statement: Snippet, knows: Callable[[str], bool]) -> Snippet:

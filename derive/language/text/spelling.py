@@ -53,6 +53,8 @@ _VIA_RAISED = re.compile(
 )
 _ACCENTED = re.compile(rf"[\u0303-\u0305]+([0-9{_LOWERED}]*)")
 _SUBSCRIPT = re.compile(rf"[{_LOWERED}]+(?:,[₀-₉]+)?(?:(bar)|(?=(\w))|)")
+# A subscript with a sign or with letters around a comma: ₙ₋₁, ᵢ,ⱼ, and ₙ₌₀ under a sum.
+_COMPOUND = re.compile(rf"[{_LOWERED}₊₋₌]+(?:,[{_LOWERED}₊₋]+)*")
 _SUPERSCRIPT = re.compile(rf"[{_RAISED}]+")
 _GREEK = re.compile(rf"(?:(?<=([A-Za-z0-9{_LETTERS}]))|)([{_LETTERS}])(\d*)(?=([A-Za-z])|)")
 
@@ -75,6 +77,14 @@ def _subscript(match: re.Match[str]) -> str:
     return joint + index + (bar or (" " if next_character else ""))
 
 
+def _compound(match: re.Match[str]) -> str:
+    index = unicodedata.normalize("NFKC", match[0]).replace("−", "-")
+    if "=" in index:
+        return f"_({index})"
+    is_compound = re.search(r"\w[-+]\w|[a-z],|,[a-z]", index)
+    return f"[{index}]" if is_compound else match[0]
+
+
 def _superscript(match: re.Match[str]) -> str:
     return f"^({unicodedata.normalize('NFKC', match.group()).replace('−', '-')})"
 
@@ -90,6 +100,7 @@ def respell(snippet: Snippet) -> Snippet:
     if snippet.text.isascii():
         return with_via_states(snippet)
     snippet = snippet.sub(_PARTIAL, lambda m: f"d/d{unicodedata.normalize('NFKC', m[1][-1])} ")
+    snippet = snippet.sub(_COMPOUND, _compound)
     snippet = snippet.sub(_FOREIGN, lambda m: _plain(m.group()))
     snippet = snippet.sub(_LOWER_LIMIT, _lower_limit)
     snippet = snippet.sub(_ACCENTED, lambda m: m[1] + _ACCENTS[m.group()[0]])
