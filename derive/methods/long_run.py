@@ -238,10 +238,8 @@ def persists(model: ModelRecord, term: Term) -> bool:
         case Diagram() as diagram if diagram.remainder:
             return bool(lasting_classes(diagram, term))
         case Diagram() as diagram:
-            links = diagram.links(term.absorbing)
-            leaking: list[str] = []
-            start = list(diagram.start)
             marked = {*term.states, *(diagram.transitions[i].source for i in term.transitions)}
+            return not marked.isdisjoint(diagram.recurrent_states(term.absorbing))
         case Renewal(equations=equations) as renewal:
             forcing = forcing_of(renewal, term)
             links = {name: [other for _, _, other in equations[name].edges] for name in forcing}

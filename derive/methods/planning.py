@@ -52,6 +52,10 @@ from derive.model.timing import is_timed as is_timed
 from derive.model.traversal import inline, nodes, rewrite
 
 
+# Up to this many terms of a sum have their coefficients compared by algebra, pair by pair.
+_MOST_COMPARED = 50
+
+
 def symbol_of(measure: Measure) -> Named:
     """A measure's name, for printing. Its definition says only whether it is a function of time."""
     return Named(measure.name, "", T if is_timed(measure.expression) else ZERO, Role.MEASURE)
@@ -264,6 +268,8 @@ def _initial_value(forcing: tuple[Forcing, ...]) -> Expr:
 
 def _merged(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
     """Probabilities of different states with one coefficient, as the probability of them all."""
+    if len(form) > _MOST_COMPARED:
+        return _merged_as_written(form)
     result: dict[Expr, Expr] = {}
     for key, coefficient in form.items():
         for other in result:
@@ -278,4 +284,25 @@ def _merged(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
                 key = Probability(other.targets + key.targets, key.absorbing, key.order)
                 break
         result[key] = coefficient
+    return result
+
+
+def _merged_as_written(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    """As `_merged`, in linear time, for coefficients that are written alike."""
+    result: dict[Expr, Expr] = {}
+    groups: dict[tuple[Expr, frozenset[str], int], dict[str, None]] = {}
+    rest = []
+    for key, coefficient in form.items():
+        if isinstance(key, Probability):
+            group = groups.setdefault((coefficient, key.absorbing, key.order), {})
+            if not any(state in group for state in key.states):
+                group.update(dict.fromkeys(key.states))
+                continue
+        rest.append((key, coefficient))
+    merged = [
+        (Probability(tuple(states), absorbing, order), coefficient)
+        for (coefficient, absorbing, order), states in groups.items()
+    ]
+    for key, coefficient in (*merged, *rest):
+        result[key] = result.get(key, ZERO) + coefficient
     return result

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from derive.errors import DeriveError, Location, NotApplicableError
 from derive.model.expression import ONE, ZERO, Dependent, Expr, Factor, Sym
+from derive.model.graphs import closed_classes, reachable
 from derive.model.ranged import RangedSystem
 from derive.model.traversal import steps, symbols
 
@@ -210,6 +211,19 @@ class Diagram:
             if move.source not in absorbing and move.weight != ZERO:
                 found[move.source].append(move.target)
         return found
+
+    def recurrent_states(self, absorbing: frozenset[str] = frozenset()) -> set[str]:
+        """The members of the closed classes that can be reached from the start."""
+        if absorbing not in self._recurrent:
+            links = self.links(absorbing)
+            reached = {state: links[state] for state in reachable(links, list(self.start))}
+            classes = closed_classes(reached, [])
+            self._recurrent[absorbing] = {state for members in classes for state in members}
+        return self._recurrent[absorbing]
+
+    @cached_property
+    def _recurrent(self) -> dict[frozenset[str], set[str]]:
+        return {}
 
     def with_rates(self, rates: Mapping[str, Expr]) -> Diagram:
         """The same process where the given clocks are exponential. Transitions keep their order."""

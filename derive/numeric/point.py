@@ -136,6 +136,8 @@ class Blueprint:
         values, self.laws = system_expressions(model, terms)
         self.parameters = symbols(*values)
         self.requirements = requirements(model, self.parameters)
+        # The latest setting with its system, which remembers what it has solved.
+        self.latest: tuple[Setting, Process | Equations] | None = None
 
 
 class Point(Evaluator[Any]):
@@ -192,6 +194,12 @@ class Point(Evaluator[Any]):
 
     @cached_property
     def system(self) -> Process | Equations:
+        latest, own = self.blueprint.latest, self.setting
+        if latest is None or latest[0].values != own.values or latest[0].laws is not own.laws:
+            latest = self.blueprint.latest = own, self._new_system()
+        return latest[1]
+
+    def _new_system(self) -> Process | Equations:
         self.check()
         tables = self.blueprint.tables
         if tables is None:

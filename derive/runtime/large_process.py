@@ -153,10 +153,11 @@ def decimal_rows(
     matrix: Any, rows: Sequence[str], columns: Sequence[str]
 ) -> dict[str, dict[str, Decimal]]:
     """The entries of a compressed sparse row matrix, by the names of its rows and columns."""
+    # Conversion is slow, and with constant rates most entries recur along the diagonals.
+    distinct, places = np.unique(matrix.data, return_inverse=True)
+    entries = np.array([Decimal(repr(x)) for x in distinct.tolist()], dtype=object)[places]
     found = {}
     for name, first, last in zip(rows, matrix.indptr, matrix.indptr[1:], strict=False):
-        # Going through text is several times quicker than the exact conversion of a tiny float.
-        values = map(Decimal, map(repr, matrix.data[first:last].tolist()))
         names = map(columns.__getitem__, matrix.indices[first:last].tolist())
-        found[name] = dict(zip(names, values, strict=True))
+        found[name] = dict(zip(names, entries[first:last], strict=True))
     return found
