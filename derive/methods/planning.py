@@ -51,7 +51,6 @@ from derive.model.records import SOJOURN, Forcing, Measure, ModelRecord, Renewal
 from derive.model.timing import is_timed as is_timed
 from derive.model.traversal import inline, nodes, rewrite
 
-
 # Up to this many terms of a sum have their coefficients compared by algebra, pair by pair.
 _MOST_COMPARED = 50
 
