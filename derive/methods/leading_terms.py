@@ -33,9 +33,12 @@ from derive.model.expression import (
 from derive.model.operators import (
     Accumulated,
     Average,
+    Binomial,
     Decay,
     Definite,
     Deviation,
+    Extremum,
+    Iterated,
     LawFunction,
     Log,
     Total,
@@ -106,6 +109,10 @@ class Behaviour:
                 return reduce(product, factors, Asymptote({0: Num(node.coefficient)}))
             case Total(integrand):
                 return self._total(integrand)
+            case Iterated():
+                raise NotApplicableError(
+                    "a sum of functions of t has a long run here only if its limits are numbers or sizes"
+                )
             case LawFunction() | Definite():
                 raise NotApplicableError(
                     "a law as a function of t has values at given times, but no long run here"
@@ -164,6 +171,13 @@ class Behaviour:
             return rules.exp(x)
         if isinstance(node, Log):
             return rules.log(x)
+        if isinstance(node, Extremum):
+            bounded = [rules.in_powers(argument) for argument in arguments]
+            if not all(argument.is_bounded for argument in bounded):
+                raise UnresolvedError
+            return Asymptote({0: node.rebuild([argument.constant for argument in bounded])}, 0)
+        if isinstance(node, Binomial):
+            raise UnresolvedError
         if not isinstance(node, Pow):
             x = rules.in_powers(x)
             if x.is_bounded and rules.sign(x.constant, stated=False):

@@ -15,6 +15,7 @@ from derive.model.display_operators import (
     Transform,
 )
 from derive.model.expression import (
+    INFINITY,
     ZERO,
     Add,
     Call,
@@ -42,6 +43,8 @@ from derive.model.expression import (
 )
 from derive.model.integrals import basic_form
 from derive.model.operators import Factorial, Iterated, LawFunction
+from derive.model.ranged import Member
+from derive.model.ranged_terms import Arrow, Clock, Each, Listing
 from derive.model.records import TimeFunction
 from derive.model.traversal import size, steps
 
@@ -242,6 +245,18 @@ class Printer:
                 return self.number(value)
             case Infinity():
                 return "inf"
+            case Member():
+                indices = ", ".join(map(self, node.indices))
+                return f"{node.name}[{indices}]" if indices else node.name
+            case Each(item, index, low, high):
+                upper = "" if high == INFINITY else f" <= {self(high)}"
+                return f"{self(item)}, {self(low)} <= {self(index)}{upper}"
+            case Arrow(args=(source, target)):
+                return f"{self(source)} -> {self(target)}"
+            case Listing(args=items):
+                return ", ".join(map(self, items))
+            case Clock():
+                return node.law
             case Factorial(n):
                 return self.tight(n) + "!"
             case LawFunction(law, x) if node.kind != FactorKind.HAZARD:

@@ -108,3 +108,5 @@ class RangedSystem:
     ages: Mapping[str, str] = field(default_factory=dict)
     is_infinite: bool = False
     is_steady: bool = False  # balance equations without a start
+    # The measures with their sizes symbolic, in the terms of ranged_terms.py.
+    measures: Mapping[str, Expr] = field(default_factory=dict)

@@ -166,7 +166,7 @@ class PyPrinter(Printer):
         numbers = itertools.count(1)
 
         def visit(node: Expr, is_named: bool = False) -> None:
-            if node not in self.locals and not isinstance(node, Named):
+            if node not in self.locals and not isinstance(node, Named | Iterated):
                 for child in node.children:
                     visit(child)
                 if counts[node] > 1 and isinstance(node, Add | Mul | Integral) and not is_named:

@@ -15,14 +15,15 @@ from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
 from derive.language.expressions.syntax import Node
 from derive.language.models.measures import MeasureScope
+from derive.language.models.unrolled_measures import has_members
 from derive.language.text import input_limits
 from derive.language.text.latex_input import from_latex
 from derive.language.text.mathematics import one_statement, separate_statements
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import GLUE, key_of
 from derive.model.equation_operators import AllRoots
-from derive.model.expression import INFINITY, ZERO, Expr, Named, Num, Role, S, Sym, Term
-from derive.model.operators import GammaFunction, Laplace, OtherMeasure
+from derive.model.expression import INFINITY, ZERO, Expr, Num, S, Sym, Term
+from derive.model.operators import Bound, GammaFunction, Laplace, OtherMeasure
 from derive.model.printing import written_out
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, nodes, substitute
@@ -101,10 +102,7 @@ class ClaimScope(MeasureScope):
         super().__init__(model.parameters, model.laws, model.system)
         self.model, self.load = model, load
         self.terms["laplace"] = self._laplace
-        self.measures = Names(
-            (name, Named(name, "", m.expression, Role.MEASURE))
-            for name, m in model.measures.items()
-        )
+        self.use_model(model)
         self.values = Names((name, d) for d in definitions if not d.arguments for name in d.names)
         self.functions = Names((name, d) for d in definitions if d.arguments for name in d.names)
         self.others: dict[str, ModelRecord] = {}
@@ -169,6 +167,11 @@ class ClaimScope(MeasureScope):
             return not is_value or bool(VARIABLE_ARGUMENT.match(following))
         return name not in self.values and super().is_function(name, following)
 
+    def new_index(self, name: str) -> Bound:
+        """Within a function, it differs from any index in the arguments that the function is given."""
+        is_within_function = self.bound and self._reading
+        return Bound(f"{name}_{self._reading[-1].names[0]}" if is_within_function else name)
+
     def tree_of(self, statement: Statement) -> Node:
         if statement not in self._trees:
             outer, self.bound = (self.snippet, self.bound), dict.fromkeys(statement.arguments, ZERO)
@@ -184,7 +187,8 @@ class ClaimScope(MeasureScope):
             {name: stand_in(statement, name) for name in statement.arguments},
         )
         try:
-            return self.build(node)
+            value = self.build(node)
+            return self.unrolled(value, statement.body) if has_members(value) else value
         finally:
             self.snippet, self.bound = outer
 
@@ -196,9 +200,11 @@ class ClaimScope(MeasureScope):
             if len(self._reading) > input_limits.NESTING // 2:
                 raise statement.body.error("definitions are nested too deeply", kind=TooLargeError)
             self._reading.append(statement)
+            outer, self.indices = self.indices, {}
             try:
                 value = self.within(statement, self.tree_of(statement))
             finally:
+                self.indices = outer
                 self._reading.pop()
             check_expanded_size(value, statement.body)
             self._meanings[statement] = value

@@ -6,13 +6,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
-from derive.errors import DeriveError
+from derive.errors import DeriveError, TooLargeError
 from derive.language.expressions.syntax import Node, NodeKind
 from derive.model.expression import INFINITY, Expr, Num
 from derive.model.operators import Binomial, Bound, Factorial, Max, Min, Product, Sum, whole_number
+from derive.model.ranged import Member
 from derive.model.timing import is_timed
+from derive.model.traversal import nodes, size
 
 DISCRETE_FUNCTIONS = ("min", "max", "factorial", "binomial", "sum", "prod")
+# The limit on the size of a sum or product between two numbers, which is written out at once.
+_MOST_SYMBOLS = 100_000
 _INFINITE = ("inf", "infty", "infinity", "oo")
 
 
@@ -29,7 +33,9 @@ class Reader(Protocol):
 
     def is_parameter(self, name: str) -> bool: ...
 
-    def error(self, node: Node, cause: str, hint: str | None = None) -> DeriveError: ...
+    def error(
+        self, node: Node, cause: str, hint: str | None = None, kind: type[DeriveError] = DeriveError
+    ) -> DeriveError: ...
 
 
 def discrete_call(node: Node, scope: Reader) -> Expr:
@@ -65,9 +71,9 @@ def indexed_by(name: str, node: Node, scope: Reader) -> Iterator[Bound]:
 
 def index_limit(node: Node, scope: Reader) -> Expr:
     """An end of the range of an index, which may be inf."""
-    if node.kind == NodeKind.NAME and node.value in _INFINITE:
-        if not scope.is_parameter(node.value):
-            return INFINITY
+    is_word = node.kind == NodeKind.NAME and not scope.is_parameter(node.value)
+    if is_word and node.value in _INFINITE:
+        return INFINITY
     value = scope.build(node)
     if is_timed(value) or (isinstance(value, Num) and whole_number(value) is None):
         raise scope.error(node, "the limits of an index are whole numbers")
@@ -83,4 +89,12 @@ def _iterated(node: Node, scope: Reader) -> Expr:
     if low == INFINITY:
         raise scope.error(ends[0], "an index cannot begin at inf")
     with indexed_by(name.value, name, scope) as index:
-        return (Sum if node.value == "sum" else Product)(scope.build(body), index, low, high)
+        part = scope.build(body)
+    whole = (Sum if node.value == "sum" else Product)(part, index, low, high)
+    count = whole_number(high - low)
+    if count is None or any(isinstance(n, Member) for n in nodes(part)):
+        return whole
+    if count * size(part) > _MOST_SYMBOLS:
+        cause = f"written out, this has over {_MOST_SYMBOLS:,} symbols"
+        raise scope.error(node, cause, kind=TooLargeError)
+    return whole.rebuild(whole.args)

@@ -32,6 +32,7 @@ from derive.model.operators import (
     Survival,
     Total,
 )
+from derive.model.ranged_terms import RangedTerm
 from derive.model.timing import is_timed
 from derive.model.traversal import inline, nodes, rewrite
 
@@ -85,7 +86,7 @@ def at_bound(integrand: Expr, variable: Bound) -> Expr:
     """In an integral over t, a measure written with no time is taken at that variable."""
     if not is_timed(integrand):
         return integrand
-    if isinstance(integrand, Named | Term | Total | Rate):
+    if isinstance(integrand, Named | Term | RangedTerm | Total | Rate):
         return at_time(integrand, variable)
     return integrand.rebuild([at_bound(child, variable) for child in integrand.children])
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from math import factorial
 
 from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
-from derive.errors import TooLargeError, did_you_mean
+from derive.errors import DeriveError, TooLargeError, did_you_mean
 from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import Names, Scope, spellings
 from derive.language.expressions.syntax import Node, NodeKind
@@ -21,6 +22,8 @@ from derive.language.models.measure_integrals import (
     at_time,
     definite_integral,
 )
+from derive.language.models.ranged_terms import MemberReader, member_of
+from derive.language.models.unrolled_measures import MeasureUnroller, sizes_in
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
@@ -42,6 +45,7 @@ from derive.model.expression import (
     integral,
     kernel_subscript,
     mean_of,
+    mul,
 )
 from derive.model.operators import (
     LAW_FUNCTIONS,
@@ -53,9 +57,18 @@ from derive.model.operators import (
     Total,
     Variance,
 )
+from derive.model.ranged import RangedSystem
+from derive.model.ranged_terms import (
+    RangedFrequency,
+    RangedLeaving,
+    RangedProbability,
+    RangedReliability,
+    RangedUnknown,
+)
 from derive.model.records import (
     LawDeclaration,
     Measure,
+    ModelRecord,
     Parameter,
     System,
     TimeFunction,
@@ -85,7 +98,7 @@ class MeasureScope(Scope):
         system: System,
     ):
         super().__init__(parameters, laws)
-        self.system = system
+        self.system, self.declarations = system, parameters
         self.absorbing: frozenset[str] = frozenset()  # In the passages behind p01 and nu1.
         self.measures: Names[Expr | Snippet] = Names()
         self._being_read: list[str] = []
@@ -113,6 +126,42 @@ class MeasureScope(Scope):
         self.states = spellings(system.states)
         self.unknowns = spellings(system.unknowns)
         self.known = Names(system.functions.items())
+        # Of a ranged model: its record, its indexed names, and the sizes at which it is `system`.
+        self.ranged: RangedSystem | None = None
+        self.indexed: Mapping[str, int] = {}
+        self.sizes: Mapping[str, int] = {}
+        self.is_symbolic = False
+
+    def use_model(self, model: ModelRecord) -> None:
+        """Know the measures, the members and the sizes of a model that has been read."""
+        self._know({name: measure.expression for name, measure in model.measures.items()})
+        if model.ranged:
+            self.ranged, self.indexed, self.sizes = model.ranged, model.ranged.indexed, model.sizes
+
+    def keep_symbolic(self) -> None:
+        """From now on, leave the sizes, sums and ranged terms of a ranged model as they are."""
+        self.is_symbolic = True
+        if self.ranged:
+            self._know(self.ranged.measures)
+
+    def _know(self, measures: Mapping[str, Expr]) -> None:
+        self.measures = Names((n, Named(n, "", x, Role.MEASURE)) for n, x in measures.items())
+
+    def read(self, snippet: Snippet) -> Expr:
+        return self.unrolled(super().read(snippet), snippet)
+
+    def unrolled(self, value: Expr, snippet: Snippet) -> Expr:
+        """An expression at the sizes of the model, in the terms of its system."""
+        if self.ranged is None or self.is_symbolic:
+            return value
+        try:
+            return MeasureUnroller(self.ranged, self.system, self.sizes)(value)
+        except DeriveError as error:
+            raise snippet.error(error.cause, error.hint, kind=type(error)) from None
+
+    @property
+    def _members(self) -> MemberReader:
+        return MemberReader(self, self.indexed, self.states)
 
     def value_names(self) -> list[str]:
         constants = [letter + kernel_subscript(q) for q in self.system.kernel for letter in "pm"]
@@ -165,6 +214,8 @@ class MeasureScope(Scope):
         if name in _YIELDING and name in self.parameters:
             return super().name(node)
         if name in self.unknowns:
+            if self.ranged:
+                return RangedUnknown(member_of(self.unknowns[name], self.indexed))
             return Unknown((self.unknowns[name],))
         if name in self.measures:
             return self.measure(name, node)
@@ -174,6 +225,8 @@ class MeasureScope(Scope):
         ):
             whole = time_functions.transform(function, ZERO)
             return whole if name[0] == "p" else time_functions.first_moment(function)
+        if self._is_state(name) and self.ranged:
+            return RangedProbability(member_of(self.states[name], self.indexed))
         if self._is_state(name):
             return Probability((self.states[name],))
         if not super().knows(name) and (constant := self._constant(name)) is not None:
@@ -207,15 +260,18 @@ class MeasureScope(Scope):
         if len(self._being_read) > input_limits.NESTING // 2:
             raise self.error(node, "measures are nested too deeply", kind=TooLargeError)
         self._being_read.append(name)
-        outer, self._integrating = self._integrating, {}
+        outer = self._integrating, self.indices
+        self._integrating, self.indices = {}, {}
         self.measures[name] = named = Named(name, "", self.read(entry), Role.MEASURE)
         self._being_read.pop()
-        self._integrating = outer
+        self._integrating, self.indices = outer
         check_expanded_size(named, entry)
         return named
 
     def call(self, node: Node) -> Expr:
         name, marks = node.value, node.marks
+        if self.ranged and name in ("[]", "[]()"):
+            return self._member(node, self.ranged)
         function = self.known[name] if name in self.known else self.kernel_function(name, "qQ")
         if function is not None and marks.startswith("~"):
             result = time_functions.transform(function, S)
@@ -247,6 +303,21 @@ class MeasureScope(Scope):
             except IntegralError as error:
                 raise self.error(node, str(error)) from None
         return self.law_call(node)
+
+    def _member(self, node: Node, ranged: RangedSystem) -> Expr:
+        """A rate a_n, or a state's probability or an unknown, as P_n or P_n(t)."""
+        head, *times = node.children if node.value == "[]()" else (node,)
+        if node.marks or len(times) > 1:
+            hint = "A measure has the probability of a state at all ages together, as P_n(t)."
+            raise self.error(node, f"{self.text_of(node)} has no meaning here", hint)
+        found = self._members.member(head)
+        if found.name in ranged.rates:
+            return mul(found, *map(self.build, times))
+        term = RangedProbability(found) if self.system.states else RangedUnknown(found)
+        try:
+            return at_time(term, self.build(times[0])) if times else term
+        except IntegralError as error:
+            raise self.error(node, str(error)) from None
 
     def _law_at_time(self, node: Node) -> Expr | None:
         """G(T) or Gbar(T); a density or a hazard too, unless it is a function of t."""
@@ -307,6 +378,9 @@ class MeasureScope(Scope):
 
     def _mean_stay(self, node: Node) -> Expr:
         """In the long run: the share of time in the states, over the rate of leaving them."""
+        if self.ranged:
+            items = self._members.listed(node)
+            return Average(RangedProbability(*items)) / Average(RangedLeaving(*items))
         states = self._listed_states(node)
         leaving = tuple(
             i
@@ -349,9 +423,13 @@ class MeasureScope(Scope):
         )
 
     def _probability(self, node: Node) -> Expr:
+        if self.ranged:
+            return RangedProbability(*self._members.listed(node))
         return Probability(self._listed_states(node))
 
     def _reliability(self, node: Node) -> Expr:
+        if self.ranged:
+            return RangedReliability(*self._members.listed(node))
         failed = frozenset(self._listed_states(node))
         return Probability(tuple(state for state in self.states if state not in failed), failed)
 
@@ -359,6 +437,8 @@ class MeasureScope(Scope):
         return Accumulated(self._reliability(node), ZERO)
 
     def _frequency(self, node: Node) -> Expr:
+        if self.ranged:
+            return RangedFrequency(*self._members.listed(node, transitions=True))
         moves = self.system.transitions
         picked: set[int] = set()
         for child in node.children:
@@ -387,6 +467,7 @@ def _moment_of(law: str, order: int) -> Expr:
 
 
 def read_measures(section: Value | None, scope: MeasureScope) -> dict[str, Measure]:
+    """For a ranged model, `scope.ranged` gains the symbolic measures, and `scope.sizes` their sizes."""
     if section is None:
         return {}
     taken = Names(
@@ -396,11 +477,33 @@ def read_measures(section: Value | None, scope: MeasureScope) -> dict[str, Measu
     for name, entry in entries.items():
         claim_name(name, "measure", entry, taken)
         scope.measures[name] = entry.snippet()
-    measures = {}
-    for name, entry in entries.items():
+    scope.is_symbolic = True
+    written = {}
+    for name in entries:
         named = scope.measure(name, Node(NodeKind.NAME, 0, 0))
         assert isinstance(named, Named)
-        measures[name] = Measure(
-            name, named.definition, " ".join(entry.snippet().text.split()), entry.location()
-        )
+        written[name] = named.definition
+    scope.is_symbolic = False
+    if scope.ranged:
+        _add_sizes(scope, written, entries)
+        scope.ranged = replace(scope.ranged, sizes=tuple(scope.sizes), measures=written)
+    measures = {}
+    for name, entry in entries.items():
+        snippet = entry.snippet()
+        expression = scope.unrolled(written[name], snippet)
+        measures[name] = Measure(name, expression, " ".join(snippet.text.split()), entry.location())
     return measures
+
+
+def _add_sizes(
+    scope: MeasureScope, measures: Mapping[str, Expr], entries: Mapping[str, Value]
+) -> None:
+    """A parameter that picks the members of a measure is a size too."""
+    for name, expression in measures.items():
+        for size in (size for size in sizes_in(expression) if size not in scope.sizes):
+            value = scope.declarations[size].value if size in scope.declarations else None
+            if value is None or value.denominator != 1:
+                raise entries[name].error(
+                    f"{size} is used in a range, so it must be a whole number"
+                )
+            scope.sizes = {**scope.sizes, size: int(value)}

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.expressions.expanded_size import check_expanded_size
-from derive.language.expressions.scope import Names, spellings
+from derive.language.expressions.scope import spellings
 from derive.language.models.measures import MeasureScope
 from derive.language.text.mathematics import plain_mathematics
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import declared, is_name
-from derive.model.expression import Named, Role
 from derive.model.records import Measure, ModelRecord
 
 
@@ -19,9 +18,7 @@ def read_question(model: ModelRecord, text: str) -> Measure:
     if word in known:
         return model.measures[known[word]]
     scope = MeasureScope(model.parameters, model.laws, model.system)
-    scope.measures = Names(
-        (name, Named(name, "", m.expression, Role.MEASURE)) for name, m in model.measures.items()
-    )
+    scope.use_model(model)
     scope.reads_values_at_times = True
     if not word or word == "t" or (is_name(word) and not scope.knows(word)):
         listed = f"The measures are {', '.join(known)}." if known else None

@@ -73,7 +73,9 @@ class MeasureUnroller:
         for name in sizes_in(measure):
             if Sym(name) not in self.sizes:
                 hint = "Write its value, or use it in a measure of the model's file."
-                raise DeriveError(f"{name} picks members, but is not a size of the model", hint=hint)
+                raise DeriveError(
+                    f"{name} picks members, but is not a size of the model", hint=hint
+                )
         self._is_open = self.ranged.is_infinite
         try:
             return written_out(rewrite(measure, self._cut_off), self.sizes, self._rule)
@@ -247,6 +249,7 @@ def _states_by_weight(weights: Mapping[str, Rational]) -> dict[Expr, list[str]]:
         return alike
     whole = {state: int(weight * scale) for state, weight in weights.items()}
     by_digit = {
-        Num(2**k) / scale: [state for state, n in whole.items() if n >> k & 1] for k in range(digits)
+        Num(2**k) / scale: [state for state, n in whole.items() if n >> k & 1]
+        for k in range(digits)
     }
     return {weight: states for weight, states in by_digit.items() if states}
