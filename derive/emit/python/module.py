@@ -13,6 +13,7 @@ from derive.emit.python.bundling import bundle
 from derive.emit.python.limit_cases import case_statements
 from derive.emit.python.printer import (
     ErrorTrackingPrinter,
+    PyPrinter,
     call,
     identifiers,
     paragraph,
@@ -54,7 +55,7 @@ class Function:
     helpers: list[Helper]
 
 
-class _Module(SystemSource):
+class ModuleSource(SystemSource):
     """Adds the functions of the measures."""
 
     def __init__(self, derivation: Derivation, measures: Sequence[Measure]):
@@ -65,6 +66,23 @@ class _Module(SystemSource):
                 self.planned[measure.name] = derivation.planner.plan(measure.expression)
         super().__init__(model, terms_in(*self.planned.values()))
         self.notes: list[str] = []
+
+    def forms(self, measure: Measure, planned: Expr) -> LongRunForms | None:
+        return long_run_forms(self.derivation, measure, planned, self.laws, self.values)
+
+    def preamble(self, planned: Expr, printer: PyPrinter) -> list[str]:
+        """The statements that a numerical solution begins with."""
+        return []
+
+    def symbols_needed(self, planned: Expr) -> list[str]:
+        return symbols(planned, *self.values)
+
+    def system_helpers(self) -> list[Helper]:
+        return [self.check(), self.system()]
+
+    def size_notes(self) -> list[str]:
+        sizes = ", ".join(f"{name} = {size}" for name, size in self.model.sizes.items())
+        return [f"This module is for {sizes}, and refuses other sizes."] if sizes else []
 
     def formula(self, name: str, about: str, form: ClosedForm) -> Helper:
         """The function that evaluates a closed form, and gives it up where it does not hold."""
@@ -94,7 +112,8 @@ class _Module(SystemSource):
         printer = self.printer()
         if can_lose_digits(planned.planned if isinstance(planned, Cases) else planned):
             printer = ErrorTrackingPrinter(self.model, self.names)
-        body = [call("_require_settling", printer.quantity(term)) for term in settling]
+        body = self.preamble(planned.planned if isinstance(planned, Cases) else planned, printer)
+        body += [call("_require_settling", printer.quantity(term)) for term in settling]
         if isinstance(planned, Cases):
             body += case_statements(planned, printer)
         else:
@@ -130,7 +149,7 @@ class _Module(SystemSource):
         laws = [*self.laws, *laws_in(planned)]
         missing = [
             n
-            for n in symbols(planned, *self.values)
+            for n in self.symbols_needed(planned)
             if n in model.parameters and model.parameters[n].value is None
         ]
         names = dict.fromkeys([*missing, *(law for law in laws if model.laws[law].default is None)])
@@ -141,7 +160,7 @@ class _Module(SystemSource):
         stem = f"_{name}"
         definition = paragraph(f"{name} = {measure.text}", " " * 8, "    ")
         try:
-            forms = long_run_forms(self.derivation, measure, planned, self.laws, self.values)
+            forms = self.forms(measure, planned)
             if forms:
                 found.append(self._limit(measure, public[name], stem, forms, definition))
         except NotApplicableError as error:
@@ -195,7 +214,7 @@ class _Module(SystemSource):
         )
 
 
-def _with_function_names(measures: Sequence[Measure]) -> list[Measure]:
+def with_function_names(measures: Sequence[Measure]) -> list[Measure]:
     """Those named by their text get a name from its words: probability(P2) is probability_P2."""
     taken = {m.name + suffix for m in measures if is_name(m.name) for suffix in ("", "_at")}
     renamed = []
@@ -213,8 +232,12 @@ def _with_function_names(measures: Sequence[Measure]) -> list[Measure]:
 
 
 def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
-    measures = _with_function_names(measures)
-    module = _Module(derivation, measures)
+    measures = with_function_names(measures)
+    return module_text(ModuleSource(derivation, measures), measures)
+
+
+def module_text(module: ModuleSource, measures: Sequence[Measure]) -> str:
+    model = module.model
     public = identifiers([m.name for m in measures])
     for measure in measures:
         if measure.name + "_at" in public and is_timed(measure.expression):
@@ -228,7 +251,7 @@ def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
     for measure in measures:
         with about(measure):
             functions += module.functions(measure, public)
-    helpers, laws = [module.check(), module.system()], module.default_laws()
+    helpers, laws = module.system_helpers(), module.default_laws()
     code = "\n".join(
         [
             *laws,
@@ -236,20 +259,20 @@ def python_module(derivation: Derivation, measures: Sequence[Measure]) -> str:
         ]
     )
     private = sorted(set(re.findall(r"_(?<!\w_)([A-Za-z]\w*)", code)))
-    as_printed = is_as_printed(derivation.model)
+    as_printed = is_as_printed(model)
     private += ["warnings"] if as_printed else []
     runtime = bundle(
         ["Binding", "arguments", "Any", "ArrayLike", "DomainError", "AccuracyWarning", *private],
         public.values(),
     )
     signature, described = module.keywords()
-    model = derivation.model
+    notes = [*module.size_notes(), *module.notes]
     return render(
         "module.py.j2",
         title=paragraph(model.title + "."),
         remarks=[
             paragraph(text)
-            for text in (model.source and f"Source: {model.source}.", model.notes, *module.notes)
+            for text in (model.source and f"Source: {model.source}.", model.notes, *notes)
             if text
         ],
         as_printed=as_printed,

@@ -11,6 +11,7 @@ from typing import assert_never
 
 from derive.methods.discounting import Discounted, discounted_parts
 from derive.methods.solver_inputs import forcing_key, terms_in
+from derive.methods.stand_ins import StandIn
 from derive.model.expression import (
     ONE,
     ZERO,
@@ -55,6 +56,7 @@ from derive.model.operators import (
     Variance,
 )
 from derive.model.printing import Printer, decimal
+from derive.model.ranged import Member
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, laws_in, nodes, steps
 
@@ -116,7 +118,7 @@ def call(head: str, arguments: str, indent: str = "    ", tail: str = "") -> str
         return line.replace("\0", " ")
     inner, rows, row = indent + "    ", [], ""
     for word in (
-        arguments.replace(" + ", "\n+ ").replace(" - ", "\n- ").replace(", ", ",\n").split("\n")
+        arguments.replace(" for\0", "\nfor\0").replace(" + ", "\n+ ").replace(" - ", "\n- ").replace(", ", ",\n").split("\n")
     ):
         for piece in (
             [word]
@@ -136,6 +138,15 @@ def call(head: str, arguments: str, indent: str = "    ", tail: str = "") -> str
 def quoted(text: str) -> str:
     """A string literal that `statement` will not break."""
     return '"' + plain(text).replace(" ", "\0") + '"'
+
+
+def rate_function(name: str) -> str:
+    """The local function of a rate that is defined piece by piece."""
+    return f"{name}_at_"
+
+
+def stand_in_name(term: Term) -> str:
+    return f"term{term.transitions[0] + 1}_"
 
 
 class PyPrinter(Printer):
@@ -291,6 +302,10 @@ class PyPrinter(Printer):
                 inner.used, inner.locals = self.used, {**outer, index: name}
                 over = "_sum_over" if isinstance(node, Sum) else "_product_over"
                 return f"{over}(lambda\0{name}:\0{inner(inline(body))}, {self(low)}, {self(high)})"
+            case Member():
+                return f"{rate_function(node.name)}({', '.join(map(self, node.indices))})"
+            case Decay(StandIn()):
+                return "_unresolved_limit()"
             case Deviation(Term() as term):
                 return f"_deviation_of({self.quantity(term)})"
             case Decay(Term() as term):
@@ -321,6 +336,8 @@ class PyPrinter(Printer):
         match known := term.variant:
             case Unknown() | Complement():
                 return f"system_.unknown({quoted(term.unknown)}, {quoted(forcing_key(term))})"
+            case StandIn():
+                return stand_in_name(term)
             case Frequency():
                 return f"system_.frequency({', '.join(map(str, term.transitions))})"
             case Probability():

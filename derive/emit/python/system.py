@@ -59,6 +59,10 @@ class SystemSource:
             for r in requirements(self.model, symbols(*self.values))
             if not laws_in(r.value)
         ]
+        lines += [
+            call("_require_fixed_size", f"{quoted(name)}, {printer.symbol(name)}, {size}")
+            for name, size in self.model.sizes.items()
+        ]
         return self.helper(
             "_check_values",
             printer,

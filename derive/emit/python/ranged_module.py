@@ -1,0 +1,118 @@
+"""The standalone module of a ranged model, whose functions take the sizes as arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from derive.emit.python.loops import Loops
+from derive.emit.python.module import ModuleSource, module_text, with_function_names
+from derive.emit.python.printer import PyPrinter, call, quoted, stand_in_name
+from derive.emit.python.system import Helper
+from derive.errors import NotApplicableError
+from derive.methods.compiled_forms import LongRunForms
+from derive.methods.derivation import Derivation
+from derive.methods.long_run import Cases, LongRun
+from derive.methods.periodicity import must_settle
+from derive.methods.planning import Planner
+from derive.methods.solver_inputs import terms_in
+from derive.methods.stand_ins import stand_in_model, with_stand_ins
+from derive.model.expression import Expr
+from derive.model.ranged import RangedSystem
+from derive.model.records import Measure, Renewal
+from derive.model.traversal import laws_in, symbols
+
+
+class _RangedSource(ModuleSource):
+    """Builds the system with loops at each call, and solves it numerically."""
+
+    def __init__(self, derivation: Derivation, ranged: RangedSystem, measures: Sequence[Measure]):
+        # Planning at the model's own sizes refuses what no size could answer.
+        super().__init__(derivation, measures)
+        self.ranged = ranged
+        system = self.model.system
+        if isinstance(system, Renewal) or system.remainder:
+            raise NotApplicableError("loops are written only for transitions that conserve probability")
+        expressions, self.meanings = with_stand_ins([m.ranged or m.expression for m in measures])
+        self.stand_in = stand_in_model(self.model, self.meanings)
+        self.planned = {
+            measure.name: Planner(self.stand_in).plan(expression)
+            for measure, expression in zip(measures, expressions, strict=True)
+        }
+        pieces = [*ranged.start, *(piece for rate in ranged.rates.values() for piece in rate)]
+        self.values = [*(m.weight for m in ranged.transitions), *(p.value for p in pieces)]
+        used = {*(move.clock for move in ranged.transitions), *laws_in(*self.values)}
+        self.laws = [law for law in self.model.laws if law in used]
+
+    def size_notes(self) -> list[str]:
+        sizes = ", ".join(self.names[name] for name in self.ranged.sizes)
+        return [
+            f"These arguments are whole numbers: {sizes}. The system is built at the values given, "
+            "and solved numerically. A large one with general laws needs SciPy."
+        ]
+
+    def forms(self, measure: Measure, planned: Expr) -> LongRunForms | None:
+        cases = Cases(self.stand_in, planned)
+        if cases.generic().growth:
+            return None
+        first = cases.after(())
+        settling = must_settle(self.stand_in, planned) if self.laws else []
+        numerical = first.value if isinstance(first, LongRun) else cases
+        return LongRunForms(planned, None, None, numerical, settling)
+
+    def _meanings_in(self, planned: Expr) -> dict[str, Expr]:
+        return {stand_in_name(t): self.meanings[t.transitions[0]] for t in terms_in(planned)}
+
+    def preamble(self, planned: Expr, printer: PyPrinter) -> list[str]:
+        plain = self.printer()
+        plain.used = printer.used
+        loops, meanings = Loops(self.ranged, plain), self._meanings_in(planned)
+        rates = loops.rates([planned, *meanings.values()])
+        return rates + [loops.function_of_time(*pair) for pair in meanings.items()]
+
+    def symbols_needed(self, planned: Expr) -> list[str]:
+        return symbols(planned, *self.values, *self._meanings_in(planned).values())
+
+    def _system_class(self) -> str:
+        return "_RangedProcess"
+
+    def system_helpers(self) -> list[Helper]:
+        return [self.check(), self._transitions(), self.system()]
+
+    def check(self) -> Helper:
+        printer = self.printer()
+        lines = [
+            call("_require_size", f"{quoted(name)}, {printer.symbol(name)}")
+            for name in self.ranged.sizes
+        ]
+        about = "Refuse sizes that are not whole. The rates are checked as the system is built."
+        return self.helper("_check_values", printer, about, lines, returns="None")
+
+    def _transitions(self, printer: PyPrinter | None = None) -> Helper:
+        printer = printer or self.printer()
+        body, about = Loops(self.ranged, printer).transitions(), "The transitions at these sizes."
+        return self.helper("_transitions_at", printer, about, body, returns="Any")
+
+    def system(self) -> Helper:
+        printer = self.printer()
+        self._transitions(printer)  # This gathers the arguments that it takes.
+        passed = ", ".join(self.names[name] for name in self.names if name in printer.used)
+        laws = ", ".join(f"{quoted(law)}:\0{printer.symbol(law)}" for law in self.laws)
+        body = [
+            *Loops(self.ranged, printer).start(),
+            call("moves_ = _transitions_at", passed),
+            call("return _RangedProcess", f"moves_, start_, {{{laws}}}"),
+        ]
+        about = "The system at one point of the parameters."
+        return self.helper("_system_at", printer, about, body, returns="_RangedProcess")
+
+
+def ranged_module(derivation: Derivation, ranged: RangedSystem, measures: Sequence[Measure]) -> str:
+    """Where loops cannot be written, the module is for the model's own sizes, and says why."""
+    measures = with_function_names(measures)
+    source: ModuleSource
+    try:
+        source = _RangedSource(derivation, ranged, measures)
+    except NotApplicableError as error:
+        source = ModuleSource(derivation, measures)
+        source.notes.append(f"The sizes cannot be changed, because {error.cause}.")
+    return module_text(source, measures)

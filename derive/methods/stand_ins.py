@@ -1,0 +1,106 @@
+"""Measures of a ranged model, planned once for every size.
+
+Each ranged term, and each weighted sum of them, is one function of time whatever the sizes are.
+A plain term stands in for it, so that the planner and the limits can work as on any model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from derive.algebra.collecting import NotPolynomialError, collect, factors_of
+from derive.errors import NotApplicableError
+from derive.model.expression import (
+    INFINITY,
+    ONE,
+    Add,
+    Expr,
+    Frequency,
+    Mul,
+    Named,
+    Sym,
+    T,
+    mul,
+    negated,
+)
+from derive.model.operators import Iterated, Sum
+from derive.model.ranged_terms import RangedProbability, RangedReliability, RangedTerm
+from derive.model.records import Diagram, ModelRecord, Transition
+from derive.model.traversal import inline, nodes, rewrite
+
+
+class StandIn(Frequency):
+    """The function of time with this number."""
+
+
+class RangedComplement(RangedTerm):
+    """The probability of being in none of the states."""
+
+    spelling = "complement"
+
+
+def has_ranged_terms(value: Expr) -> bool:
+    return any(isinstance(node, RangedTerm) for node in nodes(value))
+
+
+def with_stand_ins(measures: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
+    """The measures in stand-ins, and what each number stands for.
+
+    That is a ranged term, or a Sum of a constant weight times one, or times such a Sum.
+    """
+    numbers: dict[Expr, int] = {}
+
+    def replaced(node: Expr) -> Expr:
+        if isinstance(node, Named):
+            return node.redefine(replaced(node.definition))
+        if not has_ranged_terms(node):
+            return node
+        if isinstance(node, RangedTerm | Sum):
+            return StandIn((numbers.setdefault(node, len(numbers)),))
+        return node.rebuild([replaced(child) for child in node.children])
+
+    return [replaced(rewrite(measure, _separated)) for measure in measures], list(numbers)
+
+
+def stand_in_model(model: ModelRecord, functions: Sequence[Expr]) -> ModelRecord:
+    """A model in which the stand-ins are unrelated, and only those of reliabilities tend to 0."""
+    moves = [
+        Transition("new" if isinstance(function, RangedReliability) else "a", "b", Sym(f"rate {i}"))
+        for i, function in enumerate(functions)
+    ]
+    moves += [Transition(*ends, Sym(" to ".join(ends))) for ends in (("new", "a"), "ab", "ba")]
+    system = Diagram(("new", "a", "b"), {"new": ONE}, tuple(moves))
+    return replace(model, system=system, measures={}, ranged=None, sizes={})
+
+
+def _separated(node: Expr) -> Expr | None:
+    """A rule that leaves each sum with one weighted term, and subtracts no probability from 1."""
+    if isinstance(node, Add) and len(node.terms) == 2 and ONE in node.terms:
+        other = inline(negated(node - 1))
+        return RangedComplement(*other.args) if isinstance(other, RangedProbability) else None
+    if not isinstance(node, Iterated) or not has_ranged_terms(node.body):
+        return None
+    refusal = NotApplicableError("a sum or product over members is not a finite weighted sum")
+    if not isinstance(node, Sum) or node.high == INFINITY:
+        raise refusal
+
+    def is_function(part: Expr) -> bool:
+        return not isinstance(part, Add | Mul) and (has_ranged_terms(part) or T in nodes(part))
+
+    try:
+        form = collect(inline(node.body), is_function)
+    except NotPolynomialError:
+        raise refusal from None
+    parts = []
+    for key, weight in form.items():
+        moving = [factor for factor in factors_of(key) if node.index in nodes(factor)]
+        if len(moving) > 1 or not all(map(_can_be_weighted, moving)):
+            raise refusal
+        parts.append(key / mul(*moving) * Sum(weight * mul(*moving), *node.args[1:]))
+    return node.combined(parts)
+
+
+def _can_be_weighted(function: Expr) -> bool:
+    is_ranged = isinstance(function, RangedTerm | Sum) and has_ranged_terms(function)
+    return is_ranged and not isinstance(function, RangedReliability)
