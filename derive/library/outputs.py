@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 
 from derive.algebra.garbage_collection import without_collection
+from derive.language.models.questions import symbolic_question
 from derive.library.base import ModelBase
 from derive.library.cautions import require_process
 from derive.methods.derivation import Derivation, pick_measures
@@ -25,11 +26,14 @@ class Outputs(ModelBase):
     def python(self, *measures: str, method: str | None = None) -> str:
         """The source of a standalone module."""
         from derive.emit.python.module import python_module
+        from derive.emit.python.ranged_module import ranged_module
 
+        derivation, picked = self._fresh_derivation(method), pick_measures(self._record, measures)
         with without_collection():
-            return python_module(
-                self._fresh_derivation(method), pick_measures(self._record, measures)
-            )
+            if self._record.sizes:
+                symbolic = [symbolic_question(self._record, measure) for measure in picked]
+                return ranged_module(derivation, picked, symbolic)
+            return python_module(derivation, picked)
 
     def report(
         self,

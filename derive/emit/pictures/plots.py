@@ -92,6 +92,8 @@ def figure_of(
                 markersize=3,
             )
         axes.set(xlabel=x_label, ylabel=y_label)
+        if all(float(x).is_integer() for curve in curves for x in curve.x):
+            axes.locator_params(axis="x", integer=True)
         for is_log, scale in ((log_x, axes.set_xscale), (log_y, axes.set_yscale)):
             if is_log:
                 scale("log", nonpositive="mask")

@@ -93,7 +93,11 @@ class Loops:
         for move in self.ranged.transitions:
             if move.ranges != before:
                 lines += self._heads(before := move.ranges)
-            arguments = [self.state(move.source), self.state(move.target), self.printer(move.weight)]
+            arguments = [
+                self.state(move.source),
+                self.state(move.target),
+                self.printer(move.weight),
+            ]
             if move.clock:
                 arguments.append(f"clock={quoted(move.clock)}")
             if restart := sorted(move.restart - {move.clock}):
@@ -107,7 +111,9 @@ class Loops:
         for piece in self.ranged.start:
             head = f"start_[{self.state(piece.member)}] = ".replace("\0", " ")
             lines += self._heads(piece.ranges)
-            lines.append(statement(head, self.printer(piece.value), _STEP * (len(piece.ranges) + 1)))
+            lines.append(
+                statement(head, self.printer(piece.value), _STEP * (len(piece.ranges) + 1))
+            )
         return lines
 
     def function_of_time(self, name: str, function: Expr) -> str:

@@ -118,7 +118,11 @@ def call(head: str, arguments: str, indent: str = "    ", tail: str = "") -> str
         return line.replace("\0", " ")
     inner, rows, row = indent + "    ", [], ""
     for word in (
-        arguments.replace(" for\0", "\nfor\0").replace(" + ", "\n+ ").replace(" - ", "\n- ").replace(", ", ",\n").split("\n")
+        arguments.replace(" for\0", "\nfor\0")
+        .replace(" + ", "\n+ ")
+        .replace(" - ", "\n- ")
+        .replace(", ", ",\n")
+        .split("\n")
     ):
         for piece in (
             [word]

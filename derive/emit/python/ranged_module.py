@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from derive.emit.python.loops import Loops
 from derive.emit.python.module import ModuleSource, module_text, with_function_names
@@ -25,14 +25,18 @@ from derive.model.traversal import laws_in, symbols
 class _RangedSource(ModuleSource):
     """Builds the system with loops at each call, and solves it numerically."""
 
-    def __init__(self, derivation: Derivation, ranged: RangedSystem, measures: Sequence[Measure]):
+    def __init__(
+        self, derivation: Derivation, ranged: RangedSystem, measures: Mapping[Measure, Expr]
+    ):
         # Planning at the model's own sizes refuses what no size could answer.
-        super().__init__(derivation, measures)
+        super().__init__(derivation, list(measures))
         self.ranged = ranged
         system = self.model.system
         if isinstance(system, Renewal) or system.remainder:
-            raise NotApplicableError("loops are written only for transitions that conserve probability")
-        expressions, self.meanings = with_stand_ins([m.ranged or m.expression for m in measures])
+            raise NotApplicableError(
+                "loops are written only for transitions that conserve probability"
+            )
+        expressions, self.meanings = with_stand_ins(list(measures.values()))
         self.stand_in = stand_in_model(self.model, self.meanings)
         self.planned = {
             measure.name: Planner(self.stand_in).plan(expression)
@@ -106,12 +110,19 @@ class _RangedSource(ModuleSource):
         return self.helper("_system_at", printer, about, body, returns="_RangedProcess")
 
 
-def ranged_module(derivation: Derivation, ranged: RangedSystem, measures: Sequence[Measure]) -> str:
-    """Where loops cannot be written, the module is for the model's own sizes, and says why."""
+def ranged_module(
+    derivation: Derivation, measures: Sequence[Measure], symbolic: Sequence[Expr]
+) -> str:
+    """`symbolic` has the measures with their sizes left open.
+
+    Where loops cannot be written, the module is for the model's own sizes, and says why.
+    """
+    ranged = derivation.model.ranged
+    assert ranged is not None
     measures = with_function_names(measures)
     source: ModuleSource
     try:
-        source = _RangedSource(derivation, ranged, measures)
+        source = _RangedSource(derivation, ranged, dict(zip(measures, symbolic, strict=True)))
     except NotApplicableError as error:
         source = ModuleSource(derivation, measures)
         source.notes.append(f"The sizes cannot be changed, because {error.cause}.")

@@ -9,6 +9,7 @@ from derive.language.models.measures import MeasureScope
 from derive.language.text.mathematics import plain_mathematics
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import declared, is_name
+from derive.model.expression import Expr
 from derive.model.records import Measure, ModelRecord
 
 
@@ -28,6 +29,17 @@ def read_question(model: ModelRecord, text: str) -> Measure:
     expression = scope.read(snippet)
     check_expanded_size(expression, snippet)
     return Measure(text, expression, " ".join(snippet.text.split()))
+
+
+def symbolic_question(model: ModelRecord, measure: Measure) -> Expr:
+    """A measure that has been read, again with the sizes of a ranged model left symbolic."""
+    if model.ranged and measure.name in model.ranged.measures:
+        return model.ranged.measures[measure.name]
+    scope = MeasureScope(model.parameters, model.laws, model.system)
+    scope.use_model(model)
+    scope.keep_symbolic()
+    scope.reads_values_at_times = True
+    return scope.read(plain_mathematics(Snippet.of(measure.text, "the measure"), scope.knows))
 
 
 def state_questions(model: ModelRecord) -> list[str]:
