@@ -11,12 +11,14 @@ from dataclasses import replace
 
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.errors import NotApplicableError
+from derive.methods.compiled_forms import LongRunForms
+from derive.methods.long_run import Cases, LongRun
+from derive.methods.periodicity import must_settle
 from derive.model.expression import (
     INFINITY,
     ONE,
     Add,
     Expr,
-    Frequency,
     Mul,
     Named,
     Sym,
@@ -25,13 +27,9 @@ from derive.model.expression import (
     negated,
 )
 from derive.model.operators import Iterated, Sum
-from derive.model.ranged_terms import RangedProbability, RangedReliability, RangedTerm
+from derive.model.ranged_terms import RangedProbability, RangedReliability, RangedTerm, StandIn
 from derive.model.records import Diagram, ModelRecord, Transition
 from derive.model.traversal import inline, nodes, rewrite
-
-
-class StandIn(Frequency):
-    """The function of time with this number."""
 
 
 class RangedComplement(RangedTerm):
@@ -69,9 +67,21 @@ def stand_in_model(model: ModelRecord, functions: Sequence[Expr]) -> ModelRecord
         Transition("new" if isinstance(function, RangedReliability) else "a", "b", Sym(f"rate {i}"))
         for i, function in enumerate(functions)
     ]
-    moves += [Transition(*ends, Sym(" to ".join(ends))) for ends in (("new", "a"), "ab", "ba")]
+    for source, target in (("new", "a"), ("a", "b"), ("b", "a")):
+        moves.append(Transition(source, target, Sym(f"{source} to {target}")))
     system = Diagram(("new", "a", "b"), {"new": ONE}, tuple(moves))
     return replace(model, system=system, measures={}, ranged=None, sizes={})
+
+
+def stand_in_forms(model: ModelRecord, planned: Expr, has_laws: bool) -> LongRunForms | None:
+    """The limit of a measure in stand-ins, with no closed form. None if it grows without bound."""
+    cases = Cases(model, planned)
+    if cases.generic().growth:
+        return None
+    first = cases.after(())
+    settling = must_settle(model, planned) if has_laws else []
+    numerical = first.value if isinstance(first, LongRun) else cases
+    return LongRunForms(planned, None, None, numerical, settling)
 
 
 def _separated(node: Expr) -> Expr | None:

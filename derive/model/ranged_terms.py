@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from derive.model.expression import Call, Expr, Sym, add
+from derive.model.expression import Call, Expr, Frequency, Sym, add
 from derive.model.operators import Iterated, Sum
 
 
@@ -97,6 +97,10 @@ class RangedUnknown(RangedTerm):
     """RangedUnknown(member): an unknown of ranged renewal equations."""
 
     spelling = "unknown"
+
+
+class StandIn(Frequency):
+    """A plain term in the place of a ranged one, known by its number; see methods/stand_ins.py."""
 
 
 def ranges_of(item: Expr) -> tuple[Expr, list[tuple[Sym, Expr, Expr]]]:

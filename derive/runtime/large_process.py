@@ -24,7 +24,7 @@ RewardKey: TypeAlias = tuple[str, str | None]
 # The probabilities of a long chain span thousands of decades, so it is solved in decimals, whose
 # exponents have no practical limit. This s stands for 0 beside any product of floating-point rates.
 WIDE_DECIMALS = decimal.Context(prec=19, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
-VANISHING_S = Decimal("1e-200000000")
+DECIMAL_S = Decimal("1e-200000000")
 # With more links than this to a state, ordering the elimination costs more than it saves.
 MOST_ORDERED_LINKS = 20
 
@@ -78,8 +78,8 @@ class LargeProcess:
         with decimal.localcontext(WIDE_DECIMALS):
             known = self._transforms
             total = sum(Decimal(weight) * known[key] for key, weight in rewards if key in known)
-            value = total * VANISHING_S**power
-            if math.isinf(value) and abs(value) < 1 / VANISHING_S.sqrt():
+            value = total * DECIMAL_S**power
+            if math.isinf(value) and abs(value) < 1 / DECIMAL_S.sqrt():
                 raise DomainError(f"the value {value:.6e} is too large for a floating-point number")
         return float(value)
 
@@ -87,7 +87,7 @@ class LargeProcess:
     def _transforms(self) -> dict[RewardKey, Decimal] | None:
         with decimal.localcontext(WIDE_DECIMALS):
             flows: dict[str, dict[str, Decimal]] = {state: {} for state in self.states}
-            losses = dict.fromkeys(self.states, VANISHING_S)
+            losses = dict.fromkeys(self.states, DECIMAL_S)
             for move in self.moves:
                 if move.source not in self.clock_of:
                     row = flows[move.source]
@@ -102,7 +102,7 @@ class LargeProcess:
                 within[clock] = members, times, endings
                 flows |= decimal_rows(passages, members, list(self.states))
                 for state, mean in zip(members, times @ np.ones(len(members)), strict=True):
-                    losses[state] = VANISHING_S * Decimal(mean)
+                    losses[state] = DECIMAL_S * Decimal(mean)
             entrances = self._entrances(flows, losses)
             found: dict[RewardKey, Decimal] = {
                 (state, None): value for state, value in entrances.items()

@@ -38,7 +38,8 @@ class Loops:
 
     def rates(self, users: Iterable[Expr]) -> list[str]:
         """A local function for each rate that these expressions need, directly or not."""
-        waiting, lines, done = list(users), [], set()
+        waiting, lines = list(users), []
+        done: set[str] = set()
         for user in waiting:
             for node in nodes(user):
                 if isinstance(node, Member) and node.name in self.ranged.rates.keys() - done:
@@ -120,7 +121,8 @@ class Loops:
         """The statement that asks the system for a ranged term, or for a weighted sum of one."""
         if isinstance(function, RangedReliability):
             return call(f"{name} = system_.reliability", self._listed(function.args))
-        weight, loops = ONE, ""
+        weight: Expr = ONE
+        loops = ""
         while isinstance(function, Sum):
             loops += " " + self._for(function.index.name, function.low, function.high)
             body = function.body

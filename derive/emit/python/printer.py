@@ -11,7 +11,6 @@ from typing import assert_never
 
 from derive.methods.discounting import Discounted, discounted_parts
 from derive.methods.solver_inputs import forcing_key, terms_in
-from derive.methods.stand_ins import StandIn
 from derive.model.expression import (
     ONE,
     ZERO,
@@ -57,6 +56,7 @@ from derive.model.operators import (
 )
 from derive.model.printing import Printer, decimal
 from derive.model.ranged import Member
+from derive.model.ranged_terms import StandIn
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, laws_in, nodes, steps
 
@@ -302,7 +302,9 @@ class PyPrinter(Printer):
                 return f"_integral_between(lambda\0_x:\0{inner(integrand)}, {limits}, [{laws}])"
             case Iterated(body, index, low, high):
                 inner, name = PyPrinter(self.model, self.names), f"_index_{index.name}"
-                outer = {key: text for key, text in self.locals.items() if isinstance(key, Bound)}
+                outer: dict[Expr, str] = {
+                    key: text for key, text in self.locals.items() if isinstance(key, Bound)
+                }
                 inner.used, inner.locals = self.used, {**outer, index: name}
                 over = "_sum_over" if isinstance(node, Sum) else "_product_over"
                 return f"{over}(lambda\0{name}:\0{inner(inline(body))}, {self(low)}, {self(high)})"

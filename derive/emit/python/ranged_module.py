@@ -11,11 +11,9 @@ from derive.emit.python.system import Helper
 from derive.errors import NotApplicableError
 from derive.methods.compiled_forms import LongRunForms
 from derive.methods.derivation import Derivation
-from derive.methods.long_run import Cases, LongRun
-from derive.methods.periodicity import must_settle
 from derive.methods.planning import Planner
 from derive.methods.solver_inputs import terms_in
-from derive.methods.stand_ins import stand_in_model, with_stand_ins
+from derive.methods.stand_ins import stand_in_forms, stand_in_model, with_stand_ins
 from derive.model.expression import Expr
 from derive.model.ranged import RangedSystem
 from derive.model.records import Measure, Renewal
@@ -55,13 +53,7 @@ class _RangedSource(ModuleSource):
         ]
 
     def forms(self, measure: Measure, planned: Expr) -> LongRunForms | None:
-        cases = Cases(self.stand_in, planned)
-        if cases.generic().growth:
-            return None
-        first = cases.after(())
-        settling = must_settle(self.stand_in, planned) if self.laws else []
-        numerical = first.value if isinstance(first, LongRun) else cases
-        return LongRunForms(planned, None, None, numerical, settling)
+        return stand_in_forms(self.stand_in, planned, bool(self.laws))
 
     def _meanings_in(self, planned: Expr) -> dict[str, Expr]:
         return {stand_in_name(t): self.meanings[t.transitions[0]] for t in terms_in(planned)}
