@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from derive.emit.latex.derivation import notation
+from derive.emit.latex.derivation.ranged import measure_definitions
 from derive.emit.latex.derivation.sections import MOST_DRAWN, MOST_STATES, derivation_body
 from derive.emit.latex.displays import Displays
 from derive.emit.latex.math_printer import TexPrinter
@@ -63,9 +64,12 @@ def summary(record: records.ModelRecord) -> str:
     definitions = Displays(printer).display(
         (Named(m.name, "", ZERO, Role.MEASURE), m.expression) for m in record.measures.values()
     )
+    if record.ranged:
+        definitions = measure_definitions(record, list(record.measures.values()))
+    is_drawn = len(chart.states) <= MOST_DRAWN and not (record.ranged and record.ranged.is_infinite)
     parts = [
         writer.subsection(record.title),
-        Raw(svg_figure(chart) if len(chart.states) <= MOST_DRAWN else ""),
+        Raw(svg_figure(chart) if is_drawn else ""),
         writer.table(notation.parameter_table(record, printer)),
         writer.table(notation.law_table(record, printer, hazards=False)),
         writer.equations(definitions),

@@ -324,17 +324,17 @@ class TexPrinter(Printer):
             case TimeDerivative(x) | Rate(x):
                 return f"\\frac{{d}}{{dt}} {self.operand(x)}"
             case Total(x):
-                inner = TexPrinter(self.model, "u", renamed={**self.renamed, "t": "u"})
+                inner = type(self)(self.model, "u", renamed={**self.renamed, "t": "u"})
                 return f"\\int_0^{{{self(T)}}} {inner.operand(x)} \\, du"
             case Accumulated(x, discount) if discount == ZERO:
-                return f"\\int_0^\\infty {TexPrinter(self.model).operand(x)} \\, dt"
+                return f"\\int_0^\\infty {type(self)(self.model).operand(x)} \\, dt"
             case Definite(f, x, low, high):
                 limits = f"_{{{self.small(low)}}}^{{{self.small(high)}}}"
                 return f"\\int{limits} {self.operand(f)} \\, d{self(x)}"
             case AtTime(x, time):
-                return f"\\left[{TexPrinter(self.model)(x)}\\right]_{{t = {self.small(time)}}}"
+                return f"\\left[{type(self)(self.model)(x)}\\right]_{{t = {self.small(time)}}}"
             case Average(x):
-                return f"\\left[{TexPrinter(self.model)(x)}\\right]_{{t = \\infty}}"
+                return f"\\left[{type(self)(self.model)(x)}\\right]_{{t = \\infty}}"
             case Variance(x):
                 return self(2 * Accumulated(T * x, ZERO) - Accumulated(x, ZERO) ** 2)
             case Integrand() | Rounded() | Pow() | Factorial():

@@ -34,7 +34,7 @@ from derive.model.expression import (
     add,
     exp,
 )
-from derive.model.records import Measure
+from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import rewrite, size
 from derive.numeric.illustrations import SymbolicInverse, inverses_over_time, value_table
 
@@ -202,19 +202,26 @@ class ResultsText:
 
     def values(self, over_time: bool = True) -> dict[str, Any]:
         """The table of numbers at the defaults, or the reason why there is none."""
-        try:
-            table = value_table(self.model, self.measures, over_time)
-        except DeriveError as error:
-            return {"table": None, "reason": error.cause}
-        body = []
-        for name in (measure.name for measure in self.measures):
-            cells = [""] * len(table.times)
-            if name in table.over_time:
-                cells = [math(_rounded(value, error)) for value, error in table.over_time[name]]
-            last = math(number(table.limits[name], _DIGITS)) if name in table.limits else ""
-            body.append([math(self.displays.printer.measure(name)), *cells, last])
-        head = ["Measure", *(math(f"t = {number(t, _DIGITS)}") for t in table.times), "Long run"]
-        return {"table": DisplayGrid("l" + "r" * (len(head) - 1), head, body), "reason": None}
+        return values_text(self.model, self.measures, self.displays.printer, over_time)
+
+
+def values_text(
+    model: ModelRecord, measures: Sequence[Measure], printer: TexPrinter, over_time: bool
+) -> dict[str, Any]:
+    """What templates/derivation/values.j2 prints."""
+    try:
+        table = value_table(model, measures, over_time)
+    except DeriveError as error:
+        return {"table": None, "reason": error.cause}
+    body = []
+    for name in (measure.name for measure in measures):
+        cells = [""] * len(table.times)
+        if name in table.over_time:
+            cells = [math(_rounded(value, error)) for value, error in table.over_time[name]]
+        last = math(number(table.limits[name], _DIGITS)) if name in table.limits else ""
+        body.append([math(printer.measure(name)), *cells, last])
+    head = ["Measure", *(math(f"t = {number(t, _DIGITS)}") for t in table.times), "Long run"]
+    return {"table": DisplayGrid("l" + "r" * (len(head) - 1), head, body), "reason": None}
 
 
 def _rounded(value: float, error: float) -> str:

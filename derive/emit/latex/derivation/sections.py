@@ -9,6 +9,7 @@ from typing import Any
 from derive.emit.latex import latex_escape
 from derive.emit.latex.derivation import notation
 from derive.emit.latex.derivation.blocks import entry_table
+from derive.emit.latex.derivation.ranged import ranged_body
 from derive.emit.latex.derivation.regenerative import RegenerativeText
 from derive.emit.latex.derivation.results import ResultsText
 from derive.emit.latex.derivation.supplementary import SupplementaryText
@@ -56,6 +57,8 @@ def latex_file(title: str, body: str, fragment: bool = False) -> str:
 
 
 def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer: Writer) -> str:
+    if derivation.model.ranged:
+        return ranged_body(derivation.model, measures, writer)
     model, solver = derivation.model, derivation.solver
     printer, chart = TexPrinter(model), chart_of(model)
     displays = Displays(printer)
