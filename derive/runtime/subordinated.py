@@ -12,9 +12,9 @@ from derive.runtime.laws import Law
 from derive.runtime.quadrature import GaussGrid
 
 # The series ends when its remaining terms can move less probability than this.
-NEGLIGIBLE_MASS = 1e-300
-# It is given up after this many terms: the rates are then too far apart for uniformisation.
-MOST_JUMPS = 20_000
+UNMOVED_MASS = 1e-300
+# It is given up after this many terms for each state, or in all: its rates or times are too spread.
+JUMPS_PER_STATE, MOST_JUMPS = 40, 20_000
 # A Poisson weight is a peak in sqrt(rate t), with deviation 1/2. A panel spans this much of that.
 POISSON_PANEL = 2.0
 
@@ -38,18 +38,19 @@ def subordinated_matrices(rates: Any, leaks: Array, law: Law) -> tuple[Any, Any]
     jump = sparse.csr_array(rates / fastest + sparse.diags((fastest - outflow) / fastest))
     is_moving = (outflow > 0).astype(float)
 
+    most_jumps = min(JUMPS_PER_STATE * size, MOST_JUMPS)
     grid = GaussGrid([law], [fastest], 0.0, np.float64(0)).lay()
-    grid.refine(np.arange(0, 2 * math.sqrt(MOST_JUMPS), POISSON_PANEL) ** 2 / fastest)
+    grid.refine(np.arange(0, 2 * math.sqrt(most_jumps), POISSON_PANEL) ** 2 / fastest)
     running = grid.with_tail(grid.measure((), [law]), [law])
     weights = np.array([running, grid.measure([law], ())])
     expected = fastest * grid.times
 
     totals = np.zeros((2, size * size))
-    for count in range(MOST_JUMPS):
+    for count in range(most_jumps):
         poisson = np.exp(special.xlogy(count, expected) - expected - math.lgamma(count + 1))
         factors = weights @ poisson
         # factors[0] * fastest is the probability of more jumps than this before the clock ends.
-        is_last = factors[0] * fastest * (power @ is_moving).max() < NEGLIGIBLE_MASS
+        is_last = factors[0] * fastest * (power @ is_moving).max() < UNMOVED_MASS
         if is_last:
             factors = factors + weights @ special.gammainc(count + 1, expected)
         entries = power.tocoo()
