@@ -1,0 +1,166 @@
+"""The terms that list the states and transitions of a system, plain or ranged."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from derive.errors import DeriveError, did_you_mean
+from derive.language.expressions.scope import Names, Scope, spellings
+from derive.language.expressions.syntax import Node, NodeKind
+from derive.language.models.measure_integrals import (
+    IntegralError,
+    at_time,
+)
+from derive.language.models.ranged_terms import MemberReader
+from derive.language.models.unrolled_measures import MeasureUnroller
+from derive.language.text.snippets import Snippet
+from derive.model.expression import (
+    ZERO,
+    Expr,
+    Frequency,
+    Named,
+    Probability,
+    Role,
+    mul,
+)
+from derive.model.operators import (
+    Accumulated,
+    Average,
+)
+from derive.model.ranged import RangedSystem
+from derive.model.ranged_terms import (
+    RangedFrequency,
+    RangedLeaving,
+    RangedProbability,
+    RangedReliability,
+    RangedUnknown,
+)
+from derive.model.records import (
+    LawDeclaration,
+    ModelRecord,
+    Parameter,
+    System,
+)
+
+
+class SystemScope(Scope):
+    """The part of `MeasureScope` that picks states and transitions, and unrolls ranged terms."""
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Parameter],
+        laws: Mapping[str, LawDeclaration],
+        system: System,
+    ):
+        super().__init__(parameters, laws)
+        self.states = spellings(system.states)
+        self.measures: Names[Expr | Snippet] = Names()
+        self.system, self.declarations = system, parameters
+        # Of a ranged model: its record, its indexed names, and the sizes at which it is `system`.
+        self.ranged: RangedSystem | None = None
+        self.indexed: Mapping[str, int] = {}
+        self.sizes: Mapping[str, int] = {}
+        self.is_symbolic = False
+
+    def use_model(self, model: ModelRecord) -> None:
+        """Know the measures, the members and the sizes of a model that has been read."""
+        self._know({name: measure.expression for name, measure in model.measures.items()})
+        if model.ranged:
+            self.ranged, self.indexed, self.sizes = model.ranged, model.ranged.indexed, model.sizes
+
+    def keep_symbolic(self) -> None:
+        """From now on, leave the sizes, sums and ranged terms of a ranged model as they are."""
+        self.is_symbolic = True
+        if self.ranged:
+            self._know(self.ranged.measures)
+
+    def _know(self, measures: Mapping[str, Expr]) -> None:
+        self.measures = Names((n, Named(n, "", x, Role.MEASURE)) for n, x in measures.items())
+
+    def read(self, snippet: Snippet) -> Expr:
+        return self.unrolled(super().read(snippet), snippet)
+
+    def unrolled(self, value: Expr, snippet: Snippet) -> Expr:
+        """An expression at the sizes of the model, in the terms of its system."""
+        if self.ranged is None or self.is_symbolic:
+            return value
+        try:
+            return MeasureUnroller(self.ranged, self.system, self.sizes)(value)
+        except DeriveError as error:
+            raise snippet.error(error.cause, error.hint, kind=type(error)) from None
+
+    @property
+    def _members(self) -> MemberReader:
+        return MemberReader(self, self.indexed, self.states)
+
+    def _member(self, node: Node, ranged: RangedSystem) -> Expr:
+        """A rate a_n, or a state's probability or an unknown, as P_n or P_n(t)."""
+        head, *times = node.children if node.value == "[]()" else (node,)
+        if node.marks or len(times) > 1:
+            hint = "A measure has the probability of a state at all ages together, as P_n(t)."
+            raise self.error(node, f"{self.text_of(node)} has no meaning here", hint)
+        found = self._members.member(head)
+        if found.name in ranged.rates:
+            return mul(found, *map(self.build, times))
+        term = RangedProbability(found) if self.system.states else RangedUnknown(found)
+        try:
+            return at_time(term, self.build(times[0])) if times else term
+        except IntegralError as error:
+            raise self.error(node, str(error)) from None
+
+    def _mean_stay(self, node: Node) -> Expr:
+        """In the long run: the share of time in the states, over the rate of leaving them."""
+        if self.ranged:
+            items = self._members.listed(node)
+            return Average(RangedProbability(*items)) / Average(RangedLeaving(*items))
+        states = self._listed_states(node)
+        leaving = tuple(
+            i
+            for i, move in enumerate(self.system.transitions)
+            if move.source in states and move.target not in states
+        )
+        if not leaving:
+            raise self.error(node, "no transition leaves these states, so a stay has no end")
+        return Average(Probability(states)) / Average(Frequency(leaving))
+
+    def _listed_states(self, node: Node) -> tuple[str, ...]:
+        return tuple(
+            dict.fromkeys(self.pick(child, self.states, "state") for child in node.children)
+        )
+
+    def _probability(self, node: Node) -> Expr:
+        if self.ranged:
+            return RangedProbability(*self._members.listed(node))
+        return Probability(self._listed_states(node))
+
+    def _reliability(self, node: Node) -> Expr:
+        if self.ranged:
+            return RangedReliability(*self._members.listed(node))
+        failed = frozenset(self._listed_states(node))
+        return Probability(tuple(state for state in self.states if state not in failed), failed)
+
+    def _mean_time_to(self, node: Node) -> Expr:
+        return Accumulated(self._reliability(node), ZERO)
+
+    def _frequency(self, node: Node) -> Expr:
+        if self.ranged:
+            return RangedFrequency(*self._members.listed(node, transitions=True))
+        moves = self.system.transitions
+        picked: set[int] = set()
+        for child in node.children:
+            if child.kind == NodeKind.ARROW:
+                ends = tuple(self.pick(end, self.states, "state") for end in child.children)
+                found = {i for i, move in enumerate(moves) if (move.source, move.target) == ends}
+                arrows = (f"{move.source} -> {move.target}" for move in moves)
+                hint = None if found else did_you_mean(" -> ".join(ends), arrows)
+            elif self.text_of(child) in self.states and self.text_of(child) not in self.laws:
+                raise self.error(
+                    child, "frequency counts transitions or clocks", "Write frequency(A -> B)."
+                )
+            else:
+                clock, hint = self.pick(child, self.laws, "law"), None
+                found = {i for i, move in enumerate(moves) if move.clock == clock}
+            if not found:
+                raise self.error(child, f"there is no transition {self.text_of(child)}", hint)
+            picked |= found
+        return Frequency(tuple(sorted(picked)))
