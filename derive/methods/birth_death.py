@@ -10,7 +10,7 @@ from derive.algebra.identity import is_zero
 from derive.algebra.index_bounds import IndexBounds, at_index, multiplied_out, offset, tidied
 from derive.errors import NotApplicableError
 from derive.laws import exponential_rate
-from derive.model.expression import ONE, ZERO, Expr, Sym
+from derive.model.expression import ONE, ZERO, Expr, Sym, add, split_coefficient, terms_of
 from derive.model.operators import Bound, whole_number
 from derive.model.ranged import IndexRange, Member, RangedSystem
 from derive.model.records import Distribution, ModelRecord
@@ -68,7 +68,7 @@ def chain_of(
     ends = [end for move in ranged.transitions for end in (move.source, move.target)]
     if len({end.name for end in ends}) > 1 or any(len(end.indices) != 1 for end in ends):
         raise NotApplicableError("its states are not the levels of a single index")
-    indices = tuple(map(Bound, unused(model, _INDEX_LETTERS)[:3]))
+    indices = tuple(map(Bound, unused(model, _INDEX_LETTERS)[:4]))
     n, clocks = indices[0], set()
     found: dict[int, list[RatePiece]] = {1: [], -1: []}
     restarts: list[tuple[RatePiece, frozenset[str]]] = []
@@ -244,3 +244,9 @@ def _check_no_gap(chain: Chain, model: ModelRecord) -> None:
         levels = range(whole_number(low) or 0, (whole_number(high) or 0) + 1)
         if any(at_index(rate, chain.indices[0], ZERO + level) == ZERO for level in levels):
             raise NotApplicableError("a rate is 0 between its lowest and highest levels")
+
+
+def inequality(proviso: Expr) -> tuple[Expr, Expr]:
+    """A bound that is at least 0, as its smaller and its larger side."""
+    smaller = add(*(-term for term in terms_of(proviso) if split_coefficient(term)[0] < 0))
+    return smaller, multiplied_out(proviso + smaller)

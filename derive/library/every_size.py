@@ -1,0 +1,109 @@
+"""The formulas of a ranged model for every size, as the library hands them out."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from derive.emit.text.formula_listing import Listing, wrapped
+from derive.language.claims.scope import ClaimScope, Statement
+from derive.language.text.snippets import Snippet
+from derive.library.formula import Formula
+from derive.methods.birth_death import inequality
+from derive.methods.every_size import EverySize
+from derive.model.expression import Expr, Named, Role
+from derive.model.ranged import Member
+from derive.model.records import ModelRecord
+from derive.model.traversal import inline, nodes, steps
+
+
+def ranged_measure(model: ModelRecord, name: str) -> Expr:
+    """A measure, or an expression that is asked for, with the sizes symbolic."""
+    if model.ranged and name in model.ranged.measures:
+        return model.ranged.measures[name]
+    scope = ClaimScope(model)
+    scope.keep_symbolic()
+    return scope.meaning(Statement(scope.prepared(Snippet.of(name, "the measure"))))
+
+
+class SizedFormula(Formula):
+    """A long-run value or a mean time in symbolic sizes.
+
+    Where the ratio of the rates is 1, `expression` and `steps` have a case of their own. Under a
+    general repair law they are in the weights w[n], whose recursion is printed with the formula.
+    """
+
+    def __init__(self, solver: EverySize, measure: str):
+        self._solver = solver
+        self._result = solver.result(ranged_measure(solver.model, measure))
+        super().__init__(solver.model, measure, 0, self._result.value)
+
+    def _cases(self, generic: Any, at_one: Any) -> Any:
+        import sympy
+
+        from derive.emit.python.sympy_expressions import to_sympy
+
+        assert self._solver.ratio is not None
+        return sympy.Piecewise((at_one, sympy.Eq(to_sympy(self._solver.ratio), 1)), (generic, True))
+
+    @cached_property
+    def expression(self) -> Any:
+        from derive.emit.python.sympy_expressions import to_sympy
+
+        generic, at_one = to_sympy(self._value), self._result.at_one
+        return generic if at_one is None else self._cases(generic, to_sympy(at_one))
+
+    @cached_property
+    def steps(self) -> tuple[list[tuple[Any, Any]], Any]:
+        from derive.emit.python.sympy_expressions import to_steps, to_sympy
+
+        # A weight depends on the index of its sum, so it cannot be a step outside that sum.
+        definitions, (value,) = to_steps([inline(self._value, lambda n: n.role == Role.WEIGHT)])
+        at_one = self._result.at_one
+        return definitions, value if at_one is None else self._cases(value, to_sympy(at_one))
+
+    @cached_property
+    def conditions(self) -> list[Any]:
+        from derive.emit.python.sympy_expressions import to_sympy
+
+        return [to_sympy(proviso) >= 0 for proviso in self._result.provisos]
+
+    def _list(self, listing: Listing) -> None:
+        solver, result = self._solver, self._result
+        head = " ".join(self._measure.split())
+        shown = [self._value]
+        if any(map(solver.is_alias, steps(self._value))):
+            shown.append(solver.general_weight)
+            listing.leave_undefined(filter(solver.is_alias, steps(self._value)))
+        listing.equation(head, self._value, also=shown[1:])
+        if solver.recursion and any(isinstance(node, Member) for node in nodes(self._value)):
+            self._list_recursion(listing)
+        if solver.ratio and result.at_one is not None and not _is_in_measures(self._value):
+            listing.note(wrapped(f"if {solver.ratio.name} = 1, {head}", repr(result.at_one), "  "))
+        if result.provisos:
+            pairs = map(inequality, result.provisos)
+            listing.note("  provided " + " and ".join(f"{a!r} <= {b!r}" for a, b in pairs))
+
+    def _list_recursion(self, listing: Listing) -> None:
+        recursion = self._solver.recursion
+        assert recursion is not None
+        lines = []
+        for left, right, order in (*recursion.weights, *recursion.times, *recursion.rates):
+            ranges = ",  " + " <= ".join(map(repr, order)) if order else ""
+            lines.append(wrapped(repr(left), repr(right), "    ") + ranges)
+        if not recursion.is_constant:
+            lines.append("    (where two levels have the same rate, take the limit)")
+        if not set(lines) <= set(listing.lines):
+            listing.note("  by the recursion")
+            listing.lines += lines
+
+    def latex(self) -> str:
+        from derive.emit.latex.derivation.every_size import sized_formula_latex
+
+        return sized_formula_latex(self._solver, self._measure, self._result)
+
+
+def _is_in_measures(value: Expr) -> bool:
+    """Whether the ratio enters a value only through other measures, which state their own cases."""
+    own = [node for node in nodes(value, into=lambda _: False) if isinstance(node, Named)]
+    return bool(own) and all(named.role == Role.MEASURE for named in own)
