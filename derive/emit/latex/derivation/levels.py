@@ -1,0 +1,169 @@
+"""The derivation of a model with infinitely many levels, by generating functions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from derive.emit.latex.displays import Display, Displays, listed, math
+from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.symbols import symbol, verbatim
+from derive.emit.latex.writers import Writer
+from derive.emit.templating import render
+from derive.errors import NotApplicableError
+from derive.methods.levels.closed_forms import LevelDerivation, is_infinite
+from derive.methods.levels.equations import Kind, Node, Unknown, Z
+from derive.methods.levels.process import Phase, State
+from derive.methods.levels.stated import AtOne, Equation, StatedSteps, stated_steps
+from derive.model.expression import ZERO, Expr, Factor, FactorKind, Named, Role, Sym, add
+from derive.model.law_moments import with_named_moments
+from derive.model.records import Measure, ModelRecord
+from derive.model.traversal import rewrite
+
+
+def levels_section(model: ModelRecord, measures: Sequence[Measure], writer: Writer) -> str:
+    if not is_infinite(model):
+        return ""
+    text = LevelsText(model)
+    context = text.context(measures)
+    context["differences"] = text.displays.mentions("[")
+    return render("derivation/levels.j2", writer.escape, out=writer, **context)
+
+
+class LevelsText:
+    """The displays in the order of the page, so that each name is defined where it first appears."""
+
+    def __init__(self, model: ModelRecord):
+        self.model = model
+        self.displays = Displays(TexPrinter(model, r"\infty"))
+        self.z = next(z for z in ("z", "w", "zeta", "z_0") if z not in model.parameters)
+
+    def context(self, measures: Sequence[Measure]) -> dict[str, Any]:
+        try:
+            derivation = LevelDerivation(self.model)
+        except NotApplicableError as error:
+            return {"refusal": error.cause, "load": None}
+        printer = self.displays.printer
+        context: dict[str, Any] = {
+            "load": self.displays.define([derivation.load]),
+            "rho": math(printer(derivation.load) + " < 1"),
+            "fixed": listed(
+                [math(f"{printer(Sym(n))} = {printer(v)}") for n, v in derivation.reader.fixed.items()]
+            ),
+        }
+        try:
+            steps = stated_steps(derivation)
+        except NotApplicableError as error:
+            return context | {"refusal": error.cause}
+        process = derivation.process
+        context |= {
+            "refusal": None,
+            "z": math(symbol(self.z)),
+            "at_one": math(symbol(self.z) + " = 1"),
+            "powers": math(symbol(self.z) + "^n"),
+            "expansion": math(f"({symbol(self.z)} - 1)^k"),
+            "definitions": self.displays.display(
+                [self._definition(derivation, phase) for phase in process.phases], packed=True
+            ),
+            "aging": self._aging(derivation, steps),
+            "ages": self._display(steps.ages),
+            "summed": self._display(steps.summed),
+            "low": self._display(steps.low),
+            "relations": self._display(steps.relations, packed=True),
+            "free": listed([math(printer(self._shown(u))) for u in derivation.solution.free]),
+            "functions": self._display(steps.functions),
+            "factors": self._display(steps.factors),
+            "zeros": self.displays.define(derivation.zeros.values()),
+            "total": self._display(steps.total),
+            "constants": self._display(steps.constants),
+            "shares": self._display(steps.shares, packed=True),
+        }
+        context["measures"], context["refused"] = self._results(derivation, measures)
+        context["special"] = self._special(measures)
+        return context
+
+    def _results(
+        self, derivation: LevelDerivation, measures: Sequence[Measure]
+    ) -> tuple[Display, list[tuple[str, str]]]:
+        equations, refused = [], []
+        for measure in measures:
+            try:
+                value = derivation.measure(measure).value
+            except NotApplicableError as error:
+                refused.append((measure.name, error.cause))
+                continue
+            equations.append((verbatim(self.displays.printer.measure(measure.name)), value))
+        return self._display(equations), refused
+
+    def _special(self, measures: Sequence[Measure]) -> Display:
+        if not self.model.default_laws:
+            return Display()
+        try:
+            derivation = LevelDerivation(self.model, self.model.default_laws)
+            names = [derivation.load, *derivation.zeros.values()]
+        except NotApplicableError:
+            return Display()
+        display, _ = self._results(derivation, [m for m in measures if m.is_primary])
+        display.lines += self.displays.define(names).lines
+        return display
+
+    def _display(self, equations: Iterable[Equation], packed: bool = False) -> Display:
+        return self.displays.display([tuple(map(self._shown, e)) for e in equations], packed=packed)
+
+    def _shown(self, value: Expr) -> Expr:
+        def rule(node: Expr) -> Expr | None:
+            if isinstance(node, Named) and node.role == Role.MEASURE:
+                return verbatim(self.displays.printer.measure(node.letter))
+            if isinstance(node, Unknown):
+                return verbatim(self._unknown(node))
+            return Sym(self.z) if node == Z else None
+
+        return rewrite(with_named_moments(value), rule)
+
+    def _unknown(self, unknown: Unknown) -> str:
+        node = unknown.node
+        if isinstance(unknown, AtOne):
+            return _function(node, ["1"])
+        arguments = [symbol(self.z)] if isinstance(node, Phase) else []
+        if unknown.kind == Kind.ENTRY:
+            arguments.insert(0, "0")
+        return _function(node, arguments, "hat" if unknown.kind == Kind.ENDING else "")
+
+    def _definition(self, derivation: LevelDerivation, phase: Phase) -> tuple[str, str]:
+        process, z = derivation.process, symbol(self.z)
+        age = ["x"] if process.clock(process.high(phase)) else []
+        member = _function(phase, age, level="n")
+        return (
+            _function(phase, [*age, z]),
+            f"\\sum_{{n = {process.first[phase]}}}^{{\\infty}} {member} \\, {z}^n",
+        )
+
+    def _aging(self, derivation: LevelDerivation, steps: StatedSteps) -> Display:
+        """The differential equations in the age, of the generating functions and the states apart."""
+        process, printer = derivation.process, self.displays.printer
+
+        def density(node: Node) -> Expr:
+            return verbatim(_function(node, ["x", symbol(self.z)] if isinstance(node, Phase) else ["x"]))
+
+        equations = []
+        for node, (rate, inflows) in steps.aging.items():
+            clock = process.clock(process.high(node) if isinstance(node, Phase) else node)
+            hazard = printer.law_function(Factor(clock or "", FactorKind.HAZARD), "x")
+            slope = verbatim(r"\frac{\partial}{\partial x} " + printer(density(node)))
+            inflow = add(ZERO, *(weight * density(source) for source, weight in inflows))
+            equations.append((slope, inflow - (rate + verbatim(hazard)) * density(node)))
+        return self._display(equations)
+
+
+def _function(node: Node, arguments: Sequence[str], accent: str = "", level: str = "") -> str:
+    """A state or a phase with its indices below it, where `level` stands for a phase's level."""
+    phase = node.phase if isinstance(node, State) else node
+    if isinstance(node, State):
+        level = str(node.level)
+    indices = ",".join(filter(None, (level if i is None else str(i) for i in phase.indices)))
+    head = symbol(phase.name)
+    if accent:
+        head = f"\\wide{accent}{{{head}}}"
+    if indices:
+        head = (f"{{{head}}}" if "_" in head else head) + f"_{{{indices}}}"
+    return head + (f"({', '.join(arguments)})" if arguments else "")

@@ -1,0 +1,56 @@
+"""The closed forms of a model with infinitely many levels, as the library hands them out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from derive.algebra.calculus import differentiate
+from derive.algebra.identity import shortest
+from derive.errors import NotApplicableError
+from derive.model.traversal import inline
+from derive.emit.text.formula_listing import Listing
+from derive.library.formula import Formula
+from derive.methods.derivation import about
+from derive.methods.levels.closed_forms import LevelDerivation, LevelForm, is_infinite
+from derive.model.expression import Sym
+from derive.model.law_moments import with_named_moments
+from derive.model.records import Measure, ModelRecord
+
+
+class LevelFormula(Formula):
+    """A long-run value whose condition is that of stability."""
+
+    def __init__(self, model: ModelRecord, measure: str, form: LevelForm, kind: int | Sym = 0):
+        stable = (1 - form.load,)
+        super().__init__(model, measure, kind, form.value, stable)
+        self._shown = Formula(model, measure, kind, with_named_moments(form.value), stable)
+        self._fixed = form.fixed
+
+    def _list(self, listing: Listing) -> None:
+        self._shown._list(listing)
+        if self._fixed:
+            listing.note("  for " + ", ".join(f"{n} = {v!r}" for n, v in self._fixed.items()))
+
+    def latex(self) -> str:
+        return self._shown.latex()
+
+
+def level_formula(derivation: LevelDerivation, measure: Measure, expand: bool) -> Formula:
+    with about(measure):
+        form = derivation.measure(measure)
+    return LevelFormula(derivation.model, measure.name, form.as_fraction() if expand else form)
+
+
+def level_derivative(derivation: LevelDerivation, measure: Measure, parameter: str) -> Formula:
+    with about(measure):
+        form = derivation.measure(measure)
+    if parameter in form.fixed:
+        raise NotApplicableError(f"{parameter} counts levels, so there is no derivative by it")
+    slope = shortest(differentiate(inline(form.value), Sym(parameter)))
+    return LevelFormula(derivation.model, measure.name, replace(form, value=slope), Sym(parameter))
+
+
+def require_finite(model: ModelRecord, wanted: str) -> None:
+    if is_infinite(model):
+        hint = "Get numbers over time with derive eval --at."
+        raise NotApplicableError(f"with infinitely many levels, {wanted} is not derived", hint=hint)

@@ -1,0 +1,1 @@
+"""Closed forms for infinitely many levels, by generating functions."""
