@@ -10,9 +10,11 @@ from derive.audit.claimed_quantity import ClaimedQuantity, Derivations
 from derive.audit.explaining import Explainer
 from derive.audit.findings import Deadline, Explanation, ExplanationKind, Finding, Verdict
 from derive.audit.formulas import judge_formula
+from derive.audit.infinite_claims import judge_infinite
 from derive.audit.refitting import explain_table
 from derive.audit.tables import judge_table
 from derive.language.claims.records import FormulaClaim, TableClaim
+from derive.methods.levels.closed_forms import is_infinite
 
 
 def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> list[Finding]:
@@ -22,6 +24,8 @@ def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> 
     for claim in progress.track(claims, "checking claims"):
         if isinstance(claim, TableClaim):
             findings.append(judge_table(claim))
+        elif is_infinite(claim.model):
+            findings.append(judge_infinite(claim))
         else:
             finding, quantity = judge_formula(claim, derivations)
             findings.append(finding)
@@ -35,7 +39,7 @@ def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> 
         deadline = Deadline(budget)
         if isinstance(finding.claim, TableClaim):
             finding.explanations += explain_table(finding.claim, finding.cells, hints, deadline)
-        else:
+        elif id(finding) in position:
             explainer.explain(position[id(finding)], deadline)
         if deadline.passed and all(e.kind == ExplanationKind.FORMULA for e in finding.explanations):
             sentence = "the search ran out of time; a larger --budget may find more"

@@ -84,7 +84,9 @@ def _text(value: Expr) -> str:
     return repr(with_named_moments(inline(value)))
 
 
-def _explanation(claim: FormulaClaim, derived: LevelForm, values: Mapping[str, Expr]) -> Explanation:
+def _explanation(
+    claim: FormulaClaim, derived: LevelForm, values: Mapping[str, Expr]
+) -> Explanation:
     general = [name for name in laws_in(derived.value) if name not in claim.laws]
     rates = {name: exponential(Sym(f"rate of {name}")) for name in general}
     if general:
@@ -113,7 +115,9 @@ def _settings(claim: FormulaClaim, fixed: Mapping[str, Expr]) -> Iterator[Settin
             for name in model.laws
         }
         defaults = {} if attempt else model.default_laws
-        yield Setting(model, values | numbers, {**laws, **defaults, **model.stated_laws, **claim.laws})
+        yield Setting(
+            model, values | numbers, {**laws, **defaults, **model.stated_laws, **claim.laws}
+        )
 
 
 def _counterexample(

@@ -9,9 +9,11 @@ from derive.algebra.rational import DEFAULT_BUDGET, Budget
 from derive.errors import TooLargeError
 from derive.library.base import Laws, ModelBase
 from derive.library.formula import Formula
+from derive.library.level_formulas import level_derivative, level_formula, require_finite
 from derive.methods.derivation import Derivation, about
 from derive.methods.expansion import Expansion, briefest, shorter
 from derive.methods.expansion import expand as expanded
+from derive.methods.levels.closed_forms import is_infinite
 from derive.model import records
 from derive.model.expression import Expr, Sym
 from derive.model.operators import Laplace
@@ -40,6 +42,8 @@ class ClosedForms(ModelBase):
         bound, this is the coefficient of the power of t.
         """
         picked, derivation = self._measure(measure), self._derivation(laws, method)
+        if is_infinite(self._record):
+            return level_formula(self._record, derivation.laws, picked, expand)
         if expand:
             budget = Budget(max_terms, max_seconds)
             with about(picked):
@@ -69,6 +73,7 @@ class ClosedForms(ModelBase):
         max_seconds: float | None = DEFAULT_BUDGET.seconds,
     ) -> Formula:
         """The Laplace transform of a measure, in the symbol s."""
+        require_finite(self._record, "the transform")
         picked, derivation = self._measure(measure), self._derivation(laws, method)
         with about(picked):
             value = derivation.transform(picked.expression).value
@@ -90,6 +95,7 @@ class ClosedForms(ModelBase):
         """A measure as a function of the symbol t, for laws with rational transforms."""
         from derive.methods.time_domain import TimeForms
 
+        require_finite(self._record, "a formula in t")
         picked = self._measure(measure)
         try:
             with about(picked):
@@ -108,6 +114,8 @@ class ClosedForms(ModelBase):
 
         picked, name = self._measure(measure), self._parameter(parameter)
         derivation = self._derivation(laws)
+        if is_infinite(self._record):
+            return level_derivative(self._record, derivation.laws, picked, name)
         slope = exact_derivative(derivation, picked, name)
         result = derivation.result(picked)
         return Formula(

@@ -11,6 +11,12 @@ class Mean(UnaryCall):
     spelling = "mean"
 
 
+class LawMoment(Call):
+    """LawMoment(law, k): the mean of the k-th power of a law's time."""
+
+    spelling = "moment"
+
+
 class Transform(Call):
     """Transform(law, n, z): the n-th derivative of a law's transform at z."""
 

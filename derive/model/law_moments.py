@@ -14,7 +14,9 @@ def with_named_moments(value: Expr) -> Expr:
     """A value to print, with moment(G, 2) in the place of the derivative G~''(0)."""
 
     def rule(node: Expr) -> Expr | None:
-        if not (isinstance(node, Integral) and set(node.rates) == {ZERO} and len(node.factors) == 1):
+        if not (
+            isinstance(node, Integral) and set(node.rates) == {ZERO} and len(node.factors) == 1
+        ):
             return None
         law, kind, _ = node.factors[0]
         order = len(node.rates) - (kind == FactorKind.DENSITY)

@@ -18,6 +18,7 @@ from derive.model.display_operators import (
     DividedDifference,
     Impulse,
     Integrand,
+    LawMoment,
     Mean,
     OfTime,
     RootSummation,
@@ -298,6 +299,8 @@ class TexPrinter(Printer):
                 return _FUNCTIONS[type(node)] + self.group(self.small(x))
             case Mean(Sym(name=law)):
                 return f"m_{{{symbol(law)}}}"
+            case LawMoment(args=(Sym(name=law), order)):
+                return f"m_{{{symbol(law)}}}^{{({self(order)})}}"
             case Transform(args=(Sym(name=name), Num(value=n), z)):
                 head = self.function_name(name, "tilde")
                 head = f"{{{head}}}" if n and "^" in head else head

@@ -57,7 +57,10 @@ def over_ages(process: LevelProcess, nodes: Sequence[Node]) -> dict[Expr, Expr]:
         node = path[-1]
         rate, onward = aging(process, node, nodes)
         rates = [*rates, rate]
-        for kind, factor in (Kind.PROBABILITY, FactorKind.SURVIVAL), (Kind.ENDING, FactorKind.DENSITY):
+        for kind, factor in (
+            (Kind.PROBABILITY, FactorKind.SURVIVAL),
+            (Kind.ENDING, FactorKind.DENSITY),
+        ):
             value = weight * integral(rates, [Factor(clock, factor)])
             parts.setdefault(Unknown(kind, node), []).append(value)
         for target, own in onward:

@@ -223,7 +223,11 @@ def _checked(process: LevelProcess) -> LevelProcess:
         raise refusal("the high levels are never left")
     if len(process.phases) > MOST_PHASES:
         raise refusal(f"there are more than {MOST_PHASES} phases")
-    moves = [m for s in process.states_up_to(process.top + process.deepest_fall) for m in process.moves(s)]
+    moves = [
+        m
+        for s in process.states_up_to(process.top + process.deepest_fall)
+        for m in process.moves(s)
+    ]
     if all(move.clock for move in moves):
         raise refusal("no transition has a constant rate, so the process may be periodic")
     for move in moves:

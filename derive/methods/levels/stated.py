@@ -8,11 +8,11 @@ from typing import TypeAlias
 from derive.algebra.identity import normal, reduced
 from derive.methods.levels import equations
 from derive.methods.levels.closed_forms import LevelDerivation
-from derive.methods.levels.equations import Kind, Node, Unknown, Z, outflow, own_unknown
+from derive.methods.levels.equations import Kind, Node, Unknown, outflow, own_unknown
 from derive.methods.levels.process import Phase, State
 from derive.methods.levels.solution import BUDGET, Solution
 from derive.model.expression import ONE, ZERO, Expr, Integral, add
-from derive.model.traversal import nodes, rewrite, substitute
+from derive.model.traversal import nodes, rewrite
 
 Equation: TypeAlias = tuple[Expr, ...]
 
@@ -52,7 +52,9 @@ def stated_steps(derivation: LevelDerivation) -> StatedSteps:
     needed = _low_unknowns([*solution.inflows.values(), *solution.ages.values()])
     apart = [Unknown(Kind.PROBABILITY, state) for state in solution.apart]
     wholes = [Unknown(Kind.PROBABILITY, phase) for phase in process.phases]
-    at_one = {AtOne(p): solution.coefficient(u, 0) for p, u in zip(process.phases, wholes, strict=True)}
+    at_one = {
+        AtOne(p): solution.coefficient(u, 0) for p, u in zip(process.phases, wholes, strict=True)
+    }
     ages = equations.over_ages(process, solution.states)
     low += [(u, ages[u]) for u in _low_unknowns([*needed, *(r for _, r in low)]) if u in ages]
     shares = {u: solution.relations[u] for u in apart if u not in solution.free} | at_one

@@ -174,7 +174,11 @@ class LevelTerms:
         return self._weighted(Kind.PROBABILITY, weight_of, polynomials, since)
 
     def _weighted(
-        self, kind: Kind, weight: Callable[[State], Expr], polynomials: dict[Phase, Expr], since: int
+        self,
+        kind: Kind,
+        weight: Callable[[State], Expr],
+        polynomials: dict[Phase, Expr],
+        since: int,
     ) -> Expr:
         """The means of the `polynomials`, corrected below the level from which they are the weight."""
         if since > 2 * MOST_LOW_LEVELS:

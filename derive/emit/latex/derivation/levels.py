@@ -48,7 +48,10 @@ class LevelsText:
             "load": self.displays.define([derivation.load]),
             "rho": math(printer(derivation.load) + " < 1"),
             "fixed": listed(
-                [math(f"{printer(Sym(n))} = {printer(v)}") for n, v in derivation.reader.fixed.items()]
+                [
+                    math(f"{printer(Sym(n))} = {printer(v)}")
+                    for n, v in derivation.reader.fixed.items()
+                ]
             ),
         }
         try:
@@ -143,7 +146,9 @@ class LevelsText:
         process, printer = derivation.process, self.displays.printer
 
         def density(node: Node) -> Expr:
-            return verbatim(_function(node, ["x", symbol(self.z)] if isinstance(node, Phase) else ["x"]))
+            return verbatim(
+                _function(node, ["x", symbol(self.z)] if isinstance(node, Phase) else ["x"])
+            )
 
         equations = []
         for node, (rate, inflows) in steps.aging.items():
