@@ -41,6 +41,7 @@ from derive.model.expression import (
 )
 from derive.model.operators import GammaFunction, Log, OtherMeasure, Total
 from derive.model.records import TimeFunction
+from derive.model.sums import with_standard_indices
 from derive.model.traversal import nodes, substitute
 
 Polynomial = dict[Expr, TimeFunction]
@@ -110,7 +111,7 @@ class Prover:
     def is_zero(self, value: Expr, budget: Budget, steps: int = _MOST_STEPS) -> bool:
         """True is a proof. False is only the lack of one."""
         if not _is_timed(value):
-            if vanishes(self._finish(value), budget):
+            if vanishes(with_standard_indices(self._finish(value)), budget):
                 return True
         else:
             try:

@@ -8,8 +8,8 @@ from math import factorial
 
 from derive.errors import DeriveError, TooLargeError
 from derive.model.expression import INFINITY, Expr, Named, Num, mul
-from derive.model.operators import Binomial, Iterated, whole_number
-from derive.model.traversal import steps
+from derive.model.operators import Binomial, Bound, Iterated, whole_number
+from derive.model.traversal import rewrite, steps, substitute
 
 # The most terms and factors that are written out for one expression, nested sums included.
 MOST_TERMS = 2_000_000
@@ -29,6 +29,21 @@ def index_values(node: Iterated, low: Expr, high: Expr) -> range | None:
             raise DeriveError(f"the limits of {node!r} must be whole numbers, and one is {limit!r}")
     first, last = whole_number(low), whole_number(high)
     return None if first is None or last is None else range(first, last + 1)
+
+
+def with_standard_indices(root: Expr) -> Expr:
+    """Name each index by the depth of the sums within its own, so that equal sums look alike."""
+
+    def depth(node: Expr) -> int:
+        return isinstance(node, Iterated) + max(map(depth, node.children), default=0)
+
+    def renamed(node: Expr) -> Expr | None:
+        if not isinstance(node, Iterated):
+            return None
+        index = Bound(f"index {depth(node)}")
+        return type(node)(substitute(node.body, {node.index: index}), index, node.low, node.high)
+
+    return rewrite(root, renamed)
 
 
 def written_out(

@@ -29,7 +29,9 @@ def greatest_of(*values: Any) -> Any:
 def factorial_of(n: Any) -> Any:
     if np.any((n < 0) & (n == np.floor(n))):
         raise DomainError("a factorial is taken of a negative whole number")
-    return np.where(n > 170, np.inf, gamma_function(np.minimum(n, 170) + 1.0))[()]
+    if np.any(n > 170):  # Taken as infinite, it would turn a quotient into 0 unnoticed.
+        raise DomainError("a factorial above 170! overflows floating point")
+    return gamma_function(n + 1.0)
 
 
 def one_binomial(n: float, k: float) -> float:
