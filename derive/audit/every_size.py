@@ -20,7 +20,7 @@ from derive.methods.birth_death import essential, inequality
 from derive.methods.every_size import EverySize, SizedResult
 from derive.model.expression import Expr, Num, Sym
 from derive.model.records import ModelRecord
-from derive.model.traversal import inline, substitute, symbols, without_dependents
+from derive.model.traversal import inline, steps, substitute, symbols, without_dependents
 
 # How many sizes are tried: for one free size, for several, and beside a proof.
 _TRIED_OF_ONE, _TRIED_OF_SEVERAL, _TRIED_WITH_PROOF = 6, 12, 3
@@ -81,8 +81,10 @@ class SizedJudge:
         solver, derived = _for_every_size(claim)
         if not kept and solver and derived and not solver.recursion:
             formula = inline(derived.value, solver.is_alias)
+            where = [f"{name!r} = {name.definition!r}" for name in steps(formula)]
+            details = {"corrected": repr(formula), "where": where}
             text = "the derived formula for every size is"
-            kept = [Explanation(ExplanationKind.FORMULA, text, formula=formula)]
+            kept = [Explanation(ExplanationKind.FORMULA, text, details, formula=formula)]
         finding.explanations = kept
 
     def _mends(self, claim: FormulaClaim, explanation: Explanation) -> bool:

@@ -26,6 +26,7 @@ class Verdict(StrEnum):
     """The outcome of checking a claim or a cell, from best to worst."""
 
     HOLDS = "holds"
+    SUPPORTED = "supported"  # An identity at each size that was tried, with no proof for all.
     CLOSE = "close"
     FAILS = "fails"
     UNDECIDED = "undecided"

@@ -6,24 +6,14 @@ from functools import cached_property
 from typing import Any
 
 from derive.emit.text.formula_listing import Listing, wrapped
-from derive.language.claims.scope import ClaimScope, Statement
-from derive.language.text.snippets import Snippet
+from derive.language.models.questions import symbolic_measure
 from derive.library.formula import Formula
 from derive.methods.birth_death import inequality
 from derive.methods.every_size import EverySize
-from derive.model.expression import Expr, Named, Role
+from derive.model.expression import Role
 from derive.model.ranged import Member
-from derive.model.records import ModelRecord
+from derive.model.records import Measure
 from derive.model.traversal import inline, nodes, steps
-
-
-def ranged_measure(model: ModelRecord, name: str) -> Expr:
-    """A measure, or an expression that is asked for, with the sizes symbolic."""
-    if model.ranged and name in model.ranged.measures:
-        return model.ranged.measures[name]
-    scope = ClaimScope(model)
-    scope.keep_symbolic()
-    return scope.meaning(Statement(scope.prepared(Snippet.of(name, "the measure"))))
 
 
 class SizedFormula(Formula):
@@ -33,10 +23,10 @@ class SizedFormula(Formula):
     general repair law they are in the weights w[n], whose recursion is printed with the formula.
     """
 
-    def __init__(self, solver: EverySize, measure: str):
+    def __init__(self, solver: EverySize, measure: Measure):
         self._solver = solver
-        self._result = solver.result(ranged_measure(solver.model, measure))
-        super().__init__(solver.model, measure, 0, self._result.value)
+        self._result = solver.result(symbolic_measure(solver.model, measure))
+        super().__init__(solver.model, measure.name, 0, self._result.value)
 
     def _cases(self, generic: Any, at_one: Any) -> Any:
         import sympy
@@ -71,14 +61,12 @@ class SizedFormula(Formula):
     def _list(self, listing: Listing) -> None:
         solver, result = self._solver, self._result
         head = " ".join(self._measure.split())
-        shown = [self._value]
-        if any(map(solver.is_alias, steps(self._value))):
-            shown.append(solver.general_weight)
-            listing.leave_undefined(filter(solver.is_alias, steps(self._value)))
-        listing.equation(head, self._value, also=shown[1:])
+        aliases = list(filter(solver.is_alias, steps(self._value)))
+        listing.leave_undefined(aliases)
+        listing.equation(head, self._value, also=[solver.general_weight] if aliases else [])
         if solver.recursion and any(isinstance(node, Member) for node in nodes(self._value)):
             self._list_recursion(listing)
-        if solver.ratio and result.at_one is not None and not _is_in_measures(self._value):
+        if solver.ratio and result.at_one is not None and result.has_own_case:
             listing.note(wrapped(f"if {solver.ratio.name} = 1, {head}", repr(result.at_one), "  "))
         if result.provisos:
             pairs = map(inequality, result.provisos)
@@ -101,9 +89,3 @@ class SizedFormula(Formula):
         from derive.emit.latex.derivation.every_size import sized_formula_latex
 
         return sized_formula_latex(self._solver, self._measure, self._result)
-
-
-def _is_in_measures(value: Expr) -> bool:
-    """Whether the ratio enters a value only through other measures, which state their own cases."""
-    own = [node for node in nodes(value, into=lambda _: False) if isinstance(node, Named)]
-    return bool(own) and all(named.role == Role.MEASURE for named in own)

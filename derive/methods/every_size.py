@@ -64,6 +64,8 @@ from derive.model.traversal import nodes, rewrite, rewrite_all, size, substitute
 
 # A weight with more symbols than this goes by its name inside a sum.
 _LONGEST_UNNAMED = 9
+# With more levels than this, sums are not written out, and so even sizes that are set keep their names.
+_MOST_WRITTEN_OUT = 8
 _RATIO = Sym("the ratio of the rates")
 
 
@@ -77,6 +79,12 @@ class SizedResult:
     value: Expr
     at_one: Expr | None
     provisos: tuple[Expr, ...]
+
+    @property
+    def has_own_case(self) -> bool:
+        """Whether the ratio enters other than through measures, which state their own cases."""
+        own = [node for node in _own_nodes(self.value) if isinstance(node, Named)]
+        return self.at_one is not None and any(named.role != Role.MEASURE for named in own)
 
 
 class EverySize:
@@ -154,6 +162,14 @@ class EverySize:
             return self.ratio if node == _RATIO else None
 
         return rewrite_all([value], rule, self._shown)[0]
+
+
+def at_set_sizes(model: ModelRecord, laws: Mapping[str, Distribution]) -> EverySize:
+    """The chain with the sizes that a user has set put in, and the others symbolic."""
+    fixed: dict[Expr, Expr] = {Sym(name): Num(model.sizes[name]) for name in model.set_sizes}
+    if len(fixed) == len(model.sizes) and model.system.size > _MOST_WRITTEN_OUT:
+        fixed = {}
+    return EverySize(model, laws, lambda value: substitute(value, fixed))
 
 
 class _Solution:
