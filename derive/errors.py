@@ -64,6 +64,10 @@ class TooLargeError(DeriveError):
     """The work would pass a stated limit of size or time."""
 
 
+class UnstableError(DeriveError):
+    """At these values the levels of an infinite model grow for ever, so it has no long run."""
+
+
 class SeveralErrors(DeriveError):
     """Mistakes that were found together. The cause and the location are those of the first."""
 
@@ -118,6 +122,10 @@ class ModelWarning(UserWarning):
 
 class ConservationWarning(ModelWarning):
     """Equations that do not conserve probability are solved as printed."""
+
+
+class TruncationWarning(ModelWarning):
+    """Values of an infinite model come from a truncation of its levels, which has converged."""
 
 
 def did_you_mean(name: str, known: Iterable[str], otherwise: str | None = None) -> str | None:

@@ -12,14 +12,16 @@ import numpy as np
 
 from derive.audit.claimed_quantity import is_other
 from derive.audit.findings import VERDICTS, Cell, Finding, Verdict
-from derive.errors import DeriveError
+from derive.errors import DeriveError, NotApplicableError
 from derive.language.claims.records import Column, TableClaim
-from derive.model.expression import Call, Expr, Num, Rational, Sym
+from derive.methods.solver_inputs import terms_in
+from derive.model.expression import Call, Expr, Named, Num, Rational, Sym, Term
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import Evaluator, nodes, substitute
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import FUNCTIONS
 from derive.numeric.setting import Setting
+from derive.numeric.sized_evaluation import evaluation_for
 from derive.runtime.errors import AccuracyWarning
 
 
@@ -47,14 +49,27 @@ class ColumnModel:
 
     def _split(self, node: Expr) -> None:
         """Find the largest subexpressions that involve one model each, and prepare them."""
-        if not any(map(is_other, nodes(node))):
-            self.parts[node] = (
-                self.claim.model,
-                Evaluation(self.claim.model, [Measure("the measure", node, "")]),
+        model = self.claim.model
+        if model.ranged and isinstance(node, Named) and node.letter in model.measures:
+            self.parts[node] = model, evaluation_for(model, [model.measures[node.letter]])
+        elif model.ranged and isinstance(node, Term):
+            raise NotApplicableError(
+                "a table of a model with ranges must be stated in the model's measures; "
+                "name this one in [measures]"
             )
+        elif model.ranged and terms_in(node) and not is_other(node):
+            if isinstance(node, Call) and type(node) not in FUNCTIONS:
+                raise NotApplicableError(f"name {node!r} in the model's [measures]")
+            for child in (node.definition,) if isinstance(node, Named) else node.children:
+                self._split(child)
+        elif not any(map(is_other, nodes(node))):
+            self.parts[node] = model, Evaluation(model, [Measure("the measure", node, "")])
         elif is_other(node):
             model = self.claim.others[repr(node.children[0])]
-            self.parts[node] = model, Evaluation(model, [model.measures[repr(node.children[1])]])
+            self.parts[node] = (
+                model,
+                evaluation_for(model, [model.measures[repr(node.children[1])]]),
+            )
         else:
             for child in node.children:
                 self._split(child)

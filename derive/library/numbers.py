@@ -89,11 +89,18 @@ class Numbers(ModelBase):
         """Estimates from a discrete-event simulation, with confidence intervals and the derived values."""
         from derive.emit.text.tables import Table
         from derive.library.studies import evaluation_of
+        from derive.numeric.infinite_evaluation import InfiniteEvaluation
+        from derive.numeric.infinite_sampling import simulate_infinite
         from derive.numeric.sampling import simulate
 
         require_process(self._record, "simulate")
         evaluation = evaluation_of(self, measures, at is not None)
-        found = simulate(evaluation, self._setting, _time(at), runs, seed, horizon, confidence)
+        evaluation, setting = evaluation.sized(self._setting)
+        options = _time(at), runs, seed, horizon, confidence
+        if isinstance(evaluation, InfiniteEvaluation):
+            found = simulate_infinite(evaluation, setting, *options)
+        else:
+            found = simulate(evaluation, setting, *options)
         return Table([vars(row) for row in found])
 
 

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import os
+import warnings
 
 from derive.algebra.garbage_collection import without_collection
+from derive.errors import ModelWarning, NotApplicableError
 from derive.language.models.questions import symbolic_question
+from derive.language.models.unrolling import unrolled
 from derive.library.base import ModelBase
 from derive.library.cautions import require_process
 from derive.methods.derivation import Derivation, pick_measures
 from derive.numeric.exact import check_signs
+
+# Enough levels of an infinite model to show the pattern that repeats.
+_DRAWN_LEVELS = 4
 
 
 class Outputs(ModelBase):
@@ -25,9 +31,16 @@ class Outputs(ModelBase):
 
     def python(self, *measures: str, method: str | None = None) -> str:
         """The source of a standalone module."""
+        from derive.emit.python.infinite_module import infinite_module
         from derive.emit.python.module import python_module
         from derive.emit.python.ranged_module import ranged_module
+        from derive.methods.level_functions import level_functions
 
+        if self._record.levels is not None:
+            check_signs(self._setting)
+            self._setting.families(self._setting.laws)
+            picked = pick_measures(self._record, measures)
+            return infinite_module(self._record, picked, level_functions(self._record, picked))
         derivation, picked = self._fresh_derivation(method), pick_measures(self._record, measures)
         with without_collection():
             if self._record.sizes:
@@ -52,8 +65,15 @@ class Outputs(ModelBase):
         from derive.emit.latex.tikz import tikz_file
         from derive.emit.pictures.state_diagrams import draw
         from derive.emit.pictures.state_graph import chart_of
+        from derive.numeric.level_drift import highest_named_level
 
-        chart = chart_of(self._record)
+        record = self._record
+        if record.levels is not None:
+            levels = max(_DRAWN_LEVELS, int(highest_named_level(record, self._setting)) + 1)
+            record = unrolled(record, {}, levels)
+            message = f"the model has infinite levels, and the picture is cut off at level {levels}"
+            warnings.warn(message, ModelWarning, stacklevel=2)
+        chart = chart_of(record)
         return tikz_file(chart).encode() if form == "tikz" else draw(chart, form)
 
     def prism(self, *, symbolic: bool = False) -> str:
@@ -63,6 +83,11 @@ class Outputs(ModelBase):
         from derive.emit.text.prism import prism_program
 
         require_process(self._record, "export")
+        if self._record.levels is not None:
+            raise NotApplicableError(
+                "the model has infinite levels, and PRISM needs finitely many states",
+                hint="End its ranges at a parameter, as in 0 <= n < N.",
+            )
         check_signs(self._setting)
         return prism_program(
             self._record, self._record.default_laws, {} if symbolic else self._setting.values

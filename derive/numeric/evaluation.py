@@ -264,6 +264,13 @@ class Evaluation:
                     return float(_recomputed(point, measure, plan.limit, result).value)
             return value
 
+    def precise(self, setting: Setting, measure: Measure, digits: int, t: Fraction | None) -> Any:
+        """A finite measure to many digits, at a setting that its floats have vetted."""
+        from derive.numeric.precise import precise_value
+
+        planned = self.plan_at(setting, measure).value if t is None else self.planned[measure.name]
+        return precise_value(setting, planned, digits, t)
+
     def row(self, setting: Setting, t: float | None) -> dict[str, float]:
         """The measures at one time, or without one in the long run."""
         return self.long_run(setting) if t is None else self.at(setting, [t])[0]

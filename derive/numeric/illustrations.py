@@ -21,10 +21,10 @@ from derive.model.expression import (
 )
 from derive.model.printing import reading_length
 from derive.model.records import Measure, ModelRecord
-from derive.numeric.evaluation import Evaluation
 from derive.numeric.exponentials import rounded_inverse
 from derive.numeric.horizons import natural_times
 from derive.numeric.setting import Setting
+from derive.numeric.sized_evaluation import evaluation_for
 
 # An inverse of more symbols than this is given at the default values instead.
 _LONGEST_INVERSE = 330
@@ -102,7 +102,7 @@ def value_table(model: ModelRecord, measures: Sequence[Measure], over_time: bool
     timed = [measure.name for measure in measures if is_timed(measure.expression)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        evaluation = Evaluation(model, measures)
+        evaluation = evaluation_for(model, measures)
         limits = evaluation.finite_limits(setting)
         has_times = over_time and timed and model.notation.has_start and not is_symbolic(model)
         times = natural_times(evaluation, setting) if has_times else []

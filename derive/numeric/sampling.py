@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import statistics
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from derive.methods.solver_inputs import terms_in
 from derive.model.expression import ZERO, Call, Expr, Frequency, Named, Probability, T, Term
 from derive.model.graphs import closed_classes
 from derive.model.operators import Accumulated, Average, Definite, LawFunction, Moment, Variance
-from derive.model.records import Distribution, Measure
+from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.timing import is_timed
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.point import FUNCTIONS, Point, domain
@@ -48,8 +48,15 @@ class Interval:
     derived: float | None
 
 
+class Cut(NamedTuple):
+    """For a truncation: the states that no run may reach, and the values of the infinite model."""
+
+    top: frozenset[str]
+    derived: Mapping[str, float]
+
+
 class _Experiment:
-    def __init__(self, point: Point, runs: int, seed: int):
+    def __init__(self, point: Point, runs: int, seed: int, cut: Cut | None):
         diagram = point.model.system.as_diagram()
         self.point, self.runs, self.rng = point, runs, np.random.default_rng(seed)
         self.index = {state: i for i, state in enumerate(diagram.states)}
@@ -65,7 +72,8 @@ class _Experiment:
         ]
         start = {self.index[state]: point.constant(p) for state, p in diagram.start.items()}
         samplers = {name: self._sampler(name) for name in point.blueprint.laws}
-        self.simulator = Simulator(len(self.index), self.arcs, start, samplers)
+        top = [self.index[state] for state in cut.top] if cut else []
+        self.simulator = Simulator(len(self.index), self.arcs, start, samplers, top)
         # For each long-run average, its value in each run over the first half of the time observed.
         self.early: dict[Expr, Any] = {}
 
@@ -235,6 +243,7 @@ def simulate(
     seed: int = 0,
     horizon: float | None = None,
     confidence: float = 0.95,
+    cut: Cut | None = None,
 ) -> list[Interval]:
     """The measures at time t, or in the long run: averaged over the second half of `horizon`."""
     model = evaluation.model
@@ -268,7 +277,7 @@ def simulate(
         or (not evaluation.plan_at(setting, m).growth and _settles(evaluation, point, m))
     }
     needs = {name: _atoms(value, t is not None) for name, value in plans.items()}
-    experiment = _Experiment(point, runs, seed)
+    experiment = _Experiment(point, runs, seed, cut)
     samples = experiment.samples(
         list(dict.fromkeys(a for n in needs.values() for a in n or ())), t, horizon
     )
@@ -296,7 +305,7 @@ def simulate(
             warnings.warn(
                 f"{measure.name}: no run saw the event, so its interval is empty", stacklevel=2
             )
-        derived = _derived(Evaluation(model, [measure]), setting, t)
+        derived = cut.derived.get(measure.name) if cut else _derived(model, measure, setting, t)
         if early := {a: experiment.early[a] for a in atoms if a in experiment.early}:
             drifts = any(_drifts(samples[a], early[a]) for a in early)
             _warn_if_unsettled(measure, drifts, estimate, spread, derived)
@@ -381,9 +390,11 @@ def _delta_method(
     return estimate, float(influence.std(ddof=1) / math.sqrt(len(influence)))
 
 
-def _derived(evaluation: Evaluation, setting: Setting, t: float | None) -> float | None:
+def _derived(
+    model: ModelRecord, measure: Measure, setting: Setting, t: float | None
+) -> float | None:
     try:
-        row = evaluation.row(setting, t)
+        row = Evaluation(model, [measure]).row(setting, t)
     except DeriveError:
         return None
     return next(iter(row.values()))

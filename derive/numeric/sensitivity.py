@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from derive import progress
 from derive.algebra.calculus import differentiate
+from derive.algebra.specializing import specialize_all
 from derive.errors import DeriveError, NotApplicableError
 from derive.methods.derivation import Derivation, about
 from derive.model.expression import INFINITY, Expr, Sym
@@ -18,6 +19,7 @@ from derive.model.records import Distribution, Measure
 from derive.model.traversal import laws_in, symbols
 from derive.numeric.dependence import acts_only_after_absorption, parameters_used, warn_if_unused
 from derive.numeric.evaluation import Evaluation
+from derive.numeric.infinite_evaluation import InfiniteEvaluation
 from derive.numeric.setting import Setting
 from derive.numeric.sized_evaluation import evaluation_for
 from derive.numeric.slopes import numerical_slope
@@ -80,7 +82,8 @@ def sensitivities(
     used = parameters_used(evaluation, setting)
     warn_if_unused(evaluation, setting, names)
     has_closed_form = t is None and len(families) == len(setting.laws)
-    derivation = Derivation(model, None, families) if has_closed_form else None
+    is_infinite = model.levels is not None
+    derivation = Derivation(model, None, families) if has_closed_form and not is_infinite else None
     rows, refusals = [], []
     for name in progress.track(
         names or [name for name in model.parameters if name in used], "differentiating"
@@ -95,6 +98,8 @@ def sensitivities(
                 continue
         elif name not in used or acts_only_after_absorption(evaluation, setting, name):
             slope = 0.0
+        elif is_infinite and has_closed_form:
+            slope = _infinite_slope(evaluation, name, setting)
         elif derivation:
             slope = _exact_slope(derivation, evaluation, name, setting, base)
         if slope is None:
@@ -123,6 +128,26 @@ def _unit_difference(
             beside = evaluation.row(setting.moved(name, setting.value(name) + step), t)
             return step * (beside[measure.name] - base) + 0.0, method
     raise NotApplicableError(f"{measure.name} has no value with {name} one more or one less")
+
+
+def _infinite_slope(evaluation: Evaluation, name: str, setting: Setting) -> float | None:
+    """The exact derivative of an infinite model's closed form, if that needs no quadrature."""
+    from derive.numeric.precise import precise_value
+
+    sized, setting = evaluation.sized(setting)
+    assert isinstance(sized, InfiniteEvaluation)
+    form = sized.closed_form(setting, sized.measures[0])
+    if form is None:
+        return None
+    try:
+        (form,) = specialize_all([form], setting.laws, {})
+        if laws_in(form):
+            return None
+        slope = differentiate(form, Sym(name))
+        rough, fine = (precise_value(setting, slope, n) for n in (_FEW_DIGITS, _MANY_DIGITS))
+    except (DeriveError, ZeroDivisionError):
+        return None
+    return float(fine) if abs(rough - fine) <= 1e-12 * abs(fine) else None
 
 
 def _exact_slope(

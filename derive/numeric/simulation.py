@@ -18,6 +18,10 @@ from derive.errors import TooLargeError
 Sampler = Callable[[np.random.Generator, int], Any]
 
 
+class TopReachedError(Exception):
+    """A run has entered a state at which an infinite model is cut off."""
+
+
 class Arc(NamedTuple):
     source: int
     target: int
@@ -54,7 +58,9 @@ class Simulator:
         arcs: Sequence[Arc],
         start: Mapping[int, float],
         samplers: Mapping[str, Sampler],
+        top: Sequence[int] = (),
     ):
+        self.is_top = np.isin(np.arange(count), top)
         self.count, self.arcs, self.start = count, arcs, start
         self.samplers = list(samplers.values())
         clocks = {name: i for i, name in enumerate(samplers)}
@@ -101,6 +107,8 @@ class Simulator:
             if event % 16 == 0:
                 report(runs - len(alive) + (now[alive].sum() / end if end else 0))
             here = state[alive]
+            if self.is_top[here].any():
+                raise TopReachedError
             with np.errstate(divide="ignore"):
                 due[alive, -1] = (
                     now[alive] + rng.standard_exponential(len(alive)) / totals[here, -1]

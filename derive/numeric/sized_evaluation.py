@@ -9,6 +9,7 @@ from derive.language.models.questions import read_question
 from derive.language.models.unrolling import unrolled
 from derive.model.records import Measure, ModelRecord
 from derive.numeric.evaluation import Evaluation
+from derive.numeric.infinite_evaluation import InfiniteEvaluation
 from derive.numeric.setting import Setting
 
 
@@ -20,6 +21,8 @@ def evaluation_for(model: ModelRecord, measures: Iterable[Measure]) -> Evaluatio
 
 
 def _of_one_size(model: ModelRecord, measures: Iterable[Measure]) -> Evaluation:
+    if model.ranged and model.ranged.is_infinite:
+        return InfiniteEvaluation(model, measures)
     return Evaluation(model, measures)
 
 

@@ -97,6 +97,8 @@ def _float_routes(
     routes: list[_Route] = []
     # A probability near 1, or a total near t, varies in digits that only its complement keeps.
     wholes = [(ONE, 1.0), (T, t)] if t else [(ONE, 1.0)]
+    if evaluation.model.levels is not None:
+        wholes = []  # The measure's expression is that of one truncation.
     for whole, size in wholes:
         if abs(base - size) < abs(base) / 2:
             excess = replace(measure, expression=measure.expression - whole)

@@ -125,8 +125,6 @@ def _precise(
     t: Fraction | None,
 ) -> dict[str, Any]:
     """The same row with more digits. The floats have vetted the setting, and are a check on the result."""
-    from derive.numeric.precise import precise_value
-
     row: dict[str, Any] = {}
     for measure in evaluation.measures:
         rough = floats[measure.name]
@@ -134,12 +132,7 @@ def _precise(
             row[measure.name] = rough
             continue
         with about(measure):
-            planned = (
-                evaluation.plan_at(setting, measure).value
-                if t is None
-                else evaluation.planned[measure.name]
-            )
-            row[measure.name] = value = precise_value(setting, planned, digits, t)
+            row[measure.name] = value = evaluation.precise(setting, measure, digits, t)
             if abs(value - rough) > _AGREEMENT * max(abs(rough), _AGREEMENT):
                 raise NotApplicableError(
                     f"the precise value {float(value):.9g} disagrees with the floating-point one, {rough:.9g}"

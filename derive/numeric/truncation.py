@@ -1,0 +1,168 @@
+"""The numbers of an infinite model, from truncations that grow until they agree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from derive.errors import NotApplicableError, TooLargeError
+from derive.language.models.questions import read_question
+from derive.language.models.unrolling import unrolled
+from derive.methods.solver_inputs import terms_in
+from derive.model.expression import Named, Probability
+from derive.model.records import Measure, ModelRecord
+from derive.numeric.evaluation import Evaluation
+from derive.numeric.level_drift import highest_named_level
+from derive.numeric.point import Point, domain
+from derive.numeric.setting import Setting
+from derive.runtime.inversion import invert
+from derive.runtime.quantities import average
+
+# The relative change between two truncations at which the later one is accepted.
+LONG_RUN_TOLERANCE, TIMED_TOLERANCE = 1e-10, 1e-8
+# The levels of the first truncation. Each later one has twice as many.
+_FIRST_LEVELS = 8
+# No truncation is doubled once it has this many states: in the long run, and over time.
+_MOST_STATES, _MOST_TIMED_STATES = 3000, 600
+
+
+class Converged(NamedTuple):
+    """The values of the last truncation, with their changes from the one before."""
+
+    values: list[Any]
+    changes: list[Any]
+    evaluation: Evaluation
+    setting: Setting
+
+
+# Gives values, and the errors that they have within one truncation.
+Solve = Callable[[Evaluation, Setting], tuple[list[Any], list[Any]]]
+
+
+class Truncations:
+    """Measures of a model with its levels cut off. Those of one size serve every setting."""
+
+    def __init__(self, model: ModelRecord, measures: Sequence[Measure]):
+        self.model, self.measures = model, measures
+        self._evaluations: dict[int, Evaluation] = {}
+
+    def cut_at(self, levels: int) -> Evaluation:
+        if levels not in self._evaluations:
+            model = unrolled(self.model, {}, levels)
+            self._evaluations[levels] = Evaluation(model, read_again(model, self.measures))
+        return self._evaluations[levels]
+
+    def long_run(self, setting: Setting) -> Converged:
+        def solve(evaluation: Evaluation, cut: Setting) -> tuple[list[Any], list[Any]]:
+            return list(evaluation.long_run(cut).values()), [0.0] * len(self.measures)
+
+        return self.converged(setting, solve, LONG_RUN_TOLERANCE, None)
+
+    def at(self, setting: Setting, times: Sequence[float]) -> Converged:
+        """The values are listed by time, and within a time by measure."""
+
+        def solve(evaluation: Evaluation, cut: Setting) -> tuple[list[Any], list[Any]]:
+            rows = evaluation.at(cut, times, errors=True)
+            cells = [(row, measure.name) for row in rows for measure in self.measures]
+            return [row[name] for row, name in cells], [row[f"{name}_error"] for row, name in cells]
+
+        return self.converged(setting, solve, TIMED_TOLERANCE, max(times))
+
+    def converged(
+        self, setting: Setting, solve: Solve, tolerance: Any, t: float | None
+    ) -> Converged:
+        """The first truncation that agrees with the one before, and whose new levels are unlikely.
+
+        Agreement alone is not enough: a measure may be the same in every truncation that is too low.
+        """
+        most = _MOST_STATES if t is None else _MOST_TIMED_STATES
+        target = LONG_RUN_TOLERANCE if t is None else TIMED_TOLERANCE
+        lower: Evaluation | None = None
+        known: tuple[list[Any], list[Any]] | None = None
+        for evaluation in self.growing(setting, most):
+            cut = replace(setting, model=evaluation.model)
+            if lower and _chance_above(lower.model, evaluation, cut, t) <= target:
+                old, old_errors = known or solve(lower, replace(setting, model=lower.model))
+                new, errors = known = solve(evaluation, cut)
+                changes = [0 if a == b else abs(a - b) for a, b in zip(old, new, strict=True)]
+                if all(
+                    change < math.inf and change <= tolerance * abs(value) + first + second
+                    for change, value, first, second in zip(
+                        changes, new, old_errors, errors, strict=True
+                    )
+                ):
+                    bounds = [a + b for a, b in zip(changes, errors, strict=True)]
+                    return Converged(new, bounds, evaluation, cut)
+            else:
+                known = None
+            lower = evaluation
+        assert lower is not None
+        names = ", ".join(measure.name for measure in self.measures)
+        raise TooLargeError(
+            f"{names}: the truncation has not converged by {lower.model.levels:,} levels "
+            f"({lower.model.system.size:,} states), so no value is given",
+            hint="The model may be unstable or close to it, or the measure infinite."
+            if t is None
+            else "Ask for an earlier time.",
+        )
+
+    def growing(self, setting: Setting, most_states: int) -> Iterator[Evaluation]:
+        """From above every level that the model names, so that no change of rates is cut off."""
+        levels = _FIRST_LEVELS
+        while levels < max(highest_named_level(self.model, setting) + 1, self.model.levels or 0):
+            levels *= 2
+        yield self.cut_at(levels)
+        while True:
+            levels *= 2
+            evaluation = self.cut_at(levels)
+            yield evaluation
+            if evaluation.model.system.size >= most_states:
+                return
+
+
+def _question_of(model: ModelRecord, measure: Measure) -> str:
+    """The text from which a measure can be read again, for another truncation."""
+    if measure.name in model.measures:
+        return measure.name
+    if isinstance(measure.expression, Named) and measure.expression.letter in model.measures:
+        return measure.expression.letter
+    if not measure.text:
+        raise NotApplicableError(
+            "in a model with infinite levels, this must be one of the model's measures",
+            hint="Name it in [measures].",
+        )
+    return measure.text
+
+
+def read_again(model: ModelRecord, measures: Sequence[Measure]) -> list[Measure]:
+    """The measures of one truncation, in the states of another."""
+    return [replace(read_question(model, _question_of(model, m)), name=m.name) for m in measures]
+
+
+def _chance_above(
+    lower: ModelRecord, evaluation: Evaluation, setting: Setting, t: float | None
+) -> float:
+    """The probability of the states that a lower truncation lacks.
+
+    That is of reaching them by the time t, or before absorption; failing both, it is their share
+    of the long run. Until they are reached, the lower truncation is the model itself.
+    """
+    kept = set(lower.system.states)
+    added = tuple(state for state in evaluation.model.system.states if state not in kept)
+    point, chances = Point(evaluation.blueprint, setting), [0.0]
+    with domain(evaluation.model):
+        for absorbing in {term.absorbing for term in terms_in(*evaluation.planned.values())}:
+            live = tuple(state for state in added if state not in absorbing)
+            if not live:
+                continue
+            ends = absorbing | set(live) if absorbing or t is not None else absorbing
+            quantity = point.quantity(Probability(live, ends))
+            if t is None:
+                chances.append(float(average(quantity)))
+            else:
+                chances.append(float(invert(quantity, np.array([t]), 0).values[0]))
+    return float(np.max(chances))
