@@ -24,8 +24,11 @@ def test_the_committed_module_is_current_and_agrees_with_the_engine(name):
     assert model.python() == (OUTPUT / f"{name}.py").read_text(), "run derive build"
     module = committed(name)
     for laws in ({}, dict.fromkeys(list(model.laws)[-1:], stats.gamma(2.5, scale=1.2))):
-        limits, timed = model.replace(laws).evaluate(), model.replace(laws).evaluate(at=4)
+        limits = model.replace(laws).evaluate()
         assert {m: getattr(module, m)(**laws) for m in limits} == pytest.approx(limits, rel=1e-10)
+        if model._record.levels is not None:
+            continue  # Its module has long-run functions only.
+        timed = model.replace(laws).evaluate(at=4)
         del timed["mtsf"]
         assert {m: getattr(module, m + "_at")(4, **laws) for m in timed} == pytest.approx(
             timed, rel=1e-8
