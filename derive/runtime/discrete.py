@@ -65,7 +65,8 @@ def over_indices(operation: Any, part: Callable[[Any], Any], low: Any, high: Any
         raise DomainError("the limits of a sum or a product must be whole numbers")
     first, last = np.min(low), np.max(high)
     empty = result = np.float64(operation.identity)
-    change, checkpoint = 0.0, FEWEST_INDICES
+    change: Any = 0.0
+    checkpoint = FEWEST_INDICES
     for count in range(MOST_INDICES + 1):
         n = np.float64(first + count)
         if n > last:

@@ -22,9 +22,10 @@ from derive.model.expression import (
     Sym,
     Unknown,
     add,
+    magnitude,
     split_coefficient,
 )
-from derive.model.operators import Iterated, Product, whole_number
+from derive.model.operators import Bound, Iterated, Product, whole_number
 from derive.model.ranged import Member, RangedSystem, member_name
 from derive.model.ranged_terms import (
     Arrow,
@@ -97,8 +98,9 @@ class MeasureUnroller:
         if not isinstance(node, Iterated) or node.high != INFINITY or not has_members(node.body):
             return None
         if not isinstance(node, Each):
-            terms = [part for part in nodes(node.body) if isinstance(part, RangedProbability)]
-            terms += [part for part in nodes(node.body) if isinstance(part, RangedFrequency)]
+            terms = [
+                n for n in nodes(node.body) if isinstance(n, RangedProbability | RangedFrequency)
+            ]
             moving = [term for term in terms if node.index in nodes(term)]
             rest = substitute(node.body, dict.fromkeys(moving, ZERO))
             if isinstance(node, Product) or rest != ZERO:
@@ -115,8 +117,8 @@ class MeasureUnroller:
         """How far the index of a sum can run ahead of a member's, as by 1 in P[n-1]."""
         offset = 0
         for value in (value for value in member.indices if index in nodes(value)):
-            others = {n: ZERO for n in nodes(value) if type(n) is type(index) and n != index}
-            at_zero = whole_number(substitute(value, {**self.sizes, **others, index: ZERO}))
+            others: dict[Expr, Expr] = {n: ZERO for n in nodes(value) if isinstance(n, Bound)}
+            at_zero = whole_number(substitute(value, self.sizes | others))
             offset = max(offset, -(at_zero or 0))
         return offset
 
@@ -186,7 +188,7 @@ class MeasureUnroller:
 
     @cached_property
     def _arrows(self) -> dict[tuple[str, ...], list[int]]:
-        arrows = defaultdict(list)
+        arrows: dict[tuple[str, ...], list[int]] = defaultdict(list)
         for i, move in enumerate(self.system.transitions):
             arrows[move.source, move.target].append(i)
         return arrows
@@ -226,7 +228,7 @@ def gathered(total: Add) -> Expr:
                 weight, rest = split_coefficient(term / part)
                 weights = groups[rest, weight < 0]
                 for state in part.states:
-                    weights[state] = weights.get(state, 0) + abs(weight)
+                    weights[state] = weights.get(state, 0) + magnitude(weight)
             case _:
                 others.append(term)
     terms = [

@@ -1,6 +1,7 @@
 """min, max, factorials, binomials, sums and products."""
 
 import math
+from fractions import Fraction
 
 import pytest
 
@@ -95,5 +96,5 @@ def test_the_engine_and_a_generated_module_agree_with_the_hand_values():
         assert model.evaluate(name)[name] == pytest.approx(value)
         assert module[name]() == pytest.approx(value)
     assert float(
-        model.formula("series").expression.subs({"a": 0.5, "K": 3}).doit()
+        model.formula("series").expression.subs({"a": Fraction(1, 2), "K": 3}).doit()
     ) == pytest.approx(EXPECTED["series"])
