@@ -43,7 +43,7 @@ class ClosedForms(ModelBase):
         """
         picked, derivation = self._measure(measure), self._derivation(laws, method)
         if is_infinite(self._record):
-            return level_formula(self._record, derivation.laws, picked, expand)
+            return level_formula(derivation, picked, expand)
         if expand:
             budget = Budget(max_terms, max_seconds)
             with about(picked):
@@ -115,7 +115,7 @@ class ClosedForms(ModelBase):
         picked, name = self._measure(measure), self._parameter(parameter)
         derivation = self._derivation(laws)
         if is_infinite(self._record):
-            return level_derivative(self._record, derivation.laws, picked, name)
+            return level_derivative(derivation, picked, name)
         slope = exact_derivative(derivation, picked, name)
         result = derivation.result(picked)
         return Formula(

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 from derive.algebra.calculus import differentiate
 from derive.algebra.identity import shortest
 from derive.emit.text.formula_listing import Listing
 from derive.errors import NotApplicableError
 from derive.library.formula import Formula
-from derive.methods.derivation import about
-from derive.methods.levels.closed_forms import LevelForm, is_infinite, level_form
+from derive.methods.derivation import Derivation, about
+from derive.methods.levels.closed_forms import LevelDerivation, LevelForm, is_infinite
 from derive.model.expression import Sym
 from derive.model.law_moments import with_named_moments
-from derive.model.records import Distribution, Measure, ModelRecord
+from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import inline
+
+# Kept while a model keeps its derivation, so that its formulas share one solution and one load.
+_SOLVED: WeakKeyDictionary[Derivation, LevelDerivation] = WeakKeyDictionary()
+
+
+def _levels(derivation: Derivation) -> LevelDerivation:
+    if derivation not in _SOLVED:
+        _SOLVED[derivation] = LevelDerivation(derivation.model, derivation.laws)
+    return _SOLVED[derivation]
 
 
 class LevelFormula(Formula):
@@ -36,23 +45,19 @@ class LevelFormula(Formula):
         return self._shown.latex()
 
 
-def level_formula(
-    model: ModelRecord, laws: Mapping[str, Distribution], measure: Measure, expand: bool
-) -> Formula:
+def level_formula(derivation: Derivation, measure: Measure, expand: bool) -> Formula:
     with about(measure):
-        form = level_form(model, measure, laws)
-    return LevelFormula(model, measure.name, form.as_fraction() if expand else form)
+        form = _levels(derivation).measure(measure)
+    return LevelFormula(derivation.model, measure.name, form.as_fraction() if expand else form)
 
 
-def level_derivative(
-    model: ModelRecord, laws: Mapping[str, Distribution], measure: Measure, parameter: str
-) -> Formula:
+def level_derivative(derivation: Derivation, measure: Measure, parameter: str) -> Formula:
     with about(measure):
-        form = level_form(model, measure, laws)
+        form = _levels(derivation).measure(measure)
     if parameter in form.fixed:
         raise NotApplicableError(f"{parameter} counts levels, so there is no derivative by it")
     slope = shortest(differentiate(inline(form.value), Sym(parameter)))
-    return LevelFormula(model, measure.name, replace(form, value=slope), Sym(parameter))
+    return LevelFormula(derivation.model, measure.name, replace(form, value=slope), Sym(parameter))
 
 
 def require_finite(model: ModelRecord, wanted: str) -> None:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from derive.algebra.identity import reduced, shortest
+from derive.algebra.identity import reduced
 from derive.algebra.specializing import specialize
 from derive.errors import TooLargeError
 from derive.language.models.questions import symbolic_measure
@@ -68,7 +68,7 @@ class LevelDerivation:
         with _refusing():
             self.process = self.reader.process()
             self._general_load = load_of(self.process)
-            load = shortest(specialize(self._general_load, self.laws))
+            load = reduced(specialize(self._general_load, self.laws), BUDGET)
         taken = {*model.parameters, *model.laws, *model.measures}
         index = next(i for i in ("", *map(str, range(len(taken) + 1))) if f"rho{i}" not in taken)
         self.load = Named("rho", index, load, Role.KERNEL)

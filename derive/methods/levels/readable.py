@@ -2,11 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from derive.algebra.collecting import NotPolynomialError, collect
 from derive.algebra.identity import field_for, reduced
 from derive.algebra.rational import atoms
 from derive.methods.levels.solution import BUDGET
-from derive.model.expression import ZERO, Expr, Integral, Sym, add
+from derive.model.expression import (
+    ZERO,
+    Expr,
+    Integral,
+    Mul,
+    Num,
+    Sym,
+    add,
+    looks_negative,
+    mul,
+    terms_of,
+)
 from derive.model.traversal import nodes, size, substitute
 
 LOAD = Sym("the load")
@@ -29,17 +42,50 @@ def by_moments(value: Expr) -> list[Expr]:
 
 
 def in_load(value: Expr, load: Expr) -> Expr:
-    """The shortest form of a value, where LOAD may take the place of one symbol of the load."""
+    """The shortest of the usual forms of a value: x, x / (1 - LOAD), and either after LOAD +."""
+    forms = []
+    for head, rest in (ZERO, value), (LOAD, value - load):
+        forms += [head + _oriented(form) for form in _equivalents(rest, load)]
+        forms += [
+            head + _oriented(form / (1 - LOAD)) for form in _equivalents(rest * (1 - load), load)
+        ]
+    return min(forms, key=size)
+
+
+def _equivalents(value: Expr, load: Expr) -> Iterator[Expr]:
+    """A value as a reduced fraction, and with LOAD in the place of each symbol of the load."""
     value = reduced(value, BUDGET)
-    forms = [value]
+    yield value
     field, (gap,) = field_for(load - LOAD, budget=BUDGET)
     for atom in atoms(value):
         parts = field.coefficients(gap.top, atom) if atom in field.variables else []
         is_inside_a_function = any(atom in nodes(*other.children) for other in atoms(value, load))
         if len(parts) == 2 and not is_inside_a_function:
             solved = -field.expanded(parts[0]) / field.expanded(parts[1])
-            forms.append(reduced(substitute(value, {atom: solved}), BUDGET))
-    return min(forms, key=size)
+            yield reduced(substitute(value, {atom: solved}), BUDGET)
+
+
+def _oriented(value: Expr) -> Expr:
+    """A product with 1 - x for x - 1, and with a minus sign moved into another difference."""
+    if not isinstance(value, Mul):
+        return value
+    factors = []
+    for base, n in value.powers:
+        is_backwards = any(isinstance(t, Num) and t.value < 0 for t in terms_of(base))
+        factors.append(_negated(base) ** n * (-1) ** abs(n) if is_backwards else base**n)
+    product = mul(value.coefficient, *factors)
+    if isinstance(product, Mul) and product.coefficient < 0:
+        for base, n in product.powers:
+            terms = terms_of(base)
+            has_number = any(isinstance(term, Num) for term in terms)
+            if n % 2 and any(map(looks_negative, terms)) and not has_number:
+                return -product / base**n * _negated(base) ** n
+    return product
+
+
+def _negated(total: Expr) -> Expr:
+    """Minus a sum, with its positive terms first."""
+    return add(*sorted((-term for term in terms_of(total)), key=looks_negative))
 
 
 def shortest_sum(parts: list[Expr], load: Expr) -> Expr:
