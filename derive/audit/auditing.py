@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from derive import progress
 from derive.audit.claimed_quantity import ClaimedQuantity, Derivations
+from derive.audit.every_size import SizedJudge, is_sized
 from derive.audit.explaining import Explainer
 from derive.audit.findings import Deadline, Explanation, ExplanationKind, Finding, Verdict
 from derive.audit.formulas import judge_formula
@@ -21,13 +22,17 @@ def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> 
     """`budget` is the time for explaining each claim that fails, in seconds."""
     derivations, findings = Derivations(), []
     judged: list[tuple[Finding, ClaimedQuantity]] = []
+    sized = SizedJudge(derivations)
     for claim in progress.track(claims, "checking claims"):
         if isinstance(claim, TableClaim):
             findings.append(judge_table(claim))
         elif is_infinite(claim.model):
             findings.append(judge_infinite(claim))
         else:
-            finding, quantity = judge_formula(claim, derivations)
+            if is_sized(claim):
+                finding, quantity = sized.judge(claim)
+            else:
+                finding, quantity = judge_formula(claim, derivations)
             findings.append(finding)
             if quantity:
                 judged.append((finding, quantity))
@@ -44,4 +49,7 @@ def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> 
         if deadline.passed and all(e.kind == ExplanationKind.FORMULA for e in finding.explanations):
             sentence = "the search ran out of time; a larger --budget may find more"
             finding.explanations.insert(0, Explanation(ExplanationKind.BUDGET, sentence))
+    for claim, finding in zip(claims, findings, strict=True):
+        if isinstance(claim, FormulaClaim) and is_sized(claim) and finding.explanations:
+            sized.generalise(claim, finding)
     return findings

@@ -65,7 +65,9 @@ class SizedJudge:
         if proved is not None:
             scope = f"for every {', '.join(free)} from 1"
             if proved:
-                scope += " with " + " and ".join(f"{a!r} <= {b!r}" for a, b in map(inequality, proved))
+                scope += " with " + " and ".join(
+                    f"{a!r} <= {b!r}" for a, b in map(inequality, proved)
+                )
             return Finding(claim, Verdict.HOLDS, ", ".join(filter(None, [scope, remark]))), None
         if len(held) < _FEWEST_SUPPORTING:
             reason = f"too few sizes can be worked out exactly; set {', '.join(free)} to check one"

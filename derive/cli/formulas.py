@@ -20,7 +20,7 @@ def show(options: argparse.Namespace) -> None:
     (model,) = models_of(options)
     if options.time and options.transform:
         raise DeriveError("choose one of --time and --transform")
-    if options.set:
+    if model._setting.given - model._record.set_sizes:
         warnings.warn("--set does not change a formula; derive eval gives numbers", stacklevel=1)
     cases: list[Laws] = ["general"]
     if options.laws:

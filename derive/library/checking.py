@@ -30,7 +30,8 @@ class Audit:
     @property
     def passed(self) -> bool:
         """Whether no claim fails or is undecided."""
-        return all(finding.verdict in (Outcome.HOLDS, Outcome.CLOSE) for finding in self._findings)
+        passing = (Outcome.HOLDS, Outcome.SUPPORTED, Outcome.CLOSE)
+        return all(finding.verdict in passing for finding in self._findings)
 
     def __len__(self) -> int:
         return len(self._findings)

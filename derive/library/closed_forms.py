@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from derive.algebra.rational import DEFAULT_BUDGET, Budget
-from derive.errors import TooLargeError
+from derive.errors import NotApplicableError, TooLargeError
 from derive.library.base import Laws, ModelBase
+from derive.library.every_size import SizedFormula
 from derive.library.formula import Formula
 from derive.library.level_formulas import level_derivative, level_formula, require_finite
 from derive.methods.derivation import Derivation, about
+from derive.methods.every_size import EverySize, at_set_sizes
 from derive.methods.expansion import Expansion, briefest, shorter
 from derive.methods.expansion import expand as expanded
 from derive.methods.levels.closed_forms import is_infinite
@@ -39,7 +42,8 @@ class ClosedForms(ModelBase):
         """The long-run value of a measure, in named steps or, with `expand`, as one reduced fraction.
 
         `laws` is "general", "default", or some laws by name. For a measure that grows without
-        bound, this is the coefficient of the power of t.
+        bound, this is the coefficient of the power of t. A birth-and-death chain keeps the sizes
+        that have not been set as symbols, unless `expand` or a `method` is asked for.
         """
         picked, derivation = self._measure(measure), self._derivation(laws, method)
         if is_infinite(self._record):
@@ -52,8 +56,14 @@ class ClosedForms(ModelBase):
             return Formula(
                 self._record, picked.name, expansion.growth, expansion, expansion.conditions, pacing
             )
+        limitation = ""
+        if self._record.sizes.keys() - self._record.set_sizes and method is None:
+            try:
+                return SizedFormula(self._chain(derivation), picked)
+            except NotApplicableError as error:
+                limitation = error.cause
         result = derivation.result(picked)
-        return Formula(
+        formula = Formula(
             self._record,
             picked.name,
             result.growth,
@@ -61,6 +71,18 @@ class ClosedForms(ModelBase):
             result.conditions,
             result.pacing,
         )
+        formula._limitation = limitation
+        return formula
+
+    @cached_property
+    def _chains(self) -> dict[Derivation, EverySize]:
+        return {}
+
+    def _chain(self, derivation: Derivation) -> EverySize:
+        """One chain for each choice of laws, so that its formulas share their named steps."""
+        if derivation not in self._chains:
+            self._chains[derivation] = at_set_sizes(self._record, derivation.laws)
+        return self._chains[derivation]
 
     def transform(
         self,

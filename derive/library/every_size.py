@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from derive.emit.text.formula_listing import Listing, wrapped
-from derive.language.models.questions import symbolic_measure
+from derive.language.models.questions import symbolic_question
 from derive.library.formula import Formula
 from derive.methods.birth_death import inequality
 from derive.methods.every_size import EverySize
@@ -25,7 +25,7 @@ class SizedFormula(Formula):
 
     def __init__(self, solver: EverySize, measure: Measure):
         self._solver = solver
-        self._result = solver.result(symbolic_measure(solver.model, measure))
+        self._result = solver.result(symbolic_question(solver.model, measure))
         super().__init__(solver.model, measure.name, 0, self._result.value)
 
     def _cases(self, generic: Any, at_one: Any) -> Any:

@@ -41,6 +41,7 @@ class Formula:
         self._model, self._measure, self._kind = model, measure, kind
         self._form, self._conditions = form, conditions
         self._pacing = pacing
+        self._limitation = ""  # Why the formula of a ranged model is not for every size.
 
     @cached_property
     def _value(self) -> Expr:
@@ -100,6 +101,9 @@ class Formula:
             listing.equation(head, self._value, self._conditions)
         if self._pacing:
             listing.note(f"  {periodic_proviso(self._pacing)}")
+        if self._model.sizes:
+            sizes = ", ".join(f"{name} = {size}" for name, size in self._model.sizes.items())
+            listing.note(f"  for {sizes}" + (self._limitation and f" only: {self._limitation}"))
 
     def __str__(self) -> str:
         listing = Listing()

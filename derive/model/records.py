@@ -395,6 +395,7 @@ class ModelRecord:
     warnings: tuple[str, ...] = ()
     ranged: RangedSystem | None = None
     sizes: Mapping[str, int] = field(default_factory=dict)
+    set_sizes: frozenset[str] = frozenset()  # those that a user has set, so that formulas have them
     levels: int | None = None  # the value at which infinite ranges are cut off
     unroller: Callable[[Mapping[str, int], int | None], ModelRecord] | None = field(
         default=None, compare=False, repr=False

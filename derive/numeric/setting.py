@@ -69,6 +69,7 @@ class Setting:
     model: ModelRecord
     values: Mapping[str, Fraction]
     laws: Mapping[str, Any]
+    given: frozenset[str] = frozenset()  # The parameters that were set, and are not the file's.
 
     @classmethod
     def defaults(cls, model: ModelRecord) -> Setting:
@@ -122,7 +123,12 @@ class Setting:
         laws = {
             name: replace(law, default=defaults.get(name)) for name, law in self.model.laws.items()
         }
-        return replace(self.model, parameters=parameters, laws=laws)
+        return replace(
+            self.model,
+            parameters=parameters,
+            laws=laws,
+            set_sizes=self.given & set(self.model.sizes),
+        )
 
     @staticmethod
     def families(laws: Mapping[str, Any]) -> dict[str, Distribution]:

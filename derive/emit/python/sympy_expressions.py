@@ -39,6 +39,7 @@ from derive.model.operators import (
     Sum,
 )
 from derive.model.printing import Printer
+from derive.model.ranged import Member
 from derive.model.traversal import Evaluator, steps
 from derive.numeric.root_sums import ROOT, SumOverRoots, seems_to_have_real_roots
 
@@ -82,6 +83,8 @@ class _Converter(Evaluator[Any]):
             return sympy.Function(node.law + suffix)(self(node.argument))
         if isinstance(node, Definite):
             return sympy.Integral(self(node.integrand), tuple(map(self, node.args[1:])))
+        if isinstance(node, Member):
+            return sympy.IndexedBase(node.name)[tuple(map(self, node.indices))]
         if isinstance(node, Iterated):
             return self._iterated(node)
         if isinstance(node, Call):

@@ -51,7 +51,7 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
         )
         if finding.reason:
             lines.append(_sentence(finding.reason))
-        if finding.verdict == Verdict.HOLDS:
+        if finding.verdict in (Verdict.HOLDS, Verdict.SUPPORTED):
             continue
         if witness:
             point = [f"{n}\xa0=\xa0{spelt(v)}" for n, v in witness.values.items()] + [

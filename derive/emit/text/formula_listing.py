@@ -51,11 +51,21 @@ class Listing:
         self._defined: set[Expr] = set()
         self._entries: set[str] = set()
 
-    def equation(self, head: str, value: Expr, conditions: Iterable[Expr] = ()) -> None:
+    def leave_undefined(self, names: Iterable[Expr]) -> None:
+        """Give no definition of names that another explains, as w_n does w_k."""
+        self._defined.update(names)
+
+    def equation(
+        self, head: str, value: Expr, conditions: Iterable[Expr] = (), also: Iterable[Expr] = ()
+    ) -> None:
+        """`also` are further names to define."""
         conditions = list(conditions)
         self.lines.append(wrapped(head, self.printer(value)))
         needed = steps(
-            value, *conditions, into=lambda n: n.role != Role.MEASURE and n not in self._defined
+            value,
+            *conditions,
+            *also,
+            into=lambda n: n.role != Role.MEASURE and n not in self._defined,
         )
         fresh = [
             n

@@ -11,7 +11,7 @@ from derive.emit.latex.symbols import symbol
 from derive.emit.latex.writers import Writer, aligned
 from derive.emit.templating import Raw, render
 from derive.errors import NotApplicableError
-from derive.language.models.questions import read_question, symbolic_measure
+from derive.language.models.questions import read_question, symbolic_question
 from derive.methods.birth_death import RatePiece, inequality, unused
 from derive.methods.every_size import EverySize, SizedResult, at_set_sizes
 from derive.methods.planning import symbol_of
@@ -95,7 +95,7 @@ class _Text:
             context["probability"] = self._stated(member(chain.state, n), solver.probability)
         found, context["others"], context["has_passage"] = [], [], False
         for measure in measures:
-            expression = symbolic_measure(model, measure)
+            expression = symbolic_question(model, measure)
             try:
                 found.append(self._stated(symbol_of(measure), solver.result(expression)))
             except NotApplicableError:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from derive.emit.latex.derivation import notation
+from derive.emit.latex.derivation.every_size import every_size_section
 from derive.emit.latex.derivation.levels import levels_section
 from derive.emit.latex.derivation.results import values_text
 from derive.emit.latex.displays import Display, DisplayGrid, Displays, listed, math
@@ -24,7 +25,7 @@ from derive.model.traversal import nodes, rewrite
 
 Section = Callable[[ModelRecord, Sequence[Measure], Writer], str]
 # The sections that solve a ranged model. Each is empty where its method does not apply.
-_SECTIONS: tuple[Section, ...] = (levels_section,)
+_SECTIONS: tuple[Section, ...] = (every_size_section, levels_section)
 
 
 def ranged_body(model: ModelRecord, measures: Sequence[Measure], writer: Writer) -> str:
