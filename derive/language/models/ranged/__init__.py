@@ -1,0 +1,1 @@
+"""Statements that range over indices: reading them once, and unrolling them at given sizes."""

@@ -1,0 +1,212 @@
+"""Ranged differential equations at given sizes, as a diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from derive.language.models.differential import assembled, diagram_of
+from derive.language.models.linear_equations import Row
+from derive.language.models.ranged.equations import RangedEquations, RangedRow
+from derive.language.models.ranged.values import Cut, Indices, State, Values, in_order, where
+from derive.language.models.state_equations import Statements
+from derive.language.models.state_terms import StateForm, StateScope, StateTerm
+from derive.language.text import input_limits
+from derive.language.text.snippets import Snippet
+from derive.language.text.toml_file import Value
+from derive.model.expression import ONE, ZERO, Expr
+from derive.model.records import Diagram
+
+_MEND = "A range has a gap, or a term reaches past its end: give the ends their own equations."
+
+
+def settle_balances(equations: RangedEquations, values: Values) -> None:
+    """Decide whose balance each equation of two terms is. `values` has sizes with no range empty.
+
+    If there are no others, they balance the flows across cuts, and count for both their states.
+    """
+    choices, rows = equations.choices, equations.rows
+    if not rows:
+        rows += [replace(row, partial=True) for pair in choices for row in pair]
+        equations.has_rates = equations.has_rates and not choices
+        return
+
+    def is_taken(row: RangedRow) -> bool:
+        own = [other for other in rows if other.state.name == row.state.name]
+        members = list(values.members(row.ranges, {})) if row.ranges else [{}]
+        return any(
+            values.match(other.state, other.ranges, values.state(row.state, indices)) is not None
+            for other in own
+            for indices in members[:1] + members[-1:]
+        )
+
+    waiting = list(choices)
+    while waiting:
+        free = [[row for row in pair if not is_taken(row)] or pair[:1] for pair in waiting]
+        at = min(range(len(free)), key=lambda i: len(free[i]))
+        equations.has_rates = equations.has_rates and len(free[at]) == 1
+        rows.append(free[at][0])
+        del waiting[at]
+
+
+class _Unroller:
+    def __init__(self, equations: RangedEquations, values: Values, cut: Cut):
+        self.equations, self.values, self.cut = equations, values, cut
+        self.rows: dict[tuple[State, StateForm], Row] = {}
+        self.ages: dict[str, str] = {}
+        self.mentions: dict[State, tuple[Snippet, Indices]] = {}
+        self._names: dict[State, str] = {}
+
+    def name(self, state: State, line: Snippet, indices: Indices) -> str:
+        if state not in self._names:
+            self._names[state] = str(state)
+            self.mentions[state] = line, indices
+        return self._names[state]
+
+    def check_size(self) -> None:
+        total, most = 0, input_limits.STATES
+        for row in self.equations.rows:
+            self.values.location = row.line.location()
+            count = self.values.count(row.ranges, most)
+            if row.form != StateForm.BOUNDARY and not row.partial:
+                total += count
+            if max(total, count) > most:
+                raise self.values.too_large("states", most)
+
+    def right_side(self, row: RangedRow, outer: Indices) -> dict[StateTerm, Expr]:
+        values, right = self.values, {}
+        for pattern, term, weight, sums in row.terms:
+            for indices in values.members(sums, outer) if sums else (outer,):
+                source = values.state(pattern, indices)
+                if self.cut.lowered(source) != source:
+                    continue
+                value = values.value(weight, indices)
+                if value != ZERO:
+                    key = StateTerm(self.name(source, row.line, indices), *term[1:])
+                    _add(right, key, value)
+        return right
+
+    def add_rows(self) -> None:
+        """What enters a state above the cut enters the highest state that is kept instead."""
+        above = []
+        for row in self.equations.rows:
+            self.values.location = row.line.location()
+            for indices in self.values.members(row.ranges, {}):
+                state = self.values.state(row.state, indices)
+                right, lowered = self.right_side(row, indices), self.cut.lowered(state)
+                if lowered != state:
+                    above.append((lowered, row, right))
+                    continue
+                first = self.rows.get((state, row.form))
+                if first and not row.partial:
+                    what = "boundary conditions" if row.form == StateForm.BOUNDARY else "equations"
+                    raise self.values.error(
+                        f"{state.written} has two {what}{where(indices)}",
+                        f"The ranges overlap. The first is at {first.line.location()}.",
+                    )
+                self._merge(state, row, right, indices)
+        for state, row, right in above:
+            if right:
+                self._merge(state, row, right, {})
+
+    def _merge(self, state: State, row: RangedRow, right: dict[StateTerm, Expr], at: Indices) -> None:
+        name = self.name(state, row.line, at)
+        if row.age and row.form != StateForm.BOUNDARY:
+            self.ages[name] = row.age
+        kept = self.rows.setdefault((state, row.form), Row(name, row.form, right, row.line)).right
+        for term, weight in right.items() if kept is not right else ():
+            _add(kept, term, weight)
+
+    def add_start(self, found: Statements) -> None:
+        values = self.values
+        for piece in self.equations.start:
+            values.location = piece.location
+            for indices in values.members(piece.ranges, {}):
+                state, value = values.state(piece.member, indices), values.value(piece.value, indices)
+                if str(state) in found.start:
+                    raise values.error(f"{state.written} has two initial values{where(indices)}")
+                if value != ZERO and state not in self.mentions:
+                    raise values.error(f"{state.written} starts, but is out of range{where(indices)}")
+                if value != ZERO:
+                    found.start[str(state)] = value
+                if piece.member in self.equations.begun:
+                    found.begun[str(state)] = self.equations.begun[piece.member]
+
+    def check_total(self, line: Snippet) -> None:
+        values, counted = self.values, {}
+        values.location = line.location()
+        for pattern, _, weight, sums in self.equations.total or ():
+            for indices in values.members(sums, {}):
+                state = values.state(pattern, indices)
+                if self.cut.lowered(state) == state:
+                    counted[state] = counted.get(state, ZERO) + values.value(weight, indices)
+                    if not self.rows:  # Every range is empty, and one state is left.
+                        self.name(state, line, indices)
+        for state in (*self.mentions, *counted) if self.equations.total else ():
+            if counted.get(state) != ONE or state not in self.mentions:
+                cause = f"the normalising condition must add up every state once: see {state.written}"
+                raise values.error(cause)
+
+    def without_equation(self, allowed: int) -> list[State]:
+        missing = [s for s in self.mentions if (s, StateForm.TIME_DERIVATIVE) not in self.rows]
+        # The equation that a normalising condition replaces is not that of a member below 0.
+        wrong = [state for state in missing if min(state.indices, default=0) < 0]
+        if wrong or len(missing) > allowed:
+            state = (wrong or missing)[0]
+            line, indices = self.mentions[state]
+            self.values.location = line.location()
+            cause = f"{state.written} is used{where(indices)} but has no equation"
+            raise self.values.error(cause, _MEND)
+        return missing
+
+
+def _add(terms: dict[StateTerm, Expr], term: StateTerm, value: Expr) -> None:
+    terms[term] = terms[term] + value if term in terms else value
+    if terms[term] == ZERO:
+        del terms[term]
+
+
+def unroll_equations(
+    equations: RangedEquations,
+    fields: Mapping[str, Value],
+    values: Values,
+    cut: Cut,
+    as_printed: bool,
+) -> tuple[Diagram, bool]:
+    """The diagram, and whether the ranged inflows give all of its transitions."""
+    unroller = _Unroller(equations, values, cut)
+    unroller.check_size()
+    unroller.add_rows()
+    normalising = equations.normalising.text if equations.normalising else None
+    if normalising:
+        unroller.check_total(normalising)
+    missing = unroller.without_equation(int(bool(normalising) or "lost" in fields))
+    if any(row.partial for row in equations.rows):
+        links = sum(1 for pair in equations.choices for _ in _kept(pair, values, cut))
+        if links != len(unroller.mentions) - 1:
+            cause = "equations of two terms must join the states one by one, without gap or cycle"
+            raise values.error(cause, "Write the balance of each state.")
+    scope = StateScope(equations.reader.parameters, equations.laws)
+    scope.ages = unroller.ages
+    states = in_order(list(unroller.mentions))
+    mentions = {str(state): unroller.mentions[state][0] for state in states}
+    for name in mentions if "lost" in fields else ():
+        scope.states[name] = name
+    found = Statements(scope, equations.is_steady, list(unroller.rows.values()))
+    found.normalising, found.is_remaining = normalising, equations.is_remaining
+    unroller.add_start(found)
+    linear = assembled(found, mentions, fields, equations.has_rates)
+    linear.states = tuple(dict.fromkeys([*mentions, *linear.states]))
+    diagram = diagram_of(linear, equations.laws, as_printed)
+    is_whole = len(linear.rows) == len(found.rows) and not missing and diagram.remainder is None
+    return diagram, is_whole
+
+
+def _kept(pair: list[RangedRow], values: Values, cut: Cut) -> list[Indices]:
+    """The members of an equation of two states, neither of which is above the cut."""
+    kept = []
+    for indices in values.members(pair[0].ranges, {}):
+        states = [values.state(row.state, indices) for row in pair]
+        if all(cut.lowered(state) == state for state in states):
+            kept.append(indices)
+    return kept

@@ -1,0 +1,176 @@
+"""The ranged [diagram] of a model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from itertools import pairwise
+
+from derive.errors import Mistakes, did_you_mean
+from derive.language.models.diagram import (
+    TRANSITION,
+    check_clocks,
+    check_probability,
+    check_start,
+    read_label,
+)
+from derive.language.models.ranged.scope import RangedScope
+from derive.language.models.ranged.values import Cut, Indices, State, Values, in_order, where
+from derive.language.text import input_limits
+from derive.language.text.mathematics import plain_mathematics
+from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import GLUE
+from derive.language.text.toml_file import Value, required
+from derive.model.expression import ONE, ZERO, Expr, Num, looks_negative
+from derive.model.ranged import Member, RangedTransition, RangedValue
+from derive.model.records import Diagram, Transition
+from derive.model.traversal import symbols
+
+_USAGE = "Write 'Q[n] -> Q[n+1] : rate, 0 <= n < N' or 'Q[n] -> Q[n-1] : G, 1 <= n <= N'."
+
+
+class RangedDiagram:
+    def __init__(self, section: Value, scope: RangedScope):
+        fields = section.table(("start", "transitions"))
+        self.reader = reader = scope.reader
+        transitions = []
+        mistakes = Mistakes()
+        for statement in scope.without_rates(reader.blocks["transitions"]):
+            with mistakes:
+                line = statement.text
+                match = TRANSITION.fullmatch(line.text.strip())
+                if not match:
+                    raise line.error("this is not a transition", _USAGE)
+                source, target = (reader.member_of(w.replace(GLUE, "_")) for w in match.group(1, 2))
+                label = read_label(line.strip()[match.start(3) :], scope)
+                move = RangedTransition(source, target, *label, statement.ranges, line.location())
+                transitions.append(move)
+        mistakes.raise_any()
+        if not transitions:
+            raise section.error("there are no transitions", _USAGE)
+        self.transitions = tuple(transitions)
+        self._start = start = required(fields, "start", section)
+        weights: Mapping[str, Value | None] = (
+            start.table() if isinstance(start.data, dict) else {start.raw().text: None}
+        )
+        self.start = tuple(
+            RangedValue(self._state(word), scope.read(entry.snippet()) if entry else ONE)
+            for word, entry in weights.items()
+        )
+        self.patterns = [(move.source, move.ranges) for move in transitions]
+
+    def _state(self, word: str) -> Member:
+        location = self._start.location()
+        text = Snippet(word, range(len(word) + 1), word, lambda _: location)
+        name = self.reader.with_stand_ins(plain_mathematics(text, self.reader.is_declared))
+        return self.reader.member_of(re.sub(GLUE, "_", name.text.strip()))
+
+    def unroll(self, values: Values, cut: Cut) -> Diagram:
+        self._check_size(values)
+        moves: list[tuple[State, State, Expr, RangedTransition]] = []
+        pieces = _Pieces(values)
+        for move in self.transitions:
+            values.location = move.location
+            kind = pieces.kind_of(move)
+            for indices in values.members(move.ranges, {}):
+                source = values.state(move.source, indices)
+                if cut.lowered(source) != source:
+                    continue
+                pieces.add(kind, source, move, indices)
+                weight = values.value(move.weight, indices)
+                if weight == ZERO and (move.ranges or move.weight != ZERO):
+                    continue
+                if move.clock:
+                    check_probability(weight, move.location)
+                elif looks_negative(weight):
+                    raise values.error(f"the rate {weight!r} is negative{where(indices)}")
+                target = values.state(move.target, indices)
+                lowered = cut.lowered(target)
+                if lowered == target or lowered != source or move.clock or move.restart:
+                    moves.append((source, lowered, weight, move))
+        pieces.check_gaps(moves)
+        sources = {source for source, *_ in moves}
+        for source, target, _, move in moves:
+            if target not in sources and min(target.indices, default=0) < 0:
+                values.location = move.location
+                cause = f"{target.written}, which {source.written} leads to, is out of range"
+                raise values.error(cause, "Begin the range one higher.")
+        states = dict.fromkeys(state for move in moves for state in move[:2])
+        start = self._unrolled_start(values, states)
+        if len(states) > input_limits.STATES:
+            raise values.too_large("states", input_limits.STATES)
+        names = {state: str(state) for state in in_order(list(states))}
+        transitions = tuple(
+            Transition(names[a], names[b], weight, move.clock, move.restart, move.location)
+            for a, b, weight, move in moves
+        )
+        diagram = Diagram(tuple(names.values()), start, transitions)
+        check_clocks(diagram)
+        return diagram
+
+    def _check_size(self, values: Values) -> None:
+        for move in self.transitions:
+            values.location = move.location
+            counts_states = {r.index for r in move.ranges} <= set(symbols(move.source))
+            most = input_limits.STATES if counts_states else input_limits.UNROLLED_TERMS
+            if values.count(move.ranges, most) > most:
+                raise values.too_large("states" if counts_states else "transitions", most)
+
+    def _unrolled_start(self, values: Values, states: dict[State, None]) -> dict[str, Expr]:
+        """Where every range is empty, the start is the only state, and it joins `states`."""
+        values.location = location = self._start.location()
+        names = {m.name for move in self.transitions for m in (move.source, move.target)}
+        is_empty = not states
+        start: dict[str, Expr] = {}
+        for piece in self.start:
+            state = values.state(piece.member, {})
+            if state.name not in names or not (is_empty or state in states):
+                hint = did_you_mean(state.name, names - {state.name})
+                raise values.error(f"{state.written} is not a state of any transition", hint)
+            states[state] = None
+            start[str(state)] = start.get(str(state), Num(0)) + values.value(piece.value, {})
+        return check_start(start, location)
+
+
+class _Pieces:
+    """Finds overlaps and gaps in a move, such as one step up, that is written in several ranges."""
+
+    def __init__(self, values: Values):
+        self.values = values
+        self.covered: dict[object, dict[State, RangedTransition]] = {}
+
+    def kind_of(self, move: RangedTransition) -> object:
+        pairs = zip(move.source.indices, move.target.indices, strict=False)
+        steps = tuple(after - before for before, after in pairs)
+        return move.source.name, move.target.name, steps, move.clock
+
+    def add(self, kind: object, source: State, move: RangedTransition, indices: Indices) -> None:
+        first = self.covered.setdefault(kind, {}).setdefault(source, move)
+        if first.ranges != move.ranges and not move.clock:
+            target = self.values.state(move.target, indices)
+            raise self.values.error(
+                f"{source.written} -> {target.written} is given twice{where(indices)}",
+                f"The ranges overlap; the first is at {first.location}. "
+                "If both rates apply, add them up in one statement.",
+            )
+
+    def check_gaps(self, moves: list[tuple[State, State, Expr, RangedTransition]]) -> None:
+        """A state between two ranges of a move must have some move in that direction."""
+        ways = {(a, b.indices > a.indices) for a, b, *_ in moves}
+        ways |= {(a, up) for a, b, *_ in moves if a.name != b.name for up in (False, True)}
+        for covered in self.covered.values():
+            if len({id(move) for move in covered.values()}) < 2:
+                continue
+            for low, high in pairwise(sorted(covered)):
+                move = covered[high]
+                if covered[low] is move or len(low.indices) != 1 or len(move.target.indices) != 1:
+                    continue
+                step = move.target.indices[0] - move.source.indices[0]
+                missing = State(low.name, (low.indices[0] + 1,))
+                is_piecewise = move.ranges and covered[low].ranges and isinstance(step, Num)
+                if is_piecewise and missing != high and (missing, not looks_negative(step)) not in ways:
+                    self.values.location = move.location
+                    raise self.values.error(
+                        f"the ranges of this transition leave out {missing.written}",
+                        "If it has no such transition, give it one with the rate 0.",
+                    )

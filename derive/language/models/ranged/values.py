@@ -1,0 +1,258 @@
+"""Indices and rates at given sizes. Each expression is compiled once, for all the members."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+from derive.errors import DeriveError, Location, TooLargeError
+from derive.language.expressions.scope import Names
+from derive.language.text import input_limits
+from derive.model.expression import Add, Dependent, Expr, Mul, Num, Sym, add, expression, mul, power
+from derive.model.operators import Iterated, Sum
+from derive.model.ranged import IndexRange, Member, RangedSystem, RangedValue, member_name
+from derive.model.records import Parameter
+from derive.model.traversal import nodes, symbols
+
+Indices: TypeAlias = dict[str, int]
+# Gives a Python number where it can, since indices are most of the work.
+Compiled: TypeAlias = Callable[[Indices], Any]
+
+
+class State(NamedTuple):
+    name: str
+    indices: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return member_name(self.name, self.indices)
+
+    @property
+    def written(self) -> str:
+        return f"{self.name}[{', '.join(map(str, self.indices))}]" if self.indices else self.name
+
+
+def where(indices: Indices) -> str:
+    """The words that end a message about one member of a range."""
+    listed = ", ".join(f"{name} = {value}" for name, value in indices.items())
+    return f" (at {listed})" if listed else ""
+
+
+def _plain(value: Expr) -> Any:
+    return value.value if type(value) is Num else value
+
+
+class Values:
+    """`top` stands for the end of an infinite range."""
+
+    def __init__(
+        self,
+        ranged: RangedSystem,
+        parameters: Mapping[str, Parameter],
+        sizes: Mapping[str, int],
+        top: int = 0,
+    ):
+        self.ranged, self.sizes, self.top = ranged, sizes, top
+        self._parameters = Names((name, p.symbol) for name, p in parameters.items())
+        self._compiled: dict[Expr, Compiled] = {}
+        self._rates: dict[State, Any] = {}
+        self._open: list[State] = []
+        self._spent = 0
+        self.location: Location | None = None  # of the statement that is being unrolled
+
+    def error(self, cause: str, hint: str | None = None) -> DeriveError:
+        return DeriveError(cause + self._at_sizes(), self.location, hint)
+
+    def _at_sizes(self) -> str:
+        return ", when " + ", ".join(f"{n} = {v}" for n, v in self.sizes.items()) if self.sizes else ""
+
+    def too_large(self, what: str, most: int) -> TooLargeError:
+        cause = f"a model may have at most {most:,} {what}, and this has more{self._at_sizes()}"
+        return TooLargeError(cause, self.location)
+
+    def value(self, node: Expr, indices: Indices) -> Expr:
+        try:
+            return expression(self.compiled(node)(indices))
+        except ZeroDivisionError:
+            raise self.error(f"this divides by zero{where(indices)}") from None
+
+    def whole(self, node: Expr, indices: Indices) -> int:
+        try:
+            value = self.compiled(node)(indices)
+        except ZeroDivisionError:
+            value = None
+        if type(value) is int:
+            return value
+        if isinstance(value, Fraction) and value.denominator == 1:
+            return int(value)
+        raise self.error(f"the index {node!r} is not a whole number{where(indices)}")
+
+    def state(self, node: Member, indices: Indices) -> State:
+        return State(node.args[0].name, tuple([self.whole(i, indices) for i in node.indices]))  # type: ignore[attr-defined]
+
+    def span(self, found: IndexRange, indices: Indices) -> range:
+        high = self.top if found.is_infinite else self.whole(found.high, indices)
+        return range(self.whole(found.low, indices), high + 1)
+
+    def count(self, ranges: Sequence[IndexRange], most: int, outer: Indices | None = None) -> int:
+        """How many members the ranges have, or a number over `most`. Nothing is built."""
+        if not ranges:
+            return 1
+        outer = outer or {}
+        first, *rest = ranges
+        span = self.span(first, outer)
+        length = max(0, span.stop - span.start)
+        if length > most or not length:
+            return length
+        if not any(first.index in symbols(r.low, r.high) for r in rest):
+            return length * self.count(rest, most, outer)
+        total = 0
+        for value in span:
+            total += max(1, self.count(rest, most, {**outer, first.index: value}))
+            if total > most:
+                break
+        return total
+
+    def members(self, ranges: Sequence[IndexRange], outer: Indices) -> Iterator[Indices]:
+        if not ranges:
+            yield outer
+            return
+        for value in self.span(ranges[0], outer):
+            self._spent += 1
+            if self._spent > input_limits.UNROLLED_TERMS:
+                raise self.too_large("terms in its ranges and sums", input_limits.UNROLLED_TERMS)
+            yield from self.members(ranges[1:], {**outer, ranges[0].index: value})
+
+    def compiled(self, node: Expr) -> Compiled:
+        found = self._compiled.get(node)
+        if found is None:
+            found = self._compiled[node] = self._compile(node)
+        return found
+
+    def _varies(self, node: Expr) -> bool:
+        return any(
+            isinstance(part, Member | Iterated)
+            or (isinstance(part, Sym) and part.name not in self._parameters)
+            for part in nodes(node)
+        )
+
+    def _compile(self, node: Expr) -> Compiled:
+        if not self._varies(node) and not self.sizes.keys() & symbols(node):
+            constant = _plain(node)
+            if isinstance(node, Dependent) and not symbols(node):
+                constant = _plain(node.definition)
+            return lambda _: constant
+        function = self._operation(node)
+        if self._varies(node):
+            return function
+        fixed = function({})
+        return lambda _: fixed
+
+    def _operation(self, node: Expr) -> Compiled:
+        if isinstance(node, Member):
+            return lambda indices: self._rate(self.state(node, indices), indices)
+        if isinstance(node, Iterated):
+            return lambda indices: self._written_out(node, indices)
+        if isinstance(node, Dependent):
+            return self.compiled(node.definition)
+        if isinstance(node, Sym):
+            name, size = node.name, self.sizes.get(node.name, node)
+            return lambda indices: indices.get(name, size)
+        parts = [self.compiled(child) for child in node.children]
+
+        def added(indices: Indices) -> Any:
+            terms = [part(indices) for part in parts]
+            return _plain(add(*terms)) if any(isinstance(t, Expr) for t in terms) else sum(terms)
+
+        def multiplied(indices: Indices) -> Any:
+            assert isinstance(node, Mul)
+            factors = [
+                part(indices) if n == 1 else power(part(indices), n)
+                for part, (_, n) in zip(parts, node.powers, strict=True)
+            ]
+            return _plain(mul(node.coefficient, *factors))
+
+        def rebuilt(indices: Indices) -> Any:
+            children = [expression(part(indices)) for part in parts]
+            return _plain(node.rebuild(children))
+
+        if isinstance(node, Add):
+            return added
+        return multiplied if isinstance(node, Mul) else rebuilt
+
+    def _written_out(self, node: Iterated, outer: Indices) -> Any:
+        found = IndexRange(node.index.name, node.low, node.high)
+        if found.is_infinite:
+            raise self.error("a sum or product of rates must be finite")
+        terms = [self.compiled(node.body)(indices) for indices in self.members([found], outer)]
+        return _plain(add(*terms) if isinstance(node, Sum) else mul(*terms))
+
+    def _rate(self, rate: State, needed_at: Indices) -> Any:
+        if rate in self._rates:
+            return self._rates[rate]
+        pieces = self.ranged.rates.get(rate.name, ())
+        found = [(p, at) for p in pieces if (at := self._indices_of(p, rate)) is not None]
+        if len(found) > 1:
+            (first, _), (second, indices) = found[:2]
+            self.location = second.location
+            cause = f"{rate.written} is defined twice{where(indices)}"
+            raise self.error(cause, f"The ranges overlap. The first is at {first.location}.")
+        if not found:
+            if str(rate) in self._parameters:
+                return self.compiled(self._parameters[str(rate)])({})
+            cause = f"{rate.written} is needed{where(needed_at)} but is not defined"
+            raise self.error(cause, f"No range of {rate.name} has that index.")
+        if rate in self._open or len(self._open) > input_limits.NESTING:
+            raise self.error(f"{rate.written} is defined through itself, or too many other rates")
+        self._open.append(rate)
+        self._rates[rate] = self.compiled(found[0][0].value)(found[0][1])
+        return self._rates[self._open.pop()]
+
+    def _indices_of(self, piece: RangedValue, rate: State) -> Indices | None:
+        return self.match(piece.member, piece.ranges, rate)
+
+    def match(self, pattern: Member, ranges: Sequence[IndexRange], state: State) -> Indices | None:
+        """The values of the indices at which a pattern such as a[n+1] is this member, if any."""
+        if len(pattern.indices) != len(state.indices):
+            return None
+        indices = dict.fromkeys((found.index for found in ranges), 0)
+        for found in ranges:
+            for node, value in zip(pattern.indices, state.indices, strict=True):
+                before = self.whole(node, indices)
+                indices[found.index] = 1
+                is_shifted = self.whole(node, indices) == before + 1
+                indices[found.index] = value - before if is_shifted else 0
+                if is_shifted:
+                    break
+            span = self.span(found, indices)
+            value = indices[found.index]
+            if value < span.start or (value >= span.stop and not found.is_infinite):
+                return None
+        return indices if self.state(pattern, indices).indices == state.indices else None
+
+
+class Cut:
+    """Where infinite ranges are cut off: the indices of states that may not pass `levels`."""
+
+    def __init__(self, patterns: Sequence[tuple[Member, Sequence[IndexRange]]], levels: int):
+        self.levels = levels
+        self._places: set[tuple[str, int]] = set()
+        for pattern, ranges in patterns:
+            infinite = {found.index for found in ranges if found.is_infinite}
+            for place, index in enumerate(pattern.indices):
+                if infinite.intersection(symbols(index)):
+                    self._places.add((pattern.name, place))
+
+    def lowered(self, state: State) -> State:
+        if not self._places or max(state.indices, default=0) <= self.levels:
+            return state
+        indices = (
+            min(index, self.levels) if (state.name, place) in self._places else index
+            for place, index in enumerate(state.indices)
+        )
+        return State(state.name, tuple(indices))
+
+
+def in_order(states: Sequence[State]) -> list[State]:
+    """By their indices, so that neighbours stay close; then in the order of their names."""
+    return sorted(states, key=lambda state: state.indices)
