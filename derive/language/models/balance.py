@@ -79,10 +79,10 @@ def balanced_states(equations: list[Flows], unaged: list[str]) -> tuple[list[Row
     A state's own term is alone in its sign. An equation of two terms could be that of either
     state, and one that is solved for a probability has lost the scale of its rates.
     """
-    has_rates = not any(_is_solved(equation) for equation in equations)
+    has_rates = not any(is_solved(equation) for equation in equations)
     if len(unaged) > 2 and _is_tree(equations, unaged):
         return _detailed_balance(equations), False
-    choices = [_candidates(equation, set(unaged)) for equation in equations]
+    choices = [candidates(equation, set(unaged)) for equation in equations]
     owners: dict[int, StateTerm] = {}
     taken: set[StateTerm] = set()
     while len(owners) < len(equations):
@@ -102,10 +102,10 @@ def balanced_states(equations: list[Flows], unaged: list[str]) -> tuple[list[Row
                 )
             owners[i] = left[0]
             taken.add(left[0])
-    return [_row(equation, owners[i]) for i, equation in enumerate(equations)], has_rates
+    return [balance_row(equation, owners[i]) for i, equation in enumerate(equations)], has_rates
 
 
-def _is_solved(equation: Flows) -> bool:
+def is_solved(equation: Flows) -> bool:
     weights = [c for term, c in equation.terms.items() if _is_plain(term)]
     return any(weight in (Num(1), Num(-1)) for weight in weights)
 
@@ -114,7 +114,7 @@ def _is_plain(term: StateTerm) -> bool:
     return term.form == StateForm.TOTAL and not term.clock
 
 
-def _candidates(equation: Flows, unaged: set[str]) -> list[StateTerm]:
+def candidates(equation: Flows, unaged: set[str]) -> list[StateTerm]:
     signs = [looks_negative(weight) for weight in equation.terms.values()]
     return [
         term
@@ -123,7 +123,7 @@ def _candidates(equation: Flows, unaged: set[str]) -> list[StateTerm]:
     ]
 
 
-def _row(equation: Flows, own: StateTerm) -> Row:
+def balance_row(equation: Flows, own: StateTerm) -> Row:
     is_inflow_positive = looks_negative(equation.terms[own])
     right = {term: c if is_inflow_positive else negated(c) for term, c in equation.terms.items()}
     return Row(own.state, StateForm.TIME_DERIVATIVE, right, equation.line)
@@ -133,7 +133,7 @@ def _is_tree(equations: list[Flows], states: list[str]) -> bool:
     """Whether each equation balances two states, and they join all states without a cycle."""
     links: dict[str, list[str]] = {state: [] for state in states}
     for equation in equations:
-        if len(equation.terms) != 2 or len(_candidates(equation, set(states))) != 2:
+        if len(equation.terms) != 2 or len(candidates(equation, set(states))) != 2:
             return False
         first, second = (term.state for term in equation.terms)
         links[first].append(second)
@@ -146,7 +146,7 @@ def _detailed_balance(equations: list[Flows]) -> list[Row]:
     rows: dict[str, Row] = {}
     for equation in equations:
         for own in equation.terms:
-            row = _row(equation, own)
+            row = balance_row(equation, own)
             right = rows.setdefault(own.state, row._replace(right={})).right
             for term, weight in row.right.items():
                 right[term] = right.get(term, ZERO) + weight

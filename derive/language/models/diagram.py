@@ -16,7 +16,7 @@ from derive.model.expression import ONE, ZERO, Expr, Num, add
 from derive.model.records import Diagram, Transition
 
 _STATE = r"[A-Za-z][A-Za-z0-9_\x1f]{0,99}|[0-9]{1,20}"
-_TRANSITION = re.compile(rf"({_STATE})\s*->\s*({_STATE})\s*:(.*)", re.S)
+TRANSITION = re.compile(rf"({_STATE})\s*->\s*({_STATE})\s*:(.*)", re.S)
 _RESTART = re.compile(r"\brestart\b")
 _CLOCK = re.compile(r"\s*([\w\x1f]+)\s*(?:$|\bwith\b(.*))", re.S)
 _USAGE = "Write 'A -> B : rate' or 'A -> B : G with p'. A state is a word or a whole number."
@@ -31,7 +31,7 @@ def read_diagram(section: Value, scope: Scope) -> Diagram:
     mistakes = Mistakes()
     for line in statements(block.snippet()):
         with mistakes:
-            match = _TRANSITION.fullmatch(line.text)
+            match = TRANSITION.fullmatch(line.text)
             if not match:
                 raise line.error("this is not a transition", _USAGE)
             source, target = (word.replace(GLUE, "_") for word in match.group(1, 2))
@@ -43,7 +43,7 @@ def read_diagram(section: Value, scope: Scope) -> Diagram:
                     f"a model may have at most {input_limits.STATES:,} states", kind=TooLargeError
                 )
             if match[3] not in meanings:
-                meanings[match[3]] = _read_label(line[match.start(3) :], scope)
+                meanings[match[3]] = read_label(line[match.start(3) :], scope)
             transitions.append(
                 Transition(states[source], states[target], *meanings[match[3]], line.location())
             )
@@ -52,11 +52,11 @@ def read_diagram(section: Value, scope: Scope) -> Diagram:
         raise block.error("there are no transitions", _USAGE)
     start = _read_start(required(fields, "start", section), states, scope)
     diagram = Diagram(tuple(states), start, tuple(transitions))
-    _check_clocks(diagram)
+    check_clocks(diagram)
     return diagram
 
 
-def _read_label(label: Snippet, scope: Scope) -> tuple[Expr, str | None, frozenset[str]]:
+def read_label(label: Snippet, scope: Scope) -> tuple[Expr, str | None, frozenset[str]]:
     restart: frozenset[str] = frozenset()
     if (found := _RESTART.search(label.text)) and "restart" not in scope.parameters:
         words = list(re.finditer(r"[^\s,]+", label.text[found.end() :]))
@@ -126,7 +126,7 @@ def _read_start(value: Value, states: Names[str], scope: Scope) -> dict[str, Exp
     return check_start(table, value.location())
 
 
-def _check_clocks(diagram: Diagram) -> None:
+def check_clocks(diagram: Diagram) -> None:
     branches: dict[tuple[str, str], list[Transition]] = {}
     for move in diagram.transitions:
         if move.clock:

@@ -35,7 +35,17 @@ def read_differential(
     laws: Mapping[str, LawDeclaration],
     as_printed: bool = False,
 ) -> Diagram:
-    equations = read_equations(section, parameters, laws)
+    return diagram_of(read_equations(section, parameters, laws), laws, as_printed)
+
+
+def with_derivatives_first(text: Snippet) -> Snippet:
+    """The text with dP(t)/dt as d/dt P(t)."""
+    return text.sub(_QUOTIENT, lambda match: f"d/d{match[2]} {match[1]}")
+
+
+def diagram_of(
+    equations: LinearEquations, laws: Mapping[str, LawDeclaration], as_printed: bool
+) -> Diagram:
     # Balance equations that do not conserve probability contradict their normalising condition.
     is_timed = not equations.notation.is_steady
     diagram = build_diagram(equations, laws, as_printed and is_timed, offer=is_timed)
@@ -47,12 +57,12 @@ def read_equations(
 ) -> LinearEquations:
     fields = section.table(("equations", "lost"))
     block = required(fields, "equations", section)
-    text = with_hazard_names(block.snippet(), laws).sub(_QUOTIENT, lambda m: f"d/d{m[2]} {m[1]}")
+    text = with_derivatives_first(with_hazard_names(block.snippet(), laws))
     scope = StateScope(parameters, laws)
     found = Statements(scope, is_steady(text))
     if found.is_steady:
         text = with_time(text, scope)
-    mentions = _find_states(text, scope)
+    mentions = find_states(text, scope)
     if not mentions:
         raise block.error(
             "there are no equations", "Write one a line: p0'(t) = -lambda p0(t) + mu p1(t)"
@@ -60,7 +70,15 @@ def read_equations(
     found.read(statements(text))
     unaged = [state for state in mentions if state not in scope.ages]
     balances, has_rates = balanced_states(found.balances, unaged)
-    rows = [*balances, *found.rows]
+    found.rows[:0] = balances
+    return assembled(found, mentions, fields, has_rates)
+
+
+def assembled(
+    found: Statements, mentions: Mapping[str, Snippet], fields: Mapping[str, Value], has_rates: bool
+) -> LinearEquations:
+    """The rows as flows between states, with what `lost` or a normalising condition implies."""
+    scope, rows, block = found.scope, found.rows, fields["equations"]
     equations = LinearEquations(ages=scope.ages)
     for row in in_the_age(rows, set(scope.ages), found.begun) if found.is_remaining else rows:
         _add_row(row, scope, equations)
@@ -104,11 +122,15 @@ def _recurrent_state(equations: LinearEquations, block: Value) -> str:
     links = Diagram(equations.states, {}, tuple(equations.transitions)).links()
     first, *others = closed_classes(links)
     if others:
-        raise block.snippet().error(
-            f"these equations have many solutions: {first[0]} and {others[0][0]} never lead "
-            "to each other, so the long run depends on the start",
-            "Write the equations in t, with their initial values.",
-            kind=NotApplicableError,
+        raise (
+            block.raw()
+            .strip()
+            .error(
+                f"these equations have many solutions: {first[0]} and {others[0][0]} never lead "
+                "to each other, so the long run depends on the start",
+                "Write the equations in t, with their initial values.",
+                kind=NotApplicableError,
+            )
         )
     # The start has every clock at age 0, so it must be a state that can be entered so.
     fresh = [s for s in equations.states if s not in equations.ages or s in equations.boundaries]
@@ -147,7 +169,7 @@ def _add_lost(value: Value, found: Statements, equations: LinearEquations) -> No
     _add_row(row, scope, equations)
 
 
-def _find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
+def find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
     """Every undeclared name that is applied to t is a state. Gives the first mention of each."""
     mentions: dict[str, Snippet] = {}
     states: Names[str] = scope.states

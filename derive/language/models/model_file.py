@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 from derive import resources
@@ -13,14 +17,17 @@ from derive.language.models.diagram import read_diagram
 from derive.language.models.differential import read_differential
 from derive.language.models.measures import MeasureScope, read_measures
 from derive.language.models.numbered_equations import read_numbered
+from derive.language.models.ranged.section import RangedSection, ranged_blocks
 from derive.language.models.renewal import read_renewal, symbolic_parameters
 from derive.language.text.decoding import plain_lines, read_text
 from derive.language.text.toml_file import Value, load_document
 from derive.model.graphs import reachable
-from derive.model.records import AnySystem, Diagram, ModelRecord, Renewal
+from derive.model.records import AnySystem, Diagram, LawDeclaration, ModelRecord, Parameter, Renewal
 
 FORMS = ("differential", "renewal", "diagram")
 _KEYS = ("format", "title", "source", "notes", "parameters", "laws", *FORMS, "measures")
+# A range can hold thousands of states that cannot be reached. The first few show the fault.
+_MOST_UNREACHABLE = 3
 
 
 def find_file(name: str | os.PathLike[str], suffix: str = ".toml", base: Path = Path()) -> Path:
@@ -91,10 +98,56 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
         found += _unreachable(diagram, section)
         return diagram
 
-    system = read_numbered(fields[forms[0]], forms[0], read_system, warnings, as_printed)
-    if isinstance(system, Renewal):
-        parameters |= {p.name: p for p in symbolic_parameters(system) if p.name not in parameters}
-    measures = read_measures(fields.get("measures"), MeasureScope(parameters, laws, system))
+    section = fields[forms[0]]
+    if blocks := ranged_blocks(section):
+        ranged = RangedSection(section, forms[0], blocks, parameters, laws, as_printed)
+        return _unrolled(ranged, fields, name, tuple(warnings), ranged.sizes, None)
+    system = read_numbered(section, forms[0], read_system, warnings, as_printed)
+    declared = _with_symbolic(parameters, system)
+    scope = MeasureScope(declared, laws, system)
+    return _record(fields, name, declared, laws, system, scope, warnings)
+
+
+def _with_symbolic(parameters: Mapping[str, Parameter], system: AnySystem) -> dict[str, Parameter]:
+    symbolic = symbolic_parameters(system) if isinstance(system, Renewal) else ()
+    return {**parameters, **{p.name: p for p in symbolic if p.name not in parameters}}
+
+
+def _unrolled(
+    ranged: RangedSection,
+    fields: Mapping[str, Value],
+    name: str,
+    notes: tuple[str, ...],
+    sizes: Mapping[str, int],
+    levels: int | None,
+) -> ModelRecord:
+    """The model of a ranged section at these sizes. Its measures are read again for them."""
+    warnings = list(notes)
+    levels = max(levels or 0, ranged.least_levels(sizes)) if ranged.record.is_infinite else None
+    system = ranged.unroll(sizes, levels, warnings)
+    if isinstance(system, Diagram):
+        warnings += _unreachable(system, ranged.section)[:_MOST_UNREACHABLE]
+    parameters = _with_symbolic(ranged.parameters, system)
+    for size, value in sizes.items():
+        parameters[size] = replace(parameters[size], value=Fraction(value))
+    scope = MeasureScope(parameters, ranged.laws, system)
+    scope.indexed, scope.ranged = ranged.record.indexed, ranged.record
+    scope.sizes, scope.levels = dict(sizes), levels
+    record = _record(fields, name, parameters, ranged.laws, system, scope, warnings)
+    unroller = partial(_unrolled, ranged, fields, name, notes)
+    return replace(record, ranged=scope.ranged, sizes=scope.sizes, levels=levels, unroller=unroller)
+
+
+def _record(
+    fields: Mapping[str, Value],
+    name: str,
+    parameters: Mapping[str, Parameter],
+    laws: Mapping[str, LawDeclaration],
+    system: AnySystem,
+    scope: MeasureScope,
+    warnings: list[str],
+) -> ModelRecord:
+    measures = read_measures(fields.get("measures"), scope)
     title, source, remarks = (
         " ".join(fields[key].string().split()) if key in fields else ""
         for key in ("title", "source", "notes")
@@ -104,7 +157,7 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
         title or name,
         source,
         remarks,
-        forms[0],
+        next(form for form in FORMS if form in fields),
         parameters,
         laws,
         system,

@@ -124,16 +124,21 @@ def read_renewal(
     laws: dict[str, LawDeclaration],
     warnings: list[str],
     as_printed: bool = False,
+    texts: Mapping[str, Snippet] | None = None,
 ) -> Renewal:
-    """Weibull laws that the kernel spells out are added to `laws`."""
+    """Weibull laws that the kernel spells out are added to `laws`.
+
+    `texts` take the place of the section's blocks, where ranges have been written out.
+    """
     fields = section.table(("kernel", "equations"))
-    text = " ".join(field.snippet().text for field in fields.values())
+    texts = texts or {key: field.snippet() for key, field in fields.items()}
+    text = " ".join(snippet.text for snippet in texts.values())
     scope = _EquationScope(parameters, laws, text)
-    if "kernel" in fields:
-        scope.define(fields["kernel"].snippet())
+    if "kernel" in texts:
+        scope.define(texts["kernel"])
     block = required(fields, "equations", section)
     sides: dict[str, tuple[Snippet, int]] = {}
-    for line in statements(block.snippet()):
+    for line in statements(texts["equations"]):
         match = _UNKNOWN.match(line.text)
         if not match:
             raise line.error(

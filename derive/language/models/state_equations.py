@@ -35,10 +35,10 @@ class Statements:
         self.is_remaining = any(term.begins for _, terms, _ in parsed for term in terms)
         for line, terms, constant in parsed:
             with mistakes:
-                self._read(line, terms, constant)
+                self.add(line, terms, constant)
         mistakes.raise_any()
 
-    def _read(self, line: Snippet, terms: dict[StateTerm, Expr], constant: Expr) -> None:
+    def add(self, line: Snippet, terms: dict[StateTerm, Expr], constant: Expr) -> None:
         forms = {term.form for term in terms}
         if StateForm.INITIAL in forms:
             self._read_initial(line, terms, constant)

@@ -19,9 +19,6 @@ _VECTOR_EQUATION = re.compile(
     rf"(?:(?P<left>[A-Z])(?:\^\(?T\)?)? *\*? *{_VECTOR}|{_VECTOR} *\*? *(?P<right>[A-Z]))"
 )
 _VECTOR_BALANCE = re.compile(r"[A-Za-z]+ *\*? *(?P<right>[A-Z]) *= *0")
-_INDEX_RANGE = re.compile(
-    r"^[ijkn] *= *\d+ *,|(?:,|\bfor(?: all)?) *(?:\d+ *[<≤]=? *)?[ijkn] *[=<>≤≥≠]"
-)
 _TRANSFORMED = re.compile(r"\w *[~*]* *\( *(?:[xyzu0] *, *)?s *\).*=")
 _OF_TIME = re.compile(r"([A-Za-z]\w*) *\( *t *\)")
 _TIME_AS_ARGUMENT = re.compile(r"[(,\[{] *t *[)\]}]|\( *t *[-,]|/ *d *t\b")
@@ -58,9 +55,6 @@ def _recognise(line: Snippet, form: str, is_declared: Callable[[str], bool]) -> 
         vector and not is_declared(vector["right"] or vector["left"])
     ):
         return line.error("a matrix equation is not read", MATRIX_HINT)
-    if match := _INDEX_RANGE.search(text):
-        hint = "Write the statement once for each index. Initial values of 0 may be left out."
-        return line.error("a range of indices is not read", hint, match.start())
     if form == "differential" and _TRANSFORMED.search(text):
         hint = "Write the equations in t: s P0~(s) - 1 is the transform of P0'(t), with P0(0) = 1."
         return line.error("an equation between Laplace transforms is not read", hint)

@@ -39,5 +39,5 @@ def unrolled(
         measures=fresh.measures,
         warnings=fresh.warnings,
         sizes=sizes,
-        levels=levels,
+        levels=fresh.levels,
     )

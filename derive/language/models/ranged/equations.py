@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from derive.algebra.collecting import collect, factors_of
@@ -62,10 +63,16 @@ class RangedEquations:
         self.is_steady = is_steady(Snippet.joined([s.text + "\n" for s in statements]))
         self.normalising = next(filter(is_normalising, statements), None)
         if self.is_steady and not self.normalising:
-            cause = "these equations have no t, so they are balance equations, but nothing adds up to 1"
+            cause = (
+                "these equations have no t, so they are balance equations, but nothing adds up to 1"
+            )
             raise statements[0].text.error(cause, "Add sum(P_n, n, 0, N) = 1, or write them in t.")
         statements = self._with_time(statements)
         find_states(Snippet.joined([s.text + "\n" for s in statements]), scope)
+        names = {self.reader.member_of(state).name for state in scope.states}
+        for stand_in, found in self.reader.members.items():
+            if found.name in names:  # An initial value has no t by which to be found.
+                scope.states[stand_in] = stand_in
         self.rows: list[RangedRow] = []
         self.choices: list[list[RangedRow]] = []
         self.start: list[RangedValue] = []
@@ -120,7 +127,9 @@ class RangedEquations:
             summand = reader.with_stand_ins(statement.text[:0] + f"{first.name}[{index}]").text
             return f"sum({summand}, {index}, {first.indices[0]!r}, {high})"
 
-        return statement.text.sub(_DOTS, as_sum) if statement is self.normalising else statement.text
+        return (
+            statement.text.sub(_DOTS, as_sum) if statement is self.normalising else statement.text
+        )
 
     def _read(self, statements: list[Statement]) -> None:
         mistakes = Mistakes()
@@ -154,7 +163,9 @@ class RangedEquations:
         self.rows += [self._row(row, statement) for row in found.rows]
         for name, value in found.start.items():
             state = self.reader.member_of(name)
-            self.start.append(RangedValue(state, value, statement.ranges, statement.text.location()))
+            self.start.append(
+                RangedValue(state, value, statement.ranges, statement.text.location())
+            )
             if name in found.begun:
                 self.begun[state] = found.begun[name]
         for flows in found.balances:
@@ -208,9 +219,17 @@ class RangedEquations:
                 if self.is_remaining or term.form != flow or looks_negative(weight):
                     return ()
                 ranges, place = (*row.ranges, *sums), row.line.location()
-                move = RangedTransition(source, row.state, weight, term.clock, restart, ranges, place)
+                move = RangedTransition(
+                    source, row.state, weight, term.clock, restart, ranges, place
+                )
                 moves.append(_from_bare_index(move))
         return tuple(moves)
+
+
+def _shifted(value: Expr, index: Sym, step: Expr) -> Expr:
+    """In two steps, since n - 1 at n + 1 is n, which one substitution would replace again."""
+    new = Sym("new index")
+    return substitute(substitute(value, {index: new - step}), {new: index})
 
 
 def _from_bare_index(move: RangedTransition) -> RangedTransition:
@@ -221,15 +240,15 @@ def _from_bare_index(move: RangedTransition) -> RangedTransition:
         step = next((step for step in steps if isinstance(step, Num)), None)
         if step is None or not step.value:
             continue
-        shift: dict[Expr, Expr] = {index: index - step}
+        shift = partial(_shifted, index=index, step=step)
         ranges = []
         for found in move.ranges:
-            low, high = substitute(found.low, shift), substitute(found.high, shift)
+            low, high = shift(found.low), shift(found.high)
             if found.index == name:
                 low, high = low + step, high if found.is_infinite else high + step
             ranges.append(IndexRange(found.index, low, high))
-        source, target = substitute(move.source, shift), substitute(move.target, shift)
+        source, target = shift(move.source), shift(move.target)
         assert isinstance(source, Member) and isinstance(target, Member)
-        weight = substitute(move.weight, shift)
+        weight = shift(move.weight)
         move = replace(move, source=source, target=target, weight=weight, ranges=tuple(ranges))
     return move

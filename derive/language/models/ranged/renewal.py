@@ -49,7 +49,9 @@ class RangedRenewal:
                         if named[0] in defined:
                             first = defined[named[0]].text.location()
                             cause = f"{named[0].written} is defined twice{where(indices)}"
-                            raise values.error(cause, f"The ranges overlap. The first is at {first}.")
+                            raise values.error(
+                                cause, f"The ranges overlap. The first is at {first}."
+                            )
                         defined[named[0]] = statement
                     used |= {state: (statement, indices) for state in named if state not in used}
             if lines:

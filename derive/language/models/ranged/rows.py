@@ -109,7 +109,9 @@ class _Unroller:
             if right:
                 self._merge(state, row, right, {})
 
-    def _merge(self, state: State, row: RangedRow, right: dict[StateTerm, Expr], at: Indices) -> None:
+    def _merge(
+        self, state: State, row: RangedRow, right: dict[StateTerm, Expr], at: Indices
+    ) -> None:
         name = self.name(state, row.line, at)
         if row.age and row.form != StateForm.BOUNDARY:
             self.ages[name] = row.age
@@ -122,11 +124,16 @@ class _Unroller:
         for piece in self.equations.start:
             values.location = piece.location
             for indices in values.members(piece.ranges, {}):
-                state, value = values.state(piece.member, indices), values.value(piece.value, indices)
+                state, value = (
+                    values.state(piece.member, indices),
+                    values.value(piece.value, indices),
+                )
                 if str(state) in found.start:
                     raise values.error(f"{state.written} has two initial values{where(indices)}")
                 if value != ZERO and state not in self.mentions:
-                    raise values.error(f"{state.written} starts, but is out of range{where(indices)}")
+                    raise values.error(
+                        f"{state.written} starts, but is out of range{where(indices)}"
+                    )
                 if value != ZERO:
                     found.start[str(state)] = value
                 if piece.member in self.equations.begun:
@@ -144,7 +151,9 @@ class _Unroller:
                         self.name(state, line, indices)
         for state in (*self.mentions, *counted) if self.equations.total else ():
             if counted.get(state) != ONE or state not in self.mentions:
-                cause = f"the normalising condition must add up every state once: see {state.written}"
+                cause = (
+                    f"the normalising condition must add up every state once: see {state.written}"
+                )
                 raise values.error(cause)
 
     def without_equation(self, allowed: int) -> list[State]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from derive.errors import NotApplicableError
+from derive.errors import DeriveError, NotApplicableError
 from derive.language.models.ranged.equations import RangedEquations
 from derive.language.models.ranged.renewal import RangedRenewal
 from derive.language.models.ranged.rows import settle_balances, unroll_equations
@@ -17,7 +17,6 @@ from derive.language.models.renewal import read_renewal
 from derive.language.models.unrolling import whole_size
 from derive.language.text.range_clauses import RangedLine, may_have_ranges, ranged_lines
 from derive.language.text.toml_file import BLOCKS, Value, required
-from derive.errors import DeriveError
 from derive.model.expression import Expr, Sym
 from derive.model.operators import Binomial, Factorial, Iterated, Max, Min
 from derive.model.ranged import IndexRange, Member, RangedEquation, RangedSystem

@@ -104,7 +104,9 @@ class StatementReader:
     def _find_indexed(self, text: str) -> None:
         for match in _WRITTEN.finditer(text):
             word, inside = match["word"], match["inside"]
-            if re.match(r"d[A-Za-z]", word) and re.search(r"/ *d[txyzu]\b", text[match.end() :][:30]):
+            if re.match(r"d[A-Za-z]", word) and re.search(
+                r"/ *d[txyzu]\b", text[match.end() :][:30]
+            ):
                 continue  # dP_n(t)/dt
             if inside:
                 names = _WORD.findall(inside)

@@ -168,7 +168,11 @@ class _Pieces:
                 step = move.target.indices[0] - move.source.indices[0]
                 missing = State(low.name, (low.indices[0] + 1,))
                 is_piecewise = move.ranges and covered[low].ranges and isinstance(step, Num)
-                if is_piecewise and missing != high and (missing, not looks_negative(step)) not in ways:
+                if (
+                    is_piecewise
+                    and missing != high
+                    and (missing, not looks_negative(step)) not in ways
+                ):
                     self.values.location = move.location
                     raise self.values.error(
                         f"the ranges of this transition leave out {missing.written}",

@@ -64,7 +64,9 @@ class Values:
         return DeriveError(cause + self._at_sizes(), self.location, hint)
 
     def _at_sizes(self) -> str:
-        return ", when " + ", ".join(f"{n} = {v}" for n, v in self.sizes.items()) if self.sizes else ""
+        return (
+            ", when " + ", ".join(f"{n} = {v}" for n, v in self.sizes.items()) if self.sizes else ""
+        )
 
     def too_large(self, what: str, most: int) -> TooLargeError:
         cause = f"a model may have at most {most:,} {what}, and this has more{self._at_sizes()}"
