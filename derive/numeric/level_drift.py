@@ -78,15 +78,16 @@ def highest_named_level(model: ModelRecord, setting: Setting) -> float:
     """The last level at which a range begins, or a rate such as min(n, c) changes its form."""
     rates = _Rates(model, setting)
     pieces = [piece for group in rates.ranged.rates.values() for piece in group]
-    marks = [
-        r.low for each in (*rates.ranged.transitions, *pieces) for r in each.ranges if r.is_infinite
-    ]
+    ranges = [r for move in rates.ranged.transitions for r in move.ranges]
+    ranges += [r for piece in pieces for r in piece.ranges]
+    marks = [r.low for r in ranges if r.is_infinite]
     marks += [index for start in rates.ranged.start for index in start.member.indices]
     weights = [*(move.weight for move in rates.ranged.transitions), *(p.value for p in pieces)]
     for node in nodes(*weights):
         if isinstance(node, Min | Max):
-            marks += [a for a in node.args if set(symbols(a)) <= set(rates.ranged.sizes)]
+            marks += node.args
     known = model.parameters.keys()
+    marks = [m for m in marks if not any(isinstance(node, Bound | Member) for node in nodes(m))]
     return max((rates.value(m, {}) for m in marks if set(symbols(m)) <= known), default=0.0)
 
 
