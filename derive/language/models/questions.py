@@ -42,17 +42,6 @@ def symbolic_question(model: ModelRecord, measure: Measure) -> Expr:
     return scope.read(plain_mathematics(Snippet.of(measure.text, "the measure"), scope.knows))
 
 
-def symbolic_measure(model: ModelRecord, measure: Measure) -> Expr:
-    """A measure of a ranged model, named or asked for by its text, with the sizes left symbolic."""
-    if model.ranged and measure.name in model.ranged.measures:
-        return model.ranged.measures[measure.name]
-    scope = MeasureScope(model.parameters, model.laws, model.system)
-    scope.use_model(model)
-    scope.keep_symbolic()
-    scope.reads_values_at_times = True
-    return scope.read(plain_mathematics(Snippet.of(measure.name, "the measure"), scope.knows))
-
-
 def state_questions(model: ModelRecord) -> list[str]:
     """The probability of each state."""
     if not model.system.states:

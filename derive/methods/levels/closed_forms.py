@@ -10,7 +10,7 @@ from functools import cached_property
 from derive.algebra.identity import reduced
 from derive.algebra.specializing import specialize
 from derive.errors import TooLargeError
-from derive.language.models.questions import symbolic_measure
+from derive.language.models.questions import symbolic_question
 from derive.methods.levels.process import refusal
 from derive.methods.levels.readable import LOAD, by_moments, shortest_sum
 from derive.methods.levels.reading import LevelReader
@@ -95,7 +95,7 @@ class LevelDerivation:
     def measure(self, measure: Measure) -> LevelForm:
         if not measure.text:
             raise refusal("the measure is known only for a model that is cut off")
-        return self.form(symbolic_measure(self.model, measure))
+        return self.form(symbolic_question(self.model, measure))
 
     def _readable(self, expression: Expr) -> Expr:
         """A measure that is stated in others alone keeps their names."""

@@ -14,7 +14,7 @@ from derive.emit.latex.ranged_printer import Partial, RangedTexPrinter, with_ran
 from derive.emit.latex.symbols import symbol
 from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw, render
-from derive.language.models.questions import symbolic_measure
+from derive.language.models.questions import symbolic_question
 from derive.methods.planning import symbol_of
 from derive.methods.ranged_balance import balance_equations
 from derive.model.equation_operators import Differential, StateProbability
@@ -70,7 +70,7 @@ def ranged_body(model: ModelRecord, measures: Sequence[Measure], writer: Writer)
 
 def measure_definitions(model: ModelRecord, measures: Sequence[Measure]) -> Display:
     return Displays(RangedTexPrinter(model)).display(
-        (symbol_of(measure), symbolic_measure(model, measure)) for measure in measures
+        (symbol_of(measure), symbolic_question(model, measure)) for measure in measures
     )
 
 
