@@ -72,6 +72,7 @@ class LevelDerivation:
         taken = {*model.parameters, *model.laws, *model.measures}
         index = next(i for i in ("", *map(str, range(len(taken) + 1))) if f"rho{i}" not in taken)
         self.load = Named("rho", index, load, Role.KERNEL)
+        self._shown_load = self.load if size(load) > 1 else load
 
     @cached_property
     def solution(self) -> Solution:
@@ -90,7 +91,7 @@ class LevelDerivation:
         """The long-run value of an expression whose states are members and whose sums are kept."""
         with _refusing():
             value = self._readable(written_out(self.reader.plain(expression)))
-        return LevelForm(value, self.load, self.reader.fixed)
+        return LevelForm(value, self._shown_load, self.reader.fixed)
 
     def measure(self, measure: Measure) -> LevelForm:
         if not measure.text:
@@ -113,9 +114,8 @@ class LevelDerivation:
         with _refusing():
             parts = by_moments(substitute(value, self.solution.constants))
             parts = [specialize(part, self.laws) for part in parts]
-            load = self.load.definition
-            result = shortest_sum(parts, load)
-        return substitute(result, {LOAD: self.load if size(load) > 1 else load, **self.zeros})
+            result = shortest_sum(parts, self.load.definition)
+        return substitute(result, {LOAD: self._shown_load, **self.zeros})
 
 
 def level_form(

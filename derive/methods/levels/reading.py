@@ -35,7 +35,7 @@ class LevelReader:
         self.model, self.ranged = model, model.ranged
         self._values: dict[Expr, Expr] = {Sym(name): value for name, value in values.items()}
         self.fixed: dict[str, Expr] = {}
-        for name in (*self.ranged.sizes, *self._thresholds()):
+        for name in (*self.ranged.sizes, *model.sizes, *self._thresholds()):
             if name not in values:
                 self.fixed[name] = self._values[Sym(name)] = self._default(name)
         self._rates = {name: r for name, law in laws.items() if (r := exponential_rate(law))}

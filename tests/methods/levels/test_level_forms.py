@@ -2,7 +2,7 @@
 
 import pytest
 import sympy
-from support.queues import QUEUES, queue_text
+from tests.support.queues import QUEUES, queue_text
 
 import derive
 from derive.errors import NotApplicableError
