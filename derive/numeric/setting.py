@@ -85,7 +85,8 @@ class Setting:
         }
         for name in changed:
             self.model.parameters[name].require_independent()
-        return replace(self, model=unrolled(self.model, changed), values={**self.values, **changed})
+        model, given = unrolled(self.model, changed), self.given | set(changed)
+        return replace(self, model=model, values={**self.values, **changed}, given=given)
 
     def moved(self, name: str, value: Fraction) -> Setting:
         """With another value for one declared parameter."""
