@@ -14,7 +14,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-PARTS = ("peers", "scaling", "functions", "commands", "slips", "routes", "fuzzing")
+PARTS = ("peers", "scaling", "sizes", "functions", "commands", "slips", "routes", "fuzzing")
 
 
 def slip_rows(count: int) -> Iterator[list[str]]:
@@ -42,7 +42,7 @@ def fuzzing_rows(count: int, seed: int) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    from benchmarks import calls, peers, routes, scaling
+    from benchmarks import calls, peers, routes, scaling, sizes
 
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
@@ -75,6 +75,7 @@ def main() -> None:
         tables = {
             "peers": peers.rows(Path(name), options.cap, not options.no_peers),
             "scaling": scaling.rows(Path(name)),
+            "sizes": sizes.rows(),
             "functions": calls.function_rows(),
             "commands": calls.command_rows(Path(name)),
             "slips": slip_rows(options.slips),

@@ -99,16 +99,25 @@ def _separated(node: Expr) -> Expr | None:
         return not isinstance(part, Add | Mul) and (has_ranged_terms(part) or T in nodes(part))
 
     try:
-        form = collect(inline(node.body), is_function)
+        form = collect(node.body, is_function)
     except NotPolynomialError:
         raise refusal from None
     parts = []
     for key, weight in form.items():
-        moving = [factor for factor in factors_of(key) if node.index in nodes(factor)]
+        moving = [factor for factor in factors_of(key) if _varies_with(factor, node.index)]
         if len(moving) > 1 or not all(map(_can_be_weighted, moving)):
             raise refusal
         parts.append(key / mul(*moving) * Sum(weight * mul(*moving), *node.args[1:]))
     return node.combined(parts)
+
+
+def _varies_with(value: Expr, index: Expr) -> bool:
+    """Another measure, or an inner sum, may have an index of the same name that is its own."""
+    if isinstance(value, Named):
+        return False
+    if isinstance(value, Iterated) and value.index == index:
+        return _varies_with(value.low, index) or _varies_with(value.high, index)
+    return value == index or any(_varies_with(child, index) for child in value.children)
 
 
 def _can_be_weighted(function: Expr) -> bool:

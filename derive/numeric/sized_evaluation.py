@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from derive.language.models.questions import read_question
 from derive.language.models.unrolling import unrolled
+from derive.methods.long_run import LongRun
 from derive.model.records import Measure, ModelRecord
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.infinite_evaluation import InfiniteEvaluation
@@ -42,6 +43,9 @@ class SizedEvaluation(Evaluation):
             measures = [read_question(model, measure.name) for measure in self.measures]
             self._latest = _of_one_size(model, measures)
         return self._latest, replace(setting, model=model)
+
+    def plan(self, measure: Measure) -> LongRun:
+        return self._first.plan(measure)
 
     def bounded(self, setting: Setting) -> Evaluation:
         kept = self._first.bounded(setting).measures

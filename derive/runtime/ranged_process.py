@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
@@ -43,6 +44,13 @@ def from_to(low: float, high: float) -> range:
 
 def state_at(name: str, *indices: float) -> str:
     return f"{name}{list(map(whole_index, indices))}"
+
+
+def require_one_equation(states: Iterable[str]) -> None:
+    """Refuse sizes so small that the ranges of the equations overlap."""
+    for state, count in Counter(states).items():
+        if count > 1:
+            raise DomainError(f"{state} has {count} equations at these sizes")
 
 
 def undefined_rate(name: str, *indices: float) -> NoReturn:

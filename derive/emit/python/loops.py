@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from derive.emit.python.printer import PyPrinter, call, quoted, rate_function, statement
 from derive.methods.stand_ins import RangedComplement, has_ranged_terms
 from derive.model.expression import INFINITY, ONE, Expr, Mul, Sym
+from derive.model.expression.arithmetic import Mul
 from derive.model.operators import Sum
 from derive.model.ranged import IndexRange, Member, RangedSystem, RangedValue
 from derive.model.ranged_terms import (
@@ -105,6 +106,18 @@ class Loops:
                 arguments.append(f"restart=[{', '.join(map(quoted, restart))}]")
             lines.append(call("yield _Move", ", ".join(arguments), _STEP * (len(before) + 1)))
         return lines
+
+    def overlap_check(self) -> list[str]:
+        """The statement that refuses sizes at which a state has two differential equations."""
+        lists = []
+        for equation in self.ranged.equations:
+            derivatives = [node for node in nodes(equation.left) if isinstance(node, Mul)]
+            members = [node for node in nodes(*derivatives) if isinstance(node, Member)]
+            states = [state for state in members if state.name not in self.ranged.rates]
+            if len(states) == 1:
+                loops = [self._for(*each) for each in equation.ranges]
+                lists.append(f"[{' '.join([self.state(states[0]), *loops])}]")
+        return [call("_require_one_equation", " + ".join(lists))] if lists else []
 
     def start(self) -> list[str]:
         """Statements that fill start_."""

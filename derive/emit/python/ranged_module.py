@@ -94,6 +94,7 @@ class _RangedSource(ModuleSource):
         passed = ", ".join(self.names[name] for name in self.names if name in printer.used)
         laws = ", ".join(f"{quoted(law)}:\0{printer.symbol(law)}" for law in self.laws)
         body = [
+            *Loops(self.ranged, printer).overlap_check(),
             *Loops(self.ranged, printer).start(),
             call("moves_ = _transitions_at", passed),
             call("return _RangedProcess", f"moves_, start_, {{{laws}}}"),
