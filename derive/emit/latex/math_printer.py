@@ -164,6 +164,7 @@ class TexPrinter(Printer):
         letter = _CUSTOMARY.get(name.lower())
         if letter:
             taken = {*self.model.parameters, *self.model.laws, *self.model.measures} - {name}
+            taken |= set(self.model.ranged.indexed if self.model.ranged else ())
             return f"\\mathcal{{{letter}}}" if letter in taken else letter
         if name.lower() in ("mtsf", "mttf", "mtbf", "mttr"):
             return f"\\mathrm{{{name.upper()}}}"

@@ -45,9 +45,9 @@ def in_load(value: Expr, load: Expr) -> Expr:
     """The shortest of the usual forms of a value: x, x / (1 - LOAD), and either after LOAD +."""
     forms = []
     for head, rest in (ZERO, value), (LOAD, value - load):
-        forms += [head + _oriented(form) for form in _equivalents(rest, load)]
+        forms += [head + oriented(form) for form in _equivalents(rest, load)]
         forms += [
-            head + _oriented(form / (1 - LOAD)) for form in _equivalents(rest * (1 - load), load)
+            head + oriented(form / (1 - LOAD)) for form in _equivalents(rest * (1 - load), load)
         ]
     return min(forms, key=size)
 
@@ -65,7 +65,7 @@ def _equivalents(value: Expr, load: Expr) -> Iterator[Expr]:
             yield reduced(substitute(value, {atom: solved}), BUDGET)
 
 
-def _oriented(value: Expr) -> Expr:
+def oriented(value: Expr) -> Expr:
     """A product with 1 - x for x - 1, and with a minus sign moved into another difference."""
     if not isinstance(value, Mul):
         return value

@@ -10,6 +10,7 @@ from derive.methods.levels import equations
 from derive.methods.levels.closed_forms import LevelDerivation
 from derive.methods.levels.equations import Kind, Node, Unknown, outflow, own_unknown
 from derive.methods.levels.process import Phase, State
+from derive.methods.levels.readable import oriented
 from derive.methods.levels.solution import BUDGET, Solution
 from derive.model.expression import ONE, ZERO, Expr, Integral, add
 from derive.model.traversal import nodes, rewrite
@@ -68,9 +69,11 @@ def stated_steps(derivation: LevelDerivation) -> StatedSteps:
             for u in dict.fromkeys([*needed, *apart])
             if u not in solution.free
         ],
-        functions=[(u, _with_rates_as_written(solution, solution.functions[u])) for u in wholes],
+        functions=[
+            (u, oriented(_with_rates_as_written(solution, solution.functions[u]))) for u in wholes
+        ],
         factors=[(zero.factor, ZERO) for zero in solution.zeros],
-        total=[(add(*apart, *at_one), solution.total, ONE)],
+        total=[(add(*apart, *at_one), oriented(solution.total), ONE)],
         constants=[(u, derivation.normalised(u)) for u in solution.free],
         shares=[(u, derivation.normalised(value)) for u, value in shares.items()],
     )
