@@ -7,7 +7,17 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from derive.model.equation_operators import AgeIntegral, Differential, StateProbability
-from derive.model.expression import INFINITY, ZERO, Expr, Num, Sym, add
+from derive.model.expression import (
+    INFINITY,
+    ZERO,
+    Add,
+    Expr,
+    Num,
+    Sym,
+    add,
+    split_coefficient,
+    terms_of,
+)
 from derive.model.operators import Hazard
 from derive.model.ranged import (
     IndexRange,
@@ -18,7 +28,7 @@ from derive.model.ranged import (
     member_name,
 )
 from derive.model.records import ModelRecord
-from derive.model.traversal import nodes, substitute
+from derive.model.traversal import nodes, rewrite, substitute
 
 # With more blocks than this, the table of transitions is easier to read than the equations.
 _MOST_BLOCKS = 16
@@ -57,6 +67,9 @@ class _Blocks:
         for move in self.moves:
             self._cut(move, move.source)
             self._cut(move, move.target)
+        for move, timed in itertools.product(self.moves, self.moves):
+            if timed.clock and not move.clock and move.source.name == timed.source.name:
+                self._cut_at_clock(move, timed)
 
     def _number(self, value: Expr) -> float:
         found = substitute(value, self.sizes)
@@ -89,6 +102,17 @@ class _Blocks:
                 self.letters.setdefault((end.name, place), span.index)
             for value in self._ends(span, shift):
                 self.cuts[end.name, place].setdefault(self._number(value), value)
+
+    def _cut_at_clock(self, move: RangedTransition, timed: RangedTransition) -> None:
+        """Part the states that a move enters with a clock running from those that it enters without."""
+        sources = zip(self._spans(move, move.source), self._spans(timed, timed.source), strict=True)
+        for (span, shift), running in sources:
+            low, beyond = map(self._number, self._ends(span, shift))
+            edges = [edge for edge in self._ends(*running) if low < self._number(edge) < beyond]
+            for place, (other, step) in enumerate(self._spans(move, move.target)):
+                for edge in edges if other == span else ():
+                    value = edge - shift + step
+                    self.cuts[move.target.name, place].setdefault(self._number(value), value)
 
     def _blocks(self, name: str) -> list[_Block]:
         runs = [
@@ -168,10 +192,10 @@ class _Blocks:
         carried: list[Expr] = []
         for move in self.moves:
             if (values := self._matched(move, move.source, block)) is not None and not move.clock:
-                losses.append(substitute(move.weight, values))
+                losses.append(_put(move.weight, values))
             if (values := self._matched(move, move.target, block)) is None:
                 continue
-            source, weight = substitute(move.source, values), substitute(move.weight, values)
+            source, weight = _put(move.source, values), _put(move.weight, values)
             assert isinstance(source, Member)
             if move.clock:
                 ending = Hazard(Sym(move.clock), _AGE) * _at(source, "x,t")
@@ -191,6 +215,18 @@ class _Blocks:
             ]
         has_flows = losses or entering or carried or clock
         return [RangedEquation(*pair, block.ranges, "") for pair in sides if has_flows]
+
+
+def _put(value: Expr, indices: dict[Expr, Expr]) -> Expr:
+    """An expression at other indices, with N - (N - 1) as 1."""
+
+    def opened(node: Expr) -> Expr | None:
+        if not isinstance(node, Add):
+            return None
+        parts = map(split_coefficient, node.terms)
+        return add(*(c * term for c, rest in parts for term in terms_of(rest)))
+
+    return rewrite(substitute(value, indices), opened)
 
 
 def _at(state: Member, argument: str) -> Expr:

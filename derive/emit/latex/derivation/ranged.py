@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from derive.emit.latex.derivation import notation
@@ -15,6 +16,7 @@ from derive.emit.latex.symbols import symbol
 from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw, render
 from derive.language.models.questions import symbolic_question
+from derive.language.models.state_terms import StateForm
 from derive.methods.planning import symbol_of
 from derive.methods.ranged_balance import balance_equations
 from derive.model.equation_operators import Differential, StateProbability
@@ -27,13 +29,22 @@ Section = Callable[[ModelRecord, Sequence[Measure], Writer], str]
 # The sections that solve a ranged model. Each is empty where its method does not apply.
 _SECTIONS: tuple[Section, ...] = (every_size_section, levels_section)
 
+# Any other form is the age variable of a density.
+_ARGUMENTS: dict[str, str] = {
+    StateForm.TOTAL: "t",
+    StateForm.INITIAL: "0",
+    StateForm.INITIAL_DENSITY: "x,0",
+    StateForm.BOUNDARY: "0,t",
+}
+
 
 def ranged_body(model: ModelRecord, measures: Sequence[Measure], writer: Writer) -> str:
     ranged, printer = model.ranged, RangedTexPrinter(model)
     assert ranged is not None
     text = _Statements(ranged, Displays(printer), printer)
-    equations = list(ranged.equations) or balance_equations(model)
     is_differential = model.form != "renewal"
+    written = [_with_arguments(e, ranged.is_steady) for e in ranged.equations if is_differential]
+    equations = balance_equations(model) if model.form == "diagram" else written
     has_transforms = is_differential and not ranged.is_steady and not model.notation.is_remaining
     is_aged = any(map(_has_age, equations))
     context: dict[str, Any] = {
@@ -48,9 +59,12 @@ def ranged_body(model: ModelRecord, measures: Sequence[Measure], writer: Writer)
         "laws": notation.law_table(model, printer, is_aged),
         "sizes": listed([math(f"{printer.symbol(n)} = {v}") for n, v in model.sizes.items()]),
         "count": len(model.system.states or model.system.unknowns),
+        "renewal": None if is_differential else text.as_typed(writer),
         "rates": text.rates(),
         "transitions": text.transitions() if model.form == "diagram" else None,
-        "equations": text.equations([e for e in equations if not _is_initial(e)]),
+        "equations": text.equations(
+            [e for e in equations if ranged.is_steady or not _is_initial(e)]
+        ),
         "start": text.start() if model.notation.has_start else None,
         "transforms": text.equations(
             [_transformed(e) for e in equations if has_transforms and not _is_initial(e)]
@@ -95,6 +109,13 @@ class _Statements:
             lines.append((left, with_ranges(self.printer, right, equation.ranges)))
         return self.displays.display(lines)
 
+    def as_typed(self, writer: Writer) -> DisplayGrid:
+        rows = [
+            [writer.code(e.text), math(self.printer.ranges(e.ranges)) if e.ranges else ""]
+            for e in self.ranged.equations
+        ]
+        return DisplayGrid("pl", ["Statement", "Range"], rows)
+
     def rates(self) -> Display:
         return self.displays.display(
             (piece.member, with_ranges(self.printer, piece.value, piece.ranges))
@@ -126,6 +147,23 @@ class _Statements:
         return DisplayGrid("llll", ["From", "To", "Rate or law", "Range"], rows)
 
 
+def _with_arguments(equation: RangedEquation, is_steady: bool) -> RangedEquation:
+    """An equation as read, with the form of each state as the arguments that are printed."""
+
+    def spelt(node: Expr) -> Expr | None:
+        if not isinstance(node, StateProbability):
+            return None
+        form = repr(node.args[1])
+        argument = _ARGUMENTS.get(form, f"{form},t")
+        if is_steady:
+            argument = argument.removesuffix("t").removesuffix(",")
+        return StateProbability(node.args[0], Sym(argument))
+
+    return replace(
+        equation, left=rewrite(equation.left, spelt), right=rewrite(equation.right, spelt)
+    )
+
+
 def _arguments(*sides: Expr) -> list[str]:
     return [repr(n.args[1]) for n in nodes(*sides) if isinstance(n, StateProbability)]
 
@@ -137,7 +175,7 @@ def _has_age(equation: RangedEquation, left_only: bool = False) -> bool:
 
 def _is_initial(equation: RangedEquation) -> bool:
     """Whether a statement gives an initial value or a rate, which are printed on their own."""
-    is_start = _arguments(equation.left) == ["0"] and not _arguments(equation.right)
+    is_start = _arguments(equation.left) in (["0"], ["x,0"]) and not _arguments(equation.right)
     return is_start or isinstance(equation.left, Member)
 
 
