@@ -59,10 +59,38 @@ A1(t) = e^(-a t) Ḡ(t) + q10(t) © A0(t) + q11.2(t) © A1(t)""",
         r"S_{0} \to S_{1} : \frac{ac}{2}, S_1 \rightarrow S_0 : G \tag{2}",
         "probability(S0) + int(Gbar(x), x, 0, 1)",
     ),
+    "ranged diagram": (
+        "[diagram]\nstart = 'S[0,0]'\ntransitions",
+        """r_i = (b - i) a, i = 0, 1, …, b
+S[i,j] -> S[i+1,j] : r_i, 0 <= i < b, 0 <= j <= i
+S_{i,j} → S_{0,0} : G, 1 ≤ i ≤ b, 0 ≤ j ≤ i""",
+        "probability(S[i,0], 0 <= i < b)",
+    ),
+    "ranged equations": (
+        "[differential]\nequations",
+        r"""P_0'(t) = -a P_0(t) + c \sum_{k=1}^{b} P_k(t)
+Pₙ'(t) = -(a + c) Pₙ(t) + a Pₙ₋₁(t), 1 ≤ n < b
+P_b'(t) = -c P_b(t) + a P[b-1](t), P_0(0) = 1""",
+        "sum(n! P_n(t), n, 0, b)",
+    ),
+    "ranged balance": (
+        "[differential]\nequations",
+        "a P_n = min(n + 1, b) c P_{n+1}, n ≥ 0\nP_0 + P_1 + ... = 1",
+        "P_0",
+    ),
+    "ranged kernel": (
+        "[renewal]\nkernel",
+        """q_{n,n+1}(t) = a e^(-a t), 0 ≤ n < b
+'''
+equations = '''
+R_n(t) = e^(-a t) + sum(q_{n,j}(t) © R_j(t), j, n + 1, n + 1), 0 ≤ n < b
+R_b(t) = Ḡ(t)""",
+        "R_0",
+    ),
 }
 _INSERTED = r"""( ) [ ] { } ^ _ * ** / + - = @ ' ~ , . ; : & $ % \ \\ -> 0 1 (2) ... t s x u d dt dx dG(u)
 inf int ∫ ₀ ᵗ ∞ ′ ∂ λ \int \frac \over \partial \bar \dot \prime \tag \left \right \text \sqrt \quad
-\begin{align} \end{align} \[ \] q11.2 and"""
+\begin{align} \end{align} \[ \] q11.2 and < ≤ ! Σ \sum … for _n"""
 
 
 class Outcome(NamedTuple):

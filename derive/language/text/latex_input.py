@@ -146,6 +146,8 @@ class _Reader:
                 raise self.snippet.error("'{' is never closed", at=at)
             self.tokens.pop()
             return pieces
+        if token == "(" and self.snippet.text[at - 1] == "^":
+            return self.plain_exponent(depth, at)
         # P_10 and a^12 in equations are meant whole, though LaTeX would take one digit.
         is_script = self.snippet.text[at - 1] in "_^" and token.isdigit() and self.undeclared_names
         if token[0] != "\\" and len(token) > 1 and not is_script:
@@ -158,6 +160,15 @@ class _Reader:
         if command in _FONTS:
             return self.argument(depth + 1, at)
         return [(command if command in GREEK_NAMES else _WORDS.get(command, token), at)]
+
+    def plain_exponent(self, depth: int, at: int) -> Pieces:
+        """The brackets of e^(-a t), which plain text may have beside a subscript such as _{n-1}."""
+        pieces, unclosed = [("(", at)], 1
+        while unclosed and self.tokens:
+            token, at = self.tokens.pop()
+            unclosed += (token == "(") - (token == ")")
+            pieces += self.item(token, at, depth + 1)
+        return pieces
 
     def bare(self, depth: int, at: int) -> str:
         """An argument as text without spaces."""

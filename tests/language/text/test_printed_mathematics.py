@@ -120,7 +120,6 @@ def test_mistakes_are_reported_together():
         ("P0'(t) = -a t P0(t)\nP1'(t) = a t P0(t)\nP0(0) = 1", "depend on t"),
         ("P0'(t) = -a(t) P0(t)\nP1'(t) = a(t) P0(t)\nP0(0) = 1", "depend on t"),
         ("P0'(t) = -λ(t) P0(t)\nP1'(t) = λ(t) P0(t)\nP0(0) = 1", "depend on t"),
-        (f"{FIRST}\n{SECOND}\nP0(0) = 1, Pi(0) = 0, i = 1, 2", "range of indices"),
         ("(s + a) P0(s) = 1 + b P1(s)", "Laplace transforms"),
     ],
 )
