@@ -28,6 +28,7 @@ from derive.model.ranged import (
     member_name,
 )
 from derive.model.records import ModelRecord
+from derive.model.sums import written_out
 from derive.model.traversal import nodes, rewrite, substitute
 
 # With more blocks than this, the table of transitions is easier to read than the equations.
@@ -226,7 +227,7 @@ def _put(value: Expr, indices: dict[Expr, Expr]) -> Expr:
         parts = map(split_coefficient, node.terms)
         return add(*(c * term for c, rest in parts for term in terms_of(rest)))
 
-    return rewrite(substitute(value, indices), opened)
+    return rewrite(written_out(value, indices), opened)
 
 
 def _at(state: Member, argument: str) -> Expr:

@@ -84,3 +84,8 @@ def test_the_derivation_has_ranges_and_does_not_grow():
     assert balance in large
     assert large.count(r"\label") == small.count(r"\label")
     assert r"\sum_{n=0}^{N} n Q_{n}(t)" in large
+
+
+def test_an_inflow_has_its_rate_at_the_index_of_its_source():
+    model = derive.loads(QUEUE.format(size=5).replace(": lambda,", ": lambda / (n + 1),"))
+    assert r"\frac{\lambda Q_{n - 1}(t)}{n}" in model.latex()
