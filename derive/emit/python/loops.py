@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from derive.emit.python.printer import PyPrinter, call, quoted, rate_function, statement
 from derive.methods.stand_ins import RangedComplement, has_ranged_terms
+from derive.model.equation_operators import Differential
 from derive.model.expression import INFINITY, ONE, Expr, Mul, Sym
-from derive.model.expression.arithmetic import Mul
 from derive.model.operators import Sum
 from derive.model.ranged import IndexRange, Member, RangedSystem, RangedValue
 from derive.model.ranged_terms import (
@@ -111,10 +111,9 @@ class Loops:
         """The statement that refuses sizes at which a state has two differential equations."""
         lists = []
         for equation in self.ranged.equations:
-            derivatives = [node for node in nodes(equation.left) if isinstance(node, Mul)]
-            members = [node for node in nodes(*derivatives) if isinstance(node, Member)]
-            states = [state for state in members if state.name not in self.ranged.rates]
-            if len(states) == 1:
+            parts = list(nodes(equation.left))
+            states = [p for p in parts if isinstance(p, Member) and p.name not in self.ranged.rates]
+            if len(states) == 1 and any(isinstance(part, Differential) for part in parts):
                 loops = [self._for(*each) for each in equation.ranges]
                 lists.append(f"[{' '.join([self.state(states[0]), *loops])}]")
         return [call("_require_one_equation", " + ".join(lists))] if lists else []
