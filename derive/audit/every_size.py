@@ -18,7 +18,7 @@ from derive.language.models.unrolling import unrolled
 from derive.language.text.snippets import Snippet
 from derive.methods.birth_death import essential, inequality
 from derive.methods.every_size import EverySize, SizedResult
-from derive.model.expression import Expr, Num, Sym
+from derive.model.expression import Expr, Num, Role, Sym
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, steps, substitute, symbols, without_dependents
 
@@ -82,7 +82,7 @@ class SizedJudge:
         kept = [e for e in finding.explanations if self._mends(claim, e)]
         solver, derived = _for_every_size(claim)
         if not kept and solver and derived and not solver.recursion:
-            formula = inline(derived.value, solver.is_alias)
+            formula = inline(derived.value, lambda n: n.role == Role.MEASURE or solver.is_alias(n))
             where = [f"{name!r} = {name.definition!r}" for name in steps(formula)]
             details = {"corrected": repr(formula), "where": where}
             text = "the derived formula for every size is"

@@ -16,7 +16,7 @@ from derive.algebra.index_bounds import (
     tidied,
 )
 from derive.algebra.specializing import specialize
-from derive.algebra.summation import closed, factored, split_constant, with_binomials
+from derive.algebra.summation import closed, factored, powers_of, split_constant, with_binomials
 from derive.errors import NotApplicableError
 from derive.methods.birth_death import Chain, RatePiece, chain_of, essential, unused
 from derive.methods.repair_recursion import Recursion, recursion_of
@@ -24,6 +24,7 @@ from derive.model.expression import (
     INFINITY,
     ONE,
     ZERO,
+    Add,
     Call,
     Expr,
     Named,
@@ -36,6 +37,7 @@ from derive.model.expression import (
     Term,
     add,
     mul,
+    negated,
 )
 from derive.model.operators import (
     Accumulated,
@@ -251,7 +253,9 @@ class _Solution:
         if not others and isinstance(item, Arrow):
             first, second = (self._span(end)[0] for end in item.args)
             level = first if offset(second, first) == 1 else second
-            for low, high, rate in self.chain.births:
+            if len(births := self.chain.births) == 1:
+                bounds = self._assume(bounds, level - births[0].low, births[0].high - level)
+            for low, high, rate in births:
                 is_inside = all(map(bounds.is_nonnegative, (level - low, high - level)))
                 if is_inside and offset(second, first) in (1, -1):
                     return at_index(rate, n, level) * self.weight(level, bounds), bounds
@@ -349,10 +353,10 @@ class _Solution:
         """The sum of the mean times from each level to the next, up or down."""
         chain, (n, k, j, _) = self.chain, self.chain.indices
         spans = [self._span(item) for item in term.items]
-        if chain.clock or chain.start is None or len(spans) != 1:
-            raise NotApplicableError(
-                "a mean time for every size needs constant rates, one start and one range of levels"
-            )
+        if chain.clock:
+            raise NotApplicableError("a mean time for every size needs exponential laws")
+        if chain.start is None or len(spans) != 1:
+            raise NotApplicableError("the passage is not from one level to one range of levels")
         (low, high), start = spans[0], chain.start
         if chain.is_closed_below and (
             offset(start, chain.low) == 0 or bounds.is_nonnegative(low - start)
@@ -407,6 +411,14 @@ def _polished(value: Expr) -> Expr:
     def hidden(node: Expr) -> Expr:
         return stand_ins.get(node) or node.rebuild([hidden(child) for child in node.children])
 
-    other = reduced(hidden(value), SMALL_BUDGET)
+    other = _one_first(reduced(hidden(value), SMALL_BUDGET))
     other = substitute(other, {symbol: call for call, symbol in stand_ins.items()})
     return rewrite(other if size(other) <= size(value) + 2 else value, exponent_first)
+
+
+def _one_first(value: Expr) -> Expr:
+    """(x - 1) / (x^N - 1) as (1 - x) / (1 - x^N), which is how papers write it."""
+    turned = [(b, n) for b, n in powers_of(value) if isinstance(b, Add) and Num(-1) in b.terms]
+    if sum(n for _, n in turned) % 2:
+        return value
+    return mul(value, *(((1 + negated(base + 1)) / base) ** n for base, n in turned))
