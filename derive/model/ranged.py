@@ -20,7 +20,9 @@ class Member(Call):
 
     @property
     def name(self) -> str:
-        return repr(self.args[0])
+        head = self.args[0]
+        assert isinstance(head, Sym)
+        return head.name
 
     @property
     def indices(self) -> tuple[Expr, ...]:

@@ -150,7 +150,7 @@ class _Reader:
             return self.plain_exponent(depth, at)
         # P_10 and a^12 in equations are meant whole, though LaTeX would take one digit.
         is_script = self.snippet.text[at - 1] in "_^" and token.isdigit() and self.undeclared_names
-        if token[0] != "\\" and len(token) > 1 and not is_script:
+        if token[0] != "\\" and len(token) > 1 and not is_script and token != "inf":
             rest = [(m.group(), at + 1 + m.start()) for m in _TOKEN.finditer(token[1:])]
             self.tokens += reversed(rest)
             token = token[0]

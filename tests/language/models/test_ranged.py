@@ -136,7 +136,7 @@ R_{N-1}(t) = e^(-λ t)"""
 def test_renewal_equations_of_units_in_parallel(size):
     model = derive.loads(text("[renewal]\nkernel", RENEWAL) + "[measures]\nlife = 'total(R_0)'")
     harmonic = sum(1 / k for k in range(1, size + 1))
-    assert model.replace(N=size).evaluate("life") == pytest.approx(harmonic)
+    assert model.replace(N=size).evaluate("life")["life"] == pytest.approx(harmonic)
 
 
 @pytest.mark.parametrize(

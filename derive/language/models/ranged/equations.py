@@ -58,8 +58,8 @@ class RangedEquations:
     def __init__(self, scope: RangedScope, laws: Mapping[str, LawDeclaration]):
         self.scope, self.reader, self.laws = scope, scope.reader, laws
         statements = scope.without_rates(self.reader.blocks["equations"])
-        if not statements:
-            raise self.reader.blocks["equations"][0].text.error("there are no equations")
+        if not statements or all(is_total(statement.text) for statement in statements):
+            raise self.reader.error("there are no equations")
         self.is_steady = is_steady(Snippet.joined([s.text + "\n" for s in statements]))
         self.normalising = next(filter(is_normalising, statements), None)
         if self.is_steady and not self.normalising:

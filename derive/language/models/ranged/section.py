@@ -158,7 +158,7 @@ class RangedSection:
         fixed += [index for piece in self.record.start for index in piece.member.indices]
         fixed += [index for pattern, _ in self._patterns for index in pattern.indices]
         known = [node for node in fixed if not self.reader.indices.intersection(symbols(node))]
-        return max(0, *(values.whole(node, {}) for node in known), 0) + _LEVELS_PAST_BOUNDARY
+        return max([0, *(values.whole(node, {}) for node in known)]) + _LEVELS_PAST_BOUNDARY
 
     def unroll(
         self, sizes: Mapping[str, int], levels: int | None, warnings: list[str]

@@ -53,7 +53,8 @@ class StatementReader:
         drops_numbers: bool,
     ):
         self.parameters = parameters
-        self.is_declared = next(iter(blocks.values()))[0].is_declared
+        first_block = next(iter(blocks.values()))[0]
+        self.is_declared, self.error = first_block.is_declared, first_block.error
         self.members: dict[str, Member] = {}
         self.spelt: dict[str, str] = {}
         self.indexed: dict[str, int] = {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
 from derive.errors import DeriveError, Location, TooLargeError
@@ -56,6 +57,7 @@ class Values:
         self._parameters = Names((name, p.symbol) for name, p in parameters.items())
         self._compiled: dict[Expr, Compiled] = {}
         self._rates: dict[State, Any] = {}
+        self._offsets: dict[object, list[tuple[int, int]]] = {}
         self._open: list[State] = []
         self._spent = 0
         self.location: Location | None = None  # of the statement that is being unrolled
@@ -90,7 +92,7 @@ class Values:
         raise self.error(f"the index {node!r} is not a whole number{where(indices)}")
 
     def state(self, node: Member, indices: Indices) -> State:
-        return State(node.args[0].name, tuple([self.whole(i, indices) for i in node.indices]))  # type: ignore[attr-defined]
+        return State(node.name, tuple([self.whole(i, indices) for i in node.indices]))
 
     def span(self, found: IndexRange, indices: Indices) -> range:
         high = self.top if found.is_infinite else self.whole(found.high, indices)
@@ -168,10 +170,12 @@ class Values:
 
         def multiplied(indices: Indices) -> Any:
             assert isinstance(node, Mul)
-            factors = [
+            factors: list[Any] = [
                 part(indices) if n == 1 else power(part(indices), n)
                 for part, (_, n) in zip(parts, node.powers, strict=True)
             ]
+            if all(type(factor) is int for factor in factors):
+                return prod(factors, start=node.coefficient)
             return _plain(mul(node.coefficient, *factors))
 
         def rebuilt(indices: Indices) -> Any:
@@ -213,24 +217,33 @@ class Values:
     def _indices_of(self, piece: RangedValue, rate: State) -> Indices | None:
         return self.match(piece.member, piece.ranges, rate)
 
-    def match(self, pattern: Member, ranges: Sequence[IndexRange], state: State) -> Indices | None:
+    def match(
+        self, pattern: Member, ranges: tuple[IndexRange, ...], state: State
+    ) -> Indices | None:
         """The values of the indices at which a pattern such as a[n+1] is this member, if any."""
         if len(pattern.indices) != len(state.indices):
             return None
-        indices = dict.fromkeys((found.index for found in ranges), 0)
-        for found in ranges:
-            for node, value in zip(pattern.indices, state.indices, strict=True):
-                before = self.whole(node, indices)
-                indices[found.index] = 1
-                is_shifted = self.whole(node, indices) == before + 1
-                indices[found.index] = value - before if is_shifted else 0
-                if is_shifted:
-                    break
+        if (pattern, ranges) not in self._offsets:
+            self._offsets[pattern, ranges] = self._offsets_in(pattern, ranges)
+        indices: Indices = {}
+        for found, (place, offset) in zip(ranges, self._offsets[pattern, ranges], strict=True):
+            indices[found.index] = state.indices[place] - offset
             span = self.span(found, indices)
             value = indices[found.index]
             if value < span.start or (value >= span.stop and not found.is_infinite):
                 return None
         return indices if self.state(pattern, indices).indices == state.indices else None
+
+    def _offsets_in(self, pattern: Member, ranges: Sequence[IndexRange]) -> list[tuple[int, int]]:
+        """For each index, its place in the pattern and what is added to it there."""
+        zeros = dict.fromkeys((found.index for found in ranges), 0)
+        offsets = []
+        for found in ranges:
+            places = [i for i, node in enumerate(pattern.indices) if found.index in symbols(node)]
+            if not places:
+                raise self.error(f"{pattern!r} does not have the index {found.index} of its range")
+            offsets.append((places[0], self.whole(pattern.indices[places[0]], zeros)))
+        return offsets
 
 
 class Cut:
