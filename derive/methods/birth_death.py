@@ -95,6 +95,8 @@ def chain_of(
         _resolved(_joined(found[step], n), ranged, n, bounds, fix) for step in (1, -1)
     )
     lengths += [multiplied_out(p.high - p.low + 1) for p in (*births, *deaths)]
+    if births:  # There are at least two levels.
+        lengths.append(multiplied_out(births[-1].high - births[0].low))
     provisos = essential(lengths, IndexBounds(sizes))
     low, top, below, above = _extent(births, deaths)
     # At the lowest level no repair is in progress, so a restart there changes nothing.
