@@ -132,7 +132,7 @@ def _unrolled(
         parameters[size] = replace(parameters[size], value=Fraction(value))
     scope = MeasureScope(parameters, ranged.laws, system)
     scope.indexed, scope.ranged = ranged.record.indexed, ranged.record
-    scope.sizes, scope.levels = dict(sizes), levels
+    scope.sizes = dict(sizes)
     record = _record(fields, name, parameters, ranged.laws, system, scope, warnings)
     unroller = partial(_unrolled, ranged, fields, name, notes)
     return replace(record, ranged=scope.ranged, sizes=scope.sizes, levels=levels, unroller=unroller)
