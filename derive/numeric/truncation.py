@@ -9,17 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from derive.algebra.collecting import NotPolynomialError, collect
 from derive.errors import NotApplicableError, TooLargeError
 from derive.language.models.questions import read_question
 from derive.language.models.unrolling import unrolled
 from derive.methods.solver_inputs import terms_in
-from derive.model.expression import Named, Probability
+from derive.model.expression import Expr, Named, Probability, Term
 from derive.model.records import Measure, ModelRecord
+from derive.model.timing import is_timed
+from derive.model.traversal import inline
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.level_drift import highest_named_level
 from derive.numeric.point import Point, domain
 from derive.numeric.setting import Setting
-from derive.runtime.inversion import invert
+from derive.runtime.inversion import invert, warn_if_unmet
+from derive.runtime.process import Process
 from derive.runtime.quantities import average
 
 # The relative change between two truncations at which the later one is accepted.
@@ -28,6 +32,8 @@ LONG_RUN_TOLERANCE, TIMED_TOLERANCE = 1e-10, 1e-8
 _FIRST_LEVELS = 8
 # No truncation is doubled once it has this many states: in the long run, and over time.
 _MOST_STATES, _MOST_TIMED_STATES = 3000, 600
+# The values of s t at which Chernoff's bound is tried.
+_CHERNOFF_PRODUCTS = (4, 12, 36)
 
 
 class Converged(NamedTuple):
@@ -66,9 +72,9 @@ class Truncations:
         """The values are listed by time, and within a time by measure."""
 
         def solve(evaluation: Evaluation, cut: Setting) -> tuple[list[Any], list[Any]]:
-            rows = evaluation.at(cut, times, errors=True)
-            cells = [(row, measure.name) for row in rows for measure in self.measures]
-            return [row[name] for row, name in cells], [row[f"{name}_error"] for row, name in cells]
+            columns = [_over_time(evaluation, m, cut, times) for m in evaluation.measures]
+            cells = [column[i] for i in range(len(times)) for column in columns]
+            return [value for value, _ in cells], [error for _, error in cells]
 
         return self.converged(setting, solve, TIMED_TOLERANCE, max(times))
 
@@ -143,6 +149,42 @@ def read_again(model: ModelRecord, measures: Sequence[Measure]) -> list[Measure]
     return [replace(read_question(model, _question_of(model, m)), name=m.name) for m in measures]
 
 
+def _over_time(
+    evaluation: Evaluation, measure: Measure, setting: Setting, times: Sequence[float]
+) -> list[tuple[float, float]]:
+    """The value and its error at each time.
+
+    A sum over levels is inverted whole: its far terms are too small to invert one by one.
+    """
+    evaluation.model.require_start("a value at a time")
+    point = Point(evaluation.blueprint, setting)
+    with domain(evaluation.model, f"{measure.name}: "):
+        rewards = _rewards(point, evaluation.planned[measure.name])
+        if rewards and isinstance(point.system, Process):
+            found = invert(point.system.mean_reward(rewards), np.array(times, dtype=float))
+            warn_if_unmet(found, np.array(times))
+            return list(zip(found.values.tolist(), found.errors.tolist(), strict=True))
+    rows = Evaluation(evaluation.model, [measure]).at(setting, times, errors=True)
+    return [(row[measure.name], row[f"{measure.name}_error"]) for row in rows]
+
+
+def _rewards(point: Point, planned: Expr) -> dict[str, float]:
+    """The weight of each state, if a measure adds several probabilities with none negative."""
+    try:
+        weights = collect(inline(planned), lambda node: isinstance(node, Term))
+    except NotPolynomialError:
+        return {}
+    rewards: dict[str, float] = {}
+    for term, weight in weights.items():
+        if not isinstance(term, Probability) or term.absorbing or term.order or is_timed(weight):
+            return {}
+        if terms_in(weight):
+            return {}
+        for state in term.states:
+            rewards[state] = rewards.get(state, 0.0) + point.constant(weight)
+    return rewards if len(weights) > 1 and min(rewards.values()) >= 0 else {}
+
+
 def _chance_above(
     lower: ModelRecord, evaluation: Evaluation, setting: Setting, t: float | None
 ) -> float:
@@ -163,6 +205,9 @@ def _chance_above(
             quantity = point.quantity(Probability(live, ends))
             if t is None:
                 chances.append(float(average(quantity)))
-            else:
-                chances.append(float(invert(quantity, np.array([t]), 0).values[0]))
+            elif t > 0:
+                # Chernoff's bound: P(passage <= t) <= exp(s t) E exp(-s passage), for any s > 0.
+                points = [np.float64(product / t) for product in _CHERNOFF_PRODUCTS]
+                bounds = [np.exp(s * t) * s * abs(quantity.transform(s)) for s in points]
+                chances.append(float(min(bounds)))
     return float(np.max(chances))

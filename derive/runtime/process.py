@@ -49,6 +49,10 @@ class Process:
         """The probability of the states, where the `absorbing` ones are never left."""
         return self._quantity([((state, None), 1.0) for state in states], frozenset(absorbing))
 
+    def mean_reward(self, rewards: Mapping[str, float]) -> Quantity:
+        """The sum of the states' probabilities, each times its reward."""
+        return self._quantity([((state, None), w) for state, w in rewards.items()], frozenset())
+
     def frequency(self, *indices: int) -> Quantity:
         """The rate at which the moves with these indices happen."""
         picked = [self.moves[i] for i in indices]

@@ -105,8 +105,12 @@ class TestTruncations:
         assert value == pytest.approx(math.exp(-0.5) / 2**40 / math.factorial(40), rel=1e-9, abs=0)
 
     def test_a_first_passage_needs_no_stability(self):
-        (value,) = queue("mu").replace(lambda_=1).evaluate("mean_time_to(P[4])").values()
-        assert value == pytest.approx(1 + 2 + 3 + 4)
+        (value,) = queue("mu").replace(lambda_=1).evaluate("mean_time_to(P[9])").values()
+        assert value == pytest.approx(sum(range(1, 10)))
+
+    def test_a_general_law_over_time(self):
+        # Before the first service can end, the length is the Poisson count of arrivals.
+        assert single_server().evaluate("length", at=0.8)["length"] == pytest.approx(0.4)
 
     def test_a_rate_of_zero(self):
         assert breakdowns().replace(alpha=0).evaluate() == pytest.approx(

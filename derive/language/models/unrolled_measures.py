@@ -131,7 +131,7 @@ class MeasureUnroller:
                 return Probability(states) if states else ZERO
             case RangedReliability():
                 failed = frozenset(self._states(node.items))
-                if not failed:
+                if not failed and not self.ranged.is_infinite:
                     raise DeriveError("at these sizes the ranges are empty, so no state is listed")
                 return Probability(tuple(s for s in self.system.states if s not in failed), failed)
             case RangedLeaving():
