@@ -6,7 +6,7 @@ from fractions import Fraction
 from math import factorial
 
 from derive.model.display_operators import LawMoment
-from derive.model.expression import ZERO, Expr, FactorKind, Integral, Num, Sym
+from derive.model.expression import ZERO, Expr, Factor, FactorKind, Integral, Num, Sym, integral
 from derive.model.traversal import rewrite
 
 
@@ -23,5 +23,17 @@ def with_named_moments(value: Expr) -> Expr:
         if order < 2 or kind not in (FactorKind.DENSITY, FactorKind.SURVIVAL):
             return None
         return Fraction(1, factorial(order)) * LawMoment(Sym(law), Num(order))
+
+    return rewrite(value, rule)
+
+
+def without_named_moments(value: Expr) -> Expr:
+    """The inverse of `with_named_moments`: a value that can be evaluated."""
+
+    def rule(node: Expr) -> Expr | None:
+        if not isinstance(node, LawMoment):
+            return None
+        law, order = repr(node.args[0]), int(repr(node.args[1]))
+        return factorial(order) * integral([ZERO] * order, [Factor(law, FactorKind.SURVIVAL)])
 
     return rewrite(value, rule)

@@ -12,11 +12,12 @@ from derive.algebra.specializing import specialize
 from derive.errors import TooLargeError
 from derive.language.models.questions import symbolic_question
 from derive.methods.levels.process import refusal
-from derive.methods.levels.readable import LOAD, by_moments, shortest_sum
+from derive.methods.levels.readable import LOAD, by_moments, oriented, shortest_sum
 from derive.methods.levels.reading import LevelReader
 from derive.methods.levels.solution import BUDGET, Solution, load_of
 from derive.methods.levels.terms import LevelTerms, is_constant, require_limit
 from derive.model.expression import Expr, Named, Role
+from derive.model.law_moments import with_named_moments, without_named_moments
 from derive.model.ranged_terms import RangedTerm
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.sums import written_out
@@ -32,7 +33,10 @@ class LevelForm:
     fixed: Mapping[str, Expr]
 
     def as_fraction(self) -> LevelForm:
-        return replace(self, value=reduced(self.value, BUDGET))
+        """The value as one fraction."""
+        with _refusing():
+            fraction = oriented(reduced(with_named_moments(self.value), BUDGET))
+        return replace(self, value=without_named_moments(fraction))
 
 
 def is_infinite(model: ModelRecord) -> bool:

@@ -136,7 +136,8 @@ class LevelReader:
 
     def state(self, state: Member, bindings: Bindings | None = None) -> State:
         level = self.level(state)
-        return State(self.phase(state, bindings), level and self.whole(level, bindings))
+        number = None if level is None else self.whole(level, bindings)
+        return State(self.phase(state, bindings), number)
 
     def _timing(self, move: RangedTransition, weight: Expr) -> tuple[Expr, str | None]:
         if move.clock is not None and move.clock in self._rates:

@@ -2,7 +2,6 @@
 
 import pytest
 import sympy
-from tests.support.queues import QUEUES, queue_text
 
 import derive
 from derive.errors import NotApplicableError
@@ -10,6 +9,7 @@ from derive.language.models.questions import read_question
 from derive.language.models.unrolling import unrolled
 from derive.numeric.evaluation import Evaluation
 from derive.numeric.setting import Setting
+from tests.support.queues import QUEUES, queue_text
 
 WAITING = "lambda^2 moment(G, 2) / (2 (1 - lambda mean(G)))"
 POLLACZEK_KHINCHINE = f"lambda mean(G) + {WAITING}"
