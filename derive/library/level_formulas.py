@@ -34,7 +34,8 @@ class LevelFormula(Formula):
         stable = (1 - form.load,)
         super().__init__(model, measure, kind, form.value, stable)
         self._shown = Formula(model, measure, kind, with_named_moments(form.value), stable)
-        self._fixed = form.fixed
+        # The sizes of the model are noted by every formula.
+        self._fixed = {name: v for name, v in form.fixed.items() if name not in model.sizes}
 
     def _list(self, listing: Listing) -> None:
         self._shown._list(listing)
