@@ -6,11 +6,13 @@ import derive
 from tests.support.fuzzing import PRINTED, fuzz, model_text
 
 COUNT = 200
+RANGED_COUNT = 60  # Each of these is unrolled as well.
 
 
 @pytest.mark.parametrize("name", PRINTED)
 def test_only_our_errors_get_out(name):
     derive.loads(model_text(name))
-    outcome = fuzz(name, COUNT)
+    count = RANGED_COUNT if name.startswith("ranged") else COUNT
+    outcome = fuzz(name, count)
     assert outcome.escaped == []
-    assert COUNT / 2 < outcome.refused < COUNT
+    assert count / 2 < outcome.refused < count

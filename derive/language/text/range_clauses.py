@@ -46,7 +46,7 @@ _USAGE = "An index rises by 1: write n = 1, 2, ..., N or 1 <= n <= N."
 class Listed(NamedTuple):
     """n = 1, 2, ..., N: the values before the dots, and after them. Without dots, `last` is None."""
 
-    index: Snippet
+    name: Snippet
     first: list[Snippet]
     last: list[Snippet] | None
 

@@ -1,5 +1,7 @@
 """Ranged statements give the transitions that were worked out by hand."""
 
+from itertools import pairwise
+
 import pytest
 
 import derive
@@ -119,7 +121,7 @@ def test_an_infinite_queue_with_ages_is_cut_off_without_loss():
     Q + Σ_{n=0}^∞ ∫ P_n(x) dx = 1"""
     model = unrolled(read(EQUATIONS, statements), {}, levels=7)
     states = ["Q", *(f"P_{n}" for n in range(8))]
-    up = dict.fromkeys(zip(states, states[1:], strict=False), LAMBDA)
+    up = dict.fromkeys(pairwise(states), LAMBDA)
     assert model.ranged.is_infinite
     assert_moves(model, up | {(b, a, "G"): ONE for a, b in up})
 

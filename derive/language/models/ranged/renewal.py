@@ -72,7 +72,8 @@ class RangedRenewal:
         found = _SUM.search(text.text)
         if found is None or "sum" in self.scope.parameters:
             return text.sub(_WORD, lambda match: self._word(match[0], values, indices, named))
-        arguments, rest = [], text[found.end() - 1 :]
+        arguments: list[Snippet] = []
+        rest = text[found.end() - 1 :]
         while len(arguments) < 4 and rest.text[:1] in ("(", ","):
             end = 1 + end_of_term(rest.text[1:], ",")
             arguments.append(rest[1:end].strip())

@@ -74,7 +74,8 @@ class _Unroller:
                 raise self.values.too_large("states", most)
 
     def right_side(self, row: RangedRow, outer: Indices) -> dict[StateTerm, Expr]:
-        values, right = self.values, {}
+        values = self.values
+        right: dict[StateTerm, Expr] = {}
         for pattern, term, weight, sums in row.terms:
             for indices in values.members(sums, outer) if sums else (outer,):
                 source = values.state(pattern, indices)
@@ -140,7 +141,8 @@ class _Unroller:
                     found.begun[str(state)] = self.equations.begun[piece.member]
 
     def check_total(self, line: Snippet) -> None:
-        values, counted = self.values, {}
+        values = self.values
+        counted: dict[State, Expr] = {}
         values.location = line.location()
         for pattern, _, weight, sums in self.equations.total or ():
             for indices in values.members(sums, {}):

@@ -94,7 +94,7 @@ class StatementReader:
 
     def _index_of(self, clause: Snippet | Listed) -> str:
         if isinstance(clause, Listed):
-            return clause.index.text
+            return clause.name.text
         scope = Scope(self.parameters)
         group = scope.tree(clause[:0] + "(" + clause + ")")
         index = compared_index(group.children[0] if group.children else group, scope)
@@ -123,9 +123,8 @@ class StatementReader:
                 parts = split[2].lstrip("_").split("_")
                 if self.indices.intersection(parts):
                     self.indexed.setdefault(split[1], len(parts))
-            elif len(word) == 2 and word[1] in self.indices and word[0] != "d":
-                if text[match.end() :].startswith(("(", "'")):
-                    self.indexed.setdefault(word[0], 1)
+            elif re.match(r"[A-Za-ce-z][a-z][(']", text[match.start() : match.end() + 1]):
+                self.indexed |= {word[0]: 1} if word[1] in self.indices else {}  # Pn(t)
 
     def with_stand_ins(self, text: Snippet) -> Snippet:
         """Each text has stand-ins of its own, since P_n may have an age in one range only."""
@@ -185,9 +184,9 @@ class StatementReader:
         last = [scope.read(item) for item in clause.last or () if item.text.strip() != "inf"]
         for values in (first, last):
             if not all(is_zero(value - values[0] - i) for i, value in enumerate(values)):
-                raise clause.index.error(f"{clause.index.text} must rise in steps of 1", USAGE)
+                raise clause.name.error(f"{clause.name.text} must rise in steps of 1", USAGE)
         ends: list[Expr] = first if clause.last is None else [INFINITY, *last]
-        return IndexRange(clause.index.text, first[0], ends[-1])
+        return IndexRange(clause.name.text, first[0], ends[-1])
 
     def _statements(self, parts: list[Snippet], clauses: list[Snippet | Listed]) -> list[Statement]:
         """Each statement of a line, with the ranges of the indices that it has."""
