@@ -171,7 +171,7 @@ class InfiniteEvaluation(Evaluation):
     def _announce(self, measures: Sequence[Measure], reason: str, tolerance: float) -> None:
         message = (
             f"{', '.join(measure.name for measure in measures)}: {reason}, so the levels were "
-            f"truncated, and doubled until the relative change was below {tolerance:g}"
+            f"truncated, and raised until the relative change was below {tolerance:g}"
         )
         if message not in self._announced:
             self._announced.add(message)

@@ -28,9 +28,11 @@ from derive.runtime.quantities import average
 
 # The relative change between two truncations at which the later one is accepted.
 LONG_RUN_TOLERANCE, TIMED_TOLERANCE = 1e-10, 1e-8
-# The levels of the first truncation. Each later one has twice as many.
+# The levels of the first truncation. In the long run, each later one has twice as many.
 _FIRST_LEVELS = 8
-# No truncation is doubled once it has this many states: in the long run, and over time.
+# Over time the steps are smaller: a level costs far more, and the chance of the cut is bounded.
+_TIMED_GROWTH = 1.25
+# No truncation is raised once it has this many states: in the long run, and over time.
 _MOST_STATES, _MOST_TIMED_STATES = 3000, 600
 # The values of s t at which Chernoff's bound is tried.
 _CHERNOFF_PRODUCTS = (4, 12, 36)
@@ -89,7 +91,7 @@ class Truncations:
         target = LONG_RUN_TOLERANCE if t is None else TIMED_TOLERANCE
         lower: Evaluation | None = None
         known: tuple[list[Any], list[Any]] | None = None
-        for evaluation in self.growing(setting, most):
+        for evaluation in self.growing(setting, most, 2 if t is None else _TIMED_GROWTH):
             cut = replace(setting, model=evaluation.model)
             if lower and _chance_above(lower.model, evaluation, cut, t) <= target:
                 old, old_errors = known or solve(lower, replace(setting, model=lower.model))
@@ -116,14 +118,16 @@ class Truncations:
             else "Ask for an earlier time.",
         )
 
-    def growing(self, setting: Setting, most_states: int) -> Iterator[Evaluation]:
+    def growing(
+        self, setting: Setting, most_states: int, growth: float = 2
+    ) -> Iterator[Evaluation]:
         """From above every level that the model names, so that no change of rates is cut off."""
         levels = _FIRST_LEVELS
         while levels < max(highest_named_level(self.model, setting) + 1, self.model.levels or 0):
             levels *= 2
         yield self.cut_at(levels)
         while True:
-            levels *= 2
+            levels = math.ceil(levels * growth)
             evaluation = self.cut_at(levels)
             yield evaluation
             if evaluation.model.system.size >= most_states:
