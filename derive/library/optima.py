@@ -10,6 +10,7 @@ from typing import Any
 
 from derive.emit.text.tables import Table
 from derive.errors import DeriveError, ModelWarning
+from derive.language.models.questions import symbolic_question
 from derive.library.base import ModelBase
 from derive.library.studies import labelled
 from derive.model.expression import Num
@@ -62,7 +63,8 @@ def optimum_table(
                 if float(value) == float(end):
                     _warn_of_bound(bound, name, float(value))
     sides = [side for each in constraints for side in (each.smaller, each.larger)]
-    for shown in (measure, *(side for side in sides if not isinstance(side.expression, Num))):
+    varying = [side for side in sides if not isinstance(symbolic_question(record, side), Num)]
+    for shown in (measure, *varying):
         row.setdefault(shown.name, best.row[shown.name])
     return labelled([row], record, t is not None)
 
