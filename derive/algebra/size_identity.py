@@ -21,6 +21,7 @@ from derive.model.expression import (
     Num,
     Pow,
     add,
+    magnitude,
     mul,
     power,
     split_coefficient,
@@ -129,7 +130,7 @@ def _steps(first: Expr, length: int) -> list[tuple[Expr, int]]:
 def _power(base: Expr, exponent: Expr) -> Expr:
     """(a b)^(N + 2) as a^N b^N a^2 b^2, over the irreducible factors of the base."""
     terms = [split_coefficient(term) for term in terms_of(exponent)]
-    if any(abs(c) > _LONGEST_SHIFT for c, _ in terms):
+    if any(magnitude(c) > _LONGEST_SHIFT for c, _ in terms):
         return Pow(base, exponent)
     factors: list[tuple[Expr, int]] = []
     for factor, n in powers_of(reduced(base, SMALL_BUDGET)):

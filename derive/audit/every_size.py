@@ -126,12 +126,13 @@ class SizedJudge:
         span = range(1, max(3, _SPAN // len(free)) + 1)
         small = sorted(product(span, repeat=len(free)), key=lambda sizes: (max(sizes), sum(sizes)))
         own = tuple(claim.model.sizes[name] for name in free)
-        further = [own, *(own[:i] + (n + 1,) + own[i + 1 :] for i, n in enumerate(own))]
+        further = [own, *((*own[:i], n + 1, *own[i + 1 :]) for i, n in enumerate(own))]
         if is_cheap and len(free) == 1:
             further.append((_SPAN,))
         wanted = _TRIED_OF_ONE if len(free) == 1 else _TRIED_OF_SEVERAL
         groups = [(small, _TRIED_WITH_PROOF)] if is_proved else [(small, wanted), (further, wanted)]
-        most, seen = _MOST_LEVELS if is_cheap else _MOST_STATES, set()
+        most = _MOST_LEVELS if is_cheap else _MOST_STATES
+        seen: set[tuple[int, ...]] = set()
         for group, limit in groups:
             given = 0
             for numbers in group:

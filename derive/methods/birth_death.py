@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from derive.algebra.identity import is_zero
@@ -76,7 +77,7 @@ def chain_of(
         step = offset(move.target.indices[0], move.source.indices[0])
         if step is None or step not in found:
             raise NotApplicableError("a transition does not lead to a neighbouring level")
-        rate = exponential_rate(laws[move.clock]) if move.clock in laws else None
+        rate = exponential_rate(laws[move.clock]) if move.clock and move.clock in laws else None
         clock = move.clock if rate is None else None
         piece = _piece(move.source, move.ranges, move.weight * (rate or ONE), n)
         piece = RatePiece(*(tidied(fix(part)) for part in piece))
@@ -160,9 +161,7 @@ def _joined(pieces: Sequence[RatePiece], n: Bound) -> list[RatePiece]:
         if len(following) != 1:
             break
         row += following
-    if len(row) < len(summed) or any(
-        offset(b.low, a.high) != 1 for a, b in zip(row, row[1:], strict=False)
-    ):
+    if len(row) < len(summed) or any(offset(b.low, a.high) != 1 for a, b in pairwise(row)):
         raise NotApplicableError("its ranges do not follow one another at every size")
     merged = row[:1]
     for piece in row[1:]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from derive.algebra.identity import SMALL_BUDGET, is_zero, reduced
+from derive.algebra.identity import is_zero
 from derive.algebra.index_bounds import (
     IndexBounds,
     at_index,
@@ -15,8 +15,9 @@ from derive.algebra.index_bounds import (
     offset,
     tidied,
 )
+from derive.algebra.polishing import polished
 from derive.algebra.specializing import specialize
-from derive.algebra.summation import closed, factored, powers_of, split_constant, with_binomials
+from derive.algebra.summation import closed, factored, split_constant, with_binomials
 from derive.errors import NotApplicableError
 from derive.methods.birth_death import Chain, RatePiece, chain_of, essential, unused
 from derive.methods.repair_recursion import Recursion, recursion_of
@@ -24,12 +25,10 @@ from derive.model.expression import (
     INFINITY,
     ONE,
     ZERO,
-    Add,
     Call,
     Expr,
     Named,
     Num,
-    Pow,
     Role,
     S,
     Sym,
@@ -37,7 +36,6 @@ from derive.model.expression import (
     Term,
     add,
     mul,
-    negated,
 )
 from derive.model.operators import (
     Accumulated,
@@ -62,7 +60,7 @@ from derive.model.ranged_terms import (
 )
 from derive.model.records import Distribution, ModelRecord
 from derive.model.sums import written_out
-from derive.model.traversal import nodes, rewrite, rewrite_all, size, substitute
+from derive.model.traversal import nodes, rewrite_all, size, substitute
 
 # A weight with more symbols than this goes by its name inside a sum.
 _LONGEST_UNNAMED = 9
@@ -190,10 +188,10 @@ class _Solution:
             case Average(argument):
                 return self.value(argument, bounds)
             case Accumulated(RangedReliability() as term, discount) if discount == ZERO:
-                return _polished(self._passage_time(term, bounds))
+                return polished(self._passage_time(term, bounds))
             case Sum() | RangedProbability() | RangedFrequency() if _has_terms(measure):
                 total = self._total()
-                return _polished(self._closed(*self._weighted(measure, bounds)) / total)
+                return polished(self._closed(*self._weighted(measure, bounds)) / total)
             case Member() | RangedTerm() | Term():
                 raise NotApplicableError(f"{measure!r} has no formula for every size")
         is_plain = isinstance(measure, Elementary | Discrete | LawFunction)
@@ -202,7 +200,7 @@ class _Solution:
         if isinstance(measure, Product) and _has_terms(measure):
             raise NotApplicableError("a product of probabilities has no formula for every size")
         value = measure.rebuild([self.value(child, bounds) for child in measure.children])
-        return _polished(value) if _has_terms(measure) else value
+        return polished(value) if _has_terms(measure) else value
 
     def _weighted(self, value: Expr, bounds: IndexBounds) -> tuple[Expr, IndexBounds]:
         """A linear function of the probabilities with weights in their place, and what it assumes."""
@@ -239,8 +237,8 @@ class _Solution:
         bounds = self._assume(bounds, value.high - value.low + 1)
         for level in (x.indices[0] for x in nodes(terms[0]) if isinstance(x, Member) and x.indices):
             if offset(level, n) is not None:
-                ends = (at_index(level, n, end) for end in (value.low, value.high))
-                bounds = self._within(*ends, bounds)
+                first, last = (at_index(level, n, end) for end in (value.low, value.high))
+                bounds = self._within(first, last, bounds)
         inside = bounds.between(n, value.low, value.high)
         weight, _ = self._weighted(terms[0], inside)
         return Sum(self.value(factor, inside) * weight, n, value.low, value.high), bounds
@@ -329,7 +327,7 @@ class _Solution:
         """The births out of the levels below this one, over the deaths into them."""
         chain, n = self.chain, self.chain.indices[0]
         k = chain.indices[3 if any(depends_on(level, x) for x in chain.indices[1:3]) else 1]
-        constant = ONE
+        constant: Expr = ONE
 
         def products(pieces: Sequence[RatePiece], first: Expr, last: Expr) -> Expr:
             parts = []
@@ -358,6 +356,7 @@ class _Solution:
         if chain.start is None or len(spans) != 1:
             raise NotApplicableError("the passage is not from one level to one range of levels")
         (low, high), start = spans[0], chain.start
+        behind: tuple[Expr, Expr]  # The levels that a step from k may visit on its way.
         if chain.is_closed_below and (
             offset(start, chain.low) == 0 or bounds.is_nonnegative(low - start)
         ):
@@ -394,31 +393,3 @@ def _own_nodes(value: Expr) -> list[Expr]:
 
 def _has_terms(value: Expr) -> bool:
     return any(isinstance(node, RangedTerm) for node in _own_nodes(value))
-
-
-def _polished(value: Expr) -> Expr:
-    """A closed form as one fraction, unless that is much longer."""
-    if any(isinstance(node, Iterated | Named | Member) for node in _own_nodes(value)):
-        return value
-
-    def exponent_first(node: Expr) -> Expr | None:
-        return node.base ** multiplied_out(node.exponent) if isinstance(node, Pow) else None
-
-    # Each function stands as a symbol meanwhile, so that its arguments keep their form.
-    calls = [node for node in nodes(value) if isinstance(node, Call)]
-    stand_ins: dict[Expr, Expr] = {call: Sym(f"~{i}") for i, call in enumerate(calls)}
-
-    def hidden(node: Expr) -> Expr:
-        return stand_ins.get(node) or node.rebuild([hidden(child) for child in node.children])
-
-    other = _one_first(reduced(hidden(value), SMALL_BUDGET))
-    other = substitute(other, {symbol: call for call, symbol in stand_ins.items()})
-    return rewrite(other if size(other) <= size(value) + 2 else value, exponent_first)
-
-
-def _one_first(value: Expr) -> Expr:
-    """(x - 1) / (x^N - 1) as (1 - x) / (1 - x^N), which is how papers write it."""
-    turned = [(b, n) for b, n in powers_of(value) if isinstance(b, Add) and Num(-1) in b.terms]
-    if sum(n for _, n in turned) % 2:
-        return value
-    return mul(value, *(((1 + negated(base + 1)) / base) ** n for base, n in turned))
