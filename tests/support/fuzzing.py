@@ -63,6 +63,7 @@ A1(t) = e^(-a t) Ḡ(t) + q10(t) © A0(t) + q11.2(t) © A1(t)""",
         "[diagram]\nstart = 'S[0,0]'\ntransitions",
         """r_i = (b - i) a, i = 0, 1, …, b
 S[i,j] -> S[i+1,j] : r_i, 0 <= i < b, 0 <= j <= i
+S[i,j] -> S[i,j+1] : c, 1 <= i <= b, 0 <= j < i
 S_{i,j} → S_{0,0} : G, 1 ≤ i ≤ b, 0 ≤ j ≤ i""",
         "probability(S[i,0], 0 <= i < b)",
     ),
