@@ -52,7 +52,7 @@ def test_every_step_that_is_used_is_defined(name):
     declared = {
         symbol(word) for word in re.findall(r"\w+", (ROOT / "models" / f"{name}.toml").read_text())
     }
-    body = source[source.index("\\section{The equations}") :]
+    body = source[re.search(r"\\section\{The (equations|model)\}", source).start() :]
     used = set(re.findall(r"(?<![\w\\])[abcdDINXE]_\{\d+\}", body)) - declared
     assert {
         name for name in used if not re.search(re.escape(name) + r"(\([stz]\))? & =", body)
