@@ -71,7 +71,9 @@ class Outputs(ModelBase):
         if record.levels is not None:
             levels = max(_DRAWN_LEVELS, int(highest_named_level(record, self._setting)) + 1)
             record = unrolled(record, {}, levels)
-            message = f"the model has infinite levels, and the picture is cut off at level {levels}"
+            message = (
+                f"the model has infinite levels, and the picture ends at level {record.levels}"
+            )
             warnings.warn(message, ModelWarning, stacklevel=2)
         chart = chart_of(record)
         return tikz_file(chart).encode() if form == "tikz" else draw(chart, form)

@@ -123,7 +123,7 @@ class Truncations:
     ) -> Iterator[Evaluation]:
         """From above every level that the model names, so that no change of rates is cut off."""
         levels = _FIRST_LEVELS
-        while levels < max(highest_named_level(self.model, setting) + 1, self.model.levels or 0):
+        while levels <= max(highest_named_level(self.model, setting), self.model.levels or 0):
             levels *= 2
         yield self.cut_at(levels)
         while True:

@@ -54,6 +54,7 @@ def test_every_step_that_is_used_is_defined(name):
     }
     body = source[re.search(r"\\section\{The (equations|model)\}", source).start() :]
     used = set(re.findall(r"(?<![\w\\])[abcdDINXE]_\{\d+\}", body)) - declared
+    used = {name for name in used if name[0] + "_{n} & =" not in body}  # Members of a ranged step.
     assert {
         name for name in used if not re.search(re.escape(name) + r"(\([stz]\))? & =", body)
     } == set()
