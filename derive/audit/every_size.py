@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
@@ -19,8 +20,9 @@ from derive.language.text.snippets import Snippet
 from derive.methods.birth_death import essential, inequality
 from derive.methods.every_size import EverySize, SizedResult
 from derive.model.expression import Expr, Num, Role, Sym
+from derive.model.operators import Max, Min
 from derive.model.records import ModelRecord
-from derive.model.traversal import inline, steps, substitute, symbols, without_dependents
+from derive.model.traversal import inline, nodes, steps, substitute, symbols, without_dependents
 
 # How many sizes are tried: for one free size, for several, and beside a proof.
 _TRIED_OF_ONE, _TRIED_OF_SEVERAL, _TRIED_WITH_PROOF = 6, 12, 3
@@ -127,6 +129,7 @@ class SizedJudge:
         small = sorted(product(span, repeat=len(free)), key=lambda sizes: (max(sizes), sum(sizes)))
         own = tuple(claim.model.sizes[name] for name in free)
         further = [own, *((*own[:i], n + 1, *own[i + 1 :]) for i, n in enumerate(own))]
+        further += [(level + 1,) * len(free) for level in _thresholds(claim)]
         if is_cheap and len(free) == 1:
             further.append((_SPAN,))
         wanted = _TRIED_OF_ONE if len(free) == 1 else _TRIED_OF_SEVERAL
@@ -152,6 +155,21 @@ class SizedJudge:
                 seen.add(numbers)
                 given += 1
                 yield sizes, sized
+
+
+def _thresholds(claim: FormulaClaim) -> list[int]:
+    """The numbers at which the model or the claim may change form, as the 20 of min(n, 20)."""
+    ranged = claim.model.ranged
+    assert ranged is not None
+    pieces = [piece for group in ranged.rates.values() for piece in group]
+    values = [move.weight for move in ranged.transitions] + [piece.value for piece in pieces]
+    with suppress(DeriveError, ZeroDivisionError):
+        values.append(_symbolic_scope(claim).meaning(claim.printed))
+    marks = [x for node in nodes(*values) if isinstance(node, Min | Max) for x in node.args]
+    marks += [r.low for move in ranged.transitions for r in move.ranges]
+    marks += [r.low for piece in pieces for r in piece.ranges]
+    levels = {int(mark.value) for mark in marks if isinstance(mark, Num)}
+    return sorted((level for level in levels if level >= _TRIED_OF_ONE), reverse=True)
 
 
 def _free_sizes(claim: FormulaClaim) -> list[str]:

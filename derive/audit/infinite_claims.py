@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 
 import mpmath as mp
@@ -29,6 +30,7 @@ _DIGITS, _NOISE = 40, 1e-22  # A smaller relative difference is rounding error.
 _ATTEMPTS, _POINTS = 200, 12
 # Where the levels depend on a size, a claim is tried at its value and this many higher ones.
 _FURTHER_SIZES = 2
+_SMALLEST_SIZES = (1, 2)  # And at these, where slips are common.
 
 
 def judge_infinite(claim: FormulaClaim) -> Finding:
@@ -43,6 +45,15 @@ def judge_infinite(claim: FormulaClaim) -> Finding:
                 finding, _ = _judged(claim, {**claim.values, **tried[-1]})
                 if finding.verdict != Verdict.HOLDS:
                     return finding
+            for smallest in _SMALLEST_SIZES:
+                sizes = {**fixed, name: Num(smallest)}
+                with suppress(DeriveError):  # There may be no model at this size.
+                    if sizes not in tried:
+                        finding, _ = _judged(claim, {**claim.values, **sizes})
+                        if finding.verdict == Verdict.FAILS:
+                            return finding
+                        if finding.verdict == Verdict.HOLDS:
+                            tried.append(sizes)
     except DeriveError as error:
         return Finding(claim, Verdict.UNDECIDED, f"it cannot be derived: {error.cause}")
     sizes = "; ".join(", ".join(f"{n} = {v!r}" for n, v in each.items()) for each in tried)
