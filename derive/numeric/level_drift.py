@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 from derive.errors import NotApplicableError
@@ -21,6 +23,8 @@ from derive.runtime.quantities import average
 
 # The level at which the rates are taken for those of the limit.
 FAR_LEVEL = 10**6
+# The ratio between one level at which the drift is tested and the next.
+_LADDER_STEP = 1.5
 
 _Indices = Mapping[str, int]
 
@@ -109,10 +113,27 @@ def highest_index(model: ModelRecord, measures: Iterable[Expr]) -> int:
     return max(numbers, default=0)
 
 
-def far_flows(model: ModelRecord, setting: Setting) -> tuple[float, float] | None:
+def highest_rising_level(model: ModelRecord, setting: Setting, lowest: int) -> int:
+    """The last of a ladder of levels, from `lowest` up, that rises no slower than it falls, or 0.
+
+    Probability can gather above such a level, however little of it lies just below.
+    """
+    level, highest = lowest, 0
+    while level < FAR_LEVEL:
+        with suppress(NotApplicableError):
+            rises, falls = far_flows(model, setting, level) or (0.0, 0.0)
+            if rises > 0 and rises >= falls:
+                highest = level
+        level = math.ceil(level * _LADDER_STEP)
+    return highest
+
+
+def far_flows(
+    model: ModelRecord, setting: Setting, level: int = FAR_LEVEL
+) -> tuple[float, float] | None:
     """The mean rates at which the level rises and falls, far up. Stability needs the first smaller.
 
-    With the level held there, the phases are a finite process. None if the model has no one level.
+    With the rates of `level` throughout, the phases are a finite process. None if the model has no one level.
     """
     rates = _Rates(model, setting)
     moves, jumps = [], []
@@ -128,7 +149,7 @@ def far_flows(model: ModelRecord, setting: Setting) -> tuple[float, float] | Non
             target = _split(move.target.name, rates.place(move.target, indices))
             if source is None or target is None:
                 return None
-            weight = rates.value(move.weight, indices)
+            weight = rates.value(move.weight, {**indices, endless[0]: level})
             moves.append(Move(source[0], target[0], weight, move.clock, move.restart))
             jumps.append(target[1] - source[1])
     if not moves or not all(0 <= move.weight < float("inf") for move in moves):

@@ -116,7 +116,11 @@ def domain(
         raise DeriveError(f"{prefix}{error}", location) from None
     except (ZeroDivisionError, OverflowError):
         cause = f"{prefix}these values make the model divide by zero or overflow"
-        raise DeriveError(cause, location, "A cycle of states may take no time at all.") from None
+        raise DeriveError(
+            cause,
+            location,
+            "A cycle of states may take no time at all, or a weight such as 2^n be too large.",
+        ) from None
 
 
 def iterated(node: Iterated, evaluator: Evaluator[Any]) -> Any:

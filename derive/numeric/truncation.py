@@ -19,7 +19,7 @@ from derive.model.records import Measure, ModelRecord
 from derive.model.timing import is_timed
 from derive.model.traversal import inline
 from derive.numeric.evaluation import Evaluation
-from derive.numeric.level_drift import highest_named_level
+from derive.numeric.level_drift import highest_named_level, highest_rising_level
 from derive.numeric.point import Point, domain
 from derive.numeric.setting import Setting
 from derive.runtime.inversion import invert, warn_if_unmet
@@ -91,7 +91,8 @@ class Truncations:
         target = LONG_RUN_TOLERANCE if t is None else TIMED_TOLERANCE
         lower: Evaluation | None = None
         known: tuple[list[Any], list[Any]] | None = None
-        for evaluation in self.growing(setting, most, 2 if t is None else _TIMED_GROWTH):
+        least = self._least_for_the_long_run(setting) if t is None else 0
+        for evaluation in self.growing(setting, most, 2 if t is None else _TIMED_GROWTH, least):
             cut = replace(setting, model=evaluation.model)
             if lower and _chance_above(lower.model, evaluation, cut, t) <= target:
                 old, old_errors = known or solve(lower, replace(setting, model=lower.model))
@@ -118,12 +119,27 @@ class Truncations:
             else "Ask for an earlier time.",
         )
 
+    def _least_for_the_long_run(self, setting: Setting) -> int:
+        """A level above which the process drifts down, unless the measures end by absorption."""
+        evaluation = next(self.growing(setting, _MOST_STATES))
+        if all(term.absorbing for term in terms_in(*evaluation.planned.values())):
+            return 0
+        level = highest_rising_level(self.model, setting, evaluation.model.levels or _FIRST_LEVELS)
+        if level > _MOST_STATES:
+            raise TooLargeError(
+                f"the process still drifts upwards at level {level:,}, which is past any "
+                "truncation, so no long-run value is given"
+            )
+        return level
+
     def growing(
-        self, setting: Setting, most_states: int, growth: float = 2
+        self, setting: Setting, most_states: int, growth: float = 2, least: int = 0
     ) -> Iterator[Evaluation]:
         """From above every level that the model names, so that no change of rates is cut off."""
         levels = _FIRST_LEVELS
-        while levels <= max(highest_named_level(self.model, setting), self.model.levels or 0):
+        while levels <= max(
+            highest_named_level(self.model, setting), self.model.levels or 0, least
+        ):
             levels *= 2
         yield self.cut_at(levels)
         while True:
