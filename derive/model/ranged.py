@@ -49,7 +49,7 @@ def member_name(name: str, indices: Sequence[int]) -> str:
 class IndexRange(NamedTuple):
     """low <= index <= high, both ends included. An end may hold sizes and earlier indices."""
 
-    index: str
+    index: str  # type: ignore[assignment]  # It hides tuple.index, which is not used.
     low: Expr
     high: Expr  # INFINITY if there is no end
 

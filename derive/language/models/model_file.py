@@ -28,6 +28,8 @@ FORMS = ("differential", "renewal", "diagram")
 _KEYS = ("format", "title", "source", "notes", "parameters", "laws", *FORMS, "measures")
 # A range can hold thousands of states that cannot be reached. The first few show the fault.
 _MOST_UNREACHABLE = 3
+# Larger ranged equations are not read twice more to try other sizes.
+_MOST_STATES_RECHECKED = 2000
 
 
 def find_file(name: str | os.PathLike[str], suffix: str = ".toml", base: Path = Path()) -> Path:
@@ -101,11 +103,31 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
     section = fields[forms[0]]
     if blocks := ranged_blocks(section):
         ranged = RangedSection(section, forms[0], blocks, parameters, laws, as_printed)
-        return _unrolled(ranged, fields, name, tuple(warnings), ranged.sizes, None)
+        record = _unrolled(ranged, fields, name, tuple(warnings), ranged.sizes, None)
+        if forms[0] == "differential" and (fault := _fault_at_other_sizes(ranged, record)):
+            # Without transitions in the index, nothing is derived for every size.
+            ranged.record = replace(ranged.record, transitions=())
+            return _unrolled(ranged, fields, name, (*warnings, fault), ranged.sizes, None)
+        return record
     system = read_numbered(section, forms[0], read_system, warnings, as_printed)
     declared = _with_symbolic(parameters, system)
     scope = MeasureScope(declared, laws, system)
     return _record(fields, name, declared, laws, system, scope, warnings)
+
+
+def _fault_at_other_sizes(ranged: RangedSection, record: ModelRecord) -> str | None:
+    """A warning if equations that are sound at the file's sizes are not at the next ones."""
+    if not record.sizes or record.system.size > _MOST_STATES_RECHECKED:
+        return None
+    for step in (1, 2):
+        sizes = {name: size + step for name, size in record.sizes.items()}
+        levels = ranged.least_levels(sizes) if ranged.record.is_infinite else None
+        try:
+            ranged.unroll(sizes, levels, [])
+        except DeriveError as error:
+            listed = ", ".join(f"{name} = {size}" for name, size in sizes.items())
+            return f"the equations do not hold for every size: at {listed}, {error.cause}"
+    return None
 
 
 def _with_symbolic(parameters: Mapping[str, Parameter], system: AnySystem) -> dict[str, Parameter]:
