@@ -65,7 +65,7 @@ class Panels:
     def integral(self, values: Array, jumps: Array) -> Array:
         """The running integral, which also rises by `jumps` where each panel begins."""
         legendre = np.polynomial.legendre
-        partial = legendre.legval(PANEL_NODES, legendre.legint(TO_LEGENDRE, lbnd=-1))
+        up_to_nodes = legendre.legval(PANEL_NODES, legendre.legint(TO_LEGENDRE, lbnd=-1))
         whole = (values @ PANEL_WEIGHTS * self.halves).ravel()
         before = np.cumsum(np.append(0, whole[:-1]) + jumps.ravel()).reshape(jumps.shape)
         return before[..., None] + values @ partial * self.halves[:, None]
