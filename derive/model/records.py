@@ -12,6 +12,7 @@ from derive.errors import DeriveError, Location, NotApplicableError
 from derive.model.expression import ONE, ZERO, Dependent, Expr, Factor, Sym
 from derive.model.graphs import closed_classes, reachable
 from derive.model.ranged import RangedSystem
+from derive.model.studies import Study
 from derive.model.traversal import steps, symbols
 
 _MOST_LISTED_ARGUMENTS = 12
@@ -365,6 +366,7 @@ class Measure:
     expression: Expr
     text: str
     location: Location | None = field(default=None, compare=False)
+    about: str = ""
 
     @property
     def parts(self) -> list[str]:
@@ -400,6 +402,8 @@ class ModelRecord:
     unroller: Callable[[Mapping[str, int], int | None], ModelRecord] | None = field(
         default=None, compare=False, repr=False
     )
+    state_meanings: Mapping[str, str] = field(default_factory=dict)
+    studies: tuple[Study, ...] = ()
 
     @property
     def independent_parameters(self) -> dict[str, Parameter]:

@@ -30,6 +30,7 @@ class Display:
 
     lines: list[Line] = field(default_factory=list)
     packed: bool = False
+    numbered: bool = True
 
     def __bool__(self) -> bool:
         return bool(self.lines)
@@ -45,6 +46,15 @@ class DisplayGrid:
 
     def __bool__(self) -> bool:
         return bool(self.rows)
+
+
+@dataclass(frozen=True)
+class DisplayPlot:
+    """Curves, each a label with its x and y values. Labels are LaTeX mathematics, or empty."""
+
+    x_label: str
+    y_label: str
+    curves: Sequence[tuple[str, Sequence[float], Sequence[float]]]
 
 
 def math(latex: str) -> Raw:

@@ -26,7 +26,7 @@ from derive.language.models.ranged_terms import member_of
 from derive.language.models.system_scope import SystemScope
 from derive.language.models.unrolled_measures import sizes_in
 from derive.language.text import input_limits
-from derive.language.text.toml_file import Value
+from derive.language.text.toml_file import Value, required
 from derive.model.expression import (
     INFINITY,
     ZERO,
@@ -355,8 +355,13 @@ def read_measures(section: Value | None, scope: MeasureScope) -> dict[str, Measu
         [*((p, "parameter") for p in scope.parameters), *((law, "law") for law in scope.laws)]
     )
     entries = section.named("measure")
+    abouts = {}
     for name, entry in entries.items():
         claim_name(name, "measure", entry, taken)
+        if isinstance(entry.data, dict):
+            fields = entry.table(("value", "about"))
+            abouts[name] = fields["about"].string() if "about" in fields else ""
+            entry = entries[name] = required(fields, "value", entry)
         scope.measures[name] = entry.snippet()
     scope.is_symbolic = True
     written = {}
@@ -372,7 +377,8 @@ def read_measures(section: Value | None, scope: MeasureScope) -> dict[str, Measu
     for name, entry in entries.items():
         snippet = entry.snippet()
         expression = scope.unrolled(written[name], snippet)
-        measures[name] = Measure(name, expression, " ".join(snippet.text.split()), entry.location())
+        text = " ".join(snippet.text.split())
+        measures[name] = Measure(name, expression, text, entry.location(), abouts.get(name, ""))
     return measures
 
 

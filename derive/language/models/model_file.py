@@ -17,6 +17,7 @@ from derive.language.models.diagram import read_diagram
 from derive.language.models.differential import read_differential
 from derive.language.models.measures import MeasureScope, read_measures
 from derive.language.models.numbered_equations import read_numbered
+from derive.language.models.presentation import read_state_meanings, read_studies
 from derive.language.models.ranged.section import RangedSection, ranged_blocks
 from derive.language.models.renewal import read_renewal, symbolic_parameters
 from derive.language.text.decoding import plain_lines, read_text
@@ -25,7 +26,8 @@ from derive.model.graphs import reachable
 from derive.model.records import AnySystem, Diagram, LawDeclaration, ModelRecord, Parameter, Renewal
 
 FORMS = ("differential", "renewal", "diagram")
-_KEYS = ("format", "title", "source", "notes", "parameters", "laws", *FORMS, "measures")
+_SECTIONS = ("parameters", "laws", "states", *FORMS, "measures", "numerical")
+_KEYS = ("format", "title", "source", "notes", *_SECTIONS)
 # A range can hold thousands of states that cannot be reached. The first few show the fault.
 _MOST_UNREACHABLE = 3
 # Larger ranged equations are not read twice more to try other sizes.
@@ -71,12 +73,22 @@ def parse_model(
 ) -> ModelRecord:
     top = load_document(plain_lines(text), file)
     try:
-        return _read(top, name, list(notes or ()), as_printed)
+        return _presented(_read(top, name, list(notes or ()), as_printed), top)
     except TooLargeError as error:
         error.location = error.location or Location(file)
         raise
     except ZeroDivisionError:
         raise top.error("an expression divides by something that is always zero") from None
+
+
+def _presented(record: ModelRecord, top: Value) -> ModelRecord:
+    """The model with what the file adds for its derivation."""
+    fields = top.table()
+    if "states" in fields:
+        record = replace(record, state_meanings=read_state_meanings(fields["states"], record))
+    if "numerical" in fields:
+        record = replace(record, studies=read_studies(fields["numerical"], record))
+    return record
 
 
 def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> ModelRecord:
