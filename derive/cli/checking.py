@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from derive.cli.options import deliver, models_of, pairs
+from derive.cli.options import deliver, laws_of, models_of, pairs
 from derive.errors import DeriveError
 from derive.language.claims.claims_file import quick_claim
 from derive.library import checking
@@ -18,10 +18,11 @@ def check(options: argparse.Namespace) -> int:
             or options.where
             or options.set
             or options.law
+            or options.fix
             or options.laws != "general"
         ):
             raise DeriveError(
-                "-m, --where, --set, --law and --laws go with --formula",
+                "-m, --where, --set, --fix, --law and --laws go with --formula",
                 hint="A claims file states its own values and laws.",
             )
         audit = checking.check(
@@ -35,19 +36,15 @@ def check(options: argparse.Namespace) -> int:
         if len(options.measures) != 1:
             raise DeriveError("--formula needs one -m, to say what it is a formula for")
         (model,) = models_of(options)
-        given = Setting(
-            model._record, {}, model._record.default_laws if options.laws == "default" else {}
-        )
-        given = given.with_values(dict(pairs(options.set, "--set", "NAME=VALUE"))).with_laws(
-            dict(pairs(options.law, "--law", "NAME=LAW"))
-        )
+        values = dict(pairs(options.set, "--set", "NAME=VALUE"))
+        given = Setting(model._record, {}, {}).with_values(values)
         claim = quick_claim(
             model._record,
             options.measures[0],
             options.formula,
             options.where,
-            given.laws,
-            given.values,
+            model._chosen(laws_of(options, model) or "general"),
+            model._set_sizes() | dict(given.values),
         )
         audit = checking.run_audit(claim, options.budget)
     deliver(audit.format(options.format), options)

@@ -110,6 +110,23 @@ class Command:
             **many,
         )
 
+    def case(self, about: str, default: str | None = None) -> Command:
+        """The options that choose a particular case. `about` is what happens without --laws."""
+        self.option(
+            "--laws",
+            choices=("general", "default"),
+            default=default,
+            help=f"put in only the laws of --law, or the defaults too (default: {about})",
+        )
+        return self.option(
+            "--fix",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="put a number or an expression into the model before it is solved",
+            completer=complete_names("parameters", "="),
+        )
+
     def sweep(self, about: str) -> Command:
         return self.option(
             "--sweep",

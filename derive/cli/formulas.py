@@ -8,12 +8,12 @@ import warnings
 from pathlib import Path
 
 from derive import progress, resources
-from derive.cli.options import claims_beside, deliver, models_of, pairs
+from derive.cli.options import claims_beside, deliver, laws_of, models_of
 from derive.emit.files import refuse_foreign, write_files
 from derive.errors import DeriveError
 from derive.library.base import Laws
 from derive.library.formula import Formula
-from derive.library.listing import listing
+from derive.library.listing import Listed
 
 
 def show(options: argparse.Namespace) -> None:
@@ -21,14 +21,13 @@ def show(options: argparse.Namespace) -> None:
     if options.time and options.transform:
         raise DeriveError("choose one of --time and --transform")
     if model._setting.given - model._record.set_sizes:
-        warnings.warn("--set does not change a formula; derive eval gives numbers", stacklevel=1)
+        warnings.warn(
+            "--set does not change a formula; --fix does, and derive eval gives numbers",
+            stacklevel=1,
+        )
     cases: list[Laws] = ["general"]
-    if options.laws:
-        cases = [
-            options.laws
-            if options.laws == "default"
-            else dict(pairs(options.law, "--law", "NAME=LAW"))
-        ]
+    if chosen := laws_of(options, model):
+        cases = [chosen]
     elif options.time or options.law:
         cases = ["default"]
     elif any(model.laws.values()):
@@ -50,9 +49,11 @@ def show(options: argparse.Namespace) -> None:
         )
 
     timed = options.time or options.transform
-    deliver(
-        listing(model, options.measures, cases, form, timed, not (timed or options.expand)), options
-    )
+    # A program that names a measure looks for it first, and not for those that it is stated in.
+    with_parts = not (timed or options.expand or options.format == "json")
+    listed = Listed(model, options.measures, cases, form, timed, with_parts)
+    writers = {"text": listed.text, "json": listed.json, "latex": listed.latex}
+    deliver(writers[options.format](), options)
 
 
 def latex(options: argparse.Namespace) -> None:
@@ -64,7 +65,12 @@ def latex(options: argparse.Namespace) -> None:
             "a fragment has no preamble, so it cannot be compiled",
             hint="Leave out --pdf or --fragment.",
         )
-    source = model.latex(*options.measures, method=options.method, fragment=options.fragment)
+    source = model.latex(
+        *options.measures,
+        laws=laws_of(options, model),
+        method=options.method,
+        fragment=options.fragment,
+    )
     if not wants_pdf:
         deliver(source, options)
         return
@@ -80,7 +86,10 @@ def latex(options: argparse.Namespace) -> None:
 
 def python(options: argparse.Namespace) -> None:
     (model,) = models_of(options)
-    deliver(model.python(*options.measures, method=options.method), options)
+    deliver(
+        model.python(*options.measures, laws=laws_of(options, model), method=options.method),
+        options,
+    )
 
 
 def export(options: argparse.Namespace) -> None:

@@ -15,8 +15,11 @@ from derive.language.expressions.scope import spellings
 from derive.language.models.model_file import find_file
 from derive.language.models.questions import default_questions, state_questions
 from derive.language.text.spelling import declared
+from derive.library.base import Laws
 from derive.library.cautions import warn_of
 from derive.library.model import Model, load
+from derive.library.particular_cases import with_fixed
+from derive.numeric.setting import find_name
 
 
 def pairs(texts: Sequence[str], flag: str, shape: str) -> list[tuple[str, str]]:
@@ -65,9 +68,20 @@ def models_of(options: argparse.Namespace) -> list[Model]:
             raise DeriveError("the models have no state in common")
         options.measures = list(dict.fromkeys([*options.measures, *shared]))
     models = overridden(models, getattr(options, "set", ()), getattr(options, "law", ()))
+    if fixed := dict(pairs(getattr(options, "fix", ()), "--fix", "NAME=VALUE")):
+        models = [Model(with_fixed(model._setting, fixed, "--fix")) for model in models]
     for model in models:
         warn_of(model._caution)
     return models
+
+
+def laws_of(options: argparse.Namespace, model: Model) -> Laws | None:
+    """The laws that --laws puts in: the defaults, or with "general" only those of --law."""
+    if options.laws != "general" or not options.law:
+        return str(options.laws) if options.laws else None
+    given = pairs(options.law, "--law", "NAME=LAW")
+    names = [find_name(name, model.laws, "law", model._record) for name, _ in given]
+    return {name: model._setting.laws[name] for name in names}
 
 
 def claims_beside(model: str) -> Path | None:

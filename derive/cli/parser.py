@@ -41,10 +41,11 @@ def _add_formulas(commands: Any) -> None:
         "print closed forms",
         "warranty_1 -m availability",
         "two_unit_standby --expand",
+        "warranty_1 -m availability --fix alpha=0",
         "warranty_1 -m reliability --time",
     )
     show.model().measures().overrides().method().output()
-    show.option("--laws", choices=("general", "default"), help="only this case (default: both)")
+    show.case("both cases").format("text", "json", "latex", default="text")
     show.flag("--expand", "as one reduced fraction")
     show.flag("--transform", "the Laplace transforms").flag(
         "--time", "the functions of t, for rational transforms"
@@ -67,7 +68,7 @@ def _add_formulas(commands: Any) -> None:
         "warranty_1 -o warranty.tex",
         "k_out_of_n --method regenerative --pdf",
     )
-    latex.model().measures().overrides().method().output()
+    latex.model().measures().overrides().case("both cases").method().output()
     latex.flag("--pdf", "compile it too (default file: NAME.pdf)").flag(
         "--fragment", "leave off the preamble"
     )
@@ -79,7 +80,7 @@ def _add_formulas(commands: Any) -> None:
         "write a standalone Python module",
         "warranty_1 -o warranty_1.py",
     )
-    python.model().measures().overrides().method().output()
+    python.model().measures().overrides().case("both cases").method().output()
 
     build = Command(
         commands,
@@ -117,12 +118,7 @@ def _add_formulas(commands: Any) -> None:
         metavar="DEFINITION",
         help="a definition that the formula uses",
     )
-    check.option(
-        "--laws",
-        choices=("general", "default"),
-        default="general",
-        help="the laws that the formula is for",
-    )
+    check.case("general", default="general")
     check.option(
         "--only",
         action="append",

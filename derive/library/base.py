@@ -63,15 +63,23 @@ class ModelBase:
     def _measure(self, name: str) -> records.Measure:
         return pick_measures(self._record, [name])[0]
 
-    def _derivation(self, laws: Laws = "general", method: str | None = None) -> Derivation:
+    def _chosen(self, laws: Laws) -> dict[str, records.Distribution]:
+        """The laws that a choice puts in."""
         if laws == "default":
-            chosen = self._setting.families(self._setting.laws)
-        elif isinstance(laws, Mapping):
-            chosen = self._setting.families(Setting(self._record, {}, {}).with_laws(laws).laws)
-        elif laws != "general":
+            return self._setting.families(self._setting.laws)
+        if isinstance(laws, Mapping):
+            return self._setting.families(Setting(self._record, {}, {}).with_laws(laws).laws)
+        if laws != "general":
             raise DeriveError(f"laws must be 'general', 'default' or a mapping, not {laws!r}")
-        else:
-            chosen = {}
+        return {}
+
+    def _set_sizes(self) -> dict[str, Fraction]:
+        """The sizes that have been set or fixed, so that a formula is not for every size."""
+        record = self._record
+        return {name: Fraction(n) for name, n in record.sizes.items() if name in record.set_sizes}
+
+    def _derivation(self, laws: Laws = "general", method: str | None = None) -> Derivation:
+        chosen = self._chosen(laws)
         key = tuple(chosen.items()), method
         if key not in self._derivations:
             check_signs(self._setting)

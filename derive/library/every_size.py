@@ -67,10 +67,11 @@ class SizedFormula(Formula):
         if solver.recursion and any(isinstance(node, Member) for node in nodes(self._value)):
             self._list_recursion(listing)
         if solver.ratio and result.at_one is not None and result.has_own_case:
-            listing.note(wrapped(f"if {solver.ratio.name} = 1, {head}", repr(result.at_one), "  "))
+            case = f"if {solver.ratio.name} = 1, {head}"
+            listing.qualify(wrapped(case, repr(result.at_one), "  "))
         if result.provisos:
             pairs = map(inequality, result.provisos)
-            listing.note("  provided " + " and ".join(f"{a!r} <= {b!r}" for a, b in pairs))
+            listing.provided([f"{a!r} <= {b!r}" for a, b in pairs])
 
     def _list_recursion(self, listing: Listing) -> None:
         recursion = self._solver.recursion
@@ -79,6 +80,7 @@ class SizedFormula(Formula):
         for left, right, order in (*recursion.weights, *recursion.times, *recursion.rates):
             ranges = ",  " + " <= ".join(map(repr, order)) if order else ""
             lines.append(wrapped(repr(left), repr(right), "    ") + ranges)
+        listing.stated[-1].where += [" ".join(line.split()) for line in lines]
         if not recursion.is_constant:
             lines.append("    (where two levels have the same rate, take the limit)")
         if not set(lines) <= set(listing.lines):

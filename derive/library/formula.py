@@ -100,10 +100,10 @@ class Formula:
         else:
             listing.equation(head, self._value, self._conditions)
         if self._pacing:
-            listing.note(f"  {periodic_proviso(self._pacing)}")
+            listing.qualify(f"  {periodic_proviso(self._pacing)}")
         if self._model.sizes:
             sizes = ", ".join(f"{name} = {size}" for name, size in self._model.sizes.items())
-            listing.note(f"  for {sizes}" + (self._limitation and f" only: {self._limitation}"))
+            listing.qualify(f"  for {sizes}" + (self._limitation and f" only: {self._limitation}"))
 
     def __str__(self) -> str:
         listing = Listing()

@@ -40,7 +40,7 @@ class LevelFormula(Formula):
     def _list(self, listing: Listing) -> None:
         self._shown._list(listing)
         if self._fixed:
-            listing.note("  for " + ", ".join(f"{n} = {v!r}" for n, v in self._fixed.items()))
+            listing.qualify("  for " + ", ".join(f"{n} = {v!r}" for n, v in self._fixed.items()))
 
     def latex(self) -> str:
         return self._shown.latex()

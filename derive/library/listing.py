@@ -1,9 +1,12 @@
-"""The closed forms of a model's measures as one listing, each definition given once."""
+"""The closed forms of a model's measures as one listing: in text, JSON or LaTeX."""
 
 from __future__ import annotations
 
+import json
 import textwrap
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 from derive.emit.text.formula_listing import WIDTH, Listing
 from derive.errors import NotApplicableError, TooLargeError
@@ -13,47 +16,95 @@ from derive.methods.derivation import pick_measures
 from derive.methods.planning import is_timed
 
 
-def listing(
-    model: ModelBase,
-    names: Sequence[str],
-    cases: Sequence[Laws],
-    form: Callable[[str, Laws], Formula],
-    timed_only: bool,
-    with_parts: bool,
-) -> str:
+@dataclass(frozen=True)
+class Listed:
     """`form` of each measure, for each choice of laws.
 
     Where no measures are named, one that has no such form gets a note instead of an error.
     """
-    text, record = Listing(), model._record
-    measures = pick_measures(record, names, with_parts)
-    if model._caution:
-        text.note(textwrap.fill(f"Warning: {model._caution}.", WIDTH))
-    for laws in cases:
-        chosen = model._derivation(laws).laws
-        if record.laws:
-            general = [name for name in record.laws if name not in chosen]
-            described = [f"{name} = {law}" for name, law in chosen.items()]
-            if general:
-                described.append(f"{', '.join(general)} general")
-            text.gap()
-            text.note("With " + "; ".join(described) + ":")
-        for measure in measures:
-            if timed_only and not names and not is_timed(measure.expression):
+
+    model: ModelBase
+    names: Sequence[str]
+    cases: Sequence[Laws]
+    form: Callable[[str, Laws], Formula]
+    timed_only: bool
+    with_parts: bool
+
+    def text(self) -> str:
+        """For the terminal, with each definition given once."""
+        text = Listing()
+        if self.model._caution:
+            text.note(textwrap.fill(f"Warning: {self.model._caution}.", WIDTH))
+        for laws in self.cases:
+            if self.model.laws:
+                text.gap()
+                text.note(f"With {self._described(laws)}:")
+            for item in self._items(laws):
+                text.gap()
+                if isinstance(item, str):
+                    text.note(item)
+                else:
+                    item._list(text)
+        return str(text)
+
+    def json(self) -> str:
+        """A list in which each formula has all its definitions, and `laws` is as in a claims file."""
+        entries = []
+        for laws in self.cases:
+            chosen = {name: str(law) for name, law in self.model._derivation(laws).laws.items()}
+            for formula in self._formulas(laws):
+                text = Listing()
+                formula._list(text)
+                (stated,) = text.stated
+                is_own = formula._kind in (0, "t")
+                entries.append(
+                    {
+                        "measure": formula._measure if is_own else stated.head,
+                        "laws": laws if isinstance(laws, str) else chosen,
+                        "formula": stated.formula,
+                        "where": stated.where,
+                        "provided": stated.provided,
+                    }
+                )
+        return json.dumps(entries, indent=2) + "\n"
+
+    def latex(self) -> str:
+        """A display for each formula. The laws are named in comments."""
+        parts = []
+        for laws in self.cases:
+            if self.model.laws:
+                parts.append(f"% With {self._described(laws)}")
+            parts += [f"\\[\n{formula.latex()}\n\\]" for formula in self._formulas(laws)]
+        return "\n".join(parts) + "\n"
+
+    def _described(self, laws: Laws) -> str:
+        chosen = self.model._derivation(laws).laws
+        described = [f"{name} = {law}" for name, law in chosen.items()]
+        if general := [name for name in self.model.laws if name not in chosen]:
+            described.append(f"{', '.join(general)} general")
+        return "; ".join(described)
+
+    def _formulas(self, laws: Laws) -> Iterator[Formula]:
+        for item in self._items(laws):
+            if isinstance(item, str):
+                warnings.warn(item, stacklevel=1)
+            else:
+                yield item
+
+    def _items(self, laws: Laws) -> Iterator[Formula | str]:
+        """The formula of each measure, or the reason why it has none."""
+        for measure in pick_measures(self.model._record, self.names, self.with_parts):
+            if self.timed_only and not self.names and not is_timed(measure.expression):
                 continue
-            text.gap()
             try:
-                formula = form(measure.name, laws)
+                yield self.form(measure.name, laws)
             except TooLargeError as error:
-                if laws is cases[-1]:
+                if laws is self.cases[-1]:
                     raise
                 # The fraction for particular laws, which comes next, may well be within reach.
-                text.note(f"{error.cause}; leave out --expand for the compact form")
-                break
+                yield f"{error.cause}; leave out --expand for the compact form"
+                return
             except NotApplicableError as error:
-                if names or error.hint:
+                if self.names or error.hint:
                     raise
-                text.note(error.cause)
-                continue
-            formula._list(text)
-    return str(text)
+                yield error.cause

@@ -13,6 +13,7 @@ from derive.library.cautions import warn_of
 from derive.library.closed_forms import ClosedForms
 from derive.library.numbers import Numbers
 from derive.library.outputs import Outputs
+from derive.library.particular_cases import with_fixed
 from derive.model import records
 from derive.numeric.setting import Setting
 
@@ -55,6 +56,15 @@ class Model(ClosedForms, Numbers, Outputs):
         "weibull(2, 10)", a number for a fixed time, or a scipy.stats distribution.
         """
         model = Model(self._setting.changed({**(values or {}), **changes}))
+        warn_of(model._caution)
+        return model
+
+    def fix(self, values: Mapping[str, object] | None = None, /, **changes: object) -> Model:
+        """The particular case with numbers, or expressions such as "2 mu", in the place of parameters.
+
+        They go into the model before it is solved, so its formulas no longer have those parameters.
+        """
+        model = Model(with_fixed(self._setting, {**(values or {}), **changes}))
         warn_of(model._caution)
         return model
 

@@ -9,8 +9,9 @@ from derive.algebra.garbage_collection import without_collection
 from derive.errors import ModelWarning, NotApplicableError
 from derive.language.models.questions import symbolic_question
 from derive.language.models.unrolling import unrolled
-from derive.library.base import ModelBase
+from derive.library.base import Laws, ModelBase
 from derive.library.cautions import require_process
+from derive.library.particular_cases import with_stated
 from derive.methods.derivation import Derivation, pick_measures
 from derive.numeric.exact import check_signs
 
@@ -19,23 +20,38 @@ _DRAWN_LEVELS = 4
 
 
 class Outputs(ModelBase):
-    def latex(self, *measures: str, method: str | None = None, fragment: bool = False) -> str:
-        """The derivation, as a LaTeX document or as a fragment to put into one."""
+    def latex(
+        self,
+        *measures: str,
+        laws: Laws | None = None,
+        method: str | None = None,
+        fragment: bool = False,
+    ) -> str:
+        """The derivation, as a LaTeX document or as a fragment to put into one.
+
+        `laws` is as in `formula`. Without it, the general case is followed by that of the defaults.
+        """
         from derive.emit.latex.derivation.sections import latex_document
 
+        if laws is not None:
+            case = Outputs(with_stated(self._setting, self._chosen(laws), keep_defaults=False))
+            return case.latex(*measures, method=method, fragment=fragment)
         return latex_document(
             self._fresh_derivation(method),
             pick_measures(self._record, measures, with_parts=True),
             fragment,
         )
 
-    def python(self, *measures: str, method: str | None = None) -> str:
-        """The source of a standalone module."""
+    def python(self, *measures: str, laws: Laws | None = None, method: str | None = None) -> str:
+        """The source of a standalone module. The laws that `laws` chooses are built into it."""
         from derive.emit.python.infinite_module import infinite_module
         from derive.emit.python.module import python_module
         from derive.emit.python.ranged_module import ranged_module
         from derive.methods.level_functions import level_functions
 
+        if laws is not None:
+            case = Outputs(with_stated(self._setting, self._chosen(laws), keep_defaults=True))
+            return case.python(*measures, method=method)
         if self._record.levels is not None:
             check_signs(self._setting)
             self._setting.families(self._setting.laws)

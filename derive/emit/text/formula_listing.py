@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 from derive.methods.expansion import Expansion
 from derive.model.expression import Expr, Role
@@ -42,12 +43,23 @@ def wrapped(head: str, body: str, indent: str = "") -> str:
     return "\n".join([*lines, prefix + body[start:]])
 
 
+@dataclass
+class Stated:
+    """One equation of a listing in its parts, each as `check` reads it."""
+
+    head: str
+    formula: str
+    where: list[str] = field(default_factory=list)
+    provided: list[str] = field(default_factory=list)
+
+
 class Listing:
     """Equations, each followed by the definitions that it needs and that have not been given."""
 
     def __init__(self) -> None:
         self.printer = Printer()
         self.lines: list[str] = []
+        self.stated: list[Stated] = []
         self._defined: set[Expr] = set()
         self._entries: set[str] = set()
 
@@ -60,7 +72,7 @@ class Listing:
     ) -> None:
         """`also` are further names to define."""
         conditions = list(conditions)
-        self.lines.append(wrapped(head, self.printer(value)))
+        self._begin(head, self.printer(value))
         needed = steps(
             value,
             *conditions,
@@ -78,16 +90,33 @@ class Listing:
         self._defined.update(parameters)
         if fresh or parameters:
             self.lines.append("  where")
-        self.lines += [wrapped(self.printer(n), self.printer(n.definition), "    ") for n in fresh]
-        self.lines += [wrapped(p.name, self.printer(p.definition), "    ") for p in parameters]
+        for step in fresh:
+            self.define(self.printer(step), self.printer(step.definition))
+        for parameter in parameters:
+            self.define(parameter.name, self.printer(parameter.definition))
         self._explain_entries(value)
         self._state(conditions)
 
+    def _begin(self, head: str, formula: str) -> None:
+        self.stated.append(Stated(head, formula))
+        self.lines.append(wrapped(head, formula))
+
+    def define(self, head: str, body: str) -> None:
+        self.stated[-1].where.append(f"{head} = {body}")
+        self.lines.append(wrapped(head, body, "    "))
+
     def _state(self, conditions: Sequence[Expr]) -> None:
-        if conditions:
-            self.lines.append(
-                "  provided " + " and ".join(f"{self.printer(c)} > 0" for c in conditions)
-            )
+        self.provided([f"{self.printer(c)} > 0" for c in conditions])
+
+    def provided(self, inequalities: Sequence[str]) -> None:
+        if inequalities:
+            self.stated[-1].provided += inequalities
+            self.lines.append("  provided " + " and ".join(inequalities))
+
+    def qualify(self, text: str) -> None:
+        """Add, in words, a limit on where the last equation holds."""
+        self.stated[-1].provided.append(" ".join(text.split()).removeprefix("provided "))
+        self.lines.append(text)
 
     def _explain_entries(self, *values: Expr) -> None:
         for factor in entries_in(*values):
@@ -106,7 +135,7 @@ class Listing:
             return
         names = [self.printer.tight(variable) for variable in field.variables]
         top, bottom = (field.text(polynomial, names) for polynomial in (ratio.top, ratio.bottom))
-        self.lines.append(wrapped(head, f"({top}) / ({bottom})"))
+        self._begin(head, f"({top}) / ({bottom})")
         self._explain_entries(*field.variables)
         self._state(expansion.conditions)
 
