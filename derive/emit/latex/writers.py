@@ -5,10 +5,14 @@ from __future__ import annotations
 import html
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from derive.emit.latex import latex_escape
 from derive.emit.latex.displays import Display, DisplayGrid, Line
 from derive.emit.latex.line_breaking import chunks, lines, width
+from derive.emit.pictures.plots import figure_bytes
+from derive.emit.pictures.state_diagrams import inline_svg, svg_figure
+from derive.emit.pictures.state_graph import Chart
 from derive.emit.templating import Raw
 
 # The width of a formula on a web page, in ems.
@@ -239,25 +243,36 @@ class HtmlWriter(Writer):
         body = row(grid.head, "th") + "".join(row(cells, "td") for cells in grid.rows)
         return Raw(f'\n<div class="grid"><table>{body}</table></div>\n' if grid else "")
 
+    def diagram(self, chart: Chart) -> Raw:
+        return Raw(svg_figure(chart))
+
+    def plot(self, figure: Any) -> Raw:
+        """A figure of Matplotlib's."""
+        return Raw(f"\n<figure>{inline_svg(figure_bytes(figure, 'svg').decode())}</figure>\n")
+
     @staticmethod
-    def finish(body: str) -> Raw:
-        """Paragraphs between blank lines, and MathML for the mathematics."""
+    def mathematics(latex: str, is_display: bool) -> str:
         from latex2mathml.converter import convert
 
-        def mathml(match: re.Match[str]) -> str:
-            markup = convert((match[1] or match[2]).replace(r"\Big/", "/"))
-            markup = re.sub(r' xmlns="[^"]*"', "", markup)
-            # Browsers lose a stretched bar and misplace a prime, and either changes the meaning.
-            markup = _BAR.sub(
-                r'<mrow style="border-top: 1px solid; padding-top: 0.12em">\1</mrow>', markup
-            )
-            markup = re.sub(
-                r"<(m[io])>(&#x0203[234];)",
-                r'<\1 style="math-depth: 0; position: relative; top: 0.35em">\2',
-                markup,
-            )
-            return markup.replace('display="inline"', 'displaystyle="true"') if match[1] else markup
+        markup = re.sub(r' xmlns="[^"]*"', "", convert(latex.replace(r"\Big/", "/")))
+        # Browsers lose a stretched bar and misplace a prime, and either changes the meaning.
+        markup = _BAR.sub(
+            r'<mrow style="border-top: 1px solid; padding-top: 0.12em">\1</mrow>', markup
+        )
+        markup = re.sub(
+            r"<(m[io])>(&#x0203[234];)",
+            r'<\1 style="math-depth: 0; position: relative; top: 0.35em">\2',
+            markup,
+        )
+        return markup.replace('display="inline"', 'displaystyle="true"') if is_display else markup
+
+    @classmethod
+    def finish(cls, body: str) -> Raw:
+        """Paragraphs between blank lines, and markup for the mathematics."""
+
+        def markup(match: re.Match[str]) -> str:
+            return cls.mathematics(match[1] or match[2], is_display=bool(match[1]))
 
         blocks = [block.strip() for block in re.split(r"\n\s*\n", body) if block.strip()]
         wrapped = [b if b.startswith(("<h", "<div", "<figure")) else f"<p>{b}</p>" for b in blocks]
-        return Raw(re.sub(r"\$\$([^$]+)\$\$|\$([^$]+)\$", mathml, "\n".join(wrapped)))
+        return Raw(re.sub(r"\$\$([^$]+)\$\$|\$([^$]+)\$", markup, "\n".join(wrapped)))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from derive.emit.pictures.graphviz_process import lay_out
-from derive.emit.pictures.state_graph import Arrow, Chart, State
+from derive.emit.pictures.state_graph import Arrow, Chart, State, state_names
 from derive.errors import DeriveError, TooLargeError
 from derive.model.expression import ONE, ZERO, Expr
 from derive.model.greek import GREEK_NAMES
@@ -19,6 +19,8 @@ MOST_STATES = 300
 _FILLS = {True: "#e3f1e3", False: "#f4cfcf", None: "#ffffff"}
 # From this many states on, a PNG has a lower resolution, to keep its size down.
 _MANY_STATES = 60
+# In points: a subscript hangs this far below its line.
+_LABEL_PADDING = 5
 
 
 class _LabelPrinter(Printer):
@@ -91,15 +93,18 @@ def _styled(chart: Chart, with_legend: bool) -> Any:
     )
     graph.node_attr.update(fontsize="14", width="0.55", height="0.42", **font)
     graph.edge_attr.update(fontsize="13", arrowsize="0.7", color="#555555", **font)
+    names = state_names(chart)
     for state in chart.states:
-        graph.add_node(state.name, **node_style(state))
+        graph.add_node(state.name, label=f"<{html.escape(names[state.name])}>", **node_style(state))
     for (source, target), lines in arrow_labels(chart, printer, printer.symbol, "restart").items():
-        graph.add_edge(
-            source,
-            target,
-            label=f"< {' <br/> '.join(lines)} >".replace(" - ", " − ") if lines else "",
-        )
+        graph.add_edge(source, target, label=_padded(lines) if lines else "")
     return graph
+
+
+def _padded(lines: list[str]) -> str:
+    """A label with room around each line, since Graphviz allows none for a subscript."""
+    rows = "".join(f"<tr><td>{line.replace(' - ', ' − ')}</td></tr>" for line in lines)
+    return f'<<table border="0" cellspacing="0" cellpadding="{_LABEL_PADDING}">{rows}</table>>'
 
 
 def draw(chart: Chart, form: str) -> bytes:
@@ -120,6 +125,13 @@ def svg_figure(chart: Chart) -> str:
     """The diagram as an element of a web page."""
     markup = lay_out(_styled(chart, with_legend=False).string(), "svg").decode()
     return f"\n<figure>{inline_svg(markup)}</figure>\n"
+
+
+def png_figure(chart: Chart) -> bytes:
+    """The diagram as a picture for a document, whose text gives the legend."""
+    graph = _styled(chart, with_legend=False)
+    graph.graph_attr["dpi"] = "200"
+    return lay_out(graph.string(), "png")
 
 
 def inline_svg(markup: str) -> str:

@@ -1,0 +1,1 @@
+"""Word files, from the templates that LaTeX and HTML use."""
