@@ -1,0 +1,135 @@
+"""Which of a model's formulas the SymPy script checks, and at which sizes and laws."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from derive.emit.verification.script import Claim, Erlang, Verification
+from derive.errors import NotApplicableError, TooLargeError
+from derive.language.models.unrolling import unrolled
+from derive.laws import exponential_rate
+from derive.library.base import Laws
+from derive.library.closed_forms import ClosedForms
+from derive.library.every_size import SizedFormula
+from derive.methods.as_printed import without_remainder
+from derive.methods.derivation import pick_measures
+from derive.methods.levels.reading import LevelReader
+from derive.model.expression import Expr, Num, Sym
+from derive.model.operators import whole_number
+from derive.model.ranged import Member
+from derive.model.records import Distribution, Measure, ModelRecord
+from derive.model.sums import written_out
+from derive.model.traversal import inline, nodes, symbols, without_dependents
+from derive.numeric.level_drift import highest_named_level
+from derive.numeric.setting import Setting
+
+# Above this many states or renewal equations, SymPy takes minutes even at rational points.
+_MOST_STATES = 150
+# An Erlang law of more stages is too long to write out.
+_MOST_STAGES = 10
+# Rises in level are slowed by this factor, so that this many in a row have a chance below 1e-15.
+_SLOWING, _RISES = 2000, 6
+
+
+def verification_of(model: ClosedForms, names: Sequence[str]) -> Verification:
+    record = model._record
+    if record.system.undefined:
+        undefined = ", ".join(sorted(record.system.undefined))
+        raise NotApplicableError(f"the script needs the whole kernel, and {undefined} is not given")
+    if record.stated_laws.keys() - _erlang_laws(record.stated_laws).keys():
+        raise NotApplicableError(
+            "the equations spell out a law that is not exponential or Erlang, "
+            "and the script cannot integrate it exactly",
+            hint="Declare it in [laws] as a general law.",
+        )
+    if record.levels is not None:
+        found = _cut_off(record, model._setting)
+    else:
+        found = Verification(record, sizes={name: Num(n) for name, n in record.sizes.items()})
+    if found.model.system.size > _MOST_STATES:
+        raise TooLargeError(
+            f"SymPy would have {found.model.system.size} equations, and {_MOST_STATES} is the limit",
+            hint="If the model has sizes, choose smaller ones with --set.",
+        )
+    if found.sizes:
+        sizes = ", ".join(f"{name} = {value!r}" for name, value in found.sizes.items())
+        found.notes.append(f"Checked at the sizes {sizes}.")
+    measures = pick_measures(found.model, names)
+    if record.levels is not None or not record.stated_laws:
+        found.general = _claims(model, measures, "general", found)
+    if record.levels is None and record.default_laws:
+        found.defaults = _erlang_laws(record.default_laws)
+        if found.defaults.keys() == record.default_laws.keys():
+            found.special = _claims(model, measures, "default", found)
+        else:
+            found.notes.append("Not checked: the default laws, as not all are exponential or Erlang.")
+    return found
+
+
+def _erlang_laws(laws: Mapping[str, Distribution]) -> dict[str, Erlang]:
+    found = {}
+    for name, law in laws.items():
+        if (rate := exponential_rate(law)) is not None:
+            found[name] = Erlang(1, rate)
+        elif law.family == "erlang":
+            stages = whole_number(law.arguments[0])
+            if stages is not None and stages <= _MOST_STAGES:
+                found[name] = Erlang(stages, law.arguments[1])
+    return found
+
+
+def _claims(
+    model: ClosedForms, measures: Sequence[Measure], laws: Laws, found: Verification
+) -> list[Claim]:
+    """The formulas that `show` prints. One for every size is taken at the model's sizes."""
+    claims = []
+    for measure in measures:
+        try:
+            formula = model.formula(measure.name, laws=laws)
+            value = formula._value
+            if isinstance(formula, SizedFormula):
+                value = written_out(inline(value), {Sym(n): v for n, v in found.sizes.items()})
+                if any(isinstance(node, Member) for node in nodes(value)):
+                    formula = model.formula(measure.name, laws=laws, method="supplementary")
+                    value = formula._value
+                    found.notes.append("Where show gives a recursion, the formula is for these sizes.")
+        except NotApplicableError as error:
+            found.notes.append(f"Not checked: {error.cause}.")
+            continue
+        assert isinstance(formula._kind, int)
+        expression = without_remainder(found.model, measure.expression)
+        claims.append(Claim(measure.name, expression, formula._kind, value))
+    return claims
+
+
+def _cut_off(record: ModelRecord, setting: Setting) -> Verification:
+    """An infinite model on a few levels, at a point where the level seldom rises."""
+    reader = LevelReader(record, {}, {})
+    process = reader.process()
+    causes: dict[bool, set[str]] = {True: set(), False: set()}
+    for shift in process.shifts:
+        names = [shift.clock] if shift.clock else symbols(without_dependents(shift.weight))
+        if shift.step:
+            causes[shift.step > 0].update(names)
+    rising = causes[True] - causes[False]
+    if not rising or record.stated_laws:
+        raise NotApplicableError(
+            "an infinite model is checked under a light load, which needs general laws, "
+            "and a parameter or law that only raises the level"
+        )
+
+    def rate(name: str, index: int) -> Expr:
+        """Distinct numbers between 1/2 and 1, so that they serve as probabilities too."""
+        return Num(Fraction(2 * index + 4, 2 * index + 7) / (_SLOWING if name in rising else 1))
+
+    free = [name for name in record.independent_parameters if name not in reader.fixed]
+    top = max(process.top, int(highest_named_level(record, setting)))
+    levels = top + _RISES * max(shift.step for shift in process.shifts)
+    return Verification(
+        unrolled(record, {}, levels),
+        sizes=reader.fixed,
+        light_values={name: rate(name, i) for i, name in enumerate(free)},
+        light_laws={name: Erlang(2, rate(name, i)) for i, name in enumerate(record.laws, len(free))},
+        notes=[f"The infinite levels are cut off at {levels}, and each law is Erlang with 2 stages."],
+    )
