@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import factorial
 from typing import Any
 
@@ -65,7 +65,7 @@ class _Converter(Evaluator[Any]):
         return sympy.Rational(value.numerator, value.denominator)
 
     def value(self, node: Expr) -> Any:
-        if isinstance(node, Sym):
+        if isinstance(node, Sym) and node not in self.known:
             return self.atom(node)  # A dependent parameter keeps its name.
         if isinstance(node, Add) and node not in self.known:
             self.known[node] = sympy.Add(*map(self.value, node.terms))
@@ -115,8 +115,8 @@ class _Converter(Evaluator[Any]):
         return operator(self(node.body), (self(node.index), low, last))
 
 
-def to_sympy(value: Expr) -> Any:
-    """The expression with every step put in."""
+def to_sympy(value: Expr, given: Mapping[Expr, Any] | None = None) -> Any:
+    """The expression with every step put in. `given` has the SymPy objects of some symbols."""
     sizes: dict[Expr, int] = {}
 
     def count(node: Expr) -> int:
@@ -129,7 +129,9 @@ def to_sympy(value: Expr) -> Any:
         raise TooLargeError(
             f"with its steps put in, the expression has over {MOST_NODES:,} nodes", hint=hint
         )
-    return _Converter()(value)
+    converter = _Converter()
+    converter.known.update(given or {})
+    return converter(value)
 
 
 def to_steps(values: Sequence[Expr]) -> tuple[list[tuple[Any, Any]], list[Any]]:

@@ -1,0 +1,48 @@
+"""The methods of a `Model` that hand its equations to SymPy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from derive.errors import DeriveError
+from derive.library.base import Laws
+from derive.library.closed_forms import ClosedForms
+from derive.library.level_formulas import require_finite
+from derive.methods.transformed_system import transformed_system
+
+
+class SympyOutput(ClosedForms):
+    def equations(
+        self, *, laws: Laws = "general", absorbing: Iterable[str | int] = ()
+    ) -> tuple[list[Any], list[Any]]:
+        """The equations in s as SymPy equations, and their unknowns: the arguments of sympy.solve.
+
+        The `absorbing` states are never left, as for a reliability.
+        """
+        import sympy
+
+        from derive.emit.python.sympy_expressions import to_sympy
+
+        require_finite(self._record, "the system in s")
+        stopped = frozenset(map(str, [absorbing] if isinstance(absorbing, str) else absorbing))
+        if strangers := sorted(stopped - set(self.states)):
+            hint = f"The states are {', '.join(self.states)}." if self.states else None
+            raise DeriveError(f"the model has no state '{strangers[0]}'", hint=hint)
+        derivation = self._derivation(laws, "supplementary" if self.states else None)
+        system, s = transformed_system(derivation, stopped), sympy.Symbol("s")
+        unknowns: dict[Any, Any] = {
+            u: sympy.Function(u.name)(*((0, s) if u.is_boundary else (s,))) for u in system
+        }
+        equations = [
+            sympy.Eq(to_sympy(left, unknowns), to_sympy(right, unknowns), evaluate=False)
+            for left, right in system.values()
+        ]
+        return equations, list(unknowns.values())
+
+    def sympy_script(self, *measures: str) -> str:
+        """The source of a script in which SymPy solves the model, and checks the long-run formulas."""
+        from derive.emit.verification.script import verification_script
+        from derive.library.verification import verification_of
+
+        return verification_script(verification_of(self, measures))
