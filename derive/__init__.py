@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from derive.library.formula import Formula
     from derive.library.model import Model, bundled, load, loads
     from derive.library.studies import compare, plot
+    from derive.library.sympy_input import from_sympy
     from derive.runtime.errors import AccuracyWarning
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "bundled",
     "check",
     "compare",
+    "from_sympy",
     "load",
     "loads",
     "plot",
@@ -50,6 +52,7 @@ _HOMES = {
     "AccuracyWarning": "runtime.errors",
     "Builder": "library.builder",
     "Formula": "library.formula",
+    "from_sympy": "library.sympy_input",
     "Table": "emit.text.tables",
     **dict.fromkeys(("Audit", "Verdict", "check"), "library.checking"),
     **dict.fromkeys(("Model", "bundled", "load", "loads"), "library.model"),

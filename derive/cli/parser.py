@@ -285,6 +285,16 @@ def _add_others(commands: Any) -> None:
         help="claims to audit (default: NAME.claims.toml beside the model, if there is one)",
     )
 
+    verify = Command(
+        commands,
+        "verify",
+        "verifying.verify",
+        "have SymPy solve the equations again, and compare its limits with the formulas",
+        "warranty_1",
+        "machine_repair --set M=6 -o check.py",
+    )
+    verify.model().measures().overrides().output()
+
     export = Command(
         commands,
         "export",

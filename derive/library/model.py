@@ -10,10 +10,10 @@ from derive import resources
 from derive.errors import ModelWarning
 from derive.language.models.model_file import load_model, parse_model
 from derive.library.cautions import warn_of
-from derive.library.closed_forms import ClosedForms
 from derive.library.numbers import Numbers
 from derive.library.outputs import Outputs
 from derive.library.particular_cases import with_fixed
+from derive.library.sympy_output import SympyOutput
 from derive.model import records
 from derive.numeric.setting import Setting
 
@@ -46,7 +46,7 @@ def _with_warnings(record: records.ModelRecord) -> Model:
     return model
 
 
-class Model(ClosedForms, Numbers, Outputs):
+class Model(SympyOutput, Numbers, Outputs):
     """A model with its default values and laws. Make one with `load`, `loads` or a `Builder`."""
 
     def replace(self, values: Mapping[str, object] | None = None, /, **changes: object) -> Model:
