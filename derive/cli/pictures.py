@@ -69,7 +69,30 @@ def draw(options: argparse.Namespace) -> None:
 
 
 def report(options: argparse.Namespace) -> None:
+    """The name of the output chooses between HTML and Word."""
+    suffix = Path(options.output or "").suffix.lower()
+    if suffix in (".doc", ".odt", ".rtf"):
+        raise DeriveError(
+            f"a report cannot be written as '{suffix}'", hint="Name the file .docx or .html."
+        )
+    if suffix == ".docx" and options.model.endswith(".claims.toml"):
+        deliver(_audit_alone(options), options)
+        return
     (model,) = models_of(options)
     claims = options.claims or claims_beside(options.model)
+    if suffix == ".docx":
+        deliver(model.word(*options.measures, method=options.method, claims=claims), options)
+        return
     page = model.report(*options.measures, method=options.method, claims=claims)
     deliver(page.encode(), options, f"{model.name}.html" if sys.stdout.isatty() else None)
+
+
+def _audit_alone(options: argparse.Namespace) -> bytes:
+    from derive.library.checking import check
+
+    if options.measures or options.method or options.claims or options.set or options.law:
+        raise DeriveError(
+            "-m, --method, --claims, --set and --law go with a model",
+            hint="A claims file states its own model, values and laws.",
+        )
+    return check(options.model, encoding=options.encoding, as_printed=options.as_printed).word()

@@ -61,6 +61,13 @@ class Audit:
             )
         return (audit_json if form == "json" else audit_text)(self._file, self._findings)
 
+    def word(self) -> bytes:
+        """The report as the content of a .docx file."""
+        from derive.emit.word.conversion import word_file
+        from derive.emit.word.writer import WordWriter
+
+        return word_file(self._file.title, self._body(WordWriter()))
+
     def _body(self, writer: Any, heading: str = "The verdicts") -> str:
         from derive.emit.latex.audit_report import audit_body
 

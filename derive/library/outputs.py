@@ -76,6 +76,19 @@ class Outputs(ModelBase):
         check_signs(self._setting)
         return report(self, pick_measures(self._record, measures, with_parts=True), method, claims)
 
+    def word(
+        self,
+        *measures: str,
+        method: str | None = None,
+        claims: str | os.PathLike[str] | None = None,
+    ) -> bytes:
+        """What `report` gives, as the content of a .docx file with equations that can be edited."""
+        from derive.library.reporting import word_report
+
+        check_signs(self._setting)
+        picked = pick_measures(self._record, measures, with_parts=True)
+        return word_report(self, picked, method, claims)
+
     def draw(self, form: str = "svg") -> bytes:
         """The state diagram as "svg", "png", "pdf", "dot" or "tikz"."""
         from derive.emit.latex.tikz import tikz_file

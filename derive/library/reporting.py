@@ -1,4 +1,4 @@
-"""A model as a web page, and as a summary for a notebook."""
+"""A model as a web page or a Word file, and as a summary for a notebook."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ from derive.emit.latex.derivation.sections import MOST_DRAWN, MOST_STATES, deriv
 from derive.emit.latex.displays import Displays
 from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.writers import HTML_ROOM, HtmlWriter
-from derive.emit.pictures.plots import figure_bytes
-from derive.emit.pictures.state_diagrams import inline_svg, svg_figure
+from derive.emit.pictures.state_diagrams import svg_figure
 from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import Raw, render
 from derive.errors import DeriveError
@@ -31,13 +30,37 @@ def report(
     method: str | None,
     claims: str | os.PathLike[str] | None,
 ) -> str:
-    writer, record = HtmlWriter("eq", HTML_ROOM), model._record
+    writer = HtmlWriter("eq", HTML_ROOM)
+    body = writer.finish(_body(model, measures, method, claims, writer))
+    return render("report.html.j2", writer.escape, title=model._record.title, body=body)
+
+
+def word_report(
+    model: ModelBase,
+    measures: Sequence[records.Measure],
+    method: str | None,
+    claims: str | os.PathLike[str] | None,
+) -> bytes:
+    from derive.emit.word.conversion import word_file
+    from derive.emit.word.writer import WordWriter
+
+    return word_file(model._record.title, _body(model, measures, method, claims, WordWriter()))
+
+
+def _body(
+    model: ModelBase,
+    measures: Sequence[records.Measure],
+    method: str | None,
+    claims: str | os.PathLike[str] | None,
+    writer: HtmlWriter,
+) -> str:
+    record = model._record
     parts = [derivation_body(Derivation(record, method), measures, writer)]
     figures = []
     for measure in measures if len(chart_of(record).states) <= MOST_STATES else ():
         if is_timed(measure.expression):
             try:
-                figures.append(figure_bytes(plot(model, None, measure.name), "svg").decode())
+                figures.append(writer.plot(plot(model, None, measure.name)))
             except DeriveError as error:
                 warnings.warn(f"no curve of {measure.name}: {error.cause}", stacklevel=2)
     if figures:
@@ -45,14 +68,12 @@ def report(
             writer.section("Curves"),
             "These are at the values and laws of the tables of notation.\n",
         ]
-        parts.append(f"<figure>{''.join(map(inline_svg, figures))}</figure>\n")
+        parts += figures
     if claims is not None:
         from derive.library.checking import check
 
         parts.append(check(claims, as_printed=bool(model._caution))._body(writer, "The audit"))
-    return render(
-        "report.html.j2", writer.escape, title=record.title, body=writer.finish("\n".join(parts))
-    )
+    return "\n".join(parts)
 
 
 def summary(record: records.ModelRecord) -> str:

@@ -127,10 +127,10 @@ def svg_figure(chart: Chart) -> str:
     return f"\n<figure>{inline_svg(markup)}</figure>\n"
 
 
-def png_figure(chart: Chart) -> bytes:
+def png_figure(chart: Chart, dpi: int) -> bytes:
     """The diagram as a picture for a document, whose text gives the legend."""
     graph = _styled(chart, with_legend=False)
-    graph.graph_attr["dpi"] = "200"
+    graph.graph_attr["dpi"] = str(dpi)
     return lay_out(graph.string(), "png")
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import assert_never
 
 from derive.errors import NotApplicableError
+from derive.methods.naming import Namer
 from derive.methods.planning import Planner, forcing_of
 from derive.methods.refusals import periods_of
 from derive.methods.solver_inputs import terms_in
@@ -50,6 +51,13 @@ class Chart:
     def has_passing(self) -> bool:
         """Whether some state is not regenerative."""
         return any(state.regenerative is False for state in self.states)
+
+
+def state_names(chart: Chart) -> dict[str, str]:
+    """What each state is called in a picture: p2 is 2, as in the subscripts of the formulas."""
+    labels = Namer(chart.model).labels
+    names = {state.name: state.name for state in chart.states}
+    return names | {name: label for name, label in labels.items() if name.endswith(label)}
 
 
 def chart_of(model: ModelRecord) -> Chart:

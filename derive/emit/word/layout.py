@@ -100,6 +100,7 @@ def _set_widths(table: Any, millimetres: list[float]) -> None:
     for column, wide in zip(table.columns, millimetres, strict=True):
         column.width = Mm(wide)
     for row in table.rows:
+        row._tr.get_or_add_trPr().insert(0, _element("w:cantSplit"))
         for cell, wide in zip(row.cells, millimetres, strict=True):
             cell.width = Mm(wide)
     for total in table._tbl.xpath("w:tblPr/w:tblW"):

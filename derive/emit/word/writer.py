@@ -17,8 +17,25 @@ from derive.emit.templating import Raw
 WORD_ROOM = 33
 # The paragraph style by which the layout knows a table of equations.
 NUMBER_STYLE = "Equation Number"
+# The scale brings the labels of a diagram down to the size of the text.
+_PLOT_DPI, _DIAGRAM_DPI, _DIAGRAM_SCALE = 300, 200, 0.75
 # LibreOffice marks an operator that lacks an operand as an error, so it gets an invisible one.
 _NOTHING = "\\text{\u200b}"
+# Spellings that mean the same, and that Word and LibreOffice both set well.
+_RESPELLINGS = (
+    (r"\\Big/", "/"),
+    (r"</", "< /"),
+    (r"\\(?:textstyle|displaystyle|allowbreak)\b|\\!", " "),
+    (r"\\lim_", r"\\lim\\limits_"),
+    (r"\\mathit\{((?:\w|\\_)+)\}", r"\\textit{\1}"),
+    (r"\\(?:mathrm|operatorname)\{([A-Za-z]{2,})\}", r"\\text{\1}"),
+    (r"\^(?:\{([-+])\}|([-+]))", r"^{\\text{\1\2}}"),
+    (r"\^(?:\{\\pm\}|\\pm\b)", r"^{\\text{±}}"),
+    (r"\^(?:\{\*\}|\*)", r"^{\\text{*}}"),
+    (r"^(?:\*|\\ast)$", r"\\text{∗}"),
+    (r"\\qquad\b", "\\\\text{\u2003\u2003}"),
+    (r"\\quad\b", "\\\\text{\u2003}"),
+)
 
 
 class WordWriter(HtmlWriter):
@@ -44,38 +61,35 @@ class WordWriter(HtmlWriter):
         return Raw(f"\n<div><table>{''.join(rows)}</table></div>\n")
 
     def diagram(self, chart: Chart) -> Raw:
-        return _picture(png_figure(chart), "The state diagram")
+        return _picture(
+            png_figure(chart, _DIAGRAM_DPI), _DIAGRAM_DPI / _DIAGRAM_SCALE, "The states"
+        )
 
     def plot(self, figure: Any) -> Raw:
-        return _picture(figure_bytes(figure, "png"), "Curves of the measure")
+        return _picture(figure_bytes(figure, "png", _PLOT_DPI), _PLOT_DPI, "Curves")
 
     @staticmethod
     def mathematics(latex: str, is_display: bool) -> str:
-        latex = latex.replace(r"\Big/", "/").replace("</", "< /")
-        # Word's script shrinks by itself, and has no negative space.
-        latex = re.sub(r"\\(?:textstyle|displaystyle|allowbreak)\b|\\!", " ", latex)
-        if not is_display:
-            latex = _with_operand(latex)
+        for pattern, replacement in _RESPELLINGS:
+            latex = re.sub(pattern, replacement, latex)
         mode = "; mode=display" if is_display else ""
-        return f'<script type="math/tex{mode}">{latex}</script>'
+        return f'<script type="math/tex{mode}">{_with_operand(latex)}</script>'
 
 
 def _with_operand(latex: str) -> str:
-    return re.sub(r"^(\\quad )?\s*(?=[=<>/]|\\(?:times|cdot|approx|sim)\b)", _lead, latex)
-
-
-def _lead(match: re.Match[str]) -> str:
-    return (match[1] or "") + _NOTHING
+    is_operator = re.match(r"\s*(?:[=<>/]|\\(?:times|cdot|approx|sim|le|ge)\b)", latex)
+    return _NOTHING + latex if is_operator else latex
 
 
 def _stacked(lines: list[str]) -> str:
     if len(lines) == 1:
         return lines[0]
     indented = [r"\quad " + line if line.startswith("=") else line for line in lines]
-    return r"\begin{array}{l}" + r" \\ ".join(map(_with_operand, indented)) + r"\end{array}"
+    return r"\begin{array}{l}" + r" \\ ".join(indented) + r"\end{array}"
 
 
-def _picture(png: bytes, description: str) -> Raw:
+def _picture(png: bytes, dpi: float, description: str) -> Raw:
     source = "data:image/png;base64," + base64.b64encode(png).decode()
-    image = f'<img src="{source}" alt="{description}">'
+    pixels = int.from_bytes(png[16:20])  # The width, in the header of a PNG file.
+    image = f'<img src="{source}" alt="{description}" width="{pixels / dpi:.2f}in">'
     return Raw(f'\n<div custom-style="Figure"><p>{image}</p></div>\n')
