@@ -76,7 +76,7 @@ def long_run_forms(
             raise
     general = default = None
     if result:
-        rates = _exit_rates(model, values)
+        rates = exit_rates(model, values)
         general = _closed_form(result, rates, laws)
         if laws and not is_large(model) and _default_to_exponential(model, laws):
             special = derivation.special.limit(measure.expression)
@@ -101,7 +101,7 @@ def _closed_form(result: Result, rates: Sequence[Expr], laws: Sequence[str]) -> 
     return ClosedForm(result.value, conditions, cancelling_sums(result.value))
 
 
-def _exit_rates(model: ModelRecord, values: Sequence[Expr]) -> list[Expr]:
+def exit_rates(model: ModelRecord, values: Sequence[Expr]) -> list[Expr]:
     """The rates out of a renewal model's states. At 0, a state is never left although its p is 1."""
     match model.system:
         case Diagram():

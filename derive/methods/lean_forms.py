@@ -1,0 +1,162 @@
+"""The closed forms of a measure that can be evaluated without a solver, and where they hold."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from derive.algebra.inverse import Inverse
+from derive.algebra.rational import Budget
+from derive.errors import NotApplicableError, TooLargeError
+from derive.laws import family_of
+from derive.laws.family import NestedLaw
+from derive.methods.as_printed import is_as_printed
+from derive.methods.compiled_forms import exit_rates
+from derive.methods.derivation import Derivation
+from derive.methods.planning import is_timed
+from derive.methods.solver_inputs import (
+    Requirement,
+    is_symbolic,
+    requirements,
+    system_expressions,
+    terms_in,
+)
+from derive.methods.time_domain import TimeForms
+from derive.model.expression import Call, Exp, Expr, FactorKind, Infinity, Integral, Pow, add
+from derive.model.integrals import basic_form
+from derive.model.operators import Log, Max, Min
+from derive.model.records import Distribution, Measure, ModelRecord
+from derive.model.traversal import laws_in, nodes, rewrite, symbols
+
+# A transform with more terms than this has an inverse that nobody would read.
+_INVERSE_BUDGET = Budget(2_000, 20)
+_ELEMENTARY = (Exp, Log, Pow, Min, Max, Infinity)
+# The arguments of laws whose only restriction is that they are not negative.
+_MAGNITUDES = ("rate", "rate1", "rate2", "time", "delay", "low", "sigma", "shape", "scale", "k")
+
+
+@dataclass(frozen=True)
+class LongRunForm:
+    """`value` holds where the `conditions` are positive."""
+
+    value: Expr
+    conditions: Sequence[Expr]
+
+
+@dataclass
+class LeanForms:
+    """A measure's formulas. `missing` says why any that might be expected is not there."""
+
+    measure: Measure
+    any_laws: LongRunForm | None = None
+    default_laws: LongRunForm | None = None
+    over_time: Inverse | None = None
+    missing: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class LeanModel:
+    model: ModelRecord
+    forms: list[LeanForms]
+    domain: list[Requirement]
+
+
+def lean_model(derivation: Derivation, measures: Sequence[Measure]) -> LeanModel:
+    model = derivation.model
+    hint = "Leave out --lean for a module with a solver."
+    if model.levels is not None:
+        raise NotApplicableError("a lean module needs finitely many states", hint=hint)
+    if is_as_printed(model):
+        raise NotApplicableError("a lean module needs probability to be conserved", hint=hint)
+    terms = terms_in(*(derivation.planner.plan(m.expression) for m in measures))
+    values, _ = system_expressions(model, terms)
+    domain = [r for r in requirements(model, symbols(*values)) if not laws_in(r.value)]
+    special: Derivation | None = derivation.special
+    try:
+        domain += [r for name, law in model.default_laws.items() for r in _law_domain(name, law)]
+    except NotApplicableError:
+        special = None
+    rates = exit_rates(model, values)
+    forms = [_forms(derivation, special, measure, rates) for measure in measures]
+    if not any(f.any_laws or f.default_laws or f.over_time for f in forms):
+        reasons = "; ".join(reason for f in forms for reason in f.missing)
+        raise NotApplicableError(f"there is no closed form to write: {reasons}", hint=hint)
+    return LeanModel(model, forms, domain)
+
+
+def _forms(
+    general: Derivation, special: Derivation | None, measure: Measure, rates: Sequence[Expr]
+) -> LeanForms:
+    forms, model = LeanForms(measure), general.model
+    reason = ""
+    try:
+        forms.any_laws = _long_run(general, measure, rates)
+    except NotApplicableError as error:
+        reason = error.cause
+    if special and (forms.any_laws is None or _laws_of(forms.any_laws)):
+        try:
+            form = _long_run(special, measure, rates)
+            forms.default_laws = None if _laws_of(form) else form
+        except NotApplicableError as error:
+            reason = error.cause
+    if not (forms.any_laws or forms.default_laws):
+        forms.missing.append(f"{measure.name} has no long-run function: {reason}")
+    if is_timed(measure.expression) and model.notation.has_start and not is_symbolic(model):
+        try:
+            if special is None:
+                raise NotApplicableError("the default laws have no closed forms here")
+            inverse = TimeForms(special).symbolic(measure.expression, _INVERSE_BUDGET)
+            _require_elementary(inverse.explicit, *(part.weight for part in inverse.sums))
+            forms.over_time = inverse
+        except (NotApplicableError, TooLargeError) as error:
+            forms.missing.append(f"{measure.name} has no function of t: {error.cause}")
+    return forms
+
+
+def _laws_of(form: LongRunForm) -> list[str]:
+    return list(laws_in(form.value, *form.conditions))
+
+
+def _long_run(derivation: Derivation, measure: Measure, rates: Sequence[Expr]) -> LongRunForm:
+    result = derivation.limit(measure.expression)
+    if result.growth:
+        raise NotApplicableError("it grows without bound")
+    if result.pacing:
+        raise NotApplicableError("fixed times could make the system periodic")
+    value, *conditions = (
+        rewrite(part, lambda node: basic_form(node) if isinstance(node, Integral) else None)
+        for part in (result.value, *result.conditions, *result.pivots, *rates)
+    )
+    _require_elementary(value, *conditions)
+    return LongRunForm(value, list(dict.fromkeys(conditions)))
+
+
+def _require_elementary(*values: Expr) -> None:
+    """Besides elementary functions, a formula may have the transform of a law and its derivatives."""
+    for node in nodes(*values):
+        if isinstance(node, Integral):
+            if [factor.kind for factor in node.factors] != [FactorKind.DENSITY]:
+                raise NotApplicableError("its formula has integrals that have no closed form")
+        elif isinstance(node, Call) and not isinstance(node, _ELEMENTARY):
+            raise NotApplicableError(f"its formula has {node.spelling}, which is not elementary")
+
+
+def _law_domain(name: str, law: Distribution) -> Iterator[Requirement]:
+    """What the parameters must satisfy for a default law to exist. Numbers were checked on reading."""
+    family = family_of(law)
+    pairs = list(zip(itertools.cycle(family.parameters), family.args))
+    for role, value in pairs:
+        if isinstance(value, NestedLaw):
+            yield from _law_domain(name, value.law)
+        elif not symbols(value):
+            continue
+        elif role == "p":
+            yield Requirement("probability", f"the probability {value!r} of {name}", value)
+        elif role in _MAGNITUDES:
+            yield Requirement("rate", f"the {role} {value!r} of {name}", value)
+        else:
+            raise NotApplicableError(f"the range of the {role} of {name} is not known")
+    weights = [value for role, value in pairs if role == "p"]
+    if family.repeats and weights and symbols(*weights):
+        yield Requirement("one", f"the sum of the probabilities of {name}", add(*weights))
