@@ -87,7 +87,12 @@ def latex(options: argparse.Namespace) -> None:
 def python(options: argparse.Namespace) -> None:
     (model,) = models_of(options)
     deliver(
-        model.python(*options.measures, laws=laws_of(options, model), method=options.method),
+        model.python(
+            *options.measures,
+            laws=laws_of(options, model),
+            method=options.method,
+            lean=options.lean,
+        ),
         options,
     )
 

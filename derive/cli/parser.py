@@ -81,6 +81,11 @@ def _add_formulas(commands: Any) -> None:
         "warranty_1 -o warranty_1.py",
     )
     python.model().measures().overrides().case("both cases").method().output()
+    python.option(
+        "--lean",
+        action="store_true",
+        help="the closed forms alone, which raise an error where they do not hold",
+    )
 
     build = Command(
         commands,
@@ -273,11 +278,12 @@ def _add_others(commands: Any) -> None:
         commands,
         "report",
         "pictures.report",
-        "write the derivation, curves and audit as one HTML file",
+        "write the derivation, curves and audit as one HTML or Word file",
         "warranty_1 -o warranty.html",
+        "warranty_1 -o warranty.docx",
     )
     report.model().measures().overrides().method().output(
-        "the file (default: standard output, or NAME.html on a terminal)"
+        "the file, in Word if it ends in .docx (default: standard output, or NAME.html on a terminal)"
     )
     report.option(
         "--claims",

@@ -42,16 +42,30 @@ class Outputs(ModelBase):
             fragment,
         )
 
-    def python(self, *measures: str, laws: Laws | None = None, method: str | None = None) -> str:
-        """The source of a standalone module. The laws that `laws` chooses are built into it."""
+    def python(
+        self,
+        *measures: str,
+        laws: Laws | None = None,
+        method: str | None = None,
+        lean: bool = False,
+    ) -> str:
+        """The source of a standalone module. The laws that `laws` chooses are built into it.
+
+        With `lean`, it has the closed forms alone, and raises an error where they do not hold.
+        """
         from derive.emit.python.infinite_module import infinite_module
-        from derive.emit.python.module import python_module
+        from derive.emit.python.lean_module import lean_module
+        from derive.emit.python.module import python_module, with_function_names
         from derive.emit.python.ranged_module import ranged_module
+        from derive.methods.lean_forms import lean_model
         from derive.methods.level_functions import level_functions
 
         if laws is not None:
             case = Outputs(with_stated(self._setting, self._chosen(laws), keep_defaults=True))
-            return case.python(*measures, method=method)
+            return case.python(*measures, method=method, lean=lean)
+        if lean:
+            named = with_function_names(pick_measures(self._record, measures))
+            return lean_module(lean_model(self._fresh_derivation(method), named))
         if self._record.levels is not None:
             check_signs(self._setting)
             self._setting.families(self._setting.laws)

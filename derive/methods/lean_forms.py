@@ -12,6 +12,7 @@ from derive.errors import NotApplicableError, TooLargeError
 from derive.laws import family_of
 from derive.laws.family import NestedLaw
 from derive.methods.as_printed import is_as_printed
+from derive.methods.cancellation import cancelling_sums
 from derive.methods.compiled_forms import exit_rates
 from derive.methods.derivation import Derivation
 from derive.methods.planning import is_timed
@@ -23,11 +24,11 @@ from derive.methods.solver_inputs import (
     terms_in,
 )
 from derive.methods.time_domain import TimeForms
-from derive.model.expression import Call, Exp, Expr, FactorKind, Infinity, Integral, Pow, add
+from derive.model.expression import Add, Call, Exp, Expr, FactorKind, Infinity, Integral, Pow, add
 from derive.model.integrals import basic_form
 from derive.model.operators import Log, Max, Min
 from derive.model.records import Distribution, Measure, ModelRecord
-from derive.model.traversal import laws_in, nodes, rewrite, symbols
+from derive.model.traversal import laws_in, nodes, rewrite, steps, symbols
 
 # A transform with more terms than this has an inverse that nobody would read.
 _INVERSE_BUDGET = Budget(2_000, 20)
@@ -38,10 +39,11 @@ _MAGNITUDES = ("rate", "rate1", "rate2", "time", "delay", "low", "sigma", "shape
 
 @dataclass(frozen=True)
 class LongRunForm:
-    """`value` holds where the `conditions` are positive."""
+    """`value` holds where the `conditions` are positive, and is accurate unless `differences` cancel."""
 
     value: Expr
     conditions: Sequence[Expr]
+    differences: Sequence[Add]
 
 
 @dataclass
@@ -129,7 +131,16 @@ def _long_run(derivation: Derivation, measure: Measure, rates: Sequence[Expr]) -
         for part in (result.value, *result.conditions, *result.pivots, *rates)
     )
     _require_elementary(value, *conditions)
-    return LongRunForm(value, list(dict.fromkeys(conditions)))
+    return LongRunForm(value, list(dict.fromkeys(conditions)), _differences(value))
+
+
+def _differences(value: Expr) -> list[Add]:
+    """The inner sums, such as 1 - G~(lambda), whose lost digits a division could magnify.
+
+    The outermost sum may cancel, as a profit does where it breaks even.
+    """
+    parts = [value, *(named.definition for named in steps(value))]
+    return [found for part in parts for found in cancelling_sums(part) if found != value]
 
 
 def _require_elementary(*values: Expr) -> None:

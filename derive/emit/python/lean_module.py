@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import builtins
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from derive.emit.python.printer import PyPrinter, call, identifiers, paragraph, quoted, statement
@@ -11,6 +11,7 @@ from derive.emit.python.system import SystemSource
 from derive.emit.templating import render
 from derive.errors import NotApplicableError
 from derive.methods.lean_forms import LeanForms, LeanModel, LongRunForm
+from derive.methods.planning import is_timed
 from derive.model.expression import ZERO, Add, Expr, Integral, S, T, exp
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, steps
@@ -34,6 +35,14 @@ class _Function:
 
 
 class _LeanPrinter(PyPrinter):
+    # The sums that are checked, as they are evaluated, for the loss of their digits.
+    checked: Collection[Add] = ()
+
+    def sum(self, node: Add) -> str:
+        if node in self.checked:
+            return f"_checked_sum({', '.join(map(self, node.terms))})"
+        return super().sum(node)
+
     def integral(self, node: Integral) -> str:
         law, order = self.symbol(node.factors[0].name), len(node.rates) - 1
         if order == 1 and node.rates[0] == ZERO:
@@ -73,6 +82,7 @@ class _LeanSource:
 
     def long_run(self, decorator: str, name: str, doc: str, form: LongRunForm) -> _Function:
         printer = self.printer()
+        printer.checked = form.differences
         body = printer.assignments([form.value, *form.conditions], share=False)
         if form.conditions:
             body.append(call("_require_positive", ", ".join(map(printer, form.conditions))))
@@ -93,12 +103,14 @@ class _LeanSource:
             summand = printer(part.weight * exp(S * T))
             listed = ", ".join(map(printer, reversed(part.coefficients)))
             body.append(call("*_at_roots", f"[{listed}], lambda\0s:\0{summand}", " " * 8, ","))
-        doc = f"The terms of {forms.measure.name} at the times t, whose sum is returned."
+        doc = f"{forms.measure.name} at the times t: the sum of these terms."
         return self.function("@_formula()", name, doc, printer, [*body, "    ]"])
 
     def functions(self, forms: LeanForms, name: str) -> list[_Function]:
         found, measure = [], forms.measure
-        doc = f"{measure.name} = {measure.text}, without t or in the long run"
+        doc = f"{measure.name} = {measure.text}"
+        if is_timed(measure.expression):
+            doc = f"The long-run value of {doc}"
         general = f"_{name}_any_laws"
         if forms.any_laws and forms.default_laws:
             found.append(self.long_run("", general, "", forms.any_laws))
@@ -131,7 +143,11 @@ def lean_module(lean: LeanModel) -> str:
     functions = []
     for forms in lean.forms:
         name = forms.measure.name
-        if name in _OWN_NAMES or hasattr(builtins, name) or (forms.over_time and f"{name}_at" in public):
+        if (
+            name in _OWN_NAMES
+            or hasattr(builtins, name)
+            or (forms.over_time and f"{name}_at" in public)
+        ):
             raise NotApplicableError(
                 f"the function of {name} would hide another in a lean module",
                 forms.measure.location,

@@ -12,7 +12,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
 
-from derive.emit.word.writer import NUMBER_STYLE
+from derive.emit.word.writer import NUMBER_STYLE, UNNUMBERED
 
 # An A4 page, in millimetres.
 _PAGE_WIDTH, _PAGE_HEIGHT, _MARGIN = 210, 297, 22
@@ -116,8 +116,10 @@ def _set_equations(table: Any) -> None:
             cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.CENTER
         paragraph = row.cells[-1].paragraphs[0]
         number = paragraph.text
-        identity = str(1_000_000 + int(number))  # Clear of the bookmarks of Pandoc's headings.
         paragraph.clear()
+        if number == UNNUMBERED:
+            continue
+        identity = str(1_000_000 + int(number))  # Clear of the bookmarks of Pandoc's headings.
         paragraph._p.append(_element("w:bookmarkStart", id=identity, name=f"equation_{number}"))
         paragraph.add_run("(")
         paragraph._p.extend(_field("SEQ Equation \\* ARABIC", number))

@@ -17,6 +17,8 @@ from derive.emit.templating import Raw
 WORD_ROOM = 33
 # The paragraph style by which the layout knows a table of equations.
 NUMBER_STYLE = "Equation Number"
+# Stands in for a number, since Pandoc drops an empty paragraph.
+UNNUMBERED = "none"
 # The scale brings the labels of a diagram down to the size of the text.
 _PLOT_DPI, _DIAGRAM_DPI, _DIAGRAM_SCALE = 300, 200, 0.75
 # LibreOffice marks an operator that lacks an operand as an error, so it gets an invisible one.
@@ -50,12 +52,15 @@ class WordWriter(HtmlWriter):
     def equations(self, display: Display) -> Raw:
         if not display:
             return Raw("")
-        rows, lines = [], []
-        for cells, number in self._rows(display):
+        rows, lines, broken = [], [], self._rows(display)
+        is_numbered = any(number for _, number in broken)
+        # Without numbers, an equation ends where the next left side begins.
+        ends = [not is_numbered and bool(cells[0]) for cells, _ in broken[1:]] + [True]
+        for (cells, number), is_last in zip(broken, ends, strict=True):
             pairs = [" ".join(cells[i : i + 2]).strip() for i in range(0, len(cells), 2)]
             lines.append(r", \qquad ".join(pairs))
-            if number:
-                tag = f'<div custom-style="{NUMBER_STYLE}"><p>{number}</p></div>'
+            if number or is_last:
+                tag = f'<div custom-style="{NUMBER_STYLE}"><p>{number or UNNUMBERED}</p></div>'
                 rows.append(f"<tr><td><p>$${_stacked(lines)}$$</p></td><td>{tag}</td></tr>")
                 lines = []
         return Raw(f"\n<div><table>{''.join(rows)}</table></div>\n")
