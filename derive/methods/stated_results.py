@@ -31,7 +31,7 @@ from derive.model.traversal import entries_in, inline, nodes, size
 
 # The most symbols in a result that is stated as one fraction: for general laws, where it stands
 # beside the result in steps, and for the default laws, where it stands alone.
-_LONGEST_GENERAL, _LONGEST_SPECIAL = 20, 40
+_LONGEST_GENERAL, _LONGEST_SPECIAL = 20, 220
 # A closed form of this many symbols or more is not searched for a shorter equivalent.
 _TOO_LONG_TO_SHORTEN = 60
 

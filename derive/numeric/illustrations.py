@@ -1,52 +1,85 @@
-"""The functions of t and the table of values that illustrate a written derivation."""
+"""The functions of t and the numbers that illustrate a written derivation."""
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
+from derive.algebra.collecting import collect
 from derive.algebra.inverse import Inverse
 from derive.algebra.rational import Budget
-from derive.algebra.specializing import is_rational
-from derive.errors import DeriveError, TooLargeError
+from derive.errors import DeriveError, NotApplicableError
 from derive.methods.derivation import Derivation
-from derive.methods.planning import is_timed
+from derive.methods.planning import is_timed, symbol_of
+from derive.methods.rational_case import (
+    RationalCase,
+    has_rational_laws,
+    in_primary_totals,
+    integrated,
+)
 from derive.methods.solver_inputs import is_symbolic
 from derive.methods.time_domain import TimeForms
-from derive.model.expression import (
-    Expr,
-    Named,
-    add,
-)
-from derive.model.printing import reading_length
+from derive.model.expression import ONE, Exp, Expr, Named, Probability, Role, T, add
+from derive.model.operators import Total
 from derive.model.records import Measure, ModelRecord
+from derive.model.studies import Study
+from derive.model.traversal import nodes, size
 from derive.numeric.exponentials import rounded_inverse
 from derive.numeric.horizons import natural_times
 from derive.numeric.setting import Setting
 from derive.numeric.sized_evaluation import evaluation_for
 
-# An inverse of more symbols than this is given at the default values instead.
+# An inverse whose explicit terms have more symbols is given only at the default values.
 _LONGEST_INVERSE = 330
+# A constant term of more symbols than this is given a name, which its integral shares.
+_LONGEST_CONSTANT = 20
+# The transforms of single states are stated for a model of at most this many.
+_MOST_STATES = 8
+# A curve is drawn in this many straight pieces.
+_PIECES = 40
 # There is no limit on time, so that a document does not depend on the speed of the machine.
 _BUDGET = Budget(terms=1500, seconds=None)
 
 
 @dataclass(frozen=True)
 class SymbolicInverse:
-    """A measure as a function of t, with the two roots of each quadratic in it."""
+    """A measure as a function of t, or with `is_total` its integral as `integrated` gives it."""
 
     measure: Measure
     inverse: Inverse
-    quadratic_roots: Mapping[Named, tuple[Expr, Expr]]
+    is_total: bool = False
+
+    @property
+    def left(self) -> Expr:
+        return Total(symbol_of(self.measure)) if self.is_total else symbol_of(self.measure)
 
 
 @dataclass(frozen=True)
-class Inverses:
-    """Functions of t: in symbols where they are short, and else `rounded`, at the default values."""
+class TimeResults:
+    """Transforms and functions of t at the default laws, in symbols where those are readable.
 
-    symbolic: list[SymbolicInverse]
-    rounded: list[tuple[Measure, Expr]]
+    `in_totals` states measures by the `totals`; `rounded` has functions at the default values.
+    """
+
+    states: list[tuple[str, Expr]] = field(default_factory=list)
+    transforms: list[tuple[Measure, Expr]] = field(default_factory=list)
+    inverses: list[SymbolicInverse] = field(default_factory=list)
+    totals: list[SymbolicInverse] = field(default_factory=list)
+    in_totals: list[tuple[Measure, Expr]] = field(default_factory=list)
+    rounded: list[tuple[Expr, Expr]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Series:
+    """One column or curve of a study: a measure's (value, error) at each of the `points`."""
+
+    measure: str
+    family_value: Fraction | None
+    points: Sequence[float]
+    values: Sequence[tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -58,42 +91,93 @@ class ValueTable:
     limits: Mapping[str, float]
 
 
-def inverses_over_time(derivation: Derivation, measures: Sequence[Measure]) -> Inverses:
-    """The inverse transforms at the default laws. There are none unless those laws are rational."""
-    model, found = derivation.model, Inverses([], [])
-    laws = model.default_laws
-    if (
-        is_symbolic(model)
-        or len(laws) < len(model.laws)
-        or not all(map(is_rational, laws.values()))
-    ):
+def time_results(derivation: Derivation, measures: Sequence[Measure]) -> TimeResults:
+    """There are none unless the default laws have rational transforms."""
+    model, found = derivation.model, TimeResults()
+    if not has_rational_laws(model):
         return found
-    forms = TimeForms(derivation.special, derivation.solver.namer)
-    for measure in measures:
-        if not (measure.is_primary and is_timed(measure.expression)):
+    case, timed = RationalCase(derivation), [m for m in measures if is_timed(m.expression)]
+    if len(model.system.states) <= _MOST_STATES and derivation.solver.method == "supplementary":
+        pairs = [(state, case.transform(Probability((state,)))) for state in model.system.states]
+        found.states.extend((state, value) for state, value in pairs if value is not None)
+    primary = [measure for measure in timed if measure.is_primary]
+    for measure in primary:
+        if (transform := case.transform(measure.expression)) is not None:
+            found.transforms.append((measure, transform))
+    spread = {m.name: in_primary_totals(model, m) for m in timed if not m.is_primary}
+    totals = {name: _totalled(value) for name, value in spread.items()}
+    totalled = [m for m in primary if any(m.name in names for names in totals.values())]
+    for measure in primary:
+        inverse = case.inverse(measure.expression)
+        if inverse is None or size(inverse.explicit) > _LONGEST_INVERSE:
             continue
+        inverse = _with_named_constant(inverse, derivation)
+        found.inverses.append(SymbolicInverse(measure, inverse))
+        if measure in totalled and (total := integrated(inverse)):
+            found.totals.append(SymbolicInverse(measure, total, is_total=True))
+    with_totals = [m for m in timed if totals.get(m.name)]
+    in_symbols = {total.measure.name for total in found.totals}
+    found.in_totals.extend((m, spread[m.name]) for m in with_totals if totals[m.name] <= in_symbols)
+    wanted = [(symbol_of(m), m.expression) for m in primary]
+    wanted += [(Total(symbol_of(m)), Total(m.expression)) for m in totalled]
+    wanted += [(symbol_of(m), m.expression) for m in with_totals]
+    forms, values = TimeForms(derivation.special), Setting.defaults(model).values
+    for left, expression in wanted:
         try:
-            if _is_readable(derivation.special, measure):
-                inverse = forms.symbolic(measure.expression, _BUDGET)
-                roots = {part.polynomial: pair for part in inverse.sums if (pair := part.roots())}
-                found.symbolic.append(SymbolicInverse(measure, inverse, roots))
-            else:
-                values = Setting.defaults(model).values
-                at_values = forms.at_values(measure.expression, values, _BUDGET)
-                found.rounded.append((measure, rounded_inverse(at_values)))
+            at_values = forms.at_values(expression, values, _BUDGET)
+            found.rounded.append((left, rounded_inverse(at_values)))
         except (DeriveError, ZeroDivisionError):
             continue  # The table of values still has this measure, from the numerical inverse.
     return found
 
 
-def _is_readable(derivation: Derivation, measure: Measure) -> bool:
-    """Whether the inverse is short. The trial uses up none of the document's names."""
-    try:
-        trial = TimeForms(derivation).symbolic(measure.expression, _BUDGET)
-    except TooLargeError:
-        return False
-    whole = add(trial.explicit, *(part.weight * part.polynomial for part in trial.sums))
-    return reading_length(whole) <= _LONGEST_INVERSE
+def _totalled(value: Expr) -> set[str]:
+    """The names of the measures whose integrals a value has."""
+    arguments = [n.argument for n in nodes(value, into=lambda _: False) if isinstance(n, Total)]
+    return {argument.letter for argument in arguments if isinstance(argument, Named)}
+
+
+def _with_named_constant(inverse: Inverse, derivation: Derivation) -> Inverse:
+    parts = collect(inverse.explicit, lambda node: node == T or isinstance(node, Exp))
+    if ONE not in parts or size(parts[ONE]) <= _LONGEST_CONSTANT:
+        return inverse
+    parts[ONE] = derivation.solver.namer.numbered("coefficient", "a e g", parts[ONE], Role.STEP)
+    return replace(inverse, explicit=add(*(value * key for key, value in parts.items())))
+
+
+def study_series(model: ModelRecord, study: Study) -> list[Series]:
+    """The numbers of a table or a plot, at the default laws and the other default values."""
+    points = list(study.axis.values)
+    if study.is_plot:
+        low, high = min(points), max(points)
+        is_size = study.axis.name in model.sizes
+        steps = [low + (high - low) * Fraction(k, _PIECES) for k in range(_PIECES + 1)]
+        points = sorted({Fraction(round(x)) for x in steps}) if is_size else steps
+    evaluation = evaluation_for(model, [model.measures[name] for name in study.measures])
+    defaults, axis = Setting.defaults(model), study.axis.name
+
+    def rows(fixed: Mapping[str, Fraction]) -> list[dict[str, float]]:
+        if axis == "t":
+            return evaluation.at(defaults.with_values(fixed), list(map(float, points)), errors=True)
+        others = {name: value for name, value in fixed.items() if name != "t"}
+        settings = [defaults.with_values({**others, axis: x}) for x in points]
+        if "t" in fixed:
+            return [evaluation.at(s, [float(fixed["t"])], errors=True)[0] for s in settings]
+        return [evaluation.long_run(setting) for setting in settings]
+
+    family = study.family
+    series = []
+    for fixed in [{family.name: value} for value in family.values] if family else [{}]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found = rows(fixed)
+        for name in study.measures:
+            values = [(row[name], row.get(name + "_error", 0.0)) for row in found]
+            if study.is_plot and not all(math.isfinite(value) for value, _ in values):
+                raise NotApplicableError(f"{name} is not finite over the whole range")
+            member = fixed[family.name] if family else None
+            series.append(Series(name, member, list(map(float, points)), values))
+    return series
 
 
 def value_table(model: ModelRecord, measures: Sequence[Measure], over_time: bool) -> ValueTable:

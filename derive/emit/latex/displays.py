@@ -47,6 +47,12 @@ class DisplayGrid:
     def __bool__(self) -> bool:
         return bool(self.rows)
 
+    def without_blanks(self) -> DisplayGrid:
+        """The table without its empty columns."""
+        kept = [i for i in range(len(self.head)) if any(row[i] for row in self.rows)]
+        rows = [[row[i] for i in kept] for row in self.rows]
+        return DisplayGrid("".join(self.columns[i] for i in kept), [self.head[i] for i in kept], rows)
+
 
 @dataclass(frozen=True)
 class DisplayPlot:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from derive.emit.latex.derivation.opening import Findings
+from derive.emit.latex.derivation.wording import in_sentence
 from derive.emit.latex.displays import Display, Displays, listed, math
 from derive.emit.latex.ranged_printer import RangedTexPrinter, with_ranges
 from derive.emit.latex.symbols import symbol
@@ -23,7 +25,7 @@ from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import nodes, steps
 
 
-def every_size_section(model: ModelRecord, measures: Sequence[Measure], writer: Writer) -> str:
+def every_size_section(model: ModelRecord, measures: Sequence[Measure], writer: Writer, findings: Findings) -> str:
     """A part for general laws, and one for the default laws if they make the rates constant."""
     parts: list[str] = []
     for laws in (model.stated_laws, model.default_laws):
@@ -33,7 +35,9 @@ def every_size_section(model: ModelRecord, measures: Sequence[Measure], writer: 
             continue
         if parts and solver.recursion:
             break
-        parts.append(_Text(solver).section(measures, writer))
+        is_general = laws.keys() == model.stated_laws.keys()
+        places = findings.general if is_general else findings.special
+        parts.append(_Text(solver).section(measures, writer, places))
         if not solver.recursion:
             break
     return "\n\n".join(parts)
@@ -55,7 +59,7 @@ class _Text:
         self.printer = RangedTexPrinter(solver.model, r"\infty")
         self.displays = Displays(self.printer)
 
-    def section(self, measures: Sequence[Measure], writer: Writer) -> str:
+    def section(self, measures: Sequence[Measure], writer: Writer, places: dict[str, Display]) -> str:
         solver, chain, model, show = self.solver, self.chain, self.solver.model, self.printer.small
         n = chain.indices[0]
         birth, death = (unused(model, letters)[0] for letters in (("a", "c", "f"), ("b", "d", "g")))
@@ -99,8 +103,10 @@ class _Text:
             try:
                 found.append(self._stated(symbol_of(measure), solver.result(expression)))
             except NotApplicableError:
-                context["others"].append(writer.code(measure.name))
+                context["others"].append(in_sentence([measure], writer))
             else:
+                found[-1]["words"] = in_sentence([measure], writer)
+                places[measure.name] = found[-1]["result"]
                 context["has_passage"] |= any(isinstance(x, Accumulated) for x in nodes(expression))
         context |= {"measures": found, "others": listed(context["others"])}
         return render("derivation/every_size.j2", writer.escape, **context)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from derive.emit.latex.derivation.opening import Findings
+from derive.emit.latex.derivation.wording import in_sentence
 from derive.emit.latex.displays import Display, Displays, listed, math
 from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.symbols import symbol, verbatim
@@ -20,13 +22,18 @@ from derive.model.law_moments import with_named_moments
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import rewrite
 
+_Results = list[tuple[Measure, Display]]
 
-def levels_section(model: ModelRecord, measures: Sequence[Measure], writer: Writer) -> str:
+
+def levels_section(model: ModelRecord, measures: Sequence[Measure], writer: Writer, found: Findings) -> str:
     if not is_infinite(model):
         return ""
     text = LevelsText(model)
     context = text.context(measures)
     context["differences"] = text.displays.mentions("[")
+    for key, places in (("measures", found.general), ("special", found.special)):
+        places |= {measure.name: display for measure, display in context.get(key, ())}
+    context["words"] = lambda measure: in_sentence([measure], writer)
     return render("derivation/levels.j2", writer.escape, out=writer, **context)
 
 
@@ -82,33 +89,33 @@ class LevelsText:
             "shares": self._display(steps.shares, packed=True),
         }
         context["measures"], context["refused"] = self._results(derivation, measures)
-        context["special"] = self._special(measures)
+        context["special"], context["special_names"] = self._special(measures)
         return context
 
     def _results(
         self, derivation: LevelDerivation, measures: Sequence[Measure]
-    ) -> tuple[Display, list[tuple[str, str]]]:
-        equations, refused = [], []
+    ) -> tuple[_Results, list[tuple[Measure, str]]]:
+        results, refused = [], []
         for measure in measures:
             try:
                 value = derivation.measure(measure).value
             except NotApplicableError as error:
-                refused.append((measure.name, error.cause))
+                refused.append((measure, error.cause))
                 continue
-            equations.append((verbatim(self.displays.printer.measure(measure.name)), value))
-        return self._display(equations), refused
+            left = verbatim(self.displays.printer.measure(measure.name))
+            results.append((measure, self._display([(left, value)])))
+        return results, refused
 
-    def _special(self, measures: Sequence[Measure]) -> Display:
+    def _special(self, measures: Sequence[Measure]) -> tuple[_Results, Display]:
         if not self.model.default_laws:
-            return Display()
+            return [], Display()
         try:
             derivation = LevelDerivation(self.model, self.model.default_laws)
             names = [derivation.load, *derivation.zeros.values()]
         except NotApplicableError:
-            return Display()
-        display, _ = self._results(derivation, [m for m in measures if m.is_primary])
-        display.lines += self.displays.define(names).lines
-        return display
+            return [], Display()
+        results, _ = self._results(derivation, [m for m in measures if m.is_primary])
+        return results, self.displays.define(names)
 
     def _display(self, equations: Iterable[Equation], packed: bool = False) -> Display:
         return self.displays.display([tuple(map(self._shown, e)) for e in equations], packed=packed)

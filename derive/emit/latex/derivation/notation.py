@@ -5,6 +5,7 @@ from __future__ import annotations
 from derive.emit.latex.displays import DisplayGrid, math
 from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.symbols import number
+from derive.emit.latex.writers import Writer
 from derive.emit.pictures.state_graph import Chart
 from derive.model.expression import Factor, FactorKind
 from derive.model.records import ModelRecord, Parameter
@@ -18,9 +19,7 @@ def parameter_table(model: ModelRecord, printer: TexPrinter) -> DisplayGrid:
         [math(printer.symbol(p.name)), p.about, _value(p, printer)]
         for p in model.parameters.values()
     ]
-    return _without_blanks(
-        DisplayGrid("lpr", ["Parameter", "Meaning", "Value"], rows[:_MOST_PARAMETERS])
-    )
+    return DisplayGrid("lpr", ["Parameter", "Meaning", "Value"], rows[:_MOST_PARAMETERS]).without_blanks()
 
 
 def _value(parameter: Parameter, printer: TexPrinter) -> str:
@@ -40,22 +39,28 @@ def law_table(model: ModelRecord, printer: TexPrinter, hazards: bool) -> Display
         ]
         for law in model.laws.values()
     ]
-    return _without_blanks(
-        DisplayGrid("lllpl", ["Law", "Density", "Hazard", "Meaning", "Special case"], rows)
-    )
+    return DisplayGrid("lllpl", ["Law", "Density", "Hazard", "Meaning", "Special case"], rows).without_blanks()
 
 
 def state_table(model: ModelRecord, printer: TexPrinter, chart: Chart) -> DisplayGrid:
-    """The numbers of the states, where their names are not numbers already."""
-    labels = printer.namer.labels
-    if not model.system.states or all(state.endswith(label) for state, label in labels.items()):
-        return DisplayGrid("", [], [])
-    status = {node.name: {True: "up", False: "down", None: ""}[node.up] for node in chart.states}
-    rows = [[label, state, status.get(state, "")] for state, label in labels.items()]
-    return _without_blanks(DisplayGrid("rll", ["State", "Name", "System"], rows[:_MOST_STATES]))
+    """Each state's number, its name unless that ends in the number, and what is known of it."""
+    labels, rows = printer.namer.labels, []
+    has_names = not all(state.endswith(label) for state, label in labels.items())
+    for state in chart.states[:_MOST_STATES]:
+        label = labels.get(state.name, state.name.removeprefix("S"))
+        rows.append(
+            [
+                label,
+                state.name if has_names else "",
+                model.state_meanings.get(state.name if labels else label, ""),
+                {True: "up", False: "down", None: ""}[state.up],
+            ]
+        )
+    grid = DisplayGrid("rlpl", ["State", "Name", "Meaning", "System"], rows).without_blanks()
+    return grid if len(grid.head) > 1 else DisplayGrid("", [], [])
 
 
-def _without_blanks(grid: DisplayGrid) -> DisplayGrid:
-    kept = [i for i in range(len(grid.head)) if any(row[i] for row in grid.rows)]
-    rows = [[row[i] for i in kept] for row in grid.rows]
-    return DisplayGrid("".join(grid.columns[i] for i in kept), [grid.head[i] for i in kept], rows)
+def family_table(model: ModelRecord, writer: Writer) -> DisplayGrid:
+    """What the states of a ranged model mean, by family or one by one."""
+    rows = [[writer.code(name), about] for name, about in model.state_meanings.items()]
+    return DisplayGrid("lp", ["State", "Meaning"], rows)

@@ -9,7 +9,9 @@ from typing import Any
 from derive.emit.latex.derivation import notation
 from derive.emit.latex.derivation.every_size import every_size_section
 from derive.emit.latex.derivation.levels import levels_section
-from derive.emit.latex.derivation.results import values_text
+from derive.emit.latex.derivation.numerical import numerical_text
+from derive.emit.latex.derivation.opening import Findings, with_opening
+from derive.emit.latex.derivation.wording import in_sentence
 from derive.emit.latex.displays import Display, DisplayGrid, Displays, listed, math
 from derive.emit.latex.ranged_printer import Partial, RangedTexPrinter, with_ranges
 from derive.emit.latex.symbols import symbol
@@ -25,7 +27,7 @@ from derive.model.ranged import Member, RangedEquation, RangedSystem
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import nodes, rewrite
 
-Section = Callable[[ModelRecord, Sequence[Measure], Writer], str]
+Section = Callable[[ModelRecord, Sequence[Measure], Writer, Findings], str]
 # The sections that solve a ranged model. Each is empty where its method does not apply.
 _SECTIONS: tuple[Section, ...] = (every_size_section, levels_section)
 
@@ -54,7 +56,7 @@ def ranged_body(model: ModelRecord, measures: Sequence[Measure], writer: Writer)
         "is_aged": is_aged,
         "remainder": None,
         "figure": None,
-        "states": DisplayGrid("", [], []),
+        "states": notation.family_table(model, writer),
         "parameters": notation.parameter_table(model, printer),
         "laws": notation.law_table(model, printer, is_aged),
         "sizes": listed([math(f"{printer.symbol(n)} = {v}") for n, v in model.sizes.items()]),
@@ -69,17 +71,20 @@ def ranged_body(model: ModelRecord, measures: Sequence[Measure], writer: Writer)
         "transforms": text.equations(
             [_transformed(e) for e in equations if has_transforms and not _is_initial(e)]
         ),
-        "definitions": measure_definitions(model, measures),
+        "definitions": [
+            (in_sentence([m], writer), measure_definitions(model, [m])) for m in measures
+        ],
+        "over_time": None,
     }
     head = render("derivation/ranged.j2", writer.escape, **context)
-    solved = [found for section in _SECTIONS if (found := section(model, measures, writer))]
-    values = (
-        None if ranged.is_infinite else values_text(model, measures, printer, _has_times(model))
-    )
+    found = Findings()
+    solved = [part for section in _SECTIONS if (part := section(model, measures, writer, found))]
+    values = numerical_text(model, measures, writer, _has_times(model) and not ranged.is_infinite)
+    found.values = values["limits"]
     tail = render(
         "derivation/ranged_values.j2", writer.escape, solved=bool(solved), values=values, **context
     )
-    return "\n\n".join([head, *solved, tail])
+    return with_opening("\n\n".join([head, *solved, tail]), model, measures, found, writer)
 
 
 def measure_definitions(model: ModelRecord, measures: Sequence[Measure]) -> Display:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, assert_never
 
 from derive.emit.latex.displays import Display, Displays, math
 from derive.emit.latex.symbols import indexed, symbol, verbatim
+from derive.emit.latex.derivation.wording import in_sentence
+from derive.emit.latex.writers import Writer
+from derive.methods.solver_inputs import terms_in
 from derive.methods.regenerative import Regenerative
 from derive.methods.solver import Solver
 from derive.methods.worked_steps import mean_passage_time, solved_blocks
@@ -33,7 +36,7 @@ from derive.model.expression import (
     kernel_subscript,
 )
 from derive.model.printing import written_out
-from derive.model.records import Diagram, Equation, Kernel, ModelRecord, Renewal
+from derive.model.records import Diagram, Equation, Kernel, Measure, ModelRecord, Renewal
 from derive.model.traversal import nodes
 
 
@@ -71,16 +74,29 @@ class RegenerativeText:
         for term in self.terms:
             self.by_network.setdefault(self.technique.key(term), []).append(term)
 
-    def _renewal_equations(self, renewal: Renewal) -> dict[str, Any]:
+    def _renewal_equations(
+        self, renewal: Renewal, measures: Sequence[Measure], writer: Writer
+    ) -> dict[str, Any]:
         families: dict[str, list[tuple[Expr, Expr]]] = {}
         for name in dict.fromkeys(equation.unknown for equation in self.equations):
             line = UnknownFunction(Sym(name)), renewal.equations[name].written
             families.setdefault(name.rstrip("0123456789"), []).append(line)
         known = [(KnownFunction(Sym(name)), written) for name, written in renewal.written.items()]
+
+        def served(letter: str) -> Iterator[Measure]:
+            for measure in (m for m in measures if m.is_primary):
+                terms = [t for t in terms_in(measure.expression) if isinstance(t, RenewalTerm)]
+                if any(term.unknown.rstrip("0123456789") == letter for term in terms):
+                    yield measure
+
         return {
             "families": [
-                {"about": None, "equations": self.displays.display(lines)}
-                for lines in families.values()
+                {
+                    "purpose": in_sentence(served(letter), writer),
+                    "letter": math(symbol(letter)),
+                    "equations": self.displays.display(lines),
+                }
+                for letter, lines in families.items()
             ],
             "known": self.displays.display(known, packed=True),
         }
@@ -205,13 +221,13 @@ class RegenerativeText:
             "where": self.displays.where(*weights),
         }
 
-    def context(self) -> dict[str, Any]:
+    def context(self, measures: Sequence[Measure], writer: Writer) -> dict[str, Any]:
         context: dict[str, Any] = {"kernel": self._kernel()}
         match self.model.system:
             case Diagram():
                 context |= self._diagram_equations()
             case Renewal() as renewal:
-                context |= self._renewal_equations(renewal)
+                context |= self._renewal_equations(renewal, measures, writer)
             case other:
                 assert_never(other)
         letters = {

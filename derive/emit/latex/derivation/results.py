@@ -1,4 +1,4 @@
-"""The measures of a derivation: in general, in the special case, over time, and as numbers."""
+"""The measures of a derivation: for general laws, and in the special case."""
 
 from __future__ import annotations
 
@@ -36,22 +36,28 @@ from derive.model.expression import (
 )
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import rewrite, size
-from derive.numeric.illustrations import SymbolicInverse, inverses_over_time, value_table
+from derive.emit.latex.derivation.opening import Findings
+from derive.emit.latex.derivation.wording import heading, in_sentence
+from derive.emit.latex.writers import Writer
+from derive.methods.quotient_forms import Quotient, Quotients
 
 # A probability of more states than this is not written as the sum of theirs.
 _MOST_STATES_SUMMED = 8
 # A condition of this many symbols or more is described in words.
 _LONG_CONDITION = 15
-# Significant digits in the table of values.
-_DIGITS = 6
 
 
 @dataclass
 class MeasureText:
     """What templates/derivation/measure.j2 prints about one measure."""
 
-    name: str
+    heading: str
+    words: Raw
     definition: Display
+    ratios: Display = field(default_factory=Display)
+    ratios_where: Display = field(default_factory=Display)
+    start: Raw | None = None
+    abel: Raw | None = None
     transform: Display = field(default_factory=Display)
     transform_where: Display = field(default_factory=Display)
     blocks: list[BlockText] = field(default_factory=list)
@@ -77,6 +83,7 @@ class ResultsText:
         self.in_limit = TexPrinter(self.model, r"\infty")
         self.results: dict[str, Result] = {}
         self._blocks: dict[int, BlockText] = {}
+        self.found, self._quotients = Findings(), Quotients(derivation)
 
     def name(self, measure: Measure) -> Expr:
         return symbol_of(measure)
@@ -105,10 +112,11 @@ class ResultsText:
             else None
         )
 
-    def measure(self, measure: Measure) -> MeasureText:
+    def measure(self, measure: Measure, writer: Writer) -> MeasureText:
         displays, derivation, name = self.displays, self.derivation, self.name(measure)
         text = MeasureText(
-            measure.name,
+            heading(measure),
+            in_sentence([measure], writer),
             displays.display([(name, rewrite(measure.expression, self._as_sum))]),
             timed=is_timed(measure.expression),
         )
@@ -122,17 +130,42 @@ class ResultsText:
                 )
             )
         transform = stated_transform(derivation, measure)
-        if transform is not None:
+        quotient = None if transform is None else self._quotients.of(measure)
+        if quotient is not None:
+            self._add_quotient(text, measure, quotient)
+        elif transform is not None:
             text.transform = displays.display([(name, transform)], TexPrinter(self.model, "s"))
             text.transform_where = displays.where(transform)
         limit = stated_limit(derivation, measure)
         if isinstance(limit, StatedLimit):
-            self._add_limit(text, measure, limit)
+            self._add_limit(text, measure, limit, quotient)
         else:
             text.refusal = limit.cause
         return text
 
-    def _add_limit(self, text: MeasureText, measure: Measure, limit: StatedLimit) -> None:
+    def _add_quotient(self, text: MeasureText, measure: Measure, quotient: Quotient) -> None:
+        displays, top, bottom = self.displays, quotient.numerator, quotient.denominator
+        in_s = TexPrinter(self.model, "s")
+        text.transform = displays.display([(self.name(measure), top / bottom)], in_s)
+        text.transform_where = displays.define([top, bottom])
+        text.ratios = displays.define(quotient.ratios, packed=True)
+        text.start = math(displays.printer(quotient.start))
+        text.ratios_where = displays.where(top.definition, bottom.definition)
+
+    def _abel(self, text: MeasureText, quotient: Quotient) -> list[Expr]:
+        """The limit of s N(s)/D(s), and then N(0)/D'(0)."""
+        top, bottom = quotient.numerator, quotient.denominator
+        n, d = indexed(top.letter, top.index), indexed(bottom.letter, bottom.index)
+        text.abel = math(f"{d}(0) = 0")
+        slope = indexed(bottom.letter + "'", bottom.index)
+        return [
+            verbatim(f"\\lim_{{s \\to 0}} \\frac{{s {n}(s)}}{{{d}(s)}}"),
+            verbatim(f"\\frac{{{n}(0)}}{{{slope}(0)}}"),
+        ]
+
+    def _add_limit(
+        self, text: MeasureText, measure: Measure, limit: StatedLimit, quotient: Quotient | None
+    ) -> None:
         displays, result = self.displays, limit.result
         self.results[measure.name] = result
         text.growth, text.infinite = result.growth, result.value == INFINITY
@@ -146,7 +179,10 @@ class ResultsText:
                 self.model, measure, self.results, lambda other: verbatim(self.in_limit(other))
             )
         forms = [value] if limit.fraction is None else [value, limit.fraction]
+        if quotient and quotient.has_pole:
+            forms = [*self._abel(text, quotient), *forms]
         text.result = displays.display([(left, *forms)], self.in_limit)
+        self.found.general[measure.name] = text.result
         short = [c for c in limit.conditions if size(c) < _LONG_CONDITION]
         text.assumed = self._positive(limit.assumed)
         if limit.conditions:
@@ -157,76 +193,22 @@ class ResultsText:
     def _positive(self, values: Sequence[Expr]) -> Raw:
         return listed([math(f"{self.displays.printer.small(value)} > 0") for value in values])
 
-    def special(self) -> dict[str, Any]:
+    def special(self, writer: Writer) -> dict[str, Any]:
         """The section on the default laws."""
         case = special_case(self.derivation, self.measures, self.results)
         transforms = [(symbol(law, "tilde") + "(s)", form) for law, form in case.transforms]
-        fractions = [(self.name(measure), form) for measure, form in case.fractions]
+        for measure, form in case.fractions:
+            display = self.displays.display([(self.name(measure), form)], self.in_limit)
+            self.found.special[measure.name] = display
         return {
             "transforms": self.displays.display(transforms, packed=True),
             "parts": self.displays.display(case.parts, packed=True),
-            "fractions": self.displays.display(fractions, self.in_limit),
-            "rest": listed([math(self.in_limit(self.name(m))) for m in case.too_long]),
+            "fractions": [
+                {"words": in_sentence([measure], writer), "value": self.found.special[measure.name]}
+                for measure, _ in case.fractions
+            ],
+            "rest": [
+                {"words": in_sentence([measure], writer), "value": self.found.general[measure.name]}
+                for measure in case.too_long
+            ],
         }
-
-    def inverses(self) -> dict[str, Any]:
-        """The section on the measures as functions of t."""
-        found = inverses_over_time(self.derivation, self.measures)
-        rounded = [(self.name(measure), value) for measure, value in found.rounded]
-        return {
-            "symbolic": [self._inverse(inverse) for inverse in found.symbolic],
-            "numeric": self.displays.display(rounded),
-        }
-
-    def _inverse(self, found: SymbolicInverse) -> dict[str, Display]:
-        taken = self.derivation.solver.namer.user_names
-        root = next(letter for letter in "zrwy" if letter not in taken)
-        printer, inverse = TexPrinter(self.model, renamed={"s": root}), found.inverse
-        terms = [inverse.explicit]
-        roots: list[tuple[str, Expr]] = []
-        for part in inverse.sums:
-            condition = f"{printer(part.polynomial)} = 0"
-            if part.polynomial in found.quadratic_roots:
-                name = f"{root}_{{{part.polynomial.index}}}"
-                condition = f"{root} = {name}^\\pm"
-                if part.polynomial not in self.displays.defined:
-                    plus, minus = found.quadratic_roots[part.polynomial]
-                    roots += [(f"{name}^+", plus), (f"{name}^-", minus)]
-            terms.append(Summation(Sym(condition), part.weight * exp(S * T)))
-        value, polynomials = add(*terms), [part.polynomial for part in inverse.sums]
-        return {
-            "value": self.displays.display([(self.name(found.measure), value)], printer),
-            "where": self.displays.where(value, *polynomials, printer=printer),
-            "roots": self.displays.display(roots, printer),
-        }
-
-    def values(self, over_time: bool = True) -> dict[str, Any]:
-        """The table of numbers at the defaults, or the reason why there is none."""
-        return values_text(self.model, self.measures, self.displays.printer, over_time)
-
-
-def values_text(
-    model: ModelRecord, measures: Sequence[Measure], printer: TexPrinter, over_time: bool
-) -> dict[str, Any]:
-    """What templates/derivation/values.j2 prints."""
-    try:
-        table = value_table(model, measures, over_time)
-    except DeriveError as error:
-        return {"table": None, "reason": error.cause}
-    body = []
-    for name in (measure.name for measure in measures):
-        cells = [""] * len(table.times)
-        if name in table.over_time:
-            cells = [math(_rounded(value, error)) for value, error in table.over_time[name]]
-        last = math(number(table.limits[name], _DIGITS)) if name in table.limits else ""
-        body.append([math(printer.measure(name)), *cells, last])
-    head = ["Measure", *(math(f"t = {number(t, _DIGITS)}") for t in table.times), "Long run"]
-    return {"table": DisplayGrid("l" + "r" * (len(head) - 1), head, body), "reason": None}
-
-
-def _rounded(value: float, error: float) -> str:
-    """A value with only the digits that its error leaves correct."""
-    for digits in range(_DIGITS, 0, -1):
-        if error <= abs(value) * 10.0**-digits:
-            return number(value, digits)
-    return r"\approx 0" if error else "0"

@@ -9,6 +9,9 @@ from typing import Any
 from derive.emit.latex import latex_escape
 from derive.emit.latex.derivation import notation
 from derive.emit.latex.derivation.blocks import entry_table
+from derive.emit.latex.derivation.numerical import numerical_text
+from derive.emit.latex.derivation.opening import with_opening
+from derive.emit.latex.derivation.over_time import OverTimeText
 from derive.emit.latex.derivation.ranged import ranged_body
 from derive.emit.latex.derivation.regenerative import RegenerativeText
 from derive.emit.latex.derivation.results import ResultsText
@@ -90,22 +93,23 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
     flows = sum(len(row) for term in terms[:1] for row in solver.network(term, ZERO).flows.values())
     if len(chart.states) > MOST_STATES or flows > MOST_STEPS:
         definitions = displays.display([(results.name(m), m.expression) for m in measures])
-        context |= {
-            "nodes": nodes,
-            "definitions": definitions,
-            "values": results.values(over_time=False),
-        }
-        return render("derivation/summary.j2", writer.escape, **context)
-    try:
-        context |= _steps(derivation, results, terms)
-    except ZeroDivisionError:
-        raise DeriveError(
-            "the solution divides by zero", hint="Do the rates out of some state cancel?"
-        ) from None
-    return render("derivation/main.j2", writer.escape, **context)
+        context |= {"nodes": nodes, "definitions": definitions, "over_time": None}
+        template = "summary"
+    else:
+        template = "main"
+        try:
+            context |= _steps(derivation, results, terms, writer)
+        except ZeroDivisionError:
+            raise DeriveError(
+                "the solution divides by zero", hint="Do the rates out of some state cancel?"
+            ) from None
+    context["values"] = numerical_text(model, measures, writer, over_time=template == "main")
+    results.found.values = context["values"]["limits"]
+    body = render(f"derivation/{template}.j2", writer.escape, **context)
+    return with_opening(body, model, measures, results.found, writer)
 
 
-def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> dict[str, Any]:
+def _steps(derivation: Derivation, results: ResultsText, terms: list[Term], writer: Writer) -> dict[str, Any]:
     """The sections in the order of the page, so that each name is defined where it first appears."""
     model, solver, displays = derivation.model, derivation.solver, results.displays
     technique = solver.technique
@@ -119,16 +123,16 @@ def _steps(derivation: Derivation, results: ResultsText, terms: list[Term]) -> d
         limits = [(name, solver.average(term)) for name, term in named]
         terms = [term for _, term in named]
     else:
-        context["steps"] = RegenerativeText(model, solver, displays, terms).context()
+        context["steps"] = RegenerativeText(model, solver, displays, terms).context(results.measures, writer)
     context["blocks"] = results.new_blocks(long_run_blocks(solver, terms))
     context["probabilities"] = displays.display(
         [(name, limit.value) for name, limit in limits], packed=True
     )
     context["probabilities_where"] = displays.where(*(limit.value for _, limit in limits))
-    context["measures"] = [results.measure(measure) for measure in results.measures]
-    context["special"] = results.special() if model.default_laws else None
-    context["inverses"] = results.inverses()
-    context["values"] = results.values()
+    context["measures"] = [results.measure(measure, writer) for measure in results.measures]
+    context["special"] = results.special(writer) if model.default_laws else None
+    over_time = OverTimeText(derivation, displays, results.found)
+    context["over_time"] = over_time.context(results.measures, writer)
     context["entries"] = DisplayGrid("", [], [])
     if model.system.states:
         source = technique.source if isinstance(technique, Regenerative) else technique
