@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import math
+from typing import Any
 
 from derive.emit.latex.displays import DisplayPlot
 from derive.emit.latex.symbols import number
@@ -53,18 +53,15 @@ def tikz_plot(plot: DisplayPlot) -> str:
         if label:
             key = f"({_WIDTH + 0.2},{_HEIGHT - 0.3 - 0.5 * i:.1f})"
             lines.append(f"\\draw[{style}] {key} -- ++(0.7,0) node[right, black] {{${label}$}};")
-    opening = "\\begin{center}\n\\begin{tikzpicture}[font=\\footnotesize]"
-    return "\n".join([opening, *lines, "\\end{tikzpicture}\n\\end{center}"])
+    opening = "\\par\\nopagebreak{\\centering\n\\begin{tikzpicture}[font=\\footnotesize]"
+    return "\n".join([opening, *lines, "\\end{tikzpicture}\\par}"])
 
 
-def plot_image(plot: DisplayPlot, kind: str) -> bytes:
-    """The curves in one of Matplotlib's formats, such as png."""
+def plot_figure(plot: DisplayPlot) -> Any:
+    """The curves as a figure of Matplotlib's."""
 
     def shown(latex: str) -> str:
         return as_math(latex, latex) if latex else ""
 
     curves = [Curve(shown(label), xs, ys) for label, xs, ys in plot.curves]
-    image = io.BytesIO()
-    figure = figure_of(curves, shown(plot.x_label), shown(plot.y_label))
-    figure.savefig(image, format=kind, dpi=200, bbox_inches="tight")
-    return image.getvalue()
+    return figure_of(curves, shown(plot.x_label), shown(plot.y_label))

@@ -51,7 +51,9 @@ class DisplayGrid:
         """The table without its empty columns."""
         kept = [i for i in range(len(self.head)) if any(row[i] for row in self.rows)]
         rows = [[row[i] for i in kept] for row in self.rows]
-        return DisplayGrid("".join(self.columns[i] for i in kept), [self.head[i] for i in kept], rows)
+        return DisplayGrid(
+            "".join(self.columns[i] for i in kept), [self.head[i] for i in kept], rows
+        )
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from derive.emit.latex import latex_escape
-from derive.emit.latex.displays import Display, DisplayGrid, Line
+from derive.emit.latex.curves import plot_figure, tikz_plot
+from derive.emit.latex.displays import Display, DisplayGrid, DisplayPlot, Line
 from derive.emit.latex.line_breaking import chunks, lines, width
 from derive.emit.pictures.plots import figure_bytes
 from derive.emit.pictures.state_diagrams import inline_svg, svg_figure
@@ -28,6 +29,7 @@ class Writer:
     def __init__(self, prefix: str, room: float):
         self.prefix, self.room = re.sub(r"[^A-Za-z0-9]+", "-", prefix), room
         self.numbers: dict[Display, range] = {}
+        self._line_numbers: dict[Line, int] = {}
         self._count = 0
 
     @staticmethod
@@ -54,9 +56,9 @@ class Writer:
             for line in display.lines:
                 broken = self._broken(line, max(lefts) if aligned else None)
                 last = None
-                if not display.packed or line is display.lines[-1]:
+                if display.numbered and (not display.packed or line is display.lines[-1]):
                     self._count += 1
-                    last = self._count
+                    last = self._line_numbers[line] = self._count
                 rows += [(cells, last if cells is broken[-1] else None) for cells in broken]
         self.numbers[display] = range(first, self._count + 1)
         return rows
@@ -111,6 +113,10 @@ class Writer:
         first, last = shown[0][0], shown[-1][-1]
         return Raw(self._link(first) + ("" if first == last else self._dash + self._link(last)))
 
+    def line_ref(self, line: Line) -> Raw:
+        """The number of one equation of a display that is not packed."""
+        return Raw(self._link(self._line_numbers[line]))
+
     _dash = "--"
 
     def _link(self, number: int) -> str:
@@ -157,6 +163,9 @@ class LatexWriter(Writer):
             for cells, number in self._rows(display)
         ]
         return Raw("\\begin{align}\n  " + " \\\\\n  ".join(rows) + "\n\\end{align}")
+
+    def curves(self, plot: DisplayPlot) -> Raw:
+        return Raw(tikz_plot(plot))
 
     def table(self, grid: DisplayGrid) -> Raw:
         if not grid:
@@ -245,6 +254,9 @@ class HtmlWriter(Writer):
 
     def diagram(self, chart: Chart) -> Raw:
         return Raw(svg_figure(chart))
+
+    def curves(self, plot: DisplayPlot) -> Raw:
+        return self.plot(plot_figure(plot))
 
     def plot(self, figure: Any) -> Raw:
         """A figure of Matplotlib's."""

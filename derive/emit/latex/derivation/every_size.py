@@ -25,7 +25,9 @@ from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import nodes, steps
 
 
-def every_size_section(model: ModelRecord, measures: Sequence[Measure], writer: Writer, findings: Findings) -> str:
+def every_size_section(
+    model: ModelRecord, measures: Sequence[Measure], writer: Writer, findings: Findings
+) -> str:
     """A part for general laws, and one for the default laws if they make the rates constant."""
     parts: list[str] = []
     for laws in (model.stated_laws, model.default_laws):
@@ -59,7 +61,9 @@ class _Text:
         self.printer = RangedTexPrinter(solver.model, r"\infty")
         self.displays = Displays(self.printer)
 
-    def section(self, measures: Sequence[Measure], writer: Writer, places: dict[str, Display]) -> str:
+    def section(
+        self, measures: Sequence[Measure], writer: Writer, places: dict[str, Display]
+    ) -> str:
         solver, chain, model, show = self.solver, self.chain, self.solver.model, self.printer.small
         n = chain.indices[0]
         birth, death = (unused(model, letters)[0] for letters in (("a", "c", "f"), ("b", "d", "g")))

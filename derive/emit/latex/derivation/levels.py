@@ -25,7 +25,9 @@ from derive.model.traversal import rewrite
 _Results = list[tuple[Measure, Display]]
 
 
-def levels_section(model: ModelRecord, measures: Sequence[Measure], writer: Writer, found: Findings) -> str:
+def levels_section(
+    model: ModelRecord, measures: Sequence[Measure], writer: Writer, found: Findings
+) -> str:
     if not is_infinite(model):
         return ""
     text = LevelsText(model)

@@ -19,7 +19,9 @@ def parameter_table(model: ModelRecord, printer: TexPrinter) -> DisplayGrid:
         [math(printer.symbol(p.name)), p.about, _value(p, printer)]
         for p in model.parameters.values()
     ]
-    return DisplayGrid("lpr", ["Parameter", "Meaning", "Value"], rows[:_MOST_PARAMETERS]).without_blanks()
+    return DisplayGrid(
+        "lpr", ["Parameter", "Meaning", "Value"], rows[:_MOST_PARAMETERS]
+    ).without_blanks()
 
 
 def _value(parameter: Parameter, printer: TexPrinter) -> str:
@@ -39,7 +41,9 @@ def law_table(model: ModelRecord, printer: TexPrinter, hazards: bool) -> Display
         ]
         for law in model.laws.values()
     ]
-    return DisplayGrid("lllpl", ["Law", "Density", "Hazard", "Meaning", "Special case"], rows).without_blanks()
+    return DisplayGrid(
+        "lllpl", ["Law", "Density", "Hazard", "Meaning", "Special case"], rows
+    ).without_blanks()
 
 
 def state_table(model: ModelRecord, printer: TexPrinter, chart: Chart) -> DisplayGrid:

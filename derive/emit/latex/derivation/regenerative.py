@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, assert_never
 
+from derive.emit.latex.derivation.wording import in_sentence
 from derive.emit.latex.displays import Display, Displays, math
 from derive.emit.latex.symbols import indexed, symbol, verbatim
-from derive.emit.latex.derivation.wording import in_sentence
 from derive.emit.latex.writers import Writer
-from derive.methods.solver_inputs import terms_in
 from derive.methods.regenerative import Regenerative
 from derive.methods.solver import Solver
+from derive.methods.solver_inputs import terms_in
 from derive.methods.worked_steps import mean_passage_time, solved_blocks
 from derive.model.equation_operators import (
     Convolution,

@@ -7,13 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from derive.emit.latex.derivation.blocks import BlockText, block_text
-from derive.emit.latex.displays import Display, DisplayGrid, Displays, listed, math
+from derive.emit.latex.derivation.opening import Findings
+from derive.emit.latex.derivation.wording import heading, in_sentence
+from derive.emit.latex.displays import Display, Displays, listed, math
 from derive.emit.latex.math_printer import TexPrinter
-from derive.emit.latex.symbols import indexed, number, symbol, verbatim
+from derive.emit.latex.symbols import indexed, symbol, verbatim
+from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw
-from derive.errors import DeriveError
 from derive.methods.derivation import Derivation, Result
 from derive.methods.planning import is_timed, symbol_of
+from derive.methods.quotient_forms import Quotient, Quotients
 from derive.methods.solver import Block
 from derive.methods.solver_inputs import terms_in
 from derive.methods.stated_results import (
@@ -23,23 +26,17 @@ from derive.methods.stated_results import (
     stated_limit,
     stated_transform,
 )
-from derive.model.display_operators import OfTime, Summation
+from derive.model.display_operators import OfTime
 from derive.model.expression import (
     INFINITY,
     Expr,
     Probability,
-    S,
     Sym,
     T,
     add,
-    exp,
 )
-from derive.model.records import Measure, ModelRecord
+from derive.model.records import Measure
 from derive.model.traversal import rewrite, size
-from derive.emit.latex.derivation.opening import Findings
-from derive.emit.latex.derivation.wording import heading, in_sentence
-from derive.emit.latex.writers import Writer
-from derive.methods.quotient_forms import Quotient, Quotients
 
 # A probability of more states than this is not written as the sum of theirs.
 _MOST_STATES_SUMMED = 8

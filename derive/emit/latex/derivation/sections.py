@@ -109,7 +109,9 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
     return with_opening(body, model, measures, results.found, writer)
 
 
-def _steps(derivation: Derivation, results: ResultsText, terms: list[Term], writer: Writer) -> dict[str, Any]:
+def _steps(
+    derivation: Derivation, results: ResultsText, terms: list[Term], writer: Writer
+) -> dict[str, Any]:
     """The sections in the order of the page, so that each name is defined where it first appears."""
     model, solver, displays = derivation.model, derivation.solver, results.displays
     technique = solver.technique
@@ -123,7 +125,9 @@ def _steps(derivation: Derivation, results: ResultsText, terms: list[Term], writ
         limits = [(name, solver.average(term)) for name, term in named]
         terms = [term for _, term in named]
     else:
-        context["steps"] = RegenerativeText(model, solver, displays, terms).context(results.measures, writer)
+        context["steps"] = RegenerativeText(model, solver, displays, terms).context(
+            results.measures, writer
+        )
     context["blocks"] = results.new_blocks(long_run_blocks(solver, terms))
     context["probabilities"] = displays.display(
         [(name, limit.value) for name, limit in limits], packed=True
