@@ -40,9 +40,13 @@ class SympyOutput(ClosedForms):
         ]
         return equations, list(unknowns.values())
 
-    def sympy_script(self, *measures: str) -> str:
-        """The source of a script in which SymPy solves the model, and checks the long-run formulas."""
+    def sympy_script(self, *measures: str, symbolic: bool = True) -> str:
+        """The source of a script in which SymPy solves the model, and checks the long-run formulas.
+
+        It works in symbols where the equations are small. Without `symbolic`, it always works at
+        random rational points.
+        """
         from derive.emit.verification.script import verification_script
         from derive.library.verification import verification_of
 
-        return verification_script(verification_of(self, measures))
+        return verification_script(verification_of(self, measures), symbolic)

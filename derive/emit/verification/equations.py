@@ -79,7 +79,7 @@ class _Balance:
     def _rate(self, state: str) -> str:
         """The total rate of the moves that end a stay in a state, or set its age to 0."""
         own = [move for move in self.moves if move.source == state and move.clock is None]
-        return self.source(add(*(m.weight for m in own if m.target != state or not self._carried(m))))
+        return self.source.bare(add(*(m.weight for m in own if m.target != state or not self._carried(m))))
 
     def _ages(self) -> list[str]:
         feeding = {
@@ -123,11 +123,11 @@ class _Balance:
             ]
         for state in self.states:
             start = self.diagram.start.get(state, ZERO)
-            right = [self.source(start)] if start != ZERO else []
+            right = [self.source.bare(start)] if start != ZERO else []
             right += [self.flow(m) for m in self.moves if m.target == state and not self._carried(m)]
             left = unknown = self._unknown(state)
             if not self._clocks(state):
-                left = f"(s + {self._rate(state)}) * {unknown}".replace("(s + Integer(0))", "s")
+                left = f"(s + {self._rate(state)}) * {unknown}".replace("(s + 0)", "s")
             lines.append(_equation(unknown, left, right))
         return lines
 

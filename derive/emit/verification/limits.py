@@ -8,15 +8,33 @@ from math import factorial
 from derive.emit.verification.equations import over_s
 from derive.emit.verification.source import Source, product, total
 from derive.errors import NotApplicableError
-from derive.model.expression import Add, Expr, Mul, Named, Role, T, Term, mul
+from derive.model.expression import Add, Exp, Expr, Mul, Named, Role, T, Term, mul
 from derive.model.operators import Accumulated, Rate, Total
 from derive.model.timing import is_timed
-from derive.model.traversal import inline, nodes
+from derive.model.traversal import inline, nodes, rewrite
 
 
 class _NonlinearError(NotApplicableError):
     def __init__(self) -> None:
         super().__init__("it is not linear in the model's terms, so Abel's lemma does not give it")
+
+
+def _present_value(node: Expr) -> Expr | None:
+    """A rule that writes total(exp(-r t) m) as its limit, the transform of m at r."""
+    if isinstance(node, Total) and isinstance(node.argument, Mul):
+        for base, n in node.argument.powers:
+            if isinstance(base, Exp) and not is_timed(rate := -n * base.argument / T):
+                return Accumulated(node.argument / base**n, rate)
+    return None
+
+
+def series_order(measure: Expr, growth: int) -> int:
+    """The power of s that a limit needs: 1, and one more for each leading term that cancels."""
+
+    def depth(node: Expr) -> int:
+        return isinstance(node, Total) + max(map(depth, node.children), default=int(node == T))
+
+    return 1 + max(0, depth(inline(measure)) - growth)
 
 
 class Limits:
@@ -28,6 +46,13 @@ class Limits:
     def long_run(self, measure: Expr, growth: int) -> str:
         """The limit of a measure over t^growth."""
         measure = inline(measure)
+        if not is_timed(discounted := rewrite(measure, _present_value)):
+            measure = discounted
+        # The initial value that `_transform` leaves out of a rate is lost in a total that grows.
+        sensitive = Total | Accumulated if series_order(measure, growth) > 1 else Accumulated
+        integrals = [node for node in nodes(measure) if isinstance(node, sensitive)]
+        if any(isinstance(node, Rate) for node in nodes(*integrals)):
+            raise NotApplicableError("the integral of a rate needs initial values")
         if not is_timed(measure):
             return self.source(self._with_limits(measure))
         try:

@@ -10,18 +10,13 @@ from typing import NamedTuple, assert_never
 from derive.emit.python.printer import call, paragraph
 from derive.emit.templating import render
 from derive.emit.verification.equations import DiagramEquations, RenewalEquations
-from derive.emit.verification.limits import Limits
+from derive.emit.verification.limits import Limits, series_order
 from derive.emit.verification.source import Source, assignment, product, total
 from derive.errors import NotApplicableError
 from derive.model.expression import Dependent, Expr, Sym
 from derive.model.records import Diagram, ModelRecord, Renewal
 from derive.model.traversal import without_dependents
 
-# SymPy's time grows steeply with the size of a system. Up to this number of unknowns times
-# parameters and laws, a solution in symbols takes under about 20 s.
-_LARGEST_SYMBOLIC = 64
-# A wrong rational formula of degree d survives one point with a chance of at most d / 9999.
-_POINTS = 3
 # The relative error allowed for cutting off infinite levels under a light load.
 _TOLERANCE = "1e-12"
 
@@ -72,6 +67,7 @@ class _Script:
             case _:
                 assert_never(self.model.system)
         self.limits: dict[str, str] = {}
+        self.order = 1
 
     def formulas(self, table: str, claims: Sequence[Claim]) -> list[str]:
         """The statements that fill a table of formulas, or none if no claim can be stated."""
@@ -84,6 +80,7 @@ class _Script:
                 self.notes.append(f"Not checked: {name}: {error.cause}.")
                 continue
             self.limits.setdefault(name, limit)
+            self.order = max(self.order, series_order(measure, growth))
             lines.append(assignment(f"{table}[{name!a}]", value))
         return [f"{table} = {{}}", *lines] if lines else []
 
@@ -118,23 +115,14 @@ class _Script:
         return "{" + ", ".join(entries) + "}"
 
     def check(self, table: str, subject: str, laws: Mapping[str, Erlang]) -> str:
-        model, light = self.model, self.verification.light_values
-        size = model.system.size if model.system.states else len({*model.system.kernel}) // 2 + 2
-        symbols = len(model.independent_parameters) + len(model.laws)
-        if model.levels is not None:
-            manner, points = f"to {_TOLERANCE}, at one point with a light load", 0
-        elif size * symbols <= _LARGEST_SYMBOLIC:
-            manner, points = "in symbols", 0
-        else:
-            points = _POINTS
-            manner = f"exactly at {points} random rational points, as symbols would be too slow"
+        light = self.verification.light_values
         values = ", ".join(f"{self.source(Sym(n))}: {self.source(v)}" for n, v in light.items())
-        heading = ascii(f"{subject}, {manner}:").replace(" ", "\0")
+        heading = ascii(f"{subject}:").replace(" ", "\0")
         arguments = f"{heading}, {table}, laws={self._laws(laws)}, values={{{values}}}"
-        return call("verify", f"{arguments}, points={points}")
+        return call("verify", arguments)
 
 
-def verification_script(verification: Verification) -> str:
+def verification_script(verification: Verification, symbolic: bool = True) -> str:
     """The source of the script. It is refused if no measure can be checked."""
     script, model = _Script(verification), verification.model
     general = script.formulas("general", verification.general)
@@ -158,6 +146,8 @@ def verification_script(verification: Verification) -> str:
         equations="\n".join(script.equations.lines),
         limits="\n".join(limits),
         formulas="\n".join([*general, *([""] if general and special else []), *special]),
+        symbolic=symbolic,
+        order=script.order,
         checks="\n".join(checks),
         tolerance=_TOLERANCE if model.levels is not None else "",
     )
