@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -13,7 +13,22 @@ from typing import Any, TypeAlias
 import flint
 
 from derive.errors import TooLargeError
-from derive.model.expression import ZERO, Add, Expr, Mul, Named, Num, Rational, Sym, add, mul, power
+from derive.model.expression import (
+    ZERO,
+    Add,
+    Exp,
+    Expr,
+    Mul,
+    Named,
+    Num,
+    Rational,
+    S,
+    Sym,
+    add,
+    looks_negative,
+    mul,
+    power,
+)
 from derive.model.traversal import Evaluator, size
 
 Polynomial: TypeAlias = Any
@@ -32,6 +47,8 @@ DEFAULT_BUDGET = Budget()
 _PAIRS_A_TERM = 2000
 # A fraction with more terms is not factored: that is slow, and would not make it readable.
 _MOST_FACTORED_TERMS = 400
+# A polynomial with more terms is printed as FLINT orders it, since collecting visits each term.
+_MOST_COLLECTED_TERMS = 20_000
 # A stand-in for the value of a transform, which lies in (0, 1), when choosing a factor's sign.
 _TYPICAL_TRANSFORM = 0.3
 
@@ -171,13 +188,75 @@ class Field(Evaluator[Ratio]):
         return found
 
     def text(self, polynomial: Polynomial, names: Sequence[str]) -> str:
-        """A polynomial of any size as text, straight from FLINT."""
-        spelt = re.sub(r"x(\d+)", lambda m: names[int(m[1])], str(polynomial))
-        return spelt.replace("*", " ")
+        """A polynomial of any size as text, straight from FLINT, collected by its transforms."""
+
+        def spelt(part: Polynomial) -> str:
+            return re.sub(r"x(\d+)", lambda m: names[int(m[1])], str(part)).replace("*", " ")
+
+        if len(polynomial) > _MOST_COLLECTED_TERMS or not (groups := self._groups(polynomial)):
+            return spelt(polynomial)
+        terms = []
+        for monomial, coefficient in groups:
+            if len(coefficient) == 1 or monomial.is_one():
+                terms.append(spelt(coefficient * monomial))
+            else:
+                terms.append(f"({spelt(coefficient)}) {spelt(monomial)}")
+        return " + ".join(terms).replace(" + -", " - ")
+
+    def _groups(self, polynomial: Polynomial) -> list[tuple[Polynomial, Polynomial]]:
+        """Each product of transforms with its coefficient; with none, each power of s."""
+        used = [v for v, n in zip(self.variables, polynomial.degrees(), strict=False) if n > 0]
+        leading = {v for v in used if not isinstance(v, Sym | Add)} or {S} & set(used)
+        if not leading:
+            return []
+        mask = [variable in leading for variable in self.variables]
+        groups: dict[tuple[int, ...], dict[tuple[int, ...], int]] = {}
+        for ns, c in polynomial.terms():
+            outer = tuple(n if leads else 0 for n, leads in zip(ns, mask, strict=True))
+            inner = tuple(0 if leads else n for n, leads in zip(ns, mask, strict=True))
+            groups.setdefault(outer, {})[inner] = c
+        order = list(groups) if leading == {S} else sorted(groups, key=sum)
+        build = self.context.from_dict
+        return [(build({outer: 1}), build(groups[outer])) for outer in order]
+
+    def collected(self, polynomial: Polynomial) -> Expr:
+        """A polynomial in factors, each a sum over products of transforms."""
+        return self._factored(polynomial, self._by_transforms)
+
+    def _by_transforms(self, polynomial: Polynomial) -> Expr:
+        terms = [
+            self._coefficient(coefficient) * self.expanded(monomial)
+            for monomial, coefficient in self._groups(polynomial)
+        ]
+        if not terms:
+            return self.expanded(polynomial)
+        return add(*sorted(terms, key=looks_negative))
+
+    def _coefficient(self, polynomial: Polynomial) -> Expr:
+        return min(self._factored(polynomial, self.expanded), self.expanded(polynomial), key=size)
 
     def nested(self, polynomial: Polynomial) -> Expr:
         """A polynomial in its shortest form that factoring and gathering by one variable find."""
+        return self._factored(polynomial, self._gathered)
+
+    def _exponentials_whole(
+        self, factors: list[tuple[Polynomial, int]]
+    ) -> list[tuple[Polynomial, int]]:
+        """Undo the splitting of 1 - exp(-4 a) into three factors."""
+        kept = []
+        products: dict[int, Polynomial] = {}
+        for factor, n in factors:
+            degrees = zip(self.variables, factor.degrees(), strict=False)
+            if len(factor) > 1 and all(isinstance(v, Exp) for v, degree in degrees if degree):
+                products[n] = factor * products[n] if n in products else factor
+            else:
+                kept.append((factor, n))
+        return kept + [(product, n) for n, product in products.items()]
+
+    def _factored(self, polynomial: Polynomial, form: Callable[[Polynomial], Expr]) -> Expr:
+        """The product of the factors, each with its usual sign and in the given form."""
         content, factors = self.factor(polynomial)
+        factors = self._exponentials_whole(factors)
         ordered = sorted(factors, key=lambda pair: (len(pair[0]), str(pair[0])))
         flips = [self._looks_negative(factor) for factor, _ in ordered]
         content *= (-1) ** sum(int(n) for flip, (_, n) in zip(flips, ordered, strict=True) if flip)
@@ -190,7 +269,7 @@ class Field(Evaluator[Ratio]):
         if content < 0 and mixed:
             content, flips[mixed[0]] = -content, not flips[mixed[0]]
         parts = [
-            power(self._gathered(-f if flip else f), int(n))
+            power(form(-f if flip else f), int(n))
             for flip, (f, n) in zip(flips, ordered, strict=True)
         ]
         return mul(int(content), *parts)
@@ -240,8 +319,30 @@ class Field(Evaluator[Ratio]):
 
     def expression(self, ratio: Ratio, tidy: bool = True) -> Expr:
         """A ratio as one fraction; factored and gathered if `tidy` and it is small enough."""
-        form = self.nested if tidy and ratio.terms <= _MOST_FACTORED_TERMS else self.expanded
-        return form(ratio.top) / form(ratio.bottom) if ratio else Num(0)
+        if tidy and ratio.terms <= _MOST_FACTORED_TERMS:
+            return self._fraction(ratio, self.nested)
+        return self.expanded(ratio.top) / self.expanded(ratio.bottom) if ratio else Num(0)
+
+    def collected_expression(self, ratio: Ratio) -> Expr:
+        """A ratio as one fraction of sums that are collected by transforms."""
+        if ratio.terms <= _MOST_FACTORED_TERMS:
+            return self._fraction(ratio, self.collected)
+        return self.expression(ratio, tidy=False)
+
+    def _fraction(self, ratio: Ratio, form: Callable[[Polynomial], Expr]) -> Expr:
+        if not ratio:
+            return Num(0)
+        top, bottom = self.oriented(ratio)
+        return form(top) / form(bottom)
+
+    def oriented(self, ratio: Ratio) -> tuple[Polynomial, Polynomial]:
+        """The numerator and the denominator, with the signs that make the latter look positive."""
+        top, bottom = ratio.top, ratio.bottom
+        if ratio.terms > _MOST_COLLECTED_TERMS or min(bottom.coeffs()) > 0:
+            return top, bottom
+        if max(top.coeffs()) < 0 or self._looks_negative(bottom):
+            return -top, -bottom
+        return top, bottom
 
     def constant(self, ratio: Ratio) -> Fraction | None:
         if not (ratio.top.is_constant() and ratio.bottom.is_constant()):

@@ -157,6 +157,12 @@ class Derivation:
         with about(measure):
             return self.limit(measure.expression)
 
+    def is_limit_of(self, measure: Measure, value: Expr) -> bool:
+        try:
+            return self.limit(measure.expression).value == value
+        except NotApplicableError:
+            return False
+
     def transform(self, expression: Expr) -> Result:
         """The Laplace transform of a measure's expression."""
         if not is_timed(expression):

@@ -9,6 +9,7 @@ from typing import NamedTuple, assert_never
 from derive.algebra.fraction_free import BOTTOM, TOP, quotient
 from derive.algebra.identity import prepare, reduced
 from derive.algebra.rational import DEFAULT_BUDGET, Budget, Field, Ratio
+from derive.algebra.tidying import tidied
 from derive.errors import TooLargeError
 from derive.methods.as_printed import is_as_printed
 from derive.methods.derivation import Derivation
@@ -36,16 +37,15 @@ from derive.model.operators import (
     SolverQuestion,
     Variance,
 )
-from derive.model.printing import reading_length
-from derive.model.records import Measure
+from derive.model.printing import reading_length, written_length
 from derive.model.traversal import nodes, size, steps, substitute
 
 # A reduced fraction is looked for unasked only where that is sure to be quick.
-_QUICK = Budget(terms=400, seconds=None)
+QUICK = Budget(terms=400, seconds=None)
 _MOST_NODES_TO_REDUCE = 30
 _MOST_STEPS_TO_REDUCE = 200
-# A fraction of at most this many symbols fits on a line, and may replace the steps.
-_LONGEST_BRIEF_FRACTION = 24
+# A fraction with more terms is too long to replace the steps, so no form of it is sought.
+_MOST_TERMS_TO_ARRANGE = 40
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,12 @@ class Expansion:
     conditions: tuple[Expr, ...] = ()
 
     def expression(self, tidy: bool = True) -> Expr:
-        return INFINITY if self.ratio is None else self.field.expression(self.ratio, tidy)
+        """The fraction; if `tidy`, in factors that are collected by transforms."""
+        if self.ratio is None:
+            return INFINITY
+        if not tidy:
+            return self.field.expression(self.ratio, tidy=False)
+        return tidied(self.field.collected_expression(self.ratio))
 
 
 class _Problem(NamedTuple):
@@ -154,35 +159,42 @@ def expand(derivation: Derivation, expression: Expr, budget: Budget = DEFAULT_BU
     return Expansion(field, field(outer), plan.growth, derivation.assumed(expression))
 
 
-def short_fraction(derivation: Derivation, expression: Expr, longest: int) -> Expr | None:
-    """The limit as one reduced fraction, if that is quickly found and has at most `longest` symbols."""
+def quick_expansion(derivation: Derivation, expression: Expr) -> Expansion | None:
+    """The limit as one reduced fraction, if that takes little work."""
     if any(
         len(block.network.flows) > _MOST_NODES_TO_REDUCE
         for block in derivation.limit(expression).blocks
     ):
         return None
     try:
-        expansion = expand(derivation, expression, _QUICK)
+        return expand(derivation, expression, QUICK)
     except TooLargeError:
         return None
-    if expansion.ratio is not None and expansion.ratio.terms > 2 * longest:
+
+
+def fraction_forms(field: Field, ratio: Ratio) -> list[Expr]:
+    """A short fraction collected by transforms, and nested. A long one has no forms."""
+    if ratio.terms > _MOST_TERMS_TO_ARRANGE:
+        return []
+    return [tidied(field.collected_expression(ratio)), tidied(field.expression(ratio))]
+
+
+def short_fraction(derivation: Derivation, expression: Expr, longest: int) -> Expr | None:
+    """The limit as one reduced fraction, if that is quickly found and has at most `longest` symbols."""
+    expansion = quick_expansion(derivation, expression)
+    if expansion is None:
         return None
-    fraction = expansion.expression()
+    field, ratio = expansion.field, expansion.ratio
+    if ratio is None:
+        return INFINITY
+    if ratio.terms > 2 * longest:
+        return None
+    forms = fraction_forms(field, ratio) or [tidied(field.expression(ratio))]
+    fraction = min(forms, key=written_length)
     has_integrals = any(
         isinstance(n, Integral) and (n.factors[1:] or n.factors[0].entry) for n in nodes(fraction)
     )
     return fraction if size(fraction) <= longest and not has_integrals else None
-
-
-def briefest(derivation: Derivation, measure: Measure) -> Expr:
-    """A measure's limit in steps, or as one fraction where that is shorter and no p_ij is lost."""
-    value = derivation.result(measure).value
-    if not measure.is_primary or (
-        derivation.solver.method == "regenerative" and not derivation.laws
-    ):
-        return value
-    fraction = short_fraction(derivation, measure.expression, _LONGEST_BRIEF_FRACTION)
-    return fraction if fraction is not None and size(fraction) < reading_length(value) else value
 
 
 def shorter(value: Expr, keep_kernel: bool = False) -> Expr:
@@ -190,7 +202,8 @@ def shorter(value: Expr, keep_kernel: bool = False) -> Expr:
     if keep_kernel and any(isinstance(named, NamedPassage) for named in steps(value)):
         return value
     try:
-        fraction = reduced(value, _QUICK) if len(steps(value)) < _MOST_STEPS_TO_REDUCE else value
+        fraction = reduced(value, QUICK) if len(steps(value)) < _MOST_STEPS_TO_REDUCE else value
     except TooLargeError:
         return value
+    fraction = tidied(fraction)
     return fraction if reading_length(fraction) < reading_length(value) else value

@@ -38,6 +38,8 @@ class Namer:
         if model.form == "diagram":
             self.state_letter = self.letter("P", "pi", "U")
         self.taken.add(self.state_letter)
+        # The letters of the names that are numbered in turn, not after a state.
+        self.series: set[str] = set()
         self._letters: dict[str, str] = {}
         self._counters: dict[str, Iterator[int]] = {}
 
@@ -66,4 +68,6 @@ class Namer:
     ) -> Named:
         """The next name of a series, such as c1, c2, ..."""
         index = next(self._counters.setdefault(purpose, itertools.count(1)))
-        return Named(self.letter_for(purpose, *wishes.split()), str(index), value, role, argument)
+        letter = self.letter_for(purpose, *wishes.split())
+        self.series.add(letter)
+        return Named(letter, str(index), value, role, argument)

@@ -19,6 +19,7 @@ from derive.model.expression import (
     ONE,
     ZERO,
     Expr,
+    Integral,
     Named,
     NamedPassage,
     Num,
@@ -173,6 +174,10 @@ class Regenerative:
             for sibling in (equation, *self.source.siblings(equation.state)):
                 if sibling.sojourn and _same(sibling.sojourn, function):
                     return self.sojourn(sibling, ZERO)
+            if isinstance(value, Integral):
+                for known in self.named.values():
+                    if isinstance(known, NamedPassage) and known.definition == value:
+                        return known
         letter = name.rstrip("0123456789_") or self.namer.letter_for("known", "W", "K", "L")
         index = name[len(letter) :].lstrip("_") if name else equation.state
         return self._unique(letter, index, value, "s" if at == S else "0")

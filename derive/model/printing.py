@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from enum import IntEnum, auto
 from fractions import Fraction
 from math import factorial
@@ -42,7 +43,7 @@ from derive.model.expression import (
     split_coefficient,
 )
 from derive.model.integrals import basic_form
-from derive.model.operators import Factorial, Iterated, LawFunction
+from derive.model.operators import Factorial, GammaFunction, Iterated, LawFunction
 from derive.model.ranged import Member
 from derive.model.ranged_terms import Arrow, Clock, Each, Listing
 from derive.model.records import TimeFunction
@@ -52,6 +53,11 @@ from derive.model.traversal import size, steps
 _LONGEST_EXPLICIT = 30
 # Fractions up to twelfths read well as fractions; 7/100 is printed as 0.07.
 _LARGEST_PLAIN_DENOMINATOR = 12
+_ROOT_OF_PI = GammaFunction(Num(Fraction(1, 2)))
+# In this form, proofs know how pi relates to the gamma function.
+PI = _ROOT_OF_PI**2
+_NAME_NUMBER_OR_MINUS = re.compile(r"[^\W\d]\w*|\d+\.?\d*|-")
+_BRACKET_OR_SLASH = re.compile(r"[\w~']?\(|[)/]")
 
 
 def decimal(value: Rational) -> str | None:
@@ -128,6 +134,7 @@ class Printer:
     variable: Expr = T
     deepest = 3
     star = " @ "
+    pi: Expr = Sym("pi")
 
     def __call__(self, node: Expr) -> str:
         node = self.prepare(node)
@@ -208,6 +215,8 @@ class Printer:
         return f"{self.times.join(above)} / {under}"
 
     def factor(self, base: Expr, n: int) -> str:
+        if base == _ROOT_OF_PI and n % 2 == 0:
+            return self.factor(self.pi, n // 2)
         return self.operand(base) if n == 1 else self.power(base, Num(n))
 
     def power(self, base: Expr, exponent: Expr) -> str:
@@ -325,6 +334,34 @@ def reading_length(value: Expr) -> int:
     """How many symbols there are to read in an expression and all its definitions."""
     spelt = Printer().prepare
     return size(spelt(value)) + sum(1 + size(spelt(named.definition)) for named in steps(value))
+
+
+def written_length(value: Expr) -> int:
+    """The effort of reading a value and its definitions, other measures being known.
+
+    A name, a number or a minus sign counts 2, a definition 4, and "where" 4. See also `_nesting`.
+    """
+    names = steps(value, into=lambda named: named.role != Role.MEASURE)
+    lines = [text(value), *(text(n.definition) for n in names if n.role != Role.MEASURE)]
+    written = " ".join(lines)
+    symbols = len(_NAME_NUMBER_OR_MINUS.findall(written))
+    further_lines = len(lines) if len(lines) > 1 else 0
+    return 2 * symbols + _nesting(written) + 4 * further_lines
+
+
+def _nesting(written: str) -> int:
+    """Brackets count the square of their depth, and a fraction inside brackets counts 4."""
+    effort = 0
+    is_group: list[bool] = []  # For each open bracket, whether it is not a function's.
+    for mark in _BRACKET_OR_SLASH.findall(written):
+        if mark == ")":
+            is_group.pop()
+        elif mark == "/":
+            effort += 4 * any(is_group)
+        else:
+            is_group.append(mark == "(")
+            effort += sum(is_group) ** 2 if mark == "(" else 0
+    return effort
 
 
 def text(node: Expr) -> str:
