@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import assert_never
 
 from derive.algebra import time_functions
+from derive.algebra.fixed_times import with_fixed_times
 from derive.algebra.identity import is_zero, reduced
 from derive.algebra.radicals import sign_of
 from derive.algebra.rational import Budget
@@ -256,7 +257,11 @@ class ClaimedQuantity:
         if is_unbounded(value) or self.is_unbounded:
             (a, first), (b, second) = map(split_coefficient, (value, self.derived))
             return first == second == INFINITY and a * b > 0
-        return self._prover.is_zero(value - self.derived, budget)
+        difference = value - self.derived
+        if self._prover.is_zero(difference, budget):
+            return True
+        written_out = with_fixed_times(difference, self._laws)
+        return written_out != difference and self._prover.is_zero(written_out, budget)
 
 
 def _is_positive(model: ModelRecord, node: Expr) -> bool:

@@ -14,9 +14,10 @@ from derive.library.formula import Formula
 from derive.library.level_formulas import level_derivative, level_formula, require_finite
 from derive.methods.derivation import Derivation, about
 from derive.methods.every_size import EverySize, at_set_sizes
-from derive.methods.expansion import Expansion, briefest, shorter
+from derive.methods.expansion import Expansion, shorter
 from derive.methods.expansion import expand as expanded
 from derive.methods.levels.closed_forms import is_infinite
+from derive.methods.readable_forms import ReadableForms
 from derive.model import records
 from derive.model.expression import Expr, Sym
 from derive.model.operators import Laplace
@@ -62,17 +63,26 @@ class ClosedForms(ModelBase):
                 return SizedFormula(self._chain(derivation), picked)
             except NotApplicableError as error:
                 limitation = error.cause
-        result = derivation.result(picked)
+        result, forms = derivation.result(picked), self._readable(derivation)
         formula = Formula(
             self._record,
             picked.name,
             result.growth,
-            briefest(derivation, picked),
-            result.conditions,
+            forms.limit(picked),
+            forms.conditions(picked),
             result.pacing,
         )
-        formula._limitation = limitation
+        formula._limitation, formula._all_conditions = limitation, result.conditions
         return formula
+
+    @cached_property
+    def _readable_forms(self) -> dict[Derivation, ReadableForms]:
+        return {}
+
+    def _readable(self, derivation: Derivation) -> ReadableForms:
+        if derivation not in self._readable_forms:
+            self._readable_forms[derivation] = ReadableForms(derivation)
+        return self._readable_forms[derivation]
 
     @cached_property
     def _chains(self) -> dict[Derivation, EverySize]:
@@ -100,7 +110,9 @@ class ClosedForms(ModelBase):
         with about(picked):
             value = derivation.transform(picked.expression).value
         if not expand:
-            return Formula(self._record, picked.name, "s", value)
+            return Formula(
+                self._record, picked.name, "s", self._readable(derivation).transform(value)
+            )
         question, budget = Laplace(picked.expression), Budget(max_terms, max_seconds)
         return Formula(
             self._record, picked.name, "s", _expansion(derivation, picked, question, budget)

@@ -40,6 +40,7 @@ class Formula:
         """
         self._model, self._measure, self._kind = model, measure, kind
         self._form, self._conditions = form, conditions
+        self._all_conditions = conditions  # With those that go without saying in print.
         self._pacing = pacing
         self._limitation = ""  # Why the formula of a ranged model is not for every size.
 
@@ -75,7 +76,7 @@ class Formula:
         """SymPy inequalities that must hold, besides that no denominator is 0 and that means are finite."""
         from derive.emit.python.sympy_expressions import to_sympy
 
-        return [to_sympy(condition) > 0 for condition in self._conditions]
+        return [to_sympy(condition) > 0 for condition in self._all_conditions]
 
     def _sympy_(self) -> Any:
         return self.expression
