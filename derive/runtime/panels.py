@@ -68,7 +68,7 @@ class Panels:
         up_to_nodes = legendre.legval(PANEL_NODES, legendre.legint(TO_LEGENDRE, lbnd=-1))
         whole = (values @ PANEL_WEIGHTS * self.halves).ravel()
         before = np.cumsum(np.append(0, whole[:-1]) + jumps.ravel()).reshape(jumps.shape)
-        return before[..., None] + values @ partial * self.halves[:, None]
+        return before[..., None] + values @ up_to_nodes * self.halves[:, None]
 
     def derivative(self, values: Array) -> Array:
         """The derivative within each panel, which leaves out the impulses of any jumps."""
