@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import itertools
 import keyword
+import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import assert_never
 
 from derive.methods.discounting import Discounted, discounted_parts
@@ -27,6 +29,7 @@ from derive.model.expression import (
     Integral,
     Mul,
     Named,
+    Num,
     Pow,
     Probability,
     Rational,
@@ -157,6 +160,7 @@ class PyPrinter(Printer):
     """For the body of one function. `used` gathers the parameters and laws that it reads."""
 
     times = " * "
+    pi = Num(Fraction(repr(math.pi)))
 
     def __init__(self, model: ModelRecord, names: dict[str, str]):
         self.model, self.names = model, names

@@ -13,7 +13,7 @@ from derive.model.traversal import dependents_in, entries_in, steps
 
 WIDTH = 100
 # A fraction with more terms is printed straight from its polynomials, with no expression tree.
-_MOST_TERMS = 60
+_MOST_TERMS = 400
 _BREAK = re.compile(r" [-+/] ")
 
 
@@ -134,7 +134,7 @@ class Listing:
             self.equation(head, expansion.expression(), expansion.conditions)
             return
         names = [self.printer.tight(variable) for variable in field.variables]
-        top, bottom = (field.text(polynomial, names) for polynomial in (ratio.top, ratio.bottom))
+        top, bottom = (field.text(polynomial, names) for polynomial in field.oriented(ratio))
         self._begin(head, f"({top}) / ({bottom})")
         self._explain_entries(*field.variables)
         self._state(expansion.conditions)
