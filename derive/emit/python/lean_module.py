@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import builtins
-from collections.abc import Collection, Sequence
+import textwrap
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from derive.emit.python.printer import PyPrinter, call, identifiers, paragraph, quoted, statement
-from derive.emit.python.system import SystemSource
+from derive.emit.python.printer import (
+    WIDTH,
+    PyPrinter,
+    call,
+    identifiers,
+    paragraph,
+    plain,
+    quoted,
+    statement,
+)
 from derive.emit.templating import render
 from derive.errors import NotApplicableError
 from derive.methods.lean_forms import LeanForms, LeanModel, LongRunForm
 from derive.methods.planning import is_timed
-from derive.model.expression import ZERO, Add, Expr, Integral, S, T, exp
+from derive.model.expression import ZERO, Add, Expr, Integral, S, Sym, T, exp
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, steps
 
@@ -49,18 +58,36 @@ class _LeanPrinter(PyPrinter):
             return f"_mean({law})"
         return f"_transform({law}, {self(node.rates[0])}{f', {order}' if order else ''})"
 
-    def polynomials(self, roots: Sequence[Expr]) -> list[str]:
-        """A statement for each name, where one that depends on s is a function of it."""
-        lines = []
-        for named in steps(*roots):
+    def definitions(self, forms: LeanForms) -> list[str]:
+        """A statement for each name in the function of t. One that depends on s is a function."""
+        inverse = forms.over_time
+        assert inverse is not None
+        lines: list[str] = []
+        denominators = {part.polynomial: part.coefficients for part in inverse.sums}
+        derivatives = {(d.letter + "'", d.index): d for d in denominators}
+        weights = [part.weight for part in inverse.sums]
+        # The denominators come first, since their coefficients recur in the rest.
+        for named in dict.fromkeys([*steps(*denominators), *steps(inverse.explicit, *weights)]):
+            if denominator := derivatives.get((named.letter, named.index)):
+                self.locals[named] = f"{self.function_name(denominator)}.deriv()(s)"
+                continue
             name = named.name.replace("'", "_prime")
             while name in self._taken:
                 name += "_"
             self._taken.add(name)
-            head = f"{name} = lambda s: " if named.argument == "s" else f"{name} = "
-            lines.append(statement(head, self(named.definition)))
+            if named in denominators:
+                listed = ", ".join(map(self, denominators[named]))
+                lines.append(call(f"{name} = _np.polynomial.Polynomial", f"[{listed}]"))
+            elif named.argument == "s":
+                lines.append(statement(f"{name} = lambda s: ", self(named.definition)))
+            else:
+                lines.append(statement(f"{name} = ", self(named.definition)))
+                self.locals[named.definition] = name
             self.locals[named] = f"{name}(s)" if named.argument == "s" else name
         return lines
+
+    def function_name(self, polynomial: Expr) -> str:
+        return self.locals[polynomial].removesuffix("(s)")
 
 
 class _LeanSource:
@@ -93,16 +120,25 @@ class _LeanSource:
         assert forms.over_time is not None
         explicit, sums, printer = forms.over_time.explicit, forms.over_time.sums, self.printer()
         printer.used.add("t")
-        coefficients = [c for part in sums for c in part.coefficients]
-        # A polynomial that occurs only for its roots is given by its coefficients.
-        body = printer.polynomials([explicit, *coefficients, *(part.weight for part in sums)])
-        body.append("    return [")
-        terms = explicit.terms if isinstance(explicit, Add) else (explicit,)
-        body += [statement("", printer(term), " " * 8, ",") for term in terms]
+        body = printer.definitions(forms)
+        terms = [*map(printer, explicit.terms if isinstance(explicit, Add) else [explicit])]
         for part in sums:
             summand = printer(part.weight * exp(S * T))
-            listed = ", ".join(map(printer, reversed(part.coefficients)))
-            body.append(call("*_at_roots", f"[{listed}], lambda\0s:\0{summand}", " " * 8, ","))
+            terms.append(
+                f"*_at_roots({printer.function_name(part.polynomial)}, lambda s: {summand})"
+            )
+        body.append("    return [")
+        body += [
+            textwrap.fill(
+                f"{term},",
+                WIDTH,
+                initial_indent=" " * 8,
+                subsequent_indent=" " * 12,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            for term in terms
+        ]
         doc = f"{forms.measure.name} at the times t: the sum of these terms."
         return self.function("@_formula()", name, doc, printer, [*body, "    ]"])
 
@@ -124,9 +160,30 @@ class _LeanSource:
             found.append(self.over_time(f"{forms.measure.name}_at", forms))
         return found
 
+    def defaults(self) -> list[str]:
+        """The entries of the table of parameters."""
+        printer, lines = self.printer(), []
+        for name, parameter in self.model.independent_parameters.items():
+            value = "None" if parameter.value is None else printer.number(parameter.value)
+            lines.append(_commented(f'"{self.names[name]}": {value},', parameter.about))
+        return lines
+
+    def laws(self) -> list[str]:
+        lines = []
+        for name, law in self.model.laws.items():
+            default = f"by default {law.default}" if law.default else ""
+            about = "; ".join(filter(None, [law.about, default]))
+            lines.append(_commented(f'"{self.names[name]}",', about))
+        return lines
+
     def check(self, lean: LeanModel) -> _Function:
         printer, body = self.printer(), []
-        for rule in lean.domain:
+        rates = [r for r in lean.domain if r.kind == "rate" and type(r.value) is Sym]
+        if rates:
+            names = dict.fromkeys(printer(r.value) for r in rates)
+            test = f"_np.min([{', '.join(names)}]) >= 0"
+            body.append(call("_require", f"{test}, {quoted('a rate must not be negative')}"))
+        for rule in (r for r in lean.domain if r not in rates):
             test = _RULES[rule.kind].format(printer(inline(rule.value)))
             words = quoted(f"{rule.what[:60]} must {_RULE_WORDS[rule.kind]}")
             body.append(call("_require", f"{test}, {words}"))
@@ -135,6 +192,10 @@ class _LeanSource:
             body.append(call("_require", f"{printer.symbol(name)} == {size}, {words}"))
         doc = "Refuse values for which the model describes no process."
         return self.function("", "_check", doc, printer, list(dict.fromkeys(body)))
+
+
+def _commented(code: str, comment: str) -> str:
+    return f"{code}  # {plain(comment)}" if comment else code
 
 
 def lean_module(lean: LeanModel) -> str:
@@ -155,20 +216,14 @@ def lean_module(lean: LeanModel) -> str:
             )
         functions += source.functions(forms, public[name])
     functions.append(source.check(lean))
-    printer = source.printer()
-    defaults = {
-        source.names[name]: "None" if parameter.value is None else printer.number(parameter.value)
-        for name, parameter in model.independent_parameters.items()
-    }
     remarks = [model.source and f"Source: {model.source}"]
     remarks += [reason for forms in lean.forms for reason in forms.missing]
     return render(
         "lean_module.py.j2",
         title=paragraph(model.title + "."),
         remarks=[paragraph(f"{text}.") for text in remarks if text],
-        described=SystemSource(model, ()).keywords()[1],
-        defaults=call("DEFAULTS = dict", ", ".join(f"{k}={v}" for k, v in defaults.items()), ""),
-        laws=", ".join(quoted(source.names[law]) for law in model.laws),
+        defaults=source.defaults(),
+        laws=source.laws(),
         functions=functions,
         code="\n".join(function.body for function in functions),
     )
