@@ -74,7 +74,7 @@ def all_vanish(values: Sequence[Expr], budget: Budget) -> bool:
 
     def is_zero(polynomial: Polynomial) -> bool:
         for atom, divisor in divisors:
-            polynomial = _remainder(field, polynomial, atom, divisor)
+            polynomial = pseudo_remainder(field, polynomial, atom, divisor)
         return bool(polynomial.is_zero())
 
     return all(is_zero(field(value).top) for value in values)
@@ -95,7 +95,7 @@ def _nesting(atom: Expr) -> tuple[int, str]:
     return len(list(nodes(*inside))), repr(atom)
 
 
-def _remainder(
+def pseudo_remainder(
     field: Field, polynomial: Polynomial, variable: Expr, divisor: list[Polynomial]
 ) -> Polynomial:
     """The pseudo-remainder in one variable, which is 0 just where the remainder is."""

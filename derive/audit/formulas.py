@@ -18,6 +18,7 @@ from derive.audit.claimed_quantity import (
     uses_time,
 )
 from derive.audit.findings import Counterexample, Finding, Verdict
+from derive.audit.rounded_formulas import rounding_digits
 from derive.audit.samples import DIGITS, Sample, samples
 from derive.audit.small_differences import small_difference
 from derive.errors import DeriveError, NotApplicableError, TooLargeError
@@ -58,6 +59,16 @@ def judge_formula(
     claim: FormulaClaim, derivations: Derivations
 ) -> tuple[Finding, ClaimedQuantity | None]:
     printed = claim.scope().meaning(claim.printed)
+    finding, quantity = _judge_exactly(claim, printed, derivations)
+    if quantity and finding.verdict != Verdict.HOLDS and (n := rounding_digits(quantity, printed)):
+        reason = f"its coefficients are the true ones, rounded to {n} digits"
+        return Finding(claim, Verdict.CLOSE, reason), None
+    return finding, quantity
+
+
+def _judge_exactly(
+    claim: FormulaClaim, printed: Expr, derivations: Derivations
+) -> tuple[Finding, ClaimedQuantity | None]:
     try:
         quantity = quantity_of(claim, printed, derivations)
     except (DeriveError, ZeroDivisionError) as error:

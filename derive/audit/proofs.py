@@ -19,11 +19,14 @@ from derive.algebra.equations import vanishes
 from derive.algebra.identity import field_for, normal
 from derive.algebra.radicals import sign_of, standard_radicals
 from derive.algebra.rational import Budget
+from derive.algebra.root_sums import without_root_sums
 from derive.audit.taylor import vanishes_by_derivatives
 from derive.errors import DeriveError, NotApplicableError
+from derive.language.claims.scope import ROOT
 from derive.language.models.known_functions import time_function
 from derive.language.text.snippets import Snippet
-from derive.model.display_operators import Integrand
+from derive.methods.time_domain import inverse_of
+from derive.model.display_operators import Integrand, RootSummation
 from derive.model.expression import (
     ONE,
     ZERO,
@@ -42,7 +45,7 @@ from derive.model.expression import (
 from derive.model.operators import GammaFunction, Log, OtherMeasure, Total
 from derive.model.records import TimeFunction
 from derive.model.sums import with_standard_indices
-from derive.model.traversal import nodes, substitute
+from derive.model.traversal import inline, nodes, substitute
 
 Polynomial = dict[Expr, TimeFunction]
 # Each step removes a logarithm or a radical; the limit only stops one that brings in another.
@@ -53,6 +56,10 @@ _SHIFTED = Sym("shifted s")
 def is_known_by_transform(node: Expr) -> bool:
     """Whether a node is a function of t of which only the Laplace transform is at hand."""
     return isinstance(node, Term | OtherMeasure | Integrand)
+
+
+def _is_root_sum(node: Expr) -> bool:
+    return isinstance(node, RootSummation)
 
 
 def _is_timed(value: Expr) -> bool:
@@ -110,6 +117,9 @@ class Prover:
 
     def is_zero(self, value: Expr, budget: Budget, steps: int = _MOST_STEPS) -> bool:
         """True is a proof. False is only the lack of one."""
+        if any(map(_is_root_sum, nodes(value))):
+            rest = self._without_root_sums(value, budget)
+            return rest is not None and self.is_zero(rest, budget, steps)
         if not _is_timed(value):
             if vanishes(with_standard_indices(self._finish(value)), budget):
                 return True
@@ -122,6 +132,26 @@ class Prover:
         return steps > 0 and any(
             self.is_zero(simpler, budget, steps - 1) for simpler in self._simpler(value, budget)
         )
+
+    def _without_root_sums(self, value: Expr, budget: Budget) -> Expr | None:
+        """What is left when the sums over roots have cancelled against those of the model's terms."""
+        try:
+            form = collect(value, lambda node: _is_root_sum(node) or is_known_by_transform(node))
+        except NotPolynomialError:
+            return None
+        explicit, terms, sums = form.pop(ONE, ZERO), [], []
+        for key, coefficient in form.items():
+            if _is_root_sum(key) and not _has_terms(coefficient):
+                polynomial, summand = (substitute(part, {ROOT: S}) for part in key.children)
+                sums.append((polynomial, self._finish(coefficient * summand)))
+            else:
+                terms.append(coefficient * key)
+        if S in nodes(value) or any(map(_is_root_sum, nodes(*terms))):
+            return None
+        inverse = inverse_of(self.transform(add(*terms)), budget)
+        sums += [(inline(p.polynomial), inline(p.weight) * exp(S * T)) for p in inverse.sums]
+        rest = without_root_sums([(self._finish(p), summand) for p, summand in sums], budget)
+        return None if rest is None else explicit + inline(inverse.explicit) + rest
 
     def _has_zero_factor(self, value: Expr, budget: Budget) -> bool:
         field, (ratio,) = field_for(value, budget=budget)

@@ -13,10 +13,11 @@ import numpy as np
 
 from derive.audit.claimed_quantity import ClaimedQuantity, is_other
 from derive.errors import DeriveError
+from derive.language.claims.scope import ROOT, coefficients_in
 from derive.laws import moment
 from derive.methods.planning import Planner
 from derive.methods.solver_inputs import requirements, terms_in
-from derive.model.display_operators import Integrand
+from derive.model.display_operators import Integrand, RootSummation
 from derive.model.expression import ONE, ZERO, Expr, Integral, Num, Sym, Term
 from derive.model.operators import (
     LAW_FUNCTIONS,
@@ -105,12 +106,11 @@ class Sample(Values):
             case Unbounded(args=(direction,)):
                 return mp.sign(self(direction)) * mp.inf
             case Root(args=(Num(value=index), *coefficients)):
-                roots = mp.polyroots(
-                    [self(c) for c in reversed(coefficients)],
-                    maxsteps=500,
-                    extraprec=10 * self.digits,
-                )
+                roots = self._roots(coefficients)
                 return sorted(roots, key=lambda z: (-mp.re(z), mp.im(z)))[int(index)]
+            case RootSummation(args=(polynomial, summand)):
+                roots = self._roots(coefficients_in(polynomial, ROOT))
+                return mp.fsum(self._at_root(summand, root) for root in roots)
             case Integrand(args=(Integral(rates=rates, factors=factors),)):
                 laws = [
                     self(LAW_FUNCTIONS[factor.kind](Sym(factor.name), Sym("t")))
@@ -124,6 +124,18 @@ class Sample(Values):
             case LawFunction(name, x):
                 return mp.mpf(precise_integrals.law_function(self.law(name), node.kind)(self(x)))
         return super().atom(node)
+
+    def _roots(self, coefficients: list[Expr]) -> Any:
+        values = [self(c) for c in reversed(coefficients)]
+        try:
+            return mp.polyroots(values, maxsteps=500, extraprec=10 * self.digits)
+        except mp.libmp.NoConvergence:
+            raise ZeroDivisionError("roots coincide") from None
+
+    def _at_root(self, summand: Expr, root: Any) -> Any:
+        inner = Sample(self.quantity, self.values, self.laws, self.digits)
+        inner.known[ROOT] = root
+        return inner(summand)
 
     def _at_time(self, model: ModelRecord, expression: Expr) -> Any:
         if self.digits > DIGITS:

@@ -126,21 +126,24 @@ class ClosedForms(ModelBase):
         max_terms: int = INVERSE_TERMS,
         max_seconds: float | None = DEFAULT_BUDGET.seconds,
     ) -> Formula:
-        """A measure as a function of the symbol t, for laws with rational transforms."""
+        """A measure as a function of the symbol t, for laws with rational transforms.
+
+        With every parameter fixed it prints with decimal coefficients; `expression` stays exact.
+        """
+        from derive.library.time_formula import TimeFormula
         from derive.methods.time_domain import TimeForms
 
         require_finite(self._record, "a formula in t")
         picked = self._measure(measure)
+        forms = TimeForms(self._derivation(laws))
         try:
             with about(picked):
-                inverse = TimeForms(self._derivation(laws)).symbolic(
-                    picked.expression, Budget(max_terms, max_seconds)
-                )
+                inverse = forms.symbolic(picked.expression, Budget(max_terms, max_seconds))
         except TooLargeError as error:
             hint = "Raise --max-terms or --max-seconds, or get numbers with derive eval --at."
             cause = error.cause.removeprefix(f"{picked.name}: ")
             raise TooLargeError(f"{picked.name}: {cause}", hint=hint) from None
-        return Formula(self._record, picked.name, "t", inverse)
+        return TimeFormula(self._setting, picked.name, inverse, forms)
 
     def derivative(self, measure: str, parameter: str, *, laws: Laws = "default") -> Formula:
         """The exact derivative of a long-run measure. Laws that stay general are held fixed."""
@@ -172,7 +175,12 @@ class ClosedForms(ModelBase):
         definitions = [where] if isinstance(where, str) else list(where)
         return run_audit(
             quick_claim(
-                self._record, measure, formula, definitions, self._derivation(laws).laws, {}
+                self._record,
+                measure,
+                formula,
+                definitions,
+                self._derivation(laws).laws,
+                self._set_sizes(),
             ),
             budget,
         )[0]

@@ -3,23 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
 from derive.algebra.identity import field_for
-from derive.algebra.inverse import Inverse, ResidueInverter
+from derive.algebra.inverse import Inverse, ResidueInverter, RootSum
+from derive.algebra.quadratics import Quadratic
+from derive.algebra.radicals import sign_of
 from derive.algebra.rational import DEFAULT_BUDGET, Budget
 from derive.algebra.specializing import is_rational
-from derive.errors import NotApplicableError
+from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.derivation import Derivation
 from derive.methods.expansion import expand
 from derive.methods.naming import Namer
 from derive.methods.planning import is_timed
-from derive.model.expression import Expr, Named, Num, Role, Sym
+from derive.model.expression import Expr, Named, Num, Role, Sym, add
 from derive.model.operators import Laplace
 from derive.model.traversal import laws_in, substitute
 
-_LETTERS = {"coefficient": "a e g", "numerator": "N E H", "denominator": "D E H"}
+_LETTERS = {
+    "coefficient": "a e g",
+    "numerator": "N E H",
+    "denominator": "D E H",
+    "root": "r z u",
+    "radical": "d g h",
+    "frequency": "omega w u",
+}
 # With numbers put in, only powers of s remain, so this bounds the degree of the transform.
 _MOST_NUMERIC_TERMS = 200
 
@@ -31,7 +41,7 @@ class TimeForms:
         self._invert = ResidueInverter(self._name)
 
     def _name(self, purpose: str, value: Expr) -> Named:
-        argument = "" if purpose == "coefficient" else "s"
+        argument = "s" if purpose in ("numerator", "denominator") else ""
         return self.namer.numbered(purpose, _LETTERS[purpose], value, Role.STEP, argument)
 
     def symbolic(self, expression: Expr, budget: Budget = DEFAULT_BUDGET) -> Inverse:
@@ -55,9 +65,29 @@ class TimeForms:
         """The inverse with numbers for the parameters, which is small whatever the model."""
         numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
         transform = substitute(self.derivation.transform(expression).value, numbers)
-        field, (ratio,) = field_for(
-            transform, budget=replace(budget, terms=min(budget.terms, _MOST_NUMERIC_TERMS))
-        )
-        return ResidueInverter(lambda purpose, value: Named("D", "", value, Role.STEP, "s"))(
-            field, ratio
-        )
+        return inverse_of(transform, replace(budget, terms=min(budget.terms, _MOST_NUMERIC_TERMS)))
+
+    def written(self, inverse: Inverse, values: Mapping[str, Fraction]) -> Expr:
+        """The function, with each quadratic solved.
+
+        It has a cosine and a sine where the roots are complex at `values`. Either form holds at
+        any values, if the square root of a negative number is taken to be imaginary.
+        """
+        numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
+        higher = tuple(part for part in inverse.sums if not part.roots())
+        solved = [self._solved(part, numbers) for part in inverse.sums if part.roots()]
+        return add(replace(inverse, sums=higher).written(), *solved)
+
+    def _solved(self, part: RootSum, numbers: Mapping[Expr, Expr]) -> Expr:
+        quadratic = Quadratic(part, self._name)
+        with suppress(TooLargeError, ZeroDivisionError):
+            if sign_of(substitute(quadratic.square, numbers)) == -1:
+                return quadratic.oscillating()
+        return quadratic.in_radicals()
+
+
+def inverse_of(transform: Expr, budget: Budget) -> Inverse:
+    """The inverse of a rational transform, for computing with: its steps have no names of their own."""
+    field, (ratio,) = field_for(transform, budget=budget)
+    invert = ResidueInverter(lambda purpose, value: Named("D", "", value, Role.STEP, "s"))
+    return invert(field, ratio)

@@ -26,6 +26,7 @@ from derive.model.expression import Expr, Num
 from derive.model.records import Distribution, ModelRecord
 
 _COMMON = ("label", "of", "set", "laws", "note", "extraction")
+_LIMIT = re.compile(r"^\s*lim\s+(?=[\w(])")  # As in "lim profit / t". A limit is taken anyway.
 _ASSIGNMENT = re.compile(r"([^\s=,;]{1,100})\s*=\s*([^\s=;]*[^\s=,;])")
 
 
@@ -51,7 +52,7 @@ class _Reader:
     def quantity(self, text: Snippet, scope: ClaimScope) -> Expr:
         """What a claim is about, from the text of its `of`."""
         try:
-            prepared = scope.prepared(text)
+            prepared = scope.prepared(text.sub(_LIMIT, lambda _: ""))
         except DeriveError as error:
             error.location = error.location or text.location()
             raise

@@ -13,7 +13,7 @@ from derive.algebra.equations import root
 from derive.errors import TooLargeError
 from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
-from derive.language.expressions.syntax import Node
+from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.models.measures import MeasureScope
 from derive.language.models.unrolled_measures import has_members
 from derive.language.text import input_limits
@@ -21,8 +21,22 @@ from derive.language.text.latex_input import from_latex
 from derive.language.text.mathematics import one_statement, separate_statements
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import GLUE, key_of
+from derive.model.display_operators import RootSummation
 from derive.model.equation_operators import AllRoots
-from derive.model.expression import INFINITY, ZERO, Expr, Num, S, Sym, Term
+from derive.model.expression import (
+    INFINITY,
+    ZERO,
+    Expr,
+    Integral,
+    Num,
+    Pow,
+    S,
+    Sym,
+    T,
+    Term,
+    exp,
+    integral,
+)
 from derive.model.operators import Bound, GammaFunction, Laplace, OtherMeasure
 from derive.model.printing import written_out
 from derive.model.records import ModelRecord
@@ -33,10 +47,30 @@ _HEAD = re.compile(
     rf"\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*=", re.ASCII
 )
 _HIGHEST_DEGREE = 12  # Of a polynomial in roots(...).
+_HIGHEST_SUMMED_DEGREE = 200  # And in sum_over_roots(...), whose roots are never named.
 _MOST_PRIMES = 8  # Each derivative can multiply the size of a definition.
 _GAMMA = ("gamma", "Gamma")
 _PI = GammaFunction(Num(Fraction(1, 2))) ** 2  # In this form, proofs know how it relates to gamma.
+_IMAGINARY = Pow(Num(-1), Num(Fraction(1, 2)))
+ROOT = Bound("s")  # The variable of a sum over roots.
+_RAISED_ORDER = re.compile(r"~\^\((\d{1,2})\)(?=\()")  # G~^(4)(z), the fourth derivative.
 _QUALIFIED = re.compile(r"\b([A-Za-z]\w*)\.([A-Za-z]\w*)")
+
+
+def cosine(angle: Expr) -> Expr:
+    """In exponentials, which proofs and transforms know."""
+    return (exp(_IMAGINARY * angle) + exp(-_IMAGINARY * angle)) / 2
+
+
+def sine(angle: Expr) -> Expr:
+    return _IMAGINARY * (exp(-_IMAGINARY * angle) - exp(_IMAGINARY * angle)) / 2
+
+
+_CIRCULAR = {"cos": cosine, "sin": sine}
+
+
+def _with_primes(text: Snippet) -> Snippet:
+    return text.sub(_RAISED_ORDER, lambda match: "~" + "'" * int(match[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +119,7 @@ def read_definitions(
                 raise line.error(f"{name} is defined twice")
         found.append(Statement(line[len(head.text) :], names, arguments, shared))
     scope = ClaimScope(model, [*earlier, *found])
-    return [replace(d, body=from_latex(d.body, scope.knows).strip()) for d in found]
+    return [replace(d, body=from_latex(_with_primes(d.body), scope.knows).strip()) for d in found]
 
 
 class ClaimScope(MeasureScope):
@@ -120,7 +154,9 @@ class ClaimScope(MeasureScope):
             self.others[match[1]] = self.load(match[1])
             return f"{match[1]}({match[2]})"
 
-        return from_latex(one_statement(raw).sub(_QUALIFIED, qualified), self.knows).strip()
+        return from_latex(
+            _with_primes(one_statement(raw)).sub(_QUALIFIED, qualified), self.knows
+        ).strip()
 
     def about(self, quantity: Expr) -> None:
         """Let p01 and nu1 be those of this quantity's derivation, whose failed states are absorbing."""
@@ -142,12 +178,12 @@ class ClaimScope(MeasureScope):
             or name in self.functions
             or name in self.others
             or name == "roots"
-            or self._is_gamma(name)
+            or self._is_standard(name)
             or super().has_function(name)
         )
 
-    def _is_gamma(self, name: str) -> bool:
-        """Whether a name is Euler's function, and not something that the model or the paper declares."""
+    def _is_standard(self, name: str) -> bool:
+        """Whether a name is a standard function, and not something that the model or the paper declares."""
         declared = (
             self.parameters,
             self.law_functions,
@@ -157,7 +193,8 @@ class ClaimScope(MeasureScope):
             self.unknowns,
             self.states,
         )
-        return name in _GAMMA and not any(name in names for names in declared)
+        is_standard = name in (*_GAMMA, *_CIRCULAR, RootSummation.spelling)
+        return is_standard and not any(name in names for names in declared)
 
     def is_function(self, name: str, following: str) -> bool:
         if name in self.bound:
@@ -241,8 +278,16 @@ class ClaimScope(MeasureScope):
             return OtherMeasure(
                 Sym(name), Sym(self.pick(self.only_argument(node), measures, "measure"))
             )
-        if self._is_gamma(name) and not marks:
-            return GammaFunction(self.build(self.only_argument(node)))
+        if self._is_standard(name) and not marks:
+            if name == RootSummation.spelling:
+                return self._root_sum(node)
+            return _CIRCULAR.get(name, GammaFunction)(self.build(self.only_argument(node)))
+        if (
+            marks == "~"
+            and len(node.children) > 1
+            and "~[" in self.text_of(node._replace(end=node.children[0].start))
+        ):
+            return self._divided_difference(node)
         if name == "roots":
             return self._roots(node)
         function = self.known[name] if name in self.known else self.kernel_function(name, "q")
@@ -267,6 +312,35 @@ class ClaimScope(MeasureScope):
             check_expanded_size(value, self.snippet[node.start :])
         return substitute(value, dict(zip(stand_ins, map(self.build, node.children), strict=True)))
 
+    def _divided_difference(self, node: Node) -> Expr:
+        """G~[a, b, ...], of the transform of a law."""
+        at_s = node._replace(children=(node.children[0]._replace(kind=NodeKind.NAME, value="s"),))
+        transform = self.call(at_s)
+        if not isinstance(transform, Integral):
+            raise self.error(node, "a divided difference is of the transform of a law")
+        knots = list(map(self.build, node.children))
+        return (-1) ** (len(knots) - 1) * integral(knots, transform.factors)
+
+    def _root_sum(self, node: Node) -> Expr:
+        if len(node.children) != 2:
+            raise self.error(node, "sum_over_roots takes a polynomial in s, and what is summed")
+        polynomial, summand = map(self.build, node.children)
+        if T in nodes(polynomial) or any(
+            isinstance(n, Term | Laplace | RootSummation) for n in nodes(polynomial, summand)
+        ):
+            raise self.error(
+                node, "sum_over_roots takes explicit functions, and t only in the summand"
+            )
+        self._coefficients(node, polynomial, _HIGHEST_SUMMED_DEGREE)
+        return RootSummation(*(substitute(part, {S: ROOT}) for part in (polynomial, summand)))
+
+    def _coefficients(self, node: Node, polynomial: Expr, highest: int) -> list[Expr]:
+        try:
+            return coefficients_in(polynomial, S, highest)
+        except NotPolynomialError:
+            cause = f"{node.value} takes a polynomial in s, of degree 1 to {highest}"
+            raise self.error(node, cause) from None
+
     def _laplace(self, node: Node) -> Expr:
         return Laplace(self.build(self.only_argument(node)))
 
@@ -278,18 +352,18 @@ class ClaimScope(MeasureScope):
                 "roots(...) must be the whole of a definition",
                 "Write z1, z2 = roots(s^2 + a s + b).",
             )
-        try:
-            parts = {
-                len(factors_of(key)): c
-                for key, c in collect(self.build(self.only_argument(node)), S.__eq__).items()
-            }
-        except NotPolynomialError:
-            parts = {}
-        if not 1 <= max(parts, default=0) <= _HIGHEST_DEGREE:
-            raise self.error(
-                node, f"roots takes a polynomial in s, of degree 1 to {_HIGHEST_DEGREE}"
-            )
-        return AllRoots(*(parts.get(k, ZERO) for k in range(max(parts) + 1)))
+        polynomial = self.build(self.only_argument(node))
+        return AllRoots(*self._coefficients(node, polynomial, _HIGHEST_DEGREE))
+
+
+def coefficients_in(
+    polynomial: Expr, variable: Expr, highest: int = _HIGHEST_SUMMED_DEGREE
+) -> list[Expr]:
+    """From the power 0. Raises NotPolynomialError unless the degree is from 1 to `highest`."""
+    parts = {len(factors_of(key)): c for key, c in collect(polynomial, variable.__eq__).items()}
+    if not 1 <= max(parts, default=0) <= highest:
+        raise NotPolynomialError(polynomial)
+    return [parts.get(k, ZERO) for k in range(max(parts) + 1)]
 
 
 def stand_in(statement: Statement, argument: str) -> Sym:
