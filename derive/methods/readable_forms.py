@@ -27,10 +27,12 @@ from derive.model.traversal import inline, laws_in, nodes, size, steps, substitu
 
 # The results of a system with more states or equations are shown as they were derived.
 _MOST_STATES = 60
-# A value with more steps is not multiplied out.
-_MOST_STEPS = 25
+# A value with more steps, or more distinct parts or symbols once they are put in, keeps its steps.
+_MOST_STEPS, _MOST_NODES, _MOST_SYMBOLS = 25, 140, 800
 # Steps are easier to read than one formula of more than about three lines, however many they are.
 _LONGEST_WITHOUT_STEPS = 140
+# For general laws, papers state results in p_ij and mu_i, so only a briefer formula replaces those.
+_LONGEST_WITHOUT_KERNEL = 90
 
 
 class ReadableForms:
@@ -111,7 +113,9 @@ class ReadableForms:
                 if expansion and expansion.ratio is not None:
                     forms = fraction_forms(expansion.field, expansion.ratio)
                     fractions = [self._spell(form) for form in forms if not _has_race(form)]
-            self._limits[value] = _shortest(spelt, fractions)
+            in_kernel = self.derivation.solver.method == "regenerative" and not self.derivation.laws
+            longest = _LONGEST_WITHOUT_KERNEL if in_kernel else _LONGEST_WITHOUT_STEPS
+            self._limits[value] = _shortest(spelt, fractions, longest)
         return self._limits[value]
 
     def _spell(self, value: Expr) -> Expr:
@@ -189,12 +193,12 @@ def _rewrite_shown(
     return visit(value)
 
 
-def _shortest(value: Expr, fractions: list[Expr]) -> Expr:
+def _shortest(value: Expr, fractions: list[Expr], longest: int = _LONGEST_WITHOUT_STEPS) -> Expr:
     """The shortest of a value, the given fractions and its own other forms. A tie keeps the first."""
     if size(value) == 1 and not isinstance(value, Named):
         return value
     others = [*_other_forms(value, reduce_fully=not fractions), *fractions]
-    brief = [form for form in others if written_length(form) <= _LONGEST_WITHOUT_STEPS]
+    brief = [form for form in others if written_length(form) <= longest]
     return min([value, over_common_denominators(value), *brief], key=written_length)
 
 
@@ -204,7 +208,7 @@ def _other_forms(value: Expr, reduce_fully: bool) -> Iterator[Expr]:
     if len(names) > _MOST_STEPS or any(n.role == Role.MEASURE or n.is_derivative for n in names):
         return
     plain = inline(value)
-    if sum(1 for _ in nodes(plain)) > _LONGEST_WITHOUT_STEPS or size(plain) > 2 * QUICK.terms:
+    if sum(1 for _ in nodes(plain)) > _MOST_NODES or size(plain) > _MOST_SYMBOLS:
         return
     plain = tidied(plain)
     yield over_common_denominators(plain)
