@@ -20,7 +20,7 @@ from derive.model.traversal import inline, nodes
 
 # A transform of more terms, multiplied out, would fill over half a page. There is no limit on
 # time, so that a document does not depend on the speed of the machine.
-_MOST_TERMS = 330
+_MOST_TERMS = 130
 _BUDGET = Budget(terms=1500, seconds=None)
 _SERIES = {
     "coefficient": ("coefficient", "a e g"),
@@ -65,6 +65,9 @@ class RationalCase(ResidueInverter):
         assert found.ratio is not None
         sides = found.ratio.top, found.ratio.bottom
         return sum(len(factor) for side in sides for factor, _ in found.field.factor(side)[1])
+
+    def is_short(self, expression: Expr) -> bool:
+        return self._expanded(expression) is not None
 
     def transform(self, expression: Expr) -> Expr | None:
         """The transform in lowest terms and in factors, unless it is too long to read."""

@@ -9,6 +9,7 @@ from derive.algebra.identity import shortest
 from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError
 from derive.laws import transform
+from derive.methods.cofactor_forms import CofactorForms
 from derive.methods.derivation import Derivation, Result
 from derive.methods.expansion import short_fraction
 from derive.methods.long_run import long_run
@@ -31,7 +32,7 @@ from derive.model.traversal import entries_in, inline, nodes, size
 
 # The most symbols in a result that is stated as one fraction: for general laws, where it stands
 # beside the result in steps, and for the default laws, where it stands alone.
-_LONGEST_GENERAL, _LONGEST_SPECIAL = 20, 220
+_LONGEST_GENERAL, _LONGEST_SPECIAL = 20, 90
 # A closed form of this many symbols or more is not searched for a shorter equivalent.
 _TOO_LONG_TO_SHORTEN = 60
 
@@ -118,7 +119,10 @@ def growth_rate(
 
 
 def special_case(
-    derivation: Derivation, measures: Sequence[Measure], results: Mapping[str, Result]
+    derivation: Derivation,
+    measures: Sequence[Measure],
+    results: Mapping[str, Result],
+    cofactors: CofactorForms,
 ) -> SpecialCase:
     """The general `results`, by the names of their measures, at the default laws."""
     model = derivation.model
@@ -132,6 +136,8 @@ def special_case(
             fraction = short_fraction(derivation.special, measure.expression, _LONGEST_SPECIAL)
         except NotApplicableError:
             continue  # These laws make the system periodic, as the general result warns.
+        if fraction is None:
+            fraction = cofactors.limit(measure.expression)
         if fraction is None:
             too_long.append(measure)
         else:

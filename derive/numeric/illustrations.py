@@ -12,6 +12,7 @@ from derive.algebra.collecting import collect
 from derive.algebra.inverse import Inverse
 from derive.algebra.rational import Budget
 from derive.errors import DeriveError, NotApplicableError
+from derive.methods.cofactor_forms import CofactorForms
 from derive.methods.derivation import Derivation
 from derive.methods.planning import is_timed, symbol_of
 from derive.methods.rational_case import (
@@ -91,16 +92,21 @@ class ValueTable:
     limits: Mapping[str, float]
 
 
-def time_results(derivation: Derivation, measures: Sequence[Measure]) -> TimeResults:
+def time_results(
+    derivation: Derivation, measures: Sequence[Measure], cofactors: CofactorForms
+) -> TimeResults:
     """There are none unless the default laws have rational transforms."""
     model, found = derivation.model, TimeResults()
     if not has_rational_laws(model):
         return found
-    case, timed = RationalCase(derivation), [m for m in measures if is_timed(m.expression)]
+    timed = [measure for measure in measures if is_timed(measure.expression)]
+    primary = [measure for measure in timed if measure.is_primary]
+    by_powers = RationalCase(derivation)
+    too_long = [m.expression for m in primary if not by_powers.is_short(m.expression)]
+    case = cofactors if any(cofactors.transform(e) is not None for e in too_long) else by_powers
     if len(model.system.states) <= _MOST_STATES and derivation.solver.method == "supplementary":
         pairs = [(state, case.transform(Probability((state,)))) for state in model.system.states]
         found.states.extend((state, value) for state, value in pairs if value is not None)
-    primary = [measure for measure in timed if measure.is_primary]
     for measure in primary:
         if (transform := case.transform(measure.expression)) is not None:
             found.transforms.append((measure, transform))

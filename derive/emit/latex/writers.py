@@ -79,12 +79,12 @@ class Writer:
                 for column in columns
             ]
             if sum(widths) <= self.room + 1.5:
-                self._count += 1
+                self._count += display.numbered
                 starts = range(0, len(pairs), across)
                 return [
                     (
                         [side for pair in pairs[i : i + across] for side in pair],
-                        self._count if i == starts[-1] else None,
+                        self._count if display.numbered and i == starts[-1] else None,
                     )
                     for i in starts
                 ]
@@ -198,7 +198,7 @@ class LatexWriter(Writer):
 
 def _text_width(latex: str) -> float:
     """An estimate in ems, from the average widths of typewriter and roman letters."""
-    parts = re.split(r"(?<!\\)\$", latex)
+    parts = re.split(r"(?<!\\)\$", re.sub(r"\\eqref\{[^}]*\}", "(100)", latex))
     prose = re.sub(r"\\[A-Za-z]+|[{}]", "", "".join(parts[::2]))
     each = 0.53 if "\\texttt" in latex or len(prose) < 20 else 0.48
     return each * len(prose) + 0.25 * sum(map(str.isupper, prose)) + sum(map(width, parts[1::2]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from derive.emit.latex.derivation.wording import heading
@@ -12,12 +12,14 @@ from derive.emit.latex.writers import Writer
 from derive.emit.templating import render
 from derive.methods.as_printed import is_as_printed
 from derive.methods.planning import symbol_of
-from derive.model.expression import Named, Role
+from derive.model.expression import ZERO, Named, Role
 from derive.model.records import Measure, ModelRecord
-from derive.model.traversal import nodes, size
+from derive.model.traversal import size, steps
 
 # A result of more symbols than this is only referred to on the first page.
 _LONGEST_REPEATED = 110
+# So are those in steps, if all the steps together have more symbols than this.
+_LONGEST_STEPS = 130
 
 
 @dataclass
@@ -56,7 +58,13 @@ def with_opening(
     head = ["Measure", "Symbol", "Result", "Special", "In time", "Value"]
     table = DisplayGrid("plrrrr", head, rows).without_blanks()
     general = {name: line for name, d in found.general.items() if (line := _standing_alone(d))}
-    special = {name: line for name, d in found.special.items() if (line := _standing_alone(d))}
+    if _length(_steps(general.values())) > _LONGEST_STEPS:
+        general = {name: line for name, line in general.items() if not _steps([line])}
+    special = {
+        name: line
+        for name, display in found.special.items()
+        if (line := _standing_alone(display)) and not _steps([line])
+    }
     opening = render(
         "derivation/opening.j2",
         writer.escape,
@@ -65,16 +73,45 @@ def with_opening(
         table=table,
         as_printed=is_as_printed(model),
         general=Display(list(general.values()), numbered=False),
+        has_kernel=_has_kernel(general.values()),
+        steps=_with_steps(general.values()),
         special=Display([line for n, line in special.items() if n not in general], numbered=False),
     )
     return f"{opening}\n\n{body}"
 
 
 def _standing_alone(display: Display) -> Line | None:
-    """The last form of a result, if it is short and needs no step of the derivation."""
+    """The last form of a result, unless it is long or is 0."""
     line = display.lines[0]
     value = line.rights[-1]
-    names = [n for n in nodes(value, into=lambda _: False) if isinstance(n, Named)]
-    if size(value) > _LONGEST_REPEATED or any(n.role != Role.MEASURE for n in names):
+    if size(value) > _LONGEST_REPEATED or value == ZERO:
         return None
     return Line(line.left, (value,), line.printer)
+
+
+def _steps(results: Iterable[Line]) -> dict[Named, TexPrinter]:
+    """The steps that results are stated in, short of the p_ij and mean sojourn times of a kernel."""
+    return {
+        step: line.printer
+        for line in results
+        for step in reversed(steps(*line.rights, into=_is_own_step))
+        if _is_own_step(step)
+    }
+
+
+def _is_own_step(step: Named) -> bool:
+    return step.role not in (Role.MEASURE, Role.KERNEL)
+
+
+def _length(named: Iterable[Named]) -> int:
+    return sum(size(step.definition) + 1 for step in named)
+
+
+def _has_kernel(results: Iterable[Line]) -> bool:
+    used = steps(*(line.rights[0] for line in results), into=_is_own_step)
+    return any(step.role == Role.KERNEL for step in used)
+
+
+def _with_steps(results: Iterable[Line]) -> Display:
+    lines = [Line(step, (step.definition,), printer) for step, printer in _steps(results).items()]
+    return Display(lines, packed=True, numbered=False)

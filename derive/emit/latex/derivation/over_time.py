@@ -11,6 +11,7 @@ from derive.emit.latex.displays import Display, Displays
 from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.symbols import indexed
 from derive.emit.latex.writers import Writer
+from derive.methods.cofactor_forms import CofactorForms
 from derive.methods.derivation import Derivation
 from derive.methods.planning import symbol_of
 from derive.model.display_operators import Summation
@@ -29,8 +30,10 @@ class OverTimeText:
         self.printer = TexPrinter(derivation.model, renamed={"s": self.root})
         self._solved: set[Named] = set()
 
-    def context(self, measures: Sequence[Measure], writer: Writer) -> dict[str, Any]:
-        results, displays = time_results(self.derivation, measures), self.displays
+    def context(
+        self, measures: Sequence[Measure], writer: Writer, cofactors: CofactorForms
+    ) -> dict[str, Any]:
+        results, displays = time_results(self.derivation, measures, cofactors), self.displays
         in_s = TexPrinter(self.derivation.model, "s")
         states = [
             (indexed(self.namer.state_letter, self.namer.labels[state], "tilde") + "(s)", value)

@@ -14,6 +14,7 @@ from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.symbols import indexed, symbol, verbatim
 from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw
+from derive.methods.cofactor_forms import CofactorForms
 from derive.methods.derivation import Derivation, Result
 from derive.methods.planning import is_timed, symbol_of
 from derive.methods.quotient_forms import Quotient, Quotients
@@ -190,9 +191,9 @@ class ResultsText:
     def _positive(self, values: Sequence[Expr]) -> Raw:
         return listed([math(f"{self.displays.printer.small(value)} > 0") for value in values])
 
-    def special(self, writer: Writer) -> dict[str, Any]:
+    def special(self, writer: Writer, cofactors: CofactorForms) -> dict[str, Any]:
         """The section on the default laws."""
-        case = special_case(self.derivation, self.measures, self.results)
+        case = special_case(self.derivation, self.measures, self.results, cofactors)
         transforms = [(symbol(law, "tilde") + "(s)", form) for law, form in case.transforms]
         for measure, form in case.fractions:
             display = self.displays.display([(self.name(measure), form)], self.in_limit)
@@ -204,6 +205,7 @@ class ResultsText:
                 {"words": in_sentence([measure], writer), "value": self.found.special[measure.name]}
                 for measure, _ in case.fractions
             ],
+            "where": self.displays.where(*(form for _, form in case.fractions)),
             "rest": [
                 {"words": in_sentence([measure], writer), "value": self.found.general[measure.name]}
                 for measure in case.too_long

@@ -25,6 +25,7 @@ from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import Raw, render
 from derive.errors import DeriveError
 from derive.methods.as_printed import is_as_printed, remainder_of
+from derive.methods.cofactor_forms import CofactorForms
 from derive.methods.derivation import Derivation, about
 from derive.methods.regenerative import Regenerative
 from derive.methods.renewal_equations import WrittenEquations
@@ -134,9 +135,10 @@ def _steps(
     )
     context["probabilities_where"] = displays.where(*(limit.value for _, limit in limits))
     context["measures"] = [results.measure(measure, writer) for measure in results.measures]
-    context["special"] = results.special(writer) if model.default_laws else None
+    cofactors = CofactorForms(derivation)
+    context["special"] = results.special(writer, cofactors) if model.default_laws else None
     over_time = OverTimeText(derivation, displays, results.found)
-    context["over_time"] = over_time.context(results.measures, writer)
+    context["over_time"] = over_time.context(results.measures, writer, cofactors)
     context["entries"] = DisplayGrid("", [], [])
     if model.system.states:
         source = technique.source if isinstance(technique, Regenerative) else technique
