@@ -143,7 +143,9 @@ def _chain(
     builder = Builder(title)
     for i, source in enumerate(names):
         if not _adds_to_zero(matrix[i, :], matrix[i, i]):
-            is_transposed = all(_adds_to_zero(matrix[:, j], matrix[j, j]) for j in range(len(names)))
+            is_transposed = all(
+                _adds_to_zero(matrix[:, j], matrix[j, j]) for j in range(len(names))
+            )
             raise DeriveError(
                 f"the row of state {source} adds up to {sum(matrix[i, :])}, and not to 0",
                 hint="The columns do, so give its transpose." if is_transposed else None,
@@ -199,7 +201,9 @@ def _in_time(equations: list[Any]) -> list[Any]:
         own = [j for j, entry in enumerate(matrix[i, :]) if entry.has(s)]
         if len(own) != 1 or (scale := matrix[i, own[0]].diff(s)).has(s) or start.has(s):
             raise refusal
-        flows = (-c.subs(s, 0) / scale * f.func(t) for c, f in zip(matrix[i, :], functions, strict=True))
+        flows = (
+            -c.subs(s, 0) / scale * f.func(t) for c, f in zip(matrix[i, :], functions, strict=True)
+        )
         unknown = functions[own[0]].func
         found.append(sympy.Eq(unknown(t).diff(t), sympy.Add(*flows), evaluate=False))
         found.append(sympy.Eq(unknown(0), start / scale, evaluate=False))

@@ -63,7 +63,9 @@ def verification_of(model: ClosedForms, names: Sequence[str]) -> Verification:
         if found.defaults.keys() == record.default_laws.keys():
             found.special = _claims(model, measures, "default", found)
         else:
-            found.notes.append("Not checked: the default laws, as not all are exponential or Erlang.")
+            found.notes.append(
+                "Not checked: the default laws, as not all are exponential or Erlang."
+            )
     return found
 
 
@@ -93,7 +95,9 @@ def _claims(
                 if any(isinstance(node, Member) for node in nodes(value)):
                     formula = model.formula(measure.name, laws=laws, method="supplementary")
                     value = formula._value
-                    found.notes.append("Where show gives a recursion, the formula is for these sizes.")
+                    found.notes.append(
+                        "Where show gives a recursion, the formula is for these sizes."
+                    )
         except NotApplicableError as error:
             found.notes.append(f"Not checked: {error.cause}.")
             continue
@@ -130,6 +134,10 @@ def _cut_off(record: ModelRecord, setting: Setting) -> Verification:
         unrolled(record, {}, levels),
         sizes=reader.fixed,
         light_values={name: rate(name, i) for i, name in enumerate(free)},
-        light_laws={name: Erlang(2, rate(name, i)) for i, name in enumerate(record.laws, len(free))},
-        notes=[f"The infinite levels are cut off at {levels}, and each law is Erlang with 2 stages."],
+        light_laws={
+            name: Erlang(2, rate(name, i)) for i, name in enumerate(record.laws, len(free))
+        },
+        notes=[
+            f"The infinite levels are cut off at {levels}, and each law is Erlang with 2 stages."
+        ],
     )

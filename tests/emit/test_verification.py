@@ -89,8 +89,8 @@ def test_users_text_and_names_stay_apart_from_the_code(capsys):
     unit = derive.Builder('"""\nraise SystemExit\n"""\\')
     for name in ("laplace", "print", "lambda", "Gbar"):
         unit = unit.parameter(name, 1)
-    unit = unit.law("G").rate("été", "ètè", "laplace + print + lambda + Gbar")
-    model = unit.clock("ètè", "été", "G").measure("general", "probability(été)").build()
+    unit = unit.law("G").rate("terms", "terms_at_0", "laplace + print + lambda + Gbar")
+    model = unit.clock("terms_at_0", "terms", "G").measure("general", "probability(terms)").build()
     assert "general: agrees" in output_of(model.sympy_script(), capsys)
 
 

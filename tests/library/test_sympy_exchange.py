@@ -58,7 +58,7 @@ def test_a_generator():
         (Matrix([[-a, a], [1, -1]]) + GENERATOR.subs(a, Symbol("a", positive=True)), "two diff"),
         (["P0(0) = 1"], "list of SymPy equations"),
         ([Eq(s**2 * P0(s), 1)], "must each have the form"),
-        ([Eq(P0(t).diff(t), -2 * a * P0(t) + b * P1(t)), *FORWARD[1:]], "not conserved"),
+        ([Eq(P0(t).diff(t), -2 * a * P0(t) + b * P1(t)), *FORWARD[1:]], "probability is lost"),
     ],
 )
 def test_bad_input(system, message):

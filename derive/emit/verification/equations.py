@@ -79,7 +79,9 @@ class _Balance:
     def _rate(self, state: str) -> str:
         """The total rate of the moves that end a stay in a state, or set its age to 0."""
         own = [move for move in self.moves if move.source == state and move.clock is None]
-        return self.source.bare(add(*(m.weight for m in own if m.target != state or not self._carried(m))))
+        return self.source.bare(
+            add(*(m.weight for m in own if m.target != state or not self._carried(m)))
+        )
 
     def _ages(self) -> list[str]:
         feeding = {
@@ -124,7 +126,9 @@ class _Balance:
         for state in self.states:
             start = self.diagram.start.get(state, ZERO)
             right = [self.source.bare(start)] if start != ZERO else []
-            right += [self.flow(m) for m in self.moves if m.target == state and not self._carried(m)]
+            right += [
+                self.flow(m) for m in self.moves if m.target == state and not self._carried(m)
+            ]
             left = unknown = self._unknown(state)
             if not self._clocks(state):
                 left = f"(s + {self._rate(state)}) * {unknown}".replace("(s + 0)", "s")
@@ -142,7 +146,9 @@ class DiagramEquations:
 
     def transform(self, term: Term) -> str:
         if term.absorbing not in self._sets:
-            fresh = _Balance(self.diagram, term.absorbing, self.source, "R" if term.absorbing else "P")
+            fresh = _Balance(
+                self.diagram, term.absorbing, self.source, "R" if term.absorbing else "P"
+            )
             self.lines += fresh.lines()
             self._sets[term.absorbing] = fresh
         balance = self._sets[term.absorbing]

@@ -135,7 +135,9 @@ def verification_script(verification: Verification, symbolic: bool = True) -> st
         subject = "Formulas for general laws" if model.laws else "Formulas"
         checks.append(script.check("general", subject, verification.light_laws))
     if special:
-        checks.append(script.check("special", "Formulas for the default laws", verification.defaults))
+        checks.append(
+            script.check("special", "Formulas for the default laws", verification.defaults)
+        )
     checks += [f"    print({note!a})" for note in notes]
     limits = [assignment(f"limits[{name!a}]", limit) for name, limit in script.limits.items()]
     return render(

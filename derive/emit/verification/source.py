@@ -44,7 +44,7 @@ _SCRIPT_NAMES = re.findall(
     r"\w+",
     """QQ Add Eq Function Integer Integral Limit Mul Rational Symbol cancel exp factorial oo
     linear_eq_to_matrix randint seed DomainMatrix s x integral laplace terms decaying equations
-    ORDER MOST_TERMS POINTS TooSlow prod limits
+    ORDER MOST_EFFORT effort POINTS TooSlow prod limits
     general special Case agree verify""",
 )
 
