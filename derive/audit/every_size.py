@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -49,6 +50,8 @@ class SizedJudge:
         if not free:
             return judge_formula(self._at(claim, {}), self._derivations)
         solver, derived = _for_every_size(claim)
+        if finding := self._at_own_sizes(claim, derived is not None):
+            return finding, None
         proved = _proof(claim, solver, derived) if solver and derived else None
         provisos = derived.provisos if derived else ()
         is_cheap = solver is not None and solver.recursion is None
@@ -76,6 +79,28 @@ class SizedJudge:
             return Finding(claim, Verdict.UNDECIDED, reason), None
         where = ", ".join(filter(None, [f"an exact identity at {_listed(held, free)}", remark]))
         return Finding(claim, Verdict.SUPPORTED, f"{where}; not proved for every size"), None
+
+    def _at_own_sizes(self, claim: FormulaClaim, has_general_limit: bool) -> Finding | None:
+        """Where there is no formula for every size, `show` prints one for the sizes of the file.
+
+        Such a formula names no size. Given alone, it is taken to be for those sizes, if it holds there.
+        """
+        free = _free_sizes(claim)
+        words = {
+            word
+            for statement in (claim.printed, *claim.definitions)
+            for word in re.findall(r"\w+", statement.body.text)
+        }
+        if not claim.stands_alone or not words.isdisjoint(free):
+            return None
+        if has_general_limit and words.isdisjoint(("s", "t")):
+            return None
+        sizes = {name: claim.model.sizes[name] for name in free}
+        finding, _ = judge_formula(self._at(claim, sizes), self._derivations)
+        if finding.verdict not in (Verdict.HOLDS, Verdict.CLOSE):
+            return None
+        scope = f"at {_listed([sizes], free)}; no other size was tried"
+        return Finding(claim, finding.verdict, ", ".join(filter(None, [finding.reason, scope])))
 
     def generalise(self, claim: FormulaClaim, finding: Finding) -> None:
         """Of the explanations found at the size that fails, keep those true at the others too."""
@@ -210,6 +235,8 @@ def _for_every_size(claim: FormulaClaim) -> tuple[EverySize | None, SizedResult 
 
 def _proof(claim: FormulaClaim, solver: EverySize, derived: SizedResult) -> tuple[Expr, ...] | None:
     """The provisos under which the claim is proved for every size, or None without a proof."""
+    if any(definition.rule for definition in claim.definitions):
+        return None
     try:
         printed = solver.result(_symbolic_scope(claim).meaning(claim.printed))
     except (DeriveError, ZeroDivisionError):

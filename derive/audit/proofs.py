@@ -10,6 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 
 from derive.algebra import time_functions
@@ -21,7 +22,7 @@ from derive.algebra.radicals import sign_of, standard_radicals
 from derive.algebra.rational import Budget
 from derive.algebra.root_sums import without_root_sums
 from derive.audit.taylor import vanishes_by_derivatives
-from derive.errors import DeriveError, NotApplicableError
+from derive.errors import DeriveError, NotApplicableError, TooLargeError
 from derive.language.claims.scope import ROOT
 from derive.language.models.known_functions import time_function
 from derive.language.text.snippets import Snippet
@@ -119,7 +120,15 @@ class Prover:
         """True is a proof. False is only the lack of one."""
         if any(map(_is_root_sum, nodes(value))):
             rest = self._without_root_sums(value, budget)
-            return rest is not None and self.is_zero(rest, budget, steps)
+            if rest is None:
+                return False
+            return _cancels_by_rates(rest, budget) or self.is_zero(rest, budget, steps)
+        if any(map(_has_radical_rate, nodes(value))):
+            # Pole by pole, since the transform of the whole would multiply all the radicals out.
+            with suppress(NotApplicableError, TooLargeError):
+                rest = self._without_root_sums(value, budget)
+                if rest is not None and _cancels_by_rates(rest, budget):
+                    return True
         if not _is_timed(value):
             if vanishes(with_standard_indices(self._finish(value)), budget):
                 return True
@@ -230,6 +239,29 @@ class Prover:
             return None
         logarithms = (exponent * Log(base) for base, exponent in powers)
         return add(*logarithms, standard_radicals(Log(-coefficient / rest)))
+
+
+def _has_radical_rate(node: Expr) -> bool:
+    return (
+        isinstance(node, Exp) and T in nodes(node) and any(isinstance(n, Pow) for n in nodes(node))
+    )
+
+
+def _cancels_by_rates(value: Expr, budget: Budget) -> bool:
+    """Whether, in a sum of terms c t^n exp(-a t), the c's of each n and a add up to 0."""
+    if _has_terms(value):
+        return False
+    groups: list[tuple[tuple[Expr, ...], Expr]] = []
+    for coefficient, rates, factors in polynomial_of(standard_radicals(value)).get(ONE, ()):
+        if factors or len(set(rates)) != 1:
+            return False
+        for at, (others, total) in enumerate(groups):
+            if len(others) == len(rates) and vanishes(others[0] - rates[0], budget):
+                groups[at] = others, total + coefficient
+                break
+        else:
+            groups.append((rates, coefficient))
+    return all(vanishes(total, budget) for _, total in groups)
 
 
 def _without_totals(value: Expr, budget: Budget) -> Expr | None:

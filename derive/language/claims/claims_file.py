@@ -26,7 +26,6 @@ from derive.model.expression import Expr, Num
 from derive.model.records import Distribution, ModelRecord
 
 _COMMON = ("label", "of", "set", "laws", "note", "extraction")
-_LIMIT = re.compile(r"^\s*lim\s+(?=[\w(])")  # As in "lim profit / t". A limit is taken anyway.
 _ASSIGNMENT = re.compile(r"([^\s=,;]{1,100})\s*=\s*([^\s=;]*[^\s=,;])")
 
 
@@ -52,7 +51,7 @@ class _Reader:
     def quantity(self, text: Snippet, scope: ClaimScope) -> Expr:
         """What a claim is about, from the text of its `of`."""
         try:
-            prepared = scope.prepared(text.sub(_LIMIT, lambda _: ""))
+            prepared = scope.prepared(text)
         except DeriveError as error:
             error.location = error.location or text.location()
             raise
@@ -369,6 +368,17 @@ def quick_claim(
         scope.meaning(statement)
     fixed: dict[str, Expr] = {name: Num(value) for name, value in values.items()}
     claim = FormulaClaim(
-        of, model, scope.others, quantity, of, laws, fixed, "", "", printed, tuple(definitions)
+        of,
+        model,
+        scope.others,
+        quantity,
+        of,
+        laws,
+        fixed,
+        "",
+        "",
+        printed,
+        tuple(definitions),
+        True,
     )
     return ClaimsFile(model.name, f"A claim about: {model.title}", model, [claim])

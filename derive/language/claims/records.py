@@ -29,10 +29,11 @@ class Claim:
 
 @dataclass(frozen=True)
 class FormulaClaim(Claim):
-    """Laws that are not in `laws` are general."""
+    """Laws that are not in `laws` are general. One that `stands_alone` was given without a file."""
 
     printed: Statement
     definitions: tuple[Statement, ...]
+    stands_alone: bool = False
 
     def scope(self) -> ClaimScope:
         scope = ClaimScope(self.model, self.definitions)

@@ -11,6 +11,14 @@ from derive.algebra.calculus import differentiate
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.equations import root
 from derive.errors import TooLargeError
+from derive.language.claims.printed_names import respelt, special_names
+from derive.language.claims.recursions import (
+    Rule,
+    Sequences,
+    SequenceTerm,
+    read_rule,
+    sequence_names,
+)
 from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
 from derive.language.expressions.syntax import Node, NodeKind
@@ -53,7 +61,7 @@ _GAMMA = ("gamma", "Gamma")
 _PI = GammaFunction(Num(Fraction(1, 2))) ** 2  # In this form, proofs know how it relates to gamma.
 _IMAGINARY = Pow(Num(-1), Num(Fraction(1, 2)))
 ROOT = Bound("s")  # The variable of a sum over roots.
-_RAISED_ORDER = re.compile(r"~\^\((\d{1,2})\)(?=\()")  # G~^(4)(z), the fourth derivative.
+_LIMIT = re.compile(r"^\s*lim\s+(?=[\w(])")  # As in "lim profit / t". A limit is taken anyway.
 _QUALIFIED = re.compile(r"\b([A-Za-z]\w*)\.([A-Za-z]\w*)")
 
 
@@ -69,10 +77,6 @@ def sine(angle: Expr) -> Expr:
 _CIRCULAR = {"cos": cosine, "sin": sine}
 
 
-def _with_primes(text: Snippet) -> Snippet:
-    return text.sub(_RAISED_ORDER, lambda match: "~" + "'" * int(match[1]))
-
-
 @dataclass(frozen=True, eq=False)
 class Statement:
     """A printed formula, or the right side of a definition.
@@ -84,6 +88,7 @@ class Statement:
     names: tuple[str, ...] = ()
     arguments: tuple[str, ...] = ()
     shared: bool = False
+    rule: Rule | None = None  # For some terms of a sequence. Its free indices are the `arguments`.
 
     @property
     def head(self) -> str:
@@ -98,7 +103,16 @@ def read_definitions(
 ) -> list[Statement]:
     """The definitions in a block, one a line."""
     found: list[Statement] = []
-    for line in separate_statements(raw):
+    lines, is_known = list(separate_statements(raw)), ClaimScope(model, earlier).knows
+    special = special_names(lines, is_known) | {name for d in earlier for name in d.names}
+    special |= sequence_names(lines)
+    for line in (respelt(line, special, is_known) for line in lines):
+        if stated := read_rule(line):
+            rule, body = stated
+            texts = dict.fromkeys(index.text for index in rule.indices)
+            free = tuple(text for text in texts if text.isidentifier() and not is_known(text))
+            found.append(Statement(body, (rule.name,), free, shared, rule))
+            continue
         head = line[: line.text.find("=") + 1]
         match = _HEAD.fullmatch(from_latex(head, lambda name: not name.endswith("_")).text)
         if not match:
@@ -119,7 +133,7 @@ def read_definitions(
                 raise line.error(f"{name} is defined twice")
         found.append(Statement(line[len(head.text) :], names, arguments, shared))
     scope = ClaimScope(model, [*earlier, *found])
-    return [replace(d, body=from_latex(_with_primes(d.body), scope.knows).strip()) for d in found]
+    return [replace(d, body=from_latex(d.body, scope.knows).strip()) for d in found]
 
 
 class ClaimScope(MeasureScope):
@@ -137,6 +151,9 @@ class ClaimScope(MeasureScope):
         self.model, self.load = model, load
         self.terms["laplace"] = self._laplace
         self.use_model(model)
+        rules = [(d.rule, d.body, d.arguments) for d in definitions if d.rule]
+        self.sequences = Sequences(rules, model.sizes, self._read_with)
+        definitions = [d for d in definitions if not d.rule]
         self.values = Names((name, d) for d in definitions if not d.arguments for name in d.names)
         self.functions = Names((name, d) for d in definitions if d.arguments for name in d.names)
         self.others: dict[str, ModelRecord] = {}
@@ -154,8 +171,15 @@ class ClaimScope(MeasureScope):
             self.others[match[1]] = self.load(match[1])
             return f"{match[1]}({match[2]})"
 
+        if not self.knows("lim"):
+            raw = raw.sub(_LIMIT, lambda _: "")
         return from_latex(
-            _with_primes(one_statement(raw)).sub(_QUALIFIED, qualified), self.knows
+            respelt(
+                one_statement(raw),
+                {*self.values, *self.functions, *self.sequences.names},
+                self.knows,
+            ).sub(_QUALIFIED, qualified),
+            self.knows,
         ).strip()
 
     def about(self, quantity: Expr) -> None:
@@ -177,6 +201,7 @@ class ClaimScope(MeasureScope):
             of_kernel
             or name in self.functions
             or name in self.others
+            or name in self.sequences.names
             or name == "roots"
             or self._is_standard(name)
             or super().has_function(name)
@@ -225,9 +250,20 @@ class ClaimScope(MeasureScope):
         )
         try:
             value = self.build(node)
+            if not statement.rule and not self.is_symbolic:
+                value = self.sequences.resolved(value)
             return self.unrolled(value, statement.body) if has_members(value) else value
         finally:
             self.snippet, self.bound = outer
+
+    def _read_with(self, text: Snippet, bound: Mapping[str, Expr]) -> Expr:
+        outer = self.bound, self.indices
+        self.bound, self.indices = bound, {}
+        try:
+            value = self.read(text)
+            return self.unrolled(value, text) if has_members(value) else value
+        finally:
+            self.bound, self.indices = outer
 
     def meaning(self, statement: Statement) -> Expr:
         if statement not in self._meanings:
@@ -273,6 +309,8 @@ class ClaimScope(MeasureScope):
         name, marks = node.value, node.marks
         if name in self.functions and "~" not in marks:
             return self._defined(node)
+        if name in self.sequences.names and not marks:
+            return SequenceTerm(Sym(name), *map(self.build, node.children))
         if name in self.others:
             measures = spellings(self.others[name].measures)
             return OtherMeasure(
