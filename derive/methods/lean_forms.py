@@ -82,8 +82,8 @@ def lean_model(derivation: Derivation, measures: Sequence[Measure]) -> LeanModel
     rates = exit_rates(model, values)
     forms = [_forms(derivation, special, measure, rates) for measure in measures]
     if not any(f.any_laws or f.default_laws or f.over_time for f in forms):
-        reasons = "; ".join(reason for f in forms for reason in f.missing)
-        raise NotApplicableError(f"there is no closed form to write: {reasons}", hint=hint)
+        reason = forms[0].missing[0]
+        raise NotApplicableError(f"there is no closed form to write; {reason}", hint=hint)
     return LeanModel(model, forms, domain)
 
 
