@@ -10,7 +10,7 @@ from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.symbols import symbol
 from derive.emit.pictures.graphviz_process import lay_out
 from derive.emit.pictures.state_diagrams import arrow_labels, empty_graph, node_style
-from derive.emit.pictures.state_graph import Chart
+from derive.emit.pictures.state_graph import Chart, state_names
 from derive.emit.templating import render
 
 # An em and the greatest height of a picture, in points.
@@ -33,11 +33,7 @@ def tikz_picture(chart: Chart, room: float) -> str:
     """
     printer = TexPrinter(chart.model)
     labels = arrow_labels(chart, printer.small, symbol, r"\mathrm{restart}")
-    numbers = printer.namer.labels
-    names = {
-        s.name: numbers.get(s.name, s.name) if s.name.endswith(numbers.get(s.name, "")) else s.name
-        for s in chart.states
-    }
+    names = state_names(chart)
 
     def scale(graph: Any) -> float:
         _, _, wide, high = map(float, graph.graph_attr["bb"].split(","))

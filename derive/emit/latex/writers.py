@@ -11,6 +11,7 @@ from derive.emit.latex import latex_escape
 from derive.emit.latex.curves import plot_figure, tikz_plot
 from derive.emit.latex.displays import Display, DisplayGrid, DisplayPlot, Line
 from derive.emit.latex.line_breaking import chunks, lines, width
+from derive.emit.latex.tikz import tikz_picture
 from derive.emit.pictures.plots import figure_bytes
 from derive.emit.pictures.state_diagrams import inline_svg, svg_figure
 from derive.emit.pictures.state_graph import Chart
@@ -40,6 +41,9 @@ class Writer:
         raise NotImplementedError
 
     def code(self, text: str) -> Raw:
+        raise NotImplementedError
+
+    def diagram(self, chart: Chart) -> Raw:
         raise NotImplementedError
 
     def _cell(self, cell: str) -> str:
@@ -163,6 +167,9 @@ class LatexWriter(Writer):
             for cells, number in self._rows(display)
         ]
         return Raw("\\begin{align}\n  " + " \\\\\n  ".join(rows) + "\n\\end{align}")
+
+    def diagram(self, chart: Chart) -> Raw:
+        return Raw(tikz_picture(chart, self.room + 3))
 
     def curves(self, plot: DisplayPlot) -> Raw:
         return Raw(tikz_plot(plot))

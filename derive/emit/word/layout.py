@@ -16,7 +16,7 @@ from derive.emit.word.writer import NUMBER_STYLE, UNNUMBERED
 
 # An A4 page, in millimetres.
 _PAGE_WIDTH, _PAGE_HEIGHT, _MARGIN = 210, 297, 22
-_TEXT_WIDTH, _NUMBER_WIDTH, _TALLEST_PICTURE = _PAGE_WIDTH - 2 * _MARGIN, 14, 140
+_TEXT_WIDTH, _NUMBER_WIDTH, _TALLEST_PICTURE = _PAGE_WIDTH - 2 * _MARGIN, 18, 140
 _FONT_SIZES = {
     "Normal": 11,
     "Title": 17,
@@ -25,7 +25,7 @@ _FONT_SIZES = {
     "Verbatim Char": 9.5,
 }
 # In characters: what a column takes for its margins, and the length past which its text wraps.
-_COLUMN_MARGIN, _LONGEST_CELL = 5, 45
+_COLUMN_MARGIN, _LONGEST_CELL = 3, 45
 _MM_PER_CHARACTER = 2.1
 
 

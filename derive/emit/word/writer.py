@@ -23,13 +23,14 @@ UNNUMBERED = "none"
 _PLOT_DPI, _DIAGRAM_DPI, _DIAGRAM_SCALE = 300, 200, 0.75
 # LibreOffice marks an operator that lacks an operand as an error, so it gets an invisible one.
 _NOTHING = "\\text{\u200b}"
+_BRACKET = re.compile(r"(?:\\[Bb]igg?[lr]?\s*)?([][()])")
 # Spellings that mean the same, and that Word and LibreOffice both set well.
 _RESPELLINGS = (
     (r"\\Big/", "/"),
     (r"</", "< /"),
     (r"\\(?:textstyle|displaystyle|allowbreak)\b|\\!", " "),
-    (r"\\lim_", r"\\lim\\limits_"),
-    (r"\\mathit\{((?:\w|\\_)+)\}", r"\\textit{\1}"),
+    (r"\\lim_(\{[^{}]*\})", r"\\underset\1{\\text{lim}}\\,"),
+    (r"\\mathit\{((?:\w|\\[_ ]| )+)\}", r"\\textit{\1}"),
     (r"\\(?:mathrm|operatorname)\{([A-Za-z]{2,})\}", r"\\text{\1}"),
     (r"\^(?:\{([-+])\}|([-+]))", r"^{\\text{\1\2}}"),
     (r"\^(?:\{\\pm\}|\\pm\b)", r"^{\\text{±}}"),
@@ -77,6 +78,7 @@ class WordWriter(HtmlWriter):
     def mathematics(latex: str, is_display: bool) -> str:
         for pattern, replacement in _RESPELLINGS:
             latex = re.sub(pattern, replacement, latex)
+        latex = r"\\".join(map(_with_loose_brackets, latex.split(r"\\")))
         mode = "; mode=display" if is_display else ""
         return f'<script type="math/tex{mode}">{_with_operand(latex)}</script>'
 
@@ -84,6 +86,22 @@ class WordWriter(HtmlWriter):
 def _with_operand(latex: str) -> str:
     is_operator = re.match(r"\s*(?:[=<>/]|\\(?:times|cdot|approx|sim|le|ge)\b)", latex)
     return _NOTHING + latex if is_operator else latex
+
+
+def _with_loose_brackets(line: str) -> str:
+    """Brackets that have no partner in their line become text, as those of (0, t] do."""
+    opened: list[re.Match[str]] = []
+    loose: list[re.Match[str]] = []
+    for bracket in _BRACKET.finditer(line):
+        if bracket[1] in "([":
+            opened.append(bracket)
+        elif opened and opened[-1][1] + bracket[1] in ("()", "[]"):
+            opened.pop()
+        else:
+            loose.append(bracket)
+    for bracket in sorted([*opened, *loose], key=lambda found: -found.start()):
+        line = f"{line[: bracket.start()]}\\text{{{bracket[1]}}}{line[bracket.end() :]}"
+    return line
 
 
 def _stacked(lines: list[str]) -> str:

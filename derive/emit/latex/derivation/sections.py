@@ -18,9 +18,7 @@ from derive.emit.latex.derivation.results import ResultsText
 from derive.emit.latex.derivation.supplementary import SupplementaryText
 from derive.emit.latex.displays import DisplayGrid, Displays
 from derive.emit.latex.math_printer import TexPrinter
-from derive.emit.latex.tikz import tikz_picture
 from derive.emit.latex.writers import LatexWriter, Writer
-from derive.emit.pictures.state_diagrams import svg_figure
 from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import Raw, render
 from derive.errors import DeriveError
@@ -74,11 +72,7 @@ def derivation_body(derivation: Derivation, measures: Sequence[Measure], writer:
     nodes = max((len(solver.network(term, ZERO).flows) for term in terms), default=0)
     figure = None
     if len(chart.states) <= MOST_DRAWN:
-        figure = Raw(
-            tikz_picture(chart, writer.room + 3)
-            if isinstance(writer, LatexWriter)
-            else svg_figure(chart)
-        )
+        figure = writer.diagram(chart)
     context: dict[str, Any] = {
         "out": writer,
         "model": model,
