@@ -25,7 +25,6 @@ from derive.model.expression import (
     S,
     Sym,
     add,
-    looks_negative,
     mul,
     power,
 )
@@ -230,7 +229,7 @@ class Field(Evaluator[Ratio]):
         ]
         if not terms:
             return self.expanded(polynomial)
-        return add(*sorted(terms, key=looks_negative))
+        return add(*terms)
 
     def _coefficient(self, polynomial: Polynomial) -> Expr:
         return min(self._factored(polynomial, self.expanded), self.expanded(polynomial), key=size)
