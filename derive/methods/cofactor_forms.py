@@ -57,7 +57,9 @@ class CofactorForms:
         if set(rewards.values()) != {ONE}:
             return None
         useful = (
-            reachable(reversed_links(network.flows), rewards) if term.absorbing else network.flows
+            set(reachable(reversed_links(network.flows), rewards))
+            if term.absorbing
+            else network.flows
         )
         members = tuple(node for node in network.flows if node in useful)
         key = solver.technique.key(term), members

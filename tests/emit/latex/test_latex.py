@@ -32,17 +32,19 @@ def test_random_diagrams_compile(seed):
 def test_the_order_of_the_sections():
     sections = re.findall(r"\\section\{(.*)\}", derive.load("warranty_1").latex("availability"))
     assert sections == [
-        "Notation",
+        "Results",
+        "States and notation",
         "The equations",
-        "Their transforms",
+        "The Laplace transforms",
         "Integration over the age",
         "The solved transforms",
         "Conservation of probability",
         "The long run",
         "The measures",
         "The special case",
+        "The transforms in the special case",
         "Behaviour over time",
-        "Values",
+        "Numerical results",
     ]
 
 

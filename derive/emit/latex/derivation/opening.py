@@ -73,7 +73,6 @@ def with_opening(
         table=table,
         as_printed=is_as_printed(model),
         general=Display(list(general.values()), numbered=False),
-        has_kernel=_has_kernel(general.values()),
         steps=_with_steps(general.values()),
         special=Display([line for n, line in special.items() if n not in general], numbered=False),
     )
@@ -103,15 +102,18 @@ def _is_own_step(step: Named) -> bool:
     return step.role not in (Role.MEASURE, Role.KERNEL)
 
 
+def _is_running(step: Named) -> bool:
+    return step.index.isalpha() and step.index.islower() and len(step.index) == 1
+
+
 def _length(named: Iterable[Named]) -> int:
     return sum(size(step.definition) + 1 for step in named)
 
 
-def _has_kernel(results: Iterable[Line]) -> bool:
-    used = steps(*(line.rights[0] for line in results), into=_is_own_step)
-    return any(step.role == Role.KERNEL for step in used)
-
-
 def _with_steps(results: Iterable[Line]) -> Display:
-    lines = [Line(step, (step.definition,), printer) for step, printer in _steps(results).items()]
-    return Display(lines, packed=True, numbered=False)
+    """A step in a running index, such as w_n, is defined for one index only."""
+    lines = {
+        step.letter if _is_running(step) else step: Line(step, (step.definition,), printer)
+        for step, printer in _steps(results).items()
+    }
+    return Display(list(lines.values()), packed=True, numbered=False)
