@@ -37,6 +37,7 @@ def test_every_measure_of_every_bundled_model(name, capsys):
         "general_k_out_of_n": "sizes N = 5, K = 3",
         "vacation_queue": "cut off at 8",
         "standby_inspection": "exactly at 3 random rational points",
+        "standby_inspection_diagram": "exactly at 3 random rational points",
     }
     assert said.get(name, "in symbols") in printed
 

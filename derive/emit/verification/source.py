@@ -24,6 +24,7 @@ from derive.model.expression import (
     Num,
     Pow,
     Sym,
+    magnitude,
 )
 from derive.model.operators import Binomial, Factorial, GammaFunction, Log, Max, Min
 from derive.model.printing import Printer
@@ -132,7 +133,7 @@ class Source:
         above = [raised(base, n) for base, n in node.powers if n > 0]
         below = [raised(base, -n) for base, n in node.powers if n < 0]
         sign = "-" if node.coefficient < 0 else ""
-        amount = self.bare(Num(abs(node.coefficient)))
+        amount = self.bare(Num(magnitude(node.coefficient)))
         return sign + " / ".join([product(amount, *above), *below])
 
     def definitions(self, value: Expr) -> list[str]:
