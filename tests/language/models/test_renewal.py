@@ -67,6 +67,6 @@ def test_a_symbolic_kernel_in_latex_and_python():
         '= q10(t) @ A0(t)\n"""\n[measures]\nup = "A0"'
     )
     model = derive.loads(text)
-    assert str(model.formula("up")).splitlines()[0] == "up = M0 / (mu0 + mu1)"
+    assert str(model.formula("up")).splitlines()[0] == "up = M0 / (m01 + m10)"
     assert_typesets(model.latex())
     assert module_of(model.python()).up(M0=3, m01=3, m10=1) == 0.75
