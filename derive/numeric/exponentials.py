@@ -16,6 +16,7 @@ from derive.model.traversal import Evaluator, inline, rewrite
 
 # Far more digits than are shown, because residues at close roots cancel.
 _WORKING_DIGITS, _ROOT_DIGITS = 60, 55
+_NOISE = 1e-40  # Relative to the whole number.
 
 
 class _AtRoot(Evaluator[Any]):
@@ -30,6 +31,12 @@ class _AtRoot(Evaluator[Any]):
 
     def atom(self, node: Expr) -> Any:
         raise NotApplicableError(f"{node!r} has no rational value")
+
+
+def _without_noise(value: Any) -> Any:
+    """A complex number, without a real or imaginary part that is only the error of the roots."""
+    parts = (value.real, value.imag)
+    return mp.mpc(*(part if abs(part) > _NOISE * abs(value) else 0 for part in parts))
 
 
 def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
@@ -54,12 +61,12 @@ def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
                 raise NotApplicableError("a parameter has no value")
             exact = [Fraction(c.value) for c in coefficients if isinstance(c, Num)]
             roots = sorted(
-                (mp.mpc(*pair) for pair in complex_roots(exact, _ROOT_DIGITS)),
+                (_without_noise(mp.mpc(*pair)) for pair in complex_roots(exact, _ROOT_DIGITS)),
                 key=lambda z: (-z.real, z.imag),
             )
             for root in (z for z in roots if z.imag >= 0):
                 for key, weight in collect(part.weight, lambda node: node == T).items():
-                    value = mp.mpc(_AtRoot(root)(weight))
+                    value = _without_noise(mp.mpc(_AtRoot(root)(weight)))
                     decay = T ** len(factors_of(key)) * exp(rounded(root.real) * T)
                     if root.imag:
                         angle = rounded(root.imag) * T
