@@ -66,7 +66,9 @@ class CofactorForms:
         if key not in self._solved:
             self._solved[key] = self._solve(network.within(members))
         solved = self._solved[key]
-        return solved and ([solved.cofactors[node] for node in members if node in rewards], solved)
+        if solved is None:
+            return None
+        return [solved.cofactors[node] for node in members if node in rewards], solved
 
     def _solve(self, network: Network) -> _Solved | None:
         leaking = [node for node, out in network.exits.items() if out != ZERO]

@@ -124,7 +124,7 @@ def time_results(
     with_totals = [m for m in timed if totals.get(m.name)]
     in_symbols = {total.measure.name for total in found.totals}
     found.in_totals.extend((m, spread[m.name]) for m in with_totals if totals[m.name] <= in_symbols)
-    wanted = [(symbol_of(m), m.expression) for m in primary]
+    wanted: list[tuple[Expr, Expr]] = [(symbol_of(m), m.expression) for m in primary]
     wanted += [(Total(symbol_of(m)), Total(m.expression)) for m in totalled]
     wanted += [(symbol_of(m), m.expression) for m in with_totals]
     forms, values = TimeForms(derivation.special), Setting.defaults(model).values

@@ -11,7 +11,6 @@ from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.writers import Writer
 from derive.emit.templating import render
 from derive.methods.as_printed import is_as_printed
-from derive.methods.planning import symbol_of
 from derive.model.expression import ZERO, Named, Role
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import size, steps
@@ -49,7 +48,7 @@ def with_opening(
     rows = [
         [
             heading(measure),
-            math(printer(symbol_of(measure))),
+            math(printer.measure(measure.name)),
             *(place(group, measure) for group in (found.general, found.special, found.over_time)),
             math(found.values[measure.name]) if measure.name in found.values else "",
         ]
