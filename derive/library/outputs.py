@@ -49,7 +49,7 @@ class Outputs(ModelBase):
         method: str | None = None,
         lean: bool = False,
     ) -> str:
-        """The source of a standalone module. The laws that `laws` chooses are built into it.
+        """The source of a standalone module. The laws that `laws` chooses are its defaults.
 
         With `lean`, it has the closed forms alone, and raises an error where they do not hold.
         """
@@ -61,7 +61,10 @@ class Outputs(ModelBase):
         from derive.methods.level_functions import level_functions
 
         if laws is not None:
-            case = Outputs(with_stated(self._setting, self._chosen(laws), keep_defaults=True))
+            chosen = self._chosen(laws)
+            # A full module takes any law as an argument, so no law may be built into its formulas.
+            stated = with_stated(self._setting, chosen, keep_defaults=True)
+            case = Outputs(stated if lean else self._setting.with_laws(chosen))
             return case.python(*measures, method=method, lean=lean)
         if lean:
             named = with_function_names(pick_measures(self._record, measures))

@@ -58,6 +58,7 @@ def test_a_module_of_a_particular_case():
     model = derive.load("two_unit_standby").fix({"lambda": "1/2"})
     module = module_of(model.python("mtsf", laws={"G": "deterministic(2)"}))
     assert module.mtsf() == pytest.approx(2 * (2 - math.exp(-1)) / (1 - math.exp(-1)))
+    assert module.mtsf(G=4) == pytest.approx(2 * (2 - math.exp(-2)) / (1 - math.exp(-2)))
 
 
 def test_complex_roots_give_a_cosine():

@@ -14,7 +14,7 @@ from derive.model.traversal import nodes, rewrite, substitute
 
 SUFFIX = "_term"  # The sequence w is read as the function w_term.
 _RULE = re.compile(
-    r"\s*([A-Za-z]\w*)\[([^\[\]=]*)\]\s*=(.*?)(?:,([^,]*<=[^,]*))?", re.ASCII | re.DOTALL
+    r"\s*([A-Za-z]\w*)\[([^\[\]=]*)\]\s*=(.*?)(?:,([^,]*≤[^,]*))?", re.ASCII | re.DOTALL
 )
 _DEEPEST = 25  # Each level of a recursion takes many of Python's own.
 
@@ -34,6 +34,11 @@ class Rule:
     order: tuple[Snippet, ...]
 
 
+def with_ranges_joined(block: Snippet) -> Snippet:
+    """With <= as one sign, so that a rule's range is not taken for a further definition."""
+    return block.sub(re.compile("<="), lambda _: "≤")
+
+
 def sequence_names(lines: Sequence[Snippet]) -> set[str]:
     return {match[1] + SUFFIX for line in lines if (match := _RULE.fullmatch(line.text))}
 
@@ -48,7 +53,7 @@ def read_rule(line: Snippet) -> tuple[Rule, Snippet] | None:
         texts = match[group].split(separator) if match[group] else []
         return tuple(Snippet.of(text.strip(), "a rule") for text in texts)
 
-    return Rule(match[1], parts(2, ","), parts(4, "<=")), line[match.start(3) : match.end(3)]
+    return Rule(match[1], parts(2, ","), parts(4, "≤")), line[match.start(3) : match.end(3)]
 
 
 class Sequences:

@@ -18,6 +18,7 @@ from derive.language.claims.recursions import (
     SequenceTerm,
     read_rule,
     sequence_names,
+    with_ranges_joined,
 )
 from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
@@ -103,7 +104,10 @@ def read_definitions(
 ) -> list[Statement]:
     """The definitions in a block, one a line."""
     found: list[Statement] = []
-    lines, is_known = list(separate_statements(raw)), ClaimScope(model, earlier).knows
+    lines, is_known = (
+        list(separate_statements(with_ranges_joined(raw))),
+        ClaimScope(model, earlier).knows,
+    )
     special = special_names(lines, is_known) | {name for d in earlier for name in d.names}
     special |= sequence_names(lines)
     for line in (respelt(line, special, is_known) for line in lines):
