@@ -118,13 +118,23 @@ def draw(chart: Chart, form: str) -> bytes:
         return graph.string().encode()
     if form == "png":
         graph.graph_attr["dpi"] = "160" if len(chart.states) < _MANY_STATES else "72"
-    return lay_out(graph.string(), form)
+    picture = lay_out(graph.string(), form)
+    return _with_small_scripts(picture.decode()).encode() if form == "svg" else picture
+
+
+def _with_small_scripts(svg: str) -> str:
+    """Graphviz leaves scripts at full size, and browsers drop a subscript by half a line."""
+    for shift, offset in (("sub", 3), ("super", -5)):
+        svg = re.sub(
+            rf'baseline-shift="{shift}" font-size="[\d.]+"', f'dy="{offset}" font-size="10"', svg
+        )
+    return svg
 
 
 def svg_figure(chart: Chart) -> str:
     """The diagram as an element of a web page."""
     markup = lay_out(_styled(chart, with_legend=False).string(), "svg").decode()
-    return f"\n<figure>{inline_svg(markup)}</figure>\n"
+    return f"\n<figure>{inline_svg(_with_small_scripts(markup))}</figure>\n"
 
 
 def png_figure(chart: Chart, dpi: int) -> bytes:

@@ -23,11 +23,12 @@ UNNUMBERED = "none"
 _PLOT_DPI, _DIAGRAM_DPI, _DIAGRAM_SCALE = 300, 200, 0.75
 # LibreOffice marks an operator that lacks an operand as an error, so it gets an invisible one.
 _NOTHING = "\\text{\u200b}"
-_BRACKET = re.compile(r"(?:\\[Bb]igg?[lr]?\s*)?([][()])")
+_BRACKET = re.compile(r"(?:\\[Bb]igg?[lr]?\s*)?(?<!\\left)(?<!\\right)([][()])")
 # Spellings that mean the same, and that Word and LibreOffice both set well.
 _RESPELLINGS = (
     (r"\\Big/", "/"),
     (r"</", "< /"),
+    (r"(?<!\\left)(\([^(){}]*(?<!\\right)\))\^", r"{\1}^"),
     (r"\\(?:textstyle|displaystyle|allowbreak)\b|\\!", " "),
     (r"\\lim_(\{[^{}]*\})", r"\\underset\1{\\text{lim}}\\,"),
     (r"\\mathit\{((?:\w|\\[_ ]| )+)\}", r"\\textit{\1}"),

@@ -146,3 +146,11 @@ def test_a_report_stands_alone_and_renders_in_a_browser(run, tmp_path, name):
         [*command, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=120
     )
     assert re.search(r"<title>(.*?)</title>", done.stdout)[1] == "[true,true,0,true]"
+
+
+def test_states_are_named_as_in_the_pdf():
+    model = derive.load("warranty_1")
+    svg = ElementTree.fromstring(model.draw("svg"))
+    shown = [g.find("{*}text").text for g in svg.findall(".//{*}g[@class='node']")]
+    assert shown == re.findall(r"\\node at \S+ \{(.*?)\};", model.draw("tikz").decode())
+    assert shown == ["0", "1", "2", "3", "4"]
