@@ -9,7 +9,7 @@ from derive.emit.latex.derivation.wording import heading
 from derive.emit.latex.displays import Display, DisplayGrid, Line, math
 from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.writers import Writer
-from derive.emit.templating import render
+from derive.emit.templating import Raw, render
 from derive.methods.as_printed import is_as_printed
 from derive.model.expression import ZERO, Named, Role
 from derive.model.records import Measure, ModelRecord
@@ -38,6 +38,7 @@ def with_opening(
 ) -> str:
     """The opening and then the body, which was written first so that its equations have numbers."""
     printer = TexPrinter(model)
+    symbols = {measure.name: printer.measure(measure.name) for measure in measures}
 
     def place(displays: Mapping[str, Display], measure: Measure) -> str:
         display = displays.get(measure.name)
@@ -45,17 +46,24 @@ def with_opening(
             return ""
         return writer.line_ref(display.lines[0])
 
+    def named(measure: Measure) -> str:
+        """Its words, and its symbol unless that only spells them again."""
+        title = heading(measure)
+        is_name = title.lower() == measure.name.replace("_", " ").lower()
+        if is_name and symbols[measure.name].startswith(("\\mathrm", "\\text")):
+            return title
+        return Raw(f"{writer.escape(title)}, {math(symbols[measure.name])}")
+
     rows = [
         [
-            heading(measure),
-            math(printer.measure(measure.name)),
+            named(measure),
             *(place(group, measure) for group in (found.general, found.special, found.over_time)),
             math(found.values[measure.name]) if measure.name in found.values else "",
         ]
         for measure in measures
     ]
-    head = ["Measure", "Symbol", "Result", "Special", "In time", "Value"]
-    table = DisplayGrid("plrrrr", head, rows).without_blanks()
+    head = ["Measure", "Result", "Special", "In time", "Value"]
+    table = DisplayGrid("prrrr", head, rows).without_blanks()
     general = {name: line for name, d in found.general.items() if (line := _standing_alone(d))}
     if _length(_steps(general.values())) > _LONGEST_STEPS:
         general = {name: line for name, line in general.items() if not _steps([line])}
