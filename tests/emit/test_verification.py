@@ -98,3 +98,11 @@ def test_users_text_and_names_stay_apart_from_the_code(capsys):
 def test_an_infinite_model_is_not_taken_for_its_first_levels():
     with pytest.raises(derive.NotApplicableError, match="infinitely many levels"):
         derive.load("vacation_queue").equations()
+
+
+def test_a_kernel_without_a_closed_form_is_refused():
+    race = derive.Builder("A race").parameter("a", 1).law("F").law("G")
+    race = race.clock("A", "B", "F").clock("A", "C", "G").clock("B", "C", "G")
+    model = race.rate("B", "C", "a").rate("C", "A", "a").measure("b", "probability(B)").build()
+    with pytest.raises(derive.NotApplicableError, match="outlasts a rival"):
+        model.sympy_script()

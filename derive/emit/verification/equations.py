@@ -83,12 +83,30 @@ class _Balance:
             add(*(m.weight for m in own if m.target != state or not self._carried(m)))
         )
 
+    def _require_closed_form(self, feeding: dict[str, list[Transition]]) -> None:
+        """The script integrates over the age at which a rival clock ended only in the simplest case."""
+        moves = [move for own in feeding.values() for move in own]
+        for move in moves:
+            stopped = set(self._clocks(move.source)) - self._carried(move)
+            is_simple = (
+                stopped == {move.clock}
+                and self._rate(move.source) == self._rate(move.target)
+                and not feeding[move.source]
+                and all(other.source != move.target for other in moves)
+            )
+            if stopped and not is_simple:
+                raise NotApplicableError(
+                    f"a clock outlasts a rival from {move.source} to {move.target}, "
+                    "and the equation in the age has no closed form"
+                )
+
     def _ages(self) -> list[str]:
         feeding = {
             state: [m for m in self.moves if m.source != m.target == state and self._carried(m)]
             for state in self.states
             if self._clocks(state)
         }
+        self._require_closed_form(feeding)
         sources = {state: [move.source for move in moves] for state, moves in feeding.items()}
         try:
             order = list(TopologicalSorter(sources).static_order())
