@@ -15,6 +15,8 @@ from derive.emit.templating import Raw
 
 # The width of a formula in ems. Cambria Math is wider than the font that widths are estimated for.
 WORD_ROOM = 33
+# A page cannot break within a formula, so a longer equation is set as several.
+_MOST_LINES = 12
 # The paragraph style by which the layout knows a table of equations.
 NUMBER_STYLE = "Equation Number"
 # Stands in for a number, since Pandoc drops an empty paragraph.
@@ -55,13 +57,12 @@ class WordWriter(HtmlWriter):
         if not display:
             return Raw("")
         rows, lines, broken = [], [], self._rows(display)
-        is_numbered = any(number for _, number in broken)
-        # Without numbers, an equation ends where the next left side begins.
-        ends = [not is_numbered and bool(cells[0]) for cells, _ in broken[1:]] + [True]
+        # An equation without a number of its own ends where the next left side begins.
+        ends = [bool(cells[0]) for cells, _ in broken[1:]] + [True]
         for (cells, number), is_last in zip(broken, ends, strict=True):
             pairs = [" ".join(cells[i : i + 2]).strip() for i in range(0, len(cells), 2)]
             lines.append(r", \qquad ".join(pairs))
-            if number or is_last:
+            if number or is_last or len(lines) == _MOST_LINES:
                 tag = f'<div custom-style="{NUMBER_STYLE}"><p>{number or UNNUMBERED}</p></div>'
                 rows.append(f"<tr><td><p>$${_stacked(lines)}$$</p></td><td>{tag}</td></tr>")
                 lines = []
