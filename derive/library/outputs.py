@@ -34,7 +34,7 @@ class Outputs(ModelBase):
         from derive.emit.latex.derivation.sections import latex_document
 
         if laws is not None:
-            case = Outputs(with_stated(self._setting, self._chosen(laws), keep_defaults=False))
+            case = Outputs(with_stated(self._setting, self._chosen(laws)))
             return case.latex(*measures, method=method, fragment=fragment)
         return latex_document(
             self._fresh_derivation(method),
@@ -61,10 +61,8 @@ class Outputs(ModelBase):
         from derive.methods.level_functions import level_functions
 
         if laws is not None:
-            chosen = self._chosen(laws)
-            # A full module takes any law as an argument, so no law may be built into its formulas.
-            stated = with_stated(self._setting, chosen, keep_defaults=True)
-            case = Outputs(stated if lean else self._setting.with_laws(chosen))
+            # A module takes any law as an argument, so none may be built into its general formulas.
+            case = Outputs(self._setting.with_laws(self._chosen(laws)))
             return case.python(*measures, method=method, lean=lean)
         if lean:
             named = with_function_names(pick_measures(self._record, measures))

@@ -45,16 +45,14 @@ def _value(setting: Setting, text: object, origin: str) -> Expr:
     return Num(exact_number(text, origin))
 
 
-def with_stated(setting: Setting, laws: Mapping[str, Distribution], keep_defaults: bool) -> Setting:
-    """With laws that are never general. `keep_defaults` is whether the others keep their defaults."""
+def with_stated(setting: Setting, laws: Mapping[str, Distribution]) -> Setting:
+    """With laws that are never general. The others lose their defaults."""
     model = setting.model
     declared = {
         name: replace(law, default=laws[name], is_stated=True) if name in laws else law
         for name, law in model.laws.items()
     }
     defaults = {
-        name: law
-        for name, law in {**setting.laws, **laws}.items()
-        if keep_defaults or declared[name].is_stated
+        name: law for name, law in {**setting.laws, **laws}.items() if declared[name].is_stated
     }
     return replace(setting, model=replace(model, laws=declared), laws=defaults)
