@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import re
+from collections.abc import Callable
 from typing import Any
 
 from derive.emit.latex.displays import Display
@@ -27,15 +28,18 @@ _PLOT_DPI, _DIAGRAM_DPI, _DIAGRAM_SCALE = 300, 200, 0.75
 _NOTHING = "\\text{\u200b}"
 _BRACKET = re.compile(r"(?:\\[Bb]igg?[lr]?\s*)?(?<!\\left)(?<!\\right)([][()])")
 # Spellings that mean the same, and that Word and LibreOffice both set well.
-_RESPELLINGS = (
+_RESPELLINGS: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
     (r"\\Big/", "/"),
     (r"</", "< /"),
+    (r"\^\{((?:\\prime)+)\}", lambda primes: "'" * primes[1].count("prime")),
+    (r"'+", lambda primes: r"\text{" + "′" * len(primes[0]) + "}"),
     (r"(?<!\\left)(\([^(){}]*(?<!\\right)\))\^", r"{\1}^"),
     (r"\\(?:textstyle|displaystyle|allowbreak)\b|\\!", " "),
     (r"\\lim_(\{[^{}]*\})", r"\\underset\1{\\text{lim}}\\,"),
     (r"\\mathit\{((?:\w|\\[_ ]| )+)\}", r"\\textit{\1}"),
     (r"\\(?:mathrm|operatorname)\{([A-Za-z]{2,})\}", r"\\text{\1}"),
-    (r"\^(?:\{([-+])\}|([-+]))", r"^{\\text{\1\2}}"),
+    (r"\^(?:\{\+\}|\+)", r"^{\\text{+}}"),
+    (r"\^(?:\{-\}|-)", r"^{\\text{−}}"),
     (r"\^(?:\{\\pm\}|\\pm\b)", r"^{\\text{±}}"),
     (r"\^(?:\{\*\}|\*)", r"^{\\text{*}}"),
     (r"^(?:\*|\\ast)$", r"\\text{∗}"),
