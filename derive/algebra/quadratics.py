@@ -42,7 +42,7 @@ class Quadratic:
         weight = inline(self._part.weight, lambda step: step.argument == "s")
         forms = [add(*(_at(weight, root) * exp(root * T) for root in (first, second)))]
         with suppress(TooLargeError):
-            above = [ZERO, ZERO]
+            above: list[Expr] = [ZERO, ZERO]
             for key, (even, odd) in self._parts().items():
                 constant = reduced(odd + even * self.decay, _BUDGET)
                 for k, root in enumerate((first, second)):

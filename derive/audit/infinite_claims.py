@@ -56,8 +56,8 @@ def judge_infinite(claim: FormulaClaim) -> Finding:
                             tried.append(sizes)
     except DeriveError as error:
         return Finding(claim, Verdict.UNDECIDED, f"it cannot be derived: {error.cause}")
-    sizes = "; ".join(", ".join(f"{n} = {v!r}" for n, v in each.items()) for each in tried)
-    return Finding(claim, Verdict.SUPPORTED, f"in the long run, if stable, exactly at {sizes}")
+    listed = "; ".join(", ".join(f"{n} = {v!r}" for n, v in each.items()) for each in tried)
+    return Finding(claim, Verdict.SUPPORTED, f"in the long run, if stable, exactly at {listed}")
 
 
 def _sides(
