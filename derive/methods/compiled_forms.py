@@ -82,6 +82,9 @@ def long_run_forms(
             special = derivation.special.limit(measure.expression)
             if not laws_in(special.value):
                 default = _closed_form(special, rates, laws)
+    if model.stated_laws:
+        # The form has those laws put in, so it must not answer a caller who passes others.
+        general, default = None, general if set(laws) <= set(model.stated_laws) else default
     settling = must_settle(model, planned) if laws else []
     return LongRunForms(cases.planned, general, default, numerical, settling)
 

@@ -93,7 +93,8 @@ def _forms(
     forms, model = LeanForms(measure), general.model
     reason = ""
     try:
-        forms.any_laws = _long_run(general, measure, rates)
+        if not general.model.stated_laws:
+            forms.any_laws = _long_run(general, measure, rates)
     except NotApplicableError as error:
         reason = error.cause
     if special and (forms.any_laws is None or _laws_of(forms.any_laws)):
