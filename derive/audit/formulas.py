@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from functools import cache, partial
 from itertools import chain
@@ -25,7 +26,7 @@ from derive.errors import DeriveError, NotApplicableError, TooLargeError
 from derive.language.claims.records import FormulaClaim
 from derive.methods.planning import Planner
 from derive.methods.solver_inputs import system_expressions, terms_in
-from derive.model.expression import ZERO, Expr, S
+from derive.model.expression import ZERO, Add, Expr, Mul, Num, S, Sym
 from derive.model.operators import Laplace
 from derive.model.traversal import laws_in, nodes, symbols
 
@@ -37,10 +38,17 @@ _EVIDENT_GAP = 1e-3  # A relative difference that a reader can confirm with a ca
 _POLE = 1e25  # A finite value above this is a division by a rounding error.
 
 
+def _has_cancelled_time(claim: FormulaClaim, printed: Expr) -> bool:
+    """Whether t was typed but has dropped out, as in 0 t, and not by an integral or a limit."""
+    text = claim.printed.body.text
+    is_plain = all(isinstance(node, Num | Sym | Add | Mul) for node in nodes(printed))
+    return is_plain and bool(re.search(r"\bt\b", text)) and not re.search(r"int|lim|\(t\)", text)
+
+
 def quantity_of(claim: FormulaClaim, printed: Expr, derivations: Derivations) -> ClaimedQuantity:
     """The values at t if the formula has t, or if both sides grow without bound; else the limits."""
     over_time = ClaimedQuantity(claim, claim.laws, True, derivations)
-    if uses_time(printed) and S not in nodes(printed):
+    if (uses_time(printed) or _has_cancelled_time(claim, printed)) and S not in nodes(printed):
         if any(isinstance(node, Laplace) for node in nodes(claim.of)):
             raise NotApplicableError("a transform is a function of s, and the formula is one of t")
         return over_time
