@@ -50,6 +50,8 @@ def with_opening(
         """Its words, and its symbol unless that only spells them again."""
         title = heading(measure)
         is_name = title.lower() == measure.name.replace("_", " ").lower()
+        if title == measure.name and len(title) <= 2:
+            return math(symbols[measure.name])
         if is_name and symbols[measure.name].startswith(("\\mathrm", "\\text")):
             return title
         return Raw(f"{writer.escape(title)}, {math(symbols[measure.name])}")

@@ -37,4 +37,9 @@ def heading(measure: Measure) -> str:
 
 def in_sentence(measures: Iterable[Measure], writer: Writer) -> Raw:
     """As in "the availability and the reliability"."""
-    return listed([writer.escape("the " + words(m).removeprefix("the ")) for m in measures])
+    return listed([writer.escape(_with_article(words(measure))) for measure in measures])
+
+
+def _with_article(text: str) -> str:
+    """A name of one or two letters is a symbol, and not a noun."""
+    return f"the measure {text}" if len(text) <= 2 else "the " + text.removeprefix("the ")
