@@ -25,7 +25,7 @@ from derive.model.expression import INFINITY, Expr, Role, S, Sym
 from derive.model.printing import reading_length, text
 from derive.model.records import Distribution
 from derive.model.traversal import inline, nodes, steps, symbols
-from derive.numeric.exponentials import rounded_inverse
+from derive.numeric.exponentials import decimal_inverse
 
 _MOST_PROOFS = 12  # Candidate edits that go on to an exact proof, in each search.
 _MOST_BRACKET_EDITS = 60  # Each one is parsed and evaluated anew, which is slow.
@@ -234,7 +234,7 @@ def _right_formula(case: Case) -> list[Explanation]:
         elif any(map(is_other, nodes(claim.of))) or not terms_in(of):
             value = of
         elif claim.values and symbols(derivation.transform(of).value) == ["s"]:
-            value = rounded_inverse(TimeForms(derivation).at_values(of, {}))
+            value = decimal_inverse(TimeForms(derivation).at_values(of, {}))
         else:
             value = TimeForms(derivation).symbolic(of, _INVERSION_BUDGET).written()
     except (DeriveError, ZeroDivisionError):

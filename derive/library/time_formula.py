@@ -11,7 +11,7 @@ from derive.library.formula import Formula
 from derive.methods.time_domain import TimeForms
 from derive.model.expression import Expr, Num
 from derive.model.traversal import symbols
-from derive.numeric.exponentials import rounded_inverse
+from derive.numeric.exponentials import decimal_inverse
 from derive.numeric.setting import Setting
 
 
@@ -28,5 +28,5 @@ class TimeFormula(Formula):
         is_numeric = set(symbols(self._inverse.written())) <= {"s", "t"}
         if is_numeric and (has_fixed or self._inverse.sums):
             with suppress(NotApplicableError):  # A coefficient such as sqrt(2) stays exact.
-                return rounded_inverse(self._inverse)
+                return decimal_inverse(self._inverse)
         return self._forms.written(self._inverse, self._values)

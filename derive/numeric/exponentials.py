@@ -11,11 +11,13 @@ from derive.algebra.collecting import collect, factors_of
 from derive.algebra.inverse import Inverse, complex_roots
 from derive.errors import NotApplicableError
 from derive.model.display_operators import Cos, Rounded, Sin
-from derive.model.expression import Call, Expr, Num, Rational, S, T, add, exp
-from derive.model.traversal import Evaluator, inline, rewrite
+from derive.model.expression import Call, Exp, Expr, Num, Rational, S, T, add, exp
+from derive.model.traversal import Evaluator, inline, nodes, rewrite
 
 # Far more digits than are shown, because residues at close roots cancel.
 _WORKING_DIGITS, _ROOT_DIGITS = 60, 55
+# A line is compared with one of this many digits, and may differ by this share of its largest value.
+_REFERENCE_DIGITS, _LINE_ERROR = 38, 1e-4
 _NOISE = 1e-40  # Relative to the whole number.
 
 
@@ -39,10 +41,46 @@ def _without_noise(value: Any) -> Any:
     return mp.mpc(*(part if abs(part) > _NOISE * abs(value) else 0 for part in parts))
 
 
-def rounded_inverse(inverse: Inverse, digits: int = 6) -> Expr:
+class _AtTime(_AtRoot):
+    """The value of a rounded inverse at one time."""
+
+    def __init__(self, t: Any):
+        super().__init__(0)
+        self.known[T] = t
+
+    def atom(self, node: Expr) -> Any:
+        match node:
+            case Rounded(x):
+                return self(x)
+            case Exp(x):
+                return mp.exp(self(x))
+            case Cos(x):
+                return mp.cos(self(x))
+            case Sin(x):
+                return mp.sin(self(x))
+        return super().atom(node)
+
+
+def decimal_inverse(inverse: Inverse) -> Expr:
+    """The function of t with six digits, or with more where the terms of close roots cancel."""
+    reference = rounded_inverse(inverse, _REFERENCE_DIGITS)
+    with mp.workdps(_WORKING_DIGITS):
+        rates = [abs(_AtTime(1)(n.argument)) for n in nodes(reference) if isinstance(n, Exp)]
+        times = [_AtTime(t) for t in (0, *(k / rate for rate in rates for k in (1, 3)))]
+        scale = max(abs(at(reference)) for at in times)
+        for digits in range(6, _REFERENCE_DIGITS - 10, 2):
+            line = rounded_inverse(inverse, digits)
+            if all(abs(at(line) - at(reference)) <= _LINE_ERROR * scale for at in times):
+                return line
+    raise NotApplicableError("its roots are too close for a sum of exponentials in decimals")
+
+
+def rounded_inverse(inverse: Inverse, digits: int) -> Expr:
     """The function of t to some digits, with a cosine and a sine for each pair of complex roots."""
 
     def rounded(value: Any) -> Expr:
+        if abs(value) == 1:
+            return Num(int(value))
         return Rounded(Num(Fraction(mp.nstr(abs(value), digits)))) * int(mp.sign(value))
 
     def plain(value: Expr) -> Expr:

@@ -28,7 +28,7 @@ from derive.model.operators import Total
 from derive.model.records import Measure, ModelRecord
 from derive.model.studies import Study
 from derive.model.traversal import nodes, size
-from derive.numeric.exponentials import rounded_inverse
+from derive.numeric.exponentials import decimal_inverse
 from derive.numeric.horizons import natural_times
 from derive.numeric.setting import Setting
 from derive.numeric.sized_evaluation import evaluation_for
@@ -131,7 +131,7 @@ def time_results(
     for left, expression in wanted:
         try:
             at_values = forms.at_values(expression, values, _BUDGET)
-            found.rounded.append((left, rounded_inverse(at_values)))
+            found.rounded.append((left, decimal_inverse(at_values)))
         except (DeriveError, ZeroDivisionError):
             continue  # The table of values still has this measure, from the numerical inverse.
     return found
