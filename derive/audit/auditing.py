@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 from derive import progress
 from derive.audit.claimed_quantity import ClaimedQuantity, Derivations
 from derive.audit.every_size import SizedJudge, is_sized
 from derive.audit.explaining import Explainer
+from derive.audit.failing_column import Leads
 from derive.audit.findings import Deadline, Explanation, ExplanationKind, Finding, Verdict
 from derive.audit.formulas import judge_formula
 from derive.audit.infinite_claims import judge_infinite
-from derive.audit.refitting import explain_table
+from derive.audit.table_explanations import explain_table
 from derive.audit.tables import judge_table
 from derive.language.claims.records import FormulaClaim, TableClaim
 from derive.methods.levels.closed_forms import is_infinite
@@ -38,12 +38,12 @@ def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> 
                 judged.append((finding, quantity))
     explainer = Explainer(judged, derivations)
     position = {id(finding): at for at, (finding, _) in enumerate(judged)}
-    hints: list[tuple[str, Fraction]] = []
+    leads = Leads()
     failing = [f for f in findings if f.verdict == Verdict.FAILS and budget != 0]
     for finding in progress.track(failing, "explaining"):
         deadline = Deadline(budget)
         if isinstance(finding.claim, TableClaim):
-            finding.explanations += explain_table(finding.claim, finding.cells, hints, deadline)
+            finding.explanations += explain_table(finding, findings, leads, deadline)
         elif id(finding) in position:
             explainer.explain(position[id(finding)], deadline)
         if deadline.passed and all(e.kind == ExplanationKind.FORMULA for e in finding.explanations):

@@ -48,6 +48,9 @@ class ExplanationKind(StrEnum):
     SWAP = "swap"  # Two parameters were swapped.
     COLUMN = "column"  # An input column is headed by the wrong parameter.
     MEASURE = "measure"  # The values are those of another measure.
+    STATES = "states"  # The values are those of another set of states.
+    TABLES = "tables"  # The values are a combination of other printed tables.
+    IRREGULAR = "irregular"  # No smooth function gives the column.
     CELL = "cell"  # One cell was computed with a parameter at 0.
     STRAY = "stray"  # One cell is wrong in a column that otherwise matches.
     SIGN = "sign"  # Every cell has the wrong sign.

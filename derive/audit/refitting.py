@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import TypeAlias
 
-from derive.audit.bounds import bounds
+from derive.audit.failing_column import FailingColumn
 from derive.audit.findings import Cell, Deadline, Explanation, ExplanationKind, Verdict
 from derive.audit.tables import ColumnModel, verdict_of
 from derive.errors import DeriveError
-from derive.language.claims.records import TableClaim
 from derive.model.printing import decimal
 from derive.model.traversal import symbols
 
@@ -32,7 +30,7 @@ def spelt(value: Fraction) -> str:
     return decimal(value) or f"{float(value):.6g}"
 
 
-def _number(value: Fraction) -> float | int:
+def json_number(value: Fraction) -> float | int:
     return int(value) if value.denominator == 1 else float(value)
 
 
@@ -143,7 +141,7 @@ class _Refitter:
             sentence = f"{name} = {spelt(value)} in place of {spelt(stated[name])}"
             return (
                 _matching(
-                    ExplanationKind.PARAMETER, sentence, {"set": {name: _number(value)}}, cells
+                    ExplanationKind.PARAMETER, sentence, {"set": {name: json_number(value)}}, cells
                 )
                 if cells
                 else None
@@ -157,7 +155,7 @@ class _Refitter:
             if stated[a] != stated[b] and (cells := self.fit(_setting(values))):
                 details = {
                     "swap": [a, b],
-                    "set": {name: _number(value) for name, value in values.items()},
+                    "set": {name: json_number(value) for name, value in values.items()},
                 }
                 found.append(
                     _matching(ExplanationKind.SWAP, f"{a} and {b} swapped", details, cells)
@@ -262,72 +260,12 @@ def _matching(
     )
 
 
-def _impossible(model: ColumnModel, cells: Sequence[Cell]) -> list[Explanation]:
-    """The cells outside the range that the measure has for any rates and laws."""
-    if len(model.parts) != 1:
-        return []
-    beyond = []
-    for cell in cells:
-        value, unit = cell.printed.value, cell.printed.unit
-        if cell.is_wrong and value is not None:
-            low, high = bounds(model.claim.model, model.of, model.stated(cell.inputs))
-            if value - unit > high:
-                beyond.append((cell, "above", high))
-            elif value + unit < low:
-                beyond.append((cell, "below", low))
-    if not beyond:
-        return []
-    (cell, side, limit), *rest = beyond
-    verb = "are" if len(rest) > 1 else "is"
-    others = f", and so {verb} {len(rest)} more" if rest else ""
-    sentence = (
-        f"{cell.printed.text} at {place(cell)} is impossible{others}: for any "
-        f"rates and laws, the measure is never {side} {limit:.6g}"
-    )
-    details = {"cells": [c.printed.text for c, _, _ in beyond], "bound": limit}
-    return [Explanation(ExplanationKind.IMPOSSIBLE, sentence, details)]
-
-
-def _stray(cell: Cell) -> Explanation:
-    sentence = (
-        f"{cell.printed.text} at {place(cell)} is a stray cell, for "
-        f"{cell.derived:.6g}; the rest of its column matches"
-    )
-    at = {name: _number(value) for name, value in cell.inputs.items()}
-    details = {"at": at, "printed": cell.printed.text, "derived": cell.derived}
-    return Explanation(ExplanationKind.STRAY, sentence, details)
-
-
-def explain_table(
-    claim: TableClaim, cells: Sequence[Cell], hints: list[tuple[str, Fraction]], deadline: Deadline
-) -> list[Explanation]:
-    """`hints` are the changes that explained other tables: they are tried first, and added to."""
-    result, start = [], 0
-    for column in claim.columns:
-        own, start = cells[start : start + len(column.cells)], start + len(column.cells)
-        wrong = [cell for cell in own if cell.is_wrong]
-        if not wrong:
-            continue
-        model = ColumnModel(claim, column)
-        found = _impossible(model, own)
-        if is_mostly_right(own):
-            found += map(_stray, wrong)
-        else:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                found += _Refitter(model, own, deadline).explanations(hints)
-            if all((cell.printed.value or 0) * cell.derived < 0 for cell in own):
-                found.append(Explanation(ExplanationKind.SIGN, "every cell has the wrong sign"))
-        for explanation in found:
-            if explanation.kind == ExplanationKind.PARAMETER:
-                for name, value in explanation.details["set"].items():
-                    if (hint := (name, Fraction(str(value)))) not in hints:
-                        hints.append(hint)
-            if len(claim.columns) > 1:
-                explanation = replace(
-                    explanation,
-                    text=f"column {column.name}: {explanation.text}",
-                    details={**explanation.details, "column": column.name},
-                )
-            result.append(explanation)
-    return result
+def other_values(column: FailingColumn) -> list[Explanation]:
+    hints = [item for setting in column.leads.settings for item in setting.items()]
+    found = _Refitter(column.model, column.cells, column.deadline).explanations(hints)
+    for explanation in found:
+        if explanation.kind == ExplanationKind.PARAMETER:
+            setting = {name: Fraction(str(v)) for name, v in explanation.details["set"].items()}
+            if setting not in column.leads.settings:
+                column.leads.settings.append(setting)
+    return found

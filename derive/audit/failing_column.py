@@ -1,0 +1,34 @@
+"""What a search for the explanation of a column is given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TypeAlias
+
+from derive.audit.findings import Cell, Deadline, Explanation, Finding
+from derive.audit.tables import ColumnModel
+from derive.model.expression import Expr
+
+
+@dataclass
+class Leads:
+    """What explained earlier columns. It is tried first, since a paper repeats its slips."""
+
+    settings: list[dict[str, Fraction]] = field(default_factory=list)
+    replacements: list[dict[Expr, Expr]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class FailingColumn:
+    """`findings` are those of the whole audit: all verdicts, and the explanations found so far."""
+
+    model: ColumnModel
+    cells: Sequence[Cell]
+    findings: Sequence[Finding]
+    leads: Leads
+    deadline: Deadline
+
+
+ColumnExplainer: TypeAlias = Callable[[FailingColumn], list[Explanation]]
