@@ -57,11 +57,7 @@ def _body(
     record = model._record
     parts = [derivation_body(Derivation(record, method), measures, writer)]
     figures = []
-    # A model that asks for its own curves has them in the derivation.
-    has_curves = any(
-        s.is_plot and {m.name for m in measures} >= set(s.measures) for s in record.studies
-    )
-    is_plotted = not has_curves and len(chart_of(record).states) <= MOST_STATES
+    is_plotted = len(chart_of(record).states) <= MOST_STATES
     for measure in measures if is_plotted else ():
         if is_timed(measure.expression):
             try:
