@@ -5,14 +5,15 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 
 from derive.errors import DeriveError, Location, did_you_mean
+from derive.language.claims.comparisons import read_ranges, read_relation
 from derive.language.claims.printed_tables import read_table
-from derive.language.claims.records import Claim, ClaimsFile, Column, FormulaClaim, TableClaim
+from derive.language.claims.records import Claim, ClaimsFile, Column, ComparisonClaim, FormulaClaim, TableClaim
 from derive.language.claims.scope import ClaimScope, Statement, read_definitions
 from derive.language.expressions.scope import Names, Scope, spellings
 from derive.language.models.declarations import read_number
@@ -22,10 +23,11 @@ from derive.language.text.decoding import read_text
 from derive.language.text.snippets import Snippet, line_at
 from derive.language.text.spelling import declared, respell
 from derive.language.text.toml_file import Value, load_document, required
-from derive.model.expression import Expr, Num
+from derive.model.expression import Expr, Num, Sym
 from derive.model.records import Distribution, ModelRecord
 
 _COMMON = ("label", "of", "set", "laws", "note", "extraction")
+_KINDS = ("formula", "table", "comparison")
 _ASSIGNMENT = re.compile(r"([^\s=,;]{1,100})\s*=\s*([^\s=;]*[^\s=,;])")
 
 
@@ -71,8 +73,8 @@ class _Reader:
         """The fields that formulas and tables share. `inputs` are the columns that `set` may use."""
         models = [self.model, *scope.others.values()]
         names = [name for model in models for name in model.parameters]
-        is_table = "printed" not in fields
-        parameters = spellings([*names, "t"] if is_table else names)
+        may_set_time = "printed" not in fields or "of" not in fields
+        parameters = spellings([*names, "t"] if may_set_time else names)
         values = {}
         for name, value in fields["set"].named("parameter").items() if "set" in fields else ():
             if name not in parameters:
@@ -146,6 +148,34 @@ class _Reader:
             **vars(self.common(fields, entry, scope, of)),
             printed=printed,
             definitions=(*self.notation, *own),
+        )
+
+    def comparison(self, entry: Value) -> ComparisonClaim:
+        fields = entry.table((*(key for key in _COMMON if key != "of"), "printed", "over"))
+        required(fields, "label", entry)
+        printed = required(fields, "printed", entry).raw()
+        left, relation, right = read_relation(printed)
+        scope = ClaimScope(self.model, self.notation, self.load)
+        of = self.quantity(left, scope)
+        other = None if relation.is_trend else self.quantity(right, scope)
+        models = [self.model, *scope.others.values()]
+        ranges = read_ranges(fields["over"], models) if "over" in fields else {}
+        if other is None:
+            varied, name = spellings(ranges), _name(right.text)
+            if name not in varied:
+                hint = f"Add over = {{ {name} = [0.1, 0.5] }}."
+                raise right.error(f"'{right.text}' must be a parameter with a range", hint)
+            other = Sym(varied[name])
+        claim = self.common(fields, entry, scope, of)
+        if both := [name for name in ranges if name in claim.values]:
+            raise fields["over"].error(f"{both[0]} has both a range and a value in set")
+        return ComparisonClaim(
+            **vars(claim) | {"of_text": " ".join(printed.text.split())},
+            relation=relation,
+            right=other,
+            ranges=ranges,
+            left_text=left.text,
+            right_text=right.text,
         )
 
     def rows(self, fields: dict[str, Value], entry: Value) -> Snippet:
@@ -290,7 +320,7 @@ def load_claims(
             "To check one formula of it, add -m MEASURE --formula '...'.",
         )
     fields = top.table(
-        ("format", "title", "model", "notation", "formula", "table", "unreadable", "as_printed")
+        ("format", "title", "model", "notation", *_KINDS, "unreadable", "as_printed")
     )
     if "as_printed" in fields:
         if not isinstance(fields["as_printed"].data, bool):
@@ -314,15 +344,14 @@ def load_claims(
             reader.notation = read_definitions(fields["notation"].raw(), model, (), shared=True)
         entries = [
             (entry, kind)
-            for kind in ("formula", "table")
+            for kind in _KINDS
             if kind in fields
             for entry in fields[kind].tables()
         ]
         entries.sort(key=lambda pair: pair[0].line or 0)
-        claims = [
-            reader.formula(entry) if kind == "formula" else reader.table(entry)
-            for entry, kind in entries
-        ]
+        read: dict[str, Callable[[Value], FormulaClaim | TableClaim | ComparisonClaim]]
+        read = {"formula": reader.formula, "table": reader.table, "comparison": reader.comparison}
+        claims = [read[kind](entry) for entry, kind in entries]
     except ZeroDivisionError:
         raise top.error("an expression divides by something that is always zero") from None
     seen: set[str] = set()

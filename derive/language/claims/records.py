@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from fractions import Fraction
 
 from derive.language.claims.printed_tables import Printed
@@ -59,11 +60,47 @@ class TableClaim(Claim):
     columns: tuple[Column, ...]
 
 
+class Relation(StrEnum):
+    GREATER = ">"
+    AT_LEAST = ">="
+    LESS = "<"
+    AT_MOST = "<="
+    RISES = "rises with"
+    FALLS = "falls with"
+
+    @property
+    def is_trend(self) -> bool:
+        return self in (Relation.RISES, Relation.FALLS)
+
+    @property
+    def is_strict(self) -> bool:
+        return self not in (Relation.AT_LEAST, Relation.AT_MOST)
+
+    @property
+    def sign(self) -> int:
+        """That of left minus right, or of the slope."""
+        return 1 if self in (Relation.GREATER, Relation.AT_LEAST, Relation.RISES) else -1
+
+
+@dataclass(frozen=True)
+class ComparisonClaim(Claim):
+    """`of` stands in `relation` to `right` throughout `ranges`. For a trend, `right` is a parameter.
+
+    As in a table, other parameters and the laws have their defaults.
+    """
+
+    relation: Relation
+    right: Expr
+    ranges: Mapping[str, tuple[Fraction, Fraction]]
+    left_text: str
+    right_text: str
+
+
 @dataclass(frozen=True)
 class ClaimsFile:
     name: str
     title: str
     model: ModelRecord
-    claims: Sequence[FormulaClaim | TableClaim]
+    claims: Sequence[FormulaClaim | TableClaim | ComparisonClaim]
     unreadable: Sequence[tuple[str, str]] = ()
     warnings: Sequence[str] = ()
