@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from derive import progress
 from derive.audit.claimed_quantity import ClaimedQuantity, Derivations
+from derive.audit.comparisons import judge_comparison
 from derive.audit.every_size import SizedJudge, is_sized
 from derive.audit.explaining import Explainer
 from derive.audit.failing_column import Leads
@@ -14,11 +15,13 @@ from derive.audit.formulas import judge_formula
 from derive.audit.infinite_claims import judge_infinite
 from derive.audit.table_explanations import explain_table
 from derive.audit.tables import judge_table
-from derive.language.claims.records import FormulaClaim, TableClaim
+from derive.language.claims.records import ComparisonClaim, FormulaClaim, TableClaim
 from derive.methods.levels.closed_forms import is_infinite
 
 
-def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> list[Finding]:
+def audit(
+    claims: Sequence[FormulaClaim | TableClaim | ComparisonClaim], budget: float | None
+) -> list[Finding]:
     """`budget` is the time for explaining each claim that fails, in seconds."""
     derivations, findings = Derivations(), []
     judged: list[tuple[Finding, ClaimedQuantity]] = []
@@ -26,6 +29,8 @@ def audit(claims: Sequence[FormulaClaim | TableClaim], budget: float | None) -> 
     for claim in progress.track(claims, "checking claims"):
         if isinstance(claim, TableClaim):
             findings.append(judge_table(claim))
+        elif isinstance(claim, ComparisonClaim):
+            findings.append(judge_comparison(claim, derivations))
         elif is_infinite(claim.model):
             findings.append(judge_infinite(claim))
         else:

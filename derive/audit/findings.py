@@ -43,6 +43,7 @@ class ExplanationKind(StrEnum):
     EXPONENTIAL = "exponential"  # It holds for exponential laws only.
     DEFAULT = "default"  # It holds for the model's default laws only.
     FORMULA = "formula"  # No cause was found, so the right formula is given.
+    APPROXIMATION = "approximation"  # It is the leading term as some parameters go to 0.
     # Tables
     PARAMETER = "parameter"  # A parameter had another value than the stated one.
     SWAP = "swap"  # Two parameters were swapped.
@@ -169,3 +170,4 @@ class Finding:
     counterexample: Counterexample | None = None
     cells: list[Cell] = field(default_factory=list)
     explanations: list[Explanation] = field(default_factory=list)
+    details: Mapping[str, Any] = field(default_factory=dict)  # Further fields for JSON.

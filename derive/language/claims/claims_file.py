@@ -13,7 +13,14 @@ from pathlib import Path
 from derive.errors import DeriveError, Location, did_you_mean
 from derive.language.claims.comparisons import read_ranges, read_relation
 from derive.language.claims.printed_tables import read_table
-from derive.language.claims.records import Claim, ClaimsFile, Column, ComparisonClaim, FormulaClaim, TableClaim
+from derive.language.claims.records import (
+    Claim,
+    ClaimsFile,
+    Column,
+    ComparisonClaim,
+    FormulaClaim,
+    TableClaim,
+)
 from derive.language.claims.scope import ClaimScope, Statement, read_definitions
 from derive.language.expressions.scope import Names, Scope, spellings
 from derive.language.models.declarations import read_number
@@ -343,10 +350,7 @@ def load_claims(
         if "notation" in fields:
             reader.notation = read_definitions(fields["notation"].raw(), model, (), shared=True)
         entries = [
-            (entry, kind)
-            for kind in _KINDS
-            if kind in fields
-            for entry in fields[kind].tables()
+            (entry, kind) for kind in _KINDS if kind in fields for entry in fields[kind].tables()
         ]
         entries.sort(key=lambda pair: pair[0].line or 0)
         read: dict[str, Callable[[Value], FormulaClaim | TableClaim | ComparisonClaim]]

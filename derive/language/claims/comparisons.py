@@ -55,7 +55,9 @@ def read_ranges(over: Value, models: Sequence[ModelRecord]) -> dict[str, tuple[F
             raise value.error(f"{name} is a size", "Write one comparison for each size, with set.")
         if not isinstance(value.data, list) or len(value.data) != 2:
             raise value.error("a range is its two ends", f"Write {name} = [0.1, 0.5].")
-        low, high = (Fraction(read_number(replace(value, data=end).snippet())) for end in value.data)
+        low, high = (
+            Fraction(read_number(replace(value, data=end).snippet())) for end in value.data
+        )
         if low >= high:
             raise value.error("a range goes from a lower value to a higher one")
         ranges[known[name]] = low, high
