@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from derive.audit.findings import Cell, Explanation, ExplanationKind, Verdict
 from derive.model.printing import decimal
@@ -38,6 +39,12 @@ def freedom_of(candidates: int) -> float:
     return math.log10(max(candidates, 1))
 
 
+def digits_of(value: Fraction) -> int:
+    """The freedom in a fitted value: its significant digits."""
+    mantissa = f"{abs(float(value)):.12e}".partition("e")[0]
+    return len(mantissa.replace(".", "").rstrip("0"))
+
+
 @dataclass(frozen=True)
 class Evidence:
     """How well an explanation fits.
@@ -65,11 +72,14 @@ class Evidence:
         return total
 
     @property
-    def is_convincing(self) -> bool:
-        """The choice of which cells to except is freedom too."""
+    def spare_digits(self) -> float:
+        """Those fitted beyond the freedom. The choice of which cells to except is freedom too."""
         choice = freedom_of(math.comb(len(self.refitted), len(self.exceptions)))
-        needed = self.freedom + choice + SPARE_DIGITS
-        return is_mostly_right(self.refitted) and self.fitted_digits >= needed
+        return self.fitted_digits - self.freedom - choice
+
+    @property
+    def is_convincing(self) -> bool:
+        return is_mostly_right(self.refitted) and self.spare_digits >= SPARE_DIGITS
 
     def explanation(
         self, kind: ExplanationKind, what: str, details: Mapping[str, object]
