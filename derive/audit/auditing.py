@@ -15,14 +15,19 @@ from derive.audit.formulas import judge_formula
 from derive.audit.infinite_claims import judge_infinite
 from derive.audit.table_explanations import explain_table
 from derive.audit.tables import judge_table
-from derive.language.claims.records import ComparisonClaim, FormulaClaim, TableClaim
+from derive.language.claims.records import Claim, ComparisonClaim, FormulaClaim, TableClaim
 from derive.methods.levels.closed_forms import is_infinite
 
 
 def audit(
-    claims: Sequence[FormulaClaim | TableClaim | ComparisonClaim], budget: float | None
+    claims: Sequence[FormulaClaim | TableClaim | ComparisonClaim],
+    budget: float | None,
+    unchecked: Sequence[Claim] = (),
 ) -> list[Finding]:
-    """`budget` is the time for explaining each claim that fails, in seconds."""
+    """`budget` is the time for explaining each claim that fails, in seconds.
+
+    `unchecked` are the claims of the file that were not chosen. An explanation may draw on them.
+    """
     derivations, findings = Derivations(), []
     judged: list[tuple[Finding, ClaimedQuantity]] = []
     sized = SizedJudge(derivations)
@@ -44,11 +49,12 @@ def audit(
     explainer = Explainer(judged, derivations)
     position = {id(finding): at for at, (finding, _) in enumerate(judged)}
     leads = Leads()
+    tables = [claim for claim in (*claims, *unchecked) if isinstance(claim, TableClaim)]
     failing = [f for f in findings if f.verdict == Verdict.FAILS and budget != 0]
     for finding in progress.track(failing, "explaining"):
         deadline = Deadline(budget)
         if isinstance(finding.claim, TableClaim):
-            finding.explanations += explain_table(finding, findings, leads, deadline)
+            finding.explanations += explain_table(finding, findings, leads, deadline, tables)
         elif id(finding) in position:
             explainer.explain(position[id(finding)], deadline)
         if deadline.passed and all(e.kind == ExplanationKind.FORMULA for e in finding.explanations):

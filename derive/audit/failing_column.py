@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from derive.audit.findings import Cell, Deadline, Explanation, Finding
 from derive.audit.tables import ColumnModel
-from derive.model.expression import Expr
+from derive.language.claims.records import TableClaim
 
 
 @dataclass
@@ -17,18 +17,25 @@ class Leads:
     """What explained earlier columns. It is tried first, since a paper repeats its slips."""
 
     settings: list[dict[str, Fraction]] = field(default_factory=list)
-    replacements: list[dict[Expr, Expr]] = field(default_factory=list)
+
+    def add_setting(self, values: dict[str, Fraction]) -> None:
+        if values and values not in self.settings:
+            self.settings.append(values)
 
 
 @dataclass(frozen=True)
 class FailingColumn:
-    """`findings` are those of the whole audit: all verdicts, and the explanations found so far."""
+    """`findings` are those of the whole audit: all verdicts, and the explanations found so far.
+
+    `printed_tables` are all those of the file, also where only some claims are checked.
+    """
 
     model: ColumnModel
     cells: Sequence[Cell]
     findings: Sequence[Finding]
     leads: Leads
     deadline: Deadline
+    printed_tables: Sequence[TableClaim] = ()
 
 
 ColumnExplainer: TypeAlias = Callable[[FailingColumn], list[Explanation]]

@@ -198,7 +198,9 @@ class _Search:
             if details[key]
         )
         names = [
-            node.name for node in nodes(self.of) if isinstance(node, Named) and node.definition == term
+            node.name
+            for node in nodes(self.of)
+            if isinstance(node, Named) and node.definition == term
         ]
         subject = names[0] if names else repr(term)
         if term.absorbing:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -150,7 +150,11 @@ def set_details(values: Row) -> dict[str, Any]:
 def usable_leads(column: FailingColumn, refitter: Refitter) -> list[Row]:
     """The values that explained earlier columns, as far as they are changes in this one."""
     leads = (
-        {n: value for n, value in lead.items() if n in refitter.free and value != refitter.stated[n]}
+        {
+            n: value
+            for n, value in lead.items()
+            if n in refitter.free and value != refitter.stated[n]
+        }
         for lead in column.leads.settings
     )
     return [lead for lead in leads if lead]
@@ -161,7 +165,9 @@ def _swaps(refitter: Refitter) -> Iterator[Explanation]:
     pairs = list(itertools.combinations(refitter.free, 2))
     for a, b in pairs:
         values = {a: stated[b], b: stated[a]}
-        if stated[a] != stated[b] and (fit := refitter.fit(setting(values), freedom_of(len(pairs)))):
+        if stated[a] != stated[b] and (
+            fit := refitter.fit(setting(values), freedom_of(len(pairs)))
+        ):
             details = {"swap": [a, b], **set_details(values)}
             yield fit.explanation(ExplanationKind.SWAP, f"{a} and {b} swapped", details)
 
@@ -191,7 +197,9 @@ def _mislabelled(column: FailingColumn, refitter: Refitter) -> Iterator[Explanat
 
     inputs = [name for name in refitter.varied if name in model.defaults]
     for a, b in itertools.product(inputs, refitter.free):
-        if fit := refitter.fit(partial(read_as, a, b), freedom_of(len(inputs) * len(refitter.free))):
+        if fit := refitter.fit(
+            partial(read_as, a, b), freedom_of(len(inputs) * len(refitter.free))
+        ):
             what = f"the column {a} read as {b}"
             yield fit.explanation(ExplanationKind.COLUMN, what, {"read": {a: b}})
     for name, measure in claim.model.measures.items():

@@ -12,7 +12,9 @@ from derive.audit.findings import Cell, Explanation, ExplanationKind
 
 _ROUNDING_UNITS = 5  # The error allowed in each cell, in units of its last digit: that of `close`.
 _FEWEST_ROWS = 5  # Fewer rows cannot show two changes of curvature.
-_TRANSIENT_BENDS = 2  # Allowed besides in a function of time, which may overshoot before it settles.
+_TRANSIENT_BENDS = (
+    2  # Allowed besides in a function of time, which may overshoot before it settles.
+)
 
 
 def _runs(cells: Sequence[Cell]) -> Iterator[tuple[str, list[Cell]]]:
@@ -26,13 +28,17 @@ def _runs(cells: Sequence[Cell]) -> Iterator[tuple[str, list[Cell]]]:
         yield from ((name, list(run.values())) for run in runs.values() if len(run) >= _FEWEST_ROWS)
 
 
-def _sign_changes(name: str, run: Sequence[Cell], values: Sequence[float], order: int) -> list[Cell]:
+def _sign_changes(
+    name: str, run: Sequence[Cell], values: Sequence[float], order: int
+) -> list[Cell]:
     """Where the divided differences of an order change sign, by more than rounding could cause."""
     inputs = [float(cell.inputs[name]) for cell in run]
     signs = []
     for start in range(len(run) - order):
         window = range(start, start + order + 1)
-        weights = {i: 1 / math.prod(inputs[i] - inputs[j] for j in window if j != i) for i in window}
+        weights = {
+            i: 1 / math.prod(inputs[i] - inputs[j] for j in window if j != i) for i in window
+        }
         difference = sum(weights[i] * values[i] for i in window)
         rounding = sum(abs(weights[i]) * float(run[i].printed.unit) for i in window)
         if abs(difference) > _ROUNDING_UNITS * rounding:

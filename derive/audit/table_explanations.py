@@ -7,15 +7,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from derive.audit.bounds import bounds
+from derive.audit.combining import other_tables
 from derive.audit.evidence import is_mostly_right, place
 from derive.audit.failing_column import ColumnExplainer, FailingColumn, Leads
 from derive.audit.findings import Cell, Deadline, Explanation, ExplanationKind, Finding
-from derive.audit.refitting import json_number, other_values
+from derive.audit.other_states import other_states, other_states_and_value
+from derive.audit.refitting import json_number, one_cell, other_values
+from derive.audit.smoothness import irregular
 from derive.audit.tables import ColumnModel
+from derive.audit.two_values import two_values
 from derive.language.claims.records import TableClaim
 
 # The first of these that finds anything ends the search.
-_EXPLAINERS: tuple[ColumnExplainer, ...] = (other_values,)
+_EXPLAINERS: tuple[ColumnExplainer, ...] = (
+    other_values,
+    other_states,
+    other_states_and_value,
+    other_tables,
+    two_values,
+    one_cell,
+    irregular,
+)
 
 
 def _impossible(model: ColumnModel, cells: Sequence[Cell]) -> list[Explanation]:
@@ -71,7 +83,11 @@ def _explain_column(column: FailingColumn) -> list[Explanation]:
 
 
 def explain_table(
-    finding: Finding, findings: Sequence[Finding], leads: Leads, deadline: Deadline
+    finding: Finding,
+    findings: Sequence[Finding],
+    leads: Leads,
+    deadline: Deadline,
+    printed_tables: Sequence[TableClaim],
 ) -> list[Explanation]:
     """The explanations of each column that has a wrong cell. `leads` is added to."""
     claim, result, start = finding.claim, [], 0
@@ -81,7 +97,9 @@ def explain_table(
         start += len(column.cells)
         if not any(cell.is_wrong for cell in cells):
             continue
-        failing = FailingColumn(ColumnModel(claim, column), cells, findings, leads, deadline)
+        failing = FailingColumn(
+            ColumnModel(claim, column), cells, findings, leads, deadline, printed_tables
+        )
         for explanation in _explain_column(failing):
             if len(claim.columns) > 1:
                 explanation = replace(

@@ -139,7 +139,8 @@ def check(
             )
     if starts:
         chosen = [c for c in file.claims if any(_begins(c.label, start) for start in starts)]
-        file = replace(file, claims=chosen, unreadable=())
+        rest = [c for c in file.claims if not any(_begins(c.label, start) for start in starts)]
+        return Audit(replace(file, claims=chosen, unreadable=()), audit(chosen, budget, rest))
     return run_audit(file, budget)
 
 
