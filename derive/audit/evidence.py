@@ -91,7 +91,7 @@ class Evidence:
         if not wrong:
             holds = all(cell.verdict == Verdict.HOLDS for cell in self.refitted)
             outcome = "holds" if holds else "is close"
-            return Explanation(kind, f"it {outcome} with {what} ({fits})", details)
+            return Explanation(kind, f"it {outcome} with {what} ({fits})", details, cause=what)
         strays = "; ".join(
             f"{cell.printed.text} at {place(cell)}, which would be {cell.derived:.6g}"
             for cell in wrong
@@ -100,4 +100,5 @@ class Evidence:
             kind,
             f"it matches with {what} ({fits}), except for {strays}",
             {**details, "except": [cell.printed.text for cell in wrong]},
+            cause=what,
         )

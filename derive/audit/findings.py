@@ -115,6 +115,7 @@ class Explanation:
     details: Mapping[str, Any] = field(default_factory=dict)
     edit: Edit | None = None
     formula: Expr | None = None
+    cause: str = ""  # Completes "computed with ..."; equal for all the tables that share it.
 
 
 @dataclass(frozen=True)

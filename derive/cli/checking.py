@@ -47,5 +47,5 @@ def check(options: argparse.Namespace) -> int:
             model._set_sizes() | dict(given.values),
         )
         audit = checking.run_audit(claim, options.budget)
-    deliver(audit.format(options.format), options)
+    deliver(audit.format(options.format, all_cells=options.all_cells), options)
     return 0 if audit.passed else 1

@@ -138,6 +138,9 @@ def _add_formulas(commands: Any) -> None:
         metavar="SECONDS",
         help="for explaining each claim (default: 20; 0: none)",
     )
+    check.option(
+        "--all-cells", action="store_true", help="show every cell of a failing table, not the worst"
+    )
     check.format("text", "json", "latex", default="text").output()
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from fractions import Fraction
 
-from derive.audit.findings import VERDICTS, Cell, Counterexample, Edit, Finding
+from derive.audit.findings import VERDICTS, Cell, Counterexample, Edit, Finding, Verdict
 from derive.language.claims.records import FormulaClaim
 from derive.language.expressions.syntax import NodeKind
 
@@ -14,6 +15,7 @@ from derive.language.expressions.syntax import NodeKind
 _LONGEST_EXCERPT = 150
 # An imaginary part below this share of a value is taken for rounding error.
 _ROUNDING = 1e-12
+_WORST_CELLS = 4  # How many cells of a table are shown, unless all are asked for.
 
 
 def is_real(value: complex) -> bool:
@@ -35,6 +37,25 @@ def values_of(witness: Counterexample) -> tuple[str, str]:
     if witness.difference:
         digits = 7
     return f"{shown:.{digits}g}", f"{witness.derived:.{digits}g}"
+
+
+def shown_cells(cells: Sequence[Cell], all_cells: bool) -> tuple[list[Cell], str]:
+    """The cells furthest off in the table's order, and a sentence on those that are left out."""
+    if all_cells or len(cells) <= _WORST_CELLS + 1:
+        return list(cells), ""
+    off = [at for at, cell in enumerate(cells) if cell.verdict != Verdict.HOLDS]
+    worst = sorted(off, key=lambda at: (not cells[at].is_wrong, -_relative_error(cells[at])))
+    shown = [cells[at] for at in sorted(worst[:_WORST_CELLS])]
+    sentence = f"{len(off)} of {len(cells)} cells {'is' if len(off) == 1 else 'are'} off"
+    return shown, sentence + (f"; these are the worst {len(shown)}" if off[len(shown) :] else "")
+
+
+def _relative_error(cell: Cell) -> float:
+    if cell.printed.value is None or not math.isfinite(cell.derived):
+        return math.inf
+    derived = Fraction(cell.derived)
+    size = max(abs(cell.printed.value), abs(derived))
+    return float(abs(cell.printed.value - derived) / size)
 
 
 def derived_digits(cell: Cell) -> str:

@@ -46,32 +46,36 @@ class Audit:
             else {verdict.label: verdict for verdict in self}[key]
         )
 
-    def format(self, form: str = "text") -> str:
-        """The report as "text", "json" or "latex"."""
+    def format(self, form: str = "text", *, all_cells: bool = False) -> str:
+        """The report as "text", "json" or "latex".
+
+        A failing table shows only its worst cells, unless `all_cells`. JSON always has them all.
+        """
         if form == "latex":
             from derive.emit.latex.derivation.sections import PAGE_ROOM, latex_file
             from derive.emit.latex.writers import LatexWriter
 
-            return latex_file(
-                self._file.title, self._body(LatexWriter(self._file.name + "-audit", PAGE_ROOM))
-            )
+            writer = LatexWriter(self._file.name + "-audit", PAGE_ROOM)
+            return latex_file(self._file.title, self._body(writer, all_cells=all_cells))
         if form not in ("text", "json"):
             raise DeriveError(
                 f"'{form}' is not a format", hint="The formats are text, json and latex."
             )
-        return (audit_json if form == "json" else audit_text)(self._file, self._findings)
+        if form == "json":
+            return audit_json(self._file, self._findings)
+        return audit_text(self._file, self._findings, all_cells)
 
-    def word(self) -> bytes:
+    def word(self, *, all_cells: bool = False) -> bytes:
         """The report as the content of a .docx file."""
         from derive.emit.word.conversion import word_file
         from derive.emit.word.writer import WordWriter
 
-        return word_file(self._file.title, self._body(WordWriter()))
+        return word_file(self._file.title, self._body(WordWriter(), all_cells=all_cells))
 
-    def _body(self, writer: Any, heading: str = "The verdicts") -> str:
+    def _body(self, writer: Any, heading: str = "Summary", all_cells: bool = False) -> str:
         from derive.emit.latex.audit_report import audit_body
 
-        return audit_body(self._file, self._findings, writer, heading)
+        return audit_body(self._file, self._findings, writer, heading, all_cells)
 
     def __str__(self) -> str:
         return self.format().rstrip()

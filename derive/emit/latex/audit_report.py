@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from derive.audit.findings import Edit, Explanation, Finding, Verdict
+from derive.audit.findings import Cell, Edit, Explanation, Finding, Verdict
 from derive.audit.refitting import spelt
-from derive.emit.audit_wording import derived_digits, excerpt, tally, values_of
+from derive.emit.audit_summary import Summary
+from derive.emit.audit_wording import derived_digits, excerpt, shown_cells, tally, values_of
 from derive.emit.latex.displays import DisplayGrid, Displays, listed, math
 from derive.emit.latex.line_breaking import width
 from derive.emit.latex.math_printer import TexPrinter
@@ -143,8 +144,7 @@ def _value(text: str) -> Raw:
     return math(scientific(text).replace("inf", r"\infty"))
 
 
-def _cells(finding: Finding, printer: TexPrinter) -> DisplayGrid:
-    cells = finding.cells
+def _cells(cells: Sequence[Cell], finding: Finding, printer: TexPrinter) -> DisplayGrid:
     inputs = [math(printer.symbol(name)) for name in (cells[0].inputs if cells else ())]
     head = ["Column", *inputs, "Printed", "Derived", ""]
     columns = "l" + "r" * (len(inputs) + 2) + "l"
@@ -155,13 +155,33 @@ def _cells(finding: Finding, printer: TexPrinter) -> DisplayGrid:
             for text in (cell.printed.text, derived_digits(cell))
         ]
         rows.append([cell.column, *map(spelt, cell.inputs.values()), *values, cell.mark])
-    if len({cell.column for cell in cells}) > 1:
+    if len({cell.column for cell in finding.cells}) > 1:
         return DisplayGrid(columns, head, rows)
     return DisplayGrid(columns[1:], head[1:], [row[1:] for row in rows])
 
 
+def _opening(summary: Summary, writer: Writer) -> dict[str, Any]:
+    conclusions = [
+        [f.claim.label, writer.code(f.claim.of_text), writer.strong(summary.outcome(f))]
+        for f in summary.main_conclusions
+    ]
+    faults = [
+        [str(number), summary.description(fault), summary.listed(fault.spoils)]
+        for number, fault in enumerate(summary.main_faults, 1)
+    ]
+    return {
+        "summary": summary,
+        "conclusions": DisplayGrid("ppl", ["Claim", "Conclusion", "Verdict"], conclusions),
+        "faults": DisplayGrid("rpp", ["", "Root fault", "What it spoils"], faults),
+    }
+
+
 def audit_body(
-    file: ClaimsFile, findings: Sequence[Finding], writer: Writer, heading: str = "The verdicts"
+    file: ClaimsFile,
+    findings: Sequence[Finding],
+    writer: Writer,
+    heading: str = "Summary",
+    all_cells: bool = False,
 ) -> str:
     printer, details = TexPrinter(file.model), []
     document = Displays(printer)
@@ -175,6 +195,7 @@ def audit_body(
             for name, law in witness.laws.items():
                 point.append(math(f"{symbol(name)} = {printer.distribution(law)}"))
             values = list(map(_value, values_of(witness)))
+        cells, left_out = shown_cells(finding.cells, all_cells)
         details.append(
             {
                 "finding": finding,
@@ -183,7 +204,8 @@ def audit_body(
                 "difference": witness
                 and witness.difference
                 and math(scientific(witness.difference)),
-                "cells": _cells(finding, printer),
+                "cells": _cells(cells, finding, printer),
+                "left_out": left_out,
                 "explanations": [_explanation(e, finding, document) for e in finding.explanations],
             }
         )
@@ -204,6 +226,7 @@ def audit_body(
         writer.escape,
         out=writer,
         heading=heading,
+        **_opening(Summary(findings), writer),
         model=file.model,
         tally=tally(findings),
         verdicts=DisplayGrid("ppl", ["Claim", "About", "Verdict"], rows),

@@ -11,7 +11,15 @@ from typing import Any
 
 from derive.audit.findings import Cell, Finding, Verdict
 from derive.audit.refitting import spelt
-from derive.emit.audit_wording import derived_digits, excerpt, is_real, tally, values_of
+from derive.emit.audit_summary import Summary
+from derive.emit.audit_wording import (
+    derived_digits,
+    excerpt,
+    is_real,
+    shown_cells,
+    tally,
+    values_of,
+)
 from derive.emit.text.formula_listing import WIDTH, Listing, wrapped
 from derive.language.claims.records import ClaimsFile, FormulaClaim
 
@@ -27,12 +35,12 @@ def _sentence(text: str, indent: str = "    ") -> str:
     )
 
 
-def _cells(cells: Sequence[Cell]) -> list[str]:
+def _cells(cells: Sequence[Cell], table: Sequence[Cell]) -> list[str]:
     rows = [["column", *cells[0].inputs, "printed", "derived", ""]]
     for cell in cells:
         inputs = map(spelt, cell.inputs.values())
         rows.append([cell.column, *inputs, cell.printed.text, derived_digits(cell), cell.mark])
-    if len({cell.column for cell in cells}) == 1:
+    if len({cell.column for cell in table}) == 1:
         rows = [row[1:] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
@@ -41,8 +49,24 @@ def _cells(cells: Sequence[Cell]) -> list[str]:
     ]
 
 
-def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
-    lines = []
+def _opening(summary: Summary) -> list[str]:
+    if not summary.is_needed:
+        return []
+    lines = [summary.headline] if summary.conclusions else []
+    for finding in summary.main_conclusions:
+        claim = finding.claim
+        lines.append(_sentence(f"{claim.label}: {claim.of_text}: {summary.outcome(finding)}", "  "))
+    if summary.faults:
+        lines.append("Root faults:")
+    for number, fault in enumerate(summary.main_faults, 1):
+        lines.append(_sentence(f"{number}. {summary.description(fault)}", "  "))
+        if fault.spoils != [fault.origin]:
+            lines.append(_sentence(f"spoils {summary.listed(fault.spoils)}", "     "))
+    return [*lines, *(_sentence(remark, "") for remark in summary.remarks), ""]
+
+
+def audit_text(file: ClaimsFile, findings: Sequence[Finding], all_cells: bool = False) -> str:
+    lines = _opening(Summary(findings))
     for finding in findings:
         claim, witness = finding.claim, finding.counterexample
         lines.append(
@@ -62,7 +86,10 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding]) -> str:
                 lines.append(_sentence(f"at {', '.join(point)}:").replace("\xa0", " "))
             gap = f", a difference of {witness.difference}" if witness.difference else ""
             lines.append(f"    printed {printed}, derived {derived}{gap}")
-        lines += _cells(finding.cells) if finding.cells else []
+        cells, left_out = shown_cells(finding.cells, all_cells)
+        if cells and left_out:
+            lines.append(_sentence(f"{left_out} (--all-cells shows all):"))
+        lines += _cells(cells, finding.cells) if cells else []
         for explanation in finding.explanations:
             lines.append(_sentence(explanation.text))
             if explanation.edit and isinstance(claim, FormulaClaim):
@@ -140,6 +167,7 @@ def finding_data(finding: Finding) -> dict[str, Any]:
             )
             for c in finding.cells
         ]
+    data |= _plain(dict(finding.details))
     data["explanations"] = [
         _plain({"kind": e.kind.value, **e.details, "text": e.text}) for e in finding.explanations
     ]
@@ -148,9 +176,9 @@ def finding_data(finding: Finding) -> dict[str, Any]:
 
 def audit_json(file: ClaimsFile, findings: Sequence[Finding]) -> str:
     unreadable = [{"label": label, "note": note} for label, note in file.unreadable]
-    return (
-        json.dumps(
-            {"claims": list(map(finding_data, findings)), "unreadable": unreadable}, indent=1
-        )
-        + "\n"
-    )
+    report = {
+        "summary": Summary(findings).data(),
+        "claims": list(map(finding_data, findings)),
+        "unreadable": unreadable,
+    }
+    return json.dumps(report, indent=1) + "\n"
