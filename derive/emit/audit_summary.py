@@ -55,6 +55,8 @@ class Summary:
             return "No conclusion is among the claims."
         if len(verdicts) == 1:
             return f"The conclusion {_OUTCOMES[verdicts[0]]}."
+        if len(set(verdicts)) == 1 and verdicts[0] != Verdict.FAILS:
+            return f"All {len(verdicts)} conclusions {_plural(_OUTCOMES[verdicts[0]])}."
         parts = [
             f"{count} {outcome if count == 1 else _plural(outcome)}"
             for verdict, outcome in _OUTCOMES.items()
