@@ -23,6 +23,7 @@ _MOST_PRODUCTS = 30_000  # Products of words that are tried as a missing term at
 _SMALL_NUMBERS = (*range(11), 12)  # Tried in place of any symbol or number.
 
 _WRONG_SIGN = 0.9
+_PER_SYMBOL = 0.5
 _WRONG_SIDE_OF_FRACTION = 1.1
 # Added to a cost.
 _NUMBER_FOR_NAME = 0.3
@@ -38,7 +39,7 @@ _ONE_CHARACTER_DIFFERS = 0.1
 
 def part_cost(size: int) -> float:
     """The cost of adding or removing a term or factor of `size` symbols."""
-    return 0.6 + 0.5 * size
+    return 0.6 + _PER_SYMBOL * size
 
 
 class Family(NamedTuple):
@@ -46,11 +47,16 @@ class Family(NamedTuple):
 
     `values` gives the new values of the nodes from their old one, the values of the words and a
     way to evaluate other nodes. `edit` spells out the candidate with some index.
+
+    To combine edits, each is taken to multiply its node by a fixed number, or to add one if
+    `adds`. A large family gives its `costs` at once.
     """
 
     nodes: list[Node]
     values: Callable[[Any, Any, Callable[[Node], Any]], Any]
     edit: Callable[[int], Edit]
+    adds: bool = False
+    costs: Callable[[], Any] | None = None
 
 
 def _replacement_cost(old: str, new: str) -> float:
@@ -109,23 +115,13 @@ class Families:
 
         return Family(nodes, lambda _, words, __: np.append(words, numbers), edit)
 
-    def of_sum(self, node: Node) -> Family:
-        """Each term with its sign changed, or left out."""
+    def of_term(self, node: Node, k: int) -> Family:
+        """A term of a sum with its sign changed, or left out."""
         n = len(node.children)
 
-        def values(old: Any, _: Any, value: Callable[[Node], Any]) -> Any:
-            terms = np.array(
-                [
-                    value(c) * (-1 if sign == "-" else 1)
-                    for sign, c in zip(node.operators, node.children, strict=True)
-                ]
-            )
-            return np.concatenate([old - 2 * terms, old - terms])
-
         def edit(i: int) -> Edit:
-            k = i % n
             child, start = node.children[k], node.children[k - 1].end if k else node.start
-            if i < n:
+            if i == 0:
                 sign = "+" if node.operators[k] == "-" else "-"
                 spelt = f" {sign} " if k else sign.strip("+")
                 return self.edit(
@@ -145,7 +141,7 @@ class Families:
                 (start, end, spelt),
             )
 
-        return Family([node], values, edit)
+        return Family([node.children[k]], lambda old, _, __: np.array([-old, 0 * old]), edit)
 
     def of_product(self, node: Node) -> Family:
         """Each factor left out, or moved to the other side of the fraction bar."""
@@ -176,7 +172,15 @@ class Families:
                 what = "should multiply, not divide" if below else "should divide, not multiply"
                 cost = _WRONG_SIDE_OF_FRACTION
             description = f"the factor {_short(self.text(child))} {what}"
-            return self.edit(description, cost, (node.start, node.end, spelt))
+            span = node.start, node.end, spelt
+            # The rest is left untouched where possible, since it may have a slip of its own.
+            if i < n and k:
+                span = node.children[k - 1].end, child.end, " "
+            elif i < n and n > 1 and node.operators[1] != "/":
+                span = child.start, node.children[1].start, ""
+            elif i < n:
+                span = child.start, child.end, "1"
+            return self.edit(description, cost, span)
 
         return Family([node], values, edit)
 
@@ -200,9 +204,17 @@ class Families:
 
         return Family([node], values, edit)
 
-    def term_missing(self, node: Node) -> Family:
+    def term_missing(self, node: Node, is_factor: bool = False) -> Family:
+        """A term is added. If the node `is_factor`, it gets brackets, and only one word is tried."""
         count = len(self.words)
         table = _products(count, tuple(i for i, word in enumerate(self.words) if word.seen))
+        table = table[: count + 1] if is_factor else table
+
+        def costs(rows: Any) -> Any:
+            sizes = np.array([*(word.size for word in self.words), 0])[rows].sum(axis=-1)
+            brackets = np.array([*(w.node.kind == NodeKind.GROUP for w in self.words), False])
+            extra = _BRACKET_IN_TERM * (brackets[rows].any(axis=-1) | is_factor)
+            return part_cost(0) + _PER_SYMBOL * np.maximum(1, sizes) + extra
 
         def values(old: Any, words: Any, _: Any) -> Any:
             terms = np.append(words, 1)[table].prod(axis=1)
@@ -214,35 +226,61 @@ class Families:
             term = (
                 " ".join(sorted((word.text for word in words), key=("s", "t").__contains__)) or "1"
             )
-            cost = part_cost(max(1, sum(word.size for word in words)))
-            if any(word.node.kind == NodeKind.GROUP for word in words):
-                cost += _BRACKET_IN_TERM
-            return with_term(self.statement, node, term, bool(negative), cost)
+            cost = float(costs(table[k]))
+            if not is_factor:
+                return with_term(self.statement, node, term, bool(negative), cost)
+            signed = f"{'-' if negative else '+'} {term}"
+            spans = (node.start, node.start, " ("), (node.end, node.end, f" {signed})")
+            return self.edit(f"{self.text(node)} should be ({self.text(node)} {signed})", cost, *spans)
 
-        return Family([node], values, edit)
+        return Family([node], values, edit, True, lambda: np.tile(costs(table), 2))
 
-    def all(self, tree: Node) -> Iterator[Family]:
-        leaves: dict[str, list[Node]] = {}
+    def within(self, tree: Node) -> Iterator[Family]:
+        """The edits that are made at one place in the tree."""
         for node in tree.walk():
-            if (
-                node.kind in (NodeKind.NAME, NodeKind.NUMBER, NodeKind.CALL)
-                and node.value != "roots"
-            ):
-                leaves.setdefault(self.text(node), []).append(node)
+            if _is_symbol(node):
                 yield self.replaced([node])
             elif node.kind == NodeKind.SUM:
-                yield self.of_sum(node)
+                yield from (self.of_term(node, k) for k in range(len(node.children)))
             elif node.kind == NodeKind.PRODUCT:
                 yield self.of_product(node)
+                yield from (self.term_missing(c, True) for c in node.children if _is_symbol(c))
         for whole in bracket_contents(tree):
             yield self.term_missing(whole)
             for term in [whole, *(whole.children if whole.kind == NodeKind.SUM else ())]:
                 yield self.factor_missing(term)
-        yield from (
-            self.replaced(nodes)
-            for nodes in leaves.values()
-            if len(nodes) > 1 and nodes[0].kind != NodeKind.NUMBER
-        )
+
+    def throughout(self, tree: Node) -> Iterator[Family]:
+        """The edits that are made in every copy of a symbol, or of the content of a bracket."""
+        symbols: dict[str, list[Node]] = {}
+        for node in tree.walk():
+            if _is_symbol(node) and node.kind != NodeKind.NUMBER:
+                symbols.setdefault(self.text(node), []).append(node)
+        yield from (self.replaced(nodes) for nodes in symbols.values() if len(nodes) > 1)
+        contents: dict[str, list[Node]] = {}
+        for node in bracket_contents(tree):
+            contents.setdefault(self.statement.body.text[node.start : node.end], []).append(node)
+        for copies in contents.values():
+            if len(copies) > 1:
+                yield from (_in_each(family, copies) for family in self.within(copies[0]))
+
+
+def _is_symbol(node: Node) -> bool:
+    return node.kind in (NodeKind.NAME, NodeKind.NUMBER, NodeKind.CALL) and node.value != "roots"
+
+
+def _in_each(family: Family, copies: list[Node]) -> Family:
+    """A family of edits of the first copy, made in all of them."""
+    at = next(i for i, node in enumerate(copies[0].walk()) if node is family.nodes[0])
+    shifts = [copy.start - copies[0].start for copy in copies]
+
+    def edit(i: int) -> Edit:
+        one = family.edit(i)
+        spans = tuple((a + shift, b + shift, new) for shift in shifts for a, b, new in one.spans)
+        description = f"{one.description}, in {len(copies)} places"
+        return Edit(one.statement, spans, description, one.cost + _EVERY_OCCURRENCE)
+
+    return family._replace(nodes=[list(copy.walk())[at] for copy in copies], edit=edit)
 
 
 def bracket_contents(tree: Node) -> list[Node]:

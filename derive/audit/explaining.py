@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 from derive.algebra.rational import Budget
 from derive.audit.claimed_quantity import ClaimedQuantity, Derivations, is_other
@@ -12,10 +14,12 @@ from derive.audit.findings import Deadline, Edit, Explanation, ExplanationKind, 
 from derive.audit.formulas import discrepancy
 from derive.audit.samples import Sample, samples
 from derive.audit.screening import candidate_edits
+from derive.audit.several_edits import candidate_sets, merged
 from derive.audit.structural_edits import HOLE, bracket_edits, solved_edits
 from derive.audit.tree_values import Forest
 from derive.errors import DeriveError
 from derive.language.claims.records import FormulaClaim
+from derive.language.claims.scope import Statement
 from derive.laws import exponential as exponential_law
 from derive.laws import exponential_rate
 from derive.methods.expansion import shorter
@@ -29,21 +33,27 @@ from derive.numeric.exponentials import decimal_inverse
 
 _MOST_PROOFS = 12  # Candidate edits that go on to an exact proof, in each search.
 _MOST_BRACKET_EDITS = 60  # Each one is parsed and evaluated anew, which is slow.
+_DEAR_EDIT = 3.0  # Above this cost, two small edits may be likelier than the one.
 _DISCOUNT_PER_CLAIM = 0.3  # Off an edit's cost, for each other claim that it corrects.
 _LONGEST_FORMULA = 2000  # By `reading_length`; a longer right formula is not printed.
 _SPECIAL_CASE_BUDGET = Budget(terms=20_000, seconds=None)
 _INVERSION_BUDGET = Budget(terms=3000, seconds=None)
 
 
+def _is_same(first: Statement, second: Statement) -> bool:
+    """Whether they define the same thing in the same words."""
+    return first.body.text == second.body.text and replace(first, body=second.body) == second
+
+
 def edited(claim: FormulaClaim, edits: Iterable[Edit]) -> FormulaClaim:
+    """Each edit is made in the text that those before it leave."""
     for edit in edits:
         new = edit.statement.with_text(edit.applied())
-        definitions = tuple(new if d is edit.statement else d for d in claim.definitions)
-        claim = replace(
-            claim,
-            printed=new if claim.printed is edit.statement else claim.printed,
-            definitions=definitions,
+        printed, *definitions = (
+            new if _is_same(old, edit.statement) else old
+            for old in (claim.printed, *claim.definitions)
         )
+        claim = replace(claim, printed=printed, definitions=tuple(definitions))
     return claim
 
 
@@ -58,6 +68,12 @@ class Case:
     @cached_property
     def points(self) -> list[Sample]:
         return list(samples(self.quantity, 2, plain=False))
+
+    @property
+    def variable(self) -> str | None:
+        if self.quantity.limit is None:
+            return "t"
+        return "s" if S in nodes(self.quantity.limit) else None
 
     def uses(self, edit: Edit) -> bool:
         return any(statement is edit.statement for statement in self.statements)
@@ -96,10 +112,7 @@ class Case:
                 forest, self.quantity, lambda hole: self.meaning([*base, hole]), deadline
             )
             return sorted(found, key=lambda edit: edit.cost)
-        variable = "t"
-        if self.quantity.limit is not None:
-            variable = "s" if S in nodes(self.quantity.limit) else ""
-        tried = candidate_edits(forest, self.points, variable or None, deadline)
+        tried = candidate_edits(forest, self.points, self.variable, deadline)
         is_small = bool(tried) and tried[0].cost <= 1
         for edit in [] if is_small else list(bracket_edits(forest))[:_MOST_BRACKET_EDITS]:
             if not deadline.passed and self.agrees([*base, edit]):
@@ -123,23 +136,51 @@ class Explainer:
     def explain(self, at: int, deadline: Deadline) -> None:
         case = self.case(at)
         found = case.finding.explanations
-        known = [(edit, first) for edit, first in self.shared if case.uses(edit)]
+        known = inherited = [(edit, first) for edit, first in self.shared if case.uses(edit)]
         base = [edit for edit, _ in known]
-        edit = None
+        slips: Sequence[Edit] = ()
         if not (base and case.is_proved(base)):
             found += self._special_case(case)
             edit = self._search(case, base, deadline, bool(found))
             if edit is None and base:
                 known, edit = [], self._search(case, [], deadline, bool(found))
-            if edit is None:
+            slips = [edit] if edit else []
+            if not found and (edit is None or edit.cost > _DEAR_EDIT):
+                rival = edit.cost if edit else math.inf
+                if several := self._several(case, base, deadline, rival):
+                    known, slips = inherited, several
+            if not slips:
                 found += _right_formula(case)
                 return
         for earlier, first in known:
-            found.append(_explanation(case, earlier, first.claim.label))
-        if edit:
-            found.append(_explanation(case, edit, None))
-            if edit.statement.shared and any(edit.statement is d for d in case.claim.definitions):
-                self.shared.append((edit, case.finding))
+            found.append(_explanation(earlier, first.claim.label))
+        if len(slips) == 1:
+            found.append(_explanation(slips[0], None))
+        elif slips:
+            found.append(_joint_explanation(slips))
+        for made in merged(slips):
+            if made.statement.shared and any(made.statement is d for d in case.claim.definitions):
+                self.shared.append((made, case.finding))
+
+    def _several(
+        self, case: Case, base: Sequence[Edit], deadline: Deadline, rival: float
+    ) -> Sequence[Edit]:
+        """Two or three edits that are proved together, and cost less than the `rival` edit."""
+        if not case.points or case.quantity.is_unbounded:
+            return ()
+        claim = edited(case.claim, base)
+        forest = Forest(claim.scope(), claim.printed)
+        sets = candidate_sets(forest, case.points, case.variable, deadline, rival)
+        for slips in islice(sets, _MOST_PROOFS):
+            # Two insertions at one offset can be read in either order.
+            for ordered in (slips, slips[::-1]):
+                edits = merged(ordered)
+                if not case.agrees([*base, *edits]):
+                    continue
+                spoils = any(self._mended(case, base, edit) < 0 for edit in edits)
+                if not spoils and case.is_proved([*base, *edits]):
+                    return ordered
+        return ()
 
     def _search(
         self, case: Case, base: Sequence[Edit], deadline: Deadline, has_reason: bool
@@ -204,21 +245,41 @@ class Explainer:
             return False
 
 
-def _explanation(case: Case, edit: Edit, first: str | None) -> Explanation:
-    """`first` is the label of an earlier claim under which this edit was already reported."""
+def _details(edit: Edit) -> dict[str, str]:
     head = edit.statement.head
     prefix = f"{head} = " if head else ""
-    details = {
+    return {
         "in": head or "printed",
         "printed": prefix + " ".join(edit.statement.body.text.split()),
         "corrected": prefix + edit.applied(),
-        **({"same_as": first} if first else {}),
     }
+
+
+def _sentence(edit: Edit) -> str:
+    head = edit.statement.head
+    return f"in {head}, {edit.description}" if head else edit.description
+
+
+def _explanation(edit: Edit, first: str | None) -> Explanation:
+    """`first` is the label of an earlier claim under which this edit was already reported."""
     if first:
-        sentence = f"the slip in {head}, as under {first}"
-    else:
-        sentence = f"in {head}, {edit.description}" if head else edit.description
-    return Explanation(ExplanationKind.EDIT, sentence, details, edit=None if first else edit)
+        sentence = f"the slip in {edit.statement.head}, as under {first}"
+        return Explanation(ExplanationKind.EDIT, sentence, {**_details(edit), "same_as": first})
+    return Explanation(ExplanationKind.EDIT, _sentence(edit), _details(edit), edit=edit)
+
+
+def _joint_explanation(slips: Sequence[Edit]) -> Explanation:
+    """The `corrected` text of each slip has the other slips of its statement mended too."""
+    edits = merged(slips)
+    listed = [
+        {**_details(edit), "text": _sentence(slip)}
+        for edit in edits
+        for slip in sorted(slips, key=lambda slip: slip.spans)
+        if slip.statement is edit.statement
+    ]
+    count = {2: "two", 3: "three"}[len(slips)]
+    sentence = f"it has {count} slips: " + "; ".join(slip["text"] for slip in listed)
+    return Explanation(ExplanationKind.EDITS, sentence, {"edits": listed}, edits=tuple(edits))
 
 
 def _right_formula(case: Case) -> list[Explanation]:

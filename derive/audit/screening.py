@@ -6,6 +6,7 @@ floating point at two generic points. What passes is only a candidate, until it 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from derive.audit.edits import Families, Family
 from derive.audit.findings import Deadline, Edit
+from derive.audit.regrouping import regroupings
 from derive.audit.samples import Sample
 from derive.audit.tree_values import Environment, Forest, TreeValues
 from derive.audit.vocabulary import Word, vocabulary
@@ -23,7 +25,7 @@ _RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-8, 1e-13
 _MOST_PER_FAMILY = 20  # Candidates kept from one family of edits.
 
 
-class _Screen:
+class Screen:
     """One point, at which the families of edits of one statement are evaluated."""
 
     def __init__(self, values: TreeValues, statement: Statement, words: list[Word]):
@@ -33,12 +35,13 @@ class _Screen:
 
     def passing(self, family: Family, picked: Any) -> Any:
         """The positions, among the picked candidates, of those that give the derived value."""
-        hook = partial(self._candidates, family, picked)
+        hook = partial(self.candidates, family, picked)
         result = np.atleast_1d(self.values.formula([(node, hook) for node in family.nodes]))
         tolerance = _RELATIVE_TOLERANCE * abs(self.target) + _ABSOLUTE_TOLERANCE
         return np.flatnonzero(abs(result - self.target) <= tolerance)
 
-    def _candidates(self, family: Family, picked: Any, old: Any, environment: Environment) -> Any:
+    def candidates(self, family: Family, picked: Any, old: Any, environment: Environment) -> Any:
+        """The values that the picked edits give a node whose value is `old`."""
         if np.ndim(old) or any(np.ndim(x) for x in environment.values()):
             # The place is reached again with the candidates already in its arguments.
             return np.nan * family.values(1.0, np.ones(len(self.words)), lambda _: 1.0)[picked]
@@ -51,17 +54,30 @@ class _Screen:
         )[picked]
 
 
+def words_for(
+    forest: Forest, statement: Statement, variable: str | None, point: Sample
+) -> list[Word]:
+    """A formula is not mended by putting the thing that it is a formula for in its place."""
+    about = point.quantity.claim.of_text
+    return [word for word in vocabulary(forest, statement, variable) if word.text != about]
+
+
+def families_of(forest: Forest, statement: Statement, words: list[Word]) -> Iterator[Family]:
+    families, tree = Families(statement, words), forest.scope.tree_of(statement)
+    yield from families.within(tree)
+    yield from families.throughout(tree)
+    yield from regroupings(statement, tree)
+
+
 def candidate_edits(
     forest: Forest, points: list[Sample], variable: str | None, deadline: Deadline
 ) -> list[Edit]:
     """The edits that give the derived value at all the points, the smallest first."""
     trees, found = [TreeValues(forest, sample) for sample in points], []
     for statement in forest.statements:
-        # A formula is not mended by putting the thing that it is a formula for in its place.
-        about = points[0].quantity.claim.of_text
-        words = [word for word in vocabulary(forest, statement, variable) if word.text != about]
-        first, *others = (_Screen(values, statement, words) for values in trees)
-        for family in Families(statement, words).all(forest.scope.tree_of(statement)):
+        words = words_for(forest, statement, variable, points[0])
+        first, *others = (Screen(values, statement, words) for values in trees)
+        for family in families_of(forest, statement, words):
             if deadline.passed:
                 break
             picked = first.passing(family, slice(None))
