@@ -40,6 +40,7 @@ class ExplanationKind(StrEnum):
 
     # Formulas
     EDIT = "edit"  # One small edit corrects it.
+    EDITS = "edits"  # Two or three small edits together correct it.
     EXPONENTIAL = "exponential"  # It holds for exponential laws only.
     DEFAULT = "default"  # It holds for the model's default laws only.
     FORMULA = "formula"  # No cause was found, so the right formula is given.
@@ -100,7 +101,7 @@ class Edit:
     def applied(self, start: int = 0, end: int | None = None) -> str:
         """The corrected text, or the part of it that was between two offsets."""
         text, parts = self.statement.body.text, []
-        for low, high, replacement in sorted(self.spans):
+        for low, high, replacement in sorted(self.spans, key=lambda span: span[:2]):
             parts += [text[start:low], replacement]
             start = high
         return " ".join(("".join(parts) + text[start:end]).split())
@@ -116,6 +117,12 @@ class Explanation:
     edit: Edit | None = None
     formula: Expr | None = None
     cause: str = ""  # Completes "computed with ..."; equal for all the tables that share it.
+    edits: tuple[Edit, ...] = ()
+
+    @property
+    def corrections(self) -> tuple[Edit, ...]:
+        """What a report shows as printed and corrected: one edit for each statement."""
+        return (self.edit,) if self.edit else self.edits
 
 
 @dataclass(frozen=True)
