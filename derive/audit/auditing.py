@@ -50,11 +50,14 @@ def audit(
     position = {id(finding): at for at, (finding, _) in enumerate(judged)}
     leads = Leads()
     tables = [claim for claim in (*claims, *unchecked) if isinstance(claim, TableClaim)]
+    formulas = [claim for claim in (*claims, *unchecked) if isinstance(claim, FormulaClaim)]
     failing = [f for f in findings if f.verdict == Verdict.FAILS and budget != 0]
     for finding in progress.track(failing, "explaining"):
         deadline = Deadline(budget)
         if isinstance(finding.claim, TableClaim):
-            finding.explanations += explain_table(finding, findings, leads, deadline, tables)
+            finding.explanations += explain_table(
+                finding, findings, leads, deadline, tables, formulas
+            )
         elif id(finding) in position:
             explainer.explain(position[id(finding)], deadline)
         if deadline.passed and all(e.kind == ExplanationKind.FORMULA for e in finding.explanations):

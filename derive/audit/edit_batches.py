@@ -91,7 +91,9 @@ class Batch(TreeValues):
             result = np.full(self.size, result, dtype=complex)
             for at, rows, picked in self._edits[id(node)]:
                 change = self.changes.of(at, environment)[picked]
-                result[rows] += change if self.changes.families[at][0].adds else change * result[rows]
+                result[rows] += (
+                    change if self.changes.families[at][0].adds else change * result[rows]
+                )
         return result
 
     def needed(self, place: Place) -> Any:

@@ -231,7 +231,9 @@ class Families:
                 return with_term(self.statement, node, term, bool(negative), cost)
             signed = f"{'-' if negative else '+'} {term}"
             spans = (node.start, node.start, " ("), (node.end, node.end, f" {signed})")
-            return self.edit(f"{self.text(node)} should be ({self.text(node)} {signed})", cost, *spans)
+            return self.edit(
+                f"{self.text(node)} should be ({self.text(node)} {signed})", cost, *spans
+            )
 
         return Family([node], values, edit, True, lambda: np.tile(costs(table), 2))
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from derive.audit.findings import Cell, Deadline, Explanation, Finding
 from derive.audit.tables import ColumnModel
-from derive.language.claims.records import TableClaim
+from derive.language.claims.records import FormulaClaim, TableClaim
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Leads:
 class FailingColumn:
     """`findings` are those of the whole audit: all verdicts, and the explanations found so far.
 
-    `printed_tables` are all those of the file, also where only some claims are checked.
+    `printed_tables` and `formulas` are all those of the file, also where only some claims are checked.
     """
 
     model: ColumnModel
@@ -36,6 +36,7 @@ class FailingColumn:
     leads: Leads
     deadline: Deadline
     printed_tables: Sequence[TableClaim] = ()
+    formulas: Sequence[FormulaClaim] = ()
 
 
 ColumnExplainer: TypeAlias = Callable[[FailingColumn], list[Explanation]]

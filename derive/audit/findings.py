@@ -52,6 +52,8 @@ class ExplanationKind(StrEnum):
     MEASURE = "measure"  # The values are those of another measure.
     STATES = "states"  # The values are those of another set of states.
     TABLES = "tables"  # The values are a combination of other printed tables.
+    FORMULA_USED = "formula_used"  # The values follow from a printed formula.
+    ROUNDED = "rounded"  # They follow from roots or constants that were cut or rounded.
     IRREGULAR = "irregular"  # No smooth function gives the column.
     CELL = "cell"  # One cell was computed with a parameter at 0.
     STRAY = "stray"  # One cell is wrong in a column that otherwise matches.

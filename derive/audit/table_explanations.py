@@ -11,17 +11,20 @@ from derive.audit.combining import other_tables
 from derive.audit.evidence import is_mostly_right, place
 from derive.audit.failing_column import ColumnExplainer, FailingColumn, Leads
 from derive.audit.findings import Cell, Deadline, Explanation, ExplanationKind, Finding
+from derive.audit.formula_explanations import as_printed, miscalculated
 from derive.audit.other_states import other_states, other_states_and_value
 from derive.audit.refitting import json_number, one_cell, other_values
 from derive.audit.smoothness import irregular
 from derive.audit.tables import ColumnModel
 from derive.audit.two_values import two_values
-from derive.language.claims.records import TableClaim
+from derive.language.claims.records import FormulaClaim, TableClaim
 
 # The first of these that finds anything ends the search.
 _EXPLAINERS: tuple[ColumnExplainer, ...] = (
+    as_printed,
     other_values,
     other_states,
+    miscalculated,
     other_states_and_value,
     other_tables,
     two_values,
@@ -88,6 +91,7 @@ def explain_table(
     leads: Leads,
     deadline: Deadline,
     printed_tables: Sequence[TableClaim],
+    formulas: Sequence[FormulaClaim],
 ) -> list[Explanation]:
     """The explanations of each column that has a wrong cell. `leads` is added to."""
     claim, result, start = finding.claim, [], 0
@@ -98,7 +102,7 @@ def explain_table(
         if not any(cell.is_wrong for cell in cells):
             continue
         failing = FailingColumn(
-            ColumnModel(claim, column), cells, findings, leads, deadline, printed_tables
+            ColumnModel(claim, column), cells, findings, leads, deadline, printed_tables, formulas
         )
         for explanation in _explain_column(failing):
             if len(claim.columns) > 1:
