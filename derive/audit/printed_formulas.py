@@ -188,9 +188,9 @@ class PrintedFormula:
 
     def polynomials(self) -> list[Shortened]:
         """The roots of each polynomial, as numbers that may have been shortened."""
-        scope, found = _PartScope(self.claim, ()), []
+        found = []
         present = {n.args[1:] for n in nodes(self.body) if isinstance(n, Root)}
-        names = {len(d.names): d.head for d in scope.values.values() if len(d.names) > 1}
+        names = {len(d.names): d.head for d in self.claim.definitions if len(d.names) > 1}
         degrees = [len(coefficients) - 1 for coefficients in present]
         for coefficients in sorted(present, key=lambda c: (len(c), repr(c))):
             degree = len(coefficients) - 1
