@@ -42,7 +42,11 @@ _INVERSION_BUDGET = Budget(terms=3000, seconds=None)
 
 def _is_same(first: Statement, second: Statement) -> bool:
     """Whether they define the same thing in the same words."""
-    return first.body.text == second.body.text and replace(first, body=second.body) == second
+    return (
+        first.head == second.head
+        and first.rule is second.rule
+        and first.body.text == second.body.text
+    )
 
 
 def edited(claim: FormulaClaim, edits: Iterable[Edit]) -> FormulaClaim:
