@@ -93,9 +93,21 @@ def _own_faults(finding: Finding, explanation: Explanation) -> Iterator[tuple[Ha
     if kind in _SYMPTOMS:
         yield kind, RootFault(kind, _SYMPTOMS[kind])
     elif explanation.cause:
-        key = (kind, explanation.cause)
-        fault = RootFault(kind, f"computed with {explanation.cause}")
-        yield _setting_key(explanation) if kind == ExplanationKind.PARAMETER else key, fault
+        # "Table 2, a" made from "Table 1, a" is the same fault as "Table 2, b" from "Table 1, b".
+        _, comma, part = claim.label.partition(", ")
+        cause = (
+            explanation.cause.replace(comma + part, "")
+            if part and kind == "tables"
+            else explanation.cause
+        )
+        key = _setting_key(explanation) if kind == ExplanationKind.PARAMETER else (kind, cause)
+        yield key, RootFault(kind, f"computed with {cause}")
+    elif "edits" in details:
+        # One fault for each statement, since a later claim may share only some of them.
+        for statement in dict.fromkeys(slip["in"] for slip in details["edits"]):
+            text = "; ".join(slip["text"] for slip in details["edits"] if slip["in"] == statement)
+            fault = RootFault(kind, text, claim.label, may_be_extraction=bool(claim.extraction))
+            yield (claim.label, statement), fault
     else:
         origin = details.get("same_as", claim.label)
         fault = RootFault(kind, explanation.text, origin, may_be_extraction=bool(claim.extraction))

@@ -125,17 +125,17 @@ def _side_by_side(claim: FormulaClaim, edit: Edit, printer: TexPrinter) -> list[
 
 def _explanation(explanation: Explanation, finding: Finding, document: Displays) -> dict[str, Any]:
     claim, displays = finding.claim, []
-    if explanation.edit and isinstance(claim, FormulaClaim):
-        displays.append(document.display(_side_by_side(claim, explanation.edit, document.printer)))
+    for edit in explanation.corrections:
+        assert isinstance(claim, FormulaClaim)
+        displays.append(document.display(_side_by_side(claim, edit, document.printer)))
+    where = None
     if explanation.formula is not None:
-        displays += [
-            document.display([(r"\text{derived}", explanation.formula)]),
-            document.where(explanation.formula),
-        ]
+        displays.append(document.display([(r"\text{derived}", explanation.formula)]))
+        where = document.where(explanation.formula)
     text = explanation.text
     if text.partition(" ")[0] in _PLAIN_WORDS:
         text = text[0].upper() + text[1:]
-    return {"text": text, "displays": displays}
+    return {"text": text, "displays": displays, "where": where}
 
 
 def _value(text: str) -> Raw:

@@ -55,7 +55,9 @@ def _opening(summary: Summary) -> list[str]:
     lines = [summary.headline] if summary.conclusions else []
     for finding in summary.main_conclusions:
         claim = finding.claim
-        lines.append(_sentence(f"{claim.label}: {claim.of_text}: {summary.outcome(finding)}", "  "))
+        lines.append(
+            _sentence(f"{summary.outcome(finding)}: {claim.of_text} ({claim.label})", "  ")
+        )
     if summary.faults:
         lines.append("Root faults:")
     for number, fault in enumerate(summary.main_faults, 1):
@@ -92,8 +94,9 @@ def audit_text(file: ClaimsFile, findings: Sequence[Finding], all_cells: bool = 
         lines += _cells(cells, finding.cells) if cells else []
         for explanation in finding.explanations:
             lines.append(_sentence(explanation.text))
-            if explanation.edit and isinstance(claim, FormulaClaim):
-                before, after, whole = excerpt(claim, explanation.edit)
+            for edit in explanation.corrections:
+                assert isinstance(claim, FormulaClaim)
+                before, after, whole = excerpt(claim, edit)
                 dots = "" if whole else "..."
                 lines += [
                     wrapped(head, f"{dots} {text} {dots}".strip(), "      ").replace(" =", ":", 1)
