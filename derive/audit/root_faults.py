@@ -9,13 +9,13 @@ from typing import Any
 from derive.audit.findings import Explanation, ExplanationKind, Finding, Verdict
 
 # These say nothing of why a claim fails.
-_NO_CAUSE = ("formula", "budget")
+_NO_CAUSE = (ExplanationKind.FORMULA, ExplanationKind.BUDGET)
 # These describe a table without giving its cause. They count only where no cause was found.
 _SYMPTOMS = {
-    "irregular": "columns that no smooth function gives",
-    "impossible": "values that no rates or laws could give",
-    "sign": "values of the wrong sign",
-    "stray": "stray cells in columns that otherwise match",
+    ExplanationKind.IRREGULAR: "columns that no smooth function gives",
+    ExplanationKind.IMPOSSIBLE: "values that no rates or laws could give",
+    ExplanationKind.SIGN: "values of the wrong sign",
+    ExplanationKind.STRAY: "stray cells in columns that otherwise match",
 }
 
 
@@ -45,21 +45,17 @@ def root_faults(findings: Sequence[Finding]) -> list[RootFault]:
     """The faults that spoil the most claims come first."""
     faults: dict[Hashable, RootFault] = {}
     causes = [(finding, e) for finding in findings for e in _causes(finding)]
-    borrowed = []
-    for finding, explanation in causes:
-        if explanation.kind == "formula_used" and "label" in explanation.details:
-            borrowed.append((finding, explanation))
-            continue
-        for key, fault in _own_faults(finding, explanation):
-            faults.setdefault(key, fault).add(finding.claim.label, explanation.details)
-    for finding, explanation in borrowed:
-        # A table that follows from a failing formula is spoilt by whatever spoils that formula.
-        source = explanation.details["label"]
-        sources = [fault for fault in faults.values() if source in fault.spoils]
-        if not sources:
-            sources = [faults.setdefault(*own) for own in _own_faults(finding, explanation)]
-        for fault in sources:
-            fault.add(finding.claim.label, explanation.details)
+    # Tables come last, since one that follows from a formula is spoilt by that formula's faults.
+    for finding, explanation in sorted(causes, key=lambda cause: bool(cause[0].cells)):
+        details = explanation.details
+        used = details.get("labels") or [details.get("label")]
+        found = [fault for fault in faults.values() if any(x in fault.spoils for x in used)]
+        is_formula = explanation.kind == ExplanationKind.FORMULA_USED
+        is_inherited = is_formula and not {"set", "part"} & set(details)
+        if not (found and is_inherited):
+            found += [faults.setdefault(*own) for own in _own_faults(finding, explanation)]
+        for fault in found:
+            fault.add(finding.claim.label, {} if fault.origin else details)
     for finding, explanation in causes:
         # A changed parameter also spoils the tables that need it together with another cause.
         changed = faults.get(_setting_key(explanation))
@@ -97,7 +93,7 @@ def _own_faults(finding: Finding, explanation: Explanation) -> Iterator[tuple[Ha
         _, comma, part = claim.label.partition(", ")
         cause = (
             explanation.cause.replace(comma + part, "")
-            if part and kind == "tables"
+            if part and kind == ExplanationKind.TABLES
             else explanation.cause
         )
         key = _setting_key(explanation) if kind == ExplanationKind.PARAMETER else (kind, cause)
