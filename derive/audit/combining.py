@@ -16,6 +16,7 @@ from derive.audit.evidence import Evidence, digits_of, freedom_of
 from derive.audit.failing_column import FailingColumn
 from derive.audit.findings import Cell, Explanation, ExplanationKind
 from derive.audit.refitting import json_number, spelt
+from derive.model.expression import Expr, Named
 from derive.model.traversal import nodes, symbols
 
 _MOST_TERMS = 3  # Revenue less two costs is the longest combination that is tried.
@@ -33,6 +34,11 @@ class _Source:
     unit: float
 
 
+def _defined(measure: Expr) -> Expr:
+    """What the name of a measure stands for. Each claim has its own copy of the name."""
+    return _defined(measure.definition) if isinstance(measure, Named) else measure
+
+
 def _sources(column: FailingColumn) -> Iterator[_Source]:
     """Not a measure that is defined by this one, nor these same cells under another reading."""
     own = column.model.column
@@ -43,10 +49,10 @@ def _sources(column: FailingColumn) -> Iterator[_Source]:
             cells = [cell for cell in found if cell and cell.value is not None]
             if len(cells) < len(found):
                 continue
-            if other.of == own.of:
+            if _defined(other.of) == _defined(own.of):
                 if cells == [cell.printed for cell in column.cells]:
                     continue
-            elif own.of in nodes(other.of):
+            elif _defined(own.of) in nodes(other.of):
                 continue
             label = claim.label + f", column {other.name}" * (len(claim.columns) > 1)
             unit = statistics.median(float(cell.unit) for cell in cells)
@@ -94,6 +100,7 @@ def _evidence(
 
 
 def _explanation(terms: Sequence[tuple[Fraction, _Source]], evidence: Evidence) -> Explanation:
+    terms = sorted(terms, key=lambda term: (term[0] < 0, -abs(term[0])))
     text = ""
     for factor, source in terms:
         parts = [spelt(abs(factor))] if abs(factor) != 1 or not source.label else []
@@ -103,7 +110,7 @@ def _explanation(terms: Sequence[tuple[Fraction, _Source]], evidence: Evidence) 
         "tables": {source.label: json_number(factor) for factor, source in terms if source.label},
         "constant": json_number(sum((f for f, source in terms if not source.label), Fraction(0))),
     }
-    what = f"the printed values of other tables, as {text.removeprefix(' + ').strip()}"
+    what = f"values taken from other printed tables: {text.removeprefix(' + ').strip()}"
     return evidence.explanation(ExplanationKind.TABLES, what, details)
 
 

@@ -19,21 +19,20 @@ import numpy as np
 from derive.audit.evidence import Evidence, freedom_of
 from derive.audit.failing_column import FailingColumn
 from derive.audit.findings import Explanation, ExplanationKind
+from derive.audit.measure_batch import MeasureBatch
 from derive.audit.refitting import Refitter, Row, set_details, setting, usable_leads
 from derive.audit.smoothness import irregular
 from derive.audit.tables import ColumnModel
 from derive.errors import DeriveError
 from derive.model.expression import Expr, Named, Probability, Sym
-from derive.model.records import Diagram, Measure
+from derive.model.records import Diagram
 from derive.model.traversal import nodes, rewrite, substitute
-from derive.numeric.evaluation import Evaluation
-from derive.numeric.setting import Setting
 
 _MOST_STATES = 40  # A model with more is not searched for other sets.
 _MOST_SETS = 300  # Other sets for one probability, the nearest first.
 _MOST_SWAPS = 6  # All the pairs of four costs.
 _MOST_VERIFIED = 12  # Readings that are verified in each stage.
-_MOST_ESTIMATES = 40_000  # Values of measures that are computed to interpolate from.
+_MOST_ESTIMATES = 10_000  # Values of parts of measures that are computed to interpolate from.
 _NODES = np.cos(np.pi * (np.arange(9) + 0.5) / 9)  # Chebyshev's, in log10(value / stated value).
 
 
@@ -82,11 +81,8 @@ class _Search:
             for reading in [_Reading(), *plain]
         ]
         self.basis = [reading for reading in self.readings if len(reading.toggled) <= 1]
-        measures = [
-            Measure(str(at), reading.applied(self.of, self.states), "")
-            for at, reading in enumerate(self.basis)
-        ]
-        self.evaluation = Evaluation(self.model, measures)
+        measures = [reading.applied(self.of, self.states) for reading in self.basis]
+        self.batch = MeasureBatch(self.model, column.model.claim.laws, measures)
         place = {reading: at for at, reading in enumerate(self.basis)}
         self.weights = np.zeros((len(self.readings), len(self.basis)))
         for row, reading in zip(self.weights, self.readings, strict=True):
@@ -117,29 +113,17 @@ class _Search:
         except (DeriveError, ZeroDivisionError):
             return False
 
-    def estimates(self, values: Row) -> Any:
-        """The value of each reading of the basis (columns) at each probe (rows)."""
-        laws = {**self.model.default_laws, **self.column.model.claim.laws}
-        found = np.full((len(self.probes), len(self.basis)), np.nan)
-        for result, at in zip(found, self.probes, strict=True):
-            row = self.refitter.rows[at] | values
-            time = row.pop("t", None)
-            try:
-                point = Setting(self.model, row, laws)
-                if time is None:
-                    result[:] = list(self.evaluation.long_run(point).values())
-                else:
-                    result[:] = list(self.evaluation.at(point, [float(time)])[0].values())
-            except (DeriveError, ZeroDivisionError):
-                continue
-        return found
+    def estimates(self, settings: Sequence[Row]) -> Any:
+        """The values of the basis, indexed by setting, probe and reading."""
+        rows = [self.refitter.rows[at] | values for values in settings for at in self.probes]
+        return self.batch.values(rows).reshape(len(settings), len(self.probes), -1)
 
     def interpolated(self, name: str) -> tuple[list[Row], Any]:
         """Estimates at each value of two digits that is within a factor of 10 of the stated one."""
         from scipy.interpolate import BarycentricInterpolator
 
         stated = float(self.refitter.stated[name])
-        known = np.array([self.estimates({name: Fraction(stated * 10**x)}) for x in _NODES])
+        known = self.estimates([{name: Fraction(stated * 10**x)} for x in _NODES])
         exists = np.isfinite(known).all(axis=(1, 2))  # A probability, for one, stops at 1.
         if exists.sum() < 2:
             return [], known[:0]
@@ -247,7 +231,7 @@ def other_states(column: FailingColumn) -> list[Explanation]:
     if search is None:
         return []
     settings = [{}, *usable_leads(column, search.refitter)]
-    return search.verified(search.ranked(settings, np.array(list(map(search.estimates, settings)))))
+    return search.verified(search.ranked(settings, search.estimates(settings)))
 
 
 def other_states_and_value(column: FailingColumn) -> list[Explanation]:
@@ -256,7 +240,9 @@ def other_states_and_value(column: FailingColumn) -> list[Explanation]:
     if search is None or len(search.probes) < 3 or (not search.states and irregular(column)):
         return []
     names = [name for name in search.refitter.free if search.refitter.stated[name] > 0]
-    affordable = _MOST_ESTIMATES // (len(search.basis) * len(_NODES) * len(search.probes))
+    affordable = _MOST_ESTIMATES // (
+        max(len(search.batch.parts), 1) * len(_NODES) * len(search.probes)
+    )
     ranked = []
     for name in names[:affordable]:
         if column.deadline.passed:

@@ -25,7 +25,7 @@ from derive.numeric.sized_evaluation import evaluation_for
 from derive.runtime.errors import AccuracyWarning
 
 
-class _Combined(Evaluator[Any]):
+class Combined(Evaluator[Any]):
     """Evaluates an expression whose parts, each of one model, are already in `known`."""
 
     def number(self, value: Rational) -> Any:
@@ -92,7 +92,7 @@ class ColumnModel:
             groups.setdefault(tuple(item for item in row.items() if item[0] != "t"), []).append(at)
         found = [math.nan] * len(rows)
         for items, places in groups.items():
-            combined = _Combined()
+            combined = Combined()
             for part, (model, evaluation) in self.parts.items():
                 setting = Setting(model, dict(items), {**model.default_laws, **self.claim.laws})
                 if "t" in rows[places[0]]:
