@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from derive.audit.evidence import Evidence, freedom_of, significant_digits
+from derive.audit.evidence import SPARE_DIGITS, Evidence, freedom_of, significant_digits
 from derive.audit.failing_column import FailingColumn
 from derive.audit.findings import Explanation, ExplanationKind, Verdict
 from derive.audit.printed_formulas import PrintedFormula
@@ -25,6 +25,7 @@ _PROBES = 3  # The cells on which every variant is tried. One must match for the
 _MOST_SURVIVORS = 2000  # The variants that are then tried on every cell, the nearest first.
 _MOST_VARIANTS = 700_000  # In one trial, which is one array.
 _MOST_WORK = 4_000_000  # The variants in all the trials of one search.
+_NOISE = 1e-8  # The relative error of a formula's value in floating point.
 _DECADES = 2  # A changed value is within about so many powers of ten of the stated one.
 # Differences from rounding are smooth, so a long column has no more evidence than a few cells.
 _INDEPENDENT_CELLS = 3
@@ -74,9 +75,14 @@ class _Search:
                 fit = self._nearest(trial, freedom_of(work))
             except (DeriveError, ZeroDivisionError, np.linalg.LinAlgError):
                 continue
-            if fit and fit.evidence.is_convincing and _outweighs_smoothness(fit):
+            if fit and _is_convincing(fit.evidence) and _outweighs_smoothness(fit):
                 fits.append(fit)
         return min(fits, key=_inexact_cells, default=None)
+
+    def is_right(self, recipe: Recipe) -> bool:
+        """Whether a recipe, with no slip, gives the model's values."""
+        values = [self._values(_Trial(recipe), at, ())[0] for at in range(len(self.cells))]
+        return np.allclose(values, [cell.derived for cell in self.cells], rtol=_NOISE, atol=0)
 
     def _values(self, trial: _Trial, at: int, choices: Sequence[Any]) -> Any:
         variants = {s: c[..., None] for s, c in zip(trial.slips, choices, strict=True)}
@@ -119,6 +125,14 @@ def _inexact_cells(fit: _Fit) -> tuple[int, int]:
     return len(fit.evidence.exceptions), inexact
 
 
+def _is_convincing(evidence: Evidence) -> bool:
+    """A column with many misprints passes if most cells fit, with twice the digits otherwise needed."""
+    count, wrong = len(evidence.refitted), len(evidence.exceptions)
+    needed = evidence.freedom + freedom_of(math.comb(count, wrong)) + SPARE_DIGITS
+    fits_most = count - wrong > max(wrong, _INDEPENDENT_CELLS)
+    return evidence.is_convincing or (fits_most and evidence.fitted_digits >= 2 * needed)
+
+
 def _outweighs_smoothness(fit: _Fit) -> bool:
     """With several roundings to choose, some come near any small smooth difference."""
     if sum(isinstance(slip, Shortened) for slip in fit.trial.slips) < 2:
@@ -143,7 +157,7 @@ def as_printed(column: FailingColumn) -> list[Explanation]:
     """
     search = _Search(column)
     trials = [_Trial(recipe) for recipe in search.recipes.printed() if not _is_numerical(recipe)]
-    return _explained(search.best(trials), column)
+    return _explained(search.best(trials), search)
 
 
 def _is_numerical(recipe: Recipe) -> bool:
@@ -155,7 +169,7 @@ def miscalculated(column: FailingColumn) -> list[Explanation]:
     search = _Search(column)
     for trials in _stages(search):
         if fit := search.best(trials):
-            return _explained(fit, column)
+            return _explained(fit, search)
     return []
 
 
@@ -219,19 +233,21 @@ def _round_values(stated: Fraction, digits: int) -> list[Fraction]:
     return [value for value in (Fraction(0), *values) if value != stated]
 
 
-def _name(source: Source, column: FailingColumn) -> str:
+def _name(source: Source, column: FailingColumn, is_right: bool) -> str:
     if not isinstance(source, PrintedFormula):
         return "the right formula"
     first, *rest = source.labels
     model = source.claim.model.name
     owner = "" if model == column.model.claim.model.name else f" of {model}"
-    return f"formula {first}{owner} as printed" + (f", using {', '.join(rest)}" if rest else "")
+    name = f"the right formula {first}" if is_right else f"formula {first}{owner} as printed"
+    return name + (f", using {', '.join(rest)}" if rest else "")
 
 
-def _explained(fit: _Fit | None, column: FailingColumn) -> list[Explanation]:
+def _explained(fit: _Fit | None, search: _Search) -> list[Explanation]:
     if fit is None:
         return []
-    sources = fit.trial.recipe.sources
+    column, sources = search.column, fit.trial.recipe.sources
+    is_right = len(sources) == 1 and search.is_right(fit.trial.recipe)
     labels = list(dict.fromkeys(label for source in sources for label in source.labels))
     details: dict[str, Any] = {"label": labels[0]} if labels else {}
     if len(labels) > 1:
@@ -262,7 +278,7 @@ def _explained(fit: _Fit | None, column: FailingColumn) -> list[Explanation]:
             clause += f" in {part} only"
         clauses[sources[0]].append(clause)
     phrases = [
-        _name(source, column) + (f", with {' and '.join(own)}" if (own := clauses[source]) else "")
+        _name(source, column, is_right) + (f", with {' and '.join(own)}" if (own := clauses[source]) else "")
         for source in sources
     ]
     kind = ExplanationKind.ROUNDED if "roundings" in details else ExplanationKind.FORMULA_USED
