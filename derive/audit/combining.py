@@ -107,7 +107,8 @@ def _explanation(terms: Sequence[tuple[Fraction, _Source]], evidence: Evidence) 
         parts += [f"[{source.label}]"] if source.label else []
         text += (" - " if factor < 0 else " + ") + " ".join(parts)
     details = {
-        "tables": {source.label: json_number(factor) for factor, source in terms if source.label},
+        "tables": [source.label for _, source in terms if source.label],
+        "coefficients": [json_number(factor) for factor, source in terms if source.label],
         "constant": json_number(sum((f for f, source in terms if not source.label), Fraction(0))),
     }
     what = f"values taken from other printed tables: {text.removeprefix(' + ').strip()}"

@@ -75,7 +75,8 @@ def test_a_profit_from_other_printed_tables(explain, revenue, cost):
     (found,) = explain(
         jagged(UP, "A", "availability"), jagged(WORN, "B", "servicing"), jagged(profit, of="profit")
     )
-    assert (found["kind"], found["tables"]) == ("tables", {"A": revenue, "B": -cost})
+    assert (found["kind"], found["tables"]) == ("tables", ["A", "B"])
+    assert found["coefficients"] == [revenue, -cost]
 
 
 def test_a_table_is_not_explained_by_one_that_was_computed_from_it(explain):
@@ -106,6 +107,6 @@ def test_one_short_cell_is_too_little_evidence(explain):
 
 
 def test_noise_is_not_explained():
-    tally = trial(1)
+    tally = trial([0])
     assert tally["unexplained"] == tally["tables that fail"] == 5
     assert tally["irregular"] >= 1

@@ -86,11 +86,11 @@ def noisy_paper(seed):
     return tables
 
 
-def trial(papers):
+def trial(seeds):
     """How many tables failed, and how many got each kind of explanation."""
     tally = Counter()
     with tempfile.TemporaryDirectory() as folder:
-        for seed in range(papers):
+        for seed in seeds:
             for verdict in check(Path(folder), noisy_paper(seed)):
                 if verdict.verdict != "fails":
                     continue
