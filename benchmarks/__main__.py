@@ -14,7 +14,17 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-PARTS = ("peers", "scaling", "sizes", "functions", "commands", "slips", "routes", "fuzzing")
+PARTS = (
+    "peers",
+    "scaling",
+    "sizes",
+    "functions",
+    "commands",
+    "slips",
+    "noise",
+    "routes",
+    "fuzzing",
+)
 
 
 def slip_rows(count: int) -> Iterator[list[str]]:
@@ -28,6 +38,19 @@ def slip_rows(count: int) -> Iterator[list[str]]:
     yield from (
         [f"of those, {kind}", str(tally[f"{kind} repaired"]), str(tally[kind])] for kind in KINDS
     )
+
+
+def noise_rows(papers: int, seed: int) -> Iterator[list[str]]:
+    from tests.support.noise import trial
+
+    tally = trial(range(seed, seed + papers))
+    tables = str(tally.pop("tables that fail"))
+    yield ["outcome", "count", "of"]
+    yield ["no explanation other than `irregular`", str(tally.pop("unexplained", 0)), tables]
+    yield ["`irregular`", str(tally.pop("irregular", 0)), tables]
+    long, irregular = tally.pop("long", 0), tally.pop("long irregular", 0)
+    yield ["`irregular`, with 7 rows or more", str(irregular), str(long)]
+    yield from ([f"`{kind}`", str(count), tables] for kind, count in sorted(tally.items()))
 
 
 def fuzzing_rows(count: int, seed: int) -> Iterator[list[str]]:
@@ -58,6 +81,9 @@ def main() -> None:
     parser.add_argument(
         "--mutants", type=int, default=5000, help="of each notation, to fuzz with (default: 5000)"
     )
+    parser.add_argument(
+        "--papers", type=int, default=20, help="of five tables of noise each (default: 20)"
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the first question (default: 0)")
     parser.add_argument("--no-peers", action="store_true", help="time derive alone")
     options = parser.parse_args()
@@ -79,6 +105,7 @@ def main() -> None:
             "functions": calls.function_rows(),
             "commands": calls.command_rows(Path(name)),
             "slips": slip_rows(options.slips),
+            "noise": noise_rows(options.papers, options.seed),
             "fuzzing": fuzzing_rows(options.mutants, options.seed),
             "routes": routes.rows(
                 range(options.seed, options.seed + options.questions), options.cap
