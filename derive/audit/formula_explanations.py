@@ -278,7 +278,8 @@ def _explained(fit: _Fit | None, search: _Search) -> list[Explanation]:
             clause += f" in {part} only"
         clauses[sources[0]].append(clause)
     phrases = [
-        _name(source, column, is_right) + (f", with {' and '.join(own)}" if (own := clauses[source]) else "")
+        _name(source, column, is_right)
+        + (f", with {' and '.join(own)}" if (own := clauses[source]) else "")
         for source in sources
     ]
     kind = ExplanationKind.ROUNDED if "roundings" in details else ExplanationKind.FORMULA_USED

@@ -378,7 +378,7 @@ def load_claims(
         )
     stem = path.name.removesuffix(".toml").removesuffix(".claims")
     title = fields["title"].string() if "title" in fields else f"Claims about: {model.title}"
-    return ClaimsFile(stem, title, model, claims, unreadable, reader.warnings)
+    return ClaimsFile(stem, title, model, claims, unreadable, reader.warnings, path.parent)
 
 
 def quick_claim(

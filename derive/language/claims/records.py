@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
+from pathlib import Path
 
 from derive.language.claims.printed_tables import Printed
 from derive.language.claims.scope import ClaimScope, Statement
@@ -104,3 +105,4 @@ class ClaimsFile:
     claims: Sequence[FormulaClaim | TableClaim | ComparisonClaim]
     unreadable: Sequence[tuple[str, str]] = ()
     warnings: Sequence[str] = ()
+    folder: Path | None = None  # Where the claims about other models are looked for.
