@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from derive import progress
+from derive.audit.approximations import explain_as_approximation
+from derive.audit.chains import judge_chain
 from derive.audit.claimed_quantity import ClaimedQuantity, Derivations
 from derive.audit.comparisons import judge_comparison
 from derive.audit.every_size import SizedJudge, is_sized
@@ -31,18 +33,21 @@ def audit(
     derivations, findings = Derivations(), []
     judged: list[tuple[Finding, ClaimedQuantity]] = []
     sized = SizedJudge(derivations)
+    links: list[tuple[FormulaClaim, Finding]] = []
+
+    def judge(claim: FormulaClaim) -> tuple[Finding, ClaimedQuantity | None]:
+        if is_infinite(claim.model):
+            return judge_infinite(claim), None
+        return sized.judge(claim) if is_sized(claim) else judge_formula(claim, derivations)
+
     for claim in progress.track(claims, "checking claims"):
         if isinstance(claim, TableClaim):
             findings.append(judge_table(claim))
         elif isinstance(claim, ComparisonClaim):
             findings.append(judge_comparison(claim, derivations))
-        elif is_infinite(claim.model):
-            findings.append(judge_infinite(claim))
         else:
-            if is_sized(claim):
-                finding, quantity = sized.judge(claim)
-            else:
-                finding, quantity = judge_formula(claim, derivations)
+            link, finding, quantity = judge_chain(claim, judge)
+            links.append((link, finding))
             findings.append(finding)
             if quantity:
                 judged.append((finding, quantity))
@@ -60,10 +65,11 @@ def audit(
             )
         elif id(finding) in position:
             explainer.explain(position[id(finding)], deadline)
+            explain_as_approximation(*judged[position[id(finding)]])
         if deadline.passed and all(e.kind == ExplanationKind.FORMULA for e in finding.explanations):
             sentence = "the search ran out of time; a larger --budget may find more"
             finding.explanations.insert(0, Explanation(ExplanationKind.BUDGET, sentence))
-    for claim, finding in zip(claims, findings, strict=True):
-        if isinstance(claim, FormulaClaim) and is_sized(claim) and finding.explanations:
-            sized.generalise(claim, finding)
+    for link, finding in links:
+        if is_sized(link) and finding.explanations:
+            sized.generalise(link, finding)
     return findings

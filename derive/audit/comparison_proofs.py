@@ -60,7 +60,9 @@ def _difference(
             if laws.setdefault(name, law) != law:
                 return None
     subject = claim.of if claim.relation.is_trend else claim.of - claim.right
-    fixed = {name: Num(value) for name, value in values.items() if name not in claim.ranges}
+    free = {name for model in models for name in model.independent_parameters} - set(claim.ranges)
+    fixed: dict[str, Expr] = {name: Num(value) for name, value in values.items() if name in free}
+    fixed |= claim.values
     common = {field.name: getattr(claim, field.name) for field in fields(Claim)}
     formula = FormulaClaim(
         **common | {"of": subject, "values": fixed, "laws": laws},

@@ -78,7 +78,7 @@ class _Comparison:
 
     def judge(self, derivations: Derivations) -> Finding:
         claim, trials = self.claim, self.grid()
-        values = self.left.stated({})
+        values = self.left.stated(trials[0].point)
         what = "steps" if self.trend else "points"
         if wrong := [trial for trial in trials if self.sign * trial.margin < 0]:
             extent = f"it is false at {len(wrong)} of the {len(trials)} {what} tried"

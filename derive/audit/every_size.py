@@ -57,16 +57,25 @@ class SizedJudge:
         is_cheap = solver is not None and solver.recursion is None
         held: list[Mapping[str, int]] = []
         remark = ""
+        near: dict[str, Finding] = {}
         for sizes, sized in self._trials(claim, provisos, proved is not None, is_cheap):
             finding, quantity = judge_formula(sized, self._derivations)
             if finding.verdict == Verdict.FAILS:
                 return _with_sizes(finding, sizes), quantity
-            if finding.verdict == Verdict.HOLDS:
+            if claim.small and finding.verdict == Verdict.CLOSE:
+                near[_listed([sizes], free)] = finding
+            elif finding.verdict == Verdict.HOLDS:
                 held.append(sizes)
                 remark = finding.reason
             elif proved is None and len(held) < _FEWEST_SUPPORTING:
                 reason = f"at {_listed([sizes], free)}, {finding.reason}"
                 return Finding(claim, Verdict.UNDECIDED, reason), None
+        if near:
+            first, finding = next(iter(near.items()))
+            reason = (
+                f"at {first}, {finding.reason}; sizes with the true leading term: {'; '.join(near)}"
+            )
+            return replace(finding, claim=claim, reason=reason), None
         if proved is not None:
             scope = f"for every {', '.join(free)} from 1"
             if proved:

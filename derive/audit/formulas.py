@@ -10,6 +10,7 @@ from typing import Any
 
 import mpmath as mp
 
+from derive.audit.approximations import judge_approximation
 from derive.audit.claimed_quantity import (
     ClaimedQuantity,
     Derivations,
@@ -19,7 +20,7 @@ from derive.audit.claimed_quantity import (
     uses_time,
 )
 from derive.audit.findings import Counterexample, Finding, Verdict
-from derive.audit.rounded_formulas import rounding_digits
+from derive.audit.rounded_formulas import rounding
 from derive.audit.samples import DIGITS, Sample, samples
 from derive.audit.small_differences import small_difference
 from derive.errors import DeriveError, NotApplicableError, TooLargeError
@@ -68,8 +69,7 @@ def judge_formula(
 ) -> tuple[Finding, ClaimedQuantity | None]:
     printed = claim.scope().meaning(claim.printed)
     finding, quantity = _judge_exactly(claim, printed, derivations)
-    if quantity and finding.verdict != Verdict.HOLDS and (n := rounding_digits(quantity, printed)):
-        reason = f"its coefficients are the true ones, rounded to {n} digits"
+    if quantity and finding.verdict != Verdict.HOLDS and (reason := rounding(quantity, printed)):
         return Finding(claim, Verdict.CLOSE, reason), None
     return finding, quantity
 
@@ -87,6 +87,8 @@ def _judge_exactly(
         ), None
     compared = _what_was_compared(quantity, printed)
     try:
+        if claim.small:
+            return judge_approximation(quantity, printed), None
         if quantity.races and all(
             s.has_unwinnable_race() for s in samples(quantity, 8, plain=False)
         ):

@@ -195,8 +195,13 @@ def _vanishes_at_one(value: Expr, name: str) -> bool:
         return True
 
 
-def samples(quantity: ClaimedQuantity, count: int, plain: bool) -> Iterator[Sample]:
-    """Valid points, always the same ones. `plain` ones are in round numbers, the defaults first."""
+def samples(
+    quantity: ClaimedQuantity, count: int, plain: bool, evaluated: bool = True
+) -> Iterator[Sample]:
+    """Valid points, always the same ones. `plain` ones are in round numbers, the defaults first.
+
+    If `evaluated`, the subject is computed at each, and a point where it is undefined is left out.
+    """
     rng = random.Random(1 + plain)
     defaults = _interior_defaults(quantity)
     general = list(
@@ -244,7 +249,7 @@ def samples(quantity: ClaimedQuantity, count: int, plain: bool) -> Iterator[Samp
             sample = Sample(quantity, values, laws)
             for blueprint in blueprints:
                 Point(blueprint, sample._setting(blueprint.model)).check()
-            if not np.isnan(complex(sample.of(quantity.claim.of))):
+            if not evaluated or not np.isnan(complex(sample.of(quantity.claim.of))):
                 yield sample
                 found += 1
         except (DeriveError, ZeroDivisionError):

@@ -11,7 +11,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from derive.errors import DeriveError, Location, did_you_mean
-from derive.language.claims.comparisons import read_ranges, read_relation
+from derive.language.claims.chains import read_chain
+from derive.language.claims.comparisons import read_ranges, read_relation, read_small
 from derive.language.claims.printed_tables import read_table
 from derive.language.claims.records import (
     Claim,
@@ -138,7 +139,7 @@ class _Reader:
         return found
 
     def formula(self, entry: Value) -> FormulaClaim:
-        fields = entry.table((*_COMMON, "printed", "where"))
+        fields = entry.table((*_COMMON, "printed", "where", "small"))
         required(fields, "label", entry)
         own = (
             read_definitions(fields["where"].raw(), self.model, self.notation, False)
@@ -148,11 +149,14 @@ class _Reader:
         scope = ClaimScope(self.model, [*self.notation, *own], self.load)
         of = self.quantity(required(fields, "of", entry).raw(), scope)
         scope.about(of)
-        printed = Statement(scope.prepared(required(fields, "printed", entry).raw()))
-        for statement in (printed, *own):
+        *earlier, printed = read_chain(required(fields, "printed", entry).raw(), scope)
+        for statement in (*earlier, printed, *own):
             scope.meaning(statement)
+        claim = self.common(fields, entry, scope, of)
         return FormulaClaim(
-            **vars(self.common(fields, entry, scope, of)),
+            **vars(claim),
+            small=read_small(fields["small"], claim) if "small" in fields else (),
+            earlier=tuple(earlier),
             printed=printed,
             definitions=(*self.notation, *own),
         )
@@ -166,14 +170,16 @@ class _Reader:
         of = self.quantity(left, scope)
         other = None if relation.is_trend else self.quantity(right, scope)
         models = [self.model, *scope.others.values()]
-        ranges = read_ranges(fields["over"], models) if "over" in fields else {}
+        ranges = (
+            read_ranges(fields["over"], models, _words_of_set(fields)) if "over" in fields else {}
+        )
         if other is None:
             varied, name = spellings(ranges), _name(right.text)
             if name not in varied:
                 hint = f"Add over = {{ {name} = [0.1, 0.5] }}."
                 raise right.error(f"'{right.text}' must be a parameter with a range", hint)
             other = Sym(varied[name])
-        claim = self.common(fields, entry, scope, of)
+        claim = self.common(fields, entry, scope, of, [name for name in ranges if name != "t"])
         if both := [name for name in ranges if name in claim.values]:
             raise fields["over"].error(f"{both[0]} has both a range and a value in set")
         return ComparisonClaim(
@@ -208,10 +214,9 @@ class _Reader:
         inputs: Names[str] = spellings(
             ["t", *(p for m in (self.model, *scope.others.values()) for p in m.parameters)]
         )
-        for value in fields["set"].table().values() if "set" in fields else ():
-            for word in re.findall(r"(?<![\w.])[A-Za-z]\w*", value.snippet().text):
-                if word not in inputs:
-                    inputs[word] = word
+        for word in _words_of_set(fields):
+            if word not in inputs:
+                inputs[word] = word
         if "decimal" in fields and fields["decimal"].data not in (".", ","):
             raise fields["decimal"].error('decimal must be "." or ","')
 
@@ -300,6 +305,14 @@ class _Reader:
             )
             raise rest.error(f"the column '{rest.text}' is not known", hint)
         return self.quantity(rest, scope), values
+
+
+def _words_of_set(fields: Mapping[str, Value]) -> list[str]:
+    """The names in the values of `set`, which may be inputs that are not parameters."""
+    values = fields["set"].table().values() if "set" in fields else ()
+    return [
+        w for value in values for w in re.findall(r"(?<![\w.])[A-Za-z]\w*", value.snippet().text)
+    ]
 
 
 def _add_capitals(inputs: Names[str], measures: Iterable[str]) -> None:
@@ -396,8 +409,8 @@ def quick_claim(
     quantity = reader.quantity(Snippet.of(of, "-m"), scope)
     scope.about(quantity)
     laws = {**model.stated_laws, **laws}
-    printed = Statement(scope.prepared(Snippet.of(formula, "--formula")))
-    for statement in (printed, *definitions):
+    *earlier, printed = read_chain(Snippet.of(formula, "--formula"), scope)
+    for statement in (*earlier, printed, *definitions):
         scope.meaning(statement)
     fixed: dict[str, Expr] = {name: Num(value) for name, value in values.items()}
     claim = FormulaClaim(
@@ -413,5 +426,6 @@ def quick_claim(
         printed,
         tuple(definitions),
         True,
+        earlier=tuple(earlier),
     )
     return ClaimsFile(model.name, f"A claim about: {model.title}", model, [claim])

@@ -1,4 +1,4 @@
-"""The text and the ranges of a comparison, such as `a > b` or `mtsf falls with lambda`."""
+"""Claims that are not equalities: the relation and ranges of a comparison, and what is small."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 from derive.errors import did_you_mean
-from derive.language.claims.records import Relation
+from derive.language.claims.records import Claim, Relation
 from derive.language.expressions.scope import spellings
 from derive.language.models.declarations import read_number
 from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import declared
 from derive.language.text.toml_file import Value
 from derive.model.records import ModelRecord
 
@@ -45,8 +46,14 @@ def read_relation(text: Snippet) -> tuple[Snippet, Relation, Snippet]:
     return left, relation, right
 
 
-def read_ranges(over: Value, models: Sequence[ModelRecord]) -> dict[str, tuple[Fraction, Fraction]]:
+def read_ranges(
+    over: Value, models: Sequence[ModelRecord], inputs: Sequence[str]
+) -> dict[str, tuple[Fraction, Fraction]]:
+    """The ranges of parameters, of t, and of `inputs`, which `set` puts into parameters."""
     known = spellings(["t", *(name for model in models for name in model.parameters)])
+    for name in inputs:
+        if name not in known:
+            known[name] = name
     ranges = {}
     for name, value in over.named("parameter").items():
         if name not in known:
@@ -64,3 +71,23 @@ def read_ranges(over: Value, models: Sequence[ModelRecord]) -> dict[str, tuple[F
     if len(ranges) > _MOST_RANGES:
         raise over.error(f"at most {_MOST_RANGES} parameters may have a range")
     return ranges
+
+
+def read_small(given: Value, claim: Claim) -> tuple[str, ...]:
+    """The parameters that an approximation takes to be small."""
+    if not isinstance(given.data, list) or not given.data:
+        raise given.error("small is a list of parameters", 'Write small = ["lambda"].')
+    models = [claim.model, *claim.others.values()]
+    if any(model.ranged and model.ranged.is_infinite for model in models):
+        raise given.error("an approximation cannot be checked on infinitely many states")
+    known = spellings(name for model in models for name in model.parameters)
+    free = {n for model in models for n in model.independent_parameters if n not in model.sizes}
+    names = []
+    for item in given.data:
+        name = declared(replace(given, data=item).string().replace("\\", ""))
+        if name not in known:
+            raise given.error(f"there is no parameter '{name[:100]}'", did_you_mean(name, known))
+        if known[name] in claim.values or known[name] not in free:
+            raise given.error(f"{name} cannot go to 0: it is a size, is in set, or follows others")
+        names.append(known[name])
+    return tuple(dict.fromkeys(names))

@@ -31,11 +31,17 @@ class Claim:
 
 @dataclass(frozen=True)
 class FormulaClaim(Claim):
-    """Laws that are not in `laws` are general. One that `stands_alone` was given without a file."""
+    """Laws that are not in `laws` are general. One that `stands_alone` was given without a file.
+
+    It is an approximation if some parameters are `small`. In a chain, `printed` is the last
+    expression, and `earlier` has those before it.
+    """
 
     printed: Statement
     definitions: tuple[Statement, ...]
     stands_alone: bool = False
+    small: tuple[str, ...] = ()
+    earlier: tuple[Statement, ...] = ()
 
     def scope(self) -> ClaimScope:
         scope = ClaimScope(self.model, self.definitions)
