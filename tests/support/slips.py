@@ -1,9 +1,11 @@
-"""One random slip in a correct formula of a random model, and what derive check makes of it.
+"""One, two or three slips in a correct formula of a random model, and what derive check makes of it.
 
 The correct formula comes from derive, and is vetted against the oracle's chain. Whether a slip
 changes it is decided by SymPy.
 """
 
+import itertools
+import os
 import random
 import warnings
 from collections import Counter
@@ -14,13 +16,32 @@ import sympy as sp
 import derive
 from tests.support.diagrams import RandomDiagram
 
-KINDS = ("sign", "symbol", "missing factor", "extra factor", "missing term", "extra term")
+# The kinds that the bundled papers have, each with a claim that shows it.
+PAPER_KINDS = {
+    "sign": "deterioration (7-5)",
+    "missing factor": "warranty_2 (48)-(49)",
+    "missing term": "warranty_1 (23)-(24)",
+    "index": "repairman_1 (4.6)",
+    "1 for a symbol": "standby_inspection, p24",
+    "term twice": "deterioration (7-11)",
+    "lost plus": "deterioration (7-10)",
+    "late bracket": "repairman_1 (4.5)",
+}
+KINDS = (*PAPER_KINDS, "symbol", "extra factor", "extra term")
+_MOST_TRIES = 20  # Places that are drawn for one slip, before the formula is passed over.
 
 
 def spelt(expression):
     """A SymPy expression in the language of claims."""
     text = sp.sstr(expression).replace("**", "^")
     return text.replace("Gtilde", "G~").replace("Htilde", "H~")
+
+
+def most_alike(old, symbols, rng):
+    """Another symbol, of those whose names begin most like its own."""
+    others = [symbol for symbol in symbols if symbol != old]
+    rng.shuffle(others)
+    return max(others, key=lambda new: len(os.path.commonprefix([new.name, old.name])))
 
 
 def slipped(statement, kind, symbols, rng):
@@ -36,6 +57,19 @@ def slipped(statement, kind, symbols, rng):
     elif kind == "symbol" and (own := sorted(terms[at].free_symbols & set(symbols), key=str)):
         old = rng.choice(own)
         terms[at] = terms[at].xreplace({old: rng.choice([s for s in symbols if s != old])})
+    elif kind == "index" and factors[which] in symbols:
+        factors[which] = most_alike(factors[which], symbols, rng)
+        terms[at] = sp.Mul(*factors)
+    elif kind == "1 for a symbol" and terms[at] in symbols:
+        terms[at] = sp.Integer(1)
+    elif kind == "term twice" and len(terms) > 1:
+        terms.append(terms[at])
+    elif kind == "lost plus" and len(terms) > 1:
+        terms.append(terms.pop(at) * terms.pop(rng.randrange(len(terms))))
+    elif kind == "late bracket" and len(terms) > 1 and factors[which].is_Add:
+        del terms[at]
+        factors[which] += terms.pop(rng.randrange(len(terms)))
+        terms.append(sp.Mul(*factors))
     elif kind == "missing factor" and len(factors) > 1:
         terms[at] = sp.Mul(*factors[:which], *factors[which + 1 :])
     elif kind == "extra factor":
@@ -103,47 +137,63 @@ def differs(first, second, rng):
     )
 
 
-def trial(count):
-    """The tallies over `count` slips that change their formulas."""
-    tally, seed = Counter(), 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", derive.ModelWarning)
-        while tally["slips"] < count:
-            seed += 1
-            if (found := correct_formula(seed)) is None:
-                continue
-            model, measure, laws, statements = found
-            rng, kind = random.Random(-seed), KINDS[tally["slips"] % len(KINDS)]
-            symbols = [*map(sp.Symbol, model.parameters)]
-            rearranged = rng.choice([sp.together, sp.expand_mul, sp.factor_terms])(
-                whole(statements)
-            )
-            if sp.count_ops(rearranged) < 2000:
-                tally["rearrangements"] += 1
-                tally["accepted"] += (
-                    verdict(model, measure, laws, {None: rearranged}).verdict == "holds"
-                )
+def with_slips(model, statements, kinds, rng):
+    """The statements with a slip of each kind, every one of which changes the value; or None."""
+    versions = [statements]
+    for kind in kinds:
+        for _ in range(_MOST_TRIES):
             place = rng.choice(list(statements))
             earlier = list(statements)[: list(statements).index(place)]
-            changed = slipped(statements[place], kind, symbols + earlier, rng)
-            if changed is None or changed.has(sp.zoo, sp.nan):
+            symbols = [*map(sp.Symbol, model.parameters), *earlier]
+            changed = slipped(versions[-1][place], kind, symbols, rng)
+            if changed is None:
                 continue
-            wrong = {**statements, place: changed}
-            if whole(wrong).has(sp.zoo, sp.nan) or not differs(
-                whole(wrong), whole(statements), rng
+            wrong = {**versions[-1], place: changed}
+            value = whole(wrong)
+            if not value.has(sp.zoo, sp.nan) and all(
+                differs(value, whole(version), rng) for version in versions
             ):
-                continue
-            result = verdict(model, measure, laws, wrong)
-            is_repaired = any(explanation["kind"] == "edit" for explanation in result.explanations)
-            tally.update(
-                {
-                    "slips": 1,
-                    "caught": result.verdict == "fails",
-                    "repaired": is_repaired,
-                    kind: 1,
-                    f"{kind} repaired": is_repaired,
-                }
-            )
-            if not is_repaired:
-                tally[f"seed {seed} not repaired"] = 1
+                versions.append(wrong)
+                break
+        else:
+            return None
+    return versions[-1]
+
+
+def trial(count, first_seed=1):
+    """The tallies over `count` correct formulas.
+
+    Each is rearranged, and given one slip. Every second is also given two, and every tenth three.
+    """
+    tally, seeds = Counter(), itertools.count(first_seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", derive.ModelWarning)
+        while tally["formulas"] < count:
+            seed = next(seeds)
+            if found := correct_formula(seed):
+                _try_formula(seed, *found, tally)
     return tally
+
+
+def _try_formula(seed, model, measure, laws, statements, tally):
+    rng, number = random.Random(f"slips {seed}"), tally["formulas"]
+    tally["formulas"] += 1
+    rearranged = rng.choice([sp.together, sp.expand_mul, sp.factor_terms])(whole(statements))
+    if sp.count_ops(rearranged) < 2000:
+        tally["rearrangements"] += 1
+        tally["accepted"] += verdict(model, measure, laws, {None: rearranged}).verdict == "holds"
+    for size, period in ((1, 1), (2, 2), (3, 10)):
+        if number % period:
+            continue
+        kinds = rng.choices(KINDS, k=size) if size > 1 else [KINDS[number % len(KINDS)]]
+        if (wrong := with_slips(model, statements, kinds, rng)) is None:
+            continue
+        result = verdict(model, measure, laws, wrong)
+        is_repaired = any(found["kind"] in ("edit", "edits") for found in result.explanations)
+        tally.update(wrong=1, caught=result.verdict == "fails")
+        source = "papers" if all(kind in PAPER_KINDS for kind in kinds) else "random"
+        for group in (size, (size, source), *(kinds if size == 1 else ())):
+            tally[group, "tried"] += 1
+            tally[group, "repaired"] += is_repaired
+        if not is_repaired:
+            tally[f"not repaired: seed {seed}, {', '.join(kinds)}"] = 1
