@@ -27,30 +27,20 @@ PARTS = (
 )
 
 
-def slip_rows(count: int) -> Iterator[list[str]]:
+def slip_rows(count: int, seed: int) -> Iterator[list[str]]:
     from tests.support.slips import KINDS, trial
 
-    tally = trial(count)
+    tally = trial(count, seed)
     yield ["outcome", "count", "of"]
-    yield ["slips caught", str(tally["caught"]), str(tally["slips"])]
+    yield ["wrong formulas caught", str(tally["caught"]), str(tally["wrong"])]
     yield ["correct rearrangements accepted", str(tally["accepted"]), str(tally["rearrangements"])]
-    yield ["slips repaired", str(tally["repaired"]), str(tally["slips"])]
-    yield from (
-        [f"of those, {kind}", str(tally[f"{kind} repaired"]), str(tally[kind])] for kind in KINDS
-    )
-
-
-def noise_rows(papers: int, seed: int) -> Iterator[list[str]]:
-    from tests.support.noise import trial
-
-    tally = trial(range(seed, seed + papers))
-    tables = str(tally.pop("tables that fail"))
-    yield ["outcome", "count", "of"]
-    yield ["no explanation other than `irregular`", str(tally.pop("unexplained", 0)), tables]
-    yield ["`irregular`", str(tally.pop("irregular", 0)), tables]
-    long, irregular = tally.pop("long", 0), tally.pop("long irregular", 0)
-    yield ["`irregular`, with 7 rows or more", str(irregular), str(long)]
-    yield from ([f"`{kind}`", str(count), tables] for kind, count in sorted(tally.items()))
+    groups: dict[str, object] = {}
+    for size, name in enumerate(("one slip", "two slips", "three slips"), 1):
+        groups[f"{name}, repaired"] = size
+        groups[f"{name}, of the papers' kinds only"] = size, "papers"
+    groups |= {f"one slip: {kind}": kind for kind in KINDS}
+    for name, group in groups.items():
+        yield [name, str(tally[group, "repaired"]), str(tally[group, "tried"])]
 
 
 def fuzzing_rows(count: int, seed: int) -> Iterator[list[str]]:
@@ -74,7 +64,7 @@ def main() -> None:
     parser.add_argument(
         "--cap", type=float, default=40, help="seconds for each solution (default: 40)"
     )
-    parser.add_argument("--slips", type=int, default=300, help="how many to try (default: 300)")
+    parser.add_argument("--slips", type=int, default=200, help="formulas to spoil (default: 200)")
     parser.add_argument(
         "--questions", type=int, default=500, help="how many to put to every route (default: 500)"
     )
@@ -84,7 +74,7 @@ def main() -> None:
     parser.add_argument(
         "--papers", type=int, default=20, help="of five tables of noise each (default: 20)"
     )
-    parser.add_argument("--seed", type=int, default=0, help="of the first question (default: 0)")
+    parser.add_argument("--seed", type=int, default=0, help="of the first case (default: 0)")
     parser.add_argument("--no-peers", action="store_true", help="time derive alone")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -104,7 +94,7 @@ def main() -> None:
             "sizes": sizes.rows(),
             "functions": calls.function_rows(),
             "commands": calls.command_rows(Path(name)),
-            "slips": slip_rows(options.slips),
+            "slips": slip_rows(options.slips, options.seed),
             "noise": noise_rows(options.papers, options.seed),
             "fuzzing": fuzzing_rows(options.mutants, options.seed),
             "routes": routes.rows(

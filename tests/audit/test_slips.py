@@ -2,7 +2,8 @@ from tests.support.slips import trial
 
 
 def test_random_slips_are_caught_and_repaired():
-    tally = trial(48)
-    assert tally["caught"] == tally["slips"] == 48
-    assert tally["accepted"] == tally["rearrangements"] >= 48
-    assert tally["repaired"] >= 0.9 * tally["slips"]
+    tally = trial(22)
+    assert tally["caught"] == tally["wrong"] >= 30
+    assert tally["accepted"] == tally["rearrangements"] == 22
+    assert tally[1, "repaired"] >= 0.9 * tally[1, "tried"]
+    assert tally[2, "repaired"] >= 0.8 * tally[2, "tried"] > 0
