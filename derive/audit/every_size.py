@@ -128,9 +128,9 @@ class SizedJudge:
     def _mends(self, claim: FormulaClaim, explanation: Explanation) -> bool:
         if explanation.kind == ExplanationKind.DEFAULT:
             mended = replace(claim, laws={**claim.model.default_laws, **claim.laws})
-        elif edit := explanation.edit:
-            old, new = edit.statement, edit.statement.with_text(edit.applied())
-            printed, *others = (new if s is old else s for s in (claim.printed, *claim.definitions))
+        elif explanation.corrections:
+            new = {e.statement: e.statement.with_text(e.applied()) for e in explanation.corrections}
+            printed, *others = (new.get(s, s) for s in (claim.printed, *claim.definitions))
             mended = replace(claim, printed=printed, definitions=tuple(others))
         else:
             return explanation.kind == ExplanationKind.BUDGET
