@@ -43,6 +43,19 @@ def slip_rows(count: int, seed: int) -> Iterator[list[str]]:
         yield [name, str(tally[group, "repaired"]), str(tally[group, "tried"])]
 
 
+def noise_rows(papers: int, seed: int) -> Iterator[list[str]]:
+    from tests.support.noise import trial
+
+    tally = trial(range(seed, seed + papers))
+    tables = str(tally.pop("tables that fail"))
+    yield ["outcome", "count", "of"]
+    yield ["no explanation other than `irregular`", str(tally.pop("unexplained", 0)), tables]
+    yield ["`irregular`", str(tally.pop("irregular", 0)), tables]
+    long, irregular = tally.pop("long", 0), tally.pop("long irregular", 0)
+    yield ["`irregular`, with 7 rows or more", str(irregular), str(long)]
+    yield from ([f"`{kind}`", str(count), tables] for kind, count in sorted(tally.items()))
+
+
 def fuzzing_rows(count: int, seed: int) -> Iterator[list[str]]:
     from tests.support.fuzzing import PRINTED, fuzz
 
