@@ -29,6 +29,7 @@ _WRONG_SIDE_OF_FRACTION = 1.1
 _NUMBER_FOR_NAME = 0.3
 _EVERY_OCCURRENCE = 0.5
 _ZERO_FOR_NAME = 4  # That drops a term, which another edit says better.
+_LEADING_MINUS = 0.05  # So that 1 - x is preferred to -1 + x where either will do.
 _DIVISOR = 0.4
 _UNSEEN_WORD = 0.2
 _BRACKET_IN_TERM = 0.7
@@ -126,7 +127,7 @@ class Families:
                 spelt = f" {sign} " if k else sign.strip("+")
                 return self.edit(
                     f"the term {_short(self.text(child))} has the wrong sign",
-                    _WRONG_SIGN,
+                    _WRONG_SIGN + (_LEADING_MINUS if spelt == "-" else 0),
                     (start, child.start, spelt),
                 )
             end = (

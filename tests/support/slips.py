@@ -5,10 +5,10 @@ changes it is decided by SymPy.
 """
 
 import itertools
-import os
 import random
 import warnings
 from collections import Counter
+from difflib import SequenceMatcher
 
 import pytest
 import sympy as sp
@@ -38,10 +38,10 @@ def spelt(expression):
 
 
 def most_alike(old, symbols, rng):
-    """Another symbol, of those whose names begin most like its own."""
+    """Another symbol, of those whose names are most like its own."""
     others = [symbol for symbol in symbols if symbol != old]
     rng.shuffle(others)
-    return max(others, key=lambda new: len(os.path.commonprefix([new.name, old.name])))
+    return max(others, key=lambda new: SequenceMatcher(None, new.name, old.name).ratio())
 
 
 def slipped(statement, kind, symbols, rng):
