@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TypeAlias
 
 from derive.audit.findings import Cell, Deadline, Explanation, Finding
+from derive.audit.printed_formulas import PrintedFormula
 from derive.audit.tables import ColumnModel
 from derive.language.claims.records import FormulaClaim, TableClaim
 
@@ -17,6 +18,8 @@ class Leads:
     """What explained earlier columns. It is tried first, since a paper repeats its slips."""
 
     settings: list[dict[str, Fraction]] = field(default_factory=list)
+    # The printed formulas that have been read for computing with, which is slow, by claim and laws.
+    readings: dict[Hashable, list[PrintedFormula]] = field(default_factory=dict)
 
     def add_setting(self, values: dict[str, Fraction]) -> None:
         if values and values not in self.settings:
@@ -37,6 +40,7 @@ class FailingColumn:
     deadline: Deadline
     printed_tables: Sequence[TableClaim] = ()
     formulas: Sequence[FormulaClaim] = ()
+    companion_tables: Sequence[TableClaim] = ()  # From the claims about other models.
 
 
 ColumnExplainer: TypeAlias = Callable[[FailingColumn], list[Explanation]]

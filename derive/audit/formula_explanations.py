@@ -13,6 +13,7 @@ import numpy as np
 from derive.audit.evidence import SPARE_DIGITS, Evidence, freedom_of, significant_digits
 from derive.audit.failing_column import FailingColumn
 from derive.audit.findings import Explanation, ExplanationKind, Verdict
+from derive.audit.printed_column import PrintedColumn
 from derive.audit.printed_formulas import PrintedFormula
 from derive.audit.recipes import Recipe, Recipes, Source
 from derive.audit.variants import Changed, Shortened, Slip
@@ -234,6 +235,8 @@ def _round_values(stated: Fraction, digits: int) -> list[Fraction]:
 
 
 def _name(source: Source, column: FailingColumn, is_right: bool) -> str:
+    if isinstance(source, PrintedColumn):
+        return f"the printed values of [{source.claim.label}] for {source.claim.model.name}"
     if not isinstance(source, PrintedFormula):
         return "the right formula"
     first, *rest = source.labels

@@ -66,9 +66,11 @@ class _PartScope(ClaimScope):
         self.earlier = {other.of_text: other for other in reversed(earlier)}
         self.parts: dict[str, Expr] = {}
         self.used: dict[str, None] = {}
+        self.names_read: set[str] = set()
 
     def name(self, node: Node) -> Expr:
         name, value = node.value, super().name(node)
+        self.names_read.add(name)
         if name in self.bound:
             return value
         if name in self.earlier and name not in self.values:
@@ -185,6 +187,11 @@ class PrintedFormula:
             body = above / below
         self.parts |= {n: n.letter for n in self.constants if n != denominator}
         self.body = body
+        self._names = {name for name in scope.names_read if name not in scope.values}
+
+    def refers_to(self, other: FormulaClaim) -> bool:
+        is_term = isinstance(other.of, Term | Laplace)
+        return other.of_text in self._names or (is_term and other.of in nodes(self.body))
 
     def polynomials(self) -> list[Shortened]:
         """The roots of each polynomial, as numbers that may have been shortened."""
@@ -234,6 +241,15 @@ class PrintedFormula:
             points, weights = {"s": s}, weights / s**integrations
         values = FloatValues({**row, **points}, refuse, variants, self)(self.body)
         return np.sum(values * weights, axis=-1, keepdims=True)
+
+
+def readings(
+    claim: FormulaClaim, laws: Mapping[str, Distribution], claims: Sequence[FormulaClaim]
+) -> list[PrintedFormula]:
+    """A formula alone and, if it refers to what other claims are about, with those put into it."""
+    alone = PrintedFormula(claim, laws)
+    earlier = [other for other in claims if other.of != claim.of and alone.refers_to(other)]
+    return [alone, PrintedFormula(claim, laws, earlier)] if earlier else [alone]
 
 
 def subject_of(claim: FormulaClaim) -> tuple[Expr, bool]:

@@ -13,7 +13,15 @@ import numpy as np
 from derive.audit.claimed_quantity import is_other
 from derive.audit.failing_column import FailingColumn
 from derive.audit.pole_form import PoleForm
-from derive.audit.printed_formulas import FloatValues, PrintedFormula, planned, refuse, subject_of
+from derive.audit.printed_column import PrintedColumn, printed_columns
+from derive.audit.printed_formulas import (
+    FloatValues,
+    PrintedFormula,
+    planned,
+    readings,
+    refuse,
+    subject_of,
+)
 from derive.audit.tables import ColumnModel
 from derive.audit.variants import Changed, Variants
 from derive.errors import DeriveError
@@ -22,7 +30,7 @@ from derive.model.expression import Expr, Sym, Term
 from derive.model.records import ModelRecord
 from derive.model.traversal import nodes, substitute
 
-Source: TypeAlias = PrintedFormula | PoleForm
+Source: TypeAlias = PrintedFormula | PoleForm | PrintedColumn
 _MOST_COMBINATIONS = 16  # Of several formulas in one column.
 
 
@@ -69,16 +77,22 @@ class Recipes:
         self._from_model: dict[Expr, list[float]] = {}
 
     def printed(self) -> list[Recipe]:
-        """Those with the fewest formulas first. A measure of another model may use its formulas."""
+        """Those with the fewest formulas first. A measure of another model may be from its tables."""
         found = self._of_model(self.claim.model, self.column.model.of)
         for node in filter(is_other, nodes(self.column.model.of)):
             model = self.claim.others[repr(node.children[0])]
-            inner = self._of_model(model, model.measures[repr(node.children[1])].expression)
+            measure = model.measures[repr(node.children[1])].expression
+            tables = [t for t in self.column.companion_tables if t.model.name == model.name]
+            inner = [
+                Recipe(Sym(repr(node)), {repr(node): (printed, 0)})
+                for printed in printed_columns(tables, measure, self._rows)
+            ]
+            inner += self._of_model(model, measure)
             explicit = [r for r in inner if not any(isinstance(n, Term) for n in nodes(r.measure))]
             plain = Recipe(planned(self.claim.model, self.column.model.of), {})
             found += [
                 Recipe(substitute(own.measure, {node: other.measure}), {**own.slots, **other.slots})
-                for own, other in itertools.product([plain, *found], explicit)
+                for other, own in itertools.product(explicit, [plain, *found])
             ][:_MOST_COMBINATIONS]
         return found
 
@@ -124,15 +138,15 @@ class Recipes:
     ) -> Iterator[PrintedFormula]:
         """Each that bears on a measure: alone, and with the other printed formulas put into it."""
         present = list(nodes(plain.measure))
+        laws, known = self._laws(model), self.column.leads.readings
         for claim in claims:
             with suppress(DeriveError, ZeroDivisionError):
                 subject, _ = subject_of(claim)
                 if any(_integrations(node, subject) is not None for node in present):
-                    yield PrintedFormula(claim, self._laws(model))
-                    others = [other for other in claims if other.of != claim.of]
-                    chained = PrintedFormula(claim, self._laws(model), others)
-                    if len(chained.labels) > 1:
-                        yield chained
+                    key = id(claim), tuple(laws.items())
+                    if key not in known:
+                        known[key] = readings(claim, laws, claims)
+                    yield from known[key]
 
     def values(self, recipe: Recipe, at: int, variants: Variants) -> Any:
         """The value in one row, under each variant. Raises where a formula is not explicit enough."""

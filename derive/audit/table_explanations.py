@@ -96,13 +96,15 @@ def explain_table(
     """The explanations of each column that has a wrong cell. `leads` is added to."""
     claim, result, start = finding.claim, [], 0
     assert isinstance(claim, TableClaim)
+    own = [table for table in printed_tables if table.model.name == claim.model.name]
+    companions = [table for table in printed_tables if table.model.name != claim.model.name]
     for column in claim.columns:
         cells = finding.cells[start : start + len(column.cells)]
         start += len(column.cells)
         if not any(cell.is_wrong for cell in cells):
             continue
         failing = FailingColumn(
-            ColumnModel(claim, column), cells, findings, leads, deadline, printed_tables, formulas
+            ColumnModel(claim, column), cells, findings, leads, deadline, own, formulas, companions
         )
         for explanation in _explain_column(failing):
             if len(claim.columns) > 1:

@@ -14,7 +14,7 @@ from derive.audit.findings import Verdict as Outcome
 from derive.emit.text.audit_report import audit_json, audit_text, finding_data
 from derive.errors import DeriveError, ModelWarning, did_you_mean
 from derive.language.claims.claims_file import load_claims
-from derive.language.claims.companions import companion_formulas
+from derive.language.claims.companions import companion_claims
 from derive.language.claims.records import ClaimsFile
 from derive.library.cautions import caution_for, warn_of, with_caution
 from derive.numeric.setting import Setting
@@ -145,7 +145,7 @@ def check(
     if starts:
         chosen = [c for c in file.claims if any(_begins(c.label, start) for start in starts)]
         rest = [c for c in file.claims if not any(_begins(c.label, start) for start in starts)]
-        rest += companion_formulas(file, chosen)
+        rest += companion_claims(file, chosen)
         return Audit(replace(file, claims=chosen, unreadable=()), audit(chosen, budget, rest))
     return run_audit(file, budget)
 
@@ -157,4 +157,4 @@ def _begins(label: str, start: str) -> bool:
 
 
 def run_audit(file: ClaimsFile, budget: float | None) -> Audit:
-    return Audit(file, audit(file.claims, budget, companion_formulas(file, file.claims)))
+    return Audit(file, audit(file.claims, budget, companion_claims(file, file.claims)))

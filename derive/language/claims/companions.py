@@ -1,4 +1,4 @@
-"""The formulas that a paper prints about the other models that its tables use."""
+"""What a paper prints about the other models that its tables use."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from contextlib import suppress
 
 from derive.errors import DeriveError
 from derive.language.claims.claims_file import load_claims
-from derive.language.claims.records import Claim, ClaimsFile, FormulaClaim, TableClaim
+from derive.language.claims.records import Claim, ClaimsFile, TableClaim
 
 
-def companion_formulas(file: ClaimsFile, chosen: Sequence[Claim]) -> list[FormulaClaim]:
+def companion_claims(file: ClaimsFile, chosen: Sequence[Claim]) -> list[Claim]:
     """From NAME.claims.toml beside the file, for each other model NAME in a chosen table.
 
     They serve only to explain tables, so a file that is missing or faulty is passed over.
@@ -18,9 +18,9 @@ def companion_formulas(file: ClaimsFile, chosen: Sequence[Claim]) -> list[Formul
     if file.folder is None:
         return []
     names = {name for claim in chosen if isinstance(claim, TableClaim) for name in claim.others}
-    formulas = []
+    found: list[Claim] = []
     for name in sorted(names - {file.model.name}):
         with suppress(DeriveError):
             claims = load_claims(file.folder / f"{name}.claims.toml").claims
-            formulas += [c for c in claims if isinstance(c, FormulaClaim) and c.model.name == name]
-    return formulas
+            found += [claim for claim in claims if claim.model.name == name]
+    return found
