@@ -16,7 +16,9 @@ from derive.audit.tables import ColumnModel
 from derive.errors import DeriveError
 from derive.language.claims.records import Claim, Column, TableClaim
 from derive.model.expression import Expr
+from derive.model.operators import Laplace
 from derive.model.records import Distribution
+from derive.model.traversal import nodes
 from derive.runtime.errors import AccuracyWarning
 
 LIMIT_ERROR = 1e-5  # Relative. Two extrapolations that agree within this give the limit.
@@ -36,9 +38,13 @@ def both_values(
     hidden = ("s",) if quantity.timed else ("s", "t")
     point = {name: value for name, value in values.items() if name not in hidden}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", AccuracyWarning)
-            (derived,) = ColumnModel(table, Column("", claim.of, {}, ())).values([point])
+        if any(isinstance(node, Laplace) for node in nodes(claim.of)):  # A table cannot hold these.
+            point["s"] = values["s"]
+            derived = complex(Sample(quantity, values, laws).of(claim.of)).real
+        else:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", AccuracyWarning)
+                (derived,) = ColumnModel(table, Column("", claim.of, {}, ())).values([point])
         value = complex(Sample(quantity, values, laws).of(printed))
     except (DeriveError, ZeroDivisionError, AccuracyWarning):
         return None
