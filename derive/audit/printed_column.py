@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from derive.audit.printed_formulas import planned
 from derive.audit.tables import ColumnModel
 from derive.audit.variants import Shortened, Variants
 from derive.errors import DeriveError, NotApplicableError
@@ -55,8 +56,8 @@ def printed_columns(
     """The columns of a measure that have all these rows."""
     for table in tables:
         for column in table.columns:
-            if column.of == measure:
-                with suppress(DeriveError):
+            with suppress(DeriveError):
+                if planned(table.model, column.of) == planned(table.model, measure):
                     printed = PrintedColumn(table, column)
                     if all(printed.cell(row) is not None for row in rows):
                         yield printed
