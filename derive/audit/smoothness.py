@@ -12,7 +12,8 @@ from derive.audit.findings import Cell, Explanation, ExplanationKind
 
 _ROUNDING_UNITS = 5  # The error allowed in each cell, in units of its last digit: that of `close`.
 _FEWEST_ROWS = 5  # Fewer rows cannot show two changes of curvature.
-_TRANSIENT_BENDS = (
+_ORDERS = {2: "second", 3: "third"}  # The differences that are examined.
+_TRANSIENT_CHANGES = (
     2  # Allowed besides in a function of time, which may overshoot before it settles.
 )
 
@@ -46,20 +47,27 @@ def _sign_changes(
     return [cell for (before, _), (after, cell) in itertools.pairwise(signs) if before != after]
 
 
+def _roughness(name: str, run: Sequence[Cell], order: int) -> Explanation | None:
+    """The allowance is the sign changes of an S-shaped curve beyond the derived ones, or of one peak."""
+    printed = [float(cell.printed.value or 0) for cell in run]
+    changes = _sign_changes(name, run, printed, order)
+    expected = len(_sign_changes(name, run, [cell.derived for cell in run], order))
+    has_one_peak = len(_sign_changes(name, run, printed, 1)) == 1
+    allowed = max(expected + order - 1, order * has_one_peak) + _TRANSIENT_CHANGES * (name == "t")
+    if len(changes) <= allowed:
+        return None
+    sentence = (
+        f"the column is not smooth: over {len(run)} cells its {_ORDERS[order]} differences change "
+        f"sign {len(changes)} times, first near {place(changes[0])}, by more than rounding allows "
+        f"(against {expected} for the derived values)"
+    )
+    details = {"along": name, "order": order, "changes": len(changes), "derived_changes": expected}
+    return Explanation(ExplanationKind.IRREGULAR, sentence, details)
+
+
 def irregular(column: FailingColumn) -> list[Explanation]:
-    """A smooth column may have one inflection more than the derived one, or two around one peak."""
-    for name, run in _runs(column.cells):
-        printed = [float(cell.printed.value or 0) for cell in run]
-        bends = _sign_changes(name, run, printed, 2)
-        expected = len(_sign_changes(name, run, [cell.derived for cell in run], 2))
-        has_one_peak = len(_sign_changes(name, run, printed, 1)) == 1
-        allowed = max(expected + 1, 2 * has_one_peak) + _TRANSIENT_BENDS * (name == "t")
-        if len(bends) > allowed:
-            sentence = (
-                f"the column is not smooth: over {len(run)} cells its curvature changes sign "
-                f"{len(bends)} times, first near {place(bends[0])}, by more than rounding allows "
-                f"(the derived values have {expected or 'no'} such change{'s' * (expected > 1)})"
-            )
-            details = {"along": name, "bends": len(bends), "derived_bends": expected}
-            return [Explanation(ExplanationKind.IRREGULAR, sentence, details)]
+    """The first sign of roughness along any input."""
+    for (name, run), order in itertools.product(_runs(column.cells), _ORDERS):
+        if explanation := _roughness(name, run, order):
+            return [explanation]
     return []

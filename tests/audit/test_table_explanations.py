@@ -87,7 +87,14 @@ def test_a_table_is_not_explained_by_one_that_was_computed_from_it(explain):
 
 def test_a_jagged_column(explain):
     (found,) = explain(jagged(["30.112", "21.407", "20.981", "12.350", "11.874", "3.209"]))
-    assert (found["kind"], found["bends"], found["derived_bends"]) == ("irregular", 3, 0)
+    assert (found["kind"], found["changes"], found["derived_changes"]) == ("irregular", 3, 0)
+
+
+def test_a_convex_column_with_a_kink(explain):
+    values = [f"{40 - 30 * x + 9 * x**2 + 12 * abs(x - 0.5):.3f}" for x in np.arange(1, 10) / 10]
+    values[1] = f"{float(values[1]) - 0.06:.3f}"
+    (found,) = explain(table("T", "mtsf", "wear", zip(np.arange(1, 10) / 10, values, strict=True)))
+    assert (found["kind"], found["order"]) == ("irregular", 3)
 
 
 @pytest.mark.parametrize(
