@@ -66,7 +66,8 @@ def audit(
         elif id(finding) in position:
             explainer.explain(position[id(finding)], deadline)
             explain_as_approximation(*judged[position[id(finding)]])
-        if deadline.passed and all(e.kind == ExplanationKind.FORMULA for e in finding.explanations):
+        no_cause = (ExplanationKind.FORMULA, ExplanationKind.IRREGULAR)
+        if deadline.passed and all(e.kind in no_cause for e in finding.explanations):
             sentence = "the search ran out of time; a larger --budget may find more"
             finding.explanations.insert(0, Explanation(ExplanationKind.BUDGET, sentence))
     for link, finding in links:

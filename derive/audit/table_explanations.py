@@ -29,7 +29,6 @@ _EXPLAINERS: tuple[ColumnExplainer, ...] = (
     other_tables,
     two_values,
     one_cell,
-    irregular,
 )
 
 
@@ -80,6 +79,8 @@ def _explain_column(column: FailingColumn) -> list[Explanation]:
             if not column.deadline.passed and (causes := explainer(column)):
                 found += causes
                 break
+        else:
+            found += irregular(column)  # It is quick, so it is tried even when time has run out.
     if all((cell.printed.value or 0) * cell.derived < 0 for cell in cells):
         found.append(Explanation(ExplanationKind.SIGN, "every cell has the wrong sign"))
     return found
