@@ -92,7 +92,7 @@ def test_a_jagged_column(explain):
 
 def test_a_convex_column_with_a_kink(explain):
     values = [f"{40 - 30 * x + 9 * x**2 + 12 * abs(x - 0.5):.3f}" for x in np.arange(1, 10) / 10]
-    values[1] = f"{float(values[1]) - 0.06:.3f}"
+    values[1] = f"{float(values[1]) + 0.06:.3f}"
     (found,) = explain(table("T", "mtsf", "wear", zip(np.arange(1, 10) / 10, values, strict=True)))
     assert (found["kind"], found["order"]) == ("irregular", 3)
 
