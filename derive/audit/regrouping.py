@@ -1,4 +1,4 @@
-"""Families of edits that keep every symbol and regroup them: a lost sign, a misplaced bracket."""
+"""Families of edits that keep every symbol and regroup them: a lost sign, a misplaced or lost bracket."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from derive.audit.edits import Family, bracket_contents
+from derive.audit.edits import Family, bracket_contents, with_factor
 from derive.audit.findings import Edit
 from derive.audit.vocabulary import text_of
 from derive.language.claims.scope import Statement
 from derive.language.expressions.syntax import Node, NodeKind
 
 _LOST_SIGN, _MISPLACED_BRACKET = 1.2, 1.2  # Costs, on the scale of derive.audit.edits.
+_COMMON_FACTOR = 1.6
 _FARTHEST = 3  # Terms by which a bracket may be out of place.
 
 
@@ -72,9 +73,39 @@ def _moved_bracket(statement: Statement, whole: Node, k: int) -> Family:
     return Family([term], values, edit)
 
 
+def _common_factor(statement: Statement, whole: Node) -> Family:
+    """A factor of one term of a sum that should multiply the other terms too."""
+    choices = [
+        (k, factor)
+        for k, term in enumerate(whole.children)
+        if term.kind == NodeKind.PRODUCT
+        for operator, factor in zip(term.operators, term.children, strict=True)
+        if operator != "/" and factor.kind in (NodeKind.NAME, NodeKind.CALL)
+    ]
+
+    def values(old: Any, _: Any, value: Callable[[Node], Any]) -> Any:
+        terms = _terms(whole, value)
+        return np.array([terms[k] + value(factor) * (old - terms[k]) for k, factor in choices])
+
+    def edit(i: int) -> Edit:
+        k, factor = choices[i]
+        name, others = text_of(statement, factor), whole.children[:k] + whole.children[k + 1 :]
+        spans = tuple(
+            span for term in others for span in with_factor(statement, term, name, False, 0).spans
+        )
+        description = (
+            f"every term but {text_of(statement, whole.children[k])} lacks the factor {name}"
+        )
+        return Edit(statement, spans, description, _COMMON_FACTOR)
+
+    return Family([whole], values, edit)
+
+
 def regroupings(statement: Statement, tree: Node) -> Iterator[Family]:
     for whole in bracket_contents(tree):
         is_sum = whole.kind == NodeKind.SUM
+        if is_sum and len(whole.children) > 2:
+            yield _common_factor(statement, whole)
         terms = zip(whole.children, _signs(whole), strict=True) if is_sum else [(whole, 1)]
         for k, (term, sign) in enumerate(terms):
             if term.kind == NodeKind.PRODUCT:

@@ -23,6 +23,7 @@ _MOST_HOLES = 120  # Places tried, each by solving an equation.
 _MOST_FAILURES = 5  # Equations that could not be solved, before the search gives up.
 # Costs, on the scale of derive.audit.edits.
 _MISSING_BRACKETS, _MISPLACED_BRACKET, _FRACTION_IN_PART = 1.0, 1.2, 2
+_SIGN_IN_FACTOR = 2  # A lost factor and a wrong sign are better reported as two slips.
 _SOLVING = Budget(terms=3000, seconds=None)
 
 
@@ -109,6 +110,8 @@ def solved_edits(
                 spelt = printer(factor)
                 if "/" in spelt and size(factor) > 3:
                     continue  # Such a factor replaces the term more than it mends it.
+                if spelt[0] == "-":
+                    cost += _SIGN_IN_FACTOR
                 needs_brackets = (
                     isinstance(factor, Add)
                     or "/" in spelt

@@ -44,3 +44,8 @@ def test_a_lost_sign_is_one_slip():
 
 def test_another_formula_altogether_is_not_called_a_few_slips():
     assert explanation("1 / lambda")["kind"] != "edits"
+
+
+def test_a_factor_that_only_one_term_has_kept():
+    found = explanation("(2 - G~(lambda)) / (2 lambda - 1 - G~(lambda))")
+    assert found["corrected"] == "(2 - G~(lambda)) / (2 lambda - lambda * 1 - lambda G~(lambda))"
