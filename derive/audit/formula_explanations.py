@@ -16,6 +16,7 @@ from derive.audit.findings import Explanation, ExplanationKind, Verdict
 from derive.audit.printed_column import PrintedColumn
 from derive.audit.printed_formulas import PrintedFormula
 from derive.audit.recipes import Recipe, Recipes, Source
+from derive.audit.tables import ColumnModel
 from derive.audit.variants import Changed, Shortened, Slip
 from derive.errors import DeriveError
 from derive.model.expression import Expr
@@ -152,13 +153,29 @@ def _outweighs_smoothness(fit: _Fit) -> bool:
 
 
 def as_printed(column: FailingColumn) -> list[Explanation]:
-    """The column follows from printed formulas as they stand.
+    """The column follows from printed formulas, or from the printed equations, as they stand.
 
     A formula for particular values is left to `miscalculated`, since other values may explain both.
     """
     search = _Search(column)
     trials = [_Trial(recipe) for recipe in search.recipes.printed() if not _is_numerical(recipe)]
-    return _explained(search.best(trials), search)
+    return _explained(search.best(trials), search) or _by_printed_equations(column)
+
+
+def _by_printed_equations(column: FailingColumn) -> list[Explanation]:
+    claim = column.model.claim
+    if (twin := claim.by_printed_equations) is None:
+        return []
+    place = claim.columns.index(column.model.column)
+    try:
+        cells = ColumnModel(twin, twin.columns[place]).cells()
+    except (DeriveError, ZeroDivisionError):
+        return []
+    evidence = Evidence(column.cells, cells, 0)
+    if not _is_convincing(evidence):
+        return []
+    details = {"printed_model": twin.model.name}
+    return [evidence.explanation(ExplanationKind.FORMULA_USED, "the equations as printed", details)]
 
 
 def _is_numerical(recipe: Recipe) -> bool:

@@ -57,7 +57,7 @@ def fraction_parts(value: Expr) -> tuple[Expr, Expr]:
 
 
 class _PartScope(ClaimScope):
-    """Keeps each defined constant as a part. A name that one of `earlier` is about stands for it."""
+    """Keeps each constant, such as D or p01, as a part. A name that one of `earlier` is about stands for it."""
 
     def __init__(self, claim: FormulaClaim, earlier: Sequence[FormulaClaim]):
         super().__init__(claim.model, claim.definitions)
@@ -77,7 +77,7 @@ class _PartScope(ClaimScope):
             other = self.earlier[name]
             self.used[other.label] = None
             value = other.scope().meaning(other.printed)
-        elif name not in self.values:
+        elif name not in self.values and (isinstance(value, Sym) or name in self.measures):
             return value
         if isinstance(value, Root | Num) or {S, T} & set(nodes(value)):
             return value

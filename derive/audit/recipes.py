@@ -117,7 +117,7 @@ class Recipes:
         if not claims:
             return []
         plain = Recipe(planned(model, measure), {})
-        sources = list(self._formulas(plain, claims, model))
+        sources: list[Source] = list(self._formulas(plain, claims, model))
         found = [recipe for source in sources if (recipe := plain.using(source))]
         by_subject: dict[Expr, list[Source]] = {}
         for source in sources:

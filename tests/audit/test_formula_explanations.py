@@ -110,6 +110,30 @@ def test_a_comparison_takes_the_other_model_from_its_printed_table(tmp_path):
     assert "formula (1) as printed; and the printed values of [T] for two" in found["text"]
 
 
+def test_a_table_follows_from_equations_that_lose_probability(tmp_path):
+    def model(outflow):
+        return f'''
+[parameters]
+lambda = 0.1
+[differential]
+equations = """
+d/dt P0(t) = -{outflow} P0(t)
+d/dt P1(t) = lambda P0(t)
+P0(0) = 1
+"""
+[measures]
+failed = "probability(P1)"
+'''
+
+    (tmp_path / "mended.toml").write_text(model("lambda"))
+    (tmp_path / "printed.toml").write_text(model("2 lambda"))
+    rows = table(lambda t: (1 - math.exp(-0.2 * t)) / 2, "failed", "t")
+    path = tmp_path / "c.toml"
+    path.write_text(f'model = "mended.toml"\nprinted_model = "printed.toml"\n{rows}')
+    (found,) = derive.check(path)["T"].explanations
+    assert found["text"] == "it holds with the equations as printed (6 of 6 cells)"
+
+
 def test_noise_is_not_explained(explain):
     rng = random.Random(15)
     noisy = table(lambda rate: 0.5 / (rate + 0.5) + rng.uniform(-0.003, 0.003), digits=4)

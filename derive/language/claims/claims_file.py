@@ -6,7 +6,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -328,6 +328,18 @@ def _name(text: str) -> str:
     return declared(re.sub(r"[\\{}]", "", text.strip())[:100])
 
 
+def _named_model(named: Value, encoding: str | None, folder: Path, as_printed: bool) -> ModelRecord:
+    try:
+        return load_model(named.string().replace("\\", "/"), encoding, folder, as_printed)
+    except DeriveError as error:
+        if error.location is None or error.cause == "there is no such file":
+            raise named.error(
+                f"the model '{named.data}' is neither a file beside this one nor bundled",
+                error.hint,
+            ) from None
+        raise
+
+
 def load_claims(
     name: str | os.PathLike[str], encoding: str | None = None, as_printed: bool = False
 ) -> ClaimsFile:
@@ -340,22 +352,22 @@ def load_claims(
             "To check one formula of it, add -m MEASURE --formula '...'.",
         )
     fields = top.table(
-        ("format", "title", "model", "notation", *_KINDS, "unreadable", "as_printed")
+        (
+            "format",
+            "title",
+            "model",
+            "notation",
+            *_KINDS,
+            "unreadable",
+            "as_printed",
+            "printed_model",
+        )
     )
     if "as_printed" in fields:
         if not isinstance(fields["as_printed"].data, bool):
             raise fields["as_printed"].error("as_printed is true or false")
         as_printed = as_printed or fields["as_printed"].data
-    named = required(fields, "model", top)
-    try:
-        model = load_model(named.string().replace("\\", "/"), encoding, path.parent, as_printed)
-    except DeriveError as error:
-        if error.location is None or error.cause == "there is no such file":
-            raise named.error(
-                f"the model '{named.data}' is neither a file beside this one nor bundled",
-                error.hint,
-            ) from None
-        raise
+    model = _named_model(required(fields, "model", top), encoding, path.parent, as_printed)
     reader = _Reader(
         model, path.parent, encoding, warnings=[*notes, *model.warnings], as_printed=as_printed
     )
@@ -368,6 +380,12 @@ def load_claims(
         entries.sort(key=lambda pair: pair[0].line or 0)
         read: dict[str, Callable[[Value], FormulaClaim | TableClaim | ComparisonClaim]]
         read = {"formula": reader.formula, "table": reader.table, "comparison": reader.comparison}
+        if "printed_model" in fields:
+            unmended = _named_model(fields["printed_model"], encoding, path.parent, True)
+            second = replace(reader, model=unmended, warnings=[], loaded={})
+            read["table"] = lambda entry: replace(
+                reader.table(entry), by_printed_equations=second.table(entry)
+            )
         claims = [read[kind](entry) for entry, kind in entries]
     except ZeroDivisionError:
         raise top.error("an expression divides by something that is always zero") from None

@@ -65,6 +65,7 @@ class TableClaim(Claim):
     """`laws` replace the defaults. `values` may be in terms of the names of the input columns."""
 
     columns: tuple[Column, ...]
+    by_printed_equations: TableClaim | None = None  # The same table, of the unmended model.
 
 
 class Relation(StrEnum):
