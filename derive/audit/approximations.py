@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import islice
 
 from derive.algebra.identity import SMALL_BUDGET, is_zero
 from derive.algebra.leading_terms import Expansion, expansion
@@ -27,6 +28,8 @@ _LONGEST_TERM = 150  # By `reading_length`; a longer leading term is not printed
 # value at the model's values, with at most so many sets of small parameters.
 _LARGEST_ERROR, _MOST_SETS = 0.25, 10
 _LONGEST_BESIDE = 100  # A longer right formula is left out beside an approximation.
+# A right formula longer than this, and so many times as long as the printed one, is no correction of it.
+_LONGEST_EXACT, _LENGTH_RATIO = 600, 10
 
 
 @dataclass(frozen=True)
@@ -171,14 +174,18 @@ def _true_term(quantity: ClaimedQuantity, outcome: _Outcome) -> Iterator[Explana
 
 
 def explain_as_approximation(finding: Finding, quantity: ClaimedQuantity) -> None:
-    """Say so if a formula that no edit mends is the leading term in some parameters."""
+    """Say so if a formula that no edit mends is the leading term in some parameters.
+
+    If it is not, and the exact formula is far longer than it, give the true leading term instead.
+    """
     if any(e.kind != ExplanationKind.FORMULA for e in finding.explanations):
         return
     printed = quantity.claim.scope().meaning(quantity.claim.printed)
     both = None if quantity.is_unbounded else _at_model_values(quantity, printed)
-    if both is None or abs(_error(both)) > _LARGEST_ERROR:
+    if both is None:
         return
-    for small in _likely_small(quantity, printed, both):
+    is_near = abs(_error(both)) <= _LARGEST_ERROR
+    for small in _likely_small(quantity, printed, both) if is_near else ():
         outcome = _compared(quantity, printed, small)
         if outcome and outcome.agrees:
             sentence = (
@@ -194,6 +201,24 @@ def explain_as_approximation(finding: Finding, quantity: ClaimedQuantity) -> Non
             found = Explanation(ExplanationKind.APPROXIMATION, sentence, details)
             finding.explanations = [found, *short]
             return
+    longest = max(_LONGEST_EXACT, _LENGTH_RATIO * reading_length(printed))
+    if any(
+        e.formula is not None and reading_length(e.formula) > longest for e in finding.explanations
+    ):
+        finding.explanations = [_in_place_of_exact(quantity, printed, both)]
+
+
+def _in_place_of_exact(
+    quantity: ClaimedQuantity, printed: Expr, both: Counterexample
+) -> Explanation:
+    sentence = "no small edit mends it, and the right formula is long (derive show gives it)"
+    for small in islice(_likely_small(quantity, printed, both), 1):
+        with suppress(DeriveError, ZeroDivisionError):
+            for term in _true_term(quantity, _by_series(quantity, printed, small)):
+                sentence += f"; {_going(small)}, its leading term is"
+                details = {"leading_term": term.details["corrected"], "small": small}
+                return replace(term, text=sentence, details=details)
+    return Explanation(ExplanationKind.FORMULA, sentence)
 
 
 def _likely_small(
