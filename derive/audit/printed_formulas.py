@@ -57,7 +57,7 @@ def fraction_parts(value: Expr) -> tuple[Expr, Expr]:
 
 
 class _PartScope(ClaimScope):
-    """Keeps each constant, such as D or p01, as a part. A name that one of `earlier` is about stands for it."""
+    """Keeps each constant, such as D or p01, as a part. The subjects of `earlier` become their formulas."""
 
     def __init__(self, claim: FormulaClaim, earlier: Sequence[FormulaClaim]):
         super().__init__(claim.model, claim.definitions)
