@@ -76,6 +76,9 @@ def _causes(finding: Finding) -> list[Explanation]:
     if finding.verdict != Verdict.FAILS:
         return []
     found = [e for e in finding.explanations if e.kind not in _NO_CAUSE]
+    if not found and {"step", "small"} & set(finding.details):
+        # The verdict on a chain or on a stated approximation already says where it goes wrong.
+        return [Explanation(ExplanationKind.FORMULA, f"it fails {finding.reason}")]
     return [e for e in found if e.kind not in _SYMPTOMS] or found
 
 
