@@ -20,7 +20,8 @@ from derive.errors import DeriveError
 from derive.methods.expansion import shorter
 from derive.model.expression import ZERO, Expr, Integral, Num
 from derive.model.printing import reading_length, text
-from derive.model.traversal import inline, symbols, without_dependents
+from derive.model.records import Distribution
+from derive.model.traversal import inline, nodes, symbols, without_dependents
 
 _POINTS = 3  # Random points at which a limit is taken numerically, where there is no series.
 _LONGEST_TERM = 150  # By `reading_length`; a longer leading term is not printed.
@@ -92,7 +93,7 @@ def _by_values(quantity: ClaimedQuantity, printed: Expr, small: Sequence[str]) -
 def _at_model_values(quantity: ClaimedQuantity, printed: Expr) -> Counterexample | None:
     """Both values at the defaults; a function of t is taken at the first time of the samples."""
     values = {"s": Fraction(1), "t": Fraction(10)}
-    laws = {}
+    laws: dict[str, Distribution] = {}
     for model in reversed(quantity.models):
         values |= {
             n: p.value for n, p in model.independent_parameters.items() if p.value is not None
@@ -171,6 +172,32 @@ def _true_term(quantity: ClaimedQuantity, outcome: _Outcome) -> Iterator[Explana
         yield Explanation(
             ExplanationKind.FORMULA, "the true leading term is", details, formula=term
         )
+
+
+def unstated_approximation(quantity: ClaimedQuantity, printed: Expr) -> Finding | None:
+    """The failure of a closed form that approximates a quantity which has none.
+
+    Floating point shows this at once. The usual search needs such a quantity to many digits, which
+    takes minutes.
+    """
+    if quantity.limit is None or not _has_period_functions(quantity.limit):
+        return None
+    if _has_period_functions(quantity.exact(printed)):
+        return None
+    generic = samples(quantity, 1, plain=False, evaluated=False)
+    points = [both_values(quantity, printed, sample.values, sample.laws) for sample in generic]
+    witness = _at_model_values(quantity, printed)
+    if not points or not all(
+        both and abs(_error(both)) > LIMIT_ERROR for both in (*points, witness)
+    ):
+        return None
+    finding = Finding(quantity.claim, Verdict.FAILS, "", witness)
+    explain_as_approximation(finding, quantity)
+    return finding if finding.explanations else None
+
+
+def _has_period_functions(value: Expr) -> bool:
+    return any(isinstance(n, Integral) and any(f.entry for f in n.factors) for n in nodes(value))
 
 
 def explain_as_approximation(finding: Finding, quantity: ClaimedQuantity) -> None:

@@ -64,8 +64,9 @@ def _difference(
     fixed: dict[str, Expr] = {name: Num(value) for name, value in values.items() if name in free}
     fixed |= claim.values
     common = {field.name: getattr(claim, field.name) for field in fields(Claim)}
+    common.update(of=subject, values=fixed, laws=laws)
     formula = FormulaClaim(
-        **common | {"of": subject, "values": fixed, "laws": laws},
+        **common,
         printed=Statement(Snippet.of("0", "the comparison")),
         definitions=(),
     )

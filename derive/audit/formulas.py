@@ -10,7 +10,7 @@ from typing import Any
 
 import mpmath as mp
 
-from derive.audit.approximations import judge_approximation
+from derive.audit.approximations import judge_approximation, unstated_approximation
 from derive.audit.claimed_quantity import (
     ClaimedQuantity,
     Derivations,
@@ -89,6 +89,9 @@ def _judge_exactly(
     try:
         if claim.small:
             return judge_approximation(quantity, printed), None
+        if finding := unstated_approximation(quantity, printed):
+            finding.reason = compared
+            return finding, None
         if quantity.races and all(
             s.has_unwinnable_race() for s in samples(quantity, 8, plain=False)
         ):

@@ -15,7 +15,7 @@ from derive.audit.samples import Sample
 from derive.audit.tables import ColumnModel
 from derive.errors import DeriveError
 from derive.language.claims.records import Claim, Column, TableClaim
-from derive.model.expression import Expr
+from derive.model.expression import Expr, S
 from derive.model.operators import Laplace
 from derive.model.records import Distribution
 from derive.model.traversal import nodes
@@ -38,7 +38,8 @@ def both_values(
     hidden = ("s",) if quantity.timed else ("s", "t")
     point = {name: value for name, value in values.items() if name not in hidden}
     try:
-        if any(isinstance(node, Laplace) for node in nodes(claim.of)):  # A table cannot hold these.
+        # A table cannot hold a transform.
+        if any(node == S or isinstance(node, Laplace) for node in nodes(claim.of)):
             point["s"] = values["s"]
             derived = complex(Sample(quantity, values, laws).of(claim.of)).real
         else:

@@ -29,21 +29,22 @@ TESTED = "Up -> Up : H\nDown -> Repair : H\nRepair -> Repair : H\nRepair -> Up :
 ARCHITECTURES = {
     "1oo1": "Up -> Down : lambda\nUp -> Repair : lambda_D",
     "1oo2": "Up -> One : 2 (1 - beta) lambda\nUp -> Down : beta lambda\nOne -> Down : lambda\nOne -> Up : H",
-    "2oo3": "Up -> One : 3 (1 - beta) lambda\nUp -> Down : beta lambda\nOne -> Down : 2 lambda\nOne -> Up : H",
+    "2oo3": "Up -> One : 3 (1 - beta) lambda\nUp -> Down : beta lambda\nOne -> Down : 2 lambda\n"
+    "One -> Up : H",
 }
 VOTED = "((1 - beta) lambda)^2 (T/2 + MRT) (T/3 + MRT) + beta lambda (T/2 + MRT)"
 
 
 @pytest.fixture
 def check(tmp_path):
-    def run(kind, body, model="two_unit_standby"):
+    def run(kind, body, model="two_unit_standby", budget=0):
         if model in ARCHITECTURES:
             moves = f'transitions = """\n{TESTED}{ARCHITECTURES[model]}\n"""'
             (tmp_path / "voted.toml").write_text(PARAMETERS + moves)
             model, body = "voted.toml", f'of = "pfd"\nlaws = "default"\n{body}'
         path = tmp_path / "paper.claims.toml"
         path.write_text(f'model = "{model}"\n[[{kind}]]\nlabel = "it"\n{body}')
-        (finding,) = audit(load_claims(path).claims, None)
+        (finding,) = audit(load_claims(path).claims, budget)
         return finding
 
     return run
@@ -71,7 +72,9 @@ def test_comparison_that_fails_between_the_points_of_the_grid(check):
 
 
 def test_one_range_may_set_several_parameters(check):
-    body = 'printed = "mtsf >= 4 / x"\nover = { x = [1, 2] }\nset = { lambda = "x", mu = "2 x" }'
+    body = (
+        'printed = "mtsf >= 4 / lambda"\nover = { x = [1, 2] }\nset = { lambda = "x", mu = "2 x" }'
+    )
     assert check("comparison", body).verdict == "holds"
 
 
@@ -124,7 +127,7 @@ def test_iec_61508_with_repairs_between_tests(check, wait, verdict):
 
 
 def test_an_approximation_that_is_not_stated_as_one(check):
-    finding = check("formula", f'printed = "2 {VOTED}"', "1oo2")
+    finding = check("formula", f'printed = "2 {VOTED}"', "1oo2", budget=0.01)
     assert finding.verdict == "fails"
     assert [(e.kind, e.details["small"]) for e in finding.explanations] == [
         ("approximation", ["lambda"])
@@ -137,7 +140,8 @@ def test_decimals_of_different_lengths(check, slip, verdict):
     slow, fast = ((0.29 + sign * math.sqrt(0.29**2 - 4 * 0.02**2)) / 2 for sign in (-1, 1))
     a, b = fast / (fast - slow), slow / (fast - slow)
     printed = f"{a + slip:.6f} exp(-{slow:.3e} t) - {b:.4f} exp(-{fast:.5f} t)"
-    body = f'of = "reliability"\nlaws = "default"\nset = {{ lambda = 0.02, mu = 0.25 }}\nprinted = "{printed}"'
+    body = 'of = "reliability"\nlaws = "default"\nset = { lambda = 0.02, mu = 0.25 }\n'
+    body += f'printed = "{printed}"'
     assert check("formula", body).verdict == verdict
 
 

@@ -183,7 +183,7 @@ class _Reader:
         if both := [name for name in ranges if name in claim.values]:
             raise fields["over"].error(f"{both[0]} has both a range and a value in set")
         return ComparisonClaim(
-            **vars(claim) | {"of_text": " ".join(printed.text.split())},
+            **vars(replace(claim, of_text=" ".join(printed.text.split()))),
             relation=relation,
             right=other,
             ranges=ranges,
