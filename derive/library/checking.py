@@ -145,8 +145,8 @@ def check(
     if starts:
         chosen = [c for c in file.claims if any(_begins(c.label, start) for start in starts)]
         rest = [c for c in file.claims if not any(_begins(c.label, start) for start in starts)]
-        rest += companion_claims(file, chosen)
-        return Audit(replace(file, claims=chosen, unreadable=()), audit(chosen, budget, rest))
+        unchecked = [*rest, *companion_claims(file, chosen)]
+        return Audit(replace(file, claims=chosen, unreadable=()), audit(chosen, budget, unchecked))
     return run_audit(file, budget)
 
 
