@@ -174,7 +174,7 @@ def _swaps(refitter: Refitter) -> Iterator[Explanation]:
 
 def _one_change(refitter: Refitter) -> list[Explanation]:
     """One other value, or one swap."""
-    single = []
+    single: list[Explanation] = []
     for name in refitter.free:
         tried = (refitter.changed({name: value}) for value in refitter.round_values(name))
         single += itertools.islice(filter(None, tried), 1)

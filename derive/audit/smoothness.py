@@ -48,12 +48,16 @@ def _sign_changes(
 
 
 def _roughness(name: str, run: Sequence[Cell], order: int) -> Explanation | None:
-    """The allowance is the sign changes of an S-shaped curve beyond the derived ones, or of one peak."""
+    """A smooth column may have as many changes of sign as an S-shaped curve, or as a single peak."""
     printed = [float(cell.printed.value or 0) for cell in run]
     changes = _sign_changes(name, run, printed, order)
     expected = len(_sign_changes(name, run, [cell.derived for cell in run], order))
     has_one_peak = len(_sign_changes(name, run, printed, 1)) == 1
-    allowed = max(expected + order - 1, order * has_one_peak) + _TRANSIENT_CHANGES * (name == "t")
+    allowed = order if has_one_peak else order - 1
+    if expected >= order:  # The measure itself is wavy, and more so at other values, perhaps.
+        allowed = expected + 1
+    if name == "t":
+        allowed += _TRANSIENT_CHANGES
     if len(changes) <= allowed:
         return None
     sentence = (
