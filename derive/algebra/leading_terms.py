@@ -101,6 +101,21 @@ def expansion(
     return _expansion(substitute(value, {Sym(name): _SCALE * Sym(name) for name in small}))
 
 
+def degrees(value: Expr, small: Collection[str]) -> set[int]:
+    """The degrees of a series in the small parameters that ends. Empty for any other value."""
+    variables = {Sym(name) for name in small}
+    if any(atom not in variables and variables & set(nodes(atom)) for atom in atoms(value)):
+        return set()
+    field, (prepared,) = prepare([value], _BUDGET)
+    ratio = field(prepared)
+    places = [at for at, variable in enumerate(field.variables) if variable in variables]
+    top, bottom = (
+        {sum(int(powers[at]) for at in places) for powers in side.monoms()}
+        for side in (ratio.top, ratio.bottom)
+    )
+    return {degree - min(bottom) for degree in top} if len(bottom) == 1 else set()
+
+
 def _expansion(scaled: Expr) -> Expansion:
     found = None
     varying = [a for a in atoms(scaled) if a != _SCALE and _SCALE in nodes(a)]

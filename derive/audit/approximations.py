@@ -10,7 +10,7 @@ from fractions import Fraction
 from itertools import islice
 
 from derive.algebra.identity import SMALL_BUDGET, is_zero
-from derive.algebra.leading_terms import Expansion, expansion
+from derive.algebra.leading_terms import Expansion, degrees, expansion
 from derive.audit.claimed_quantity import ClaimedQuantity
 from derive.audit.findings import Counterexample, Explanation, ExplanationKind, Finding, Verdict
 from derive.audit.ratio_limits import LIMIT_ERROR, both_values, ratio_limit
@@ -19,6 +19,7 @@ from derive.audit.samples import samples
 from derive.errors import DeriveError
 from derive.methods.expansion import shorter
 from derive.model.expression import ZERO, Expr, Integral, Num
+from derive.model.law_moments import with_named_moments
 from derive.model.printing import reading_length, text
 from derive.model.records import Distribution
 from derive.model.traversal import inline, nodes, symbols, without_dependents
@@ -166,7 +167,7 @@ def _for_default_laws(quantity: ClaimedQuantity, printed: Expr) -> Iterator[Expl
 def _true_term(quantity: ClaimedQuantity, outcome: _Outcome) -> Iterator[Explanation]:
     if outcome.true is None or quantity.timed:  # That of a function of t is a transform.
         return
-    term = inline(shorter(outcome.true.terms[0], keep_kernel=False))
+    term = with_named_moments(inline(shorter(outcome.true.terms[0], keep_kernel=False)))
     if reading_length(term) <= _LONGEST_TERM:
         details = {"corrected": text(term), "where": []}
         yield Explanation(
@@ -253,15 +254,24 @@ def _likely_small(
 ) -> Iterator[list[str]]:
     """The parameters with the least values, then each alone.
 
-    The formula must vanish or grow with them: almost any formula for an availability tends to 1.
+    An exact formula with a slip often keeps its leading term, and is no approximation. So the formula
+    must be a series in them that is cut short, and must vanish or grow with them.
     """
     with suppress(DeriveError, ZeroDivisionError):
-        value = quantity.exact(printed)
+        value = printed if quantity.timed else quantity.exact(printed)
         names = sorted(
             set(symbols(value)) & set(both.values) - {"t"}, key=lambda n: (both.values[n], n)
         )
         sets = [names[:k] for k in range(1, len(names) + 1)] + [[name] for name in names[1:]]
         for small in sets[:_MOST_SETS]:
             with suppress(DeriveError):
-                if expansion(value, small).order:
+                own = degrees(value, small)
+                if not own or min(own) == 0:
+                    continue
+                if (
+                    len(own) == 1
+                    or _has_period_functions(quantity.derived)
+                    or not (true := degrees(quantity.derived, small))
+                    or max(own) < max(true)
+                ):
                     yield small
