@@ -106,6 +106,7 @@ def test_warranty_1():
 def test_warranty_2():
     (found,) = said("warranty_2", "(68)")
     assert {slip["in"] for slip in found["edits"]} == {"a0", "b1"}
+    assert len(explanations("warranty_2", "Table 3", "rounded")) == 5
 
 
 @on("deterioration")
@@ -131,7 +132,10 @@ def test_deterioration_tables_leave_out_a_state(tables, cells):
 
 
 @on("deterioration")
-def test_deterioration_table_11_combines_three_tables():
+def test_deterioration_tables_9_and_11():
+    found = explanations("deterioration", "Table 9", "formula_used")
+    assert sum(e["fits"] for e in found) == 37
+    assert all(e["label"] == "(7-12)" for e in found)
     assert len(explanations("deterioration", "Table 11", "tables")) == 4
 
 
