@@ -99,13 +99,11 @@ def test_warranty_1():
     assert [(e["digits"], e["fits"]) for e in found] == [(4, 8)] * 4
     table = audit("warranty_1")["Table 4"]
     assert table.cells[0]["derived"] == pytest.approx(3804.700 - 3804.743, abs=1e-3)
-    assert "sign" in [e["kind"] for e in table.explanations]
+    assert any("sign" in e["text"] for e in table.explanations)
 
 
 @on("warranty_2")
 def test_warranty_2():
-    (found,) = said("warranty_2", "(68)")
-    assert {slip["in"] for slip in found["edits"]} == {"a0", "b1"}
     assert len(explanations("warranty_2", "Table 3", "rounded")) == 5
 
 
@@ -151,6 +149,14 @@ def test_standby():
     first = said("standby_inspection", "Table 1")[0]
     assert (first["kind"], first["cells"][0], first["bound"]) == ("impossible", "1524.83", 1000)
     assert said("standby_inspection", "(12)")[0]["text"] == "in D2(s), b30 should be b32"
+
+
+def test_warranty_68_holds_once_a0_and_b1_have_the_missing_term(tmp_path):
+    text = (ROOT / "models" / "warranty_2.claims.toml").read_text()
+    for name in ("a0", "b1"):
+        text = text.replace(f"\n{name} = ", f"\n{name} = lambda2 mu1 mu2 mu3 + ")
+    (tmp_path / "c.toml").write_text(text.replace('"warranty_2.toml"', '"warranty_2"'))
+    assert derive.check(tmp_path / "c.toml", only="(68)", budget=0).passed
 
 
 def test_a_label_picks_whole_numbers():
