@@ -148,7 +148,7 @@ def test_repairman():
 def test_standby():
     first = said("standby_inspection", "Table 1")[0]
     assert (first["kind"], first["cells"][0], first["bound"]) == ("impossible", "1524.83", 1000)
-    assert said("standby_inspection", "(12)")[0]["text"] == "in D2(s), b30 should be b32"
+    assert said("standby_inspection", "(12)")[0]["text"] == "in D2(s), b30(s) should be b32(s)"
 
 
 def test_warranty_68_holds_once_a0_and_b1_have_the_missing_term(tmp_path):
