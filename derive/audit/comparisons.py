@@ -21,6 +21,7 @@ from derive.runtime.errors import AccuracyWarning
 # Values of each parameter in the grid, by the number of parameters that vary.
 _GRID_SIDE = {0: 1, 1: 41, 2: 11, 3: 5, 4: 3, 5: 3, 6: 2}
 _NOISE = 1e-9  # Two computed values that differ by less than this, relatively, are a tie.
+_ROUNDING = 1e-14  # And by less than this, they are equal.
 _SLOPE_STEP = Fraction(1, 10_000)  # Of a range: two points this close show a wrong slope.
 
 
@@ -101,7 +102,10 @@ class _Comparison:
                 return self._failure(ties[0], "it does not change")
             reason = f"its slope is 0 or of the wrong sign {_at(trial.point)}, too briefly to show"
             return Finding(claim, Verdict.UNDECIDED, reason)
-        if ties and claim.relation.is_strict:
+        if not claim.relation.is_strict:
+            # Equality is allowed, but a tie that leans the wrong way may be a true difference.
+            ties = [t for t in ties if self.sign * (t.right - t.left) > _ROUNDING * abs(t.left)]
+        if ties:
             reason = f"the two values are too close to tell apart {_at(ties[0].point)}"
             return Finding(claim, Verdict.UNDECIDED, reason)
         if not claim.ranges:
