@@ -16,7 +16,7 @@ from derive.audit.evidence import Evidence, digits_of, freedom_of
 from derive.audit.failing_column import FailingColumn
 from derive.audit.findings import Cell, Explanation, ExplanationKind
 from derive.audit.refitting import json_number, spelt
-from derive.model.expression import Expr, Named
+from derive.model.expression import Add, Expr, Named
 from derive.model.traversal import nodes, symbols
 
 _MOST_TERMS = 3  # Revenue less two costs is the longest combination that is tried.
@@ -133,6 +133,7 @@ def other_tables(column: FailingColumn) -> list[Explanation]:
     sizes = dict.fromkeys([Fraction(1), *named[:_MOST_CONSTANTS]])
     constants = [sign * size for size in sizes for sign in (1, -1)]
     target = np.array([float(cell.printed.value or 0) for cell in cells])
+    is_sum = any(isinstance(node, Add) for node in nodes(column.model.column.of))
     found = []
     for chosen in sets:
         if column.deadline.passed:
@@ -140,7 +141,11 @@ def other_tables(column: FailingColumn) -> list[Explanation]:
         matrix = np.array([source.values for source in chosen]).T
         best = _stated_coefficients(constants, matrix, target)
         candidates = [(best, freedom_of(len(constants) ** len(chosen)))]
-        candidates += [(c, sum(map(digits_of, c))) for c in _fitted_coefficients(matrix, target)]
+        # Columns that are linear in one thing fit each other, given a free constant or a second
+        # source. So those are fitted only to a measure that is itself a sum, such as a profit.
+        if is_sum or (len(chosen) == 1 and chosen[0].label):
+            fitted = _fitted_coefficients(matrix, target)
+            candidates += [(factors, sum(map(digits_of, factors))) for factors in fitted]
         for factors, freedom in candidates:
             terms = list(zip(factors, chosen, strict=True))
             evidence = _evidence(cells, terms, freedom + freedom_of(len(sets)))

@@ -18,7 +18,9 @@ _MOST_PAIRS = 120  # All the pairs of 16 parameters.
 _MOST_STEPS = 20  # Of the solver, for one pair.
 _MOST_REFINED = 6  # Pairs that are then fitted to more cells.
 _MOST_CELLS = 12  # In that fit.
-_LOG_RANGE = 7.0  # A value is sought within a factor of e^7, about 1000, of the stated one.
+# A value is sought within a factor of e^3.5, about 30, of the stated one. Two far larger values
+# can imitate a term that was dropped.
+_LOG_RANGE = 3.5
 _FAR = 1e12  # The gap, in units of the last digit, that stands for a value that does not exist.
 
 
