@@ -1,0 +1,236 @@
+"""A continuous-time Markov chain written as guarded commands, as in the PRISM language.
+
+Formulas and labels have been written out where they are used, renamed modules have been copied, and
+every expression has been checked for its type. So a name is either a constant or a variable.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum
+from fractions import Fraction
+from typing import TypeAlias
+
+
+class Type(Enum):
+    BOOL = "bool"
+    INT = "int"
+    DOUBLE = "double"
+
+
+class Operator(Enum):
+    """Each has two operands, except NOT, NEGATE, FLOOR, CEIL, ROUND (one), IF (three), MIN and MAX (two or more)."""
+
+    NOT = "!"
+    AND = "&"
+    OR = "|"
+    IMPLIES = "=>"
+    IFF = "<=>"
+    EQUAL = "="
+    UNEQUAL = "!="
+    LESS = "<"
+    AT_MOST = "<="
+    GREATER = ">"
+    AT_LEAST = ">="
+    NEGATE = "negation"
+    ADD = "+"
+    SUBTRACT = "-"
+    MULTIPLY = "*"
+    DIVIDE = "/"
+    IF = "?"
+    MIN = "min"
+    MAX = "max"
+    FLOOR = "floor"
+    CEIL = "ceil"
+    ROUND = "round"
+    POWER = "pow"
+    MOD = "mod"
+    LOG = "log"
+
+
+@dataclass(frozen=True)
+class Literal:
+    value: bool | int | Fraction
+
+
+@dataclass(frozen=True)
+class ConstantName:
+    name: str
+
+
+@dataclass(frozen=True)
+class VariableName:
+    name: str
+
+
+@dataclass(frozen=True)
+class Operation:
+    operator: Operator
+    operands: tuple[Node, ...]
+
+
+Node: TypeAlias = Literal | ConstantName | VariableName | Operation
+
+
+@dataclass(frozen=True)
+class Constant:
+    """`definition` uses only earlier constants. It is None where the file leaves the value open."""
+
+    name: str
+    type: Type
+    definition: Node | None
+    line: int
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A Boolean variable has the bounds 0 and 1."""
+
+    name: str
+    type: Type
+    low: Node
+    high: Node
+    initial: Node
+    line: int
+
+
+@dataclass(frozen=True)
+class Update:
+    """At this rate, the variables take these values, all worked out in the state that is left."""
+
+    rate: Node
+    assignments: tuple[tuple[str, Node], ...]
+
+
+@dataclass(frozen=True)
+class Command:
+    """A command with an action moves together with one command of each other module that has the action.
+
+    The rate of the joint move is the product of their rates.
+    """
+
+    action: str | None
+    guard: Node
+    updates: tuple[Update, ...]
+    line: int
+
+
+@dataclass(frozen=True)
+class Module:
+    name: str
+    commands: tuple[Command, ...]
+
+
+@dataclass(frozen=True)
+class Label:
+    name: str
+    condition: Node
+
+
+@dataclass(frozen=True)
+class StateReward:
+    """Earned per unit of time in the states where the guard holds."""
+
+    guard: Node
+    value: Node
+
+
+@dataclass(frozen=True)
+class TransitionReward:
+    """Earned at each move with this action from a state where the guard holds, also a move back to that state."""
+
+    action: str | None
+    guard: Node
+    value: Node
+
+
+@dataclass(frozen=True)
+class Rewards:
+    name: str
+    states: tuple[StateReward, ...]
+    transitions: tuple[TransitionReward, ...]
+
+
+@dataclass(frozen=True)
+class LongRunProbability:
+    """S=? [ condition ]"""
+
+    condition: Node
+
+
+@dataclass(frozen=True)
+class Until:
+    """P=? [ holding U[earliest, latest] goal ]. None is no bound. F has `holding` true."""
+
+    holding: Node
+    goal: Node
+    earliest: Node | None
+    latest: Node | None
+
+
+@dataclass(frozen=True)
+class LongRunReward:
+    """R=? [ S ], of state and transition rewards."""
+
+    rewards: Rewards
+
+
+@dataclass(frozen=True)
+class InstantReward:
+    """R=? [ I=time ], of state rewards alone."""
+
+    rewards: Rewards
+    time: Node
+
+
+@dataclass(frozen=True)
+class CumulativeReward:
+    """R=? [ C<=time ], of state and transition rewards."""
+
+    rewards: Rewards
+    time: Node
+
+
+@dataclass(frozen=True)
+class ReachReward:
+    """R=? [ F goal ]. It is infinite unless the goal is reached with probability 1."""
+
+    rewards: Rewards
+    goal: Node
+
+
+Query: TypeAlias = (
+    LongRunProbability | Until | LongRunReward | InstantReward | CumulativeReward | ReachReward
+)
+
+
+@dataclass(frozen=True)
+class Property:
+    name: str
+    query: Query
+    text: str
+
+
+@dataclass(frozen=True)
+class Program:
+    """`constants` includes those of the properties. `warnings` names what was skipped."""
+
+    source: str
+    constants: tuple[Constant, ...]
+    variables: tuple[Variable, ...]
+    modules: tuple[Module, ...]
+    labels: tuple[Label, ...]
+    rewards: tuple[Rewards, ...]
+    properties: tuple[Property, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def walk(node: Node) -> Iterator[Node]:
+    """The node and all that lie below it."""
+    waiting = [node]
+    while waiting:
+        current = waiting.pop()
+        yield current
+        if isinstance(current, Operation):
+            waiting.extend(current.operands)
