@@ -22,7 +22,7 @@ _CLEAR = "\r\033[K"
 
 
 @contextmanager
-def meter(what: str, total: int) -> Iterator[Callable[[int], None]]:
+def meter(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """A function to call with the amount done, which reports it once the work has lasted a second.
 
     A terminal gets one line that is redrawn and then cleared; a log gets a line every five seconds.
@@ -33,7 +33,7 @@ def meter(what: str, total: int) -> Iterator[Callable[[int], None]]:
     def report(done: int) -> None:
         nonlocal due, shown
         if is_on and time.monotonic() >= due:
-            line = f"{what}: {done:,} of {total:,}"
+            line = f"{what}: {done:,}" + ("" if total is None else f" of {total:,}")
             print(_CLEAR + line if terminal else line + "\n", end="", file=sys.stderr, flush=True)
             due, shown = time.monotonic() + (_REDRAW_SECONDS if terminal else _LOG_SECONDS), True
 

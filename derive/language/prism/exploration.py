@@ -1,0 +1,275 @@
+"""The reachable states and the transitions of a program, found a whole frontier at a time."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from derive import progress
+from derive.errors import DeriveError, Location, TooLargeError
+from derive.language.prism.array_values import ArrayFunction, Constants, array_function
+from derive.language.prism.packed_states import Packing, States
+from derive.language.text import input_limits
+from derive.model.program import Command, Node, Program, Update
+
+# A frontier is cut into pieces of this many states, which bounds the memory of one step.
+_PIECE = 50_000
+
+
+class Move(NamedTuple):
+    """One update of each module that takes part. Its rate is the product of theirs."""
+
+    action: str | None
+    parts: tuple[tuple[Command, Update], ...]
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """States are numbered breadth first, from the initial one.
+
+    The arrays are over the transitions. Parallel ones and self-loops are kept, since they earn rewards.
+    """
+
+    states: States
+    constants: Constants
+    source: Any
+    target: Any
+    rate: Any
+    move: Any  # An index into `moves`.
+    moves: tuple[Move, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.states)
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """Each variable over the states, as integers or Booleans."""
+        return {
+            name: self.states[name].astype(bool if digit.is_boolean else np.int64)
+            for name, digit in self.states.packing.digits.items()
+        }
+
+    def state(self, index: int) -> dict[str, int | bool]:
+        return self.states.state(index)
+
+    def evaluate(self, node: Node) -> Any:
+        """An expression over the states, as floats or Booleans."""
+        function = array_function(node, self.constants)
+        pieces = (self.states.select(slice(i, i + _PIECE)) for i in range(0, self.size, _PIECE))
+        with np.errstate(all="ignore"):
+            return np.concatenate([_over(function, piece) for piece in pieces])
+
+
+def explore(
+    program: Program, constants: Constants, limit: int = input_limits.PROGRAM_STATES
+) -> StateSpace:
+    """The chain at these constants. Transitions of rate 0 are left out, as in PRISM."""
+    packing = Packing(program, constants)
+    commands = _Commands(program, constants)
+    numbers = {packing.initial: 0}
+    waiting = deque([np.array([packing.initial], dtype=packing.key_type)])
+    keys: list[Any] = []
+    # Empty arrays first, for a program that never moves.
+    sources, targets, moves = ([np.empty(0, np.int32)] for _ in range(3))
+    rates = [np.empty(0)]
+    explored = transitions = 0
+    with np.errstate(all="ignore"), progress.meter("exploring states", None) as report:
+        while waiting:
+            frontier = _next_piece(waiting)
+            steps = []
+            for step in commands.steps(States(packing, frontier)):
+                steps.append(step)
+                transitions += len(step.rows)
+                _require_within(
+                    transitions, input_limits.PROGRAM_TRANSITIONS, "transitions", program
+                )
+            if steps:
+                reached, new = _numbered(np.concatenate([s.keys for s in steps]), numbers)
+                _require_within(len(numbers), limit, "states", program)
+                if len(new):
+                    waiting.append(new)
+                targets.append(reached)
+                sources.append(np.concatenate([s.rows for s in steps], dtype=np.int32) + explored)
+                rates.append(np.concatenate([s.rates for s in steps]))
+                kinds = np.array([s.move for s in steps], np.int32)
+                moves.append(kinds.repeat([len(s.rows) for s in steps]))
+            keys.append(frontier)
+            explored += len(frontier)
+            report(explored)
+    numbers.clear()
+    source, target, rate, move = map(_joined, (sources, targets, rates, moves))
+    states = States(packing, _joined(keys))
+    return StateSpace(states, constants, source, target, rate, move, commands.moves())
+
+
+def _next_piece(waiting: deque[Any]) -> Any:
+    keys = waiting.popleft()
+    while waiting and len(keys) < _PIECE:
+        keys = np.concatenate([keys, waiting.popleft()])
+    if len(keys) > _PIECE:
+        waiting.appendleft(keys[_PIECE:])
+    return keys[:_PIECE]
+
+
+def _numbered(keys: Any, numbers: dict[int, int]) -> tuple[Any, Any]:
+    """The number of each key, and the keys that were given one just now, in their order."""
+    known = len(numbers)
+    distinct, places = np.unique(keys, return_inverse=True)
+    found = np.array([numbers.setdefault(key, len(numbers)) for key in distinct.tolist()], np.int32)
+    return found[places], distinct[found >= known]
+
+
+def _joined(pieces: list[Any]) -> Any:
+    """One array. The pieces are let go, so that only one array at a time is held twice."""
+    whole = np.concatenate(pieces)
+    pieces.clear()
+    return whole
+
+
+def _require_within(count: int, limit: int, what: str, program: Program) -> None:
+    if count > limit:
+        raise TooLargeError(
+            f"the chain has more than {limit:,} {what}, which is the limit",
+            Location(program.source),
+            "Set smaller constants, or count like units in one variable.",
+        )
+
+
+def _over(function: ArrayFunction, states: States) -> Any:
+    values = function(states)
+    return values if values.ndim else np.full(len(states), values)
+
+
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    """One update of a command, ready for arrays."""
+
+    command: Command
+    update: Update
+    guard: ArrayFunction
+    rate: ArrayFunction
+    assignments: tuple[tuple[str, ArrayFunction], ...]
+
+
+class _Step(NamedTuple):
+    """The transitions of one move, from these rows of a frontier to these keys."""
+
+    move: int
+    rows: Any
+    keys: Any
+    rates: Any
+
+
+class _Commands:
+    """A program's commands, grouped by the modules that must move together."""
+
+    def __init__(self, program: Program, constants: Constants):
+        self._source = program.source
+        self._moves: dict[tuple[_Choice, ...], int] = {}
+        alone: list[_Choice] = []
+        by_action: dict[str, dict[str, list[_Choice]]] = {}
+        for module in program.modules:
+            for command in module.commands:
+                choices = _choices(command, constants)
+                if command.action is None:
+                    alone += choices
+                else:
+                    modules = by_action.setdefault(command.action, {})
+                    modules.setdefault(module.name, []).extend(choices)
+        self._groups = [[alone], *(list(modules.values()) for modules in by_action.values())]
+
+    def moves(self) -> tuple[Move, ...]:
+        """The moves that have been taken."""
+        return tuple(
+            Move(parts[0].command.action, tuple((part.command, part.update) for part in parts))
+            for parts in self._moves
+        )
+
+    def steps(self, frontier: States) -> Iterator[_Step]:
+        for group in self._groups:
+            for parts, rows in _enabled(group, frontier):
+                states = frontier.select(rows)
+                rates = self._rates(parts, states)
+                if not rates.all():
+                    taken = rates > 0
+                    rows, states, rates = rows[taken], states.select(taken), rates[taken]
+                if len(rows):
+                    move = self._moves.setdefault(parts, len(self._moves))
+                    yield _Step(move, rows, self._targets(parts, states), rates)
+
+    def _rates(self, parts: tuple[_Choice, ...], states: States) -> Any:
+        product = np.ones(len(states))
+        for part in parts:
+            rates = part.rate(states)
+            product *= rates
+            is_valid = (rates >= 0) & np.isfinite(product)
+            if not is_valid.all():
+                row = int(is_valid.argmin())
+                rate = np.broadcast_to(rates, len(states))[row]
+                fault = f"negative ({rate:g})" if rate < 0 else "not a finite number"
+                cause = f"the rate is {fault} in the state {states.describe(row)}"
+                raise DeriveError(cause, self._place(part))
+        return product
+
+    def _targets(self, parts: tuple[_Choice, ...], states: States) -> Any:
+        keys, assigned = states.keys, set()
+        for part in parts:
+            for name, function in part.assignments:
+                if name in assigned:
+                    raise DeriveError(f"{name} is updated twice in one move", self._place(part))
+                assigned.add(name)
+                digit = states.packing.digits[name]
+                values = _over(function, states).astype(float, copy=False)
+                is_valid = (
+                    (digit.low <= values) & (values <= digit.high) & (values == values.round())
+                )
+                if not is_valid.all():
+                    row = int(is_valid.argmin())
+                    raise DeriveError(
+                        f"the update takes {name} to {values[row]:.15g}, outside its range "
+                        f"{digit.low}..{digit.high}, from the state {states.describe(row)}",
+                        self._place(part),
+                        "Strengthen the guard, or widen the range.",
+                    )
+                keys = keys + states.packing.shift(name, values - states[name])
+        return keys
+
+    def _place(self, part: _Choice) -> Location:
+        return Location(self._source, part.command.line)
+
+
+def _choices(command: Command, constants: Constants) -> list[_Choice]:
+    guard = array_function(command.guard, constants)
+    return [
+        _Choice(
+            command,
+            update,
+            guard,
+            array_function(update.rate, constants),
+            tuple((name, array_function(node, constants)) for name, node in update.assignments),
+        )
+        for update in command.updates
+    ]
+
+
+def _enabled(
+    group: list[list[_Choice]], frontier: States
+) -> Iterator[tuple[tuple[_Choice, ...], Any]]:
+    """Each way to take one choice of every module, with the rows where all their guards hold."""
+    guards = {choice: _over(choice.guard, frontier) for module in group for choice in module}
+    waiting: list[tuple[tuple[_Choice, ...], Any]] = [((), np.arange(len(frontier)))]
+    while waiting:
+        parts, rows = waiting.pop()
+        if len(parts) == len(group):
+            yield parts, rows
+            continue
+        for choice in reversed(group[len(parts)]):
+            kept = rows[guards[choice][rows]]
+            if len(kept):
+                waiting.append(((*parts, choice), kept))
