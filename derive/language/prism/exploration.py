@@ -58,9 +58,9 @@ class StateSpace:
     def state(self, index: int) -> dict[str, int | bool]:
         return self.states.state(index)
 
-    def evaluate(self, node: Node) -> Any:
-        """An expression over the states, as floats or Booleans."""
-        function = array_function(node, self.constants)
+    def evaluate(self, node: Node, constants: Constants | None = None) -> Any:
+        """An expression over the states, as floats or Booleans; by default at the chain's constants."""
+        function = array_function(node, self.constants if constants is None else constants)
         pieces = (self.states.select(slice(i, i + _PIECE)) for i in range(0, self.size, _PIECE))
         with np.errstate(all="ignore"):
             return np.concatenate([_over(function, piece) for piece in pieces])
