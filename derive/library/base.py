@@ -16,6 +16,9 @@ from derive.numeric.setting import Setting, find_name
 
 Laws: TypeAlias = str | Mapping[str, object]
 
+# A chain of up to this many states is quickly solved whole, and its formulas keep its own states.
+_MOST_UNLUMPED = 15
+
 
 class ModelBase:
     """A model's declarations, with its default values and laws."""
@@ -84,7 +87,7 @@ class ModelBase:
         if key not in self._derivations:
             check_signs(self._setting)
             check_laws(self._setting, chosen)
-            self._derivations[key] = Derivation(self._record, method, chosen)
+            self._derivations[key] = Derivation(self._record, method, chosen, _MOST_UNLUMPED)
         return self._derivations[key]
 
     def _parameter(self, name: str) -> str:

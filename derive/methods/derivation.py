@@ -15,6 +15,7 @@ from derive.language.models.questions import default_questions, read_question
 from derive.laws import exponential_rate, simplest
 from derive.methods.as_printed import is_as_printed
 from derive.methods.long_run import UNRESOLVED, long_run, sign_of_number
+from derive.methods.lumping import Lumping
 from derive.methods.moments import moment, variance
 from derive.methods.periodicity import pacing_laws
 from derive.methods.planning import Planner, is_timed
@@ -35,6 +36,9 @@ from derive.model.operators import (
 )
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.traversal import inline, rewrite
+
+# A document works through every state of a chain of up to this many, so it is not lumped.
+MOST_WORKED_STATES = 60
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,8 @@ def about(measure: Measure) -> Iterator[None]:
 class Derivation:
     """Results are worked out when first asked for, and share their steps.
 
-    With `laws`, they are for those laws in place of general ones.
+    With `laws`, they are for those laws in place of general ones. A Markov chain of more than
+    `lump_above` states is lumped before it is solved.
     """
 
     def __init__(
@@ -91,6 +96,7 @@ class Derivation:
         model: ModelRecord,
         method: str | None = None,
         laws: Mapping[str, Distribution] | None = None,
+        lump_above: int = MOST_WORKED_STATES,
     ):
         chosen = {**model.stated_laws, **(laws or {})}
         self.laws = {name: simplest(law) for name, law in chosen.items()}
@@ -103,14 +109,15 @@ class Derivation:
             model = replace(model, system=model.system.as_diagram().with_rates(rates))
         self.model, self.planner = model, Planner(model)
         self.solver = solver_for(model, method)
-        self._method = method
+        self.lumping = Lumping(model, self.solver, lump_above)
+        self._method, self._lump_above = method, lump_above
         self._results: dict[Expr, Result] = {}
         self._specialized: dict[Expr, Expr] = {}
 
     @cached_property
     def special(self) -> Derivation:
         """The derivation for the model's default laws."""
-        return Derivation(self.model, self._method, self.model.default_laws)
+        return Derivation(self.model, self._method, self.model.default_laws, self._lump_above)
 
     def limit(self, expression: Expr) -> Result:
         """The long-run behaviour of a measure's expression."""
@@ -140,7 +147,8 @@ class Derivation:
             looks_negative(c) or sign_of_number(c) in (-1, 0) for c in self.specialized(assumed)
         ):
             raise NotApplicableError(UNRESOLVED)
-        assumed += [c for term in plan.fading for c in self.solver.average(term).conditions]
+        for solver, term in map(self.lumping, plan.fading):
+            assumed += solver.average(term).conditions
         if is_as_printed(self.model):
             assumed += [
                 c for limit in self.resolve(plan.value)[1] for c in convergence(self.model, limit)
@@ -194,19 +202,20 @@ class Derivation:
         return value, limits
 
     def _answer(self, question: SolverQuestion, term: Term) -> Limit:
+        solver, lumped = self.lumping(term)
         match question:
             case Average():
-                return self.solver.average(term)
+                return solver.average(lumped)
             case Accumulated(_, discount):
-                return self.solver.accumulated(term, discount)
+                return solver.accumulated(lumped, discount)
             case Laplace():
-                return self.solver.transform(term)
+                return solver.transform(lumped)
             case Moment(_, discount, power):
-                return moment(self.solver, term, discount, power)
+                return moment(solver, lumped, discount, power)
             case Variance():
-                return variance(self.solver, term)
+                return variance(solver, lumped)
             case Deviation():
-                return deviation(self.solver, term)
+                return deviation(solver, lumped)
             case Decay():
                 return decay(self.model, term)
             case _:

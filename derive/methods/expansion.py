@@ -94,8 +94,8 @@ def _problem(derivation: Derivation, question: SolverQuestion) -> _Problem | Non
             return None
         case _:
             assert_never(question)
-    term, solver = question.argument, derivation.solver
-    assert isinstance(term, Term)
+    assert isinstance(question.argument, Term)
+    solver, term = derivation.lumping(question.argument)
     network, rewards = solver.network(term, at), solver.technique.rewards(term, at)
     if not isinstance(question, Average):
         useful = set(reachable(reversed_links(network.flows), rewards))

@@ -27,6 +27,8 @@ from derive.model.traversal import inline, laws_in, nodes, size, steps, substitu
 
 # The results of a system with more states or equations are shown as they were derived.
 _MOST_STATES = 60
+# So are those of a large chain that has been lumped, if they still have more steps than this.
+_MOST_LUMPED_STEPS = 200
 # A value with more steps, or more distinct parts or symbols once they are put in, keeps its steps.
 _MOST_STEPS, _MOST_NODES, _MOST_SYMBOLS = 25, 140, 800
 # Steps are easier to read than one formula of more than about three lines, however many they are.
@@ -41,17 +43,22 @@ class ReadableForms:
     def __init__(self, derivation: Derivation):
         self.derivation = derivation
         system = derivation.model.system
-        self._is_small = max(len(system.states), len(system.unknowns)) <= _MOST_STATES
+        self._has_few_states = max(len(system.states), len(system.unknowns)) <= _MOST_STATES
         self._spelt: dict[Expr, Expr] = {}
         self._renumbered: dict[Expr, Expr] = {}
         self._integral_names: dict[tuple[Expr, str], Named] = {}
         self._indices: dict[str, dict[str, str]] = {}
         self._limits: dict[Expr, Expr] = {}
 
+    def _is_small(self, value: Expr) -> bool:
+        if self._has_few_states:
+            return True
+        return self.derivation.lumping.is_used and len(steps(value)) <= _MOST_LUMPED_STEPS
+
     def limit(self, measure: Measure) -> Expr:
         """The long-run value of a measure."""
         result = self.derivation.result(measure)
-        if not self._is_small:
+        if not self._is_small(result.value):
             return result.value
         value = self._by_parts(measure, result) if result.growth else result.value
         return self._numbered(self._shortest_limit(value, measure))
@@ -76,7 +83,7 @@ class ReadableForms:
 
     def transform(self, value: Expr) -> Expr:
         """A transform, which stays in steps."""
-        return self._numbered(self._spell(value)) if self._is_small else value
+        return self._numbered(self._spell(value)) if self._is_small(value) else value
 
     def conditions(self, measure: Measure) -> tuple[Expr, ...]:
         """What must be positive for the limit to hold.
@@ -89,7 +96,7 @@ class ReadableForms:
         if isinstance(self.limit(measure), Num):
             assumed = self.derivation.assumed(measure.expression)
             conditions = tuple(c for c in conditions if c in assumed or self._may_be_ruled_out(c))
-        if not self._is_small:
+        if not self._is_small(result.value):
             return conditions
         shown = (self._numbered(_shortest(self._spell(c), [])) for c in conditions)
         return tuple(dict.fromkeys(shown))

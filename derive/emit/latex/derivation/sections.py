@@ -24,7 +24,7 @@ from derive.emit.templating import Raw, render
 from derive.errors import DeriveError
 from derive.methods.as_printed import is_as_printed, remainder_of
 from derive.methods.cofactor_forms import CofactorForms
-from derive.methods.derivation import Derivation, about
+from derive.methods.derivation import MOST_WORKED_STATES, Derivation, about
 from derive.methods.regenerative import Regenerative
 from derive.methods.renewal_equations import WrittenEquations
 from derive.methods.solver_inputs import terms_in
@@ -34,7 +34,7 @@ from derive.model.expression import ZERO, Term
 from derive.model.records import Measure
 
 # Past these sizes a derivation is summarised, and a diagram is left out.
-MOST_STATES, MOST_STEPS, MOST_DRAWN = 60, 600, 30
+MOST_STATES, MOST_STEPS, MOST_DRAWN = MOST_WORKED_STATES, 600, 30
 # The width of a formula in ems: on our own page, and in a document whose margins are unknown.
 PAGE_ROOM, FRAGMENT_ROOM = 37.5, 30.0
 
