@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from derive.library.builder import Builder
     from derive.library.checking import Audit, Verdict, check
     from derive.library.formula import Formula
+    from derive.library.matrix_input import from_matrix
     from derive.library.model import Model, bundled, load, loads
     from derive.library.studies import compare, plot
     from derive.library.sympy_input import from_sympy
@@ -41,6 +42,7 @@ __all__ = [
     "bundled",
     "check",
     "compare",
+    "from_matrix",
     "from_sympy",
     "load",
     "loads",
@@ -52,6 +54,7 @@ _HOMES = {
     "AccuracyWarning": "runtime.errors",
     "Builder": "library.builder",
     "Formula": "library.formula",
+    "from_matrix": "library.matrix_input",
     "from_sympy": "library.sympy_input",
     "Table": "emit.text.tables",
     **dict.fromkeys(("Audit", "Verdict", "check"), "library.checking"),

@@ -50,7 +50,7 @@ def read_diagram(section: Value, scope: Scope) -> Diagram:
     mistakes.raise_any()
     if not transitions:
         raise block.error("there are no transitions", _USAGE)
-    start = _read_start(required(fields, "start", section), states, scope)
+    start = read_start(required(fields, "start", section), states, scope)
     diagram = Diagram(tuple(states), start, tuple(transitions))
     check_clocks(diagram)
     return diagram
@@ -109,7 +109,7 @@ def check_start(
     return {state: value for state, value in start.items() if value != ZERO}
 
 
-def _read_start(value: Value, states: Names[str], scope: Scope) -> dict[str, Expr]:
+def read_start(value: Value, states: Names[str], scope: Scope) -> dict[str, Expr]:
     def state(word: str, where: Value) -> str:
         name = declared(word)
         if name not in states:

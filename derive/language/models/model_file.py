@@ -12,6 +12,7 @@ from pathlib import Path
 from derive import resources
 from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
 from derive.language.expressions.scope import Scope
+from derive.language.matrices.section import is_matrix_file, read_matrix, read_matrix_file
 from derive.language.models.declarations import read_laws, read_parameters
 from derive.language.models.diagram import read_diagram
 from derive.language.models.differential import read_differential
@@ -25,7 +26,7 @@ from derive.language.text.toml_file import Value, load_document
 from derive.model.graphs import reachable
 from derive.model.records import AnySystem, Diagram, LawDeclaration, ModelRecord, Parameter, Renewal
 
-FORMS = ("differential", "renewal", "diagram")
+FORMS = ("differential", "renewal", "diagram", "matrix")
 _SECTIONS = ("parameters", "laws", "states", *FORMS, "measures", "numerical")
 _KEYS = ("format", "title", "source", "notes", *_SECTIONS)
 # A range can hold thousands of states that cannot be reached. The first few show the fault.
@@ -62,10 +63,19 @@ def load_model(
     path = find_file(name, base=base)
     text, notes = read_text(path, encoding)
     try:
+        if is_matrix_file(path, text):
+            return _matrix_model(text, path, list(notes))
         return parse_model(text, path.stem, str(path), notes, as_printed)
     except DeriveError as error:
         error.hint = "\n".join(filter(None, [error.hint, *notes])) or None
         raise
+
+
+def _matrix_model(text: str, path: Path, warnings: list[str]) -> ModelRecord:
+    diagram, parameters = read_matrix_file(text, str(path), warnings)
+    warnings += _unreachable(diagram, Location(str(path)))[:_MOST_UNREACHABLE]
+    scope = MeasureScope(parameters, {}, diagram)
+    return _record({}, path.stem, parameters, {}, diagram, scope, warnings)
 
 
 def parse_model(
@@ -98,7 +108,9 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
     forms = [form for form in FORMS if form in fields]
     if len(forms) != 1:
         culprit = fields[forms[1]] if forms else top
-        raise culprit.error("a model has exactly one of [differential], [renewal] and [diagram]")
+        raise culprit.error(
+            "a model has exactly one of [differential], [renewal], [diagram] and [matrix]"
+        )
     parameters = read_parameters(fields["parameters"]) if "parameters" in fields else {}
     laws = read_laws(fields["laws"], parameters) if "laws" in fields else {}
 
@@ -107,12 +119,18 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
             return read_renewal(section, parameters, laws, found, as_printed)
         if forms[0] == "diagram":
             diagram = read_diagram(section, Scope(parameters, laws))
+        elif forms[0] == "matrix":
+            diagram = read_matrix(section, parameters, found)
         else:
             diagram = read_differential(section, parameters, laws, as_printed)
-        found += _unreachable(diagram, section)
+        found += _unreachable(diagram, section.location())
         return diagram
 
     section = fields[forms[0]]
+    if forms[0] == "matrix":
+        chain = read_system(section, warnings)
+        scope = MeasureScope(parameters, laws, chain)
+        return _record(fields, name, parameters, laws, chain, scope, warnings)
     if blocks := ranged_blocks(section):
         ranged = RangedSection(section, forms[0], blocks, parameters, laws, as_printed)
         record = _unrolled(ranged, fields, name, tuple(warnings), ranged.sizes, None)
@@ -160,7 +178,7 @@ def _unrolled(
     levels = max(levels or 0, ranged.least_levels(sizes)) if ranged.record.is_infinite else None
     system = ranged.unroll(sizes, levels, warnings)
     if isinstance(system, Diagram):
-        warnings += _unreachable(system, ranged.section)[:_MOST_UNREACHABLE]
+        warnings += _unreachable(system, ranged.section.location())[:_MOST_UNREACHABLE]
     parameters = _with_symbolic(ranged.parameters, system)
     for size, value in sizes.items():
         parameters[size] = replace(parameters[size], value=Fraction(value))
@@ -191,7 +209,7 @@ def _record(
         title or name,
         source,
         remarks,
-        next(form for form in FORMS if form in fields),
+        next((form for form in ("differential", "renewal") if form in fields), "diagram"),
         parameters,
         laws,
         system,
@@ -200,11 +218,11 @@ def _record(
     )
 
 
-def _unreachable(diagram: Diagram, section: Value) -> list[str]:
+def _unreachable(diagram: Diagram, section: Location) -> list[str]:
     reached = set(reachable(diagram.links(), diagram.start))
     places = {move.source: move.location for move in reversed(diagram.transitions)}
     return [
-        f"{places.get(state) or section.location()}: the state {state} cannot be reached from the start"
+        f"{places.get(state) or section}: the state {state} cannot be reached from the start"
         for state in diagram.states
         if state not in reached and state != diagram.remainder
     ]

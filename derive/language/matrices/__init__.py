@@ -1,0 +1,1 @@
+"""Generator matrices, as spreadsheets and NumPy write them."""

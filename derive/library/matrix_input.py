@@ -1,0 +1,63 @@
+"""A model from an array. It is written as a [matrix], which is read like any other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import tomli_w
+
+from derive.errors import DeriveError
+from derive.language.text.toml_file import FORMAT
+from derive.library.model import Model, loads
+
+
+def from_matrix(
+    matrix: Any,
+    *,
+    states: Sequence[str | int] | None = None,
+    start: str | int | Mapping[str | int, object] | None = None,
+    sources: Literal["rows", "columns"] | None = None,
+    parameters: Mapping[str, object] | None = None,
+    measures: Mapping[str, str] | None = None,
+    title: str = "A generator matrix",
+) -> Model:
+    """The model of a generator: a NumPy array, a SciPy sparse matrix, or a list of rows.
+
+    Entries are numbers, or text such as "2 lambda". The other arguments are as in a [matrix].
+
+    >>> from_matrix([[-1, 1], [3, -3]], states=["Up", "Down"]).evaluate("Up")["Up"]
+    0.75
+    """
+    section: dict[str, object] = {"rates": _rows(matrix)}
+    if states is not None:
+        section["states"] = [str(state) for state in states]
+    if isinstance(start, Mapping):
+        section["start"] = {str(state): str(p) for state, p in start.items()}
+    elif start is not None:
+        section["start"] = str(start)
+    if sources is not None:
+        section["sources"] = sources
+    values = {name: {} if v is None else str(v) for name, v in (parameters or {}).items()}
+    sections = {"parameters": values, "matrix": section, "measures": dict(measures or {})}
+    content = {"format": FORMAT, "title": title, **{k: v for k, v in sections.items() if v}}
+    return loads(tomli_w.dumps(content), name="matrix")
+
+
+def _rows(matrix: Any) -> list[list[str | int]]:
+    for conversion in ("toarray", "to_numpy", "tolist"):
+        if hasattr(matrix, conversion):
+            matrix = getattr(matrix, conversion)()
+    try:
+        if any(isinstance(row, str) for row in matrix):
+            raise TypeError
+        return [[_entry(entry) for entry in row] for row in matrix]
+    except TypeError:
+        hint = "For a file, use derive.load."
+        raise DeriveError("a generator is an array with two dimensions", hint=hint) from None
+
+
+def _entry(entry: object) -> str | int:
+    if entry is None:
+        return ""
+    return 0 if entry == 0 else str(entry)
