@@ -1,0 +1,160 @@
+"""The labels, reward structures and properties of a program as measures."""
+
+from __future__ import annotations
+
+from typing import TypeAlias, assert_never
+
+from derive.language.prism.parameters import Symbols
+from derive.language.prism.symbolic_chain import SymbolicChain
+from derive.language.prism.values import value_of
+from derive.model.expression import INFINITY, ONE, ZERO, Expr, Probability, add
+from derive.model.graphs import reachable
+from derive.model.operators import Accumulated, AtTime, Average, Total
+from derive.model.program import (
+    CumulativeReward,
+    InstantReward,
+    Label,
+    LongRunProbability,
+    LongRunReward,
+    Node,
+    Program,
+    Property,
+    Query,
+    ReachReward,
+    Rewards,
+    Until,
+)
+from derive.model.traversal import rewrite
+
+Measured: TypeAlias = Label | Rewards | Property
+States: TypeAlias = frozenset[int]
+_NONE: States = frozenset()
+
+
+def measured_by_name(program: Program) -> dict[str, Measured]:
+    """Where names clash, a property keeps its own, and then a label: up, up_label, up_reward."""
+    found: dict[str, Measured] = {}
+    taken = {p.name for p in program.properties}
+    items: list[Label | Rewards] = [*program.labels, *program.rewards]
+    for item in items:
+        name = item.name
+        while name in taken or name in found:
+            name += "_label" if isinstance(item, Label) else "_reward"
+        found[name] = item
+    return found | {p.name: p for p in program.properties}
+
+
+def text_of(item: Measured) -> str:
+    if isinstance(item, Property):
+        return item.text
+    if isinstance(item, Label):
+        return f"probability({item.name})"
+    return f'the rate of the reward "{item.name}"'
+
+
+def state_name(number: int) -> str:
+    return f"S{number}"
+
+
+class ChainMeasures:
+    """Writes measures in the terms of a chain's diagram."""
+
+    def __init__(self, chain: SymbolicChain, symbols: Symbols):
+        self.chain, self.symbols = chain, symbols
+        self.everywhere = frozenset(range(len(chain.states)))
+
+    def where(self, condition: Node) -> States:
+        return frozenset(i for i, s in enumerate(self.chain.states) if value_of(condition, s))
+
+    def expression(self, item: Measured) -> Expr | None:
+        """None for a property that has numbers, but cannot be stated in the terms."""
+        if isinstance(item, Label):
+            return _probability(self.where(item.condition))
+        if isinstance(item, Rewards):
+            return _weighted(self._earnings(item))
+        return self._query(item.query)
+
+    def _query(self, query: Query) -> Expr | None:
+        match query:
+            case LongRunProbability(condition):
+                return _long_run(_probability(self.where(condition)))
+            case LongRunReward(rewards):
+                return _long_run(_weighted(self._earnings(rewards)))
+            case InstantReward(rewards, time):
+                return self._at(_weighted(self._state_earnings(rewards)), time)
+            case CumulativeReward(rewards, time):
+                earned = _weighted(self._earnings(rewards))
+                return ZERO if earned == ZERO else self._at(Total(earned), time)
+            case ReachReward(rewards, goal):
+                return self._earned_before(rewards, self.where(goal))
+            case Until():
+                return self._until(query)
+            case _:
+                assert_never(query)
+
+    def _at(self, measure: Expr, time: Node) -> Expr:
+        when = self.symbols.expression(time, self.symbols.values)
+        return ZERO if measure == ZERO else AtTime(measure, when)
+
+    def _until(self, query: Until) -> Expr | None:
+        holding, goal = self.where(query.holding), self.where(query.goal)
+        earliest = query.earliest
+        if earliest is not None and self.symbols.expression(earliest, self.symbols.values) != ZERO:
+            if earliest == query.latest and holding == self.everywhere:
+                return self._at(_probability(goal), earliest)
+            return None  # It needs the chain started again from each state, and terms have one start.
+        decided = goal | (self.everywhere - holding)
+        if 0 in decided:
+            return ONE if 0 in goal else ZERO
+        reached = _probability(goal, decided)
+        return _long_run(reached) if query.latest is None else self._at(reached, query.latest)
+
+    def _earned_before(self, rewards: Rewards, goal: States) -> Expr:
+        """As PRISM defines it: infinite unless the goal is sure to be reached."""
+        forward: dict[int, list[int]] = {state: [] for state in self.everywhere}
+        backward: dict[int, list[int]] = {state: [] for state in self.everywhere}
+        for move in self.chain.moves:
+            if move.source not in goal:
+                forward[move.source].append(move.target)
+                backward[move.target].append(move.source)
+        visited = set(reachable(forward, [0]))
+        if not visited <= set(reachable(backward, goal)):
+            return INFINITY
+        earnings = {s: x for s, x in self._earnings(rewards).items() if s in visited - goal}
+        earned = _weighted(earnings, goal)
+        return ZERO if earned == ZERO else Accumulated(earned, ZERO)
+
+    def _state_earnings(self, rewards: Rewards) -> dict[int, Expr]:
+        found = dict.fromkeys(range(len(self.chain.states)), ZERO + 0)
+        for item in rewards.states:
+            for state in self.where(item.guard):
+                found[state] += self.symbols.expression(item.value, self.chain.states[state])
+        return found
+
+    def _earnings(self, rewards: Rewards) -> dict[int, Expr]:
+        """Each state's rate of earning. A transition's reward counts at the transition's rate."""
+        found = self._state_earnings(rewards)
+        for item in rewards.transitions:
+            for source, _, action, rate in self.chain.moves:
+                values = self.chain.states[source]
+                if action == item.action and value_of(item.guard, values):
+                    found[source] += rate * self.symbols.expression(item.value, values)
+        return found
+
+
+def _probability(states: States, absorbing: States = _NONE) -> Expr:
+    if not states:
+        return ZERO
+    targets = tuple(map(state_name, sorted(states)))
+    return Probability(targets, frozenset(map(state_name, absorbing)))
+
+
+def _weighted(weights: dict[int, Expr], absorbing: States = _NONE) -> Expr:
+    alike: dict[Expr, set[int]] = {}
+    for state, weight in weights.items():
+        alike.setdefault(weight, set()).add(state)
+    return add(*(w * _probability(frozenset(states), absorbing) for w, states in alike.items()))
+
+
+def _long_run(measure: Expr) -> Expr:
+    return rewrite(measure, lambda node: Average(node) if isinstance(node, Probability) else None)
