@@ -69,6 +69,7 @@ class Command:
             help=about,
             completer=_complete_model,
         )
+        self.option("--props", metavar="FILE", help="properties of a PRISM model, as measures")
         self.flag("--as-printed", "solve equations even if they do not conserve probability")
         return self.option(
             "--encoding", metavar="NAME", help="the code page of files that are not in Unicode"

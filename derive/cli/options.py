@@ -59,15 +59,18 @@ def models_of(options: argparse.Namespace) -> list[Model]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConservationWarning)  # It is given at the values set.
         models = [
-            load(name, encoding=options.encoding, as_printed=options.as_printed) for name in names
+            load(
+                name, encoding=options.encoding, as_printed=options.as_printed, props=options.props
+            )
+            for name in names
         ]
+    models = overridden(models, getattr(options, "set", ()), getattr(options, "law", ()))
     if getattr(options, "states", False):
         first, *others = (state_questions(model._record) for model in models)
         shared = [text for text in first if all(text in other for other in others)]
         if not shared:
             raise DeriveError("the models have no state in common")
         options.measures = list(dict.fromkeys([*options.measures, *shared]))
-    models = overridden(models, getattr(options, "set", ()), getattr(options, "law", ()))
     if fixed := dict(pairs(getattr(options, "fix", ()), "--fix", "NAME=VALUE")):
         models = [Model(with_fixed(model._setting, fixed, "--fix")) for model in models]
     for model in models:

@@ -102,8 +102,8 @@ class Formula:
             listing.equation(head, self._value, self._conditions)
         if self._pacing:
             listing.qualify(f"  {periodic_proviso(self._pacing)}")
-        if self._model.sizes:
-            sizes = ", ".join(f"{name} = {size}" for name, size in self._model.sizes.items())
+        if built_for := self._model.built_for:
+            sizes = ", ".join(f"{name} = {size}" for name, size in built_for.items())
             listing.qualify(f"  for {sizes}" + (self._limitation and f" only: {self._limitation}"))
 
     def __str__(self) -> str:

@@ -24,13 +24,18 @@ def bundled() -> list[str]:
 
 
 def load(
-    model: str | os.PathLike[str], *, encoding: str | None = None, as_printed: bool = False
+    model: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    as_printed: bool = False,
+    props: str | os.PathLike[str] | None = None,
 ) -> Model:
     """The model in a file, or the bundled model of this name.
 
     With `as_printed`, equations that do not conserve probability are solved, with a warning.
+    `props` is a file of properties for a PRISM model. Each becomes a measure.
     """
-    return _with_warnings(load_model(model, encoding, as_printed=as_printed))
+    return _with_warnings(load_model(model, encoding, as_printed=as_printed, props=props))
 
 
 def loads(text: str, *, name: str = "model", as_printed: bool = False) -> Model:

@@ -23,7 +23,7 @@ def with_fixed(setting: Setting, texts: Mapping[str, object], origin: str = "") 
     for given, text in texts.items():
         name = find_name(given, model.parameters, "parameter", model)
         value = _value(setting, text, f"{origin} {given}".strip())
-        if name not in model.sizes:
+        if name not in model.sizes and name not in model.shaping:
             values[name] = value
         elif isinstance(value, Num):
             sizes[name] = value.value

@@ -38,6 +38,8 @@ def particular_case(model: ModelRecord, values: Mapping[str, Expr]) -> ModelReco
         for name, p in model.parameters.items()
     }
     fixed = replace(fixed, parameters=parameters)
+    if (explore := model.explorer) is not None:
+        return replace(fixed, explorer=lambda shaping: particular_case(explore(shaping), values))
     if (unroll := model.unroller) is None:
         return fixed
     return replace(

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 from derive.errors import DeriveError, Location, NotApplicableError
 from derive.model.expression import ONE, ZERO, Dependent, Expr, Factor, Sym
 from derive.model.graphs import closed_classes, reachable
+from derive.model.program import Program
 from derive.model.ranged import RangedSystem
 from derive.model.studies import Study
 from derive.model.traversal import steps, symbols
@@ -404,6 +405,20 @@ class ModelRecord:
     )
     state_meanings: Mapping[str, str] = field(default_factory=dict)
     studies: tuple[Study, ...] = ()
+    # Of a model read from a PRISM file; see language.prism.lowering.
+    program: Program | None = field(default=None, compare=False, repr=False)
+    shaping: Mapping[str, Fraction | None] = field(default_factory=dict)  # what decides the states
+    explorer: Callable[[Mapping[str, Fraction | float]], ModelRecord] | None = field(
+        default=None, compare=False, repr=False
+    )
+    is_unexplored: bool = False  # It is too large for a diagram, or lacks a value in `shaping`.
+    numbers_only: tuple[str, ...] = ()  # the properties that are not among the measures
+    state_sets: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by label
+
+    @property
+    def built_for(self) -> dict[str, int | Fraction]:
+        """The parameters at whose values alone the system and the measures hold."""
+        return {**self.sizes, **{n: v for n, v in self.shaping.items() if v is not None}}
 
     @property
     def independent_parameters(self) -> dict[str, Parameter]:

@@ -19,6 +19,8 @@ from derive.laws import fixed_time
 from derive.model.expression import Num
 from derive.model.records import Distribution, ModelRecord
 
+_TRUTH = {"true": 1, "false": 0}  # The values of PRISM's Boolean constants.
+
 
 def exact_number(value: object, origin: str) -> Fraction:
     """A number from a user; a float means the decimal that it prints as."""
@@ -37,7 +39,7 @@ def exact_number(value: object, origin: str) -> Fraction:
 def find_name(name: str, known: Iterable[str], what: str, model: ModelRecord) -> str:
     """A declared name under any spelling, the trailing underscore of lambda_ included."""
     names = spellings(known)
-    for candidate in (declared(name.strip()), name.removesuffix("_")):
+    for candidate in (declared(name.strip()), name.removesuffix("_"), name.strip() + "_"):
         if candidate in names:
             return names[candidate]
     hint = did_you_mean(name, names, f"Its {what}s are {', '.join(names)}." if names else None)
@@ -77,6 +79,8 @@ class Setting:
         return cls(model, values, model.default_laws)
 
     def with_values(self, values: Mapping[str, object], origin: str = "") -> Setting:
+        if self.model.program:
+            values = {name: _TRUTH.get(str(v).strip().lower(), v) for name, v in values.items()}
         changed = {
             find_name(name, self.model.parameters, "parameter", self.model): exact_number(
                 value, f"{origin} {name}".strip()

@@ -16,7 +16,7 @@ from derive.numeric.setting import Setting
 
 def evaluation_for(model: ModelRecord, measures: Iterable[Measure]) -> Evaluation:
     """An evaluation that follows its settings in everything, the sizes of the model included."""
-    if model.ranged and model.ranged.sizes:
+    if model.shaping or (model.ranged and model.ranged.sizes):
         return SizedEvaluation(model, measures)
     return _of_one_size(model, measures)
 

@@ -187,7 +187,7 @@ class _LeanSource:
             test = _RULES[rule.kind].format(printer(inline(rule.value)))
             words = quoted(f"{rule.what[:60]} must {_RULE_WORDS[rule.kind]}")
             body.append(call("_require", f"{test}, {words}"))
-        for name, size in self.model.sizes.items():
+        for name, size in self.model.built_for.items():
             words = quoted(f"these formulas are for {name} = {size}")
             body.append(call("_require", f"{printer.symbol(name)} == {size}, {words}"))
         doc = "Refuse values for which the model describes no process."

@@ -81,7 +81,7 @@ class ModuleSource(SystemSource):
         return [self.check(), self.system()]
 
     def size_notes(self) -> list[str]:
-        sizes = ", ".join(f"{name} = {size}" for name, size in self.model.sizes.items())
+        sizes = ", ".join(f"{name} = {size}" for name, size in self.model.built_for.items())
         return [f"This module is for {sizes}, and refuses other sizes."] if sizes else []
 
     def formula(self, name: str, about: str, form: ClosedForm) -> Helper:

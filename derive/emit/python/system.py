@@ -61,7 +61,7 @@ class SystemSource:
         ]
         lines += [
             call("_require_fixed_size", f"{quoted(name)}, {printer.symbol(name)}, {size}")
-            for name, size in self.model.sizes.items()
+            for name, size in self.model.built_for.items()
         ]
         return self.helper(
             "_check_values",

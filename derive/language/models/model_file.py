@@ -21,6 +21,8 @@ from derive.language.models.numbered_equations import read_numbered
 from derive.language.models.presentation import read_state_meanings, read_studies
 from derive.language.models.ranged.section import RangedSection, ranged_blocks
 from derive.language.models.renewal import read_renewal, symbolic_parameters
+from derive.language.prism.lowering import program_model
+from derive.language.prism.reading import SUFFIXES, read_program
 from derive.language.text.decoding import plain_lines, read_text
 from derive.language.text.toml_file import Value, load_document
 from derive.model.graphs import reachable
@@ -59,8 +61,13 @@ def load_model(
     encoding: str | None = None,
     base: Path = Path(),
     as_printed: bool = False,
+    props: str | os.PathLike[str] | None = None,
 ) -> ModelRecord:
     path = find_file(name, base=base)
+    if path.suffix.lower() in SUFFIXES:
+        return program_model(read_program(path, props, encoding), path.stem)
+    if props is not None:
+        raise DeriveError("properties can be read only for a PRISM model", Location(str(path)))
     text, notes = read_text(path, encoding)
     try:
         if is_matrix_file(path, text):

@@ -16,6 +16,13 @@ from derive.model.records import Measure, ModelRecord
 def read_question(model: ModelRecord, text: str) -> Measure:
     """The measure of this name, or else the expression as a measure that is named by its text."""
     known, word = spellings(model.measures), declared(text.strip())
+    if text in model.numbers_only:
+        raise NotApplicableError(
+            f"{text} has a lower bound on time, so it has numbers but no formula",
+            hint="Use derive eval, without --digits.",
+        )
+    if text in model.measures:
+        return model.measures[text]
     if word in known:
         return model.measures[known[word]]
     scope = MeasureScope(model.parameters, model.laws, model.system)

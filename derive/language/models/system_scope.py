@@ -61,10 +61,12 @@ class SystemScope(Scope):
         self.indexed: Mapping[str, int] = {}
         self.sizes: Mapping[str, int] = {}
         self.is_symbolic = False
+        self.state_sets: Mapping[str, tuple[str, ...]] = {}
 
     def use_model(self, model: ModelRecord) -> None:
         """Know the measures, the members and the sizes of a model that has been read."""
         self._know({name: measure.expression for name, measure in model.measures.items()})
+        self.state_sets = model.state_sets
         if model.ranged:
             self.ranged, self.indexed, self.sizes = model.ranged, model.ranged.indexed, model.sizes
 
@@ -124,9 +126,15 @@ class SystemScope(Scope):
         return Average(Probability(states)) / Average(Frequency(leaving))
 
     def _listed_states(self, node: Node) -> tuple[str, ...]:
-        return tuple(
-            dict.fromkeys(self.pick(child, self.states, "state") for child in node.children)
-        )
+        listed: list[str] = []
+        for child in node.children:
+            if self.text_of(child) in self.state_sets:
+                listed += self.state_sets[self.text_of(child)]
+            else:
+                listed.append(self.pick(child, self.states, "state"))
+        if node.children and not listed:
+            raise self.error(node, "no state that can be reached has this label")
+        return tuple(dict.fromkeys(listed))
 
     def _probability(self, node: Node) -> Expr:
         if self.ranged:

@@ -1,4 +1,4 @@
-"""A ranged model at other sizes."""
+"""A ranged model at other sizes, or a PRISM model at other values of what shapes its states."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from derive.errors import DeriveError
-from derive.model.records import ModelRecord
+from derive.model.records import ModelRecord, Parameter
 
 
 def whole_size(name: str, value: Fraction | float) -> int:
@@ -17,6 +17,11 @@ def whole_size(name: str, value: Fraction | float) -> int:
     return int(value)
 
 
+def _with_own_defaults(fresh: ModelRecord, model: ModelRecord) -> dict[str, Parameter]:
+    kept = {n: p for n, p in model.independent_parameters.items() if n not in model.shaping}
+    return {**fresh.parameters, **kept}
+
+
 def unrolled(
     model: ModelRecord, values: Mapping[str, Fraction | float], levels: int | None = None
 ) -> ModelRecord:
@@ -24,6 +29,12 @@ def unrolled(
 
     `levels` cuts infinite ranges off: transitions to a higher index stay at the highest instead.
     """
+    if model.explorer is not None:
+        shaping = {name: values.get(name, old) for name, old in model.shaping.items()}
+        if shaping == model.shaping:
+            return model
+        fresh = model.explorer({name: v for name, v in shaping.items() if v is not None})
+        return replace(fresh, parameters=_with_own_defaults(fresh, model))
     if model.ranged is None or model.unroller is None:
         return model
     sizes = {name: whole_size(name, values.get(name, old)) for name, old in model.sizes.items()}

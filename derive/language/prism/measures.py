@@ -102,7 +102,9 @@ class ChainMeasures:
         if earliest is not None and self.symbols.expression(earliest, self.symbols.values) != ZERO:
             if earliest == query.latest and holding == self.everywhere:
                 return self._at(_probability(goal), earliest)
-            return None  # It needs the chain started again from each state, and terms have one start.
+            return (
+                None  # It needs the chain started again from each state, and terms have one start.
+            )
         decided = goal | (self.everywhere - holding)
         if 0 in decided:
             return ONE if 0 in goal else ZERO
