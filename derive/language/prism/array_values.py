@@ -23,6 +23,12 @@ Scalar: TypeAlias = bool | int | Fraction | float
 Constants: TypeAlias = Mapping[str, Scalar]
 
 
+class UnsetConstantError(DeriveError):
+    def __init__(self, name: str):
+        super().__init__(f"the constant {name} has no value")
+        self.name = name
+
+
 class Columns(Protocol):
     """Some states, as an array of values for each variable."""
 
@@ -87,7 +93,7 @@ def _folded(node: Node, constants: Constants) -> Scalar | ArrayFunction:
             return value
         case ConstantName(name):
             if name not in constants:
-                raise DeriveError(f"the constant {name} has no value")
+                raise UnsetConstantError(name)
             return constants[name]
         case VariableName(name):
             return lambda columns: columns[name]
