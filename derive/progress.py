@@ -10,9 +10,9 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 enabled: ContextVar[bool] = ContextVar("progress", default=False)
@@ -22,18 +22,18 @@ _CLEAR = "\r\033[K"
 
 
 @contextmanager
-def meter(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """A function to call with the amount done, which reports it once the work has lasted a second.
+def status(wording: Callable[[Any], str] = str) -> Iterator[Callable[[Any], None]]:
+    """A function to call with the state of the work, which reports it once that has lasted a second.
 
     A terminal gets one line that is redrawn and then cleared; a log gets a line every five seconds.
     """
     is_on, terminal = enabled.get(), enabled.get() and sys.stderr.isatty()
     due, shown = time.monotonic() + _QUIET_SECONDS, False
 
-    def report(done: int) -> None:
+    def report(state: Any) -> None:
         nonlocal due, shown
         if is_on and time.monotonic() >= due:
-            line = f"{what}: {done:,}" + ("" if total is None else f" of {total:,}")
+            line = wording(state)
             print(_CLEAR + line if terminal else line + "\n", end="", file=sys.stderr, flush=True)
             due, shown = time.monotonic() + (_REDRAW_SECONDS if terminal else _LOG_SECONDS), True
 
@@ -42,6 +42,12 @@ def meter(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
     finally:
         if shown and terminal:
             print(_CLEAR, end="", file=sys.stderr, flush=True)
+
+
+def meter(what: str, total: int | None) -> AbstractContextManager[Callable[[int], None]]:
+    """A `status` to call with the amount done."""
+    out_of = "" if total is None else f" of {total:,}"
+    return status(lambda done: f"{what}: {done:,}{out_of}")
 
 
 def track(items: Collection[Item], what: str) -> Iterator[Item]:
