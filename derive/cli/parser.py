@@ -315,6 +315,16 @@ def _add_others(commands: Any) -> None:
         "--symbolic", "leave the constants without values"
     ).output()
 
+    convert = Command(
+        commands,
+        "convert",
+        "converting.convert",
+        "write a generator matrix or a PRISM file as a model file",
+        "generator.csv -o generator.toml",
+        "queue.prism --set N=4 -o queue.toml",
+    )
+    convert.model(name="FILE", about="a matrix or a PRISM file").overrides().output()
+
     new = Command(
         commands,
         "new",

@@ -73,6 +73,9 @@ def _are_names(cells: Sequence[str]) -> bool:
 def _with_both_headers(rows: Sequence[Row]) -> Square | None:
     corner, *top = rows[0].cells
     side = [row.cells[0] for row in rows[1:]]
+    spelt = {name.casefold(): name for name in side}
+    if len(spelt) == len(side):
+        top = [spelt.get(name.casefold(), name) for name in top]
     has_title = corner[:1].isalpha()
     if len(top) != len(side) or len(top) < 2 or (corner and not has_title):
         return None
@@ -118,6 +121,8 @@ def _with_one_header(rows: Sequence[Row]) -> Square | None:
         return Square(_select(rows, range(1, len(top))), side)
     if len(top) != len(side) or top[0][:1].isalpha():
         return None
+    if not any(side) and _are_names(top[1:]) and not is_blank(rows[1].cells[1]):
+        return None  # A header over an empty margin.
     kept = [i for i, row in enumerate(rows) if any(row.cells) or any(r.cells[i] for r in rows)]
     return Square(_select([rows[i] for i in kept], kept))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -117,10 +118,11 @@ def _state_names(square: Square) -> list[str]:
     """The headers as words: 'Both up' is Both_up, and '2 up' is S_2_up."""
     states = []
     for header in square.names or map(str, range(len(square.rows))):
-        word = declared(re.sub(r"\W+", "_", header).strip("_"))
+        letters = (c for c in unicodedata.normalize("NFD", header) if not unicodedata.combining(c))
+        word = declared(re.sub(r"\W+", "_", "".join(letters)).strip("_"))
         word = f"S_{word}" if word[:1].isdigit() and not word.isdigit() else word
         if not is_name(word) and not re.fullmatch(r"[0-9]{1,20}", word):
-            hint = "A state's name has Latin or Greek letters without accents, and digits."
+            hint = "A state's name has Latin or Greek letters and digits."
             raise DeriveError(f"'{header[:60]}' cannot name a state", square.rows[0].location, hint)
         states.append(word)
     if len(set(map(key_of, states))) < len(states):

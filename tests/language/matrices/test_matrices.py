@@ -47,6 +47,8 @@ def saved(matrix, **options):
         (",0,1,2\n0,-0.1,0.1,0\n1,0.4,-0.9,0.5\n2,0,2,-2\n", NUMBERED),
         ("\t0.1\t\n0.4\t\t0.5\n\t2\t\n", NUMBERED),
         ("-0.1,0.1,0,\n0.4,-0.9,0.5,\n0,2,-2,\n", NUMBERED),
+        (",A,B,C\n,-0.1,0.1,0\n,0.4,-0.9,0.5\n,0,2,-2\n", NAMED),
+        (",a,b,ç\nA,-0.1,0.1,0\nB,0.4,-0.9,0.5\nÇ,0,2,-2\n", NAMED),
         (saved(Q), NUMBERED),
         (saved(Q, delimiter=",", header="A,B,C"), NAMED),
         (str(Q), NUMBERED),

@@ -1,0 +1,145 @@
+"""A Markov chain that was read from a matrix or a PRISM file, as a model file with a [diagram]."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+
+import tomli_w
+
+from derive.errors import NotApplicableError
+from derive.language.text.spelling import key_of
+from derive.language.text.toml_file import FORMAT
+from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, Num, Probability, Sym, Term
+from derive.model.graphs import reachable
+from derive.model.operators import Accumulated, AtTime, Average, Total
+from derive.model.printing import Printer
+from derive.model.records import Diagram, Measure, ModelRecord
+from derive.model.traversal import rewrite
+
+# What a parameter or a measure cannot be called in a model file.
+_RESERVED = ("s", "t", "inf", "probability", "reliability", "mean_time_to", "total", "restart")
+
+
+class _FilePrinter(Printer):
+    """Rates and measures in the language of model files."""
+
+    times = " * "
+
+    def __init__(self, diagram: Diagram, names: Mapping[str, str]):
+        self.diagram, self.names = diagram, names
+
+    def symbol(self, name: str) -> str:
+        return self.names[name]
+
+    def call(self, node: Call) -> str:
+        match node:
+            case Average(argument):
+                return self.operand(argument)
+            case Accumulated(argument, discount) if discount == ZERO:
+                text = self(argument)
+                if isinstance(argument, Term) and text.startswith("reliability("):
+                    return "mean_time_to" + text.removeprefix("reliability")
+                return f"int({text}, t)"
+            case AtTime(args=(Total(argument), time)):
+                return f"int({self(argument)}, t, 0, {self(time)})"
+        if node == INFINITY:
+            raise NotApplicableError("it is infinite")
+        return super().call(node)
+
+    def term(self, node: Term) -> str:
+        assert isinstance(node, Probability)
+        if not node.absorbing:
+            return f"probability({', '.join(node.states)})"
+        reached = set(reachable(self.diagram.links(node.absorbing), self.diagram.start))
+        ends = ", ".join(state for state in self.diagram.states if state in node.absorbing)
+        counted = reached.intersection(node.states)
+        if counted == reached - node.absorbing:
+            return f"reliability({ends})"
+        if counted == reached & node.absorbing:
+            return f"(1 - reliability({ends}))"
+        raise NotApplicableError("a model file has no term for single states of a stopped chain")
+
+
+class _Names:
+    """Names that a model file allows, each as near as can be to the one that is wanted."""
+
+    def __init__(self, notes: list[str]):
+        self._taken, self._notes = {"s", "t"}, notes
+
+    def new(self, wanted: str, reserved: tuple[str, ...] = ()) -> str:
+        name = re.sub(r"\W", "_", wanted, flags=re.A)
+        name = name if name[:1].isalpha() else "x" + name
+        while key_of(name) in self._taken or name in reserved:
+            name += "_"
+        self._taken.add(key_of(name))
+        if name != wanted:
+            self._notes.append(f"{wanted} is renamed {name}")
+        return name
+
+
+def model_text(model: ModelRecord, notes: list[str]) -> str:
+    """The text of the file. What it renames or leaves out is added to `notes`."""
+    diagram, names = model.system.as_diagram(), _Names(notes)
+    # Another value of a constant that shapes the states would need other states.
+    fixed = {Sym(name): Num(value) for name, value in model.shaping.items() if value is not None}
+
+    def at_shape(value: Expr) -> Expr:
+        return rewrite(value, lambda node: fixed.get(node) if isinstance(node, Sym) else None)
+
+    kept = {name: p for name, p in model.parameters.items() if name not in model.shaping}
+    printer = _FilePrinter(diagram, {name: names.new(name, _RESERVED) for name in kept})
+    parameters = [
+        f"{printer.names[name]} = "
+        + (_number(p.value) if p.definition is None else f'"{printer(at_shape(p.definition))}"')
+        for name, p in kept.items()
+    ]
+    lines = [
+        f"{m.source} -> {m.target} : {printer(at_shape(m.weight))}" for m in diagram.transitions
+    ]
+    linked = {state for move in diagram.transitions for state in (move.source, move.target)}
+    lines += [f"{state} -> {state} : 0" for state in diagram.states if state not in linked]
+    measures: dict[str, str] = {}
+    for measure in model.measures.values():
+        try:
+            name, text = _measure(measure, at_shape(measure.expression), printer, notes)
+            measures[names.new(name)] = text
+        except NotApplicableError as error:
+            notes.append(f"{measure.name} is left out: {error.cause}")
+    notes += [f"{name} is left out: a model file has no term for it" for name in model.numbers_only]
+    ((start, probability),) = diagram.start.items()
+    assert probability == ONE
+    head: dict[str, object] = {"format": FORMAT, "title": model.title}
+    if fixed:
+        head["notes"] = f"For {', '.join(f'{n!r} = {v!r}' for n, v in fixed.items())}."
+    body = {
+        "diagram": {"start": start, "transitions": "\n".join(lines) + "\n"},
+        "measures": measures,
+        "states": dict(model.state_meanings),
+    }
+    parts = [
+        tomli_w.dumps(head),
+        "\n".join(["[parameters]", *parameters, ""]) if parameters else "",
+        tomli_w.dumps({key: part for key, part in body.items() if part}, multiline_strings=True),
+    ]
+    return "\n".join(filter(None, parts))
+
+
+def _number(value: Fraction | None) -> str:
+    if value is None:
+        return "{}  # no default; write a number, or use --set"
+    text = Printer().number(value)
+    return f'"{text}"' if "/" in text else text
+
+
+def _measure(
+    measure: Measure, value: Expr, printer: _FilePrinter, notes: list[str]
+) -> tuple[str, str]:
+    """A measure's name and text. A value at a time becomes a function of t, under another name."""
+    if isinstance(value, AtTime) and not isinstance(value.args[0], Total):
+        function, time = value.args
+        name, text = f"{measure.name}_over_time", printer(function)
+        notes.append(f"{measure.name} becomes {name}; evaluate it with --at {printer(time)}")
+        return name, text
+    return measure.name, printer(value)
