@@ -127,7 +127,7 @@ class ChainMeasures:
         return ZERO if earned == ZERO else Accumulated(earned, ZERO)
 
     def _state_earnings(self, rewards: Rewards) -> dict[int, Expr]:
-        found = dict.fromkeys(range(len(self.chain.states)), ZERO + 0)
+        found: dict[int, Expr] = dict.fromkeys(range(len(self.chain.states)), ZERO)
         for item in rewards.states:
             for state in self.where(item.guard):
                 found[state] += self.symbols.expression(item.value, self.chain.states[state])

@@ -16,13 +16,12 @@ from derive.errors import DeriveError, Location
 Syntax: TypeAlias = Tree[Any]
 
 _GRAMMAR = r"""
-model: (_TYPE | constant | formula | label | global_variable | module | copy | rewards | start)*
+model: (_TYPE | constant | formula | label | global_variable | module | copy | rewards)*
 declaration: constant | formula | label
 
 constant: ("const" [KIND] | OLD_KIND) NAME ["=" expression] ";"
 formula: "formula" NAME "=" expression ";"
 label: "label" STRING "=" expression ";"
-start: "init" expression "endinit"
 global_variable: "global" variable
 variable: NAME ":" (range | boolean) ["init" expression] ";"
 range: "[" expression ".." expression "]"

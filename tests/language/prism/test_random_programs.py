@@ -1,0 +1,88 @@
+"""Seeded random programs have the values that Storm gives them."""
+
+import importlib
+import os
+import random
+
+import pytest
+
+import derive
+
+# R=? [ I=t ] is checked by hand elsewhere: on a chain of two states, stormpy 2.0 gives its value at 2t.
+PROPERTIES = {
+    "steady": 'S=? [ "goal" ]',
+    "soon": 'P=? [ F<=0.7 "goal" ]',
+    "then": 'P=? [ F[0.7,0.7] "goal" ]',
+    "until": 'P=? [ g<2 U "goal" ]',
+    "until_soon": 'P=? [ !b | x>0 U<=1.5 "goal" ]',
+    "average": 'R{"cost"}=? [ S ]',
+    "cumulative": "R=? [ C<=2 ]",
+    "before": 'R=? [ F "goal" ]',
+}
+
+
+def random_program(seed):
+    """Two copies of a module and a third, with a global variable and two shared actions."""
+    pick = random.Random(seed).choice
+
+    def rate():
+        return pick(["a", "2*a+x", "c/(1+x)", "(b ? a : 3)", "max(x, c)", "pow(c, x)", "load+1"])
+
+    def guard():
+        return pick(["true", "x<N", "!b", "b | g=1", "b => x>0", "load<2", "mod(x+g, 2)=0"])
+
+    def update():
+        moves = ["(x'=min(x+1, N))", "(x'=floor(x/2))", "(b'=!b)", "(x'=N-x) & (b'=x>0)", "true"]
+        return f"{rate()} : {pick(moves)}"
+
+    return f"""ctmc
+const int N = {pick([1, 1, 2])};
+const double a = {pick([0.3, 1.5])};
+const double c = a/2 + 1;
+const double d = 0.8;
+global g : [0..2] init {pick([0, 1])};
+formula load = x + g;
+module first
+  x : [0..N];
+  b : bool init {pick(["true", "false"])};
+  [] {guard()} -> {update()} + {update()};
+  [] x<N -> a : (x'=x+1);
+  [all] {guard()} -> {update()};
+  [all] {guard()} -> {update()} + {update()};
+  [own] {guard()} -> {update()};
+endmodule
+module second = first [x=y, b=e, a=d, own=other] endmodule
+module third
+  z : bool;
+  [{pick(["all", "own"])}] true -> 2 : (z'=!z);
+  [] {pick(["z", "g<2", "x=0"])} -> d : (g'=mod(g+1, 3));
+endmodule
+label "goal" = {pick(["x=N & y=N", "y>0 & !z", "x+y>=N & g!=1"])};
+rewards "cost"
+  {guard()} : {rate()};
+  y>0 : y;
+  [all] {guard()} : {rate()};
+  [other] true : 0.5;
+  [] z : 2;
+endrewards
+"""
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("DERIVE_RANDOM_PROGRAMS", "6"))))
+def test_a_random_program_agrees_with_storm(seed, tmp_path):
+    load = importlib.import_module if os.environ.get("CI") else pytest.importorskip
+    stormpy = load("stormpy")
+    path, props = tmp_path / "random.prism", tmp_path / "random.props"
+    path.write_text(random_program(seed))
+    props.write_text("\n".join(f'"{name}": {text}' for name, text in PROPERTIES.items()))
+    model = derive.load(path, props=props)
+
+    parsed = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+    properties = stormpy.parse_properties(";".join(PROPERTIES.values()), context=parsed)
+    chain = stormpy.build_model(parsed, properties)
+    expected = {
+        name: float(stormpy.model_checking(chain, question)[chain.initial_states[0]])
+        for name, question in zip(PROPERTIES, properties, strict=True)
+    }
+    # Storm's iterations stop at a relative change of 1e-6.
+    assert model.evaluate(*PROPERTIES) == pytest.approx(expected, rel=1e-4, abs=1e-6)
