@@ -140,6 +140,6 @@ def _measure(
     if isinstance(value, AtTime) and not isinstance(value.args[0], Total):
         function, time = value.args
         name, text = f"{measure.name}_over_time", printer(function)
-        notes.append(f"{measure.name} becomes {name}; evaluate it with --at {printer(time)}")
+        notes.append(f"{measure.name} becomes {name}; use --at for the time {printer(time)}")
         return name, text
     return measure.name, printer(value)
