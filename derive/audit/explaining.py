@@ -33,6 +33,7 @@ from derive.numeric.exponentials import decimal_inverse
 
 _MOST_PROOFS = 12  # Candidate edits that go on to an exact proof, in each search.
 _MOST_BRACKET_EDITS = 60  # Each one is parsed and evaluated anew, which is slow.
+_MOST_BRACKET_WORK = 15_000  # Those edits, times the nodes of the formula and its definitions.
 _DEAR_EDIT = 3.0  # Above this cost, two small edits may be likelier than the one.
 _DISCOUNT_PER_CLAIM = 0.3  # Off an edit's cost, for each other claim that it corrects.
 _LONGEST_FORMULA = 2000  # By `reading_length`; a longer right formula is not printed.
@@ -67,7 +68,8 @@ class Case:
     def __init__(self, finding: Finding, quantity: ClaimedQuantity):
         assert isinstance(finding.claim, FormulaClaim)
         self.finding, self.claim, self.quantity = finding, finding.claim, quantity
-        self.statements = Forest(self.claim.scope(), self.claim.printed).statements
+        self._scope = self.claim.scope()
+        self.statements = Forest(self._scope, self.claim.printed).statements
 
     @cached_property
     def points(self) -> list[Sample]:
@@ -85,6 +87,7 @@ class Case:
     def meaning(self, edits: Iterable[Edit]) -> Expr:
         claim = edited(self.claim, edits)
         scope = claim.scope()
+        scope.reuse_trees(self._scope)
         scope.parameters[HOLE] = HOLE
         return scope.meaning(claim.printed)
 
@@ -118,7 +121,8 @@ class Case:
             return sorted(found, key=lambda edit: edit.cost)
         tried = candidate_edits(forest, self.points, self.variable, deadline)
         is_small = bool(tried) and tried[0].cost <= 1
-        for edit in [] if is_small else list(bracket_edits(forest))[:_MOST_BRACKET_EDITS]:
+        affordable = min(_MOST_BRACKET_EDITS, _MOST_BRACKET_WORK // len(list(forest.nodes())))
+        for edit in [] if is_small else islice(bracket_edits(forest), affordable):
             if not deadline.passed and self.agrees([*base, edit]):
                 tried.append(edit)
         return sorted(tried, key=lambda edit: round(edit.cost, 6))

@@ -238,6 +238,10 @@ class ClaimScope(MeasureScope):
         is_within_function = self.bound and self._reading
         return Bound(f"{name}_{self._reading[-1].names[0]}" if is_within_function else name)
 
+    def reuse_trees(self, other: ClaimScope) -> None:
+        """Take the statements that a scope with the same names has already parsed."""
+        self._trees |= other._trees
+
     def tree_of(self, statement: Statement) -> Node:
         if statement not in self._trees:
             outer, self.bound = (self.snippet, self.bound), dict.fromkeys(statement.arguments, ZERO)
