@@ -58,7 +58,6 @@ class Batch(TreeValues):
         changed = [node for at in np.unique(families) for node in changes.families[at][0].nodes]
         self._edited = self.forest.affected_by(changed)
         self._place, self._unknown = Place([], False), 0.0
-        self._trial: dict[object, Any] = {}
         self.residual = self._residual()
 
     def _residual(self) -> Any:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,12 +22,14 @@ from derive.audit.variants import Changed, Shortened, Slip
 from derive.errors import DeriveError
 from derive.model.expression import Expr
 from derive.model.printing import decimal
-from derive.model.traversal import symbols
+from derive.model.traversal import nodes, symbols
 
 _PROBES = 3  # The cells on which every variant is tried. One must match for the rest to be tried.
 _MOST_SURVIVORS = 2000  # The variants that are then tried on every cell, the nearest first.
 _MOST_VARIANTS = 700_000  # In one trial, which is one array.
 _MOST_WORK = 4_000_000  # The variants in all the trials of one search.
+# The parts in which a parameter is changed, times the nodes of the formula, which each evaluates.
+_MOST_PART_WORK = 3000
 _NOISE = 1e-8  # The relative error of a formula's value in floating point.
 _DECADES = 2  # A changed value is within about so many powers of ten of the stated one.
 # Differences from rounding are smooth, so a long column has no more evidence than a few cells.
@@ -235,11 +238,13 @@ def _changed(recipe: Recipe, column: FailingColumn, is_twofold: bool) -> Iterato
         return
     if not is_twofold:
         yield _Trial(recipe, (throughout,))
-    for part in source.parts:
+    affordable = max(2, _MOST_PART_WORK // len(list(nodes(source.body))))
+    for part in list(source.parts)[:affordable]:  # The numerator and denominator come first.
         if (slip := Changed(options(part), part)).options:
             yield _Trial(recipe, (throughout, slip) if is_twofold else (slip,))
 
 
+@lru_cache(maxsize=256)
 def _round_values(stated: Fraction, digits: int) -> list[Fraction]:
     """0, and the other numbers of so many significant digits around a stated value."""
     middle = math.floor(math.log10(abs(stated))) if stated else -1

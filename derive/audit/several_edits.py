@@ -23,7 +23,7 @@ from derive.audit.tree_values import Environment, Forest, TreeValues
 from derive.language.expressions.syntax import Node, NodeKind
 
 _FIRST_ROWS, _MOST_ROWS = 1024, 4096  # Sets of edits that are evaluated at once.
-_MOST_WORK = {2: 1.5e8, 3: 1e8}  # By the number of slips, in arithmetical operations.
+_MOST_WORK = {2: 1e8, 3: 4e7}  # By the number of slips, in arithmetical operations.
 _MOST_FIRST_EDITS, _MOST_PAIRED_EDITS = 40_000, 400
 _TOLERANCE = 1e-8  # Relative; wide enough for rounding in floats.
 _MOST_EQUAL = 3  # Edits that are kept, of those that make the same change at one place.

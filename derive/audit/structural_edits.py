@@ -21,6 +21,7 @@ HOLE = "missing_part"  # The unknown that stands for a lost term or factor.
 _LONGEST_PART = 12  # In symbols; a longer solution is a new formula, not a correction.
 _MOST_HOLES = 120  # Places tried, each by solving an equation.
 _MOST_FAILURES = 5  # Equations that could not be solved, before the search gives up.
+_MOST_ROOTS = 3  # Of one polynomial. With more, each equation takes seconds to set up.
 # Costs, on the scale of derive.audit.edits.
 _MISSING_BRACKETS, _MISPLACED_BRACKET, _FRACTION_IN_PART = 1.0, 1.2, 2
 _SIGN_IN_FACTOR = 2  # A lost factor and a wrong sign are better reported as two slips.
@@ -64,6 +65,8 @@ def solved_edits(
 
     `meaning` gives the formula with an edit made, reading HOLE as a symbol.
     """
+    if any(len(statement.names) > _MOST_ROOTS for statement in forest.statements):
+        return
     places: list[tuple[Statement, Node, bool]] = []
     for statement in forest.statements:
         for whole in bracket_contents(forest.scope.tree_of(statement)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -102,7 +103,11 @@ class TreeValues:
         self.hooks: dict[int, Hook] = {}
         self._affected: set[int] = set()
         self._known: dict[object, Any] = {}
-        self._transforms: dict[object, Expr] = {}
+        self._trial: dict[
+            object, Any
+        ] = {}  # The values of affected nodes, under the present hooks.
+        self._transforms: dict[object, Expr | None] = {}
+        self._transform_values: dict[object, Any] = {}
 
     def formula(self, hooks: list[tuple[Node, Hook]]) -> Any:
         """The value of the printed formula, an array if the hooks give arrays."""
@@ -113,7 +118,7 @@ class TreeValues:
             with np.errstate(all="ignore"):
                 return self.value(printed, self.scope.tree_of(printed), {})
         finally:
-            self.hooks, self._affected = {}, set()
+            self.hooks, self._affected, self._trial = {}, set(), {}
 
     def unchanged(self, statement: Statement, node: Node, environment: Environment) -> Any:
         """The value of any node with no hook in force."""
@@ -124,13 +129,21 @@ class TreeValues:
             self.hooks, self._affected = hooks, affected
 
     def value(self, statement: Statement, node: Node, environment: Environment) -> Any:
-        if id(node) in self._affected or any(np.ndim(x) for x in environment.values()):
-            result = self._compute(statement, node, environment)
-            return self.hooks[id(node)](result, environment) if id(node) in self.hooks else result
+        if environment and any(np.ndim(x) for x in environment.values()):
+            return self._hooked(statement, node, environment)
         key = id(node), *environment.values()
-        if key not in self._known:
-            self._known[key] = self._compute(statement, node, environment)
-        return self._known[key]
+        is_affected = id(node) in self._affected
+        # Only whole definitions are used again, and each value under a hook is a large array.
+        if is_affected and node is not self.scope.tree_of(statement):
+            return self._hooked(statement, node, environment)
+        known = self._trial if is_affected else self._known
+        if key not in known:
+            known[key] = self._hooked(statement, node, environment)
+        return known[key]
+
+    def _hooked(self, statement: Statement, node: Node, environment: Environment) -> Any:
+        result = self._compute(statement, node, environment)
+        return self.hooks[id(node)](result, environment) if id(node) in self.hooks else result
 
     def _compute(self, statement: Statement, node: Node, environment: Environment) -> Any:
         used = self.forest.definition(statement, node)
@@ -243,17 +256,25 @@ class TreeValues:
     def _transform(
         self, statement: Statement, node: Node, argument: Any, environment: Environment
     ) -> Any:
+        if np.ndim(argument):
+            return self._closed_form(statement, node, argument)
+        key = node.value, node.operators, argument
+        if key not in self._transform_values:
+            self._transform_values[key] = self._closed_form(statement, node, argument)
+        result = self._transform_values[key]
+        return result if np.isfinite(result) else self._whole(statement, node, environment)
+
+    def _closed_form(self, statement: Statement, node: Node, argument: Any) -> Any:
+        """The value of a transform by its closed form; NaN if it has none."""
         key = node.value, node.operators
-        try:
+        with suppress(DeriveError, LookupError):
             if key not in self._transforms:
+                self._transforms[key] = None  # So that a failure is not repeated.
                 variable = Node(NodeKind.NAME, node.start, node.start, "s")
                 general = self.scope.within(
                     Statement(statement.body), node._replace(children=(variable,))
                 )
                 self._transforms[key] = specialize(general, self.sample.precise.laws)
-            result = _TransformEvaluator(self.sample, argument)(self._transforms[key])
-        except (DeriveError, LookupError):
-            result = _NAN
-        if np.ndim(argument) or np.isfinite(result):
-            return result
-        return self._whole(statement, node, environment)
+            if (transform := self._transforms[key]) is not None:
+                return _TransformEvaluator(self.sample, argument)(transform)
+        return _NAN
