@@ -325,6 +325,10 @@ def invert(
     values, errors = np.full(len(times), math.nan), np.full(len(times), math.inf)
     met = np.zeros(len(times), dtype=bool)
     with np.errstate(all="ignore"):
+        rows = quantity.over_time(times, order, discount) if quantity.over_time else None
+        if rows is not None:
+            found = rows[0], rows[1], rows[2] > 0
+            return Estimate(*(array.reshape(np.shape(t))[()] for array in found))
         if quantity.direct and order == 0 and discount is None:
             values = quantity.direct(times)
             errors, met = 1e-13 * values, ~met

@@ -28,7 +28,8 @@ class Quantity(NamedTuple):
     `moments(r, n)` lists its integrals with the weights exp(-r t) t^k / k!, for k up to n.
     Where probability is not conserved, the transform exists only for s above `growth`, and
     `unsettled` may say why there is no long-run value. `limit(n)` is that of s^n F(s) at s = 0,
-    where a large system can give it directly.
+    where a large system can give it directly. `over_time(times, order, discount)` may give what
+    `invert` seeks, as rows of values, errors, and 1 where the target is met.
     """
 
     transform: Callable[[Values], Values]
@@ -41,6 +42,7 @@ class Quantity(NamedTuple):
     growth: float = 0.0
     unsettled: str = ""
     limit: Callable[[int], float | None] | None = None
+    over_time: Callable[[Array, int, float | None], Array | None] | None = None
 
 
 def point_key(s: Values) -> Hashable:
