@@ -12,7 +12,7 @@ from derive.emit.latex import latex_escape
 from derive.emit.latex.math_printer import TexPrinter
 from derive.emit.latex.symbols import number, symbol
 from derive.emit.text.tables import Table
-from derive.errors import DeriveError, TooLargeError
+from derive.errors import DeriveError, NotApplicableError, TooLargeError
 from derive.language.models.questions import default_questions
 from derive.library.base import ModelBase
 from derive.library.cautions import warn_of
@@ -79,6 +79,35 @@ def evaluation_of(model: ModelBase, measures: Sequence[str], timed: bool) -> Eva
     return evaluation if measures or timed else evaluation.bounded(model._setting)
 
 
+def _rows(
+    model: ModelBase,
+    measures: Sequence[str],
+    grid: Mapping[str, Sequence[Fraction]],
+    digits: int | None = None,
+    errors: bool = False,
+) -> list[dict[str, Any]]:
+    """The measures over a grid, from the model's system or from the arrays of its program."""
+    record = model._record
+    if record.program:
+        from derive.numeric.program_sweeps import arrays_can_answer, needs_arrays, sweep_program
+
+        is_plain = digits is None and not errors
+        # A sweep of the constants that shape the states may pass the size of a diagram.
+        may_grow = is_plain and any(name in record.shaping for name in grid)
+        if needs_arrays(record, measures) or (
+            may_grow and arrays_can_answer(record.program, record, measures)
+        ):
+            if not is_plain:
+                raise NotApplicableError(
+                    "--digits and --errors need a chain that is small enough for formulas, "
+                    "and a measure that has one"
+                )
+            return sweep_program(record.program, model._setting, measures, grid)
+    evaluation = evaluation_of(model, measures, "t" in grid)
+    warn_if_unused(evaluation, model._setting, grid)
+    return sweep(evaluation, model._setting, grid, digits, errors)
+
+
 def _names(models: Sequence[ModelBase] | Mapping[str, ModelBase]) -> dict[str, ModelBase]:
     """The models by label. Those that share a name are numbered."""
     if isinstance(models, Mapping):
@@ -108,9 +137,7 @@ def compare(
     rows: list[dict[str, Any]] = [dict(zip(grid, point, strict=True)) for point in _points(grid)]
     results = {}
     for name, model in named.items():
-        evaluation = evaluation_of(model, measures, timed)
-        warn_if_unused(evaluation, model._setting, grid)
-        results[name] = sweep(evaluation, model._setting, grid, digits, errors)
+        results[name] = _rows(model, measures, grid, digits, errors)
         if model._caution and model._record.system.states and grid:
             warn_of(f"{name}: {straying_over(model._setting, grid)}")
     if len(named) == 1:
@@ -184,25 +211,21 @@ def plot(
 
     curves = []
     for name, model in named.items():
-        evaluation = evaluation_of(model, measures, timed)
-        warn_if_unused(evaluation, model._setting, grid)
-        rows = sweep(evaluation, model._setting, grid)
-        for measure, family in itertools.product(evaluation.measures, families):
+        rows = _rows(model, measures, grid)
+        for measure, family in itertools.product(rows[0], families):
             parts = [_model_label(name, model)] if len(named) > 1 else []
             if len(measures) > 1:
-                parts.append(label(measure.name))
+                parts.append(label(measure))
             parts += [
                 f"{label(n)} $= {number(v, 6)}$"
                 for n, v in zip(others, family, strict=True)
                 if len(grid[n]) > 1
             ]
             values = [
-                row[measure.name]
-                for point, row in zip(points, rows, strict=True)
-                if point[1:] == family
+                row[measure] for point, row in zip(points, rows, strict=True) if point[1:] == family
             ]
             curves.append(plots.Curve(", ".join(parts), list(map(float, grid[axis])), values))
-    heads = [label(measure.name) for measure in pick_measures(record, measures)]
+    heads = [label(measure) for measure in rows[0]]
     fixed = [f"{label(n)} $= {number(grid[n][0], 6)}$" for n in others if len(grid[n]) == 1]
     return plots.figure_of(
         curves,
