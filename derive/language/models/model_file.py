@@ -12,10 +12,10 @@ from pathlib import Path
 from derive import resources
 from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
 from derive.language.expressions.scope import Scope
-from derive.language.matrices.section import is_matrix_file, read_matrix, read_matrix_file
 from derive.language.models.declarations import read_laws, read_parameters
 from derive.language.models.diagram import read_diagram
 from derive.language.models.differential import read_differential
+from derive.language.models.matrices.section import is_matrix_file, read_matrix, read_matrix_file
 from derive.language.models.measures import MeasureScope, read_measures
 from derive.language.models.numbered_equations import read_numbered
 from derive.language.models.presentation import read_state_meanings, read_studies

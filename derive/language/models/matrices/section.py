@@ -11,10 +11,10 @@ from pathlib import Path
 from derive.errors import DeriveError, Location
 from derive.language.expressions.scope import Scope, spellings
 from derive.language.expressions.syntax import NodeKind
-from derive.language.matrices.cells import Row, read_sheet, with_plain_numbers
-from derive.language.matrices.generator import Line, transitions_of
-from derive.language.matrices.layout import Square, find_square, is_blank
 from derive.language.models.diagram import read_start
+from derive.language.models.matrices.cells import Row, read_sheet, with_plain_numbers
+from derive.language.models.matrices.generator import Line, transitions_of
+from derive.language.models.matrices.layout import Square, find_square, is_blank
 from derive.language.text.decoding import read_text
 from derive.language.text.mathematics import plain_mathematics
 from derive.language.text.snippets import Snippet

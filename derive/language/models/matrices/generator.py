@@ -47,10 +47,10 @@ class Line(NamedTuple):
         total = self.total
         if not isinstance(total, Num) or not isinstance(self.diagonal, Num):
             return Fit.EXACT if is_zero(total) else Fit.WRONG
-        if abs(total.value) <= _FLOAT_ERROR * abs(self.diagonal.value):
+        miss, scale = abs(Fraction(total.value)), abs(Fraction(self.diagonal.value))
+        if miss <= _FLOAT_ERROR * scale:
             return Fit.EXACT
-        is_near = abs(total.value) <= _DISPLAY_ERROR * abs(self.diagonal.value)
-        return Fit.ROUNDED if is_near else Fit.WRONG
+        return Fit.ROUNDED if miss <= _DISPLAY_ERROR * scale else Fit.WRONG
 
 
 Lines: TypeAlias = Sequence[Line]

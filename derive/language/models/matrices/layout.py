@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from derive.errors import DeriveError, Location
-from derive.language.matrices.cells import Row, Sheet
+from derive.language.models.matrices.cells import Row, Sheet
 
 _WORDS = re.compile(r"[^\W\d_][\w .()/-]*|\d+ ?[^\W\d_eE][\w ]*|\(\d+(?:, ?\d+)+\)")
 _NO_ENTRY = re.compile(r"[-–—−*.]?")
