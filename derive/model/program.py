@@ -20,7 +20,7 @@ class Type(Enum):
 
 
 class Operator(Enum):
-    """Each has two operands, except NOT, NEGATE, FLOOR, CEIL, ROUND (one), IF (three), MIN and MAX (two or more)."""
+    """NOT, NEGATE and the roundings take one operand, IF three, MIN and MAX several, others two."""
 
     NOT = "!"
     AND = "&"
@@ -138,7 +138,7 @@ class StateReward:
 
 @dataclass(frozen=True)
 class TransitionReward:
-    """Earned at each move with this action from a state where the guard holds, also a move back to that state."""
+    """Earned at each move with this action out of a state where the guard holds, loops included."""
 
     action: str | None
     guard: Node

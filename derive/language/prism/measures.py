@@ -113,16 +113,21 @@ class ChainMeasures:
 
     def _earned_before(self, rewards: Rewards, goal: States) -> Expr:
         """As PRISM defines it: infinite unless the goal is sure to be reached."""
-        forward: dict[int, list[int]] = {state: [] for state in self.everywhere}
-        backward: dict[int, list[int]] = {state: [] for state in self.everywhere}
+        names = [state_name(state) for state in range(len(self.chain.states))]
+        forward: dict[str, list[str]] = {name: [] for name in names}
+        backward: dict[str, list[str]] = {name: [] for name in names}
         for move in self.chain.moves:
             if move.source not in goal:
-                forward[move.source].append(move.target)
-                backward[move.target].append(move.source)
-        visited = set(reachable(forward, [0]))
-        if not visited <= set(reachable(backward, goal)):
+                forward[names[move.source]].append(names[move.target])
+                backward[names[move.target]].append(names[move.source])
+        visited = set(reachable(forward, names[:1]))
+        if not visited <= set(reachable(backward, map(state_name, goal))):
             return INFINITY
-        earnings = {s: x for s, x in self._earnings(rewards).items() if s in visited - goal}
+        earnings = {
+            s: x
+            for s, x in self._earnings(rewards).items()
+            if names[s] in visited and s not in goal
+        }
         earned = _weighted(earnings, goal)
         return ZERO if earned == ZERO else Accumulated(earned, ZERO)
 

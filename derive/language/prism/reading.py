@@ -174,7 +174,7 @@ def _constants(trees: list[tuple[Reader, Syntax]]) -> tuple[Constant, ...]:
         found[name] = Constant(name, kind, definition, tree.meta.line)
         places[name] = reader.source.at(tree.meta.start_pos)
     uses = {name: sorted(constants_in(constant.definition)) for name, constant in found.items()}
-    order = TopologicalSorter[str]({name: () for name in found})
+    order = TopologicalSorter[str](dict.fromkeys(found, ()))
     for name, used in uses.items():
         order.add(name, *used)
     try:

@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
-from lark import Lark, Token, Tree
+from lark import Lark, Token
 from lark.exceptions import UnexpectedInput, UnexpectedToken
+from lark.tree import Meta
 
 from derive.errors import DeriveError, Location
 
-Syntax: TypeAlias = Tree[Any]
+
+class Syntax(Protocol):
+    """A tree of Lark's. Its rule, `data`, tells which children are trees, tokens or None."""
+
+    data: str
+    children: list[Any]
+
+    @property
+    def meta(self) -> Meta: ...
+
+    def scan_values(self, pred: Callable[[Any], bool]) -> Iterator[Any]: ...
+
 
 _GRAMMAR = r"""
 model: (_TYPE | constant | formula | label | global_variable | module | copy | rewards)*

@@ -81,6 +81,10 @@ def test_an_instantaneous_reward_leaves_out_those_of_transitions(load):
     assert found == pytest.approx(3 * (1 - math.exp(-1.2)) / 6)
 
 
+def test_a_deadlock_goes_on_earning(load):
+    assert load(re.sub(r".*\[(repair|inspect)\].*", "", UNITS)).evaluate("cost") == {"cost": 3}
+
+
 def test_a_goal_that_may_be_missed_has_an_infinite_reward(load):
     assert load(properties="R=? [ F false ]").evaluate("property1") == {"property1": math.inf}
 

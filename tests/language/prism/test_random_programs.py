@@ -54,6 +54,7 @@ endmodule
 module second = first [x=y, b=e, a=d, own=other] endmodule
 module third
   z : bool;
+  [idle] true -> 1 : true; // Storm leaves out the state rewards of a deadlock.
   [{pick(["all", "own"])}] true -> 2 : (z'=!z);
   [] {pick(["z", "g<2", "x=0"])} -> d : (g'=mod(g+1, 3));
 endmodule
