@@ -107,6 +107,7 @@ def test_a_rounded_diagonal_is_worked_out_with_a_warning(read):
         (",a,b\na,,c\nb,c,\n", "or are they rates"),
         (",Up,Down\nUp,-1,1\nDwn,1,-1\n", "'Dwn' has no column"),
         ("0,2 t\n1,0\n", "'t' is reserved"),
+        ("To/From,A,B\nA,,1\nB,2,\n", "are the columns the sources"),
         ("", "no matrix"),
     ],
 )

@@ -16,7 +16,7 @@ from derive.model.traversal import nodes
 
 # The shares of a diagonal entry by which floating point, and a display of four digits, can miss.
 _FLOAT_ERROR, _DISPLAY_ERROR = Fraction(1, 10**12), Fraction(1, 1000)
-_ASK = (
+ASK_FOR_SOURCES = (
     "Add the line '# sources = rows' to the matrix if row i holds the rates out of state i, "
     "or '# sources = columns' if column i does."
 )
@@ -103,12 +103,14 @@ def _orientation(rows: Lines, columns: Lines, place: Location) -> str:
         # The fault is reported for the reading that is nearer to being right.
         if by_columns.count(Fit.WRONG) < by_rows.count(Fit.WRONG):
             raise DeriveError(
-                "neither the rows nor the columns all add up to 0", Location(place.file), _ASK
+                "neither the rows nor the columns all add up to 0",
+                Location(place.file),
+                ASK_FOR_SOURCES,
             )
         return "rows"
     if max(by_rows) == max(by_columns) and rows != columns:
         cause = "both the rows and the columns add up to 0, so which are the sources?"
-        raise DeriveError(cause, Location(place.file), _ASK)
+        raise DeriveError(cause, Location(place.file), ASK_FOR_SOURCES)
     return "columns" if max(by_columns) < max(by_rows) else "rows"
 
 

@@ -16,10 +16,11 @@ _NAME_THEM = "Name the states above the columns and before the rows, with 'state
 
 @dataclass(frozen=True)
 class Square:
-    """`names` is empty where the sheet has no headers."""
+    """`names` is empty where the sheet has no headers. `corner` is the cell where two headers meet."""
 
     rows: Sequence[Row]
     names: tuple[str, ...] = ()
+    corner: str = ""
 
 
 def is_blank(cell: str) -> bool:
@@ -101,7 +102,7 @@ def _with_both_headers(rows: Sequence[Row]) -> Square | None:
             "Write 'state' in the corner if they are names, and 0 if they are rates.",
         )
     _check_distinct(top, rows[0])
-    return Square(_select(body, [top.index(name) for name in side]), tuple(side))
+    return Square(_select(body, [top.index(name) for name in side]), tuple(side), corner)
 
 
 def _check_distinct(names: Sequence[str], row: Row) -> None:

@@ -13,7 +13,7 @@ from derive.language.expressions.scope import Scope, spellings
 from derive.language.expressions.syntax import NodeKind
 from derive.language.models.diagram import read_start
 from derive.language.models.matrices.cells import Row, read_sheet, with_plain_numbers
-from derive.language.models.matrices.generator import Line, transitions_of
+from derive.language.models.matrices.generator import ASK_FOR_SOURCES, Line, transitions_of
 from derive.language.models.matrices.layout import Square, find_square, is_blank
 from derive.language.text.decoding import read_text
 from derive.language.text.mathematics import plain_mathematics
@@ -24,6 +24,7 @@ from derive.model.expression import ONE, ZERO, Expr
 from derive.model.records import Diagram, Parameter
 
 _SOURCES = ("rows", "columns")
+_TO_FROM = re.compile(r"to\W+from", re.I)
 
 
 def is_matrix_file(path: Path, text: str) -> bool:
@@ -141,6 +142,10 @@ def _diagram(
         rates.pop(i, None)
         lines.append(Line(None if is_blank(row.cells[i]) else values[row.cells[i]], rates))
     places = [row.location for row in rows]
+    has_diagonal = any(line.diagonal not in (None, ZERO) for line in lines)
+    if sources is None and not has_diagonal and _TO_FROM.match(square.corner):
+        cause = f"the corner says '{square.corner}', so are the columns the sources?"
+        raise DeriveError(cause, Location(places[0].file), ASK_FOR_SOURCES)
     transitions = transitions_of(lines, states, places, sources, warnings)
     if not transitions:
         raise DeriveError("the matrix has no rate off its diagonal", places[0])
