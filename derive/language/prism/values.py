@@ -30,7 +30,7 @@ def _power(base: Value, exponent: Value) -> Value:
     if exponent.denominator != 1:
         return Fraction(math.pow(base, exponent))
     bits = max(base.numerator.bit_length(), base.denominator.bit_length())
-    if bits * abs(exponent) > _MOST_POWER_BITS:
+    if bits * abs(int(exponent)) > _MOST_POWER_BITS:
         raise OverflowError
     result = Fraction(base) ** int(exponent)
     return result.numerator if result.denominator == 1 else result
