@@ -45,7 +45,7 @@ def by_derive(path: str, label: str, constants: list[str], at: str | None) -> li
     command = [sys.executable, "-m", "derive", "eval", path, "-m", measure, "--format", "json"]
     command += [f"--set={constant}" for constant in constants]
     output, costs = measured(command if at is None else [*command, "--at", at])
-    return [*costs, f"{json.loads(output)[measure]:.12e}"]
+    return [*costs, f"{json.loads(output)[0][measure]:.12e}"]
 
 
 def by_storm(path: str, label: str, constants: list[str], at: str | None) -> list[str]:

@@ -51,6 +51,7 @@ def time_down(t):
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("derive.language.prism.lowering.MOST_SYMBOLIC_STATES", 100)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "pools.prism").write_text(POOLS)
     (tmp_path / "pools.props").write_text(PROPERTIES)
@@ -59,7 +60,10 @@ def run(tmp_path, monkeypatch, capsys):
         form = ["--format", "json"] if status == 0 else []
         assert main([command, "pools.prism", *arguments, *form]) == status
         output = capsys.readouterr()
-        return output.err if status else json.loads(output.out)
+        if status:
+            return output.err
+        rows = json.loads(output.out)
+        return rows if "--sweep" in arguments else rows[0]
 
     return run
 
