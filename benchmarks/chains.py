@@ -18,9 +18,9 @@ from collections.abc import Iterator
 _STORM = """
 import sys, stormpy
 path, constants, formula = sys.argv[1:]
-program = stormpy.parse_prism_program(path, prism_compat=True)
+program = stormpy.parse_prism_program(path, prism_compatibility=True)
 program = stormpy.preprocess_symbolic_input(program, [], constants)[0].as_prism_program()
-properties = stormpy.parse_properties_for_prism_program(formula, program)
+properties = stormpy.parse_properties(formula, context=program)
 model = stormpy.build_model(program, properties)
 result = stormpy.model_checking(model, properties[0], only_initial_states=True)
 print(repr(result.at(model.initial_states[0])))

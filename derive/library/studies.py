@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -33,6 +34,8 @@ _PLOT_POINTS = 161
 
 
 def _symbol(record: records.ModelRecord, name: str, timed: bool) -> str:
+    if record.is_unexplored:  # The symbols of parameters and measures need no states.
+        record = replace(record, system=records.Diagram((), {}, ()))
     printer = TexPrinter(record, "t" if timed else r"\infty")
     if name == "t" or name in record.parameters:
         return printer.symbol(name)
