@@ -20,7 +20,7 @@ def show(options: argparse.Namespace) -> None:
     (model,) = models_of(options)
     if options.time and options.transform:
         raise DeriveError("choose one of --time and --transform")
-    if model._setting.given - model._record.set_sizes:
+    if model._setting.given - model._record.set_sizes - model._record.shaping.keys():
         warnings.warn(
             "--set does not change a formula; --fix does, and derive eval gives numbers",
             stacklevel=1,
