@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from derive.runtime.arrays import Values
+from derive.runtime.arrays import SUM_SLACK, Array, Values
 from derive.runtime.balance import solve_balance, sparse_order
 from derive.runtime.errors import DomainError
 from derive.runtime.growth import GAIN_MARGIN, GROWING, TOO_CLOSE, growth_bound
 from derive.runtime.integrals import point_integral
 from derive.runtime.kernels import RenewalKernel, piece_signal, relevant_kernel
-from derive.runtime.laws import Law, components_of
+from derive.runtime.laws import Exponential, Law, components_of
+from derive.runtime.long_run import reached_from
 from derive.runtime.moments import PeriodMoments, solve_moments
 from derive.runtime.periodicity import Departure, periodic_departures
 from derive.runtime.quantities import CACHED_POINTS, Quantity, point_key
+from derive.runtime.sparse_chain import SparseChain
+from derive.runtime.sparse_route import LARGEST_DENSE, by_sparse_chain, has_scipy, linked_chain
 
 # A value of s that stands for 0, yet keeps 1 / s finite. Below SMALL_S, 1 - q(s) has no digits left.
 VANISHING_S, SMALL_S = 1e-250, 1e-100
@@ -61,6 +65,15 @@ def pure_pieces(piece: KernelPiece) -> list[KernelPiece]:
     ]
 
 
+def exponential_form(piece: KernelPiece) -> tuple[float, float]:
+    """The c and a of a piece that is c exp(-a t). For any other piece they are NaN."""
+    laws = [*piece.density, *piece.survival]
+    if len(piece.rates) != 1 or piece.cdf or not all(isinstance(x, Exponential) for x in laws):
+        return math.nan, math.nan
+    height = piece.coefficient * math.prod(law.args[0] for law in piece.density)
+    return height, piece.rates[0] + sum(law.args[0] for law in laws)
+
+
 class Equations:
     """`forcings` holds right-hand sides: for each, the known functions in each unknown's equation.
 
@@ -82,11 +95,10 @@ class Equations:
 
     def unknown(self, name: str, forcing: str) -> Quantity:
         """An unknown, with one of the right-hand sides."""
-        reached = [name]
-        for node in reached:
-            reached += [other for _, other in self.rows[node].edges if other not in reached]
-        links = {node: [other for _, other in self.rows[node].edges] for node in reached}
-        order, terms = sparse_order(links), self.forcings[forcing]
+        targets = {node: [other for _, other in row.edges] for node, row in self.rows.items()}
+        reached = list(reached_from(targets, [name]))
+        links = {node: targets[node] for node in reached}
+        order, terms = cache(lambda: sparse_order(links)), self.forcings[forcing]
         names = [
             q for node in links for q in (*self._densities_from(node), *terms.get(node, ())) if q
         ]
@@ -100,7 +112,7 @@ class Equations:
         def transform(s: Values) -> Values:
             known = self._at(s)
             if (name,) not in known:
-                known[name,] = solve_balance(*self._balance(reached, s), {name: 1.0}, order)
+                known[name,] = solve_balance(*self._balance(reached, s), {name: 1.0}, order())
             return sum(
                 (
                     entrances * (self._transform(f, s) if f else self._sojourn(node, s))
@@ -111,7 +123,7 @@ class Equations:
             )
 
         growth, unsettled = self._growth(reached, order)
-        return Quantity(
+        general = Quantity(
             transform,
             list(laws.values()),
             lambda: self._is_periodic(reached),
@@ -121,6 +133,36 @@ class Equations:
             unsettled=unsettled,
             moments=lambda discount, power: self._moments(reached, terms, discount, power),
         )
+        is_large = len(reached) > LARGEST_DENSE and has_scipy()
+        problem = self._as_chain(reached, terms) if is_large else None
+        if problem is None:
+            return general
+        return by_sparse_chain(general, len(reached), lambda: problem)
+
+    def _as_chain(
+        self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]]
+    ) -> tuple[SparseChain, Array] | None:
+        """A Markov chain and its reward, if each equation's functions are multiples of one exp(-a t).
+
+        The exits lead to one more state, the last.
+        """
+        index = {node: i for i, node in enumerate(nodes)}
+        links, reward = [], np.zeros(len(nodes) + 1)
+        for node, i in index.items():
+            row, densities = self.rows[node], self._densities_from(node)
+            names = filter(None, [*densities, *terms.get(node, ()), row.sojourn])
+            forms = {q: list(map(exponential_form, self.functions[q])) for q in names}
+            heights = {q: sum(height for height, _ in listed) for q, listed in forms.items()}
+            rates = [heights[q] for q in densities]
+            decays = [decay for listed in forms.values() for _, decay in listed]
+            if not all(math.isclose(decay, sum(rates), rel_tol=SUM_SLACK) for decay in decays):
+                return None
+            if min(rates, default=0) < 0 or (row.sojourn and heights[row.sojourn] != 1):
+                return None
+            links += [(i, index[other], heights[q]) for q, other in row.edges]
+            links += [(i, len(nodes), heights[q]) for q in row.exits]
+            reward[i] = sum(heights[f] if f else 1.0 for f in terms.get(node, ()))
+        return linked_chain(links, np.eye(1, len(reward))[0]), reward
 
     def _balance(
         self, nodes: Sequence[str], s: Values, gain: float = 1.0
@@ -142,12 +184,12 @@ class Equations:
         """Whether an exit is the negative impulse that offsets ways out which add up to over 1."""
         return any(not piece.rates and piece.coefficient < 0 for piece in self.functions[q])
 
-    def _growth(self, nodes: Sequence[str], order: list[str]) -> tuple[float, str]:
+    def _growth(self, nodes: Sequence[str], order: Callable[[], list[str]]) -> tuple[float, str]:
         """The rate of growth of equations as printed, and why they may have no long run."""
 
         def converges(s: float, gain: float = 1.0) -> bool:
             equations = self._balance(nodes, np.float64(s), gain)
-            solution = solve_balance(*equations, dict.fromkeys(nodes, 1.0), order)
+            solution = solve_balance(*equations, dict.fromkeys(nodes, 1.0), order())
             return all(0 < value < math.inf for value in solution.values())
 
         has_excess = any(self._is_excess(q) for node in nodes for q in self.rows[node].exits)

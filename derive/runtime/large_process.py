@@ -54,7 +54,8 @@ class LargeProcess:
         alone = all(move.clock in (None, self.clock_of.get(move.source)) for move in self.moves)
         return alone and all(self.laws[clock].mean() < math.inf for clock in self.clocks)
 
-    def _keeps_clock(self, move: Move) -> bool:
+    def keeps_clock(self, move: Move) -> bool:
+        """Whether the clock of the move's source runs on with its age."""
         clock = self.clock_of.get(move.source)
         is_stopped = clock is None or clock in (move.clock, *move.restart)
         return not is_stopped and self.clock_of.get(move.target) == clock
@@ -67,7 +68,7 @@ class LargeProcess:
         before: dict[str, list[str]] = {}
         for move in self.moves:
             before.setdefault(move.target, []).append(move.source)
-            if move.clock is None and not self._keeps_clock(move):
+            if move.clock is None and not self.keeps_clock(move):
                 random.append(move.source)
         return len(reached_from(before, random)) < len(self.states)
 
@@ -139,8 +140,8 @@ class LargeProcess:
             return sparse.csr_array((values, places), shape=(len(inside), len(columns)))
 
         own = [move for move in self.moves if move.source in inside]
-        inner = matrix([m for m in own if self._keeps_clock(m) and m.source != m.target], inside)
-        stopping = matrix([m for m in own if not m.clock and not self._keeps_clock(m)], everywhere)
+        inner = matrix([m for m in own if self.keeps_clock(m) and m.source != m.target], inside)
+        stopping = matrix([m for m in own if not m.clock and not self.keeps_clock(m)], everywhere)
         expiring = matrix([m for m in own if m.clock], everywhere)
         found = subordinated_matrices(inner, stopping @ np.ones(len(everywhere)), self.laws[clock])
         if found is None:

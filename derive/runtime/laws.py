@@ -90,6 +90,10 @@ class Law:
         """The weights and rates of a mixture of exponential laws."""
         return []
 
+    def erlang_branches(self) -> list[tuple[float, int, float]]:
+        """The weights, numbers of phases and rates of a mixture of Erlang laws."""
+        return [(weight, 1, rate) for weight, rate in self.mixture()]
+
     def closed_form(self, survival: bool, n: int, z: Values) -> Values | None:
         """The transform of t^n / n! times the density or the survival function, if elementary."""
         return None

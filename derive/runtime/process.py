@@ -18,10 +18,9 @@ from derive.runtime.periodicity import Departure, periodic_departures
 from derive.runtime.periods import Move, Period, find_periods
 from derive.runtime.propagation import propagate
 from derive.runtime.quantities import CACHED_POINTS, Quantity, point_key
+from derive.runtime.sparse_route import LARGEST_DENSE, PhaseExpansion, by_sparse_chain, has_scipy
 
-# Above this many states, inverting the sparse transform is cheaper than squaring a dense matrix.
-LARGEST_DENSE = 150
-# Above this many, limits are found for all the periods at once, and in a wider range of numbers.
+# Above this many states, limits are found for all the periods at once, and in a wider range of numbers.
 LARGEST_SMALL = 24
 
 
@@ -42,6 +41,7 @@ class Process:
         self.start = {state: float(p) for state, p in start.items() if p > 0}
         self._periods: dict[frozenset[str], tuple[dict[str, Period], list[str]]] = {}
         self._reached: dict[frozenset[str], LargeProcess] = {}
+        self._expansions: dict[frozenset[str], PhaseExpansion] = {}
         self._distributions: dict[frozenset[str], tuple[Array, Array]] = {}
         self._solved: dict[Hashable, dict[tuple[str, str | None], Values]] = {}
 
@@ -98,7 +98,7 @@ class Process:
             return relevant_kernel(self.start, signals)._replace(is_interpolated=is_interpolated)
 
         is_dense = not reached.clocks and len(reached.states) <= LARGEST_DENSE
-        return Quantity(
+        general = Quantity(
             transform,
             components_of([self.laws[clock] for clock in reached.clocks]),
             is_periodic,
@@ -110,6 +110,14 @@ class Process:
             ),
             limit=partial(reached.limit, rewards) if is_large else None,
         )
+        if is_large and len(reached.states) > LARGEST_DENSE and has_scipy():
+            if absorbing not in self._expansions:
+                self._expansions[absorbing] = PhaseExpansion(reached)
+            phases = self._expansions[absorbing]
+            if phases.applies:
+                problem = partial(phases.problem, rewards)
+                return by_sparse_chain(general, len(reached.states), problem)
+        return general
 
     @cached_property
     def _fastest(self) -> float:

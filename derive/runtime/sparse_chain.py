@@ -171,15 +171,19 @@ class SparseChain:
 
     def accumulated(self, reward: Values, discount: float = 0.0) -> float:
         """The discounted reward over all time."""
+        return warn_if_unsure(*self.discounted(reward, discount))
+
+    def discounted(self, reward: Values, discount: float) -> tuple[float, float, bool]:
+        """`accumulated`, as `weighed` gives it."""
         require_rate("a rate of discount", discount)
         if not discount or not len(self._live):
-            return warn_if_unsure(*self.limit(reward, 0))
+            return self.limit(reward, 0)
         if discount not in self._discounted:
             if len(self._discounted) * len(self._live) > MOST_KEPT:
                 self._discounted.clear()
             leaks = np.full(len(self._live), discount)
             self._discounted[discount] = occupancy_of(self._rates, leaks, self._start, self._report)
-        return warn_if_unsure(*weighed(self._discounted[discount], self._on_live(reward)))
+        return weighed(self._discounted[discount], self._on_live(reward))
 
     def reach(self, target: Any, allowed: Any = None) -> float:
         """The probability of ever entering the target, by way of allowed states alone."""

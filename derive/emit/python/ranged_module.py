@@ -49,7 +49,7 @@ class _RangedSource(ModuleSource):
         sizes = ", ".join(self.names[name] for name in self.ranged.sizes)
         return [
             f"These arguments are whole numbers: {sizes}. The system is built at the values given, "
-            "and solved numerically. A large one with general laws needs SciPy."
+            "and solved numerically. A large one uses SciPy, and needs it for general laws."
         ]
 
     def forms(self, measure: Measure, planned: Expr) -> LongRunForms | None:

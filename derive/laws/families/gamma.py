@@ -50,6 +50,10 @@ class Gamma(Law):
     def mean(self) -> Values:
         return np.divide(*self.args)
 
+    def erlang_branches(self) -> list[tuple[float, int, float]]:
+        shape, rate = self.args
+        return [(1.0, int(shape), rate)] if shape == int(shape) else []
+
     def pdf(self, t: Array) -> Array:
         shape, rate = self.args
         return np.exp(shape * np.log(rate * t) - rate * t - math.lgamma(shape)) / t
