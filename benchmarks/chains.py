@@ -10,20 +10,22 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import re
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 _STORM = """
 import sys, stormpy
-path, constants, formula = sys.argv[1:]
+path, formula = sys.argv[1:]
 program = stormpy.parse_prism_program(path, prism_compatibility=True)
-program = stormpy.preprocess_symbolic_input(program, [], constants)[0].as_prism_program()
 properties = stormpy.parse_properties(formula, context=program)
 model = stormpy.build_model(program, properties)
-result = stormpy.model_checking(model, properties[0], only_initial_states=True)
-print(repr(result.at(model.initial_states[0])))
+result = stormpy.model_checking(model, properties[0])
+print(repr(float(result[model.initial_states[0]])))
 """
 
 
@@ -50,7 +52,14 @@ def by_derive(path: str, label: str, constants: list[str], at: str | None) -> li
 
 def by_storm(path: str, label: str, constants: list[str], at: str | None) -> list[str]:
     formula = f'S=? [ !"{label}" ]' if at is None else f'P=? [ F[{at},{at}] !"{label}" ]'
-    output, costs = measured([sys.executable, "-c", _STORM, path, ",".join(constants), formula])
+    text = Path(path).read_text(encoding="utf-8")
+    for name, _, value in (constant.partition("=") for constant in constants):
+        declaration = rf"(const\s+(?:\w+\s+)?{re.escape(name)})\s*(?:=[^;]*)?;"
+        text = re.sub(declaration, rf"\1 = {value};", text)
+    with tempfile.TemporaryDirectory() as folder:
+        filled = Path(folder, "model.prism")
+        filled.write_text(text, encoding="utf-8")
+        output, costs = measured([sys.executable, "-c", _STORM, str(filled), formula])
     return [*costs, f"{float(output.split()[-1]):.12e}"]
 
 
