@@ -89,8 +89,10 @@ def _with_states(
 ) -> ModelRecord:
     reader = ChainMeasures(chain, symbols)
     found = {key: reader.expression(item) for key, item in measured_by_name(program).items()}
+    shape = ", ".join(f"{name} = {value}" for name, value in record.shaping.items())
     return replace(
         record,
+        notes=shape and f"The states, and so the formulas, are those for {shape}.",
         system=_diagram(chain),
         measures={
             key: replace(record.measures[key], expression=expression)
