@@ -113,7 +113,7 @@ def test_an_unsupported_property_is_named_and_skipped(load, text):
         ("-> mu", "-> mue", ":8: 'mue' is not declared"),
         ("N = 1;", "N = 1/2;", ":2: this must be an integer"),
         ("N = 1;", "N = N;", ":2: N is defined in terms of itself"),
-        ("N = 1;", "N;", "the states depend on N"),
+        ("N = 1;", "N;", "--set N=VALUE"),
         ("failed + 1", "failed + 2", ":7: failed becomes 2, outside its range"),
         ("-> 4", "-> 4/failed", "where failed = 0, a command divides by zero"),
         ("-> 4", "-> -4", ":9: the rate -4 is negative"),
