@@ -77,7 +77,7 @@ def explore(
     keys: list[Any] = []
     # Empty arrays first, for a program that never moves.
     sources, targets, moves = ([np.empty(0, np.int32)] for _ in range(3))
-    rates = [np.empty(0)]
+    rates: list[Any] = [np.empty(0)]
     explored = transitions = 0
     with np.errstate(all="ignore"), progress.meter("exploring states", None) as report:
         while waiting:
@@ -103,7 +103,8 @@ def explore(
             explored += len(frontier)
             report(explored)
     numbers.clear()
-    source, target, rate, move = map(_joined, (sources, targets, rates, moves))
+    source, target, move = map(_joined, (sources, targets, moves))
+    rate = _joined(rates)
     states = States(packing, _joined(keys))
     return StateSpace(states, constants, source, target, rate, move, commands.moves())
 

@@ -8,7 +8,7 @@ DIGITS = 1_000
 STATES = 50_000
 # A PRISM program's chain is held in arrays. docs/performance.md has the memory that these take.
 PROGRAM_STATES = 2_500_000
-PROGRAM_TRANSITIONS = 25_000_000
+PROGRAM_TRANSITIONS = 12_500_000
 UNROLLED_TERMS = 2_000_000
 EXPANDED_SYMBOLS = 100_000
 POINTS = 100_000
