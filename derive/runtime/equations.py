@@ -149,20 +149,34 @@ class Equations:
         index = {node: i for i, node in enumerate(nodes)}
         links, reward = [], np.zeros(len(nodes) + 1)
         for node, i in index.items():
-            row, densities = self.rows[node], self._densities_from(node)
+            row = self.rows[node]
+            is_given = self._is_given(row)
+            if is_given:
+                row = RenewalRow([], [], None)
+            densities = [*(q for q, _ in row.edges), *row.exits]
             names = filter(None, [*densities, *terms.get(node, ()), row.sojourn])
             forms = {q: list(map(exponential_form, self.functions[q])) for q in names}
             heights = {q: sum(height for height, _ in listed) for q, listed in forms.items()}
             rates = [heights[q] for q in densities]
             decays = [decay for listed in forms.values() for _, decay in listed]
-            if not all(math.isclose(decay, sum(rates), rel_tol=SUM_SLACK) for decay in decays):
+            outflow = max(decays, default=0.0) if is_given else sum(rates)
+            if not all(math.isclose(decay, outflow, rel_tol=SUM_SLACK) for decay in decays):
                 return None
             if min(rates, default=0) < 0 or (row.sojourn and heights[row.sojourn] != 1):
                 return None
+            if is_given and "" in terms.get(node, ()):
+                return None
             links += [(i, index[other], heights[q]) for q, other in row.edges]
-            links += [(i, len(nodes), heights[q]) for q in row.exits]
+            links.append((i, len(nodes), outflow if is_given else sum(rates[len(row.edges) :])))
             reward[i] = sum(heights[f] if f else 1.0 for f in terms.get(node, ()))
         return linked_chain(links, np.eye(1, len(reward))[0]), reward
+
+    def _is_given(self, row: RenewalRow) -> bool:
+        """Whether an unknown just equals its right-hand side: its only way out is an impulse."""
+        if row.edges or row.sojourn is None or self.functions[row.sojourn]:
+            return False
+        pieces = [piece for q in row.exits for piece in self.functions[q]]
+        return len(pieces) == 1 and pieces[0].coefficient == 1 and not any(pieces[0][1:])
 
     def _balance(
         self, nodes: Sequence[str], s: Values, gain: float = 1.0

@@ -19,7 +19,7 @@ SparseRates: TypeAlias = Any
 ProgressReport: TypeAlias = Callable[[str], None]
 
 # What is left is treated as dense from the first size down, or from the second if this full.
-ALWAYS_DENSE, MOST_DENSE, DENSE_SHARE = 100, 6_000, 0.04
+ALWAYS_DENSE, MOST_DENSE, DENSE_SHARE = 100, 6_000, 0.15
 # Limits on memory and on time: the entries held at once, and those handled in all the rounds.
 MOST_FILL, MOST_HANDLED = 15_000_000, 1e9
 # Below this, the rate out of a state may have lost digits by underflow.

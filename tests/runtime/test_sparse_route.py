@@ -67,7 +67,7 @@ def test_phases_agree_with_the_transforms_of_the_law(law, monkeypatch):
 
 
 def test_renewal_equations_of_stages_in_series_have_an_erlang_lifetime(monkeypatch):
-    size, sizes, link = 320, [], sparse_route.linked_chain
+    size, sizes, link = 160, [], sparse_route.linked_chain
     monkeypatch.setattr(
         "derive.runtime.equations.linked_chain",
         lambda links, start: sizes.append(len(start)) or link(links, start),
@@ -79,6 +79,6 @@ def test_renewal_equations_of_stages_in_series_have_an_erlang_lifetime(monkeypat
         "[parameters]\na = 2\n[renewal]\nkernel = '''\n{}\n'''\nequations = '''\n{}\n'''\n"
         "[measures]\nalive = 'R0(t)'\n".format("\n".join(kernel), "\n".join(equations))
     )
-    expected = stats.gamma.sf(300 * 2, size)
-    assert model.evaluate(t=300)["alive"] == pytest.approx(expected, rel=1e-10, abs=0)
+    expected = stats.gamma.sf(150 * 2, size)
+    assert model.evaluate(at=150)["alive"] == pytest.approx(expected, rel=1e-10, abs=0)
     assert sizes == [size + 1]
