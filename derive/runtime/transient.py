@@ -105,6 +105,9 @@ class Evolution:
 
     def _has_settled(self, state: Array, limit: Callable[[], Bounded]) -> bool:
         """Probabilities that are each within a share of their limits stay so for ever."""
+        # One jump hardly moves such probabilities. That is far cheaper to see than the limit.
+        if abs(self._jump @ state - state).sum() > 8 * TIGHT_BOUND * state.sum():
+            return False
         try:
             values, errors = limit()
         except DomainError:
