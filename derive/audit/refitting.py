@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -84,11 +84,23 @@ class Refitter:
             return None
 
     def gap(self, values: dict[str, float], at: int) -> float:
-        """Derived minus printed, in units of the last digit; NaN where there is no value."""
-        cell = self.probe(setting({name: Fraction(x) for name, x in values.items()}), at)
-        if cell is None or math.isinf(cell.derived):
-            return math.nan
-        return (cell.derived - float(cell.printed.value or 0)) / float(cell.printed.unit)
+        return self.gaps(values, [at])[0]
+
+    def gaps(self, values: dict[str, float], places: Sequence[int]) -> list[float]:
+        """Derived minus printed, in units of the last digit; NaN where there is no value.
+
+        Cells that differ only in t are solved together.
+        """
+        exact = {name: Fraction(x) for name, x in values.items()}
+        try:
+            derived = self.model.values([self.rows[at] | exact for at in places])
+        except (DeriveError, ZeroDivisionError):
+            return [self.gap(values, at) for at in places] if len(places) > 1 else [math.nan]
+        printed = (self.cells[at].printed for at in places)
+        return [
+            math.nan if math.isinf(x) else (x - float(cell.value or 0)) / float(cell.unit)
+            for x, cell in zip(derived, printed, strict=True)
+        ]
 
     def fit(self, change: Change, freedom: float) -> Evidence | None:
         """The evidence for a change, if it is convincing."""

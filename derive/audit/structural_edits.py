@@ -20,6 +20,7 @@ from derive.model.traversal import size
 HOLE = "missing_part"  # The unknown that stands for a lost term or factor.
 _LONGEST_PART = 12  # In symbols; a longer solution is a new formula, not a correction.
 _MOST_HOLES = 120  # Places tried, each by solving an equation.
+_MOST_HOLE_WORK = 8000  # Those places, times the symbols of the formula and its definitions.
 _MOST_FAILURES = 5  # Equations that could not be solved, before the search gives up.
 _MOST_ROOTS = 3  # Of one polynomial. With more, each equation takes seconds to set up.
 # Costs, on the scale of derive.audit.edits.
@@ -75,8 +76,8 @@ def solved_edits(
     printer = Printer()
     leaves = sum(1 for _, node in forest.nodes() if not node.children)
     limit = min(_LONGEST_PART, leaves - 1)
-    failures = 0
-    for statement, node, is_term in sorted(places, key=lambda place: not place[2])[:_MOST_HOLES]:
+    failures, affordable = 0, min(_MOST_HOLES, _MOST_HOLE_WORK // leaves)
+    for statement, node, is_term in sorted(places, key=lambda place: not place[2])[:affordable]:
         if deadline.passed or failures > _MOST_FAILURES:
             return
         hole = (

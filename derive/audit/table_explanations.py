@@ -24,9 +24,9 @@ _EXPLAINERS: tuple[ColumnExplainer, ...] = (
     as_printed,
     other_values,
     other_states,
+    other_tables,
     miscalculated,
     other_states_and_value,
-    other_tables,
     two_values,
     one_cell,
 )

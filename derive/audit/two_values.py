@@ -16,8 +16,8 @@ from derive.audit.smoothness import irregular
 
 _MOST_PAIRS = 120  # All the pairs of 16 parameters.
 _MOST_STEPS = 20  # Of the solver, for one pair.
-_MOST_REFINED = 6  # Pairs that are then fitted to more cells.
-_MOST_CELLS = 12  # In that fit.
+_MOST_REFINED = 3  # Pairs that are then fitted to more cells.
+_MOST_CELLS = 8  # In that fit.
 # A value is sought within a factor of e^3.5, about 30, of the stated one. Two far larger values
 # can imitate a term that was dropped.
 _LOG_RANGE = 3.5
@@ -37,7 +37,7 @@ class _Pair:
 
     def gaps(self, logs: Any, places: Sequence[int]) -> Any:
         values = dict(zip(self.names, self.values(logs), strict=True))
-        return np.nan_to_num([self.refitter.gap(values, at) for at in places], nan=_FAR)
+        return np.nan_to_num(self.refitter.gaps(values, places), nan=_FAR)
 
     def solve(self, probes: Sequence[int]) -> float:
         """Match the outer two of three cells. The result is the worst gap of all three."""
