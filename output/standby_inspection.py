@@ -50,13 +50,17 @@ accuracy comes with an AccuracyWarning. NumPy is needed, and SciPy only for some
 
 from __future__ import annotations
 
+import contextlib
 import heapq
+import itertools
 import math
 import warnings
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
-from typing import Any, NamedTuple, TypeAlias
+from importlib.util import find_spec
+from time import monotonic
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -1333,138 +1337,138 @@ def _system_at(
     """The renewal equations at one point of the parameters."""
     return _Equations(
         functions={
-            "q01": [_Piece(1, [0], density=[L1], survival=[F1])],
-            "q02": [_Piece(1, [0], density=[F1], survival=[L1])],
-            "sojourn 0": [_Piece(1, [0], survival=[F1, L1])],
-            "M0": [_Piece(1, [0], survival=[F1, L1])],
-            "q10": [_Piece(1, [0], density=[L2], survival=[F2])],
-            "q13": [_Piece(1, [0], density=[F2], survival=[L2])],
-            "sojourn 1": [_Piece(1, [0], survival=[F2, L2])],
-            "M1": [_Piece(1, [0], survival=[F2, L2])],
-            "q24": [_Piece(1, [0], density=[G1], survival=[F2])],
-            "q2_10_via8": [_Piece(1, [0], density=[G1], cdf=[F2])],
-            "sojourn 2": [_Piece(1, [0], survival=[G1])],
-            "M2": [_Piece(1, [0], survival=[F2, G1])],
-            "q35": [_Piece(1, [0], density=[G2], survival=[F1])],
-            "q3_11_via9": [_Piece(1, [0], density=[G2], cdf=[F1])],
-            "sojourn 3": [_Piece(1, [0], survival=[G2])],
-            "M3": [_Piece(1, [0], survival=[F1, G2])],
-            "q41": [_Piece(p1, [0], density=[H1], survival=[F2])],
-            "q46": [_Piece(1 - p1, [0], density=[H1], survival=[F2])],
-            "q43_via10": [_Piece(p1, [0], density=[H1], cdf=[F2])],
-            "q4_12_via10": [_Piece(1 - p1, [0], density=[H1], cdf=[F2])],
-            "sojourn 4": [_Piece(1, [0], survival=[H1])],
-            "M4": [_Piece(1, [0], survival=[F2, H1])],
-            "q50": [_Piece(p2, [0], density=[H2], survival=[F1])],
-            "q57": [_Piece(1 - p2, [0], density=[H2], survival=[F1])],
-            "q52_via11": [_Piece(p2, [0], density=[H2], cdf=[F1])],
-            "q5_13_via11": [_Piece(1 - p2, [0], density=[H2], cdf=[F1])],
-            "sojourn 5": [_Piece(1, [0], survival=[H2])],
-            "M5": [_Piece(1, [0], survival=[F1, H2])],
-            "q61": [_Piece(1, [0], density=[K1], survival=[F2])],
-            "q63_via12": [_Piece(1, [0], density=[K1], cdf=[F2])],
-            "sojourn 6": [_Piece(1, [0], survival=[K1])],
-            "M6": [_Piece(1, [0], survival=[F2, K1])],
-            "q70": [_Piece(1, [0], density=[K2], survival=[F1])],
-            "q72_via13": [_Piece(1, [0], density=[K2], cdf=[F1])],
-            "sojourn 7": [_Piece(1, [0], survival=[K2])],
-            "M7": [_Piece(1, [0], survival=[F1, K2])],
-            "q10_3": [_Piece(p1, [0], density=[H1])],
-            "q10_12": [_Piece(1 - p1, [0], density=[H1])],
-            "sojourn 10": [_Piece(1, [0], survival=[H1])],
-            "q11_2": [_Piece(p2, [0], density=[H2])],
-            "q11_13": [_Piece(1 - p2, [0], density=[H2])],
-            "sojourn 11": [_Piece(1, [0], survival=[H2])],
-            "q12_3": [_Piece(1, [0], density=[K1])],
-            "sojourn 12": [_Piece(1, [0], survival=[K1])],
-            "q13_2": [_Piece(1, [0], density=[K2])],
-            "sojourn 13": [_Piece(1, [0], survival=[K2])],
-            "V2": [_Piece(1, [0], survival=[G1])],
-            "V3": [_Piece(1, [0], survival=[G2])],
-            "V4": [_Piece(1, [0], survival=[H1])],
-            "V5": [_Piece(1, [0], survival=[H2])],
-            "V6": [_Piece(1, [0], survival=[K1])],
-            "V7": [_Piece(1, [0], survival=[K2])],
-            "V10": [_Piece(1, [0], survival=[H1])],
-            "V11": [_Piece(1, [0], survival=[H2])],
-            "V12": [_Piece(1, [0], survival=[K1])],
-            "V13": [_Piece(1, [0], survival=[K2])],
-            "q28": [_Piece(1, [0], density=[F2], survival=[G1])],
-            "sojourn 2'": [_Piece(1, [0], survival=[F2, G1])],
-            "q39": [_Piece(1, [0], density=[F1], survival=[G2])],
-            "sojourn 3'": [_Piece(1, [0], survival=[F1, G2])],
-            "q4_10": [_Piece(1, [0], density=[F2], survival=[H1])],
-            "sojourn 4'": [_Piece(1, [0], survival=[F2, H1])],
-            "q5_11": [_Piece(1, [0], density=[F1], survival=[H2])],
-            "sojourn 5'": [_Piece(1, [0], survival=[F1, H2])],
-            "q6_12": [_Piece(1, [0], density=[F2], survival=[K1])],
-            "sojourn 6'": [_Piece(1, [0], survival=[F2, K1])],
-            "q7_13": [_Piece(1, [0], density=[F1], survival=[K2])],
-            "sojourn 7'": [_Piece(1, [0], survival=[F1, K2])],
+            "q01": [_KernelPiece(1, [0], density=[L1], survival=[F1])],
+            "q02": [_KernelPiece(1, [0], density=[F1], survival=[L1])],
+            "sojourn 0": [_KernelPiece(1, [0], survival=[F1, L1])],
+            "M0": [_KernelPiece(1, [0], survival=[F1, L1])],
+            "q10": [_KernelPiece(1, [0], density=[L2], survival=[F2])],
+            "q13": [_KernelPiece(1, [0], density=[F2], survival=[L2])],
+            "sojourn 1": [_KernelPiece(1, [0], survival=[F2, L2])],
+            "M1": [_KernelPiece(1, [0], survival=[F2, L2])],
+            "q24": [_KernelPiece(1, [0], density=[G1], survival=[F2])],
+            "q2_10_via8": [_KernelPiece(1, [0], density=[G1], cdf=[F2])],
+            "sojourn 2": [_KernelPiece(1, [0], survival=[G1])],
+            "M2": [_KernelPiece(1, [0], survival=[F2, G1])],
+            "q35": [_KernelPiece(1, [0], density=[G2], survival=[F1])],
+            "q3_11_via9": [_KernelPiece(1, [0], density=[G2], cdf=[F1])],
+            "sojourn 3": [_KernelPiece(1, [0], survival=[G2])],
+            "M3": [_KernelPiece(1, [0], survival=[F1, G2])],
+            "q41": [_KernelPiece(p1, [0], density=[H1], survival=[F2])],
+            "q46": [_KernelPiece(1 - p1, [0], density=[H1], survival=[F2])],
+            "q43_via10": [_KernelPiece(p1, [0], density=[H1], cdf=[F2])],
+            "q4_12_via10": [_KernelPiece(1 - p1, [0], density=[H1], cdf=[F2])],
+            "sojourn 4": [_KernelPiece(1, [0], survival=[H1])],
+            "M4": [_KernelPiece(1, [0], survival=[F2, H1])],
+            "q50": [_KernelPiece(p2, [0], density=[H2], survival=[F1])],
+            "q57": [_KernelPiece(1 - p2, [0], density=[H2], survival=[F1])],
+            "q52_via11": [_KernelPiece(p2, [0], density=[H2], cdf=[F1])],
+            "q5_13_via11": [_KernelPiece(1 - p2, [0], density=[H2], cdf=[F1])],
+            "sojourn 5": [_KernelPiece(1, [0], survival=[H2])],
+            "M5": [_KernelPiece(1, [0], survival=[F1, H2])],
+            "q61": [_KernelPiece(1, [0], density=[K1], survival=[F2])],
+            "q63_via12": [_KernelPiece(1, [0], density=[K1], cdf=[F2])],
+            "sojourn 6": [_KernelPiece(1, [0], survival=[K1])],
+            "M6": [_KernelPiece(1, [0], survival=[F2, K1])],
+            "q70": [_KernelPiece(1, [0], density=[K2], survival=[F1])],
+            "q72_via13": [_KernelPiece(1, [0], density=[K2], cdf=[F1])],
+            "sojourn 7": [_KernelPiece(1, [0], survival=[K2])],
+            "M7": [_KernelPiece(1, [0], survival=[F1, K2])],
+            "q10_3": [_KernelPiece(p1, [0], density=[H1])],
+            "q10_12": [_KernelPiece(1 - p1, [0], density=[H1])],
+            "sojourn 10": [_KernelPiece(1, [0], survival=[H1])],
+            "q11_2": [_KernelPiece(p2, [0], density=[H2])],
+            "q11_13": [_KernelPiece(1 - p2, [0], density=[H2])],
+            "sojourn 11": [_KernelPiece(1, [0], survival=[H2])],
+            "q12_3": [_KernelPiece(1, [0], density=[K1])],
+            "sojourn 12": [_KernelPiece(1, [0], survival=[K1])],
+            "q13_2": [_KernelPiece(1, [0], density=[K2])],
+            "sojourn 13": [_KernelPiece(1, [0], survival=[K2])],
+            "V2": [_KernelPiece(1, [0], survival=[G1])],
+            "V3": [_KernelPiece(1, [0], survival=[G2])],
+            "V4": [_KernelPiece(1, [0], survival=[H1])],
+            "V5": [_KernelPiece(1, [0], survival=[H2])],
+            "V6": [_KernelPiece(1, [0], survival=[K1])],
+            "V7": [_KernelPiece(1, [0], survival=[K2])],
+            "V10": [_KernelPiece(1, [0], survival=[H1])],
+            "V11": [_KernelPiece(1, [0], survival=[H2])],
+            "V12": [_KernelPiece(1, [0], survival=[K1])],
+            "V13": [_KernelPiece(1, [0], survival=[K2])],
+            "q28": [_KernelPiece(1, [0], density=[F2], survival=[G1])],
+            "sojourn 2'": [_KernelPiece(1, [0], survival=[F2, G1])],
+            "q39": [_KernelPiece(1, [0], density=[F1], survival=[G2])],
+            "sojourn 3'": [_KernelPiece(1, [0], survival=[F1, G2])],
+            "q4_10": [_KernelPiece(1, [0], density=[F2], survival=[H1])],
+            "sojourn 4'": [_KernelPiece(1, [0], survival=[F2, H1])],
+            "q5_11": [_KernelPiece(1, [0], density=[F1], survival=[H2])],
+            "sojourn 5'": [_KernelPiece(1, [0], survival=[F1, H2])],
+            "q6_12": [_KernelPiece(1, [0], density=[F2], survival=[K1])],
+            "sojourn 6'": [_KernelPiece(1, [0], survival=[F2, K1])],
+            "q7_13": [_KernelPiece(1, [0], density=[F1], survival=[K2])],
+            "sojourn 7'": [_KernelPiece(1, [0], survival=[F1, K2])],
         },
         rows={
-            "A0": _Row([("q01", "A1"), ("q02", "A2")], [], "sojourn 0"),
-            "A1": _Row([("q10", "A0"), ("q13", "A3")], [], "sojourn 1"),
-            "A2": _Row([("q24", "A4"), ("q2_10_via8", "A10")], [], "sojourn 2"),
-            "A3": _Row([("q35", "A5"), ("q3_11_via9", "A11")], [], "sojourn 3"),
+            "A0": _RenewalRow([("q01", "A1"), ("q02", "A2")], [], "sojourn 0"),
+            "A1": _RenewalRow([("q10", "A0"), ("q13", "A3")], [], "sojourn 1"),
+            "A2": _RenewalRow([("q24", "A4"), ("q2_10_via8", "A10")], [], "sojourn 2"),
+            "A3": _RenewalRow([("q35", "A5"), ("q3_11_via9", "A11")], [], "sojourn 3"),
             "A4": (
-                _Row([("q41", "A1"), ("q46", "A6"), ("q43_via10", "A3"),
+                _RenewalRow([("q41", "A1"), ("q46", "A6"), ("q43_via10", "A3"),
                 ("q4_12_via10", "A12")], [], "sojourn 4")
             ),
             "A5": (
-                _Row([("q50", "A0"), ("q57", "A7"), ("q52_via11", "A2"),
+                _RenewalRow([("q50", "A0"), ("q57", "A7"), ("q52_via11", "A2"),
                 ("q5_13_via11", "A13")], [], "sojourn 5")
             ),
-            "A6": _Row([("q61", "A1"), ("q63_via12", "A3")], [], "sojourn 6"),
-            "A7": _Row([("q70", "A0"), ("q72_via13", "A2")], [], "sojourn 7"),
-            "A10": _Row([("q10_3", "A3"), ("q10_12", "A12")], [], "sojourn 10"),
-            "A11": _Row([("q11_2", "A2"), ("q11_13", "A13")], [], "sojourn 11"),
-            "A12": _Row([("q12_3", "A3")], [], "sojourn 12"),
-            "A13": _Row([("q13_2", "A2")], [], "sojourn 13"),
-            "B0": _Row([("q01", "B1"), ("q02", "B2")], [], "sojourn 0"),
-            "B1": _Row([("q10", "B0"), ("q13", "B3")], [], "sojourn 1"),
-            "B2": _Row([("q24", "B4"), ("q2_10_via8", "B10")], [], "sojourn 2"),
-            "B3": _Row([("q35", "B5"), ("q3_11_via9", "B11")], [], "sojourn 3"),
+            "A6": _RenewalRow([("q61", "A1"), ("q63_via12", "A3")], [], "sojourn 6"),
+            "A7": _RenewalRow([("q70", "A0"), ("q72_via13", "A2")], [], "sojourn 7"),
+            "A10": _RenewalRow([("q10_3", "A3"), ("q10_12", "A12")], [], "sojourn 10"),
+            "A11": _RenewalRow([("q11_2", "A2"), ("q11_13", "A13")], [], "sojourn 11"),
+            "A12": _RenewalRow([("q12_3", "A3")], [], "sojourn 12"),
+            "A13": _RenewalRow([("q13_2", "A2")], [], "sojourn 13"),
+            "B0": _RenewalRow([("q01", "B1"), ("q02", "B2")], [], "sojourn 0"),
+            "B1": _RenewalRow([("q10", "B0"), ("q13", "B3")], [], "sojourn 1"),
+            "B2": _RenewalRow([("q24", "B4"), ("q2_10_via8", "B10")], [], "sojourn 2"),
+            "B3": _RenewalRow([("q35", "B5"), ("q3_11_via9", "B11")], [], "sojourn 3"),
             "B4": (
-                _Row([("q41", "B1"), ("q46", "B6"), ("q43_via10", "B3"),
+                _RenewalRow([("q41", "B1"), ("q46", "B6"), ("q43_via10", "B3"),
                 ("q4_12_via10", "B12")], [], "sojourn 4")
             ),
             "B5": (
-                _Row([("q50", "B0"), ("q57", "B7"), ("q52_via11", "B2"),
+                _RenewalRow([("q50", "B0"), ("q57", "B7"), ("q52_via11", "B2"),
                 ("q5_13_via11", "B13")], [], "sojourn 5")
             ),
-            "B6": _Row([("q61", "B1"), ("q63_via12", "B3")], [], "sojourn 6"),
-            "B7": _Row([("q70", "B0"), ("q72_via13", "B2")], [], "sojourn 7"),
-            "B10": _Row([("q10_3", "B3"), ("q10_12", "B12")], [], "sojourn 10"),
-            "B11": _Row([("q11_2", "B2"), ("q11_13", "B13")], [], "sojourn 11"),
-            "B12": _Row([("q12_3", "B3")], [], "sojourn 12"),
-            "B13": _Row([("q13_2", "B2")], [], "sojourn 13"),
-            "N0": _Row([("q01", "N1"), ("q02", "N2")], [], "sojourn 0"),
-            "N1": _Row([("q10", "N0"), ("q13", "N3")], [], "sojourn 1"),
-            "N2": _Row([("q24", "N4"), ("q2_10_via8", "N10")], [], "sojourn 2"),
-            "N3": _Row([("q35", "N5"), ("q3_11_via9", "N11")], [], "sojourn 3"),
+            "B6": _RenewalRow([("q61", "B1"), ("q63_via12", "B3")], [], "sojourn 6"),
+            "B7": _RenewalRow([("q70", "B0"), ("q72_via13", "B2")], [], "sojourn 7"),
+            "B10": _RenewalRow([("q10_3", "B3"), ("q10_12", "B12")], [], "sojourn 10"),
+            "B11": _RenewalRow([("q11_2", "B2"), ("q11_13", "B13")], [], "sojourn 11"),
+            "B12": _RenewalRow([("q12_3", "B3")], [], "sojourn 12"),
+            "B13": _RenewalRow([("q13_2", "B2")], [], "sojourn 13"),
+            "N0": _RenewalRow([("q01", "N1"), ("q02", "N2")], [], "sojourn 0"),
+            "N1": _RenewalRow([("q10", "N0"), ("q13", "N3")], [], "sojourn 1"),
+            "N2": _RenewalRow([("q24", "N4"), ("q2_10_via8", "N10")], [], "sojourn 2"),
+            "N3": _RenewalRow([("q35", "N5"), ("q3_11_via9", "N11")], [], "sojourn 3"),
             "N4": (
-                _Row([("q41", "N1"), ("q46", "N6"), ("q43_via10", "N3"),
+                _RenewalRow([("q41", "N1"), ("q46", "N6"), ("q43_via10", "N3"),
                 ("q4_12_via10", "N12")], [], "sojourn 4")
             ),
             "N5": (
-                _Row([("q50", "N0"), ("q57", "N7"), ("q52_via11", "N2"),
+                _RenewalRow([("q50", "N0"), ("q57", "N7"), ("q52_via11", "N2"),
                 ("q5_13_via11", "N13")], [], "sojourn 5")
             ),
-            "N6": _Row([("q61", "N1"), ("q63_via12", "N3")], [], "sojourn 6"),
-            "N7": _Row([("q70", "N0"), ("q72_via13", "N2")], [], "sojourn 7"),
-            "N10": _Row([("q10_3", "N3"), ("q10_12", "N12")], [], "sojourn 10"),
-            "N11": _Row([("q11_2", "N2"), ("q11_13", "N13")], [], "sojourn 11"),
-            "N12": _Row([("q12_3", "N3")], [], "sojourn 12"),
-            "N13": _Row([("q13_2", "N2")], [], "sojourn 13"),
-            "Phi0": _Row([("q01", "Phi1"), ("q02", "Phi2")], [], "sojourn 0"),
-            "Phi1": _Row([("q10", "Phi0"), ("q13", "Phi3")], [], "sojourn 1"),
-            "Phi2": _Row([("q24", "Phi4")], ["q28"], "sojourn 2'"),
-            "Phi3": _Row([("q35", "Phi5")], ["q39"], "sojourn 3'"),
-            "Phi4": _Row([("q41", "Phi1"), ("q46", "Phi6")], ["q4_10"], "sojourn 4'"),
-            "Phi5": _Row([("q50", "Phi0"), ("q57", "Phi7")], ["q5_11"], "sojourn 5'"),
-            "Phi6": _Row([("q61", "Phi1")], ["q6_12"], "sojourn 6'"),
-            "Phi7": _Row([("q70", "Phi0")], ["q7_13"], "sojourn 7'"),
+            "N6": _RenewalRow([("q61", "N1"), ("q63_via12", "N3")], [], "sojourn 6"),
+            "N7": _RenewalRow([("q70", "N0"), ("q72_via13", "N2")], [], "sojourn 7"),
+            "N10": _RenewalRow([("q10_3", "N3"), ("q10_12", "N12")], [], "sojourn 10"),
+            "N11": _RenewalRow([("q11_2", "N2"), ("q11_13", "N13")], [], "sojourn 11"),
+            "N12": _RenewalRow([("q12_3", "N3")], [], "sojourn 12"),
+            "N13": _RenewalRow([("q13_2", "N2")], [], "sojourn 13"),
+            "Phi0": _RenewalRow([("q01", "Phi1"), ("q02", "Phi2")], [], "sojourn 0"),
+            "Phi1": _RenewalRow([("q10", "Phi0"), ("q13", "Phi3")], [], "sojourn 1"),
+            "Phi2": _RenewalRow([("q24", "Phi4")], ["q28"], "sojourn 2'"),
+            "Phi3": _RenewalRow([("q35", "Phi5")], ["q39"], "sojourn 3'"),
+            "Phi4": _RenewalRow([("q41", "Phi1"), ("q46", "Phi6")], ["q4_10"], "sojourn 4'"),
+            "Phi5": _RenewalRow([("q50", "Phi0"), ("q57", "Phi7")], ["q5_11"], "sojourn 5'"),
+            "Phi6": _RenewalRow([("q61", "Phi1")], ["q6_12"], "sojourn 6'"),
+            "Phi7": _RenewalRow([("q70", "Phi0")], ["q7_13"], "sojourn 7'"),
         },
         forcings={
             "A0": (
@@ -1494,8 +1498,12 @@ class _AccuracyWarning(RuntimeWarning):
     """A numerical result whose estimated error is above its target."""
 
 
+class _UnresolvedLimitError(_DomainError):
+    """A limit that cannot be told at these values."""
+
+
 def _sparse_order(links: Mapping[str, Iterable[str]], keep: Collection[str] = ()) -> list[str]:
-    """An order of elimination: always the node with the fewest ways in times ways out."""
+    """An elimination order with little fill-in: least in-degree times out-degree first (Markowitz)."""
     after = {node: set(targets) - {node} for node, targets in links.items()}
     before: dict[str, set[str]] = {node: set() for node in after}
     for node, targets in after.items():
@@ -1535,7 +1543,7 @@ def _solve_balance(
 ) -> dict[str, Any]:
     """The u with u[j] (losses[j] + sum of flows[j]) = start[j] + sum over i of u[i] flows[i][j].
 
-    Each pivot is the sum of the ways out that remain, so every u keeps full relative precision
+    Each pivot is the sum of the remaining outflows, so every u keeps full relative precision
     however small it is. Values may be numbers of any type, or arrays.
     """
     rows = {i: {j: flow for j, flow in row.items() if j != i} for i, row in flows.items()}
@@ -1570,26 +1578,45 @@ def _solve_balance(
     return solution
 
 
-def _cycling(paced: Mapping[str, Sequence[Collection[str]]]) -> list[str]:
-    """The regeneration points from which the process may go on by fixed times alone.
+class _Departure(NamedTuple):
+    """A way to leave a regeneration point, and how long after entry it is taken.
 
-    `paced` has the points that only a fixed time can end, and where each such time may lead.
+    Where it is not known which of several fixed times is the shortest, `clock` tells them apart,
+    and any one of them may be the one that ends first.
     """
-    kept = list(paced)
-    while True:
-        inside = set(kept)
-        kept = [
-            point
-            for point in kept
-            if any(ends and inside.issuperset(ends) for ends in paced[point])
-        ]
-        if len(kept) == len(inside):
-            return kept
+
+    target: str
+    delay: Literal["random", "fixed", "zero"]
+    clock: str = ""
+
+
+def _periodic_departures(departures: Mapping[str, Sequence[_Departure]]) -> list[_Departure]:
+    """The fixed-time departures from points where the process may never meet a random time again.
+
+    There are none if the process is aperiodic. Points with a random departure are struck out,
+    and then, repeatedly, those at which every clock can lead to a point already struck out.
+    """
+    kept = {
+        point: ways
+        for point, ways in departures.items()
+        if all(way.delay != "random" for way in ways)
+    }
+
+    def can_stay(ways: Sequence[_Departure]) -> bool:
+        escaping = {way.clock for way in ways if way.target not in kept}
+        return any(way.clock not in escaping for way in ways)
+
+    while struck_out := [point for point, ways in kept.items() if not can_stay(ways)]:
+        for point in struck_out:
+            del kept[point]
+    return [way for ways in kept.values() for way in ways if way.delay == "fixed"]
 
 
 _Array: TypeAlias = NDArray[np.float64]
 # A number or an array of them, real or complex.
 _Values: TypeAlias = Any
+# How far rounding may put a probability outside [0, 1], and a sum of probabilities away from 1.
+_PROBABILITY_SLACK, _SUM_SLACK = 1e-15, 1e-12
 
 
 def _require(valid: _Values, what: str, value: _Values, demand: str) -> None:
@@ -1604,6 +1631,30 @@ def _require_rate(what: str, value: _Values) -> None:
     if isinstance(value, np.ndarray) and value.size and value.min() >= 0 and value.max() < np.inf:
         return
     _require((value >= 0) & (value < np.inf), what, value, "finite and not negative")
+
+
+# A solution is taken to grow, or to die away, if it still does with its gains changed by this share.
+_GAIN_MARGIN = 1e-6
+# The rate of growth is sought between these, and then bisected so many times.
+_SLOWEST_GROWTH, _FASTEST_GROWTH, _GROWTH_BISECTIONS = 1e-60, 1e60, 20
+_GROWING = "as printed it grows without bound, like exp({:.3g} t)"
+_TOO_CLOSE = "its long run is not resolved, since as printed gains and losses are too nearly equal"
+
+
+def _growth_bound(converges: Callable[[float], bool]) -> float:
+    """Just above the least positive s at which a transform converges."""
+    high = 1.0
+    while not converges(high):
+        high *= 2
+        if high > _FASTEST_GROWTH:
+            raise _DomainError("as printed, probability grows without bound in no time")
+    while high > _SLOWEST_GROWTH and converges(high / 2):
+        high /= 2
+    low = high / 2
+    for _ in range(_GROWTH_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if converges(middle) else (middle, high)
+    return high
 
 
 # The relative error of one operation, and the absolute error of a value that has underflowed.
@@ -1709,8 +1760,13 @@ def _lattice_up_to(delays: Sequence[float], top: float) -> _Lattice:
     return lattice
 
 
+_Function: TypeAlias = Callable[[_Values], _Values]
+
+
 class _Law:
     """The law of a time. Its `args` may be arrays until `like` has picked one point of them."""
+
+    family: ClassVar[str]
 
     def __init__(self, *args: _Values):
         self.args = args
@@ -1723,9 +1779,25 @@ class _Law:
         """The law of this family with other arguments."""
         return type(self)(*args)
 
+    @staticmethod
+    def special_cases(args: Sequence[_Values], exp_of: _Function) -> list[_SpecialCase]:
+        """When the law is of a simpler family. `args` are numbers, or the expressions of a formula."""
+        return []
+
     def simplest(self) -> _Law:
         """The same law in the family that is solved most exactly."""
+        for vanishing, simpler, values in self.special_cases(self.args, math.exp):
+            if vanishing == 0:
+                return simpler(*values)
         return self
+
+    def components(self) -> list[tuple[float, _Law]]:
+        """The law as a mixture of laws that each have either a density or masses, with weights."""
+        return [(1.0, self)]
+
+    def tail_index(self) -> float:
+        """The order from which the moments are infinite."""
+        return math.inf
 
     def ends(self) -> _Values:
         """Whether the time is sure to end."""
@@ -1759,13 +1831,23 @@ class _Law:
         """The weights and rates of a mixture of exponential laws."""
         return []
 
+    def erlang_branches(self) -> list[tuple[float, int, float]]:
+        """The weights, numbers of phases and rates of a mixture of Erlang laws."""
+        return [(weight, 1, rate) for weight, rate in self.mixture()]
+
     def closed_form(self, survival: bool, n: int, z: _Values) -> _Values | None:
         """The transform of t^n / n! times the density or the survival function, if elementary."""
         return None
 
 
+# Where the first item is 0, a law is that of the simpler class with these arguments.
+_SpecialCase: TypeAlias = tuple[_Values, type[_Law], Sequence[_Values]]
+
+
 class _Exponential(_Law):
     """With a rate of 0, the time never ends."""
+
+    family = "exponential"
 
     def check(self) -> None:
         _require_rate("the rate", self.args[0])
@@ -1795,6 +1877,8 @@ class _Exponential(_Law):
 class _Deterministic(_Law):
     """A fixed time."""
 
+    family = "deterministic"
+
     def check(self) -> None:
         _require_rate("the time", self.args[0])
 
@@ -1823,27 +1907,76 @@ class _Deterministic(_Law):
         return np.exp(-z * time) * math.prod(time / k for k in range(1, n + 1))
 
 
+class _FixedTimes(_Law):
+    """A law that takes one of several fixed times."""
+
+    @cached_property
+    def _table(self) -> tuple[_Array, _Array]:
+        """The times in order, and their probabilities."""
+        raise NotImplementedError
+
+    def simplest(self) -> _Law:
+        times = self._table[0]
+        return _Deterministic(times[0]) if len(times) == 1 else self
+
+    def _below(self) -> _Array:
+        """The mass of the first k times, for each k from 0."""
+        return np.minimum(np.append(0, np.cumsum(self._table[1])), 1)
+
+    def _above(self) -> _Array:
+        """The mass of all but the first k times, for each k from 0."""
+        return np.minimum(np.append(np.cumsum(self._table[1][::-1])[::-1], 0), 1)
+
+    def cdf(self, t: _Array) -> _Array:
+        return self._below()[np.searchsorted(self._table[0], t, side="right")]
+
+    def sf(self, t: _Array) -> _Array:
+        return self._above()[np.searchsorted(self._table[0], t, side="right")]
+
+    def quantiles(self, below: _Array, above: _Array) -> _Array:
+        lower = np.searchsorted(self._below()[1:-1], below)
+        upper = np.searchsorted(-self._above()[1:-1], -above)
+        return self._table[0][np.concatenate([lower, upper])]
+
+    def corners(self) -> list[float]:
+        return list(self._table[0].tolist())
+
+    def masses(self) -> list[float]:
+        return list(self._table[1].tolist())
+
+
+def _components_of(laws: Sequence[_Law]) -> list[_Law]:
+    return [part for law in laws for _, part in law.components()]
+
+
+# The Poisson series of one step has a term for each jump needed to cross the chain, up to the first
+# number (1 / k! then underflows), and the second number more, since 1 / 19! is below rounding.
+_LONGEST_PATH, _EXTRA_JUMPS = 150, 19
+
+
 def _propagate(rates: _Array, leaks: _Array, start: _Array, times: _Array) -> _Array:
     """start exp(Q t) for each time, where Q has the off-diagonal `rates` and loses `leaks`.
 
     Uniformisation covers one short step and squaring covers its multiples. Only numbers that are
     not negative are added, and rows are rescaled to add up to 1, so neither a probability of
-    1e-30 nor rates sixteen orders apart lose digits.
+    1e-30 nor rates sixteen orders apart lose digits. A negative leak is a gain, with which rows
+    cannot be rescaled.
     """
     n = len(start)
     jump = np.zeros((n + 1, n + 1))
     jump[:n, :n], jump[:n, n] = rates, leaks
     np.fill_diagonal(jump, 0)
     leaving = jump.sum(axis=1)
-    if not leaving.any():
+    gains = bool((leaks < 0).any())
+    if not jump.any():
         return np.tile(start, (len(times), 1))
-    step = 2.0 ** -math.ceil(math.log2(leaving.max()))
+    step = 2.0 ** -math.ceil(math.log2(2 * abs(jump).sum(axis=1).max() if gains else leaving.max()))
     jump *= step
     np.fill_diagonal(jump, 1 - leaving * step)
 
     visits = [np.append(start, 0)]
     power, matrix = np.eye(n + 1), np.eye(n + 1)
-    for k in range(1, min(n, 150) + 19):
+    for k in range(1, min(n, _LONGEST_PATH) + _EXTRA_JUMPS):
         visits.append(visits[-1] @ jump)
         power = power @ jump / k
         matrix += power
@@ -1851,8 +1984,11 @@ def _propagate(rates: _Array, leaks: _Array, start: _Array, times: _Array) -> _A
     poisson = np.ones((len(times), len(visits)))
     poisson[:, 1:] = fractions[:, None] / np.arange(1, len(visits))
     result = (np.cumprod(poisson, axis=1) * np.exp(-fractions)[:, None]) @ np.array(visits)
+    if gains:
+        matrix /= math.e
     while counts.any():
-        matrix /= matrix.sum(axis=1, keepdims=True)
+        if not gains:
+            matrix /= matrix.sum(axis=1, keepdims=True)
         odd = counts % 2 == 1
         result[odd] = result[odd] @ matrix
         counts = np.floor(counts / 2)
@@ -1917,7 +2053,120 @@ class _Variable:
         return self._pick(self.variable.sample(size, rng=random_state), (size,))
 
 
+# A SciPy sparse array in compressed rows. SciPy is imported only once a chain is large.
+_SparseRates: TypeAlias = Any
+_ProgressReport: TypeAlias = Callable[[str], None]
+# What is left is treated as dense from the first size down, or from the second if this full.
+_ALWAYS_DENSE, _MOST_DENSE, _DENSE_SHARE = 100, 6_000, 0.15
+# Limits on memory and on time: the entries held at once, and those handled in all the rounds.
+_MOST_FILL, _MOST_HANDLED = 15_000_000, 1e9
+# Below this, the rate out of a state may have lost digits by underflow.
+_LEAST_OUTFLOW = 1e-285
+
+
+class _FillInError(_DomainError):
+    """A chain whose elimination would take too much memory or time."""
+
+
+class _TrappedError(_DomainError):
+    """A state that is left too rarely for floating-point numbers."""
+
+    def __init__(self, state: int):
+        super().__init__("the chain's probabilities are beyond the range of floating-point numbers")
+        self.state = state
+
+
+def _without_loops(rates: _SparseRates) -> _SparseRates:
+    """The same matrix, with its diagonal and its zeros removed in place."""
+    rows = np.repeat(np.arange(rates.shape[0]), np.diff(rates.indptr))
+    rates.data[rows == rates.indices] = 0
+    rates.eliminate_zeros()
+    return rates
+
+
+def _unlinked_states(rates: _SparseRates) -> Any:
+    """A mask of states that are cheap to eliminate (Markowitz), no two of them linked."""
+    size, outgoing = rates.shape[0], np.diff(rates.indptr)
+    cost = outgoing * np.bincount(rates.indices, minlength=size)
+    # Ties are broken at random, or a path would lose only one state in a round.
+    rank = cost + np.random.default_rng(0).permutation(size) / size
+    free = cost <= max(np.median(cost), 2 * cost.min())
+    picked = np.zeros(size, dtype=bool)
+    rows, columns = np.repeat(np.arange(size), outgoing), rates.indices
+    while free.any():
+        live = free[rows] & free[columns]
+        rows, columns = rows[live], columns[live]
+        best = free.copy()
+        best[np.where(rank[rows] > rank[columns], rows, columns)] = False
+        picked |= best
+        free &= ~best
+        free[columns[best[rows]]] = False
+        free[rows[best[columns]]] = False
+    return picked
+
+
+def _dense_occupancies(rates: _Array, leaks: _Array, labels: Any) -> _Array:
+    """The mean time in each state from each, by halves. The diagonal of `rates` is ignored."""
+    if len(leaks) == 1:
+        if not leaks[0] >= _LEAST_OUTFLOW:
+            raise _TrappedError(int(labels[0]))
+        return 1 / leaks[:, None]
+    half = len(leaks) // 2
+    onward, back = rates[:half, half:], rates[half:, :half]
+    first = _dense_occupancies(rates[:half, :half], leaks[:half] + onward.sum(axis=1), labels[:half])
+    exits, returns = first @ onward, back @ first
+    second = _dense_occupancies(
+        rates[half:, half:] + back @ exits, leaks[half:] + returns @ leaks[:half], labels[half:]
+    )
+    across = exits @ second
+    return np.block([[first + across @ returns, across], [second @ returns, second]])
+
+
+class _StateReduction:
+    """The factors of a chain that loses probability from each state at the rate in `leaks`."""
+
+    def __init__(self, rates: _SparseRates, leaks: _Array, report: _ProgressReport):
+        self.rounds = []
+        labels, held, handled = np.arange(len(leaks)), 0, 0
+        while len(leaks) > _ALWAYS_DENSE:
+            if len(leaks) <= _MOST_DENSE and rates.nnz > _DENSE_SHARE * len(leaks) ** 2:
+                break
+            report(f"eliminating states, {len(leaks):,} to go")
+            picked = _unlinked_states(rates)
+            gone, kept = np.flatnonzero(picked), np.flatnonzero(~picked)
+            onward, staying = rates[gone][:, kept], rates[kept]
+            inward = staying[:, gone]
+            outflows = onward.sum(axis=1) + leaks[gone]
+            if not outflows.min() >= _LEAST_OUTFLOW:
+                raise _TrappedError(int(labels[gone[outflows.argmin()]]))
+            held += onward.nnz + inward.nnz
+            handled += rates.nnz
+            if held + rates.nnz > _MOST_FILL or handled > _MOST_HANDLED:
+                raise _FillInError("the chain has too many links to be solved by elimination")
+            onward.data /= np.repeat(outflows, np.diff(onward.indptr))
+            self.rounds.append((gone, kept, onward.T, inward.T, outflows))
+            rates = _without_loops(staying[:, kept] + inward @ onward)
+            leaks, labels = leaks[kept] + inward @ (leaks[gone] / outflows), labels[kept]
+        self.core = np.zeros((0, 0))
+        if len(leaks):
+            self.core = _dense_occupancies(rates.toarray(), leaks, labels)
+
+    def occupancy(self, source: _Array) -> _Array:
+        """The mean time in each state, from these probabilities at the start."""
+        entering = []
+        for gone, kept, onward, _, _ in self.rounds:
+            entering.append(source[gone])
+            source = source[kept] + onward @ source[gone]
+        times = source @ self.core
+        for gone, kept, _, inward, outflows in reversed(self.rounds):
+            wider = np.empty(len(gone) + len(kept))
+            wider[kept], wider[gone] = times, (entering.pop() + inward @ times) / outflows
+            times = wider
+        return times
+
+
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(20)
+# A panel ends at each of these probabilities in both tails of each law.
 _TAILS = np.array([1e-100, 1e-60, 1e-30, 1e-20, 1e-15, 1e-12, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5])
 
 
@@ -1937,7 +2186,7 @@ def _powers_of(base: _Values, count: int) -> _Values:
     return table
 
 
-class _Grid:
+class _GaussGrid:
     """Times for integrals of exp(-s t), exponentials of `rates` and functions of `laws`.
 
     s is a real number, or evenly spaced points of a vertical line. The times are the Gauss nodes
@@ -1945,7 +2194,7 @@ class _Grid:
     """
 
     def __init__(self, laws: Sequence[_Law], rates: Sequence[float], slowest: float, s: _Values):
-        self.s = s
+        self.s, laws = s, _components_of(laws)
         marks = np.array([law.quantiles(_TAILS, _TAILS) for law in laws])
         middles = [middle for middle in marks[:, len(_TAILS) - 1] if middle > 0] or [1.0]
         damping = float(np.max(np.real(s)))
@@ -1955,6 +2204,7 @@ class _Grid:
             # What happens after the time sought cannot affect it: see `invert`.
             cut = 1.25 * math.pi / (s[1] - s[0]).imag
         else:
+            # exp(-750) is 0 in floating point; each further rate brings a power of t to outlast.
             cut = (750 + 5 * len(rates)) / (slowest + damping) if slowest + damping else math.inf
         self.is_cut = cut < end
         self.cut = min(cut, 1e280)
@@ -1962,7 +2212,7 @@ class _Grid:
         self.marks, self.laws, self.fastest = marks, laws, fastest
         self.shortest = min(*middles, self.end, 1 / fastest if fastest else math.inf)
 
-    def lay(self, beyond_the_laws: bool = False) -> _Grid:
+    def lay(self, beyond_the_laws: bool = False) -> _GaussGrid:
         """Place the panels; `beyond_the_laws` where the integrand does not end with them."""
         end = self.cut if beyond_the_laws else self.end
         first = 1e-16 * self.shortest
@@ -1981,6 +2231,7 @@ class _Grid:
                 corner + _doubling(1 / self.fastest, corner, 2) for corner in corners[:50] if corner
             ]
         if np.ndim(self.s):
+            # The 20 nodes of a panel resolve 18 radians of the fastest oscillation.
             parts.append(np.arange(0, end, 18 / self.s[-1].imag))
         edges = np.unique(np.concatenate(parts))
         self._use(edges[edges <= end])
@@ -1999,6 +2250,10 @@ class _Grid:
             self._use(np.union1d(self.edges, self.nodes[rough].mean(axis=1)))
         return self
 
+    def refine(self, edges: _Array) -> None:
+        """End a panel at each of these times too."""
+        self._use(np.union1d(self.edges, edges[edges < self.edges[-1]]))
+
     def _use(self, edges: _Array) -> None:
         halves = np.diff(edges)[:, None] / 2
         self.edges = edges
@@ -2015,6 +2270,11 @@ class _Grid:
         self, density: Sequence[_Law], survival: Sequence[_Law], cdf: Sequence[_Law] = ()
     ) -> _Array:
         """The weight of each time in the integral of a product of these functions."""
+        for i, law in enumerate(density):
+            if len(parts := law.components()) > 1:
+                rest = [*density[:i], *density[i + 1 :]]
+                each = [w * self.measure([part, *rest], survival, cdf) for w, part in parts]
+                return np.sum(each, axis=0)
         ending = max(density, key=lambda law: len(law.masses()), default=None)
         others = list(density)
         on_nodes, on_edges = self.widths, np.zeros(len(self.edges))
@@ -2023,7 +2283,7 @@ class _Grid:
             if ending.masses():
                 if any(
                     law.masses() and set(law.corners()) & set(ending.corners())
-                    for law in (*others, *survival, *cdf)
+                    for law in _components_of([*others, *survival, *cdf])
                 ):
                     raise _DomainError(
                         "two clocks can end at the same instant, and neither is said to be first"
@@ -2182,7 +2442,7 @@ class _Mixed(_Frozen):
         return sorted({corner for part in self._components for corner in part.corners()})
 
 
-class _Discrete(_Frozen):
+class _Discrete(_FixedTimes, _Frozen):
     """A discrete distribution of scipy.stats, as a table of times and their masses.
 
     SciPy finds a mass by subtracting `loc` from a time and testing for equality, which rounding
@@ -2221,40 +2481,11 @@ class _Discrete(_Frozen):
         _require_no_negative_time(masses[times < 0].sum())
         return times[times >= 0], masses[times >= 0] / masses[times >= 0].sum()
 
-    def simplest(self) -> _Law:
-        times = self._table[0]
-        return _Deterministic(times[0]) if len(times) == 1 else self
-
     def mean(self) -> _Values:
         base, loc = self._unshifted()
         if hasattr(base, "xk"):
             return np.add(loc, np.average(base.xk, weights=base.pk))
         return self._mean
-
-    def _below(self) -> _Array:
-        """The mass of the first k times, for each k from 0."""
-        return np.minimum(np.append(0, np.cumsum(self._table[1])), 1)
-
-    def _above(self) -> _Array:
-        """The mass of all but the first k times, for each k from 0."""
-        return np.minimum(np.append(np.cumsum(self._table[1][::-1])[::-1], 0), 1)
-
-    def cdf(self, t: _Array) -> _Array:
-        return self._below()[np.searchsorted(self._table[0], t, side="right")]
-
-    def sf(self, t: _Array) -> _Array:
-        return self._above()[np.searchsorted(self._table[0], t, side="right")]
-
-    def quantiles(self, below: _Array, above: _Array) -> _Array:
-        lower = np.searchsorted(self._below()[1:-1], below)
-        upper = np.searchsorted(-self._above()[1:-1], -above)
-        return self._table[0][np.concatenate([lower, upper])]
-
-    def corners(self) -> list[float]:
-        return list(self._table[0].tolist())
-
-    def masses(self) -> list[float]:
-        return list(self._table[1].tolist())
 
     def sample(self, rng: np.random.Generator, count: int) -> _Values:
         return rng.choice(self._table[0], count, p=self._table[1])
@@ -2318,6 +2549,189 @@ def _as_law(value: Any) -> _Law:
     return _Deterministic(times)
 
 
+# A chain with no more states than this, or no more links to a state, is eliminated at once.
+_LARGEST_ELIMINATED, _FEW_LINKS = 1_000, 2.2
+# The sweeps that are tried before elimination, and after it has been refused.
+_QUICK_SWEEPS, _MOST_SWEEPS = 1_000, 10_000
+# Sweeps can go round in a cycle, so after this many each keeps a share of the one before.
+_UNDAMPED_SWEEPS, _KEPT_SHARE = 300, 0.05
+# The sweeps end when no state changes by more than this share, which is rounding error.
+_SWEEP_ROUNDING = 2e-15
+# The relative bounds at which an iteration is accepted: at once, and when elimination is refused.
+_TIGHT_BOUND, _LOOSE_BOUND = 1e-9, 1e-3
+# The relative error allowed for elimination, which only adds, multiplies and divides.
+_REDUCTION_ERROR = 1e-12
+# Beside the largest flow: one added to each state, since subnormal numbers are slow; one below
+# which a state need not converge; and a probability below which no relative accuracy is asked.
+_SEED_FLOW, _NEGLIGIBLE_FLOW, _NEGLIGIBLE_SHARE = 1e-290, 1e-265, 1e-230
+# How often elimination may move its reference to a more probable state.
+_MOST_REFERENCES = 8
+
+
+class _Bounded(NamedTuple):
+    """A value for each state, and its absolute error."""
+
+    values: _Array
+    errors: _Array
+
+    def is_within(self, share: float) -> bool:
+        allowed = share * self.values + _NEGLIGIBLE_SHARE * self.values.max()
+        return bool(np.all(self.errors <= allowed))
+
+    def divided(self, divisor: float, error: float) -> _Bounded:
+        """Each value divided by a number that has this absolute error."""
+        values = self.values / divisor
+        return _Bounded(values, (self.errors + values * error) / max(divisor - error, 0.0))
+
+
+class _GaussSeidel:
+    """Sweeps over the flows out of the states, which balance when flows = inflow @ flows."""
+
+    def __init__(self, rates: _SparseRates, report: _ProgressReport):
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        self.rates, self.report, self.outflows = rates, report, rates.sum(axis=1)
+        self.inflow = (sparse.diags_array(1 / self.outflows) @ rates).T.tocsr()
+        self.upper = sparse.triu(self.inflow, format="csr")
+        lower = sparse.eye_array(rates.shape[0]) - sparse.tril(self.inflow)
+        # The factors of a triangle in its own order are the triangle: this is a fast substitution.
+        self.substitute = splu(
+            lower.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1
+        ).solve
+        self.flows = np.ones(rates.shape[0])
+        self.sweeps = 0
+
+    def solve(self, most: int) -> _Bounded | None:
+        """The solution after at most so many sweeps in all, if its error can be bounded."""
+        change = np.inf
+        while self.sweeps < most and change > _SWEEP_ROUNDING:
+            self.sweeps += 1
+            before = self.flows
+            self.flows = self.substitute(self.upper @ before + _SEED_FLOW)
+            if self.sweeps > _UNDAMPED_SWEEPS:
+                self.flows += _KEPT_SHARE * before
+            self.flows /= self.flows.max()
+            if self.sweeps % 5 == 0:
+                change = (abs(self.flows - before) / (self.flows + _NEGLIGIBLE_FLOW)).max()
+                self.report(f"Gauss-Seidel sweep {self.sweeps:,}, relative change {change:.0e}")
+        return self._bounded() if change <= _LOOSE_BOUND else None
+
+    def _bounded(self) -> _Bounded | None:
+        """With one state's value fixed, the others solve x M = b, where M^-1 is not negative.
+
+        So if the residual is at most e times `scale`, and z M >= `scale`, the error is at most e z.
+        """
+        values, scale = self.flows / self.outflows, self.flows + _NEGLIGIBLE_FLOW
+        reference = int(self.flows.argmax())
+        wide = self.rates.astype(np.longdouble)
+        residual = abs(wide.T @ values - wide.sum(axis=1) * values) / scale
+        terms = np.diff(self.inflow.indptr) + np.diff(self.rates.indptr) + 2
+        residual += terms * np.finfo(np.longdouble).eps
+        residual[reference] = 0
+        if not residual.max() <= _LOOSE_BOUND:
+            return None
+        cover = self._cover(scale, reference)
+        if cover is None:
+            return None
+        return _Bounded(values, float(residual.max()) * cover * scale / self.outflows)
+
+    def _cover(self, scale: _Array, reference: int) -> _Array | None:
+        """That z, in units of `scale`. It is sought roughly, and the inequality is then checked."""
+        from scipy.sparse.linalg import LinearOperator, bicgstab
+
+        others = np.ones(len(scale))
+        others[reference] = 0
+
+        def net(z: _Array) -> _Array:
+            return np.asarray(others * (z - self.inflow @ (z * scale) / scale))
+
+        def sweep(z: _Array) -> _Array:
+            return np.asarray(others * self.substitute(z * scale) / scale)
+
+        def margin(z: _Array) -> float:
+            rounding = _SWEEP_ROUNDING * abs(z)
+            return float(np.delete(net(z) - rounding, reference).min())
+
+        cover = 0 * others
+        for count in range(1, self.sweeps + 1):
+            cover = sweep(others + self.upper @ (cover * scale) / scale)
+            self.report("bounding the error")
+            if count % 5 == 0 and margin(cover) > 0.1:
+                return cover / margin(cover)
+        # Sweeps are slow where the reference is seldom visited. A Krylov method is not.
+        system, inverse = (LinearOperator(self.rates.shape, f, dtype=float) for f in (net, sweep))
+        for steps in (20, 60, 200, 500):
+            self.report("bounding the error")
+            cover = bicgstab(system, others, cover, rtol=0, atol=0.5, maxiter=steps, M=inverse)[0]
+            if margin(cover) > 0.1:
+                return cover / margin(cover)
+        return None
+
+
+def _balance_by_reduction(rates: _SparseRates, reference: int, report: _ProgressReport) -> _Bounded:
+    """The time in each state for a unit of time in a reference state, which must not be too rare."""
+    for _ in range(_MOST_REFERENCES):
+        others = np.delete(np.arange(rates.shape[0]), reference)
+        rows = rates[others]
+        try:
+            factors = _StateReduction(rows[:, others], rows[:, [reference]].toarray()[:, 0], report)
+        except _TrappedError as error:
+            reference = int(others[error.state])
+            continue
+        times = factors.occupancy(rates[[reference]].toarray()[0, others])
+        values = np.insert(times, reference, 1.0)
+        if np.isfinite(values.sum()):
+            return _Bounded(values, _REDUCTION_ERROR * values + _SEED_FLOW * values.max())
+        reference = int(np.nanargmax(values))
+    raise _TrappedError(reference)
+
+
+def _balance_of(rates: _SparseRates, report: _ProgressReport) -> _Bounded:
+    """A multiple of the stationary distribution, by the cheapest method that is sure of it."""
+    size = rates.shape[0]
+    if size == 1:
+        return _Bounded(np.ones(1), np.zeros(1))
+    if size <= _LARGEST_ELIMINATED or rates.nnz <= _FEW_LINKS * size:
+        with contextlib.suppress(_FillInError):
+            return _balance_by_reduction(rates, 0, report)
+    iteration = _GaussSeidel(rates, report)
+    found = iteration.solve(_QUICK_SWEEPS)
+    if found is not None and found.is_within(_TIGHT_BOUND):
+        return found
+    with contextlib.suppress(_FillInError):
+        return _balance_by_reduction(rates, int(iteration.flows.argmax()), report)
+    found = iteration.solve(_MOST_SWEEPS)
+    if found is not None and found.is_within(_LOOSE_BOUND):
+        return found
+    raise _DomainError(
+        f"Gauss-Seidel has not provably converged in {iteration.sweeps:,} sweeps, and the "
+        f"{size:,} states have too many links for elimination; the chain may be nearly decomposable"
+    )
+
+
+def _stationary_of(rates: _SparseRates, report: _ProgressReport) -> _Bounded:
+    with np.errstate(all="ignore"):
+        found = _balance_of(rates, report)
+        return found.divided(found.values.sum(), found.errors.sum())
+
+
+def _occupancy_of(rates: _SparseRates, leaks: _Array, start: _Array, report: _ProgressReport) -> _Bounded:
+    """The mean time in each state of a chain that reaches them all, and is sure to leak away.
+
+    What leaks is started again from an added state. That chain is irreducible, and its sweeps
+    converge however rare the leak is.
+    """
+    from scipy import sparse
+
+    blocks = [[None, sparse.csr_array(start[None, :])], [sparse.csr_array(leaks[:, None]), rates]]
+    with np.errstate(all="ignore"):
+        values, errors = _balance_of(sparse.block_array(blocks, format="csr"), report)
+        if not values[0] > errors[0]:
+            raise _TrappedError(0)
+        return _Bounded(values[1:], errors[1:]).divided(values[0], errors[0])
+
+
 def _chain(rates: Sequence[float], times: _Array) -> _Array:
     """The convolution of exp(-rate t) over the rates."""
     n, slowest = len(rates), min(rates)
@@ -2346,7 +2760,16 @@ def _point_integral(
 ) -> _Values:
     """The integral of exp(-s t) chain(rates) times the laws' densities, survival functions and cdfs."""
     for i, law in enumerate([*density, *survival, *cdf]):
+        # 0 for a density, 1 for a survival function, 2 for a cdf.
         kind = (i >= len(density)) + (i >= len(density) + len(survival))
+        if len(parts := law.components()) > 1:
+            # The integral is linear in each law.
+            groups, total = [list(density), list(survival), list(cdf)], 0.0
+            at = groups[kind].index(law)
+            for weight, part in parts:
+                groups[kind][at] = part
+                total += weight * _point_integral(rates, groups[0], groups[1], groups[2], s)
+            return total
         if law.mixture() and (kind < 2 or len(rates) == 1):
             # An exponential factor only moves the rates.
             rest = [list(density), list(survival), list(cdf)]
@@ -2375,7 +2798,12 @@ def _point_integral(
             return known
     if min(rates) < 0:
         raise _DomainError(f"a transform is taken at {min(rates):g}, which is negative")
-    grid = _Grid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
+    if not np.ndim(s) and s == 0 and len(cdf) < len(laws):
+        # With power tails alone, what lies beyond the time t falls as t^-falling.
+        falling = sum(law.tail_index() for law in (*density, *survival)) + len(density)
+        if falling <= list(rates).count(0) and all(law.ends() for law in density):
+            return math.inf
+    grid = _GaussGrid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
     weights = grid.measure(density, survival, cdf)
     used = weights != 0
     shape = np.zeros(len(weights))
@@ -2395,7 +2823,8 @@ def _point_integral(
     return grid.transform(np.where(shape > 0, weights * shape, 0))
 
 
-_PANEL_SIZE = 12
+# The Gauss nodes in a panel, and how many times finer each level of mesh is than the last.
+_PANEL_SIZE, _REFINEMENT = 12, 1.5
 _PANEL_NODES, _PANEL_WEIGHTS = np.polynomial.legendre.leggauss(_PANEL_SIZE)
 _TO_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(_PANEL_NODES, _PANEL_SIZE - 1))
 
@@ -2405,12 +2834,19 @@ def _lagrange_basis(x: _Array) -> _Array:
     return np.polynomial.legendre.legvander(x, _PANEL_SIZE - 1) @ _TO_LEGENDRE
 
 
+def _median_and_width(law: _Law) -> tuple[float, float]:
+    """The median, and the distance between the 16% and 84% quantiles: 2 sigma for a normal law."""
+    low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
+    return middle, high - low
+
+
 def _graded_edges(length: float, fastest: float, laws: Sequence[_Law], level: int) -> _Array:
     """Edges from 0 to `length` that crowd towards 0, where transients and singularities lie.
 
-    Each `level` has half as many again as the one before.
+    Panels double in width from the shortest time scale. A density may be singular at 0, so below
+    that they shrink further, to where a law's cdf is 1e-7.
     """
-    fineness = 1.5**level
+    fineness = _REFINEMENT**level
     shortest = min(length, 1 / fastest if fastest else math.inf)
     onset = math.inf
     for law in laws:
@@ -2441,10 +2877,10 @@ class _Panels:
     def integral(self, values: _Array, jumps: _Array) -> _Array:
         """The running integral, which also rises by `jumps` where each panel begins."""
         legendre = np.polynomial.legendre
-        partial = legendre.legval(_PANEL_NODES, legendre.legint(_TO_LEGENDRE, lbnd=-1))
+        up_to_nodes = legendre.legval(_PANEL_NODES, legendre.legint(_TO_LEGENDRE, lbnd=-1))
         whole = (values @ _PANEL_WEIGHTS * self.halves).ravel()
         before = np.cumsum(np.append(0, whole[:-1]) + jumps.ravel()).reshape(jumps.shape)
-        return before[..., None] + values @ partial * self.halves[:, None]
+        return before[..., None] + values @ up_to_nodes * self.halves[:, None]
 
     def derivative(self, values: _Array) -> _Array:
         """The derivative within each panel, which leaves out the impulses of any jumps."""
@@ -2510,9 +2946,11 @@ class _Series:
         if count > known:
             line = self.damping + 1j * self.spacing * np.arange(known, count)
             self.terms = np.append(self.terms, self.transform(line) * self.spacing / math.pi)
-            self.terms[0] /= 1 if known else 2
+            if not known:
+                self.terms[0] /= 2
 
     def _sum(self, terms: _Values, times: _Array) -> _Array:
+        """The series at the times. Laid out as a square, n terms need only 2 sqrt(n) powers."""
         side = math.isqrt(len(terms) - 1) + 1
         table = np.append(terms, np.zeros(side * side - len(terms))).reshape(side, side)
         angle = 1j * self.spacing * times
@@ -2524,7 +2962,7 @@ class _Series:
         return self._sum(self.terms[:count] * _taper(count), times)
 
     def resolution(self, count: int) -> float:
-        """How far from a corner of f a time must be for `count` terms not to feel it."""
+        """The distance from a jump or kink of f beyond which `count` terms are unaffected by it."""
         return 140 / (count * self.spacing)
 
     def sided(self, count: int, times: _Array, sides: _Array) -> _Array:
@@ -2547,6 +2985,193 @@ class _Series:
         return 5e-16 * (abs(self.terms) @ _taper(len(self.terms))) * np.exp(self.damping * times)
 
 
+# The Poisson probability that is left out: as a rule, and for a value too small for that.
+_USUAL_TAIL, _DEEP_TAIL = 1e-40, 1e-270
+# The rounding error of one jump, and its fixed cost, counted in multiplications.
+_JUMP_ROUNDING, _JUMP_OVERHEAD = 4e-16, 8_000
+# The multiplications that uniformisation may take: before other ways are tried, and at most.
+_QUICK_JUMP_WORK, _MOST_JUMP_WORK = 1e9, 3e11
+# The cost of implicit steps to one time, in multiplications for n^1.5, as measured on grids.
+_IMPLICIT_WORK = 2e4
+# The numbers of implicit steps whose results are extrapolated to infinitely many.
+_IMPLICIT_STEPS = (16, 24, 32, 48, 64, 96, 128, 192)
+# Oscillations are sought over spans that shrink by this factor, with this many steps in each.
+_PROBE_FACTOR, _PROBE_STEPS = 6, 128
+
+
+def _poisson_weights(mean: float, tail: float) -> _Array:
+    """The probabilities of 0, 1, 2, ... events, until less than `tail` is left."""
+    depth, mode = -math.log(tail), int(mean)
+    last = mode + int(math.sqrt(2 * mean * depth) + depth) + 2
+    above = np.cumprod(mean / np.arange(mode + 1, last))
+    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
+    weights = np.concatenate([below, [1.0], above])
+    weights /= weights.sum()
+    # One more is kept, since the total over a very short time rests on it.
+    return weights[: np.count_nonzero(np.cumsum(weights[::-1]) > tail) + 1]
+
+
+def _extrapolated(results: list[_Array]) -> _Bounded:
+    """Neville's scheme in the length of a step. The error is judged by the two orders before."""
+    row = results
+    for order in range(1, len(results)):
+        before = row
+        ratios = np.divide(_IMPLICIT_STEPS[order:], _IMPLICIT_STEPS[:-order])
+        row = [b + (b - a) / (r - 1) for a, b, r in zip(row, row[1:], ratios, strict=False)]
+    errors = abs(row[0] - before[0]) + abs(row[0] - before[1]) + 100 * _REDUCTION_ERROR * abs(row[0])
+    return _Bounded(np.maximum(row[0], 0), errors)
+
+
+class _Evolution:
+    """With a `discount` of None, the probabilities at a time; else their discounted totals to it."""
+
+    def __init__(self, rates: _SparseRates, start: _Array, report: _ProgressReport):
+        self.rates, self.start, self.report = rates, start, report
+        self.outflows = rates.sum(axis=1)
+        # The margin gives each state a chance to stay that is not the result of cancellation.
+        self.pace = 1.02 * float(self.outflows.max()) or 1.0
+        self.quick_time = _QUICK_JUMP_WORK / (rates.nnz + len(start) + _JUMP_OVERHEAD) / self.pace
+
+    @cached_property
+    def _jump(self) -> _SparseRates:
+        from scipy import sparse
+
+        return ((self.rates.T + sparse.diags_array(self.pace - self.outflows)) / self.pace).tocsr()
+
+    def over(
+        self, times: _Array, discount: float | None, tail: float, limit: Callable[[], _Bounded]
+    ) -> Iterator[_Bounded]:
+        """The result at each of these increasing times. `limit` gives the long-run distribution."""
+        now, state, total = 0.0, self.start, 0 * self.start
+        relative, absolute, is_settled = 0.0, 0.0, False
+
+        def advance(end: float) -> None:
+            nonlocal now, state, total, relative, absolute
+            state, gained, jumps = self._uniformised(state, end - now, discount, tail)
+            total = total + math.exp(-(discount or 0.0) * now) * gained
+            now, relative, absolute = end, relative + jumps * _JUMP_ROUNDING, absolute + tail
+
+        for index, t in enumerate(times.tolist()):
+            while t > self.quick_time > now and not is_settled:
+                advance(min(max(2 * now, self.quick_time / 16), self.quick_time))
+                is_settled = self._has_settled(state, limit)
+            if not is_settled and self._prefers_implicit(times[index:] - now):
+                found = self._implicit(t, discount, times[-1] - now)
+                if found is not None:
+                    yield found
+                    continue
+            while t > now and not is_settled:
+                advance(min(t, now + max(self.quick_time, now / 4)))
+                is_settled = t > now and self._has_settled(state, limit)
+            share, slack = relative, absolute
+            if is_settled:
+                share, slack = share + 4 * _TIGHT_BOUND, slack + 2 * _USUAL_TAIL
+            if discount is None:
+                yield _Bounded(state, share * state + slack)
+                continue
+            rest = t - now
+            if discount:
+                rest = -math.expm1(-discount * rest) * math.exp(-discount * now) / discount
+            values = total + rest * state
+            yield _Bounded(values, share * values + slack * t)
+
+    def _has_settled(self, state: _Array, limit: Callable[[], _Bounded]) -> bool:
+        """Probabilities that are each within a share of their limits stay so for ever."""
+        # One jump hardly moves such probabilities. That is far cheaper to see than the limit.
+        if abs(self._jump @ state - state).sum() > 8 * _TIGHT_BOUND * state.sum():
+            return False
+        try:
+            values, errors = limit()
+        except _DomainError:
+            return False
+        excess = abs(state - values) + errors - 2 * _TIGHT_BOUND * values
+        return bool(np.maximum(excess, 0).sum() <= _USUAL_TAIL)
+
+    def _prefers_implicit(self, spans: _Array) -> bool:
+        work = spans[-1] / self.quick_time * _QUICK_JUMP_WORK
+        implicit = len(spans) * (_IMPLICIT_WORK * len(self.start) ** 1.5 + _QUICK_JUMP_WORK)
+        return bool(spans[0] > 0 and work > min(implicit, _MOST_JUMP_WORK))
+
+    def _uniformised(
+        self, state: _Array, span: float, discount: float | None, tail: float
+    ) -> tuple[_Array, _Array, int]:
+        """The probabilities after a span, their total over it, and the number of jumps taken."""
+        weights = _poisson_weights(self.pace * span, tail)
+        stays = np.zeros(0)
+        if discount is not None:
+            pace = self.pace + discount
+            counts = np.arange(len(weights))
+            if discount:
+                from scipy import special
+
+                later = special.gammainc(counts + 1, pace * span)
+            else:
+                later = np.append(np.cumsum(weights[::-1])[-2::-1], 0)
+            stays = later * (self.pace / pace) ** counts / pace
+        final, total = 0 * state, 0 * state
+        for count, weight in enumerate(weights.tolist()):
+            if weight > tail * 1e-10:
+                final += weight * state
+            if discount is not None:
+                total += stays[count] * state
+            state = self._jump @ state
+            if count % 8 == 7:
+                state += _SEED_FLOW
+                self.report(f"uniformisation, jump {count:,} of {len(weights):,}")
+        return final, total, len(weights)
+
+    def _implicit(self, t: float, discount: float | None, span: float) -> _Bounded | None:
+        """By implicit Euler steps, or None where they fail and uniformisation can cover `span`."""
+        can_uniformise = span / self.quick_time * _QUICK_JUMP_WORK <= _MOST_JUMP_WORK
+        try:
+            results = []
+            for steps in _IMPLICIT_STEPS:
+                total = 0 * self.start
+                for state in self._euler_steps(t, steps, discount or 0.0):
+                    total += state
+                results.append(state if discount is None else total * (t / steps))
+            swing = self._swing(t, discount is not None)
+        except _FillInError:
+            if can_uniformise:
+                return None
+            raise _DomainError(
+                f"t = {t:g} needs {self.pace * t:.1e} jumps of uniformisation, and the chain has "
+                "too many links for implicit steps"
+            ) from None
+        values, errors = _extrapolated(results)
+        if can_uniformise and (errors + swing).sum() > 100 * _TIGHT_BOUND * values.sum():
+            return None
+        return _Bounded(values, errors + swing + _SEED_FLOW)
+
+    def _euler_steps(self, t: float, steps: int, discount: float) -> Iterator[_Array]:
+        leaks = np.full(len(self.start), steps / t + discount)
+        factors, state = _StateReduction(self.rates, leaks, self.report), self.start
+        for step in range(steps):
+            self.report(f"implicit step {step} of {steps}")
+            state = factors.occupancy(state) * (steps / t)
+            yield state
+
+    def _swing(self, t: float, is_total: bool) -> _Array:
+        """The size of oscillations, which long steps would damp unseen, from shorter spans."""
+        swing, span = 0 * self.start, t / _PROBE_FACTOR
+        while span * self.pace > _PROBE_FACTOR:
+            before, direction, turns, travel = self.start, 0 * swing, 0 * swing, 0 * swing
+            for step, state in enumerate(self._euler_steps(span, _PROBE_STEPS, 0.0)):
+                if step >= _PROBE_STEPS // 4:
+                    change = state - before
+                    moving = abs(change) > 10 * _REDUCTION_ERROR * state + _DEEP_TAIL
+                    turns += moving & (change * direction < 0)
+                    direction = np.where(moving, np.sign(change), direction)
+                    # A probability may rise, fall and rise again without oscillating.
+                    travel += abs(change) * (turns > 2)
+                before = state
+            if travel.any():
+                # The steps have damped it by an unknown factor, so it may be the whole value.
+                swing = np.maximum(swing, (travel > 0) * state * (span if is_total else 1.0))
+            span /= _PROBE_FACTOR
+        return swing
+
+
 _Formula: TypeAlias = Callable[..., _Values]
 # A block of this many points keeps a formula's intermediate arrays in the processor's cache.
 _BLOCK = 6144
@@ -2554,12 +3179,13 @@ _arguments = locals
 
 
 def _shape_of(value: Any) -> tuple[int, ...]:
-    parts = value.args if isinstance(value, _Law) else (value,)
-    return np.broadcast_shapes(*map(np.shape, parts))
+    if not isinstance(value, _Law):
+        return np.shape(value)
+    return np.broadcast_shapes(*map(_shape_of, value.args))
 
 
 def _spread_over(value: Any, shape: tuple[int, ...]) -> Callable[[int | slice], Any]:
-    """A way to take points from a number, an array or a law, as if it had this shape."""
+    """Broadcast a number, an array or a law to a shape; the result takes it at a flat index."""
     if _shape_of(value) == ():
         return lambda _: value
     if isinstance(value, _Law):
@@ -2586,14 +3212,20 @@ def _integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
-    # An exponential factor only moves the rates, and does so for a whole array at once.
-    for kind, group in enumerate((density, survival, cdf)):
-        for law in group:
-            if isinstance(law, _Exponential) and (kind < 2 or len(rates) == 1):
-                rest = [list(density), list(survival), list(cdf)]
-                rest[kind].remove(law)
-                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
-                return (1 if kind == 1 else law.args[0]) * _integral(moved, *rest)
+    # An exponential law only shifts the rates by its own, and does so for a whole array at once.
+    for i, law in enumerate(density):
+        if isinstance(law, _Exponential):
+            shifted, others = [z + law.args[0] for z in rates], [*density[:i], *density[i + 1 :]]
+            return law.args[0] * _integral(shifted, others, survival, cdf)
+    for i, law in enumerate(survival):
+        if isinstance(law, _Exponential):
+            shifted, others = [z + law.args[0] for z in rates], [*survival[:i], *survival[i + 1 :]]
+            return _integral(shifted, density, others, cdf)
+    for i, law in enumerate(cdf):
+        if isinstance(law, _Exponential) and len(rates) == 1:
+            # exp(-z t) (1 - exp(-a t)) is a times the convolution of the rates z + a and z.
+            shifted, others = [rates[0] + law.args[0], rates[0]], [*cdf[:i], *cdf[i + 1 :]]
+            return law.args[0] * _integral(shifted, density, survival, others)
     if not (density or survival or cdf):
         return math.prod(np.divide(1, z) for z in rates)
     if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
@@ -2679,10 +3311,11 @@ class _Binding(NamedTuple):
             if _shape_of(bound[name]) and not (uses_defaults and name in self.laws)
         ]
         with np.errstate(all="ignore"):
-            for start in range(0, len(result) if formula else 0, _BLOCK):
-                assert formula is not None
-                block = slice(start, start + _BLOCK)
-                result[block] = formula(**bound | {name: takers[name](block) for name in varying})
+            if formula is not None:
+                for start in range(0, len(result), _BLOCK):
+                    block = slice(start, start + _BLOCK)
+                    inputs = bound | {name: takers[name](block) for name in varying}
+                    result[block] = formula(**inputs)
             doubtful = (~np.isfinite(result) | (result == 0)).reshape(shape)
             for law in (bound[name] for name in self.laws if name in bound):
                 doubtful = doubtful | np.logical_not(law.ends())
@@ -2724,10 +3357,10 @@ def _checked(result: _Array) -> _Values:
 
 
 class _Signal(NamedTuple):
-    """What follows an entrance to `source`: entrances to `target`, or with no target a reward.
+    """A term of A_i(t) = M_i(t) + the sum over j of (q_ij * A_j)(t), where i is the `source`.
 
-    It is a `curve` in the time since that entrance, which is 0 from `end` on, or else `atoms`,
-    each a delay and a mass.
+    With a `target` j it is part of the kernel density q_ij; without, part of the reward M_i.
+    It is a `curve` in t, which is 0 from `end` on, or else `atoms`, each a delay and a mass.
     """
 
     source: str
@@ -2740,7 +3373,7 @@ class _Signal(NamedTuple):
 class _RenewalKernel(NamedTuple):
     """The entrances at time 0, and the signals that lead from them to a reward.
 
-    If it `is_interpolated`, its curves are accurate beside their usual size, not where they are tiny.
+    If it `is_interpolated`, its curves have a small absolute error, but not a small relative one.
     """
 
     start: Mapping[str, float]
@@ -2800,10 +3433,12 @@ def _piece_signal(
 _CALL_WORK = 10_000
 # Bounds on memory: the unknowns of one cell, and the numbers in all tables.
 _MOST_UNKNOWNS, _MOST_STORED = 4000, 40_000_000
+# Meshes are refined at most this many times, until two agree to this relative error.
+_MESH_LEVELS, _MESH_AGREEMENT = 7, 1e-7
 
 
 class _Recurrence:
-    """The renewal equation on one mesh, over so many `cells`."""
+    """The renewal equation on one mesh, over the first `cells` cells of the lattice."""
 
     def __init__(self, kernel: _RenewalKernel, lattice: _Lattice, mesh: _Panels, cells: int):
         self.kernel, self.lattice, self.mesh, self.cells = kernel, lattice, mesh, cells
@@ -2915,18 +3550,18 @@ class _Recurrence:
 def _cell_mesh(step: float, fastest: float, laws: Sequence[_Law], level: int) -> _Panels | None:
     """The mesh of a cell, unless it would have too many nodes.
 
-    A sum of k times of small spread has a peak at k medians that is sqrt(k) spreads wide, and no
-    panel may hide one.
+    The sum of k times from a narrow law has a peak near k medians, sqrt(k) times as wide as the
+    law. No panel is more than three such widths, so that none steps over a peak.
     """
     edges = _graded_edges(step, fastest, laws, level)
     widest = np.full(len(edges) - 1, step)
     for law in laws:
         if not law.masses() and not law.mixture():
-            low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-            if high - low < middle:
-                spreads = (high - low) * np.sqrt(np.maximum(1, edges[1:] / middle))
+            middle, width = _median_and_width(law)
+            if width < middle:
+                spreads = width * np.sqrt(np.maximum(1, edges[1:] / middle))
                 widest = np.minimum(widest, 3 * spreads)
-    counts = np.ceil(np.diff(edges) / widest * 1.5**level)
+    counts = np.ceil(np.diff(edges) / widest * _REFINEMENT**level)
     if not counts.sum() * _PANEL_SIZE <= _MOST_UNKNOWNS:
         return None
     marks = np.append(0, np.cumsum(counts))
@@ -2947,7 +3582,7 @@ def _solve_by_cells(
     cells = int(lattice.split(times)[0].max()) + 1
     points = len({signal.source for signal in kernel.signals})
     coarser, result = None, None
-    for level in range(7):
+    for level in range(_MESH_LEVELS):
         mesh = _cell_mesh(lattice.step, fastest + abs(discount or 0.0), laws, level)
         if mesh is None:
             break
@@ -2955,6 +3590,7 @@ def _solve_by_cells(
         if points * mesh.nodes.size > _MOST_UNKNOWNS or samples > min(_MOST_STORED, budget / 100):
             break
         recurrence = _Recurrence(kernel, lattice, mesh, cells)
+        # The first mesh is useless without a second to compare, which takes about twice its work.
         if recurrence.work() * (3 if coarser is None else 1) > budget:
             break
         budget -= recurrence.work()
@@ -2963,10 +3599,16 @@ def _solve_by_cells(
             rounding = (1e-13 + 1e-15 * (cells + fastest * times)) * sizes
             change = 3 * abs(values - coarser)
             result = values, change + rounding
-            if np.all(change <= 1e-7 * abs(values) + rounding):
+            if np.all(change <= _MESH_AGREEMENT * abs(values) + rounding):
                 break
         coarser = values
     return result
+
+
+# Solutions are cached for this many values, or lines of values, of s.
+_CACHED_POINTS = 64
+# Two values of s that stand for 0, and two for infinity. Powers of 2 scale without rounding.
+_NEAR_ZERO, _NEAR_INFINITY = (2.0**-830, 2.0**-860), (2.0**430, 2.0**460)
 
 
 class _Quantity(NamedTuple):
@@ -2974,6 +3616,11 @@ class _Quantity(NamedTuple):
 
     `is_periodic` tells whether its system can go on for ever by fixed times alone. `kernel` gives
     the system in the time domain, where it can, and `fastest` bounds its exponential rates.
+    `moments(r, n)` lists its integrals with the weights exp(-r t) t^k / k!, for k up to n.
+    Where probability is not conserved, the transform exists only for s above `growth`, and
+    `unsettled` may say why there is no long-run value. `limit(n)` is that of s^n F(s) at s = 0,
+    where a large system can give it directly. `over_time(times, order, discount)` may give what
+    `invert` seeks, as rows of values, errors, and 1 where the target is met.
     """
 
     transform: Callable[[_Values], _Values]
@@ -2982,15 +3629,23 @@ class _Quantity(NamedTuple):
     direct: Callable[[_Array], _Array] | None = None
     kernel: Callable[[], _RenewalKernel | None] | None = None
     fastest: float = 0.0
+    moments: Callable[[float, int], list[float]] | None = None
+    growth: float = 0.0
+    unsettled: str = ""
+    limit: Callable[[int], float | None] | None = None
+    over_time: Callable[[_Array, int, float | None], _Array | None] | None = None
 
 
 def _point_key(s: _Values) -> Hashable:
-    """What tells one real s, or one line of complex ones, from another."""
+    """A cache key for a real s, or for evenly spaced complex ones."""
     return (s[0], s[-1], len(s)) if isinstance(s, np.ndarray) else s
 
 
 def _power_limit(quantity: _Quantity, power: int, near: float, nearer: float, strict: bool) -> float:
-    """The limit of s^power F(s), from two values of s that are all but at the limit.
+    """The limit of s^power F(s), from two extreme values of s.
+
+    They give the exponent g in s^power F(s) ~ s^g. The limit is finite where g is 0, and else 0 or
+    infinite. If `strict`, g must be a multiple of 1/2: any other value means an underflow.
 
     The balance equations are solved without subtraction, so s = 1e-260 costs no precision, and the
     limit needs no case for rates of zero, transient states or several closed classes.
@@ -3002,41 +3657,48 @@ def _power_limit(quantity: _Quantity, power: int, near: float, nearer: float, st
     growth = math.log(abs(second / first)) / math.log(nearer / near) + power
     if abs(growth) < (1e-12 if strict else 1e-7):
         return second * nearer**power if power >= 0 else second / nearer / nearer ** (-1 - power)
-    if (
-        math.isnan(growth)
-        or (strict and abs(2 * growth - round(2 * growth)) > 1e-9)
-        or abs(growth) < 1e-3
-    ):
+    is_unclear = math.isnan(growth) or abs(growth) < 1e-3
+    if is_unclear or (strict and abs(2 * growth - round(2 * growth)) > 1e-9):
         raise _DomainError("the limit is beyond the range of floating-point numbers")
     return 0.0 if (growth > 0) == (nearer < near) else math.copysign(math.inf, second)
+
+
+def _limit_at_zero(quantity: _Quantity, power: int) -> float:
+    """The limit of s^power F(s) as s falls to 0."""
+    known = quantity.limit(power) if quantity.limit else None
+    return _power_limit(quantity, power, *_NEAR_ZERO, strict=True) if known is None else known
 
 
 def _average(quantity: _Quantity) -> float:
     """The Abel limit, or long-run average."""
     endless = [law for law in quantity.laws if not law.mixture() and law.mean() == math.inf]
+    if quantity.unsettled:
+        raise _UnresolvedLimitError(quantity.unsettled)
     if len(endless) > 1:
         raise _DomainError("two laws have no finite mean, so the long run depends on their tails")
-    return _power_limit(quantity, 1, 2.0**-830, 2.0**-860, strict=True)
+    return _limit_at_zero(quantity, 1)
 
 
 def _accumulated(quantity: _Quantity, discount: float = 0.0, order: int = 0) -> float:
     """The integral over all time of exp(-discount t) times the quantity integrated `order` times."""
     if discount < 0:
         raise _DomainError(f"a rate of discount is {discount:.12g}, but must not be negative")
+    if quantity.unsettled and discount <= quantity.growth:
+        raise _UnresolvedLimitError(quantity.unsettled)
     if discount:
         with np.errstate(all="ignore"):
             return float(quantity.transform(float(discount))) / discount**order
-    return _power_limit(quantity, -order, 2.0**-830, 2.0**-860, strict=True)
+    return _limit_at_zero(quantity, -order)
 
 
 def _initial(quantity: _Quantity, order: int) -> float:
     """The value at t = 0."""
-    return float(f"{_power_limit(quantity, 1 - order, 2.0**430, 2.0**460, strict=False):.14g}")
+    return float(f"{_power_limit(quantity, 1 - order, *_NEAR_INFINITY, strict=False):.14g}")
 
 
 # Bounds on the memory and the time that listing the entrances may take.
 _MOST_ENTRANCES, _MOST_GENERATIONS = 10_000_000, 30_000
-# An entrance this much less likely than another after as many events is counted as error.
+# An entrance this much less likely than the likeliest of its generation is dropped, as error.
 _NEGLIGIBLE_ENTRANCE = 1e-60
 
 
@@ -3180,7 +3842,7 @@ def _step_through(
         largest = abs(curves[-1](meshes[0].nodes.ravel())).max() if entrances.dropped else 0.0
         for i, (whole, rest) in enumerate(zip(wholes, rests, strict=True)):
             first, stop = np.searchsorted(ticks, [max(whole - memory, 0), whole + 0.5])
-            # An age that is a delay but for rounding has reached it. No age is quite 0.
+            # Ages are nudged up, so that one within rounding of a delay counts as past it.
             ages = (whole - ticks[first:stop]) * lattice.step
             ages = ages + rest if rest else ages * (1 + 2 * _SAME_TIME)
             terms = masses[first:stop] * curves[-1](np.maximum(ages, 1e-300))
@@ -3193,163 +3855,6 @@ def _step_through(
     return values, errors * (30 if order < 0 else 1)
 
 
-class _Piece(NamedTuple):
-    """A coefficient times chain(rates) times functions of laws. With no rates, an impulse."""
-
-    coefficient: float
-    rates: Sequence[float]
-    density: Sequence[_Law] = ()
-    survival: Sequence[_Law] = ()
-    cdf: Sequence[_Law] = ()
-
-
-class _Row(NamedTuple):
-    """The ways out of an unknown's state, and its survival function, by the names of functions.
-
-    `edges` lead to other unknowns and `exits` to none. Without a `sojourn`, it is found from them.
-    """
-
-    edges: Sequence[tuple[str, str]]
-    exits: Sequence[str]
-    sojourn: str | None
-
-
-class _Equations:
-    """`forcings` holds right-hand sides: for each, the known functions in each unknown's equation.
-
-    There the name "" stands for the sojourn of the unknown's own state.
-    """
-
-    def __init__(
-        self,
-        functions: Mapping[str, Sequence[_Piece]],
-        rows: Mapping[str, _Row],
-        forcings: Mapping[str, Mapping[str, Sequence[str]]],
-    ):
-        self.rows, self.forcings = rows, forcings
-        self.functions = {
-            name: [
-                _Piece(c, rates, *([law.simplest() for law in laws] for laws in factors))
-                for c, rates, *factors in pieces
-                if c
-            ]
-            for name, pieces in functions.items()
-        }
-        self._known: dict[Hashable, dict[Hashable, _Values]] = {}
-
-    def unknown(self, name: str, forcing: str) -> _Quantity:
-        """An unknown, with one of the right-hand sides."""
-        reached = [name]
-        for node in reached:
-            reached += [other for _, other in self.rows[node].edges if other not in reached]
-        links = {node: [other for _, other in self.rows[node].edges] for node in reached}
-        order, terms = _sparse_order(links), self.forcings[forcing]
-        names = [q for node in links for q in (*self._ways(node), *terms.get(node, ())) if q]
-        pieces = [piece for q in names for piece in self.functions[q]]
-        laws = {
-            tuple(map(repr, (type(law), *law.args))): law
-            for p in pieces
-            for law in (*p.density, *p.survival, *p.cdf)
-        }
-
-        def transform(s: _Values) -> _Values:
-            known = self._at(s)
-            if (name,) not in known:
-                flows: dict[str, dict[str, _Values]] = {node: {} for node in links}
-                for node, row in flows.items():
-                    for q, other in self.rows[node].edges:
-                        row[other] = row.get(other, 0) + self._density(q, s)
-                losses = {
-                    node: sum(
-                        (self._density(q, s) for q in self.rows[node].exits),
-                        s * self._sojourn(node, s),
-                    )
-                    for node in links
-                }
-                known[name,] = _solve_balance(flows, losses, {name: 1.0}, order)
-            return sum(
-                (
-                    entrances * (self._transform(f, s) if f else self._sojourn(node, s))
-                    for node, entrances in known[name,].items()
-                    for f in terms.get(node, ())
-                ),
-                0 * s,
-            )
-
-        return _Quantity(
-            transform,
-            list(laws.values()),
-            lambda: self._is_periodic(reached),
-            kernel=lambda: self._kernel(reached, terms),
-            fastest=max((rate for piece in pieces for rate in piece.rates), default=0.0),
-        )
-
-    def _kernel(
-        self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]]
-    ) -> _RenewalKernel | None:
-        """The equations in the time domain, unless they need a sojourn that is not given."""
-        signals = []
-        for node in nodes:
-            row = self.rows[node]
-            known = [(f or row.sojourn, None) for f in terms.get(node, ())]
-            for name, target in (*row.edges, *known):
-                if name is None:
-                    return None
-                signals += [_piece_signal((node, target), *piece) for piece in self.functions[name]]
-        return _relevant_kernel({nodes[0]: 1.0}, signals)
-
-    def _is_periodic(self, nodes: Sequence[str]) -> bool:
-        paced, timed = {}, set()
-        for node in nodes:
-            row = self.rows[node]
-            possible = [
-                (piece, other)
-                for q, other in (*row.edges, *((q, "") for q in row.exits))
-                for piece in self.functions[q]
-                if _point_integral(*piece[1:], np.float64(1e-250)) > 0
-            ]
-            lasting = [piece for piece, _ in possible if piece.rates]
-            if all(any(law.masses() for law in piece.density) for piece in lasting):
-                paced[node] = [[other for _, other in possible]]
-                timed.update([node] if lasting else [])
-        return bool(timed.intersection(_cycling(paced)))
-
-    def _ways(self, node: str) -> list[str]:
-        return [q for q, _ in self.rows[node].edges] + list(self.rows[node].exits)
-
-    def _at(self, s: _Values) -> dict[Hashable, _Values]:
-        if len(self._known) > 64:
-            self._known.clear()
-        return self._known.setdefault(_point_key(s), {})
-
-    def _transform(self, name: str, s: _Values) -> _Values:
-        known = self._at(s)
-        if name not in known:
-            known[name] = sum(
-                p.coefficient * _point_integral(*p[1:], s) for p in self.functions[name]
-            )
-        return known[name]
-
-    def _density(self, q: str, s: _Values) -> _Values:
-        value = self._transform(q, s)
-        if not isinstance(s, np.ndarray) and value < -1e-12:
-            raise _DomainError(f"{q} is negative, so it is no density")
-        return value
-
-    def _sojourn(self, node: str, s: _Values) -> _Values:
-        name = self.rows[node].sojourn
-        if name is not None:
-            return self._transform(name, s)
-        if np.ndim(s) or s > 1e-100:
-            return (1 - sum(self._transform(q, s) for q in self._ways(node))) / s
-        pieces = [piece for q in self._ways(node) for piece in self.functions[q]]
-        return sum(
-            p.coefficient * _point_integral([*p.rates, z], *p[2:], s)
-            for p in pieces
-            for z in p.rates
-        )
-
-
 # The relative error allowed for in a solved value, and that asked of an extrapolated one.
 _SOLVED_ERROR, _EXTRAPOLATED_ERROR = 1e-11, 1e-8
 
@@ -3359,7 +3864,299 @@ def _uncertain_limit(value: float) -> _Uncertain:
     return _with_relative_error(value, _SOLVED_ERROR)
 
 
+def _reached_from(links: Mapping[str, Iterable[str]], sources: Iterable[str]) -> dict[str, None]:
+    found = dict.fromkeys(sources)
+    waiting = list(found)
+    for node in waiting:
+        fresh = [other for other in links.get(node, ()) if other not in found]
+        found.update(dict.fromkeys(fresh))
+        waiting += fresh
+    return found
+
+
+# A value whose relative error may be above this comes with a warning.
+_SURE_SHARE = 1e-6
+# The seconds between two reports of progress.
+_REPORT_INTERVAL = 2.0
+# The most probabilities over time that are kept for the next reward.
+_MOST_KEPT = 5_000_000
+
+
+def _reachable_states(rates: _SparseRates, sources: Any) -> Any:
+    """The numbers, in order, of the states that can be reached from those in a mask."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import breadth_first_order
+
+    size, first = len(sources), np.flatnonzero(sources)
+    columns = np.concatenate([rates.indices, first]).astype(np.int32)
+    ends = np.append(rates.indptr, len(columns)).astype(np.int32)
+    graph = sparse.csr_array((np.ones(len(columns)), columns, ends), shape=(size + 1, size + 1))
+    return np.sort(breadth_first_order(graph, size, return_predecessors=False)[1:])
+
+
+def _weighed(found: _Bounded, reward: _Array) -> tuple[float, float, bool]:
+    """The sum of values times rewards, its error, and whether that is small beside its terms."""
+    sizes = abs(reward)
+    error = float(found.errors @ sizes)
+    return float(found.values @ reward), error, bool(error <= _SURE_SHARE * (found.values @ sizes))
+
+
+def _warn_if_unsure(value: float, error: float, is_sure: bool) -> float:
+    if not is_sure:
+        message = f"the value {value:.9g} is known only to within {error:.1e}"
+        warnings.warn(message, _AccuracyWarning, stacklevel=3)
+    return value
+
+
+class _SparseChain:
+    """`rates[i, j]` leads from i to j. Rewards and masks have an entry for each state.
+
+    Only the states that can be reached are solved for, and solutions are kept for other rewards.
+    """
+
+    def __init__(self, rates: _SparseRates, start: _Array, progress: _ProgressReport | None = None):
+        from scipy import sparse
+
+        self.rates = _without_loops(sparse.csr_array(rates, dtype=float, copy=True))
+        self.rates.sum_duplicates()
+        _require_rate("a rate", self.rates.data)
+        self.start, self.progress = np.asarray(start, dtype=float), progress
+        self._live = _reachable_states(self.rates, self.start > 0)
+        self._rates, self._start = self.rates, self.start[self._live]
+        if len(self._live) < len(self.start):
+            self._rates = self.rates[self._live][:, self._live]
+        self._reported = monotonic()
+        self._discounted: dict[float, _Bounded] = {}
+        self._latest: dict[float | None, tuple[_Array, float, list[_Bounded]]] = {}
+        self._limit: _Bounded | _DomainError | None = None
+
+    def _report(self, text: str) -> None:
+        if self.progress and monotonic() > self._reported + _REPORT_INTERVAL:
+            self._reported = monotonic()
+            self.progress(text)
+
+    def _on_live(self, reward: _Values) -> _Array:
+        return np.asarray(np.asarray(reward, dtype=float)[self._live])
+
+    def _on_all(self, values: _Array) -> _Array:
+        everywhere = np.zeros(len(self.start))
+        everywhere[self._live] = values
+        return everywhere
+
+    def stopped(self, mask: Any) -> _SparseChain:
+        """The chain in which these states are never left."""
+        rates = self.rates.copy()
+        rates.data[np.repeat(np.asarray(mask, dtype=bool), np.diff(rates.indptr))] = 0
+        return _SparseChain(rates, self.start, self.progress)
+
+    @cached_property
+    def _classes(self) -> tuple[Any, Any]:
+        """Each state's communicating class, and a mask of the states whose class is closed."""
+        from scipy.sparse.csgraph import connected_components
+
+        labels = connected_components(self._rates, connection="strong")[1]
+        sources = np.repeat(labels, np.diff(self._rates.indptr))
+        return labels, ~np.isin(labels, sources[sources != labels[self._rates.indices]])
+
+    @cached_property
+    def _passing(self) -> _Bounded:
+        """The mean time in each transient state, with 0 for the others."""
+        closed = self._classes[1]
+        found = _Bounded(0 * self._start, 0 * self._start)
+        if not closed.all():
+            passing = np.flatnonzero(~closed)
+            rows = self._rates[passing]
+            found.values[passing], found.errors[passing] = _occupancy_of(
+                rows[:, passing], rows @ closed.astype(float), self._start[passing], self._report
+            )
+        return found
+
+    def _long_run(self) -> _Bounded:
+        if self._limit is None:
+            try:
+                self._limit = self._solve_long_run()
+            except _DomainError as error:
+                self._limit = error
+        if isinstance(self._limit, _DomainError):
+            raise self._limit
+        return self._limit
+
+    def _solve_long_run(self) -> _Bounded:
+        """Each closed class has its own distribution, times the probability of ending in it."""
+        labels, closed = self._classes
+        values, errors = 0 * self._start, 0 * self._start
+        if len(np.unique(labels[closed])) == 1:
+            values[closed.argmax()] = self._start.sum()
+        else:
+            values = closed * (self._start + self._rates.T @ self._passing.values)
+            errors = closed * (self._rates.T @ self._passing.errors)
+        sizes = np.bincount(labels)
+        grouped = np.flatnonzero(closed & (sizes[labels] > 1))
+        grouped = grouped[np.argsort(labels[grouped], kind="stable")]
+        for members in np.split(grouped, np.flatnonzero(np.diff(labels[grouped])) + 1):
+            if len(members):
+                within = _stationary_of(self._rates[members][:, members], self._report)
+                mass, doubt = values[members].sum(), errors[members].sum()
+                values[members] = mass * within.values
+                errors[members] = mass * within.errors + doubt * within.values
+        return _Bounded(values, errors)
+
+    def long_run(self) -> _Array:
+        """The limit of the probabilities."""
+        return self._on_all(self._long_run().values) if len(self._live) else 0 * self.start
+
+    def limit(self, reward: _Values, power: int) -> tuple[float, float, bool]:
+        """The average (power 1) or total (power 0) over all time, as `weighed` gives it."""
+        own = self._on_live(reward)
+        if not own.any():
+            return 0.0, 0.0, True
+        lasting = own[self._classes[1]]
+        if not lasting.any():
+            return (0.0, 0.0, True) if power else _weighed(self._passing, own)
+        if power:
+            return _weighed(self._long_run(), own)
+        if lasting.min() >= 0 or lasting.max() <= 0:
+            return math.copysign(math.inf, lasting.sum()), 0.0, True
+        value, error, _ = _weighed(self._long_run(), own)
+        if abs(value) <= error:
+            raise _DomainError("gains and losses cancel in the long run, so their total is unknown")
+        return math.copysign(math.inf, value), 0.0, True
+
+    def average(self, reward: _Values) -> float:
+        """The long-run rate of reward."""
+        return _warn_if_unsure(*self.limit(reward, 1))
+
+    def accumulated(self, reward: _Values, discount: float = 0.0) -> float:
+        """The discounted reward over all time."""
+        return _warn_if_unsure(*self.discounted(reward, discount))
+
+    def discounted(self, reward: _Values, discount: float) -> tuple[float, float, bool]:
+        """`accumulated`, as `weighed` gives it."""
+        _require_rate("a rate of discount", discount)
+        if not discount or not len(self._live):
+            return self.limit(reward, 0)
+        if discount not in self._discounted:
+            if len(self._discounted) * len(self._live) > _MOST_KEPT:
+                self._discounted.clear()
+            leaks = np.full(len(self._live), discount)
+            self._discounted[discount] = _occupancy_of(self._rates, leaks, self._start, self._report)
+        return _weighed(self._discounted[discount], self._on_live(reward))
+
+    def reach(self, target: Any, allowed: Any = None) -> float:
+        """The probability of ever entering the target, by way of allowed states alone."""
+        target = np.asarray(target, dtype=bool)
+        ends = target if allowed is None else target | ~np.asarray(allowed, dtype=bool)
+        hopeless = np.ones(len(target), dtype=bool)
+        hopeless[_reachable_states(self.stopped(ends).rates.T.tocsr(), target)] = False
+        return self.stopped(ends | hopeless).average(target)
+
+    def reward_until(self, reward: _Values, target: Any) -> float:
+        """The mean reward before the target is entered; infinite if it may never be."""
+        target = np.asarray(target, dtype=bool)
+        ended = self.stopped(target)
+        if not target[ended._live][ended._classes[1]].all():
+            return math.inf
+        return ended.accumulated(np.where(target, 0.0, reward))
+
+    @cached_property
+    def evolution(self) -> _Evolution:
+        return _Evolution(self._rates, self._start, self._report)
+
+    def _over(self, times: _Array, discount: float | None, tail: float) -> Any:
+        """The solution at each of these increasing times."""
+        last = self._latest.get(discount)
+        if last is not None and np.array_equal(last[0], times) and last[1] <= tail:
+            return last[2]
+        found = self.evolution.over(times, discount, tail, self._long_run)
+        if len(times) > 1 and len(times) * len(self._live) > _MOST_KEPT:
+            return found
+        self._latest = {key: kept for key, kept in self._latest.items() if not key}
+        self._latest[discount] = times, tail, list(found)
+        return self._latest[discount][2]
+
+    def estimate(self, reward: _Values, times: _Values, discount: float | None) -> _Array:
+        """Rows of values, errors and 1 where sure: at the times, or with a discount up to them."""
+        distinct, places = np.unique(np.asarray(times, dtype=float), return_inverse=True)
+        _require_rate("a time", distinct)
+        own = self._on_live(reward)
+        if not own.any() or not len(distinct):
+            return np.tile([[0.0], [0.0], [1.0]], places.size)
+        for tail in (_USUAL_TAIL, _DEEP_TAIL):
+            rows = np.array([_weighed(x, own) for x in self._over(distinct, discount, tail)]).T
+            # A longer series helps only where the error is as small as what was left out.
+            left_out = 1e6 * tail * abs(own).sum() * np.maximum(distinct, 1)
+            if not np.any((rows[2] == 0) & (rows[1] < left_out)):
+                break
+        return rows[:, places.ravel()]
+
+    def at(self, reward: _Values, times: _Values) -> _Array:
+        """The mean rate of reward at each time."""
+        return np.array([_warn_if_unsure(*row) for row in self.estimate(reward, times, None).T])
+
+    def total(self, reward: _Values, times: _Values) -> _Array:
+        """The mean reward up to each time."""
+        return np.array([_warn_if_unsure(*row) for row in self.estimate(reward, times, 0.0).T])
+
+    def distribution(self, t: float) -> _Array:
+        """The probabilities at one time, with a warning if they are unsure as a whole."""
+        _require_rate("a time", t)
+        if not len(self._live):
+            return 0 * self.start
+        (found,) = self._over(np.array([float(t)]), None, _DEEP_TAIL)
+        _warn_if_unsure(*_weighed(found, np.ones(len(self._live))))
+        return self._on_all(found.values)
+
+    def over_time(
+        self, reward: _Values, times: _Array, order: int, discount: float | None
+    ) -> _Array | None:
+        """`estimate` for the reward integrated `order` times, where the chain gives that."""
+        if order == 0 and (discount is None or discount >= 0):
+            return self.estimate(reward, times, discount)
+        if order == 1 and discount is None:
+            return self.estimate(reward, times, 0.0)
+        if order == -1 and discount is None:
+            links, own = self.rates.tocoo(), np.asarray(reward, dtype=float)
+            changes = links.data * (own[links.col] - own[links.row])
+            return self.estimate(np.bincount(links.row, changes, len(own)), times, None)
+        return None
+
+    def transform(self, reward: _Values, s: _Values) -> _Values:
+        """The Laplace transform of the rate of reward."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        if np.ndim(s):
+            return np.array([self.transform(reward, point) for point in s])
+        if not np.iscomplexobj(s):
+            return np.float64(self.accumulated(reward, float(s)))
+        self._report("inverting the Laplace transform")
+        matrix = sparse.diags_array(s + self._rates.sum(axis=1)) - self._rates.T
+        return splu(matrix.tocsc()).solve(self._start + 0j) @ self._on_live(reward)
+
+    def quantity(self, reward: _Values) -> _Quantity:
+        """The rate of reward as a function of time."""
+        return _Quantity(
+            lambda s: self.transform(reward, s),
+            [],
+            lambda: False,
+            fastest=float(self.rates.sum(axis=1).max()),
+            limit=lambda n: _warn_if_unsure(*self.limit(reward, n)) if n in (0, 1) else None,
+            over_time=lambda times, order, discount: self.over_time(reward, times, order, discount),
+        )
+
+
+# The terms of a Fourier series are doubled from the first number, up to the second.
 _FEWEST_TERMS, _MOST_TERMS = 768, 49_152
+# The relative error aimed at for a smooth function, and for one with jumps or kinks.
+_SMOOTH_TARGET, _CORNER_TARGET = 1e-8, 1e-6
+# The line of integration is Re s = DAMPING / t, which makes the aliasing error exp(-4 DAMPING).
+_DAMPING = 8
+# A law whose sigma / median is below this makes the system oscillate, with its median as the period.
+_NARROW_SPREAD = 0.6
+# An oscillation is resolved over this many periods. Later, what is left of it counts as error.
+_RESOLVED_PERIODS = 400
+# The most sums of delays that are listed as possible corners.
+_MOST_CORNERS = 200_000
 # The multiplications that the time domain may take before the series is tried, and after it fails.
 _QUICK_WORK, _MOST_WORK = 1.5e9, 2e10
 
@@ -3383,8 +4180,7 @@ def _shortest_transient(quantity: _Quantity) -> float:
     spans += [1 / quantity.fastest] if quantity.fastest else []
     for law in quantity.laws:
         if not law.masses():
-            low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-            spans += [middle, high - low]
+            spans += _median_and_width(law)
     return float(min((span for span in spans if span > 0), default=math.inf))
 
 
@@ -3395,47 +4191,52 @@ def _past_corners(delays: list[float], times: _Array) -> _Array:
     """
     sums, end = np.zeros(1), 1.5 * times.max()
     for delay in delays:
-        if len(sums) * (end / delay + 1) > 200_000:
+        if len(sums) * (end / delay + 1) > _MOST_CORNERS:
             return 0 * times
         sums = np.unique(sums[:, None] + delay * np.arange(end // delay + 1))
         sums = sums[sums <= end]
     return np.array([t - sums[abs(t - sums).argmin()] for t in times])
 
 
-class _Inverter:
+class _NumericalInverter:
+    """Inverts F(s) / s^order by Fourier series, refined until the error meets its target."""
+
     def __init__(self, quantity: _Quantity, order: int):
         self.transform: Callable[[_Values], _Values] = lambda s: (
             quantity.transform(s) * (1 / s) ** order
         )
         self.delays = _delays_of(quantity.laws)
-        self.target = 1e-6 if self.delays else 1e-8
-        # A law of small spread makes the system ring, with about its median as the period, until
-        # the spread has added up over the cycles.
-        self.rings = []
+        self.target = _CORNER_TARGET if self.delays else _SMOOTH_TARGET
+        # Each oscillation's period, and how long it lasts: until the spread adds up over the cycles.
+        self.oscillations = []
         for law in quantity.laws:
             if not law.mixture():
-                low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-                spread = 0 if law.masses() or middle == 0 else (high - low) / (2 * middle)
-                if middle > 0 and spread < 0.6:
-                    self.rings.append((middle, 1.3 * middle / spread**2 if spread else math.inf))
-        # A law that rings for 500 cycles has a spread of 5%, and its end is all but a jump.
-        has_jumps = self.delays or any(lasting > 500 * period for period, lasting in self.rings)
+                middle, width = _median_and_width(law)
+                spread = 0 if law.masses() or middle == 0 else width / (2 * middle)
+                if middle > 0 and spread < _NARROW_SPREAD:
+                    lasting = 1.3 * middle / spread**2 if spread else math.inf
+                    self.oscillations.append((middle, lasting))
+        # One that lasts 500 periods comes from a spread of 5%, which acts almost as a fixed time.
+        has_jumps = self.delays or any(
+            lasting > 500 * period for period, lasting in self.oscillations
+        )
         self.transient = _shortest_transient(quantity) if has_jumps else math.inf
 
     def __call__(self, times: _Array) -> _Estimate:
         """For positive times within a factor of 4 of each other."""
         top = float(times.max())
+        # s F(s) is a weighted mean of f, here over about 5 times the range: its typical size.
         magnitude = math.e * abs(self.transform(0.2 / top)) * 0.2 / top
-        values, errors, floors = self._series(times, 8 / top, magnitude)
+        values, errors, floors = self._series(times, _DAMPING / top, magnitude)
         for i in np.flatnonzero(100 * floors + errors > self.target * abs(values)):
             t = float(times[i])
-            damping = 8 / t
+            damping = _DAMPING / t
             if floors[i] > 0.01 * self.target * abs(values[i]):
                 damping = self._damping_for(t)
             elif errors[i] <= self.target * abs(values[i]):
                 continue
             # A series of its own resolves a time better than one that it shares with later times.
-            if damping > 9 / t or t < 0.8 * top:
+            if damping > (_DAMPING + 1) / t or t < 0.8 * top:
                 again = self._series(times[i : i + 1], damping, magnitude)
                 if again[1][0] < errors[i]:
                     values[i], errors[i] = again[0][0], again[1][0]
@@ -3447,22 +4248,26 @@ class _Inverter:
 
     def _damping_for(self, t: float) -> float:
         """A function that is still climbing steeply at t needs a line further to the right."""
-        damping = 8 / t
+        damping = _DAMPING / t
         for _ in range(3):
             here, further = abs(self.transform(damping)), abs(self.transform(2 * damping))
             steepness = math.log2(here / further) - 1 if here and further else 60
-            damping = (8 + min(max(steepness, 0), 60)) / t
+            damping = (_DAMPING + min(max(steepness, 0), 60)) / t
         return damping
 
     def _series(self, times: _Array, damping: float, magnitude: float) -> tuple[_Array, _Array, _Array]:
         """Values, errors, and the part of the errors that more terms would not lessen."""
         top = float(times.max())
         series = _Series(self.transform, top, damping)
-        count, unheard = _FEWEST_TERMS, 0.0
-        for period, lasting in self.rings:
-            if top / 4 < lasting and top > 400 * period:
-                unheard += self._ringing(period, top / 4) * max(1, period / self.transient)
-            while top / 4 < lasting and top <= 400 * period and count < 60 * top / period:
+        count, unresolved = _FEWEST_TERMS, 0.0
+        for period, lasting in self.oscillations:
+            if top / 4 < lasting and top > _RESOLVED_PERIODS * period:
+                unresolved += self._late_amplitude(period, top / 4) * max(
+                    1, period / self.transient
+                )
+            while (
+                top / 4 < lasting and top <= _RESOLVED_PERIODS * period and count < 60 * top / period
+            ):
                 count *= 2
         offsets = _past_corners(self.delays, times) if self.delays else times
         sides = np.where(offsets >= -1e-13 * times, 1.0, -1.0)
@@ -3473,23 +4278,22 @@ class _Inverter:
             near = abs(offsets) < series.resolution(count // 2)
             if self.delays and near.any():
                 sided = series.sided(count, times, sides)
-                doubt = 4 * abs(
-                    sided - series.sided(count // 2, times, sides)
-                ) + 100 * series.noise(times)
+                coarser = series.sided(count // 2, times, sides)
+                doubt = 4 * abs(sided - coarser) + 100 * series.noise(times)
                 # Beside a jump that it cannot resolve, the central sum settles on the midpoint.
                 errors += near * abs(sided - values)
                 values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
             floors = series.noise(times) + magnitude * math.exp(-4 * damping * top)
-            errors += self._hidden(series, count, times)
+            errors += self._transient_error(series, count, times)
             settled = errors <= 0.1 * self.target * abs(values) + 300 * floors
             if self.delays:
                 settled |= (abs(values) <= errors) & (errors <= 1e-10 * magnitude)
             if count >= _MOST_TERMS or settled.all():
                 # Near corners the series converges slowly, so halving it understates the error.
-                return values, errors * (3 if self.delays else 1) + floors + unheard, floors
+                return values, errors * (3 if self.delays else 1) + floors + unresolved, floors
             count *= 2
 
-    def _hidden(self, series: _Series, count: int, times: _Array) -> _Array:
+    def _transient_error(self, series: _Series, count: int, times: _Array) -> _Array:
         """A bound on transients that are too short for `count` terms to resolve.
 
         The series blurs such a transient over its resolution, and lowers it in proportion. So any
@@ -3503,36 +4307,49 @@ class _Inverter:
         roughness = np.maximum(change - 100 * series.noise(around), 0).reshape(len(times), -1)
         return roughness.max(axis=1) * width / self.transient
 
-    def _ringing(self, period: float, t: float) -> float:
-        """How much ringing is left at a late time, from how it dies away over 100 periods."""
+    def _late_amplitude(self, period: float, t: float) -> float:
+        """An oscillation's amplitude at a late time, from its decay over the first 100 periods.
+
+        It is the difference between a series that resolves the period and one that does not.
+        """
         series = _Series(self.transform, 100 * period, 0.08 / period)
         series.extend(6144)
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(
-            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
-            if 2 * late < early
-            else late
-        )
+        if 2 * late < early:
+            return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40))
+        return float(late)
 
 
 def _by_series(quantity: _Quantity, times: _Array, order: int, discount: float | None) -> _Estimate:
     """From the transform. A total that grows exponentially has that growth divided out first."""
     growth = max(-(discount or 0.0), 0.0)
+    gain = quantity.growth - max(discount or 0.0, 0.0)
     if discount is not None:
         quantity, order = _discounted_total(quantity, order, discount), 0
+    if gain > 0:
+        quantity, order, growth = _damped(quantity, order, gain), 0, growth + gain
     values, errors = np.zeros(len(times)), np.zeros(len(times))
     met, waiting = np.ones(len(times), dtype=bool), times > 0
     if not waiting.all():
         values[~waiting] = _initial(quantity, order)
-    inverter = _Inverter(quantity, order)
+    inverter = _NumericalInverter(quantity, order)
     while waiting.any():
         group = waiting & (times >= times[waiting].max() / 4)
         values[group], errors[group], met[group] = inverter(times[group])
         waiting &= ~group
     scale = np.exp(growth * times) if growth else 1.0
     return _Estimate(values * scale, errors * scale, met)
+
+
+def _damped(quantity: _Quantity, order: int, rate: float) -> _Quantity:
+    """The quantity, integrated `order` times, and then multiplied by exp(-rate t)."""
+
+    def transform(s: _Values) -> _Values:
+        return quantity.transform(s + rate) * (1 / (s + rate)) ** order
+
+    return _Quantity(transform, quantity.laws, quantity.is_periodic, fastest=quantity.fastest + rate)
 
 
 def _discounted_total(quantity: _Quantity, order: int, discount: float) -> _Quantity:
@@ -3556,7 +4373,8 @@ def _in_time_domain(
     kernel = quantity.kernel() if quantity.kernel and delays and order >= lowest else None
     if kernel is None:
         return None
-    # The transform refuses clocks that tie and negative densities, and shows a cycle of no time.
+    # Evaluating the transform raises for tied clocks or a negative density. It is infinite where a
+    # cycle takes no time.
     usual = abs(quantity.transform(1 / times.max())) / times.max()
     if not np.isfinite(usual):
         return None
@@ -3624,6 +4442,10 @@ def _invert(
     values, errors = np.full(len(times), math.nan), np.full(len(times), math.inf)
     met = np.zeros(len(times), dtype=bool)
     with np.errstate(all="ignore"):
+        rows = quantity.over_time(times, order, discount) if quantity.over_time else None
+        if rows is not None:
+            found = rows[0], rows[1], rows[2] > 0
+            return _Estimate(*(array.reshape(np.shape(t))[()] for array in found))
         if quantity.direct and order == 0 and discount is None:
             values = quantity.direct(times)
             errors, met = 1e-13 * values, ~met
@@ -3670,6 +4492,425 @@ def _uncertain_at_time(
     estimate = _invert(quantity, t, order, discount)
     _warn_if_unmet(estimate, t)
     return _uncertain_of(estimate, t)
+
+
+class _PeriodMoments(NamedTuple):
+    """Integrals over one period, with the weight exp(-r t) t^k / k!.
+
+    They are of the densities of passage to other nodes, of the rate at which probability is lost
+    (only for k = 0, and with r times the sojourn), and of the quantity itself.
+    """
+
+    flows: Mapping[str, float]
+    loss: float
+    reward: float
+
+
+def _solve_moments(
+    links: Mapping[str, Collection[str]],
+    start: Mapping[str, float],
+    rewarded: Collection[str],
+    period: Callable[[str, int], _PeriodMoments],
+    power: int,
+) -> list[float]:
+    """The integrals with the weights exp(-r t) t^k / k!, for k up to `power`.
+
+    Each order solves the same balance equations, fed by the orders below it.
+    """
+    before: dict[str, list[str]] = {}
+    for node in _reached_from(links, start):
+        for target in links.get(node, ()):
+            before.setdefault(target, []).append(node)
+    useful = [i for i in _reached_from(before, rewarded) if i in before or i in start]
+    orders = [{i: period(i, k) for i in useful} for k in range(power + 1)]
+    first = orders[0]
+    flows = {i: {j: q for j, q in first[i].flows.items() if j in first} for i in useful}
+    losses = {
+        i: first[i].loss + sum(q for j, q in first[i].flows.items() if j not in first)
+        for i in useful
+    }
+    order = _sparse_order(flows)
+    totals: list[float] = []
+    entries: list[dict[str, float]] = []
+    for k in range(power + 1):
+        source = {i: 0.0 if k else start.get(i, 0.0) for i in useful}
+        for lower, entered in enumerate(entries):
+            for i, part in orders[k - lower].items():
+                for j in part.flows.keys() & source.keys() if entered[i] else ():
+                    source[j] += entered[i] * part.flows[j]
+        if math.inf in source.values():
+            return totals + [math.inf] * (power + 1 - k)
+        entries.append(_solve_balance(flows, losses, source, order))
+        totals.append(
+            sum(
+                entered[i] * orders[k - lower][i].reward
+                for lower, entered in enumerate(entries)
+                for i in useful
+                if entered[i]
+            )
+        )
+    return totals
+
+
+# A transition between numbered states, with its rate.
+_NumberedLink: TypeAlias = tuple[int, int, float]
+# Above this many states, sparse methods are cheaper than squaring a dense matrix.
+_LARGEST_DENSE = 150
+# Up to this many, a limit by elimination takes less time than importing SciPy.
+_LARGEST_QUICK_LIMIT = 300
+# Up to this many, inverting the transform is quicker than implicit steps to several times.
+_LARGEST_INVERTED = 2_000
+# Outside this range a value of s stands for 0 or for infinity.
+_ORDINARY_S = 1e-100, 1e100
+
+
+@cache
+def _has_scipy() -> bool:
+    """Without SciPy, a generated module solves a large model as it does a small one."""
+    try:
+        return find_spec("scipy") is not None
+    except ImportError:
+        return False
+
+
+def _linked_chain(links: Sequence[_NumberedLink], start: _Array) -> _SparseChain:
+    from scipy import sparse
+
+    table = np.array(links, dtype=float).reshape(-1, 3)
+    places = table[:, 0].astype(int), table[:, 1].astype(int)
+    return _SparseChain(sparse.coo_array((table[:, 2], places), shape=(len(start),) * 2), start)
+
+
+def _by_sparse_chain(
+    general: _Quantity, size: int, problem: Callable[[], tuple[_SparseChain, _Array]]
+) -> _Quantity:
+    """The quantity of a model with `size` states, from the chain and reward that `problem` gives.
+
+    What the chain cannot answer to six digits is left to the `general` route.
+    """
+    problem = cache(problem)
+
+    def limit(power: int) -> float | None:
+        if size > _LARGEST_QUICK_LIMIT and power in (0, 1):
+            markov, reward = problem()
+            with contextlib.suppress(_DomainError):
+                value, _, is_sure = markov.limit(reward, power)
+                if is_sure:
+                    return value
+        return general.limit(power) if general.limit else None
+
+    def transform(s: _Values) -> _Values:
+        is_ordinary = isinstance(s, float) and _ORDINARY_S[0] < s < _ORDINARY_S[1]
+        if is_ordinary and size > _LARGEST_QUICK_LIMIT:
+            markov, reward = problem()
+            with contextlib.suppress(_DomainError):
+                value, _, is_sure = markov.discounted(reward, s)
+                if is_sure:
+                    return np.float64(value)
+        return general.transform(s)
+
+    def over_time(times: _Array, order: int, discount: float | None) -> _Array | None:
+        if not np.all(np.isfinite(times) & (times >= 0)):
+            return None
+        markov, reward = problem()
+        if size > _LARGEST_INVERTED:
+            return markov.over_time(reward, times, order, discount)
+        if times.max(initial=0) > markov.evolution.quick_time:
+            return None
+        return markov.over_time(reward, times, order, discount)
+
+    return general._replace(transform=transform, limit=limit, over_time=over_time)
+
+
+# A value of s that stands for 0, yet keeps 1 / s finite. Below SMALL_S, 1 - q(s) has no digits left.
+_VANISHING_S, _SMALL_S = 1e-250, 1e-100
+# A density's transform that is negative by no more than this is rounding error.
+_DENSITY_SLACK = 1e-12
+
+
+class _KernelPiece(NamedTuple):
+    """A coefficient times chain(rates) times functions of laws. With no rates, an impulse."""
+
+    coefficient: float
+    rates: Sequence[float]
+    density: Sequence[_Law] = ()
+    survival: Sequence[_Law] = ()
+    cdf: Sequence[_Law] = ()
+
+
+class _RenewalRow(NamedTuple):
+    """The kernel densities out of an unknown's state, and its survival function, by name.
+
+    `edges` lead to other unknowns and `exits` to none. Without a `sojourn`, it is found from them.
+    """
+
+    edges: Sequence[tuple[str, str]]
+    exits: Sequence[str]
+    sojourn: str | None
+
+
+def _pure_pieces(piece: _KernelPiece) -> list[_KernelPiece]:
+    """A piece with its laws at their simplest, split where a density is that of a mixture."""
+    c, rates = piece[:2]
+    density, survival, cdf = (
+        [law.simplest() for law in laws] for laws in (piece.density, piece.survival, piece.cdf)
+    )
+    return [
+        _KernelPiece(
+            c * math.prod(w for w, _ in parts), rates, [law for _, law in parts], survival, cdf
+        )
+        for parts in itertools.product(*(law.components() for law in density))
+    ]
+
+
+def _exponential_form(piece: _KernelPiece) -> tuple[float, float]:
+    """The c and a of a piece that is c exp(-a t). For any other piece they are NaN."""
+    laws = [*piece.density, *piece.survival]
+    if len(piece.rates) != 1 or piece.cdf or not all(isinstance(x, _Exponential) for x in laws):
+        return math.nan, math.nan
+    height = piece.coefficient * math.prod(law.args[0] for law in piece.density)
+    return height, piece.rates[0] + sum(law.args[0] for law in laws)
+
+
+class _Equations:
+    """`forcings` holds right-hand sides: for each, the known functions in each unknown's equation.
+
+    There the name "" stands for the sojourn of the unknown's own state.
+    """
+
+    def __init__(
+        self,
+        functions: Mapping[str, Sequence[_KernelPiece]],
+        rows: Mapping[str, _RenewalRow],
+        forcings: Mapping[str, Mapping[str, Sequence[str]]],
+    ):
+        self.rows, self.forcings = rows, forcings
+        self.functions = {
+            name: [part for piece in pieces if piece[0] for part in _pure_pieces(piece)]
+            for name, pieces in functions.items()
+        }
+        self._known: dict[Hashable, dict[Hashable, _Values]] = {}
+
+    def unknown(self, name: str, forcing: str) -> _Quantity:
+        """An unknown, with one of the right-hand sides."""
+        targets = {node: [other for _, other in row.edges] for node, row in self.rows.items()}
+        reached = list(_reached_from(targets, [name]))
+        links = {node: targets[node] for node in reached}
+        order, terms = cache(lambda: _sparse_order(links)), self.forcings[forcing]
+        names = [
+            q for node in links for q in (*self._densities_from(node), *terms.get(node, ())) if q
+        ]
+        pieces = [piece for q in names for piece in self.functions[q]]
+        laws = {
+            tuple(map(repr, (type(law), *law.args))): law
+            for p in pieces
+            for law in _components_of([*p.density, *p.survival, *p.cdf])
+        }
+
+        def transform(s: _Values) -> _Values:
+            known = self._at(s)
+            if (name,) not in known:
+                known[name,] = _solve_balance(*self._balance(reached, s), {name: 1.0}, order())
+            return sum(
+                (
+                    entrances * (self._transform(f, s) if f else self._sojourn(node, s))
+                    for node, entrances in known[name,].items()
+                    for f in terms.get(node, ())
+                ),
+                0 * s,
+            )
+
+        growth, unsettled = self._growth(reached, order)
+        general = _Quantity(
+            transform,
+            list(laws.values()),
+            lambda: self._is_periodic(reached),
+            kernel=lambda: self._kernel(reached, terms),
+            fastest=max((rate for piece in pieces for rate in piece.rates), default=0.0),
+            growth=growth,
+            unsettled=unsettled,
+            moments=lambda discount, power: self._moments(reached, terms, discount, power),
+        )
+        is_large = len(reached) > _LARGEST_DENSE and _has_scipy()
+        problem = self._as_chain(reached, terms) if is_large else None
+        if problem is None:
+            return general
+        return _by_sparse_chain(general, len(reached), lambda: problem)
+
+    def _as_chain(
+        self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]]
+    ) -> tuple[_SparseChain, _Array] | None:
+        """A Markov chain and its reward, if each equation's functions are multiples of one exp(-a t).
+
+        The exits lead to one more state, the last.
+        """
+        index = {node: i for i, node in enumerate(nodes)}
+        links, reward = [], np.zeros(len(nodes) + 1)
+        for node, i in index.items():
+            row = self.rows[node]
+            is_given = self._is_given(row)
+            if is_given:
+                row = _RenewalRow([], [], None)
+            densities = [*(q for q, _ in row.edges), *row.exits]
+            names = filter(None, [*densities, *terms.get(node, ()), row.sojourn])
+            forms = {q: list(map(_exponential_form, self.functions[q])) for q in names}
+            heights = {q: sum(height for height, _ in listed) for q, listed in forms.items()}
+            rates = [heights[q] for q in densities]
+            decays = [decay for listed in forms.values() for _, decay in listed]
+            outflow = max(decays, default=0.0) if is_given else sum(rates)
+            if not all(math.isclose(decay, outflow, rel_tol=_SUM_SLACK) for decay in decays):
+                return None
+            if min(rates, default=0) < 0 or (row.sojourn and heights[row.sojourn] != 1):
+                return None
+            if is_given and "" in terms.get(node, ()):
+                return None
+            links += [(i, index[other], heights[q]) for q, other in row.edges]
+            links.append((i, len(nodes), outflow if is_given else sum(rates[len(row.edges) :])))
+            reward[i] = sum(heights[f] if f else 1.0 for f in terms.get(node, ()))
+        return _linked_chain(links, np.eye(1, len(reward))[0]), reward
+
+    def _is_given(self, row: _RenewalRow) -> bool:
+        """Whether an unknown just equals its right-hand side: its only way out is an impulse."""
+        if row.edges or row.sojourn is None or self.functions[row.sojourn]:
+            return False
+        pieces = [piece for q in row.exits for piece in self.functions[q]]
+        return len(pieces) == 1 and pieces[0].coefficient == 1 and not any(pieces[0][1:])
+
+    def _balance(
+        self, nodes: Sequence[str], s: _Values, gain: float = 1.0
+    ) -> tuple[dict[str, dict[str, _Values]], dict[str, _Values]]:
+        """The flows and the losses of `solve_balance`, with each excess scaled by `gain`."""
+        flows: dict[str, dict[str, _Values]] = {node: {} for node in nodes}
+        losses = {}
+        for node, row in flows.items():
+            for q, other in self.rows[node].edges:
+                row[other] = row.get(other, 0) + self._density(q, s)
+            exits = (
+                gain * self._transform(q, s) if self._is_excess(q) else self._density(q, s)
+                for q in self.rows[node].exits
+            )
+            losses[node] = sum(exits, s * self._sojourn(node, s))
+        return flows, losses
+
+    def _is_excess(self, q: str) -> bool:
+        """Whether an exit is the negative impulse that offsets ways out which add up to over 1."""
+        return any(not piece.rates and piece.coefficient < 0 for piece in self.functions[q])
+
+    def _growth(self, nodes: Sequence[str], order: Callable[[], list[str]]) -> tuple[float, str]:
+        """The rate of growth of equations as printed, and why they may have no long run."""
+
+        def converges(s: float, gain: float = 1.0) -> bool:
+            equations = self._balance(nodes, np.float64(s), gain)
+            solution = _solve_balance(*equations, dict.fromkeys(nodes, 1.0), order())
+            return all(0 < value < math.inf for value in solution.values())
+
+        has_excess = any(self._is_excess(q) for node in nodes for q in self.rows[node].exits)
+        with np.errstate(all="ignore"):
+            if not has_excess or converges(_VANISHING_S, 1 + _GAIN_MARGIN):
+                return 0.0, ""
+            if converges(_VANISHING_S, 1 - _GAIN_MARGIN):
+                return 0.0, _TOO_CLOSE
+            growth = _growth_bound(converges)
+        return growth, _GROWING.format(growth)
+
+    def _moments(
+        self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]], discount: float, power: int
+    ) -> list[float]:
+        s = np.float64(discount)
+
+        def weighted(name: str, k: int) -> float:
+            """A power of t repeats the rates of a convolution, in every way."""
+            return sum(
+                p.coefficient * _point_integral([*p.rates, *more], *p[2:], s)
+                for p in self.functions[name]
+                for more in itertools.combinations_with_replacement(p.rates, k)
+            )
+
+        def sojourn(node: str, k: int) -> float:
+            if (name := self.rows[node].sojourn) is not None:
+                return weighted(name, k)
+            if s:
+                raise _DomainError("this weight needs the survival function of each sojourn")
+            return sum(weighted(q, k + 1) for q in self._densities_from(node))
+
+        def over(node: str, k: int) -> _PeriodMoments:
+            row = self.rows[node]
+            flows: dict[str, float] = {}
+            for q, other in row.edges:
+                flows[other] = flows.get(other, 0) + weighted(q, k)
+            loss = sum(weighted(q, 0) for q in row.exits) + (s * self._sojourn(node, s) if s else 0)
+            reward = sum(weighted(f, k) if f else sojourn(node, k) for f in terms.get(node, ()))
+            return _PeriodMoments(flows, loss, reward)
+
+        links = {i: [j for q, j in self.rows[i].edges if weighted(q, 0) > 0] for i in nodes}
+        rewarded = [i for i in nodes if any(not f or self.functions[f] for f in terms.get(i, ()))]
+        return _solve_moments(links, {nodes[0]: 1.0}, rewarded, over, power)
+
+    def _kernel(
+        self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]]
+    ) -> _RenewalKernel | None:
+        """The equations in the time domain, unless they need a sojourn that is not given."""
+        signals = []
+        for node in nodes:
+            row = self.rows[node]
+            known = [(f or row.sojourn, None) for f in terms.get(node, ())]
+            for name, target in (*row.edges, *known):
+                if name is None:
+                    return None
+                signals += [_piece_signal((node, target), *piece) for piece in self.functions[name]]
+        return _relevant_kernel({nodes[0]: 1.0}, signals)
+
+    def _is_periodic(self, nodes: Sequence[str]) -> bool:
+        departures: dict[str, list[_Departure]] = {node: [] for node in nodes}
+        almost_zero = np.float64(_VANISHING_S)  # At s = 0 itself a piece that never decays diverges.
+        for node, ways in departures.items():
+            row = self.rows[node]
+            for q, target in (*row.edges, *((q, "") for q in row.exits)):
+                for piece in self.functions[q]:
+                    if not _point_integral(*piece[1:], almost_zero) > 0:
+                        continue
+                    if not piece.rates:
+                        ways.append(_Departure(target, "zero"))
+                    elif any(law.masses() for law in piece.density):
+                        ways.append(_Departure(target, "fixed"))
+                    else:
+                        ways.append(_Departure(target, "random"))
+        return bool(_periodic_departures(departures))
+
+    def _densities_from(self, node: str) -> list[str]:
+        return [q for q, _ in self.rows[node].edges] + list(self.rows[node].exits)
+
+    def _at(self, s: _Values) -> dict[Hashable, _Values]:
+        if len(self._known) > _CACHED_POINTS:
+            self._known.clear()
+        return self._known.setdefault(_point_key(s), {})
+
+    def _transform(self, name: str, s: _Values) -> _Values:
+        known = self._at(s)
+        if name not in known:
+            known[name] = sum(
+                p.coefficient * _point_integral(*p[1:], s) for p in self.functions[name]
+            )
+        return known[name]
+
+    def _density(self, q: str, s: _Values) -> _Values:
+        value = self._transform(q, s)
+        if not isinstance(s, np.ndarray) and value < -_DENSITY_SLACK:
+            raise _DomainError(f"{q} is negative, so it is no density")
+        return value
+
+    def _sojourn(self, node: str, s: _Values) -> _Values:
+        name = self.rows[node].sojourn
+        if name is not None:
+            return self._transform(name, s)
+        if np.ndim(s) or s > _SMALL_S:
+            return (1 - sum(self._transform(q, s) for q in self._densities_from(node))) / s
+        pieces = [piece for q in self._densities_from(node) for piece in self.functions[q]]
+        return sum(
+            p.coefficient * _point_integral([*p.rates, z], *p[2:], s)
+            for p in pieces
+            for z in p.rates
+        )
 
 
 AccuracyWarning = _AccuracyWarning

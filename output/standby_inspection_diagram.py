@@ -41,13 +41,18 @@ accuracy comes with an AccuracyWarning. NumPy is needed, and SciPy only for some
 
 from __future__ import annotations
 
+import contextlib
+import decimal
 import heapq
 import math
 import warnings
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
-from functools import cache, cached_property
-from typing import Any, NamedTuple, TypeAlias
+from functools import cache, cached_property, partial
+from importlib.util import find_spec
+from time import monotonic
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -1149,8 +1154,12 @@ class _AccuracyWarning(RuntimeWarning):
     """A numerical result whose estimated error is above its target."""
 
 
+class _UnresolvedLimitError(_DomainError):
+    """A limit that cannot be told at these values."""
+
+
 def _sparse_order(links: Mapping[str, Iterable[str]], keep: Collection[str] = ()) -> list[str]:
-    """An order of elimination: always the node with the fewest ways in times ways out."""
+    """An elimination order with little fill-in: least in-degree times out-degree first (Markowitz)."""
     after = {node: set(targets) - {node} for node, targets in links.items()}
     before: dict[str, set[str]] = {node: set() for node in after}
     for node, targets in after.items():
@@ -1190,7 +1199,7 @@ def _solve_balance(
 ) -> dict[str, Any]:
     """The u with u[j] (losses[j] + sum of flows[j]) = start[j] + sum over i of u[i] flows[i][j].
 
-    Each pivot is the sum of the ways out that remain, so every u keeps full relative precision
+    Each pivot is the sum of the remaining outflows, so every u keeps full relative precision
     however small it is. Values may be numbers of any type, or arrays.
     """
     rows = {i: {j: flow for j, flow in row.items() if j != i} for i, row in flows.items()}
@@ -1225,26 +1234,45 @@ def _solve_balance(
     return solution
 
 
-def _cycling(paced: Mapping[str, Sequence[Collection[str]]]) -> list[str]:
-    """The regeneration points from which the process may go on by fixed times alone.
+class _Departure(NamedTuple):
+    """A way to leave a regeneration point, and how long after entry it is taken.
 
-    `paced` has the points that only a fixed time can end, and where each such time may lead.
+    Where it is not known which of several fixed times is the shortest, `clock` tells them apart,
+    and any one of them may be the one that ends first.
     """
-    kept = list(paced)
-    while True:
-        inside = set(kept)
-        kept = [
-            point
-            for point in kept
-            if any(ends and inside.issuperset(ends) for ends in paced[point])
-        ]
-        if len(kept) == len(inside):
-            return kept
+
+    target: str
+    delay: Literal["random", "fixed", "zero"]
+    clock: str = ""
+
+
+def _periodic_departures(departures: Mapping[str, Sequence[_Departure]]) -> list[_Departure]:
+    """The fixed-time departures from points where the process may never meet a random time again.
+
+    There are none if the process is aperiodic. Points with a random departure are struck out,
+    and then, repeatedly, those at which every clock can lead to a point already struck out.
+    """
+    kept = {
+        point: ways
+        for point, ways in departures.items()
+        if all(way.delay != "random" for way in ways)
+    }
+
+    def can_stay(ways: Sequence[_Departure]) -> bool:
+        escaping = {way.clock for way in ways if way.target not in kept}
+        return any(way.clock not in escaping for way in ways)
+
+    while struck_out := [point for point, ways in kept.items() if not can_stay(ways)]:
+        for point in struck_out:
+            del kept[point]
+    return [way for ways in kept.values() for way in ways if way.delay == "fixed"]
 
 
 _Array: TypeAlias = NDArray[np.float64]
 # A number or an array of them, real or complex.
 _Values: TypeAlias = Any
+# How far rounding may put a probability outside [0, 1], and a sum of probabilities away from 1.
+_PROBABILITY_SLACK, _SUM_SLACK = 1e-15, 1e-12
 
 
 def _require(valid: _Values, what: str, value: _Values, demand: str) -> None:
@@ -1262,7 +1290,8 @@ def _require_rate(what: str, value: _Values) -> None:
 
 
 def _require_probability(what: str, value: _Values) -> None:
-    _require((value >= -1e-15) & (value <= 1 + 1e-15), what, value, "between 0 and 1")
+    valid = (value >= -_PROBABILITY_SLACK) & (value <= 1 + _PROBABILITY_SLACK)
+    _require(valid, what, value, "between 0 and 1")
 
 
 class _Move(NamedTuple):
@@ -1278,7 +1307,7 @@ class _Move(NamedTuple):
 class _Period(NamedTuple):
     """The states passed from one regeneration to the next, the first being where it begins.
 
-    `inner` moves carry an age on; `leaving` moves end the period.
+    `inner` moves leave a clock running with its age; `leaving` moves end the period.
     """
 
     states: list[str]
@@ -1302,13 +1331,13 @@ def _find_periods(
     moves: Sequence[_Move], start: Iterable[str], absorbing: Collection[str] = ()
 ) -> dict[str, _Period]:
     """The period that begins at each regeneration point that can be reached from the start."""
-    ways: dict[str, list[_Move]] = {}
+    outgoing: dict[str, list[_Move]] = {}
     for move in moves:
         if move.source not in absorbing:
-            ways.setdefault(move.source, []).append(move)
+            outgoing.setdefault(move.source, []).append(move)
 
     def running(state: str) -> frozenset[str]:
-        return frozenset(move.clock for move in ways.get(state, ()) if move.clock)
+        return frozenset(move.clock for move in outgoing.get(state, ()) if move.clock)
 
     periods: dict[str, _Period] = {}
     origins = list(start)
@@ -1317,11 +1346,11 @@ def _find_periods(
             continue
         period = periods[origin] = _Period([origin], {origin: running(origin)}, [], [])
         for state in period.states:
-            for move in ways.get(state, ()):
+            for move in outgoing.get(state, ()):
                 stopped = {move.clock, *move.restart}
-                carried = period.clocks[state] and (period.clocks[state] - stopped) & running(
-                    move.target
-                )
+                carried = period.clocks[state] - stopped
+                if carried:
+                    carried &= running(move.target)
                 if not carried:
                     period.leaving.append(move)
                     origins.append(move.target)
@@ -1438,8 +1467,13 @@ def _lattice_up_to(delays: Sequence[float], top: float) -> _Lattice:
     return lattice
 
 
+_Function: TypeAlias = Callable[[_Values], _Values]
+
+
 class _Law:
     """The law of a time. Its `args` may be arrays until `like` has picked one point of them."""
+
+    family: ClassVar[str]
 
     def __init__(self, *args: _Values):
         self.args = args
@@ -1452,9 +1486,25 @@ class _Law:
         """The law of this family with other arguments."""
         return type(self)(*args)
 
+    @staticmethod
+    def special_cases(args: Sequence[_Values], exp_of: _Function) -> list[_SpecialCase]:
+        """When the law is of a simpler family. `args` are numbers, or the expressions of a formula."""
+        return []
+
     def simplest(self) -> _Law:
         """The same law in the family that is solved most exactly."""
+        for vanishing, simpler, values in self.special_cases(self.args, math.exp):
+            if vanishing == 0:
+                return simpler(*values)
         return self
+
+    def components(self) -> list[tuple[float, _Law]]:
+        """The law as a mixture of laws that each have either a density or masses, with weights."""
+        return [(1.0, self)]
+
+    def tail_index(self) -> float:
+        """The order from which the moments are infinite."""
+        return math.inf
 
     def ends(self) -> _Values:
         """Whether the time is sure to end."""
@@ -1488,13 +1538,23 @@ class _Law:
         """The weights and rates of a mixture of exponential laws."""
         return []
 
+    def erlang_branches(self) -> list[tuple[float, int, float]]:
+        """The weights, numbers of phases and rates of a mixture of Erlang laws."""
+        return [(weight, 1, rate) for weight, rate in self.mixture()]
+
     def closed_form(self, survival: bool, n: int, z: _Values) -> _Values | None:
         """The transform of t^n / n! times the density or the survival function, if elementary."""
         return None
 
 
+# Where the first item is 0, a law is that of the simpler class with these arguments.
+_SpecialCase: TypeAlias = tuple[_Values, type[_Law], Sequence[_Values]]
+
+
 class _Exponential(_Law):
     """With a rate of 0, the time never ends."""
+
+    family = "exponential"
 
     def check(self) -> None:
         _require_rate("the rate", self.args[0])
@@ -1524,6 +1584,8 @@ class _Exponential(_Law):
 class _Deterministic(_Law):
     """A fixed time."""
 
+    family = "deterministic"
+
     def check(self) -> None:
         _require_rate("the time", self.args[0])
 
@@ -1552,27 +1614,76 @@ class _Deterministic(_Law):
         return np.exp(-z * time) * math.prod(time / k for k in range(1, n + 1))
 
 
+class _FixedTimes(_Law):
+    """A law that takes one of several fixed times."""
+
+    @cached_property
+    def _table(self) -> tuple[_Array, _Array]:
+        """The times in order, and their probabilities."""
+        raise NotImplementedError
+
+    def simplest(self) -> _Law:
+        times = self._table[0]
+        return _Deterministic(times[0]) if len(times) == 1 else self
+
+    def _below(self) -> _Array:
+        """The mass of the first k times, for each k from 0."""
+        return np.minimum(np.append(0, np.cumsum(self._table[1])), 1)
+
+    def _above(self) -> _Array:
+        """The mass of all but the first k times, for each k from 0."""
+        return np.minimum(np.append(np.cumsum(self._table[1][::-1])[::-1], 0), 1)
+
+    def cdf(self, t: _Array) -> _Array:
+        return self._below()[np.searchsorted(self._table[0], t, side="right")]
+
+    def sf(self, t: _Array) -> _Array:
+        return self._above()[np.searchsorted(self._table[0], t, side="right")]
+
+    def quantiles(self, below: _Array, above: _Array) -> _Array:
+        lower = np.searchsorted(self._below()[1:-1], below)
+        upper = np.searchsorted(-self._above()[1:-1], -above)
+        return self._table[0][np.concatenate([lower, upper])]
+
+    def corners(self) -> list[float]:
+        return list(self._table[0].tolist())
+
+    def masses(self) -> list[float]:
+        return list(self._table[1].tolist())
+
+
+def _components_of(laws: Sequence[_Law]) -> list[_Law]:
+    return [part for law in laws for _, part in law.components()]
+
+
+# The Poisson series of one step has a term for each jump needed to cross the chain, up to the first
+# number (1 / k! then underflows), and the second number more, since 1 / 19! is below rounding.
+_LONGEST_PATH, _EXTRA_JUMPS = 150, 19
+
+
 def _propagate(rates: _Array, leaks: _Array, start: _Array, times: _Array) -> _Array:
     """start exp(Q t) for each time, where Q has the off-diagonal `rates` and loses `leaks`.
 
     Uniformisation covers one short step and squaring covers its multiples. Only numbers that are
     not negative are added, and rows are rescaled to add up to 1, so neither a probability of
-    1e-30 nor rates sixteen orders apart lose digits.
+    1e-30 nor rates sixteen orders apart lose digits. A negative leak is a gain, with which rows
+    cannot be rescaled.
     """
     n = len(start)
     jump = np.zeros((n + 1, n + 1))
     jump[:n, :n], jump[:n, n] = rates, leaks
     np.fill_diagonal(jump, 0)
     leaving = jump.sum(axis=1)
-    if not leaving.any():
+    gains = bool((leaks < 0).any())
+    if not jump.any():
         return np.tile(start, (len(times), 1))
-    step = 2.0 ** -math.ceil(math.log2(leaving.max()))
+    step = 2.0 ** -math.ceil(math.log2(2 * abs(jump).sum(axis=1).max() if gains else leaving.max()))
     jump *= step
     np.fill_diagonal(jump, 1 - leaving * step)
 
     visits = [np.append(start, 0)]
     power, matrix = np.eye(n + 1), np.eye(n + 1)
-    for k in range(1, min(n, 150) + 19):
+    for k in range(1, min(n, _LONGEST_PATH) + _EXTRA_JUMPS):
         visits.append(visits[-1] @ jump)
         power = power @ jump / k
         matrix += power
@@ -1580,8 +1691,11 @@ def _propagate(rates: _Array, leaks: _Array, start: _Array, times: _Array) -> _A
     poisson = np.ones((len(times), len(visits)))
     poisson[:, 1:] = fractions[:, None] / np.arange(1, len(visits))
     result = (np.cumprod(poisson, axis=1) * np.exp(-fractions)[:, None]) @ np.array(visits)
+    if gains:
+        matrix /= math.e
     while counts.any():
-        matrix /= matrix.sum(axis=1, keepdims=True)
+        if not gains:
+            matrix /= matrix.sum(axis=1, keepdims=True)
         odd = counts % 2 == 1
         result[odd] = result[odd] @ matrix
         counts = np.floor(counts / 2)
@@ -1646,7 +1760,120 @@ class _Variable:
         return self._pick(self.variable.sample(size, rng=random_state), (size,))
 
 
+# A SciPy sparse array in compressed rows. SciPy is imported only once a chain is large.
+_SparseRates: TypeAlias = Any
+_ProgressReport: TypeAlias = Callable[[str], None]
+# What is left is treated as dense from the first size down, or from the second if this full.
+_ALWAYS_DENSE, _MOST_DENSE, _DENSE_SHARE = 100, 6_000, 0.15
+# Limits on memory and on time: the entries held at once, and those handled in all the rounds.
+_MOST_FILL, _MOST_HANDLED = 15_000_000, 1e9
+# Below this, the rate out of a state may have lost digits by underflow.
+_LEAST_OUTFLOW = 1e-285
+
+
+class _FillInError(_DomainError):
+    """A chain whose elimination would take too much memory or time."""
+
+
+class _TrappedError(_DomainError):
+    """A state that is left too rarely for floating-point numbers."""
+
+    def __init__(self, state: int):
+        super().__init__("the chain's probabilities are beyond the range of floating-point numbers")
+        self.state = state
+
+
+def _without_loops(rates: _SparseRates) -> _SparseRates:
+    """The same matrix, with its diagonal and its zeros removed in place."""
+    rows = np.repeat(np.arange(rates.shape[0]), np.diff(rates.indptr))
+    rates.data[rows == rates.indices] = 0
+    rates.eliminate_zeros()
+    return rates
+
+
+def _unlinked_states(rates: _SparseRates) -> Any:
+    """A mask of states that are cheap to eliminate (Markowitz), no two of them linked."""
+    size, outgoing = rates.shape[0], np.diff(rates.indptr)
+    cost = outgoing * np.bincount(rates.indices, minlength=size)
+    # Ties are broken at random, or a path would lose only one state in a round.
+    rank = cost + np.random.default_rng(0).permutation(size) / size
+    free = cost <= max(np.median(cost), 2 * cost.min())
+    picked = np.zeros(size, dtype=bool)
+    rows, columns = np.repeat(np.arange(size), outgoing), rates.indices
+    while free.any():
+        live = free[rows] & free[columns]
+        rows, columns = rows[live], columns[live]
+        best = free.copy()
+        best[np.where(rank[rows] > rank[columns], rows, columns)] = False
+        picked |= best
+        free &= ~best
+        free[columns[best[rows]]] = False
+        free[rows[best[columns]]] = False
+    return picked
+
+
+def _dense_occupancies(rates: _Array, leaks: _Array, labels: Any) -> _Array:
+    """The mean time in each state from each, by halves. The diagonal of `rates` is ignored."""
+    if len(leaks) == 1:
+        if not leaks[0] >= _LEAST_OUTFLOW:
+            raise _TrappedError(int(labels[0]))
+        return 1 / leaks[:, None]
+    half = len(leaks) // 2
+    onward, back = rates[:half, half:], rates[half:, :half]
+    first = _dense_occupancies(rates[:half, :half], leaks[:half] + onward.sum(axis=1), labels[:half])
+    exits, returns = first @ onward, back @ first
+    second = _dense_occupancies(
+        rates[half:, half:] + back @ exits, leaks[half:] + returns @ leaks[:half], labels[half:]
+    )
+    across = exits @ second
+    return np.block([[first + across @ returns, across], [second @ returns, second]])
+
+
+class _StateReduction:
+    """The factors of a chain that loses probability from each state at the rate in `leaks`."""
+
+    def __init__(self, rates: _SparseRates, leaks: _Array, report: _ProgressReport):
+        self.rounds = []
+        labels, held, handled = np.arange(len(leaks)), 0, 0
+        while len(leaks) > _ALWAYS_DENSE:
+            if len(leaks) <= _MOST_DENSE and rates.nnz > _DENSE_SHARE * len(leaks) ** 2:
+                break
+            report(f"eliminating states, {len(leaks):,} to go")
+            picked = _unlinked_states(rates)
+            gone, kept = np.flatnonzero(picked), np.flatnonzero(~picked)
+            onward, staying = rates[gone][:, kept], rates[kept]
+            inward = staying[:, gone]
+            outflows = onward.sum(axis=1) + leaks[gone]
+            if not outflows.min() >= _LEAST_OUTFLOW:
+                raise _TrappedError(int(labels[gone[outflows.argmin()]]))
+            held += onward.nnz + inward.nnz
+            handled += rates.nnz
+            if held + rates.nnz > _MOST_FILL or handled > _MOST_HANDLED:
+                raise _FillInError("the chain has too many links to be solved by elimination")
+            onward.data /= np.repeat(outflows, np.diff(onward.indptr))
+            self.rounds.append((gone, kept, onward.T, inward.T, outflows))
+            rates = _without_loops(staying[:, kept] + inward @ onward)
+            leaks, labels = leaks[kept] + inward @ (leaks[gone] / outflows), labels[kept]
+        self.core = np.zeros((0, 0))
+        if len(leaks):
+            self.core = _dense_occupancies(rates.toarray(), leaks, labels)
+
+    def occupancy(self, source: _Array) -> _Array:
+        """The mean time in each state, from these probabilities at the start."""
+        entering = []
+        for gone, kept, onward, _, _ in self.rounds:
+            entering.append(source[gone])
+            source = source[kept] + onward @ source[gone]
+        times = source @ self.core
+        for gone, kept, _, inward, outflows in reversed(self.rounds):
+            wider = np.empty(len(gone) + len(kept))
+            wider[kept], wider[gone] = times, (entering.pop() + inward @ times) / outflows
+            times = wider
+        return times
+
+
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(20)
+# A panel ends at each of these probabilities in both tails of each law.
 _TAILS = np.array([1e-100, 1e-60, 1e-30, 1e-20, 1e-15, 1e-12, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5])
 
 
@@ -1666,7 +1893,7 @@ def _powers_of(base: _Values, count: int) -> _Values:
     return table
 
 
-class _Grid:
+class _GaussGrid:
     """Times for integrals of exp(-s t), exponentials of `rates` and functions of `laws`.
 
     s is a real number, or evenly spaced points of a vertical line. The times are the Gauss nodes
@@ -1674,7 +1901,7 @@ class _Grid:
     """
 
     def __init__(self, laws: Sequence[_Law], rates: Sequence[float], slowest: float, s: _Values):
-        self.s = s
+        self.s, laws = s, _components_of(laws)
         marks = np.array([law.quantiles(_TAILS, _TAILS) for law in laws])
         middles = [middle for middle in marks[:, len(_TAILS) - 1] if middle > 0] or [1.0]
         damping = float(np.max(np.real(s)))
@@ -1684,6 +1911,7 @@ class _Grid:
             # What happens after the time sought cannot affect it: see `invert`.
             cut = 1.25 * math.pi / (s[1] - s[0]).imag
         else:
+            # exp(-750) is 0 in floating point; each further rate brings a power of t to outlast.
             cut = (750 + 5 * len(rates)) / (slowest + damping) if slowest + damping else math.inf
         self.is_cut = cut < end
         self.cut = min(cut, 1e280)
@@ -1691,7 +1919,7 @@ class _Grid:
         self.marks, self.laws, self.fastest = marks, laws, fastest
         self.shortest = min(*middles, self.end, 1 / fastest if fastest else math.inf)
 
-    def lay(self, beyond_the_laws: bool = False) -> _Grid:
+    def lay(self, beyond_the_laws: bool = False) -> _GaussGrid:
         """Place the panels; `beyond_the_laws` where the integrand does not end with them."""
         end = self.cut if beyond_the_laws else self.end
         first = 1e-16 * self.shortest
@@ -1710,6 +1938,7 @@ class _Grid:
                 corner + _doubling(1 / self.fastest, corner, 2) for corner in corners[:50] if corner
             ]
         if np.ndim(self.s):
+            # The 20 nodes of a panel resolve 18 radians of the fastest oscillation.
             parts.append(np.arange(0, end, 18 / self.s[-1].imag))
         edges = np.unique(np.concatenate(parts))
         self._use(edges[edges <= end])
@@ -1728,6 +1957,10 @@ class _Grid:
             self._use(np.union1d(self.edges, self.nodes[rough].mean(axis=1)))
         return self
 
+    def refine(self, edges: _Array) -> None:
+        """End a panel at each of these times too."""
+        self._use(np.union1d(self.edges, edges[edges < self.edges[-1]]))
+
     def _use(self, edges: _Array) -> None:
         halves = np.diff(edges)[:, None] / 2
         self.edges = edges
@@ -1744,6 +1977,11 @@ class _Grid:
         self, density: Sequence[_Law], survival: Sequence[_Law], cdf: Sequence[_Law] = ()
     ) -> _Array:
         """The weight of each time in the integral of a product of these functions."""
+        for i, law in enumerate(density):
+            if len(parts := law.components()) > 1:
+                rest = [*density[:i], *density[i + 1 :]]
+                each = [w * self.measure([part, *rest], survival, cdf) for w, part in parts]
+                return np.sum(each, axis=0)
         ending = max(density, key=lambda law: len(law.masses()), default=None)
         others = list(density)
         on_nodes, on_edges = self.widths, np.zeros(len(self.edges))
@@ -1752,7 +1990,7 @@ class _Grid:
             if ending.masses():
                 if any(
                     law.masses() and set(law.corners()) & set(ending.corners())
-                    for law in (*others, *survival, *cdf)
+                    for law in _components_of([*others, *survival, *cdf])
                 ):
                     raise _DomainError(
                         "two clocks can end at the same instant, and neither is said to be first"
@@ -1911,7 +2149,7 @@ class _Mixed(_Frozen):
         return sorted({corner for part in self._components for corner in part.corners()})
 
 
-class _Discrete(_Frozen):
+class _Discrete(_FixedTimes, _Frozen):
     """A discrete distribution of scipy.stats, as a table of times and their masses.
 
     SciPy finds a mass by subtracting `loc` from a time and testing for equality, which rounding
@@ -1950,40 +2188,11 @@ class _Discrete(_Frozen):
         _require_no_negative_time(masses[times < 0].sum())
         return times[times >= 0], masses[times >= 0] / masses[times >= 0].sum()
 
-    def simplest(self) -> _Law:
-        times = self._table[0]
-        return _Deterministic(times[0]) if len(times) == 1 else self
-
     def mean(self) -> _Values:
         base, loc = self._unshifted()
         if hasattr(base, "xk"):
             return np.add(loc, np.average(base.xk, weights=base.pk))
         return self._mean
-
-    def _below(self) -> _Array:
-        """The mass of the first k times, for each k from 0."""
-        return np.minimum(np.append(0, np.cumsum(self._table[1])), 1)
-
-    def _above(self) -> _Array:
-        """The mass of all but the first k times, for each k from 0."""
-        return np.minimum(np.append(np.cumsum(self._table[1][::-1])[::-1], 0), 1)
-
-    def cdf(self, t: _Array) -> _Array:
-        return self._below()[np.searchsorted(self._table[0], t, side="right")]
-
-    def sf(self, t: _Array) -> _Array:
-        return self._above()[np.searchsorted(self._table[0], t, side="right")]
-
-    def quantiles(self, below: _Array, above: _Array) -> _Array:
-        lower = np.searchsorted(self._below()[1:-1], below)
-        upper = np.searchsorted(-self._above()[1:-1], -above)
-        return self._table[0][np.concatenate([lower, upper])]
-
-    def corners(self) -> list[float]:
-        return list(self._table[0].tolist())
-
-    def masses(self) -> list[float]:
-        return list(self._table[1].tolist())
 
     def sample(self, rng: np.random.Generator, count: int) -> _Values:
         return rng.choice(self._table[0], count, p=self._table[1])
@@ -2047,6 +2256,189 @@ def _as_law(value: Any) -> _Law:
     return _Deterministic(times)
 
 
+# A chain with no more states than this, or no more links to a state, is eliminated at once.
+_LARGEST_ELIMINATED, _FEW_LINKS = 1_000, 2.2
+# The sweeps that are tried before elimination, and after it has been refused.
+_QUICK_SWEEPS, _MOST_SWEEPS = 1_000, 10_000
+# Sweeps can go round in a cycle, so after this many each keeps a share of the one before.
+_UNDAMPED_SWEEPS, _KEPT_SHARE = 300, 0.05
+# The sweeps end when no state changes by more than this share, which is rounding error.
+_SWEEP_ROUNDING = 2e-15
+# The relative bounds at which an iteration is accepted: at once, and when elimination is refused.
+_TIGHT_BOUND, _LOOSE_BOUND = 1e-9, 1e-3
+# The relative error allowed for elimination, which only adds, multiplies and divides.
+_REDUCTION_ERROR = 1e-12
+# Beside the largest flow: one added to each state, since subnormal numbers are slow; one below
+# which a state need not converge; and a probability below which no relative accuracy is asked.
+_SEED_FLOW, _NEGLIGIBLE_FLOW, _NEGLIGIBLE_SHARE = 1e-290, 1e-265, 1e-230
+# How often elimination may move its reference to a more probable state.
+_MOST_REFERENCES = 8
+
+
+class _Bounded(NamedTuple):
+    """A value for each state, and its absolute error."""
+
+    values: _Array
+    errors: _Array
+
+    def is_within(self, share: float) -> bool:
+        allowed = share * self.values + _NEGLIGIBLE_SHARE * self.values.max()
+        return bool(np.all(self.errors <= allowed))
+
+    def divided(self, divisor: float, error: float) -> _Bounded:
+        """Each value divided by a number that has this absolute error."""
+        values = self.values / divisor
+        return _Bounded(values, (self.errors + values * error) / max(divisor - error, 0.0))
+
+
+class _GaussSeidel:
+    """Sweeps over the flows out of the states, which balance when flows = inflow @ flows."""
+
+    def __init__(self, rates: _SparseRates, report: _ProgressReport):
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        self.rates, self.report, self.outflows = rates, report, rates.sum(axis=1)
+        self.inflow = (sparse.diags_array(1 / self.outflows) @ rates).T.tocsr()
+        self.upper = sparse.triu(self.inflow, format="csr")
+        lower = sparse.eye_array(rates.shape[0]) - sparse.tril(self.inflow)
+        # The factors of a triangle in its own order are the triangle: this is a fast substitution.
+        self.substitute = splu(
+            lower.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1
+        ).solve
+        self.flows = np.ones(rates.shape[0])
+        self.sweeps = 0
+
+    def solve(self, most: int) -> _Bounded | None:
+        """The solution after at most so many sweeps in all, if its error can be bounded."""
+        change = np.inf
+        while self.sweeps < most and change > _SWEEP_ROUNDING:
+            self.sweeps += 1
+            before = self.flows
+            self.flows = self.substitute(self.upper @ before + _SEED_FLOW)
+            if self.sweeps > _UNDAMPED_SWEEPS:
+                self.flows += _KEPT_SHARE * before
+            self.flows /= self.flows.max()
+            if self.sweeps % 5 == 0:
+                change = (abs(self.flows - before) / (self.flows + _NEGLIGIBLE_FLOW)).max()
+                self.report(f"Gauss-Seidel sweep {self.sweeps:,}, relative change {change:.0e}")
+        return self._bounded() if change <= _LOOSE_BOUND else None
+
+    def _bounded(self) -> _Bounded | None:
+        """With one state's value fixed, the others solve x M = b, where M^-1 is not negative.
+
+        So if the residual is at most e times `scale`, and z M >= `scale`, the error is at most e z.
+        """
+        values, scale = self.flows / self.outflows, self.flows + _NEGLIGIBLE_FLOW
+        reference = int(self.flows.argmax())
+        wide = self.rates.astype(np.longdouble)
+        residual = abs(wide.T @ values - wide.sum(axis=1) * values) / scale
+        terms = np.diff(self.inflow.indptr) + np.diff(self.rates.indptr) + 2
+        residual += terms * np.finfo(np.longdouble).eps
+        residual[reference] = 0
+        if not residual.max() <= _LOOSE_BOUND:
+            return None
+        cover = self._cover(scale, reference)
+        if cover is None:
+            return None
+        return _Bounded(values, float(residual.max()) * cover * scale / self.outflows)
+
+    def _cover(self, scale: _Array, reference: int) -> _Array | None:
+        """That z, in units of `scale`. It is sought roughly, and the inequality is then checked."""
+        from scipy.sparse.linalg import LinearOperator, bicgstab
+
+        others = np.ones(len(scale))
+        others[reference] = 0
+
+        def net(z: _Array) -> _Array:
+            return np.asarray(others * (z - self.inflow @ (z * scale) / scale))
+
+        def sweep(z: _Array) -> _Array:
+            return np.asarray(others * self.substitute(z * scale) / scale)
+
+        def margin(z: _Array) -> float:
+            rounding = _SWEEP_ROUNDING * abs(z)
+            return float(np.delete(net(z) - rounding, reference).min())
+
+        cover = 0 * others
+        for count in range(1, self.sweeps + 1):
+            cover = sweep(others + self.upper @ (cover * scale) / scale)
+            self.report("bounding the error")
+            if count % 5 == 0 and margin(cover) > 0.1:
+                return cover / margin(cover)
+        # Sweeps are slow where the reference is seldom visited. A Krylov method is not.
+        system, inverse = (LinearOperator(self.rates.shape, f, dtype=float) for f in (net, sweep))
+        for steps in (20, 60, 200, 500):
+            self.report("bounding the error")
+            cover = bicgstab(system, others, cover, rtol=0, atol=0.5, maxiter=steps, M=inverse)[0]
+            if margin(cover) > 0.1:
+                return cover / margin(cover)
+        return None
+
+
+def _balance_by_reduction(rates: _SparseRates, reference: int, report: _ProgressReport) -> _Bounded:
+    """The time in each state for a unit of time in a reference state, which must not be too rare."""
+    for _ in range(_MOST_REFERENCES):
+        others = np.delete(np.arange(rates.shape[0]), reference)
+        rows = rates[others]
+        try:
+            factors = _StateReduction(rows[:, others], rows[:, [reference]].toarray()[:, 0], report)
+        except _TrappedError as error:
+            reference = int(others[error.state])
+            continue
+        times = factors.occupancy(rates[[reference]].toarray()[0, others])
+        values = np.insert(times, reference, 1.0)
+        if np.isfinite(values.sum()):
+            return _Bounded(values, _REDUCTION_ERROR * values + _SEED_FLOW * values.max())
+        reference = int(np.nanargmax(values))
+    raise _TrappedError(reference)
+
+
+def _balance_of(rates: _SparseRates, report: _ProgressReport) -> _Bounded:
+    """A multiple of the stationary distribution, by the cheapest method that is sure of it."""
+    size = rates.shape[0]
+    if size == 1:
+        return _Bounded(np.ones(1), np.zeros(1))
+    if size <= _LARGEST_ELIMINATED or rates.nnz <= _FEW_LINKS * size:
+        with contextlib.suppress(_FillInError):
+            return _balance_by_reduction(rates, 0, report)
+    iteration = _GaussSeidel(rates, report)
+    found = iteration.solve(_QUICK_SWEEPS)
+    if found is not None and found.is_within(_TIGHT_BOUND):
+        return found
+    with contextlib.suppress(_FillInError):
+        return _balance_by_reduction(rates, int(iteration.flows.argmax()), report)
+    found = iteration.solve(_MOST_SWEEPS)
+    if found is not None and found.is_within(_LOOSE_BOUND):
+        return found
+    raise _DomainError(
+        f"Gauss-Seidel has not provably converged in {iteration.sweeps:,} sweeps, and the "
+        f"{size:,} states have too many links for elimination; the chain may be nearly decomposable"
+    )
+
+
+def _stationary_of(rates: _SparseRates, report: _ProgressReport) -> _Bounded:
+    with np.errstate(all="ignore"):
+        found = _balance_of(rates, report)
+        return found.divided(found.values.sum(), found.errors.sum())
+
+
+def _occupancy_of(rates: _SparseRates, leaks: _Array, start: _Array, report: _ProgressReport) -> _Bounded:
+    """The mean time in each state of a chain that reaches them all, and is sure to leak away.
+
+    What leaks is started again from an added state. That chain is irreducible, and its sweeps
+    converge however rare the leak is.
+    """
+    from scipy import sparse
+
+    blocks = [[None, sparse.csr_array(start[None, :])], [sparse.csr_array(leaks[:, None]), rates]]
+    with np.errstate(all="ignore"):
+        values, errors = _balance_of(sparse.block_array(blocks, format="csr"), report)
+        if not values[0] > errors[0]:
+            raise _TrappedError(0)
+        return _Bounded(values[1:], errors[1:]).divided(values[0], errors[0])
+
+
 def _chain(rates: Sequence[float], times: _Array) -> _Array:
     """The convolution of exp(-rate t) over the rates."""
     n, slowest = len(rates), min(rates)
@@ -2075,7 +2467,16 @@ def _point_integral(
 ) -> _Values:
     """The integral of exp(-s t) chain(rates) times the laws' densities, survival functions and cdfs."""
     for i, law in enumerate([*density, *survival, *cdf]):
+        # 0 for a density, 1 for a survival function, 2 for a cdf.
         kind = (i >= len(density)) + (i >= len(density) + len(survival))
+        if len(parts := law.components()) > 1:
+            # The integral is linear in each law.
+            groups, total = [list(density), list(survival), list(cdf)], 0.0
+            at = groups[kind].index(law)
+            for weight, part in parts:
+                groups[kind][at] = part
+                total += weight * _point_integral(rates, groups[0], groups[1], groups[2], s)
+            return total
         if law.mixture() and (kind < 2 or len(rates) == 1):
             # An exponential factor only moves the rates.
             rest = [list(density), list(survival), list(cdf)]
@@ -2104,7 +2505,12 @@ def _point_integral(
             return known
     if min(rates) < 0:
         raise _DomainError(f"a transform is taken at {min(rates):g}, which is negative")
-    grid = _Grid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
+    if not np.ndim(s) and s == 0 and len(cdf) < len(laws):
+        # With power tails alone, what lies beyond the time t falls as t^-falling.
+        falling = sum(law.tail_index() for law in (*density, *survival)) + len(density)
+        if falling <= list(rates).count(0) and all(law.ends() for law in density):
+            return math.inf
+    grid = _GaussGrid(laws, rates, min(rates), s).lay(beyond_the_laws=len(cdf) == len(laws))
     weights = grid.measure(density, survival, cdf)
     used = weights != 0
     shape = np.zeros(len(weights))
@@ -2124,7 +2530,8 @@ def _point_integral(
     return grid.transform(np.where(shape > 0, weights * shape, 0))
 
 
-_PANEL_SIZE = 12
+# The Gauss nodes in a panel, and how many times finer each level of mesh is than the last.
+_PANEL_SIZE, _REFINEMENT = 12, 1.5
 _PANEL_NODES, _PANEL_WEIGHTS = np.polynomial.legendre.leggauss(_PANEL_SIZE)
 _TO_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(_PANEL_NODES, _PANEL_SIZE - 1))
 
@@ -2134,12 +2541,19 @@ def _lagrange_basis(x: _Array) -> _Array:
     return np.polynomial.legendre.legvander(x, _PANEL_SIZE - 1) @ _TO_LEGENDRE
 
 
+def _median_and_width(law: _Law) -> tuple[float, float]:
+    """The median, and the distance between the 16% and 84% quantiles: 2 sigma for a normal law."""
+    low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
+    return middle, high - low
+
+
 def _graded_edges(length: float, fastest: float, laws: Sequence[_Law], level: int) -> _Array:
     """Edges from 0 to `length` that crowd towards 0, where transients and singularities lie.
 
-    Each `level` has half as many again as the one before.
+    Panels double in width from the shortest time scale. A density may be singular at 0, so below
+    that they shrink further, to where a law's cdf is 1e-7.
     """
-    fineness = 1.5**level
+    fineness = _REFINEMENT**level
     shortest = min(length, 1 / fastest if fastest else math.inf)
     onset = math.inf
     for law in laws:
@@ -2170,10 +2584,10 @@ class _Panels:
     def integral(self, values: _Array, jumps: _Array) -> _Array:
         """The running integral, which also rises by `jumps` where each panel begins."""
         legendre = np.polynomial.legendre
-        partial = legendre.legval(_PANEL_NODES, legendre.legint(_TO_LEGENDRE, lbnd=-1))
+        up_to_nodes = legendre.legval(_PANEL_NODES, legendre.legint(_TO_LEGENDRE, lbnd=-1))
         whole = (values @ _PANEL_WEIGHTS * self.halves).ravel()
         before = np.cumsum(np.append(0, whole[:-1]) + jumps.ravel()).reshape(jumps.shape)
-        return before[..., None] + values @ partial * self.halves[:, None]
+        return before[..., None] + values @ up_to_nodes * self.halves[:, None]
 
     def derivative(self, values: _Array) -> _Array:
         """The derivative within each panel, which leaves out the impulses of any jumps."""
@@ -2239,9 +2653,11 @@ class _Series:
         if count > known:
             line = self.damping + 1j * self.spacing * np.arange(known, count)
             self.terms = np.append(self.terms, self.transform(line) * self.spacing / math.pi)
-            self.terms[0] /= 1 if known else 2
+            if not known:
+                self.terms[0] /= 2
 
     def _sum(self, terms: _Values, times: _Array) -> _Array:
+        """The series at the times. Laid out as a square, n terms need only 2 sqrt(n) powers."""
         side = math.isqrt(len(terms) - 1) + 1
         table = np.append(terms, np.zeros(side * side - len(terms))).reshape(side, side)
         angle = 1j * self.spacing * times
@@ -2253,7 +2669,7 @@ class _Series:
         return self._sum(self.terms[:count] * _taper(count), times)
 
     def resolution(self, count: int) -> float:
-        """How far from a corner of f a time must be for `count` terms not to feel it."""
+        """The distance from a jump or kink of f beyond which `count` terms are unaffected by it."""
         return 140 / (count * self.spacing)
 
     def sided(self, count: int, times: _Array, sides: _Array) -> _Array:
@@ -2276,118 +2692,244 @@ class _Series:
         return 5e-16 * (abs(self.terms) @ _taper(len(self.terms))) * np.exp(self.damping * times)
 
 
-def _exit_rates(period: _Period) -> tuple[dict[str, float], dict[str, float]]:
-    """By state, the total rate of the moves that end the period, and that of all moves."""
-    leaving = dict.fromkeys(period.states, 0.0)
-    for move in period.leaving:
-        if move.clock is None:
-            leaving[move.source] += move.weight
-    outflow = dict(leaving)
-    for move in period.inner:
-        if move.clock is None:
-            outflow[move.source] += move.weight
-    return leaving, outflow
+# The series ends when its remaining terms can move less probability than this.
+_UNMOVED_MASS = 1e-300
+# It is given up after this many terms for each state, or in all: its rates or times are too spread.
+_JUMPS_PER_STATE, _MOST_JUMPS = 40, 20_000
+# A Poisson weight is a peak in sqrt(rate t), with deviation 1/2. A panel spans this much of that.
+_POISSON_PANEL = 2.0
 
 
-def _period_transforms(
-    period: _Period, laws: Mapping[str, _Law], s: _Values
-) -> dict[tuple[str, str | None], _Values]:
-    """By (state, None) the transform of its probability; by (state, clock) that of the endings there."""
-    leaving, outflow = _exit_rates(period)
+def _subordinated_matrices(rates: Any, leaks: _Array, law: _Law) -> tuple[Any, Any] | None:
+    """The mean time in each state while the clock runs, and the probability that it ends there.
 
-    def running(state: str, without: str | None) -> list[_Law]:
-        return [laws[clock] for clock in sorted(period.clocks[state] - {without})]
-
-    def ending(clock: str | None) -> list[_Law]:
-        return [laws[clock]] if clock else []
-
-    keys = [
-        (state, clock) for state in period.states for clock in (None, *sorted(period.clocks[state]))
-    ]
-    if len(period.states) == 1:
-        return {
-            (state, clock): _point_integral(
-                [leaving[state]], ending(clock), running(state, clock), (), s
-            )
-            for state, clock in keys
-        }
-    grid = _Grid(running(period.states[0], None), list(outflow.values()), 0.0, s).lay()
-    present = _conditional_probabilities(period, laws, outflow, leaving, grid)
-    measures: dict[tuple[frozenset[str], str | None], _Array] = {}
-    result = {}
-    for state, clock in keys:
-        if (period.clocks[state], clock) not in measures:
-            measures[period.clocks[state], clock] = grid.measure(
-                ending(clock), running(state, clock)
-            )
-        weights = measures[period.clocks[state], clock]
-        if clock is None and present[state][-1] > 0:
-            weights = grid.with_tail(weights, running(state, None))
-        result[state, clock] = grid.transform(weights * present[state])
-    return result
-
-
-def _conditional_probabilities(
-    period: _Period,
-    laws: Mapping[str, _Law],
-    outflow: Mapping[str, float],
-    leaving: Mapping[str, float],
-    grid: _Grid,
-) -> dict[str, _Array]:
-    """The probability of each state at each age, given that its clocks are still running.
-
-    Clocks only drop out during a period, so the states fall into levels by their clocks, and each
-    level is a Markov chain fed by those above it.
+    Both are sparse matrices with a row for each state in which the clock may begin. `rates` is the
+    sparse matrix of the moves that leave the clock running, and `leaks` the rates that stop it.
+    By uniformisation, each is a sum of the powers of one jump matrix, with mixed Poisson weights.
+    Nothing is subtracted. None means that the series is too long.
     """
-    present: dict[str, _Array] = {}
-    for level in sorted(
-        set(period.clocks.values()), key=lambda clocks: (-len(clocks), sorted(clocks))
-    ):
-        index = {
-            state: i
-            for i, state in enumerate(k for k in period.states if period.clocks[k] == level)
-        }
-        rates = np.zeros((len(index), len(index)))
-        leaks = np.array([leaving[state] for state in index])
-        arrivals = np.zeros((len(grid.times), len(index)))
-        for move in period.inner:
-            if move.source in index and move.target in index:
-                rates[index[move.source], index[move.target]] += move.weight
-            elif move.source in index and move.clock is None:
-                leaks[index[move.source]] += move.weight
-            elif move.target in index:
-                dropped = [
-                    laws[clock]
-                    for clock in sorted(period.clocks[move.source] - level - {move.clock})
-                ]
-                weights = grid.measure([laws[move.clock]] if move.clock else [], dropped)
-                arrivals[:, index[move.target]] += move.weight * weights * present[move.source]
-        if present:
-            values = _collocate(rates - np.diag([outflow[state] for state in index]), arrivals, grid)
-        else:
-            values = _propagate(rates, leaks, np.eye(len(index))[0], grid.times)
-        present |= {state: values[:, i] for state, i in index.items()}
-    return present
+    from scipy import sparse, special
+
+    size = len(leaks)
+    outflow = rates @ np.ones(size) + leaks
+    fastest = float(outflow.max())
+    power = sparse.csr_array(sparse.identity(size))
+    if not fastest:
+        return power * float(law.mean()), power
+    jump = sparse.csr_array(rates / fastest + sparse.diags((fastest - outflow) / fastest))
+    is_moving = (outflow > 0).astype(float)
+
+    most_jumps = min(_JUMPS_PER_STATE * size, _MOST_JUMPS)
+    grid = _GaussGrid([law], [fastest], 0.0, np.float64(0)).lay()
+    grid.refine(np.arange(0, 2 * math.sqrt(most_jumps), _POISSON_PANEL) ** 2 / fastest)
+    running = grid.with_tail(grid.measure((), [law]), [law])
+    weights = np.array([running, grid.measure([law], ())])
+    expected = fastest * grid.times
+
+    totals = np.zeros((2, size * size))
+    for count in range(most_jumps):
+        poisson = np.exp(special.xlogy(count, expected) - expected - math.lgamma(count + 1))
+        factors = weights @ poisson
+        # factors[0] * fastest is the probability of more jumps than this before the clock ends.
+        is_last = factors[0] * fastest * (power @ is_moving).max() < _UNMOVED_MASS
+        if is_last:
+            factors = factors + weights @ special.gammainc(count + 1, expected)
+        entries = power.tocoo()
+        places = entries.row.astype(np.int64) * size + entries.col
+        for total, factor in zip(totals, factors, strict=True):
+            total[places] += factor * entries.data
+        if is_last:
+            times, endings = totals.reshape(2, size, size)
+            return sparse.csr_array(times), sparse.csr_array(endings)
+        power = power @ jump
+    return None
 
 
-def _collocate(generator: _Array, arrivals: _Array, grid: _Grid) -> _Array:
-    """The y with y' = y generator + arrivals and y(0) = 0, by Gauss collocation on each panel."""
-    legendre = np.polynomial.legendre
-    m, n = len(_GAUSS_NODES), len(generator)
-    primitives = legendre.legval(_GAUSS_NODES, legendre.legint(np.eye(m), lbnd=-1)).T
-    partial = primitives @ np.linalg.inv(legendre.legvander(_GAUSS_NODES, m - 1))
-    onward = np.linalg.inv(legendre.legvander(np.append(-1, _GAUSS_NODES), m)).sum(axis=0)
-    coupling = np.kron(partial, generator.T)
-    values = np.zeros_like(arrivals)
-    edge = grid.nodes.size
-    current = values[edge] = arrivals[edge]
-    for panel, half in enumerate(np.diff(grid.edges) / 2):
-        rows = slice(panel * m, (panel + 1) * m)
-        known = current + partial @ (arrivals[rows] / _GAUSS_WEIGHTS[:, None])
-        values[rows] = np.linalg.solve(np.eye(m * n) - half * coupling, known.ravel()).reshape(m, n)
-        current = onward[0] * current + onward[1:] @ values[rows] + arrivals[edge + panel + 1]
-        values[edge + panel + 1] = current
-    return np.maximum(values, 0)
+# The Poisson probability that is left out: as a rule, and for a value too small for that.
+_USUAL_TAIL, _DEEP_TAIL = 1e-40, 1e-270
+# The rounding error of one jump, and its fixed cost, counted in multiplications.
+_JUMP_ROUNDING, _JUMP_OVERHEAD = 4e-16, 8_000
+# The multiplications that uniformisation may take: before other ways are tried, and at most.
+_QUICK_JUMP_WORK, _MOST_JUMP_WORK = 1e9, 3e11
+# The cost of implicit steps to one time, in multiplications for n^1.5, as measured on grids.
+_IMPLICIT_WORK = 2e4
+# The numbers of implicit steps whose results are extrapolated to infinitely many.
+_IMPLICIT_STEPS = (16, 24, 32, 48, 64, 96, 128, 192)
+# Oscillations are sought over spans that shrink by this factor, with this many steps in each.
+_PROBE_FACTOR, _PROBE_STEPS = 6, 128
+
+
+def _poisson_weights(mean: float, tail: float) -> _Array:
+    """The probabilities of 0, 1, 2, ... events, until less than `tail` is left."""
+    depth, mode = -math.log(tail), int(mean)
+    last = mode + int(math.sqrt(2 * mean * depth) + depth) + 2
+    above = np.cumprod(mean / np.arange(mode + 1, last))
+    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
+    weights = np.concatenate([below, [1.0], above])
+    weights /= weights.sum()
+    # One more is kept, since the total over a very short time rests on it.
+    return weights[: np.count_nonzero(np.cumsum(weights[::-1]) > tail) + 1]
+
+
+def _extrapolated(results: list[_Array]) -> _Bounded:
+    """Neville's scheme in the length of a step. The error is judged by the two orders before."""
+    row = results
+    for order in range(1, len(results)):
+        before = row
+        ratios = np.divide(_IMPLICIT_STEPS[order:], _IMPLICIT_STEPS[:-order])
+        row = [b + (b - a) / (r - 1) for a, b, r in zip(row, row[1:], ratios, strict=False)]
+    errors = abs(row[0] - before[0]) + abs(row[0] - before[1]) + 100 * _REDUCTION_ERROR * abs(row[0])
+    return _Bounded(np.maximum(row[0], 0), errors)
+
+
+class _Evolution:
+    """With a `discount` of None, the probabilities at a time; else their discounted totals to it."""
+
+    def __init__(self, rates: _SparseRates, start: _Array, report: _ProgressReport):
+        self.rates, self.start, self.report = rates, start, report
+        self.outflows = rates.sum(axis=1)
+        # The margin gives each state a chance to stay that is not the result of cancellation.
+        self.pace = 1.02 * float(self.outflows.max()) or 1.0
+        self.quick_time = _QUICK_JUMP_WORK / (rates.nnz + len(start) + _JUMP_OVERHEAD) / self.pace
+
+    @cached_property
+    def _jump(self) -> _SparseRates:
+        from scipy import sparse
+
+        return ((self.rates.T + sparse.diags_array(self.pace - self.outflows)) / self.pace).tocsr()
+
+    def over(
+        self, times: _Array, discount: float | None, tail: float, limit: Callable[[], _Bounded]
+    ) -> Iterator[_Bounded]:
+        """The result at each of these increasing times. `limit` gives the long-run distribution."""
+        now, state, total = 0.0, self.start, 0 * self.start
+        relative, absolute, is_settled = 0.0, 0.0, False
+
+        def advance(end: float) -> None:
+            nonlocal now, state, total, relative, absolute
+            state, gained, jumps = self._uniformised(state, end - now, discount, tail)
+            total = total + math.exp(-(discount or 0.0) * now) * gained
+            now, relative, absolute = end, relative + jumps * _JUMP_ROUNDING, absolute + tail
+
+        for index, t in enumerate(times.tolist()):
+            while t > self.quick_time > now and not is_settled:
+                advance(min(max(2 * now, self.quick_time / 16), self.quick_time))
+                is_settled = self._has_settled(state, limit)
+            if not is_settled and self._prefers_implicit(times[index:] - now):
+                found = self._implicit(t, discount, times[-1] - now)
+                if found is not None:
+                    yield found
+                    continue
+            while t > now and not is_settled:
+                advance(min(t, now + max(self.quick_time, now / 4)))
+                is_settled = t > now and self._has_settled(state, limit)
+            share, slack = relative, absolute
+            if is_settled:
+                share, slack = share + 4 * _TIGHT_BOUND, slack + 2 * _USUAL_TAIL
+            if discount is None:
+                yield _Bounded(state, share * state + slack)
+                continue
+            rest = t - now
+            if discount:
+                rest = -math.expm1(-discount * rest) * math.exp(-discount * now) / discount
+            values = total + rest * state
+            yield _Bounded(values, share * values + slack * t)
+
+    def _has_settled(self, state: _Array, limit: Callable[[], _Bounded]) -> bool:
+        """Probabilities that are each within a share of their limits stay so for ever."""
+        # One jump hardly moves such probabilities. That is far cheaper to see than the limit.
+        if abs(self._jump @ state - state).sum() > 8 * _TIGHT_BOUND * state.sum():
+            return False
+        try:
+            values, errors = limit()
+        except _DomainError:
+            return False
+        excess = abs(state - values) + errors - 2 * _TIGHT_BOUND * values
+        return bool(np.maximum(excess, 0).sum() <= _USUAL_TAIL)
+
+    def _prefers_implicit(self, spans: _Array) -> bool:
+        work = spans[-1] / self.quick_time * _QUICK_JUMP_WORK
+        implicit = len(spans) * (_IMPLICIT_WORK * len(self.start) ** 1.5 + _QUICK_JUMP_WORK)
+        return bool(spans[0] > 0 and work > min(implicit, _MOST_JUMP_WORK))
+
+    def _uniformised(
+        self, state: _Array, span: float, discount: float | None, tail: float
+    ) -> tuple[_Array, _Array, int]:
+        """The probabilities after a span, their total over it, and the number of jumps taken."""
+        weights = _poisson_weights(self.pace * span, tail)
+        stays = np.zeros(0)
+        if discount is not None:
+            pace = self.pace + discount
+            counts = np.arange(len(weights))
+            if discount:
+                from scipy import special
+
+                later = special.gammainc(counts + 1, pace * span)
+            else:
+                later = np.append(np.cumsum(weights[::-1])[-2::-1], 0)
+            stays = later * (self.pace / pace) ** counts / pace
+        final, total = 0 * state, 0 * state
+        for count, weight in enumerate(weights.tolist()):
+            if weight > tail * 1e-10:
+                final += weight * state
+            if discount is not None:
+                total += stays[count] * state
+            state = self._jump @ state
+            if count % 8 == 7:
+                state += _SEED_FLOW
+                self.report(f"uniformisation, jump {count:,} of {len(weights):,}")
+        return final, total, len(weights)
+
+    def _implicit(self, t: float, discount: float | None, span: float) -> _Bounded | None:
+        """By implicit Euler steps, or None where they fail and uniformisation can cover `span`."""
+        can_uniformise = span / self.quick_time * _QUICK_JUMP_WORK <= _MOST_JUMP_WORK
+        try:
+            results = []
+            for steps in _IMPLICIT_STEPS:
+                total = 0 * self.start
+                for state in self._euler_steps(t, steps, discount or 0.0):
+                    total += state
+                results.append(state if discount is None else total * (t / steps))
+            swing = self._swing(t, discount is not None)
+        except _FillInError:
+            if can_uniformise:
+                return None
+            raise _DomainError(
+                f"t = {t:g} needs {self.pace * t:.1e} jumps of uniformisation, and the chain has "
+                "too many links for implicit steps"
+            ) from None
+        values, errors = _extrapolated(results)
+        if can_uniformise and (errors + swing).sum() > 100 * _TIGHT_BOUND * values.sum():
+            return None
+        return _Bounded(values, errors + swing + _SEED_FLOW)
+
+    def _euler_steps(self, t: float, steps: int, discount: float) -> Iterator[_Array]:
+        leaks = np.full(len(self.start), steps / t + discount)
+        factors, state = _StateReduction(self.rates, leaks, self.report), self.start
+        for step in range(steps):
+            self.report(f"implicit step {step} of {steps}")
+            state = factors.occupancy(state) * (steps / t)
+            yield state
+
+    def _swing(self, t: float, is_total: bool) -> _Array:
+        """The size of oscillations, which long steps would damp unseen, from shorter spans."""
+        swing, span = 0 * self.start, t / _PROBE_FACTOR
+        while span * self.pace > _PROBE_FACTOR:
+            before, direction, turns, travel = self.start, 0 * swing, 0 * swing, 0 * swing
+            for step, state in enumerate(self._euler_steps(span, _PROBE_STEPS, 0.0)):
+                if step >= _PROBE_STEPS // 4:
+                    change = state - before
+                    moving = abs(change) > 10 * _REDUCTION_ERROR * state + _DEEP_TAIL
+                    turns += moving & (change * direction < 0)
+                    direction = np.where(moving, np.sign(change), direction)
+                    # A probability may rise, fall and rise again without oscillating.
+                    travel += abs(change) * (turns > 2)
+                before = state
+            if travel.any():
+                # The steps have damped it by an unknown factor, so it may be the whole value.
+                swing = np.maximum(swing, (travel > 0) * state * (span if is_total else 1.0))
+            span /= _PROBE_FACTOR
+        return swing
 
 
 _Formula: TypeAlias = Callable[..., _Values]
@@ -2397,12 +2939,13 @@ _arguments = locals
 
 
 def _shape_of(value: Any) -> tuple[int, ...]:
-    parts = value.args if isinstance(value, _Law) else (value,)
-    return np.broadcast_shapes(*map(np.shape, parts))
+    if not isinstance(value, _Law):
+        return np.shape(value)
+    return np.broadcast_shapes(*map(_shape_of, value.args))
 
 
 def _spread_over(value: Any, shape: tuple[int, ...]) -> Callable[[int | slice], Any]:
-    """A way to take points from a number, an array or a law, as if it had this shape."""
+    """Broadcast a number, an array or a law to a shape; the result takes it at a flat index."""
     if _shape_of(value) == ():
         return lambda _: value
     if isinstance(value, _Law):
@@ -2429,14 +2972,20 @@ def _integral(
 
     With several rates, the convolution of their exponentials takes the place of exp(-rate t).
     """
-    # An exponential factor only moves the rates, and does so for a whole array at once.
-    for kind, group in enumerate((density, survival, cdf)):
-        for law in group:
-            if isinstance(law, _Exponential) and (kind < 2 or len(rates) == 1):
-                rest = [list(density), list(survival), list(cdf)]
-                rest[kind].remove(law)
-                moved = [z + law.args[0] for z in rates] + list(rates if kind == 2 else ())
-                return (1 if kind == 1 else law.args[0]) * _integral(moved, *rest)
+    # An exponential law only shifts the rates by its own, and does so for a whole array at once.
+    for i, law in enumerate(density):
+        if isinstance(law, _Exponential):
+            shifted, others = [z + law.args[0] for z in rates], [*density[:i], *density[i + 1 :]]
+            return law.args[0] * _integral(shifted, others, survival, cdf)
+    for i, law in enumerate(survival):
+        if isinstance(law, _Exponential):
+            shifted, others = [z + law.args[0] for z in rates], [*survival[:i], *survival[i + 1 :]]
+            return _integral(shifted, density, others, cdf)
+    for i, law in enumerate(cdf):
+        if isinstance(law, _Exponential) and len(rates) == 1:
+            # exp(-z t) (1 - exp(-a t)) is a times the convolution of the rates z + a and z.
+            shifted, others = [rates[0] + law.args[0], rates[0]], [*cdf[:i], *cdf[i + 1 :]]
+            return law.args[0] * _integral(shifted, density, survival, others)
     if not (density or survival or cdf):
         return math.prod(np.divide(1, z) for z in rates)
     if len(rates) == len(density) + len(survival) == 1 and not cdf and np.all(rates[0]):
@@ -2527,10 +3076,11 @@ class _Binding(NamedTuple):
             if _shape_of(bound[name]) and not (uses_defaults and name in self.laws)
         ]
         with np.errstate(all="ignore"):
-            for start in range(0, len(result) if formula else 0, _BLOCK):
-                assert formula is not None
-                block = slice(start, start + _BLOCK)
-                result[block] = formula(**bound | {name: takers[name](block) for name in varying})
+            if formula is not None:
+                for start in range(0, len(result), _BLOCK):
+                    block = slice(start, start + _BLOCK)
+                    inputs = bound | {name: takers[name](block) for name in varying}
+                    result[block] = formula(**inputs)
             doubtful = (~np.isfinite(result) | (result == 0)).reshape(shape)
             for law in (bound[name] for name in self.laws if name in bound):
                 doubtful = doubtful | np.logical_not(law.ends())
@@ -2571,11 +3121,147 @@ def _checked(result: _Array) -> _Values:
     return result[()]
 
 
-class _Signal(NamedTuple):
-    """What follows an entrance to `source`: entrances to `target`, or with no target a reward.
+def _exit_rates(period: _Period) -> tuple[dict[str, float], dict[str, float]]:
+    """By state, the total rate of the moves that end the period, and that of all moves."""
+    leaving = dict.fromkeys(period.states, 0.0)
+    for move in period.leaving:
+        if move.clock is None:
+            leaving[move.source] += move.weight
+    outflow = dict(leaving)
+    for move in period.inner:
+        if move.clock is None:
+            outflow[move.source] += move.weight
+    return leaving, outflow
 
-    It is a `curve` in the time since that entrance, which is 0 from `end` on, or else `atoms`,
-    each a delay and a mass.
+
+def _period_transforms(
+    period: _Period, laws: Mapping[str, _Law], s: _Values, power: int = 0
+) -> dict[tuple[str, str | None], _Values]:
+    """Transforms of functions of the time since the period began.
+
+    The key (state, None) gives the state's probability, and (state, clock) the rate at which the
+    clock expires in that state. Each function is first multiplied by t^power / power!.
+    """
+    leaving, outflow = _exit_rates(period)
+
+    def running(state: str, without: str | None) -> list[_Law]:
+        return [laws[clock] for clock in sorted(period.clocks[state] - {without})]
+
+    def ending(clock: str | None) -> list[_Law]:
+        return [laws[clock]] if clock else []
+
+    keys = [
+        (state, clock) for state in period.states for clock in (None, *sorted(period.clocks[state]))
+    ]
+    if len(period.states) == 1:
+        return {
+            (state, clock): _point_integral(
+                [leaving[state]] * (power + 1), ending(clock), running(state, clock), (), s
+            )
+            for state, clock in keys
+        }
+    grid = _GaussGrid(running(period.states[0], None), list(outflow.values()), 0.0, s).lay()
+    present = _conditional_probabilities(period, laws, outflow, leaving, grid)
+    measures: dict[tuple[frozenset[str], str | None], _Array] = {}
+    result = {}
+    for state, clock in keys:
+        if (period.clocks[state], clock) not in measures:
+            measures[period.clocks[state], clock] = grid.measure(
+                ending(clock), running(state, clock)
+            )
+        weights = measures[period.clocks[state], clock]
+        if power:
+            tail = sum(law.tail_index() for law in running(state, None))
+            lasts = not s and present[state][-1] > 0
+            if lasts and tail <= power + (clock is None):
+                result[state, clock] = math.inf
+                continue
+            weights = __with_power(weights * present[state], power, grid, lasts and tail < math.inf)
+            result[state, clock] = grid.transform(weights)
+            continue
+        if clock is None and present[state][-1] > 0:
+            weights = grid.with_tail(weights, running(state, None))
+        result[state, clock] = grid.transform(weights * present[state])
+    return result
+
+
+def __with_power(weights: _Array, power: int, grid: _GaussGrid, is_heavy: bool) -> _Array:
+    """The weights times t^power / power!. Under a heavy tail, the last panel must be negligible."""
+    weighted = np.where(weights != 0, weights * grid.times**power, 0) / math.factorial(power)
+    last = weighted[grid.nodes.size - len(_GAUSS_NODES) : grid.nodes.size].sum()
+    if is_heavy and not last <= 1e-12 * weighted.sum():
+        raise _DomainError("an integral over a heavy tail does not converge")
+    return weighted
+
+
+def _conditional_probabilities(
+    period: _Period,
+    laws: Mapping[str, _Law],
+    outflow: Mapping[str, float],
+    leaving: Mapping[str, float],
+    grid: _GaussGrid,
+) -> dict[str, _Array]:
+    """The probability of each state at each age, given that its clocks are still running.
+
+    Clocks only drop out during a period, so the states fall into levels by their clocks, and each
+    level is a Markov chain fed by those above it.
+    """
+    present: dict[str, _Array] = {}
+    for level in sorted(
+        set(period.clocks.values()), key=lambda clocks: (-len(clocks), sorted(clocks))
+    ):
+        index = {
+            state: i
+            for i, state in enumerate(k for k in period.states if period.clocks[k] == level)
+        }
+        rates = np.zeros((len(index), len(index)))
+        leaks = np.array([leaving[state] for state in index])
+        arrivals = np.zeros((len(grid.times), len(index)))
+        for move in period.inner:
+            if move.source in index and move.target in index:
+                rates[index[move.source], index[move.target]] += move.weight
+            elif move.source in index and move.clock is None:
+                leaks[index[move.source]] += move.weight
+            elif move.target in index:
+                dropped = [
+                    laws[clock]
+                    for clock in sorted(period.clocks[move.source] - level - {move.clock})
+                ]
+                weights = grid.measure([laws[move.clock]] if move.clock else [], dropped)
+                arrivals[:, index[move.target]] += move.weight * weights * present[move.source]
+        if present:
+            values = _collocate(rates - np.diag([outflow[state] for state in index]), arrivals, grid)
+        else:
+            values = _propagate(rates, leaks, np.eye(len(index))[0], grid.times)
+        present |= {state: values[:, i] for state, i in index.items()}
+    return present
+
+
+def _collocate(generator: _Array, arrivals: _Array, grid: _GaussGrid) -> _Array:
+    """The y with y' = y generator + arrivals and y(0) = 0, by Gauss collocation on each panel."""
+    legendre = np.polynomial.legendre
+    m, n = len(_GAUSS_NODES), len(generator)
+    primitives = legendre.legval(_GAUSS_NODES, legendre.legint(np.eye(m), lbnd=-1)).T
+    partial = primitives @ np.linalg.inv(legendre.legvander(_GAUSS_NODES, m - 1))
+    onward = np.linalg.inv(legendre.legvander(np.append(-1, _GAUSS_NODES), m)).sum(axis=0)
+    coupling = np.kron(partial, generator.T)
+    values = np.zeros_like(arrivals)
+    edge = grid.nodes.size
+    current = values[edge] = arrivals[edge]
+    for panel, half in enumerate(np.diff(grid.edges) / 2):
+        rows = slice(panel * m, (panel + 1) * m)
+        known = current + partial @ (arrivals[rows] / _GAUSS_WEIGHTS[:, None])
+        values[rows] = np.linalg.solve(np.eye(m * n) - half * coupling, known.ravel()).reshape(m, n)
+        current = onward[0] * current + onward[1:] @ values[rows] + arrivals[edge + panel + 1]
+        values[edge + panel + 1] = current
+    return np.maximum(values, 0)
+
+
+class _Signal(NamedTuple):
+    """A term of A_i(t) = M_i(t) + the sum over j of (q_ij * A_j)(t), where i is the `source`.
+
+    With a `target` j it is part of the kernel density q_ij; without, part of the reward M_i.
+    It is a `curve` in t, which is 0 from `end` on, or else `atoms`, each a delay and a mass.
     """
 
     source: str
@@ -2588,7 +3274,7 @@ class _Signal(NamedTuple):
 class _RenewalKernel(NamedTuple):
     """The entrances at time 0, and the signals that lead from them to a reward.
 
-    If it `is_interpolated`, its curves are accurate beside their usual size, not where they are tiny.
+    If it `is_interpolated`, its curves have a small absolute error, but not a small relative one.
     """
 
     start: Mapping[str, float]
@@ -2647,7 +3333,7 @@ def _period_occupancy(period: _Period, laws: Mapping[str, _Law]) -> Callable[[_A
             rates[index[move.source], index[move.target]] += move.weight
         return lambda ages, shares: _propagate(rates, leaks, np.eye(len(index))[0], ages) @ shares
     running = [laws[clock] for clock in sorted(period.clocks[period.states[0]])]
-    grid = _Grid(running, list(outflow.values()), 0.0, np.float64(0)).lay()
+    grid = _GaussGrid(running, list(outflow.values()), 0.0, np.float64(0)).lay()
     present = _conditional_probabilities(period, laws, outflow, leaving, grid)
     table = np.array([present[state][: grid.nodes.size] for state in index])
     legendre = np.polynomial.legendre
@@ -2670,7 +3356,7 @@ def _drops_clocks(period: _Period) -> bool:
 def _period_signals(
     period: _Period, laws: Mapping[str, _Law], rewards: Sequence[tuple[tuple[str, str | None], float]]
 ) -> list[_Signal]:
-    """The ways out of a period, and the rewards that are earned in it."""
+    """The kernel densities out of a period, and the rewards that are earned in it."""
     index = {state: i for i, state in enumerate(period.states)}
     outcomes: list[tuple[str | None, str, str | None, float]] = [
         (move.target, move.source, move.clock, move.weight) for move in period.leaving
@@ -2683,18 +3369,22 @@ def _period_signals(
             weights.setdefault(key, np.zeros(len(index)))[index[state]] += weight
     occupancy = _period_occupancy(period, laws)
 
+    def endings(clock: str | None) -> list[tuple[float, list[_Law]]]:
+        return [(w, [part]) for w, part in laws[clock].components()] if clock else [(1.0, [])]
+
     def shape(shares: _Array) -> Callable[[_Array], _Array]:
         return lambda ages: occupancy(ages, shares)
 
     return [
         _product_signal(
             (period.states[0], target),
-            1.0,
+            share,
             shape(shares),
-            [laws[clock]] if clock else [],
+            ending,
             [laws[other] for other in sorted(clocks - {clock})],
         )
         for (target, clock, clocks), shares in weights.items()
+        for share, ending in endings(clock)
     ]
 
 
@@ -2702,10 +3392,12 @@ def _period_signals(
 _CALL_WORK = 10_000
 # Bounds on memory: the unknowns of one cell, and the numbers in all tables.
 _MOST_UNKNOWNS, _MOST_STORED = 4000, 40_000_000
+# Meshes are refined at most this many times, until two agree to this relative error.
+_MESH_LEVELS, _MESH_AGREEMENT = 7, 1e-7
 
 
 class _Recurrence:
-    """The renewal equation on one mesh, over so many `cells`."""
+    """The renewal equation on one mesh, over the first `cells` cells of the lattice."""
 
     def __init__(self, kernel: _RenewalKernel, lattice: _Lattice, mesh: _Panels, cells: int):
         self.kernel, self.lattice, self.mesh, self.cells = kernel, lattice, mesh, cells
@@ -2817,18 +3509,18 @@ class _Recurrence:
 def _cell_mesh(step: float, fastest: float, laws: Sequence[_Law], level: int) -> _Panels | None:
     """The mesh of a cell, unless it would have too many nodes.
 
-    A sum of k times of small spread has a peak at k medians that is sqrt(k) spreads wide, and no
-    panel may hide one.
+    The sum of k times from a narrow law has a peak near k medians, sqrt(k) times as wide as the
+    law. No panel is more than three such widths, so that none steps over a peak.
     """
     edges = _graded_edges(step, fastest, laws, level)
     widest = np.full(len(edges) - 1, step)
     for law in laws:
         if not law.masses() and not law.mixture():
-            low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-            if high - low < middle:
-                spreads = (high - low) * np.sqrt(np.maximum(1, edges[1:] / middle))
+            middle, width = _median_and_width(law)
+            if width < middle:
+                spreads = width * np.sqrt(np.maximum(1, edges[1:] / middle))
                 widest = np.minimum(widest, 3 * spreads)
-    counts = np.ceil(np.diff(edges) / widest * 1.5**level)
+    counts = np.ceil(np.diff(edges) / widest * _REFINEMENT**level)
     if not counts.sum() * _PANEL_SIZE <= _MOST_UNKNOWNS:
         return None
     marks = np.append(0, np.cumsum(counts))
@@ -2849,7 +3541,7 @@ def _solve_by_cells(
     cells = int(lattice.split(times)[0].max()) + 1
     points = len({signal.source for signal in kernel.signals})
     coarser, result = None, None
-    for level in range(7):
+    for level in range(_MESH_LEVELS):
         mesh = _cell_mesh(lattice.step, fastest + abs(discount or 0.0), laws, level)
         if mesh is None:
             break
@@ -2857,6 +3549,7 @@ def _solve_by_cells(
         if points * mesh.nodes.size > _MOST_UNKNOWNS or samples > min(_MOST_STORED, budget / 100):
             break
         recurrence = _Recurrence(kernel, lattice, mesh, cells)
+        # The first mesh is useless without a second to compare, which takes about twice its work.
         if recurrence.work() * (3 if coarser is None else 1) > budget:
             break
         budget -= recurrence.work()
@@ -2865,10 +3558,16 @@ def _solve_by_cells(
             rounding = (1e-13 + 1e-15 * (cells + fastest * times)) * sizes
             change = 3 * abs(values - coarser)
             result = values, change + rounding
-            if np.all(change <= 1e-7 * abs(values) + rounding):
+            if np.all(change <= _MESH_AGREEMENT * abs(values) + rounding):
                 break
         coarser = values
     return result
+
+
+# Solutions are cached for this many values, or lines of values, of s.
+_CACHED_POINTS = 64
+# Two values of s that stand for 0, and two for infinity. Powers of 2 scale without rounding.
+_NEAR_ZERO, _NEAR_INFINITY = (2.0**-830, 2.0**-860), (2.0**430, 2.0**460)
 
 
 class _Quantity(NamedTuple):
@@ -2876,6 +3575,11 @@ class _Quantity(NamedTuple):
 
     `is_periodic` tells whether its system can go on for ever by fixed times alone. `kernel` gives
     the system in the time domain, where it can, and `fastest` bounds its exponential rates.
+    `moments(r, n)` lists its integrals with the weights exp(-r t) t^k / k!, for k up to n.
+    Where probability is not conserved, the transform exists only for s above `growth`, and
+    `unsettled` may say why there is no long-run value. `limit(n)` is that of s^n F(s) at s = 0,
+    where a large system can give it directly. `over_time(times, order, discount)` may give what
+    `invert` seeks, as rows of values, errors, and 1 where the target is met.
     """
 
     transform: Callable[[_Values], _Values]
@@ -2884,15 +3588,23 @@ class _Quantity(NamedTuple):
     direct: Callable[[_Array], _Array] | None = None
     kernel: Callable[[], _RenewalKernel | None] | None = None
     fastest: float = 0.0
+    moments: Callable[[float, int], list[float]] | None = None
+    growth: float = 0.0
+    unsettled: str = ""
+    limit: Callable[[int], float | None] | None = None
+    over_time: Callable[[_Array, int, float | None], _Array | None] | None = None
 
 
 def _point_key(s: _Values) -> Hashable:
-    """What tells one real s, or one line of complex ones, from another."""
+    """A cache key for a real s, or for evenly spaced complex ones."""
     return (s[0], s[-1], len(s)) if isinstance(s, np.ndarray) else s
 
 
 def _power_limit(quantity: _Quantity, power: int, near: float, nearer: float, strict: bool) -> float:
-    """The limit of s^power F(s), from two values of s that are all but at the limit.
+    """The limit of s^power F(s), from two extreme values of s.
+
+    They give the exponent g in s^power F(s) ~ s^g. The limit is finite where g is 0, and else 0 or
+    infinite. If `strict`, g must be a multiple of 1/2: any other value means an underflow.
 
     The balance equations are solved without subtraction, so s = 1e-260 costs no precision, and the
     limit needs no case for rates of zero, transient states or several closed classes.
@@ -2904,41 +3616,48 @@ def _power_limit(quantity: _Quantity, power: int, near: float, nearer: float, st
     growth = math.log(abs(second / first)) / math.log(nearer / near) + power
     if abs(growth) < (1e-12 if strict else 1e-7):
         return second * nearer**power if power >= 0 else second / nearer / nearer ** (-1 - power)
-    if (
-        math.isnan(growth)
-        or (strict and abs(2 * growth - round(2 * growth)) > 1e-9)
-        or abs(growth) < 1e-3
-    ):
+    is_unclear = math.isnan(growth) or abs(growth) < 1e-3
+    if is_unclear or (strict and abs(2 * growth - round(2 * growth)) > 1e-9):
         raise _DomainError("the limit is beyond the range of floating-point numbers")
     return 0.0 if (growth > 0) == (nearer < near) else math.copysign(math.inf, second)
+
+
+def _limit_at_zero(quantity: _Quantity, power: int) -> float:
+    """The limit of s^power F(s) as s falls to 0."""
+    known = quantity.limit(power) if quantity.limit else None
+    return _power_limit(quantity, power, *_NEAR_ZERO, strict=True) if known is None else known
 
 
 def _average(quantity: _Quantity) -> float:
     """The Abel limit, or long-run average."""
     endless = [law for law in quantity.laws if not law.mixture() and law.mean() == math.inf]
+    if quantity.unsettled:
+        raise _UnresolvedLimitError(quantity.unsettled)
     if len(endless) > 1:
         raise _DomainError("two laws have no finite mean, so the long run depends on their tails")
-    return _power_limit(quantity, 1, 2.0**-830, 2.0**-860, strict=True)
+    return _limit_at_zero(quantity, 1)
 
 
 def _accumulated(quantity: _Quantity, discount: float = 0.0, order: int = 0) -> float:
     """The integral over all time of exp(-discount t) times the quantity integrated `order` times."""
     if discount < 0:
         raise _DomainError(f"a rate of discount is {discount:.12g}, but must not be negative")
+    if quantity.unsettled and discount <= quantity.growth:
+        raise _UnresolvedLimitError(quantity.unsettled)
     if discount:
         with np.errstate(all="ignore"):
             return float(quantity.transform(float(discount))) / discount**order
-    return _power_limit(quantity, -order, 2.0**-830, 2.0**-860, strict=True)
+    return _limit_at_zero(quantity, -order)
 
 
 def _initial(quantity: _Quantity, order: int) -> float:
     """The value at t = 0."""
-    return float(f"{_power_limit(quantity, 1 - order, 2.0**430, 2.0**460, strict=False):.14g}")
+    return float(f"{_power_limit(quantity, 1 - order, *_NEAR_INFINITY, strict=False):.14g}")
 
 
 # Bounds on the memory and the time that listing the entrances may take.
 _MOST_ENTRANCES, _MOST_GENERATIONS = 10_000_000, 30_000
-# An entrance this much less likely than another after as many events is counted as error.
+# An entrance this much less likely than the likeliest of its generation is dropped, as error.
 _NEGLIGIBLE_ENTRANCE = 1e-60
 
 
@@ -3082,7 +3801,7 @@ def _step_through(
         largest = abs(curves[-1](meshes[0].nodes.ravel())).max() if entrances.dropped else 0.0
         for i, (whole, rest) in enumerate(zip(wholes, rests, strict=True)):
             first, stop = np.searchsorted(ticks, [max(whole - memory, 0), whole + 0.5])
-            # An age that is a delay but for rounding has reached it. No age is quite 0.
+            # Ages are nudged up, so that one within rounding of a delay counts as past it.
             ages = (whole - ticks[first:stop]) * lattice.step
             ages = ages + rest if rest else ages * (1 + 2 * _SAME_TIME)
             terms = masses[first:stop] * curves[-1](np.maximum(ages, 1e-300))
@@ -3104,148 +3823,299 @@ def _uncertain_limit(value: float) -> _Uncertain:
     return _with_relative_error(value, _SOLVED_ERROR)
 
 
-# Above this many states, inverting the sparse transform is cheaper than squaring a dense matrix.
-_LARGEST_DENSE = 150
+def _reached_from(links: Mapping[str, Iterable[str]], sources: Iterable[str]) -> dict[str, None]:
+    found = dict.fromkeys(sources)
+    waiting = list(found)
+    for node in waiting:
+        fresh = [other for other in links.get(node, ()) if other not in found]
+        found.update(dict.fromkeys(fresh))
+        waiting += fresh
+    return found
 
 
-class _Process:
-    """Exponential clocks become rates here, so they may overlap with any other clock."""
+# A value whose relative error may be above this comes with a warning.
+_SURE_SHARE = 1e-6
+# The seconds between two reports of progress.
+_REPORT_INTERVAL = 2.0
+# The most probabilities over time that are kept for the next reward.
+_MOST_KEPT = 5_000_000
 
-    def __init__(self, moves: Sequence[_Move], start: Mapping[str, float], laws: Mapping[str, _Law]):
-        simplest = {name: law.simplest() for name, law in laws.items()}
-        self.laws = {
-            name: law for name, law in simplest.items() if not isinstance(law, _Exponential)
-        }
-        self.moves = [
-            move._replace(weight=move.weight * simplest[move.clock].args[0], clock=None)
-            if move.clock and move.clock not in self.laws
-            else move
-            for move in moves
-        ]
-        self.start = {state: float(p) for state, p in start.items() if p > 0}
-        self._periods: dict[frozenset[str], tuple[dict[str, _Period], list[str]]] = {}
-        self._distributions: dict[frozenset[str], tuple[_Array, _Array]] = {}
-        self._solved: dict[Hashable, dict[tuple[str, str | None], _Values]] = {}
 
-    def probability(self, *states: str, absorbing: Collection[str] = ()) -> _Quantity:
-        """The probability of the states, where the `absorbing` ones are never left."""
-        return self._quantity([((state, None), 1.0) for state in states], frozenset(absorbing))
+def _reachable_states(rates: _SparseRates, sources: Any) -> Any:
+    """The numbers, in order, of the states that can be reached from those in a mask."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import breadth_first_order
 
-    def frequency(self, *indices: int) -> _Quantity:
-        """The rate at which the moves with these indices happen."""
-        picked = [self.moves[i] for i in indices]
-        return self._quantity(
-            [((move.source, move.clock), move.weight) for move in picked], frozenset()
-        )
+    size, first = len(sources), np.flatnonzero(sources)
+    columns = np.concatenate([rates.indices, first]).astype(np.int32)
+    ends = np.append(rates.indptr, len(columns)).astype(np.int32)
+    graph = sparse.csr_array((np.ones(len(columns)), columns, ends), shape=(size + 1, size + 1))
+    return np.sort(breadth_first_order(graph, size, return_predecessors=False)[1:])
 
-    def _quantity(
-        self, rewards: list[tuple[tuple[str, str | None], float]], absorbing: frozenset[str]
-    ) -> _Quantity:
-        if absorbing not in self._periods:
-            found = _find_periods(
-                [move for move in self.moves if move.weight > 0], self.start, absorbing
+
+def _weighed(found: _Bounded, reward: _Array) -> tuple[float, float, bool]:
+    """The sum of values times rewards, its error, and whether that is small beside its terms."""
+    sizes = abs(reward)
+    error = float(found.errors @ sizes)
+    return float(found.values @ reward), error, bool(error <= _SURE_SHARE * (found.values @ sizes))
+
+
+def _warn_if_unsure(value: float, error: float, is_sure: bool) -> float:
+    if not is_sure:
+        message = f"the value {value:.9g} is known only to within {error:.1e}"
+        warnings.warn(message, _AccuracyWarning, stacklevel=3)
+    return value
+
+
+class _SparseChain:
+    """`rates[i, j]` leads from i to j. Rewards and masks have an entry for each state.
+
+    Only the states that can be reached are solved for, and solutions are kept for other rewards.
+    """
+
+    def __init__(self, rates: _SparseRates, start: _Array, progress: _ProgressReport | None = None):
+        from scipy import sparse
+
+        self.rates = _without_loops(sparse.csr_array(rates, dtype=float, copy=True))
+        self.rates.sum_duplicates()
+        _require_rate("a rate", self.rates.data)
+        self.start, self.progress = np.asarray(start, dtype=float), progress
+        self._live = _reachable_states(self.rates, self.start > 0)
+        self._rates, self._start = self.rates, self.start[self._live]
+        if len(self._live) < len(self.start):
+            self._rates = self.rates[self._live][:, self._live]
+        self._reported = monotonic()
+        self._discounted: dict[float, _Bounded] = {}
+        self._latest: dict[float | None, tuple[_Array, float, list[_Bounded]]] = {}
+        self._limit: _Bounded | _DomainError | None = None
+
+    def _report(self, text: str) -> None:
+        if self.progress and monotonic() > self._reported + _REPORT_INTERVAL:
+            self._reported = monotonic()
+            self.progress(text)
+
+    def _on_live(self, reward: _Values) -> _Array:
+        return np.asarray(np.asarray(reward, dtype=float)[self._live])
+
+    def _on_all(self, values: _Array) -> _Array:
+        everywhere = np.zeros(len(self.start))
+        everywhere[self._live] = values
+        return everywhere
+
+    def stopped(self, mask: Any) -> _SparseChain:
+        """The chain in which these states are never left."""
+        rates = self.rates.copy()
+        rates.data[np.repeat(np.asarray(mask, dtype=bool), np.diff(rates.indptr))] = 0
+        return _SparseChain(rates, self.start, self.progress)
+
+    @cached_property
+    def _classes(self) -> tuple[Any, Any]:
+        """Each state's communicating class, and a mask of the states whose class is closed."""
+        from scipy.sparse.csgraph import connected_components
+
+        labels = connected_components(self._rates, connection="strong")[1]
+        sources = np.repeat(labels, np.diff(self._rates.indptr))
+        return labels, ~np.isin(labels, sources[sources != labels[self._rates.indices]])
+
+    @cached_property
+    def _passing(self) -> _Bounded:
+        """The mean time in each transient state, with 0 for the others."""
+        closed = self._classes[1]
+        found = _Bounded(0 * self._start, 0 * self._start)
+        if not closed.all():
+            passing = np.flatnonzero(~closed)
+            rows = self._rates[passing]
+            found.values[passing], found.errors[passing] = _occupancy_of(
+                rows[:, passing], rows @ closed.astype(float), self._start[passing], self._report
             )
-            links = {
-                origin: [move.target for move in period.leaving] for origin, period in found.items()
-            }
-            self._periods[absorbing] = found, _sparse_order(links)
-        periods = self._periods[absorbing][0]
-        clocks = sorted(
-            {clock for origin, period in periods.items() for clock in period.clocks[origin]}
-        )
+        return found
 
-        def transform(s: _Values) -> _Values:
-            solution = self._solve(absorbing, s)
-            return sum(
-                (weight * solution[key] for key, weight in rewards if key in solution), 0 * s
-            )
+    def _long_run(self) -> _Bounded:
+        if self._limit is None:
+            try:
+                self._limit = self._solve_long_run()
+            except _DomainError as error:
+                self._limit = error
+        if isinstance(self._limit, _DomainError):
+            raise self._limit
+        return self._limit
 
-        def direct(times: _Array) -> _Array:
-            reward = dict.fromkeys(periods, 0.0)
-            for (state, _), weight in rewards:
-                if state in reward:
-                    reward[state] += weight
-            return self._distribution(absorbing, times) @ np.array(list(reward.values()))
+    def _solve_long_run(self) -> _Bounded:
+        """Each closed class has its own distribution, times the probability of ending in it."""
+        labels, closed = self._classes
+        values, errors = 0 * self._start, 0 * self._start
+        if len(np.unique(labels[closed])) == 1:
+            values[closed.argmax()] = self._start.sum()
+        else:
+            values = closed * (self._start + self._rates.T @ self._passing.values)
+            errors = closed * (self._rates.T @ self._passing.errors)
+        sizes = np.bincount(labels)
+        grouped = np.flatnonzero(closed & (sizes[labels] > 1))
+        grouped = grouped[np.argsort(labels[grouped], kind="stable")]
+        for members in np.split(grouped, np.flatnonzero(np.diff(labels[grouped])) + 1):
+            if len(members):
+                within = _stationary_of(self._rates[members][:, members], self._report)
+                mass, doubt = values[members].sum(), errors[members].sum()
+                values[members] = mass * within.values
+                errors[members] = mass * within.errors + doubt * within.values
+        return _Bounded(values, errors)
 
-        def kernel() -> _RenewalKernel | None:
-            signals = []
-            for period in periods.values():
-                if len(period.states) > _LARGEST_DENSE:
-                    return None
-                signals += _period_signals(period, self.laws, rewards)
-            is_interpolated = any(map(_drops_clocks, periods.values()))
-            return _relevant_kernel(self.start, signals)._replace(is_interpolated=is_interpolated)
+    def long_run(self) -> _Array:
+        """The limit of the probabilities."""
+        return self._on_all(self._long_run().values) if len(self._live) else 0 * self.start
 
-        outflows = dict.fromkeys((move.source for move in self.moves), 0.0)
-        for move in self.moves:
-            if move.clock is None:
-                outflows[move.source] += move.weight
-        is_dense = not clocks and len(periods) <= _LARGEST_DENSE
-        laws = [self.laws[clock] for clock in clocks]
+    def limit(self, reward: _Values, power: int) -> tuple[float, float, bool]:
+        """The average (power 1) or total (power 0) over all time, as `weighed` gives it."""
+        own = self._on_live(reward)
+        if not own.any():
+            return 0.0, 0.0, True
+        lasting = own[self._classes[1]]
+        if not lasting.any():
+            return (0.0, 0.0, True) if power else _weighed(self._passing, own)
+        if power:
+            return _weighed(self._long_run(), own)
+        if lasting.min() >= 0 or lasting.max() <= 0:
+            return math.copysign(math.inf, lasting.sum()), 0.0, True
+        value, error, _ = _weighed(self._long_run(), own)
+        if abs(value) <= error:
+            raise _DomainError("gains and losses cancel in the long run, so their total is unknown")
+        return math.copysign(math.inf, value), 0.0, True
+
+    def average(self, reward: _Values) -> float:
+        """The long-run rate of reward."""
+        return _warn_if_unsure(*self.limit(reward, 1))
+
+    def accumulated(self, reward: _Values, discount: float = 0.0) -> float:
+        """The discounted reward over all time."""
+        return _warn_if_unsure(*self.discounted(reward, discount))
+
+    def discounted(self, reward: _Values, discount: float) -> tuple[float, float, bool]:
+        """`accumulated`, as `weighed` gives it."""
+        _require_rate("a rate of discount", discount)
+        if not discount or not len(self._live):
+            return self.limit(reward, 0)
+        if discount not in self._discounted:
+            if len(self._discounted) * len(self._live) > _MOST_KEPT:
+                self._discounted.clear()
+            leaks = np.full(len(self._live), discount)
+            self._discounted[discount] = _occupancy_of(self._rates, leaks, self._start, self._report)
+        return _weighed(self._discounted[discount], self._on_live(reward))
+
+    def reach(self, target: Any, allowed: Any = None) -> float:
+        """The probability of ever entering the target, by way of allowed states alone."""
+        target = np.asarray(target, dtype=bool)
+        ends = target if allowed is None else target | ~np.asarray(allowed, dtype=bool)
+        hopeless = np.ones(len(target), dtype=bool)
+        hopeless[_reachable_states(self.stopped(ends).rates.T.tocsr(), target)] = False
+        return self.stopped(ends | hopeless).average(target)
+
+    def reward_until(self, reward: _Values, target: Any) -> float:
+        """The mean reward before the target is entered; infinite if it may never be."""
+        target = np.asarray(target, dtype=bool)
+        ended = self.stopped(target)
+        if not target[ended._live][ended._classes[1]].all():
+            return math.inf
+        return ended.accumulated(np.where(target, 0.0, reward))
+
+    @cached_property
+    def evolution(self) -> _Evolution:
+        return _Evolution(self._rates, self._start, self._report)
+
+    def _over(self, times: _Array, discount: float | None, tail: float) -> Any:
+        """The solution at each of these increasing times."""
+        last = self._latest.get(discount)
+        if last is not None and np.array_equal(last[0], times) and last[1] <= tail:
+            return last[2]
+        found = self.evolution.over(times, discount, tail, self._long_run)
+        if len(times) > 1 and len(times) * len(self._live) > _MOST_KEPT:
+            return found
+        self._latest = {key: kept for key, kept in self._latest.items() if not key}
+        self._latest[discount] = times, tail, list(found)
+        return self._latest[discount][2]
+
+    def estimate(self, reward: _Values, times: _Values, discount: float | None) -> _Array:
+        """Rows of values, errors and 1 where sure: at the times, or with a discount up to them."""
+        distinct, places = np.unique(np.asarray(times, dtype=float), return_inverse=True)
+        _require_rate("a time", distinct)
+        own = self._on_live(reward)
+        if not own.any() or not len(distinct):
+            return np.tile([[0.0], [0.0], [1.0]], places.size)
+        for tail in (_USUAL_TAIL, _DEEP_TAIL):
+            rows = np.array([_weighed(x, own) for x in self._over(distinct, discount, tail)]).T
+            # A longer series helps only where the error is as small as what was left out.
+            left_out = 1e6 * tail * abs(own).sum() * np.maximum(distinct, 1)
+            if not np.any((rows[2] == 0) & (rows[1] < left_out)):
+                break
+        return rows[:, places.ravel()]
+
+    def at(self, reward: _Values, times: _Values) -> _Array:
+        """The mean rate of reward at each time."""
+        return np.array([_warn_if_unsure(*row) for row in self.estimate(reward, times, None).T])
+
+    def total(self, reward: _Values, times: _Values) -> _Array:
+        """The mean reward up to each time."""
+        return np.array([_warn_if_unsure(*row) for row in self.estimate(reward, times, 0.0).T])
+
+    def distribution(self, t: float) -> _Array:
+        """The probabilities at one time, with a warning if they are unsure as a whole."""
+        _require_rate("a time", t)
+        if not len(self._live):
+            return 0 * self.start
+        (found,) = self._over(np.array([float(t)]), None, _DEEP_TAIL)
+        _warn_if_unsure(*_weighed(found, np.ones(len(self._live))))
+        return self._on_all(found.values)
+
+    def over_time(
+        self, reward: _Values, times: _Array, order: int, discount: float | None
+    ) -> _Array | None:
+        """`estimate` for the reward integrated `order` times, where the chain gives that."""
+        if order == 0 and (discount is None or discount >= 0):
+            return self.estimate(reward, times, discount)
+        if order == 1 and discount is None:
+            return self.estimate(reward, times, 0.0)
+        if order == -1 and discount is None:
+            links, own = self.rates.tocoo(), np.asarray(reward, dtype=float)
+            changes = links.data * (own[links.col] - own[links.row])
+            return self.estimate(np.bincount(links.row, changes, len(own)), times, None)
+        return None
+
+    def transform(self, reward: _Values, s: _Values) -> _Values:
+        """The Laplace transform of the rate of reward."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        if np.ndim(s):
+            return np.array([self.transform(reward, point) for point in s])
+        if not np.iscomplexobj(s):
+            return np.float64(self.accumulated(reward, float(s)))
+        self._report("inverting the Laplace transform")
+        matrix = sparse.diags_array(s + self._rates.sum(axis=1)) - self._rates.T
+        return splu(matrix.tocsc()).solve(self._start + 0j) @ self._on_live(reward)
+
+    def quantity(self, reward: _Values) -> _Quantity:
+        """The rate of reward as a function of time."""
         return _Quantity(
-            transform,
-            laws,
-            lambda: self._is_periodic(periods),
-            direct if is_dense else None,
-            kernel,
-            max(outflows.values(), default=0.0),
+            lambda s: self.transform(reward, s),
+            [],
+            lambda: False,
+            fastest=float(self.rates.sum(axis=1).max()),
+            limit=lambda n: _warn_if_unsure(*self.limit(reward, n)) if n in (0, 1) else None,
+            over_time=lambda times, order, discount: self.over_time(reward, times, order, discount),
         )
 
-    def _distribution(self, absorbing: frozenset[str], times: _Array) -> _Array:
-        """A Markov chain's probabilities by time. The terms of a measure share the last result."""
-        last = self._distributions.get(absorbing)
-        if last is None or not np.array_equal(last[0], times):
-            periods = self._periods[absorbing][0]
-            index = {state: i for i, state in enumerate(periods)}
-            rates = np.zeros((len(index), len(index)))
-            for period in periods.values():
-                for move in period.leaving:
-                    rates[index[move.source], index[move.target]] += move.weight
-            start = np.array([self.start.get(state, 0.0) for state in index])
-            last = times.copy(), _propagate(rates, 0 * start, start, times)
-            self._distributions[absorbing] = last
-        return last[1]
 
-    def _is_periodic(self, periods: Mapping[str, _Period]) -> bool:
-        fixed = {name for name, law in self.laws.items() if law.masses()}
-        paced = {}
-        for origin, period in periods.items():
-            if fixed & period.clocks[origin]:
-                within = _period_transforms(period, self.laws, np.float64(0))
-                possible = [move for move in period.leaving if within[move.source, move.clock] > 0]
-                if all(move.clock in fixed for move in possible):
-                    paced[origin] = [[move.target for move in possible]]
-        return bool(_cycling(paced))
-
-    def _solve(self, absorbing: frozenset[str], s: _Values) -> dict[tuple[str, str | None], _Values]:
-        memo = absorbing, _point_key(s)
-        if memo not in self._solved:
-            periods, order = self._periods[absorbing]
-            within: dict[str, dict[tuple[str, str | None], _Values]] = {}
-            flows: dict[str, dict[str, _Values]] = {}
-            losses = {}
-            for origin, period in periods.items():
-                # A state without clocks has its equation multiplied through by s + its rates.
-                timed = period.clocks[origin]
-                within[origin] = (
-                    _period_transforms(period, self.laws, s) if timed else {(origin, None): 1.0}
-                )
-                losses[origin] = s * sum(within[origin][state, None] for state in period.states)
-                row = flows[origin] = {}
-                for move in period.leaving:
-                    flow = move.weight * within[origin][move.source, move.clock]
-                    row[move.target] = row.get(move.target, 0) + flow
-            if len(self._solved) > 64:
-                self._solved.clear()
-            solution: dict[tuple[str, str | None], _Values] = {}
-            for origin, entrances in _solve_balance(flows, losses, self.start, order).items():
-                for key, value in within[origin].items():
-                    solution[key] = solution.get(key, 0) + entrances * value
-            self._solved[memo] = solution
-        return self._solved[memo]
-
-
+# The terms of a Fourier series are doubled from the first number, up to the second.
 _FEWEST_TERMS, _MOST_TERMS = 768, 49_152
+# The relative error aimed at for a smooth function, and for one with jumps or kinks.
+_SMOOTH_TARGET, _CORNER_TARGET = 1e-8, 1e-6
+# The line of integration is Re s = DAMPING / t, which makes the aliasing error exp(-4 DAMPING).
+_DAMPING = 8
+# A law whose sigma / median is below this makes the system oscillate, with its median as the period.
+_NARROW_SPREAD = 0.6
+# An oscillation is resolved over this many periods. Later, what is left of it counts as error.
+_RESOLVED_PERIODS = 400
+# The most sums of delays that are listed as possible corners.
+_MOST_CORNERS = 200_000
 # The multiplications that the time domain may take before the series is tried, and after it fails.
 _QUICK_WORK, _MOST_WORK = 1.5e9, 2e10
 
@@ -3269,8 +4139,7 @@ def _shortest_transient(quantity: _Quantity) -> float:
     spans += [1 / quantity.fastest] if quantity.fastest else []
     for law in quantity.laws:
         if not law.masses():
-            low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-            spans += [middle, high - low]
+            spans += _median_and_width(law)
     return float(min((span for span in spans if span > 0), default=math.inf))
 
 
@@ -3281,47 +4150,52 @@ def _past_corners(delays: list[float], times: _Array) -> _Array:
     """
     sums, end = np.zeros(1), 1.5 * times.max()
     for delay in delays:
-        if len(sums) * (end / delay + 1) > 200_000:
+        if len(sums) * (end / delay + 1) > _MOST_CORNERS:
             return 0 * times
         sums = np.unique(sums[:, None] + delay * np.arange(end // delay + 1))
         sums = sums[sums <= end]
     return np.array([t - sums[abs(t - sums).argmin()] for t in times])
 
 
-class _Inverter:
+class _NumericalInverter:
+    """Inverts F(s) / s^order by Fourier series, refined until the error meets its target."""
+
     def __init__(self, quantity: _Quantity, order: int):
         self.transform: Callable[[_Values], _Values] = lambda s: (
             quantity.transform(s) * (1 / s) ** order
         )
         self.delays = _delays_of(quantity.laws)
-        self.target = 1e-6 if self.delays else 1e-8
-        # A law of small spread makes the system ring, with about its median as the period, until
-        # the spread has added up over the cycles.
-        self.rings = []
+        self.target = _CORNER_TARGET if self.delays else _SMOOTH_TARGET
+        # Each oscillation's period, and how long it lasts: until the spread adds up over the cycles.
+        self.oscillations = []
         for law in quantity.laws:
             if not law.mixture():
-                low, middle, high = law.quantiles(np.array([0.16, 0.5]), np.array([0.16]))
-                spread = 0 if law.masses() or middle == 0 else (high - low) / (2 * middle)
-                if middle > 0 and spread < 0.6:
-                    self.rings.append((middle, 1.3 * middle / spread**2 if spread else math.inf))
-        # A law that rings for 500 cycles has a spread of 5%, and its end is all but a jump.
-        has_jumps = self.delays or any(lasting > 500 * period for period, lasting in self.rings)
+                middle, width = _median_and_width(law)
+                spread = 0 if law.masses() or middle == 0 else width / (2 * middle)
+                if middle > 0 and spread < _NARROW_SPREAD:
+                    lasting = 1.3 * middle / spread**2 if spread else math.inf
+                    self.oscillations.append((middle, lasting))
+        # One that lasts 500 periods comes from a spread of 5%, which acts almost as a fixed time.
+        has_jumps = self.delays or any(
+            lasting > 500 * period for period, lasting in self.oscillations
+        )
         self.transient = _shortest_transient(quantity) if has_jumps else math.inf
 
     def __call__(self, times: _Array) -> _Estimate:
         """For positive times within a factor of 4 of each other."""
         top = float(times.max())
+        # s F(s) is a weighted mean of f, here over about 5 times the range: its typical size.
         magnitude = math.e * abs(self.transform(0.2 / top)) * 0.2 / top
-        values, errors, floors = self._series(times, 8 / top, magnitude)
+        values, errors, floors = self._series(times, _DAMPING / top, magnitude)
         for i in np.flatnonzero(100 * floors + errors > self.target * abs(values)):
             t = float(times[i])
-            damping = 8 / t
+            damping = _DAMPING / t
             if floors[i] > 0.01 * self.target * abs(values[i]):
                 damping = self._damping_for(t)
             elif errors[i] <= self.target * abs(values[i]):
                 continue
             # A series of its own resolves a time better than one that it shares with later times.
-            if damping > 9 / t or t < 0.8 * top:
+            if damping > (_DAMPING + 1) / t or t < 0.8 * top:
                 again = self._series(times[i : i + 1], damping, magnitude)
                 if again[1][0] < errors[i]:
                     values[i], errors[i] = again[0][0], again[1][0]
@@ -3333,22 +4207,26 @@ class _Inverter:
 
     def _damping_for(self, t: float) -> float:
         """A function that is still climbing steeply at t needs a line further to the right."""
-        damping = 8 / t
+        damping = _DAMPING / t
         for _ in range(3):
             here, further = abs(self.transform(damping)), abs(self.transform(2 * damping))
             steepness = math.log2(here / further) - 1 if here and further else 60
-            damping = (8 + min(max(steepness, 0), 60)) / t
+            damping = (_DAMPING + min(max(steepness, 0), 60)) / t
         return damping
 
     def _series(self, times: _Array, damping: float, magnitude: float) -> tuple[_Array, _Array, _Array]:
         """Values, errors, and the part of the errors that more terms would not lessen."""
         top = float(times.max())
         series = _Series(self.transform, top, damping)
-        count, unheard = _FEWEST_TERMS, 0.0
-        for period, lasting in self.rings:
-            if top / 4 < lasting and top > 400 * period:
-                unheard += self._ringing(period, top / 4) * max(1, period / self.transient)
-            while top / 4 < lasting and top <= 400 * period and count < 60 * top / period:
+        count, unresolved = _FEWEST_TERMS, 0.0
+        for period, lasting in self.oscillations:
+            if top / 4 < lasting and top > _RESOLVED_PERIODS * period:
+                unresolved += self._late_amplitude(period, top / 4) * max(
+                    1, period / self.transient
+                )
+            while (
+                top / 4 < lasting and top <= _RESOLVED_PERIODS * period and count < 60 * top / period
+            ):
                 count *= 2
         offsets = _past_corners(self.delays, times) if self.delays else times
         sides = np.where(offsets >= -1e-13 * times, 1.0, -1.0)
@@ -3359,23 +4237,22 @@ class _Inverter:
             near = abs(offsets) < series.resolution(count // 2)
             if self.delays and near.any():
                 sided = series.sided(count, times, sides)
-                doubt = 4 * abs(
-                    sided - series.sided(count // 2, times, sides)
-                ) + 100 * series.noise(times)
+                coarser = series.sided(count // 2, times, sides)
+                doubt = 4 * abs(sided - coarser) + 100 * series.noise(times)
                 # Beside a jump that it cannot resolve, the central sum settles on the midpoint.
                 errors += near * abs(sided - values)
                 values, errors = np.where(doubt < errors, sided, values), np.minimum(doubt, errors)
             floors = series.noise(times) + magnitude * math.exp(-4 * damping * top)
-            errors += self._hidden(series, count, times)
+            errors += self._transient_error(series, count, times)
             settled = errors <= 0.1 * self.target * abs(values) + 300 * floors
             if self.delays:
                 settled |= (abs(values) <= errors) & (errors <= 1e-10 * magnitude)
             if count >= _MOST_TERMS or settled.all():
                 # Near corners the series converges slowly, so halving it understates the error.
-                return values, errors * (3 if self.delays else 1) + floors + unheard, floors
+                return values, errors * (3 if self.delays else 1) + floors + unresolved, floors
             count *= 2
 
-    def _hidden(self, series: _Series, count: int, times: _Array) -> _Array:
+    def _transient_error(self, series: _Series, count: int, times: _Array) -> _Array:
         """A bound on transients that are too short for `count` terms to resolve.
 
         The series blurs such a transient over its resolution, and lowers it in proportion. So any
@@ -3389,36 +4266,49 @@ class _Inverter:
         roughness = np.maximum(change - 100 * series.noise(around), 0).reshape(len(times), -1)
         return roughness.max(axis=1) * width / self.transient
 
-    def _ringing(self, period: float, t: float) -> float:
-        """How much ringing is left at a late time, from how it dies away over 100 periods."""
+    def _late_amplitude(self, period: float, t: float) -> float:
+        """An oscillation's amplitude at a late time, from its decay over the first 100 periods.
+
+        It is the difference between a series that resolves the period and one that does not.
+        """
         series = _Series(self.transform, 100 * period, 0.08 / period)
         series.extend(6144)
         times = period * np.linspace([35.13, 75.13], [59.71, 99.71], 41).T.ravel()
         missed = abs(series.central(6144, times) - series.central(384, times))
         early, late = missed.reshape(2, -1).max(axis=1)
-        return float(
-            late * (2 * late / early) ** max(0, (t / period - 100) / 40)
-            if 2 * late < early
-            else late
-        )
+        if 2 * late < early:
+            return float(late * (2 * late / early) ** max(0, (t / period - 100) / 40))
+        return float(late)
 
 
 def _by_series(quantity: _Quantity, times: _Array, order: int, discount: float | None) -> _Estimate:
     """From the transform. A total that grows exponentially has that growth divided out first."""
     growth = max(-(discount or 0.0), 0.0)
+    gain = quantity.growth - max(discount or 0.0, 0.0)
     if discount is not None:
         quantity, order = _discounted_total(quantity, order, discount), 0
+    if gain > 0:
+        quantity, order, growth = _damped(quantity, order, gain), 0, growth + gain
     values, errors = np.zeros(len(times)), np.zeros(len(times))
     met, waiting = np.ones(len(times), dtype=bool), times > 0
     if not waiting.all():
         values[~waiting] = _initial(quantity, order)
-    inverter = _Inverter(quantity, order)
+    inverter = _NumericalInverter(quantity, order)
     while waiting.any():
         group = waiting & (times >= times[waiting].max() / 4)
         values[group], errors[group], met[group] = inverter(times[group])
         waiting &= ~group
     scale = np.exp(growth * times) if growth else 1.0
     return _Estimate(values * scale, errors * scale, met)
+
+
+def _damped(quantity: _Quantity, order: int, rate: float) -> _Quantity:
+    """The quantity, integrated `order` times, and then multiplied by exp(-rate t)."""
+
+    def transform(s: _Values) -> _Values:
+        return quantity.transform(s + rate) * (1 / (s + rate)) ** order
+
+    return _Quantity(transform, quantity.laws, quantity.is_periodic, fastest=quantity.fastest + rate)
 
 
 def _discounted_total(quantity: _Quantity, order: int, discount: float) -> _Quantity:
@@ -3442,7 +4332,8 @@ def _in_time_domain(
     kernel = quantity.kernel() if quantity.kernel and delays and order >= lowest else None
     if kernel is None:
         return None
-    # The transform refuses clocks that tie and negative densities, and shows a cycle of no time.
+    # Evaluating the transform raises for tied clocks or a negative density. It is infinite where a
+    # cycle takes no time.
     usual = abs(quantity.transform(1 / times.max())) / times.max()
     if not np.isfinite(usual):
         return None
@@ -3510,6 +4401,10 @@ def _invert(
     values, errors = np.full(len(times), math.nan), np.full(len(times), math.inf)
     met = np.zeros(len(times), dtype=bool)
     with np.errstate(all="ignore"):
+        rows = quantity.over_time(times, order, discount) if quantity.over_time else None
+        if rows is not None:
+            found = rows[0], rows[1], rows[2] > 0
+            return _Estimate(*(array.reshape(np.shape(t))[()] for array in found))
         if quantity.direct and order == 0 and discount is None:
             values = quantity.direct(times)
             errors, met = 1e-13 * values, ~met
@@ -3556,6 +4451,555 @@ def _uncertain_at_time(
     estimate = _invert(quantity, t, order, discount)
     _warn_if_unmet(estimate, t)
     return _uncertain_of(estimate, t)
+
+
+# A state stands for its probability; with a clock, for the rate at which the clock ends there.
+_RewardKey: TypeAlias = tuple[str, str | None]
+# The probabilities of a long chain span thousands of decades, so it is solved in decimals, whose
+# exponents have no practical limit. This s stands for 0 beside any product of floating-point rates.
+_WIDE_DECIMALS = decimal.Context(prec=19, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
+_DECIMAL_S = Decimal("1e-200000000")
+# With more links than this to a state, ordering the elimination costs more than it saves.
+_MOST_ORDERED_LINKS = 20
+
+
+class _LargeProcess:
+    """The states that can be reached, and the limits of their transforms at s = 0."""
+
+    def __init__(
+        self,
+        moves: Sequence[_Move],
+        start: Mapping[str, float],
+        laws: Mapping[str, _Law],
+        absorbing: Collection[str],
+    ):
+        possible = [move for move in moves if move.weight > 0 and move.source not in absorbing]
+        links: dict[str, list[str]] = {}
+        for move in possible:
+            links.setdefault(move.source, []).append(move.target)
+        self.states, self.start, self.laws = _reached_from(links, start), start, laws
+        self.moves = [move for move in possible if move.source in self.states]
+        self.clock_of = {move.source: move.clock for move in self.moves if move.clock}
+        self.clocks = sorted({move.clock for move in self.moves if move.clock})
+
+    @cached_property
+    def applies(self) -> bool:
+        """Whether no two clocks run together, and each has a finite mean."""
+        alone = all(move.clock in (None, self.clock_of.get(move.source)) for move in self.moves)
+        return alone and all(self.laws[clock].mean() < math.inf for clock in self.clocks)
+
+    def keeps_clock(self, move: _Move) -> bool:
+        """Whether the clock of the move's source runs on with its age."""
+        clock = self.clock_of.get(move.source)
+        is_stopped = clock is None or clock in (move.clock, *move.restart)
+        return not is_stopped and self.clock_of.get(move.target) == clock
+
+    @cached_property
+    def may_be_periodic(self) -> bool:
+        """False if every state leads to a regeneration at a random time, or to a final state."""
+        fixed = {state for state, clock in self.clock_of.items() if self.laws[clock].masses()}
+        random = [state for state in self.states if state not in fixed]
+        before: dict[str, list[str]] = {}
+        for move in self.moves:
+            before.setdefault(move.target, []).append(move.source)
+            if move.clock is None and not self.keeps_clock(move):
+                random.append(move.source)
+        return len(_reached_from(before, random)) < len(self.states)
+
+    def limit(self, rewards: Sequence[tuple[_RewardKey, float]], power: int) -> float | None:
+        """The limit at s = 0 of s^power times the rewards' transform, or None if it was not found."""
+        if self._transforms is None:
+            return None
+        with decimal.localcontext(_WIDE_DECIMALS):
+            known = self._transforms
+            total = sum(Decimal(weight) * known[key] for key, weight in rewards if key in known)
+            value = total * _DECIMAL_S**power
+            if math.isinf(value) and abs(value) < 1 / _DECIMAL_S.sqrt():
+                raise _DomainError(f"the value {value:.6e} is too large for a floating-point number")
+        return float(value)
+
+    @cached_property
+    def _transforms(self) -> dict[_RewardKey, Decimal] | None:
+        with decimal.localcontext(_WIDE_DECIMALS):
+            flows: dict[str, dict[str, Decimal]] = {state: {} for state in self.states}
+            losses = dict.fromkeys(self.states, _DECIMAL_S)
+            for move in self.moves:
+                if move.source not in self.clock_of:
+                    row = flows[move.source]
+                    row[move.target] = row.get(move.target, 0) + Decimal(move.weight)
+            within = {}
+            for clock in self.clocks:
+                members = [state for state in self.states if self.clock_of.get(state) == clock]
+                matrices = self._periods_under(clock, members)
+                if matrices is None:
+                    return None
+                times, endings, passages = matrices
+                within[clock] = members, times, endings
+                flows |= _decimal_rows(passages, members, list(self.states))
+                for state, mean in zip(members, times @ np.ones(len(members)), strict=True):
+                    losses[state] = _DECIMAL_S * Decimal(mean)
+            entrances = self._entrances(flows, losses)
+            found: dict[_RewardKey, Decimal] = {
+                (state, None): value for state, value in entrances.items()
+            }
+            for clock, (members, times, endings) in within.items():
+                for ending, matrix in ((None, times), (clock, endings)):
+                    for state, shares in _decimal_rows(matrix.T.tocsr(), members, members).items():
+                        parts = (entrances.get(i, 0) * share for i, share in shares.items())
+                        found[state, ending] = sum(parts, Decimal(0))
+            return found
+
+    def _entrances(
+        self, flows: Mapping[str, Mapping[str, Decimal]], losses: Mapping[str, Decimal]
+    ) -> dict[str, Decimal]:
+        """The transform of the rate of regeneration in each state."""
+        origins = _reached_from(flows, self.start)
+        order = [state for state in self.states if state in origins]
+        flows = {state: flows[state] for state in order}
+        if sum(map(len, flows.values())) <= _MOST_ORDERED_LINKS * len(flows):
+            order = _sparse_order(flows)
+        start = {state: Decimal(p) for state, p in self.start.items()}
+        return _solve_balance(flows, losses, start, order)
+
+    def _periods_under(self, clock: str, members: list[str]) -> tuple[Any, Any, Any] | None:
+        """By the state where a period begins: its times, its clock's endings, and the next start."""
+        from scipy import sparse
+
+        inside = {state: i for i, state in enumerate(members)}
+        everywhere = {state: i for i, state in enumerate(self.states)}
+
+        def matrix(picked: list[_Move], columns: Mapping[str, int]) -> Any:
+            places = [inside[m.source] for m in picked], [columns[m.target] for m in picked]
+            values = np.array([m.weight for m in picked], dtype=float)
+            return sparse.csr_array((values, places), shape=(len(inside), len(columns)))
+
+        own = [move for move in self.moves if move.source in inside]
+        inner = matrix([m for m in own if self.keeps_clock(m) and m.source != m.target], inside)
+        stopping = matrix([m for m in own if not m.clock and not self.keeps_clock(m)], everywhere)
+        expiring = matrix([m for m in own if m.clock], everywhere)
+        found = _subordinated_matrices(inner, stopping @ np.ones(len(everywhere)), self.laws[clock])
+        if found is None:
+            return None
+        times, endings = found
+        return times, endings, times @ stopping + endings @ expiring
+
+
+def _decimal_rows(
+    matrix: Any, rows: Sequence[str], columns: Sequence[str]
+) -> dict[str, dict[str, Decimal]]:
+    """The entries of a compressed sparse row matrix, by the names of its rows and columns."""
+    # Conversion is slow, and with constant rates most entries recur along the diagonals.
+    distinct, places = np.unique(matrix.data, return_inverse=True)
+    entries = np.array([Decimal(repr(x)) for x in distinct.tolist()], dtype=object)[places]
+    found = {}
+    for name, first, last in zip(rows, matrix.indptr, matrix.indptr[1:], strict=False):
+        names = map(columns.__getitem__, matrix.indices[first:last].tolist())
+        found[name] = dict(zip(names, entries[first:last], strict=True))
+    return found
+
+
+class _PeriodMoments(NamedTuple):
+    """Integrals over one period, with the weight exp(-r t) t^k / k!.
+
+    They are of the densities of passage to other nodes, of the rate at which probability is lost
+    (only for k = 0, and with r times the sojourn), and of the quantity itself.
+    """
+
+    flows: Mapping[str, float]
+    loss: float
+    reward: float
+
+
+def _solve_moments(
+    links: Mapping[str, Collection[str]],
+    start: Mapping[str, float],
+    rewarded: Collection[str],
+    period: Callable[[str, int], _PeriodMoments],
+    power: int,
+) -> list[float]:
+    """The integrals with the weights exp(-r t) t^k / k!, for k up to `power`.
+
+    Each order solves the same balance equations, fed by the orders below it.
+    """
+    before: dict[str, list[str]] = {}
+    for node in _reached_from(links, start):
+        for target in links.get(node, ()):
+            before.setdefault(target, []).append(node)
+    useful = [i for i in _reached_from(before, rewarded) if i in before or i in start]
+    orders = [{i: period(i, k) for i in useful} for k in range(power + 1)]
+    first = orders[0]
+    flows = {i: {j: q for j, q in first[i].flows.items() if j in first} for i in useful}
+    losses = {
+        i: first[i].loss + sum(q for j, q in first[i].flows.items() if j not in first)
+        for i in useful
+    }
+    order = _sparse_order(flows)
+    totals: list[float] = []
+    entries: list[dict[str, float]] = []
+    for k in range(power + 1):
+        source = {i: 0.0 if k else start.get(i, 0.0) for i in useful}
+        for lower, entered in enumerate(entries):
+            for i, part in orders[k - lower].items():
+                for j in part.flows.keys() & source.keys() if entered[i] else ():
+                    source[j] += entered[i] * part.flows[j]
+        if math.inf in source.values():
+            return totals + [math.inf] * (power + 1 - k)
+        entries.append(_solve_balance(flows, losses, source, order))
+        totals.append(
+            sum(
+                entered[i] * orders[k - lower][i].reward
+                for lower, entered in enumerate(entries)
+                for i in useful
+                if entered[i]
+            )
+        )
+    return totals
+
+
+# A transition between numbered states, with its rate.
+_NumberedLink: TypeAlias = tuple[int, int, float]
+# Above this many states, sparse methods are cheaper than squaring a dense matrix.
+_LARGEST_DENSE = 150
+# Up to this many, a limit by elimination takes less time than importing SciPy.
+_LARGEST_QUICK_LIMIT = 300
+# Up to this many, inverting the transform is quicker than implicit steps to several times.
+_LARGEST_INVERTED = 2_000
+# The most states that a model is expanded into.
+_MOST_PHASE_STATES = 1_000_000
+# Outside this range a value of s stands for 0 or for infinity.
+_ORDINARY_S = 1e-100, 1e100
+
+
+@cache
+def _has_scipy() -> bool:
+    """Without SciPy, a generated module solves a large model as it does a small one."""
+    try:
+        return find_spec("scipy") is not None
+    except ImportError:
+        return False
+
+
+def _linked_chain(links: Sequence[_NumberedLink], start: _Array) -> _SparseChain:
+    from scipy import sparse
+
+    table = np.array(links, dtype=float).reshape(-1, 3)
+    places = table[:, 0].astype(int), table[:, 1].astype(int)
+    return _SparseChain(sparse.coo_array((table[:, 2], places), shape=(len(start),) * 2), start)
+
+
+def _by_sparse_chain(
+    general: _Quantity, size: int, problem: Callable[[], tuple[_SparseChain, _Array]]
+) -> _Quantity:
+    """The quantity of a model with `size` states, from the chain and reward that `problem` gives.
+
+    What the chain cannot answer to six digits is left to the `general` route.
+    """
+    problem = cache(problem)
+
+    def limit(power: int) -> float | None:
+        if size > _LARGEST_QUICK_LIMIT and power in (0, 1):
+            markov, reward = problem()
+            with contextlib.suppress(_DomainError):
+                value, _, is_sure = markov.limit(reward, power)
+                if is_sure:
+                    return value
+        return general.limit(power) if general.limit else None
+
+    def transform(s: _Values) -> _Values:
+        is_ordinary = isinstance(s, float) and _ORDINARY_S[0] < s < _ORDINARY_S[1]
+        if is_ordinary and size > _LARGEST_QUICK_LIMIT:
+            markov, reward = problem()
+            with contextlib.suppress(_DomainError):
+                value, _, is_sure = markov.discounted(reward, s)
+                if is_sure:
+                    return np.float64(value)
+        return general.transform(s)
+
+    def over_time(times: _Array, order: int, discount: float | None) -> _Array | None:
+        if not np.all(np.isfinite(times) & (times >= 0)):
+            return None
+        markov, reward = problem()
+        if size > _LARGEST_INVERTED:
+            return markov.over_time(reward, times, order, discount)
+        if times.max(initial=0) > markov.evolution.quick_time:
+            return None
+        return markov.over_time(reward, times, order, discount)
+
+    return general._replace(transform=transform, limit=limit, over_time=over_time)
+
+
+class _PhaseExpansion:
+    """A process as a Markov chain, with a state for each phase of the clock that runs in a state."""
+
+    def __init__(self, process: _LargeProcess):
+        self.process = process
+        self.branches = {clock: process.laws[clock].erlang_branches() for clock in process.clocks}
+        counts = {clock: sum(b[1] for b in listed) for clock, listed in self.branches.items()}
+        # The numbers that each state's phases have in the chain.
+        self.places: dict[str, range] = {}
+        self.size = 0
+        for state in process.states:
+            count = counts[process.clock_of[state]] if state in process.clock_of else 1
+            self.places[state] = range(self.size, self.size + count)
+            self.size += count
+
+    @property
+    def applies(self) -> bool:
+        return all(self.branches.values()) and self.size <= _MOST_PHASE_STATES
+
+    def _branches_in(self, state: str) -> list[tuple[float, range, float]]:
+        """The probability, the phases and the rate of each branch of the state's clock."""
+        places = self.places[state]
+        if state not in self.process.clock_of:
+            return [(1.0, places, 0.0)]
+        found = []
+        for share, count, rate in self.branches[self.process.clock_of[state]]:
+            found.append((share, places[:count], rate))
+            places = places[count:]
+        return found
+
+    @cached_property
+    def markov(self) -> _SparseChain:
+        branches = {state: self._branches_in(state) for state in self.places}
+        links = [
+            (i, i + 1, rate)
+            for listed in branches.values()
+            for _, phases, rate in listed
+            for i in phases[:-1]
+        ]
+        for move in self.process.moves:
+            if move.clock:
+                sources = [(p[-1], rate * move.weight) for _, p, rate in branches[move.source]]
+            else:
+                sources = [(i, move.weight) for i in self.places[move.source]]
+            if self.process.keeps_clock(move):
+                pairs = zip(sources, self.places[move.target], strict=True)
+                links += [(i, j, rate) for (i, rate), j in pairs]
+            else:
+                for share, phases, _ in branches[move.target]:
+                    links += [(i, phases[0], rate * share) for i, rate in sources]
+        start = np.zeros(self.size)
+        for state, p in self.process.start.items():
+            for share, phases, _ in branches[state]:
+                start[phases[0]] = p * share
+        return _linked_chain(links, start)
+
+    def problem(self, rewards: Sequence[tuple[_RewardKey, float]]) -> tuple[_SparseChain, _Array]:
+        """The chain, and the rate of reward in each of its states."""
+        reward = np.zeros(self.size)
+        for (state, clock), weight in rewards:
+            places = self.places.get(state)
+            if places and clock is None:
+                reward[places.start : places.stop] += weight
+            elif places and clock == self.process.clock_of.get(state):
+                for _, phases, rate in self._branches_in(state):
+                    reward[phases[-1]] += weight * rate
+        return self.markov, reward
+
+
+# Above this many states, limits are found for all the periods at once, and in a wider range of numbers.
+_LARGEST_SMALL = 24
+
+
+class _Process:
+    """Exponential clocks become rates here, so they may overlap with any other clock."""
+
+    def __init__(self, moves: Sequence[_Move], start: Mapping[str, float], laws: Mapping[str, _Law]):
+        simplest = {name: law.simplest() for name, law in laws.items()}
+        self.laws = {
+            name: law for name, law in simplest.items() if not isinstance(law, _Exponential)
+        }
+        self.moves = [
+            move._replace(weight=move.weight * simplest[move.clock].args[0], clock=None)
+            if move.clock and move.clock not in self.laws
+            else move
+            for move in moves
+        ]
+        self.start = {state: float(p) for state, p in start.items() if p > 0}
+        self._periods: dict[frozenset[str], tuple[dict[str, _Period], list[str]]] = {}
+        self._reached: dict[frozenset[str], _LargeProcess] = {}
+        self._expansions: dict[frozenset[str], _PhaseExpansion] = {}
+        self._distributions: dict[frozenset[str], tuple[_Array, _Array]] = {}
+        self._solved: dict[Hashable, dict[tuple[str, str | None], _Values]] = {}
+
+    def probability(self, *states: str, absorbing: Collection[str] = ()) -> _Quantity:
+        """The probability of the states, where the `absorbing` ones are never left."""
+        return self._quantity([((state, None), 1.0) for state in states], frozenset(absorbing))
+
+    def mean_reward(self, rewards: Mapping[str, float]) -> _Quantity:
+        """The sum of the states' probabilities, each times its reward."""
+        return self._quantity([((state, None), w) for state, w in rewards.items()], frozenset())
+
+    def frequency(self, *indices: int) -> _Quantity:
+        """The rate at which the moves with these indices happen."""
+        picked = [self.moves[i] for i in indices]
+        return self._quantity(
+            [((move.source, move.clock), move.weight) for move in picked], frozenset()
+        )
+
+    def _quantity(
+        self, rewards: list[tuple[tuple[str, str | None], float]], absorbing: frozenset[str]
+    ) -> _Quantity:
+        if absorbing not in self._reached:
+            self._reached[absorbing] = _LargeProcess(self.moves, self.start, self.laws, absorbing)
+        reached = self._reached[absorbing]
+        is_large = len(reached.states) > _LARGEST_SMALL and reached.applies
+        if not is_large:
+            self._regeneration(absorbing)  # This refuses clocks that overlap.
+
+        def is_periodic() -> bool:
+            if is_large and not reached.may_be_periodic:
+                return False
+            return self._is_periodic(self._regeneration(absorbing)[0])
+
+        def transform(s: _Values) -> _Values:
+            solution = self._solve(absorbing, s)
+            return sum(
+                (weight * solution[key] for key, weight in rewards if key in solution), 0 * s
+            )
+
+        def direct(times: _Array) -> _Array:
+            reward = dict.fromkeys(self._regeneration(absorbing)[0], 0.0)
+            for (state, _), weight in rewards:
+                if state in reward:
+                    reward[state] += weight
+            return self._distribution(absorbing, times) @ np.array(list(reward.values()))
+
+        def kernel() -> _RenewalKernel | None:
+            periods, signals = self._regeneration(absorbing)[0], []
+            for period in periods.values():
+                if len(period.states) > _LARGEST_DENSE:
+                    return None
+                signals += _period_signals(period, self.laws, rewards)
+            is_interpolated = any(map(_drops_clocks, periods.values()))
+            return _relevant_kernel(self.start, signals)._replace(is_interpolated=is_interpolated)
+
+        is_dense = not reached.clocks and len(reached.states) <= _LARGEST_DENSE
+        general = _Quantity(
+            transform,
+            _components_of([self.laws[clock] for clock in reached.clocks]),
+            is_periodic,
+            direct if is_dense else None,
+            kernel,
+            self._fastest,
+            lambda discount, power: self._moments(
+                self._regeneration(absorbing)[0], rewards, discount, power
+            ),
+            limit=partial(reached.limit, rewards) if is_large else None,
+        )
+        if is_large and len(reached.states) > _LARGEST_DENSE and _has_scipy():
+            if absorbing not in self._expansions:
+                self._expansions[absorbing] = _PhaseExpansion(reached)
+            phases = self._expansions[absorbing]
+            if phases.applies:
+                problem = partial(phases.problem, rewards)
+                return _by_sparse_chain(general, len(reached.states), problem)
+        return general
+
+    @cached_property
+    def _fastest(self) -> float:
+        """The largest total rate out of a state."""
+        outflows = dict.fromkeys((move.source for move in self.moves), 0.0)
+        for move in self.moves:
+            if move.clock is None:
+                outflows[move.source] += move.weight
+        return max(outflows.values(), default=0.0)
+
+    def _regeneration(self, absorbing: frozenset[str]) -> tuple[dict[str, _Period], list[str]]:
+        """The periods, and an order in which to eliminate them."""
+        if absorbing not in self._periods:
+            found = _find_periods(
+                [move for move in self.moves if move.weight > 0], self.start, absorbing
+            )
+            links = {
+                origin: [move.target for move in period.leaving] for origin, period in found.items()
+            }
+            self._periods[absorbing] = found, _sparse_order(links)
+        return self._periods[absorbing]
+
+    def _moments(
+        self,
+        periods: Mapping[str, _Period],
+        rewards: list[tuple[tuple[str, str | None], float]],
+        discount: float,
+        power: int,
+    ) -> list[float]:
+        s = np.float64(discount)
+
+        def over(origin: str, k: int) -> _PeriodMoments:
+            period = periods[origin]
+            within = _period_transforms(period, self.laws, s, k)
+            flows: dict[str, float] = {}
+            for move in period.leaving:
+                flow = move.weight * within[move.source, move.clock]
+                flows[move.target] = flows.get(move.target, 0) + flow
+            loss = s * sum(within[state, None] for state in period.states) if s else 0.0
+            return _PeriodMoments(
+                flows, loss, sum(w * within.get(key, 0) for key, w in rewards if w)
+            )
+
+        marked = {state for (state, _), weight in rewards if weight}
+        rewarded = [origin for origin, p in periods.items() if not marked.isdisjoint(p.states)]
+        links = {}
+        for origin in periods:
+            with np.errstate(all="ignore"):
+                links[origin] = [j for j, flow in over(origin, 0).flows.items() if flow > 0]
+        return _solve_moments(links, self.start, rewarded, over, power)
+
+    def _distribution(self, absorbing: frozenset[str], times: _Array) -> _Array:
+        """A Markov chain's probabilities by time. The terms of a measure share the last result."""
+        last = self._distributions.get(absorbing)
+        if last is None or not np.array_equal(last[0], times):
+            periods = self._regeneration(absorbing)[0]
+            index = {state: i for i, state in enumerate(periods)}
+            rates = np.zeros((len(index), len(index)))
+            for period in periods.values():
+                for move in period.leaving:
+                    rates[index[move.source], index[move.target]] += move.weight
+            start = np.array([self.start.get(state, 0.0) for state in index])
+            last = times.copy(), _propagate(rates, 0 * start, start, times)
+            self._distributions[absorbing] = last
+        return last[1]
+
+    def _is_periodic(self, periods: Mapping[str, _Period]) -> bool:
+        fixed = {name for name, law in self.laws.items() if law.masses()}
+        departures = {}
+        for origin, period in periods.items():
+            if fixed & period.clocks[origin]:
+                within = _period_transforms(period, self.laws, np.float64(0))
+                departures[origin] = [
+                    _Departure(move.target, "fixed" if move.clock in fixed else "random")
+                    for move in period.leaving
+                    if within[move.source, move.clock] > 0
+                ]
+        return bool(_periodic_departures(departures))
+
+    def _solve(self, absorbing: frozenset[str], s: _Values) -> dict[tuple[str, str | None], _Values]:
+        memo = absorbing, _point_key(s)
+        if memo not in self._solved:
+            periods, order = self._regeneration(absorbing)
+            within: dict[str, dict[tuple[str, str | None], _Values]] = {}
+            flows: dict[str, dict[str, _Values]] = {}
+            losses = {}
+            for origin, period in periods.items():
+                # A state without clocks has its equation multiplied through by s + its rates.
+                timed = period.clocks[origin]
+                within[origin] = (
+                    _period_transforms(period, self.laws, s) if timed else {(origin, None): 1.0}
+                )
+                losses[origin] = s * sum(within[origin][state, None] for state in period.states)
+                row = flows[origin] = {}
+                for move in period.leaving:
+                    flow = move.weight * within[origin][move.source, move.clock]
+                    row[move.target] = row.get(move.target, 0) + flow
+            if len(self._solved) > _CACHED_POINTS:
+                self._solved.clear()
+            solution: dict[tuple[str, str | None], _Values] = {}
+            for origin, entrances in _solve_balance(flows, losses, self.start, order).items():
+                for key, value in within[origin].items():
+                    solution[key] = solution.get(key, 0) + entrances * value
+            self._solved[memo] = solution
+        return self._solved[memo]
 
 
 AccuracyWarning = _AccuracyWarning
