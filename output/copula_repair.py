@@ -3943,7 +3943,7 @@ DomainError = _DomainError
 _MODEL = _Binding(
     laws={
         "G": lambda mu, **_: _Exponential(mu),
-        "C": lambda mu, **_: _Exponential((2 * mu)),
+        "C": lambda mu, **_: _Exponential(2 * mu),
     },
     check=_check_values,
     system=_system_at,

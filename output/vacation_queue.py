@@ -97,14 +97,12 @@ def busy(
 
 def _busy_general(lambda_: _Values, G: _Law, **_: object) -> _Values:
     """The closed form for any laws."""
-    rho = lambda_ * _integral([0, 0], density=[G])
-    return rho
+    return lambda_ * _integral([0, 0], density=[G])
 
 
 def _busy_at_one_point(system_: None, /, lambda_: _Values, G: _Law, **_: object) -> _Values:
     """The closed form at one point, with a warning if it loses digits there."""
-    rho = lambda_ * _integral([0, 0], density=[G])
-    return rho
+    return lambda_ * _integral([0, 0], density=[G])
 
 
 def length(

@@ -10,6 +10,7 @@ from derive.emit.python.printer import call, paragraph, quoted
 from derive.emit.python.system import Helper, SystemSource
 from derive.errors import NotApplicableError
 from derive.methods.level_functions import LevelFunctions
+from derive.model.expression import Named
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import inline
 
@@ -60,6 +61,8 @@ class _InfiniteSource(ModuleSource):
 
     def functions(self, measure: Measure, public: dict[str, str]) -> list[Function]:
         name, form = measure.name, self.levels.closed[measure.name]
+        if isinstance(form.value, Named) and not form.conditions:
+            form = replace(form, value=form.value.definition)  # It is returned, so needs no name.
         general = self.formula(f"_{name}_general", "The closed form for any laws.", form)
         careful = replace(
             self.solved(f"_{name}_at_one_point", form.value, timed=False),

@@ -61,7 +61,7 @@ from derive.model.printing import Printer, decimal
 from derive.model.ranged import Member
 from derive.model.ranged_terms import StandIn
 from derive.model.records import ModelRecord
-from derive.model.traversal import inline, laws_in, nodes, steps
+from derive.model.traversal import inline, laws_in, nodes, steps, without_dependents
 
 WIDTH = 96
 # Python's compiler recurses once for each term, so longer sums are bracketed in runs.
@@ -212,6 +212,10 @@ class PyPrinter(Printer):
     def result(self, value: Expr) -> str:
         """What a function returns."""
         return self(value)
+
+    def argument(self, value: Expr) -> str:
+        """An argument of a call, where a dependent parameter's definition needs no brackets."""
+        return self(without_dependents(value))
 
     def prepare(self, node: Expr) -> Expr:
         return node

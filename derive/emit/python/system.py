@@ -140,7 +140,7 @@ class SystemSource:
         for name, law in self.model.laws.items():
             printer, value = self.printer(), "None"
             if law.default:
-                made = family_of(law.default).source(printer)
+                made = family_of(law.default).source(printer.argument)
                 value = (
                     f"lambda {''.join(self.names[n] + ', ' for n in self.names if n in printer.used)}**_: "
                     f"{made}"
