@@ -30,7 +30,15 @@ import heapq
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import (
+    Callable,
+    Collection,
+    Hashable,
+    Iterable,
+    Iterator,
+    Mapping,
+    Sequence,
+)
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, cached_property, partial

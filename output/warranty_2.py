@@ -38,7 +38,15 @@ import decimal
 import heapq
 import math
 import warnings
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import (
+    Callable,
+    Collection,
+    Hashable,
+    Iterable,
+    Iterator,
+    Mapping,
+    Sequence,
+)
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, cached_property, partial

@@ -17,6 +17,9 @@ from graphlib import TopologicalSorter
 
 from derive import resources
 
+# The default line length of Python linters. A longer import has a name on each line.
+_LONGEST_IMPORT = 88
+
 
 @dataclass(frozen=True)
 class _Definition:
@@ -121,5 +124,8 @@ def bundle(wanted: Iterable[str], public: Collection[str]) -> Bundle:
     groups: dict[bool, list[str]] = {False: [], True: []}
     for (is_numpy, module, _), names in sorted(statements.items()):
         origin = f"from {module} " if module else ""
-        groups[is_numpy].append(f"{origin}import {', '.join(names)}")
+        line = f"{origin}import {', '.join(names)}"
+        if len(line) > _LONGEST_IMPORT:
+            line = f"{origin}import (\n" + "".join(f"    {name},\n" for name in names) + ")"
+        groups[is_numpy].append(line)
     return Bundle("\n\n".join(map("\n".join, groups.values())), source)
