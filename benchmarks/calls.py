@@ -15,7 +15,7 @@ from scipy.linalg import expm
 
 import derive
 from benchmarks import families
-from derive.model.records import Diagram
+from derive.model.systems import Diagram
 from derive.numeric.point import Point, SystemDescription
 from tests.support.small_chains import write_small_chains
 

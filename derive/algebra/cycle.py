@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable
 from derive.algebra import time_functions
 from derive.algebra.identity import normal
 from derive.model.expression import ONE, ZERO, Entry, Expr, Factor, FactorKind, add
-from derive.model.records import Piece, TimeFunction
+from derive.model.systems import Piece, TimeFunction
 from derive.runtime.core.periods import Move, Period
 
 # With more paths than this through a period, naming its functions is shorter than listing them.

@@ -16,7 +16,8 @@ from derive.laws import family_of
 from derive.laws.family import PowerHazard
 from derive.model.expression import ONE, ZERO, Expr, Factor, FactorKind, Integral, Num, Pow, add
 from derive.model.operators import GammaFunction
-from derive.model.records import Distribution, Piece
+from derive.model.records import Distribution
+from derive.model.systems import Piece
 
 
 def closed_race(node: Integral, laws: Mapping[str, Distribution]) -> Expr | None:

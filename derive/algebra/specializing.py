@@ -25,7 +25,8 @@ from derive.model.expression import (
 )
 from derive.model.integrals import basic_form
 from derive.model.operators import Definite, LawFunction
-from derive.model.records import Distribution, TimeFunction
+from derive.model.records import Distribution
+from derive.model.systems import TimeFunction
 from derive.model.timing import is_timed
 from derive.model.traversal import inline, laws_in, rewrite, rewrite_all, size, substitute
 

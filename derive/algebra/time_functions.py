@@ -22,7 +22,7 @@ from derive.model.expression import (
     mul,
     negated,
 )
-from derive.model.records import Piece, TimeFunction
+from derive.model.systems import Piece, TimeFunction
 from derive.model.traversal import size
 
 CONSTANT: TimeFunction = (Piece(ONE, (ZERO,)),)

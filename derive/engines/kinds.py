@@ -11,7 +11,8 @@ from derive.language.models.questions import default_questions, read_question
 from derive.methods.preparation.as_printed import is_as_printed
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import Call, Expr, Named, Term
-from derive.model.records import Components, Measure, ModelRecord
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import Components
 from derive.numeric.setting import Setting
 
 if TYPE_CHECKING:

@@ -10,7 +10,8 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from derive.model.expression import ZERO, Expr, Num, Sym, exp
-from derive.model.records import Distribution, TimeFunction
+from derive.model.records import Distribution
+from derive.model.systems import TimeFunction
 from derive.runtime.core.arrays import Values
 from derive.runtime.distributions.laws import Deterministic, Function, Law, SpecialCase
 

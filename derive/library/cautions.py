@@ -8,7 +8,8 @@ from dataclasses import replace
 from derive.errors import ConservationWarning, ModelWarning
 from derive.methods.preparation.as_printed import is_as_printed
 from derive.model.expression import ZERO
-from derive.model.records import Diagram, ModelRecord
+from derive.model.records import ModelRecord
+from derive.model.systems import Diagram
 from derive.model.traversal import symbols
 from derive.numeric.exact import dependent_value
 from derive.numeric.setting import Setting

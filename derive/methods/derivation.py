@@ -37,7 +37,8 @@ from derive.model.operators import (
     SolverQuestion,
     Variance,
 )
-from derive.model.records import Components, Distribution, Measure, ModelRecord
+from derive.model.records import Distribution, Measure, ModelRecord
+from derive.model.systems import Components
 from derive.model.traversal import inline, rewrite
 
 # A document works through every state of a chain of up to this many, so it is not lumped.

@@ -46,7 +46,7 @@ from derive.model.integrals import basic_form
 from derive.model.operators import Factorial, GammaFunction, Iterated, LawFunction
 from derive.model.ranged import Member
 from derive.model.ranged_terms import Arrow, Clock, Each, Listing
-from derive.model.records import TimeFunction
+from derive.model.systems import TimeFunction
 from derive.model.traversal import size, steps
 
 # An integral is spelt out in transforms only if that takes at most this many symbols.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 
 from derive.model.expression import Expr
-from derive.model.records import Diagram, Transition
+from derive.model.systems import Diagram, Transition
 from derive.runtime.core.state_space import State, StateMove, StateSpace
 
 

@@ -7,7 +7,7 @@ from functools import cache, partial
 
 from derive.algebra.boolean.diagrams import decision_diagram
 from derive.model.expression import Expr
-from derive.model.records import Components
+from derive.model.systems import Components
 from derive.runtime.components.decision_diagram import DecisionDiagram
 from derive.runtime.components.system import ComponentSystem
 from derive.runtime.distributions.laws import Law

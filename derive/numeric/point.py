@@ -61,7 +61,8 @@ from derive.model.operators import (
     Sum,
     Variance,
 )
-from derive.model.records import Components, Distribution, ModelRecord
+from derive.model.records import Distribution, ModelRecord
+from derive.model.systems import Components
 from derive.model.traversal import Evaluator, laws_in, nodes, symbols
 from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting

@@ -58,7 +58,8 @@ from derive.model.operators import (
     Total,
     Variance,
 )
-from derive.model.records import Components, Distribution
+from derive.model.records import Distribution
+from derive.model.systems import Components
 from derive.model.traversal import Evaluator, laws_in, nodes, substitute
 from derive.numeric import precise_integrals
 from derive.numeric.exact import dependent_value

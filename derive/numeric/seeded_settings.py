@@ -8,7 +8,8 @@ from fractions import Fraction
 
 from derive.model.expression import Expr, Num, Sym
 from derive.model.operators import Binomial, Factorial, Iterated
-from derive.model.records import Components, Distribution, ModelRecord
+from derive.model.records import Distribution, ModelRecord
+from derive.model.systems import Components
 from derive.model.traversal import nodes, substitute, symbols
 from derive.numeric.setting import Setting
 from derive.numeric.whole_numbers import size_parameters

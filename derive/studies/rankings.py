@@ -12,8 +12,8 @@ import numpy as np
 
 from derive import progress
 from derive.errors import DeriveError, ModelWarning, TooLargeError, UnsuitableError
-from derive.model.records import Components
 from derive.model.state_labels import label_of
+from derive.model.systems import Components
 from derive.numeric.point import Point, SystemDescription, domain
 from derive.numeric.setting import Setting
 from derive.runtime.components.curves import CURVE_TRUSTED, with_margin

@@ -17,7 +17,8 @@ from derive.errors import DeriveError, NotApplicableError
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import ZERO, Call, Expr, Named, Probability, T, Term
 from derive.model.operators import Accumulated, Average, Definite, LawFunction, Moment, Variance
-from derive.model.records import Components, Measure, ModelRecord
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import Components
 from derive.model.timing import is_timed
 from derive.numeric.point import FUNCTIONS, Point, domain
 from derive.numeric.setting import Setting

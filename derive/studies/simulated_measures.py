@@ -13,7 +13,7 @@ from derive.errors import DeriveError, NotApplicableError, TooLargeError, Unstab
 from derive.language.models.unrolling import unrolled
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import Importance
-from derive.model.records import Components
+from derive.model.systems import Components
 from derive.numeric.setting import Setting
 from derive.studies.sampling import Cut, Interval, estimates
 from derive.studies.simulation import TopReachedError

@@ -13,7 +13,8 @@ from derive.methods.limits.long_run import LongRun
 from derive.methods.limits.periodicity import pacing_laws
 from derive.model.expression import Expr, Frequency, Importance, Probability, Term
 from derive.model.operators import Average
-from derive.model.records import Components, Distribution, Measure
+from derive.model.records import Distribution, Measure
+from derive.model.systems import Components
 from derive.numeric.point import Point, domain
 from derive.runtime.components.schedules import ages_at, check_tests, common_cycle
 from derive.runtime.core.errors import AccuracyWarning, UnresolvedLimitError

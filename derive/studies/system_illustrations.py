@@ -15,7 +15,8 @@ from derive.methods.derivation import Derivation
 from derive.methods.forms.time_domain import explicit_function
 from derive.methods.preparation.planning import is_timed
 from derive.model.expression import Expr, Probability
-from derive.model.records import Components, Measure, ModelRecord
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import Components
 from derive.numeric.point import Point, SystemDescription, domain
 from derive.numeric.setting import Setting
 from derive.runtime.core.errors import AccuracyWarning

@@ -7,7 +7,7 @@ from derive.algebra.identity import field_for, is_zero
 from derive.algebra.inverse import ResidueInverter
 from derive.errors import NotApplicableError
 from derive.model.expression import ONE, ZERO, Factor, FactorKind, Named, Role, S, Sym, T, exp
-from derive.model.records import Piece
+from derive.model.systems import Piece
 from derive.model.traversal import substitute
 
 a, b = Sym("a"), Sym("b")

@@ -2,7 +2,7 @@ import pytest
 
 from derive.errors import NotApplicableError
 from derive.model.expression import ONE, ZERO, Frequency, Probability, Sym, Unknown
-from derive.model.records import IMPULSE, Diagram, Equation, Kernel, Renewal, Transition
+from derive.model.systems import IMPULSE, Diagram, Equation, Kernel, Renewal, Transition
 
 DIAGRAM = Diagram(("Up", "Down"), {"Up": ONE}, (Transition("Up", "Down", Sym("a")),))
 RENEWAL = Renewal(

@@ -13,7 +13,8 @@ from derive.methods.preparation.planning import Planner, forcing_of, linear_form
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import ONE, Complement, Expr, Frequency, Probability, T, Term, Unknown
 from derive.model.operators import Accumulated
-from derive.model.records import Components, Diagram, ModelRecord, Renewal
+from derive.model.records import ModelRecord
+from derive.model.systems import Components, Diagram, Renewal
 from derive.model.traversal import inline, laws_in, symbols
 from derive.numeric.point import Point, SystemDescription
 from derive.numeric.setting import Setting

@@ -31,7 +31,8 @@ from derive.audit.verdicts.tables import ColumnModel, Combined
 from derive.engines.finite import FiniteEvaluation
 from derive.errors import DeriveError
 from derive.model.expression import Add, Expr, Mul, Named, Num, Probability, Sym, add
-from derive.model.records import Diagram, Distribution, Measure, ModelRecord
+from derive.model.records import Distribution, Measure, ModelRecord
+from derive.model.systems import Diagram
 from derive.model.traversal import nodes, rewrite, substitute
 from derive.numeric.setting import Setting
 from derive.runtime.core.arrays import Array

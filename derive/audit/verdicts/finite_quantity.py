@@ -52,15 +52,8 @@ from derive.model.operators import (
     Unbounded,
     Variance,
 )
-from derive.model.records import (
-    Components,
-    Diagram,
-    Distribution,
-    Forcing,
-    ModelRecord,
-    Piece,
-    Renewal,
-)
+from derive.model.records import Distribution, ModelRecord
+from derive.model.systems import Components, Diagram, Forcing, Piece, Renewal
 from derive.model.traversal import inline, nodes, rewrite, substitute, symbols, without_dependents
 from derive.numeric.exponentials import decimal_inverse
 

@@ -44,8 +44,8 @@ from derive.model.expression import (
     mul,
 )
 from derive.model.operators import GammaFunction, Log, OtherMeasure, Total
-from derive.model.records import TimeFunction
 from derive.model.sums import with_standard_indices
+from derive.model.systems import TimeFunction
 from derive.model.traversal import inline, nodes, substitute
 
 Polynomial = dict[Expr, TimeFunction]

@@ -18,7 +18,7 @@ from derive.algebra.radicals import has_radicals, standard_radicals
 from derive.algebra.rational import Budget
 from derive.errors import TooLargeError
 from derive.model.expression import ONE, ZERO, Call, Expr, Named, Role, S, add
-from derive.model.records import Piece, TimeFunction
+from derive.model.systems import Piece, TimeFunction
 from derive.model.traversal import nodes
 
 _HIGHEST_ORDER = 80  # Products of series take work quadratic in the number of derivatives.

@@ -82,7 +82,8 @@ from derive.model.operators import (
     Variance,
 )
 from derive.model.printing import Printer, decimal
-from derive.model.records import Components, Distribution, ModelRecord
+from derive.model.records import Distribution, ModelRecord
+from derive.model.systems import Components
 
 _CUSTOMARY = {
     "availability": "A",

@@ -11,7 +11,8 @@ from derive.methods.preparation.refusals import periods_of
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.methods.techniques.naming import Namer
 from derive.model.expression import ZERO, Expr, FactorKind, Frequency, Sym, Term
-from derive.model.records import Components, Diagram, Kernel, ModelRecord, Renewal
+from derive.model.records import ModelRecord
+from derive.model.systems import Components, Diagram, Kernel, Renewal
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from derive.methods.preparation.solver_inputs import forcing_key, solved_apart, 
 from derive.model.expression import Add, Call, Exp, Expr, Integral, Pow, Term
 from derive.model.expression.terms import FussellVesely
 from derive.model.operators import Log
-from derive.model.records import Components
+from derive.model.systems import Components
 from derive.model.traversal import inline, laws_in, nodes, symbols
 
 _DIAGRAM, _CUT_UNIONS = "_MODEL_DIAGRAM", "_MODEL_CUT_UNIONS"

@@ -30,7 +30,8 @@ from derive.methods.preparation.planning import is_timed
 from derive.model.expression import ZERO, Add, Call, Exp, Expr, FactorKind, Integral, Sym
 from derive.model.operators import Log
 from derive.model.printing import text
-from derive.model.records import Components, Measure
+from derive.model.records import Measure
+from derive.model.systems import Components
 from derive.model.traversal import inline, laws_in, symbols
 
 # What the module itself defines or imports, besides names that begin with an underscore.

@@ -64,7 +64,8 @@ from derive.model.operators import (
 from derive.model.printing import Printer, decimal
 from derive.model.ranged import Member
 from derive.model.ranged_terms import StandIn
-from derive.model.records import Components, ModelRecord
+from derive.model.records import ModelRecord
+from derive.model.systems import Components
 from derive.model.traversal import inline, laws_in, nodes, steps, without_dependents
 
 WIDTH = 96

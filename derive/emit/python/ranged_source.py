@@ -16,7 +16,8 @@ from derive.methods.forms.ranged_forms import stand_in_forms, stand_in_model, wi
 from derive.methods.preparation.planning import Planner
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import Expr
-from derive.model.records import Measure, Renewal
+from derive.model.records import Measure
+from derive.model.systems import Renewal
 from derive.model.traversal import laws_in, symbols
 
 

@@ -27,7 +27,8 @@ from derive.methods.preparation.discounting import discounted_parts, impulsive_l
 from derive.methods.preparation.planning import is_timed
 from derive.model.expression import Expr, Term
 from derive.model.operators import Total
-from derive.model.records import Components, Diagram, Measure, ModelRecord, Renewal
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import Components, Diagram, Renewal
 from derive.model.traversal import inline, laws_in, nodes, symbols
 
 

@@ -14,7 +14,8 @@ from derive.methods.preparation.solver_inputs import (
     system_expressions,
 )
 from derive.model.expression import Add, Expr, Num, Sym, Term, looks_negative, negated, terms_of
-from derive.model.records import Diagram, ModelRecord, Renewal
+from derive.model.records import ModelRecord
+from derive.model.systems import Diagram, Renewal
 from derive.model.traversal import laws_in, nodes, symbols, without_dependents
 
 

@@ -28,7 +28,8 @@ from derive.model.expression import (
 from derive.model.graphs import reachable
 from derive.model.operators import Accumulated, AtTime, Average, Total, Variance
 from derive.model.printing import Printer
-from derive.model.records import Diagram, Measure, ModelRecord, Transition
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import Diagram, Transition
 from derive.model.traversal import inline, rewrite
 
 # What a parameter or a measure cannot be called in a model file.

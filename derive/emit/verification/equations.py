@@ -12,7 +12,7 @@ from derive.emit.verification.source import Source, assignment, product, total
 from derive.errors import NotApplicableError
 from derive.model.expression import ZERO, Complement, Term, add
 from derive.model.graphs import reachable
-from derive.model.records import SOJOURN, Diagram, Equation, Forcing, Renewal, Transition
+from derive.model.systems import SOJOURN, Diagram, Equation, Forcing, Renewal, Transition
 
 
 def over_s(transform: str, order: int) -> str:

@@ -14,7 +14,8 @@ from derive.emit.verification.limits import Limits, series_order
 from derive.emit.verification.source import Source, assignment, product, total
 from derive.errors import NotApplicableError
 from derive.model.expression import Dependent, Expr, Sym
-from derive.model.records import Components, Diagram, ModelRecord, Renewal
+from derive.model.records import ModelRecord
+from derive.model.systems import Components, Diagram, Renewal
 from derive.model.traversal import without_dependents
 
 # The relative error allowed for cutting off infinite levels under a light load.

@@ -28,7 +28,7 @@ from derive.model.expression import (
 )
 from derive.model.functions import FUNCTION_NAMES
 from derive.model.printing import Printer
-from derive.model.records import TimeFunction
+from derive.model.systems import TimeFunction
 from derive.model.traversal import steps
 
 # The names that the script's own code has at the top level.

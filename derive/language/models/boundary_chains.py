@@ -10,7 +10,8 @@ from derive.errors import NotApplicableError
 from derive.language.models.linear_equations import IrregularTerm, LinearEquations
 from derive.language.models.state_terms import StateForm
 from derive.model.expression import ONE, ZERO, Expr
-from derive.model.records import ChainedInflow, LawDeclaration, Transition
+from derive.model.records import LawDeclaration
+from derive.model.systems import ChainedInflow, Transition
 
 # A constant rate out of a state, or the end of a clock in it.
 Way = tuple[str, str | None]

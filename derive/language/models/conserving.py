@@ -12,7 +12,8 @@ from derive.language.models.diagram import check_probability
 from derive.language.models.linear_equations import LinearEquations
 from derive.language.models.mending import faults
 from derive.model.expression import ZERO, Expr, add, looks_negative, negated
-from derive.model.records import Diagram, LawDeclaration, Transition
+from derive.model.records import LawDeclaration
+from derive.model.systems import Diagram, Transition
 
 _OFFER = "To solve the equations as they stand, add --as-printed."
 

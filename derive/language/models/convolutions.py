@@ -35,7 +35,7 @@ from derive.model.expression import (
     negated,
 )
 from derive.model.operators import Cdf, Density, Survival
-from derive.model.records import Piece, TimeFunction
+from derive.model.systems import Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite, substitute
 
 _REMAINING = Age("remaining time")  # t - u

@@ -15,8 +15,8 @@ from derive.language.text.spelling import GLUE, declared, is_name
 from derive.language.text.toml_file import Value, required
 from derive.model.expression import ONE, ZERO, Expr, Num, add
 from derive.model.letters import LETTER, MARKS, NAME_CHARACTER, appearance
-from derive.model.records import Diagram, Transition
 from derive.model.state_labels import LabelledState
+from derive.model.systems import Diagram, Transition
 from derive.runtime.core.state_space import State
 
 _STATE = rf"{LETTER}[\w{MARKS}\x1f]{{0,99}}|[0-9]{{1,20}}"

@@ -24,7 +24,8 @@ from derive.language.text.toml_file import Value, required
 from derive.model.expression import ONE, looks_negative, negated
 from derive.model.graphs import closed_classes
 from derive.model.letters import LETTER, NAME, NAME_CHARACTER
-from derive.model.records import Diagram, LawDeclaration, Notation, Parameter, Transition
+from derive.model.records import LawDeclaration, Parameter
+from derive.model.systems import Diagram, Notation, Transition
 
 _QUOTIENT = re.compile(rf"\bd\s*({NAME_CHARACTER}+\s*\([^()]{{1,20}}\))\s*/\s*d([txyzu])\b")
 _APPLIED = re.compile(rf"({NAME})\s*'?\s*[(\[{{]\s*(?:([xyzu0])\s*,\s*)?t\s*[)\]}}]")

@@ -24,7 +24,7 @@ from derive.model.expression import (
     looks_negative,
     passage_probability,
 )
-from derive.model.records import IMPULSE, SOJOURN, Equation, Forcing, Kernel, TimeFunction
+from derive.model.systems import IMPULSE, SOJOURN, Equation, Forcing, Kernel, TimeFunction
 
 
 @dataclass(frozen=True)

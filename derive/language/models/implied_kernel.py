@@ -18,7 +18,7 @@ from derive.language.models.kernel import KernelScope, kernel_name
 from derive.language.models.known_functions import is_symbolic
 from derive.model.expression import ONE, ZERO, Expr, Factor, FactorKind, looks_negative
 from derive.model.printing import written_out
-from derive.model.records import Kernel, Piece, TimeFunction
+from derive.model.systems import Kernel, Piece, TimeFunction
 from derive.model.traversal import laws_in
 
 _HINT = "The densities in one equation must have a total probability of at most 1."

@@ -46,7 +46,8 @@ from derive.model.expression import (
 )
 from derive.model.letters import NAME
 from derive.model.operators import LAW_FUNCTIONS, Cdf
-from derive.model.records import Kernel, LawDeclaration, Parameter, TimeFunction
+from derive.model.records import LawDeclaration, Parameter
+from derive.model.systems import Kernel, TimeFunction
 from derive.model.traversal import nodes, rewrite
 
 _INDICES = re.compile(r"(?:(\d)(\d)|(\d+)_(\d+))(?:_?via_?(\d+(?:_\d+)*))?")

@@ -15,8 +15,8 @@ from derive.errors import NotApplicableError, UnsuitableError
 from derive.language.models.kernel import passage_of
 from derive.language.text.spelling import key_of
 from derive.model.expression import ZERO, Entry, Expr, Factor, add
-from derive.model.records import Components, Diagram, Renewal, System
 from derive.model.state_labels import state_labels
+from derive.model.systems import Components, Diagram, Renewal, System
 from derive.runtime.core.periods import Move, OverlapError, find_periods
 
 # A derivation writes tau and eta where the model has a mu or a nu of its own.

@@ -39,7 +39,7 @@ from derive.model.expression import (
     negated,
 )
 from derive.model.operators import Density, Hazard, LawFunction, Survival
-from derive.model.records import Piece, TimeFunction
+from derive.model.systems import Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite
 
 _FORM = "Write sums of products of constants, powers of t, exp(-a t) and functions of laws."

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import respell
-from derive.model.records import System
+from derive.model.systems import System
 
 _ARGUMENT_END = r"(?=\s*(?:[,)\]}]|->|→))"
 # What comes before an argument: perhaps others, which are no labels.

@@ -9,7 +9,7 @@ from derive.errors import DeriveError
 from derive.language.models.state_terms import StateForm, StateTerm
 from derive.language.text.snippets import Snippet
 from derive.model.expression import Expr
-from derive.model.records import Notation, Transition
+from derive.model.systems import Notation, Transition
 
 
 class Row(NamedTuple):

@@ -63,14 +63,8 @@ from derive.model.ranged_terms import (
     RangedProbability,
     RangedUnknown,
 )
-from derive.model.records import (
-    Components,
-    LawDeclaration,
-    Measure,
-    Parameter,
-    System,
-    TimeFunction,
-)
+from derive.model.records import LawDeclaration, Measure, Parameter
+from derive.model.systems import Components, System, TimeFunction
 from derive.model.timing import is_timed
 from derive.model.traversal import substitute
 

@@ -25,7 +25,8 @@ from derive.model.expression import (
     negated,
     terms_of,
 )
-from derive.model.records import LawDeclaration, Transition
+from derive.model.records import LawDeclaration
+from derive.model.systems import Transition
 
 _OFFER_LOST = 'Or write lost = "Failed" in [differential], for a state that takes all that is lost.'
 

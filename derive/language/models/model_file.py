@@ -31,15 +31,8 @@ from derive.language.text import input_limits
 from derive.language.text.decoding import plain_lines, read_text
 from derive.language.text.toml_file import Value, load_document
 from derive.model.graphs import reachable
-from derive.model.records import (
-    AnySystem,
-    Components,
-    Diagram,
-    LawDeclaration,
-    ModelRecord,
-    Parameter,
-    Renewal,
-)
+from derive.model.records import LawDeclaration, ModelRecord, Parameter
+from derive.model.systems import AnySystem, Components, Diagram, Renewal
 
 if TYPE_CHECKING:
     from derive.language.models.ranged.section import RangedSection

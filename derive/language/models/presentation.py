@@ -10,8 +10,9 @@ from derive.language.expressions.scope import spellings
 from derive.language.models.declarations import read_number
 from derive.language.text.spelling import declared
 from derive.language.text.toml_file import Value, required
-from derive.model.records import ModelRecord, Renewal
+from derive.model.records import ModelRecord
 from derive.model.studies import Study, Varied
+from derive.model.systems import Renewal
 
 # More rows, or more columns or curves, than these do not fit a page.
 _MOST_VALUES, _MOST_SERIES = 60, 8

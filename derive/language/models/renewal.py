@@ -44,7 +44,8 @@ from derive.model.expression import (
 )
 from derive.model.letters import NAME
 from derive.model.operators import Cdf, Density
-from derive.model.records import Forcing, Kernel, LawDeclaration, Parameter, Renewal
+from derive.model.records import LawDeclaration, Parameter
+from derive.model.systems import Forcing, Kernel, Renewal
 from derive.model.traversal import nodes
 
 _UNKNOWN = re.compile(rf"({NAME})\s*\(\s*t\s*\)\s*=")

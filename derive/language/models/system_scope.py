@@ -36,12 +36,8 @@ from derive.model.ranged_terms import (
     RangedReliability,
     RangedUnknown,
 )
-from derive.model.records import (
-    LawDeclaration,
-    ModelRecord,
-    Parameter,
-    System,
-)
+from derive.model.records import LawDeclaration, ModelRecord, Parameter
+from derive.model.systems import System
 
 
 class SystemScope(Scope):

@@ -39,8 +39,8 @@ from derive.model.ranged_terms import (
     RangedTerm,
     RangedUnknown,
 )
-from derive.model.records import System
 from derive.model.sums import written_out
+from derive.model.systems import System
 from derive.model.traversal import nodes, rewrite, substitute, symbols
 
 # A sum over states with more distinct whole weights than this is regrouped by their binary digits.

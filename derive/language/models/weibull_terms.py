@@ -31,7 +31,8 @@ from derive.model.expression import (
     terms_of,
 )
 from derive.model.operators import Density, LawFunction, Survival
-from derive.model.records import LawDeclaration, Piece, TimeFunction
+from derive.model.records import LawDeclaration
+from derive.model.systems import Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite
 
 

@@ -25,8 +25,9 @@ from derive.model.expression import ONE, Expr
 from derive.model.label_terms import Declared, InLabels
 from derive.model.operators import Average
 from derive.model.program import Label, Program, Property, ReachReward
-from derive.model.records import Diagram, Measure, ModelRecord
+from derive.model.records import Measure, ModelRecord
 from derive.model.state_space import diagram_of
+from derive.model.systems import Diagram
 
 # Enough for ten units that are each up or down. Finding this many states takes a fraction of a
 # second, which a larger chain loses before its numbers are worked out from arrays.

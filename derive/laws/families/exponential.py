@@ -11,7 +11,7 @@ from derive.model.expression import (
     ONE,
     Expr,
 )
-from derive.model.records import Piece
+from derive.model.systems import Piece
 from derive.runtime.core.arrays import (
     Values,
 )

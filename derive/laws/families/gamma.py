@@ -14,7 +14,7 @@ from derive.model.expression import (
     mul,
     power,
 )
-from derive.model.records import Piece
+from derive.model.systems import Piece
 from derive.runtime.core.arrays import (
     Array,
     Values,

@@ -11,7 +11,7 @@ from derive.laws.family import Family, ManyDigits, Number, Phases
 from derive.model.expression import (
     Expr,
 )
-from derive.model.records import Piece
+from derive.model.systems import Piece
 from derive.runtime.core.arrays import (
     Array,
     Values,

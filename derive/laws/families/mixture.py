@@ -14,7 +14,8 @@ from derive.model.expression import (
     Expr,
     Num,
 )
-from derive.model.records import Distribution, Piece
+from derive.model.records import Distribution
+from derive.model.systems import Piece
 from derive.runtime.core.arrays import (
     Array,
     Values,

@@ -13,7 +13,8 @@ from derive.methods.preparation.refusals import periods_of
 from derive.methods.techniques.lumping import Lumping
 from derive.methods.techniques.solver import Limit, Solver
 from derive.model.expression import ZERO, Expr, Integral, Named, Term, integral
-from derive.model.records import Components, ModelRecord
+from derive.model.records import ModelRecord
+from derive.model.systems import Components
 from derive.model.traversal import entries_in, rewrite_all, size, steps
 from derive.runtime.components.first_failure import bearing_on
 

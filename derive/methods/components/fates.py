@@ -5,7 +5,7 @@ from __future__ import annotations
 from derive.methods.components.structure import Structure
 from derive.model.expression import ONE, ZERO, Frequency, Probability, Term
 from derive.model.graphs import closed_classes, reachable
-from derive.model.records import DOWN, UP
+from derive.model.systems import DOWN, UP
 from derive.runtime.components.layout import Component, Layout
 
 

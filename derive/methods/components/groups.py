@@ -24,7 +24,8 @@ from derive.model.expression import (
     add,
     mean_of,
 )
-from derive.model.records import Components, ModelRecord
+from derive.model.records import ModelRecord
+from derive.model.systems import Components
 from derive.model.traversal import steps
 from derive.runtime.components.layout import Layout
 

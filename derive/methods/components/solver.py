@@ -39,7 +39,8 @@ from derive.model.expression import (
     add,
 )
 from derive.model.expression.terms import RiskReductionWorth
-from derive.model.records import DOWN, UP, Components, ModelRecord
+from derive.model.records import ModelRecord
+from derive.model.systems import DOWN, UP, Components
 from derive.runtime.components.first_failure import bearing_on
 from derive.runtime.components.layout import Gate
 

@@ -17,7 +17,8 @@ from derive.methods.limits.periodicity import must_settle
 from derive.methods.preparation.cancellation import cancelling_sums
 from derive.model.expression import INFINITY, ZERO, Add, Expr, Num, Term
 from derive.model.operators import AtTime, Definite, LawFunction
-from derive.model.records import Components, Diagram, Measure, ModelRecord, Renewal
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import Components, Diagram, Renewal
 from derive.model.traversal import entries_in, laws_in, nodes, symbols
 
 # Past this many states or kernel functions, a second closed form and the search for shared

@@ -46,7 +46,8 @@ from derive.model.expression import (
 from derive.model.integrals import basic_form
 from derive.model.operators import Laplace, Log, Max, Min
 from derive.model.printing import reading_length
-from derive.model.records import Components, Distribution, Measure, ModelRecord
+from derive.model.records import Distribution, Measure, ModelRecord
+from derive.model.systems import Components
 from derive.model.traversal import inline, laws_in, nodes, rewrite_all, steps, symbols
 
 # A transform with more terms than this has an inverse that nobody would read.

@@ -28,7 +28,8 @@ from derive.model.expression import (
 )
 from derive.model.operators import Iterated, Sum
 from derive.model.ranged_terms import RangedProbability, RangedReliability, RangedTerm, StandIn
-from derive.model.records import Diagram, ModelRecord, Transition
+from derive.model.records import ModelRecord
+from derive.model.systems import Diagram, Transition
 from derive.model.traversal import inline, nodes, rewrite
 
 

@@ -23,7 +23,8 @@ from derive.model.expression import Add, Expr, Integral, Mul, Named, Num, Role, 
 from derive.model.integrals import basic_form
 from derive.model.operators import Definite, LawFunction
 from derive.model.printing import written_length
-from derive.model.records import Components, Measure
+from derive.model.records import Measure
+from derive.model.systems import Components
 from derive.model.traversal import inline, laws_in, nodes, size, steps, substitute
 
 # The results of a system with more states or equations are shown as they were derived.

@@ -32,7 +32,8 @@ from derive.model.expression import (
     terms_of,
 )
 from derive.model.operators import Average
-from derive.model.records import DOWN, UP, Measure, ModelRecord
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import DOWN, UP
 from derive.model.traversal import nodes, size, steps, substitute
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from derive.algebra import time_functions
 from derive.methods.derivation import Derivation
 from derive.model.expression import ZERO, Expr, Probability, S, Sym, add
-from derive.model.records import SOJOURN, Equation, Renewal
+from derive.model.systems import SOJOURN, Equation, Renewal
 from derive.model.traversal import inline
 
 

@@ -46,7 +46,8 @@ from derive.model.expression import (
 from derive.model.functions import ELEMENTARY, functions_in
 from derive.model.graphs import closed_classes, reachable
 from derive.model.operators import Accumulated, Average, Converges, Decay
-from derive.model.records import Components, Diagram, ModelRecord, Renewal
+from derive.model.records import ModelRecord
+from derive.model.systems import Components, Diagram, Renewal
 from derive.model.traversal import Evaluator, inline, nodes, rewrite, symbols
 from derive.runtime.transforms.long_run import HEAVY_TAIL
 

@@ -17,7 +17,8 @@ from derive.methods.preparation.refusals import periods_of
 from derive.methods.preparation.solver_inputs import solved_apart, terms_in
 from derive.model.expression import Add, Expr, FactorKind, Mul, Named, Term
 from derive.model.operators import Deviation, Total
-from derive.model.records import Components, Diagram, Distribution, ModelRecord, Renewal
+from derive.model.records import Distribution, ModelRecord
+from derive.model.systems import Components, Diagram, Renewal
 from derive.model.traversal import nodes
 from derive.runtime.components.first_failure import bearing_on
 from derive.runtime.core.periodicity import CYCLING, Departure, periodic_departures

@@ -5,7 +5,8 @@ from __future__ import annotations
 from derive.algebra.identity import normal
 from derive.model.expression import ONE, ZERO, Expr, Probability, Term, add
 from derive.model.graphs import reachable
-from derive.model.records import Diagram, ModelRecord, Renewal
+from derive.model.records import ModelRecord
+from derive.model.systems import Diagram, Renewal
 from derive.model.traversal import rewrite
 from derive.runtime.core.graphs import ordered_classes, reversed_links
 

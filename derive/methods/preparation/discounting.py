@@ -14,7 +14,8 @@ from derive.model.expression import (
     T,
     Term,
 )
-from derive.model.records import Components, ModelRecord
+from derive.model.records import ModelRecord
+from derive.model.systems import Components
 from derive.model.traversal import nodes
 
 

@@ -11,7 +11,8 @@ from dataclasses import replace
 from derive.model.expression import INFINITY, ZERO, Probability
 from derive.model.graphs import on_the_way
 from derive.model.operators import Accumulated, Average
-from derive.model.records import ModelRecord, Transition
+from derive.model.records import ModelRecord
+from derive.model.systems import Transition
 
 
 def missed_goals(model: ModelRecord, is_taken: Callable[[Transition], bool]) -> frozenset[str]:

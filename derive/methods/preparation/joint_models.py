@@ -10,8 +10,9 @@ from functools import cached_property
 from derive.errors import NotApplicableError
 from derive.laws import exponential_rate
 from derive.model.expression import ONE, ZERO, Expr, Frequency, Importance, Probability, Term
-from derive.model.records import DOWN, UP, Components, ModelRecord
+from derive.model.records import ModelRecord
 from derive.model.state_space import diagram_of
+from derive.model.systems import DOWN, UP, Components
 from derive.model.traversal import nodes, substitute
 from derive.runtime.components.first_failure import bearing_on
 from derive.runtime.components.rules import JointState, Rules, UnsolvedError

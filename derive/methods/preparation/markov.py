@@ -13,14 +13,13 @@ from derive.errors import NotApplicableError
 from derive.laws import exponential_rate
 from derive.methods.preparation.planning import forcing_of
 from derive.model.expression import ONE, ZERO, Expr, FactorKind, Term, add
-from derive.model.records import (
+from derive.model.records import Distribution, ModelRecord
+from derive.model.systems import (
     SOJOURN,
     Components,
     Diagram,
-    Distribution,
     Equation,
     Forcing,
-    ModelRecord,
     Piece,
     Renewal,
     TimeFunction,

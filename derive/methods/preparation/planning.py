@@ -47,7 +47,8 @@ from derive.model.operators import (
     Rate,
     Total,
 )
-from derive.model.records import SOJOURN, Forcing, Measure, ModelRecord, Renewal
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import SOJOURN, Forcing, Renewal
 from derive.model.timing import is_timed as is_timed
 from derive.model.traversal import inline, nodes, rewrite
 

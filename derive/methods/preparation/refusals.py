@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from derive.errors import UnsuitableError
 from derive.model.expression import ZERO
-from derive.model.records import Diagram
+from derive.model.systems import Diagram
 from derive.runtime.core.periods import Move, OverlapError, Period, find_periods
 
 

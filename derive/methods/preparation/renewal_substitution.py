@@ -18,7 +18,7 @@ from derive.model.expression import (
     passage_probability,
     passage_time,
 )
-from derive.model.records import (
+from derive.model.systems import (
     IMPULSE,
     SOJOURN,
     Equation,

@@ -27,11 +27,11 @@ from derive.model.expression import (
     passage_probability,
     passage_time,
 )
-from derive.model.records import (
+from derive.model.records import ModelRecord
+from derive.model.systems import (
     SOJOURN,
     Components,
     Diagram,
-    ModelRecord,
     Piece,
     Renewal,
     TimeFunction,

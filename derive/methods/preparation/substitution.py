@@ -41,7 +41,8 @@ from derive.model.operators import (
     Total,
     Variance,
 )
-from derive.model.records import AnySystem, Components, Diagram, Distribution, ModelRecord, Renewal
+from derive.model.records import Distribution, ModelRecord
+from derive.model.systems import AnySystem, Components, Diagram, Renewal
 from derive.model.traversal import nodes, rewrite, substitute, symbols
 
 

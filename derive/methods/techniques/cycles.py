@@ -8,7 +8,7 @@ from derive.algebra.cycle import Cycle
 from derive.methods.preparation.refusals import periods_of
 from derive.methods.techniques.naming import Namer
 from derive.model.expression import Entry, Factor, FactorKind
-from derive.model.records import Diagram
+from derive.model.systems import Diagram
 from derive.runtime.core.periods import Move
 
 

@@ -13,7 +13,8 @@ from dataclasses import replace
 from derive.methods.techniques.solver import Solver
 from derive.methods.techniques.supplementary import Supplementary
 from derive.model.expression import ONE, Expr, Frequency, Probability, Term, add
-from derive.model.records import Diagram, ModelRecord
+from derive.model.records import ModelRecord
+from derive.model.systems import Diagram
 
 
 def coarsest_partition(

@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator
 
 from derive.model.expression import Expr, Named, Role
-from derive.model.records import Components, Diagram, ModelRecord
+from derive.model.records import ModelRecord
 from derive.model.state_labels import common_letter, state_labels
+from derive.model.systems import Components, Diagram
 
 _SPARE = "abcdfghjklnruvwyzABCEFGHJKLUVWXYZ"
 

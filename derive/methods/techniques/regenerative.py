@@ -30,7 +30,7 @@ from derive.model.expression import (
     add,
     kernel_subscript,
 )
-from derive.model.records import SOJOURN, Equation, Forcing, Kernel, Renewal, TimeFunction
+from derive.model.systems import SOJOURN, Equation, Forcing, Kernel, Renewal, TimeFunction
 
 
 @dataclass(frozen=True)

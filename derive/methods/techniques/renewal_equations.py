@@ -9,7 +9,7 @@ from derive.methods.techniques.cycles import Cycles
 from derive.methods.techniques.naming import Namer
 from derive.methods.techniques.regenerative import View
 from derive.model.expression import ONE, ZERO, Term
-from derive.model.records import Diagram, Equation, Forcing, Kernel, TimeFunction
+from derive.model.systems import Diagram, Equation, Forcing, Kernel, TimeFunction
 from derive.runtime.core.periods import Move
 
 

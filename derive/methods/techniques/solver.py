@@ -34,7 +34,8 @@ from derive.model.expression import (
     looks_negative,
 )
 from derive.model.graphs import closed_classes, reachable
-from derive.model.records import AnySystem, Components, Diagram, ModelRecord, Renewal
+from derive.model.records import ModelRecord
+from derive.model.systems import AnySystem, Components, Diagram, Renewal
 from derive.model.traversal import inline, size, steps
 from derive.runtime.core.graphs import reversed_links
 

@@ -26,7 +26,7 @@ from derive.model.expression import (
     integral,
 )
 from derive.model.printing import Printer
-from derive.model.records import Diagram, TimeFunction
+from derive.model.systems import Diagram, TimeFunction
 from derive.model.traversal import size
 from derive.runtime.core.periods import Move
 

@@ -10,7 +10,7 @@ from derive.methods.techniques.conservation import verify_conservation
 from derive.methods.techniques.solver import Block, Solver
 from derive.methods.techniques.technique import START_NODE
 from derive.model.expression import ZERO, Expr, S, Sym, Term, add
-from derive.model.records import Kernel, TimeFunction
+from derive.model.systems import Kernel, TimeFunction
 from derive.model.traversal import size
 
 # A mean of this many symbols or more is not searched for a shorter equivalent.

@@ -27,7 +27,8 @@ from derive.methods.preparation.joint_models import JointModel
 from derive.methods.preparation.planning import symbol_of
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import Frequency, Importance, Named
-from derive.model.records import Components, Measure
+from derive.model.records import Measure
+from derive.model.systems import Components
 from derive.runtime.components.layout import Layout
 from derive.studies.system_illustrations import values_within_reach
 

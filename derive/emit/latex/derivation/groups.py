@@ -11,8 +11,8 @@ from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw
 from derive.methods.components.groups import Group, Tested, Units
 from derive.methods.forms.stated_system import Quantity, StatedGroup, StatedSystem
-from derive.model.records import Components
 from derive.model.state_labels import label_of
+from derive.model.systems import Components
 
 
 def member_names(group: Group, writer: Writer) -> Raw:

@@ -12,7 +12,8 @@ from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw, render
 from derive.methods.preparation.as_printed import is_as_printed
 from derive.model.expression import ZERO, Named, Role
-from derive.model.records import Components, Measure, ModelRecord
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import Components
 from derive.model.traversal import size, steps
 
 # A result of more symbols than this is only referred to on the first page.

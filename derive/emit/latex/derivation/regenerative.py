@@ -36,15 +36,8 @@ from derive.model.expression import (
     kernel_subscript,
 )
 from derive.model.printing import written_out
-from derive.model.records import (
-    Components,
-    Diagram,
-    Equation,
-    Kernel,
-    Measure,
-    ModelRecord,
-    Renewal,
-)
+from derive.model.records import Measure, ModelRecord
+from derive.model.systems import Components, Diagram, Equation, Kernel, Renewal
 from derive.model.traversal import nodes
 
 

@@ -16,8 +16,9 @@ from derive.emit.pictures.structures import is_drawable
 from derive.emit.templating import Raw
 from derive.model.display_operators import Pieces
 from derive.model.expression import Expr, Sym
-from derive.model.records import Components, ModelRecord
+from derive.model.records import ModelRecord
 from derive.model.state_labels import label_of
+from derive.model.systems import Components
 from derive.runtime.components.layout import Component, Layout
 
 # A system of more components than this is summarised, and its tables show only their first rows.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from derive.errors import TooLargeError
 from derive.model.expression import ZERO
-from derive.model.records import Components
+from derive.model.systems import Components
 from derive.runtime.components.layout import Component, Gate
 
 MOST_SYMBOLS = 2000

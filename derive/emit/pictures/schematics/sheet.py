@@ -11,7 +11,8 @@ from derive.emit.pictures.schematics.logic import Logic
 from derive.emit.pictures.schematics.notes import notes_of
 from derive.emit.pictures.schematics.shapes import Drawing, Piece, finished, in_rows
 from derive.errors import UnsuitableError
-from derive.model.records import Components, ModelRecord
+from derive.model.records import ModelRecord
+from derive.model.systems import Components
 
 # The width and height of the text on a page, less a caption, in points.
 _PAGE = 440.0, 590.0

@@ -21,7 +21,8 @@ from derive.language.text.spelling import declared
 from derive.language.text.toml_file import Value, required
 from derive.laws import exponential_rate
 from derive.model.expression import Expr, Num, Sym, add
-from derive.model.records import Components, LawDeclaration, ModelRecord, Parameter, Renewal
+from derive.model.records import LawDeclaration, ModelRecord, Parameter
+from derive.model.systems import Components, Renewal
 from derive.model.traversal import substitute, symbols
 from derive.runtime.components.layout import CommonCause, Component, Layout, ProofTests
 

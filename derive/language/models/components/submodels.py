@@ -21,15 +21,8 @@ from derive.model.expression import (
     integral,
     split_coefficient,
 )
-from derive.model.records import (
-    UP,
-    Components,
-    Diagram,
-    LawDeclaration,
-    ModelRecord,
-    Parameter,
-    Renewal,
-)
+from derive.model.records import LawDeclaration, ModelRecord, Parameter
+from derive.model.systems import UP, Components, Diagram, Renewal
 from derive.model.traversal import inline, rewrite, substitute, with_each
 from derive.runtime.components.layout import Component, Layout, Subdiagram
 from derive.runtime.core.periods import Move

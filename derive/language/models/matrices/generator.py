@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import DeriveError, Location
 from derive.model.expression import ONE, ZERO, Add, Call, Expr, Num, add, looks_negative
-from derive.model.records import Transition
+from derive.model.systems import Transition
 from derive.model.traversal import nodes
 
 # The shares of a diagonal entry by which floating point, and a display of four digits, can miss.

@@ -27,7 +27,8 @@ from derive.language.text.mathematics import plain_mathematics
 from derive.language.text.spelling import GLUE, is_name, key_of, names_from_labels
 from derive.language.text.toml_file import Value
 from derive.model.expression import ONE, ZERO, Expr
-from derive.model.records import Diagram, Parameter
+from derive.model.records import Parameter
+from derive.model.systems import Diagram
 
 _TO_FROM = re.compile(r"to\W+from", re.I)
 # What may touch a LaTeX matrix and leave its value as it is: a relation, brackets and layout.

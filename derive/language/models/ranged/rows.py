@@ -15,7 +15,7 @@ from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
 from derive.model.expression import ONE, ZERO, Expr
-from derive.model.records import Diagram
+from derive.model.systems import Diagram
 
 _MEND = "A range has a gap, or a term reaches past its end: give the ends their own equations."
 

@@ -20,7 +20,8 @@ from derive.language.text.toml_file import Value, required
 from derive.model.expression import Expr, Sym
 from derive.model.operators import Binomial, Factorial, Iterated, Max, Min
 from derive.model.ranged import IndexRange, Member, RangedEquation, RangedSystem
-from derive.model.records import AnySystem, LawDeclaration, Parameter
+from derive.model.records import LawDeclaration, Parameter
+from derive.model.systems import AnySystem
 from derive.model.traversal import nodes, symbols
 
 _KEYS = {

@@ -23,8 +23,8 @@ from derive.language.text.spelling import GLUE
 from derive.language.text.toml_file import Value, required
 from derive.model.expression import ONE, ZERO, Expr, Num, looks_negative
 from derive.model.ranged import Member, RangedTransition, RangedValue
-from derive.model.records import Diagram
 from derive.model.state_space import diagram_of
+from derive.model.systems import Diagram
 from derive.model.traversal import symbols
 from derive.runtime.core.state_space import StateMove, StateSpace
 

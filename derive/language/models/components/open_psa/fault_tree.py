@@ -21,7 +21,8 @@ from derive.language.models.components.open_psa.elements import Element, read_el
 from derive.language.models.components.open_psa.expressions import ExpressionReader
 from derive.language.models.components.open_psa.gate_graph import GateGraph
 from derive.language.models.components.open_psa.names import Namer
-from derive.model.records import DOWN, UP, Components, LawDeclaration, Parameter
+from derive.model.records import LawDeclaration, Parameter
+from derive.model.systems import DOWN, UP, Components
 from derive.runtime.components.layout import Layout
 
 _RESERVED = ("s", "t", UP, DOWN)
