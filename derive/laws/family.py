@@ -13,6 +13,7 @@ from derive.model.expression import ZERO, Expr, Num, Sym, exp
 from derive.model.records import Distribution
 from derive.model.systems import TimeFunction
 from derive.runtime.core.arrays import Values
+from derive.runtime.core.phases import MarkovForm
 from derive.runtime.distributions.laws import Deterministic, Function, Law, SpecialCase
 
 # A real or complex number of mpmath, which has no type stubs.
@@ -140,6 +141,10 @@ class Family(ABC):
 
     def phases(self) -> Phases | None:
         """The survival function of a phase-type distribution, whose transform is rational; else None."""
+        return None
+
+    def markov_form(self) -> MarkovForm | None:
+        """The phases of a phase-type distribution, in expressions and plain numbers; else None."""
         return None
 
     def power_hazard(self) -> PowerHazard | None:

@@ -102,6 +102,10 @@ class ModelRecord:
     """`form` is how the system was written. Names are spelt as they were declared.
 
     With `ranged`, the system and measures are those at `sizes`; see language.models.unrolling.
+
+    If it `is_discrete`, t is 0, 1, 2, ..., and the system is the continuous one that takes those
+    steps at the events of a Poisson process of rate 1. So a probability per step stands as a rate,
+    and the generating function of a term is F(s) / z at s = (1 - z) / z, where F is its transform.
     """
 
     name: str
@@ -135,6 +139,7 @@ class ModelRecord:
     state_sets: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by label
     # By measure, the states that must be reached for it to be finite; see methods.goals.
     goals: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    is_discrete: bool = False
 
     @property
     def built_for(self) -> dict[str, int | Fraction]:

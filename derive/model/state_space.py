@@ -25,7 +25,9 @@ def diagram_of(
         tuple(names if order is None else (names[space.number(state)] for state in order)),
         {names[space.number(state)]: weight for state, weight in start.items()},
         tuple(
-            Transition(names[m.source], names[m.target], m.weight, m.clock, m.restart, m.location)
+            Transition(
+                names[m.source], names[m.target], m.weight, m.clock, m.restart, m.location, m.pause
+            )
             for m in moves
         ),
     )
@@ -35,7 +37,7 @@ def _merged(moves: Iterable[StateMove[int]]) -> Iterable[StateMove[int]]:
     found: dict[object, StateMove[int]] = {}
     for move in moves:
         if move.source != move.target or move.clock or move.restart:
-            key = move.source, move.target, move.clock, move.restart
+            key = move.source, move.target, move.clock, move.restart, move.pause
             earlier = found.get(key)
             found[key] = earlier._replace(weight=earlier.weight + move.weight) if earlier else move
     return found.values()

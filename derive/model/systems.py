@@ -11,6 +11,7 @@ from derive.errors import Location, NotApplicableError, UnsuitableError
 from derive.model.expression import ONE, ZERO, Expr, Factor, Sym
 from derive.model.graphs import closed_classes, reachable
 from derive.model.state_labels import LabelledState
+from derive.runtime.core.periods import Move
 
 if TYPE_CHECKING:
     from derive.runtime.components.layout import Layout
@@ -18,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Transition:
-    """A move at the rate `weight`, or with probability `weight` when `clock` ends."""
+    """A move at the rate `weight`, or with probability `weight` when `clock` ends.
+
+    The clocks of `restart` lose their ages. Those of `pause` keep theirs until they next run.
+    """
 
     source: str
     target: str
@@ -26,6 +30,11 @@ class Transition:
     clock: str | None = None
     restart: frozenset[str] = frozenset()
     location: Location | None = field(default=None, compare=False)
+    pause: frozenset[str] = frozenset()
+
+    def as_move(self, weight: object) -> Move:
+        """The transition for the runtime, with this number or expression for its weight."""
+        return Move(self.source, self.target, weight, self.clock, self.restart, self.pause)
 
 
 class System(Protocol):

@@ -239,10 +239,7 @@ class Point(Evaluator[Values]):
     @cached_property
     def moves(self) -> list[Move]:
         transitions = self.model.system.transitions
-        return [
-            Move(m.source, m.target, self.constant(m.weight), m.clock, m.restart)
-            for m in transitions
-        ]
+        return [move.as_move(self.constant(move.weight)) for move in transitions]
 
     @cached_property
     def system(self) -> NumericalSystem:

@@ -81,7 +81,7 @@ def _given_mean(renewal: Renewal, state: str, is_direct: bool) -> Expr | None:
 
 def _moves(diagram: Diagram) -> list[Move]:
     happening = (m for m in diagram.transitions if m.weight != ZERO)
-    return [Move(m.source, m.target, m.weight, m.clock, m.restart) for m in happening]
+    return [m.as_move(m.weight) for m in happening]
 
 
 def _no_closed_form(entry: Entry) -> Factor:

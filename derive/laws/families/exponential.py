@@ -15,6 +15,7 @@ from derive.model.systems import Piece
 from derive.runtime.core.arrays import (
     Values,
 )
+from derive.runtime.core.phases import MarkovForm, in_series
 from derive.runtime.distributions.laws import (
     Exponential,
 )
@@ -37,6 +38,9 @@ class ExponentialFamily(Family):
 
     def phases(self) -> Phases:
         return (Piece(ONE, self.args),)
+
+    def markov_form(self) -> MarkovForm:
+        return in_series(self.args)
 
     def many_digits(self, number: Number) -> ManyDigits:
         import mpmath as mp

@@ -21,6 +21,7 @@ from derive.runtime.core.arrays import (
     require_positive,
     require_rate,
 )
+from derive.runtime.core.phases import MarkovForm, in_series
 from derive.runtime.distributions.laws import (
     Exponential,
     Function,
@@ -114,6 +115,12 @@ class GammaFamily(Family):
         match self.args:
             case (Num(value=int(k)), rate) if k <= MOST_PHASES:
                 return tuple(Piece(rate**n, (rate,) * (n + 1)) for n in range(k))
+        return None
+
+    def markov_form(self) -> MarkovForm | None:
+        match self.args:
+            case (Num(value=int(k)), rate) if k <= MOST_PHASES:
+                return in_series([rate] * k)
         return None
 
     def many_digits(self, number: Number) -> ManyDigits:

@@ -18,6 +18,7 @@ from derive.runtime.core.arrays import (
     require_positive,
     require_probability,
 )
+from derive.runtime.core.phases import MarkovForm, in_parallel, in_series
 from derive.runtime.distributions.laws import (
     Exponential,
     Function,
@@ -93,6 +94,10 @@ class HyperexponentialFamily(Family):
     def phases(self) -> Phases:
         p, first, second = self.args
         return (Piece(p, (first,)), Piece(1 - p, (second,)))
+
+    def markov_form(self) -> MarkovForm:
+        p, first, second = self.args
+        return in_parallel([(p, in_series([first])), (1 - p, in_series([second]))])
 
     def many_digits(self, number: Number) -> ManyDigits:
         import mpmath as mp

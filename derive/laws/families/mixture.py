@@ -23,6 +23,7 @@ from derive.runtime.core.arrays import (
     require_one,
     require_probability,
 )
+from derive.runtime.core.phases import MarkovForm, in_parallel
 from derive.runtime.distributions.laws import (
     FixedTimes,
     Law,
@@ -156,6 +157,10 @@ class MixtureFamily(Family):
                 return None
             pieces += [Piece(p * coefficient, rates) for coefficient, rates, _ in phases]
         return tuple(pieces)
+
+    def markov_form(self) -> MarkovForm | None:
+        forms = [(p, form) for p, part in self._parts() if (form := part.markov_form())]
+        return in_parallel(forms) if len(forms) == len(self._parts()) else None
 
     def many_digits(self, number: Number) -> ManyDigits:
         parts = [(number(p), part.many_digits(number)) for p, part in self._parts()]

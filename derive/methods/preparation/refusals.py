@@ -5,7 +5,7 @@ from __future__ import annotations
 from derive.errors import UnsuitableError
 from derive.model.expression import ZERO
 from derive.model.systems import Diagram
-from derive.runtime.core.periods import Move, OverlapError, Period, find_periods
+from derive.runtime.core.periods import OverlapError, Period, find_periods
 
 
 def overlap_refusal(error: OverlapError, diagram: Diagram) -> UnsuitableError:
@@ -22,11 +22,7 @@ def overlap_refusal(error: OverlapError, diagram: Diagram) -> UnsuitableError:
 
 def periods_of(diagram: Diagram, absorbing: frozenset[str]) -> dict[str, Period]:
     """The regeneration periods, in the order of the states. Refuses a diagram that has none."""
-    moves = [
-        Move(m.source, m.target, m.weight, m.clock, m.restart)
-        for m in diagram.transitions
-        if m.weight != ZERO
-    ]
+    moves = [m.as_move(m.weight) for m in diagram.transitions if m.weight != ZERO]
     try:
         periods = find_periods(moves, diagram.start, absorbing)
     except OverlapError as error:

@@ -9,13 +9,17 @@ from derive.runtime.core.errors import DomainError
 
 
 class Move(NamedTuple):
-    """A transition at the rate `weight`, or with probability `weight` when `clock` ends."""
+    """A transition at the rate `weight`, or with probability `weight` when `clock` ends.
+
+    The clocks of `restart` lose their ages. Those of `pause` keep theirs until they next run.
+    """
 
     source: str
     target: str
     weight: Any
     clock: str | None = None
     restart: Collection[str] = ()
+    pause: Collection[str] = ()
 
 
 class Period(NamedTuple):
@@ -38,6 +42,15 @@ class OverlapError(DomainError):
             f"in state {move.target} the general clocks {', '.join(sorted(old))} (running on from "
             f"{move.source}) and {', '.join(sorted(new))} (just begun) overlap with different ages"
         )
+        self.move = move
+
+
+class PauseError(OverlapError):
+    """A general clock keeps its age while it is paused, so the process does not regenerate."""
+
+    def __init__(self, move: Move, paused: Iterable[str]):
+        names = ", ".join(sorted(paused))
+        DomainError.__init__(self, f"in state {move.target} the general clock {names} is paused")
         self.move = move
 
 
@@ -67,6 +80,8 @@ def find_periods(
             for move in outgoing.get(state, ()):
                 stopped = {move.clock, *move.restart}
                 carried = period.clocks[state] - stopped
+                if paused := carried.intersection(move.pause):
+                    raise PauseError(move, paused)
                 if carried:
                     carried &= running(move.target)
                 if not carried:

@@ -27,6 +27,7 @@ class StateMove(NamedTuple, Generic[State]):
     restart: frozenset[str] = frozenset()
     location: Any = None
     action: str | None = None
+    pause: frozenset[str] = frozenset()
 
 
 class StateSpace(Generic[State]):

@@ -10,7 +10,9 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from derive.runtime.core.arrays import Array, Values, require_rate
+from derive.runtime.core.phases import MarkovForm, in_parallel, in_series
 
+MOST_LISTED_PHASES = 10_000
 Function: TypeAlias = Callable[[Values], Values]
 
 
@@ -97,6 +99,15 @@ class Law:
     def erlang_branches(self) -> list[tuple[float, int, float]]:
         """The weights, numbers of phases and rates of a mixture of Erlang laws."""
         return [(weight, 1, rate) for weight, rate in self.mixture()]
+
+    def markov_form(self) -> MarkovForm | None:
+        """The phases of a phase-type distribution, unless they are too many to list."""
+        branches = self.erlang_branches()
+        if not 0 < sum(count for _, count, _ in branches) <= MOST_LISTED_PHASES:
+            return None
+        return in_parallel(
+            [(weight, in_series([rate] * count)) for weight, count, rate in branches]
+        )
 
     def closed_form(self, survival: bool, n: int, z: Values) -> Values | None:
         """The transform of t^n / n! times the density or the survival function, if elementary."""

@@ -51,8 +51,10 @@ class LargeProcess:
 
     @cached_property
     def applies(self) -> bool:
-        """Whether no two clocks run together, and each has a finite mean."""
+        """Whether no two clocks run together, none is paused, and each has a finite mean."""
         alone = all(move.clock in (None, self.clock_of.get(move.source)) for move in self.moves)
+        if any(self.clock_of.get(move.source) in move.pause for move in self.moves):
+            return False
         return alone and all(self.laws[clock].mean() < math.inf for clock in self.clocks)
 
     def keeps_clock(self, move: Move) -> bool:

@@ -94,7 +94,7 @@ class RangedDiagram:
                     )
         pieces.check_gaps(moves)
         sources = {move.source for move in moves}
-        for source, target, _, _, _, location, _ in moves:
+        for source, target, _, _, _, location, *_ in moves:
             if target not in sources and min(target.indices, default=0) < 0:
                 values.location = location
                 cause = f"{target.written}, which {source.written} leads to, is out of range"
