@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from derive.runtime.core.arrays import Values
@@ -91,6 +91,23 @@ class WrittenPhases:
             for way in self._graph.leaving[source.clocked]:
                 self._add_moves(source, way)
         return self
+
+    def rewards(
+        self, given: Iterable[tuple[tuple[str, str | None], Values]]
+    ) -> list[tuple[tuple[str, str | None], Values]]:
+        """Weights of the model's states, and of the endings of clocks there, as those of these states."""
+        names: dict[str, list[str]] = {}
+        for name, own in self.states.items():
+            names.setdefault(own.clocked.state, []).append(name)
+        found: list[tuple[tuple[str, str | None], Values]] = []
+        for (state, clock), weight in given:
+            for name in names.get(state, ()):
+                if clock is None or clock not in self._forms:
+                    found.append(((name, clock), weight))
+                elif clock in self.states[name].clocked.running:
+                    rate = self._forms[clock].ending[dict(self.states[name].phases)[clock]]
+                    found.append(((name, None), weight * rate))
+        return found
 
     def _name(self, state: PhaseState) -> str:
         if state not in self._names:

@@ -11,7 +11,8 @@ import numpy as np
 from derive.runtime.core.arrays import Array, Values
 from derive.runtime.core.balance import solve_balance, sparse_order
 from derive.runtime.core.periodicity import Departure, periodic_departures
-from derive.runtime.core.periods import Move, Period, find_periods
+from derive.runtime.core.periods import Move, OverlapError, Period, find_periods
+from derive.runtime.core.phases import WrittenPhases
 from derive.runtime.core.propagation import propagate
 from derive.runtime.distributions.laws import Exponential, Law, components_of
 from derive.runtime.systems.large_process import LargeProcess
@@ -39,6 +40,8 @@ from derive.runtime.transforms.quantities import (
 
 # Above this many states, limits are found for all the periods at once, and in a wider range of numbers.
 LARGEST_SMALL = 24
+# Phases are written out into this many states at most, and into fewer where a general clock remains.
+MOST_WRITTEN_STATES, MOST_WRITTEN_UNDER_CLOCKS = 100_000, 3_000
 
 
 class Process:
@@ -59,6 +62,8 @@ class Process:
         self._periods: dict[frozenset[str], tuple[dict[str, Period], list[str]]] = {}
         self._reached: dict[frozenset[str], LargeProcess] = {}
         self._expansions: dict[frozenset[str], PhaseExpansion] = {}
+        self._overlaps: dict[frozenset[str], OverlapError] = {}
+        self._staged: dict[frozenset[str], tuple[WrittenPhases, Process] | None] = {}
         self._distributions: dict[frozenset[str], tuple[Array, Array]] = {}
         self._solved: dict[Hashable, dict[tuple[str, str | None], Values]] = {}
         self._at_zero: dict[int, tuple[Period, dict[tuple[str, str | None], Values]]] = {}
@@ -85,8 +90,8 @@ class Process:
             self._reached[absorbing] = LargeProcess(self.moves, self.start, self.laws, absorbing)
         reached = self._reached[absorbing]
         is_large = len(reached.states) > LARGEST_SMALL and reached.applies
-        if not is_large:
-            self._regeneration(absorbing)  # This refuses clocks that overlap.
+        if not is_large and not self._regenerates(absorbing):
+            return self._with_overlaps(rewards, absorbing)
 
         def is_periodic() -> bool:
             if is_large and not reached.may_be_periodic:
@@ -137,6 +142,36 @@ class Process:
                 problem = partial(phases.problem, rewards)
                 return by_sparse_chain(general, len(reached.states), problem)
         return general
+
+    def _regenerates(self, absorbing: frozenset[str]) -> bool:
+        if absorbing not in self._overlaps:
+            try:
+                self._regeneration(absorbing)
+            except OverlapError as error:
+                self._overlaps[absorbing] = error
+        return absorbing not in self._overlaps
+
+    def _with_overlaps(
+        self, rewards: list[tuple[tuple[str, str | None], float]], absorbing: frozenset[str]
+    ) -> Quantity:
+        """Exactly, if the process regenerates once the phases of its clocks are written out."""
+        if absorbing not in self._staged:
+            self._staged[absorbing] = self._write_phases(absorbing)
+        if staged := self._staged[absorbing]:
+            return staged[1]._quantity(staged[0].rewards(rewards), frozenset())
+        raise self._overlaps[absorbing]
+
+    def _write_phases(self, absorbing: frozenset[str]) -> tuple[WrittenPhases, Process] | None:
+        clocks = self._reached[absorbing].clocks
+        forms = {clock: form for clock in clocks if (form := self.laws[clock].markov_form())}
+        written = WrittenPhases(self.moves, self.start, forms, absorbing)
+        most = MOST_WRITTEN_STATES if len(forms) == len(clocks) else MOST_WRITTEN_UNDER_CLOCKS
+        if not forms or written.most_states > most:
+            return None
+        written.write()
+        process = Process(written.moves, written.start, self.laws)
+        is_solved = len(forms) == len(clocks) or process._regenerates(frozenset())
+        return (written, process) if is_solved else None
 
     @cached_property
     def _fastest(self) -> float:
