@@ -27,6 +27,7 @@ from derive.language.models.numbered_equations import read_numbered
 from derive.language.models.presentation import read_state_meanings, read_studies
 from derive.language.models.questions import read_question
 from derive.language.models.ranged.blocks import ranged_blocks
+from derive.language.models.time_kind import stated_discrete
 from derive.language.text import input_limits
 from derive.language.text.decoding import plain_lines, read_text
 from derive.language.text.toml_file import Value, load_document
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
 
 FORMS = ("differential", "renewal", "diagram", "matrix", "components")
 _SECTIONS = ("parameters", "laws", "states", *FORMS, "system", "measures", "numerical")
-_KEYS = ("format", "title", "source", "notes", *_SECTIONS)
+_KEYS = ("format", "title", "source", "notes", "time", *_SECTIONS)
 # A range can hold thousands of states that cannot be reached. The first few show the fault.
 _MOST_UNREACHABLE = 3
 # Larger ranged equations are not read twice more to try other sizes.
@@ -184,6 +185,12 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
         )
     parameters = read_parameters(fields["parameters"]) if "parameters" in fields else {}
     laws = read_laws(fields["laws"], parameters) if "laws" in fields else {}
+    is_discrete = bool(stated_discrete(fields))
+    if is_discrete and forms == ["components"]:
+        hint = "Give the system as a [diagram], with a probability per step on each arrow."
+        raise fields["time"].error("components fail and are repaired in continuous time", hint)
+    if is_discrete and forms[0] in ("differential", "renewal"):
+        raise fields["time"].error(f"[{forms[0]}] is read only in continuous time")
     if forms == ["components"]:
         return _of_components(top, name, parameters, laws, tuple(warnings), {})
     if "system" in fields:
@@ -287,9 +294,14 @@ def _submodel(entry: Value) -> ModelRecord:
             raise DeriveError(f"{path.name} is a component of itself, or is nested too deeply")
         token = _OPEN_FILES.set(outer)
         try:
-            return load_model(entry.string(), base=own.parent.absolute())
+            record = load_model(entry.string(), base=own.parent.absolute())
         finally:
             _OPEN_FILES.reset(token)
+        if record.is_discrete:
+            raise DeriveError(
+                "this model is in discrete time, and components are in continuous time"
+            )
+        return record
     except DeriveError as error:
         if error.location is None or (path and not path.is_file()):
             raise entry.error(f"{entry.data}: {error.cause}", error.hint) from None
@@ -370,6 +382,7 @@ def _record(
         system,
         measures,
         tuple(warnings),
+        is_discrete=bool(stated_discrete(fields)),
     )
 
 
