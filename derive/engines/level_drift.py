@@ -150,7 +150,7 @@ def far_flows(
             if source is None or target is None:
                 return None
             weight = rates.value(move.weight, {**indices, endless[0]: level})
-            moves.append(Move(source[0], target[0], weight, move.clock, move.restart))
+            moves.append(Move(source[0], target[0], weight, move.clock, move.restart, move.pause))
             jumps.append(target[1] - source[1])
     if not moves or not all(0 <= move.weight < float("inf") for move in moves):
         return None

@@ -91,14 +91,22 @@ class Builder:
         return self
 
     def rate(
-        self, source: str | int, target: str | int, rate: object, *, restart: Iterable[str] = ()
+        self,
+        source: str | int,
+        target: str | int,
+        rate: object,
+        *,
+        restart: Iterable[str] = (),
+        pause: Iterable[str] = (),
     ) -> Self:
         """A transition at a constant rate: a number, or an expression such as "2 lambda".
+
+        The laws of `restart` lose their ages. Those of `pause` keep theirs until they next run.
 
         >>> Builder("A unit").rate("Up", "Down", 1).rate("Down", "Up", 3).build().evaluate("Up")
         {'Up': 0.75}
         """
-        return self._transition(source, target, _expression(rate), restart)
+        return self._transition(source, target, _expression(rate), restart, pause)
 
     def clock(
         self,
@@ -108,6 +116,7 @@ class Builder:
         probability: object = 1,
         *,
         restart: Iterable[str] = (),
+        pause: Iterable[str] = (),
     ) -> Self:
         """A transition when a law's clock ends.
 
@@ -116,18 +125,20 @@ class Builder:
         Up = 1 / (1 + mean(G))
         """
         branch = "" if probability == 1 else f" with {_expression(probability)}"
-        return self._transition(source, target, _word(law, "law") + branch, restart)
+        return self._transition(source, target, _word(law, "law") + branch, restart, pause)
 
     def _transition(
-        self, source: str | int, target: str | int, label: str, restart: Iterable[str]
+        self,
+        source: str | int,
+        target: str | int,
+        label: str,
+        restart: Iterable[str],
+        pause: Iterable[str],
     ) -> Self:
-        clocks = ", ".join(
-            _word(law, "law") for law in ([restart] if isinstance(restart, str) else restart)
-        )
-        self._lines.append(
-            f"{_word(source, 'state')} -> {_word(target, 'state')} : {label}"
-            + (f" restart {clocks}" if clocks else "")
-        )
+        for word, laws in (("restart", restart), ("pause", pause)):
+            if names := [_word(law, "law") for law in ([laws] if isinstance(laws, str) else laws)]:
+                label += f" {word} {', '.join(names)}"
+        self._lines.append(f"{_word(source, 'state')} -> {_word(target, 'state')} : {label}")
         self._start = self._start or str(source)
         return self
 

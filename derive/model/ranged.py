@@ -69,6 +69,7 @@ class RangedTransition:
     restart: frozenset[str] = frozenset()
     ranges: tuple[IndexRange, ...] = ()
     location: Location | None = field(default=None, compare=False)
+    pause: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

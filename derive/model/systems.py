@@ -162,10 +162,31 @@ class Diagram:
                 found[move.source][move.clock] = None
         return {state: tuple(clocks) for state, clocks in found.items()}
 
+    @cached_property
+    def paused(self) -> Mapping[str, frozenset[str]]:
+        """The clocks that are paused in each state, on some way of coming there."""
+        found: dict[str, frozenset[str]] = dict.fromkeys(self.states, frozenset())
+        for clock in {clock for move in self.transitions for clock in move.pause}:
+            links: dict[str, list[str]] = {state: [] for state in self.states}
+            entered = []
+            for move in self.transitions:
+                if clock not in (*move.restart, *self.clocks[move.target]):
+                    links[move.source].append(move.target)
+                    if clock in move.pause and clock in self.clocks[move.source]:
+                        entered.append(move.target)
+            for state in reachable(links, entered):
+                found[state] |= {clock}
+        return found
+
+    @property
+    def has_pauses(self) -> bool:
+        """Whether a clock is ever paused. One that has become a rate is not."""
+        return any(self.paused.values())
+
     def restarted(self, move: Transition) -> frozenset[str]:
         """The clocks that would keep their age across a transition, but for its restart."""
         running_on = set(self.clocks[move.source]) & set(self.clocks[move.target])
-        return move.restart & (running_on - {move.clock})
+        return move.restart & (running_on - {move.clock} | self.paused[move.source])
 
     def links(self, absorbing: frozenset[str] = frozenset()) -> dict[str, list[str]]:
         """The states that each state leads to."""

@@ -28,6 +28,7 @@ class DiagramExperiment(Experiment):
                 point.constant(m.weight),
                 m.clock,
                 m.restart,
+                m.pause,
             )
             for m in diagram.transitions
         ]

@@ -29,6 +29,17 @@ class Arc(NamedTuple):
     weight: float
     clock: str | None
     restart: frozenset[str]
+    pause: frozenset[str] = frozenset()
+
+
+class Timers(NamedTuple):
+    """By run: when each cause is `due`, and the time `left` on each clock, NaN unless it is paused."""
+
+    due: Array
+    left: Array
+
+    def only(self, runs: Integers | Mask) -> Timers:
+        return Timers(self.due[runs], self.left[runs])
 
 
 class Watch(NamedTuple):
@@ -102,6 +113,8 @@ class Simulator:
         self.restarts = np.array(
             [[name in arc.restart for name in clocks] for arc in arcs], dtype=bool
         )
+        self.pauses = np.array([[name in arc.pause for name in clocks] for arc in arcs], dtype=bool)
+        self.has_pauses = bool(self.pauses.any())
         # The last cause of a transition, after the clocks, is the race of the constant rates.
         self.causes = [clocks[arc.clock] if arc.clock else len(clocks) for arc in arcs]
 
@@ -126,7 +139,8 @@ class Simulator:
             in_state[w, list(watch.states)], on_arc[w, list(watch.arcs)] = 1, 1
             for arc in (self.arcs[i] for i in watch.arcs):
                 rate_in[w, arc.source] += 0 if arc.clock else arc.weight
-        state, due = self.started(rng, runs, choices)
+        state, timers = self.started(rng, runs, choices)
+        due = timers.due
         now, alive = np.zeros(runs), np.arange(runs)
         integral, early = np.zeros((2, len(watches), runs))
         middle = (begin + end) / 2
@@ -148,7 +162,7 @@ class Simulator:
             if not len(alive):
                 break
             now[alive] = when
-            taken = self.move(rng, choices, state, due, alive, cause, now)
+            taken = self.move(rng, choices, state, timers, alive, cause, now)
             counted = on_arc[:, taken] * (when > begin if begin else 1)
             integral[:, alive] += counted
             early[:, alive] += counted * (when <= middle)
@@ -158,12 +172,12 @@ class Simulator:
 
     def started(
         self, rng: np.random.Generator, runs: int, choices: Choices
-    ) -> tuple[Integers, Array]:
+    ) -> tuple[Integers, Timers]:
         """The state of each run at the time 0, and when each of its causes is due."""
         state = rng.choice(list(self.start), runs, p=list(self.start.values()))
         due = np.full((runs, len(self.samplers) + 1), math.inf)
         self._wind(rng, due, np.arange(runs), choices.totals[state, :-1] > 0, np.zeros(runs))
-        return state, due
+        return state, Timers(due, np.full((runs, len(self.samplers)), math.nan))
 
     def race(
         self,
@@ -184,19 +198,25 @@ class Simulator:
         rng: np.random.Generator,
         choices: Choices,
         state: Integers,
-        due: Array,
+        timers: Timers,
         runs: Integers,
         cause: Integers,
         now: Array,
     ) -> Integers:
         """Take an arc of its cause in each of these runs, and return those arcs."""
-        here = state[runs]
+        here, due = state[runs], timers.due
         pick = (choices.thresholds[here, cause] <= rng.random(len(runs))[:, None]).sum(axis=1)
         arc: Integers = choices.arcs[here, cause, pick]
         state[runs] = self.targets[arc]
         running = choices.totals[state[runs], :-1] > 0
         due[runs, cause] = math.inf
         remaining = due[runs, :-1]
+        if self.has_pauses:
+            left, clock_time = timers.left[runs], now[runs, None]
+            left = np.where(self.pauses[arc] & np.isfinite(remaining), remaining - clock_time, left)
+            left[self.restarts[arc]] = math.nan
+            remaining = np.where(running & ~np.isnan(left), clock_time + left, remaining)
+            timers.left[runs] = np.where(running, math.nan, left)
         remaining[self.restarts[arc] | ~running] = math.inf
         due[runs, :-1] = remaining
         self._wind(rng, due, runs, running & np.isinf(remaining), now)

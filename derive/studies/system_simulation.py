@@ -16,7 +16,15 @@ from derive.errors import NotApplicableError, TooLargeError
 from derive.language.models.components.gates import GateTable
 from derive.runtime.components.layout import Gate, Layout, Subdiagram
 from derive.runtime.core.arrays import Array, Integers, Mask
-from derive.studies.simulation import Arc, Observed, Sampler, Simulator, Watch, too_many_events
+from derive.studies.simulation import (
+    Arc,
+    Observed,
+    Sampler,
+    Simulator,
+    Timers,
+    Watch,
+    too_many_events,
+)
 from derive.studies.units import INSTANT, Modes, Units
 
 MOST_UNITS = 5000
@@ -59,7 +67,14 @@ class _Submodel:
         named = [*dict(diagram.start), *(state for move in diagram.moves for state in move[:2])]
         index = {state: i for i, state in enumerate(dict.fromkeys(named))}
         self.arcs = [
-            Arc(index[m.source], index[m.target], m.weight, m.clock, frozenset(m.restart))
+            Arc(
+                index[m.source],
+                index[m.target],
+                m.weight,
+                m.clock,
+                frozenset(m.restart),
+                frozenset(m.pause),
+            )
             for m in diagram.moves
         ]
         start = {index[state]: p for state, p in diagram.start}
@@ -72,10 +87,10 @@ class _Runs(NamedTuple):
     """The units, and for each submodel its states and when its causes are due."""
 
     units: Units
-    diagrams: list[tuple[Integers, Array]]
+    diagrams: list[tuple[Integers, Timers]]
 
     def only(self, runs: Integers) -> _Runs:
-        return _Runs(self.units.only(runs), [(x[runs], due[runs]) for x, due in self.diagrams])
+        return _Runs(self.units.only(runs), [(x[runs], own.only(runs)) for x, own in self.diagrams])
 
 
 class _Tally:
@@ -216,9 +231,11 @@ class SystemSimulator:
     def _started(self, rng: np.random.Generator, count: int) -> _Runs:
         runs = _Runs(Units(self.modes, rng, count), [])
         for part in self.submodels:
-            state, due = part.simulator.started(rng, count, part.choices)
-            part.simulator.race(rng, part.choices, state, due, np.arange(count), runs.units.now)
-            runs.diagrams.append((state, due))
+            state, timers = part.simulator.started(rng, count, part.choices)
+            part.simulator.race(
+                rng, part.choices, state, timers.due, np.arange(count), runs.units.now
+            )
+            runs.diagrams.append((state, timers))
         return runs
 
     def _is_down(self, runs: _Runs) -> Mask:
@@ -234,7 +251,7 @@ class SystemSimulator:
     def _next_time(self, runs: _Runs, down: Mask, stops: Mask) -> Array:
         """Nothing more happens to a run in a state that `stops` it."""
         when = runs.units.next_time(self._is_paused(down))
-        for _, due in runs.diagrams:
+        for _, (due, _) in runs.diagrams:
             when = np.minimum(when, due.min(axis=1))
         return np.where(stops[down.astype(int)], math.inf, when)
 
@@ -243,10 +260,11 @@ class SystemSimulator:
     ) -> None:
         runs.units.advance(now, acts, is_paused, has_tests)
         rng = runs.units.rng
-        for part, (state, due) in zip(self.submodels, runs.diagrams, strict=True):
+        for part, (state, timers) in zip(self.submodels, runs.diagrams, strict=True):
+            due = timers.due
             if len(moving := np.flatnonzero(acts & (due.min(axis=1) <= now * (1 + INSTANT)))):
                 cause = due[moving].argmin(axis=1)
-                part.simulator.move(rng, part.choices, state, due, moving, cause, now)
+                part.simulator.move(rng, part.choices, state, timers, moving, cause, now)
                 part.simulator.race(rng, part.choices, state, due, moving, now)
 
     def _rate_of_change(self, runs: _Runs, down: Mask) -> Array:
@@ -264,7 +282,7 @@ class SystemSimulator:
             if row < len(own):
                 trial.units.hasten(row)
             else:
-                trial.diagrams[row - len(own)][1][:, -1] = -math.inf
+                trial.diagrams[row - len(own)][1].due[:, -1] = -math.inf
             self._advance(trial, trial.units.now, everywhere, is_paused[which], ~everywhere)
             total[which] += rates[which] * (self._is_down(trial) != down[which])
         return total

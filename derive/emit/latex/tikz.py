@@ -36,7 +36,7 @@ def tikz_picture(chart: Chart, room: float) -> str:
     Every node and label is given a fixed size, so the layout does not depend on installed fonts.
     """
     printer = TexPrinter(chart.model)
-    labels = arrow_labels(chart, printer.small, symbol, r"\mathrm{restart}")
+    labels = arrow_labels(chart, printer.small, symbol, r"\mathrm{restart}", r"\mathrm{pause}\ ")
     names = state_names(chart)
 
     def scale(graph: AGraph) -> float:

@@ -45,7 +45,7 @@ class _LabelPrinter(Printer):
 
 
 def arrow_labels(
-    chart: Chart, spell: Callable[[Expr], str], law: Callable[[str], str], restart: str
+    chart: Chart, spell: Callable[[Expr], str], law: Callable[[str], str], restart: str, pause: str
 ) -> dict[tuple[str, str], list[str]]:
     """The lines of the label between each pair of states."""
 
@@ -55,6 +55,8 @@ def arrow_labels(
             parts.append(spell(arrow.weight))
         if arrow.restart:
             parts.append(restart)
+        if arrow.pause:
+            parts.append(pause + ", ".join(map(law, arrow.pause)))
         return ", ".join(parts)
 
     found: dict[tuple[str, str], list[str]] = {}
@@ -104,7 +106,9 @@ def _styled(chart: Chart, with_legend: bool) -> AGraph:
         # Graphviz reads \N and the like as escapes, even in an HTML-like label.
         label = html.escape(names[state.name]).replace("\\", "\\\\")
         graph.add_node(state.name, label=f"<{label}>", **node_style(state))
-    for (source, target), lines in arrow_labels(chart, printer, printer.symbol, "restart").items():
+    for (source, target), lines in arrow_labels(
+        chart, printer, printer.symbol, "restart", "pause "
+    ).items():
         graph.add_edge(source, target, label=_padded(lines) if lines else "")
     return graph
 

@@ -34,6 +34,7 @@ class Arrow:
     weight: Expr
     law: str | None = None
     restart: bool = False
+    pause: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,14 @@ def _of_diagram(model: ModelRecord, diagram: Diagram) -> Chart:
         for name in diagram.states
     ]
     arrows = [
-        Arrow(m.source, m.target, m.weight, m.clock, bool(diagram.restarted(m)))
+        Arrow(
+            m.source,
+            m.target,
+            m.weight,
+            m.clock,
+            bool(diagram.restarted(m)),
+            tuple(sorted(m.pause)),
+        )
         for m in diagram.transitions
     ]
     return Chart(model, states, arrows)

@@ -38,8 +38,9 @@ def tests_source(tests: ProofTests, printer: PyPrinter) -> str:
 def _move(move: Move, printer: PyPrinter) -> str:
     arguments = [literal(move.source), literal(move.target), _value(move.weight, printer)]
     arguments += [f"clock={literal(move.clock)}"] if move.clock else []
-    restart = ", ".join(map(literal, sorted(move.restart)))
-    return ", ".join([*arguments, f"restart=[{restart}]"] if restart else arguments)
+    for word, clocks in (("restart", move.restart), ("pause", move.pause)):
+        arguments += [f"{word}=[{', '.join(map(literal, sorted(clocks)))}]"] if clocks else []
+    return ", ".join(arguments)
 
 
 def _subdiagram(diagram: Subdiagram, printer: PyPrinter, indent: str) -> list[str]:

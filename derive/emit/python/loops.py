@@ -104,6 +104,8 @@ class Loops:
                 arguments.append(f"clock={quoted(move.clock)}")
             if restart := sorted(move.restart - {move.clock}):
                 arguments.append(f"restart=[{', '.join(map(quoted, restart))}]")
+            if move.pause:
+                arguments.append(f"pause=[{', '.join(map(quoted, sorted(move.pause)))}]")
             lines.append(call("yield _Move", ", ".join(arguments), _STEP * (len(before) + 1)))
         return lines
 

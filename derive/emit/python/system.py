@@ -96,9 +96,10 @@ class SystemSource:
         if isinstance(system, Diagram):
             body = ["    moves_ = ["]
             for move in system.transitions:
-                restart = sorted(system.restarted(move))
+                restart, pause = sorted(system.restarted(move)), sorted(move.pause)
                 options = [f"clock={quoted(move.clock)}"] if move.clock else []
                 options += [f"restart=[{', '.join(map(quoted, restart))}]"] if restart else []
+                options += [f"pause=[{', '.join(map(quoted, pause))}]"] if pause else []
                 arguments = ", ".join(
                     [quoted(move.source), quoted(move.target), printer(move.weight), *options]
                 )

@@ -129,7 +129,8 @@ def model_text(model: ModelRecord, notes: list[str]) -> str:
         return rewrite(value, lambda node: fixed.get(node) if isinstance(node, Sym) else None)
 
     kept = {name: p for name, p in model.parameters.items() if name not in model.shaping}
-    printer = _FilePrinter(diagram, {name: names.new(name, _RESERVED) for name in kept})
+    reserved = (*_RESERVED, "pause") if any(m.pause for m in diagram.transitions) else _RESERVED
+    printer = _FilePrinter(diagram, {name: names.new(name, reserved) for name in kept})
     parameters = [
         f"{printer.names[name]} = "
         + (_number(p.value) if p.definition is None else f'"{printer(at_shape(p.definition))}"')
@@ -180,7 +181,9 @@ def _label(move: Transition, written: Callable[[Expr], str]) -> str:
     label = written(move.weight)
     if move.clock:
         label = move.clock + f" with {label}" * (move.weight != ONE)
-    return label + f" restart {', '.join(sorted(move.restart))}" * bool(move.restart)
+    for word, clocks in (("restart", move.restart), ("pause", move.pause)):
+        label += f" {word} {', '.join(sorted(clocks))}" * bool(clocks)
+    return label
 
 
 def _number(value: Fraction | None) -> str:

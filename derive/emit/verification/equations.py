@@ -158,6 +158,11 @@ class DiagramEquations:
     """One set of equations for each set of absorbing states that a term has asked for."""
 
     def __init__(self, diagram: Diagram, source: Source):
+        if diagram.has_pauses:
+            raise NotApplicableError(
+                "the script has one age in each state, and a paused clock needs a second",
+                hint="derive simulate gives an independent check.",
+            )
         self.diagram, self.source = diagram, source
         self.lines: list[str] = []
         self._sets: dict[frozenset[str], _Balance] = {}

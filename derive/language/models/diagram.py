@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import DeriveError, Location, Mistakes, TooLargeError, did_you_mean
 from derive.language.expressions.scope import Names, Scope
+from derive.language.models.pauses import check_pauses
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.spelling import GLUE, declared, is_name
@@ -21,15 +23,24 @@ from derive.runtime.core.state_space import State
 
 _STATE = rf"{LETTER}[\w{MARKS}\x1f]{{0,99}}|[0-9]{{1,20}}"
 TRANSITION = re.compile(rf"({_STATE})\s*->\s*({_STATE})\s*:(.*)", re.S)
-_RESTART = re.compile(r"\brestart\b")
+_CLAUSE = re.compile(r"\brestart\b|(?<!\x1f)\bpause\b(?!\x1f)")
 _CLOCK = re.compile(rf"\s*([\w{MARKS}\x1f]+)\s*(?:$|\bwith\b(.*))", re.S)
 _USAGE = "Write 'A -> B : rate' or 'A -> B : G with p'. A state is a word or a whole number."
+
+
+class Label(NamedTuple):
+    """What follows the colon of a transition."""
+
+    weight: Expr
+    clock: str | None
+    restart: frozenset[str]
+    pause: frozenset[str]
 
 
 def read_diagram(section: Value, scope: Scope) -> Diagram:
     fields = section.table(("start", "transitions"))
     states: Names[str] = Names()
-    meanings: dict[str, tuple[Expr, str | None, frozenset[str]]] = {}
+    meanings: dict[str, Label] = {}
     looks: dict[str, str] = {}
     transitions = []
     block = required(fields, "transitions", section)
@@ -52,9 +63,9 @@ def read_diagram(section: Value, scope: Scope) -> Diagram:
                 )
             if match[3] not in meanings:
                 meanings[match[3]] = read_label(line[match.start(3) :], scope)
-            transitions.append(
-                Transition(states[source], states[target], *meanings[match[3]], line.location())
-            )
+            weight, clock, restart, pause = meanings[match[3]]
+            ends = states[source], states[target]
+            transitions.append(Transition(*ends, weight, clock, restart, line.location(), pause))
     mistakes.raise_any()
     if not transitions:
         raise block.error("there are no transitions", _USAGE)
@@ -74,20 +85,33 @@ def _check_distinct(state: str, earlier: str, line: Snippet) -> None:
         )
 
 
-def read_label(label: Snippet, scope: Scope) -> tuple[Expr, str | None, frozenset[str]]:
-    restart: frozenset[str] = frozenset()
-    if (found := _RESTART.search(label.text)) and "restart" not in scope.parameters:
-        words = list(re.finditer(r"[^\s,]+", label.text[found.end() :]))
-        if not words:
-            raise label.error("restart needs the name of a law", at=found.start())
-        restart = frozenset(_law(label[found.end() :][w.start() : w.end()], scope) for w in words)
+def _clauses(label: Snippet, scope: Scope) -> tuple[Snippet, frozenset[str], frozenset[str]]:
+    """A label without its `restart` and `pause`, and the clocks that each of them names."""
+    named: dict[str, frozenset[str]] = {"restart": frozenset(), "pause": frozenset()}
+    for found in reversed(list(_CLAUSE.finditer(label.text))):
+        word = found[0]
+        if word in scope.parameters or (word == "pause" and word in scope.laws):
+            continue
+        rest = label[found.end() :]
+        laws = [rest[w.start() : w.end()] for w in re.finditer(r"[^\s,]+", rest.text)]
+        if not laws:
+            raise label.error(f"{word} needs the name of a law", at=found.start())
+        named[word] |= {_law(law, scope) for law in laws}
         label = label[: found.start()]
+        if not label.text.strip():
+            hint = f"Write it first, as in 'A -> B : rate {word} {laws[0].text}'."
+            raise rest.error("this transition has no rate or law", hint)
+    return label, named["restart"], named["pause"]
+
+
+def read_label(label: Snippet, scope: Scope) -> Label:
+    label, restart, pause = _clauses(label, scope)
     clock = _CLOCK.fullmatch(label.text)
     if clock and (clock[1].replace(GLUE, "_") in scope.laws or clock[2] is not None):
         law = _law(label[clock.start(1) : clock.end(1)], scope)
         weight = ONE if clock[2] is None else scope.read(label[clock.start(2) :])
         check_probability(weight, label.strip().location())
-        return weight, law, restart
+        return Label(weight, law, restart, pause)
     for word in re.finditer(rf"(?<![\w{MARKS}(]){NAME_CHARACTER}++(?![~(])", label.text):
         if word[0] in scope.laws or (word[0] == "with" and "with" not in scope.parameters):
             hint = "Write 'G with p' for a branch of a clock, and 'p lambda' for a share of a rate."
@@ -95,7 +119,7 @@ def read_label(label: Snippet, scope: Scope) -> tuple[Expr, str | None, frozense
     rate = scope.read(label)
     if isinstance(rate, Num) and rate.value < 0:
         raise label.strip().error(f"the rate {rate!r} is negative")
-    return rate, None, restart
+    return Label(rate, None, restart, pause)
 
 
 def _law(word: Snippet, scope: Scope) -> str:
@@ -147,11 +171,14 @@ def read_start(value: Value, states: Names[str], scope: Scope) -> dict[str, Expr
 
 
 def check_clocks(diagram: Diagram) -> None:
+    check_pauses(diagram)
     branches: dict[tuple[str, str], list[Transition]] = {}
     for move in diagram.transitions:
         if move.clock:
             branches.setdefault((move.source, move.clock), []).append(move)
-        for clock in sorted(move.restart - set(diagram.clocks[move.target])):
+        for clock in sorted(
+            move.restart - {*diagram.clocks[move.target], *diagram.paused[move.source]}
+        ):
             raise DeriveError(
                 f"{clock} cannot restart in {move.target}, where it does not run", move.location
             )

@@ -24,6 +24,7 @@ from derive.language.models.diagram import read_diagram
 from derive.language.models.file_kinds import TreeFiles, is_matrix_file, is_program_file, tree_files
 from derive.language.models.measures import MeasureScope, read_measures
 from derive.language.models.numbered_equations import read_numbered
+from derive.language.models.pauses import idle_pauses
 from derive.language.models.presentation import read_state_meanings, read_studies
 from derive.language.models.questions import read_question
 from derive.language.models.ranged.blocks import ranged_blocks
@@ -211,7 +212,7 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
             from derive.language.models.differential import read_differential
 
             diagram = read_differential(section, parameters, laws, as_printed)
-        found += _unreachable(diagram, section.location())
+        found += idle_pauses(diagram) + _unreachable(diagram, section.location())
         return diagram
 
     section = fields[forms[0]]
@@ -345,6 +346,7 @@ def _unrolled(
     levels = max(levels or 0, ranged.least_levels(sizes)) if ranged.record.is_infinite else None
     system = ranged.unroll(sizes, levels, warnings)
     if isinstance(system, Diagram):
+        warnings += idle_pauses(system)
         warnings += _unreachable(system, ranged.section.location())[:_MOST_UNREACHABLE]
     parameters = _with_symbolic(ranged.parameters, system)
     for size, value in sizes.items():

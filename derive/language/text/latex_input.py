@@ -65,7 +65,7 @@ _HINTS = {
 }
 # Words of the language, which are never products of their letters.
 _KEYWORDS = frozenset(
-    ("int", "exp", "log", "ln", "sqrt", "inf", "mean", "total", "with", "restart")
+    ("int", "exp", "log", "ln", "sqrt", "inf", "mean", "total", "with", "restart", "pause")
 )
 _CALLED_KEYWORD = re.compile(r"(?:sum|prod|min|max|binomial|probability|frequency)(?=\()")
 _LARGE_SIGNS = {"\\int": "∫", "\\sum": "∑", "\\prod": "∏", "∑": "∑", "∏": "∏"}

@@ -102,6 +102,8 @@ def chain_of(
         found[step].append(piece)
     if len(clocks) > 1:
         raise NotApplicableError("its repairs do not all follow one law")
+    if any(move.pause & clocks for move in ranged.transitions):
+        raise NotApplicableError("a repair is paused")
     sizes = frozenset(Sym(name) for name in ranged.sizes if fix(Sym(name)) == Sym(name))
     lengths = [multiplied_out(p.high - p.low + 1) for p in (*found[1], *found[-1])]
     bounds = IndexBounds(sizes).given(*(x for x in dict.fromkeys(lengths) if x.children))

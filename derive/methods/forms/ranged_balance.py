@@ -60,6 +60,8 @@ class _Blocks:
     def __init__(self, model: ModelRecord):
         assert model.ranged is not None
         self.moves, self.diagram = model.ranged.transitions, model.system.as_diagram()
+        if any(move.pause for move in self.moves):
+            raise _IrregularError
         self.sizes: dict[Expr, Expr] = {Sym(n): Num(value) for n, value in model.sizes.items()}
         self.letters: dict[tuple[str, int], str] = {}
         # For each index of each name, the values at which some transition begins or ceases.

@@ -68,6 +68,9 @@ class LevelReader:
         return number
 
     def process(self) -> LevelProcess:
+        paused = {clock for move in self.ranged.transitions for clock in move.pause}
+        if general := sorted(paused - self._rates.keys()):
+            raise refusal(f"the general clock {general[0]} is paused")
         instances = [
             (move, bindings, low)
             for move in self.ranged.transitions

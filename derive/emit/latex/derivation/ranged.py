@@ -150,8 +150,10 @@ class _Statements:
             if move.clock:
                 chance = "" if move.weight == ONE else f"\\text{{, with probability }} {cause}"
                 cause = symbol(move.clock) + chance
-            elif move.restart:
-                cause += f"\\text{{, restarting }} {', '.join(map(symbol, sorted(move.restart)))}"
+            restart = move.restart - {move.clock}
+            for verb, clocks in (("restarting", restart), ("pausing", move.pause)):
+                if clocks:
+                    cause += f"\\text{{, {verb} }} {', '.join(map(symbol, sorted(clocks)))}"
             cells = [printer(move.source), printer(move.target), cause, printer.ranges(move.ranges)]
             rows.append([math(cell) if cell else "" for cell in cells])
         return DisplayGrid("llll", ["From", "To", "Rate or law", "Range"], rows)

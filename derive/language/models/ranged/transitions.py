@@ -45,7 +45,9 @@ class RangedDiagram:
                     raise line.error("this is not a transition", _USAGE)
                 source, target = (reader.member_of(w.replace(GLUE, "_")) for w in match.group(1, 2))
                 label = read_label(line.strip()[match.start(3) :], scope)
-                move = RangedTransition(source, target, *label, statement.ranges, line.location())
+                move = RangedTransition(
+                    source, target, *label[:3], statement.ranges, line.location(), label.pause
+                )
                 transitions.append(move)
         mistakes.raise_any()
         if not transitions:
@@ -90,7 +92,15 @@ class RangedDiagram:
                 lowered = cut.lowered(target)
                 if lowered == target or lowered != source or move.clock or move.restart:
                     moves.append(
-                        StateMove(source, lowered, weight, move.clock, move.restart, move.location)
+                        StateMove(
+                            source,
+                            lowered,
+                            weight,
+                            move.clock,
+                            move.restart,
+                            move.location,
+                            pause=move.pause,
+                        )
                     )
         pieces.check_gaps(moves)
         sources = {move.source for move in moves}
