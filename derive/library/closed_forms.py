@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from derive.algebra.rational import DEFAULT_BUDGET, Budget
@@ -10,16 +10,32 @@ from derive.engines.base import Service
 from derive.library.base import Laws
 from derive.library.cautions import warn_if_degenerate
 from derive.library.forms.base import ModelWithForms
+from derive.methods.techniques.phases import NeedsPhasesError
 
 if TYPE_CHECKING:
     from derive.library.checking import Verdict
     from derive.library.formula import Formula
+    from derive.model.records import Distribution
 
 # The default limit on a transform that is to be inverted, which means factoring it.
 INVERSE_TERMS = 20_000
 
 
 class ClosedForms(ModelWithForms):
+    def _with_phases(self, laws: Laws, form: Callable[[Laws], Formula]) -> Formula:
+        """The formula for `laws` and, where clocks overlap, for as few more defaults as will do."""
+        assumed: dict[str, Distribution] = {}
+        while True:
+            try:
+                formula = form({**self._chosen(laws), **assumed} if assumed else laws)
+            except NeedsPhasesError as error:
+                if error.defaults.keys() <= assumed.keys():
+                    raise
+                assumed |= error.defaults
+            else:
+                formula._assumed = {n: assumed[n] for n in self._record.laws if n in assumed}
+                return formula
+
     def formula(
         self,
         measure: str,
@@ -35,6 +51,7 @@ class ClosedForms(ModelWithForms):
         `laws` is "general", "default", or some laws by name. For a measure that grows without
         bound, this is the coefficient of the power of t. A birth-and-death chain keeps the sizes
         that have not been set as symbols, unless `expand` or a `method` is asked for.
+        Where clocks overlap, the fewest phase-type defaults are put in: see `Formula.assumed_laws`.
 
         >>> model = derive.load("two_unit_standby")
         >>> model.formula("mtsf")
@@ -46,7 +63,9 @@ class ClosedForms(ModelWithForms):
         self._require_formulas(laws)
         warn_if_degenerate(self._setting)
         expansion = Budget(max_terms, max_seconds) if expand else None
-        return self._forms.formula(picked, laws, method, expansion)
+        return self._with_phases(
+            laws, lambda own: self._forms.formula(picked, own, method, expansion)
+        )
 
     def transform(
         self,
@@ -66,7 +85,10 @@ class ClosedForms(ModelWithForms):
         """
         self._engine.require(Service.TRANSFORMS)
         expansion = Budget(max_terms, max_seconds) if expand else None
-        return self._forms.transform(self._measure(measure), laws, method, expansion)
+        picked = self._measure(measure)
+        return self._with_phases(
+            laws, lambda own: self._forms.transform(picked, own, method, expansion)
+        )
 
     def inverse(
         self,
@@ -85,7 +107,8 @@ class ClosedForms(ModelWithForms):
         3/4 + exp(-4*t)/4
         """
         self._engine.require(Service.TRANSFORMS)
-        return self._forms.inverse(self._measure(measure), laws, Budget(max_terms, max_seconds))
+        picked, budget = self._measure(measure), Budget(max_terms, max_seconds)
+        return self._with_phases(laws, lambda own: self._forms.inverse(picked, own, budget))
 
     def derivative(self, measure: str, parameter: str, *, laws: Laws = "default") -> Formula:
         """The exact derivative of a long-run measure. Laws that stay general are held fixed.
@@ -93,7 +116,8 @@ class ClosedForms(ModelWithForms):
         >>> derive.load("two_unit_standby").derivative("mtsf", "mu").expression
         lambda**(-2)
         """
-        return self._forms.derivative(self._measure(measure), self._parameter(parameter), laws)
+        picked, name = self._measure(measure), self._parameter(parameter)
+        return self._with_phases(laws, lambda own: self._forms.derivative(picked, name, own))
 
     def check(
         self,

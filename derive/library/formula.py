@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -15,7 +16,7 @@ from derive.methods.limits.periodicity import periodic_proviso
 from derive.methods.limits.tail_provisos import TailProviso
 from derive.methods.preparation.planning import is_timed, symbol_of
 from derive.model.expression import Expr, Sym, T
-from derive.model.records import ModelRecord
+from derive.model.records import Distribution, ModelRecord
 from derive.model.traversal import steps
 
 if TYPE_CHECKING:
@@ -33,6 +34,9 @@ class Formula:
     >>> print(derive.load("two_unit_standby").formula("availability"))
     availability = 1 / (lambda mean(G) + G~(lambda))
     """
+
+    # The default laws that were put in unasked, since their clocks overlap.
+    _assumed: Mapping[str, Distribution] = {}
 
     def __init__(
         self,
@@ -102,6 +106,15 @@ class Formula:
 
         return [to_sympy(condition) > 0 for condition in self._all_conditions]
 
+    @property
+    def assumed_laws(self) -> dict[str, str]:
+        """The laws that could not stay general, since their clocks overlap. It holds for these alone.
+
+        >>> derive.load("ageing_pair").formula("availability").assumed_laws
+        {'FA': 'erlang(2, alpha)', 'FB': 'erlang(2, beta)'}
+        """
+        return {name: str(law) for name, law in self._assumed.items()}
+
     def _sympy_(self) -> sympy.Expr:
         return self.expression
 
@@ -135,6 +148,9 @@ class Formula:
     def __str__(self) -> str:
         listing = Listing()
         self._list(listing)
+        if self._assumed:
+            laws = ", ".join(f"{name} = {law}" for name, law in self._assumed.items())
+            listing.qualify(f"  for {laws}")
         return str(listing).rstrip()
 
     __repr__ = __str__
@@ -159,6 +175,11 @@ class Formula:
             head = f"\\lim_{{t \\to \\infty}} {TexPrinter(self._model)(name / T**kind)}"
         display = displays.display([(head, self._value)])
         display.lines += displays.where(self._value).lines
+        for law, given in self._assumed.items():
+            assumed = f"\\text{{for }} {displays.printer.symbol(law)}"
+            display.lines += displays.display(
+                [(assumed, displays.printer.distribution(given))]
+            ).lines
         return aligned(display)
 
     def _repr_latex_(self) -> str | None:

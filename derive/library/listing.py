@@ -14,6 +14,7 @@ from derive.library.base import Laws, ModelBase
 from derive.library.formula import Formula
 from derive.methods.derivation import pick_measures
 from derive.methods.preparation.planning import is_timed
+from derive.methods.techniques.phases import OverlappingClocksError
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,13 @@ class Listed:
         text = Listing()
         if self.model._caution:
             text.note(textwrap.fill(f"Warning: {self.model._caution}.", WIDTH))
-        for laws in self.cases:
+        for laws, items, is_forced in self._groups():
             if self.model.laws:
                 text.gap()
                 text.note(f"With {self._described(laws)}:")
-            for item in self._items(laws):
+            if is_forced:
+                text.note("(Clocks overlap, so fewer laws can stay general.)")
+            for item in items:
                 text.gap()
                 if isinstance(item, str):
                     text.note(item)
@@ -50,9 +53,9 @@ class Listed:
     def json(self) -> str:
         """A list in which each formula has all its definitions, and `laws` is as in a claims file."""
         entries = []
-        for laws in self.cases:
+        for laws, items, _ in self._groups():
             chosen = {name: str(law) for name, law in self.model._require_formulas(laws).items()}
-            for formula in self._formulas(laws):
+            for formula in _formulas(items):
                 text = Listing()
                 formula._list(text)
                 (stated,) = text.stated
@@ -71,10 +74,10 @@ class Listed:
     def latex(self) -> str:
         """A display for each formula. The laws are named in comments."""
         parts = []
-        for laws in self.cases:
+        for laws, items, _ in self._groups():
             if self.model.laws:
                 parts.append(f"% With {self._described(laws)}")
-            parts += [f"\\[\n{formula.latex()}\n\\]" for formula in self._formulas(laws)]
+            parts += [f"\\[\n{formula.latex()}\n\\]" for formula in _formulas(items)]
         return "\n".join(parts) + "\n"
 
     def _described(self, laws: Laws) -> str:
@@ -84,20 +87,29 @@ class Listed:
             described.append(f"{', '.join(general)} general")
         return "; ".join(described)
 
-    def _formulas(self, laws: Laws) -> Iterator[Formula]:
-        for item in self._items(laws):
-            if isinstance(item, str):
-                warnings.warn(item, stacklevel=1)
-            else:
-                yield item
+    def _groups(self) -> Iterator[tuple[Laws, list[Formula | str], bool]]:
+        """Each choice of laws with its formulas, and whether overlapping clocks forced it."""
+        for laws in self.cases:
+            groups: dict[tuple[str, ...], tuple[Laws, list[Formula | str]]] = {(): (laws, [])}
+            for item in self._items(laws):
+                assumed = {} if isinstance(item, str) else item._assumed
+                own = {**self.model._chosen(laws), **assumed} if assumed else laws
+                groups.setdefault(tuple(assumed), (own, []))[1].append(item)
+            for names, (own, items) in groups.items():
+                comes_next = laws is not self.cases[-1] and len(names) == len(self.model.laws) > 0
+                if (items or len(groups) == 1) and not comes_next:
+                    yield own, items, bool(names)
 
     def _items(self, laws: Laws) -> Iterator[Formula | str]:
         """The formula of each measure, or the reason why it has none."""
+        overlaps: list[OverlappingClocksError] = []
+        has_formula = False
         for measure in pick_measures(self.model._record, self.names, self.with_parts):
             if self.timed_only and not self.names and not is_timed(measure.expression):
                 continue
             try:
                 yield self.form(measure.name, laws)
+                has_formula = True
             except TooLargeError as error:
                 if laws is self.cases[-1]:
                     raise
@@ -105,6 +117,20 @@ class Listed:
                 yield f"{error.cause}; leave out --expand for the compact form"
                 return
             except NotApplicableError as error:
-                if self.names or isinstance(error, UnsuitableError):
+                if isinstance(error, OverlappingClocksError) and not self.names:
+                    overlaps.append(error)  # A time to failure may end before the clocks overlap.
+                elif self.names or isinstance(error, UnsuitableError):
                     raise
                 yield error.cause
+        if overlaps and not has_formula:
+            raise overlaps[0]
+        if overlaps and overlaps[0].hint:
+            yield overlaps[0].hint
+
+
+def _formulas(items: Sequence[Formula | str]) -> Iterator[Formula]:
+    for item in items:
+        if isinstance(item, str):
+            warnings.warn(item, stacklevel=1)
+        else:
+            yield item

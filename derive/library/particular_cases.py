@@ -47,12 +47,8 @@ def _value(setting: Setting, text: object, origin: str) -> Expr:
 
 def with_stated(setting: Setting, laws: Mapping[str, Distribution]) -> Setting:
     """With laws that are never general. The others lose their defaults."""
-    model = setting.model
-    declared = {
-        name: replace(law, default=laws[name], is_stated=True) if name in laws else law
-        for name, law in model.laws.items()
-    }
+    model = setting.model.with_stated(laws)
     defaults = {
-        name: law for name, law in {**setting.laws, **laws}.items() if declared[name].is_stated
+        name: law for name, law in {**setting.laws, **laws}.items() if model.laws[name].is_stated
     }
-    return replace(setting, model=replace(model, laws=declared), laws=defaults)
+    return replace(setting, model=model, laws=defaults)

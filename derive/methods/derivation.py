@@ -16,14 +16,15 @@ from derive.laws import exponential_rate, simplest
 from derive.methods.components.solver import ComponentSolver
 from derive.methods.guard import FormulaGuard
 from derive.methods.limits.long_run import UNRESOLVED, long_run, sign_of_number
-from derive.methods.limits.periodicity import pacing_laws
+from derive.methods.limits.periodicity import must_settle, pacing_laws
 from derive.methods.limits.tail_provisos import TailProviso, tail_proviso
 from derive.methods.preparation.as_printed import is_as_printed
 from derive.methods.preparation.planning import Planner, is_timed
 from derive.methods.techniques.lumping import Lumping
 from derive.methods.techniques.moments import moment, variance
+from derive.methods.techniques.phases import Phases
 from derive.methods.techniques.printed_solver import convergence, solver_for
-from derive.methods.techniques.solver import Block, Limit
+from derive.methods.techniques.solver import Block, Limit, Solver
 from derive.methods.techniques.transients import decay, deviation
 from derive.model.expression import INFINITY, Add, Expr, Mul, Named, Num, Term, looks_negative
 from derive.model.operators import (
@@ -96,7 +97,8 @@ class Derivation:
     """Results are worked out when first asked for, and share their steps.
 
     With `laws`, they are for those laws in place of general ones. A Markov chain of more than
-    `lump_above` states is lumped before it is solved. Each result must pass the `guard`, as must any
+    `lump_above` states is lumped before it is solved, and where clocks overlap, the phases of some
+    of the `laws` are written out. Each result must pass the `guard`, as must any
     other form of it that is output. For `subtracts`, see `ComponentSolver`.
     """
 
@@ -124,11 +126,12 @@ class Derivation:
             model = replace(model, system=model.system.as_diagram().with_rates(rates))
         self.model, self.planner = model, Planner(model)
         self.solver = (
-            ComponentSolver(model, method, subtracts)
+            ComponentSolver(model.with_stated(self.laws), method, subtracts)
             if isinstance(model.system, Components)
             else solver_for(model, method)
         )
         self.lumping = Lumping(model, self.solver, lump_above)
+        self.phases = Phases(model, self.laws, method)
         self.method, self._lump_above, self._subtracts = method, lump_above, subtracts
         self._results: dict[Expr, Result] = {}
         self._specialized: dict[Expr, Expr] = {}
@@ -147,6 +150,10 @@ class Derivation:
         if not isinstance(self.solver, ComponentSolver) or not self._subtracts:
             return self
         return Derivation(self.model, self.method, self.laws, self._lump_above, self.guard, False)
+
+    def solver_of(self, term: Term) -> tuple[Solver, Term]:
+        """A solver, and the term as that solver knows it."""
+        return self.phases.solver_of(term, self.solver, self._lump_above) or self.lumping(term)
 
     def limit(self, expression: Expr) -> Result:
         """The long-run behaviour of a measure's expression."""
@@ -194,7 +201,7 @@ class Derivation:
             looks_negative(c) or sign_of_number(c) in (-1, 0) for c in self.specialized(assumed)
         ):
             raise NotApplicableError(UNRESOLVED)
-        for solver, term in map(self.lumping, plan.fading):
+        for solver, term in map(self.solver_of, plan.fading):
             assumed += solver.average(term).conditions
         if is_as_printed(self.model):
             assumed += [
@@ -206,7 +213,12 @@ class Derivation:
 
     def pacing(self, expression: Expr) -> tuple[str, ...]:
         """The general laws that, as fixed times, could make the system periodic; see `pacing_laws`."""
-        return tuple(pacing_laws(self.model, self.planner.plan(expression), self.laws))
+        model, planned = self.model, self.planner.plan(expression)
+        if self.phases.overlap(frozenset()) and must_settle(model, planned):
+            written = self.phases.needed()
+            assert written is not None
+            model, planned = written.model, written.translated(planned)
+        return tuple(pacing_laws(model, planned, self.laws))
 
     def tails(self, expression: Expr) -> TailProviso | None:
         return tail_proviso(self.model, self.planner.plan(expression), self.laws)
@@ -252,7 +264,7 @@ class Derivation:
         return value, limits
 
     def _answer(self, question: SolverQuestion, term: Term) -> Limit:
-        solver, lumped = self.lumping(term)
+        solver, lumped = self.solver_of(term)
         match question:
             case Average():
                 return solver.average(lumped)

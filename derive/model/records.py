@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -165,6 +165,14 @@ class ModelRecord:
                 f"{question} depends on the start, and balance equations give only the long run",
                 hint="Write the equations in t, with their initial values.",
             )
+
+    def with_stated(self, laws: Mapping[str, Distribution]) -> ModelRecord:
+        """The model in which these laws are never general."""
+        declared = {
+            name: replace(law, default=laws[name], is_stated=True) if name in laws else law
+            for name, law in self.laws.items()
+        }
+        return replace(self, laws=declared)
 
     @property
     def stated_laws(self) -> dict[str, Distribution]:

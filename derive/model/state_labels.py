@@ -16,6 +16,12 @@ class LabelledState(str):
     label: str
 
 
+class SubscriptedState(str):
+    """The name of a state that brings its own subscript, as a phase of another does: 2a."""
+
+    subscript: str
+
+
 def label_of(name: str) -> str:
     """A name as its source spells it."""
     return name.label if isinstance(name, LabelledState) else name
@@ -29,6 +35,9 @@ def common_letter(states: Sequence[str]) -> str | None:
 
 def state_labels(states: Sequence[str]) -> dict[str, str]:
     """States named S0, S1, ... keep their numbers as subscripts. Others are numbered in order."""
+    own = {str(s): s.subscript for s in states if isinstance(s, SubscriptedState)}
+    if len(own) == len(states):
+        return own
     if common_letter(states) is None:
         return {state: str(i) for i, state in enumerate(states)}
     return {state: _NUMBERED.sub(r"\2", state) for state in states}

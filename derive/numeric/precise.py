@@ -11,6 +11,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 import mpmath as mp
@@ -24,8 +25,10 @@ from derive.laws.registry import family_class
 from derive.methods.derivation import Derivation
 from derive.methods.preparation.as_printed import is_as_printed
 from derive.methods.preparation.discounting import discounted_parts
+from derive.methods.preparation.phase_models import PhaseModel
 from derive.methods.preparation.refusals import periods_of
 from derive.methods.preparation.substitution import Substitution
+from derive.methods.techniques.phases import OverlappingClocksError
 from derive.model.expression import (
     Add,
     Call,
@@ -107,6 +110,7 @@ class Precise:
         }
         self.functions: dict[tuple[str, int], ManyDigits] = {}
         self.derivation = Derivation(setting.model, None, self.laws)
+        self._phases: dict[frozenset[str], tuple[PhaseModel, Precise] | None] = {}
         # Rounding in a rate such as 1 - p - q must not open a branch that is shut.
         has_components = isinstance(setting.model.system, Components)
         self.closed = ClosedTerms(setting, self.laws) if has_components else None
@@ -124,10 +128,27 @@ class Precise:
         self.working = mp.mp.dps
         return settled_value(form, lambda own: self.values(**variables)(own))
 
+    def _in_phases(self, term: Term) -> tuple[Precise, Term] | None:
+        """The model with its phases written out, and the term there, if its clocks overlap."""
+        if term.absorbing not in self._phases:
+            try:
+                own = self.derivation.phases.all_written(term.absorbing)
+            except OverlappingClocksError as error:
+                error.hint = "More digits need phase-type laws of few phases. Leave out --digits."
+                raise
+            self._phases[term.absorbing] = own and (
+                own,
+                Precise(replace(self.setting, model=own.model)),
+            )
+        found = self._phases[term.absorbing]
+        return found and (found[1], found[0].term(term))
+
     def transform(self, term: Term, s: MpNumber) -> MpNumber:
         """The transform of a term, not integrated."""
         if self.closed:
             return self._closed_value(self.closed.answer(Laplace(term.with_order(0))), s=s)
+        if written := self._in_phases(term):
+            return written[0].transform(written[1], s)
         solver, at = self.derivation.solver, self.values(s=s)
         self.working = mp.mp.dps
         network = solver.network(term, S)
@@ -192,6 +213,8 @@ class Precise:
         return first
 
     def decay(self, term: Term) -> MpNumber:
+        if written := self._in_phases(term):
+            return written[0].decay(written[1])
         diagram, at = self.derivation.model.system.as_diagram(), self.values()
         moves = [Move(m.source, m.target, at(m.weight), m.clock) for m in diagram.transitions]
         start = [state for state, p in diagram.start.items() if at(p)]

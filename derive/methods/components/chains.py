@@ -9,8 +9,8 @@ from functools import cached_property
 from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.components.worksheet import Worksheet
 from derive.methods.preparation.joint_models import JointModel
-from derive.methods.preparation.refusals import periods_of
 from derive.methods.techniques.lumping import Lumping
+from derive.methods.techniques.phases import NeedsPhasesError, OverlappingClocksError, Phases
 from derive.methods.techniques.solver import Limit, Solver
 from derive.model.expression import ZERO, Expr, Integral, Named, Term, integral
 from derive.model.records import ModelRecord
@@ -31,13 +31,15 @@ class PartSolver:
         self, model: ModelRecord, method: str | None, sheet: Worksheet, laws: Mapping[str, str]
     ):
         self._sheet, self._laws = sheet, laws
-        self._lumping = Lumping(model, Solver(model, method), _LUMPED_ABOVE)
+        self._whole, self._phases = Solver(model, method), Phases(model, model.stated_laws, method)
+        self._lumping = Lumping(model, self._whole, _LUMPED_ABOVE)
         self._renamed: dict[Expr, Expr] = {}
 
     def answer(self, term: Expr, ask: Callable[[Solver, Term], Limit]) -> Limit:
         if not isinstance(term, Term):
             return Limit(term)
-        limit = ask(*self._lumping(term))
+        written = self._phases.solver_of(term, self._whole, _LUMPED_ABOVE)
+        limit = ask(*written or self._lumping(term))
         pivots = [pivot for block in limit.blocks for pivot in block.solution.pivots]
         pivots += [block.solution.outflow for block in limit.blocks if block.kind == "transient"]
         parts = [limit.value, *limit.conditions, *pivots]
@@ -98,18 +100,18 @@ class Chain:
         """For a term in the states of the chain."""
         if term == ZERO:
             return Limit(ZERO)
-        self._require_no_overlap()
-        return self._solver.answer(term, ask)
-
-    def _require_no_overlap(self) -> None:
         try:
-            periods_of(self.joint.model.system.as_diagram(), frozenset())
-        except NotApplicableError:
-            raise NotApplicableError(
-                f"in the joint chain of {self.joint.rules.listed()}, general clocks overlap with "
-                "different ages",
-                hint="Give exponential laws with --laws, or get estimates from derive simulate.",
-            ) from None
+            return self._solver.answer(term, ask)
+        except OverlappingClocksError as error:
+            rules = self.joint.rules
+            _, joint, obstacle = error.cause.partition("; their phases")
+            refusal = NeedsPhasesError(
+                f"in the joint chain of {rules.listed()}, general clocks overlap with "
+                f"different ages{joint}{obstacle}",
+                hint=error.hint,
+            )
+            refusal.defaults = {rules.clocks.get(c, c): law for c, law in error.defaults.items()}
+            raise refusal from None
 
 
 def _require_few(states: int) -> None:

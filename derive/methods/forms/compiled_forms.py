@@ -15,6 +15,7 @@ from derive.methods.derivation import Derivation, Result
 from derive.methods.limits.long_run import Cases, LongRun
 from derive.methods.limits.periodicity import must_settle
 from derive.methods.preparation.cancellation import cancelling_sums
+from derive.methods.techniques.phases import NeedsPhasesError
 from derive.model.expression import INFINITY, ZERO, Add, Expr, Num, Term
 from derive.model.operators import AtTime, Definite, LawFunction
 from derive.model.records import Measure, ModelRecord
@@ -76,13 +77,15 @@ def long_run_forms(
         return None
     first = cases.after(())
     numerical = first.value if isinstance(first, LongRun) else cases
-    result, too_large = None, ""
+    result, too_large, overlaps = None, "", False
     # Components have numbers for many measures that have no formula, or one only for some laws.
     has_components = isinstance(model.system, Components)
     try:
         result = derivation.limit(measure.expression)
     except TooLargeError as error:
         too_large = error.cause
+    except NeedsPhasesError:
+        overlaps = True
     except ZeroDivisionError:
         if not has_components:
             raise
@@ -95,11 +98,12 @@ def long_run_forms(
         if not has_components and (isinstance(error, UnsuitableError) or not has_numbers):
             raise
     general = default = None
-    if result or (has_components and not too_large):
+    if result or overlaps or (has_components and not too_large):
         rates = exit_rates(model, values)
         general = _closed_form(result, rates, laws, has_components) if result else None
-        if laws and not is_large(model) and _default_to_exponential(model, laws):
-            with suppress(TooLargeError, *[NotApplicableError, ZeroDivisionError] * has_components):
+        if laws and not is_large(model) and (overlaps or _default_to_exponential(model, laws)):
+            excused = [NotApplicableError, ZeroDivisionError] * (has_components or overlaps)
+            with suppress(TooLargeError, *excused):
                 special = derivation.special.limit(measure.expression)
                 if not laws_in(special.value):
                     default = _closed_form(special, rates, laws, has_components)

@@ -98,7 +98,7 @@ def _problem(derivation: Derivation, question: SolverQuestion) -> _Problem | Non
         case _:
             assert_never(question)
     assert isinstance(question.argument, Term)
-    solver, term = derivation.lumping(question.argument)
+    solver, term = derivation.solver_of(question.argument)
     network, rewards = solver.network(term, at), solver.technique.rewards(term, at)
     if not isinstance(question, Average):
         useful = set(reachable(reversed_links(network.flows), rewards))

@@ -63,6 +63,8 @@ class ReadableForms:
     def _is_small(self, value: Expr) -> bool:
         if self._has_components:
             return len(steps(value)) <= _MOST_LUMPED_STEPS
+        if self.derivation.phases.size > _MOST_STATES:
+            return len(steps(value)) <= _MOST_LUMPED_STEPS
         if self._has_few_states:
             return True
         return self.derivation.lumping.is_used and len(steps(value)) <= _MOST_LUMPED_STEPS

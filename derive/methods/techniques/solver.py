@@ -108,9 +108,9 @@ def _technique(system: AnySystem, method: str, namer: Namer) -> Technique:
 class Solver:
     """Closed forms for the terms of one model. Terms with the same network share its solution."""
 
-    def __init__(self, model: ModelRecord, method: str | None = None):
+    def __init__(self, model: ModelRecord, method: str | None = None, namer: Namer | None = None):
         self.method = choose_method(model, method)
-        self.namer = Namer(model)
+        self.namer = namer or Namer(model)
         self.technique = _technique(model.system, self.method, self.namer)
         self._networks: dict[Hashable, Network] = {}
         self._blocks: dict[Hashable, Block] = {}
