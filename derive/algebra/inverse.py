@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from math import factorial
+from typing import ClassVar
 
 import flint
 
@@ -47,12 +48,13 @@ class Inverse:
 
     explicit: Expr
     sums: tuple[RootSum, ...]
+    mode: ClassVar[Expr] = exp(S * T)  # What the weight of a root s is multiplied by.
 
     def written(self) -> Expr:
         """The function, with RootSummation(polynomial, summand) for each sum."""
         return add(
             self.explicit,
-            *(RootSummation(p.polynomial, p.weight * exp(S * T)) for p in self.sums),
+            *(RootSummation(p.polynomial, p.weight * self.mode) for p in self.sums),
         )
 
 

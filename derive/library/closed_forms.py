@@ -79,6 +79,9 @@ class ClosedForms(ModelWithForms):
     ) -> Formula:
         """The Laplace transform of a measure, in the symbol s.
 
+        In discrete time it is the generating function, the sum of m(t) z^t. If the model uses the
+        name z, the variable is the first of h, y, x and w that it does not use.
+
         >>> unit = derive.from_matrix([[-1, 1], [3, -3]], states=["Up", "Down"])
         >>> unit.transform("Down", expand=True).expression
         1/(s*(s + 4))

@@ -15,9 +15,11 @@ from derive.methods.forms.expansion import Expansion
 from derive.methods.limits.periodicity import periodic_proviso
 from derive.methods.limits.tail_provisos import TailProviso
 from derive.methods.preparation.planning import is_timed, symbol_of
+from derive.model.display_operators import Kronecker
 from derive.model.expression import Expr, Sym, T
+from derive.model.generating import GENERATING, generating_variable
 from derive.model.records import Distribution, ModelRecord
-from derive.model.traversal import steps
+from derive.model.traversal import nodes, steps
 
 if TYPE_CHECKING:
     import sympy
@@ -49,7 +51,7 @@ class Formula:
         tails: TailProviso | None = None,
     ):
         """`kind` is the power of t in the long run, the variable "s" or "t", or the parameter of a
-        derivative.
+        derivative. In discrete time, "s" marks a generating function.
         """
         self._model, self._measure, self._kind = model, measure, kind
         self._form, self._conditions = form, conditions
@@ -127,6 +129,12 @@ class Formula:
                 head = f"lim {head}"
             case Sym(name=parameter):
                 head = f"d {head} / d {parameter}"
+            case "s" if self._model.is_discrete:
+                head, z = f"{GENERATING}({head})", generating_variable(self._model)
+                listing.footnote(
+                    f"{GENERATING}(m) is the generating function: "
+                    f"the sum of m(t) {z!r}^t over t = 0, 1, 2, ..."
+                )
             case "s":
                 head = f"laplace({head})"
             case "t" if is_name(head):
@@ -137,6 +145,10 @@ class Formula:
             listing.fraction(head, self._form)
         else:
             listing.equation(head, self._value, self._conditions)
+        if self._kind == "t" and any(isinstance(node, Kronecker) for node in nodes(self._value)):
+            listing.footnote(
+                f"{Kronecker.spelling}(t, k) is 1 at t = k, and 0 at every other step."
+            )
         if self._pacing:
             listing.qualify(f"  {periodic_proviso(self._pacing)}")
         if self._tails:

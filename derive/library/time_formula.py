@@ -12,7 +12,7 @@ from derive.methods.forms.time_domain import TimeForms
 from derive.model.expression import Expr, Num
 from derive.model.records import Measure
 from derive.model.traversal import symbols
-from derive.numeric.exponentials import decimal_inverse
+from derive.numeric.powers import in_decimals
 from derive.numeric.setting import Setting
 
 
@@ -35,5 +35,5 @@ class TimeFormula(Formula):
         is_numeric = set(symbols(self._inverse.written())) <= {"s", "t"}
         if is_numeric and (has_fixed or self._inverse.sums):
             with suppress(NotApplicableError):  # A coefficient such as sqrt(2) stays exact.
-                return decimal_inverse(self._inverse)
+                return in_decimals(self._inverse)
         return self._forms.written(self._inverse, self._values)

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
-from derive.model.expression import Call, UnaryCall
+from derive.model.expression import Call, Sym, UnaryCall
+
+
+class GeneratingVariable(Sym):
+    """The z of a discrete model's generating functions. It is written after its coefficients."""
+
+    __slots__ = ()
 
 
 class Mean(UnaryCall):
@@ -39,6 +45,12 @@ class Impulse(UnaryCall):
     """Dirac's unit impulse."""
 
     spelling = "delta"
+
+
+class Kronecker(Call):
+    """Kronecker(t, k): 1 where t = k, and 0 at any other whole t."""
+
+    spelling = "kronecker"
 
 
 class Rounded(UnaryCall):

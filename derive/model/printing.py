@@ -9,6 +9,7 @@ from math import factorial
 
 from derive.model.display_operators import (
     DividedDifference,
+    GeneratingVariable,
     Impulse,
     Integrand,
     Mean,
@@ -110,7 +111,7 @@ def _place(factor: Expr) -> _Place:
             return _Place.CONSTANT
         case Named() | Add():
             return _Place.BRACKET
-        case Sym(name="s" | "t" | "x" | "y"):
+        case Sym(name="s" | "t" | "x" | "y") | GeneratingVariable():
             return _Place.VARIABLE
         case Sym():
             return _Place.PARAMETER

@@ -15,9 +15,9 @@ from derive.model.expression import Call, Exp, Expr, Num, Rational, S, T, add, e
 from derive.model.traversal import Evaluator, inline, nodes, rewrite
 
 # Far more digits than are shown, because residues at close roots cancel.
-_WORKING_DIGITS, _ROOT_DIGITS = 60, 55
+WORKING_DIGITS, ROOT_DIGITS = 60, 55
 # A line is compared with one of this many digits, and may differ by this share of its largest value.
-_REFERENCE_DIGITS, _LINE_ERROR = 38, 1e-4
+REFERENCE_DIGITS, LINE_ERROR = 38, 1e-4
 _NOISE = 1e-40  # Relative to the whole number.
 
 
@@ -35,13 +35,13 @@ class _AtRoot(Evaluator[MpNumber]):
         raise NotApplicableError(f"{node!r} has no rational value")
 
 
-def _without_noise(value: MpNumber) -> MpNumber:
+def without_noise(value: MpNumber) -> MpNumber:
     """A complex number, without a real or imaginary part that is only the error of the roots."""
     parts = (value.real, value.imag)
     return mp.mpc(*(part if abs(part) > _NOISE * abs(value) else 0 for part in parts))
 
 
-class _AtTime(_AtRoot):
+class InverseAtTime(_AtRoot):
     """The value of a rounded inverse at one time."""
 
     def __init__(self, t: MpNumber):
@@ -63,14 +63,14 @@ class _AtTime(_AtRoot):
 
 def decimal_inverse(inverse: Inverse) -> Expr:
     """The function of t with six digits, or with more where the terms of close roots cancel."""
-    reference = rounded_inverse(inverse, _REFERENCE_DIGITS)
-    with mp.workdps(_WORKING_DIGITS):
-        rates = [abs(_AtTime(1)(n.argument)) for n in nodes(reference) if isinstance(n, Exp)]
-        times = [_AtTime(t) for t in (0, *(k / rate for rate in rates for k in (1, 3)))]
+    reference = rounded_inverse(inverse, REFERENCE_DIGITS)
+    with mp.workdps(WORKING_DIGITS):
+        rates = [abs(InverseAtTime(1)(n.argument)) for n in nodes(reference) if isinstance(n, Exp)]
+        times = [InverseAtTime(t) for t in (0, *(k / rate for rate in rates for k in (1, 3)))]
         scale = max(abs(at(reference)) for at in times)
-        for digits in range(6, _REFERENCE_DIGITS - 10, 2):
+        for digits in range(6, REFERENCE_DIGITS - 10, 2):
             line = rounded_inverse(inverse, digits)
-            if all(abs(at(line) - at(reference)) <= _LINE_ERROR * scale for at in times):
+            if all(abs(at(line) - at(reference)) <= LINE_ERROR * scale for at in times):
                 return line
     raise NotApplicableError("its roots are too close for a sum of exponentials in decimals")
 
@@ -91,7 +91,7 @@ def rounded_inverse(inverse: Inverse, digits: int) -> Expr:
             terms.append(rounded(_AtRoot(0)(coefficient)) * shape)
         return add(*terms)
 
-    with mp.workdps(_WORKING_DIGITS):
+    with mp.workdps(WORKING_DIGITS):
         terms = [plain(inverse.explicit)]
         for part in inverse.sums:
             coefficients = [inline(c) for c in part.coefficients]
@@ -99,12 +99,12 @@ def rounded_inverse(inverse: Inverse, digits: int) -> Expr:
                 raise NotApplicableError("a parameter has no value")
             exact = [Fraction(c.value) for c in coefficients if isinstance(c, Num)]
             roots = sorted(
-                (_without_noise(mp.mpc(*pair)) for pair in complex_roots(exact, _ROOT_DIGITS)),
+                (without_noise(mp.mpc(*pair)) for pair in complex_roots(exact, ROOT_DIGITS)),
                 key=lambda z: (-z.real, z.imag),
             )
             for root in (z for z in roots if z.imag >= 0):
                 for key, weight in collect(part.weight, lambda node: node == T).items():
-                    value = _without_noise(mp.mpc(_AtRoot(root)(weight)))
+                    value = without_noise(mp.mpc(_AtRoot(root)(weight)))
                     decay = T ** len(factors_of(key)) * exp(rounded(root.real) * T)
                     if root.imag:
                         angle = rounded(root.imag) * T

@@ -37,7 +37,8 @@ def seeded_settings(
     Sizes keep their values. In turn, the other parameters are all drawn, four times; drawn unless
     their defaults are small whole numbers; and a little below their defaults, which is valid in most
     models. With proof tests, whose intervals may be numbers, every other setting is of the last kind.
-    A drawn value is also divided by a number up to `spread`.
+    A drawn value is also divided by a number up to `spread`, and in discrete time by more at each
+    of those four draws, since the probabilities out of a state add up to at most 1.
     """
     rng, counts = random.Random(1), counting_parameters(model)
 
@@ -60,6 +61,8 @@ def seeded_settings(
                 values[name] = default * (1 - drawn_value(rng) / 10)
             else:
                 values[name] = default if name in counts and default is not None else draw()
+                if model.is_discrete and name not in counts and not kind:
+                    values[name] /= 2 ** (attempt % 6)
         complete_kernel(model.system.constraints, values)
         general = {name: hyperexponential(2 * draw()) for name in model.laws}
         yield Setting(model, values, {**general, **model.stated_laws, **laws})

@@ -9,6 +9,7 @@ import sympy
 
 from derive.algebra.inverse import Inverse
 from derive.errors import NotApplicableError, TooLargeError
+from derive.model.display_operators import Kronecker
 from derive.model.expression import (
     Add,
     Call,
@@ -36,7 +37,7 @@ from derive.numeric.root_sums import ROOT, SumOverRoots, seems_to_have_real_root
 
 # The size of a SymPy tree, counted without sharing, past which SymPy itself cannot work with it.
 MOST_NODES = 2_000_000
-_FUNCTIONS = {Infinity: lambda: sympy.oo} | functions_in(sympy)
+_FUNCTIONS = {Infinity: lambda: sympy.oo, Kronecker: sympy.KroneckerDelta} | functions_in(sympy)
 _SUFFIXES = {FactorKind.DENSITY: "pdf", FactorKind.SURVIVAL: "bar", FactorKind.CDF: ""}
 
 
@@ -127,10 +128,13 @@ def to_steps(
 
 
 def inverse_to_sympy(inverse: Inverse) -> sympy.Expr:
-    s, t = sympy.symbols("s t")
-    total = to_sympy(inverse.explicit)
+    s = sympy.Symbol("s")
+    # As polynomials in t, binomials can be evaluated at every t by any numerical library.
+    total = to_sympy(inverse.explicit).replace(
+        lambda node: isinstance(node, sympy.binomial), sympy.expand_func
+    )
     for part in inverse.sums:
-        summand = to_sympy(part.weight) * sympy.exp(s * t)
+        summand = to_sympy(part.weight) * to_sympy(inverse.mode)
         roots = part.roots()
         if roots and seems_to_have_real_roots(*map(to_sympy, part.coefficients)):
             total += sympy.Add(*(summand.xreplace({s: to_sympy(root)}) for root in roots))

@@ -62,6 +62,7 @@ class Listing:
         self.stated: list[Stated] = []
         self._defined: set[Expr] = set()
         self._entries: set[str] = set()
+        self._footnotes: dict[str, None] = {}
 
     def leave_undefined(self, names: Iterable[Expr]) -> None:
         """Give no definition of names that another explains, as w_n does w_k."""
@@ -142,6 +143,10 @@ class Listing:
     def note(self, text: str) -> None:
         self.lines.append(text)
 
+    def footnote(self, text: str) -> None:
+        """Explain a notation once, at the end."""
+        self._footnotes[text] = None
+
     def gap(self) -> None:
         if self.lines and self.lines[-1]:
             self.lines.append("")
@@ -150,4 +155,4 @@ class Listing:
         text = "\n".join(self.lines).rstrip() + "\n"
         if "~[" in text:
             text += "\nG~[a, b, ...] is a divided difference of the transform G~.\n"
-        return text
+        return text + "".join(f"\n{note}\n" for note in self._footnotes)

@@ -5,7 +5,8 @@ Each method imports what it needs, so that a formula does not wait for the print
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -25,12 +26,14 @@ from derive.model.records import Measure, ModelRecord
 
 if TYPE_CHECKING:
     from derive.emit.latex.writers import HtmlWriter, Writer
+    from derive.methods.forms.generating import GeneratingFunctions
 
 
 class FiniteForms(Forms):
     def __init__(self, model: ModelBase):
         super().__init__(model)
         self._readable_forms: dict[Derivation, ReadableForms] = {}
+        self._generating_functions: dict[Derivation, GeneratingFunctions] = {}
 
     def formula(
         self, measure: Measure, laws: Laws, method: str | None, expansion: Budget | None
@@ -79,6 +82,10 @@ class FiniteForms(Forms):
         self, measure: Measure, laws: Laws, method: str | None, expansion: Budget | None
     ) -> Formula:
         derivation, question = self.model._derivation(laws, method), Laplace(measure.expression)
+        if self.record.is_discrete:
+            return Formula(
+                self.record, measure.name, "s", self._generating(derivation, measure, expansion)
+            )
         with about(measure):
             value = derivation.transform(measure.expression).value
         form = (
@@ -87,6 +94,20 @@ class FiniteForms(Forms):
             else derivation.confirm(question, self._readable(derivation).transform(value))
         )
         return Formula(self.record, measure.name, "s", form)
+
+    def _generating(
+        self, derivation: Derivation, measure: Measure, expansion: Budget | None
+    ) -> Expr | Expansion:
+        from derive.methods.forms.generating import GeneratingFunctions
+
+        if derivation not in self._generating_functions:
+            self._generating_functions[derivation] = GeneratingFunctions(derivation)
+        functions = self._generating_functions[derivation]
+        if expansion:
+            with _within_budget(measure):
+                return functions.expanded(measure.expression, expansion)
+        with about(measure):
+            return self._readable(derivation).transform(functions.readable(measure.expression))
 
     def inverse(self, measure: Measure, laws: Laws, budget: Budget) -> Formula:
         from derive.library.time_formula import TimeFormula
@@ -156,15 +177,21 @@ class FiniteForms(Forms):
         return len(chart_of(self.record).states) <= MOST_WORKED_STATES
 
 
-def _expanded(
-    derivation: Derivation, measure: Measure, expression: Expr, budget: Budget
-) -> Expansion:
+@contextmanager
+def _within_budget(measure: Measure) -> Iterator[None]:
     try:
         with about(measure):
-            found = expand(derivation, expression, budget)
+            yield
     except TooLargeError as error:
         hint = "Use the compact form (leave out --expand), or raise --max-terms or --max-seconds."
         raise TooLargeError(f"{measure.name}: {error.cause}", hint=hint) from None
+
+
+def _expanded(
+    derivation: Derivation, measure: Measure, expression: Expr, budget: Budget
+) -> Expansion:
+    with _within_budget(measure):
+        found = expand(derivation, expression, budget)
     formula = INFINITY if found.ratio is None else found.ratio
     derivation.guard.limit(expression, formula, derivation.laws, found.conditions)
     return found

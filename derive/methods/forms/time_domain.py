@@ -1,4 +1,7 @@
-"""Measures as explicit functions of t, where the laws have rational transforms."""
+"""Measures as explicit functions of t, where the laws have rational transforms.
+
+In discrete time they are sums of powers of the eigenvalues, and not of exponentials.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,7 @@ from derive.algebra.inverse import Inverse, ResidueInverter, RootSum
 from derive.algebra.quadratics import Quadratic
 from derive.algebra.radicals import sign_of
 from derive.algebra.rational import DEFAULT_BUDGET, Budget
+from derive.algebra.sequences import sequence_of, with_powers
 from derive.algebra.specializing import is_rational
 from derive.errors import NotApplicableError, TooLargeError, UnsuitableError
 from derive.methods.components.solver import ComponentSolver
@@ -59,7 +63,7 @@ class TimeForms:
                     f"the transform of {name} is not rational, so the inverse has no closed form",
                     hint=hint,
                 )
-        inverse = self._invert(expansion.field, expansion.ratio)
+        inverse = self._in_own_time(self._invert(expansion.field, expansion.ratio))
         self.derivation.guard.function_of_time(expression, inverse.written(), laws)
         return inverse
 
@@ -69,7 +73,11 @@ class TimeForms:
         """The inverse with numbers for the parameters, which is small whatever the model."""
         numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
         transform = substitute(self.derivation.transform(expression).value, numbers)
-        return inverse_of(transform, replace(budget, terms=min(budget.terms, _MOST_NUMERIC_TERMS)))
+        budget = replace(budget, terms=min(budget.terms, _MOST_NUMERIC_TERMS))
+        return self._in_own_time(inverse_of(transform, budget))
+
+    def _in_own_time(self, inverse: Inverse) -> Inverse:
+        return sequence_of(inverse) if self.derivation.model.is_discrete else inverse
 
     def written(self, inverse: Inverse, values: Mapping[str, Fraction]) -> Expr:
         """The function, with each quadratic solved.
@@ -84,6 +92,8 @@ class TimeForms:
 
     def _solved(self, part: RootSum, numbers: Mapping[Expr, Expr]) -> Expr:
         quadratic = Quadratic(part, self._name)
+        if self.derivation.model.is_discrete:
+            return with_powers(quadratic.in_radicals())
         with suppress(TooLargeError, ZeroDivisionError):
             if sign_of(substitute(quadratic.square, numbers)) == -1:
                 return quadratic.oscillating()

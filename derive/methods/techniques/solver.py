@@ -230,7 +230,7 @@ class Solver:
             )
         references = list(members if kind == "closed" else network.start)
         if kind != "closed" and list(network.start.values()) != [ONE]:
-            network, references = _with_source(network), [START_NODE]
+            network, references = with_source(network), [START_NODE]
         argument = "s" if kind == "transform" else ""
 
         def own_name(node: str) -> tuple[str, str] | None:
@@ -290,7 +290,7 @@ def _weighted(block: Block, values: Mapping[str, Expr]) -> Expr:
     )
 
 
-def _with_source(network: Network) -> Network:
+def with_source(network: Network) -> Network:
     """The network entered from one more node, which stands for the distribution at the start."""
     return Network(
         {START_NODE: ONE},

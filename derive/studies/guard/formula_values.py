@@ -13,7 +13,7 @@ import numpy as np
 from derive.algebra.rational import Ratio
 from derive.errors import DeriveError
 from derive.methods.preparation.solver_inputs import terms_in
-from derive.model.display_operators import Cos, RootSummation, Rounded, Sin
+from derive.model.display_operators import Cos, Kronecker, RootSummation, Rounded, Sin
 from derive.model.expression import Add, Exp, Expr, Integral, Pow, S, T
 from derive.model.operators import Definite, Factorial, GammaFunction, Iterated
 from derive.model.traversal import laws_in, nodes
@@ -131,6 +131,8 @@ class FormulaValues(Point):
                 return np.cos(self(angle))
             case Sin(angle):
                 return np.sin(self(angle))
+            case Kronecker(args=(first, second)):
+                return np.float64(self(first) == self(second))
             case Pow(base, exponent):
                 return np.emath.power(self(base), self(exponent))[()]
             case RootSummation(args=(polynomial, summand)):

@@ -46,6 +46,8 @@ _POINTS, _MOST_STATES_FOR_SEVERAL = 2, 30
 _DRAWS, _DRAWS_FOR_LOAD = 12, 60
 # The values of s and of t at successive points.
 _S_VALUES, _T_VALUES = (0.37, 0.11), (1.3, 7.1)
+# In discrete time, the steps at successive points. The first few may have terms of their own.
+_STEPS = (0, 1, 4), (2, 9)
 # A formula for every size is tried up to this size, or to this one if it has a recursion.
 _LARGEST_SIZE, _LARGEST_RECURSION = 64, 5
 # An infinite model is tried at a light load, where a low cut of its levels will do. If its rates
@@ -106,7 +108,11 @@ class NumericalGuard(FormulaGuard):
         points = self._generic_points(expression, laws, ())
         if at_defaults:
             points = [point.moved_to(Setting.defaults(self.model)) for point in points]
-        for point in points[:1] if at_defaults else points:
+            points = points[:1]
+        if self.model.is_discrete:
+            pairs = zip(points, _STEPS, strict=False)
+            points = [_at_step(point, t) for point, steps in pairs for t in steps]
+        for point in points:
             self.comparisons += compare(expression, point, side_of(formula), solved, T)
 
     def every_size(self, solver: EverySize, measure: Measure | None, result: SizedResult) -> None:
@@ -258,6 +264,12 @@ class NumericalGuard(FormulaGuard):
             with suppress(DeriveError, ZeroDivisionError):
                 self._sized[key] = NumericalGuard(unrolled(self.model, sizes, levels))
         return self._sized[key]
+
+
+def _at_step(point: FormulaValues, t: int) -> FormulaValues:
+    other = point.moved_to(point.setting)
+    other.known[T] = other.number(t)
+    return other
 
 
 def _at_sizes(

@@ -1,0 +1,216 @@
+"""The generating functions of a discrete model's measures: in steps, or as one fraction."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from derive.algebra.elimination import Naming, Network, solve
+from derive.algebra.identity import SMALL_BUDGET
+from derive.algebra.rational import Budget, Ratio
+from derive.algebra.sequences import (
+    by_powers,
+    generating_ratio,
+    in_powers_of,
+    staying,
+    transform_ratio,
+)
+from derive.errors import NotApplicableError, TooLargeError
+from derive.methods.derivation import Derivation
+from derive.methods.forms.expansion import QUICK, Expansion, expand
+from derive.methods.limits.long_run import long_run
+from derive.methods.preparation.planning import is_timed
+from derive.methods.techniques.solver import Solver, with_source
+from derive.methods.techniques.technique import START_NODE
+from derive.model.expression import ONE, ZERO, Expr, Named, Role, S, Sym, Term, add, terms_of
+from derive.model.generating import Z_IN_S, as_transform, at_z, generating_variable
+from derive.model.operators import Laplace
+from derive.model.printing import written_length
+from derive.model.traversal import nodes, rewrite_all, substitute
+
+# One fraction is looked for unasked only in a system of at most so many states or equations.
+_MOST_REDUCED = 30
+# A fraction replaces the steps unless it is this many times as long to read.
+_WORTH_OF_ONE_FRACTION = 1.25
+
+
+@dataclass(frozen=True)
+class GeneratingExpansion(Expansion):
+    """One fraction, which is written in powers of `variable`."""
+
+    variable: Sym = S
+
+    def expression(self, tidy: bool = True) -> Expr:
+        assert self.ratio is not None
+        return by_powers(self.ratio, self.variable) if tidy else super().expression(tidy)
+
+
+@dataclass(frozen=True)
+class SolvedInZ:
+    """Equations in z, and the solution at each node, whose name has this `letter`."""
+
+    network: Network
+    weights: Mapping[str, Expr]
+    letter: str
+
+
+class GeneratingFunctions:
+    """Terms with the same equations share their solution.
+
+    A chain has P_j(z) = P_j(0) + z times the sum over i of P_i(z) p_ij. Renewal equations have
+    A_i(z) = M_i(z) + z times the sum over j of q_ij(z) A_j(z), and are solved in transpose.
+    """
+
+    def __init__(self, derivation: Derivation):
+        self.derivation, self.z = derivation, generating_variable(derivation.model)
+        self._solved: dict[Hashable, SolvedInZ] = {}
+        self._converted: dict[Expr, Expr] = {}
+
+    def function_of(self, transform: Expr) -> Expr:
+        """The generating function of a known function with this transform."""
+        return self.tidy(self.in_z(transform) / self.z)
+
+    def tidy(self, value: Expr) -> Expr:
+        """In powers of z, with its names kept."""
+        names = {n: Sym(f"({n.serial})") for n in nodes(value, into=_never) if isinstance(n, Named)}
+        with suppress(TooLargeError):
+            plain = in_powers_of(_replaced(value, names), self.z, SMALL_BUDGET)
+            return substitute(plain, {symbol: name for name, symbol in names.items()})
+        return value
+
+    def in_z(self, value: Expr) -> Expr:
+        """An expression in s at s = (1 - z) / z, where the name q(s) becomes z q(z)."""
+        z = self.z
+
+        def rule(node: Expr) -> Expr | None:
+            if node == S:
+                return (1 - z) / z
+            if isinstance(node, Named) and node.argument == "s":
+                own = self.tidy(node.definition / z)
+                return z * type(node)(node.letter, node.index, own, node.role, z.name)
+            return None
+
+        return rewrite_all([value], rule, self._converted)[0]
+
+    def network(self, solver: Solver, term: Term) -> Network:
+        """The equations of a term. A state's unknown is the generating function of its probability."""
+        given, z = solver.network(term, S), self.z
+        flows, diagonal = {}, {}
+        for i, row in given.flows.items():
+            if S in nodes(given.diagonal[i]):
+                flows[i] = {j: z * flow for j, flow in row.items()}
+                diagonal[i] = 1 - staying(add(*row.values())) * z
+            else:
+                flows[i] = {j: self.tidy(self.in_z(flow)) for j, flow in row.items()}
+                diagonal[i] = given.diagonal[i]
+        nothing = dict.fromkeys(flows, ZERO)
+        return Network(given.start, flows, nothing, diagonal, nothing)
+
+    def rewards(self, solver: Solver, term: Term) -> dict[str, Expr]:
+        """What the unknown of each node is multiplied by, in the sum that gives the term."""
+        diagonal = solver.network(term, S).diagonal
+        return {
+            i: reward if S in nodes(diagonal[i]) else self.function_of(reward)
+            for i, reward in solver.technique.rewards(term, S).items()
+        }
+
+    def solved(self, solver: Solver, term: Term) -> SolvedInZ:
+        whole, rewards = solver.network(term, S), solver.technique.rewards(term, S)
+        # States that are never left are solved only where they are asked for.
+        members = [
+            n
+            for n, row in whole.flows.items()
+            if row or not term.absorbing or n in rewards or n in whole.start
+        ]
+        key = solver, solver.technique.key(term), tuple(members)
+        if key not in self._solved:
+            own = solver.technique.unknown(term, members[0])
+            letter = own[0] if own else solver.namer.letter("u", "v", "r")
+            network = self.network(solver, term).within(members)
+            self._solved[key] = SolvedInZ(network, self._weights(solver, network, letter), letter)
+        return self._solved[key]
+
+    def _weights(self, solver: Solver, network: Network, letter: str) -> Mapping[str, Expr]:
+        argument, references = self.z.name, list(network.start)
+        if list(network.start.values()) != [ONE]:
+            network, references = with_source(network), [START_NODE]
+
+        def weight(node: str, value: Expr) -> Expr:
+            if node == START_NODE:
+                return value
+            return Named(letter, solver.technique.label(node), value, Role.WEIGHT, argument)
+
+        def step(value: Expr) -> Expr:
+            return solver.namer.numbered("step in z", "b d", value, Role.STEP, argument)
+
+        return solve(network, references, Naming(step, weight), subtract=True).weights
+
+    def of_term(self, term: Term) -> Expr:
+        """Each total over the steps before t gives a factor z / (1 - z)."""
+        solver, term = self.derivation.lumping(term)
+        weights, rewards = self.solved(solver, term).weights, self.rewards(solver, term)
+        whole = add(*(rewards[i] * weight for i, weight in weights.items() if i in rewards))
+        return whole * (self.z / (1 - self.z)) ** term.order
+
+    def in_steps(self, expression: Expr) -> Expr:
+        """The generating function of a measure's expression, in those of the unknowns."""
+        derivation, z = self.derivation, self.z
+        plan = long_run(derivation.model, derivation.planner.plan(_question(expression))).value
+        asked = {n: Sym(f"(answer {i})") for i, n in enumerate(nodes(plan)) if type(n) is Laplace}
+        outer = at_z(derivation.resolve(substitute(plan, asked))[0], z)
+        answers: dict[Expr, Expr] = {}
+        for question, symbol in asked.items():
+            assert isinstance(question.argument, Term)
+            answers[symbol] = z * self.of_term(question.argument)
+        value = add(*(part / z for part in terms_of(substitute(outer, answers))))
+        return self.confirmed(expression, derivation.specialized([value])[0])
+
+    def expanded(self, expression: Expr, budget: Budget) -> GeneratingExpansion:
+        derivation, z, question = self.derivation, self.z, _question(expression)
+        found = expand(derivation, question, budget)
+        if found.ratio is None:
+            raise NotApplicableError("it computes with an infinite mean time")
+        ratio: Ratio = generating_ratio(found.ratio, z)
+        in_s = [substitute(variable, {z: Z_IN_S}) for variable in ratio.field.variables]
+        checked = transform_ratio(ratio, z, in_s)
+        derivation.guard.limit(question, checked, derivation.laws, found.conditions)
+        return GeneratingExpansion(ratio.field, ratio, 0, found.conditions, z)
+
+    def fraction(self, expression: Expr) -> Expr | None:
+        """One fraction, if that takes little work."""
+        if self.derivation.model.system.size <= _MOST_REDUCED:
+            with suppress(TooLargeError):
+                return self.confirmed(expression, self.expanded(expression, QUICK).expression())
+        return None
+
+    def readable(self, expression: Expr) -> Expr:
+        """The easier to read of the two forms."""
+        steps, fraction = self.in_steps(expression), self.fraction(expression)
+        if fraction is None:
+            return steps
+        is_brief = written_length(fraction) <= _WORTH_OF_ONE_FRACTION * written_length(steps)
+        return fraction if is_brief else steps
+
+    def confirmed(self, expression: Expr, function: Expr) -> Expr:
+        """A generating function, once it has passed the guard."""
+        derivation = self.derivation
+        derivation.guard.limit(Laplace(expression), as_transform(function, self.z), derivation.laws)
+        return function
+
+
+def _question(expression: Expr) -> Expr:
+    if not is_timed(expression):
+        raise NotApplicableError("it is not a function of t, so it has no generating function")
+    return Laplace(expression)
+
+
+def _never(_: Named) -> bool:
+    return False
+
+
+def _replaced(value: Expr, names: Mapping[Named, Sym]) -> Expr:
+    """Without a look into the definitions."""
+    if isinstance(value, Named):
+        return names[value]
+    return value.rebuild([_replaced(c, names) for c in value.children]) if value.children else value
