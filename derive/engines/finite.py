@@ -50,6 +50,7 @@ from derive.runtime.transient.inversion import (
     uncertain_of,
     warn_if_unmet,
 )
+from derive.runtime.transient.step_totals import step_annuity, step_total
 from derive.runtime.transient.totals import annuity, require_no_impulses
 
 # Up to this many times that miss their target are inverted again in many digits, which is slow.
@@ -70,6 +71,7 @@ class _Point(Point):
         time = self.constant(node.time)
         if time < 0 or is_symbolic(self.model):
             raise NotApplicableError(f"there is no value at the time {time:g}")
+        self.model.require_time(time)
         measure = Measure(f"the value at {node.time!r}", node.argument, "")
         (value,), (error,) = _over_time(_Timed(self, np.array([time])), measure, node.argument)
         return Uncertain(np.float64(value), error)
@@ -112,6 +114,8 @@ class _Timed(Evaluator[Values]):
     def _total(self, node: Total) -> Values:
         integrand, point = node.argument, self.point
         parts = discounted_parts(integrand)
+        if not parts and point.model.is_discrete:
+            return step_total(lambda u: _Timed(point, u)(integrand), self.times)
         if not parts:
             for name in impulsive_laws(point.model, integrand):
                 require_no_impulses(name, point.law(name))
@@ -128,7 +132,8 @@ class _Timed(Evaluator[Values]):
     def _discounted(self, part: Discounted) -> Estimate:
         rate = self.point.constant(part.rate)
         if part.term is None:
-            return Estimate(annuity(rate, self.times), 0 * self.times, self.times >= 0)
+            total = step_annuity if self.point.model.is_discrete else annuity
+            return Estimate(total(rate, self.times), 0 * self.times, self.times >= 0)
         return invert(self.point.quantity(part.term), self.times, part.term.order, rate)
 
     def _invert(self, term: Term) -> Estimate:
@@ -334,8 +339,8 @@ class FiniteEvaluation(Evaluation):
             )
         if any(map(is_timed, self.planned.values())):
             self.model.require_start("a value at a time")
-        if min(times, default=0) < 0:
-            raise DeriveError(f"the time {min(times):g} is negative")
+        for t in times:
+            self.model.require_time(t)
         timed = _Timed(_Point(self.description, setting), np.array(times, dtype=float))
         timed.point.check()
         columns = {}

@@ -13,7 +13,7 @@ from derive.engines.finite import FiniteEvaluation
 from derive.engines.level_drift import FAR_LEVEL, far_flows, highest_index
 from derive.engines.level_forms import LevelForms
 from derive.engines.truncation import LONG_RUN_TOLERANCE, TIMED_TOLERANCE, Truncations, read_again
-from derive.errors import DeriveError, NotApplicableError, TruncationWarning, UnstableError
+from derive.errors import NotApplicableError, TruncationWarning, UnstableError
 from derive.language.models.questions import symbolic_question
 from derive.language.models.unrolling import unrolled
 from derive.laws.family import MpNumber
@@ -76,8 +76,8 @@ class InfiniteEvaluation(FiniteEvaluation):
         self, setting: Setting, times: Sequence[float], errors: bool = False
     ) -> list[dict[str, float]]:
         """A measure that does not change with time, such as a mean time, has its long-run value."""
-        if min(times, default=0) < 0:
-            raise DeriveError(f"the time {min(times):g} is negative")
+        for t in times:
+            self.model.require_time(t)
         timed = [measure for measure in self.measures if is_timed(self.planned[measure.name])]
         cells: list[dict[str, tuple[float, float]]] = [{} for _ in times]
         if timed and times:

@@ -275,7 +275,7 @@ class Derivation:
             case Moment(_, discount, power):
                 return moment(solver, lumped, discount, power)
             case Variance():
-                return variance(solver, lumped)
+                return variance(solver, lumped, self.model.is_discrete)
             case Deviation():
                 return deviation(solver, lumped)
             case Decay():

@@ -159,6 +159,13 @@ class ModelRecord:
         if self.unexplored:
             raise self.unexplored.error()
 
+    def require_time(self, t: float | Fraction) -> None:
+        if t < 0:
+            raise DeriveError(f"the time {float(t):g} is negative")
+        if self.is_discrete and t % 1:
+            cause = f"time is discrete, and {float(t):.15g} is not a whole number of steps"
+            raise DeriveError(cause, hint="Give 0, 1, 2, and so on.")
+
     def require_start(self, question: str) -> None:
         if not self.notation.has_start:
             raise UnsuitableError(

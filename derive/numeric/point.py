@@ -24,6 +24,7 @@ from derive.methods.preparation.solver_inputs import (
     system_expressions,
     terms_in,
 )
+from derive.methods.preparation.step_rows import implied_stays
 from derive.model.expression import (
     Add,
     AnyTerm,
@@ -77,7 +78,13 @@ from derive.runtime.distributions.scipy_laws import as_law
 from derive.runtime.systems.equations import Equations, KernelPiece, RenewalRow
 from derive.runtime.systems.process import Process
 from derive.runtime.systems.unbalanced import UnbalancedProcess
-from derive.runtime.transforms.long_run import decay_rate, deviation_of, has_deviation, sign_of_sum
+from derive.runtime.transforms.long_run import (
+    decay_per_step,
+    decay_rate,
+    deviation_of,
+    has_deviation,
+    sign_of_sum,
+)
 from derive.runtime.transforms.moments import time_moment, time_variance
 from derive.runtime.transforms.period_transforms import period_transforms
 from derive.runtime.transforms.quantities import Quantity, accumulated, average
@@ -272,6 +279,12 @@ class Point(Evaluator[Values]):
             clocks = {name: self.law(name) for name in self.description.laws}
             if remainder := remainder_of(self.model):
                 return UnbalancedProcess(self.moves, start, clocks, remainder)
+            if self.model.is_discrete:
+                from derive.runtime.systems.step_process import StepProcess
+
+                stays = implied_stays(self.model.system.as_diagram())
+                exact = {state: self.constant(stay) for state, stay in stays.items()}
+                return StepProcess(self.moves, start, clocks, exact)
             return Process(self.moves, start, clocks)
         functions = {
             name: [
@@ -324,7 +337,7 @@ class Point(Evaluator[Values]):
                 rate = self.constant(discount)
                 return np.float64(time_moment(self.quantity(term), power, rate, term.order))
             case Variance(Term() as term):
-                return np.float64(time_variance(self.quantity(term)))
+                return np.float64(time_variance(self.quantity(term), self.model.is_discrete))
             case LawFunction(law, time):
                 return law_value(self.law(law), node.kind, self(time))
             case Iterated():
@@ -339,7 +352,8 @@ class Point(Evaluator[Values]):
                 process, marked = self.system, list(map(str, term.targets))
                 if not isinstance(process, Process):
                     raise NotApplicableError("its limit needs a rate of decay, and so a diagram")
-                return np.float64(decay_rate(process.moves, process.start, marked, term.absorbing))
+                rate = decay_rate(process.moves, process.start, marked, term.absorbing)
+                return np.float64(decay_per_step(rate) if self.model.is_discrete else rate)
             case Laplace(args=(Term() as term,)):
                 return np.float64(
                     accumulated(self.quantity(term), float(self(Sym("s"))), term.order)

@@ -68,6 +68,7 @@ from derive.numeric import precise_integrals
 from derive.numeric.exact import dependent_value
 from derive.numeric.point import Point, SystemDescription
 from derive.numeric.precise_components import ClosedTerms, settled_value
+from derive.numeric.precise_steps import total_over_steps, value_at_step, whole_step
 from derive.numeric.precise_sums import iterated_value
 from derive.numeric.setting import Setting
 from derive.runtime.core.balance import solve_balance, sparse_order
@@ -219,7 +220,19 @@ class Precise:
         moves = [Move(m.source, m.target, at(m.weight), m.clock) for m in diagram.transitions]
         start = [state for state, p in diagram.start.items() if at(p)]
         marked = list(map(str, term.targets))
-        return mp.mpf(decay_rate(moves, start, marked, term.absorbing, mp.mp.prec))
+        rate = mp.mpf(decay_rate(moves, start, marked, term.absorbing, mp.mp.prec))
+        return -mp.log1p(-min(rate, 1)) if self.setting.model.is_discrete else rate
+
+    def _at_step(self, term: Term, t: int, discount: MpNumber) -> MpNumber:
+        if not self.setting.model.system.states:
+            raise NotApplicableError("renewal equations have no more digits at a step")
+        at = self.values()
+
+        def weight(value: Expr) -> MpNumber:
+            exact = dependent_value(value, self.setting)
+            return at(value) if exact is None else at.number(exact)
+
+        return value_at_step(self.setting.model.system.as_diagram(), weight, term, t, discount)
 
     def at(self, term: Term, t: MpNumber, most: int = 5, discount: MpNumber = None) -> MpNumber:
         """The value at a time, by Cohen's series at ever more digits until two results agree.
@@ -232,6 +245,8 @@ class Precise:
                 return self.transform(term, s) / s**term.order
             return self.transform(term, s + discount) / (s + discount) ** term.order / s
 
+        if self.setting.model.is_discrete:
+            return self._at_step(term, whole_step(t), discount)
         if self.closed and discount is None and (form := self.closed.function_of_time(term)):
             return self._closed_value(form, t=t)
         digits = mp.mp.dps - _GUARD_DIGITS // 2
@@ -320,6 +335,10 @@ class Values(Evaluator[MpNumber]):
                 return precise.decay(term)
             case Total(args=(integrand,)) if parts := discounted_parts(integrand):
                 return mp.fsum(self(c) * self._discounted(self(r), of) for c, r, of in parts)
+            case Total(integrand) if precise.setting.model.is_discrete:
+                return total_over_steps(
+                    lambda u: precise.values(t=u)(integrand), self.variables["t"]
+                )
             case Call() if type(node) in _FUNCTIONS:
                 return _FUNCTIONS[type(node)](*map(self, node.args))
         raise NotApplicableError(f"{node!r} cannot be evaluated to more digits")
@@ -356,6 +375,8 @@ class Values(Evaluator[MpNumber]):
         t = self.variables["t"]
         if term is not None:
             return self.precise.at(term, t, discount=rate)
+        if rate and self.precise.setting.model.is_discrete:
+            return mp.expm1(-rate * t) / mp.expm1(-rate)
         return -mp.expm1(-rate * t) / rate if rate else t
 
     def _integral(self, node: Integral) -> MpNumber:

@@ -55,10 +55,12 @@ class FiniteSource(SolverSource):
 
     def _long_run(self, measure: Measure, public: str, forms: LongRunForms) -> list[Function]:
         stem, closed = f"_{measure.name}", {}
-        if forms.general:
+        # Whether a chain in discrete time is periodic turns on the values, so each point is solved.
+        may_cycle = self.model.is_discrete and bool(forms.settling)
+        if forms.general and not may_cycle:
             about = "The closed form for any laws." if self.model.laws else "The closed form."
             closed["general"] = self.formula(f"{stem}_general", about, forms.general)
-        if forms.default:
+        if forms.default and not may_cycle:
             about = "The closed form for the default laws."
             closed["default"] = self.formula(f"{stem}_default", about, forms.default)
         solved = self.solved(f"{stem}_solved", forms.numerical, False, forms.settling)

@@ -308,13 +308,14 @@ class PyPrinter(Printer):
             case Average(Term() as term):
                 return f"_average({self.quantity(term)})"
             case Accumulated(Term() as term, discount):
-                rate = "" if discount == ZERO else f", {self(discount)}"
+                rate = self._discount_option(discount)
                 return f"_accumulated({self.quantity(term)}{rate}{_order_option(term)})"
             case Moment(Term() as term, discount, power):
-                rate = "" if discount == ZERO else f", {self(discount)}"
+                rate = self._discount_option(discount)
                 return f"_time_moment({self.quantity(term)}, {power}{rate}{_order_option(term)})"
             case Variance(Term() as term):
-                return f"_time_variance({self.quantity(term)})"
+                option = ", in_steps=True" * self.model.is_discrete
+                return f"_time_variance({self.quantity(term)}{option})"
             case AtTime(measure, time):
                 return f"(lambda\0t:\0{self(measure)})(1.0 * {self.tight(time)})"
             case LawFunction(law, time):
@@ -348,19 +349,28 @@ class PyPrinter(Printer):
                     ", ".join(sorted(quoted(str(state)) for state in states))
                     for states in (term.targets, term.absorbing)
                 )
-                return f"_decay_rate(system_.moves, system_.start, [{marked}], [{absorbing}])"
+                rate = f"_decay_rate(system_.moves, system_.start, [{marked}], [{absorbing}])"
+                return f"_decay_per_step({rate})" if self.model.is_discrete else rate
             case Total(integrand):
                 if parts := discounted_parts(integrand):
                     return f"({' + '.join(map(self._discounted, parts))})"
+                if self.model.is_discrete:
+                    return f"_step_total(lambda\0t:\0{self(integrand)}, t)"
                 solved = "".join(f", {self.quantity(term)}" for term in terms_in(integrand))
                 return f"_total_of(lambda\0t:\0{self(integrand)}, t{solved})"
         return f"{_FUNCTIONS[type(node)]}({', '.join(map(self, node.args))})"
+
+    def _discount_option(self, discount: Expr) -> str:
+        """In discrete time it may be exp(r) - 1, which must keep its digits."""
+        if isinstance(growth := discount + 1, Exp):
+            return f", -_one_less_exp({self(growth.argument)})"
+        return "" if discount == ZERO else f", {self(discount)}"
 
     def _discounted(self, part: Discounted) -> str:
         coefficient, rate, term = part
         factor = "" if coefficient == ONE else f"{self.tight(coefficient)} * "
         if term is None:
-            return f"{factor}_annuity({self(rate)}, t)"
+            return f"{factor}{'_step' * self.model.is_discrete}_annuity({self(rate)}, t)"
         order = _order_option(term)
         return f"{factor}_at_time({self.quantity(term)}, t{order}, discount={self(rate)})"
 

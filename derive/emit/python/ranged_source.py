@@ -104,7 +104,10 @@ class _RangedSource(FiniteSource):
             *Loops(self.ranged, printer).overlap_check(),
             *Loops(self.ranged, printer).start(),
             call("moves_ = _transitions_at", passed),
-            call("return _RangedProcess", f"moves_, start_, {{{laws}}}"),
+            call(
+                f"return _Ranged{'Step' * self.model.is_discrete}Process",
+                f"moves_, start_, {{{laws}}}",
+            ),
         ]
         about = "The system at one point of the parameters."
         return self.helper("_system_at", printer, about, body, returns="_RangedProcess")

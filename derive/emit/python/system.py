@@ -13,6 +13,7 @@ from derive.methods.preparation.solver_inputs import (
     requirements,
     system_expressions,
 )
+from derive.methods.preparation.step_rows import implied_stays
 from derive.model.expression import Add, Expr, Num, Sym, Term, looks_negative, negated, terms_of
 from derive.model.records import ModelRecord
 from derive.model.systems import Diagram, Renewal
@@ -38,6 +39,13 @@ def _may_round_off_zero(node: Expr) -> bool:
         return False
     sizes = [negated(term) if looks_negative(term) else term for term in node.terms]
     return len(sizes) > 2 or any(type(size) not in (Num, Sym) for size in sizes)
+
+
+def _stay(printer: PyPrinter, stay: Expr) -> str:
+    """What is left of a row, which must be 0 where the rest of it adds up to 1."""
+    if _may_round_off_zero(stay):
+        return f"_sum_or_zero({', '.join(map(printer, terms_of(without_dependents(stay))))})"
+    return printer(stay)
 
 
 class SystemSource:
@@ -111,6 +119,10 @@ class SystemSource:
             made, arguments = "_Process", f"moves_, {{{start}}}, {{{laws}}}"
             if system.remainder:
                 made, arguments = "_UnbalancedProcess", f"{arguments}, {quoted(system.remainder)}"
+            elif self.model.is_discrete:
+                stays = implied_stays(system).items()
+                listed = ", ".join(f"{quoted(i)}:\0{_stay(printer, p)}" for i, p in stays)
+                made, arguments = "_StepProcess", f"{arguments}, {{{listed}}}"
             body += ["    ]", call(f"return {made}", arguments)]
             return self.helper(
                 "_system_at",

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum, auto
 from functools import reduce
 from typing import NamedTuple
 
+from derive.algebra.step_weights import sign_of_rate, sum_over_steps
 from derive.errors import NotApplicableError
 from derive.methods.limits.asymptotics import (
     Asymptote,
@@ -78,6 +80,8 @@ class Behaviour:
     rules: Asymptotics
     detail: Detail
     has_laws: bool
+    is_discrete: bool
+    has_decay: Callable[[Term], bool]
 
     def limit(self, planned: Expr) -> Leading:
         found = self._leading_term(planned)
@@ -146,7 +150,8 @@ class Behaviour:
     def _term(self, term: Term) -> Asymptote:
         """If F(s) = a / s + d + o(1), the n-fold integral begins a t^n / n! + d t^(n - 1) / (n - 1)!.
 
-        a is the term's average, and d its deviation.
+        a is the term's average, and d its deviation. In discrete time, binomial(t, n) takes the
+        place of t^n / n!, which lowers d by a (n - 1) / 2.
         """
         n, plain = term.order, term.with_order(0)
         average = Average(plain)
@@ -154,7 +159,7 @@ class Behaviour:
             return Asymptote({}, 0)
         if n == 0:
             knows_decay = self.detail == Detail.DECAYS and isinstance(term, Probability)
-            if knows_decay and not self.rules.sign(average, stated=False):
+            if knows_decay and self.has_decay(term) and not self.rules.sign(average, stated=False):
                 return Asymptote({0: ONE}, 0, -Decay(plain), rough=True)
             return Asymptote({0: average}, 0)
         if not self.rules.sign(average, stated=False):
@@ -168,7 +173,8 @@ class Behaviour:
             return Asymptote({n - 1: whole / math.factorial(n - 1)}, n - 1)
         terms: dict[Rational, Expr] = {n: average / math.factorial(n)}
         if self.detail >= Detail.DEVIATIONS and self._converges(plain):
-            terms[n - 1] = Deviation(plain) / math.factorial(n - 1)
+            lag = average * (n - 1) / 2 if self.is_discrete else ZERO
+            terms[n - 1] = (Deviation(plain) - lag) / math.factorial(n - 1)
         return Asymptote(terms, min(terms))
 
     def _converges(self, term: Term) -> bool:
@@ -184,10 +190,12 @@ class Behaviour:
             )
         whole = Asymptote({})
         for coefficient, rate, term in parts:
-            trend = self.rules.sign(rate, stated=True)
+            trend = self.rules.sign(sign_of_rate(rate) if self.is_discrete else rate, stated=True)
             if trend < 0:
                 raise UnresolvedError
-            if trend > 0:
+            if trend > 0 and self.is_discrete:
+                part = Asymptote({0: sum_over_steps(term, 0, rate)}, 0)
+            elif trend > 0:
                 part = Asymptote({0: Accumulated(term, rate) if term else 1 / rate}, 0)
             else:
                 part = self.of(term.with_order(term.order + 1) if term else T)

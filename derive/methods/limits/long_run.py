@@ -178,7 +178,9 @@ class Cases:
         for detail in list(Detail)[0 if has_laws else 1 :]:
             conditions.clear()
             try:
-                found = Behaviour(Asymptotics(sign), detail, has_laws).limit(self.planned)
+                rules, is_discrete = Asymptotics(sign), self.model.is_discrete
+                behaviour = Behaviour(rules, detail, has_laws, is_discrete, self._has_decay)
+                found = behaviour.limit(self.planned)
             except UnresolvedError:
                 continue
             zeros = [
@@ -192,6 +194,14 @@ class Cases:
             moments = self._moments_assumed(found.value, signs)
             return LongRun(found.value, found.growth, assumed, tuple(fading), moments)
         return None
+
+    def _has_decay(self, term: Term) -> bool:
+        """In discrete time, a probability that can rise again may be 0 at every other step."""
+        if not self.model.is_discrete:
+            return True
+        marked = set(term.states)
+        moves = (m for m in self.model.system.transitions if m.source not in term.absorbing)
+        return all(move.source in marked for move in moves if move.target in marked)
 
     def _moments_assumed(self, value: Expr, signs: Mapping[Expr, int]) -> float:
         """The highest order of moment on which a limit rests without showing it."""

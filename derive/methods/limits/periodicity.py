@@ -9,19 +9,26 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import assert_never
 
+from derive.algebra.identity import is_zero
 from derive.errors import NotApplicableError
 from derive.laws import is_discrete, may_be_discrete, may_start_late
 from derive.methods.limits.long_run import long_run, persists
 from derive.methods.preparation.planning import is_timed, linear_form
 from derive.methods.preparation.refusals import periods_of
 from derive.methods.preparation.solver_inputs import solved_apart, terms_in
+from derive.methods.preparation.step_rows import step_rows
 from derive.model.expression import Add, Expr, FactorKind, Mul, Named, Term
 from derive.model.operators import Deviation, Total
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Components, Diagram, Renewal
 from derive.model.traversal import nodes
 from derive.runtime.components.first_failure import bearing_on
-from derive.runtime.core.periodicity import CYCLING, Departure, periodic_departures
+from derive.runtime.core.periodicity import (
+    CYCLING,
+    Departure,
+    periodic_classes,
+    periodic_departures,
+)
 
 
 def must_settle(model: ModelRecord, planned: Expr) -> list[Term]:
@@ -82,6 +89,11 @@ def pacing_laws(model: ModelRecord, planned: Expr, laws: Mapping[str, Distributi
     Refuses the limit where the given `laws` already make it periodic.
     """
     terms = must_settle(model, planned)
+    if terms and model.is_discrete and isinstance(model.system, Diagram):
+        rows = step_rows(model.system)
+        links = {i: [j for j, p in row.items() if not is_zero(p)] for i, row in rows.items()}
+        if periodic_classes(links, model.system.start):
+            raise periodic_refusal()
     has_parts = isinstance(model.system, Components) and bool(model.laws)
     has_parts = has_parts and any(not x.absorbing for x in terms_in(planned))
     if not terms and not has_parts:

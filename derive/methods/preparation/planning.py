@@ -2,7 +2,8 @@
 
 A solver knows four things of a `Term`: its value at t, its transform, Average(term) and
 Accumulated(term, discount). Planning pushes `total`, `rate` and the other operators through sums
-and constant factors onto single terms.
+and constant factors onto single terms. In discrete time the solver's questions keep the meaning
+that `ModelRecord` gives them, and the sums over steps are stated in those.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 from math import factorial
 from typing import assert_never
 
-from derive.algebra import time_functions
+from derive.algebra import step_weights, time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, shortest
 from derive.algebra.weights import weights_of, with_exponentials
@@ -145,7 +146,7 @@ class Planner:
         form = linear_form(argument)
         is_plain = form is not None and all(isinstance(k, Term) or _is_power_of_t(k) for k in form)
         if isinstance(operator, Accumulated) and not is_plain:
-            return _over_all_time(argument, operator.discount)
+            return _over_all_time(argument, operator.discount, self.model.is_discrete)
         if form is not None and is_plain:
             parts = [c * self._applied(operator, key) for key, c in form.items()]
             return self._complemented(add(*parts))
@@ -158,6 +159,8 @@ class Planner:
     def _applied(self, operator: MeasureOperator, key: Expr) -> Expr:
         """An operator on one term, or on t^n, whose transform is n! / s^(n + 1)."""
         n = factors_of(key).count(T)
+        if self.model.is_discrete and not isinstance(key, Term):
+            return _on_power_of_step(operator, n)
         match operator:
             case Total():
                 if isinstance(key, Term):
@@ -201,6 +204,8 @@ class Planner:
         form = _merged(form)
         for key, coefficient in form.items():
             if isinstance(key, Probability | RenewalTerm) and key.order >= 0:
+                if self.model.is_discrete and key.order > 1:
+                    continue
                 whole = T**key.order
                 if whole in form and is_zero(form[whole] * factorial(key.order) + coefficient):
                     rest = [c * k for k, c in form.items() if k not in (key, whole)]
@@ -219,8 +224,22 @@ class Planner:
         return add(*(type(node)(node.targets, order=node.order + k, part=k) for k in orders))
 
 
-def _over_all_time(integrand: Expr, discount: Expr) -> Expr:
-    """The integral of terms with the weights t^n exp(-r t).
+def _on_power_of_step(operator: MeasureOperator, n: int) -> Expr:
+    match operator:
+        case Total():
+            return step_weights.sum_of_power(n)
+        case Rate():
+            return step_weights.difference_of_power(n)
+        case Laplace():
+            return step_weights.transform_of_power(n, S)
+        case Accumulated():
+            return Infinity()
+        case _:
+            assert_never(operator)
+
+
+def _over_all_time(integrand: Expr, discount: Expr, is_discrete: bool) -> Expr:
+    """The integral, or the sum over steps, of terms with the weights t^n exp(-r t).
 
     The weight alone gives n! / r^(n + 1).
     """
@@ -235,11 +254,15 @@ def _over_all_time(integrand: Expr, discount: Expr) -> Expr:
     found = []
     for coefficient, power, own, functions in parts:
         rate = own + discount
-        if looks_negative(rate):
+        if looks_negative(step_weights.sign_of_rate(rate) if is_discrete else rate):
             raise NotApplicableError(
                 "an integral over all time has a weight that grows as exp(r t)"
             )
         match functions:
+            case (Term() as term,) if is_discrete:
+                found.append(coefficient * step_weights.sum_over_steps(term, power, rate))
+            case () if is_discrete and rate != ZERO:
+                found.append(coefficient * step_weights.sum_over_steps(None, power, rate))
             case (Term() as term,):
                 whole = Moment(term, rate, Num(power)) if power else Accumulated(term, rate)
                 found.append(coefficient * whole)

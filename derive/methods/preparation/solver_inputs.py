@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple, assert_never
 from derive.algebra import time_functions
 from derive.errors import Location, NotApplicableError
 from derive.methods.preparation.planning import Planner, forcing_of
+from derive.methods.preparation.step_rows import has_loop, rows_of, total_of_row
 from derive.model.expression import (
     ONE,
     ZERO,
@@ -160,6 +161,16 @@ def _of_diagram(diagram: Diagram) -> Iterator[Requirement]:
             yield Requirement("rate", "the rate", move.weight, move.location)
 
 
+def _of_steps(diagram: Diagram) -> Iterator[Requirement]:
+    for p in diagram.start.values():
+        yield Requirement("probability", "the probability", p)
+    for move in diagram.transitions:
+        yield Requirement("probability", "the probability", move.weight, move.location)
+    for state, row in rows_of(diagram).items():
+        what, total = f"out of {state}, the total probability", total_of_row(row)
+        yield Requirement("one" if has_loop(row) else "probability", what, total, row[-1].location)
+
+
 def _of_renewal(renewal: Renewal) -> Iterator[Requirement]:
     for q, kernel in renewal.kernel.items():
         if q in renewal.undefined:
@@ -222,6 +233,8 @@ def solved_apart(model: ModelRecord) -> dict[str, tuple[ModelRecord, list[Term]]
 def requirements(model: ModelRecord, needed: Iterable[str]) -> list[Requirement]:
     """What must be true of the `needed` parameters for the model to describe a process."""
     match model.system:
+        case Diagram() as diagram if model.is_discrete and not diagram.remainder:
+            found = list(_of_steps(diagram))
         case Diagram() as diagram:
             found = list(_of_diagram(diagram))
         case Renewal() as renewal:

@@ -39,12 +39,15 @@ def moment(solver: Solver, term: Term, discount: Expr, power: int) -> Limit:
     return Limit(_readable(solver, value), plain.blocks, plain.conditions, plain.pivots)
 
 
-def variance(solver: Solver, survival: Term) -> Limit:
-    """The variance of the time with the survival function R: 2 int(t R) - int(R)^2."""
+def variance(solver: Solver, survival: Term, in_steps: bool) -> Limit:
+    """The variance of the time with the survival function R: 2 int(t R) - int(R)^2.
+
+    The solver lets each step take a time of variance 1, so a number of steps has its mean less.
+    """
     mean, half = solver.accumulated(survival, ZERO), moment(solver, survival, ZERO, 1)
     if mean.value == INFINITY:
         return mean
-    value = _shorter(2 * half.value - mean.value**2)
+    value = _shorter(2 * half.value - mean.value**2 - (mean.value if in_steps else 0))
     return Limit(value, mean.blocks, mean.conditions, mean.pivots)
 
 

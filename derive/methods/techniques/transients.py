@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from fractions import Fraction
 
 from derive.algebra.calculus import differentiate
@@ -11,6 +12,7 @@ from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.techniques.solver import Limit, Solver
 from derive.model.expression import ZERO, Expr, Integral, S, Term, add
 from derive.model.graphs import reachable
+from derive.model.operators import Log
 from derive.model.records import ModelRecord
 from derive.model.traversal import entries_in, nodes, rewrite, substitute
 from derive.runtime.core.graphs import reversed_links
@@ -47,8 +49,11 @@ def decay(model: ModelRecord, term: Term) -> Limit:
     """The limit of -log(term) / t, where one or two states without clocks bear on the term.
 
     With the total rates a and b out of two states, and c and d between them, it is the smaller root
-    of (x - a) (x - b) = c d.
+    of (x - a) (x - b) = c d. In discrete time it is -log(1 - x).
     """
+    if model.is_discrete:
+        found = decay(replace(model, is_discrete=False), term)
+        return Limit(-Log(shortest(1 - found.value)), conditions=found.conditions)
     diagram = model.system.as_diagram()
     links = diagram.links(term.absorbing)
     useful = set(reachable(reversed_links(links), term.states))

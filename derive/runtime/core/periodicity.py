@@ -1,12 +1,16 @@
 """Whether a process can be periodic: go on for ever by fixed times alone, and never settle.
 
-This is the one test. Formulas and numbers differ only in how they list the departures.
+There is one test for continuous time and one for discrete. Formulas and numbers differ only in how
+they list the departures.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
+
+from derive.runtime.core.graphs import Links, ordered_classes
 
 CYCLING = (
     "the system repeats itself in fixed times, and the long-run average of a measure that is not "
@@ -46,3 +50,26 @@ def periodic_departures(departures: Mapping[str, Sequence[Departure]]) -> list[D
         for point in struck_out:
             del kept[point]
     return [way for ways in kept.values() for way in ways if way.delay == "fixed"]
+
+
+def periodic_classes(links: Links, start: Iterable[str]) -> list[list[str]]:
+    """The closed classes of a chain in discrete time that can be reached, and have a period above 1.
+
+    The period is the greatest common divisor of d(i) + 1 - d(j) over the steps from i to j, where d
+    is the distance from one member.
+    """
+    found = []
+    for members in ordered_classes(links, start):
+        inside = set(members)
+        if not all(inside.issuperset(links.get(i, ())) for i in members):
+            continue
+        distance, waiting, period = {members[0]: 0}, members[:1], 0
+        for i in waiting:
+            for j in links.get(i, ()):
+                if j not in distance:
+                    distance[j] = distance[i] + 1
+                    waiting.append(j)
+                period = math.gcd(period, distance[i] + 1 - distance[j])
+        if period > 1:
+            found.append(members)
+    return found

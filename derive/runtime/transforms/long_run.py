@@ -156,3 +156,8 @@ def decay_rate(
         middle = (low + high) / 2
         low, high = (middle, high) if converges(middle) else (low, middle)
     return high
+
+
+def decay_per_step(rate: float) -> float:
+    """The `decay_rate` of the generator P - I, as that of P: -log(1 - rate)."""
+    return -math.log1p(-rate) if rate < 1 else math.inf

@@ -94,12 +94,16 @@ def time_moment(quantity: Quantity, power: int, discount: float = 0.0, order: in
     return float(math.factorial(power) * moments[power])
 
 
-def time_variance(survival: Quantity) -> float:
-    """The variance of the time with the survival function R: 2 int(t R) - int(R)^2."""
+def time_variance(survival: Quantity, in_steps: bool = False) -> float:
+    """The variance of the time with the survival function R: 2 int(t R) - int(R)^2.
+
+    A transform lets each step take a time of variance 1, so a number of steps has its mean less.
+    """
     second = 2 * time_moment(survival, 1)
     if math.isinf(second):
         return second
-    value, error = second - accumulated(survival) ** 2, SOLVED_ERROR * second
+    mean = accumulated(survival)
+    value, error = second - mean**2 - in_steps * mean, SOLVED_ERROR * second
     if error > VARIANCE_ERROR * value:
         message = f"the time is nearly fixed, so its variance is known only to within {error:.1e}"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
