@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import factorial
 
 from derive.algebra import time_functions
@@ -58,7 +58,8 @@ def specialize(value: Expr, laws: Mapping[str, Distribution]) -> Expr:
 
 def is_rational(law: Distribution) -> bool:
     """Whether the transform of a law is a rational function."""
-    return _survival(law) is not None
+    family = family_of(simplest(law))
+    return family.phases() is not None or family.markov_form() is not None
 
 
 def _survival(law: Distribution) -> TimeFunction | None:
@@ -67,7 +68,7 @@ def _survival(law: Distribution) -> TimeFunction | None:
 
 def _closed(node: Integral, laws: Mapping[str, Distribution]) -> Expr:
     for at, factor in enumerate(node.factors):
-        if factor.name in laws and is_rational(laws[factor.name]):
+        if factor.name in laws and _survival(laws[factor.name]):
             rest = node.factors[:at] + node.factors[at + 1 :]
             value = specialize(_absorbed(node, factor, rest, laws[factor.name]), laws)
             # An exponential law only moves the rates, which is as short and as stable as can be.
@@ -106,11 +107,29 @@ def _absorbed(node: Integral, factor: Factor, rest: tuple[Factor, ...], law: Dis
     shift = Sym("shift of the rates")
     total: Expr = ZERO
     for coefficient, rates, _ in function:
+        if len(set(rates)) > 1:
+            paths = _product_paths(node.rates, rates)
+            total += coefficient * add(*(integral(path, rest) for path in paths))
+            continue
         part = integral([z + shift for z in node.rates], rest)
         for n in range(1, len(rates)):
             part = -differentiate(part, shift) / n
         total += coefficient * substitute(part, {shift: rates[0]})
     return total
+
+
+def _product_paths(first: Sequence[Expr], second: Sequence[Expr]) -> Iterator[list[Expr]]:
+    """The rates of the convolutions whose sum is the product of two convolutions of exponentials.
+
+    There is one for each order in which two series of stages can pass to their last. No rates are
+    subtracted, so the sum holds where some are equal too.
+    """
+    here = first[0] + second[0]
+    if len(first) == len(second) == 1:
+        yield [here]
+    for left, right in ((first[1:], second), (first, second[1:])):
+        if left and right:
+            yield from ([here, *path] for path in _product_paths(left, right))
 
 
 def _of_one_law(node: Integral, law: Distribution) -> Expr:

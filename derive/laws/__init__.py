@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from derive.laws.family import NestedLaw
+from derive.laws.family import NestedLaw, Row, bracketed
 from derive.laws.registry import family_of, simplest
 from derive.model.expression import Expr
 from derive.model.records import Distribution
@@ -78,13 +78,22 @@ def has_smooth_transform(law: Distribution) -> bool:
 
 
 def written(
-    law: Distribution, argument: Callable[[Expr], str], name: Callable[[str], str] = str
+    law: Distribution,
+    argument: Callable[[Expr], str],
+    name: Callable[[str], str] = str,
+    row: Callable[[Row, Callable[[Expr], str]], str] = bracketed,
+    *,
+    in_full: bool = False,
 ) -> str:
-    """A law for a reader, given how to print an expression and the name of a family."""
+    """A law as text, given how to print an expression, the name of a family and a list.
+
+    A long list of arguments is shortened unless it is wanted `in_full`.
+    """
 
     def show(value: Expr) -> str:
-        return (
-            written(value.law, argument, name) if isinstance(value, NestedLaw) else argument(value)
-        )
+        if isinstance(value, NestedLaw):
+            return written(value.law, argument, name, row, in_full=in_full)
+        return row(value, argument) if isinstance(value, Row) else argument(value)
 
-    return f"{name(law.family)}({law.listed(show)})"
+    listed = ", ".join(map(show, law.arguments)) if in_full else law.listed(show)
+    return f"{name(law.family)}({listed})"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import Enum, auto
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -33,6 +34,8 @@ class Slot(Enum):
     DATA = auto()  # The same, or a file of numbers.
     FUNCTION_OF_AGE = auto()  # An expression in the parameters and an `Age`.
     LAW = auto()  # A `NestedLaw`.
+    LIST = auto()  # A `Row` of expressions in the parameters.
+    MATRIX = auto()  # A `Row` of such rows.
 
 
 class Age(Sym):
@@ -59,6 +62,31 @@ class NestedLaw(Expr):
 
     def __repr__(self) -> str:
         return str(self.law)
+
+
+class Row(Expr):
+    """A list as an argument of a law."""
+
+    def __init__(self, items: Sequence[Expr]):
+        self.items = tuple(items)
+        self._identify("row", self.items)
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return self.items
+
+    def rebuild(self, children: Sequence[Expr]) -> Expr:
+        return Row(children)
+
+    def __repr__(self) -> str:
+        return bracketed(self, repr)
+
+
+def bracketed(value: Expr, show: Callable[[Expr], str]) -> str:
+    """An argument with its lists in square brackets."""
+    if not isinstance(value, Row):
+        return show(value)
+    return f"[{', '.join(bracketed(item, show) for item in value.items)}]"
 
 
 class ManyDigits(NamedTuple):
@@ -119,6 +147,8 @@ class Family(ABC):
     repeats: ClassVar[bool] = False
     # Whether the transform is elementary and has no delay, so that a many-digit inverse is quick.
     has_smooth_transform: ClassVar[bool] = False
+    # How it is written, where the names of the parameters do not show that.
+    example: ClassVar[str] = ""
 
     def __init__(self, distribution: Distribution):
         self.distribution, self.args = distribution, distribution.arguments
@@ -139,8 +169,16 @@ class Family(ABC):
     def sample(self, rng: np.random.Generator, count: int, number: Number) -> Values:
         """Random times. Simulation checks the solver, so where possible this avoids `law`."""
 
+    def misshapen(self) -> str | None:
+        """Why the lengths of its lists do not fit, if they do not."""
+        return None
+
+    def ranges(self) -> Iterator[tuple[str, Expr]]:
+        """The values that have a range, by their roles: "p" is a probability, and "total" is 1."""
+        return zip(itertools.cycle(self.parameters), self.args)
+
     def phases(self) -> Phases | None:
-        """The survival function of a phase-type distribution, whose transform is rational; else None."""
+        """The survival function of a phase-type distribution without cycles; else None."""
         return None
 
     def markov_form(self) -> MarkovForm | None:

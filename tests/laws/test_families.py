@@ -32,6 +32,15 @@ REFERENCES = {
     "weibull(1.5, 2)": [(1, stats.weibull_min(1.5, scale=2))],
     "lognormal(0.5, 0.4)": [(1, stats.lognorm(0.4, scale=math.exp(0.5)))],
     "hyperexponential(0.25, 1, 2)": [(0.25, stats.expon()), (0.75, stats.expon(scale=0.5))],
+    # A sum of n exponential times with the rates r, 2 r, ..., n r is the largest of n with the rate r.
+    "hypoexponential(1, 3, 2)": [(1, stats.exponweib(3, 1))],
+    "hypoexponential(2, 2, 2.000000000001)": [(1, stats.erlang(3, scale=0.5))],
+    "lindley(3)": [(0.75, stats.expon(scale=1 / 3)), (0.25, stats.erlang(2, scale=1 / 3))],
+    "coxian([2, 1], [0.25])": [(0.75, stats.expon(scale=0.5)), (0.25, stats.exponweib(2, 1))],
+    # The eigenvalues are -1 and -2, and the time cannot end in the first phase.
+    "phase_type([1, 0, 0], [[-1.25, 1.25, 0], [0.15, -1.75, 0], [0, 0, 0]])": [
+        (1, stats.exponweib(2, 1))
+    ],
     "rayleigh(3)": [(1, stats.rayleigh(scale=3))],
     "inverse_gaussian(2, 5)": [(1, stats.invgauss(0.4, scale=5))],
     "pareto(4.5, 1)": [(1, stats.pareto(4.5))],

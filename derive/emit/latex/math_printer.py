@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import assert_never
 
 from derive.emit.latex.latex_escape import formula_text
 from derive.emit.latex.symbols import indexed, number, symbol
 from derive.laws import written
+from derive.laws.family import Row, bracketed
 from derive.methods.components.worksheet import NamedAfter
 from derive.methods.preparation.planning import is_timed
 from derive.methods.techniques.naming import Namer
@@ -411,7 +412,17 @@ class TexPrinter(Printer):
         return f"\\mathrm{{rate}}\\{{{listed} \\text{{ at }} {t}\\}}"
 
     def distribution(self, law: Distribution) -> str:
-        return written(law, self.small, lambda name: "\\mathrm{" + name.replace("_", r"\_") + "}")
+        def upright(name: str) -> str:
+            return "\\mathrm{" + name.replace("_", r"\_") + "}"
+
+        return written(law, self.small, upright, _vector_or_matrix)
+
+
+def _vector_or_matrix(value: Row, show: Callable[[Expr], str]) -> str:
+    if not isinstance(value.items[0] if value.items else None, Row):
+        return bracketed(value, show)
+    rows = r" \\ ".join(" & ".join(map(show, row.children)) for row in value.items)
+    return rf"\left[\begin{{smallmatrix}} {rows} \end{{smallmatrix}}\right]"
 
 
 def _is_one_group(latex: str) -> bool:

@@ -10,6 +10,7 @@ import tomli_w
 from derive.errors import NotApplicableError
 from derive.language.text.spelling import key_of
 from derive.language.text.toml_file import FORMAT
+from derive.laws import written as written_law
 from derive.model.expression import (
     INFINITY,
     ONE,
@@ -142,9 +143,7 @@ def model_text(model: ModelRecord, notes: list[str]) -> str:
 
     lines = [f"{m.source} -> {m.target} : {_label(m, written)}" for m in diagram.transitions]
     laws = {
-        name: {"default": f"{law.default.family}({', '.join(map(written, law.default.arguments))})"}
-        if law.default
-        else {}
+        name: {"default": written_law(law.default, written, in_full=True)} if law.default else {}
         for name, law in model.laws.items()
     }
     linked = {state for move in diagram.transitions for state in (move.source, move.target)}

@@ -12,8 +12,8 @@ from derive.language.expressions.syntax import Node
 from derive.language.text import input_limits
 from derive.language.text.quoting import QUOTED
 from derive.language.text.snippets import Snippet
-from derive.laws.family import Age, NestedLaw, Slot
-from derive.laws.registry import family_class, family_names, find_family
+from derive.laws.family import Age, NestedLaw, Row, Slot
+from derive.laws.registry import family_class, family_names, family_of, find_family
 from derive.model.expression import Expr
 from derive.model.letters import NAME
 from derive.model.records import Distribution
@@ -39,11 +39,16 @@ def read_distribution(snippet: Snippet, parameters: Collection[str]) -> Distribu
     arguments = (
         _argument(piece, slots[i % len(slots)], parameters) for i, piece in enumerate(ordered)
     )
-    return Distribution(family, tuple(arguments))
+    law = Distribution(family, tuple(arguments))
+    if fault := family_of(law).misshapen():
+        raise word.error(fault, f"Write {_usage(family)}.")
+    return law
 
 
 def _usage(family: str) -> str:
     names = family_class(family).parameters
+    if family_class(family).example:
+        return family_class(family).example
     if family_class(family).repeats:
         names = (*(f"{name}{i}" for i in (1, 2) for name in names), "...")
     return f"{family}({', '.join(names)})"
@@ -57,21 +62,38 @@ def _split(snippet: Snippet) -> tuple[Snippet, list[Snippet]]:
     """The name before the brackets, and the text of each argument."""
     text = QUOTED.sub(lambda quoted: "_" * len(quoted[0]), snippet.text)
     if call := _CALLED.match(text):
-        depth, start, pieces = 1, call.end(), []
-        for mark in _BRACKET_OR_COMMA.finditer(text, start):
-            depth += (mark[0] in "([{") - (mark[0] in ")]}")
-            if depth > input_limits.NESTING:
-                raise snippet.error("the law is nested too deeply", at=mark.start())
-            if depth == 0 or (depth == 1 and mark[0] == ","):
-                pieces.append(snippet[start : mark.start()].strip())
-                start = mark.end()
-            if depth == 0 and start == len(text):
-                return snippet[: call.end(1)], pieces if any(p.text for p in pieces) else []
-            if depth == 0:
-                break
-        else:
-            raise snippet.error(f"'{text[call.end() - 1]}' is never closed", at=call.end() - 1)
+        pieces = _items(snippet, text, call.end())
+        if pieces is not None:
+            return snippet[: call.end(1)], pieces
     raise snippet.error("a law is a family with its arguments", _every_usage())
+
+
+def _items(snippet: Snippet, text: str, first: int) -> list[Snippet] | None:
+    """What commas part in the bracket that opens before `first`; None if more text follows it."""
+    depth, start, pieces = 1, first, []
+    for mark in _BRACKET_OR_COMMA.finditer(text, start):
+        depth += (mark[0] in "([{") - (mark[0] in ")]}")
+        if depth > input_limits.NESTING:
+            raise snippet.error("the law is nested too deeply", at=mark.start())
+        if depth == 0 or (depth == 1 and mark[0] == ","):
+            pieces.append(snippet[start : mark.start()].strip())
+            start = mark.end()
+        if depth == 0:
+            return None if start < len(text) else pieces if any(p.text for p in pieces) else []
+    raise snippet.error(f"'{text[first - 1]}' is never closed", at=first - 1)
+
+
+def _row(piece: Snippet, slot: Slot, parameters: Collection[str]) -> Row:
+    piece = piece.strip()
+    items = _items(piece, piece.text, 1) if piece.text.startswith("[") else None
+    if items is None:
+        example = "[[-a, a], [0, -b]]" if slot == Slot.MATRIX else "[a, b]"
+        raise piece.error(
+            f"a {slot.name.lower()} is needed here",
+            f"Write it in square brackets, as in {example}.",
+        )
+    inner = Slot.LIST if slot == Slot.MATRIX else Slot.NUMBER
+    return Row([_argument(item, inner, parameters) for item in items])
 
 
 def _in_order(word: Snippet, family: str, pieces: list[Snippet]) -> list[Snippet]:
@@ -109,6 +131,8 @@ def _argument(piece: Snippet, slot: Slot, parameters: Collection[str]) -> Expr:
             return _AgeScope(parameters).read(piece)
         case Slot.LAW:
             return NestedLaw(read_distribution(piece, parameters))
+        case Slot.LIST | Slot.MATRIX:
+            return _row(piece, slot, parameters)
         case _:
             assert_never(slot)
 

@@ -55,6 +55,10 @@ class Mixture(Law):
     def components(self) -> list[tuple[float, Law]]:
         return [(w * share, part) for w, law in self._pairs() for share, part in law.components()]
 
+    def markov_form(self) -> MarkovForm | None:
+        forms = [(weight, form) for weight, law in self._pairs() if (form := law.markov_form())]
+        return in_parallel(forms) if len(forms) == len(self._pairs()) else None
+
     def mean(self) -> Values:
         return sum(weight * np.where(weight > 0, law.mean(), 0) for weight, law in self._pairs())
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -68,7 +67,19 @@ _IN_SCIPY: dict[str, Callable[..., tuple[str, Sequence[Expr]]]] = {
     "weibull": lambda shape, scale: ("weibull_min", [shape, scale]),
 }
 # The arguments of laws whose only restriction is that they are not negative.
-_MAGNITUDES = ("rate", "rate1", "rate2", "time", "delay", "low", "sigma", "shape", "scale", "k")
+_MAGNITUDES = (
+    "rate",
+    "rate1",
+    "rate2",
+    "time",
+    "delay",
+    "low",
+    "sigma",
+    "shape",
+    "scale",
+    "k",
+    "theta",
+)
 
 
 @dataclass(frozen=True)
@@ -290,7 +301,7 @@ def _require_elementary(*values: Expr) -> None:
 def _law_domain(name: str, law: Distribution) -> Iterator[Requirement]:
     """What the parameters must satisfy for a default law to exist. Numbers were checked on reading."""
     family = family_of(law)
-    pairs = list(zip(itertools.cycle(family.parameters), family.args))
+    pairs = list(family.ranges())
     for role, value in pairs:
         if isinstance(value, NestedLaw):
             yield from _law_domain(name, value.law)
@@ -298,6 +309,8 @@ def _law_domain(name: str, law: Distribution) -> Iterator[Requirement]:
             continue
         elif role == "p":
             yield Requirement("probability", f"the probability {value!r} of {name}", value)
+        elif role == "total":
+            yield Requirement("one", f"the sum of the probabilities of {name}", value)
         elif role in _MAGNITUDES:
             yield Requirement("rate", f"the {role} {value!r} of {name}", value)
         else:

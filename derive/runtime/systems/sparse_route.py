@@ -12,6 +12,7 @@ import numpy as np
 
 from derive.runtime.core.arrays import Array, Values
 from derive.runtime.core.errors import DomainError
+from derive.runtime.core.phases import MarkovForm
 from derive.runtime.markov.sparse_chain import SparseChain
 from derive.runtime.systems.large_process import LargeProcess, RewardKey
 from derive.runtime.transforms.quantities import Quantity
@@ -29,6 +30,8 @@ LARGEST_INVERTED = 2_000
 MOST_PHASE_STATES = 1_000_000
 # Outside this range a value of s stands for 0 or for infinity.
 ORDINARY_S = 1e-100, 1e100
+# A state in which no clock runs has one phase.
+WITHOUT_CLOCK = MarkovForm([1.0], [{}], [0.0])
 
 
 @cache
@@ -92,60 +95,59 @@ def by_sparse_chain(
 class PhaseExpansion:
     """A process as a Markov chain, with a state for each phase of the clock that runs in a state.
 
-    This is the method of stages (Kleinrock 1975).
+    This is the method of stages (Kleinrock 1975). Unlike `WrittenPhases` it names no states, so
+    that a million of them are cheap.
     """
 
     def __init__(self, process: LargeProcess):
         self.process = process
-        self.branches = {clock: process.laws[clock].erlang_branches() for clock in process.clocks}
-        counts = {clock: sum(b[1] for b in listed) for clock, listed in self.branches.items()}
+        forms = {clock: process.laws[clock].markov_form() for clock in process.clocks}
+        self._forms = {clock: form for clock, form in forms.items() if form}
         # The numbers that each state's phases have in the chain.
         self.places: dict[str, range] = {}
         self.size = 0
         for state in process.states:
-            count = counts[process.clock_of[state]] if state in process.clock_of else 1
+            count = len(self._form_in(state).start)
             self.places[state] = range(self.size, self.size + count)
             self.size += count
 
     @property
     def applies(self) -> bool:
-        return all(self.branches.values()) and self.size <= MOST_PHASE_STATES
+        return len(self._forms) == len(self.process.clocks) and self.size <= MOST_PHASE_STATES
 
-    def _branches_in(self, state: str) -> list[tuple[float, range, float]]:
-        """The probability, the phases and the rate of each branch of the state's clock."""
-        places = self.places[state]
-        if state not in self.process.clock_of:
-            return [(1.0, places, 0.0)]
-        found = []
-        for share, count, rate in self.branches[self.process.clock_of[state]]:
-            found.append((share, places[:count], rate))
-            places = places[count:]
-        return found
+    def _form_in(self, state: str) -> MarkovForm:
+        return self._forms.get(self.process.clock_of.get(state, ""), WITHOUT_CLOCK)
+
+    def _placed(self, state: str, by_phase: Sequence[float]) -> list[tuple[int, float]]:
+        """The values that are not 0, with the numbers of their phases in the chain."""
+        return [(i, x) for i, x in zip(self.places[state], by_phase, strict=True) if x]
 
     @cached_property
     def markov(self) -> SparseChain:
-        branches = {state: self._branches_in(state) for state in self.places}
+        forms = {state: self._form_in(state) for state in self.places}
+        starts = {state: self._placed(state, form.start) for state, form in forms.items()}
         links = [
-            (i, i + 1, rate)
-            for listed in branches.values()
-            for _, phases, rate in listed
-            for i in phases[:-1]
+            (i, places.start + j, rate)
+            for state, places in self.places.items()
+            for i, row in zip(places, forms[state].onward, strict=True)
+            for j, rate in row.items()
         ]
         for move in self.process.moves:
             if move.clock:
-                sources = [(p[-1], rate * move.weight) for _, p, rate in branches[move.source]]
+                endings = self._placed(move.source, forms[move.source].ending)
+                sources = [(i, rate * move.weight) for i, rate in endings]
             else:
                 sources = [(i, move.weight) for i in self.places[move.source]]
             if self.process.keeps_clock(move):
                 pairs = zip(sources, self.places[move.target], strict=True)
                 links += [(i, j, rate) for (i, rate), j in pairs]
             else:
-                for share, phases, _ in branches[move.target]:
-                    links += [(i, phases[0], rate * share) for i, rate in sources]
+                for j, share in starts[move.target]:
+                    links += [(i, j, rate * share) for i, rate in sources]
         start = np.zeros(self.size)
         for state, p in self.process.start.items():
-            for share, phases, _ in branches[state]:
-                start[phases[0]] = p * share
+            for i, share in starts[state]:
+                start[i] = p * share
         return linked_chain(links, start)
 
     def problem(self, rewards: Sequence[tuple[RewardKey, float]]) -> tuple[SparseChain, Array]:
@@ -156,6 +158,6 @@ class PhaseExpansion:
             if places and clock is None:
                 reward[places.start : places.stop] += weight
             elif places and clock == self.process.clock_of.get(state):
-                for _, phases, rate in self._branches_in(state):
-                    reward[phases[-1]] += weight * rate
+                for i, rate in self._placed(state, self._form_in(state).ending):
+                    reward[i] += weight * rate
         return self.markov, reward
