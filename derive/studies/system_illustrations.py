@@ -50,12 +50,14 @@ class Rankings:
 
 
 def part_derivation(
-    system: Derivation, part: ModelRecord, measures: Sequence[Measure]
+    system: Derivation, part: ModelRecord, measures: Sequence[Measure], method: str | None = None
 ) -> Derivation:
     """That of a part of a system, with a guard of its own, and none of the letters in use so far."""
     part = replace(part, measures={measure.name: measure for measure in measures})
     derivation = Derivation(
-        part, None if part.form == "renewal" else system.method, guard=NumericalGuard(part)
+        part,
+        None if part.form == "renewal" else method or system.method,
+        guard=NumericalGuard(part),
     )
     own, namer = derivation.solver.namer, system.solver.namer
     own.taken |= namer.chosen

@@ -136,9 +136,12 @@ class FiniteForms(Forms):
         return Formula(self.record, measure.name, Sym(parameter), slope, *provisos)
 
     def derivation(self, measures: Sequence[Measure], method: str | None, writer: Writer) -> str:
+        from derive.emit.latex.derivation.phases import overlap_body
         from derive.emit.latex.derivation.sections import derivation_body
 
         fresh = Derivation(self.record, method, guard=self.model._guard)
+        if fresh.phases.overlap(frozenset()):
+            return overlap_body(fresh, measures, writer)
         return derivation_body(fresh, measures, writer)
 
     def picture(self, form: str) -> bytes:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from string import ascii_lowercase
@@ -11,7 +11,7 @@ from string import ascii_lowercase
 from derive.algebra.specializing import specialize_all
 from derive.laws import family_of, simplest
 from derive.model.expression import Expr, Frequency, Num, Probability, Term
-from derive.model.records import Distribution, ModelRecord
+from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.state_labels import SubscriptedState, state_labels
 from derive.model.systems import Diagram, Transition
 from derive.model.traversal import laws_in, nodes, substitute
@@ -125,12 +125,9 @@ class PhaseModel:
         terms = (node for node in nodes(expression) if isinstance(node, Term))
         return substitute(expression, {term: self.term(term) for term in terms})
 
-    def with_measures(self) -> ModelRecord:
+    def with_measures(self, measures: Sequence[Measure]) -> ModelRecord:
         """A model that stands by itself. It declares a written-out law only if it still names it."""
-        measures = self.source.measures
-        values = specialize_all(
-            [self.translated(m.expression) for m in measures.values()], self.laws
-        )
+        values = specialize_all([self.translated(m.expression) for m in measures], self.laws)
         named = laws_in(*values, *(move.weight for move in self.model.system.transitions))
         laws = {
             name: replace(law, default=self.laws[name], is_stated=True)
@@ -139,7 +136,7 @@ class PhaseModel:
             for name, law in self.source.laws.items()
             if name not in self.laws or name in named
         }
-        own = zip(measures.values(), values, strict=True)
+        own = zip(measures, values, strict=True)
         return replace(
             self.model, laws=laws, measures={m.name: replace(m, expression=x) for m, x in own}
         )

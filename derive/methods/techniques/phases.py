@@ -87,6 +87,15 @@ class Phases:
             self._chosen[absorbing] = overlap and self._choose(absorbing, overlap)
         return self._chosen[absorbing]
 
+    def with_defaults(self) -> PhaseModel | None:
+        """What the whole diagram needs, with as few default laws as will do beside the given ones."""
+        try:
+            return self.needed()
+        except OverlappingClocksError as error:
+            if not error.defaults:
+                raise
+            return Phases(self._model, {**self._laws, **error.defaults}, self._method).needed()
+
     def all_written(self, absorbing: frozenset[str]) -> PhaseModel | None:
         """For numbers, which need no closed form: every given phase, if any is needed."""
         from derive.methods.preparation.phase_models import markov_forms

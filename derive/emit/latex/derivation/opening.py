@@ -34,6 +34,7 @@ class Findings:
     over_time: dict[str, Display] = field(default_factory=dict)
     values: Mapping[str, str] = field(default_factory=dict)
     cited: dict[Named, Line] = field(default_factory=dict)
+    laws: str = ""  # Those of the `general` results, in words, unless all of them are general.
     is_average: bool = False  # The long run is the average over the period of some tests.
 
 
@@ -93,6 +94,7 @@ def with_opening(
         model=model,
         table=table,
         is_average=found.is_average,
+        laws=found.laws or "general laws",
         as_printed=is_as_printed(model),
         general=Display(list(general.values()), numbered=False),
         cited=listed([own.replace(" by ", " is given by ") for own in cited[:1]] + cited[1:]),
