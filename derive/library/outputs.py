@@ -127,8 +127,8 @@ class Outputs(ModelWithForms):
         return self._forms.picture(form)
 
     def prism(self, *, symbolic: bool = False) -> str:
-        """The model in the PRISM language, if its default laws are exponential. `symbolic` leaves
-        the constants open.
+        """The model in the PRISM language, if its default laws are exponential or phase-type.
+        `symbolic` leaves the constants open.
 
         >>> "ctmc" in derive.load("two_unit_standby").prism().splitlines()
         True

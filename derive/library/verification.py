@@ -16,6 +16,7 @@ from derive.library.forms.ranged import SizedFormula
 from derive.methods.derivation import pick_measures
 from derive.methods.levels.reading import LevelReader
 from derive.methods.preparation.as_printed import without_remainder
+from derive.methods.techniques.phases import OverlappingClocksError, Phases
 from derive.model.expression import Expr, Num, Sym
 from derive.model.operators import whole_number
 from derive.model.ranged import Member
@@ -52,6 +53,7 @@ def verification_of(model: ClosedForms, names: Sequence[str]) -> Verification:
         found = _cut_off(record, model._setting)
     else:
         found = Verification(record, sizes={name: Num(n) for name, n in record.sizes.items()})
+    written = {} if is_cut_off else _write_phases(found, names)
     if found.model.system.size > _MOST_STATES:
         raise TooLargeError(
             f"SymPy would have {found.model.system.size} equations, and {_MOST_STATES} is the limit",
@@ -60,20 +62,46 @@ def verification_of(model: ClosedForms, names: Sequence[str]) -> Verification:
     if found.sizes:
         sizes = ", ".join(f"{name} = {value!r}" for name, value in found.sizes.items())
         found.notes.append(f"Checked at the sizes {sizes}.")
-    measures = pick_measures(found.model, names)
+    if written:
+        measures = [found.model.measures[m.name] for m in pick_measures(record, names)]
+    else:
+        measures = pick_measures(found.model, names)
     if not is_general:
         found.notes.append("Not checked: general laws, whose clocks would overlap in one diagram.")
     elif is_cut_off or not record.stated_laws:
-        found.general = _claims(model, measures, "general", found)
-    if not is_cut_off and record.default_laws:
-        found.defaults = _erlang_laws(record.default_laws)
-        if found.defaults.keys() == record.default_laws.keys():
+        found.general = _claims(model, measures, written or "general", found)
+    if not is_cut_off and record.default_laws and (found.model.default_laws or not found.general):
+        found.defaults = _erlang_laws(found.model.default_laws)
+        if found.defaults.keys() == found.model.default_laws.keys():
             found.special = _claims(model, measures, "default", found)
         else:
             found.notes.append(
                 "Not checked: the default laws, as not all are exponential or Erlang."
             )
     return found
+
+
+def _write_phases(found: Verification, names: Sequence[str]) -> dict[str, Distribution]:
+    """Where clocks overlap, put the diagram of their phases in the model's place. Gives their laws."""
+    record = found.model
+    phases = Phases(record, record.stated_laws)
+    try:
+        written = phases.with_defaults()
+    except OverlappingClocksError as error:
+        if _erlang_laws(record.default_laws).keys() != record.default_laws.keys():
+            return {}  # A time to failure may end before the clocks overlap.
+        raise NotApplicableError(
+            f"the script has no equations for this model: {error.cause}", error.location, error.hint
+        ) from None
+    if written is None:
+        return {}
+    found.model = written.with_measures([*record.measures.values(), *pick_measures(record, names)])
+    laws = ", ".join(f"{name} = {law}" for name, law in written.laws.items())
+    found.notes.append(
+        f"Clocks overlap, so every check is for {laws}. "
+        "The script starts from the diagram in which derive has written out their phases."
+    )
+    return dict(written.laws)
 
 
 def _has_several_clocks(diagram: ModelRecord, system: ModelRecord) -> bool:
@@ -113,6 +141,9 @@ def _claims(
                     )
         except NotApplicableError as error:
             found.notes.append(f"Not checked: {error.cause}.")
+            continue
+        if formula.assumed_laws.keys() & found.model.laws.keys() - found.model.stated_laws.keys():
+            found.notes.append(f"Not checked: {measure.name}, whose clocks overlap.")
             continue
         assert isinstance(formula._kind, int)
         expression = without_remainder(found.model, measure.expression)

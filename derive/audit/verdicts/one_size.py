@@ -30,6 +30,7 @@ from derive.language.claims.records import FormulaClaim
 from derive.laws.family import MpNumber
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.methods.preparation.switches import switches
+from derive.methods.techniques.phases import NeedsPhasesError
 from derive.model.expression import ZERO, Expr, Mul, Num, Role, terms_of
 from derive.model.printing import reading_length, text
 from derive.model.traversal import inline, laws_in, nodes, steps, symbols
@@ -79,10 +80,28 @@ def _at_own_thresholds(
     return Finding(claim, Verdict.HOLDS, joined(finding.reason, scope)), None
 
 
+def _by_phases(
+    claim: FormulaClaim, refusal: NeedsPhasesError, subject_of: SubjectReader
+) -> Finding:
+    """Where clocks overlap, a claim for general laws can fail for phase-type ones, but not hold."""
+    particular = replace(claim, laws={**refusal.defaults, **claim.laws})
+    finding, _ = judge_at_one_size(particular, subject_of)
+    laws = ", ".join(f"{name} = {law}" for name, law in refusal.defaults.items())
+    if finding.verdict == Verdict.FAILS:
+        return replace(finding, claim=claim, reason=joined(f"already for {laws}", finding.reason))
+    if finding.verdict == Verdict.UNDECIDED:
+        return Finding(claim, Verdict.UNDECIDED, finding.reason)
+    outcome = "it holds" if finding.verdict == Verdict.HOLDS else "it is close"
+    reason = f"{outcome} for {laws}, but for general laws it cannot be derived: {refusal.cause}"
+    return Finding(claim, Verdict.UNDECIDED, reason)
+
+
 def _judge_exactly(claim: FormulaClaim, subject_of: SubjectReader) -> Judged:
     try:
         quantity = subject_of(claim)
     except (DeriveError, ZeroDivisionError) as error:
+        if isinstance(error, NeedsPhasesError) and error.defaults.keys() - claim.laws.keys():
+            return _by_phases(claim, error, subject_of), None
         cause = getattr(error, "cause", "it divides by zero")
         return Finding(claim, Verdict.UNDECIDED, UNDERIVED + cause), None
     claim, printed, compared = quantity.claim, quantity.printed, quantity.compared

@@ -1,4 +1,4 @@
-"""An all-exponential model in the PRISM language, for model checkers such as Storm."""
+"""A model with exponential or phase-type laws in the PRISM language, for model checkers such as Storm."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from derive.methods.preparation.chain_queries import (
     Passage,
     RewardAtTime,
 )
-from derive.methods.preparation.markov import Chain, markov_chain
+from derive.methods.preparation.markov import Chain, in_phases, markov_chain
 from derive.methods.preparation.planning import Planner
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import ONE, Expr
@@ -131,7 +131,7 @@ def prism_program(
     model: ModelRecord, laws: Mapping[str, Distribution], values: Mapping[str, Fraction]
 ) -> str:
     """Parameters without one of the `values` are left as open constants."""
-    planned, omitted = {}, {}
+    model, planned, omitted = in_phases(model, laws), {}, {}
     for name, measure in model.measures.items():
         try:
             planned[name] = inline(Planner(model).plan(measure.expression))

@@ -9,8 +9,9 @@ from typing import assert_never
 
 from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, normal, shortest
-from derive.errors import NotApplicableError
+from derive.errors import NotApplicableError, TooLargeError
 from derive.laws import exponential_rate
+from derive.methods.preparation.phase_models import PhaseModel, markov_forms
 from derive.methods.preparation.planning import forcing_of
 from derive.model.expression import ONE, ZERO, Expr, FactorKind, Term, add
 from derive.model.records import Distribution, ModelRecord
@@ -25,6 +26,9 @@ from derive.model.systems import (
     TimeFunction,
 )
 
+# Phases are written out into this many states at most.
+_MOST_STATES = 20_000
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -37,15 +41,36 @@ class Chain:
     ends: Mapping[Term, Sequence[str]]
 
 
+def in_phases(model: ModelRecord, laws: Mapping[str, Distribution]) -> ModelRecord:
+    """A diagram with the phases of its phase-type laws as states. Any other model stays as it is."""
+    if not isinstance(model.system, Diagram) or model.system.remainder:
+        return model
+    forms = markov_forms(laws)
+    staged = {name: laws[name] for name in forms if exponential_rate(laws[name]) is None}
+    if not staged:
+        return model
+    written = PhaseModel(model, staged)
+    if written.most_states > _MOST_STATES:
+        raise TooLargeError(
+            f"the phases of its laws make {written.most_states} states, and {_MOST_STATES} is the limit"
+        )
+    return written.with_measures(list(model.measures.values()))
+
+
 def markov_chain(
     model: ModelRecord, laws: Mapping[str, Distribution], terms: Sequence[Term]
 ) -> Chain:
     rates = {}
+    clocks = {move.clock for move in model.system.transitions}
     for name in model.laws:
+        if isinstance(model.system, Diagram) and name in model.stated_laws.keys() - clocks:
+            continue
         if name not in laws or (rate := exponential_rate(laws[name])) is None:
             cause = (
                 f"the law {name} is {laws.get(name, 'general')}, "
                 "and a Markov chain needs exponential laws"
+                + ", or phase-type ones with a known number of phases"
+                * bool(model.system.states)
             )
             raise NotApplicableError(cause, hint=f"Use --law '{name}=exponential(0.5)'.")
         rates[name] = rate
