@@ -7,7 +7,7 @@ from typing import assert_never
 
 from derive.errors import NotApplicableError
 from derive.methods.preparation.planning import Planner, forcing_of
-from derive.methods.preparation.refusals import periods_of
+from derive.methods.preparation.refusals import excursions_of, periods_of
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.methods.techniques.naming import Namer
 from derive.model.expression import ZERO, Expr, FactorKind, Frequency, Sym, Term
@@ -97,7 +97,11 @@ def _of_diagram(model: ModelRecord, diagram: Diagram) -> Chart:
     elif cut:
         up = set(diagram.states) - cut.absorbing
     try:
-        origins: set[str] | None = set(periods_of(diagram, frozenset()))
+        origins: set[str] | None = (
+            {origin.state for origin in excursions_of(diagram, frozenset()).periods}
+            if diagram.has_pauses
+            else set(periods_of(diagram, frozenset()))
+        )
     except NotApplicableError:
         origins = None
     states = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from derive.algebra import time_functions
+from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation
 from derive.model.expression import ZERO, Expr, Probability, S, Sym, add
 from derive.model.systems import SOJOURN, Equation, Renewal
@@ -56,6 +57,11 @@ def _balance(
     derivation: Derivation, absorbing: frozenset[str]
 ) -> dict[Transformed, tuple[Expr, Expr]]:
     diagram, solver = derivation.model.system.as_diagram(), derivation.solver
+    if diagram.has_pauses:
+        raise NotApplicableError(
+            "a paused clock gives a state two ages, so there is no equation in s for each state",
+            hint="Model.transform gives the transform of any state.",
+        )
     network = solver.network(Probability((), absorbing), S)
     aged = [state for state in diagram.states if diagram.clocks[state] and state not in absorbing]
     unknowns = {node: Transformed(f"P_{node}", node in aged) for node in network.flows}

@@ -14,7 +14,7 @@ from derive.errors import NotApplicableError
 from derive.laws import is_discrete, may_be_discrete, may_start_late
 from derive.methods.limits.long_run import long_run, persists
 from derive.methods.preparation.planning import is_timed, linear_form
-from derive.methods.preparation.refusals import periods_of
+from derive.methods.preparation.refusals import excursions_of, periods_of
 from derive.methods.preparation.solver_inputs import solved_apart, terms_in
 from derive.methods.preparation.step_rows import step_rows
 from derive.model.expression import Add, Expr, FactorKind, Mul, Named, Term
@@ -134,6 +134,8 @@ def _pacing(
 def _departures(model: ModelRecord, terms: Iterable[Term]) -> Iterator[tuple[str, Departure]]:
     """Each regeneration point with each way to leave it, as if every law were random."""
     match model.system:
+        case Diagram() as diagram if diagram.has_pauses:
+            yield from _with_pauses(diagram)
         case Diagram() as diagram:
             for origin, period in periods_of(diagram, frozenset()).items():
                 for move in period.leaving:
@@ -151,6 +153,19 @@ def _departures(model: ModelRecord, terms: Iterable[Term]) -> Iterator[tuple[str
             yield from _of_components(model, bearing_on(layout, layout.used()))
         case _:
             assert_never(model.system)
+
+
+def _with_pauses(diagram: Diagram) -> Iterator[tuple[str, Departure]]:
+    """A pause lengthens a period by the times within it, as loops at its beginning would."""
+    for origin, period in excursions_of(diagram, frozenset()).periods.items():
+        for crossing, end in period.endings():
+            yield origin.state, Departure(end.target.state, "random", crossing.move.clock or "")
+        for _, excursion in period.pausing:
+            periods = (
+                p for each in (excursion, *excursion.within()) for p in each.periods.values()
+            )
+            for crossing, _ in (ending for own in periods for ending in own.endings()):
+                yield origin.state, Departure(origin.state, "random", crossing.move.clock or "")
 
 
 def _of_components(model: ModelRecord, members: Iterable[int]) -> Iterator[tuple[str, Departure]]:

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from derive.errors import UnsuitableError
 from derive.model.expression import ZERO
 from derive.model.systems import Diagram
 from derive.runtime.core.periods import OverlapError, Period, find_periods
+
+if TYPE_CHECKING:
+    from derive.methods.preparation.excursions import Excursion
 
 
 def overlap_refusal(error: OverlapError, diagram: Diagram) -> UnsuitableError:
@@ -28,3 +33,13 @@ def periods_of(diagram: Diagram, absorbing: frozenset[str]) -> dict[str, Period]
     except OverlapError as error:
         raise overlap_refusal(error, diagram) from None
     return {state: periods[state] for state in diagram.states if state in periods}
+
+
+def excursions_of(diagram: Diagram, absorbing: frozenset[str]) -> Excursion:
+    """The periods of a diagram with pauses. Refuses one whose pauses do not nest."""
+    from derive.methods.preparation.excursions import find_excursions
+
+    try:
+        return find_excursions(diagram, absorbing)
+    except OverlapError as error:
+        raise overlap_refusal(error, diagram) from None

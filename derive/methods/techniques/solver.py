@@ -98,6 +98,10 @@ def _technique(system: AnySystem, method: str, namer: Namer) -> Technique:
             return Regenerative(GivenEquations(system), namer)
         case Diagram() | Components():
             system = system.as_diagram()
+            if system.has_pauses:
+                from derive.methods.techniques.interrupted import Interrupted
+
+                return Interrupted(system, namer, method == "regenerative")
             if method == "regenerative":
                 return Regenerative(WrittenEquations(system, namer), namer)
             return Supplementary(system, namer)

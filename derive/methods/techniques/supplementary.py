@@ -51,12 +51,13 @@ class Supplementary:
     def label(self, node: str) -> str:
         return self.namer.labels[node]
 
-    def unknown(self, term: Term, node: str) -> tuple[str, str] | None:
+    def letter_of(self, term: Term) -> str:
         if term.absorbing:
-            letter = self.namer.letter_for(f"cut {sorted(term.absorbing)}", "R", "Y", "Z")
-        else:
-            letter = self.namer.state_letter
-        return letter, "0,s" if self.cycles[term.absorbing][node].clocks else "s"
+            return self.namer.letter_for(f"cut {sorted(term.absorbing)}", "R", "Y", "Z")
+        return self.namer.state_letter
+
+    def unknown(self, term: Term, node: str) -> tuple[str, str] | None:
+        return self.letter_of(term), "0,s" if self.cycles[term.absorbing][node].clocks else "s"
 
     def transform(self, function: TimeFunction, at: Expr) -> Expr:
         """A function's transform, with each integral that is long to write given a name."""
