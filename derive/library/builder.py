@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 import tomli_w
 
@@ -39,10 +39,12 @@ class Builder:
     >>> model = unit.measure("availability", "probability", ["Up"]).build()
     >>> round(model.evaluate()["availability"], 6)
     0.833333
+
+    With time="discrete", each `rate` is a probability per step.
     """
 
-    def __init__(self, title: str):
-        self._title = title
+    def __init__(self, title: str, *, time: Literal["continuous", "discrete"] | None = None):
+        self._title, self._time = title, time
         self._parameters: dict[str, object] = {}
         self._laws: dict[str, object] = {}
         self._lines: list[str] = []
@@ -165,6 +167,7 @@ class Builder:
         """
         diagram = {"start": self._start or "", "transitions": "\n".join(self._lines) + "\n"}
         sections = {
+            "time": self._time,
             "parameters": self._parameters,
             "laws": self._laws,
             "diagram": diagram,

@@ -21,10 +21,13 @@ def from_matrix(
     parameters: Mapping[str, object] | None = None,
     measures: Mapping[str, str] | None = None,
     title: str = "A generator matrix",
+    time: Literal["continuous", "discrete"] | None = None,
 ) -> Model:
     """The model of a generator: a NumPy array, a SciPy sparse matrix, or a list of rows.
 
     Entries are numbers, or text such as "2 lambda". The other arguments are as in a [matrix].
+    Rows that add up to 1, with a diagonal entry above 0, are probabilities per step in discrete
+    `time`.
 
     >>> from_matrix([[-1, 1], [3, -3]], states=["Up", "Down"]).evaluate("Up")["Up"]
     0.75
@@ -41,6 +44,7 @@ def from_matrix(
     values = {name: {} if v is None else str(v) for name, v in (parameters or {}).items()}
     sections = {"parameters": values, "matrix": section, "measures": dict(measures or {})}
     content = {"format": FORMAT, "title": title, **{k: v for k, v in sections.items() if v}}
+    content |= {"time": time} if time else {}
     return loads(tomli_w.dumps(content), name="matrix")
 
 

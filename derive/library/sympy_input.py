@@ -145,9 +145,13 @@ def _chain(
     names = list(range(matrix.rows) if states is None else states)
     if len(names) != matrix.rows or len(set(map(str, names))) != matrix.rows:
         raise DeriveError(f"the matrix needs {matrix.rows} different names of states")
-    builder = Builder(title)
+    less = matrix - sympy.eye(matrix.rows)
+    is_discrete = any(not entry.is_zero for entry in matrix.diagonal()) and all(
+        _adds_to_zero(less[i, :], sympy.S.One) for i in range(matrix.rows)
+    )
+    builder = Builder(title, time="discrete" if is_discrete else None)
     for i, source in enumerate(names):
-        if not _adds_to_zero(matrix[i, :], matrix[i, i]):
+        if not is_discrete and not _adds_to_zero(matrix[i, :], matrix[i, i]):
             is_transposed = all(
                 _adds_to_zero(matrix[:, j], matrix[j, j]) for j in range(len(names))
             )

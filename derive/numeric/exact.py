@@ -12,6 +12,7 @@ from derive.model.operators import Extremum, Log
 from derive.model.rational_powers import rational_logarithm, rational_power
 from derive.model.traversal import Evaluator
 from derive.numeric.setting import Setting
+from derive.runtime.core.arrays import SUM_SLACK
 
 
 class Exact(Evaluator[Fraction]):
@@ -79,6 +80,8 @@ def check_signs(setting: Setting) -> None:
             value = exact(expression)
         except (LookupError, ZeroDivisionError):
             continue
+        if kind == "one" and setting.model.is_discrete and abs(value - 1) > SUM_SLACK:
+            raise DeriveError(f"{what} is {float(value):.12g}, but must be 1", location)
         if (kind == "rate" and value < 0) or (kind == "probability" and not 0 <= value <= 1):
             fault = "negative" if value < 0 else "over 1"
             raise DeriveError(

@@ -41,8 +41,13 @@ class IntegralError(Exception):
     """An integral that a measure cannot have. The message says why."""
 
 
-def definite_integral(integrand: Expr, variable: Bound, low: Expr, high: Expr) -> Expr:
-    """The integral of a measure, or of functions of laws, with `variable` for the time."""
+def definite_integral(
+    integrand: Expr, variable: Bound, low: Expr, high: Expr, is_discrete: bool = False
+) -> Expr:
+    """The integral of a measure, or of functions of laws, with `variable` for the time.
+
+    In discrete time, that of a measure, or any over t, is the sum over the steps low to high - 1.
+    """
     if is_timed(integrand):
         raise IntegralError(
             f"in an integral over {variable.name}, write each function of time at {variable.name}"
@@ -54,10 +59,14 @@ def definite_integral(integrand: Expr, variable: Bound, low: Expr, high: Expr) -
         raise IntegralError("an inner integral may not depend on the variable of an outer one")
     if any(node.time != variable for node in varying):
         raise IntegralError(f"a measure is integrated only at {variable.name} itself")
-    if not varying:
+    if not varying and not (is_discrete and variable.name == T.name):
         return _of_laws(rewrite(integrand, _as_survival), variable, low, high)
     if any(isinstance(n, LawFunction) and variable in nodes(n) for n in nodes(integrand)):
-        raise IntegralError("a measure times a function of a law cannot be integrated")
+        raise IntegralError(
+            "a function of a law cannot be summed over the steps"
+            if is_discrete
+            else "a measure times a function of a law cannot be integrated"
+        )
 
     def in_time(node: Expr) -> Expr | None:
         if isinstance(node, AtTime) and node.time == T:

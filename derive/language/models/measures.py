@@ -252,6 +252,8 @@ class MeasureScope(SystemScope):
         is_declared = name in self.unknowns or name in self.law_functions
         if name in self.measures and name in _YIELDING:
             is_declared = self.text_of(node.children[0]) in ("t", *self._integrating)
+        if self.is_discrete and name == "sum" and self._sums_steps(node):
+            return self._integral(node)
         if name in self.terms and not (name in _YIELDING and is_declared):
             return self.terms[name](node)
         if name in _STATE_TERMS or (name in _YIELDING_STATE_TERMS and not is_declared):
@@ -281,7 +283,13 @@ class MeasureScope(SystemScope):
             return None
         return LAW_FUNCTIONS[kind](Sym(law), time)
 
+    def _sums_steps(self, node: Node) -> bool:
+        """Whether a sum is over t, as in sum(R(t), t, 0, inf)."""
+        is_sum = len(node.children) == 4 and not self.knows(node.value)
+        return is_sum and self.text_of(node.children[1]) == "t"
+
     def _integral(self, node: Node) -> Expr:
+        """In discrete time it is a sum over the steps, which has its upper end only if written so."""
         hint = "Write int(f, x, a, b), or int(f, x) for all time."
         if len(node.children) not in (2, 4) or node.children[1].kind != NodeKind.NAME:
             raise self.error(node, "int takes a function, its variable and perhaps limits", hint)
@@ -290,12 +298,14 @@ class MeasureScope(SystemScope):
         if name in self._integrating or (name != "t" and self.knows(name)):
             raise self.error(variable, f"{name} has a meaning already", "Choose another variable.")
         low, high = [self._limit(end) for end in ends] or (ZERO, INFINITY)
+        if node.value == "sum" and high != INFINITY:
+            high += 1
         self._integrating[name] = bound = Bound(name)
         try:
             integrand = self.build(body)
             if name == "t":
                 integrand = at_bound(integrand, bound)
-            return definite_integral(integrand, bound, low, high)
+            return definite_integral(integrand, bound, low, high, self.is_discrete)
         except IntegralError as error:
             raise self.error(node, str(error)) from None
         finally:
@@ -325,7 +335,8 @@ class MeasureScope(SystemScope):
             hint = "For the time to enter some states, write variance_time_to(...)."
             raise self.error(argument, f"'{self.text_of(argument)}' is not a law", hint)
         survival = 1 - self._over_time(argument)
-        return 2 * Accumulated(T * survival, ZERO) - Accumulated(survival, ZERO) ** 2
+        mean = Accumulated(survival, ZERO)
+        return 2 * Accumulated(T * survival, ZERO) - mean**2 + (mean if self.is_discrete else 0)
 
     def law_call(self, node: Node) -> Expr:
         result = super().call(node)

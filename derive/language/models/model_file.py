@@ -28,6 +28,7 @@ from derive.language.models.pauses import idle_pauses
 from derive.language.models.presentation import read_state_meanings, read_studies
 from derive.language.models.questions import read_question
 from derive.language.models.ranged.blocks import ranged_blocks
+from derive.language.models.step_diagrams import as_steps
 from derive.language.models.time_kind import stated_discrete
 from derive.language.text import input_limits
 from derive.language.text.decoding import plain_lines, read_text
@@ -144,10 +145,10 @@ def _matrix_model(path: Path, encoding: str | None, notes: list[str]) -> ModelRe
     source = Source.of_file(path, encoding)
     notes += source.notes
     warnings: list[str] = []
-    diagram, parameters = read_matrix_file(source, warnings)
+    (diagram, is_discrete), parameters = read_matrix_file(source, warnings)
     warnings += _unreachable(diagram, Location(str(path)))[:_MOST_UNREACHABLE]
     scope = MeasureScope(parameters, {}, diagram)
-    return _record({}, path.stem, parameters, {}, diagram, scope, warnings)
+    return _record({}, path.stem, parameters, {}, diagram, scope, warnings, is_discrete)
 
 
 def parse_model(
@@ -204,10 +205,7 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
             return read_renewal(section, parameters, laws, found, as_printed)
         if forms[0] == "diagram":
             diagram = read_diagram(section, Scope(parameters, laws))
-        elif forms[0] == "matrix":
-            from derive.language.models.matrices.section import read_matrix
-
-            diagram = read_matrix(section, parameters, found)
+            diagram = as_steps(diagram, found) if is_discrete else diagram
         else:
             from derive.language.models.differential import read_differential
 
@@ -217,9 +215,12 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
 
     section = fields[forms[0]]
     if forms[0] == "matrix":
-        chain = read_system(section, warnings)
+        from derive.language.models.matrices.section import read_matrix
+
+        chain, is_discrete = read_matrix(section, parameters, warnings, stated_discrete(fields))
+        warnings += _unreachable(chain, section.location())
         scope = MeasureScope(parameters, laws, chain)
-        return _record(fields, name, parameters, laws, chain, scope, warnings)
+        return _record(fields, name, parameters, laws, chain, scope, warnings, is_discrete)
     if blocks := ranged_blocks(section):
         from derive.language.models.ranged.section import RangedSection
 
@@ -345,6 +346,8 @@ def _unrolled(
     warnings = list(notes)
     levels = max(levels or 0, ranged.least_levels(sizes)) if ranged.record.is_infinite else None
     system = ranged.unroll(sizes, levels, warnings)
+    if "diagram" in fields and stated_discrete(fields):
+        system = as_steps(system.as_diagram(), None)
     if isinstance(system, Diagram):
         warnings += idle_pauses(system)
         warnings += _unreachable(system, ranged.section.location())[:_MOST_UNREACHABLE]
@@ -367,7 +370,10 @@ def _record(
     system: AnySystem,
     scope: MeasureScope,
     warnings: list[str],
+    is_discrete: bool = False,
 ) -> ModelRecord:
+    """A matrix may show that it `is_discrete`, where the `fields` do not say so."""
+    scope.is_discrete = is_discrete or bool(stated_discrete(fields))
     measures = read_measures(fields.get("measures"), scope)
     title, source, remarks = (
         " ".join(fields[key].string().split()) if key in fields else ""
@@ -384,7 +390,7 @@ def _record(
         system,
         measures,
         tuple(warnings),
-        is_discrete=bool(stated_discrete(fields)),
+        is_discrete=scope.is_discrete,
     )
 
 

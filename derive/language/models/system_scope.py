@@ -57,7 +57,7 @@ class SystemScope(Scope):
         self.ranged: RangedSystem | None = None
         self.indexed: Mapping[str, int] = {}
         self.sizes: Mapping[str, int] = {}
-        self.is_symbolic = False
+        self.is_symbolic = self.is_discrete = False
         # Of a PRISM program: the states of each label, which are not listed if it `is_unexplored`.
         self.state_sets: Mapping[str, tuple[str, ...]] = {}
         self.is_unexplored = False
@@ -66,6 +66,7 @@ class SystemScope(Scope):
         """Know the measures, the members and the sizes of a model that has been read."""
         self._know({name: measure.expression for name, measure in model.measures.items()})
         self.state_sets, self.is_unexplored = model.state_sets, bool(model.unexplored)
+        self.is_discrete = model.is_discrete
         if model.ranged:
             self.ranged, self.indexed, self.sizes = model.ranged, model.ranged.indexed, model.sizes
 

@@ -195,11 +195,6 @@ def test_a_rounded_diagonal_is_worked_out_with_a_warning(read):
     [
         ("-1,1\n2,-3\n", "q.csv:2: the row of state 1 adds up to -1, not 0"),
         ("-a,a\nb,-c\n", "the row of state 1 adds up to"),
-        ("0.9,0.1\n0.5,0.5\n", "discrete time"),
-        ("0.33,0.33,0.33\n0.5,0.5,0\n0,1,0\n", "matrix of probabilities, as its rows"),
-        ("0.9,0.5\n0.1,0.5\n", "matrix of probabilities, as its columns"),
-        ("1 - p,p\nq,1 - q\n", "matrix of probabilities, as its rows"),
-        ("p,1 - p\nq,1 - q\n", "matrix of probabilities, as its rows"),
         (",0.1\n0.5,0.5\n", "Is this a matrix of probabilities"),
         ("90,10\n50,50\n", "Is this a matrix of probabilities"),
         ("Q =\n\n1.0e-03 *\n\n-1 1\n2 -2\n", "cells"),

@@ -16,8 +16,6 @@ from derive.model.traversal import nodes
 
 # The shares of a diagonal entry by which floating point, and a display of four digits, can miss.
 _FLOAT_ERROR, _DISPLAY_ERROR = Fraction(1, 10**12), Fraction(1, 1000)
-# How far from 1 the sum of a few probabilities with two decimals can be.
-_ROUNDED_PROBABILITIES = Fraction(1, 50)
 ASK_FOR_SOURCES = (
     "Add the line '# sources = rows' to the matrix if row i holds the rates out of state i, "
     "or '# sources = columns' if column i does."
@@ -74,8 +72,8 @@ def transitions_of(
     has_diagonal = any(row.diagonal not in (None, ZERO) for row in rows)
     if not has_diagonal:
         rows = [Line(None, row.rates) for row in rows]
-    columns = _transposed(rows)
-    _refuse_probabilities(rows, columns, places[0], warnings)
+        _warn_of_probabilities(rows, places[0], warnings)
+    columns = transposed(rows)
     if sources is None:
         sources = _orientation(rows, columns, places[0]) if has_diagonal else "rows"
         if sources == "columns":
@@ -92,34 +90,23 @@ def transitions_of(
     )
 
 
-def _refuse_probabilities(
-    rows: Lines, columns: Lines, place: Location, warnings: list[str]
-) -> None:
-    """Lines that add up to 1 are the steps of a chain in discrete time, if any step stays put."""
-    for kind, lines in (("rows", rows), ("columns", columns)):
-        if not all(_adds_up_to_one(line) for line in lines):
-            continue
-        if any(line.diagonal is not None for line in lines):
-            cause = f"this is a matrix of probabilities, as its {kind} add up to 1"
-            hint = "A chain in discrete time is not read. A generator has rates, and sums of 0."
-            raise DeriveError(cause, Location(place.file), hint)
-        if kind == "rows" and any(len(line.rates) > 1 for line in lines):
-            warnings.append(
-                f"{place.file}: the rows add up to 1, as in a matrix of probabilities, "
-                "but with no diagonal they are read as rates"
-            )
+def _warn_of_probabilities(rows: Lines, place: Location, warnings: list[str]) -> None:
+    """Rows with no diagonal that add up to 1 could be the steps of a chain in discrete time."""
+    if all(map(_adds_up_to_one, rows)) and any(len(row.rates) > 1 for row in rows):
+        warnings.append(
+            f"{place.file}: the rows add up to 1, as in a matrix of probabilities, "
+            "but with no diagonal they are read as rates"
+        )
 
 
 def _adds_up_to_one(line: Line) -> bool:
     total = line.total
     if not isinstance(total, Num):
         return is_zero(total - ONE)
-    is_positive = not isinstance(line.diagonal, Num) or line.diagonal.value >= 0
-    slack = _FLOAT_ERROR if line.diagonal is None else _ROUNDED_PROBABILITIES
-    return is_positive and abs(Fraction(total.value) - 1) <= slack
+    return abs(Fraction(total.value) - 1) <= _FLOAT_ERROR
 
 
-def _transposed(rows: Lines) -> Lines:
+def transposed(rows: Lines) -> Lines:
     columns = [Line(row.diagonal, {}) for row in rows]
     for i, row in enumerate(rows):
         for j, rate in row.rates.items():
@@ -167,6 +154,7 @@ def _check_sums(
     hint = "Mend it, or leave the diagonal empty to have it worked out."
     if not any(line.diagonal is not None and _has_minus(line.diagonal) for line in lines):
         hint = (
-            "A generator's diagonal is negative. Is this a matrix of probabilities, or of counts?"
+            "A generator's diagonal is negative. Is this a matrix of probabilities, or of counts? "
+            "The rows of one in discrete time add up to 1."
         )
     raise DeriveError(cause, places[i], hint)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from derive.errors import DeriveError, Location
 from derive.language.expressions.scope import Scope, spellings
@@ -20,6 +21,8 @@ from derive.language.models.matrices.captions import (
 from derive.language.models.matrices.cells import is_blank, with_plain_numbers
 from derive.language.models.matrices.generator import ASK_FOR_SOURCES, Line, transitions_of
 from derive.language.models.matrices.layout import Square, find_square
+from derive.language.models.matrices.probabilities import steps_of, stochastic_lines
+from derive.language.models.step_diagrams import as_steps
 from derive.language.tables.cells import is_number
 from derive.language.tables.grid import Grid, Row
 from derive.language.tables.sources import Source
@@ -28,7 +31,7 @@ from derive.language.text.spelling import GLUE, is_name, key_of, names_from_labe
 from derive.language.text.toml_file import Value
 from derive.model.expression import ONE, ZERO, Expr
 from derive.model.records import Parameter
-from derive.model.systems import Diagram
+from derive.model.systems import Diagram, Transition
 
 _TO_FROM = re.compile(r"to\W+from", re.I)
 # What may touch a LaTeX matrix and leave its value as it is: a relation, brackets and layout.
@@ -39,26 +42,38 @@ _MAY_PRECEDE = re.compile(r"(?:^|[=:.$]|\\\[|\\equiv|\\(?:begin|label|caption)\{
 _MAY_FOLLOW = re.compile(r"\Z|[.,;$]|\\\]|\\\\|\\(?:end|label|tag|eqno|caption)\b|\(\d")
 
 
-def read_matrix_file(source: Source, warnings: list[str]) -> tuple[Diagram, dict[str, Parameter]]:
+class MatrixChain(NamedTuple):
+    diagram: Diagram
+    is_discrete: bool
+
+
+def read_matrix_file(
+    source: Source, warnings: list[str]
+) -> tuple[MatrixChain, dict[str, Parameter]]:
     """The chain, which starts in its first state, and a parameter for each name in its cells."""
     square, sources = _square(source, warnings)
     parameters: dict[str, Parameter] = {}
-    return _diagram(square, sources, parameters, warnings), parameters
+    return _chain(square, sources, parameters, warnings, None), parameters
 
 
-def read_matrix(section: Value, parameters: dict[str, Parameter], warnings: list[str]) -> Diagram:
-    """The chain of a [matrix]. Names that its cells use are added to `parameters`."""
+def read_matrix(
+    section: Value, parameters: dict[str, Parameter], warnings: list[str], is_discrete: bool | None
+) -> MatrixChain:
+    """The chain of a [matrix]. Names that its cells use are added to `parameters`.
+
+    Unless the file says whether time `is_discrete`, the sums of the matrix do.
+    """
     fields = section.table(("rates", "file", "sheet", "states", "start", "sources"))
     square, sources = _given_square(fields, section, warnings)
     if "sources" in fields:
         sources = checked_sources(fields["sources"].string(), fields["sources"].location())
     if "states" in fields:
         square = replace(square, names=_given_names(fields["states"], square))
-    diagram = _diagram(square, sources, parameters, warnings)
+    chain = _chain(square, sources, parameters, warnings, is_discrete)
     if "start" not in fields:
-        return diagram
-    start = read_start(fields["start"], spellings(diagram.states), Scope(parameters))
-    return replace(diagram, start=start)
+        return chain
+    start = read_start(fields["start"], spellings(chain.diagram.states), Scope(parameters))
+    return chain._replace(diagram=replace(chain.diagram, start=start))
 
 
 def _square(source: Source, warnings: list[str]) -> tuple[Square, str | None]:
@@ -167,9 +182,13 @@ def _state_names(square: Square) -> list[str]:
     return states
 
 
-def _diagram(
-    square: Square, sources: str | None, parameters: dict[str, Parameter], warnings: list[str]
-) -> Diagram:
+def _chain(
+    square: Square,
+    sources: str | None,
+    parameters: dict[str, Parameter],
+    warnings: list[str],
+    is_discrete: bool | None,
+) -> MatrixChain:
     states, rows = _state_names(square), with_plain_numbers(square.rows)
     values = _values(rows, parameters)
     lines = []
@@ -179,12 +198,48 @@ def _diagram(
         lines.append(Line(None if is_blank(row.cells[i]) else values[row.cells[i]], rates))
     places = [row.location for row in rows]
     has_diagonal = any(line.diagonal not in (None, ZERO) for line in lines)
-    if sources is None and not has_diagonal:
-        _check_rows_are_sources(square, Location(places[0].file), warnings)
-    transitions = transitions_of(lines, states, places, sources, warnings)
-    if not transitions:
-        raise DeriveError("the matrix has no rate off its diagonal", places[0])
-    return Diagram(tuple(states), {states[0]: ONE}, transitions)
+    where, whole = (
+        Location(places[0].file),
+        stochastic_lines(lines) if has_diagonal or is_discrete else [],
+    )
+    if whole and is_discrete is False:
+        cause = f"this is a matrix of probabilities, as its {whole[0]} add up to 1"
+        raise DeriveError(cause, where, 'Write time = "discrete". A generator has sums of 0.')
+    is_discrete = bool(is_discrete or whole)
+    transitions: tuple[Transition, ...]
+    if is_discrete:
+        sources = sources or _sources_of_steps(square, whole, where, warnings)
+        transitions = steps_of(lines, states, places, sources)
+    else:
+        if sources is None and not has_diagonal:
+            _check_rows_are_sources(square, where, warnings)
+        transitions = transitions_of(lines, states, places, sources, warnings)
+    if all(move.source == move.target for move in transitions):
+        entry = "probability" if is_discrete else "rate"
+        raise DeriveError(f"the matrix has no {entry} off its diagonal", places[0])
+    diagram = Diagram(tuple(states), {states[0]: ONE}, transitions)
+    return MatrixChain(
+        _without_zeros(as_steps(diagram, warnings)) if is_discrete else diagram, is_discrete
+    )
+
+
+def _without_zeros(diagram: Diagram) -> Diagram:
+    return replace(diagram, transitions=tuple(m for m in diagram.transitions if m.weight != ZERO))
+
+
+def _sources_of_steps(
+    square: Square, whole: Sequence[str], where: Location, warnings: list[str]
+) -> str:
+    """The rows, unless the columns alone are `whole`: add up to 1."""
+    if list(whole) == ["columns"]:
+        warnings.append(
+            f"{where.file}: the columns add up to 1, not the rows, "
+            "so column i is read as the probabilities out of state i"
+        )
+        return "columns"
+    if list(whole) != ["rows"]:
+        _check_rows_are_sources(square, where, warnings)
+    return "rows"
 
 
 def _check_rows_are_sources(square: Square, where: Location, warnings: list[str]) -> None:

@@ -72,6 +72,7 @@ class RangedDiagram:
     def unroll(self, values: Values, cut: Cut) -> Diagram:
         self._check_size(values)
         moves: list[StateMove[State]] = []
+        cut_off: list[StateMove[State]] = []
         pieces = _Pieces(values)
         for move in self.transitions:
             values.location = move.location
@@ -102,7 +103,12 @@ class RangedDiagram:
                             pause=move.pause,
                         )
                     )
+                else:
+                    cut_off.append(StateMove(source, source, weight, location=move.location))
         pieces.check_gaps(moves)
+        # In discrete time, a row with an arrow to its own state must still add up to 1 at the cut.
+        staying = {move.source for move in moves if move.source == move.target and not move.clock}
+        moves += [move for move in cut_off if move.source in staying]
         sources = {move.source for move in moves}
         for source, target, _, _, _, location, *_ in moves:
             if target not in sources and min(target.indices, default=0) < 0:
