@@ -16,7 +16,21 @@ from derive.algebra.identity import field_for, reduced, shortest
 from derive.algebra.inverse import Inverse
 from derive.algebra.rational import Budget, Field, Polynomial, Ratio
 from derive.model.display_operators import Kronecker
-from derive.model.expression import ONE, ZERO, Exp, Expr, Num, S, Sym, T, add, mul, power
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Exp,
+    Expr,
+    Mul,
+    Num,
+    S,
+    Sym,
+    T,
+    add,
+    mul,
+    power,
+    terms_of,
+)
 from derive.model.generating import at_z
 from derive.model.operators import Binomial
 from derive.model.traversal import nodes, rewrite, size
@@ -57,6 +71,18 @@ def with_powers(value: Expr) -> Expr:
         return power(1 + node.children[0] / T, T) if is_mode else None
 
     return rewrite(value, rule)
+
+
+def as_complements(node: Expr) -> Expr | None:
+    """A rule that turns a factor r - 1 into 1 - r, which is positive for a probability."""
+    if not isinstance(node, Mul):
+        return None
+    factors: list[Expr] = []
+    for base, n in node.powers:
+        terms = sorted(terms_of(base), key=lambda term: not isinstance(term, Num))
+        is_negative = isinstance(terms[0], Num) and terms[0].value < 0 and T not in nodes(base)
+        factors.append((-add(*(-term for term in terms)) if is_negative else base) ** n)
+    return mul(node.coefficient, *factors)
 
 
 def _step_weight(weight: Expr) -> Expr:
@@ -148,7 +174,7 @@ def _signed(field: Field, polynomial: Polynomial) -> Expr:
     if polynomial.is_zero():
         return ZERO
     sign = _sign(polynomial)
-    return sign * field.nested(sign * polynomial)
+    return sign * rewrite(field.nested(sign * polynomial), as_complements)
 
 
 def staying(leaving: Expr) -> Expr:

@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import cached_property
 from typing import assert_never
 
 from derive.emit.latex.latex_escape import formula_text
@@ -20,6 +21,7 @@ from derive.model.display_operators import (
     DividedDifference,
     Impulse,
     Integrand,
+    Kronecker,
     LawMoment,
     Mean,
     OfTime,
@@ -65,6 +67,7 @@ from derive.model.expression import (
     Unknown,
     kernel_subscript,
 )
+from derive.model.generating import generating_variable
 from derive.model.operators import (
     Accumulated,
     AtTime,
@@ -192,25 +195,30 @@ class TexPrinter(Printer):
             head = self.measure(node.letter)
             if not is_timed(known.expression if known else node.definition):
                 return head
+            operator, at = ("G", self(self._z)) if self.model.is_discrete else ("L", "s")
+            transform = f"\\mathcal{{{operator}}}[{head}]({at})"
             if not node.letter.isidentifier():
-                forms = {"t": head, "s": f"\\mathcal{{L}}[{head}](s)"}
+                forms = {"t": head, "s": transform}
                 return forms.get(self.when, f"[{head}]_{{t = {self.when}}}")
             if self.when != "s":
                 return f"{head}({self.when})"
-            return f"\\mathcal{{L}}[{head}](s)" if "rm{" in head else f"\\widetilde{{{head}}}(s)"
+            return transform if "rm{" in head else f"\\widetilde{{{head}}}({at})"
         if isinstance(node, NamedAfter):
             head = f"{symbol(node.letter)}_{{{formula_text(node.index, 'textit')}}}"
             return f"{head}({node.argument})" if node.argument else head
-        is_transform = node.argument in ("s", "0", "0,s") and node.role in (
-            Role.KERNEL,
-            Role.WEIGHT,
-        )
+        transformed, argument = ["s", "0", "0,s"], self.renamed.get(node.argument, node.argument)
+        if self.model.is_discrete:
+            transformed.append(self._z.name)
+            argument = {"0": "1", self._z.name: self(self._z)}.get(argument, argument)
+        is_transform = node.argument in transformed and node.role in (Role.KERNEL, Role.WEIGHT)
         head = indexed(
             node.letter, node.index, "tilde" if is_transform and not node.is_derivative else ""
         )
-        return (
-            f"{head}({self.renamed.get(node.argument, node.argument)})" if node.argument else head
-        )
+        return f"{head}({argument})" if argument else head
+
+    @cached_property
+    def _z(self) -> Sym:
+        return generating_variable(self.model)
 
     def quotient(self, above: list[str], below: list[str]) -> str:
         if self._inline:
@@ -247,7 +255,8 @@ class TexPrinter(Printer):
         """A sum or product sign reaches to the end of its term, so all but the last are bracketed."""
         shown = super().product_of(powers)
         for i, (base, n) in enumerate(powers[:-1]):
-            if isinstance(base, Iterated) and n == 1:
+            is_sum = self.model.is_discrete and isinstance(base, Total | Accumulated)
+            if (is_sum or isinstance(base, Iterated)) and n == 1:
                 shown[i] = self.group(shown[i])
         return shown
 
@@ -258,7 +267,7 @@ class TexPrinter(Printer):
 
     def power(self, base: Expr, exponent: Expr) -> str:
         shown = self.tight(base)
-        if isinstance(base, Accumulated | Definite) and shown.startswith("\\int"):
+        if isinstance(base, Accumulated | Definite) and shown.startswith(("\\int", "\\sum")):
             shown = self.group(shown)
         if "^" in shown and not shown.endswith("\\right)"):
             shown = f"{{{shown}}}" if isinstance(base, Sym | Named) else self.group(shown)
@@ -290,7 +299,25 @@ class TexPrinter(Printer):
             f"\\int_0^\\infty {self.integrand(node.rates, node.factors)} \\, d{self(self.variable)}"
         )
 
+    def _over_steps(self, node: Call) -> str | None:
+        """The operators that are sums and differences in discrete time."""
+        match node:
+            case Total(x):
+                inner = type(self)(self.model, "u", renamed={**self.renamed, "t": "u"})
+                return f"\\sum_{{u=0}}^{{{self(T)}-1}} {inner.operand(x)}"
+            case Accumulated(x, discount) if discount == ZERO:
+                return f"\\sum_{{t=0}}^\\infty {type(self)(self.model).operand(x)}"
+            case Rate(x):
+                return f"\\Delta {self.operand(x)}"
+            case Variance(x):
+                return self(Accumulated((2 * T + 1) * x, ZERO) - Accumulated(x, ZERO) ** 2)
+            case Kronecker(args=(t, k)):
+                return f"\\delta_{{{self(t)},{self(k)}}}"
+        return None
+
     def call(self, node: Call) -> str:
+        if self.model.is_discrete and (shown := self._over_steps(node)):
+            return shown
         match node:
             case Verbatim(Sym(name=latex)):
                 return latex
@@ -409,6 +436,8 @@ class TexPrinter(Printer):
             )
         )
         listed = ", ".join(arrows if len(arrows) <= _MOST_TRANSITIONS else [*arrows[:4], r"\ldots"])
+        if self.model.is_discrete:
+            return f"\\Pr\\{{{listed} \\text{{ from }} {t} \\text{{ to }} {t}+1\\}}"
         return f"\\mathrm{{rate}}\\{{{listed} \\text{{ at }} {t}\\}}"
 
     def distribution(self, law: Distribution) -> str:

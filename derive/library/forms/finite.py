@@ -140,6 +140,10 @@ class FiniteForms(Forms):
         from derive.emit.latex.derivation.sections import derivation_body
 
         fresh = Derivation(self.record, method, guard=self.model._guard)
+        if self.record.is_discrete:
+            from derive.emit.latex.derivation.discrete import discrete_body
+
+            return discrete_body(fresh, measures, writer)
         if fresh.phases.overlap(frozenset()):
             return overlap_body(fresh, measures, writer)
         return derivation_body(fresh, measures, writer)

@@ -50,6 +50,8 @@ class RangedForms(FiniteForms):
     def derivation(self, measures: Sequence[Measure], method: str | None, writer: Writer) -> str:
         from derive.emit.latex.derivation.ranged import ranged_body
 
+        if self.record.is_discrete:
+            return super().derivation(measures, method, writer)
         # Its sections choose their own methods, but one that does not apply is still refused.
         checked = Derivation(self.record, method, guard=self.model._guard)
         return ranged_body(checked.model, measures, writer, checked.guard)

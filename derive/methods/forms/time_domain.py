@@ -9,13 +9,14 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 
 from derive.algebra.identity import field_for
 from derive.algebra.inverse import Inverse, ResidueInverter, RootSum
 from derive.algebra.quadratics import Quadratic
 from derive.algebra.radicals import sign_of
 from derive.algebra.rational import DEFAULT_BUDGET, Budget
-from derive.algebra.sequences import sequence_of, with_powers
+from derive.algebra.sequences import as_complements, sequence_of, with_powers
 from derive.algebra.specializing import is_rational
 from derive.errors import NotApplicableError, TooLargeError, UnsuitableError
 from derive.methods.components.solver import ComponentSolver
@@ -26,7 +27,7 @@ from derive.methods.preparation.solver_inputs import terms_in
 from derive.methods.techniques.naming import Namer
 from derive.model.expression import Expr, Named, Num, Role, Sym, add
 from derive.model.operators import AtTime, Laplace, SolverQuestion, Total
-from derive.model.traversal import inline, laws_in, nodes, substitute
+from derive.model.traversal import inline, laws_in, nodes, rewrite_all, substitute
 
 _LETTERS = {
     "coefficient": "a e g",
@@ -45,6 +46,8 @@ class TimeForms:
         self.derivation = derivation
         self.namer = namer or derivation.solver.namer
         self._invert = ResidueInverter(self._name)
+        self._name_once = cache(self._name)
+        self._tidied: dict[Expr, Expr] = {}
 
     def _name(self, purpose: str, value: Expr) -> Named:
         argument = "s" if purpose in ("numerator", "denominator") else ""
@@ -88,12 +91,15 @@ class TimeForms:
         numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
         higher = tuple(part for part in inverse.sums if not part.roots())
         solved = [self._solved(part, numbers) for part in inverse.sums if part.roots()]
-        return add(replace(inverse, sums=higher).written(), *solved)
+        value = add(replace(inverse, sums=higher).written(), *solved)
+        if self.derivation.model.is_discrete:
+            return rewrite_all([value], as_complements, self._tidied)[0]
+        return value
 
     def _solved(self, part: RootSum, numbers: Mapping[Expr, Expr]) -> Expr:
-        quadratic = Quadratic(part, self._name)
         if self.derivation.model.is_discrete:
-            return with_powers(quadratic.in_radicals())
+            return with_powers(Quadratic(part, self._name_once).in_radicals())
+        quadratic = Quadratic(part, self._name)
         with suppress(TooLargeError, ZeroDivisionError):
             if sign_of(substitute(quadratic.square, numbers)) == -1:
                 return quadratic.oscillating()

@@ -78,6 +78,7 @@ class _Text:
         birth, death = (unused(model, letters)[0] for letters in (("a", "c", "f"), ("b", "d", "g")))
         context: dict[str, Any] = {
             "out": writer,
+            "is_discrete": model.is_discrete,
             "sizes": listed([math(show(size)) for size in sorted(chain.bounds.sizes, key=repr)]),
             "laws": listed(
                 [

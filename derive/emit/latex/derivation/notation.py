@@ -47,6 +47,18 @@ def law_table(model: ModelRecord, printer: TexPrinter, hazards: bool) -> Display
     ).without_blanks()
 
 
+def discrete_law_table(model: ModelRecord, printer: TexPrinter) -> DisplayGrid:
+    rows = [
+        [
+            math(printer.symbol(law.name)),
+            law.about,
+            math(printer.distribution(law.default)) if law.default else "",
+        ]
+        for law in model.laws.values()
+    ]
+    return DisplayGrid("lpl", ["Law", "Meaning", "Special case"], rows).without_blanks()
+
+
 def hazard_list(model: ModelRecord, printer: TexPrinter) -> Raw:
     """The hazard of each clock of a diagram, for a sentence."""
     clocks = dict.fromkeys(move.clock for move in model.system.transitions if move.clock)

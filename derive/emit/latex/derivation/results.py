@@ -132,19 +132,25 @@ class ResultsText:
                     [s for s in displays.printer.namer.labels if s in absorbing]
                 )
             )
-        transform = stated_transform(derivation, measure)
-        quotient = None if transform is None else self._quotients.of(measure)
-        if quotient is not None:
-            self._add_quotient(text, measure, quotient)
-        elif transform is not None:
-            text.transform = displays.display([(name, transform)], TexPrinter(self.model, "s"))
-            text.transform_where = displays.where(transform)
+        quotient = self.add_transform(text, measure)
         limit = stated_limit(derivation, measure)
         if isinstance(limit, StatedLimit):
             self._add_limit(text, measure, limit, quotient)
         else:
             text.refusal = limit.cause
         return text
+
+    def add_transform(self, text: MeasureText, measure: Measure) -> Quotient | None:
+        """Gives the quotient N(s) / D(s), if the transform is stated as one."""
+        transform = stated_transform(self.derivation, measure)
+        quotient = None if transform is None else self._quotients.of(measure)
+        if quotient is not None:
+            self._add_quotient(text, measure, quotient)
+        elif transform is not None:
+            in_s = TexPrinter(self.model, "s")
+            text.transform = self.displays.display([(self.name(measure), transform)], in_s)
+            text.transform_where = self.displays.where(transform)
+        return quotient
 
     def _add_quotient(self, text: MeasureText, measure: Measure, quotient: Quotient) -> None:
         displays, top, bottom = self.displays, quotient.numerator, quotient.denominator
