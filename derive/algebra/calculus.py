@@ -22,6 +22,7 @@ from derive.model.expression import (
     add,
     integral,
 )
+from derive.model.generating_functions import Pgf, PgfDifference, pgf, pgf_difference
 from derive.model.operators import (
     Binomial,
     Digamma,
@@ -69,6 +70,10 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
                 return add(
                     *(-visit(z) * integral([*node.rates, z], node.factors) for z in node.rates)
                 )
+            case Pgf(law, z):
+                return visit(z) * pgf(law, z, node.order + 1)
+            case PgfDifference(law):
+                return add(*(visit(z) * pgf_difference(law, [*node.knots, z]) for z in node.knots))
             case Exp(x):
                 return visit(x) * node
             case Log(x):

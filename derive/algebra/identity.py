@@ -30,6 +30,7 @@ from derive.model.expression import (
     split_coefficient,
     terms_of,
 )
+from derive.model.generating_functions import Pgf, PgfDifference, pgf
 from derive.model.integrals import basic_form
 from derive.model.operators import Cdf, Survival
 from derive.model.traversal import nodes, rewrite_all, size, without_dependents
@@ -69,6 +70,12 @@ def _independent(node: Expr) -> Expr | None:
         return _exponentials(normal(node.argument))
     if isinstance(node, Cdf):
         return 1 - Survival(*map(normal, node.args))
+    if isinstance(node, PgfDifference):
+        canonical = node.rebuild([normal(child) for child in node.children])
+        basic = canonical.quotient() if isinstance(canonical, PgfDifference) else canonical
+        return rewrite_all([basic], _independent)[0]
+    if isinstance(node, Pgf) and (z := normal(node.argument)) == ONE:
+        return rewrite_all([pgf(node.law, z, node.order)], _independent)[0]
     if isinstance(node, Call):
         return node.rebuild([normal(child) for child in node.children])
     return None

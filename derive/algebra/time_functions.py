@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from math import comb
 
+from derive.algebra import step_functions
 from derive.algebra.identity import is_zero, normal, shortest
 from derive.model.expression import (
     ONE,
@@ -68,14 +69,25 @@ def multiplied(first: TimeFunction, second: TimeFunction) -> TimeFunction:
 
 def transform(function: Iterable[Piece], at: Expr) -> Expr:
     """The Laplace transform at `at`. The factor exp(-at t) adds `at` to each rate."""
-    return add(*(c * integral([at + r for r in rates], factors) for c, rates, factors in function))
+    return add(*(_transform(piece, at) for piece in function))
+
+
+def _transform(piece: Piece, at: Expr) -> Expr:
+    if step_functions.has_step_factor(piece):
+        return step_functions.step_transform(piece, at)
+    return piece.coefficient * integral([at + r for r in piece.rates], piece.factors)
 
 
 def first_moment(function: Iterable[Piece]) -> Expr:
     """The integral of t times the function, which is -F'(0). The factor t repeats each rate in turn."""
-    return add(
-        *(c * integral([*rates, r], factors) for c, rates, factors in function for r in rates)
-    )
+    return add(*map(_first_moment, function))
+
+
+def _first_moment(piece: Piece) -> Expr:
+    if step_functions.has_step_factor(piece):
+        return step_functions.step_moment(piece)
+    c, rates, factors = piece
+    return add(*(c * integral([*rates, r], factors) for r in rates))
 
 
 def initial_value(function: Iterable[Piece]) -> Expr | None:
@@ -85,7 +97,8 @@ def initial_value(function: Iterable[Piece]) -> Expr | None:
         for p in function
         if len(p.rates) == 1 and all(f.kind != FactorKind.CDF for f in p.factors)
     ]
-    if any(factor.kind != FactorKind.SURVIVAL for piece in alive for factor in piece.factors):
+    tails = (FactorKind.SURVIVAL, *step_functions.MASS_OF_TAIL)
+    if any(factor.kind not in tails for piece in alive for factor in piece.factors):
         return None
     return add(*(piece.coefficient for piece in alive))
 
@@ -132,6 +145,11 @@ def derivative(function: TimeFunction) -> TimeFunction | None:
         pieces.append(Piece(-c * rates[0], rates, factors))
         if len(rates) > 1:
             pieces.append(Piece(c, rates[1:], factors))
+        if step_functions.has_step_factor(piece := Piece(c, rates, factors)):
+            if (change := step_functions.factor_change(piece)) is None:
+                return None
+            pieces += change
+            continue
         for factor in factors:
             if factor.kind not in (FactorKind.CDF, FactorKind.SURVIVAL):
                 return None
@@ -154,7 +172,10 @@ def tail(function: TimeFunction) -> TimeFunction | None:
             return gather(found)
         c, rates, factors = max(rest, key=lambda p: (_densities(p), not p.factors, len(p.rates)))
         densities = [factor for factor in factors if factor.kind == FactorKind.DENSITY]
-        if len(densities) == 1:
+        if step_functions.has_step_factor(leading := Piece(c, rates, factors)):
+            if (guess := step_functions.leading_tail(leading)) is None:
+                return None
+        elif len(densities) == 1:
             survival = Factor(densities[0].name, FactorKind.SURVIVAL)
             alive = (*_without(factors, densities[0]), survival)
             guess = Piece(c / alive.count(survival), rates, alive)
@@ -171,7 +192,8 @@ def tail(function: TimeFunction) -> TimeFunction | None:
 
 
 def _densities(piece: Piece) -> int:
-    return sum(factor.kind == FactorKind.DENSITY for factor in piece.factors)
+    kinds = (FactorKind.DENSITY, *step_functions.MASS_OF_TAIL.values())
+    return sum(factor.kind in kinds for factor in piece.factors)
 
 
 def stable(function: TimeFunction) -> TimeFunction:

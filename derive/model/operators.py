@@ -389,6 +389,13 @@ class Hazard(LawFunction):
     kind = FactorKind.HAZARD
 
 
+class Mass(LawFunction):
+    """P(X = k), for a law on the whole numbers."""
+
+    spelling = "mass"
+    kind = FactorKind.MASS
+
+
 LAW_FUNCTIONS: dict[FactorKind, type[LawFunction]] = {
     function.kind: function for function in (Cdf, Survival, Density, Hazard)
 }

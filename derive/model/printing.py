@@ -43,8 +43,9 @@ from derive.model.expression import (
     magnitude,
     split_coefficient,
 )
+from derive.model.generating_functions import Pgf, PgfDifference
 from derive.model.integrals import basic_form
-from derive.model.operators import Factorial, GammaFunction, Iterated, LawFunction
+from derive.model.operators import Factorial, GammaFunction, Iterated, LawFunction, Mass
 from derive.model.ranged import Member
 from derive.model.ranged_terms import Arrow, Clock, Each, Listing
 from derive.model.systems import TimeFunction
@@ -159,8 +160,12 @@ class Printer:
 
     def prepare(self, node: Expr) -> Expr:
         """What is printed for a node: integrals are spelt out, with their signs."""
-        if isinstance(node, Mul) and any(isinstance(c, Integral) for c in node.children):
+        if isinstance(node, Mul) and any(
+            isinstance(c, Integral | PgfDifference) for c in node.children
+        ):
             return node.rebuild([self.prepare(child) for child in node.children])
+        if isinstance(node, PgfDifference):
+            return node.quotient()
         if not isinstance(node, Integral) or not node.factors:
             return node
         explicit = readable(node, self.deepest)
@@ -269,6 +274,11 @@ class Printer:
                 return node.law
             case Factorial(n):
                 return self.tight(n) + "!"
+            case Pgf(law, z):
+                primes = "'" * node.order
+                return f"pgf{primes}({law}, {self(z)})"
+            case Mass(law, k):
+                return f"mass({law}, {self(k)})"
             case LawFunction(law, x) if node.kind != FactorKind.HAZARD:
                 name = self.law_function(Factor(law, node.kind)).removesuffix("(t)")
                 return f"{name}({self(x)})"

@@ -11,6 +11,7 @@ from typing import Generic, TypeVar, assert_never
 from derive.errors import DeriveError, TooLargeError, did_you_mean
 from derive.language.expressions.discrete import DISCRETE_FUNCTIONS, discrete_call
 from derive.language.expressions.syntax import Node, NodeKind, parse
+from derive.language.expressions.whole_laws import WHOLE_LAW_USAGE, whole_law_term
 from derive.language.text import input_limits, numbers
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import key_of
@@ -124,6 +125,9 @@ class Scope:
 
     def is_function(self, name: str, following: str) -> bool:
         """Whether `name`, before the text `following`, is a call and not a factor of a product."""
+        if name in WHOLE_LAW_USAGE and not self.has_function(name):
+            law, comma, _ = following[1:].partition(",")
+            return bool(comma and law.strip() in self.laws) or not self.knows(name)
         if not self.has_function(name):
             return name in DISCRETE_FUNCTIONS and following != "*" and not self.knows(name)
         if name not in self.parameters:
@@ -247,6 +251,8 @@ class Scope:
             return power(x, Fraction(1, 2)) if name == "sqrt" else Log(x)
         if name in DISCRETE_FUNCTIONS and not marks and not self.has_function(name):
             return discrete_call(node, self)
+        if name in WHOLE_LAW_USAGE and not self.has_function(name):
+            return self._whole_law_call(node)
         if name == "mean" and not marks:
             return mean_of(self.pick(self.only_argument(node), self.laws, "law"))
         if name not in self.law_functions:
@@ -263,6 +269,13 @@ class Scope:
         if marks or not (isinstance(argument, Sym) and argument.name in self.variables):
             raise self.error(node, f"{self.text_of(node)} has no meaning here", self.law_hint(law))
         return LAW_FUNCTIONS[kind](Sym(law), argument)
+
+    def _whole_law_call(self, node: Node) -> Expr:
+        name, usage = node.value, WHOLE_LAW_USAGE[node.value]
+        if len(node.children) != 2 or node.marks.strip("'" * (name == "pgf")):
+            raise self.error(node, f"{name} takes a law and a number", usage)
+        law = self.pick(node.children[0], self.laws, "law")
+        return whole_law_term(name, law, self.build(node.children[1]), len(node.marks))
 
     def law_hint(self, law: str) -> str:
         return f"A law gives the constants mean({law}) and {law}~(z), and functions of time or age."

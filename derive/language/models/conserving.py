@@ -16,6 +16,8 @@ from derive.model.records import LawDeclaration
 from derive.model.systems import Diagram, Transition
 
 _OFFER = "To solve the equations as they stand, add --as-printed."
+_NOT_AS_PRINTED = "In discrete time, such equations cannot be solved as printed."
+_COMPLEMENTS = 'If q stands for 1 - p, declare it so: q = "1 - p" under [parameters].'
 
 
 def build_diagram(
@@ -28,6 +30,9 @@ def build_diagram(
 
     Without, all faults are reported, with an `offer` of that option if it would help.
     """
+    ending = _OFFER if offer else None
+    if equations.is_discrete:
+        ending, as_printed = _NOT_AS_PRINTED if as_printed else _COMPLEMENTS, False
     try:
         diagram = _as_they_stand(equations, laws)
     except DeriveError as obstacle:
@@ -40,7 +45,7 @@ def build_diagram(
             if move.clock:
                 check_probability(move.weight, move.location)
     elif not as_printed:
-        raise _together(faults(equations, laws), _OFFER if offer else None)
+        raise _together(faults(equations, laws), ending)
     return diagram
 
 

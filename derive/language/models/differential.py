@@ -11,6 +11,7 @@ from derive.language.expressions.scope import AGES, Names
 from derive.language.models.balance import balanced_states, is_steady, with_time
 from derive.language.models.conserving import build_diagram
 from derive.language.models.diagram import check_start
+from derive.language.models.differences import counted_in_t, stationary_as_steps, without_rounding
 from derive.language.models.hazard_expressions import with_hazard_names
 from derive.language.models.linear_equations import IrregularTerm, LinearEquations, Row
 from derive.language.models.missing_flows import lost_flows, redundant_equation
@@ -29,6 +30,7 @@ from derive.model.systems import Diagram, Notation, Transition
 
 _QUOTIENT = re.compile(rf"\bd\s*({NAME_CHARACTER}+\s*\([^()]{{1,20}}\))\s*/\s*d([txyzu])\b")
 _APPLIED = re.compile(rf"({NAME})\s*'?\s*[(\[{{]\s*(?:([xyzu0])\s*,\s*)?t\s*[)\]}}]")
+_STEPPED = re.compile(rf"({NAME})\s*'?\s*[(\[{{]\s*(?:([xyzu0])\s*,\s*)?t[\s\d+-]*[)\]}}]")
 
 
 def read_differential(
@@ -38,6 +40,17 @@ def read_differential(
     as_printed: bool = False,
 ) -> Diagram:
     return diagram_of(read_equations(section, parameters, laws), laws, as_printed)
+
+
+def read_differences(
+    section: Value,
+    parameters: Mapping[str, Parameter],
+    laws: Mapping[str, LawDeclaration],
+    warnings: list[str],
+    as_printed: bool = False,
+) -> Diagram:
+    """Equations in discrete time, as the diagram of their probabilities per step."""
+    return diagram_of(read_equations(section, parameters, laws, warnings), laws, as_printed)
 
 
 def with_derivatives_first(text: Snippet) -> Snippet:
@@ -55,12 +68,19 @@ def diagram_of(
 
 
 def read_equations(
-    section: Value, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]
+    section: Value,
+    parameters: Mapping[str, Parameter],
+    laws: Mapping[str, LawDeclaration],
+    step_warnings: list[str] | None = None,
 ) -> LinearEquations:
+    """Time is discrete if there is a list for the warnings that only difference equations give."""
     fields = section.table(("equations", "lost"))
     block = required(fields, "equations", section)
     text = with_derivatives_first(with_hazard_names(block.snippet(), laws))
     scope = StateScope(parameters, laws)
+    scope.is_discrete = step_warnings is not None
+    if scope.is_discrete:
+        text = counted_in_t(text, parameters)
     found = Statements(scope, is_steady(text))
     if found.is_steady:
         text = with_time(text, scope)
@@ -69,7 +89,10 @@ def read_equations(
         raise block.error(
             "there are no equations", "Write one a line: p0'(t) = -lambda p0(t) + mu p1(t)"
         )
-    found.read(statements(text))
+    lines = statements(text)
+    found.read(stationary_as_steps(lines) if scope.is_discrete and found.is_steady else lines)
+    if step_warnings is not None and "lost" not in fields and len(found.rows) == len(mentions):
+        found.rows = without_rounding(found.rows, step_warnings)
     unaged = [state for state in mentions if state not in scope.ages]
     balances, has_rates = balanced_states(found.balances, unaged)
     found.rows[:0] = balances
@@ -81,7 +104,7 @@ def assembled(
 ) -> LinearEquations:
     """The rows as flows between states, with what `lost` or a normalising condition implies."""
     scope, rows, block = found.scope, found.rows, fields["equations"]
-    equations = LinearEquations(ages=scope.ages)
+    equations = LinearEquations(ages=scope.ages, is_discrete=scope.is_discrete)
     for row in in_the_age(rows, set(scope.ages), found.begun) if found.is_remaining else rows:
         _add_row(row, scope, equations)
     if found.normalising:
@@ -175,7 +198,7 @@ def find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
     """Every undeclared name that is applied to t is a state. Gives the first mention of each."""
     mentions: dict[str, Snippet] = {}
     states: Names[str] = scope.states
-    for match in _APPLIED.finditer(text.text):
+    for match in (_STEPPED if scope.is_discrete else _APPLIED).finditer(text.text):
         name, age = match.groups()
         if scope.has_function(name) and name not in states:
             continue

@@ -222,9 +222,7 @@ class KernelScope(Scope):
             or name in ("s", "t")
         ):
             raise line.error(f"{name} is defined twice, or is a name in use")
-        value = without_integrals(
-            written.argument if isinstance(written, TimesDt) else written, line
-        )
+        value = self.resolved(written.argument if isinstance(written, TimesDt) else written, line)
         if passage and name[0] == "Q":
             function, written = self._density(value, name, line), TimeDerivative(written)
         else:
@@ -235,6 +233,10 @@ class KernelScope(Scope):
         else:
             self.known[name] = name
             self.written[name] = written
+
+    def resolved(self, written: Expr, line: Snippet) -> Expr:
+        """An expression as typed, in functions of t and their convolutions."""
+        return without_integrals(written, line)
 
     def _density(self, cdf: Expr, name: str, line: Snippet) -> TimeFunction:
         """The derivative of a Q. That of an integral is its integrand, and needs no closed form."""

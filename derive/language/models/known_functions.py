@@ -30,6 +30,7 @@ from derive.model.expression import (
     Expr,
     Factor,
     FactorKind,
+    Pow,
     Sym,
     T,
     exp,
@@ -38,7 +39,8 @@ from derive.model.expression import (
     mul,
     negated,
 )
-from derive.model.operators import Density, Hazard, LawFunction, Survival
+from derive.model.generating_functions import Pgf, PgfDifference
+from derive.model.operators import Density, Hazard, LawFunction, Mass, Survival
 from derive.model.systems import Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite
 
@@ -54,8 +56,12 @@ def is_symbolic(function: TimeFunction) -> bool:
 
 
 def varies(node: Expr) -> bool:
-    """Whether a node is a basic function of t: t, exp(a t), or one of a law or of the kernel."""
+    """Whether a node is a basic function of t: t, exp(a t), q^t, or one of a law or of the kernel."""
     if isinstance(node, Exp):
+        return T in nodes(node)
+    if isinstance(node, Pow):
+        return T in nodes(node.exponent)
+    if isinstance(node, Mass | Pgf | PgfDifference):
         return T in nodes(node)
     functions = LawFunction | KernelDensity | KernelCdf | KnownFunction | Convolution
     return node == T or isinstance(node, functions)
@@ -125,6 +131,10 @@ def _product(factors: list[Expr], line: Snippet, plain: Mapping[str, TimeFunctio
         match call:
             case Exp(argument):
                 factor = _exponential(argument, line)
+            case Pow() | Mass() | Pgf():
+                hint = f'{_FORM} If t counts steps, put time = "discrete" at the top of the file.'
+                cause = f"{call!r} has no Laplace transform here"
+                raise line.error(cause, hint, kind=NotApplicableError)
             case LawFunction(law):
                 factor = (Piece(ONE, (ZERO,), (Factor(law, call.kind),)),)
             case Convolution():

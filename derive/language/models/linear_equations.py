@@ -49,3 +49,4 @@ class LinearEquations:
     carried: list[tuple[Transition, Snippet]] = field(default_factory=list)
     irregular: list[IrregularTerm] = field(default_factory=list)
     notation: Notation = field(default_factory=Notation)
+    is_discrete: bool = False  # The rows are P(t+1) - P(t), and their rates are probabilities.

@@ -62,6 +62,9 @@ class _Mender:
 
     def __init__(self, equations: LinearEquations, laws: Mapping[str, LawDeclaration]):
         self.equations, self.laws = equations, laws
+        is_discrete = equations.is_discrete
+        self.noun = "probability" if is_discrete else "rate"
+        self.at = "with the probability" if is_discrete else "at the rate"
         self.position = {state: i for i, state in enumerate(equations.states)}
         self.taken: dict[Way, list[Transition]] = {}
         self.gaps: dict[Way, Expr] = {
@@ -138,7 +141,7 @@ class _Mender:
             written = self._term(move.weight, old, move.target, keeps_age)
             yield DeriveError(
                 f"probability is not conserved: {move.target} gains {written}, which {move.source} "
-                f"does not lose, and no state gains what {way[0]} loses at the rate "
+                f"does not lose, and no state gains what {way[0]} loses {self.at} "
                 f"{self._rate(weight, way)}",
                 move.location,
                 f"Write {self._term(weight, way, move.target, keeps_age)} in place of {written}.",
@@ -182,14 +185,14 @@ class _Mender:
         if looks_negative(gap):
             rate = self._rate(shortest(negated(gap)), way)
             return (
-                f"probability is created: other equations take the rate {rate} from {state}, "
+                f"probability is created: other equations take the {self.noun} {rate} from {state}, "
                 "but its own does not lose it"
             )
         if _is_loss(gap):
             rate = self._rate(shortest(gap), way)
-            return f"probability is lost: {state} is left at the rate {rate} into no state"
+            return f"probability is lost: {state} is left {self.at} {rate} into no state"
         return (
-            f"probability is not conserved: {state} is left at the rate {self._rate(leaving, way)}, "
+            f"probability is not conserved: {state} is left {self.at} {self._rate(leaving, way)}, "
             f"but other equations take {self._rate(self._total(way), way)} from it"
         )
 
@@ -209,8 +212,11 @@ class _Mender:
                 changes.append(f"remove the term in {state} from {where}")
             elif _is_loss(weight) and len(terms_of(weight)) <= len(terms_of(normal(move.weight))):
                 old, new = (self._rate(each, way) for each in (move.weight, weight))
-                changes.append(f"change the rate {old} to {new} in {where}")
-        if looks_negative(gap) and not looks_negative(leaving) and (not clock or leaving == ZERO):
+                changes.append(f"change the {self.noun} {old} to {new} in {where}")
+        if self.equations.is_discrete:
+            old, new = (repr(shortest(1 + negated(each))) for each in (leaving, total))
+            changes.append(f"change the probability of staying in {state} from {old} to {new}")
+        elif looks_negative(gap) and not looks_negative(leaving) and (not clock or leaving == ZERO):
             missing = ONE if clock else shortest(negated(gap))
             rest = " and make the shares of it add up to 1" if clock and total != ONE else ""
             changes.insert(0, f"add {self._rate(missing, way)} to its outflow{rest}")

@@ -191,14 +191,16 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
     if is_discrete and forms == ["components"]:
         hint = "Give the system as a [diagram], with a probability per step on each arrow."
         raise fields["time"].error("components fail and are repaired in continuous time", hint)
-    if is_discrete and forms[0] in ("differential", "renewal"):
-        raise fields["time"].error(f"[{forms[0]}] is read only in continuous time")
     if forms == ["components"]:
         return _of_components(top, name, parameters, laws, tuple(warnings), {})
     if "system" in fields:
         raise fields["system"].error("[system] belongs with [components]")
 
     def read_system(section: Value, found: list[str]) -> AnySystem:
+        if forms[0] == "renewal" and is_discrete:
+            from derive.language.models.step_renewal import read_step_renewal
+
+            return read_step_renewal(section, parameters, laws, found, as_printed)
         if forms[0] == "renewal":
             from derive.language.models.renewal import read_renewal
 
@@ -206,6 +208,11 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
         if forms[0] == "diagram":
             diagram = read_diagram(section, Scope(parameters, laws))
             diagram = as_steps(diagram, found) if is_discrete else diagram
+        elif is_discrete:
+            from derive.language.models.differential import read_differences
+
+            diagram = read_differences(section, parameters, laws, found, as_printed)
+            diagram = as_steps(diagram, found)
         else:
             from derive.language.models.differential import read_differential
 
@@ -224,7 +231,7 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
     if blocks := ranged_blocks(section):
         from derive.language.models.ranged.section import RangedSection
 
-        ranged = RangedSection(section, forms[0], blocks, parameters, laws, as_printed)
+        ranged = RangedSection(section, forms[0], blocks, parameters, laws, as_printed, is_discrete)
         record = _unrolled(ranged, fields, name, tuple(warnings), ranged.sizes, None)
         if forms[0] == "differential" and (fault := _fault_at_other_sizes(ranged, record)):
             # Without transitions in the index, nothing is derived for every size.

@@ -16,7 +16,6 @@ from derive.language.models.convolutions import (
     has_term,
     has_unknown,
     is_stieltjes,
-    without_integrals,
 )
 from derive.language.models.exits import Exits, WrittenEquation
 from derive.language.models.implied_kernel import ImpliedKernel
@@ -56,7 +55,7 @@ _LINEAR = (
 )
 
 
-class _EquationScope(KernelScope):
+class EquationScope(KernelScope):
     """Adds UnknownFunction(name) and Convolution(left, right), and leaves undefined q's and M's symbolic."""
 
     def __init__(
@@ -103,7 +102,7 @@ class _EquationScope(KernelScope):
     def product(self, node: Node) -> Expr:
         """g(t) * M(t) is a convolution, since an unknown is never multiplied by a q or a law."""
         whole = super().product(node)
-        if self.bound or node.operators.count("*") != 1 or not has_unknown(whole):
+        if self.bound or node.operators.count("*") != 1:
             return whole
         at = node.operators.index("*")
         first = super().product(
@@ -112,12 +111,17 @@ class _EquationScope(KernelScope):
         second = super().product(
             node._replace(children=node.children[at:], operators=node.operators[at:])
         )
+        return Convolution(first, second) if self.are_convolved(first, second) else whole
+
+    def are_convolved(self, first: Expr, second: Expr) -> bool:
         known = second if has_unknown(first) else first
-        if any(
+        return has_unknown(first * second) and any(
             isinstance(part, KernelDensity | KernelCdf | Density | Cdf) for part in nodes(known)
-        ):
-            return Convolution(first, second)
-        return whole
+        )
+
+    def read_side(self, text: Snippet) -> Expr:
+        """The right side of an equation, as it is to be printed."""
+        return self.read(text)
 
 
 def read_renewal(
@@ -127,15 +131,17 @@ def read_renewal(
     warnings: list[str],
     as_printed: bool = False,
     texts: Mapping[str, Snippet] | None = None,
+    scope: EquationScope | None = None,
 ) -> Renewal:
     """Weibull laws that the kernel spells out are added to `laws`.
 
     `texts` take the place of the section's blocks, where ranges have been written out.
+    Another `scope` reads another notation.
     """
     fields = section.table(("kernel", "equations"))
     texts = texts or {key: field.snippet() for key, field in fields.items()}
     text = " ".join(snippet.text for snippet in texts.values())
-    scope = _EquationScope(parameters, laws, text)
+    scope = scope or EquationScope(parameters, laws, text)
     if "kernel" in texts:
         scope.define(texts["kernel"])
     block = required(fields, "equations", section)
@@ -163,11 +169,11 @@ def read_renewal(
     written = {}
     for unknown, (line, start) in sides.items():
         with mistakes:
-            written[unknown] = scope.read(line[start:])
+            written[unknown] = scope.read_side(line[start:])
     for unknown, side in written.items():
         with mistakes:
             line = sides[unknown][0]
-            reader.read(unknown, side, without_integrals(side, line), line)
+            reader.read(unknown, side, scope.resolved(side, line), line)
     mistakes.raise_any()
     rows = [reader.implied.with_exit(row) for row in reader.rows]
     exits = Exits(scope.kernel, scope.plain, scope.places, as_printed)
@@ -203,7 +209,7 @@ def _is_kernel(side: Mapping[Expr, Expr]) -> bool:
 class _RowReader:
     """Splits equations into their convolutions with unknowns and their forcing."""
 
-    def __init__(self, scope: _EquationScope):
+    def __init__(self, scope: EquationScope):
         self.scope = scope
         self.rows: list[WrittenEquation] = []
         self.implied = ImpliedKernel(scope, scope.unknowns)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import Mistakes
 from derive.language.models.balance import Flows, check_normalising
+from derive.language.models.differences import USAGE, is_step, step_row
 from derive.language.models.linear_equations import Row
 from derive.language.models.state_terms import StateForm, StateScope, StateTerm, linear_terms
 from derive.language.text.snippets import Snippet
@@ -50,6 +51,10 @@ class Statements:
                 f"the term {negated(constant)!r} creates probability from no state",
                 "Every term is a rate times the probability of a state.",
             )
+        elif is_step(terms):
+            self.rows.append(step_row(line, terms))
+        elif self.scope.is_discrete and not self.is_steady:
+            raise line.error("this joins no two steps, and is no initial value", USAGE)
         elif StateForm.TIME_DERIVATIVE in forms:
             self._add_equation(line, *_solved(line, terms, StateForm.TIME_DERIVATIVE)[:2])
         elif self.is_steady and StateForm.AGE_DERIVATIVE in forms:

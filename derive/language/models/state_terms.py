@@ -30,6 +30,8 @@ class StateForm(StrEnum):
     BOUNDARY = "boundary"  # p(0,t)
     INITIAL = "initial"  # p(0)
     INITIAL_DENSITY = "initial density"  # p(x,0)
+    NEXT = "t+1"  # p(t+1), in discrete time
+    PREVIOUS = "t-1"
 
 
 class StateTerm(NamedTuple):
@@ -51,6 +53,7 @@ class StateScope(Scope):
         super().__init__(parameters, laws)
         self.states: Names[str] = Names()
         self.ages: dict[str, str] = {}
+        self.is_discrete = False
 
     def has_function(self, name: str) -> bool:
         return name in self.states or name == "int" or super().has_function(name)
@@ -66,6 +69,8 @@ class StateScope(Scope):
         return super().undeclared(node)
 
     def derivative(self, node: Node) -> Expr:
+        if self.is_discrete:
+            raise self.error(node, "discrete time has no derivatives", "Write P0(t+1) - P0(t).")
         return Differential(Sym(node.value[-1]))
 
     def call(self, node: Node) -> Expr:
@@ -88,6 +93,11 @@ class StateScope(Scope):
         name = self.states[node.value]
         argument: str  # The age variable of a density, or else the StateForm.
         match arguments:
+            case [step] if self.is_discrete and step.replace(" ", "") in ("t+1", "t-1"):
+                argument = StateForm(step.replace(" ", ""))
+            case _ if self.is_discrete and (node.marks or arguments not in (["t"], ["0"])):
+                hint = f"In discrete time, write {name}(t+1), {name}(t), {name}(t-1) or {name}(0)."
+                raise self.error(node, f"{self.text_of(node)} has no meaning", hint)
             case ["t"]:
                 argument = StateForm.TOTAL
             case ["0"]:

@@ -46,11 +46,11 @@ def _recognise(line: Snippet, form: str, is_declared: Callable[[str], bool]) -> 
         )
         return line.error("an equation over a small step of time is not read", hint, match.start())
     if match := _DISCRETE.search(text):
-        hint = (
-            "Time is continuous here. For steps of fixed length, declare a deterministic law and "
-            "write 'A -> B : Step with p' under [diagram]; or give rates, as in P0'(t) = -a P0(t)."
-        )
-        return line.error("an equation in discrete time is not read", hint, match.start())
+        hint = 'Put time = "discrete" at the top of the file, above its first section.'
+        if form == "diagram":
+            hint = 'Equations belong under [differential], with time = "discrete" at the top.'
+        cause = "this equation is in discrete time, and the model is not"
+        return line.error(cause, hint, match.start())
     vector = _VECTOR_EQUATION.fullmatch(text) or _VECTOR_BALANCE.fullmatch(text)
     if _LISTED_MATRIX.search(text) or (
         vector and not is_declared(vector["right"] or vector["left"])

@@ -41,6 +41,7 @@ from derive.model.expression.kernel_symbols import (
     passage_time,
 )
 from derive.model.expression.law_integrals import (
+    STEP_KINDS,
     Entry,
     Factor,
     FactorKind,
@@ -65,6 +66,7 @@ __all__ = [
     "IMPORTANCES",
     "INFINITY",
     "ONE",
+    "STEP_KINDS",
     "ZERO",
     "Add",
     "AnyTerm",

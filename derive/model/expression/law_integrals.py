@@ -31,6 +31,15 @@ class FactorKind(StrEnum):
     CDF = "cdf"
     HAZARD = "hazard"  # Only in equations as they are written, never under an integral.
     SYMBOLIC = "symbolic"  # A kernel function that the model leaves undefined, or an `Entry`.
+    # Of a law X on the whole numbers, at the step t. These too are never under an integral.
+    MASS = "mass"  # P(X = t)
+    NEXT_MASS = "next mass"  # P(X = t + 1), of a law that has no mass at 0
+    REACHED = "reached"  # P(X >= t)
+    PASSED = "passed"  # P(X > t)
+    GENERATING = "generating"  # No function of time: E[z^X].
+
+
+STEP_KINDS = (FactorKind.MASS, FactorKind.NEXT_MASS, FactorKind.REACHED, FactorKind.PASSED)
 
 
 class Factor(NamedTuple):

@@ -12,6 +12,7 @@ from derive.algebra.collecting import collect, factors_of
 from derive.errors import Mistakes
 from derive.language.expressions.scope import AGES
 from derive.language.models.balance import Flows, balance_row, candidates, is_solved, is_steady
+from derive.language.models.differences import stationary_as_steps
 from derive.language.models.differential import find_states, with_derivatives_first
 from derive.language.models.hazard_expressions import with_hazard_names
 from derive.language.models.linear_equations import Row
@@ -114,6 +115,8 @@ class RangedEquations:
         texts = [with_derivatives_first(text.sub(_NAME, applied)) for text in texts]
         if not re.search(r"\( *[xyzu] *, *t *\)", whole) and re.search(r"\( *t *, *[xyzu]", whole):
             texts = [with_age_first(text + " (t,x)")[: -len(" (t,x)")] for text in texts]
+        if scope.is_discrete and self.is_steady:
+            texts = stationary_as_steps(texts)
         return [replace(s, text=text.strip()) for s, text in zip(kept, texts, strict=True)]
 
     def _without_dots(self, statement: Statement) -> Snippet:

@@ -198,7 +198,7 @@ def unroll_equations(
             cause = "equations of two terms must join the states one by one, without gap or cycle"
             raise values.error(cause, "Write the balance of each state.")
     scope = StateScope(equations.reader.parameters, equations.laws)
-    scope.ages = unroller.ages
+    scope.ages, scope.is_discrete = unroller.ages, equations.scope.is_discrete
     states = in_order(list(unroller.mentions))
     mentions = {str(state): unroller.mentions[state][0] for state in states}
     for name in mentions if "lost" in fields else ():

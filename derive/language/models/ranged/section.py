@@ -14,6 +14,7 @@ from derive.language.models.ranged.statements import StatementReader
 from derive.language.models.ranged.transitions import RangedDiagram
 from derive.language.models.ranged.values import Cut, Values
 from derive.language.models.renewal import read_renewal
+from derive.language.models.step_renewal import read_step_renewal
 from derive.language.models.unrolling import whole_size
 from derive.language.text.range_clauses import RangedLine
 from derive.language.text.toml_file import Value, required
@@ -46,6 +47,7 @@ class RangedSection:
         parameters: Mapping[str, Parameter],
         laws: dict[str, LawDeclaration],
         as_printed: bool,
+        is_discrete: bool = False,
     ):
         self.section, self.laws, self.as_printed = section, laws, as_printed
         self.parameters = dict(parameters)
@@ -53,6 +55,7 @@ class RangedSection:
         required(self.fields, "transitions" if form == "diagram" else "equations", section).string()
         self.reader = reader = StatementReader(blocks, self.parameters, form != "diagram")
         self.scope = scope = RangedScope(reader, laws)
+        scope.is_discrete = is_discrete
         self.statements: RangedDiagram | RangedEquations | RangedRenewal
         with reader.naming_members():
             if form == "diagram":
@@ -172,6 +175,7 @@ class RangedSection:
                     return diagram
                 case RangedRenewal():
                     texts = statements.written_out(values)
-                    return read_renewal(
+                    read = read_step_renewal if self.scope.is_discrete else read_renewal
+                    return read(
                         self.section, self.parameters, self.laws, warnings, self.as_printed, texts
                     )
