@@ -50,6 +50,10 @@ class Chart:
         return any(state.up is False for state in self.states)
 
     @property
+    def has_pauses(self) -> bool:
+        return any(arrow.pause for arrow in self.arrows)
+
+    @property
     def has_passing(self) -> bool:
         """Whether some state is not regenerative."""
         return any(state.regenerative is False for state in self.states)

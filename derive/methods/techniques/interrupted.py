@@ -33,13 +33,13 @@ from derive.model.expression import (
     add,
     kernel_subscript,
 )
-from derive.model.systems import Diagram
-from derive.model.traversal import size
+from derive.model.systems import Diagram, TimeFunction
+from derive.model.traversal import laws_in, size
 from derive.runtime.core.clock_states import ClockState
 from derive.runtime.core.periods import Move
 
-# What an excursion gives is named if it has more symbols than this.
-_LONGEST_UNNAMED = 7
+# What an excursion gives, and an outflow that holds it, are named if they have more symbols than these.
+_LONGEST_UNNAMED, _LONGEST_RATE = 7, 9
 
 
 class Earning(NamedTuple):
@@ -108,6 +108,23 @@ class Interrupted(Supplementary):
                     leaving.append(period.move(crossing, add(rate, *(-f for f in flows.values()))))
             self._folded[period, at] = Folded(period.cycle(inner, leaving), endings)
         return self._folded[period, at]
+
+    def _with_named_rates(self, function: TimeFunction, at: Expr) -> TimeFunction:
+        """An outflow that holds the transforms of pauses is long, and is written many times."""
+
+        def named(rate: Expr) -> Expr:
+            is_long = size(rate) > _LONGEST_RATE and bool(laws_in(rate))
+            return self._named(rate, at, "outflow with pauses", "r rho") if is_long else rate
+
+        return tuple(piece._replace(rates=tuple(map(named, piece.rates))) for piece in function)
+
+    def transform(self, function: TimeFunction, at: Expr) -> Expr:
+        return super().transform(self._with_named_rates(function, at), at)
+
+    def function(self, period: PausedPeriod, state: ClockState, at: Expr) -> TimeFunction:
+        """The probability of a state at each age, with the time in pauses discounted at `at`."""
+        found = self.folded(period, at).cycle.function(period.name(state))
+        return self._with_named_rates(found, at)
 
     def flows(self, period: PausedPeriod, at: Expr, by_entry: bool = False) -> dict[Arrival, Expr]:
         """For each entry into a period, or where it has no clock, for each unit of its probability."""

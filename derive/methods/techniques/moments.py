@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from derive.algebra.calculus import differentiate
-from derive.algebra.identity import reduced
+from derive.algebra.identity import normal, reduced
 from derive.algebra.rational import Budget
 from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.techniques.solver import Limit, Solver
-from derive.model.expression import INFINITY, ZERO, Expr, Named, Role, S, Term
+from derive.model.expression import INFINITY, ZERO, Expr, Integral, Named, Role, S, Term
 from derive.model.printing import reading_length
-from derive.model.traversal import rewrite, size, steps, substitute
+from derive.model.traversal import nodes, rewrite, size, steps, substitute
 
 # One fraction is looked for only where that is quick.
 _QUICK, _MOST_STEPS = Budget(terms=400, seconds=None), 100
@@ -31,12 +31,22 @@ def moment(solver: Solver, term: Term, discount: Expr, power: int) -> Limit:
     for _ in range(power):
         value = -differentiate(value, S)
     try:
-        value = substitute(value, {S: discount})
+        value = rewrite(substitute(value, {S: discount}), _with_like_rates)
     except ZeroDivisionError:
         raise NotApplicableError(
             "its moments need the survival function of each sojourn, which is not known here"
         ) from None
     return Limit(_readable(solver, value), plain.blocks, plain.conditions, plain.pivots)
+
+
+def _with_like_rates(node: Expr) -> Expr | None:
+    """At s = 0, a rate such as s + a - a E(s) may be 0, or equal to another, without looking so."""
+    if not isinstance(node, Integral) or not any(
+        isinstance(n, Named | Integral) for n in nodes(*node.rates)
+    ):
+        return None
+    spellings: dict[Expr, Expr] = {ZERO: ZERO}
+    return node.rebuild([spellings.setdefault(normal(rate), rate) for rate in node.rates])
 
 
 def variance(solver: Solver, survival: Term, in_steps: bool) -> Limit:

@@ -9,6 +9,7 @@ from typing import Any
 from derive.emit.latex import latex_escape
 from derive.emit.latex.derivation import notation
 from derive.emit.latex.derivation.blocks import entry_table
+from derive.emit.latex.derivation.interrupted import InterruptedText
 from derive.emit.latex.derivation.numerical import numerical_text
 from derive.emit.latex.derivation.opening import with_opening
 from derive.emit.latex.derivation.over_time import OverTimeText
@@ -26,8 +27,10 @@ from derive.methods.derivation import MOST_WORKED_STATES, Derivation, about
 from derive.methods.forms.cofactor_forms import CofactorForms
 from derive.methods.preparation.as_printed import is_as_printed, remainder_of
 from derive.methods.preparation.solver_inputs import terms_in
+from derive.methods.techniques.interrupted import Interrupted
 from derive.methods.techniques.regenerative import Regenerative
 from derive.methods.techniques.renewal_equations import WrittenEquations
+from derive.methods.techniques.solver import Solver
 from derive.methods.techniques.supplementary import Supplementary
 from derive.methods.techniques.worked_steps import long_run_blocks
 from derive.model.expression import ZERO, Term
@@ -107,6 +110,11 @@ def is_too_long(derivation: Derivation, chart: Chart, terms: Sequence[Term]) -> 
     return len(chart.states) > MOST_STATES or flows > MOST_STEPS
 
 
+def _text_by_ages(solver: Solver, displays: Displays) -> SupplementaryText | InterruptedText:
+    is_interrupted = isinstance(solver.technique, Interrupted)
+    return (InterruptedText if is_interrupted else SupplementaryText)(solver, displays)
+
+
 def worked_steps(
     derivation: Derivation,
     results: ResultsText,
@@ -120,12 +128,13 @@ def worked_steps(
     context: dict[str, Any] = {"has_long_run": has_long_run}
     limits = []
     if isinstance(technique, Supplementary):
-        text = SupplementaryText(solver, displays)
+        text = _text_by_ages(solver, displays)
         context["steps"] = text.context()
         # As printed, a state may have no limit, so each measure solves only what it needs.
         named = [] if remainder_of(model) or not has_long_run else text.limits()
         limits = [(name, solver.average(term)) for name, term in named]
-        terms = [term for _, term in named]
+        if solver.method == "supplementary":
+            terms = [term for _, term in named]
     else:
         context["steps"] = RegenerativeText(model, solver, displays, terms).context(
             results.measures, writer
