@@ -135,6 +135,7 @@ class Cell:
     inputs: Mapping[str, Fraction]
     printed: Printed
     derived: float
+    error: float = 0.0  # Relative, where `derived` has fewer digits than usual.
 
     @property
     def mark(self) -> str:
@@ -166,7 +167,9 @@ class Cell:
         if self.printed.value is None or math.isinf(self.derived):
             return 0.0 if self.printed.value is None and self.derived == math.inf else math.inf
         gap = abs(self.printed.value - Fraction(self.derived))
-        noise = abs(Fraction(self.derived)) / 10**_DERIVED_DIGITS
+        noise = abs(Fraction(self.derived)) * (
+            Fraction(1, 10**_DERIVED_DIGITS) + Fraction(self.error)
+        )
         return float(min(max(gap - noise, Fraction(0)) / self.printed.unit, _MOST_UNITS))
 
 

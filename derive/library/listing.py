@@ -102,7 +102,7 @@ class Listed:
 
     def _items(self, laws: Laws) -> Iterator[Formula | str]:
         """The formula of each measure, or the reason why it has none."""
-        overlaps: list[OverlappingClocksError] = []
+        overlaps: dict[str, OverlappingClocksError] = {}
         has_formula = False
         for measure in pick_measures(self.model._record, self.names, self.with_parts):
             if self.timed_only and not self.names and not is_timed(measure.expression):
@@ -118,14 +118,15 @@ class Listed:
                 return
             except NotApplicableError as error:
                 if isinstance(error, OverlappingClocksError) and not self.names:
-                    overlaps.append(error)  # A time to failure may end before the clocks overlap.
-                elif self.names or isinstance(error, UnsuitableError):
+                    overlaps[measure.name] = error  # A time to failure may end before the overlap.
+                    continue
+                if self.names or isinstance(error, UnsuitableError):
                     raise
                 yield error.cause
-        if overlaps and not has_formula:
-            raise overlaps[0]
-        if overlaps and overlaps[0].hint:
-            yield overlaps[0].hint
+        if first := next(iter(overlaps.values()), None):
+            if not has_formula:
+                raise first
+            yield textwrap.fill(f"{', '.join(overlaps)}: {first.cause}. {first.hint}", WIDTH)
 
 
 def _formulas(items: Sequence[Formula | str]) -> Iterator[Formula]:

@@ -40,11 +40,12 @@ class _BothSides:
     end: Mapping[str, Fraction]
     left: float
     right: float
+    error: float = 0.0  # Relative, where the values have fewer digits than usual.
 
     @property
     def margin(self) -> float:
         """Left minus right, relative to the larger; 0 for a tie."""
-        if math.isclose(self.left, self.right, rel_tol=_NOISE):
+        if math.isclose(self.left, self.right, rel_tol=max(_NOISE, self.error)):
             return 0.0
         gap = self.left - self.right
         if math.isinf(gap):
@@ -91,7 +92,8 @@ class _Comparison:
             ends = [point | {self.trend: point[self.trend] + step} for point in points]
         left = self.left.values([self.left.stated(end) for end in ends])
         right = self.right.values([self.right.stated(point) for point in points])
-        return list(map(_BothSides, points, ends, left, right))
+        error = max(self.left.error, self.right.error)
+        return [_BothSides(*own, error) for own in zip(points, ends, left, right, strict=True)]
 
     def judge(self, derivations: Derivations) -> Finding:
         claim, trials = self.claim, self.grid()

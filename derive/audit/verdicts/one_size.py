@@ -21,6 +21,7 @@ from derive.audit.findings import (
     Verdict,
     joined,
 )
+from derive.audit.verdicts.accuracy import overlap_error
 from derive.audit.verdicts.approximations import judge_approximation, unstated_approximation
 from derive.audit.verdicts.claimed_quantity import ClaimedQuantity
 from derive.audit.verdicts.rounded_formulas import rounding
@@ -161,7 +162,13 @@ def discrepancy(sample: Sample, printed: Expr) -> tuple[MpNumber, MpNumber]:
         gap = abs(value - derived)
         if gap <= absolute + relative * abs(derived):
             return value, 0
+        if sample.quantity.timed and gap <= _overlap_error(sample) * (1 + abs(derived)):
+            return value, 0
         return value, gap / max(abs(derived), abs(value))
+
+
+def _overlap_error(sample: Sample) -> float:
+    return max(overlap_error(m, sample.laws, sample.values) for m in sample.quantity.models)
 
 
 def _counterexample(

@@ -6,10 +6,12 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from derive.audit.findings import VERDICTS, Cell, Finding, Verdict
+from derive.audit.verdicts.accuracy import overlap_error
 from derive.audit.verdicts.claimed_quantity import is_other
 from derive.engines.base import Evaluation
 from derive.engines.kinds import engine_for, evaluation_for
@@ -45,6 +47,18 @@ class ColumnModel:
         self.defaults: dict[str, Fraction] = {}
         for model in (*claim.others.values(), claim.model):
             self.defaults |= Setting.defaults(model).values
+
+    @cached_property
+    def error(self) -> float:
+        """The relative error of the values, beyond rounding."""
+        values = {**self.defaults, **self.column.values}
+        return max(
+            (
+                overlap_error(model, {**model.default_laws, **self.claim.laws}, values)
+                for model, _ in self.parts.values()
+            ),
+            default=0.0,
+        )
 
     def _split(self, node: Expr) -> None:
         """Find the largest subexpressions that involve one model each, and prepare them."""
@@ -101,7 +115,7 @@ class ColumnModel:
         printed = self.column.cells
         derived = self.values(rows or [self.stated(inputs) for inputs, _ in printed])
         return [
-            Cell(self.column.name, inputs, cell, value)
+            Cell(self.column.name, inputs, cell, value, self.error)
             for (inputs, cell), value in zip(printed, derived, strict=True)
         ]
 

@@ -131,7 +131,7 @@ def prism_program(
     model: ModelRecord, laws: Mapping[str, Distribution], values: Mapping[str, Fraction]
 ) -> str:
     """Parameters without one of the `values` are left as open constants."""
-    model, planned, omitted = in_phases(model, laws), {}, {}
+    model, planned, omitted = in_phases(model, laws, values), {}, {}
     for name, measure in model.measures.items():
         try:
             planned[name] = inline(Planner(model).plan(measure.expression))

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from derive.algebra.rational import Budget
-from derive.errors import NotApplicableError, TooLargeError
+from derive.errors import NotApplicableError, TooLargeError, UndefinedError
 from derive.library.base import Laws
 from derive.library.forms.finite import FiniteForms
 from derive.library.formula import Formula
 from derive.methods.derivation import Derivation, about
-from derive.model.records import Measure
+from derive.methods.techniques.phases import NeedsPhasesError
+from derive.model.records import Measure, ModelRecord
 
 if TYPE_CHECKING:
     from derive.emit.latex.writers import Writer
@@ -51,8 +53,26 @@ class ComponentForms(FiniteForms):
     def derivation(self, measures: Sequence[Measure], method: str | None, writer: Writer) -> str:
         from derive.emit.latex.derivation.components import components_body
 
-        fresh = Derivation(self.record, method, guard=self.model._guard)
+        fresh = Derivation(self._for_overlaps(measures), method, guard=self.model._guard)
         return components_body(fresh, measures, writer)
+
+    def _for_overlaps(self, measures: Sequence[Measure]) -> ModelRecord:
+        """The model with those default laws put in without which overlapping clocks have no formula."""
+        record = self.record
+        if record.system.size > _MOST_SHOWN or not record.default_laws:
+            return record
+        trial, waiting = Derivation(record), list(measures)
+        while waiting:
+            with suppress(NotApplicableError, TooLargeError, UndefinedError):
+                measure = waiting.pop()
+                try:
+                    trial.result(measure)
+                except NeedsPhasesError as error:
+                    if error.defaults.keys() - record.stated_laws.keys():
+                        record = record.with_stated(error.defaults)
+                        trial = Derivation(record)
+                        waiting.append(measure)
+        return record
 
     def picture(self, form: str) -> bytes:
         from derive.emit.latex.structure_tikz import structure_tikz_file

@@ -25,6 +25,7 @@ from derive.methods.limits.leading_terms import Behaviour, Detail
 from derive.methods.preparation.as_printed import is_as_printed, lasting_classes
 from derive.methods.preparation.planning import forcing_of
 from derive.methods.preparation.solver_inputs import system_expressions, terms_in
+from derive.methods.techniques.phases import Phases, with_mean_rates
 from derive.methods.techniques.printed_solver import solver_for
 from derive.model.expression import (
     INFINITY,
@@ -250,7 +251,9 @@ class Cases:
         """With closed forms for the averages."""
         if self.model.system.size > _MOST_STATES_TO_PROVE or self.model.form == "components":
             return value
-        solver = solver_for(self.model)
+        cuts = {term.absorbing for term in terms_in(value)}
+        overlaps = len(cuts) == 1 and Phases(self.model, {}).overlap(cuts.pop())
+        solver = solver_for(with_mean_rates(self.model) if overlaps else self.model)
 
         def rule(node: Expr) -> Expr | None:
             match node:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import assert_never
 
 from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, normal, shortest
 from derive.errors import NotApplicableError, TooLargeError
 from derive.laws import exponential_rate
-from derive.methods.preparation.phase_models import PhaseModel, markov_forms
+from derive.methods.preparation.phase_models import PhaseModel, markov_forms, with_count
 from derive.methods.preparation.planning import forcing_of
 from derive.model.expression import ONE, ZERO, Expr, FactorKind, Term, add
 from derive.model.records import Distribution, ModelRecord
@@ -41,12 +42,17 @@ class Chain:
     ends: Mapping[Term, Sequence[str]]
 
 
-def in_phases(model: ModelRecord, laws: Mapping[str, Distribution]) -> ModelRecord:
-    """A diagram with the phases of its phase-type laws as states. Any other model stays as it is."""
+def in_phases(
+    model: ModelRecord, laws: Mapping[str, Distribution], values: Mapping[str, Fraction]
+) -> ModelRecord:
+    """A diagram with the phases of its phase-type laws as states. Any other model stays as it is.
+
+    A parameter that counts phases takes its one of the `values`.
+    """
     if not isinstance(model.system, Diagram) or model.system.remainder:
         return model
-    forms = markov_forms(laws)
-    staged = {name: laws[name] for name in forms if exponential_rate(laws[name]) is None}
+    counted = {name: with_count(law, values) or law for name, law in laws.items()}
+    staged = {n: counted[n] for n in markov_forms(counted) if exponential_rate(laws[n]) is None}
     if not staged:
         return model
     written = PhaseModel(model, staged)

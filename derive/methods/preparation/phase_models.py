@@ -5,22 +5,35 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from string import ascii_lowercase
 
 from derive.algebra.specializing import specialize_all
 from derive.laws import family_of, simplest
-from derive.model.expression import Expr, Frequency, Num, Probability, Term
+from derive.model.expression import Expr, Frequency, Num, Probability, Sym, Term
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.state_labels import SubscriptedState, state_labels
 from derive.model.systems import Diagram, Transition
-from derive.model.traversal import laws_in, nodes, substitute
+from derive.model.traversal import laws_in, nodes, substitute, symbols
 from derive.runtime.core.phases import MarkovForm, PhaseState, WrittenPhases
 
 
 def markov_forms(laws: Mapping[str, Distribution]) -> dict[str, MarkovForm]:
     """The phases of those laws that are phase-type, with a known number of phases."""
     return {n: form for n, law in laws.items() if (form := family_of(simplest(law)).markov_form())}
+
+
+def with_count(law: Distribution, values: Mapping[str, Fraction]) -> Distribution | None:
+    """The law with a value for the parameter that counts its phases, as k does in erlang(k, mu)."""
+    if markov_forms({"": law}):
+        return None
+    for name in (name for name in symbols(*law.arguments) if name in values):
+        count: dict[Expr, Expr] = {Sym(name): Num(values[name])}
+        counted = replace(law, arguments=tuple(substitute(x, count) for x in law.arguments))
+        if markov_forms({"": counted}):
+            return counted
+    return None
 
 
 def as_expression(value: Expr | int) -> Expr:

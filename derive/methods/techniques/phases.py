@@ -10,17 +10,18 @@ import copy
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from derive.errors import NotApplicableError, UnsuitableError
 from derive.methods.preparation.refusals import periods_of
 from derive.methods.techniques.lumping import Lumping
 from derive.methods.techniques.solver import Solver
-from derive.model.expression import ONE, ZERO, Expr, Num, Probability, Sym, Term
+from derive.model.expression import ONE, ZERO, Probability, Sym, Term
 from derive.model.records import Distribution, ModelRecord
 from derive.model.state_labels import state_labels
 from derive.model.systems import Diagram
-from derive.model.traversal import entries_in, substitute, symbols
+from derive.model.traversal import entries_in
 
 if TYPE_CHECKING:
     from derive.methods.preparation.phase_models import PhaseModel
@@ -155,7 +156,7 @@ class Phases:
         laws = {clock: known[clock] for clock in self._clocks if clock in known}
         clocks = list(markov_forms(laws))
         if remaining := self.overlap(absorbing, clocks):
-            raise _refusal(remaining, self._advice(laws, clocks))
+            raise _refusal(remaining, self._advice(laws))
         choices = [self._written(own, laws, absorbing) for own in self._choices(clocks, absorbing)]
         choices.sort(key=lambda c: (len(c.laws.keys() - self._laws), len(c.laws), c.most_states))
         for written in filter(self._fits, choices):
@@ -178,24 +179,36 @@ class Phases:
             obstacle, hint = f"their phases make {fewest} states, too many to write out", _NUMBERS
         raise OverlappingClocksError(f"{overlap.cause}; {obstacle}", overlap.location, hint)
 
-    def _advice(self, laws: Mapping[str, Distribution], written: Collection[str]) -> str:
-        from derive.methods.preparation.phase_models import markov_forms
+    def _advice(self, laws: Mapping[str, Distribution]) -> str:
+        from derive.methods.preparation.phase_models import with_count
 
-        for name, law in ((name, law) for name, law in laws.items() if name not in written):
-            for symbol in symbols(*law.arguments):
-                parameter = self._model.parameters.get(symbol)
-                count = parameter.value if parameter and parameter.value else 2
-                values: dict[Expr, Expr] = {Sym(symbol): Num(count)}
-                fixed = replace(law, arguments=tuple(substitute(a, values) for a in law.arguments))
-                if count != 1 and markov_forms({name: fixed}):
+        for name, law in laws.items():
+            for own in self._model.independent_parameters.values():
+                if with_count(law, {own.name: Fraction(2)}):
                     return (
                         f"The phases of {name} can be written out once their number is known, "
-                        f"as with --fix {symbol}={count}. {_NUMBERS}"
+                        f"as with --fix {own.name}={own.value or 2}. {_NUMBERS}"
                     )
         return (
             f"{_NUMBERS} Phase-type laws, such as erlang(2, 0.5), give formulas, "
             "and one of the clocks may stay general."
         )
+
+
+def with_mean_rates(model: ModelRecord) -> ModelRecord:
+    """The Markov chain in which each clock ends at a rate of its own in each state.
+
+    The long-run averages of any process balance, with each flow over its state's probability as such
+    a rate. So what is an identity of this chain's averages holds whatever the laws.
+    """
+    diagram = model.system.as_diagram()
+    moves = tuple(
+        replace(move, weight=move.weight * Sym(f"({move.clock} in {move.source})"), clock=None)
+        if move.clock
+        else move
+        for move in diagram.transitions
+    )
+    return replace(model, system=replace(diagram, transitions=moves, ages={}, chains={}))
 
 
 def _refusal(overlap: UnsuitableError, hint: str) -> OverlappingClocksError:

@@ -47,6 +47,7 @@ class ChainText:
     found: Findings = field(default_factory=Findings)
     quantities: Display = field(default_factory=Display)
     where: Display = field(default_factory=Display)
+    phase_states: int = 0  # Their number, where clocks overlap. Such a part is only summarised.
 
     def body(self, writer: Writer, symbols: DisplayGrid | None = None) -> Raw:
         """Its equations take their numbers when this is called. `symbols` explains the quantities."""
@@ -78,6 +79,8 @@ def chain_text(
     measures = _translated(joint, measures) if joint else []
     derivation = part_derivation(system, model, measures)
     model, solver = derivation.model, derivation.solver
+    if written := derivation.phases.needed():
+        return ChainText(len(model.system.states), phase_states=len(written.states))
     chart = chart_of(model)
     if joint:
         chart = replace(chart, states=_marked(chart.states, joint, bool(measures)))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from derive.emit.latex.displays import DisplayGrid, listed, math
 from derive.emit.latex.math_printer import TexPrinter
-from derive.emit.latex.symbols import number
+from derive.emit.latex.symbols import number, symbol
 from derive.emit.latex.writers import Writer
 from derive.emit.pictures.state_graph import Chart
 from derive.emit.templating import Raw
 from derive.model.expression import Factor, FactorKind
-from derive.model.records import ModelRecord, Parameter
+from derive.model.records import Distribution, ModelRecord, Parameter
 
 # Longer tables of states and of parameters are cut short.
 _MOST_STATES, _MOST_PARAMETERS = 80, 400
@@ -57,6 +59,18 @@ def discrete_law_table(model: ModelRecord, printer: TexPrinter) -> DisplayGrid:
         for law in model.laws.values()
     ]
     return DisplayGrid("lpl", ["Law", "Meaning", "Special case"], rows).without_blanks()
+
+
+def law_list(
+    model: ModelRecord, given: Mapping[str, Distribution], with_others: bool = True
+) -> Raw:
+    """The laws that results are for, in a sentence."""
+    if not given:
+        return Raw("general laws")
+    printer = TexPrinter(model)
+    items = [math(f"{symbol(name)} = {printer.distribution(law)}") for name, law in given.items()]
+    others = [name for name in model.laws if with_others and name not in given]
+    return listed([*items, *(f"general {math(symbol(name))}" for name in others)])
 
 
 def hazard_list(model: ModelRecord, printer: TexPrinter) -> Raw:

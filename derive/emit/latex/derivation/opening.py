@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from derive.emit.latex.derivation.notation import law_list
 from derive.emit.latex.derivation.wording import heading
 from derive.emit.latex.displays import Display, DisplayGrid, Line, listed, math
 from derive.emit.latex.math_printer import TexPrinter
@@ -34,7 +35,7 @@ class Findings:
     over_time: dict[str, Display] = field(default_factory=dict)
     values: Mapping[str, str] = field(default_factory=dict)
     cited: dict[Named, Line] = field(default_factory=dict)
-    laws: str = ""  # Those of the `general` results, in words, unless all of them are general.
+    laws: str = ""  # Those of the `general` results, in words, where the model does not say.
     is_average: bool = False  # The long run is the average over the period of some tests.
 
 
@@ -94,7 +95,7 @@ def with_opening(
         model=model,
         table=table,
         is_average=found.is_average,
-        laws=found.laws or "general laws",
+        laws=found.laws or law_list(model, model.stated_laws),
         as_printed=is_as_printed(model),
         general=Display(list(general.values()), numbered=False),
         cited=listed([own.replace(" by ", " is given by ") for own in cited[:1]] + cited[1:]),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from derive.emit.latex.derivation import notation
@@ -29,7 +29,7 @@ from derive.methods.preparation.phase_models import PhaseModel, as_expression
 from derive.methods.preparation.planning import symbol_of
 from derive.methods.techniques.phases import OverlappingClocksError
 from derive.model.expression import ZERO, Expr, Probability, add
-from derive.model.records import Distribution, Measure, ModelRecord
+from derive.model.records import Measure
 from derive.studies.system_illustrations import part_derivation
 
 # The rates of a law with more phases are not listed.
@@ -97,11 +97,11 @@ def _by_phases(
     printer = TexPrinter(derivation.model)
     results = ResultsText(derivation, Displays(printer), own)
     general = [math(symbol(name)) for name in model.laws if name not in model.stated_laws]
-    results.found.laws = laws_in_sentence({**whole.laws, **written.laws}, whole.model, general)
+    results.found.laws = notation.law_list(whole.model, {**whole.laws, **written.laws})
     has_phases = any(len(form.start) > 1 for form in written.forms.values())
     context: dict[str, Any] = {
         "method": method,
-        "written": laws_in_sentence(written.laws, whole.model),
+        "written": notation.law_list(whole.model, written.laws, with_others=False),
         "general": listed(general),
         "is_one_general": len(general) == 1,
         "count": len(model.system.states),
@@ -124,14 +124,6 @@ def _by_phases(
             laws = {**whole.laws, **written.laws}
             whole.guard.limit(measure.expression, result.value, laws, result.conditions)
     return results.found, context
-
-
-def laws_in_sentence(
-    laws: Mapping[str, Distribution], model: ModelRecord, general: Sequence[str] = ()
-) -> Raw:
-    printer = TexPrinter(model)
-    given = [math(f"{symbol(name)} = {printer.distribution(law)}") for name, law in laws.items()]
-    return listed([*given, *(f"general {name}" for name in general)])
 
 
 def _rate_table(written: PhaseModel, printer: TexPrinter) -> DisplayGrid:
