@@ -1,0 +1,1 @@
+"""Markov chains whose rates follow the calendar: they are functions of the time since the start."""

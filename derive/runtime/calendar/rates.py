@@ -1,0 +1,136 @@
+"""A rate that is a function of t: where it changes abruptly, and up to when it is a rate at all."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from derive.runtime.core.arrays import Array, Mask
+from derive.runtime.distributions.law_values import law_landmarks
+from derive.runtime.distributions.laws import Function, Law
+
+# A rate is examined between these powers of 2, at so many times in each octave.
+FIRST_OCTAVE, LAST_OCTAVE, PROBES_PER_OCTAVE = -960, 200, 8
+# A part of a rate that changes sign or direction more often than this does so by rounding.
+MOST_TURNS = 16
+
+
+class RateFault(NamedTuple):
+    """The rate is none after `time`. One that `overflows` only leaves the range of floats."""
+
+    time: float
+    message: str
+    overflows: bool = False
+
+
+def sampled(function: Function, times: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.asarray(function(times) + np.zeros(times.shape), dtype=float)
+
+
+def probe_times(marks: Sequence[float]) -> Array:
+    """Times in geometric progression from 0, and from both sides of each mark."""
+    powers = np.arange(FIRST_OCTAVE * PROBES_PER_OCTAVE, LAST_OCTAVE * PROBES_PER_OCTAVE + 1)
+    offsets = 2.0 ** -np.arange(3, 50.5, 0.5)
+    near = np.outer(marks, np.concatenate([1 - offsets, [1], 1 + offsets]))
+    return np.unique(np.concatenate([2.0 ** (powers / PROBES_PER_OCTAVE), near.ravel()]))
+
+
+def first_time(holds: Callable[[Array], Mask], low: float, high: float) -> float:
+    """The earliest float at which something holds that does so at `high`, and not at `low`."""
+    while np.nextafter(low, high) < high:
+        times = np.linspace(low, high, 65)
+        at = 1 + int(np.argmax(np.append(holds(times[1:-1]), True)))
+        low, high = times[at - 1], times[at]
+    return float(high)
+
+
+def turning_times(part: Function, times: Array) -> list[float]:
+    """The zeros and the local extremes of a function, as far as these times bracket them."""
+    values = sampled(part, times)
+    times, values = times[np.isfinite(values)], values[np.isfinite(values)]
+
+    def changes(series: Array) -> list[tuple[int, int]]:
+        signed = np.flatnonzero(series)
+        at = np.flatnonzero(np.diff(np.sign(series[signed])))
+        pairs = zip(signed[at].tolist(), signed[at + 1].tolist(), strict=True)
+        return sorted(pairs, key=lambda pair: -abs(series[pair[1]]))[:MOST_TURNS]
+
+    def zero(i: int, j: int) -> float:
+        return first_time(lambda t: sampled(part, t) * np.sign(values[i]) <= 0, times[i], times[j])
+
+    def extreme(i: int, j: int) -> float:
+        low, high = times[i], times[j + 1]
+        for _ in range(11):
+            finer = np.linspace(low, high, 65)
+            best = int(np.argmax(np.sign(slopes[i]) * sampled(part, finer)))
+            low, high = finer[max(best - 1, 0)], finer[min(best + 1, 64)]
+        return float(finer[best])
+
+    with np.errstate(all="ignore"):
+        slopes = np.diff(values)
+        slopes[abs(slopes) <= 1e-13 * abs(values[1:])] = 0
+    return [*(zero(*at) for at in changes(values)), *(extreme(*at) for at in changes(slopes))]
+
+
+class CalendarRate:
+    """A function of an array of times, under the `name` that errors give it.
+
+    Sampling cannot find a short pulse. But a pulse, a step or a kink lies at a zero or an extreme
+    of some smoother expression inside the rate, such as t - 50. Those are its `parts`, the
+    innermost first. It may also have the functions of `laws`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        function: Function,
+        parts: Sequence[Function] = (),
+        laws: Sequence[Law] = (),
+    ):
+        self.name, self.function, self.parts, self.laws = name, function, parts, laws
+
+    def __call__(self, times: Array) -> Array:
+        """Its values, of which rounding may not make one negative."""
+        return np.maximum(sampled(self.function, times), 0)
+
+    @cached_property
+    def marks(self) -> list[float]:
+        """The times near which it may change on any scale."""
+        found = [float(mark) for mark in law_landmarks(self.laws)]
+        for part in self.parts:
+            found += turning_times(part, probe_times(found))
+        return sorted(set(found))
+
+    @cached_property
+    def fault(self) -> RateFault:
+        """When it first is negative, infinite or undefined. It may be undefined at a step."""
+        times = probe_times(self.marks)
+        values = sampled(self.function, times)
+        faulty = self._is_faulty(times) & ~(np.isnan(values) & np.isin(times, self.marks))
+        # Close to 0, a product such as exp(-1 / t) / t^2 is lost to overflow.
+        first = int(np.argmax(np.isfinite(values) | (times > 1e-20)))
+        if not faulty[first:].any():
+            return RateFault(times[-1], "rates in t are followed only up to t = 1e60", True)
+        at = first + int(np.argmax(faulty[first:]))
+        time = first_time(self._is_faulty, times[at - 1], times[at]) if at > first else 0.0
+        if values[at] < 0:
+            return RateFault(time, f"the rate {self.name} is negative after t = {time:.6g}")
+        if not np.isfinite(values[at + 1 :][:1]).any() and time and not self._is_marked(time):
+            cause = f"the rate {self.name} is beyond floating-point numbers after t = {time:.6g}"
+            return RateFault(time, cause, True)
+        what = "undefined after" if np.isnan(values[at]) else "infinite at"
+        return RateFault(np.nextafter(time, 0), f"the rate {self.name} is {what} t = {time:.6g}")
+
+    def _is_marked(self, time: float) -> bool:
+        return any(math.isclose(time, mark, rel_tol=1e-12) for mark in self.marks)
+
+    def _is_faulty(self, times: Array) -> Mask:
+        values, earlier = sampled(self.function, times), sampled(self.function, times / 2)
+        with np.errstate(all="ignore"):
+            is_rounding = (-values <= 1e-14 * earlier) | ((values > -1e-15) & (times < 1e-5))
+        return ~np.isfinite(values) | ((values < 0) & ~is_rounding)
