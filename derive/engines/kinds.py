@@ -24,6 +24,8 @@ def engine_for(model: ModelRecord) -> Engine:
         return ComponentEngine(model)
     if model.program:
         return ProgramEngine(model)
+    if model.follows_calendar:
+        return CalendarEngine(model)
     if model.ranged and model.ranged.is_infinite:
         return InfiniteEngine(model)
     return RangedEngine(model) if model.ranged else FiniteEngine(model)
@@ -113,6 +115,36 @@ class InfiniteEngine(RangedEngine):
         from derive.engines.sized import SizedEvaluation
 
         return SizedEvaluation(self.model, measures, InfiniteEvaluation)
+
+
+class CalendarEngine(RangedEngine):
+    """A diagram or differential equations, with or without ranges, some of whose rates are in t."""
+
+    kind = "calendar"
+
+    def refusal(self, service: Service) -> Refusal | None:
+        from derive.methods.preparation.calendar_rates import NO_DIGITS, NO_FORMULAS
+
+        no_export = Refusal("PRISM's rates are constant, and some of these depend on t")
+        return {
+            Service.DIGITS: NO_DIGITS,
+            Service.TRANSFORMS: NO_FORMULAS,
+            Service.EXPORT: no_export,
+        }.get(service)
+
+    def evaluation(self, measures: Iterable[Measure]) -> Evaluation:
+        from derive.engines.calendar import CalendarEvaluation
+        from derive.engines.sized import SizedEvaluation
+
+        if self.model.ranged:
+            return SizedEvaluation(self.model, measures, CalendarEvaluation)
+        return CalendarEvaluation(self.model, measures)
+
+    def evaluation_of_part(
+        self, part: Expr, text: str | None, varied: Set[str]
+    ) -> Evaluation | None:
+        kind = RangedEngine if self.model.ranged else Engine
+        return kind.evaluation_of_part(self, part, text, varied)
 
 
 class ProgramEngine(Engine):

@@ -19,6 +19,7 @@ from derive.methods.limits.long_run import UNRESOLVED, long_run, sign_of_number
 from derive.methods.limits.periodicity import must_settle, pacing_laws
 from derive.methods.limits.tail_provisos import TailProviso, tail_proviso
 from derive.methods.preparation.as_printed import is_as_printed
+from derive.methods.preparation.calendar_rates import NO_FORMULAS
 from derive.methods.preparation.planning import Planner, is_timed
 from derive.methods.techniques.lumping import Lumping
 from derive.methods.techniques.moments import moment, variance
@@ -112,6 +113,8 @@ class Derivation:
         subtracts: bool = True,
     ):
         model.require_states()
+        if model.follows_calendar:
+            raise NO_FORMULAS.error()
         self.guard = guard or FormulaGuard()
         chosen = {**model.stated_laws, **(laws or {})}
         self.laws = {name: simplest(law) for name, law in chosen.items()}

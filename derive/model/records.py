@@ -155,6 +155,11 @@ class ModelRecord:
     def notation(self) -> Notation:
         return self.system.notation if isinstance(self.system, Diagram) else Notation()
 
+    @property
+    def follows_calendar(self) -> bool:
+        """Whether some rate is a function of t."""
+        return isinstance(self.system, Diagram) and bool(self.system.timed_rates)
+
     def require_states(self) -> None:
         if self.unexplored:
             raise self.unexplored.error()

@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 from derive.errors import Location, NotApplicableError, UnsuitableError
-from derive.model.expression import ONE, ZERO, Expr, Factor, Sym
+from derive.model.expression import ONE, ZERO, Expr, Factor, Sym, T
 from derive.model.graphs import closed_classes, reachable
 from derive.model.state_labels import LabelledState
+from derive.model.traversal import nodes
 from derive.runtime.core.periods import Move
 
 if TYPE_CHECKING:
@@ -182,6 +183,14 @@ class Diagram:
     def has_pauses(self) -> bool:
         """Whether a clock is ever paused. One that has become a rate is not."""
         return any(self.paused.values())
+
+    @cached_property
+    def timed_rates(self) -> frozenset[Expr]:
+        """The weights that are functions of t."""
+        weights = {move.weight for move in self.transitions}
+        return (
+            frozenset(w for w in weights if T in nodes(w)) if T in nodes(*weights) else frozenset()
+        )
 
     def restarted(self, move: Transition) -> frozenset[str]:
         """The clocks that would keep their age across a transition, but for its restart."""

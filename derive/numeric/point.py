@@ -43,6 +43,7 @@ from derive.model.expression import (
     Probability,
     Rational,
     Sym,
+    T,
     Term,
     Unknown,
     mul,
@@ -90,6 +91,7 @@ from derive.runtime.transforms.period_transforms import period_transforms
 from derive.runtime.transforms.quantities import Quantity, accumulated, average
 
 if TYPE_CHECKING:
+    from derive.runtime.calendar.rates import CalendarRate
     from derive.runtime.components.system import ComponentSystem
 
 NumericalSystem: TypeAlias = "Process | Equations | ComponentSystem"
@@ -160,7 +162,7 @@ class SystemDescription:
             renewal_tables(model.system.as_renewal(), terms) if model.system.unknowns else None
         )
         values, self.laws = system_expressions(model, terms)
-        self.parameters = symbols(*values)
+        self.parameters = [name for name in symbols(*values) if name != "t"]
         self.requirements = requirements(model, self.parameters)
         # The latest setting with its system, which remembers what it has solved.
         self.latest: tuple[Setting, NumericalSystem] | None = None
@@ -246,7 +248,28 @@ class Point(Evaluator[Values]):
     @cached_property
     def moves(self) -> list[Move]:
         transitions = self.model.system.transitions
-        return [move.as_move(self.constant(move.weight)) for move in transitions]
+        timed = self.model.system.as_diagram().timed_rates if self.model.follows_calendar else ()
+        rates = {rate: self.calendar_rate(rate) for rate in timed}
+        return [m.as_move(rates.get(m.weight) or self.constant(m.weight)) for m in transitions]
+
+    def calendar_rate(self, rate: Expr) -> CalendarRate:
+        from derive.methods.preparation.calendar_rates import inner_parts
+        from derive.runtime.calendar.rates import CalendarRate
+
+        parts = [self._of_time(part) for part in inner_parts(rate)]
+        used = list(map(self.law, laws_in(rate)))
+        return CalendarRate(repr(rate), self._of_time(rate), parts, used)
+
+    def _of_time(self, value: Expr) -> laws.Function:
+        inner = copy.copy(self)
+        fixed = {node for node in nodes(value) if T not in nodes(node)}
+
+        def function(times: Values) -> Values:
+            inner.known = {node: x for node, x in inner.known.items() if node in fixed}
+            inner.known[T] = times
+            return inner(value)
+
+        return function
 
     @cached_property
     def system(self) -> NumericalSystem:
@@ -285,6 +308,10 @@ class Point(Evaluator[Values]):
                 stays = implied_stays(self.model.system.as_diagram())
                 exact = {state: self.constant(stay) for state, stay in stays.items()}
                 return StepProcess(self.moves, start, clocks, exact)
+            if self.model.follows_calendar:
+                from derive.runtime.calendar.calendar_process import CalendarProcess
+
+                return CalendarProcess(self.moves, start, clocks)
             return Process(self.moves, start, clocks)
         functions = {
             name: [

@@ -24,6 +24,7 @@ from derive.laws.family import ManyDigits, MpNumber
 from derive.laws.registry import family_class
 from derive.methods.derivation import Derivation
 from derive.methods.preparation.as_printed import is_as_printed
+from derive.methods.preparation.calendar_rates import NO_DIGITS
 from derive.methods.preparation.discounting import discounted_parts
 from derive.methods.preparation.phase_models import PhaseModel
 from derive.methods.preparation.refusals import periods_of
@@ -100,6 +101,8 @@ class Precise:
     """A model at one setting, to the precision of mpmath's context."""
 
     def __init__(self, setting: Setting):
+        if setting.model.follows_calendar:
+            raise NO_DIGITS.error()
         self.setting = setting
         self.working = mp.mp.dps  # Quadrature is not asked for the guard digits of closed forms.
         self.floats = Point(SystemDescription(setting.model, []), setting)

@@ -25,7 +25,7 @@ class DiagramExperiment(Experiment):
             Arc(
                 self.index[m.source],
                 self.index[m.target],
-                point.constant(m.weight),
+                0.0 if m.weight in diagram.timed_rates else point.constant(m.weight),
                 m.clock,
                 m.restart,
                 m.pause,
@@ -36,6 +36,12 @@ class DiagramExperiment(Experiment):
         samplers = {name: self.sampler(name) for name in point.description.laws}
         highest = [self.index[state] for state in top]
         self.simulator = Simulator(len(self.index), self.arcs, start, samplers, highest)
+        if diagram.timed_rates:
+            from derive.studies.calendar_simulation import CalendarSimulator
+
+            weights = enumerate(move.weight for move in diagram.transitions)
+            timed = {i: point.moves[i].weight for i, w in weights if w in diagram.timed_rates}
+            self.simulator = CalendarSimulator(len(self.index), self.arcs, start, samplers, timed)
 
     def long_run(self, evaluation: FiniteEvaluation, measure: Measure) -> LongRun | None:
         plan = evaluation.plan_at(self.point.setting, measure)

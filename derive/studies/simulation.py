@@ -137,8 +137,8 @@ class Simulator:
         rate_in = np.zeros_like(in_state)
         for w, watch in enumerate(watches):
             in_state[w, list(watch.states)], on_arc[w, list(watch.arcs)] = 1, 1
-            for arc in (self.arcs[i] for i in watch.arcs):
-                rate_in[w, arc.source] += 0 if arc.clock else arc.weight
+            for i in watch.arcs:
+                rate_in[w, self.arcs[i].source] += self.rate_at(i, end)
         state, timers = self.started(rng, runs, choices)
         due = timers.due
         now, alive = np.zeros(runs), np.arange(runs)
@@ -193,6 +193,23 @@ class Simulator:
             waits = rng.standard_exponential(len(runs)) / choices.totals[state[runs], -1]
         due[runs, -1] = now[runs] + waits
 
+    def rate_at(self, arc: int, time: float) -> float:
+        """That of an arc without a clock, and 0 for any other."""
+        return 0 if self.arcs[arc].clock else self.arcs[arc].weight
+
+    def pick(
+        self,
+        rng: np.random.Generator,
+        choices: Choices,
+        here: Integers,
+        runs: Integers,
+        cause: Integers,
+    ) -> Integers:
+        """Draw an arc of its cause for each of these runs, which are in the states `here`."""
+        places = (choices.thresholds[here, cause] <= rng.random(len(runs))[:, None]).sum(axis=1)
+        arcs: Integers = choices.arcs[here, cause, places]
+        return arcs
+
     def move(
         self,
         rng: np.random.Generator,
@@ -204,9 +221,7 @@ class Simulator:
         now: Array,
     ) -> Integers:
         """Take an arc of its cause in each of these runs, and return those arcs."""
-        here, due = state[runs], timers.due
-        pick = (choices.thresholds[here, cause] <= rng.random(len(runs))[:, None]).sum(axis=1)
-        arc: Integers = choices.arcs[here, cause, pick]
+        arc, due = self.pick(rng, choices, state[runs], runs, cause), timers.due
         state[runs] = self.targets[arc]
         running = choices.totals[state[runs], :-1] > 0
         due[runs, cause] = math.inf

@@ -8,6 +8,7 @@ from functools import cached_property
 from derive.emit.python.printer import PyPrinter, call, identifiers, paragraph, quoted, statement
 from derive.emit.python.source import Function
 from derive.laws import family_of
+from derive.methods.preparation.calendar_rates import inner_parts
 from derive.methods.preparation.solver_inputs import (
     renewal_tables,
     requirements,
@@ -46,6 +47,13 @@ def _stay(printer: PyPrinter, stay: Expr) -> str:
     if _may_round_off_zero(stay):
         return f"_sum_or_zero({', '.join(map(printer, terms_of(without_dependents(stay))))})"
     return printer(stay)
+
+
+def _calendar_rate(name: str, rate: Expr, printer: PyPrinter) -> str:
+    function, *parts = (f"lambda\0t:\0{printer(x)}" for x in (rate, *inner_parts(rate)))
+    laws = ", ".join(map(printer.symbol, laws_in(rate)))
+    arguments = f"{quoted(repr(rate)[:60])}, {function}, [{', '.join(parts)}], [{laws}]"
+    return call(f"{name} = _CalendarRate", arguments)
 
 
 class SystemSource:
@@ -102,15 +110,19 @@ class SystemSource:
     def system(self) -> Function:
         printer, system = self.printer(), self.model.system
         if isinstance(system, Diagram):
-            body = ["    moves_ = ["]
+            rates = dict.fromkeys(
+                m.weight for m in system.transitions if m.weight in system.timed_rates
+            )
+            timed = {rate: f"_rate_{i}" for i, rate in enumerate(rates, 1)}
+            body = [_calendar_rate(name, rate, printer) for rate, name in timed.items()]
+            body.append("    moves_ = [")
             for move in system.transitions:
                 restart, pause = sorted(system.restarted(move)), sorted(move.pause)
                 options = [f"clock={quoted(move.clock)}"] if move.clock else []
                 options += [f"restart=[{', '.join(map(quoted, restart))}]"] if restart else []
                 options += [f"pause=[{', '.join(map(quoted, pause))}]"] if pause else []
-                arguments = ", ".join(
-                    [quoted(move.source), quoted(move.target), printer(move.weight), *options]
-                )
+                weight = timed.get(move.weight) or printer(move.weight)
+                arguments = ", ".join([quoted(move.source), quoted(move.target), weight, *options])
                 body.append(call("_Move", arguments, " " * 8, ","))
             start = ", ".join(
                 f"{quoted(state)}:\0{printer(p)}" for state, p in system.start.items()
@@ -119,6 +131,8 @@ class SystemSource:
             made, arguments = "_Process", f"moves_, {{{start}}}, {{{laws}}}"
             if system.remainder:
                 made, arguments = "_UnbalancedProcess", f"{arguments}, {quoted(system.remainder)}"
+            elif timed:
+                made = "_CalendarProcess"
             elif self.model.is_discrete:
                 stays = implied_stays(system).items()
                 listed = ", ".join(f"{quoted(i)}:\0{_stay(printer, p)}" for i, p in stays)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Callable
 
+from derive.emit.python.calendar_source import CalendarSource
 from derive.emit.python.component_source import ComponentSource
 from derive.emit.python.finite_source import finite_source
 from derive.emit.python.infinite_source import InfiniteSource
@@ -23,6 +24,7 @@ _SOURCES: dict[str, Callable[[Request], ModuleSource]] = {
     "ranged": ranged_source,
     "infinite": InfiniteSource,
     "PRISM": finite_source,
+    "calendar": CalendarSource,
     "components": ComponentSource,
 }
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import DeriveError, Location, Mistakes, TooLargeError, did_you_mean
 from derive.language.expressions.scope import Names, Scope
+from derive.language.models.calendar_rates import read_rate
 from derive.language.models.pauses import check_pauses
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
@@ -116,7 +117,7 @@ def read_label(label: Snippet, scope: Scope) -> Label:
         if word[0] in scope.laws or (word[0] == "with" and "with" not in scope.parameters):
             hint = "Write 'G with p' for a branch of a clock, and 'p lambda' for a share of a rate."
             raise label.error(f"'{word[0]}' cannot be part of a rate", hint, word.start())
-    rate = scope.read(label)
+    rate = read_rate(label, scope)
     if isinstance(rate, Num) and rate.value < 0:
         raise label.strip().error(f"the rate {rate!r} is negative")
     return Label(rate, None, restart, pause)

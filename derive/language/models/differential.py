@@ -9,6 +9,7 @@ from dataclasses import replace
 from derive.errors import NotApplicableError, TooLargeError, did_you_mean
 from derive.language.expressions.scope import AGES, Names
 from derive.language.models.balance import balanced_states, is_steady, with_time
+from derive.language.models.calendar_rates import SPELL_OUT
 from derive.language.models.conserving import build_diagram
 from derive.language.models.diagram import check_start
 from derive.language.models.differences import counted_in_t, stationary_as_steps, without_rounding
@@ -204,7 +205,7 @@ def find_states(text: Snippet, scope: StateScope) -> dict[str, Snippet]:
             continue
         if name in scope.parameters:
             cause = f"{name} is a parameter, so it can be neither a state nor a function of t"
-            raise text.error(cause, "Rates are constant, or hazards of an age.", match.start())
+            raise text.error(cause, SPELL_OUT, match.start())
         if name not in states:
             states[name] = name
             mentions[name] = text[match.start() :]

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING
 from derive import resources
 from derive.errors import DeriveError, Location, TooLargeError, did_you_mean
 from derive.language.expressions.scope import Scope
+from derive.language.models.calendar_rates import with_calendar_checked
 from derive.language.models.declarations import read_laws, read_parameters
 from derive.language.models.diagram import read_diagram
 from derive.language.models.file_kinds import TreeFiles, is_matrix_file, is_program_file, tree_files
@@ -310,6 +311,8 @@ def _submodel(entry: Value) -> ModelRecord:
             raise DeriveError(
                 "this model is in discrete time, and components are in continuous time"
             )
+        if record.follows_calendar:
+            raise DeriveError("this model has rates in t, and a component's rates must be constant")
         return record
     except DeriveError as error:
         if error.location is None or (path and not path.is_file()):
@@ -386,7 +389,7 @@ def _record(
         " ".join(fields[key].string().split()) if key in fields else ""
         for key in ("title", "source", "notes")
     )
-    return ModelRecord(
+    record = ModelRecord(
         name,
         title or name,
         source,
@@ -399,6 +402,7 @@ def _record(
         tuple(warnings),
         is_discrete=scope.is_discrete,
     )
+    return with_calendar_checked(record, bool(scope.ranged and scope.ranged.is_infinite))
 
 
 def _unreachable(diagram: Diagram, section: Location) -> list[str]:

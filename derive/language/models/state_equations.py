@@ -12,6 +12,7 @@ from derive.language.models.linear_equations import Row
 from derive.language.models.state_terms import StateForm, StateScope, StateTerm, linear_terms
 from derive.language.text.snippets import Snippet
 from derive.model.expression import ZERO, Expr, Num, looks_negative, negated
+from derive.model.timing import is_timed
 
 
 @dataclass
@@ -73,7 +74,7 @@ class Statements:
 
     def _read_initial(self, line: Snippet, terms: dict[StateTerm, Expr], constant: Expr) -> None:
         state, right, scale = _solved(line, terms, StateForm.INITIAL)
-        if right:
+        if right or is_timed(constant / scale):
             raise line.error("an initial value must be a constant")
         if state in self.start:
             raise line.error(f"{state} has two initial values")

@@ -10,14 +10,15 @@ from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.errors import DeriveError, did_you_mean
 from derive.language.expressions.scope import AGES, Names, Scope
 from derive.language.expressions.syntax import Node
+from derive.language.models.calendar_rates import refuse_parameters_of_time
 from derive.language.text.snippets import Snippet
 from derive.model.equation_operators import AgeIntegral, Differential, StateProbability
-from derive.model.expression import ONE, ZERO, Add, Call, Expr, Mul, Sym, add
+from derive.model.expression import ONE, ZERO, Add, Call, Expr, Mul, Sym, T, add
 from derive.model.operators import Cdf, Density, Hazard, LawFunction, Survival
 from derive.model.records import LawDeclaration, Parameter
 from derive.model.traversal import nodes, rewrite, substitute
 
-_LINEAR = "Every term is a constant rate, or a hazard, times the probability of one state."
+_LINEAR = "Every term is a rate, or a hazard, times the probability of one state."
 
 
 class StateForm(StrEnum):
@@ -131,20 +132,21 @@ def _hazards(node: Expr) -> Expr | None:
 
 def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr], Expr]:
     """The coefficients of the left side minus the right, and the constant term."""
+    refuse_parameters_of_time(line, scope)
     left, right = scope.sides(line)
 
     def is_variable(node: Expr) -> bool:
         if isinstance(node, Sym):
-            return node.name in scope.variables
-        return isinstance(node, StateProbability | Differential | AgeIntegral | LawFunction)
+            return node != T and node.name in scope.variables
+        if isinstance(node, LawFunction):
+            return node.args[1] != T
+        return isinstance(node, StateProbability | Differential | AgeIntegral)
 
     def polynomial(value: Expr) -> dict[Expr, Expr]:
         try:
             return collect(value, is_variable)
         except NotPolynomialError:
-            cause = (
-                "the equation is nonlinear: a state, t or an age is in a denominator or a function"
-            )
+            cause = "the equation is nonlinear: a state or an age is in a denominator or a function"
             raise line.error(cause, _LINEAR) from None
 
     terms: dict[StateTerm, Expr] = {}
@@ -156,6 +158,7 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
                 enter(monomial.args[0], scale * coefficient, repr(monomial.args[1]), law)
             elif monomial != ONE or over:
                 term = _term(factors_of(monomial), over, line)._replace(begins=law or begins)
+                _check_hazards_of_time(term, scale * coefficient, scope, line)
                 terms[term] = terms.get(term, ZERO) + scale * coefficient
 
     difference = rewrite(scope.build(left) - scope.build(right), _hazards)
@@ -169,6 +172,15 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
             )
         terms[term._replace(form=StateForm.INITIAL)] = terms.pop(term)
     return {term: c for term, c in terms.items() if c != ZERO}, constant
+
+
+def _check_hazards_of_time(term: StateTerm, rate: Expr, scope: StateScope, line: Snippet) -> None:
+    """Beside an age, h(t) is more likely a slip for h(x) than a rate that follows the calendar."""
+    if (age := scope.ages.get(term.state)) and any(isinstance(n, Hazard) for n in nodes(rate)):
+        raise line.error(
+            f"{term.state} has the age {age}, so a hazard at t is ambiguous here",
+            f"Write h({age}) for the hazard of its age. Write a rate in t out, as in a + b t.",
+        )
 
 
 def _without_initial_density(difference: Expr) -> tuple[Expr, str | None]:

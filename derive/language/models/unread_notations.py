@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable
 
 from derive.errors import DeriveError
+from derive.language.models.calendar_rates import SPELL_OUT
 from derive.language.text.latex_layout import MATRIX_HINT
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.spelling import GLUE
-from derive.model.letters import NAME
 
 _STEP = re.compile(r"\w *\((?:[^(),]{1,20},)? *t *\+ *(?:(?:d|[Dd]elta_?) *t|h|[Dd]elta) *\)")
 _DISCRETE = re.compile(r"\w *\( *[nkmt] *[+-] *1 *\)|^\w+ *\( *[nk] *\) *=")
@@ -21,8 +21,6 @@ _VECTOR_EQUATION = re.compile(
 )
 _VECTOR_BALANCE = re.compile(r"[A-Za-z]+ *\*? *(?P<right>[A-Z]) *= *0")
 _TRANSFORMED = re.compile(r"\w *[~*]* *\( *(?:[xyzu0] *, *)?s *\).*=")
-_OF_TIME = re.compile(rf"({NAME}) *\( *t *\)")
-_TIME_AS_ARGUMENT = re.compile(r"[(,\[{] *t *[)\]}]|\( *t *[-,]|/ *d *t\b")
 
 
 def unread_notations(
@@ -59,24 +57,12 @@ def _recognise(line: Snippet, form: str, is_declared: Callable[[str], bool]) -> 
     if form == "differential" and _TRANSFORMED.search(text):
         hint = "Write the equations in t: s P0~(s) - 1 is the transform of P0'(t), with P0(0) = 1."
         return line.error("an equation between Laplace transforms is not read", hint)
-    if form != "renewal" and _has_rate_in_time(text, form, is_declared):
-        hint = (
-            "Rates are constant, or hazards of the time since a clock began. Declare that law, "
-            "G = { hazard = \"h\" }, and write h(x) P1(x,t), or 'A -> B : G' under [diagram]."
-        )
-        return line.error("a rate may not depend on t", hint)
+    if form == "differential" and _has_unknown_rate(text, is_declared):
+        return line.error("a function of t that is not written out cannot be a rate", SPELL_OUT)
     return None
 
 
-def _has_rate_in_time(text: str, form: str, is_declared: Callable[[str], bool]) -> bool:
-    if form == "diagram":
-        return bool(re.search(r"\bt\b", text.partition(":")[2]))
-    if any(is_declared(name) for name in _OF_TIME.findall(text.partition("=")[2])):
-        return True
-    # An undeclared function of t is a rate, not a state, if it is not named like the state beside it.
-    for rate, state in re.findall(
-        r"\b([A-Za-z])\w* *\( *t *\) *\*? *([A-Za-z])\w* *\( *t *\)", text
-    ):
-        if rate != state:
-            return True
-    return bool(re.search(r"\bt\b", _TIME_AS_ARGUMENT.sub("", text)))
+def _has_unknown_rate(text: str, is_declared: Callable[[str], bool]) -> bool:
+    """An undeclared function of t is a rate, not a state, if it is not named like the state beside it."""
+    pairs = re.findall(r"\b([A-Za-z]\w*) *\( *t *\) *\*? *([A-Za-z])\w* *\( *t *\)", text)
+    return any(rate[0] != state and not is_declared(rate) for rate, state in pairs)

@@ -22,6 +22,7 @@ _FORMS = {
     "PRISM": ("finite", "FiniteForms"),
     "ranged": ("ranged", "RangedForms"),
     "infinite": ("infinite", "InfiniteForms"),
+    "calendar": ("calendar", "CalendarForms"),
     "components": ("components", "ComponentForms"),
 }
 

@@ -157,7 +157,7 @@ def _of_diagram(diagram: Diagram) -> Iterator[Requirement]:
                 yield Requirement("rate", "the coefficient", move.weight, move.location)
         elif move.clock:
             yield Requirement("probability", "the probability", move.weight, move.location)
-        else:
+        elif move.weight not in diagram.timed_rates:  # The solver checks those up to each time.
             yield Requirement("rate", "the rate", move.weight, move.location)
 
 

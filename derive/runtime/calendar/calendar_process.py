@@ -37,7 +37,9 @@ class CalendarProcess(Process):
     """
 
     def __init__(self, moves: Sequence[Move], start: Mapping[str, float], laws: Mapping[str, Law]):
-        self.timed = {i: m.weight for i, m in enumerate(moves) if isinstance(m.weight, CalendarRate)}
+        self.timed = {
+            i: m.weight for i, m in enumerate(moves) if isinstance(m.weight, CalendarRate)
+        }
         plain = [m._replace(weight=1.0) if i in self.timed else m for i, m in enumerate(moves)]
         super().__init__(plain, start, laws)
         self._chains: dict[frozenset[str], StagedChain] = {}

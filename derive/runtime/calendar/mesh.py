@@ -76,7 +76,9 @@ class RateMesh:
     def next_cut(self, time: float) -> float:
         """The end of the longest interval from this time on that hides nothing from a Gauss rule."""
         at = int(np.searchsorted(self.times, time, "right")) - 1
-        ends = np.minimum(at + np.array([1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128]), len(self.times) - 1)
+        ends = np.minimum(
+            at + np.array([1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128]), len(self.times) - 1
+        )
         mark = next((mark for mark in self.marks if mark > time), self.fault.time)
         ends = np.minimum(ends, np.searchsorted(self.times, mark))
         with np.errstate(all="ignore"):
@@ -85,3 +87,11 @@ class RateMesh:
             # A pulse of any size is out of line at rounding level; a smooth rate may be so too.
             is_plain = (abs(whole - sums) <= 1e-11 * sums).all(axis=0)
         return float(self.times[ends[max(int(np.argmin(np.append(is_plain, False))) - 1, 0)]])
+
+    def time_scales(self) -> list[float]:
+        """When the integral of each rate reaches 1, or half of its last value if that is less."""
+        return [
+            float(self.times[np.searchsorted(integrated, min(1, integrated[-1] / 2))])
+            for integrated in self._integrated
+            if integrated[-1]
+        ]

@@ -100,7 +100,9 @@ class TimedQuantity:
         start, rates = self.chain.start, self.chain.rates(np.array([0.0, self.chain.mesh.times[0]]))
         rates = np.where(np.isnan(rates[0]), rates[1], rates[0])
         if (np.isinf(rates) & self.reward.moves & (start[self.chain.sources] == 0)).any():
-            raise DomainError("at t = 0 this frequency is an infinite rate times a probability of 0")
+            raise DomainError(
+                "at t = 0 this frequency is an infinite rate times a probability of 0"
+            )
         return float(self.reward.of(self.chain, start[None], rates[None])[0])
 
     def _at(
@@ -151,7 +153,9 @@ class TimedQuantity:
         totals = TimedTotals(self.reward, 0, discount, power + 1)
         greatest = self.reward.states.any() + sum(
             chain.factors[self.reward.moves].sum() * rate
-            for rate in ([1, *(rate(mesh.times) for rate in mesh.rates)] * self.reward.moves.any().item())
+            for rate in (
+                [1, *(rate(mesh.times) for rate in mesh.rates)] * self.reward.moves.any().item()
+            )
         )
         heights = np.nan_to_num(totals.weights(mesh.times) * greatest, posinf=math.inf)
         areas = np.maximum(heights[:, 1:], heights[:, :-1]) * np.diff(mesh.times)
@@ -178,7 +182,9 @@ class TimedQuantity:
     def _leading_to(self, states: Mask, moves: Mask) -> Mask:
         """The states from which these moves lead to those."""
         before: dict[int, list[int]] = {}
-        for source, target in zip(self.chain.sources[moves], self.chain.targets[moves], strict=True):
+        for source, target in zip(
+            self.chain.sources[moves], self.chain.targets[moves], strict=True
+        ):
             before.setdefault(int(target), []).append(int(source))
         reached = reached_from(before, np.flatnonzero(states).tolist())
         return np.isin(np.arange(self.chain.count), list(reached))

@@ -188,14 +188,18 @@ class Trajectory:
         # The times of the nodes are rounded, which matters where a rate changes in a few of their ulps.
         held = np.minimum(abs(at.values), abs(values))[chain.sources]
         flows = 2 * math.ulp(then) * np.ptp(rates, axis=0) * held
-        jitter = np.bincount(np.append(chain.sources, chain.targets), np.tile(flows, 2), len(values))
+        jitter = np.bincount(
+            np.append(chain.sources, chain.targets), np.tile(flows, 2), len(values)
+        )
         floors = np.full(len(values), floor)
         if totals := self.totals:
             unit = totals.reward.of(chain, np.full((RADAU_STAGES, count), floor), whole)
             floors[count:] = abs(totals.after(0 * values[count:], unit, times[:RADAU_STAGES], then))
             if totals.reward.moves.any():
                 noise = np.full(RADAU_STAGES, flows[totals.reward.moves].sum() / step)
-                jitter[count:] = abs(totals.after(jitter[count:], noise, times[:RADAU_STAGES], step))
+                jitter[count:] = abs(
+                    totals.after(jitter[count:], noise, times[:RADAU_STAGES], step)
+                )
         local = abs(values - rough)
         allowed = self.tolerance * (abs(values) + floors + LEAST_FLOOR) + jitter
         excess = float((local / allowed).max())

@@ -48,6 +48,8 @@ class Quantity(NamedTuple):
     limit: Callable[[int], float | None] | None = None
     over_time: Callable[[Array, int, float | None], Array | None] | None = None
     deviation: Callable[[], float] | None = None
+    # The times before a given one at which a quadrature must be cut, so that it misses no pulse.
+    cuts: Callable[[float], Array] | None = None
 
 
 def point_key(s: Values) -> Hashable:

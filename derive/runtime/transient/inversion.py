@@ -250,6 +250,8 @@ def uncertain_at_time(
 
 def narrow_cuts(quantity: Quantity, end: float) -> Array | None:
     """The times around any short pulses before `end`, unless they persist and are too many."""
+    if quantity.cuts:
+        return quantity.cuts(end)
     delays = delays_of(quantity.laws)
     fast = 1 / quantity.fastest if quantity.fastest else math.inf
     if not delays or min(fast, *np.diff([0, *delays])) > NARROW_PULSE * min(delays[-1], end):

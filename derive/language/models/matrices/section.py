@@ -11,6 +11,7 @@ from typing import NamedTuple
 from derive.errors import DeriveError, Location
 from derive.language.expressions.scope import Scope, spellings
 from derive.language.expressions.syntax import NodeKind
+from derive.language.models.calendar_rates import read_rate
 from derive.language.models.diagram import read_start
 from derive.language.models.matrices.captions import (
     TRANSPOSE,
@@ -268,12 +269,13 @@ def _values(rows: Sequence[Row], parameters: dict[str, Parameter]) -> dict[str, 
             snippet = plain_mathematics(row.snippet(column), scope.knows)
             for node in scope.tree(snippet).walk():
                 name = node.value.replace(GLUE, "_") if node.kind == NodeKind.NAME else None
-                if name in ("s", "t"):
-                    hint = "Rates are constant. Choose another name for a parameter."
+                if name == "s":
+                    hint = "Choose another name for a parameter."
                     raise snippet.error(f"'{name}' is reserved", hint, node.start)
-                if name and is_name(name) and not scope.knows(name) and GLUE not in node.value:
+                is_new = name and name != "t" and is_name(name) and not scope.knows(name)
+                if name and is_new and GLUE not in node.value:
                     parameters[name] = Parameter(name)
                     scope = Scope(parameters)
-            value = scope.read(snippet)
+            value = read_rate(snippet, scope)
             values[cell] = ZERO if value == ZERO else value
     return values

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from derive.errors import Mistakes
 from derive.language.expressions.syntax import Node, NodeKind
+from derive.language.models.calendar_rates import read_rate
 from derive.language.models.ranged.statements import STAND_IN, Statement, StatementReader
 from derive.language.models.state_terms import StateScope
 from derive.model.equation_operators import StateProbability
@@ -18,7 +19,9 @@ from derive.model.records import LawDeclaration
 from derive.model.traversal import nodes, substitute, symbols
 
 _DEFINITION = re.compile(rf"({STAND_IN.pattern})\s*=")
-_OF_TIME = re.compile(rf"{NAME_START}d?t\b|\( *[xyzu] *\)")
+_OF_TIME = re.compile(
+    rf"{NAME_START}dt\b|\( *[xyzu] *\)|(?:{STAND_IN.pattern})[ ']*\((?:\w *,)? *t *\)"
+)
 
 
 class RangedScope(StateScope):
@@ -97,7 +100,7 @@ class RangedScope(StateScope):
                     if self.reader.indices.intersection(symbols(rest)):
                         cause = f"a rate is defined at n or at n + 1, say, and not at {index!r}"
                         raise text.error(cause)
-                value = self.read(text[head.end() :])
+                value = read_rate(text[head.end() :], self)
                 piece = RangedValue(defined, value, statement.ranges, text.location())
                 self.rates[defined.name] += (piece,)
         mistakes.raise_any()
