@@ -179,4 +179,5 @@ def _signed(field: Field, polynomial: Polynomial) -> Expr:
 
 def staying(leaving: Expr) -> Expr:
     """The probability of no move, given that of some move."""
-    return ONE if leaving == ZERO else shortest(1 - leaving)
+    plain = add(ONE, *(-term for term in terms_of(leaving)))
+    return short if size(short := shortest(plain)) < size(plain) - 1 else plain

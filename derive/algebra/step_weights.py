@@ -15,7 +15,7 @@ from derive.model.operators import Accumulated, Log, Moment
 from derive.model.traversal import nodes
 
 
-def _surjections(n: int, k: int) -> int:
+def surjections(n: int, k: int) -> int:
     """The coefficient of binomial(t, k) in t^n: k! times a Stirling number of the second kind."""
     return sum((-1) ** (k - j) * comb(k, j) * int(j**n) for j in range(k + 1))
 
@@ -24,7 +24,7 @@ def sum_of_power(n: int) -> Expr:
     """The sum of u^n for u from 0 to t - 1, as a polynomial in t."""
     return add(
         *(
-            Fraction(_surjections(n, k), factorial(k + 1)) * mul(*(T - j for j in range(k + 1)))
+            Fraction(surjections(n, k), factorial(k + 1)) * mul(*(T - j for j in range(k + 1)))
             for k in range(n + 1)
         )
     )
@@ -37,7 +37,7 @@ def difference_of_power(n: int) -> Expr:
 
 def transform_of_power(n: int, s: Expr) -> Expr:
     """The sum over all steps of t^n / (1 + s)^(t + 1)."""
-    return add(*(_surjections(n, k) / s ** (k + 1) for k in range(n + 1)))
+    return add(*(surjections(n, k) / s ** (k + 1) for k in range(n + 1)))
 
 
 def growth_factor(rate: Expr) -> Expr:
@@ -78,7 +78,7 @@ def sum_over_steps(term: Term | None, power: int, rate: Expr) -> Expr:
     return add(
         *(
             (-1) ** (power - k)
-            * (_surjections(power + 1, k + 1) // factorial(k + 1))
+            * (surjections(power + 1, k + 1) // factorial(k + 1))
             * factor ** (k + 1)
             * (Moment(term, s, Num(k)) if k else Accumulated(term, s))
             for k in range(power, -1, -1)

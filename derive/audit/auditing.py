@@ -18,6 +18,7 @@ from derive.audit.verdicts.approximations import explain_as_approximation
 from derive.audit.verdicts.claimed_quantity import ClaimedQuantity, Derivations
 from derive.audit.verdicts.comparisons import judge_comparison
 from derive.audit.verdicts.formulas import FormulaJudge, judge_chain
+from derive.audit.verdicts.step_quantity import with_z
 from derive.audit.verdicts.tables import judge_table
 from derive.language.claims.records import Claim, ComparisonClaim, FormulaClaim, TableClaim
 
@@ -139,4 +140,7 @@ def _findings(
             except Stopped:
                 findings[at].explanations = [_OUT_OF_TIME]  # They are known at one size only.
         findings[at].claim = link  # As it was read, and not about a model made for one size.
+    for finding in findings:
+        if finding.counterexample:
+            finding.counterexample = with_z(finding.counterexample, finding.claim.model)
     return findings

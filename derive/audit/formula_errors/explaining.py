@@ -72,7 +72,7 @@ class Case:
     def variable(self) -> str | None:
         if self.quantity.limit is None:
             return "t"
-        return "s" if S in nodes(self.quantity.limit) else None
+        return self._scope.transform_variable if S in nodes(self.quantity.limit) else None
 
     def uses(self, edit: Edit) -> bool:
         return any(statement is edit.statement for statement in self.statements)

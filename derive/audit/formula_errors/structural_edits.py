@@ -87,6 +87,7 @@ def solved_edits(
         )
         try:
             parts = solutions(quantity.exact(meaning(hole)) - quantity.derived, Sym(HOLE), _SOLVING)
+            parts = list(map(quantity.as_written, parts))
         except (DeriveError, ZeroDivisionError):
             failures += 1
             continue

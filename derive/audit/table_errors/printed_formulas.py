@@ -34,6 +34,7 @@ from derive.numeric.point import FUNCTIONS
 from derive.runtime.core.arrays import Values
 
 _TALBOT_NODES = 24  # In floating point, this many give about 10 digits.
+_MOST_STEPS = 10_000  # Of a total in discrete time.
 _NEAR_ZERO = 1e-9  # The value of s at which s F(s) is taken for its limit.
 # An integral over (0, 1), by Gauss's rule on panels that shrink towards 0, where terms die fast.
 _EDGES = np.array([0, *(4.0**-k for k in range(6, -1, -1))])
@@ -234,6 +235,10 @@ class PrintedFormula:
             if "t" not in row or integrations > 1:
                 raise NotApplicableError("the formula does not give this integral")
             points, weights = {"t": row["t"] * _NODES}, row["t"] * _WEIGHTS
+            if self.claim.model.is_discrete:
+                if np.ndim(row["t"]) or row["t"] > _MOST_STEPS:
+                    raise NotApplicableError("the formula is not added up over so many steps")
+                points, weights = {"t": np.arange(float(row["t"]))}, np.float64(1)
         elif "t" not in row:
             points, weights = {"s": np.array([_NEAR_ZERO])}, _NEAR_ZERO ** (1 - integrations)
         else:

@@ -124,6 +124,10 @@ class ClaimedQuantity(ABC):
     def inputs(self) -> tuple[list[Expr], set[str]]:
         """The expressions and the laws of the models on which the two sides depend."""
 
+    def as_written(self, value: Expr) -> Expr:
+        """A part of an exact form, in the variables that the claim may use."""
+        return value
+
     @cached_property
     def derived(self) -> Expr:
         return self.exact(self.claim.of)

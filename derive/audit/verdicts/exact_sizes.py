@@ -18,6 +18,7 @@ from derive.audit.verdicts.finite_quantity import FiniteQuantity
 from derive.audit.verdicts.large_sizes import listed
 from derive.audit.verdicts.level_quantity import LevelQuantity
 from derive.audit.verdicts.one_size import UNDERIVED, Judged, judge_at_one_size, right_formula
+from derive.audit.verdicts.step_quantity import StepQuantity
 from derive.audit.verdicts.without_formula import judge_by_numbers
 from derive.engines.kinds import engine_for
 from derive.errors import DeriveError, NotApplicableError
@@ -97,7 +98,9 @@ class FreeSizes(ABC):
         return None
 
     def judge(self, sized: FormulaClaim) -> Judged:
-        return judge_at_one_size(sized, partial(self.subject.about, derivations=self._derivations))
+        is_stepped = self.subject is FiniteQuantity and sized.model.is_discrete
+        subject = StepQuantity if is_stepped else self.subject
+        return judge_at_one_size(sized, partial(subject.about, derivations=self._derivations))
 
     def resized(self, sizes: Mapping[str, Rational]) -> FormulaClaim:
         """The claim read again, about the models at these sizes and those that it sets."""
@@ -184,7 +187,7 @@ class _FiniteSizes(FreeSizes):
         claim = self.claim
         if not claim.stands_alone or _names_any(claim, self.own):
             return None
-        if self._general[1] is not None and not _names_any(claim, ("s", "t")):
+        if self._general[1] is not None and not _names_any(claim, claim.scope().variables):
             return None
         finding, _ = self.judge(self.at(self.own))
         if finding.verdict not in (Verdict.HOLDS, Verdict.CLOSE):

@@ -55,7 +55,7 @@ from derive.model.operators import (
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Components, Diagram, Forcing, Piece, Renewal
 from derive.model.traversal import inline, nodes, rewrite, substitute, symbols, without_dependents
-from derive.numeric.exponentials import decimal_inverse
+from derive.numeric.powers import in_decimals
 
 _PROOF_BUDGET = Budget(terms=400_000, seconds=None)
 _SETTLING_PROVISO = (
@@ -136,7 +136,9 @@ class FiniteQuantity(ClaimedQuantity):
         if (uses_time(printed) or _has_cancelled_time(claim, printed)) and S not in nodes(printed):
             if any(isinstance(node, Laplace) for node in nodes(claim.of)):
                 raise NotApplicableError(
-                    "a transform is a function of s, and the formula is one of t"
+                    "a generating function does not depend on t, and the formula does"
+                    if claim.model.is_discrete
+                    else "a transform is a function of s, and the formula is one of t"
                 )
             return over_time
         are_functions = over_time.is_over_time(claim.of) and over_time.is_over_time(printed)
@@ -153,7 +155,7 @@ class FiniteQuantity(ClaimedQuantity):
         return limits
 
     def with_laws(self, laws: Mapping[str, Distribution]) -> FiniteQuantity:
-        return FiniteQuantity(self.claim, self.printed, laws, self.timed, self._derivations)
+        return type(self)(self.claim, self.printed, laws, self.timed, self._derivations)
 
     def formula(self) -> Expr | None:
         claim, derivation = self.claim, self.derivation
@@ -167,7 +169,7 @@ class FiniteQuantity(ClaimedQuantity):
         if (explicit := explicit_function(derivation, of)) is not None:
             return explicit
         if claim.values and symbols(derivation.transform(of).value) == ["s"]:
-            return decimal_inverse(TimeForms(derivation).at_values(of, {}))
+            return in_decimals(TimeForms(derivation).at_values(of, {}))
         return TimeForms(derivation).symbolic(of, _INVERSION_BUDGET).written()
 
     def inputs(self) -> tuple[list[Expr], set[str]]:
@@ -211,6 +213,8 @@ class FiniteQuantity(ClaimedQuantity):
     def _other(self, node: Expr, transformed: bool) -> Expr:
         """The limit, or the Laplace transform, of a measure of another model."""
         model, expression = self._measure(node)
+        if transformed and model.is_discrete != self.claim.model.is_discrete:
+            raise NotApplicableError("one of the models is in discrete time, and the other is not")
         substitution, derivation = self._at_values(model)
         return self._resolved(
             derivation, substitution(Laplace(expression) if transformed else expression)

@@ -13,6 +13,7 @@ import mpmath as mp
 from derive.algebra.equations import vanishes
 from derive.algebra.identity import field_for
 from derive.algebra.rational import Budget
+from derive.algebra.sequences import sequence_of
 from derive.audit.verdicts.claimed_quantity import ClaimedQuantity
 from derive.audit.verdicts.samples import samples
 from derive.errors import DeriveError
@@ -23,6 +24,7 @@ from derive.model.display_operators import Cos, Rounded, Sin
 from derive.model.expression import Expr, Num, add
 from derive.model.traversal import laws_in, nodes, rewrite, symbols
 from derive.numeric.exponentials import rounded_inverse
+from derive.numeric.powers import rounded_sequence
 
 _BUDGET = Budget(terms=2000, seconds=None)
 _FEWEST_DIGITS = 3  # In the longest decimal. Fewer are an estimate rather than a rounding.
@@ -41,7 +43,8 @@ def rounding(quantity: ClaimedQuantity, printed: Expr) -> str | None:
         if quantity.timed:
             used = _in_exponentials(quantity, printed, decimals)
         elif symbols(quantity.derived) or laws_in(quantity.derived):
-            used = in_fraction(quantity.derived, quantity.exact(printed), decimals)
+            true, given = map(quantity.as_written, (quantity.derived, quantity.exact(printed)))
+            used = in_fraction(true, given, decimals)
         else:
             used = _in_number(quantity, printed, decimals)
     except (DeriveError, ZeroDivisionError):
@@ -93,7 +96,11 @@ def _in_exponentials(
 ) -> list[Decimal]:
     if set(symbols(quantity.derived)) != {"s"}:
         return []
-    true = rounded_inverse(inverse_of(quantity.derived, _BUDGET), _TRUE_DIGITS)
+    inverse = inverse_of(quantity.derived, _BUDGET)
+    if quantity.claim.model.is_discrete:
+        true = rounded_sequence(sequence_of(inverse), _TRUE_DIGITS)
+    else:
+        true = rounded_inverse(inverse, _TRUE_DIGITS)
     return _matching(
         true, decimals, lambda r: r == printed or vanishes(quantity.exact(r - printed), _BUDGET)
     )

@@ -50,6 +50,8 @@ _LEAST_MARGIN = 1e-6  # Nearer to a load of 1, a formula may lose too many digit
 # After so many unstable points in a row, some values are drawn ten or a hundred times smaller.
 _MOST_UNSTABLE = 8
 DIGITS = 40
+# In discrete time, the steps at successive points. A formula may be wrong at the first few only.
+_PLAIN_STEPS, _STEPS = (10, 1, 0, 2, 3, 5, 4, 7), (7, 4, 0, 1, 2, 3, 5, 10)
 
 
 class ClaimValues(Values):
@@ -255,12 +257,19 @@ def samples(
         values = {
             n: v if v is not None and rng.random() < keep else draw() for n, v in defaults.items()
         }
+        if quantity.claim.model.is_discrete and not keep and attempt > found + 1:
+            # The probabilities out of a state add up to at most 1.
+            values = {n: v / rng.choice((2, 5, 10)) for n, v in values.items()}
         if unstable >= _MOST_UNSTABLE:
             values = {n: v / rng.choice((1, 10, 100)) for n, v in values.items()}
         values |= {
             "s": rng.choice((Fraction(1, 2), Fraction(2), Fraction(1, 5))) if plain else draw(),
             "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw(),
         }
+        if quantity.claim.model.is_discrete:
+            z = rng.choice(_ROUND) if plain else draw()
+            steps = _PLAIN_STEPS if plain else _STEPS
+            values |= {"s": (1 - z) / z, "t": Fraction(steps[found % len(steps)])}
         values |= {
             repr(name): Fraction(v.value)
             for name, v in quantity.fixed.items()

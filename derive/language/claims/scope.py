@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -20,6 +21,7 @@ from derive.language.claims.recursions import (
     sequence_names,
     with_ranges_joined,
 )
+from derive.language.claims.step_terms import generating_at, in_powers
 from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
 from derive.language.expressions.syntax import Node, NodeKind
@@ -30,7 +32,7 @@ from derive.language.text.latex_input import from_latex
 from derive.language.text.mathematics import one_statement, separate_statements
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import GLUE, key_of
-from derive.model.display_operators import RootSummation
+from derive.model.display_operators import Kronecker, RootSummation
 from derive.model.equation_operators import AllRoots
 from derive.model.expression import (
     INFINITY,
@@ -46,8 +48,9 @@ from derive.model.expression import (
     exp,
     integral,
 )
+from derive.model.generating import GENERATING, Z_IN_S, generating_variable
 from derive.model.letters import LETTER, MARKS, NAME
-from derive.model.operators import Bound, GammaFunction, Laplace, OtherMeasure
+from derive.model.operators import Binomial, Bound, GammaFunction, Laplace, OtherMeasure
 from derive.model.printing import written_out
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, nodes, substitute
@@ -144,7 +147,7 @@ def read_definitions(
 class ClaimScope(MeasureScope):
     """Later definitions win over earlier ones, and all of them over the model's names."""
 
-    variables = ("s", "t")
+    variables: tuple[str, ...] = ("s", "t")
 
     def __init__(
         self,
@@ -155,6 +158,12 @@ class ClaimScope(MeasureScope):
         super().__init__(model.parameters, model.laws, model.system)
         self.model, self.load = model, load
         self.terms["laplace"] = self._laplace
+        self.transform_variable, self._is_in_roots = S.name, False
+        if model.is_discrete:
+            self.transform_variable = generating_variable(model).name
+            self.variables = (*self.variables, self.transform_variable)
+            if not any(GENERATING in names for names in (model.parameters, model.measures)):
+                self.terms[GENERATING] = self._generating
         self.use_model(model)
         rules = [(d.rule, d.body, d.arguments) for d in definitions if d.rule]
         self.sequences = Sequences(rules, model.sizes, self._read_with)
@@ -224,6 +233,7 @@ class ClaimScope(MeasureScope):
             self.states,
         )
         is_standard = name in (*_GAMMA, *_CIRCULAR, RootSummation.spelling)
+        is_standard |= self.is_discrete and name == Kronecker.spelling
         return is_standard and not any(name in names for names in declared)
 
     def is_function(self, name: str, following: str) -> bool:
@@ -310,9 +320,54 @@ class ClaimScope(MeasureScope):
                     f"the polynomial has {len(value.args) - 1} roots, and {len(definition.names)} are named"
                 )
             return root([key_of(n) for n in definition.names].index(key_of(name)), value.args)
+        if self.is_discrete and (value := self._step_name(node)) is not None:
+            return value
         if name == "pi" and not self.knows(name):
             return _PI
         return INFINITY if name == "inf" and name not in self.parameters else super().name(node)
+
+    def _step_name(self, node: Node) -> Expr | None:
+        """The z of discrete time. Names that only continuous time gives a meaning are refused."""
+        name, z = node.value, self.transform_variable
+        if name == z:
+            return Z_IN_S
+        if name == S.name and not self._is_in_roots:
+            hint = f"Write generating functions in {z}. Only the polynomial of roots(...) is in s."
+            raise self.error(node, "time is discrete, so there is no Laplace variable s", hint)
+        return None
+
+    def _step_call(self, node: Node) -> Expr | None:
+        """kronecker(t, k); and q01(t) and q01~(z), of the kernel or of a known function."""
+        name, marks = node.value, node.marks
+        if name == Kronecker.spelling and self._is_standard(name) and not marks:
+            if len(node.children) != 2:
+                raise self.error(node, f"write {name}(t, k), which is 1 at t = k and else 0")
+            first, second = map(self.build, node.children)
+            return Binomial.of(ZERO, first - second)
+        function = self.known[name] if name in self.known else self.kernel_function(name, "q")
+        if function is None:
+            is_law = name in self.law_functions
+            if marks.startswith("~") and (is_law or self.kernel_function(name, "Q")):
+                hint = f"Write {f'pgf({name}, z)' if is_law else f'q{name[1:]}~(z)'}."
+                raise self.error(node, f"{name}~ has no meaning in discrete time", hint)
+            return None
+        argument = self.build(self.only_argument(node))
+        if marks.startswith("~"):
+            return generating_at(function, len(marks) - 1, argument)
+        if marks or argument != T or (value := in_powers(function)) is None:
+            hint = (
+                f"Write it out, or use its generating function {name}~({self.transform_variable})."
+            )
+            raise self.error(node, f"{self.text_of(node)} is not read in a claim", hint)
+        return value
+
+    @contextmanager
+    def _in_roots(self) -> Iterator[None]:
+        outer, self._is_in_roots = self._is_in_roots, True
+        try:
+            yield
+        finally:
+            self._is_in_roots = outer
 
     def call(self, node: Node) -> Expr:
         name, marks = node.value, node.marks
@@ -325,6 +380,8 @@ class ClaimScope(MeasureScope):
             return OtherMeasure(
                 Sym(name), Sym(self.pick(self.only_argument(node), measures, "measure"))
             )
+        if self.is_discrete and (value := self._step_call(node)) is not None:
+            return value
         if self._is_standard(name) and not marks:
             if name == RootSummation.spelling:
                 return self._root_sum(node)
@@ -371,7 +428,8 @@ class ClaimScope(MeasureScope):
     def _root_sum(self, node: Node) -> Expr:
         if len(node.children) != 2:
             raise self.error(node, "sum_over_roots takes a polynomial in s, and what is summed")
-        polynomial, summand = map(self.build, node.children)
+        with self._in_roots():
+            polynomial, summand = map(self.build, node.children)
         if T in nodes(polynomial) or any(
             isinstance(n, Term | Laplace | RootSummation) for n in nodes(polynomial, summand)
         ):
@@ -389,7 +447,13 @@ class ClaimScope(MeasureScope):
             raise self.error(node, cause) from None
 
     def _laplace(self, node: Node) -> Expr:
+        if self.is_discrete:
+            hint = f"Write {GENERATING}(m), the sum of m(t) {self.transform_variable}^t."
+            raise self.error(node, "time is discrete, so there is no Laplace transform", hint)
         return Laplace(self.build(self.only_argument(node)))
+
+    def _generating(self, node: Node) -> Expr:
+        return Laplace(self.build(self.only_argument(node))) / Z_IN_S
 
     def _roots(self, node: Node) -> Expr:
         reading = self._reading[-1] if self._reading else None
@@ -399,7 +463,8 @@ class ClaimScope(MeasureScope):
                 "roots(...) must be the whole of a definition",
                 "Write z1, z2 = roots(s^2 + a s + b).",
             )
-        polynomial = self.build(self.only_argument(node))
+        with self._in_roots():
+            polynomial = self.build(self.only_argument(node))
         return AllRoots(*self._coefficients(node, polynomial, _HIGHEST_DEGREE))
 
 

@@ -59,6 +59,20 @@ def kernel_constant(name: str, system: System, absorbing: frozenset[str]) -> Exp
     return time_functions.first_moment(density)
 
 
+def doubt_in_steps(name: str, system: System) -> str | None:
+    """Why such a name has no one meaning in a discrete diagram, where a step may lead nowhere."""
+    if not system.states:
+        return None
+    mean_time = _MEAN_TIME.fullmatch(key_of(name))
+    if mean_time is None:
+        return f"{name} may be of one step, or of the passage to the next other state"
+    labels = state_labels(system.states)
+    loops = {labels[move.source] for move in system.transitions if move.source == move.target}
+    if mean_time["state"] in loops:
+        return f"{name} may or may not end with the arrow from its state to itself"
+    return None
+
+
 def _given_mean(renewal: Renewal, state: str, is_direct: bool) -> Expr | None:
     """The mean time in a state's equations: by its direct steps, or else with its via-states."""
     means = []

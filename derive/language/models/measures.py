@@ -16,7 +16,7 @@ from derive.language.expressions.scope import Names, spellings
 from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.models.declarations import claim_name
 from derive.language.models.kernel import kernel_name, passage_of
-from derive.language.models.kernel_constants import kernel_constant
+from derive.language.models.kernel_constants import doubt_in_steps, kernel_constant
 from derive.language.models.labels import StateLabels
 from derive.language.models.measure_integrals import (
     IntegralError,
@@ -196,6 +196,8 @@ class MeasureScope(SystemScope):
         if self._is_state(name):
             return Probability((self.states[name],))
         if not super().knows(name) and (constant := self._constant(name)) is not None:
+            if self.is_discrete and (doubt := doubt_in_steps(name, self.system)):
+                raise self.error(node, f"in discrete time, {doubt}", "Write it out, or define it.")
             return constant
         return super().name(node)
 
