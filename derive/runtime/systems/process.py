@@ -15,6 +15,7 @@ from derive.runtime.core.periods import Move, OverlapError, Period, find_periods
 from derive.runtime.core.phases import WrittenPhases
 from derive.runtime.core.propagation import propagate
 from derive.runtime.distributions.laws import Exponential, Law, components_of
+from derive.runtime.overlap.process import OverlappingProcess
 from derive.runtime.systems.large_process import LargeProcess
 from derive.runtime.systems.sparse_route import (
     LARGEST_DENSE,
@@ -62,7 +63,8 @@ class Process:
         self._periods: dict[frozenset[str], tuple[dict[str, Period], list[str]]] = {}
         self._reached: dict[frozenset[str], LargeProcess] = {}
         self._expansions: dict[frozenset[str], PhaseExpansion] = {}
-        self._overlaps: dict[frozenset[str], OverlapError] = {}
+        self._overlaps: set[frozenset[str]] = set()
+        self._approximated: dict[frozenset[str], OverlappingProcess] = {}
         self._staged: dict[frozenset[str], tuple[WrittenPhases, Process] | None] = {}
         self._distributions: dict[frozenset[str], tuple[Array, Array]] = {}
         self._solved: dict[Hashable, dict[tuple[str, str | None], Values]] = {}
@@ -147,8 +149,8 @@ class Process:
         if absorbing not in self._overlaps:
             try:
                 self._regeneration(absorbing)
-            except OverlapError as error:
-                self._overlaps[absorbing] = error
+            except OverlapError:
+                self._overlaps.add(absorbing)
         return absorbing not in self._overlaps
 
     def _with_overlaps(
@@ -159,7 +161,10 @@ class Process:
             self._staged[absorbing] = self._write_phases(absorbing)
         if staged := self._staged[absorbing]:
             return staged[1]._quantity(staged[0].rewards(rewards), frozenset())
-        raise self._overlaps[absorbing]
+        if absorbing not in self._approximated:
+            own = OverlappingProcess(self.moves, self.start, self.laws, absorbing)
+            self._approximated[absorbing] = own
+        return self._approximated[absorbing].quantity(rewards)
 
     def _write_phases(self, absorbing: frozenset[str]) -> tuple[WrittenPhases, Process] | None:
         clocks = self._reached[absorbing].clocks

@@ -1,0 +1,1 @@
+"""Numbers for processes whose general clocks overlap with different ages, or are paused."""

@@ -1,0 +1,141 @@
+"""The two ways to approximate a process whose clocks overlap, each at a series of levels."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from derive.runtime.core.arrays import Array
+from derive.runtime.distributions.laws import Law
+from derive.runtime.overlap.age_equations import AgeEquations
+from derive.runtime.overlap.age_lattice import AgeLattice, step_work, ticking_clock
+from derive.runtime.overlap.blocks import AgeBlock
+from derive.runtime.overlap.realisations import (
+    KEPT_SINGULAR_VALUES,
+    Realisation,
+    exact_realisation,
+    quartiles_of,
+    realisation_of,
+    sharp_span,
+    tail_realisation,
+)
+from derive.runtime.overlap.refinement import (
+    Approximation,
+    error_powers,
+    extrapolated,
+    onset_powers,
+)
+
+# The entries of all the tensors of one approximation.
+MOST_AGE_ENTRIES = 3_000_000
+# Each lattice divides the longest step by one of these.
+STEP_DIVISIONS = 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256
+# Lattices take the tails of laws at these two levels in turn, so that their error shows.
+TAIL_LEVELS = 5, 6
+
+
+class Approximations:
+    def __init__(self, blocks: Sequence[AgeBlock], laws: Mapping[str, Law]):
+        # A fixed time falls at the very end of its step, so it comes after the random ones.
+        self.laws = dict(sorted(laws.items(), key=lambda item: bool(item[1].masses())))
+        self.blocks = blocks
+        self.spans = {
+            name: 0.0 if exact_realisation(law) else sharp_span(law) for name, law in laws.items()
+        }
+        self.is_sharp = any(self.spans.values())
+        self._tails: dict[tuple[str, float, int, float], Realisation] = {}
+
+    def entries(self, sizes: Mapping[str, int]) -> int:
+        return sum(
+            math.prod(sizes[clock] for clock in block.clocks) * len(block.states)
+            for block in self.blocks
+        )
+
+    def equations(self, level: int, horizon: float = math.inf) -> AgeEquations | None:
+        """Unless they are too large. The levels count from the first that is worth solving."""
+        if level + 1 >= len(KEPT_SINGULAR_VALUES):
+            return None
+        forms = {name: realisation_of(law, level + 1, horizon) for name, law in self.laws.items()}
+        sizes = {name: len(form.start) for name, form in forms.items()}
+        return AgeEquations(self.blocks, forms) if self.entries(sizes) <= MOST_AGE_ENTRIES else None
+
+    @cached_property
+    def widths(self) -> list[tuple[float, float]]:
+        """The median and the distance between the quartiles of each law with a density."""
+        parts = [part for law in self.laws.values() for _, part in law.components()]
+        quartiles = [quartiles_of(part) for part in parts if not part.masses()]
+        return [(float(middle), float(high - low)) for low, middle, high in quartiles]
+
+    @cached_property
+    def shortest_span(self) -> float:
+        """The least time in which chance can change the state by much."""
+        rates = [
+            sum(link.weights.sum(axis=1) for link in block.links if not link.clock)
+            for block in self.blocks
+        ]
+        fastest = max(float(np.max(rate)) for rate in rates)
+        return min([1 / fastest if fastest else math.inf, *map(min, self.widths)])
+
+    def longest_step(self, unit: float) -> float:
+        """The longest whole part of a unit at which the series in the step can be trusted."""
+        return unit / max(math.ceil(unit / self.shortest_span - 1e-9), 1)
+
+    def _parts(self, step: float, level: int, horizon: float) -> dict[str, tuple[int, Realisation]]:
+        """By clock, its cells and its tail. Cells alone serve where few reach the horizon."""
+        found = {}
+        for name, law in self.laws.items():
+            span, most = self.spans[name], horizon / step + 1
+            cells = math.ceil(min(span / step, most) - 1e-6)
+            age = span if math.isclose(cells * step, span) else cells * step
+            key = name, age, TAIL_LEVELS[level % 2], horizon
+            if key not in self._tails:
+                self._tails[key] = exact_realisation(law) or tail_realisation(law, *key[1:])
+            tail = self._tails[key]
+            if len(tail.start) and most < 2 * (cells + len(tail.start)):
+                cells, tail = (
+                    math.ceil(most),
+                    Realisation(np.zeros(0), np.zeros((0, 0)), np.zeros(0)),
+                )
+            found[name] = cells, tail
+        return found
+
+    def work_of_step(self, longest: float, level: int, horizon: float = math.inf) -> float:
+        """That of one step of a lattice; inf if there is no such level, or it is too large."""
+        if level >= len(STEP_DIVISIONS):
+            return math.inf
+        parts = self._parts(longest / STEP_DIVISIONS[level], level, horizon)
+        sizes = {name: cells + len(tail.start) + 1 for name, (cells, tail) in parts.items()}
+        return (
+            step_work(self.blocks, sizes) if self.entries(sizes) <= MOST_AGE_ENTRIES else math.inf
+        )
+
+    def lattice(self, longest: float, level: int, horizon: float = math.inf) -> AgeLattice:
+        step = longest / STEP_DIVISIONS[level]
+        parts = self._parts(step, level, horizon)
+        clocks = {name: ticking_clock(self.laws[name], step, *own) for name, own in parts.items()}
+        return AgeLattice(self.blocks, clocks, step)
+
+    @cached_property
+    def _error_powers(self) -> list[float]:
+        onsets = {name: onset_powers(law) for name, law in self.laws.items()}
+        begun = [block.running for block in self.blocks if block.start.any()]
+        begun += [
+            self.blocks[link.target].running - link.kept
+            for block in self.blocks
+            for link in block.links
+        ]
+        racing = [
+            a + b
+            for clocks in set(begun)
+            for first, second in itertools.combinations(clocks, 2)
+            for a in onsets[first]
+            for b in onsets[second]
+        ]
+        return error_powers([a for own in onsets.values() for a in own], racing)
+
+    def extrapolate(self, results: Sequence[Array]) -> Approximation:
+        return extrapolated(results, STEP_DIVISIONS, self._error_powers)

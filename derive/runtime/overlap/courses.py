@@ -1,0 +1,206 @@
+"""Values over time of a process whose clocks overlap: from its transform, or on lattices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from derive.runtime.core.arrays import Array, Values
+from derive.runtime.overlap.approximations import STEP_DIVISIONS, Approximations
+from derive.runtime.overlap.blocks import StateValues
+from derive.runtime.overlap.refinement import (
+    MOST_OVERLAP_WORK,
+    OVERLAP_AIM,
+    OVERLAP_TARGET,
+    Approximation,
+    by_differences,
+    refined,
+    unknown_values,
+)
+from derive.runtime.transient.lattice import Lattice, delays_of, lattice_up_to
+
+# One series serves the times within this factor of the latest, and its period is that many times it.
+SERIES_SPAN, SERIES_PERIOD = 3, 3
+# At the first level a series has these terms beyond those that oscillations need, and the aliasing
+# error exp(-FIRST_ALIASING). Each level adds to both, so that its errors are its own.
+FIRST_TERMS, FIRST_ALIASING = 28, 21
+# A time between the steps of a lattice is interpolated from this many of them.
+STENCIL = 8
+# Times make the unit of a lattice up to this many times shorter, and so need no interpolation.
+MOST_SUBDIVISION = 12
+
+
+class Course(NamedTuple):
+    """What `read` makes of the states' values, integrated `order` times. With a `discount` r, the
+    integral of exp(-r t) times that."""
+
+    read: Callable[[StateValues], Values]
+    order: int
+    discount: float | None
+
+
+def accelerated(terms: Array) -> Array:
+    """The sums of series along the first axis, by Wynn's epsilon algorithm on their last terms."""
+    column = np.cumsum(terms, axis=0)[-(FIRST_TERMS - 3) :]
+    best, least, before = column[-1], abs(terms[-1]), np.zeros((len(column) + 1, 1))
+    for k in range(1, len(column) - 1):
+        before, column = column, before[1:-1] + 1 / np.diff(column, axis=0)
+        if k % 2 == 0:
+            change = abs(column[-1] - column[-2])
+            best, least = np.where(change < least, column[-1], best), np.fmin(change, least)
+    return best
+
+
+class TimeCourses:
+    """A process that `can_jump` has a fixed time running from the start."""
+
+    def __init__(self, ways: Approximations, can_jump: bool):
+        self.ways, self.can_jump = ways, can_jump
+        self._solved: dict[Hashable, tuple[StateValues, float]] = {}
+
+    def at(self, course: Course, times: Array) -> Approximation:
+        """For positive times. Each method, the better first, is tried where the other has missed."""
+        best = unknown_values(len(times))
+        methods = [self._by_series, self._on_lattices]
+        if self.ways.is_sharp and (self.can_jump or self._is_quick_on_lattices(times)):
+            methods.reverse()
+        for method in methods:
+            waiting = ~best.within(OVERLAP_TARGET)
+            while waiting.any():
+                late = times >= times[waiting].max() / SERIES_SPAN
+                group = np.flatnonzero(waiting & (late | (method == self._on_lattices)))
+                found = method(course, times[group])
+                known = Approximation(best.values[group], best.errors[group])
+                best.values[group], best.errors[group] = known.or_better(found)
+                waiting &= ~late & ~best.within(OVERLAP_TARGET)
+        return best
+
+    def _terms(self, top: float) -> int:
+        """Those that reach the highest frequency at which renewals may still oscillate at the times."""
+        highest = 0.0
+        for middle, width in self.ways.widths:
+            frequency = 8 / width * math.sqrt(middle / max(top / SERIES_SPAN, middle))
+            highest = max(
+                highest, frequency if frequency * middle > 1.5 and middle < 2 * top else 0
+            )
+        return math.ceil(min(highest * top * SERIES_PERIOD / (2 * math.pi), 1e6))
+
+    def _by_series(self, course: Course, times: Array) -> Approximation:
+        """The Fourier series of the transform on a vertical line, accelerated."""
+        top, rate = float(times.max()), course.discount or 0.0
+        period, works = SERIES_PERIOD * top, [0.0]
+
+        def attempt(level: int, allowed: float) -> tuple[Array, float] | None:
+            count = self._terms(top) + FIRST_TERMS + 4 * level
+            damping = (FIRST_ALIASING + 2 * min(level, 3)) / period + max(-rate, 0)
+            s = damping + 2j * math.pi / period * np.arange(count)
+            s[0] += 1e-100j
+            key = top, rate, level
+            if key not in self._solved and 1.5 * works[-1] <= allowed:
+                self._sample(key, s + rate, self.ways.equations(level, top), allowed)
+            if key not in self._solved or self._solved[key][1] > allowed:
+                return None
+            values, work = self._solved[key]
+            works.append(work)
+            samples = course.read(values) / (s + rate) ** course.order
+            samples = samples if course.discount is None else samples / s
+            samples[0] /= 2
+            total = accelerated(samples[:, None] * np.exp(1j * np.outer(s.imag, times)))
+            return 2 / period * np.exp(damping * times) * total.real, work
+
+        found = refined(len(times), attempt, partial(by_differences, is_sharp=self.ways.is_sharp))
+        if not self.can_jump:
+            return found
+        # Beside a jump the series settles slowly on the midpoint, which its changes do not show.
+        return found._replace(
+            errors=np.where(found.within(10 * OVERLAP_AIM), found.errors, math.inf)
+        )
+
+    def _sample(self, key: Hashable, points: Array, equations: Values, allowed: float) -> None:
+        rows = []
+        for s in points if equations else ():
+            found = equations.solve(range(len(equations.blocks)), equations.tensors.starts(), s)
+            rows.append(equations.tensors.values(found))
+            if equations.work * len(points) / len(rows) > 1.5 * allowed:
+                return
+        if rows:
+            self._solved[key] = by_key(rows), min(equations.work, allowed)
+
+    def _units(self, times: Array) -> tuple[Lattice, float, bool]:
+        """The lattice of the corners, the longest step, and whether every time is on a step."""
+        top = float(times.max())
+        cells = lattice_up_to(delays_of(list(self.ways.laws.values())) or [top], top)
+        longest = self.ways.longest_step(cells.step)
+        joint = Lattice([cells.step, *times], top)
+        step = self.ways.longest_step(joint.step)
+        if (
+            step * MOST_SUBDIVISION / 4 >= min(longest, cells.step / 4, top / 4)
+            and not joint.is_rounded
+        ):
+            return cells, step, True
+        least = min(longest, top / 4, cells.step / (STENCIL // 2 + 1))
+        return cells, cells.step / math.ceil(cells.step / least - 1e-9), False
+
+    def _lattice_work(self, longest: float, level: int, top: float) -> float:
+        steps = top / longest * STEP_DIVISIONS[min(level, len(STEP_DIVISIONS) - 1)]
+        if steps > MOST_OVERLAP_WORK / 1000:
+            return math.inf
+        return 1.3 * steps * self.ways.work_of_step(longest, level, top + 5 * longest)
+
+    def _is_quick_on_lattices(self, times: Array) -> bool:
+        return self._lattice_work(self._units(times)[1], 5, times.max()) < MOST_OVERLAP_WORK / 8
+
+    def _on_lattices(self, course: Course, times: Array) -> Approximation:
+        top, (cells, longest, is_aligned) = float(times.max()), self._units(times)
+        if self._lattice_work(longest, 3, top) > MOST_OVERLAP_WORK / 2:
+            return unknown_values(len(times))
+
+        def attempt(level: int, allowed: float) -> tuple[Array, float] | None:
+            if (work := self._lattice_work(longest, level, top)) > allowed:
+                return None
+            step, key = longest / STEP_DIVISIONS[level], (top, longest, level)
+            last = math.ceil(top / step) + STENCIL
+            if key not in self._solved:
+                lattice = self.ways.lattice(longest, level, top + 5 * longest)
+                self._solved[key] = by_key(list(lattice.course(last))), work
+            series = course.read(self._solved[key][0]) + np.zeros(last + 1)
+            series = integrated(series, step, course)
+            if is_aligned:
+                return series[np.rint(times / step).astype(int)], work
+            return interpolated(
+                series, times / step, cells.split(times)[0], round(cells.step / step)
+            ), work
+
+        return refined(len(times), attempt, self.ways.extrapolate)
+
+
+def by_key(rows: list[StateValues]) -> StateValues:
+    return {key: np.array([row.get(key, 0) for row in rows]) for key in set().union(*rows)}
+
+
+def integrated(series: Array, step: float, course: Course) -> Array:
+    """Sums up to the step before each, or forward differences, so that a jump counts where it is."""
+    for _ in range(-course.order):
+        series = np.append(np.diff(series), 0) / step
+    for _ in range(course.order):
+        series = step * np.append(0, np.cumsum(series[:-1]))
+    if course.discount is None:
+        return series
+    weights = np.exp(-course.discount * step * np.arange(len(series) - 1))
+    return step * np.append(0, np.cumsum(series[:-1] * weights))
+
+
+def interpolated(series: Array, places: Array, cells: Array, steps_in_cell: int) -> Array:
+    """Polynomials through the steps around each place, which lie in its own cell between corners."""
+    # A frequency at a cell's last step has the events of the next corner.
+    low, high = cells * steps_in_cell, (cells + 1) * steps_in_cell - 1 - STENCIL
+    first = np.clip(np.floor(places).astype(int) - STENCIL // 2 + 1, low, high)
+    offsets, total = places - first, np.zeros(len(places))
+    for j in range(STENCIL):
+        weight = math.prod((offsets - k) / (j - k) for k in range(STENCIL) if k != j)
+        total += weight * series[first + j]
+    return total
