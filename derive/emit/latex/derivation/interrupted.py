@@ -27,9 +27,6 @@ class InterruptedText:
         self.everything = Probability(tuple(self.states))
         self.origins = {origin.state: origin for origin in self.whole.periods}
 
-    def _label(self, state: ClockState) -> str:
-        return self.displays.printer.states([state.state])
-
     def _ending(self, excursion: Excursion, end: Arrival) -> dict[str, object]:
         value = self.technique.solved(excursion, S).ends[end]
         is_named = isinstance(value, Named) and value not in self.displays.defined
@@ -54,7 +51,7 @@ class InterruptedText:
         return {
             "clocks": listed([math(symbol(clock)) for clock in sorted(excursion.clocks)]),
             "entry": labels[excursion.entry.state],
-            "others": listed([math(indexed("", label).removeprefix("_")) for label in others]),
+            "others": listed([math(label.replace("_", r"\_")) for label in others]),
             "endings": endings,
             "mean": math(self.displays.printer(mean)),
             "where": self.displays.where(*technique.solved(excursion, S).ends.values(), mean),
