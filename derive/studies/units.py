@@ -103,6 +103,7 @@ class Modes:
             for name, size in layout.crews
             if any(part.crew == name for part in parts)
         ]
+        self.priorities = np.array([part.priority for part in parts], dtype=int)
         self.is_tested = np.array([part.tests is not None for part in parts], dtype=bool)
         self.is_renewed = np.array([bool(p.tests) and isinstance(p.life, str) for p in parts])
         self.has_spares = np.isin(
@@ -139,6 +140,7 @@ def _once_found(part: Component) -> int:
 class Units:
     """`ends` has when each life ends, and then each common cause, on a clock that stands while the
     system is idle. `due` has when a repair ends, or when a test next finds or renews a mode.
+    `left` has what remains of a repair that was interrupted, and is otherwise NaN.
     """
 
     def __init__(self, modes: Modes, rng: np.random.Generator, runs: int):
@@ -146,6 +148,7 @@ class Units:
         shape = modes.count, runs
         self.status = np.zeros(shape, dtype=np.int8)
         self.due, self.queued_at = np.full(shape, math.inf), np.zeros(shape)
+        self.left = np.full(shape if len(set(modes.priorities)) > 1 else (0, runs), math.nan)
         self.ends = np.full((modes.count + len(modes.shocks), runs), math.inf)
         self.now, self.idle = np.zeros((2, runs))
         self._restore(*_where(np.ones(shape, dtype=bool)))
@@ -277,6 +280,9 @@ class Units:
             chosen, places = _where(waiting & (waiting.cumsum(axis=0) <= lack[runs]))
             self._start(rows[chosen], runs[places])
         for rows, size in self.modes.crews:
+            if np.ptp(self.modes.priorities[rows]):
+                self._serve_by_priority(rows, size)
+                continue
             while True:
                 status = self.status[rows]
                 queued = status == QUEUED
@@ -287,6 +293,26 @@ class Units:
                     break
                 since = np.where(queued[:, runs], self.queued_at[rows[:, None], runs], math.inf)
                 self._repair(rows[since.argmin(axis=0)], runs)
+
+    def _serve_by_priority(self, rows: Integers, size: int) -> None:
+        """A crew is with its most urgent units. A repair that it leaves is resumed later."""
+        runs = np.flatnonzero((self.status[rows] == QUEUED).any(axis=0))
+        status = self.status[rows[:, None], runs]
+        is_failed = (status == QUEUED) | (status == IN_REPAIR)
+        urgency = np.where(is_failed, self.modes.priorities[rows, None], math.inf)
+        order = np.lexsort((self.queued_at[rows[:, None], runs], urgency), axis=0)
+        is_served = order.argsort(axis=0) < size
+        own, places = _where((status == IN_REPAIR) & ~is_served)
+        at = rows[own], runs[places]
+        self.left[at] = self.due[at] - self.now[at[1]]
+        self.status[at], self.due[at] = QUEUED, math.inf
+        own, places = _where((status == QUEUED) & is_served)
+        at = rows[own], runs[places]
+        self._repair(*at)
+        self.due[at] = np.where(
+            np.isnan(self.left[at]), self.due[at], self.now[at[1]] + self.left[at]
+        )
+        self.left[at] = math.nan
 
 
 def _where(mask: Mask) -> tuple[Integers, Integers]:

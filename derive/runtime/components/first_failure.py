@@ -43,6 +43,11 @@ def series_stages(layout: Layout) -> list[tuple[Layout, list[int]]]:
                 waiting += gate.inputs
             else:
                 events.append(event)
+    # A component whose first failure is that of the system never keeps a crew from the others.
+    parts = list(layout.components)
+    for i in (i for i in events if i < count and parts[i].needed == parts[i].units):
+        parts[i] = parts[i]._replace(crew=None)
+    layout = layout._replace(components=tuple(parts))
     owners = {i: g for g, group in enumerate(layout.groups()) for i in group}
     users: dict[int, list[int]] = {}
     for event in events:

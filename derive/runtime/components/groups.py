@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from derive.runtime.components.decision_diagram import Chances
+from derive.runtime.components.idle_series import IdleSeries
 from derive.runtime.components.layout import Layout
 from derive.runtime.components.multiphase import MultiphaseChain
 from derive.runtime.components.rules import JointState, Rules, UnsolvedError
@@ -72,7 +73,7 @@ class JointChain(Group):
     def process(self) -> Process:
         """Where there are no tests. Its states are named by their numbers."""
         moves = [
-            Move(str(m.source), str(m.target), m.weight, m.clock, m.restart)
+            Move(str(m.source), str(m.target), m.weight, m.clock, m.restart, m.pause)
             for m in self.space.moves
         ]
         start = {str(self.space.number(state)): p for state, p in self._start.items()}
@@ -183,6 +184,10 @@ def group_of(
     part = layout.components[members[0]]
     if part.is_solved_apart:
         return SolvedUnit(part.name, *apart[part.name])
+    if layout.is_idle_series:
+        series = IdleSeries(layout, laws, lambda: JointChain(Rules(layout, members), laws))
+        if series.applies:
+            return series
     if len(members) > 1 or part.diagram or not layout.has_independent_units(members[0]):
         return JointChain(Rules(layout, members), laws)
     is_general = isinstance(part.life, str) or isinstance(part.repair, str)

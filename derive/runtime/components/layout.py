@@ -49,7 +49,8 @@ class Component(NamedTuple):
     `life` and `repair` are each a rate, the name of a law, or None for never. `probability` is that
     of being failed at the time 0. With `standby`, only `needed` units run, and the others fail at
     that rate. A tested unit with no `repair` is restored at once. The availability of a component
-    that `is_solved_apart` comes from renewal equations.
+    that `is_solved_apart` comes from renewal equations. Its crew serves the lowest `priority`
+    first, and interrupts other repairs for it.
     """
 
     name: str
@@ -63,6 +64,11 @@ class Component(NamedTuple):
     tests: ProofTests | None = None
     diagram: Subdiagram | None = None
     is_solved_apart: bool = False
+    priority: int = 1
+
+    def running(self, working: int) -> int:
+        """How many of the units that work are running, and not waiting as spares."""
+        return working if self.standby is None else min(working, self.needed)
 
     @property
     def is_restored(self) -> bool:
@@ -118,8 +124,11 @@ class Layout(NamedTuple):
             weight, clock = change(old.weight), value(old.clock)
             if clock is not None and not isinstance(clock, str):
                 weight, clock = weight * clock, None
-            restart = tuple(law for law in map(rename, old.restart) if isinstance(law, str))
-            return Move(old.source, old.target, weight, clock, restart)
+            restart, pause = (
+                tuple(law for law in map(rename, own) if isinstance(law, str))
+                for own in (old.restart, old.pause)
+            )
+            return Move(old.source, old.target, weight, clock, restart, pause)
 
         def component(old: Component) -> Component:
             diagram = old.diagram and Subdiagram(
@@ -163,6 +172,22 @@ class Layout(NamedTuple):
             for name, size in self.crews
             if sum(self.components[i].units for i in served[name]) > size
         }
+
+    def has_priorities(self, crew: str | None) -> bool:
+        return len({part.priority for part in self.components if part.crew == crew}) > 1
+
+    @property
+    def is_idle_series(self) -> bool:
+        """Whether several units, some of which wear, each stop all the others until it is repaired."""
+        parts = self.components
+        if not self.is_idle_when_down or self.causes or sum(part.units for part in parts) < 2:
+            return False
+        if not any(isinstance(part.life, str) for part in parts):
+            return False
+        if any(p.life is None or p.repair is None or p.tests or p.needed < p.units for p in parts):
+            return False
+        is_down = structure_function(len(parts), self.gates)
+        return not is_down(0) and all(is_down(1 << i) for i in range(len(parts)))
 
     def groups(self) -> tuple[tuple[int, ...], ...]:
         """The components in independent groups, which share no crew, cause or idle time."""

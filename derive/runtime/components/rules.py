@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import TypeAlias
 
+from derive.runtime.components.clock_names import ClockNames
+from derive.runtime.components.crews import NO_CLOCK, RepairJob, RepairQueue
 from derive.runtime.components.layout import Component, Layout, structure_function
 from derive.runtime.core.arrays import Values
 from derive.runtime.core.errors import UnresolvedLimitError
 from derive.runtime.core.state_space import StateMove, StateSpace
 
 # For each member, how many of its units are in each condition, or the state of its own diagram.
-# Then, for each crew that serves several members, their failed units in the order of failure.
+# Then the jobs of each `RepairQueue`. Then, for each member with several general lives at once,
+# the numbers of their clocks.
 JointState: TypeAlias = tuple[Values, ...]
 # A unit has one kind of failure, or with partial tests two. Its condition has a digit for each.
 WORKING, HIDDEN, REVEALED = range(3)
@@ -26,18 +30,25 @@ AFTER_TESTS = "after tests"
 MOST_JOINT_STATES, MOST_JOINT_ENTRIES = 20_000, 1_000_000
 # Dense matrices carry a chain from one test to the next.
 MOST_TESTED_STATES = 400
+# Like units with clocks of their own make a state for each set of them that has failed.
+MOST_LIKE_CLOCKS = 100
 
 
 class UnsolvedError(UnresolvedLimitError):
     """The components are sound, but the methods do not reach this result."""
 
 
+def without_entry(state: JointState, at: int, place: int) -> JointState:
+    """Without one job of a queue, or one clock of a member's lives."""
+    return (*state[:at], state[at][:place] + state[at][place + 1 :], *state[at + 1 :])
+
+
 class Rules:
     """Of some `members` of a layout, which no other component bears on. Like units are lumped.
 
     `one` is 1 in the type of the layout's values. With `stops`, a system that is down stays so.
-    Each general clock is named for its law, and also for its component if others have that law;
-    `clocks` gives the law. A test is a move with the action "proof i" or "partial i".
+    A unit has a clock of its own for a general time, and `clocks` gives the law of each name.
+    A test is a move with the action "proof i" or "partial i".
     """
 
     def __init__(
@@ -57,30 +68,36 @@ class Rules:
             one - sum((beta for places, beta in self._causes if k in places), self._zero)
             for k in range(len(members))
         ]
-        queued = {crew: served for crew, served in layout.queued().items() if served[0] in place}
-        self._crews = {crew: size for crew, size in layout.crews if crew in queued}
-        shared = (crew for crew, served in queued.items() if len(served) > 1)
-        self._queues = {crew: len(members) + k for k, crew in enumerate(shared)}
-        self.clocks: dict[str, str] = {}
-        self._clock_names: dict[tuple[int, str, str], str] = {}
-        self._name_clocks()
-
-    def _name_clocks(self) -> None:
-        uses = []
-        for k, part in enumerate(self.parts):
+        for part in self.parts:
             if part.is_solved_apart:
                 raise UnsolvedError(
                     f"{part.name} is given by renewal equations, which have its availability alone"
                 )
-            own = [("life", part.life), ("repair", part.repair)]
-            own += [("", law) for law in part.laws] if part.diagram else []
-            uses += [(k, role, law) for role, law in own if isinstance(law, str)]
-        laws = [law for *_, law in uses]
-        for k, role, law in uses:
-            name = law if laws.count(law) == 1 else f"{law}_{self.parts[k].name}"
-            while name in self.clocks or (name != law and name in laws):
-                name += f"_{role or 'own'}"
-            self.clocks[name], self._clock_names[k, role, law] = law, name
+        self._names = ClockNames(self.parts)
+        self.clocks = self._names.laws
+        queued = layout.queued()
+        self._crews = {crew: size for crew, size in layout.crews if crew in queued}
+        # What a state holds after its members: first the queues, and then the clocks of lives.
+        places = itertools.count(len(members))
+        self._queues = {next(places): queue for queue in self._repair_queues()}
+        self._queue_of = {k: at for at, queue in self._queues.items() for k in queue.priorities}
+        self._lives = {
+            k: next(places)
+            for k, part in enumerate(self.parts)
+            if isinstance(part.life, str) and part.running(part.units) > 1
+        }
+
+    def _repair_queues(self) -> Iterator[RepairQueue]:
+        """One for each crew of several members, and for like units with general repairs at once."""
+        timed = {k for k, part in enumerate(self.parts) if isinstance(part.repair, str)}
+        served: dict[object, dict[int, int]] = {}
+        for k, part in enumerate(self.parts):
+            served.setdefault(part.crew if part.crew in self._crews else k, {})[k] = part.priority
+        for priorities in served.values():
+            first = self.parts[k := next(iter(priorities))]
+            size = self._crews.get(first.crew or "", first.units)
+            if len(priorities) > 1 or (k in timed and size > 1 and not self.is_tested):
+                yield RepairQueue(size, priorities, timed)
 
     @property
     def is_tested(self) -> bool:
@@ -146,9 +163,14 @@ class Rules:
                 if condition and count:
                     how = ", hidden" if HIDDEN in divmod(condition, 3) else ""
                     words.append(f"{f'{count} of ' * (part.units > 1)}{part.name} failed{how}")
-        for crew, place in self._queues.items():
-            if waiting := state[place][self._crews[crew] :]:
-                words.append(f"{', then '.join(self.parts[k].name for k in waiting)} waiting")
+        for place, queue in self._queues.items():
+            waiting = (
+                self.parts[job.member].name + " (interrupted)" * (job.clock != NO_CLOCK)
+                for job in state[place][queue.size :]
+            )
+            words += [f"{names} waiting"] if (names := ", then ".join(waiting)) else []
+        if words and self._names.are_numbered and (running := self._running(state)):
+            words.append(f"timed by {', '.join(running)}")
         return "; ".join(words) or "all work"
 
     def _starts(self) -> Iterator[tuple[JointState, Values]]:
@@ -161,8 +183,11 @@ class Rules:
             struck = {k for places, _ in itertools.compress(fixed, happened) for k in places}
             choices = [self._own_starts(k, k in struck) for k in range(len(self.parts))]
             for chosen in itertools.product(*choices):
-                state = (*(own for own, _ in chosen), *[()] * len(self._queues))
-                yield state, math.prod((p for _, p in chosen), start=weight)
+                state = (
+                    *(own for own, _ in chosen),
+                    *[()] * (len(self._queues) + len(self._lives)),
+                )
+                yield self._arranged(state), math.prod((p for _, p in chosen), start=weight)
 
     def _own_starts(self, k: int, is_struck: bool) -> list[tuple[Values, Values]]:
         part, one = self.parts[k], self._one
@@ -188,6 +213,37 @@ class Rules:
     def _entered(self, state: JointState) -> JointState:
         return STOPPED if self.stops and self.is_down(state) else state
 
+    def _arranged(self, state: JointState) -> JointState:
+        """With each queue in its order, and a clock for each general time that begins."""
+        if len(state) == len(self.parts):
+            return state
+        changed = list(state)
+        for place, queue in self._queues.items():
+            changed[place] = queue.arranged(state[place])
+        for k, place in self._lives.items():
+            part, taken = self.parts[k], set(state[place])
+            if (running := part.running(state[k][WORKING])) > MOST_LIKE_CLOCKS:
+                raise UnsolvedError(
+                    f"{running:,} units of {part.name} have the general life {part.life} at once, "
+                    f"and a joint chain can follow {MOST_LIKE_CLOCKS}; derive simulate gives estimates"
+                )
+            free = (n for n in itertools.count() if n not in taken)
+            changed[place] = tuple(sorted([*taken, *itertools.islice(free, running - len(taken))]))
+        return tuple(changed)
+
+    def _is_idle(self, state: JointState) -> bool:
+        return self.layout.is_idle_when_down and self.is_down(state)
+
+    def _running(self, state: JointState) -> list[str]:
+        """The clocks of the lives and the repairs that run in a state."""
+        moves: list[StateMove[JointState]] = []
+        for k, part in enumerate(self.parts):
+            if isinstance(part.life, str) and not self._is_idle(state):
+                moves += self._failures(state, k)
+            if isinstance(part.repair, str):
+                moves += self._repairs(state, k)
+        return [move.clock for move in moves if move.clock]
+
     def _moves_from(self, state: JointState) -> Iterator[StateMove[JointState]]:
         if state == STOPPED:
             return
@@ -195,17 +251,30 @@ class Rules:
             yield from (move for k in range(len(self.parts)) for move in self._tests(state, k))
             yield StateMove(state, STOPPED, self._one, action=AFTER_TESTS)
             return
-        is_idle = self.layout.is_idle_when_down and self.is_down(state)
+        is_idle = self._is_idle(state)
         moves = [] if is_idle else list(self._common_failures(state))
         for k, part in enumerate(self.parts):
             if part.diagram:
                 moves += self._own_moves(state, k)
             else:
-                moves += [*self._failures(state, k, is_idle), *self._repairs(state, k)]
-                moves += self._tests(state, k)
+                moves += [] if is_idle else self._failures(state, k)
+                moves += [*self._repairs(state, k), *self._tests(state, k)]
+        running = frozenset(self._running(state) if self._has_pauses else ())
         for move in moves:
-            if move.weight != self._zero and (move.target != state or move.clock or move.restart):
-                yield move if move.action else move._replace(target=self._entered(move.target))
+            target = self._arranged(move.target)
+            if move.weight == self._zero or not (target != state or move.clock or move.restart):
+                continue
+            target = target if move.action else self._entered(target)
+            pause = move.pause
+            if running and target != STOPPED:
+                # A unit's clock that stops without having ended is idle, or has been interrupted.
+                pause |= running - {move.clock, *self._running(target)}
+            yield move._replace(target=target, pause=pause)
+
+    @cached_property
+    def _has_pauses(self) -> bool:
+        ranked = (len(set(queue.priorities.values())) > 1 for queue in self._queues.values())
+        return bool(self.clocks) and (self.layout.is_idle_when_down or any(ranked))
 
     def _own_moves(self, state: JointState, k: int) -> Iterator[StateMove[JointState]]:
         diagram = self.parts[k].diagram
@@ -218,9 +287,14 @@ class Rules:
         for move in diagram.moves:
             if move.source == state[k]:
                 target = (*state[:k], move.target, *state[k + 1 :])
-                clock = move.clock and self._clock_names[k, "", move.clock]
-                restart = frozenset(self._clock_names.get((k, "", law), "") for law in move.restart)
-                yield StateMove(state, target, move.weight, clock, restart - {""})
+                clock = move.clock and self._names.of(k, "", move.clock)
+                restart, pause = (
+                    frozenset(
+                        self._names.of(k, "", law) for law in own if law in self.parts[k].laws
+                    )
+                    for own in (move.restart, move.pause)
+                )
+                yield StateMove(state, target, move.weight, clock, restart, pause=pause)
 
     def _changed(self, state: JointState, k: int, change: Callable[[int], int]) -> JointState:
         """With every unit of a member in the condition that `change` makes of its own."""
@@ -230,64 +304,48 @@ class Rules:
         return state
 
     def _moved(self, state: JointState, k: int, old: int, new: int, count: int = 1) -> JointState:
-        """With some units of a member in a new condition, and so into or out of their queue."""
+        """With some units of a member in a new condition. Those that are found failed join a queue."""
         counts, changed = list(state[k]), list(state)
         counts[old] -= count
         counts[new] += count
         changed[k] = tuple(counts)
-        crew = self.parts[k].crew
-        if crew in self._queues and REVEALED in (old, new):
-            queue, size = list(state[self._queues[crew]]), self._crews[crew]
-            if new == REVEALED:
-                queue += [k] * count
-            else:
-                queue.remove(k)
-            changed[self._queues[crew]] = (*sorted(queue[:size]), *queue[size:])
+        if k in self._queue_of and new == REVEALED:
+            changed[self._queue_of[k]] += (RepairJob(k),) * count
         return tuple(changed)
 
-    def _timed(
-        self, source: JointState, target: JointState, k: int, role: str, count: int, share: Values
-    ) -> StateMove[JointState]:
-        """The end of the life or of the repair of one of `count` units."""
-        part = self.parts[k]
-        time = part.life if role == "life" else part.repair
-        if not isinstance(time, str):
-            return StateMove(source, target, count * share * time)
+    def _clock(self, k: int, role: str, law: str, number: int, share: Values) -> str:
         if self.is_tested or share != self._one:
             raise UnsolvedError(
-                f"the {role} of {part.name} is not exponential, as it must be in the joint chain of "
-                f"{self.listed()}, with {'proof tests' if self.is_tested else 'a common cause'}; "
+                f"the {role} of {self.parts[k].name} is not exponential, as it must be in the joint "
+                f"chain of {self.listed()}, with "
+                f"{'proof tests' if self.is_tested else 'a common cause'}; "
                 "give it as a rate, or use derive simulate"
             )
-        if count > 1:
-            raise UnsolvedError(
-                f"{count} units of {part.name} have the general {role} {time} at once, so their "
-                "clocks overlap"
-            )
-        return StateMove(source, target, self._one, self._clock_names[k, role, time])
+        return self._names.of(k, role, law, number)
 
-    def _failures(
-        self, state: JointState, k: int, is_idle: bool
-    ) -> Iterator[StateMove[JointState]]:
+    def _failures(self, state: JointState, k: int) -> Iterator[StateMove[JointState]]:
         part = self.parts[k]
-        if is_idle and isinstance(part.life, str) and state[k][0]:
-            raise UnsolvedError(
-                f"the life {part.life} of {part.name} is general, and would pause while the "
-                "system is down"
-            )
-        if is_idle or part.life is None:
-            return
-        for kind, share in enumerate(self._shares(part)):
+        for kind, share in enumerate(self._shares(part) if part.life is not None else ()):
             step = (HIDDEN if part.tests else REVEALED) * 3**kind
             for condition, count in enumerate(state[k]):
-                if count and condition // 3**kind % 3 == WORKING:
-                    target = self._moved(state, k, condition, condition + step)
-                    running = count if part.standby is None else min(count, part.needed)
-                    yield self._timed(
-                        state, target, k, "life", running, share * self._own_shares[k]
+                if not count or condition // 3**kind % 3 != WORKING:
+                    continue
+                target = self._moved(state, k, condition, condition + step)
+                running, own = part.running(count), share * self._own_shares[k]
+                if not isinstance(part.life, str):
+                    yield StateMove(state, target, running * own * part.life)
+                elif k in self._lives:
+                    for place, number in enumerate(state[self._lives[k]]):
+                        clock = self._clock(k, "life", part.life, number, own)
+                        yield StateMove(
+                            state, without_entry(target, self._lives[k], place), self._one, clock
+                        )
+                else:
+                    yield StateMove(
+                        state, target, self._one, self._clock(k, "life", part.life, 0, own)
                     )
-                    if count > running:
-                        yield StateMove(state, target, (count - running) * part.standby)
+                if count > running:
+                    yield StateMove(state, target, (count - running) * part.standby)
 
     def _common_failures(self, state: JointState) -> Iterator[StateMove[JointState]]:
         for places, beta in self._causes:
@@ -311,13 +369,25 @@ class Rules:
             for condition, count in enumerate(state[k]):
                 if not count or condition // 3**kind % 3 != REVEALED:
                     continue
-                if part.crew in self._queues:
-                    count = state[self._queues[part.crew]][: self._crews[part.crew]].count(k)
-                elif part.crew in self._crews:
-                    count = min(count, self._crews[part.crew])
-                if count:
-                    target = self._moved(state, k, condition, condition - REVEALED * 3**kind)
-                    yield self._timed(state, target, k, "repair", count, self._one)
+                target = self._moved(state, k, condition, condition - REVEALED * 3**kind)
+                for (ended, number), served in self._served(state, target, k, count).items():
+                    if isinstance(part.repair, str):
+                        clock = self._clock(k, "repair", part.repair, number, self._one)
+                        yield StateMove(state, ended, self._one, clock)
+                    else:
+                        yield StateMove(state, ended, served * part.repair)
+
+    def _served(
+        self, state: JointState, target: JointState, k: int, failed: int
+    ) -> dict[tuple[JointState, int], int]:
+        """How many units of a member are in repair, by the state that follows and by their clock."""
+        if k not in self._queue_of:
+            return {(target, 0): min(failed, self._crews.get(self.parts[k].crew or "", failed))}
+        at = self._queue_of[k]
+        jobs = enumerate(state[at][: self._queues[at].size])
+        return Counter(
+            (without_entry(target, at, place), job.clock) for place, job in jobs if job.member == k
+        )
 
     def _tests(self, state: JointState, k: int) -> Iterator[StateMove[JointState]]:
         part = self.parts[k]

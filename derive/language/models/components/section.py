@@ -27,7 +27,17 @@ from derive.model.traversal import substitute, symbols
 from derive.runtime.components.layout import CommonCause, Component, Layout, ProofTests
 
 _TEST_KEYS = ("test", "first_test", "partial_test", "coverage")
-_UNIT_KEYS = ("life", "repair", "probability", "count", "needed", "standby", "crew", *_TEST_KEYS)
+_CREW_KEYS = ("crew", "priority")
+_UNIT_KEYS = (
+    "life",
+    "repair",
+    "probability",
+    "count",
+    "needed",
+    "standby",
+    *_CREW_KEYS,
+    *_TEST_KEYS,
+)
 _SYSTEM_KEYS = ("works", "fails", "gates", "crews", "common_causes", "idle_when_down")
 # Each key needs another, and cannot go with some.
 _NEEDS = {
@@ -35,6 +45,7 @@ _NEEDS = {
     "standby": "life",
     "test": "life",
     "crew": "repair",
+    "priority": "crew",
     "first_test": "test",
     "partial_test": "test",
     "coverage": "partial_test",
@@ -65,6 +76,7 @@ class ComponentSection:
         self._crews: Names[tuple[str, int]] = Names()
         self._causes: list[CommonCause] = []
         self._equations: dict[str, tuple[Renewal, str]] = {}
+        self._ranked: dict[str | None, str] = {}  # By crew, its first component with a priority.
         self._abouts: dict[str, str] = {}
         self._subsystems: dict[str, tuple[int, Layout]] = {}  # With their first component.
 
@@ -92,6 +104,7 @@ class ComponentSection:
                 seen[name] = name
                 self._read_component(name, entry)
         mistakes.raise_any()
+        self._check_priorities(entries)
         names = [part.name for part in self._components]
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
@@ -124,6 +137,16 @@ class ComponentSection:
         ]
         places = {name: entry.location() for name, entry in entries.items()}
         return Components(layout, "works" in fields, self._equations, self._abouts, places)
+
+    def _check_priorities(self, entries: Mapping[str, Value]) -> None:
+        for part in self._components:
+            entry = entries.get(part.name)
+            if entry and part.crew in self._ranked and "priority" not in entry.data:
+                raise entry.error(
+                    f"{part.name} has no priority, but {self._ranked[part.crew]} has one with the "
+                    f"same crew {part.crew}",
+                    "Give one to each component of the crew; 1 is served first.",
+                )
 
     def _is_idle(self, entry: Value) -> bool:
         if not isinstance(entry.data, bool):
@@ -229,6 +252,10 @@ class ComponentSection:
             self._crew(fields["crew"]) if "crew" in fields else None,
             self._tests(fields, entry) if "test" in fields else None,
         )
+        if "priority" in fields:
+            priority = self._whole(fields["priority"].raw(), f"priority of {name}")
+            part = part._replace(priority=priority)
+            self._ranked.setdefault(part.crew, name)
         default = self.laws[part.life].default if isinstance(part.life, str) else None
         if part.tests and default and exponential_rate(default) is None:
             self.warnings.append(

@@ -97,7 +97,14 @@ def read_submodel(name: str, model: ModelRecord, source: Value, up: Value) -> Su
         return replace(found, system=_renamed_system(system, renaming, name))
     if isinstance(system, Diagram) and states:
         moves = (
-            Move(m.source, m.target, m.weight, m.clock, tuple(sorted(m.restart)))
+            Move(
+                m.source,
+                m.target,
+                m.weight,
+                m.clock,
+                tuple(sorted(m.restart)),
+                tuple(sorted(m.pause)),
+            )
             for m in system.transitions
         )
         whole = Component(
