@@ -14,6 +14,7 @@ from derive.errors import NotApplicableError, UndefinedError
 from derive.language.models.questions import default_questions, read_question, warn_of_numbers_only
 from derive.laws import exponential_rate, simplest
 from derive.methods.components.solver import ComponentSolver
+from derive.methods.components.ties import tying_laws
 from derive.methods.guard import FormulaGuard
 from derive.methods.limits.long_run import UNRESOLVED, long_run, sign_of_number
 from derive.methods.limits.periodicity import must_settle, pacing_laws
@@ -221,7 +222,8 @@ class Derivation:
             written = self.phases.needed()
             assert written is not None
             model, planned = written.model, written.translated(planned)
-        return tuple(pacing_laws(model, planned, self.laws))
+        found = *pacing_laws(model, planned, self.laws), *tying_laws(model, planned, self.laws)
+        return tuple(dict.fromkeys(found))
 
     def tails(self, expression: Expr) -> TailProviso | None:
         return tail_proviso(self.model, self.planner.plan(expression), self.laws)

@@ -53,7 +53,7 @@ def test_wearing_lives_pause_while_the_line_is_idle():
     )
     (row,) = model.simulate("probability(up)", runs=300, confidence=SURE)
     assert covers(row, 1 / (1 + 1 / 4 + 3 / 6))
-    assert row["derived"] is None
+    assert row["derived"] == pytest.approx(1 / (1 + 1 / 4 + 3 / 6))
 
 
 def test_a_fixed_repair_time_after_a_proof_test():

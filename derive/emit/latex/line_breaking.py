@@ -14,6 +14,7 @@ from derive.model.display_operators import Pieces, Summation
 from derive.model.expression import Add, Expr, Mul, mul, split_coefficient
 from derive.model.printing import in_reading_order
 
+_SMALL_MATRIX = re.compile(r"\\begin\{smallmatrix\}(.*?)\\end\{smallmatrix\}")
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|[^ ]")
 _WIDTHS = {
     **dict.fromkeys(("+", "-", r"\times", r"\ast", r"\cdot", r"\vee", r"\wedge"), 1.23),
@@ -43,6 +44,10 @@ _INVISIBLE = re.compile(
 
 
 def width(latex: str) -> float:
+    if matrix := _SMALL_MATRIX.search(latex):
+        rows = (row.split("&") for row in matrix[1].split(r"\\"))
+        columns = sum(0.76 * max(map(width, column)) + 0.3 for column in zip(*rows, strict=True))
+        return columns + width(latex[: matrix.start()] + latex[matrix.end() :])
     tokens = iter(_TOKEN.findall(latex))
 
     def single(token: str, rest: Iterator[str]) -> float:

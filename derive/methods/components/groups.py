@@ -38,6 +38,7 @@ class GroupKind(StrEnum):
     UNIT = "unit"
     LIKE_UNITS = "like units"
     JOINT_CHAIN = "joint chain"
+    IDLE_SERIES = "idle series"
     TESTED = "tested"
     SUBMODEL = "submodel"
 
@@ -215,6 +216,53 @@ class Dependent(Group):
         return {way: self.sheet.draft(rate, "flow", label) for way, rate in rates.items()}
 
 
+class IdleSeries(Group):
+    """A series system that is idle when down: A = 1 / (1 + sum of MTTR_i / MTTF_i), whatever the laws.
+
+    In operating time the lives are independent renewal processes, so a unit fails at the rate
+    A / MTTF_i, and is down for its MTTR_i each time.
+    """
+
+    kind = GroupKind.IDLE_SERIES
+
+    @cached_property
+    def _rates(self) -> list[Expr]:
+        """Of the failures of each component, per unit of operating time."""
+        return [part.units / mean_time(part.life) for part in self.parts]
+
+    @cached_property
+    def _ratios(self) -> list[Expr]:
+        return [x * mean_time(p.repair) for x, p in zip(self._rates, self.parts, strict=True)]
+
+    @cached_property
+    def chances(self) -> Chances:
+        names = [part.name for part in self.parts]
+        label = "_".join(names) if len(names) <= _MOST_IN_A_NAME else "0"
+        self.pivots += [part.repair for part in self.parts if isinstance(part.repair, Expr)]
+        up = self.sheet.draft(1 / (1 + add(*self._ratios)), "up", label)
+        return {0: up} | {
+            1 << k: self.sheet.draft(up * ratio, "pattern", name)
+            for k, (name, ratio) in enumerate(zip(names, self._ratios, strict=True))
+        }
+
+    @cached_property
+    def flows(self) -> Flows:
+        return {
+            way: self.chances[0] * rate
+            for k, rate in enumerate(self._rates)
+            for way in ((0, 1 << k), (1 << k, 0))
+        }
+
+    @property
+    def unavailability(self) -> Expr:
+        up = self.chances[0]
+        return 1 - up if self.sheet.subtracts else up * add(*self._ratios)
+
+    @property
+    def failure_frequency(self) -> Expr:
+        return self.chances[0] * add(*self._rates)
+
+
 class SolvedApart(Group):
     """A component whose availability comes from renewal equations."""
 
@@ -251,6 +299,8 @@ def group_of(
         return Tested(model, members, sheet)
     if part.is_solved_apart and len(members) == 1:
         return SolvedApart(model, members, sheet)
+    if layout.is_idle_series and not any(ZERO in (p.life, p.repair) for p in layout.components):
+        return IdleSeries(model, members, sheet)
     if len(members) > 1 or part.diagram or not layout.has_independent_units(members[0]):
         return Dependent(model, members, sheet, method, by_up)
     return Units(model, members[0], sheet, by_up)

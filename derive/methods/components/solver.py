@@ -13,7 +13,7 @@ from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.components.cause_events import with_cause_events
 from derive.methods.components.chains import NUMBERS_HINT, Chain
 from derive.methods.components.combination import Chances, Combination, Flows
-from derive.methods.components.groups import Dependent, Group, Tested, Units, group_of
+from derive.methods.components.groups import Dependent, Group, IdleSeries, Tested, Units, group_of
 from derive.methods.components.over_time import (
     UnitsOverTime,
     UnrepairedUnits,
@@ -215,12 +215,16 @@ class ComponentSolver(Solver):
         if not groups:
             return combination.chance(self._structure.top)[DOWN in term.states]
         only, top = groups[0], self._structure.top
+        if isinstance(only, IdleSeries):
+            return only.unavailability if DOWN in term.states else only.chances[0]
         is_lone = (top,) == only.members and only.parts[0].units == 1
         if is_lone and isinstance(only, Units) and not isinstance(only, UnrepairedUnits):
             return only.own_chance()[DOWN in term.states]
         return combination.chance(top)[DOWN in term.states]
 
     def _failure_frequency(self) -> Expr:
+        if self.groups and isinstance(only := self.groups[0], IdleSeries):
+            return only.failure_frequency
         combination, tests = self._long_run, self._tests
         if tests.works and not self._layout.is_coherent:
             raise NotApplicableError(

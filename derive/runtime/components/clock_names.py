@@ -26,17 +26,13 @@ class ClockNames:
         for k, role, law in uses:
             name = law if self._used.count(law) == 1 else f"{law}_{parts[k].name}"
             self._names[k, role, law, 0] = self._declared(name, role, law)
+        self.first_count = len(self.laws)
 
     def _declared(self, name: str, role: str, law: str) -> str:
         while name in self.laws or (name != law and name in self._used):
             name += f"_{role or 'own'}"
         self.laws[name] = law
         return name
-
-    @property
-    def are_numbered(self) -> bool:
-        """Whether some like units have needed several clocks."""
-        return len(self.laws) > len(self._used)
 
     def of(self, member: int, role: str, law: str, number: int = 0) -> str:
         """`role` is "life" or "repair", or empty for a clock of the member's own diagram."""

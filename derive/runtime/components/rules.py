@@ -103,6 +103,11 @@ class Rules:
     def is_tested(self) -> bool:
         return any(part.tests for part in self.parts)
 
+    @property
+    def has_numbered_clocks(self) -> bool:
+        """Once explored, whether some like units have several clocks at once."""
+        return len(self.clocks) > self._names.first_count
+
     def explore(self) -> tuple[StateSpace[JointState], dict[JointState, Values]]:
         """The states that can be reached, and the probability of each at the start."""
         width = max(len(self.parts), 1)
@@ -169,7 +174,7 @@ class Rules:
                 for job in state[place][queue.size :]
             )
             words += [f"{names} waiting"] if (names := ", then ".join(waiting)) else []
-        if words and self._names.are_numbered and (running := self._running(state)):
+        if words and self.has_numbered_clocks and (running := self._running(state)):
             words.append(f"timed by {', '.join(running)}")
         return "; ".join(words) or "all work"
 

@@ -172,6 +172,7 @@ class _Working:
             "title": Raw(f"The {'model' if has_model else 'group'} of {names}"),
             "names": names,
             "is_single": len(parts) == 1,
+            "has_own_clocks": isinstance(joint, JointModel) and joint.rules.has_numbered_clocks,
             "is_submodel": has_model,
             "is_renewal": not isinstance(own.part, JointModel),
             "symbols": symbol_table([(own, q) for q in needed], self.displays, self.writer),

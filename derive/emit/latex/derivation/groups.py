@@ -9,7 +9,7 @@ from derive.emit.latex.displays import DisplayGrid, Displays, listed, math
 from derive.emit.latex.symbols import indexed
 from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw
-from derive.methods.components.groups import Group, Tested, Units
+from derive.methods.components.groups import Group, IdleSeries, Tested, Units
 from derive.methods.forms.stated_system import Quantity, StatedGroup, StatedSystem
 from derive.model.state_labels import label_of
 from derive.model.systems import Components
@@ -43,7 +43,7 @@ def groups_text(stated: StatedSystem, displays: Displays, writer: Writer) -> dic
     tested = [g for g in stated.groups if isinstance(g.group, Tested)]
     parts = [part for own in tested for part in own.group.parts]
     causes = stated.groups[0].group.layout.causes
-    rest = [g for g in stated.groups if not isinstance(g.group, Units | Tested)]
+    rest = [g for g in stated.groups if not isinstance(g.group, Units | Tested | IdleSeries)]
     plain = [g for g in stated.groups if not g.part and not g.refusal]
     quantities = [q for own in plain for q in own.quantities]
     system = stated.derivation.model.system
@@ -60,6 +60,7 @@ def groups_text(stated: StatedSystem, displays: Displays, writer: Writer) -> dic
         "alternating": paragraph(units(lambda u: u.life is not None and u.repair is not None)),
         "like": paragraph(units(_is_like), is_of_unit=False),
         "unchanging": paragraph([g for g in rest if not g.part and not g.refusal]),
+        "idle": paragraph([g for g in stated.groups if isinstance(g.group, IdleSeries)]),
         "is_all_tested": len(tested) == len(stated.groups),
         "tested": paragraph(tested),
         "tests": {

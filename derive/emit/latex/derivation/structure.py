@@ -91,7 +91,12 @@ def structure_text(model: ModelRecord, writer: Writer) -> dict[str, object]:
         ),
         "has": _features(layout),
         "crews": [
-            {"name": writer.emphasis(crew), "size": crews[crew], "members": names(served)}
+            {
+                "name": writer.emphasis(crew),
+                "size": crews[crew],
+                "members": names(served),
+                "has_priorities": layout.has_priorities(crew),
+            }
             for crew, served in layout.queued().items()
         ],
         "causes": causes[:_MOST_NAMES],
@@ -149,11 +154,12 @@ def _component_table(system: Components, printer: TexPrinter) -> DisplayGrid:
             f"{part.needed} of {part.units}" if has_units else "",
             _cell(part.standby, printer),
             part.crew or "",
+            str(part.priority) if part.crew and system.layout.has_priorities(part.crew) else "",
         ]
         for part in system.layout.components
     ]
-    head = ["Component", "Life", "Repair", "Probability", "Needed", "Standby", "Crew"]
-    return DisplayGrid("lllllll", head, rows)
+    head = ["Component", "Life", "Repair", "Probability", "Needed", "Standby", "Crew", "Priority"]
+    return DisplayGrid("llllllll", head, rows)
 
 
 def _test_table(parts: Sequence[Component], printer: TexPrinter) -> DisplayGrid:

@@ -67,10 +67,15 @@ def _spares(layout: Layout) -> list[str]:
 
 
 def _crews(layout: Layout) -> list[str]:
+    def served(crew: str) -> list[str]:
+        is_ranked = layout.has_priorities(crew)
+        parts = (part for part in layout.components if part.crew == crew)
+        return [part.name + f" (priority {part.priority})" * is_ranked for part in parts]
+
     return [
-        f"Crew {name}, of size {size}, repairs {_listed(served)}."
+        f"Crew {name}, of size {size}, repairs {_listed(names)}."
         for name, size in layout.crews
-        if (served := [part.name for part in layout.components if part.crew == name])
+        if (names := served(name))
     ]
 
 
