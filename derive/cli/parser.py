@@ -366,7 +366,7 @@ def _add_others(commands: Commands) -> None:
     )
     new.option(
         "--form",
-        choices=("differential", "renewal", "diagram", "components"),
+        choices=("differential", "renewal", "diagram", "components", "discrete"),
         default="diagram",
         help="default: diagram",
     ).output("the same as FILE")

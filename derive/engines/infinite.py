@@ -137,6 +137,9 @@ class InfiniteEvaluation(FiniteEvaluation):
 
     def require_stable(self, setting: Setting) -> float:
         """Refuse values at which there is no long run. Gives 1 - load, or 1 where none is known."""
+        if self.model.is_discrete:
+            with suppress(NotApplicableError):
+                far_flows(self.model, setting)  # This refuses probabilities over 1.
         if not any(map(_needs_stability, self.planned.values())):
             return 1.0
         point = Point(self.description, setting)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 
-from derive.errors import NotApplicableError
+from derive.errors import DeriveError, NotApplicableError
 from derive.language.models.unrolled_measures import has_members
 from derive.model.expression import ZERO, Expr, Num, Sym
 from derive.model.operators import Bound, Iterated, Max, Min, whole_number
@@ -17,6 +17,7 @@ from derive.model.sums import written_out
 from derive.model.traversal import nodes, substitute, symbols
 from derive.numeric.point import Point, SystemDescription, domain
 from derive.numeric.setting import Setting
+from derive.runtime.core.arrays import SUM_SLACK
 from derive.runtime.core.periods import Move
 from derive.runtime.systems.process import Process
 from derive.runtime.transforms.quantities import average
@@ -152,6 +153,8 @@ def far_flows(
             weight = rates.value(move.weight, {**indices, endless[0]: level})
             moves.append(Move(source[0], target[0], weight, move.clock, move.restart, move.pause))
             jumps.append(target[1] - source[1])
+    if model.is_discrete:
+        _check_steps(moves, level)
     if not moves or not all(0 <= move.weight < float("inf") for move in moves):
         return None
     phases = dict.fromkeys(move.source for move in moves)
@@ -160,6 +163,16 @@ def far_flows(
         process = Process(moves, dict.fromkeys(phases, 1 / len(phases)), laws)
         flows = [jump * float(average(process.frequency(i))) for i, jump in enumerate(jumps)]
     return sum(f for f in flows if f > 0), -sum(f for f in flows if f < 0)
+
+
+def _check_steps(moves: Sequence[Move], level: int) -> None:
+    """Probabilities that grow with the level may pass 1 only above every truncation."""
+    totals: dict[str, float] = {}
+    for move in moves:
+        totals[move.source] = totals.get(move.source, 0.0) + move.weight
+    if (most := max(totals.values(), default=0.0)) > 1 + SUM_SLACK:
+        cause = f"at level {level:,} the probabilities out of a state add up to {most:.12g}"
+        raise DeriveError(f"{cause}, which is over 1")
 
 
 def _split(name: str, place: Sequence[int]) -> tuple[str, int] | None:

@@ -63,6 +63,7 @@ def _grid(
 ) -> dict[str, list[Fraction]]:
     known = {name: None for model in models for name in model.parameters}
     whole = {name for model in models for name in whole_parameters(model._record)}
+    whole |= {"t" for model in models if model._record.is_discrete}
     grid: dict[str, list[Fraction]] = {}
     for given, values in over.items():
         name = (
@@ -218,7 +219,11 @@ def plot(
             values = [
                 row[measure] for point, row in zip(points, rows, strict=True) if point[1:] == family
             ]
-            curves.append(plots.Curve(", ".join(parts), list(map(float, grid[axis])), values))
+            across, is_stepwise = (
+                list(map(float, grid[axis])),
+                axis == "t" and model._record.is_discrete,
+            )
+            curves.append(plots.Curve(", ".join(parts), across, values, is_stepwise))
     heads = [label(measure) for measure in rows[0]]
     fixed = [f"{label(n)} $= {number(grid[n][0], 6)}$" for n in others if len(grid[n]) == 1]
     return plots.figure_of(

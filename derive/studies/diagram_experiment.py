@@ -18,6 +18,8 @@ from derive.studies.simulation import Arc, Simulator, Watch
 class DiagramExperiment(Experiment):
     """No run may reach the states `top`, at which an infinite model is cut off."""
 
+    simulator_class = Simulator
+
     def __init__(self, point: Point, runs: int, seed: int, top: Iterable[str] = ()):
         super().__init__(point, runs, seed)
         diagram = point.model.system.as_diagram()
@@ -35,7 +37,7 @@ class DiagramExperiment(Experiment):
         start = {self.index[state]: point.constant(p) for state, p in diagram.start.items()}
         samplers = {name: self.sampler(name) for name in point.description.laws}
         highest = [self.index[state] for state in top]
-        self.simulator = Simulator(len(self.index), self.arcs, start, samplers, highest)
+        self.simulator = self.simulator_class(len(self.index), self.arcs, start, samplers, highest)
         if diagram.timed_rates:
             from derive.studies.calendar_simulation import CalendarSimulator
 
@@ -55,8 +57,12 @@ class DiagramExperiment(Experiment):
             warn_of_short(horizon)
         return horizon
 
+    def is_event(self, arc: Arc) -> bool:
+        """Whether a run must take the arc even where nothing counts it."""
+        return True
+
     def _events(self, end: float) -> float:
-        everything = [Watch(arcs=range(len(self.arcs)))]
+        everything = [Watch(arcs=[i for i, arc in enumerate(self.arcs) if self.is_event(arc)])]
         return float(
             self.simulator.run(self.rng, 8, everything, (), (0, end), MOST_EVENTS).integral.max()
         )

@@ -71,6 +71,10 @@ class Experiment(ABC):
         """How large an atom might be in a run that sees an event which these runs all missed."""
         return None
 
+    def power_integral(self, times: Array, power: int) -> Array:
+        """What a run that lasts each of these times adds to a `Moment` of its reliability."""
+        return times ** (power + 1) / (power + 1)
+
     def sampler(self, name: str) -> Sampler:
         law = self.point.setting.law(name)
         if not isinstance(law, Distribution):
@@ -178,7 +182,7 @@ class Experiment(ABC):
                 if is_final:
                     found[atom] = final
                 elif isinstance(atom, Moment):
-                    found[atom] = integral ** (atom.power + 1) / (atom.power + 1)
+                    found[atom] = self.power_integral(integral, atom.power)
                 elif isinstance(atom, Variance):
                     found[atom] = (integral - integral.mean()) ** 2 * self.runs / (self.runs - 1)
                 else:

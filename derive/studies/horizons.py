@@ -17,4 +17,6 @@ def natural_times(evaluation: Evaluation, setting: Setting) -> list[float]:
     decades = [round(math.log10(wait) + 1e-9) for wait in waits if 0 < wait < math.inf] or [0]
     high = min(max(decades), min(decades) + _MOST_DECADES)
     low = min(*decades, high - _FEWEST_DECADES)
+    if evaluation.model.is_discrete and low < 0:
+        low, high = 0, max(high, _FEWEST_DECADES)
     return [10.0**n for n in (low, (low + high + 1) // 2, high)]

@@ -182,9 +182,9 @@ def study_series(model: ModelRecord, study: Study) -> list[Series]:
     points = list(study.axis.values)
     if study.is_plot:
         low, high = min(points), max(points)
-        is_size = study.axis.name in model.sizes
+        is_whole = study.axis.name in model.sizes or (study.axis.name == "t" and model.is_discrete)
         steps = [low + (high - low) * Fraction(k, _PIECES) for k in range(_PIECES + 1)]
-        points = sorted({Fraction(round(x)) for x in steps}) if is_size else steps
+        points = sorted({Fraction(round(x)) for x in steps}) if is_whole else steps
     evaluation = evaluation_for(model, [model.measures[name] for name in study.measures])
     defaults, axis = Setting.defaults(model), study.axis.name
 

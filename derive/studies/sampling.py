@@ -26,6 +26,7 @@ from derive.runtime.core.arrays import Array
 from derive.runtime.core.errors import AccuracyWarning
 from derive.studies.diagram_experiment import DiagramExperiment
 from derive.studies.experiment import Experiment
+from derive.studies.step_experiment import StepExperiment
 from derive.studies.system_experiment import SystemExperiment
 
 Means: TypeAlias = dict[Expr, np.float64]
@@ -110,6 +111,10 @@ def estimates(
     experiment: Experiment
     if isinstance(model.system, Components):
         experiment = SystemExperiment(point, runs, seed)
+    elif model.is_discrete:
+        for time in filter(None, (t, horizon)):
+            model.require_time(time)
+        experiment = StepExperiment(point, runs, seed, cut.top if cut else ())
     else:
         experiment = DiagramExperiment(point, runs, seed, cut.top if cut else ())
     plans = evaluation.planned

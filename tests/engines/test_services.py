@@ -39,7 +39,7 @@ TEXTS = {
 }
 SYSTEM = '[components]\na = { life = 1, repair = 2, count = 2 }\n[system]\nworks = "a"'
 IDLE_SWITCHES = {"PRISM, up to 1,200 states": 0, "PRISM, larger": 9}
-KINDS = [*TEXTS, "renewal equations", "components", *IDLE_SWITCHES]
+KINDS = [*TEXTS, "renewal equations", "components", "discrete time", *IDLE_SWITCHES]
 # In the order of the manual's columns.
 USES = {
     Service.DIGITS: lambda model, name: model.evaluate(name, digits=20),
@@ -64,6 +64,8 @@ def case(request, tmp_path):
             yield kind, derive.load(path), "down"
         elif kind == "components":
             yield kind, derive.loads(SYSTEM), "availability"
+        elif kind == "discrete time":
+            yield kind, derive.load("daily_inspection"), "availability"
         elif kind in TEXTS:
             form, body, measure = TEXTS[kind]
             text = UNIT.format(form=form, body=body, measure=measure)

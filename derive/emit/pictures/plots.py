@@ -39,6 +39,7 @@ class Curve:
     label: str
     x: Sequence[float]
     y: Sequence[float]
+    is_stepwise: bool = False  # Each value holds until the next x.
 
 
 def as_math(latex: str, otherwise: str) -> str:
@@ -122,6 +123,7 @@ def figure_of(
                 linewidth=1.2,
                 marker=marker,
                 markersize=3,
+                drawstyle="steps-post" if curve.is_stepwise else "default",
             )
         axes.set(xlabel=x_label, ylabel=y_label)
         if all(float(x).is_integer() for curve in curves for x in curve.x):

@@ -27,7 +27,7 @@ from derive.methods.forms.lean_forms import (
     lean_model,
 )
 from derive.methods.preparation.planning import is_timed
-from derive.model.expression import ZERO, Add, Call, Exp, Expr, FactorKind, Integral, Sym
+from derive.model.expression import ZERO, Add, Call, Exp, Expr, FactorKind, Integral, Rational, Sym
 from derive.model.operators import Log
 from derive.model.printing import text
 from derive.model.records import Measure
@@ -81,6 +81,12 @@ class _ExactPrinter(_LeanPrinter):
             return f"_exact({name}({self.real(node.argument)}))"
         return super().call(node)
 
+    def number(self, value: Rational) -> str:
+        """At a step, the terms of a value that is 0 must cancel exactly."""
+        if self.model.is_discrete and value.denominator != 1:
+            return f"_Fraction({value.numerator},\0{value.denominator})"
+        return super().number(value)
+
     def real(self, value: Expr) -> str:
         return f"_np.float64({self(value)})"
 
@@ -114,7 +120,12 @@ class LeanSource(ModuleSource):
 
     def context(self, functions: Sequence[Function]) -> dict[str, object]:
         code = "\n".join(function.body for function in functions)
-        return {"defaults": self.defaults(), "laws": self.laws(), "code": code}
+        return {
+            "defaults": self.defaults(),
+            "laws": self.laws(),
+            "code": code,
+            "is_discrete": self.model.is_discrete,
+        }
 
     def printer(self) -> _LeanPrinter:
         return _LeanPrinter(self.model, self.names)
@@ -176,6 +187,8 @@ class LeanSource(ModuleSource):
         if len(body[0]) > WIDTH:
             body = ["    return _inverse(", *arguments, "    )"]
         doc = f"{name} at the times t, from its Laplace transform."
+        if self.model.is_discrete:
+            doc = f"{name} at the steps t, from its generating function."
         if form.explicit is not None:
             doc = f"{name} at the times t. Where the poles differ, it is {text(form.explicit)}."
         return self.function("@_formula()", public, doc, printer, body)

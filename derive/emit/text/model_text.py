@@ -147,7 +147,11 @@ def model_text(model: ModelRecord, notes: list[str]) -> str:
         for name, law in model.laws.items()
     }
     linked = {state for move in diagram.transitions for state in (move.source, move.target)}
-    lines += [f"{state} -> {state} : 0" for state in diagram.states if state not in linked]
+    lines += [
+        f"{state} -> {state} : {int(model.is_discrete)}"
+        for state in diagram.states
+        if state not in linked
+    ]
     measures: dict[str, str] = {}
     for measure in model.measures.values():
         try:
@@ -160,6 +164,8 @@ def model_text(model: ModelRecord, notes: list[str]) -> str:
     starts = {state: written(p) for state, p in diagram.start.items()}
     start = starts if len(starts) > 1 else next(iter(starts))
     head: dict[str, object] = {"format": FORMAT, "title": model.title}
+    if model.is_discrete:
+        head["time"] = "discrete"
     if fixed:
         head["notes"] = f"For {', '.join(f'{n!r} = {v!r}' for n, v in fixed.items())}."
     body = {

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import assert_never
 
+from derive.algebra.identity import is_zero
 from derive.emit.python.printer import plain
 from derive.emit.templating import render
 from derive.emit.text.prism_syntax import Identifiers, PrismPrinter, identifier
@@ -20,7 +21,7 @@ from derive.methods.preparation.chain_queries import (
 from derive.methods.preparation.markov import Chain, in_phases, markov_chain
 from derive.methods.preparation.planning import Planner
 from derive.methods.preparation.solver_inputs import terms_in
-from derive.model.expression import ONE, Expr
+from derive.model.expression import ONE, Expr, add
 from derive.model.records import Distribution, ModelRecord
 from derive.model.traversal import inline, laws_in, symbols
 
@@ -34,7 +35,7 @@ class _Program:
     """The parts of a program, gathered as its measures need them."""
 
     def __init__(self, model: ModelRecord, chain: Chain, values: Mapping[str, Fraction]):
-        self.chain = chain
+        self.chain, self.is_discrete = chain, model.is_discrete
         self.index = {state: i for i, state in enumerate(chain.states)}
         self.start = next(iter(chain.start))
         self.queries = ChainQueries(chain, values)
@@ -64,6 +65,8 @@ class _Program:
         match self.queries.query(value):
             case LongRunReward(rates):
                 return self._long_run(label, rates)
+            case Passage(survives=True) as passage if self.is_discrete:
+                return self._at_time(label, RewardAtTime({}, [(passage, ONE)]))
             case Passage() as passage:
                 return self._passage(label, passage)
             case RewardAtTime() as query:
@@ -105,6 +108,8 @@ class _Program:
 
     def commands(self) -> list[tuple[str, str, str]]:
         """The guard, the updates and the state's name of each command."""
+        if self.is_discrete:
+            return [self._step(state, moves) for state, moves in self.queries.moves().items()]
         commands = []
         for state, moves in self.queries.moves().items():
             guard, updates, idle = self.among([state]), [], []
@@ -121,6 +126,13 @@ class _Program:
                 *idle,
             ]
         return commands
+
+    def _step(self, state: str, moves: list[tuple[str, Expr]]) -> tuple[str, str, str]:
+        """One command for all the moves, since PRISM would choose among several at random."""
+        stay = ONE - add(*(p for _, p in moves))
+        moves = moves if is_zero(stay) else [*moves, (state, stay)]
+        updates = (f"{self.text(p)} : {self._entering(target)}" for target, p in moves)
+        return self.among([state]), " + ".join(updates), state
 
     def _entering(self, state: str) -> str:
         raised = [f" & ({flag}'=true)" for ended, flag in self.flags.items() if state in ended]
@@ -156,6 +168,7 @@ def prism_program(
     return render(
         "model.prism.j2",
         title=plain(model.title),
+        kind="dtmc" if model.is_discrete else "ctmc",
         constants=[
             (
                 name,

@@ -15,6 +15,7 @@ from derive.methods.forms.compiled_components import factored_in_time
 from derive.methods.forms.compiled_forms import exit_rates, module_size_limit
 from derive.methods.forms.expansion import QUICK, expand
 from derive.methods.forms.time_domain import TimeForms
+from derive.methods.limits.periodicity import must_settle
 from derive.methods.preparation.as_printed import is_as_printed
 from derive.methods.preparation.cancellation import can_lose_digits, cancelling_sums
 from derive.methods.preparation.planning import is_timed
@@ -223,6 +224,10 @@ def _long_run(derivation: Derivation, measure: Measure, rates: Sequence[Expr]) -
         raise NotApplicableError("it grows without bound")
     if result.pacing and not isinstance(derivation.model.system, Components):
         raise NotApplicableError("fixed times could make the system periodic")
+    if derivation.model.is_discrete and must_settle(
+        derivation.model, derivation.planner.plan(measure.expression)
+    ):
+        raise NotApplicableError("it is not linear, and some values could make the chain periodic")
     finite = result.tails.conditions() if result.tails else []
     value, *conditions = rewrite_all(
         [result.value, *result.conditions, *result.pivots, *rates, *finite], _without_cancellation

@@ -26,7 +26,7 @@ from derive.runtime.components.first_failure import bearing_on
 from derive.runtime.core.periodicity import (
     CYCLING,
     Departure,
-    periodic_classes,
+    class_periods,
     periodic_departures,
 )
 
@@ -92,7 +92,7 @@ def pacing_laws(model: ModelRecord, planned: Expr, laws: Mapping[str, Distributi
     if terms and model.is_discrete and isinstance(model.system, Diagram):
         rows = step_rows(model.system)
         links = {i: [j for j, p in row.items() if not is_zero(p)] for i, row in rows.items()}
-        if periodic_classes(links, model.system.start):
+        if class_periods(links, model.system.start):
             raise periodic_refusal()
     has_parts = isinstance(model.system, Components) and bool(model.laws)
     has_parts = has_parts and any(not x.absorbing for x in terms_in(planned))

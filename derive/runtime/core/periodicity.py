@@ -52,8 +52,8 @@ def periodic_departures(departures: Mapping[str, Sequence[Departure]]) -> list[D
     return [way for ways in kept.values() for way in ways if way.delay == "fixed"]
 
 
-def periodic_classes(links: Links, start: Iterable[str]) -> list[list[str]]:
-    """The closed classes of a chain in discrete time that can be reached, and have a period above 1.
+def class_periods(links: Links, start: Iterable[str]) -> list[int]:
+    """The periods above 1 of the closed classes that a chain in discrete time can reach.
 
     The period is the greatest common divisor of d(i) + 1 - d(j) over the steps from i to j, where d
     is the distance from one member.
@@ -71,5 +71,5 @@ def periodic_classes(links: Links, start: Iterable[str]) -> list[list[str]]:
                     waiting.append(j)
                 period = math.gcd(period, distance[i] + 1 - distance[j])
         if period > 1:
-            found.append(members)
+            found.append(period)
     return found

@@ -9,7 +9,7 @@ import numpy as np
 
 from derive.runtime.core.arrays import Array, Values, require, require_one, sum_or_zero
 from derive.runtime.core.graphs import reached_from
-from derive.runtime.core.periodicity import periodic_classes
+from derive.runtime.core.periodicity import class_periods
 from derive.runtime.core.periods import Move
 from derive.runtime.distributions.laws import Law
 from derive.runtime.markov.steps import rewards_at_steps
@@ -62,7 +62,7 @@ class StepProcess(Process):
             super()
             ._quantity(rewards, absorbing)
             ._replace(
-                is_periodic=lambda: bool(periodic_classes(self._rows(absorbing), self.start)),
+                is_periodic=lambda: bool(class_periods(self._rows(absorbing), self.start)),
                 direct=None,
                 kernel=None,
                 over_time=partial(self._at_steps, rewards, absorbing),
