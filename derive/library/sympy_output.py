@@ -9,6 +9,7 @@ from derive.engines.base import Service
 from derive.errors import DeriveError
 from derive.library.base import Laws
 from derive.library.closed_forms import ClosedForms
+from derive.model.generating import generating_variable
 
 if TYPE_CHECKING:
     import sympy
@@ -22,7 +23,8 @@ class SympyOutput(ClosedForms):
     ) -> tuple[list[sympy.Eq], list[sympy.Expr]]:
         """The equations in s as SymPy equations, and their unknowns: the arguments of sympy.solve.
 
-        The `absorbing` states are never left, as for a reliability.
+        The `absorbing` states are never left, as for a reliability. In discrete time the unknowns
+        are generating functions, in the z of `transform`.
 
         >>> import sympy
         >>> unit = derive.from_matrix([[-1, 1], [3, -3]], states=["Up", "Down"])
@@ -42,6 +44,8 @@ class SympyOutput(ClosedForms):
             raise DeriveError(f"the model has no state '{strangers[0]}'", hint=hint)
         derivation = self._derivation(laws, "supplementary" if self.states else None)
         system, s = transformed_system(derivation, stopped), sympy.Symbol("s")
+        if self._record.is_discrete:
+            s = sympy.Symbol(generating_variable(self._record).name)
         unknowns: dict[Expr, sympy.Expr] = {
             u: sympy.Function(u.name)(*((0, s) if u.is_boundary else (s,))) for u in system
         }

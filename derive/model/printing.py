@@ -235,7 +235,7 @@ class Printer:
     def tight(self, node: Expr) -> str:
         """A node as the base or the exponent of a power."""
         node = self.prepare(node)
-        loose = isinstance(node, Add | Mul | Pow | Factorial)
+        loose = isinstance(node, Add | Mul | Pow | Factorial | Rounded)
         if isinstance(node, Num):
             loose = node.value < 0 or node.value.denominator != 1
         return self.group(self(node)) if loose else self(node)

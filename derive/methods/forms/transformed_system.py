@@ -1,11 +1,15 @@
-"""A model's equations in s, unsolved."""
+"""A model's equations in s, or in discrete time in z, unsolved."""
 
 from __future__ import annotations
 
 from derive.algebra import time_functions
 from derive.errors import NotApplicableError
+from derive.algebra.collecting import collect
+from derive.algebra.rational import DEFAULT_BUDGET
+from derive.algebra.sequences import in_powers_of
 from derive.methods.derivation import Derivation
-from derive.model.expression import ZERO, Expr, Probability, S, Sym, add
+from derive.model.expression import ONE, ZERO, Expr, Probability, S, Sym, add
+from derive.model.generating import at_z, generating_variable
 from derive.model.systems import SOJOURN, Equation, Renewal
 from derive.model.traversal import inline
 
@@ -31,10 +35,25 @@ def transformed_system(
         found: dict[Transformed, tuple[Expr, Expr]] = dict(sides)
     else:
         found = _balance(derivation, absorbing)
+    if derivation.model.is_discrete:
+        z = generating_variable(derivation.model)
+        found = {unknown: _in_z(*sides, z) for unknown, sides in found.items()}
     return {
         unknown: (left, derivation.specialized([inline(right)])[0])
         for unknown, (left, right) in found.items()
     }
+
+
+def _in_z(left: Expr, right: Expr, z: Sym) -> tuple[Expr, Expr]:
+    """Each transform is z times a generating function. A renewal equation is then divided by z."""
+    divisor = z if isinstance(left, Transformed) else ONE
+
+    def side(value: Expr) -> Expr:
+        parts = collect(inline(value), lambda node: isinstance(node, Transformed))
+        weights = {key: at_z(c, z) * (1 if key == ONE else z) / divisor for key, c in parts.items()}
+        return add(*(in_powers_of(c, z, DEFAULT_BUDGET) * key for key, c in weights.items()))
+
+    return side(left), side(right)
 
 
 def _renewal_side(renewal: Renewal, equation: Equation) -> Expr:

@@ -175,9 +175,7 @@ class RegenerativeText:
         ]
         return {
             "densities": displays.display(densities, packed=True),
-            "transforms": displays.define(
-                (technique.passage(k.name, S) for k in self.kernel), packed=True
-            ),
+            "transforms": self.kernel_transforms(),
             "chances": displays.display(
                 [
                     (p, p.definition) if isinstance(p, Named) else (name, p)
@@ -193,6 +191,10 @@ class RegenerativeText:
             "sums": displays.display(sums, packed=True),
         }
 
+    def kernel_transforms(self) -> Display:
+        passages = (self.technique.passage(kernel.name, S) for kernel in self.kernel)
+        return self.displays.define(passages, packed=True)
+
     def _transformed(self, equation: Equation, label: dict[str, str]) -> tuple[Expr, Expr]:
         def unknown(name: str) -> Expr:
             return verbatim(indexed(self.letter, label[name], "tilde") + "(s)")
@@ -202,7 +204,7 @@ class RegenerativeText:
             known, *(c * self.technique.passage(q, S) * unknown(j) for c, q, j in equation.edges)
         )
 
-    def _solved(self, terms: list[Term]) -> dict[str, object]:
+    def solution(self, terms: list[Term]) -> dict[str, object]:
         blocks = solved_blocks(self.solver, terms)
         label = self.technique.nodes(terms[0])
         weights = sorted(
@@ -246,5 +248,5 @@ class RegenerativeText:
             ),
             "implied": not all(map(_names_its_passages, self.equations)),
             "symbolic": len(context["kernel"]["densities"].lines) < len(self.kernel),
-            "networks": [self._solved(terms) for terms in self.by_network.values()],
+            "networks": [self.solution(terms) for terms in self.by_network.values()],
         }
