@@ -27,7 +27,7 @@ class RateFault(NamedTuple):
     overflows: bool = False
 
 
-def sampled(function: Function, times: Array) -> Array:
+def rate_values(function: Function, times: Array) -> Array:
     with np.errstate(all="ignore"):
         return np.asarray(function(times) + np.zeros(times.shape), dtype=float)
 
@@ -40,7 +40,7 @@ def probe_times(marks: Sequence[float]) -> Array:
     return np.unique(np.concatenate([2.0 ** (powers / PROBES_PER_OCTAVE), near.ravel()]))
 
 
-def first_time(holds: Callable[[Array], Mask], low: float, high: float) -> float:
+def earliest_where(holds: Callable[[Array], Mask], low: float, high: float) -> float:
     """The earliest float at which something holds that does so at `high`, and not at `low`."""
     while np.nextafter(low, high) < high:
         times = np.linspace(low, high, 65)
@@ -51,7 +51,7 @@ def first_time(holds: Callable[[Array], Mask], low: float, high: float) -> float
 
 def turning_times(part: Function, times: Array) -> list[float]:
     """The zeros and the local extremes of a function, as far as these times bracket them."""
-    values = sampled(part, times)
+    values = rate_values(part, times)
     times, values = times[np.isfinite(values)], values[np.isfinite(values)]
 
     def changes(series: Array) -> list[tuple[int, int]]:
@@ -61,13 +61,13 @@ def turning_times(part: Function, times: Array) -> list[float]:
         return sorted(pairs, key=lambda pair: -abs(series[pair[1]]))[:MOST_TURNS]
 
     def zero(i: int, j: int) -> float:
-        return first_time(lambda t: sampled(part, t) * np.sign(values[i]) <= 0, times[i], times[j])
+        return earliest_where(lambda t: rate_values(part, t) * np.sign(values[i]) <= 0, times[i], times[j])
 
     def extreme(i: int, j: int) -> float:
         low, high = times[i], times[j + 1]
         for _ in range(11):
             finer = np.linspace(low, high, 65)
-            best = int(np.argmax(np.sign(slopes[i]) * sampled(part, finer)))
+            best = int(np.argmax(np.sign(slopes[i]) * rate_values(part, finer)))
             low, high = finer[max(best - 1, 0)], finer[min(best + 1, 64)]
         return float(finer[best])
 
@@ -96,7 +96,7 @@ class CalendarRate:
 
     def __call__(self, times: Array) -> Array:
         """Its values, of which rounding may not make one negative."""
-        return np.maximum(sampled(self.function, times), 0)
+        return np.maximum(rate_values(self.function, times), 0)
 
     @cached_property
     def marks(self) -> list[float]:
@@ -110,14 +110,14 @@ class CalendarRate:
     def fault(self) -> RateFault:
         """When it first is negative, infinite or undefined. It may be undefined at a step."""
         times = probe_times(self.marks)
-        values = sampled(self.function, times)
+        values = rate_values(self.function, times)
         faulty = self._is_faulty(times) & ~(np.isnan(values) & np.isin(times, self.marks))
         # Close to 0, a product such as exp(-1 / t) / t^2 is lost to overflow.
         first = int(np.argmax(np.isfinite(values) | (times > 1e-20)))
         if not faulty[first:].any():
             return RateFault(times[-1], "rates in t are followed only up to t = 1e60", True)
         at = first + int(np.argmax(faulty[first:]))
-        time = first_time(self._is_faulty, times[at - 1], times[at]) if at > first else 0.0
+        time = earliest_where(self._is_faulty, times[at - 1], times[at]) if at > first else 0.0
         if values[at] < 0:
             return RateFault(time, f"the rate {self.name} is negative after t = {time:.6g}")
         if not np.isfinite(values[at + 1 :][:1]).any() and time and not self._is_marked(time):
@@ -130,7 +130,7 @@ class CalendarRate:
         return any(math.isclose(time, mark, rel_tol=1e-12) for mark in self.marks)
 
     def _is_faulty(self, times: Array) -> Mask:
-        values, earlier = sampled(self.function, times), sampled(self.function, times / 2)
+        values, earlier = rate_values(self.function, times), rate_values(self.function, times / 2)
         with np.errstate(all="ignore"):
             is_rounding = (-values <= 1e-14 * earlier) | ((values > -1e-15) & (times < 1e-5))
         return ~np.isfinite(values) | ((values < 0) & ~is_rounding)
