@@ -128,6 +128,7 @@ class CalendarEngine(RangedEngine):
         no_export = Refusal("PRISM's rates are constant, and some of these depend on t")
         return {
             Service.DIGITS: NO_DIGITS,
+            Service.FORMULAS: NO_FORMULAS,
             Service.TRANSFORMS: NO_FORMULAS,
             Service.EXPORT: no_export,
         }.get(service)

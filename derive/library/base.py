@@ -126,7 +126,8 @@ class ModelBase:
 
     def _require_formulas(self, laws: Laws) -> dict[str, records.Distribution]:
         """The laws of a formula, in their simplest families, once all is fit for one."""
-        self._engine.require(Service.FORMULAS)
+        if not self._record.follows_calendar:  # Its forms refuse measure by measure.
+            self._engine.require(Service.FORMULAS)
         chosen = self._chosen(laws)
         if (key := tuple(chosen.items())) not in self._checked_laws:
             check_signs(self._setting)

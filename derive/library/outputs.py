@@ -37,7 +37,7 @@ class Outputs(ModelWithForms):
             return case.latex(*measures, method=method, fragment=fragment)
         warn_if_degenerate(self._setting)
         self._check_defaults()
-        self._engine.require(Service.FORMULAS)
+        self._engine.require(Service.DIAGRAM)
         picked = pick_measures(self._record, measures, with_parts=True)
         body = self._forms.derivation(picked, method, latex_writer(self.name, fragment))
         return latex_file(self.title, body, fragment)

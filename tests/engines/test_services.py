@@ -34,6 +34,11 @@ TEXTS = {
         'equations = """\nP0\'(t) = -a P0(t) + b P1(t)\nP1\'(t) = a P0(t) - 2 b P1(t)\nP0(0) = 1\n"""',
         "probability(P0)",
     ),
+    "rates in `t`": (
+        "diagram",
+        'start = "U"\ntransitions = """\nU -> D : b + a t\nD -> U : b\n"""',
+        "mean_time_to(D)",
+    ),
     "finite ranges": ("diagram", LEVELS("0 <= n < N", "1 <= n <= N"), "P[0]"),
     "infinite levels": ("diagram", LEVELS("n >= 0", "n >= 1"), "P[0]"),
 }

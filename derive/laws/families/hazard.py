@@ -158,6 +158,9 @@ class HazardLaw(Law):
             raise DomainError(UNCONVERGED)
         return body + rest
 
+    def hazard(self, t: Array) -> Array:
+        return self._hazard(t)
+
     def pdf(self, t: Array) -> Array:
         alive = self.sf(t)
         return np.where(alive > 0, self._hazard(t), 0) * alive

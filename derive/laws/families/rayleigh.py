@@ -37,6 +37,9 @@ class Rayleigh(Law):
     def pdf(self, t: Array) -> Array:
         return self.sf(t) * t / self.args[0] / self.args[0]
 
+    def hazard(self, t: Array) -> Array:
+        return t / self.args[0] / self.args[0]
+
     def cdf(self, t: Array) -> Array:
         return -np.expm1(-((t / self.args[0]) ** 2) / 2)
 

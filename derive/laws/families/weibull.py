@@ -55,6 +55,10 @@ class Weibull(Law):
     def pdf(self, t: Array) -> Array:
         return self.args[0] * self._cumulative_hazard(t) * self.sf(t) / t
 
+    def hazard(self, t: Array) -> Array:
+        shape, scale = self.args
+        return shape / scale * (t / scale) ** (shape - 1)
+
     def cdf(self, t: Array) -> Array:
         return -np.expm1(-self._cumulative_hazard(t))
 

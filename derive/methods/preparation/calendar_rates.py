@@ -16,7 +16,7 @@ from derive.model.traversal import nodes
 
 _GIVE_A_TIME = "Give a time with --at, or plot the measure over time."
 NO_STEADY_STATE = Refusal(
-    "rates that depend on t need not lead to a steady state, so no long run is derived",
+    "rates that depend on t need not lead to a steady state, so values are given only at times (--at)",
     _GIVE_A_TIME,
 )
 NO_FORMULAS = Refusal(

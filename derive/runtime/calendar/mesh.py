@@ -48,7 +48,7 @@ class RateMesh:
         first = self.times[:1]
         found = []
         for rate in self.rates:
-            near, far = rate(first * [1, 2.0**20])
+            near, far = np.nan_to_num(rate(first * [1, 2.0**20]))
             power = 1 + np.log2(far / near) / 20 if near and far else 1.0
             if not power > 1e-6:
                 raise DomainError(
@@ -84,7 +84,6 @@ class RateMesh:
         with np.errstate(all="ignore"):
             sums = np.cumsum(self._pieces[:, at : ends[-1]], axis=1)[:, ends - at - 1]
             whole = self._integrals(np.full(len(ends), self.times[at]), self.times[ends])
-            # A pulse of any size is out of line at rounding level; a smooth rate may be so too.
             is_plain = (abs(whole - sums) <= 1e-11 * sums).all(axis=0)
         return float(self.times[ends[max(int(np.argmin(np.append(is_plain, False))) - 1, 0)]])
 

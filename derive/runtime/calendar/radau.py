@@ -55,16 +55,21 @@ class RadauSystem:
         self._fixed = self.slopes[i, j]
 
     def _solver(self, jumps: Array) -> Callable[[Array], Array]:
+        """No equation of one state is the pivot for another, whose digits it could swamp."""
         entries = np.concatenate([self._fixed, np.hstack([-jumps, jumps]).ravel()])
         if self.count <= MOST_DENSE_RADAU:
             flat = np.bincount(self._rows * self.size + self._columns, entries, self.size**2)
-            inverse = np.linalg.inv(flat.reshape(self.size, self.size))
-            return lambda right: (inverse @ right.ravel()).reshape(right.shape)
+            # The equations go state by state, and later ones are scaled down so as not to be pivots.
+            order = np.arange(self.size).reshape(RADAU_STAGES, -1).T.ravel()
+            scales = 2.0 ** (-12 * (order % self.count))
+            matrix = flat.reshape(self.size, self.size)[np.ix_(order, order)] * scales[:, None]
+            inverse = np.linalg.inv(matrix) * scales
+            return lambda right: (inverse @ right.T.ravel()).reshape(-1, RADAU_STAGES).T
         from scipy import sparse
         from scipy.sparse import linalg
 
-        matrix = sparse.csc_array((entries, (self._rows, self._columns)), (self.size, self.size))
-        factors = linalg.splu(matrix)
+        whole = sparse.csc_array((entries, (self._rows, self._columns)), (self.size, self.size))
+        factors = linalg.splu(whole, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         return lambda right: factors.solve(right.ravel()).reshape(right.shape)
 
     def _net(self, flows: Array) -> Array:

@@ -26,11 +26,9 @@ def law_value(law: Law, kind: str, time: Values) -> Values:
         raise DomainError(f"a law is taken at the time {times.min():g}, which is negative")
     if kind in ("density", "hazard") and any(part.masses() for part in components_of([law])):
         raise DomainError(f"a law with fixed times has no {kind}; write this with its cdf")
-    functions = {"cdf": law.cdf, "survival": law.sf, "density": law.pdf, "hazard": law.pdf}
+    functions = {"cdf": law.cdf, "survival": law.sf, "density": law.pdf, "hazard": law.hazard}
     with np.errstate(all="ignore"):
         values = functions[kind](times)
-        if kind == "hazard":
-            values = values / law.sf(times)
     return values.reshape(np.shape(time))[()]
 
 

@@ -80,6 +80,10 @@ class Law:
     def sf(self, t: Array) -> Array:
         raise NotImplementedError
 
+    def hazard(self, t: Array) -> Array:
+        """pdf / sf. A law that has it in closed form gives it also where those underflow."""
+        return self.pdf(t) / self.sf(t)
+
     def quantiles(self, below: Array, above: Array) -> Array:
         """The times with these probabilities below them, then those with these above them."""
         raise NotImplementedError
@@ -134,6 +138,9 @@ class Exponential(Law):
 
     def pdf(self, t: Array) -> Array:
         return self.args[0] * self.sf(t)
+
+    def hazard(self, t: Array) -> Array:
+        return self.args[0] + np.zeros_like(t)
 
     def cdf(self, t: Array) -> Array:
         return -np.expm1(-self.args[0] * t)
