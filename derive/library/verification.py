@@ -42,6 +42,11 @@ def verification_of(model: ClosedForms, names: Sequence[str]) -> Verification:
     if record.system.undefined:
         undefined = ", ".join(sorted(record.system.undefined))
         raise NotApplicableError(f"the script needs the whole kernel, and {undefined} is not given")
+    if record.is_discrete and record.laws:
+        raise NotApplicableError(
+            f"the script has no generating function for the law {next(iter(record.laws))}",
+            hint="Write the kernel in powers, as in r (1 - r)^t.",
+        )
     if record.stated_laws.keys() - _erlang_laws(record.stated_laws).keys():
         raise NotApplicableError(
             "the equations spell out a law that is not exponential or Erlang, "

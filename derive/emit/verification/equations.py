@@ -23,11 +23,11 @@ def over_s(transform: str, order: int) -> str:
     return f"{whole} {'/' if order > 0 else '*'} s" + (f"**{abs(order)}" if abs(order) > 1 else "")
 
 
-def _declared(unknown: str) -> str:
+def declared(unknown: str) -> str:
     return f'{unknown} = Symbol("{unknown}")'
 
 
-def _equation(unknown: str, left: str, right: list[str]) -> str:
+def equation_line(unknown: str, left: str, right: list[str]) -> str:
     return call(f"equations[{unknown}] = Eq", f"{left}, {total(right)}, evaluate=False", indent="")
 
 
@@ -134,7 +134,7 @@ class _Balance:
     def lines(self) -> list[str]:
         stopped = plain(", ".join(sorted(self.absorbing)))
         lines = ["", f"# With these states never left: {stopped}" if stopped else "# All states"]
-        lines += [_declared(self._unknown(state)) for state in self.states]
+        lines += [declared(self._unknown(state)) for state in self.states]
         if ages := self._ages():
             lines += [
                 "# At age x, a state's density has the transform exp(-s x) p(x) times the survival",
@@ -150,7 +150,7 @@ class _Balance:
             left = unknown = self._unknown(state)
             if not self._clocks(state):
                 left = f"(s + {self._rate(state)}) * {unknown}".replace("(s + 0)", "s")
-            lines.append(_equation(unknown, left, right))
+            lines.append(equation_line(unknown, left, right))
         return lines
 
 
@@ -224,8 +224,8 @@ class RenewalEquations:
                 for c, q, other in equation.edges
             ]
             unknown = self._unknown(equation.unknown)
-            stated.append(_equation(unknown, unknown, right))
-        self.lines += [*(_declared(self._unknown(e.unknown)) for e in fresh), *stated]
+            stated.append(equation_line(unknown, unknown, right))
+        self.lines += [*(declared(self._unknown(e.unknown)) for e in fresh), *stated]
         self._stated.update(equation.unknown for equation in fresh)
         unknown = self._unknown(term.unknown)
         return over_s(f"1 / s - {unknown}" if isinstance(term, Complement) else unknown, term.order)

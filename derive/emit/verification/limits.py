@@ -8,10 +8,12 @@ from math import factorial
 from derive.emit.verification.equations import over_s
 from derive.emit.verification.source import Source, product, total
 from derive.errors import NotApplicableError
-from derive.model.expression import Add, Exp, Expr, Mul, Named, Role, T, Term, mul
+from derive.model.expression import ZERO, Add, Exp, Expr, Mul, Named, Role, T, Term, mul
 from derive.model.operators import Accumulated, Average, Rate, Total
 from derive.model.timing import is_timed
 from derive.model.traversal import inline, nodes, rewrite
+
+_NO_WEIGHTS = "in discrete time, the script has no discounts and no higher powers of t"
 
 
 class _NonlinearError(NotApplicableError):
@@ -40,8 +42,8 @@ def series_order(measure: Expr, growth: int) -> int:
 class Limits:
     """`of_term` gives the source of a term's transform."""
 
-    def __init__(self, source: Source, of_term: Callable[[Term], str]):
-        self.source, self.of_term = source, of_term
+    def __init__(self, source: Source, of_term: Callable[[Term], str], is_discrete: bool):
+        self.source, self.of_term, self.is_discrete = source, of_term, is_discrete
 
     def long_run(self, measure: Expr, growth: int) -> str:
         """The limit of a measure over t^growth."""
@@ -72,6 +74,8 @@ class Limits:
     def _with_limits(self, node: Expr) -> Expr:
         """The expression with each term and each integral over all time replaced by its limit."""
         if isinstance(node, Accumulated):
+            if self.is_discrete and node.discount != ZERO:
+                raise NotApplicableError(_NO_WEIGHTS)
             discount = self.source.bare(self._with_limits(node.discount))
             text = f"Limit({self._transform(node.argument)}, s, {discount})"
         elif isinstance(node, Average):
@@ -105,6 +109,8 @@ class Limits:
                 if not others and n == 1:
                     return product(weight, f"({self._transform(base)})")
                 if not others and base == T and n > 0:
+                    if self.is_discrete:
+                        raise NotApplicableError(_NO_WEIGHTS)
                     return over_s(product(weight, str(factorial(n))), n + 1)
         if node == T:
             return "1 / s**2"

@@ -12,6 +12,7 @@ from derive.emit.templating import render
 from derive.emit.verification.equations import DiagramEquations, RenewalEquations
 from derive.emit.verification.limits import Limits, series_order
 from derive.emit.verification.source import Source, assignment, product, total
+from derive.emit.verification.steps import ChainEquations, StepSource
 from derive.errors import NotApplicableError
 from derive.model.expression import Dependent, Expr, Sym
 from derive.model.records import ModelRecord
@@ -56,11 +57,14 @@ class Verification:
 class _Script:
     def __init__(self, verification: Verification):
         self.verification, self.model = verification, verification.model
-        self.source, self.notes = Source(), list(verification.notes)
+        self.source = StepSource() if self.model.is_discrete else Source()
+        self.notes = list(verification.notes)
         for parameter in self.model.parameters.values():
             self.source(parameter.symbol)  # Parameters have the first choice of names.
-        self.equations: DiagramEquations | RenewalEquations
+        self.equations: DiagramEquations | RenewalEquations | ChainEquations
         match self.model.system:
+            case Diagram() as chain if isinstance(self.source, StepSource):
+                self.equations = ChainEquations(chain, self.source)
             case Diagram() | Components():
                 self.equations = DiagramEquations(self.model.system.as_diagram(), self.source)
             case Renewal() as renewal:
@@ -72,7 +76,7 @@ class _Script:
 
     def formulas(self, table: str, claims: Sequence[Claim]) -> list[str]:
         """The statements that fill a table of formulas, or none if no claim can be stated."""
-        lines, limits = [], Limits(self.source, self.equations.transform)
+        lines, limits = [], Limits(self.source, self.equations.transform, self.model.is_discrete)
         for name, measure, growth, formula in claims:
             try:
                 limit, value = limits.long_run(measure, growth), self.source(formula)
@@ -144,6 +148,8 @@ def verification_script(verification: Verification, symbolic: bool = True) -> st
     return render(
         "verify.py.j2",
         description="\n\n".join(map(paragraph, [model.title or model.name, *notes])),
+        z=script.source.z if isinstance(script.source, StepSource) else "",
+        is_renewal=bool(model.system.unknowns),
         declarations="\n".join(script.declarations()),
         imports="".join(f", {name}" for name in sorted(script.source.functions - {"factorial"})),
         equations="\n".join(script.equations.lines),

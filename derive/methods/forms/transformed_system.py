@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from derive.algebra import time_functions
-from derive.errors import NotApplicableError
 from derive.algebra.collecting import collect
 from derive.algebra.rational import DEFAULT_BUDGET
 from derive.algebra.sequences import in_powers_of
+from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation
 from derive.model.expression import ONE, ZERO, Expr, Probability, S, Sym, add
 from derive.model.generating import at_z, generating_variable
