@@ -360,7 +360,9 @@ class Field(Evaluator[Ratio]):
         top, bottom = ratio.top, ratio.bottom
         if ratio.terms > _MOST_COLLECTED_TERMS or min(bottom.coeffs()) > 0:
             return top, bottom
-        if max(top.coeffs()) < 0 or self._looks_negative(bottom):
+        # Without its common symbols, p^2 (r - 1) shows the sign of r - 1.
+        rest = bottom / bottom.term_content() if self._has_only_symbols(bottom) else bottom
+        if max(top.coeffs()) < 0 or self._looks_negative(rest):
             return -top, -bottom
         return top, bottom
 
