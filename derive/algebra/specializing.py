@@ -11,6 +11,7 @@ from derive.algebra.identity import normal, shortest
 from derive.algebra.races import closed_race
 from derive.algebra.weights import elementary
 from derive.laws import exponential_rate, family_of, moment, simplest, transform
+from derive.laws.whole import mass_of, pgf_of, require_whole
 from derive.model.expression import (
     ONE,
     ZERO,
@@ -23,8 +24,9 @@ from derive.model.expression import (
     exp,
     integral,
 )
+from derive.model.generating_functions import Pgf, PgfDifference, pgf_difference
 from derive.model.integrals import basic_form
-from derive.model.operators import Definite, LawFunction
+from derive.model.operators import Definite, LawFunction, Mass, whole_number
 from derive.model.records import Distribution
 from derive.model.systems import TimeFunction
 from derive.model.timing import is_timed
@@ -45,6 +47,8 @@ def specialize_all(
     def rule(node: Expr) -> Expr | None:
         if isinstance(node, Definite):
             return elementary(node)
+        if isinstance(node, Mass | Pgf | PgfDifference):
+            return _of_whole_law(node, laws) if node.law in laws else None
         if isinstance(node, LawFunction) and node.law in laws and not is_timed(node):
             return _at_time(node, laws[node.law])
         return _closed(node, laws) if isinstance(node, Integral) else None
@@ -145,6 +149,34 @@ def _of_one_law(node: Integral, law: Distribution) -> Expr:
     for k in range(1, n + 1):
         result = shortest(-differentiate(result, z) / k)
     return inline(substitute(result, {z: node.rates[0]}))
+
+
+def _of_whole_law(node: Mass | Pgf | PgfDifference, laws: Mapping[str, Distribution]) -> Expr:
+    law = laws[node.law]
+    require_whole(node.law, law)
+    if isinstance(node, PgfDifference):
+        spellings: dict[Expr, Expr] = {ZERO: ZERO, ONE: ONE}
+        same = pgf_difference(node.law, [spellings.setdefault(normal(z), z) for z in node.knots])
+        closed = specialize(same.quotient() if isinstance(same, PgfDifference) else same, laws)
+        if laws_in(closed):
+            return node
+        return closed if size(closed) > _LARGEST_TO_SHORTEN else shortest(closed)
+    if isinstance(node, Pgf):
+        derivative = pgf_derivative(law, node.argument, node.order)
+        return node if derivative is None else derivative
+    k = whole_number(node.argument)
+    mass = None if k is None else mass_of(law, k)
+    return node if mass is None else mass
+
+
+def pgf_derivative(law: Distribution, z: Expr, order: int) -> Expr | None:
+    """A derivative of the generating function of a law, if that is elementary."""
+    variable = Sym("argument of the generating function")
+    if (result := pgf_of(law, variable)) is None:
+        return None
+    for _ in range(order):
+        result = shortest(differentiate(result, variable))
+    return substitute(result, {variable: z})
 
 
 def _at_time(node: LawFunction, law: Distribution) -> Expr:

@@ -36,12 +36,18 @@ from derive.model.operators import (
 )
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.traversal import Evaluator, laws_in, nodes, symbols
-from derive.numeric.point import FUNCTIONS, Point, SystemDescription, domain, iterated
+from derive.numeric.point import (
+    FUNCTIONS,
+    Point,
+    SystemDescription,
+    domain,
+    iterated,
+    law_function_value,
+)
 from derive.numeric.setting import Setting
 from derive.runtime.core.arrays import Array, Values
 from derive.runtime.core.error_propagation import UNDERFLOW_ERROR, Uncertain, with_relative_error
 from derive.runtime.core.errors import AccuracyWarning
-from derive.runtime.distributions.law_values import law_value
 from derive.runtime.transforms.long_run import uncertain_limit
 from derive.runtime.transient.inversion import (
     Estimate,
@@ -102,7 +108,7 @@ class _Timed(Evaluator[Values]):
         if isinstance(node, Total):
             return self._total(node)
         if isinstance(node, LawFunction):
-            return law_value(self.point.law(node.law), node.kind, self(node.argument))
+            return law_function_value(node, self.point.law(node.law), self)
         if isinstance(node, Definite):
             return self.point.between(node, self(node.low), self(node.high))
         return FUNCTIONS[type(node)](*map(self, node.args))

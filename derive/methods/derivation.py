@@ -22,6 +22,7 @@ from derive.methods.limits.tail_provisos import TailProviso, tail_proviso
 from derive.methods.preparation.as_printed import is_as_printed
 from derive.methods.preparation.calendar_rates import NO_FORMULAS
 from derive.methods.preparation.planning import Planner, is_timed
+from derive.methods.preparation.whole_laws import require_step_laws
 from derive.methods.techniques.lumping import Lumping
 from derive.methods.techniques.moments import moment, variance
 from derive.methods.techniques.phases import Phases
@@ -119,6 +120,8 @@ class Derivation:
         self.guard = guard or FormulaGuard()
         chosen = {**model.stated_laws, **(laws or {})}
         self.laws = {name: simplest(law) for name, law in chosen.items()}
+        if model.is_discrete and model.system.unknowns:
+            require_step_laws(model.system.as_renewal(), self.laws)
         rates = {
             name: rate
             for name, law in self.laws.items()

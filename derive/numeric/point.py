@@ -17,10 +17,12 @@ from derive.methods.limits.long_run import Question, solved_parts
 from derive.methods.preparation.as_printed import remainder_of
 from derive.methods.preparation.refusals import overlap_refusal
 from derive.methods.preparation.solver_inputs import (
+    RenewalTables,
     forcing_key,
     renewal_tables,
     requirements,
     solved_apart,
+    step_arguments,
     system_expressions,
     terms_in,
 )
@@ -49,6 +51,7 @@ from derive.model.expression import (
     mul,
 )
 from derive.model.functions import functions_in
+from derive.model.generating_functions import Pgf, PgfDifference, knots_of
 from derive.model.operators import (
     Accumulated,
     Average,
@@ -59,12 +62,13 @@ from derive.model.operators import (
     Iterated,
     Laplace,
     LawFunction,
+    Mass,
     Moment,
     Sum,
     Variance,
 )
 from derive.model.records import Distribution, ModelRecord
-from derive.model.systems import Components
+from derive.model.systems import Components, Piece
 from derive.model.traversal import Evaluator, laws_in, nodes, symbols
 from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
@@ -76,6 +80,7 @@ from derive.runtime.distributions import discrete, laws
 from derive.runtime.distributions.integrals import point_integral
 from derive.runtime.distributions.law_values import integral_between, law_value
 from derive.runtime.distributions.scipy_laws import as_law
+from derive.runtime.distributions.whole_laws import law_mass, law_pgf
 from derive.runtime.systems.equations import Equations, KernelPiece, RenewalRow
 from derive.runtime.systems.process import Process
 from derive.runtime.systems.unbalanced import UnbalancedProcess
@@ -150,6 +155,15 @@ def iterated(node: Iterated, evaluator: Evaluator[Values]) -> Values:
     """A sum or a product whose limits are not known until the parameters are."""
     over = discrete.sum_over if isinstance(node, Sum) else discrete.product_over
     return over(evaluator.as_function(node.body, node.index), *map(evaluator, node.args[2:]))
+
+
+def law_function_value(node: LawFunction, law: laws.Law, evaluator: Evaluator[Values]) -> Values:
+    if isinstance(node, Pgf | PgfDifference):
+        factor, knots = knots_of(node)
+        return factor * law_pgf(law, *map(evaluator, knots))
+    if isinstance(node, Mass):
+        return law_mass(law, evaluator(node.argument))
+    return law_value(law, node.kind, evaluator(node.argument))
 
 
 class SystemDescription:
@@ -313,6 +327,8 @@ class Point(Evaluator[Values]):
 
                 return CalendarProcess(self.moves, start, clocks)
             return Process(self.moves, start, clocks)
+        if self.model.is_discrete:
+            return self._step_equations(tables)
         functions = {
             name: [
                 KernelPiece(self.constant(c), list(map(self.constant, rates)), *self.factors(f))
@@ -325,6 +341,20 @@ class Point(Evaluator[Values]):
             {name: RenewalRow(*row) for name, row in tables.rows.items()},
             tables.forcings,
         )
+
+    def _step_equations(self, tables: RenewalTables) -> Equations:
+        from derive.runtime.systems.step_equations import StepEquations, StepPiece
+
+        def numeric(piece: Piece) -> StepPiece:
+            rates, ratios = (list(map(self.constant, own)) for own in step_arguments(piece))
+            made = StepPiece(self.constant(piece.coefficient), rates, ratios)
+            for name, kind, _ in piece.factors:
+                made = made._replace(law=self.law(name), kind=kind)
+            return made
+
+        functions = {name: list(map(numeric, pieces)) for name, pieces in tables.functions.items()}
+        rows = {name: RenewalRow(*row) for name, row in tables.rows.items()}
+        return StepEquations(functions, rows, tables.forcings)
 
     def quantity(self, term: Term) -> Quantity:
         term = term.with_order(0)
@@ -365,8 +395,8 @@ class Point(Evaluator[Values]):
                 return np.float64(time_moment(self.quantity(term), power, rate, term.order))
             case Variance(Term() as term):
                 return np.float64(time_variance(self.quantity(term), self.model.is_discrete))
-            case LawFunction(law, time):
-                return law_value(self.law(law), node.kind, self(time))
+            case LawFunction():
+                return law_function_value(node, self.law(node.law), self)
             case Iterated():
                 return iterated(node, self)
             case Definite():

@@ -17,11 +17,12 @@ from fractions import Fraction
 import mpmath as mp
 import numpy as np
 
-from derive.algebra.specializing import specialize
+from derive.algebra.specializing import pgf_derivative, specialize
 from derive.errors import NotApplicableError
 from derive.laws import family_of, simplest
 from derive.laws.family import ManyDigits, MpNumber
 from derive.laws.registry import family_class
+from derive.laws.whole import require_whole
 from derive.methods.derivation import Derivation
 from derive.methods.preparation.as_printed import is_as_printed
 from derive.methods.preparation.calendar_rates import NO_DIGITS
@@ -47,6 +48,7 @@ from derive.model.expression import (
     integral,
 )
 from derive.model.functions import functions_in
+from derive.model.generating_functions import Pgf, PgfDifference, knots_of
 from derive.model.operators import (
     Accumulated,
     AtTime,
@@ -58,25 +60,29 @@ from derive.model.operators import (
     Laplace,
     LawFunction,
     Log,
+    Mass,
     Moment,
     Total,
     Variance,
 )
 from derive.model.records import Distribution
 from derive.model.systems import Components
-from derive.model.traversal import Evaluator, laws_in, nodes, substitute
+from derive.model.traversal import Evaluator, laws_in, nodes, substitute, without_dependents
 from derive.numeric import precise_integrals
 from derive.numeric.exact import dependent_value
-from derive.numeric.point import Point, SystemDescription
+from derive.numeric.point import Point, SystemDescription, domain
 from derive.numeric.precise_components import ClosedTerms, settled_value
+from derive.numeric.precise_step_equations import unknown_at_step
 from derive.numeric.precise_steps import total_over_steps, value_at_step, whole_step
 from derive.numeric.precise_sums import iterated_value
+from derive.numeric.precise_whole_laws import precise_mass, summed_pgf
 from derive.numeric.setting import Setting
 from derive.runtime.core.balance import solve_balance, sparse_order
 from derive.runtime.core.errors import AccuracyWarning
 from derive.runtime.core.periods import Move
 from derive.runtime.distributions.law_values import law_landmarks
 from derive.runtime.distributions.laws import Law, components_of
+from derive.runtime.distributions.whole_laws import law_pgf
 from derive.runtime.transforms.long_run import decay_rate
 
 _FUNCTIONS = {Infinity: lambda: mp.inf} | functions_in(
@@ -227,14 +233,17 @@ class Precise:
         return -mp.log1p(-min(rate, 1)) if self.setting.model.is_discrete else rate
 
     def _at_step(self, term: Term, t: int, discount: MpNumber) -> MpNumber:
-        if not self.setting.model.system.states:
-            raise NotApplicableError("renewal equations have no more digits at a step")
         at = self.values()
 
         def weight(value: Expr) -> MpNumber:
             exact = dependent_value(value, self.setting)
             return at(value) if exact is None else at.number(exact)
 
+        if self.setting.model.system.unknowns:
+            with mp.extradps(_MOMENT_DIGITS):
+                return unknown_at_step(
+                    self.setting.model.system.as_renewal(), weight, term, t, discount
+                )
         return value_at_step(self.setting.model.system.as_diagram(), weight, term, t, discount)
 
     def at(self, term: Term, t: MpNumber, most: int = 5, discount: MpNumber = None) -> MpNumber:
@@ -324,6 +333,11 @@ class Values(Evaluator[MpNumber]):
                 return self._moment(node, term)
             case AtTime(measure, time):
                 return precise.values(t=self(time))(measure)
+            case Pgf() | PgfDifference():
+                return self._generating(node)
+            case Mass(name, k):
+                precise.setting.law(name)
+                return precise_mass(name, precise.laws[name], self(k), self, lambda: self.law(name))
             case LawFunction(name, x) if node.kind != FactorKind.HAZARD:
                 precise.setting.law(name)
                 function = precise_integrals.law_function(self.law(name), node.kind)
@@ -359,6 +373,26 @@ class Values(Evaluator[MpNumber]):
         closed = Derivation(exact.model, None, exact.laws).resolve(exact(node))[0]
         with mp.extradps(_MOMENT_DIGITS):
             return self.precise.values()(closed)
+
+    def _generating(self, node: Pgf | PgfDifference) -> MpNumber:
+        """A divided difference subtracts, and loses as many digits as its knots share."""
+        precise, s = self.precise, self.variables.get("s", 0)
+        precise.setting.law(node.law)
+        law = precise.laws[node.law]
+        require_whole(node.law, law)
+        with domain(precise.setting.model):
+            if (largest := max(abs(self(z)) for z in knots_of(node)[1])) > 1:
+                law_pgf(precise.floats.law(node.law), float(largest))  # It may diverge.
+        exact = substitute(without_dependents(node), precise.numbers)
+        if isinstance(exact, PgfDifference):
+            span = 40 + (max(0, -int(mp.log10(abs(s)))) if s else 0)
+            with mp.extradps(span * len(exact.knots)):
+                return precise.values(**self.variables)(exact.quotient())
+        if not isinstance(exact, Pgf):
+            return self(exact)
+        if (closed := pgf_derivative(law, exact.argument, exact.order)) is not None:
+            return self(closed)
+        return summed_pgf(self.law(node.law).atoms, self(exact.argument), exact.order)
 
     def _between(self, node: Definite) -> MpNumber:
         inner = copy.copy(self)

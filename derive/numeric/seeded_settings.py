@@ -6,6 +6,7 @@ import random
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
+from derive.methods.preparation.whole_laws import whole_laws
 from derive.model.expression import Expr, Num, Sym
 from derive.model.operators import Binomial, Factorial, Iterated
 from derive.model.records import Distribution, ModelRecord
@@ -29,6 +30,12 @@ def hyperexponential(mean: Fraction) -> Distribution:
     return Distribution("hyperexponential", tuple(map(Num, arguments)))
 
 
+def few_whole_values(share: Fraction) -> Distribution:
+    """A law on the whole numbers that is not geometric, for a share between 0 and 1."""
+    arguments = share / 3, 1, 1 - share, 2, 2 * share / 3, 5
+    return Distribution("discrete", tuple(map(Num, arguments)))
+
+
 def seeded_settings(
     model: ModelRecord, laws: Mapping[str, Distribution], count: int, spread: int = 1
 ) -> Iterator[Setting]:
@@ -42,7 +49,7 @@ def seeded_settings(
     """
     rng, counts = random.Random(1), counting_parameters(model)
 
-    system = model.system
+    system, whole = model.system, whole_laws(model)
     is_tested = isinstance(system, Components) and any(p.tests for p in system.layout.components)
 
     def draw() -> Fraction:
@@ -65,6 +72,7 @@ def seeded_settings(
                     values[name] /= 2 ** (attempt % 6)
         complete_kernel(model.system.constraints, values)
         general = {name: hyperexponential(2 * draw()) for name in model.laws}
+        general |= {name: few_whole_values(draw()) for name in general if name in whole}
         yield Setting(model, values, {**general, **model.stated_laws, **laws})
 
 

@@ -20,8 +20,10 @@ from derive.laws import moment
 from derive.laws.family import MpNumber
 from derive.methods.preparation.planning import Planner
 from derive.methods.preparation.solver_inputs import requirements, terms_in
+from derive.methods.preparation.whole_laws import whole_laws
 from derive.model.display_operators import Integrand, RootSummation
 from derive.model.expression import ONE, ZERO, Expr, Integral, Num, Sym, Term
+from derive.model.generating_functions import Pgf, PgfDifference
 from derive.model.operators import (
     LAW_FUNCTIONS,
     Accumulated,
@@ -30,6 +32,7 @@ from derive.model.operators import (
     GammaFunction,
     Hazard,
     LawFunction,
+    Mass,
     Moment,
     Root,
     Survival,
@@ -42,7 +45,7 @@ from derive.model.traversal import inline, substitute, symbols
 from derive.numeric import precise_integrals
 from derive.numeric.point import Point, SystemDescription
 from derive.numeric.precise import Precise, Values
-from derive.numeric.seeded_settings import complete_kernel, drawn_value
+from derive.numeric.seeded_settings import complete_kernel, drawn_value, few_whole_values
 from derive.numeric.setting import Setting
 
 _ROUND = [Fraction(n, 10) for n in (1, 2, 3, 4, 5, 6, 7, 8)]
@@ -103,7 +106,7 @@ class ClaimValues(Values):
                 ) * mp.fprod(laws)
             case Hazard(args=arguments):
                 return self(Density(*arguments)) / self(Survival(*arguments))
-            case LawFunction(name, x):
+            case LawFunction(name, x) if not isinstance(node, Mass | Pgf | PgfDifference):
                 return mp.mpf(precise_integrals.law_function(self.law(name), node.kind)(self(x)))
         return super().atom(node)
 
@@ -284,6 +287,8 @@ def samples(
             elif found % 4 == 3 and i == found // 4 % len(general):
                 kind = 3  # At every fourth point one law, in turn, is a fixed time.
             laws[name] = _general_law(kind, mean or 1 / draw())
+            if any(name in whole_laws(model) for model in quantity.models):
+                laws[name] = few_whole_values(draw() % 1)
         try:
             sample = Sample(quantity, values, laws)
             for description in blueprints:

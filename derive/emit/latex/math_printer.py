@@ -68,6 +68,7 @@ from derive.model.expression import (
     kernel_subscript,
 )
 from derive.model.generating import generating_variable
+from derive.model.generating_functions import Pgf
 from derive.model.operators import (
     Accumulated,
     AtTime,
@@ -81,6 +82,7 @@ from derive.model.operators import (
     Iterated,
     LawFunction,
     Log,
+    Mass,
     Rate,
     Total,
     Variance,
@@ -354,6 +356,11 @@ class TexPrinter(Printer):
             case DividedDifference(args=(Sym(name=name), *rates)):
                 knots = [self._knot(z, rates.count(z)) for z in dict.fromkeys(rates)]
                 return f"{symbol(name, 'tilde')}[{', '.join(knots)}]"
+            case Pgf(law, z):
+                primes = "'" * node.order if node.order < 3 else f"^{{({node.order})}}"
+                return f"\\widehat{{{symbol(law)}}}{primes}({self.small(z)})"
+            case Mass(law, k):
+                return f"\\Pr\\{{{symbol(law)} = {self.small(k)}\\}}"
             case LawFunction(law, x):
                 return self.law_function(Factor(law, node.kind), self(x))
             case KernelDensity(Sym(name=name)) | KernelCdf(Sym(name=name)):

@@ -39,6 +39,7 @@ from derive.model.expression import (
     Term,
     Unknown,
 )
+from derive.model.generating_functions import Pgf, PgfDifference, knots_of
 from derive.model.operators import (
     Accumulated,
     AtTime,
@@ -54,6 +55,7 @@ from derive.model.operators import (
     Iterated,
     LawFunction,
     Log,
+    Mass,
     Max,
     Min,
     Moment,
@@ -318,6 +320,12 @@ class PyPrinter(Printer):
                 return f"_time_variance({self.quantity(term)}{option})"
             case AtTime(measure, time):
                 return f"(lambda\0t:\0{self(measure)})(1.0 * {self.tight(time)})"
+            case Pgf() | PgfDifference():
+                factor, knots = knots_of(node)
+                value = f"_law_pgf({self.symbol(node.law)}, {', '.join(map(self, knots))})"
+                return value if factor == 1 else f"({factor} * {value})"
+            case Mass(law, k):
+                return f"_law_mass({self.symbol(law)}, {self(k)})"
             case LawFunction(law, time):
                 return f"_law_value({self.symbol(law)}, {quoted(node.kind)}, {self(time)})"
             case Definite(integrand, variable, low, high):

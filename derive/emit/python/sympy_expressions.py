@@ -23,11 +23,13 @@ from derive.model.expression import (
     Sym,
 )
 from derive.model.functions import functions_in
+from derive.model.generating_functions import Pgf, PgfDifference
 from derive.model.integrals import basic_form
 from derive.model.operators import (
     Definite,
     Iterated,
     LawFunction,
+    Mass,
     Sum,
 )
 from derive.model.printing import Printer
@@ -59,6 +61,14 @@ class _Converter(Evaluator[sympy.Expr]):
     def atom(self, node: Expr) -> sympy.Expr:
         if isinstance(node, Sym):
             return sympy.Symbol(node.name)
+        if isinstance(node, PgfDifference):
+            return self(node.quotient())
+        if isinstance(node, Pgf):
+            z = sympy.Dummy("z")
+            slope = sympy.Function(node.law + "pgf")(z).diff(z, node.order)
+            return slope.subs(z, self(node.argument))
+        if isinstance(node, Mass):
+            return sympy.Function(node.law + "mass")(self(node.argument))
         if isinstance(node, LawFunction):
             suffix = _SUFFIXES.get(node.kind, "hazard")
             return sympy.Function(node.law + suffix)(self(node.argument))

@@ -12,12 +12,13 @@ from derive.methods.preparation.calendar_rates import inner_parts
 from derive.methods.preparation.solver_inputs import (
     renewal_tables,
     requirements,
+    step_arguments,
     system_expressions,
 )
 from derive.methods.preparation.step_rows import implied_stays
 from derive.model.expression import Add, Expr, Num, Sym, Term, looks_negative, negated, terms_of
 from derive.model.records import ModelRecord
-from derive.model.systems import Diagram, Renewal
+from derive.model.systems import Diagram, Piece, Renewal
 from derive.model.traversal import laws_in, nodes, symbols, without_dependents
 
 
@@ -54,6 +55,12 @@ def _calendar_rate(name: str, rate: Expr, printer: PyPrinter) -> str:
     laws = ", ".join(map(printer.symbol, laws_in(rate)))
     arguments = f"{quoted(repr(rate)[:60])}, {function}, [{', '.join(parts)}], [{laws}]"
     return call(f"{name} = _CalendarRate", arguments)
+
+
+def _step_piece(piece: Piece, printer: PyPrinter) -> str:
+    lists = [f"[{', '.join(map(printer, own))}]" for own in step_arguments(piece)]
+    laws = [f"{printer.symbol(name)}, {quoted(kind)}" for name, kind, _ in piece.factors]
+    return f"_StepPiece({', '.join([printer(piece.coefficient), *lists, *laws])})"
 
 
 class SystemSource:
@@ -158,7 +165,8 @@ class SystemSource:
     ) -> list[str]:
         """A statement that begins with `head`, and makes the equations for these terms."""
         tables = renewal_tables(renewal, terms)
-        body = [f"    {head} _Equations(", "        functions={"]
+        step = "Step" * self.model.is_discrete
+        body = [f"    {head} _{step}Equations(", "        functions={"]
 
         def entry(key: str, value: str) -> None:
             body.append(statement(f"{quoted(key)}: ", value, " " * 12, ","))
@@ -167,6 +175,9 @@ class SystemSource:
             return f"[{', '.join(map(quoted, names))}]"
 
         for name, function in tables.functions.items():
+            if step:
+                entry(name, f"[{', '.join(_step_piece(piece, printer) for piece in function)}]")
+                continue
             pieces = [
                 ", ".join([printer(c), f"[{', '.join(map(printer, rates))}]", *printer.laws(f)])
                 for c, rates, f in function

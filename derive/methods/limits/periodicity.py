@@ -12,12 +12,13 @@ from typing import assert_never
 from derive.algebra.identity import is_zero
 from derive.errors import NotApplicableError
 from derive.laws import is_discrete, may_be_discrete, may_start_late
+from derive.laws.whole import is_aperiodic
 from derive.methods.limits.long_run import long_run, persists
 from derive.methods.preparation.planning import is_timed, linear_form
 from derive.methods.preparation.refusals import excursions_of, periods_of
 from derive.methods.preparation.solver_inputs import solved_apart, terms_in
 from derive.methods.preparation.step_rows import step_rows
-from derive.model.expression import Add, Expr, FactorKind, Mul, Named, Term
+from derive.model.expression import ONE, STEP_KINDS, Add, Expr, FactorKind, Mul, Named, Term
 from derive.model.operators import Deviation, Total
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Components, Diagram, Renewal
@@ -99,6 +100,7 @@ def pacing_laws(model: ModelRecord, planned: Expr, laws: Mapping[str, Distributi
     if not terms and not has_parts:
         return []
     fixed = {name for name, law in laws.items() if is_discrete(law)}
+    fixed -= {name for name in fixed if model.is_discrete and is_aperiodic(laws[name])}
     bounded = {name for name, law in laws.items() if may_start_late(law)}
     departures = list(_departures(model, terms)) if terms else []
     if _pacing(departures, fixed, bounded):
@@ -147,7 +149,10 @@ def _departures(model: ModelRecord, terms: Iterable[Term]) -> Iterator[tuple[str
                 for _, q, target in equation.edges:
                     for _, rates, factors in renewal.function_of(q):
                         law = next((f.name for f in factors if f.kind == FactorKind.DENSITY), "")
+                        law = next((f.name for f in factors if f.kind in STEP_KINDS), law)
                         way = Departure(target, "random" if rates else "zero", law)
+                        if model.is_discrete and not law and set(rates) == {ONE}:
+                            way = way._replace(delay="fixed")
                         yield equation.unknown, way
         case Components(layout=layout):
             yield from _of_components(model, bearing_on(layout, layout.used()))

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, assert_never
 
 from derive.algebra import time_functions
+from derive.algebra.identity import normal
+from derive.algebra.step_functions import complement
 from derive.errors import Location, NotApplicableError
 from derive.methods.preparation.planning import Planner, forcing_of
 from derive.methods.preparation.step_rows import has_loop, rows_of, total_of_row
@@ -38,7 +40,7 @@ from derive.model.systems import (
     TimeFunction,
     Transition,
 )
-from derive.model.traversal import laws_in, nodes, symbols
+from derive.model.traversal import laws_in, nodes, symbols, without_dependents
 
 
 class Requirement(NamedTuple):
@@ -74,6 +76,12 @@ def _as_impulse(piece: Piece) -> Piece:
     if piece.factors and piece.factors[0].kind == FactorKind.SYMBOLIC:
         return Piece(time_functions.transform([piece], ZERO), ())
     return piece
+
+
+def step_arguments(piece: Piece) -> tuple[list[Expr], list[Expr]]:
+    """The rates and the ratios of a piece in discrete time, each in the form that keeps its digits."""
+    rates = [without_dependents(rate) for rate in piece.rates]
+    return list(map(normal, rates)), list(map(complement, rates))
 
 
 def terms_in(*roots: Expr) -> list[Term]:
@@ -171,7 +179,7 @@ def _of_steps(diagram: Diagram) -> Iterator[Requirement]:
         yield Requirement("one" if has_loop(row) else "probability", what, total, row[-1].location)
 
 
-def _of_renewal(renewal: Renewal) -> Iterator[Requirement]:
+def _of_renewal(renewal: Renewal, is_discrete: bool = False) -> Iterator[Requirement]:
     for q, kernel in renewal.kernel.items():
         if q in renewal.undefined:
             yield Requirement("probability", "the probability", passage_probability(q))
@@ -180,7 +188,11 @@ def _of_renewal(renewal: Renewal) -> Iterator[Requirement]:
             yield Requirement("rate", f"in {q}, the coefficient", kernel.function[0].coefficient)
     for function in (*(k.function for k in renewal.kernel.values()), *renewal.functions.values()):
         for piece in function:
-            yield from (Requirement("rate", "the rate", rate) for rate in piece.rates)
+            for rate in piece.rates:
+                if is_discrete:
+                    yield Requirement("probability", "the probability", complement(rate))
+                else:
+                    yield Requirement("rate", "the rate", rate)
     for equation in renewal.equations.values():
         weights = [edge[0] for edge in equation.edges] + [c for c, q in equation.exits if q]
         yield from (Requirement("probability", "the weight", weight) for weight in weights)
@@ -238,7 +250,7 @@ def requirements(model: ModelRecord, needed: Iterable[str]) -> list[Requirement]
         case Diagram() as diagram:
             found = list(_of_diagram(diagram))
         case Renewal() as renewal:
-            found = list(_of_renewal(renewal))
+            found = list(_of_renewal(renewal, model.is_discrete))
         case Components() as components:
             found = list(_of_components(components))
         case _:

@@ -71,12 +71,13 @@ def rewards_by_squaring(
     steps: Values,
     order: int = 0,
     weight: Callable[[Values], Values] | None = None,
+    groups: Values = None,
 ) -> Values:
     """As `rewards_by_walking`, for a dense matrix and a weight with w(a + b) = w(a) w(b).
 
     The sums are further coordinates of the state. The rows of each power of P are rescaled to add
     up to 1, so that a probability of 1e-15 per step keeps its digits through 1e15 steps. The
-    numbers may be of any type.
+    numbers may be of any type. With `groups`, a row adds up to 1 over the states of its own group.
     """
     n, size = len(start), len(start) + order
     power = np.zeros((size, size), dtype=matrix.dtype)
@@ -90,7 +91,11 @@ def rewards_by_squaring(
     totals = np.zeros(len(steps), dtype=matrix.dtype)
     gathered, span = observed, 1  # The weighted sum over `span` steps, from each coordinate.
     while True:
-        power[:n, :n] /= power[:n, :n].sum(axis=1, keepdims=True)
+        if groups is None:
+            power[:n, :n] /= power[:n, :n].sum(axis=1, keepdims=True)
+        else:
+            own = groups[:, None] == groups
+            power[:n, :n] /= np.where(own, power[:n, :n].sum(axis=1, keepdims=True, where=own), 1)
         odd = np.flatnonzero(steps // span % 2 == 1)
         if weight:
             totals[odd] += _weighted_by(weight(steps[odd] % span), rows[odd] @ gathered)
@@ -108,7 +113,13 @@ def _weighted_by(weight: Values, values: Values) -> Values:
 
 
 def rewards_at_steps(
-    matrix: Values, start: Array, reward: Array, times: Array, order: int, discount: float | None
+    matrix: Values,
+    start: Array,
+    reward: Array,
+    times: Array,
+    order: int,
+    discount: float | None,
+    groups: Values = None,
 ) -> Array:
     """The rows of `Quantity.over_time`, by the quicker method, for a dense or a sparse P.
 
@@ -132,7 +143,7 @@ def rewards_at_steps(
         errors = SQUARING_ERROR + WALKING_ERROR * times
     else:
         dense = matrix if is_dense else matrix.toarray()
-        values = rewards_by_squaring(dense, start, reward, steps, order, weight)
+        values = rewards_by_squaring(dense, start, reward, steps, order, weight, groups)
         errors = SQUARING_ERROR + 0 * times
     if not np.isfinite(values).all():
         raise DomainError("a weighted total is beyond the range of floating-point numbers")

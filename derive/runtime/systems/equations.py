@@ -226,12 +226,7 @@ class Equations:
         s = np.float64(discount)
 
         def weighted(name: str, k: int) -> float:
-            """A power of t repeats the rates of a convolution, in every way."""
-            return sum(
-                p.coefficient * point_integral([*p.rates, *more], *p[2:], s)
-                for p in self.functions[name]
-                for more in itertools.combinations_with_replacement(p.rates, k)
-            )
+            return self._weighted(name, k, s)
 
         def sojourn(node: str, k: int) -> float:
             if (name := self.rows[node].sojourn) is not None:
@@ -250,8 +245,19 @@ class Equations:
             return PeriodMoments(flows, loss, reward)
 
         links = {i: [j for q, j in self.rows[i].edges if weighted(q, 0) > 0] for i in nodes}
-        rewarded = [i for i in nodes if any(not f or self.functions[f] for f in terms.get(i, ()))]
+        rewarded = [i for i in nodes if not all(map(self._vanishes, terms.get(i, ())))]
         return solve_moments(links, {nodes[0]: 1.0}, rewarded, over, power)
+
+    def _vanishes(self, name: str) -> bool:
+        return bool(name) and not self.functions[name]
+
+    def _weighted(self, name: str, k: int, s: float) -> float:
+        """The transform of t^k / k! times a function. It repeats the rates in every way."""
+        return sum(
+            p.coefficient * point_integral([*p.rates, *more], *p[2:], s)
+            for p in self.functions[name]
+            for more in itertools.combinations_with_replacement(p.rates, k)
+        )
 
     def _kernel(
         self, nodes: Sequence[str], terms: Mapping[str, Sequence[str]]
