@@ -30,6 +30,7 @@ from derive.methods.preparation.discounting import discounted_parts
 from derive.methods.preparation.phase_models import PhaseModel
 from derive.methods.preparation.refusals import periods_of
 from derive.methods.preparation.substitution import Substitution
+from derive.methods.techniques.interrupted import Interrupted
 from derive.methods.techniques.phases import OverlappingClocksError
 from derive.model.expression import (
     Add,
@@ -120,6 +121,8 @@ class Precise:
         }
         self.functions: dict[tuple[str, int], ManyDigits] = {}
         self.derivation = Derivation(setting.model, None, self.laws)
+        if isinstance(technique := getattr(self.derivation.solver, "technique", None), Interrupted):
+            technique.subtracts = False
         self._phases: dict[frozenset[str], tuple[PhaseModel, Precise] | None] = {}
         # Rounding in a rate such as 1 - p - q must not open a branch that is shut.
         has_components = isinstance(setting.model.system, Components)
@@ -421,6 +424,8 @@ class Values(Evaluator[MpNumber]):
         for factor in node.factors:
             if factor.kind != FactorKind.SYMBOLIC:
                 precise.setting.law(factor.name)
+        if any(isinstance(part, Integral) for part in nodes(*node.rates)):
+            return self._at_nested_rates(node)
         exact = integral([substitute(rate, precise.numbers) for rate in node.rates], node.factors)
         closed = specialize(exact, precise.laws)
         if closed == exact and isinstance(exact, Integral):
@@ -432,11 +437,29 @@ class Values(Evaluator[MpNumber]):
         with mp.extradps(span * (len(node.rates) + 2)):
             return precise.values(**self.variables)(closed)
 
+    def _at_nested_rates(self, node: Integral) -> MpNumber:
+        """An integral at rates that hold transforms, as s + a - a H~(s) does. They are found first."""
+        rates = list(map(self, node.rates))
+        names = {z: f"rate {rates.index(z)}" for z in rates}
+        general = integral([Sym(names[z]) if z else Num(0) for z in rates], node.factors)
+        closed = specialize(general, self.precise.laws)
+        if any(isinstance(part, Integral) for part in nodes(closed)):
+            shift = min(rates, key=mp.re)
+            return self._shifted(node, [z - shift for z in rates], shift)
+        gaps = [abs(a - b) for a in rates for b in (0, *rates) if a != b]
+        span = 40 + max(0, -int(mp.log10(min(gaps, default=1))))
+        with mp.extradps(span * (len(rates) + 2)):
+            return self.precise.values(**{name: z for z, name in names.items()})(closed)
+
     def _quadrature(self, node: Integral) -> MpNumber:
-        s = self.variables.get("s", 0)
         with mp.workdps(min(mp.mp.dps, self.precise.working)):
             rates = [self.precise.values(s=0)(rate) for rate in node.rates]
-            shift = s if S in nodes(*node.rates) else 0
+        shift = self.variables.get("s", 0) if S in nodes(*node.rates) else 0
+        return self._shifted(node, rates, shift)
+
+    def _shifted(self, node: Integral, rates: list[MpNumber], shift: MpNumber) -> MpNumber:
+        """By quadrature, at these rates with `shift` added to each."""
+        with mp.workdps(min(mp.mp.dps, self.precise.working)):
             parts: list[tuple[str, FactorKind]] = [(f.name, f.kind) for f in node.factors]
             if entry := node.factors[0].entry:
                 shape, parts, rates = self._entry(entry)
@@ -444,10 +467,11 @@ class Values(Evaluator[MpNumber]):
                 raise NotApplicableError(f"{parts[0][0]} is left symbolic, so it has no value")
             else:
                 shape = precise_integrals.chain(rates)
+            sizes = [abs(z) if mp.im(z) else mp.re(z) for z in rates]
             return precise_integrals.product_integral(
                 lambda t: shape(t) * mp.exp(-shift * t),
                 [(self.law(name), kind) for name, kind in parts],
-                lambda: self._marks(parts, rates, shift, is_entry=bool(entry)),
+                lambda: self._marks(parts, sizes, shift, is_entry=bool(entry)),
             )
 
     def law(self, name: str) -> ManyDigits:

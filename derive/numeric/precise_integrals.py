@@ -57,6 +57,7 @@ def matrix_entry(generator: Sequence[Sequence[MpNumber]], column: int) -> Functi
     n, digits = len(generator), mp.mp.dps
     if n == 1:
         return lambda t: mp.exp(generator[0][0] * t)
+    is_complex = any(mp.im(x) for row in generator for x in row)
     precision = (n + 1) * (digits + 30)
     with mp.workdps(precision):
         matrix = mp.matrix([list(row) for row in generator])
@@ -69,9 +70,8 @@ def matrix_entry(generator: Sequence[Sequence[MpNumber]], column: int) -> Functi
 
     def value(t: MpNumber) -> MpNumber:
         with mp.workdps(precision):
-            return mp.re(
-                mp.fsum(w * mp.exp(root * t) for w, root in zip(weights, roots, strict=True))
-            )
+            total = mp.fsum(w * mp.exp(root * t) for w, root in zip(weights, roots, strict=True))
+            return total if is_complex else mp.re(total)
 
     return value
 

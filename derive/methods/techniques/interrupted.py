@@ -65,7 +65,12 @@ class Solved(NamedTuple):
 
 
 class Interrupted(Supplementary):
-    """With `is_regenerative`, the outermost equations are those of renewal, in q_ij, p_ij and mu_i."""
+    """With `is_regenerative`, the outermost equations are those of renewal, in q_ij, p_ij and mu_i.
+
+    Unless it `subtracts`, a - a E(s) is written a s T(s), which keeps its digits near s = 0.
+    """
+
+    subtracts = True
 
     def __init__(self, diagram: Diagram, namer: Namer, is_regenerative: bool):
         super().__init__(diagram, namer)
@@ -105,7 +110,12 @@ class Interrupted(Supplementary):
                         leaving.append(period.move(crossing, flow))
                         endings.setdefault(end, []).append(leaving[-1])
                 if at != ZERO:  # What the transform loses over the length of the excursion.
-                    leaving.append(period.move(crossing, add(rate, *(-f for f in flows.values()))))
+                    loss = (
+                        add(rate, *(-flow for flow in flows.values()))
+                        if self.subtracts
+                        else rate * at * self.total(excursion, self.all_time, at)
+                    )
+                    leaving.append(period.move(crossing, loss))
             self._folded[period, at] = Folded(period.cycle(inner, leaving), endings)
         return self._folded[period, at]
 
