@@ -16,7 +16,7 @@ def round_trip(capsys, model, measure, laws, *flags):
     def verdict(added=""):
         formula, where = entry["formula"] + added, entry["where"]
         found = derive.load(model).check(
-            entry["measure"], formula, where=where, laws=laws, budget=0
+            entry["measure"], formula, where=where, laws=entry["laws"], budget=0
         )
         return found.verdict
 
@@ -45,8 +45,7 @@ def test_each_kind_of_form(capsys, case):
     assert (verdict(), verdict(" + 1/1000")) == ("holds", "fails")
 
 
-# At seed 5, two clocks overlap with different ages, and there is no formula.
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 6, 7])
+@pytest.mark.parametrize("seed", range(8))
 def test_random_diagrams(capsys, tmp_path, seed):
     path = tmp_path / "random.toml"
     diagram = RandomDiagram(seed, most_states=3)
