@@ -91,13 +91,10 @@ def test_overlapping_clocks_name_the_state_and_the_clocks():
         "One", "None", "Life"
     ).clock("None", "One", "Fix")
     model = builder.measure("up", "probability(Two, One)").build()
-    for ask in (model.evaluate, model.latex, model.python, lambda: model.formula("up")):
-        with pytest.raises(
-            derive.NotApplicableError, match=r"(?s)state One .* Life .* Fix .*simulate"
-        ):
-            ask()
+    with pytest.raises(derive.NotApplicableError, match=r"(?s)state One .* Life .* Fix .*eval"):
+        model.formula("up")
     (row,) = model.simulate(runs=200)
-    assert row["derived"] is None
+    assert row["derived"] == pytest.approx(row["estimate"], abs=0.01)
     assert 0.99 < row["estimate"] <= 1
 
 

@@ -149,7 +149,7 @@ class Phases:
         yield from (kept, clocks)
 
     def _choose(self, absorbing: frozenset[str], overlap: UnsuitableError) -> PhaseModel:
-        """The fewest laws that were not given, then the fewest clocks, then the fewest states."""
+        """Of closed forms, that with the fewest laws that were not given, then clocks, then states."""
         from derive.methods.preparation.phase_models import markov_forms
 
         known = {**self._model.default_laws, **self._laws}
@@ -159,11 +159,11 @@ class Phases:
             raise _refusal(remaining, self._advice(laws))
         choices = [self._written(own, laws, absorbing) for own in self._choices(clocks, absorbing)]
         choices.sort(key=lambda c: (len(c.laws.keys() - self._laws), len(c.laws), c.most_states))
-        for written in filter(self._fits, choices):
+        closed = (own for own in filter(self._fits, choices) if not _has_open_functions(own))
+        # Exponential laws split no state, so functions with no closed form keep their names.
+        unsplit = (c for c in choices if all(len(form.start) == 1 for form in c.forms.values()))
+        if written := next(itertools.chain(closed, unsplit), None):
             defaults = {name: law for name, law in written.laws.items() if name not in self._laws}
-            has_phases = any(len(form.start) > 1 for form in written.forms.values())
-            if has_phases and _has_open_functions(written):
-                continue
             if not defaults:
                 return written
             error = _refusal(overlap, f"There are formulas for the default laws, and {_NUMBERS}")

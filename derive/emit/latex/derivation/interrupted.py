@@ -9,6 +9,7 @@ from derive.emit.latex.symbols import indexed, symbol, verbatim
 from derive.methods.preparation.excursions import Arrival, Excursion, PausedPeriod
 from derive.methods.techniques.interrupted import Interrupted
 from derive.methods.techniques.solver import Solver
+from derive.methods.techniques.technique import START_NODE
 from derive.methods.techniques.worked_steps import balance_equations, damped, solved_blocks
 from derive.model.expression import ONE, ZERO, Expr, Named, Probability, S, Term, add
 from derive.model.printing import written_out
@@ -61,6 +62,8 @@ class InterruptedText:
         return self.frozen.p(state, *self.frozen.ages(state.running), "s")
 
     def _entering(self, node: str) -> Expr:
+        if node == START_NODE:
+            return ONE
         origin = self.origins[node]
         return self.frozen.p(origin, "0", "s") if origin.running else self.frozen.p(origin, "s")
 
@@ -179,7 +182,10 @@ class InterruptedText:
             context["ages"] = self._ages()
         (block,) = solved_blocks(self.solver, [self.everything])
         if not is_regenerative:
-            system, totals = balance_equations(block, self._entering), self._totals()
+            system = [
+                pair for pair in balance_equations(block, self._entering) if pair != (ONE, ONE)
+            ]
+            totals = self._totals()
             context |= {"system": displays.display(system), "totals": displays.display(totals)}
             sides = [side for pair in (*system, *totals) for side in pair]
         weights = [w for w in block.solution.weights.values() if isinstance(w, Named)]
