@@ -23,6 +23,7 @@ SAMPLE = {
     "ranged": [0, 1, 2, 4, 6, 7, 8, 9, 10, 11],
     "infinite": [1, 3, 5, 9, 11, 12],
     "prism": [0, 1, 2, 3, 5, 7, 9, 10, 12],
+    "discrete": list(range(8)),
 }
 ASKED = [(family, seed) for family, seeds in SAMPLE.items() for seed in seeds]
 

@@ -274,14 +274,14 @@ class FiniteEvaluation(Evaluation):
             with suppress(DeriveError):
                 if self.is_periodic(point, measure):
                     cause = periodic_refusal().cause
-                    _leave_out(measure, f"{measure.name}: {cause}")
+                    leave_out(measure, f"{measure.name}: {cause}")
                     continue
             try:
                 if not self.plan(measure).growth:
                     self._require_resolved(point, measure)
                     kept.append(measure)
             except NotApplicableError as error:
-                _leave_out(measure, error.cause)
+                leave_out(measure, error.cause)
         if not kept:
             raise NotApplicableError(
                 "no measure has a finite long-run value", hint="Give a time with --at."
@@ -365,7 +365,7 @@ def _law_parameters(setting: Setting, names: Iterable[str]) -> list[str]:
     return symbols(*(x for law in laws if isinstance(law, Distribution) for x in law.arguments))
 
 
-def _leave_out(measure: Measure, cause: str) -> None:
+def leave_out(measure: Measure, cause: str) -> None:
     warnings.warn(Omission.of(measure.name, f"left out of the long run: {cause}"), stacklevel=3)
 
 

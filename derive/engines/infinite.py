@@ -9,7 +9,7 @@ from contextlib import suppress
 from fractions import Fraction
 
 from derive.engines.base import Evaluation
-from derive.engines.finite import FiniteEvaluation
+from derive.engines.finite import FiniteEvaluation, leave_out
 from derive.engines.level_drift import FAR_LEVEL, far_flows, highest_index
 from derive.engines.level_forms import LevelForms
 from derive.engines.truncation import LONG_RUN_TOLERANCE, TIMED_TOLERANCE, Truncations, read_again
@@ -18,6 +18,8 @@ from derive.language.models.questions import symbolic_question
 from derive.language.models.unrolling import unrolled
 from derive.laws.family import MpNumber
 from derive.methods.derivation import about
+from derive.methods.limits.periodicity import must_settle, periodic_refusal
+from derive.methods.limits.step_periodicity import is_periodic_at
 from derive.methods.preparation.planning import is_timed
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import ONE, Add, Expr
@@ -52,10 +54,19 @@ class InfiniteEvaluation(FiniteEvaluation):
 
     def bounded(self, setting: Setting) -> Evaluation:
         kept = [measure for measure in self.measures if not self.plan(measure).growth]
+        for measure in [measure for measure in kept if self._cycles(setting, measure)]:
+            leave_out(measure, f"{measure.name}: {periodic_refusal().cause}")
+            kept.remove(measure)
         if not kept:
             hint = "Give a time with --at."
             raise NotApplicableError("no measure has a finite long-run value", hint=hint)
         return self if len(kept) == len(self.measures) else InfiniteEvaluation(self.model, kept)
+
+    def _cycles(self, setting: Setting, measure: Measure) -> bool:
+        """Whether a measure is nonlinear in a periodic chain, which a truncation would hide."""
+        if not self.model.is_discrete or not must_settle(self.model, self.planned[measure.name]):
+            return False
+        return is_periodic_at(self.model, setting.values)
 
     def long_run(self, setting: Setting) -> dict[str, float]:
         point = Point(self.description, setting)
@@ -63,6 +74,9 @@ class InfiniteEvaluation(FiniteEvaluation):
         margin = self.require_stable(setting)
         found = {}
         for measure in self.measures:
+            if self._cycles(setting, measure):
+                with about(measure):
+                    raise periodic_refusal()
             value = self._closed_value(point, measure, margin)
             if value is not None:
                 found[measure.name] = value

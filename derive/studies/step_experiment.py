@@ -7,6 +7,11 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from derive.engines.finite import FiniteEvaluation
+from derive.methods.limits.long_run import LongRun
+from derive.methods.limits.periodicity import must_settle
+from derive.methods.limits.step_periodicity import is_periodic_at
+from derive.model.records import Measure
 from derive.numeric.point import Point
 from derive.runtime.core.arrays import Array, Integers
 from derive.runtime.core.periodicity import class_periods
@@ -61,6 +66,14 @@ class StepExperiment(DiagramExperiment):
         super().__init__(point, runs, seed, top)
         assert isinstance(point.system, StepProcess)
         self.period = math.lcm(*class_periods(point.system.steps, point.system.start))
+        # A truncation hides the period of infinite levels, which is seldom long.
+        self.period = self.period if point.model.levels is None else math.lcm(self.period, 12)
+
+    def long_run(self, evaluation: FiniteEvaluation, measure: Measure) -> LongRun | None:
+        model, values = self.point.model, self.point.setting.values
+        if must_settle(model, evaluation.planned[measure.name]) and is_periodic_at(model, values):
+            return None
+        return super().long_run(evaluation, measure)
 
     def horizon(self, given: float | None) -> float:
         """Each quarter of it is a whole number of periods, so that cycles average out."""

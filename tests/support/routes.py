@@ -23,12 +23,14 @@ import derive
 from tests.support.level_questions import infinite_question, prism_question, ranged_question
 from tests.support.questions import POWERS_OF_TIME, question
 from tests.support.running import module_of
+from tests.support.step_questions import step_question
 
 FAMILIES = {
     "finite": question,
     "ranged": ranged_question,
     "infinite": infinite_question,
     "prism": prism_question,
+    "discrete": step_question,
 }
 DIGITS = 20
 # Relative errors allowed where a route reports none of its own.

@@ -21,6 +21,7 @@ from derive.algebra.summation import closed, factored, split_constant, with_bino
 from derive.errors import NotApplicableError
 from derive.methods.birth_death.chains import Chain, RatePiece, chain_of, essential, unused
 from derive.methods.birth_death.repair_recursion import Recursion, recursion_of
+from derive.methods.limits.periodicity import require_settling_levels
 from derive.model.expression import (
     INFINITY,
     ONE,
@@ -136,6 +137,7 @@ class EverySize:
 
     def result(self, measure: Expr, bounds: IndexBounds | None = None) -> SizedResult:
         """The long-run value of an expression in ranged terms."""
+        require_settling_levels(self.model, measure)
         measure, bounds = self.fix(specialize(measure, self.laws)), bounds or self.chain.bounds
         generic = _Solution(self, _RATIO)
         try:

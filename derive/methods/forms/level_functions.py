@@ -4,16 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from derive.errors import NotApplicableError
 from derive.methods.forms.compiled_forms import ClosedForm
 from derive.methods.guard import FormulaGuard
 from derive.methods.levels.closed_forms import LevelDerivation
+from derive.methods.limits.periodicity import must_settle
+from derive.methods.limits.step_periodicity import needed_stays
 from derive.methods.preparation.cancellation import cancelling_sums
+from derive.methods.preparation.planning import Planner
 from derive.methods.preparation.solver_inputs import requirements, system_expressions
 from derive.model.expression import Expr, Num
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import symbols
+
+# What rounding may leave of a probability that is 0.
+_NO_STAY = Num(Fraction(1, 10**15))
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,15 @@ def level_functions(
     # The closed forms take for granted that every transition can happen.
     weights = dict.fromkeys(move.weight for move in model.system.transitions)
     positive = [("positive", repr(w), w) for w in weights if not isinstance(w, Num)]
+    planned = (Planner(model).plan(m.expression) for m in measures if m.name in closed)
+    if (
+        model.is_discrete
+        and any(must_settle(model, x) for x in planned)
+        and (stays := needed_stays(model)) is not None
+    ):
+        positive.append(
+            ("positive", "the chance of a stay, without which it is periodic,", stays - _NO_STAY)
+        )
     return LevelFunctions(
         closed,
         refusals,

@@ -16,6 +16,7 @@ from derive.methods.levels.readable import LOAD, by_moments, oriented, shortest_
 from derive.methods.levels.reading import LevelReader
 from derive.methods.levels.solution import BUDGET, Solution, load_of
 from derive.methods.levels.terms import LevelTerms, is_constant, require_limit
+from derive.methods.limits.periodicity import require_settling_levels
 from derive.model.expression import Expr, Named, Role
 from derive.model.law_moments import with_named_moments, without_named_moments
 from derive.model.ranged_terms import RangedTerm
@@ -93,6 +94,7 @@ class LevelDerivation:
 
     def form(self, expression: Expr) -> LevelForm:
         """The long-run value of an expression whose states are members and whose sums are kept."""
+        require_settling_levels(self.model, expression)
         with _refusing():
             value = self._readable(written_out(self.reader.plain(expression)))
         return LevelForm(value, self._shown_load, self.reader.fixed)

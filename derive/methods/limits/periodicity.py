@@ -9,17 +9,18 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import assert_never
 
-from derive.algebra.identity import is_zero
-from derive.errors import NotApplicableError
+from derive.errors import DeriveError, NotApplicableError
+from derive.language.models.unrolled_measures import MeasureUnroller
 from derive.laws import is_discrete, may_be_discrete, may_start_late
 from derive.laws.whole import is_aperiodic
 from derive.methods.limits.long_run import long_run, persists
-from derive.methods.preparation.planning import is_timed, linear_form
+from derive.methods.limits.step_periodicity import is_periodic_as_written
+from derive.methods.preparation.planning import Planner, is_timed, linear_form
 from derive.methods.preparation.refusals import excursions_of, periods_of
 from derive.methods.preparation.solver_inputs import solved_apart, terms_in
-from derive.methods.preparation.step_rows import step_rows
 from derive.model.expression import ONE, STEP_KINDS, Add, Expr, FactorKind, Mul, Named, Term
 from derive.model.operators import Deviation, Total
+from derive.model.ranged_terms import RangedTerm
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Components, Diagram, Renewal
 from derive.model.traversal import nodes
@@ -27,7 +28,6 @@ from derive.runtime.components.first_failure import bearing_on
 from derive.runtime.core.periodicity import (
     CYCLING,
     Departure,
-    class_periods,
     periodic_departures,
 )
 
@@ -76,6 +76,20 @@ def periodic_refusal() -> NotApplicableError:
     return NotApplicableError(f"{CYCLING}; its values at given times can still be found")
 
 
+def require_settling_levels(model: ModelRecord, measure: Expr) -> None:
+    """Refuse a measure in ranged terms, unless it is linear, if its chain is periodic in steps."""
+    if not model.is_discrete or isinstance(measure, RangedTerm) or not is_timed(measure):
+        return
+    assert model.ranged is not None
+    try:
+        unrolled = MeasureUnroller(model.ranged, model.system, model.sizes)(measure)
+        is_linear = not must_settle(model, Planner(model).plan(unrolled))
+    except DeriveError:
+        is_linear = False
+    if not is_linear and is_periodic_as_written(model):
+        raise periodic_refusal()
+
+
 def periodic_proviso(pacing: Collection[str]) -> str:
     """The condition on a formula with these `pacing_laws`; empty if there are none."""
     if not pacing:
@@ -90,11 +104,8 @@ def pacing_laws(model: ModelRecord, planned: Expr, laws: Mapping[str, Distributi
     Refuses the limit where the given `laws` already make it periodic.
     """
     terms = must_settle(model, planned)
-    if terms and model.is_discrete and isinstance(model.system, Diagram):
-        rows = step_rows(model.system)
-        links = {i: [j for j, p in row.items() if not is_zero(p)] for i, row in rows.items()}
-        if class_periods(links, model.system.start):
-            raise periodic_refusal()
+    if terms and model.is_discrete and model.system.states and is_periodic_as_written(model):
+        raise periodic_refusal()
     has_parts = isinstance(model.system, Components) and bool(model.laws)
     has_parts = has_parts and any(not x.absorbing for x in terms_in(planned))
     if not terms and not has_parts:
