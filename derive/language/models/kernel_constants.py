@@ -17,7 +17,7 @@ from derive.language.text.spelling import key_of
 from derive.model.expression import ZERO, Entry, Expr, Factor, add
 from derive.model.state_labels import state_labels
 from derive.model.systems import Components, Diagram, Renewal, System
-from derive.runtime.core.periods import Move, OverlapError, find_periods
+from derive.runtime.core.periods import Move, OverlapError, PauseError, find_periods
 
 # A derivation writes tau and eta where the model has a mu or a nu of its own.
 _MEAN_TIME = re.compile(r"(?:(?P<sojourn>mu|tau)|nu|eta)(?P<state>\d+)")
@@ -107,6 +107,13 @@ def _cycle(diagram: Diagram, label: str, absorbing: frozenset[str]) -> Cycle | N
     origin = next((s for s, own in state_labels(diagram.states).items() if own == label), None)
     try:
         periods = find_periods(_moves(diagram), diagram.start, absorbing)
+    except PauseError as error:
+        if origin is None:
+            return None
+        raise UnsuitableError(
+            f"{error}, and constants such as p01, m01 and mu1 are not defined across a pause",
+            hint="Write the constant out in the transforms of the laws.",
+        ) from None
     except OverlapError:
         return None
     if origin not in periods or not periods[origin].leaving:

@@ -29,7 +29,8 @@ def _fault(diagram: Diagram, move: Transition, clock: str) -> tuple[str, str] | 
     if clock not in (*diagram.clocks[move.source], *diagram.paused[move.source]):
         return (
             f"{clock} cannot pause on leaving {move.source}, where it does not run",
-            f"Put the pause on a transition out of a state that {clock} leads out of.",
+            f"Put the pause on a transition out of a state that {clock} leads out of. "
+            "Over a range, give the states without it a line of their own.",
         )
     if clock in diagram.clocks[move.target]:
         return (
