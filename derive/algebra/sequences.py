@@ -19,6 +19,7 @@ from derive.model.display_operators import Kronecker
 from derive.model.expression import (
     ONE,
     ZERO,
+    Add,
     Exp,
     Expr,
     Mul,
@@ -32,6 +33,7 @@ from derive.model.expression import (
     terms_of,
 )
 from derive.model.generating import at_z
+from derive.model.generating_functions import Pgf
 from derive.model.operators import Binomial
 from derive.model.traversal import nodes, rewrite, size
 
@@ -153,7 +155,22 @@ def by_powers(ratio: Ratio, z: Sym) -> Expr:
             shown.append(add(*terms) ** n)
         return mul(content, *shown)
 
-    return factored(ratio.top) / factored(ratio.bottom)
+    def tidied(node: Expr) -> Expr | None:
+        """pgf(X, (1 - p) z), and b - a for -(a - b)."""
+        if isinstance(node, Pgf):
+            law, argument, order = node.args
+            return Pgf(law, in_powers_of(argument, z, field.budget), order)
+        if isinstance(node, Mul) and node.coefficient < 0:
+            for base, n in node.powers:
+                if (
+                    n == 1
+                    and isinstance(base, Add)
+                    and all(Pgf in map(type, nodes(t)) for t in base.terms)
+                ):
+                    return -node / base * add(*(-term for term in reversed(base.terms)))
+        return None
+
+    return rewrite(factored(ratio.top) / factored(ratio.bottom), tidied)
 
 
 def in_powers_of(value: Expr, z: Sym, budget: Budget) -> Expr:

@@ -47,7 +47,7 @@ def _add_formulas(commands: Commands) -> None:
     show.model().measures().overrides().method().output()
     show.case("both cases").format("text", "json", "latex", default="text")
     show.flag("--expand", "as one reduced fraction")
-    show.flag("--transform", "the Laplace transforms").flag(
+    show.flag("--transform", "the Laplace transforms, or generating functions").flag(
         "--time", "the functions of t, for rational transforms"
     )
     show.option(

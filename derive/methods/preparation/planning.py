@@ -40,6 +40,7 @@ from derive.model.expression import (
     looks_negative,
     negated,
 )
+from derive.model.generating import GENERATING
 from derive.model.operators import (
     Accumulated,
     Laplace,
@@ -152,8 +153,10 @@ class Planner:
             return self._complemented(add(*parts))
         if isinstance(operator, Total):
             return Total(argument)
+        is_generating = self.model.is_discrete and isinstance(operator, Laplace)
+        name = GENERATING if is_generating else operator.spelling
         raise NotApplicableError(
-            f"{operator.spelling}(...) needs an argument that is linear in the model's terms"
+            f"{name}(...) needs an argument that is linear in the model's terms"
         )
 
     def _applied(self, operator: MeasureOperator, key: Expr) -> Expr:

@@ -7,10 +7,13 @@ from typing import Any
 
 from derive.emit.latex.derivation import notation
 from derive.emit.latex.derivation.discrete_chain import ChainText
+from derive.emit.latex.derivation.discrete_ranged import ranged_statements
 from derive.emit.latex.derivation.discrete_renewal import RenewalText
 from derive.emit.latex.derivation.every_size import every_size_section
+from derive.emit.latex.derivation.levels import levels_section
 from derive.emit.latex.derivation.numerical import numerical_text
 from derive.emit.latex.derivation.opening import with_opening
+from derive.emit.latex.derivation.ranged import measure_definitions
 from derive.emit.latex.derivation.results import MeasureText, ResultsText
 from derive.emit.latex.derivation.sections import MOST_DRAWN, is_too_long, planned_terms
 from derive.emit.latex.derivation.wording import in_sentence
@@ -55,49 +58,56 @@ class _DiscreteResults(ResultsText):
 
 
 def discrete_body(derivation: Derivation, measures: Sequence[Measure], writer: Writer) -> str:
-    model = derivation.model
+    model, printer = derivation.model, TexPrinter(derivation.model)
     _require_discrete_steps(derivation)
-    printer, chart = TexPrinter(model), chart_of(model)
     results = _DiscreteResults(derivation, Displays(printer), measures)
-    terms = planned_terms(derivation, measures)
-    is_summary = is_too_long(derivation, chart, terms) or bool(
-        model.ranged and model.system.size > _MOST_UNROLLED
-    )
     context: dict[str, Any] = {
         "out": writer,
         "model": model,
         "z": Raw(printer(results.functions.z)),
         "remainder": None,
-        "figure": writer.diagram(chart) if len(chart.states) <= MOST_DRAWN else None,
-        "chart": chart,
+        "figure": None,
         "parameters": notation.parameter_table(model, printer),
         "laws": notation.discrete_law_table(model, printer),
-        "states": notation.state_table(model, printer, chart),
+        "states": notation.family_table(model, writer),
         "sizes": listed([math(f"{printer.symbol(n)} = {v}") for n, v in model.sizes.items()]),
+        "ranged": model.ranged and ranged_statements(model, writer),
         "over_time": None,
     }
-    if is_summary:
-        named = [(results.name(m), m.expression) for m in measures]
-        context["definitions"] = results.displays.display(named)
+    if model.ranged and model.ranged.is_infinite:
+        template, context["definitions"] = "infinite", measure_definitions(model, measures)
     else:
-        try:
-            context |= _worked_steps(results, terms, writer)
-        except ZeroDivisionError:
-            hint = "Do the probabilities out of some state cancel?"
-            raise DeriveError("the solution divides by zero", hint=hint) from None
-    parts = [
-        render(
-            f"derivation/discrete/{'summary' if is_summary else 'main'}.j2",
-            writer.escape,
-            **context,
-        )
-    ]
-    if model.ranged:
-        parts.append(every_size_section(model, measures, writer, results.found, derivation.guard))
-    values = numerical_text(model, measures, writer, over_time=not is_summary)
+        template = _add_finite(context, results, writer)
+    parts = [render(f"derivation/discrete/{template}.j2", writer.escape, **context)]
+    for section in (every_size_section, levels_section) if model.ranged else ():
+        parts.append(section(model, measures, writer, results.found, derivation.guard))
+    values = numerical_text(model, measures, writer, over_time=template == "main")
     results.found.values = values["limits"]
     parts.append(render("derivation/values.j2", writer.escape, values=values, **context))
     return with_opening("\n\n".join(parts), model, measures, results.found, writer)
+
+
+def _add_finite(context: dict[str, Any], results: _DiscreteResults, writer: Writer) -> str:
+    """Add the sections of a model with finitely many states, and name their template."""
+    derivation, model, measures = results.derivation, results.model, results.measures
+    context["chart"] = chart = chart_of(model)
+    context["states"] = notation.state_table(model, results.displays.printer, chart)
+    if len(chart.states) <= MOST_DRAWN:
+        context["figure"] = writer.diagram(chart)
+    terms = planned_terms(derivation, measures)
+    if model.ranged and model.system.size > _MOST_UNROLLED:
+        context["definitions"] = measure_definitions(model, measures)
+        return "summary"
+    if is_too_long(derivation, chart, terms):
+        named = [(results.name(measure), measure.expression) for measure in measures]
+        context["definitions"] = results.displays.display(named)
+        return "summary"
+    try:
+        context |= _worked_steps(results, terms, writer)
+    except ZeroDivisionError:
+        hint = "Do the probabilities out of some state cancel?"
+        raise DeriveError("the solution divides by zero", hint=hint) from None
+    return "main"
 
 
 def _require_discrete_steps(derivation: Derivation) -> None:
@@ -106,11 +116,6 @@ def _require_discrete_steps(derivation: Derivation) -> None:
         raise UnsuitableError(
             "the derivation of a discrete diagram is written by difference equations only",
             hint="Leave out --method, or give the system as [renewal] equations.",
-        )
-    if model.ranged and model.ranged.is_infinite:
-        raise UnsuitableError(
-            "no derivation is written of a discrete model with infinitely many states",
-            hint="derive show gives its long-run formulas.",
         )
     if is_as_printed(model):
         raise UnsuitableError(

@@ -41,7 +41,7 @@ def levels_section(
     for key, places in (("measures", found.general), ("special", found.special)):
         places |= {measure.name: display for measure, display in context.get(key, ())}
     context["words"] = lambda measure: in_sentence([measure], writer)
-    return render("derivation/levels.j2", writer.escape, out=writer, **context)
+    return render("derivation/levels.j2", writer.escape, out=writer, model=model, **context)
 
 
 class LevelsText:

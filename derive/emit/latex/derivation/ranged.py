@@ -46,7 +46,7 @@ def ranged_body(
 ) -> str:
     ranged, printer = model.ranged, RangedTexPrinter(model)
     assert ranged is not None
-    text = _Statements(ranged, Displays(printer), printer)
+    text = Statements(ranged, Displays(printer), printer)
     is_differential = model.form != "renewal"
     written = [_with_arguments(e, ranged.is_steady) for e in ranged.equations if is_differential]
     equations = balance_equations(model) if model.form == "diagram" else written
@@ -106,7 +106,7 @@ def _has_times(model: ModelRecord) -> bool:
     return len(model.system.states) <= _MOST_STATES_OVER_TIME
 
 
-class _Statements:
+class Statements:
     def __init__(self, ranged: RangedSystem, displays: Displays, printer: RangedTexPrinter):
         self.ranged, self.displays, self.printer = ranged, displays, printer
 
