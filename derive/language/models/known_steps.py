@@ -16,6 +16,7 @@ from derive.model.equation_operators import Convolution, KernelCdf, KernelDensit
 from derive.model.expression import (
     ONE,
     ZERO,
+    Dependent,
     Exp,
     Expr,
     Factor,
@@ -65,6 +66,13 @@ def as_polynomial(node: Expr) -> Expr | None:
     return None
 
 
+def _as_complement(node: Expr) -> Expr | None:
+    """A rewriting rule: a q that is declared as 1 - p is written so, and 1 - q then cancels to p."""
+    if isinstance(node, Dependent) and isinstance(complement(node.definition), Sym):
+        return node.definition
+    return None
+
+
 def _linear(value: Expr) -> tuple[Expr, Expr] | None:
     """The a and b of a + b t."""
     try:
@@ -80,7 +88,7 @@ def step_function(value: Expr, line: Snippet, plain: Mapping[str, TimeFunction])
     A `KernelCdf` is the sum of its q up to t - 1, and a `Convolution` that of f(u) g(t - 1 - u).
     """
     try:
-        polynomial = collect(rewrite(value, as_polynomial), varies)
+        polynomial = collect(rewrite(rewrite(value, _as_complement), as_polynomial), varies)
     except NotPolynomialError as error:
         raise _unread(error.node, line) from None
     pieces: list[Piece] = []
