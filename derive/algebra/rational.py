@@ -26,6 +26,7 @@ from derive.model.expression import (
     mul,
     power,
 )
+from derive.model.generating_functions import Pgf
 from derive.model.traversal import Evaluator, size
 
 if TYPE_CHECKING:
@@ -310,7 +311,9 @@ class Field(Evaluator[Ratio]):
     def _usual_sign(self, polynomial: Polynomial) -> float:
         """A number with the sign that a factor usually has: positive for 1 - p and 1 - G~(a)."""
         sizes = [
-            1.0 if isinstance(v, Sym) or ZERO in v.children else _TYPICAL_TRANSFORM
+            1.0
+            if isinstance(v, Sym) or (ZERO in v.children and not isinstance(v, Pgf))
+            else _TYPICAL_TRANSFORM
             for v in self.variables
         ]
         if self._has_only_symbols(polynomial):

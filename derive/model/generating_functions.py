@@ -7,7 +7,18 @@ from fractions import Fraction
 from functools import cache
 from math import factorial
 
-from derive.model.expression import ONE, ZERO, Expr, Factor, FactorKind, Num, Sym, add, integral
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Factor,
+    FactorKind,
+    Num,
+    Sym,
+    add,
+    integral,
+    negated,
+)
 from derive.model.operators import LawFunction, Mass
 
 
@@ -49,7 +60,7 @@ class PgfDifference(LawFunction):
         def over(knots: tuple[Expr, ...]) -> Expr:
             if knots[0] == knots[-1]:
                 return pgf_difference(self.law, knots)
-            return (over(knots[:-1]) - over(knots[1:])) / (knots[0] - knots[-1])
+            return (over(knots[:-1]) - over(knots[1:])) / (knots[0] + negated(knots[-1]))
 
         return over(tuple(sorted(self.knots, key=lambda z: (z != ONE, self.knots.index(z)))))
 

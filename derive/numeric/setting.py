@@ -54,8 +54,8 @@ def find_name(name: str, known: Iterable[str], what: str, model: ModelRecord) ->
 def _check_law(value: object, origin: str) -> None:
     """Refuse an object from a caller unless it is one law of a time."""
     from derive.runtime.core.errors import DomainError
+    from derive.runtime.distributions.law_arrays import shape_of
     from derive.runtime.distributions.scipy_laws import as_law
-    from derive.runtime.systems.broadcasting import shape_of
 
     try:
         shape = shape_of(as_law(value))

@@ -342,7 +342,7 @@ class MeasureScope(SystemScope):
 
     def law_call(self, node: Node) -> Expr:
         result = super().call(node)
-        if isinstance(result, LawFunction):
+        if isinstance(result, LawFunction) and node.value in self.law_functions:
             raise self.error(node, "a measure cannot use a law as a function of t")
         return result
 

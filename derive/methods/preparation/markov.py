@@ -66,6 +66,11 @@ def in_phases(
 def markov_chain(
     model: ModelRecord, laws: Mapping[str, Distribution], terms: Sequence[Term]
 ) -> Chain:
+    if model.is_discrete and model.system.unknowns and model.laws:
+        raise NotApplicableError(
+            "renewal equations that have laws are not written as a Markov chain in discrete time",
+            hint="Write each geometric time out, as in r (1 - r)^t.",
+        )
     rates = {}
     clocks = {move.clock for move in model.system.transitions}
     for name in model.laws:

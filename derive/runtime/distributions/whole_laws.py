@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from derive.runtime.core.arrays import Array, Values
 from derive.runtime.core.errors import DomainError
+from derive.runtime.distributions.law_arrays import shape_of, spread_over
 from derive.runtime.distributions.laws import FixedTimes, Law
 
 # A law with no last value is listed until this much of it is left, in at most so many values.
@@ -160,41 +161,22 @@ def difference_at_knots(law: Law, knots: Sequence[float]) -> float:
 
 def law_mass(law: Law, k: Values) -> Values:
     """P(X = k). The arguments of the law and k may be arrays."""
-    if shape := law_shape(law):
-        shape = np.broadcast_shapes(shape, np.shape(k))
-        each = [
-            law_mass(law_at(law, shape, i), np.broadcast_to(k, shape)[i]) for i in np.ndindex(shape)
-        ]
-        return np.reshape(each, shape)
+    if shape_of(law):
+        return at_each_point(law_mass, law, k)
     with np.errstate(all="ignore"):
         return masses_at(law, np.atleast_1d(np.asarray(k, float))).reshape(np.shape(k))[()]
 
 
 def law_pgf(law: Law, *knots: Values) -> Values:
     """E[z^X] at one knot, and its divided difference at several. All may be arrays."""
-    shape = np.broadcast_shapes(law_shape(law), *map(np.shape, knots))
+    if any(map(shape_of, (law, *knots))):
+        return at_each_point(law_pgf, law, *knots)
     with np.errstate(all="ignore"):
-        each = [
-            difference_at_knots(
-                law_at(law, shape, i), [float(np.broadcast_to(z, shape)[i]) for z in knots]
-            )
-            for i in np.ndindex(shape)
-        ]
-    return np.reshape(each, shape)[()]
+        return np.float64(difference_at_knots(law, list(map(float, knots))))
 
 
-def law_shape(law: Law) -> tuple[int, ...]:
-    shapes = (law_shape(x) if isinstance(x, Law) else np.shape(x) for x in law.args)
-    return tuple(np.broadcast_shapes(*set(shapes)))
-
-
-def law_at(law: Law, shape: tuple[int, ...], index: tuple[int, ...]) -> Law:
-    """The law at one point of its arrays."""
-    if not law_shape(law):
-        return law
-    return law.like(
-        [
-            law_at(x, shape, index) if isinstance(x, Law) else np.broadcast_to(x, shape)[index]
-            for x in law.args
-        ]
-    )
+def at_each_point(function: Callable[..., Values], *arguments: Values) -> Values:
+    shape = np.broadcast_shapes(*map(shape_of, arguments))
+    parts = [spread_over(argument, shape) for argument in arguments]
+    each = [function(*(part(at) for part in parts)) for at in range(math.prod(shape))]
+    return np.reshape(each, shape)

@@ -12,6 +12,7 @@ import numpy as np
 from derive.runtime.core.arrays import Array, Integers, Values, require, require_rate
 from derive.runtime.core.errors import DomainError
 from derive.runtime.distributions.integrals import point_integral
+from derive.runtime.distributions.law_arrays import shape_of, spread_over
 from derive.runtime.distributions.laws import Exponential, Law
 from derive.runtime.distributions.scipy_laws import as_law
 
@@ -29,23 +30,6 @@ arguments = locals
 def one_less_exp(x: Values) -> Values:
     """1 - exp(x), with all its digits where x is small."""
     return -np.expm1(x)
-
-
-def shape_of(value: Values | Law) -> tuple[int, ...]:
-    if not isinstance(value, Law):
-        return np.shape(value)
-    return np.broadcast_shapes(*map(shape_of, value.args))
-
-
-def spread_over(value: Values | Law, shape: tuple[int, ...]) -> Callable[[Any], Any]:
-    """Broadcast a number, an array or a law to a shape; the result takes it at a flat index."""
-    if shape_of(value) == ():
-        return lambda _: value
-    if isinstance(value, Law):
-        parts = [spread_over(arg, shape) for arg in value.args]
-        return lambda at: value.like([part(at) for part in parts])
-    flat = np.broadcast_to(value, shape).ravel()
-    return lambda at: flat[at]
 
 
 def blocks_of(places: Integers) -> list[Integers]:

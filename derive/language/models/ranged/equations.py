@@ -28,7 +28,7 @@ from derive.model.ranged import IndexRange, Member, RangedEquation, RangedTransi
 from derive.model.records import LawDeclaration
 from derive.model.traversal import substitute, symbols
 
-_NAME = re.compile(rf"{NAME_START}({NAME})(\s*'|)(?:\s*\(\s*([xyzu0t, ]+?)\s*\))?")
+_NAME = re.compile(rf"{NAME_START}({NAME})(\s*'|)(?:\s*\(\s*([xyzu0t, ]+?|t *[+-] *\d+)\s*\))?")
 _DOTS = re.compile(rf"({STAND_IN.pattern})( *\(t\))? *\+ *\.\.\.(?: *\+ *({STAND_IN.pattern})\2?)?")
 
 
