@@ -16,7 +16,7 @@ from derive.methods.derivation import about
 from derive.methods.limits.long_run import LongRun
 from derive.methods.preparation.calendar_rates import NO_DIGITS, NO_STEADY_STATE, feels_calendar
 from derive.model.expression import Expr, Named, Term
-from derive.model.operators import Average
+from derive.model.operators import Accumulated, Average, Moment, Total, Variance
 from derive.model.records import Measure
 from derive.model.timing import is_timed
 from derive.model.traversal import nodes
@@ -24,8 +24,11 @@ from derive.numeric.point import Point, domain
 from derive.numeric.setting import Setting
 from derive.runtime.calendar.mesh import RateMesh
 from derive.runtime.calendar.timed_quantity import CALENDAR_TARGET
-from derive.runtime.core.error_propagation import TRUSTED_ERROR
 from derive.runtime.core.errors import AccuracyWarning
+
+_NEGLIGIBLE = 1e-280
+# These bring no estimate of their own, so their error is given as the target that they have met.
+_INTEGRALS = Accumulated, Moment, Total, Variance
 
 
 class CalendarEvaluation(FiniteEvaluation):
@@ -67,16 +70,18 @@ class CalendarEvaluation(FiniteEvaluation):
         self, setting: Setting, times: Sequence[float], errors: bool = False
     ) -> list[dict[str, float]]:
         """Any evaluation warns of a value that lacks six digits. Here, eight are promised."""
-        rows, names = super().at(setting, times, True), [m.name for m in self.measures]
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            rows, names = super().at(setting, times, True), [m.name for m in self.measures]
+        said = [str(warning.message).replace("numerical inverse", "value") for warning in caught]
+        for warning, text in zip(caught, said, strict=True):
+            warnings.warn(text, warning.category, stacklevel=2)
         for name in names:
-            values, bounds = ([row[key] for row in rows] for key in (name, f"{name}_error"))
-            matter = np.broadcast_to(errors_that_matter(values, bounds), len(rows))
-            for t, value, bound, matters in zip(times, values, bounds, matter, strict=True):
-                if matters and CALENDAR_TARGET * abs(value) < bound <= TRUSTED_ERROR * abs(value):
-                    said = f"{name}: at t = {t:g}, {value:.9g} is known only to within {bound:.1e}"
-                    if bound > 1e-280:
-                        warnings.warn(said, AccuracyWarning, stacklevel=2)
-                        break
+            if not any(text.startswith(f"{name}: ") for text in said):
+                _warn_of_miss(name, times, rows)
+            if any(isinstance(node, _INTEGRALS) for node in nodes(self.planned[name])):
+                for row in (row for row in rows if np.isfinite(row[name])):
+                    promised = CALENDAR_TARGET * abs(row[name])
+                    row[f"{name}_error"] = max(row[f"{name}_error"], promised)
         return rows if errors else [{name: row[name] for name in names} for row in rows]
 
     def mean_times(self, setting: Setting) -> list[float]:
@@ -97,6 +102,16 @@ class CalendarEvaluation(FiniteEvaluation):
         self, setting: Setting, measure: Measure, digits: int, t: Fraction | None
     ) -> MpNumber:
         raise NO_DIGITS.error()
+
+
+def _warn_of_miss(name: str, times: Sequence[float], rows: Sequence[dict[str, float]]) -> None:
+    values, bounds = ([row[key] for row in rows] for key in (name, f"{name}_error"))
+    matter = np.broadcast_to(errors_that_matter(values, bounds), len(rows))
+    for t, value, bound, matters in zip(times, values, bounds, matter, strict=True):
+        if matters and bound > max(CALENDAR_TARGET * abs(value), _NEGLIGIBLE):
+            said = f"{name}: at t = {t:g} the value {value:.9g} is known only to within {bound:.1e}"
+            warnings.warn(said, AccuracyWarning, stacklevel=3)
+            return
 
 
 def _timed_terms(value: Expr) -> list[Term]:

@@ -95,7 +95,10 @@ def test_a_repairable_unit(t, mu):
 
 def test_a_slow_leak_from_a_fast_cycle():
     model = diagram(
-        "U -> V : 1e6", "V -> X : 1e6", "X -> U : 1e6", *(f"{s} -> D : 2e-12 t" for s in "UVX"),
+        "U -> V : 1e6",
+        "V -> X : 1e6",
+        "X -> U : 1e6",
+        *(f"{s} -> D : 2e-12 t" for s in "UVX"),
         measures='up = "reliability(D)"',
     )
     assert_promised(model, "up", 1e6, math.exp(-1))
@@ -135,7 +138,9 @@ def test_frequencies_and_totals():
 
 
 def test_a_phase_type_clock_beside_a_rate_in_t():
-    staged = diagram("U -> D : a + b t", "D -> E : 1", "E -> U : 1", measures='up = "probability(U)"')
+    staged = diagram(
+        "U -> D : a + b t", "D -> E : 1", "E -> U : 1", measures='up = "probability(U)"'
+    )
     model = diagram("U -> D : a + b t", "D -> U : G", measures='up = "probability(U)"')
     assert model.evaluate(at=20) == pytest.approx(staged.evaluate(at=20), rel=1e-10)
     general = model.replace(G="uniform(1, 3)")
@@ -147,8 +152,13 @@ def test_a_phase_type_clock_beside_a_rate_in_t():
 
 @pytest.mark.parametrize(
     ("rate", "mean"),
-    [("2 t", math.sqrt(math.pi) / 2), ("0.5 / sqrt(t)", 2), ("3 / (1 + t)", 0.5),
-     ("exp(t)", float(mp.e * mp.e1(1))), ("h(t)", 5 * math.sqrt(math.pi))],
+    [
+        ("2 t", math.sqrt(math.pi) / 2),
+        ("0.5 / sqrt(t)", 2),
+        ("3 / (1 + t)", 0.5),
+        ("exp(t)", float(mp.e * mp.e1(1))),
+        ("h(t)", 5 * math.sqrt(math.pi)),
+    ],
 )
 def test_mean_times(rate, mean):
     model = diagram(f"U -> D : {rate}", "D -> U : mu", measures='m = "mean_time_to(D)"')
@@ -177,18 +187,37 @@ def test_a_rate_that_ceases_to_be_one(rate, message):
         model.evaluate(at=101)
 
 
+@pytest.mark.parametrize("b", [1e-9, 1e-17])
+def test_a_rate_that_cancels_warns_once(b):
+    model = diagram(f"U -> D : 1 - exp(-{b} t)")
+    with pytest.warns(RuntimeWarning, match="known only to within") as caught:
+        (row,) = model.sweep({"t": [1]}, errors=True)
+    assert len(caught) == 1
+    assert abs(row["down"] - b / 2) <= row["down_error"]
+
+
+def test_a_failure_that_may_be_escaped():
+    assert diagram("U -> A : t", "U -> D : 1").evaluate("mean_time_to(D)") == {
+        "mean_time_to(D)": math.inf
+    }
+
+
 def test_a_rate_with_no_integral():
     with pytest.raises(derive.DeriveError, match="integral is infinite"):
         diagram("U -> D : 1 / t").evaluate(at=1)
 
 
 def test_every_way_of_writing():
-    written = "P0'(t) = -(a + b t) P0(t) + mu P1(t)\nP1'(t) = a P0(t) + b t P0(t) - mu P1(t)\nP0(0) = 1"
+    written = (
+        "P0'(t) = -(a + b t) P0(t) + mu P1(t)\nP1'(t) = a P0(t) + b t P0(t) - mu P1(t)\nP0(0) = 1"
+    )
     ranged = (
         "P_0'(t) = -(a + b t) P_0(t) + mu P_1(t)\n"
         "P_n'(t) = (a + b t) P_{n-1}(t) - mu P_n(t), n = 1, ..., 1\nP_0(0) = 1"
     )
-    matrix = f'{HEAD}[matrix]\nrates = [["-a - b t", "a + b t"], ["mu", "-mu"]]\nstates = ["U", "D"]'
+    matrix = (
+        f'{HEAD}[matrix]\nrates = [["-a - b t", "a + b t"], ["mu", "-mu"]]\nstates = ["U", "D"]'
+    )
     models = [
         equations(written, "probability(P1)"),
         equations(ranged, "P_1"),
@@ -265,7 +294,9 @@ def test_the_module(tmp_path):
     path.write_text(model.python(), encoding="utf-8")
     module = runpy.run_path(str(path))
     assert module["down_at"]([0, 10]) == pytest.approx(-np.expm1([0, -1.2]), rel=1e-10)
-    assert module["down_at"](1e3, b=0, W=stats.expon(scale=1e30)) == pytest.approx(1 - math.exp(-1), rel=1e-9)
+    assert module["down_at"](1e3, b=0, W=stats.expon(scale=1e30)) == pytest.approx(
+        1 - math.exp(-1), rel=1e-9
+    )
     assert module["m"]() == pytest.approx(math.sqrt(math.pi / 0.012) / 2, rel=1e-10)
     with pytest.raises(module["DomainError"], match="negative"):
         module["down_at"](1, b=-1)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from derive.runtime.calendar.rates import CalendarRate, RateFault, probe_times
-from derive.runtime.core.arrays import Array
+from derive.runtime.core.arrays import Array, Mask
 from derive.runtime.core.errors import DomainError
 
 # The first interval has at most this share of each integrated rate, and so an error of its square.
@@ -36,6 +37,22 @@ class RateMesh:
         self.times, self._pieces = times[first:], np.nan_to_num(integrals[:, first:])
         with np.errstate(over="ignore"):
             self._integrated = np.cumsum(np.column_stack([self._head(), self._pieces]), axis=1)
+
+    @cached_property
+    def _noise(self) -> Array:
+        """By rate and time: the error of its arithmetic, beyond what any product has."""
+        with np.errstate(all="ignore"):
+            errors = [rate.rounding(self.times) - 1e-13 * rate(self.times) for rate in self.rates]
+        return np.fmax(errors, 0)
+
+    def noise(self, low: float, high: float) -> Array:
+        """For each rate, its mean between two times."""
+        first, last = np.searchsorted(self.times, [low, high], "right")
+        return np.asarray(self._noise[:, max(first - 1, 0) : last + 1].mean(axis=1))
+
+    def is_nil(self) -> Mask:
+        """For each rate, whether it is 0 throughout."""
+        return np.asarray(self._integrated[:, -1] == 0)
 
     def _integrals(self, low: Array, high: Array) -> Array:
         nodes, weights = self._rule

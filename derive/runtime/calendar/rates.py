@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.runtime.core.arrays import Array, Mask
+from derive.runtime.core.error_propagation import UNDERFLOW_ERROR, Uncertain
 from derive.runtime.distributions.law_values import law_landmarks
 from derive.runtime.distributions.laws import Function, Law
 
@@ -61,7 +62,9 @@ def turning_times(part: Function, times: Array) -> list[float]:
         return sorted(pairs, key=lambda pair: -abs(series[pair[1]]))[:MOST_TURNS]
 
     def zero(i: int, j: int) -> float:
-        return earliest_where(lambda t: rate_values(part, t) * np.sign(values[i]) <= 0, times[i], times[j])
+        return earliest_where(
+            lambda t: rate_values(part, t) * np.sign(values[i]) <= 0, times[i], times[j]
+        )
 
     def extreme(i: int, j: int) -> float:
         low, high = times[i], times[j + 1]
@@ -118,7 +121,8 @@ class CalendarRate:
             return RateFault(times[-1], "rates in t are followed only up to t = 1e60", True)
         at = first + int(np.argmax(faulty[first:]))
         time = earliest_where(self._is_faulty, times[at - 1], times[at]) if at > first else 0.0
-        if values[at] < 0:
+        if -math.inf < values[at] < 0:
+            time = time if time > 1e-100 else 0.0
             return RateFault(time, f"the rate {self.name} is negative after t = {time:.6g}")
         if not np.isfinite(values[at + 1 :][:1]).any() and time and not self._is_marked(time):
             cause = f"the rate {self.name} is beyond floating-point numbers after t = {time:.6g}"
@@ -130,7 +134,16 @@ class CalendarRate:
         return any(math.isclose(time, mark, rel_tol=1e-12) for mark in self.marks)
 
     def _is_faulty(self, times: Array) -> Mask:
-        values, earlier = rate_values(self.function, times), rate_values(self.function, times / 2)
+        values = rate_values(self.function, times)
+        faulty, below = ~np.isfinite(values), np.flatnonzero(values < 0)
+        if len(below):
+            faulty[below] |= -values[below] > self.rounding(times[below])
+        return faulty
+
+    def rounding(self, times: Array) -> Array:
+        """The error of its own arithmetic, which is large where terms cancel."""
+        if self.laws:  # Their functions carry no errors.
+            return 1e-14 * np.nan_to_num(self(times / 2), posinf=0)
         with np.errstate(all="ignore"):
-            is_rounding = (-values <= 1e-14 * earlier) | ((values > -1e-15) & (times < 1e-5))
-        return ~np.isfinite(values) | ((values < 0) & ~is_rounding)
+            found = self.function(Uncertain(times, UNDERFLOW_ERROR))
+        return np.nan_to_num(found.error + 0 * times, posinf=0)

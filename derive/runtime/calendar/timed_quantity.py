@@ -82,11 +82,13 @@ class TimedQuantity:
         rows = np.array([0 * times, np.where(times > 0, math.inf, 0), times == 0])
         if not totals and not times.all():
             rows[0, times == 0] = self._initial()
+        is_open = times > 0
         for attempt in CALENDAR_ATTEMPTS:
-            waiting = np.flatnonzero(rows[2] == 0)
+            waiting = np.flatnonzero(is_open & (rows[2] == 0))
             try:
                 for i in waiting[np.argsort(times[waiting])]:
                     value, error = self._at(float(times[i]), totals, *attempt)
+                    is_open[i] = error < rows[1, i] / 2  # Else it is rounding, which stays.
                     if error < rows[1, i]:
                         is_met = error <= max(CALENDAR_TARGET * value, LEAST_FLOOR)
                         rows[:, i] = value, error, is_met
@@ -146,17 +148,16 @@ class TimedQuantity:
         alive = self._leading_to(rewarded, chain.changes)
         if not alive.any():
             return [0.0] * (power + 1)
+        if not discount and self._can_stay_rewarded():
+            return [math.inf] * (power + 1)
         late = mesh.times[-1:] / 2
         lasting = chain.rates(late)[0] * late > 1
         if not discount and not self._leading_to(~alive, lasting).all():
             raise unbounded
         totals = TimedTotals(self.reward, 0, discount, power + 1)
-        greatest = self.reward.states.any() + sum(
-            chain.factors[self.reward.moves].sum() * rate
-            for rate in (
-                [1, *(rate(mesh.times) for rate in mesh.rates)] * self.reward.moves.any().item()
-            )
-        )
+        greatest = np.ones(len(mesh.times))
+        if self.reward.moves.any():
+            greatest = chain.rates(mesh.times)[:, self.reward.moves].sum(axis=1)
         heights = np.nan_to_num(totals.weights(mesh.times) * greatest, posinf=math.inf)
         areas = np.maximum(heights[:, 1:], heights[:, :-1]) * np.diff(mesh.times)
         tails = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
@@ -178,6 +179,15 @@ class TimedQuantity:
             if (errors[chain.count :] <= CALENDAR_TARGET * found).all():
                 return list(map(float, found))
         raise UnresolvedLimitError("the integral over all time does not settle to 8 digits")
+
+    def _can_stay_rewarded(self) -> bool:
+        """Whether constant rates lead on, from the start or after its first move, to rewarded
+        states that are never left. An integral over all time is then infinite."""
+        chain = self.chain
+        kept = ~self._leading_to(~self.reward.states, chain.changes)
+        sure = self._leading_to(kept, chain.by_move(1.0, 0 * chain.mesh.is_nil()) > 0)
+        first = (chain.start[chain.sources] > 0) & (chain.by_move(1.0, ~chain.mesh.is_nil()) > 0)
+        return bool(sure[chain.start > 0].any() or sure[chain.targets[first]].any())
 
     def _leading_to(self, states: Mask, moves: Mask) -> Mask:
         """The states from which these moves lead to those."""

@@ -53,10 +53,14 @@ class TimedChain:
         columns = [np.ones(len(times)), *(rate(times) for rate in self.mesh.rates)]
         return np.column_stack(columns)[:, self._kinds] * self.factors
 
+    def by_move(self, constant: float, by_rate: Array) -> Array:
+        """Each move's factor, times what is given for its function of t, or for having none."""
+        return np.append(constant, by_rate)[self._kinds] * self.factors
+
     def opening(self, earliest: float) -> tuple[float, Array]:
         """As that of the mesh, by move."""
         end, means = self.mesh.opening(earliest, float(self.factors.sum()))
-        return end, np.append(1.0, means)[self._kinds] * self.factors
+        return end, self.by_move(1.0, means)
 
 
 class TimedReward(NamedTuple):
@@ -185,9 +189,11 @@ class Trajectory:
             values, errors = self._step(middle, step / 2, second, *half, floor)
         except (np.linalg.LinAlgError, RuntimeError):  # The step is so long that it is singular.
             return at.values, at.errors, math.inf
-        # The times of the nodes are rounded, which matters where a rate changes in a few of their ulps.
+        # No step can remove the rounding of the times, or that in a rate whose terms cancel.
         held = np.minimum(abs(at.values), abs(values))[chain.sources]
-        flows = 2 * math.ulp(then) * np.ptp(rates, axis=0) * held
+        shifts = math.ulp(then) / 2 * np.ptp(rates, axis=0) - 1e-13 * step * rates.mean(axis=0)
+        rounding = step * chain.by_move(0.0, chain.mesh.noise(at.time, then))
+        flows = (np.maximum(shifts, 0) + rounding) * held
         jitter = np.bincount(
             np.append(chain.sources, chain.targets), np.tile(flows, 2), len(values)
         )
@@ -201,7 +207,7 @@ class Trajectory:
                     totals.after(jitter[count:], noise, times[:RADAU_STAGES], step)
                 )
         local = abs(values - rough)
-        allowed = self.tolerance * (abs(values) + floors + LEAST_FLOOR) + jitter
+        allowed = self.tolerance * (abs(values) + floors + LEAST_FLOOR) + 4 * jitter
         excess = float((local / allowed).max())
         if totals and totals.powers and abs(totals.discount) * at.time < 750:
             excess = max(excess, (abs(totals.discount) * step / 8) ** 10)

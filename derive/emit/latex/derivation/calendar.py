@@ -9,12 +9,12 @@ from derive.emit.latex.derivation.numerical import numerical_text
 from derive.emit.latex.derivation.sections import MOST_DRAWN, MOST_STATES
 from derive.emit.latex.displays import Display, Displays, listed, math
 from derive.emit.latex.math_printer import TexPrinter
-from derive.emit.latex.symbols import verbatim
+from derive.emit.latex.symbols import indexed, verbatim
 from derive.emit.latex.writers import Writer
 from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import render
 from derive.methods.preparation.planning import symbol_of
-from derive.model.expression import Expr, Probability, add
+from derive.model.expression import Expr, add
 from derive.model.records import Measure, ModelRecord
 from derive.model.systems import Diagram
 
@@ -27,7 +27,6 @@ def calendar_body(model: ModelRecord, measures: Sequence[Measure], writer: Write
     if table := values["table"]:
         table.head[-1] = "Constant"
         values["table"] = table.without_blanks()
-    at_start = TexPrinter(model, "0")
     return render(
         "derivation/calendar.j2",
         writer.escape,
@@ -40,9 +39,10 @@ def calendar_body(model: ModelRecord, measures: Sequence[Measure], writer: Write
         laws=notation.law_table(model, printer, True),
         sizes=listed([math(f"{printer.symbol(n)} = {v}") for n, v in model.sizes.items()]),
         has_clocks=has_clocks,
+        p=math(f"{printer.namer.state_letter}_i(t)"),
         equations=_forward_equations(diagram, displays) if is_listed else Display(),
         initial=displays.display(
-            [(at_start(Probability((state,))), p) for state, p in diagram.start.items()],
+            [(_probability(printer, state, "0"), p) for state, p in diagram.start.items()],
             packed=True,
         ),
         definitions=displays.display([(symbol_of(m), m.expression) for m in measures]),
@@ -51,11 +51,15 @@ def calendar_body(model: ModelRecord, measures: Sequence[Measure], writer: Write
     )
 
 
+def _probability(printer: TexPrinter, state: str, time: str = "t") -> str:
+    return f"{indexed(printer.namer.state_letter, printer.namer.labels[state])}({time})"
+
+
 def _forward_equations(diagram: Diagram, displays: Displays) -> Display:
     """dP_i / dt is the flow into state i less the flow out of it."""
 
     def p(state: str) -> Expr:
-        return verbatim(displays.printer(Probability((state,))))
+        return verbatim(_probability(displays.printer, state))
 
     moves, lines = [move for move in diagram.transitions if move.source != move.target], []
     for state in diagram.states:
