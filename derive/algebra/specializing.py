@@ -11,6 +11,7 @@ from derive.algebra.identity import normal, shortest
 from derive.algebra.races import closed_race
 from derive.algebra.weights import elementary
 from derive.laws import exponential_rate, family_of, moment, simplest, transform
+from derive.laws.declared import scaled_law
 from derive.laws.whole import mass_of, pgf_of, require_whole
 from derive.model.expression import (
     ONE,
@@ -49,6 +50,8 @@ def specialize_all(
             return elementary(node)
         if isinstance(node, Mass | Pgf | PgfDifference):
             return _of_whole_law(node, laws) if node.law in laws else None
+        if (own := _unscaled(node, laws)) is not None:
+            return specialize(own, laws)
         if isinstance(node, LawFunction) and node.law in laws and not is_timed(node):
             return _at_time(node, laws[node.law])
         return _closed(node, laws) if isinstance(node, Integral) else None
@@ -70,6 +73,30 @@ def _survival(law: Distribution) -> TimeFunction | None:
     return family_of(simplest(law)).phases()
 
 
+def _unscaled(node: Expr, laws: Mapping[str, Distribution]) -> Expr | None:
+    """An integral or a function of laws that are all c times a declared law, in those laws.
+
+    With t = c u, each of k rates gains the factor c, and the integral c^k, less one for each density.
+    """
+    if isinstance(node, LawFunction) and node.law in laws and not is_timed(node):
+        if (found := scaled_law(laws[node.law])) is None:
+            return None
+        value = type(node)(Sym(found[0]), node.argument / found[1])
+        return value if node.kind in (FactorKind.CDF, FactorKind.SURVIVAL) else value / found[1]
+    if not isinstance(node, Integral) or not all(f.name in laws for f in node.factors):
+        return None
+    parts = {f.name: part for f in node.factors if (part := scaled_law(laws[f.name]))}
+    scales = {scale for _, scale in parts.values()}
+    if len(scales) != 1 or any(f.name not in parts for f in node.factors):
+        return None
+    scale, densities = scales.pop(), sum(f.kind == FactorKind.DENSITY for f in node.factors)
+    factors = [factor._replace(name=parts[factor.name][0]) for factor in node.factors]
+    if len({f.name for f in factors}) < len(parts):
+        return None  # Two clocks would look like one.
+    own = integral([scale * rate for rate in node.rates], factors)
+    return scale ** (len(node.rates) - densities) * own
+
+
 def _closed(node: Integral, laws: Mapping[str, Distribution]) -> Expr:
     for at, factor in enumerate(node.factors):
         if factor.name in laws and _survival(laws[factor.name]):
@@ -89,7 +116,7 @@ def _closed(node: Integral, laws: Mapping[str, Distribution]) -> Expr:
     closed = rewrite(
         _basic(node), lambda n: _of_one_law(n, laws[name]) if isinstance(n, Integral) else None
     )
-    return node if laws_in(closed) else closed
+    return node if name in laws_in(closed) else closed
 
 
 def _basic(node: Integral) -> Expr:

@@ -20,7 +20,7 @@ from derive.library.cautions import warn_of
 from derive.library.model import Model, load
 from derive.library.particular_cases import with_fixed
 from derive.model.state_labels import label_of
-from derive.numeric.setting import find_name
+from derive.numeric.setting import find_law
 
 
 def pairs(texts: Sequence[str], flag: str, shape: str) -> list[tuple[str, str]]:
@@ -106,7 +106,7 @@ def laws_of(options: argparse.Namespace, model: Model) -> Laws | None:
     if options.laws != "general" or not options.law:
         return str(options.laws) if options.laws else None
     given = pairs(options.law, "--law", "NAME=LAW")
-    names = [find_name(name, model.laws, "law", model._record) for name, _ in given]
+    names = [find_law(name, model._record)[0] for name, _ in given]
     return {name: model._setting.laws[name] for name in names}
 
 

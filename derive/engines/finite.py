@@ -14,6 +14,7 @@ import numpy as np
 from derive.engines.base import Evaluation
 from derive.engines.drawing import errors_that_matter
 from derive.errors import DeriveError, NotApplicableError, Omission, UndefinedError, UnsuitableError
+from derive.laws.declared import resolved
 from derive.laws.family import MpNumber
 from derive.methods.derivation import Derivation, about
 from derive.methods.limits.long_run import Cases, LongRun
@@ -361,7 +362,7 @@ class FiniteEvaluation(Evaluation):
 
 
 def _law_parameters(setting: Setting, names: Iterable[str]) -> list[str]:
-    laws = (setting.laws.get(name) for name in names)
+    laws = (resolved(name, setting.laws) for name in names if name in setting.laws)
     return symbols(*(x for law in laws if isinstance(law, Distribution) for x in law.arguments))
 
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from derive.laws.family import NestedLaw, Row, bracketed
 from derive.laws.registry import family_of, simplest
-from derive.model.expression import Expr
+from derive.model.expression import Expr, Sym
+from derive.model.law_members import DeclaredLaw
 from derive.model.records import Distribution
 from derive.runtime.distributions.laws import Deterministic, Exponential
 
@@ -91,6 +92,8 @@ def written(
     """
 
     def show(value: Expr) -> str:
+        if isinstance(value, DeclaredLaw):
+            return value.name if name is str else argument(Sym(value.name))
         if isinstance(value, NestedLaw):
             return written(value.law, argument, name, row, in_full=in_full)
         return row(value, argument) if isinstance(value, Row) else argument(value)

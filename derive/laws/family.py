@@ -34,6 +34,7 @@ class Slot(Enum):
     DATA = auto()  # The same, or a file of numbers.
     FUNCTION_OF_AGE = auto()  # An expression in the parameters and an `Age`.
     LAW = auto()  # A `NestedLaw`.
+    ANY_LAW = auto()  # The same, or a `DeclaredLaw`.
     LIST = auto()  # A `Row` of expressions in the parameters.
     MATRIX = auto()  # A `Row` of such rows.
 

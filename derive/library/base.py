@@ -73,8 +73,8 @@ class ModelBase:
         {'G': 'exponential(mu)'}
         """
         return {
-            name: str(law.default) if law.default else None
-            for name, law in self._record.laws.items()
+            law.written: str(law.default) if law.default else None
+            for law in self._record.declared_laws.values()
         }
 
     @property
@@ -132,7 +132,7 @@ class ModelBase:
         if (key := tuple(chosen.items())) not in self._checked_laws:
             check_signs(self._setting)
             check_laws(self._setting, chosen)
-            given = {**self._record.stated_laws, **chosen}
+            given = self._record.with_members({**self._record.stated_laws, **chosen})
             self._checked_laws[key] = {name: simplest(law) for name, law in given.items()}
         return self._checked_laws[key]
 

@@ -82,8 +82,13 @@ class Listed:
 
     def _described(self, laws: Laws) -> str:
         chosen = self.model._require_formulas(laws)
-        described = [f"{name} = {law}" for name, law in chosen.items()]
-        if general := [name for name in self.model.laws if name not in chosen]:
+        record = self.model._record
+        names = {name: law.written for name, law in record.declared_laws.items()}
+        stated = {n: law.default for n, law in record.declared_laws.items() if law.is_never_general}
+        if isinstance(laws, str):  # A law that is stated in another is shown so.
+            chosen = {**chosen, **{n: law for n, law in stated.items() if law and law.named_laws}}
+        described = [f"{names[name]} = {law}" for name, law in chosen.items() if name in names]
+        if general := [written for name, written in names.items() if name not in chosen]:
             described.append(f"{', '.join(general)} general")
         return "; ".join(described)
 

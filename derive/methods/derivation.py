@@ -13,6 +13,7 @@ from derive.algebra.specializing import specialize_all
 from derive.errors import NotApplicableError, UndefinedError
 from derive.language.models.questions import default_questions, read_question, warn_of_numbers_only
 from derive.laws import exponential_rate, simplest
+from derive.laws.declared import all_resolved
 from derive.methods.components.solver import ComponentSolver
 from derive.methods.components.ties import tying_laws
 from derive.methods.guard import FormulaGuard
@@ -118,8 +119,8 @@ class Derivation:
         if model.follows_calendar:
             raise NO_FORMULAS.error()
         self.guard = guard or FormulaGuard()
-        chosen = {**model.stated_laws, **(laws or {})}
-        self.laws = {name: simplest(law) for name, law in chosen.items()}
+        chosen = all_resolved(model.with_members({**model.stated_laws, **(laws or {})}))
+        self.laws = {n: simplest(law) for n, law in chosen.items() if n not in model.indexed_laws}
         if model.is_discrete and model.system.unknowns:
             require_step_laws(model.system.as_renewal(), self.laws)
         rates = {
@@ -146,7 +147,7 @@ class Derivation:
     @cached_property
     def special(self) -> Derivation:
         """The derivation for the model's default laws."""
-        laws = self.model.default_laws
+        laws = self.model.declared_defaults
         return Derivation(
             self.model, self.method, laws, self._lump_above, self.guard, self._subtracts
         )

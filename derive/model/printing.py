@@ -45,6 +45,7 @@ from derive.model.expression import (
 )
 from derive.model.generating_functions import Pgf, PgfDifference
 from derive.model.integrals import basic_form
+from derive.model.law_members import OfMembers
 from derive.model.operators import Factorial, GammaFunction, Iterated, LawFunction, Mass
 from derive.model.ranged import Member
 from derive.model.ranged_terms import Arrow, Clock, Each, Listing
@@ -160,8 +161,10 @@ class Printer:
 
     def prepare(self, node: Expr) -> Expr:
         """What is printed for a node: integrals are spelt out, with their signs."""
+        if isinstance(node, OfMembers):
+            return self.prepare(node.spelt())
         if isinstance(node, Mul) and any(
-            isinstance(c, Integral | PgfDifference) for c in node.children
+            isinstance(c, Integral | PgfDifference | OfMembers) for c in node.children
         ):
             return node.rebuild([self.prepare(child) for child in node.children])
         if isinstance(node, PgfDifference):

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from derive.model.expression import Call, Expr, Frequency, Sym, add
 from derive.model.operators import Iterated, Sum
+from derive.model.ranged import Member
 
 
 class Arrow(Call):
@@ -15,13 +16,16 @@ class Arrow(Call):
 
 
 class Clock(Call):
-    """Clock(law): the transitions that the end of a law's time brings about."""
+    """Clock(law): the transitions that the end of a law's time brings about.
+
+    For an indexed law it has a member. One with no indices stands for all of them.
+    """
 
     spelling = "clock"
 
     @property
     def children(self) -> tuple[Expr, ...]:
-        return ()
+        return self.args if isinstance(self.args[0], Member) else ()
 
     @property
     def law(self) -> str:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from derive.errors import DeriveError, Location, Refusal, UnsuitableError
-from derive.model.expression import Dependent, Expr, Sym
+from derive.model.expression import Dependent, Expr, FactorKind, Num, Sym
+from derive.model.law_members import DeclaredLaw, at_indices
+from derive.model.ranged import member_name
 from derive.model.studies import Study
 from derive.model.systems import AnySystem, Diagram, Notation
-from derive.model.traversal import steps, symbols
+from derive.model.traversal import nodes, steps, symbols
 
 if TYPE_CHECKING:
     from derive.model.program import Program
@@ -50,6 +53,24 @@ class Distribution:
 
     family: str
     arguments: tuple[Expr, ...]
+    is_member: bool = field(default=False, compare=False)  # It follows from a law with an index.
+
+    @cached_property
+    def named_laws(self) -> tuple[str, ...]:
+        """The declared laws that it is stated in."""
+        return tuple(x.name for x in nodes(*self.arguments) if isinstance(x, DeclaredLaw))
+
+    def with_arguments(self, arguments: Iterable[Expr]) -> Distribution:
+        return replace(self, arguments=tuple(arguments))
+
+    def at(self, name: str, indices: tuple[int, ...]) -> Distribution:
+        """One member, if this is the distribution of the indexed law of that name."""
+        try:
+            numbers = list(map(Num, indices))
+            arguments = tuple(at_indices(x, name, numbers) for x in self.arguments)
+        except ZeroDivisionError:
+            raise DeriveError(f"{name}{list(indices)} = {self} divides by zero") from None
+        return Distribution(self.family, arguments, is_member=True)
 
     def __str__(self) -> str:
         return f"{self.family}({self.listed(repr)})"
@@ -72,6 +93,38 @@ class LawDeclaration:
     about: str = ""
     hazard_expression: tuple[str, ...] = ()  # the tokens of an expression that names the hazard
     is_stated: bool = False  # The equations spell out its default, so it is never general.
+    indices: tuple[str, ...] = ()  # Of a law that stands for one at each value of these.
+    member_of: tuple[str, tuple[int, ...]] | None = None  # Such a law, and the values.
+
+    @property
+    def written(self) -> str:
+        return f"{self.name}[{', '.join(self.indices)}]" if self.indices else self.name
+
+    @property
+    def functions(self) -> dict[FactorKind, str]:
+        """The name of each function of the law that has one."""
+        names = {
+            FactorKind.CDF: self.name,
+            FactorKind.SURVIVAL: self.name + "bar",
+            FactorKind.DENSITY: self.density,
+            FactorKind.HAZARD: self.hazard,
+        }
+        return {kind: name for kind, name in names.items() if name}
+
+    @property
+    def is_never_general(self) -> bool:
+        return self.default is not None and (self.is_stated or bool(self.default.named_laws))
+
+    def member(self, indices: tuple[int, ...]) -> LawDeclaration:
+        return LawDeclaration(
+            member_name(self.name, indices),
+            self.default and self.default.at(self.name, indices),
+            self.hazard and member_name(self.hazard, indices),
+            self.density and member_name(self.density, indices),
+            self.about,
+            is_stated=self.is_stated,
+            member_of=(self.name, indices),
+        )
 
 
 @dataclass(frozen=True)
@@ -140,6 +193,8 @@ class ModelRecord:
     # By measure, the states that must be reached for it to be finite; see methods.goals.
     goals: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     is_discrete: bool = False
+    # The laws with an index. Those of their members that the model uses are among `laws`.
+    indexed_laws: Mapping[str, LawDeclaration] = field(default_factory=dict)
 
     @property
     def built_for(self) -> dict[str, int | Fraction]:
@@ -188,8 +243,42 @@ class ModelRecord:
 
     @property
     def stated_laws(self) -> dict[str, Distribution]:
-        return {name: law for name, law in self.default_laws.items() if self.laws[name].is_stated}
+        return {n: law for n, law in self.default_laws.items() if self.laws[n].is_never_general}
 
     @property
     def default_laws(self) -> dict[str, Distribution]:
         return {name: law.default for name, law in self.laws.items() if law.default}
+
+    @property
+    def declared_laws(self) -> dict[str, LawDeclaration]:
+        """The laws as a user names them: each with an index stands for its members."""
+        own = {
+            name: law
+            for name, law in self.laws.items()
+            if not law.member_of or (law.default and not law.default.is_member)
+        }
+        return {**own, **self.indexed_laws}
+
+    @property
+    def declared_defaults(self) -> dict[str, Distribution]:
+        """The default laws, as a choice that serves at every size."""
+        indexed = {name: law.default for name, law in self.indexed_laws.items() if law.default}
+        return {**self.default_laws, **indexed}
+
+    def with_members(self, laws: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A choice of laws, with the members that the model has of those with an index."""
+        if not self.indexed_laws:
+            return laws
+        stated = {n: law.default for n, law in self.indexed_laws.items() if law.is_never_general}
+        given = {n: law for n, law in laws.items() if not getattr(law, "is_member", False)}
+        found = {**stated, **given}
+        for name, law in self.laws.items():
+            if name in given or not law.member_of:
+                continue
+            family, indices = law.member_of
+            if isinstance(whole := found.get(family), Distribution):
+                is_default = whole is self.indexed_laws[family].default and law.default
+                found[name] = law.default if is_default else whole.at(family, indices)
+            elif whole is None and name in laws:
+                found[name] = laws[name]
+        return found

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from derive.model.expression import Sym
+from derive.laws import exponential
+from derive.model.expression import ONE, Sym
 from derive.model.records import Distribution
 from derive.model.traversal import nodes
 from derive.numeric.setting import Setting
@@ -16,8 +17,13 @@ def check_laws(setting: Setting, laws: Mapping[str, Distribution]) -> None:
         return  # A general formula need not wait for the solver to load.
     from derive.numeric.point import Point, SystemDescription
 
-    point = Point(SystemDescription(setting.model, []), setting.with_laws(laws))
+    # Any law will do in the place of a general one that is scaled.
+    named = {name: exponential(ONE) for law in laws.values() for name in law.named_laws}
+    chosen = setting.with_laws({**named, **laws})
+    point = Point(SystemDescription(setting.model, []), chosen)
     for name, law in laws.items():
+        if name in setting.model.indexed_laws:
+            continue
         parameters = {node.name for node in nodes(*law.arguments) if type(node) is Sym}
         if parameters <= setting.values.keys():
             point.law(name)

@@ -52,6 +52,7 @@ from derive.model.expression import (
 )
 from derive.model.functions import functions_in
 from derive.model.generating_functions import Pgf, PgfDifference, knots_of
+from derive.model.law_members import DeclaredLaw
 from derive.model.operators import (
     Accumulated,
     Average,
@@ -241,9 +242,12 @@ class Point(Evaluator[Values]):
             label = f"{name} = {given}" if isinstance(given, Distribution) else name
             with domain(self.model, f"the law {label}: "):
                 if isinstance(given, Distribution):
-                    given = family_of(given).numeric(self.constant)
+                    given = family_of(given).numeric(self._law_argument)
                 self._laws[name] = as_law(given).simplest()
         return self._laws[name]
+
+    def _law_argument(self, value: Expr) -> Values:
+        return self.law(value.name) if isinstance(value, DeclaredLaw) else self.constant(value)
 
     def factors(self, factors: Sequence[Factor]) -> list[list[laws.Law]]:
         return [

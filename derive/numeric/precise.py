@@ -130,6 +130,9 @@ class Precise:
         weights = nodes(*(move.weight for move in setting.model.system.transitions))
         self.zeros = [x for x in weights if isinstance(x, Add) and dependent_value(x, setting) == 0]
 
+    def law(self, name: str) -> Distribution:
+        return self.laws.get(name) or self._numeric_law(self.setting.law(name))
+
     def _numeric_law(self, law: Distribution) -> Distribution:
         arguments = tuple(substitute(argument, self.numbers) for argument in law.arguments)
         return simplest(Distribution(law.family, arguments))
@@ -478,7 +481,7 @@ class Values(Evaluator[MpNumber]):
         """The functions of a law at the present precision."""
         known, key = self.precise.functions, (name, mp.mp.dps)
         if key not in known:
-            known[key] = family_of(self.precise.laws[name]).many_digits(self.precise.values())
+            known[key] = family_of(self.precise.law(name)).many_digits(self.precise.values())
         return known[key]
 
     def _marks(

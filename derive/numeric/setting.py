@@ -11,11 +11,13 @@ from typing import Any
 from derive.errors import DeriveError, NotApplicableError, did_you_mean
 from derive.language.expressions.scope import spellings
 from derive.language.models.declarations import read_number
-from derive.language.models.distributions import read_distribution
+from derive.language.models.indexed_laws import law_key, read_law
+from derive.language.models.ranged_terms import member_of
 from derive.language.models.unrolling import unrolled
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import declared, respell
 from derive.laws import fixed_time
+from derive.laws.declared import all_resolved, resolved
 from derive.model.expression import Num
 from derive.model.records import Distribution, ModelRecord
 from derive.model.state_labels import label_of
@@ -51,6 +53,26 @@ def find_name(name: str, known: Iterable[str], what: str, model: ModelRecord) ->
     raise DeriveError(f"{model.name} has no {what} '{name}'", hint=hint)
 
 
+def _member_of(name: str, model: ModelRecord) -> tuple[str, tuple[int, ...]] | None:
+    """The indexed law and the indices that a name such as G_3 stands for."""
+    if name in model.laws:
+        return model.laws[name].member_of
+    found = member_of(name, {n: len(law.indices) for n, law in model.indexed_laws.items()})
+    return (found.name, tuple(int(repr(i)) for i in found.indices)) if found.indices else None
+
+
+def find_law(key: str, model: ModelRecord) -> tuple[str, tuple[str, ...]]:
+    """The declared name in G, G[n] or G[1], and the indices in which its law is given."""
+    name, indices = law_key(key, model.parameters) if "[" in key else (key, ())
+    if not indices and _member_of(name, model):
+        return name, ()
+    name = find_name(name, [*model.declared_laws], "law", model)
+    own = model.indexed_laws[name].indices if name in model.indexed_laws else ()
+    if indices and len(indices) != len(own):
+        raise DeriveError(f"the law is {model.declared_laws[name].written}, not {key.strip()}")
+    return name, indices or own
+
+
 def _check_law(value: object, origin: str) -> None:
     """Refuse an object from a caller unless it is one law of a time."""
     from derive.runtime.core.errors import DomainError
@@ -76,10 +98,14 @@ class Setting:
     laws: Mapping[str, Any]
     given: frozenset[str] = frozenset()  # The parameters that were set, and are not the file's.
 
+    def __post_init__(self) -> None:
+        if (laws := self.model.with_members(self.laws)) is not self.laws and laws != self.laws:
+            object.__setattr__(self, "laws", laws)
+
     @classmethod
     def defaults(cls, model: ModelRecord) -> Setting:
         values = {name: p.value for name, p in model.parameters.items() if p.value is not None}
-        return cls(model, values, model.default_laws)
+        return cls(model, values, model.declared_defaults)
 
     def with_values(self, values: Mapping[str, object], origin: str = "") -> Setting:
         if self.model.program or self.model.shaping:
@@ -103,20 +129,22 @@ class Setting:
         changed = {}
         for name, law in laws.items():
             place = f"{origin} {name}".strip()
+            name, indices = find_law(name, self.model)
             if isinstance(law, str):
-                law = read_distribution(respell(Snippet.of(law, place)), self.model.parameters)
+                text, model = respell(Snippet.of(law, place)), self.model
+                law = read_law(text, name, indices, model.parameters, model.declared_laws)
             elif isinstance(law, numbers.Real) and not isinstance(law, bool):
                 law = fixed_time(Num(exact_number(law, place)))
             elif not isinstance(law, Distribution):
                 _check_law(law, place)
-            changed[find_name(name, self.model.laws, "law", self.model)] = law
+            changed[name] = law
+        all_resolved({**self.laws, **changed})  # This refuses a circle.
         return replace(self, laws={**self.laws, **changed})
 
     def changed(self, changes: Mapping[str, object]) -> Setting:
         """With parameters and laws changed, by name."""
-        laws = {
-            name: v for name, v in changes.items() if declared(name) in spellings(self.model.laws)
-        }
+        known = spellings([*self.model.laws, *self.model.indexed_laws])
+        laws = {name: v for name, v in changes.items() if declared(name.split("[")[0]) in known}
         return self.with_values(
             {name: v for name, v in changes.items() if name not in laws}
         ).with_laws(laws)
@@ -131,10 +159,12 @@ class Setting:
         laws = {
             name: replace(law, default=defaults.get(name)) for name, law in self.model.laws.items()
         }
+        indexed = self.model.indexed_laws
         return replace(
             self.model,
             parameters=parameters,
             laws=laws,
+            indexed_laws={n: replace(law, default=defaults.get(n)) for n, law in indexed.items()},
             set_sizes=self.given & set(self.model.sizes),
         )
 
@@ -146,7 +176,7 @@ class Setting:
                 raise NotApplicableError(
                     f"a formula needs {name} as one of the families, such as 'weibull(2, 10)'"
                 )
-        return dict(laws)
+        return all_resolved(laws)
 
     def value(self, name: str) -> Fraction:
         if name not in self.values:
@@ -159,7 +189,17 @@ class Setting:
         return self.values[name]
 
     def law(self, name: str) -> Any:
+        """A law, with those that it names put in as far as they are `Distribution`s."""
+        if name not in self.laws and (member := _member_of(name, self.model)):
+            family, indices = member
+            law = self.laws.get(family, self.model.indexed_laws[family].default)
+            if law is None:
+                written = self.model.indexed_laws[family].written
+                hint = f"Give it a default in the model file, or use --law '{written}=exponential(0.5)'."
+                raise DeriveError(f"the law {written} is general, and has no default", hint=hint)
+            own = law.at(family, indices) if isinstance(law, Distribution) else law
+            return resolved(name, {**self.laws, name: own})
         if name not in self.laws:
             hint = f"Give it a default in the model file, or use --law '{name}=exponential(0.5)'."
             raise DeriveError(f"the law {name} is general, and has no default", hint=hint)
-        return self.laws[name]
+        return resolved(name, self.laws)

@@ -16,10 +16,11 @@ from derive.errors import NotApplicableError
 from derive.laws import family_of
 from derive.methods.limits.long_run import LongRun
 from derive.model.expression import Expr, Frequency, Term
+from derive.model.law_members import DeclaredLaw
 from derive.model.operators import Average, Moment, Variance
 from derive.model.records import Distribution, Measure
 from derive.numeric.point import Point
-from derive.runtime.core.arrays import Array
+from derive.runtime.core.arrays import Array, Values
 from derive.runtime.distributions.scipy_laws import Frozen, as_law
 from derive.studies.simulation import Arc, Runner, Sampler, Watch
 
@@ -83,7 +84,13 @@ class Experiment(ABC):
                 return given.sample
             return lambda rng, n: np.full(n, given.mean())
         family = family_of(law)
-        number = cache(lambda value: np.float64(self.point.constant(value)))
+
+        @cache
+        def number(value: Expr) -> Values:
+            if isinstance(value, DeclaredLaw):
+                return self.sampler(value.name)
+            return np.float64(self.point.constant(value))
+
         return lambda rng, n: family.sample(rng, n, number)
 
     def median(self, law: str) -> float:

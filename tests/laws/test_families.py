@@ -45,6 +45,9 @@ REFERENCES = {
     "inverse_gaussian(2, 5)": [(1, stats.invgauss(0.4, scale=5))],
     "pareto(4.5, 1)": [(1, stats.pareto(4.5))],
     "normal(1, 2)": [(1, stats.truncnorm(-0.5, np.inf, 1, 2))],
+    "scaled(gamma(2.5, 1), 3)": [(1, stats.gamma(2.5, scale=3))],
+    "scaled(erlang(3, 2), 0.5)": [(1, stats.gamma(3, scale=0.25))],
+    "scaled(uniform(1, 2), 3)": [(1, stats.uniform(3, 3))],
     "shifted(gamma(2, 1), 1)": [(1, stats.gamma(2, loc=1))],
     "mixture(0.25, det(2), 0.75, exp(1))": [(0.25, stats.randint(2, 3)), (0.75, stats.expon())],
     "shifted(mixture(0.5, det(1), 0.5, empirical(1, 2)), 1)": [

@@ -24,6 +24,7 @@ from derive.engines.kinds import engine_for
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.claims.records import FormulaClaim
 from derive.language.claims.scope import ClaimScope, Statement
+from derive.language.models.indexed_laws import with_measured_members
 from derive.language.models.unrolling import unrolled
 from derive.language.text.snippets import Snippet
 from derive.methods.birth_death.chains import essential
@@ -117,8 +118,10 @@ class FreeSizes(ABC):
         sized = replace(claim, model=resized(claim.model), others=others)
         scope = sized.scope()
         of = _subject(sized, scope)
-        scope.meaning(sized.printed)
-        return replace(sized, of=of)
+        model = with_measured_members(sized.model, of, scope.meaning(sized.printed))
+        laws = model.with_members(sized.laws)
+        plain = {name: law for name, law in laws.items() if name not in model.indexed_laws}
+        return replace(sized, of=of, model=model, laws=plain)
 
 
 class _FiniteSizes(FreeSizes):

@@ -14,6 +14,7 @@ from derive.model.printing import decimal
 
 # The index of a kernel function: source, target, the states passed, and a "_b" for each prime.
 _PASSAGE = re.compile(r"(\d+)(?:_(\d+))?(?:_via([\d_]*\d))?((?:_b)*)")
+_MEMBER = re.compile(r"(\w+)\[([\w +\-,()]+)\]")  # The member of a law, as G[n + 1].
 _SUBSCRIPTED = re.compile(rf"({LETTER}+)_?([0-9][0-9_]*)|({LETTER}+)_([^\W_]+)")
 
 
@@ -30,6 +31,10 @@ def word(name: str) -> str:
 
 def symbol(name: str, accent: str = "") -> str:
     """A name such as lambda_m or S1, with an accent over its letter."""
+    if member := _MEMBER.fullmatch(name):
+        head = symbol(member[1], accent)
+        inside = re.sub(r"[^\W\d]\w*", lambda found: symbol(found[0]), member[2])
+        return f"{{{head}}}_{{{inside}}}" if "_" in head else f"{head}_{{{inside}}}"
     match = _SUBSCRIPTED.fullmatch(name)
     base, index = (match[1] or match[3], match[2] or match[4]) if match else (name, "")
     if match and match[3] and len(base) > 1 and base not in GREEK_NAMES:

@@ -26,7 +26,7 @@ from derive.language.claims.records import (
 from derive.language.claims.scope import ClaimScope, Statement, read_definitions
 from derive.language.expressions.scope import Names, Scope, spellings
 from derive.language.models.declarations import read_number
-from derive.language.models.distributions import read_distribution
+from derive.language.models.indexed_laws import law_key, read_law
 from derive.language.models.model_file import find_file, load_model
 from derive.language.tables.sources import Source
 from derive.language.text.decoding import read_text
@@ -121,21 +121,33 @@ class _Reader:
             return {}
         if given.data == "default":
             return {
-                name: law for model in reversed(models) for name, law in model.default_laws.items()
+                name: law
+                for model in reversed(models)
+                for name, law in model.declared_defaults.items()
             }
         if not isinstance(given.data, dict):
             raise given.error(
                 'laws must be "general", "default", or a table such as { G = "erlang(2, 1)" }'
             )
-        known, found = spellings(name for model in models for name in model.laws), {}
-        for name, value in given.named("law").items():
+        declared = {n: law for m in models for n, law in {**m.laws, **m.indexed_laws}.items()}
+        parameters = {n: p for model in models for n, p in model.parameters.items()}
+        known, found = spellings(declared), {}
+        for key, value in given.table().items():
+            try:
+                name, indices = law_key(key, parameters)
+            except DeriveError as error:
+                raise value.error(error.cause, error.hint) from None
             if name not in known:
                 raise value.error(
                     f"{self.model.name} has no law '{name}'", did_you_mean(name, known)
                 )
-            found[known[name]] = read_distribution(
-                value.snippet(), {n: p for model in models for n, p in model.parameters.items()}
-            )
+            law = declared[known[name]]
+            if indices and len(indices) != len(law.indices):
+                raise value.error(f"the law is {law.written}, not {key}")
+            if law.name in found:
+                raise value.error(f"the law {name} is declared twice")
+            own = indices or law.indices
+            found[law.name] = read_law(value.snippet(), law.name, own, parameters, declared)
         return found
 
     def formula(self, entry: Value) -> FormulaClaim:

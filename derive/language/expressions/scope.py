@@ -88,15 +88,8 @@ class Scope:
         self.laws = spellings(laws or {})
         self.law_functions: Names[tuple[FactorKind, str]] = Names()
         for law in (laws or {}).values():
-            names = {
-                FactorKind.CDF: law.name,
-                FactorKind.SURVIVAL: law.name + "bar",
-                FactorKind.DENSITY: law.density,
-                FactorKind.HAZARD: law.hazard,
-            }
-            for kind, name in names.items():
-                if name:
-                    self.law_functions[name] = kind, law.name
+            for kind, name in law.functions.items():
+                self.law_functions[name] = kind, law.name
         self.snippet = Snippet.of("", "")
         # The indices of the sums and ranges that are being read.
         self.indices: dict[str, Bound] = {}

@@ -6,16 +6,17 @@ import re
 from collections.abc import Mapping
 from fractions import Fraction
 
-from derive.errors import Mistakes
+from derive.errors import DeriveError, Mistakes
 from derive.language.expressions.scope import Names, Scope
 from derive.language.expressions.syntax import NodeKind
 from derive.language.models.dependent_parameters import with_definitions
-from derive.language.models.distributions import read_distribution
 from derive.language.models.hazard_expressions import read_hazard_expression, same_expression
+from derive.language.models.indexed_laws import law_key, read_law
 from derive.language.text.latex_safety import unsafe_latex
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import declared, is_name
 from derive.language.text.toml_file import Value
+from derive.laws.declared import resolved
 from derive.model.expression import Num
 from derive.model.records import LawDeclaration, Parameter
 
@@ -100,8 +101,10 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
     values = Names((name, "parameter") for name in parameters)
     functions: Names[str] = Names()
     mistakes = Mistakes()
-    for name, entry in section.named("law").items():
+    entries, bare = _law_entries(section, parameters)
+    for name, entry in entries.items():
         with mistakes:
+            indices = bare[name].indices
             claim_name(name, "law", entry, values)
             claim_name(name, "law", entry, functions)
             claim_name(name + "bar", "survival function", entry, functions)
@@ -112,8 +115,11 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
                 for kind in ("hazard", "density")
                 if kind in fields
             }
+            if indices:
+                own = rf"\s*(?:_\{{?{'[_,]'.join(indices)}\}}?|\[.*\])$"
+                aliases = {kind: re.sub(own, "", alias) for kind, alias in aliases.items()}
             expression: tuple[str, ...] = ()
-            if "hazard" in aliases and not is_name(aliases["hazard"]):
+            if "hazard" in aliases and not is_name(aliases["hazard"]) and not indices:
                 expression = read_hazard_expression(fields["hazard"].snippet())
                 aliases["hazard"] = f"h_{name}"
                 for other in laws.values():
@@ -127,13 +133,42 @@ def read_laws(section: Value, parameters: Mapping[str, Parameter]) -> dict[str, 
                 claim_name(alias, kind, fields[kind], functions)
             laws[name] = LawDeclaration(
                 name,
-                read_distribution(fields["default"].snippet(), parameters)
+                read_law(fields["default"].snippet(), name, indices, parameters, bare)
                 if "default" in fields
                 else None,
                 aliases.get("hazard"),
                 aliases.get("density"),
                 fields["about"].string() if "about" in fields else "",
                 hazard_expression=expression,
+                indices=indices,
             )
     mistakes.raise_any()
+    defaults = {name: law.default for name, law in laws.items()}
+    for name, entry in entries.items():
+        try:
+            resolved(name, defaults)
+        except DeriveError as error:
+            raise entry.error(error.cause) from None
     return laws
+
+
+def _law_entries(
+    section: Value, parameters: Mapping[str, Parameter]
+) -> tuple[dict[str, Value], dict[str, LawDeclaration]]:
+    """The entry of each law, and its name and indices."""
+    entries: dict[str, Value] = {}
+    bare: dict[str, LawDeclaration] = {}
+    if not any("[" in key for key in section.table()):
+        entries = section.named("law")
+        return entries, {name: LawDeclaration(name) for name in entries}
+    for key, entry in section.table().items():
+        try:
+            name, indices = law_key(key, parameters)
+        except DeriveError as error:
+            raise entry.error(error.cause, error.hint) from None
+        if not is_name(name):
+            raise entry.error(f"'{key[:100]}' cannot name a law", 'Write G, "G[n]" or "G[1]".')
+        if name in entries:
+            raise entry.error(f"the law {name} is declared twice")
+        entries[name], bare[name] = entry, LawDeclaration(name, indices=indices)
+    return entries, bare

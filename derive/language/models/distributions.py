@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
-from typing import assert_never
+from collections.abc import Collection, Mapping
+from typing import NamedTuple, assert_never
 
 from derive.errors import did_you_mean
 from derive.language.expressions.scope import Scope, spellings
@@ -12,10 +12,13 @@ from derive.language.expressions.syntax import Node
 from derive.language.text import input_limits
 from derive.language.text.quoting import QUOTED
 from derive.language.text.snippets import Snippet
+from derive.language.text.spelling import GLUE
 from derive.laws.family import Age, NestedLaw, Row, Slot
 from derive.laws.registry import family_class, family_names, family_of, find_family
 from derive.model.expression import Expr
+from derive.model.law_members import DeclaredLaw
 from derive.model.letters import NAME
+from derive.model.operators import Bound
 from derive.model.records import Distribution
 
 _CALLED = re.compile(rf"({NAME})\s*[(\[{{]")
@@ -23,8 +26,34 @@ _BRACKET_OR_COMMA = re.compile(r"[(\[{)\]},]")
 _KEYWORD = re.compile(rf"\s*({NAME})\s*=")
 
 
-def read_distribution(snippet: Snippet, parameters: Collection[str]) -> Distribution:
+class _Names(NamedTuple):
+    """What the arguments of a law may use."""
+
+    parameters: Collection[str]
+    laws: Collection[str]
+    indices: Mapping[str, Bound]
+
+    def scope(self, kind: type[Scope] = Scope) -> Scope:
+        scope = kind(self.parameters)
+        scope.indices = dict(self.indices)
+        scope.variables += tuple(self.indices)
+        return scope
+
+
+def read_distribution(
+    snippet: Snippet,
+    parameters: Collection[str],
+    laws: Collection[str] = (),
+    indices: Mapping[str, Bound] | None = None,
+) -> Distribution:
+    """`laws` are the declared ones, which scaled(X, c) may name, and `indices` those of this law."""
+    return _law(snippet, _Names(parameters, laws, indices or {}))
+
+
+def _law(snippet: Snippet, names: _Names) -> Distribution:
     """The first word is the family, even where gamma or exp also means something else."""
+    if (alone := snippet.text.strip()) in spellings(names.laws):
+        raise snippet.error("a law is a family with its arguments", f"Write scaled({alone}, 1).")
     word, pieces = _split(snippet.strip())
     family = find_family(word.text.lower())
     if family is None:
@@ -36,9 +65,7 @@ def read_distribution(snippet: Snippet, parameters: Collection[str]) -> Distribu
 
         return law_from_file(pieces)
     ordered = _in_order(word, family, pieces)
-    arguments = (
-        _argument(piece, slots[i % len(slots)], parameters) for i, piece in enumerate(ordered)
-    )
+    arguments = (_argument(piece, slots[i % len(slots)], names) for i, piece in enumerate(ordered))
     law = Distribution(family, tuple(arguments))
     if fault := family_of(law).misshapen():
         raise word.error(fault, f"Write {_usage(family)}.")
@@ -83,7 +110,7 @@ def _items(snippet: Snippet, text: str, first: int) -> list[Snippet] | None:
     raise snippet.error(f"'{text[first - 1]}' is never closed", at=first - 1)
 
 
-def _row(piece: Snippet, slot: Slot, parameters: Collection[str]) -> Row:
+def _row(piece: Snippet, slot: Slot, names: _Names) -> Row:
     piece = piece.strip()
     items = _items(piece, piece.text, 1) if piece.text.startswith("[") else None
     if items is None:
@@ -93,7 +120,7 @@ def _row(piece: Snippet, slot: Slot, parameters: Collection[str]) -> Row:
             f"Write it in square brackets, as in {example}.",
         )
     inner = Slot.LIST if slot == Slot.MATRIX else Slot.NUMBER
-    return Row([_argument(item, inner, parameters) for item in items])
+    return Row([_argument(item, inner, names) for item in items])
 
 
 def _in_order(word: Snippet, family: str, pieces: list[Snippet]) -> list[Snippet]:
@@ -123,24 +150,39 @@ def _in_order(word: Snippet, family: str, pieces: list[Snippet]) -> list[Snippet
     return [given[name] for name in names]
 
 
-def _argument(piece: Snippet, slot: Slot, parameters: Collection[str]) -> Expr:
+def _argument(piece: Snippet, slot: Slot, names: _Names) -> Expr:
     match slot:
         case Slot.NUMBER | Slot.DATA:
-            return Scope(parameters).read(piece)
+            return names.scope().read(piece)
         case Slot.FUNCTION_OF_AGE:
-            return _AgeScope(parameters).read(piece)
-        case Slot.LAW:
-            return NestedLaw(read_distribution(piece, parameters))
+            return names.scope(_AgeScope).read(piece)
+        case Slot.ANY_LAW if not _CALLED.match(piece.text) or piece.text.endswith("]"):
+            return DeclaredLaw(_declared_law(piece, names))
+        case Slot.LAW | Slot.ANY_LAW:
+            return NestedLaw(_law(piece, names))
         case Slot.LIST | Slot.MATRIX:
-            return _row(piece, slot, parameters)
+            return _row(piece, slot, names)
         case _:
             assert_never(slot)
+
+
+def _declared_law(piece: Snippet, names: _Names) -> str:
+    word, known = piece.text.split("[")[0].strip().replace(GLUE, "_"), spellings(names.laws)
+    if word not in known:
+        hint = did_you_mean(
+            word, known, "Declare it under [laws], or give a family with arguments."
+        )
+        raise piece.error(f"'{piece.text[:60]}' is not a law", hint)
+    if "[" in piece.text:
+        hint = "Declare a law with no index, and scale that in both."
+        raise piece.error("a law with an index cannot be part of another law", hint)
+    return known[word]
 
 
 class _AgeScope(Scope):
     """The age is x or t. A parameter called x keeps its meaning, and leaves only t."""
 
-    variables = ("x", "t")
+    variables: tuple[str, ...] = ("x", "t")
 
     def name(self, node: Node) -> Expr:
         if node.value in self.variables and node.value not in self.parameters:

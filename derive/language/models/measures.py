@@ -330,7 +330,7 @@ class MeasureScope(SystemScope):
     def _variance(self, node: Node) -> Expr:
         """Of a law, or of the time whose distribution function is a measure."""
         argument = self.only_argument(node)
-        if self.text_of(argument) in self.laws:
+        if self.is_law(argument):
             law = self.pick(argument, self.laws, "law")
             return _moment_of(law, 2) - mean_of(law) ** 2
         if self.system.states:
@@ -365,7 +365,7 @@ class MeasureScope(SystemScope):
 
     def _mean(self, node: Node) -> Expr:
         argument = self.only_argument(node)
-        if self.text_of(argument) in self.laws:
+        if self.is_law(argument):
             return super().call(node)
         return Accumulated(1 - self._over_time(argument), ZERO)
 

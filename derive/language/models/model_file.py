@@ -23,6 +23,7 @@ from derive.language.models.calendar_rates import with_calendar_checked
 from derive.language.models.declarations import read_laws, read_parameters
 from derive.language.models.diagram import read_diagram
 from derive.language.models.file_kinds import TreeFiles, is_matrix_file, is_program_file, tree_files
+from derive.language.models.indexed_laws import with_measured_members
 from derive.language.models.measures import MeasureScope, read_measures
 from derive.language.models.numbered_equations import read_numbered
 from derive.language.models.pauses import idle_pauses
@@ -192,6 +193,10 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
     if is_discrete and forms == ["components"]:
         hint = "Give the system as a [diagram], with a probability per step on each arrow."
         raise fields["time"].error("components fail and are repaired in continuous time", hint)
+    indexed = [law.written for law in laws.values() if law.indices]
+    if indexed and (forms[0] in ("components", "matrix") or not ranged_blocks(fields[forms[0]])):
+        hint = "Give some statement a range, as in 'W[n] -> R[n] : G[n], 1 <= n <= N'."
+        raise fields["laws"].error(f"{indexed[0]} has an index, but the model has no range", hint)
     if forms == ["components"]:
         return _of_components(top, name, parameters, laws, tuple(warnings), {})
     if "system" in fields:
@@ -355,7 +360,7 @@ def _unrolled(
     """The model of a ranged section at these sizes. Its measures are read again for them."""
     warnings = list(notes)
     levels = max(levels or 0, ranged.least_levels(sizes)) if ranged.record.is_infinite else None
-    system = ranged.unroll(sizes, levels, warnings)
+    system, laws = ranged.unroll(sizes, levels, warnings)
     if "diagram" in fields and stated_discrete(fields):
         system = as_steps(system.as_diagram(), None)
     if isinstance(system, Diagram):
@@ -364,10 +369,12 @@ def _unrolled(
     parameters = _with_symbolic(ranged.parameters, system)
     for size, value in sizes.items():
         parameters[size] = replace(parameters[size], value=Fraction(value))
-    scope = MeasureScope(parameters, ranged.laws, system)
+    scope = MeasureScope(parameters, laws, system)
+    scope.indexed_laws = ranged.indexed_laws
     scope.indexed, scope.ranged = ranged.record.indexed, ranged.record
     scope.sizes = dict(sizes)
-    record = _record(fields, name, parameters, ranged.laws, system, scope, warnings)
+    record = _record(fields, name, parameters, laws, system, scope, warnings)
+    record = with_measured_members(replace(record, indexed_laws=ranged.indexed_laws))
     unroller = partial(_unrolled, ranged, fields, name, notes)
     return replace(record, ranged=scope.ranged, sizes=scope.sizes, levels=levels, unroller=unroller)
 

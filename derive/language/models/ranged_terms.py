@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 
 from derive.language.expressions.discrete import index_limit, indexed_by
@@ -32,8 +32,16 @@ def member_of(name: str, indexed: Mapping[str, int]) -> Member:
 class MemberReader:
     """Reads P[n-1], and the arguments of probability(...) and its like, in a scope."""
 
-    def __init__(self, scope: Scope, indexed: Mapping[str, int], states: Names[str]):
-        self.scope, self.indexed, self.states = scope, indexed, states
+    def __init__(
+        self, scope: Scope, indexed: Mapping[str, int], states: Names[str], laws: Collection[str]
+    ):
+        """`laws` are those with an index."""
+        self.scope, self.indexed, self.states, self.laws = scope, indexed, states, laws
+
+    def is_law(self, node: Node) -> bool:
+        """Whether a node is an indexed law, as G, or a member of one, as G[n]."""
+        head = node.children[0] if node.value == "[]" else node
+        return head.kind == NodeKind.NAME and head.value in self.laws
 
     def member(self, node: Node) -> Member:
         """An indexed name with its indices, or the name of a state."""
@@ -69,6 +77,8 @@ class MemberReader:
     def _transition(self, node: Node) -> Expr:
         if node.kind == NodeKind.ARROW:
             return Arrow(*map(self.member, node.children))
+        if self.is_law(node):
+            return Clock(self.member(node) if node.children else member(node.value))
         text = self.scope.text_of(node)
         if node.value == "[]" or (text in self.states and text not in self.scope.laws):
             cause = "frequency counts transitions or clocks"

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import cast
 
 from derive.errors import DeriveError, did_you_mean
-from derive.language.expressions.scope import Names, Scope, spellings
+from derive.language.expressions.scope import Names, Scope, V, spellings
 from derive.language.expressions.syntax import Node, NodeKind
+from derive.language.models.indexed_laws import law_functions
 from derive.language.models.measure_integrals import (
     IntegralError,
     at_time,
@@ -24,11 +26,12 @@ from derive.model.expression import (
     mul,
 )
 from derive.model.label_terms import InLabels, LabelExits, LabelFlow, NotYetIn
+from derive.model.law_members import LawMember, with_open_indices
 from derive.model.operators import (
     Accumulated,
     Average,
 )
-from derive.model.ranged import RangedSystem
+from derive.model.ranged import RangedSystem, member
 from derive.model.ranged_terms import (
     RangedFrequency,
     RangedLeaving,
@@ -57,6 +60,7 @@ class SystemScope(Scope):
         self.ranged: RangedSystem | None = None
         self.indexed: Mapping[str, int] = {}
         self.sizes: Mapping[str, int] = {}
+        self.indexed_laws: Mapping[str, LawDeclaration] = {}
         self.is_symbolic = self.is_discrete = False
         # Of a PRISM program: the states of each label, which are not listed if it `is_unexplored`.
         self.state_sets: Mapping[str, tuple[str, ...]] = {}
@@ -69,6 +73,7 @@ class SystemScope(Scope):
         self.is_discrete = model.is_discrete
         if model.ranged:
             self.ranged, self.indexed, self.sizes = model.ranged, model.ranged.indexed, model.sizes
+            self.indexed_laws = model.indexed_laws
 
     def keep_symbolic(self) -> None:
         """From now on, leave the sizes, sums and ranged terms of a ranged model as they are."""
@@ -93,11 +98,42 @@ class SystemScope(Scope):
 
     @property
     def _members(self) -> MemberReader:
-        return MemberReader(self, self.indexed, self.states)
+        return MemberReader(self, self.indexed, self.states, self.indexed_laws)
+
+    def has_function(self, name: str) -> bool:
+        return super().has_function(name) or (name == "mean" and bool(self.indexed_laws))
+
+    def is_law(self, node: Node) -> bool:
+        return self.text_of(node) in self.laws or self._members.is_law(node)
+
+    def pick(self, node: Node, names: Names[V], what: str) -> V:
+        if names is self.laws and self._members.is_law(node):
+            if node.kind == NodeKind.NAME:
+                written = self.indexed_laws[node.value].written
+                raise self.error(node, f"{node.value} needs an index, as in {written}")
+            return cast("V", LawMember(self._members.member(node)))
+        return super().pick(node, names, what)
+
+    def build(self, node: Node) -> Expr:
+        value = super().build(node)
+        is_call = self.indexed_laws and node.kind == NodeKind.CALL
+        return with_open_indices(value) if is_call else value
+
+    def _member_function(self, node: Node) -> Expr:
+        """G[n]~(z), G[n](T) or Gbar[n](T), read as the function of a plain law."""
+        head, *arguments = node.children if node.value == "[]()" else (node,)
+        found = self._members.member(head)
+        if not arguments:
+            raise self.error(node, f"'{found!r}' is a function and needs an argument")
+        kind, law = law_functions(self.indexed_laws)[found.name]
+        self.law_functions[repr(found)] = kind, LawMember(member(law.name, *found.indices))
+        return self.call(node._replace(value=repr(found), children=tuple(arguments)))
 
     def _member(self, node: Node, ranged: RangedSystem) -> Expr:
         """A rate a_n, or a state's probability or an unknown, as P_n or P_n(t)."""
         head, *times = node.children if node.value == "[]()" else (node,)
+        if head.children[0].value in law_functions(self.indexed_laws):
+            return self._member_function(node)
         if node.marks or len(times) > 1:
             hint = "A measure has the probability of a state at all ages together, as P_n(t)."
             raise self.error(node, f"{self.text_of(node)} has no meaning here", hint)

@@ -202,7 +202,27 @@ class MeasureUnroller:
             arrows[move.source, move.target].append(i)
         return arrows
 
+    @cached_property
+    def _clocks(self) -> dict[str, list[int]]:
+        clocks: dict[str, list[int]] = defaultdict(list)
+        for i, move in enumerate(self.system.transitions):
+            if move.clock:
+                clocks[move.clock].append(i)
+        return clocks
+
     def _transitions(self, item: Expr) -> list[int]:
+        if isinstance(item, Clock) and isinstance(law := item.args[0], Member):
+            if not law.indices:
+                clocks = (
+                    c for c in self._clocks if member_of(c, self.ranged.indexed).name == law.name
+                )
+                return [i for clock in clocks for i in self._clocks[clock]]
+            numbers = self._numbers(law)
+            found = self._clocks.get(member_name(law.name, numbers), [])
+            if not found and not self._is_open:
+                at = ", ".join(f"{size!r} = {value!r}" for size, value in self.sizes.items())
+                raise DeriveError(f"there is no transition {law!r}" + (at and f" at {at}"))
+            return found
         if isinstance(item, Clock):
             found = [i for i, move in enumerate(self.system.transitions) if move.clock == item.law]
             if not found:

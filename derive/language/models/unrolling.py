@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from derive.errors import DeriveError
-from derive.model.records import ModelRecord, Parameter
+from derive.model.records import LawDeclaration, ModelRecord, Parameter
 
 
 def whole_size(name: str, value: Fraction | float) -> int:
@@ -20,6 +20,18 @@ def whole_size(name: str, value: Fraction | float) -> int:
 def _with_own_defaults(fresh: ModelRecord, model: ModelRecord) -> dict[str, Parameter]:
     kept = {n: p for n, p in model.independent_parameters.items() if n not in model.shaping}
     return {**fresh.parameters, **kept}
+
+
+def _with_own_laws(fresh: ModelRecord, model: ModelRecord) -> Mapping[str, LawDeclaration]:
+    """The laws of a model, with the members that it has at other sizes."""
+    if not model.indexed_laws:
+        return model.laws
+    return {
+        name: model.indexed_laws[law.member_of[0]].member(law.member_of[1])
+        if law.member_of and name not in model.laws
+        else model.laws[name]
+        for name, law in fresh.laws.items()
+    }
 
 
 def unrolled(
@@ -46,6 +58,7 @@ def unrolled(
     return replace(
         model,
         parameters={**fresh.parameters, **model.parameters, **resized},
+        laws=_with_own_laws(fresh, model),
         system=fresh.system,
         measures=fresh.measures,
         warnings=fresh.warnings,

@@ -12,6 +12,7 @@ from typing import assert_never
 
 from derive.errors import DeriveError
 from derive.laws import exponential_rate, fixed_time, simplest
+from derive.laws.declared import all_resolved
 from derive.methods.preparation.renewal_substitution import substitute_renewal, symbolic_values
 from derive.model.expression import (
     ZERO,
@@ -82,7 +83,8 @@ class Substitution:
             model.parameters[name].require_independent()
         self._is_zero = is_zero
         self._positions: dict[int, int] | None = None
-        self.laws = {name: self.law(law) for name, law in (laws or {}).items()}
+        given = all_resolved(model.with_members(laws)) if laws else {}
+        self.laws = {name: self.law(law) for name, law in given.items()}
         endless = {name for name, law in self.laws.items() if exponential_rate(law) == ZERO}
         system = self._system(model.system, endless)
         measures, self.undefined = {}, []
@@ -102,6 +104,10 @@ class Substitution:
                 name: replace(law, default=law.default and self.law(law.default))
                 for name, law in model.laws.items()
             },
+            indexed_laws={
+                name: replace(law, default=law.default and self.law(law.default))
+                for name, law in model.indexed_laws.items()
+            },
             system=system,
             measures=measures,
         )
@@ -119,8 +125,7 @@ class Substitution:
 
     def law(self, law: Distribution) -> Distribution:
         """A law at the values, in the simpler family that it may have become."""
-        arguments = tuple(map(self.constant, law.arguments))
-        return simplest(Distribution(law.family, arguments))
+        return simplest(law.with_arguments(map(self.constant, law.arguments)))
 
     def _system(self, system: AnySystem, endless: set[str]) -> AnySystem:
         match system:

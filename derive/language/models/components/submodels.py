@@ -21,6 +21,7 @@ from derive.model.expression import (
     integral,
     split_coefficient,
 )
+from derive.model.law_members import DeclaredLaw
 from derive.model.records import LawDeclaration, ModelRecord, Parameter
 from derive.model.systems import UP, Components, Diagram, Renewal
 from derive.model.traversal import inline, rewrite, substitute, with_each
@@ -46,6 +47,7 @@ class _Renaming:
         self.parameters = {name: f"{name}_{suffix}" for name in model.parameters if name in free}
         self._values: dict[Expr, Expr] = {Sym(a): Sym(b) for a, b in self.parameters.items()}
         self._values |= {Sym(old): Sym(new) for old, new in self.laws.items()}
+        self._values |= {DeclaredLaw(old): DeclaredLaw(new) for old, new in self.laws.items()}
         self._values |= {Sym(name): Num(size) for name, size in model.built_for.items()}
 
     def factor(self, factor: Factor) -> Factor:

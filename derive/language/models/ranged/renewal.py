@@ -94,6 +94,9 @@ class RangedRenewal:
         if found is None and word[1:] in self.reader.members:
             return word[0] + self._word(word[1:], values, indices, named)
         value: Expr
+        if word in self.reader.members and word in self.scope.law_functions:
+            kind, law = self.scope.law_functions[word]
+            return values.laws[values.law(law, indices)].functions[kind]
         if found is not None and not self.scope.is_rate(found.name):
             state = values.state(found, indices)
             named.append(state)

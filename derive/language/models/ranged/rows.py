@@ -15,6 +15,7 @@ from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
 from derive.model.expression import ONE, ZERO, Expr
+from derive.model.law_members import LawMember
 from derive.model.systems import Diagram
 
 _MEND = "A range has a gap, or a term reaches past its end: give the ends their own equations."
@@ -84,6 +85,8 @@ class _Unroller:
                 value = values.value(weight, indices)
                 if value != ZERO:
                     key = StateTerm(self.name(source, row.line, indices), *term[1:])
+                    if isinstance(term.clock, LawMember):
+                        key = key._replace(clock=values.law(term.clock, indices))
                     _add(right, key, value)
         return right
 
@@ -197,7 +200,8 @@ def unroll_equations(
         if links != len(unroller.mentions) - 1:
             cause = "equations of two terms must join the states one by one, without gap or cycle"
             raise values.error(cause, "Write the balance of each state.")
-    scope = StateScope(equations.reader.parameters, equations.laws)
+    laws = {name: law for name, law in values.laws.items() if not law.indices}
+    scope = StateScope(equations.reader.parameters, laws)
     scope.ages, scope.is_discrete = unroller.ages, equations.scope.is_discrete
     states = in_order(list(unroller.mentions))
     mentions = {str(state): unroller.mentions[state][0] for state in states}
@@ -208,7 +212,7 @@ def unroll_equations(
     unroller.add_start(found)
     linear = assembled(found, mentions, fields, equations.has_rates)
     linear.states = tuple(dict.fromkeys([*mentions, *linear.states]))
-    diagram = diagram_of(linear, equations.laws, as_printed)
+    diagram = diagram_of(linear, laws, as_printed)
     is_whole = len(linear.rows) == len(found.rows) and not missing and diagram.remainder is None
     return diagram, is_whole
 

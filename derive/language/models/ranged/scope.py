@@ -8,13 +8,15 @@ from collections.abc import Mapping
 from derive.errors import Mistakes
 from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.models.calendar_rates import read_rate
+from derive.language.models.indexed_laws import law_functions
 from derive.language.models.ranged.statements import STAND_IN, Statement, StatementReader
 from derive.language.models.state_terms import StateScope
 from derive.model.equation_operators import StateProbability
-from derive.model.expression import INFINITY, Expr, Sym
+from derive.model.expression import INFINITY, Expr, FactorKind, Integral, Mul, Sym
+from derive.model.law_members import LawMember, with_open_indices
 from derive.model.letters import NAME, NAME_START
 from derive.model.operators import Bound, Product, Sum
-from derive.model.ranged import IndexRange, RangedValue
+from derive.model.ranged import IndexRange, RangedValue, member
 from derive.model.records import LawDeclaration
 from derive.model.traversal import nodes, substitute, symbols
 
@@ -31,7 +33,17 @@ class RangedScope(StateScope):
     """
 
     def __init__(self, reader: StatementReader, laws: Mapping[str, LawDeclaration]):
-        super().__init__(reader.parameters, laws)
+        super().__init__(reader.parameters, {n: law for n, law in laws.items() if not law.indices})
+        self.indexed_functions = law_functions(laws)
+        for stand_in, found in reader.members.items():
+            if found.name in self.indexed_functions:
+                kind, law = self.indexed_functions[found.name]
+                if len(found.indices) != len(law.indices):
+                    raise reader.error(f"the law is {law.written}, not {reader.spelt[stand_in]}")
+                name = LawMember(member(law.name, *found.indices))
+                self.law_functions[stand_in] = kind, name
+                if kind == FactorKind.CDF:
+                    self.laws[stand_in] = name
         self.reader = reader
         self.rates: dict[str, tuple[RangedValue, ...]] = {}
         self.sums: dict[Expr, IndexRange] = {}
@@ -47,10 +59,13 @@ class RangedScope(StateScope):
         )
 
     def name(self, node: Node) -> Expr:
+        if node.value in self.indexed_functions and node.value not in self.parameters:
+            law = self.indexed_functions[node.value][1]
+            raise self.error(node, f"{node.value} needs an index, as in {law.written}")
         if node.value in self.reader.indices:
             return Sym(node.value)
         found = self.reader.members.get(node.value)
-        if found is None or node.value in self.states:
+        if found is None or node.value in self.states or node.value in self.law_functions:
             return super().name(node)
         if not self.is_rate(found.name):
             hint = f"Define it among the statements, as in {found.name}_n = n mu, 1 <= n <= N."
@@ -59,7 +74,9 @@ class RangedScope(StateScope):
 
     def call(self, node: Node) -> Expr:
         if node.value not in ("sum", "prod") or len(node.children) != 4:
-            return super().call(node)
+            value = super().call(node)
+            is_constant = isinstance(value, Integral | Mul) and self.indexed_functions
+            return with_open_indices(value) if is_constant else value
         body, index, first, last = node.children
         if index.kind != NodeKind.NAME or index.value not in self.reader.indices:
             raise self.error(index, "this cannot be an index", "Write sum(f, n, 0, N).")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from derive.errors import DeriveError, NotApplicableError
+from derive.language.models.indexed_laws import law_functions
 from derive.language.models.ranged.equations import RangedEquations
 from derive.language.models.ranged.renewal import RangedRenewal
 from derive.language.models.ranged.rows import settle_balances, unroll_equations
@@ -22,8 +23,8 @@ from derive.model.expression import Expr, Sym
 from derive.model.operators import Binomial, Factorial, Iterated, Max, Min
 from derive.model.ranged import IndexRange, Member, RangedEquation, RangedSystem
 from derive.model.records import LawDeclaration, Parameter
-from derive.model.systems import AnySystem
-from derive.model.traversal import nodes, symbols
+from derive.model.systems import AnySystem, Diagram
+from derive.model.traversal import laws_in, nodes, symbols
 
 _KEYS = {
     "diagram": ("start", "transitions"),
@@ -53,7 +54,9 @@ class RangedSection:
         self.parameters = dict(parameters)
         self.fields = section.table(_KEYS[form])
         required(self.fields, "transitions" if form == "diagram" else "equations", section).string()
-        self.reader = reader = StatementReader(blocks, self.parameters, form != "diagram")
+        self.indexed_laws = {name: law for name, law in laws.items() if law.indices}
+        counts = {name: len(law.indices) for name, (_, law) in law_functions(laws).items()}
+        self.reader = reader = StatementReader(blocks, self.parameters, form != "diagram", counts)
         self.scope = scope = RangedScope(reader, laws)
         scope.is_discrete = is_discrete
         self.statements: RangedDiagram | RangedEquations | RangedRenewal
@@ -157,11 +160,20 @@ class RangedSection:
 
     def unroll(
         self, sizes: Mapping[str, int], levels: int | None, warnings: list[str]
-    ) -> AnySystem:
-        statements = self.statements
+    ) -> tuple[AnySystem, dict[str, LawDeclaration]]:
+        """The system, and its laws. Those with an index are there as their members."""
         top = (levels or 0) + min(2 * sum(sizes.values()), levels or 0) + _LONGEST_JUMP
-        values = Values(self.record, self.parameters, sizes, top)
-        cut = Cut(self._patterns, levels or 0)
+        values = Values(self.record, self.parameters, sizes, top, self.laws)
+        system = self._system(values, Cut(self._patterns, levels or 0), warnings)
+        laws = {name: law for name, law in values.laws.items() if not law.indices}
+        if self.indexed_laws and isinstance(system, Diagram):
+            used = {move.clock for move in system.transitions}
+            used.update(laws_in(*(move.weight for move in system.transitions)))
+            laws = {name: law for name, law in laws.items() if name in used or not law.member_of}
+        return system, laws
+
+    def _system(self, values: Values, cut: Cut, warnings: list[str]) -> AnySystem:
+        statements = self.statements
         with self.reader.naming_members():
             match statements:
                 case RangedDiagram():
@@ -176,6 +188,9 @@ class RangedSection:
                 case RangedRenewal():
                     texts = statements.written_out(values)
                     read = read_step_renewal if self.scope.is_discrete else read_renewal
-                    return read(
-                        self.section, self.parameters, self.laws, warnings, self.as_printed, texts
+                    laws = {name: law for name, law in values.laws.items() if not law.indices}
+                    system = read(
+                        self.section, self.parameters, laws, warnings, self.as_printed, texts
                     )
+                    values.laws |= laws  # Reading may declare some.
+                    return system

@@ -52,13 +52,15 @@ class StatementReader:
         blocks: Mapping[str, tuple[Value, list[RangedLine]]],
         parameters: Mapping[str, Parameter],
         drops_numbers: bool,
+        law_functions: Mapping[str, int],
     ):
+        """`law_functions` has the number of indices of each function of an indexed law."""
         self.parameters = parameters
         first_block = next(iter(blocks.values()))[0]
         self.is_declared, self.error = first_block.is_declared, first_block.error
         self.members: dict[str, Member] = {}
         self.spelt: dict[str, str] = {}
-        self.indexed: dict[str, int] = {}
+        self.indexed = dict(law_functions)
         lines = {
             key: [(self._plain(line.body, drops_numbers), line.clauses) for line in found]
             for key, (_, found) in blocks.items()

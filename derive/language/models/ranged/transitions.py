@@ -92,19 +92,16 @@ class RangedDiagram:
                 target = values.state(move.target, indices)
                 lowered = cut.lowered(target)
                 if lowered == target or lowered != source or move.clock or move.restart:
+                    clock = move.clock and values.law(move.clock, indices)
+                    restart, pause = (
+                        frozenset(values.law(name, indices) for name in names) if names else names
+                        for names in (move.restart, move.pause)
+                    )
                     moves.append(
                         StateMove(
-                            source,
-                            lowered,
-                            weight,
-                            move.clock,
-                            move.restart,
-                            move.location,
-                            pause=move.pause,
+                            source, lowered, weight, clock, restart, move.location, pause=pause
                         )
                     )
-                else:
-                    cut_off.append(StateMove(source, source, weight, location=move.location))
         pieces.check_gaps(moves)
         # In discrete time, a row with an arrow to its own state must still add up to 1 at the cut.
         staying = {move.source for move in moves if move.source == move.target and not move.clock}

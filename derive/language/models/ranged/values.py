@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from derive.errors import DeriveError, Location, TooLargeError
 from derive.language.expressions.scope import Names
+from derive.language.models.indexed_laws import declare_member
 from derive.language.text import input_limits
 from derive.model.expression import (
     Add,
@@ -23,9 +24,10 @@ from derive.model.expression import (
     mul,
     power,
 )
+from derive.model.law_members import LawMember, OfMembers
 from derive.model.operators import Iterated, Sum
 from derive.model.ranged import IndexRange, Member, RangedSystem, RangedValue, member_name
-from derive.model.records import Parameter
+from derive.model.records import LawDeclaration, Parameter
 from derive.model.traversal import nodes, symbols
 
 Indices: TypeAlias = dict[str, int]
@@ -64,7 +66,9 @@ class Values:
         parameters: Mapping[str, Parameter],
         sizes: Mapping[str, int],
         top: int = 0,
+        laws: Mapping[str, LawDeclaration] | None = None,
     ):
+        self.laws = dict(laws or {})  # It gains the members of indexed laws as they are met.
         self.ranged, self.sizes, self.top = ranged, sizes, top
         self._parameters = Names((name, p.symbol) for name, p in parameters.items())
         self._compiled: dict[Expr, Compiled] = {}
@@ -105,6 +109,13 @@ class Values:
 
     def state(self, node: Member, indices: Indices) -> State:
         return State(node.name, tuple([self.whole(i, indices) for i in node.indices]))
+
+    def law(self, name: str, indices: Indices) -> str:
+        """The name of a law, or of the member that G[n] is at these indices."""
+        if not isinstance(name, LawMember):
+            return name
+        found = self.state(name.member, indices)
+        return declare_member(self.laws, *found) if found.name in self.laws else str(found)
 
     def span(self, found: IndexRange, indices: Indices) -> range:
         high = self.top if found.is_infinite else self.whole(found.high, indices)
@@ -167,6 +178,10 @@ class Values:
     def _operation(self, node: Expr) -> Compiled:
         if isinstance(node, Member):
             return lambda indices: self._rate(self.state(node, indices), indices)
+        if isinstance(node, OfMembers):
+            return lambda indices: self.compiled(
+                node.spelt(lambda found: self.law(LawMember(found), indices))
+            )(indices)
         if isinstance(node, Iterated):
             return lambda indices: self._written_out(node, indices)
         if isinstance(node, Dependent):
