@@ -6,10 +6,12 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.models.unrolled_measures import has_members
 from derive.model.expression import ZERO, Expr, Num, Sym
+from derive.model.law_members import LawMember
 from derive.model.operators import Bound, Iterated, Max, Min, whole_number
 from derive.model.ranged import IndexRange, Member, RangedSystem, member_name
 from derive.model.records import ModelRecord
@@ -129,6 +131,14 @@ def highest_rising_level(model: ModelRecord, setting: Setting, lowest: int) -> i
     return highest
 
 
+def _far_law(rates: _Rates, indices: dict[str, int], law: str) -> str:
+    if not isinstance(law, LawMember):
+        return law
+    return member_name(
+        law.member.name, [round(rates.value(i, indices)) for i in law.member.indices]
+    )
+
+
 def far_flows(
     model: ModelRecord, setting: Setting, level: int = FAR_LEVEL
 ) -> tuple[float, float] | None:
@@ -137,7 +147,7 @@ def far_flows(
     With the rates of `level` throughout, the phases are a finite process. None if the model has no one level.
     """
     rates = _Rates(model, setting)
-    moves, jumps = [], []
+    moves, jumps, members = [], [], set[str]()
     for move in rates.ranged.transitions:
         endless = [r.index for r in move.ranges if r.is_infinite]
         if not endless:
@@ -151,12 +161,22 @@ def far_flows(
             if source is None or target is None:
                 return None
             weight = rates.value(move.weight, {**indices, endless[0]: level})
-            moves.append(Move(source[0], target[0], weight, move.clock, move.restart, move.pause))
             jumps.append(target[1] - source[1])
+            name = partial(_far_law, rates, {**indices, endless[0]: level})
+            restart, pause = (frozenset(map(name, names)) for names in (move.restart, move.pause))
+            clock = move.clock and name(move.clock)
+            moves.append(Move(source[0], target[0], weight, clock, restart, pause))
+            if clock and isinstance(move.clock, LawMember):
+                members.add(clock)
     if model.is_discrete:
         _check_steps(moves, level)
     if not moves or not all(0 <= move.weight < float("inf") for move in moves):
         return None
+    # At another level, a law with an index is another clock.
+    moves = [
+        move._replace(restart={*move.restart, *members}) if jump else move
+        for move, jump in zip(moves, jumps, strict=True)
+    ]
     phases = dict.fromkeys(move.source for move in moves)
     laws = {move.clock: rates.point.law(move.clock) for move in moves if move.clock}
     with domain(model):

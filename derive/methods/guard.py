@@ -3,17 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from derive.model.expression import Expr
 from derive.model.records import Distribution, Measure
 
 if TYPE_CHECKING:
+    from derive.algebra.index_bounds import IndexBounds
     from derive.algebra.rational import Ratio
-    from derive.methods.birth_death.every_size import EverySize, SizedResult
+    from derive.methods.birth_death.every_size import SizedResult
+    from derive.methods.birth_death.repair_recursion import Recursion
     from derive.methods.levels.closed_forms import LevelDerivation, LevelForm
+    from derive.model.expression import Named
+    from derive.model.records import ModelRecord
 
 GivenLaws: TypeAlias = Mapping[str, Distribution]
+
+
+class AnySizes(Protocol):
+    """What a guard needs of a solver whose formulas keep the sizes as symbols."""
+
+    model: ModelRecord
+    laws: GivenLaws
+    bounds: IndexBounds
+    ratio: Named | None
+    recursion: Recursion | None
 
 
 class FormulaGuard:
@@ -47,7 +61,7 @@ class FormulaGuard:
     ) -> None:
         """A function of t; with `at_defaults`, one for the model's own values alone."""
 
-    def every_size(self, solver: EverySize, measure: Measure | None, result: SizedResult) -> None:
+    def every_size(self, solver: AnySizes, measure: Measure | None, result: SizedResult) -> None:
         """A formula in symbolic sizes. Without a measure, it is the probability of the level n."""
 
     def infinite(

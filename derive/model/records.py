@@ -115,6 +115,11 @@ class LawDeclaration:
     def is_never_general(self) -> bool:
         return self.default is not None and (self.is_stated or bool(self.default.named_laws))
 
+    def named_with(self, suffix: str) -> LawDeclaration:
+        """The law with some text, such as [n + 1], after each of its names."""
+        hazard, density = (name and name + suffix for name in (self.hazard, self.density))
+        return replace(self, name=self.name + suffix, hazard=hazard, density=density)
+
     def member(self, indices: tuple[int, ...]) -> LawDeclaration:
         return LawDeclaration(
             member_name(self.name, indices),

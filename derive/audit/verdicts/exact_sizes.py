@@ -30,6 +30,7 @@ from derive.language.text.snippets import Snippet
 from derive.methods.birth_death.chains import essential
 from derive.methods.birth_death.every_size import EverySize, SizedResult
 from derive.methods.levels.reading import LevelReader
+from derive.methods.stages.choice import SizedSolver, sized_solver
 from derive.model.expression import Expr, Named, Num, Rational, Role, Sym
 from derive.model.ranged_terms import RangedTerm
 from derive.model.records import Measure, ModelRecord
@@ -137,12 +138,12 @@ class _FiniteSizes(FreeSizes):
         return self.resized(sizes) if self.claim.model.sizes else self.claim
 
     @cached_property
-    def _general(self) -> tuple[EverySize | None, SizedResult | None]:
+    def _general(self) -> tuple[SizedSolver | None, SizedResult | None]:
         """The solver for every size, and its result."""
         claim, solver = self.claim, None
         fixed: dict[Expr, Expr] = {Sym(name): value for name, value in claim.values.items()}
         try:
-            solver = EverySize(claim.model, claim.laws, lambda value: substitute(value, fixed))
+            solver = sized_solver(claim.model, claim.laws, lambda value: substitute(value, fixed))
             return solver, solver.result(_subject(claim, _symbolic_scope(claim)))
         except (DeriveError, ZeroDivisionError):
             return solver, None
@@ -156,7 +157,7 @@ class _FiniteSizes(FreeSizes):
             printed = solver.result(_symbolic_scope(claim).meaning(claim.printed))
         except (DeriveError, ZeroDivisionError):
             return None
-        bounds = replace(solver.chain.bounds, known=())
+        bounds = replace(solver.bounds, known=())
         provisos = essential([*derived.provisos, *printed.provisos], bounds)
         is_proved = is_zero_at_every_size(printed.value - derived.value, bounds.given(*provisos))
         return provisos if is_proved else None
@@ -202,7 +203,7 @@ class _FiniteSizes(FreeSizes):
         """The smallest sizes that make a model; then, without a proof, the file's and larger ones."""
         free, (solver, _) = list(self.own), self._general
         is_cheap, is_proved = (
-            solver is not None and solver.recursion is None,
+            isinstance(solver, EverySize) and solver.recursion is None,
             self.proof is not None,
         )
         small = [tuple(sizes.values()) for sizes in small_sizes(free)]

@@ -280,6 +280,9 @@ class TexPrinter(Printer):
 
     def law_function(self, factor: Factor, variable: str | None = None) -> str:
         law, at = self.model.laws.get(factor.name), f"({variable or self(self.variable)})"
+        head, bracket, indices = factor.name.partition("[")
+        if bracket and head in self.model.indexed_laws:
+            law = self.model.indexed_laws[head].named_with(bracket + indices)
         if law is None or factor.kind == FactorKind.CDF:
             return self.function_name(factor.name) + at
         if factor.kind == FactorKind.SURVIVAL:
@@ -289,7 +292,7 @@ class TexPrinter(Printer):
         lower = law.name[0].lower() + law.name[1:]
         usable = (
             lower != law.name
-            and re.fullmatch(r"[a-r]\d*", lower)
+            and re.fullmatch(r"[a-r]\d*(\[.*)?", lower)
             and lower not in self.namer.user_names
         )
         return (

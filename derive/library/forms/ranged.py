@@ -14,12 +14,15 @@ from derive.library.base import Laws, ModelBase
 from derive.library.forms.finite import FiniteForms
 from derive.library.formula import Formula
 from derive.methods.birth_death.chains import inequality
-from derive.methods.birth_death.every_size import EverySize, at_set_sizes
+from derive.methods.birth_death.every_size import EverySize
 from derive.methods.derivation import Derivation
 from derive.methods.guard import FormulaGuard
+from derive.methods.limits.periodicity import periodic_proviso
+from derive.methods.stages.choice import SizedSolver, sized_solver
+from derive.methods.stages.solver import StageSolver
 from derive.model.expression import Role
 from derive.model.ranged import Member
-from derive.model.records import Measure
+from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import inline, nodes, steps
 
 if TYPE_CHECKING:
@@ -30,7 +33,7 @@ class RangedForms(FiniteForms):
     def __init__(self, model: ModelBase):
         super().__init__(model)
         # One chain for each choice of laws, so that its formulas share their named steps.
-        self._chains: dict[Derivation, EverySize] = {}
+        self._chains: dict[Derivation, SizedSolver] = {}
 
     def formula(
         self, measure: Measure, laws: Laws, method: str | None, expansion: Budget | None
@@ -39,8 +42,12 @@ class RangedForms(FiniteForms):
         if self.record.sizes.keys() - self.record.set_sizes and not (method or expansion):
             try:
                 if derivation not in self._chains:
-                    self._chains[derivation] = at_set_sizes(self.record, derivation.laws)
-                return SizedFormula(self._chains[derivation], measure, derivation.guard)
+                    given = {**self.record.stated_laws, **self.model._chosen(laws)}
+                    self._chains[derivation] = sized_solver(self.record, given)
+                sized = SizedFormula(self._chains[derivation], measure, derivation.guard)
+                if isinstance(sized._solver, StageSolver):
+                    sized._pacing = _declared(self.record, derivation.pacing(measure.expression))
+                return sized
             except NotApplicableError as error:
                 limitation = error.cause
         formula = super().formula(measure, laws, method, expansion)
@@ -63,6 +70,12 @@ class RangedForms(FiniteForms):
         return writer.equations(measure_definitions(self.record, measures))
 
 
+def _declared(model: ModelRecord, laws: Sequence[str]) -> tuple[str, ...]:
+    """The laws, with G[n] in the place of its members."""
+    families = (model.laws[name].member_of or (name,) for name in laws)
+    return tuple(dict.fromkeys(model.declared_laws[family[0]].written for family in families))
+
+
 class SizedFormula(Formula):
     """A long-run value or a mean time in symbolic sizes.
 
@@ -70,7 +83,7 @@ class SizedFormula(Formula):
     general repair law they are in the weights w[n], whose recursion is printed with the formula.
     """
 
-    def __init__(self, solver: EverySize, measure: Measure, guard: FormulaGuard):
+    def __init__(self, solver: SizedSolver, measure: Measure, guard: FormulaGuard):
         self._solver = solver
         self._result = solver.result(symbolic_question(solver.model, measure))
         guard.every_size(solver, measure, self._result)
@@ -111,7 +124,10 @@ class SizedFormula(Formula):
         head = " ".join(self._measure.split())
         aliases = list(filter(solver.is_alias, steps(self._value)))
         listing.leave_undefined(aliases)
-        listing.equation(head, self._value, also=[solver.general_weight] if aliases else [])
+        also = [solver.general_weight] if aliases and isinstance(solver, EverySize) else []
+        listing.equation(head, self._value, also=also)
+        if self._pacing:
+            listing.qualify(f"  {periodic_proviso(self._pacing)}")
         if solver.recursion and any(isinstance(node, Member) for node in nodes(self._value)):
             self._list_recursion(listing)
         if solver.ratio and result.at_one is not None and result.has_own_case:
@@ -137,5 +153,8 @@ class SizedFormula(Formula):
 
     def latex(self) -> str:
         from derive.emit.latex.derivation.every_size import sized_formula_latex
+        from derive.emit.latex.derivation.stages import StagesText
 
+        if isinstance(self._solver, StageSolver):
+            return StagesText(self._solver).formula(self._measure, self._result)
         return sized_formula_latex(self._solver, self._measure, self._result)

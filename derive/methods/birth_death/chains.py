@@ -23,6 +23,7 @@ from derive.model.expression import (
     split_coefficient,
     terms_of,
 )
+from derive.model.law_members import LawMember, at_indices
 from derive.model.operators import Binomial, Bound, whole_number
 from derive.model.ranged import IndexRange, Member, RangedSystem
 from derive.model.records import Distribution, ModelRecord
@@ -91,6 +92,8 @@ def chain_of(
         if step is None or step not in found:
             raise NotApplicableError("a transition does not lead to a neighbouring level")
         rate = exponential_rate(laws[move.clock]) if move.clock and move.clock in laws else None
+        if isinstance(move.clock, LawMember):
+            rate = _member_rate(move.clock.member, laws)
         clock = move.clock if rate is None else None
         piece = _piece(move.source, move.ranges, move.weight * (rate or ONE), n)
         piece = RatePiece(*(tidied(fix(part)) for part in piece))
@@ -139,6 +142,13 @@ def chain_of(
     _check_no_gap(chain, model)
     _check_no_gap_at_any_size(chain, model)
     return chain
+
+
+def _member_rate(clock: Member, laws: Mapping[str, Distribution]) -> Expr:
+    rate = exponential_rate(laws[clock.name]) if clock.name in laws else None
+    if rate is None:
+        raise NotApplicableError(f"{clock!r} is another general law at each level")
+    return at_indices(rate, clock.name, clock.indices)
 
 
 def essential(values: Sequence[Expr], bounds: IndexBounds) -> tuple[Expr, ...]:

@@ -38,6 +38,7 @@ from derive.model.expression import (
     add,
     mul,
 )
+from derive.model.law_members import OfMembers
 from derive.model.operators import (
     Accumulated,
     Average,
@@ -99,6 +100,7 @@ class EverySize:
     ):
         self.model, self.laws, self.fix = model, laws, fix
         self.chain: Chain = chain_of(model, laws, fix)
+        self.bounds = self.chain.bounds
         self.letter = unused(model, ("w", "u", "v"))[0]
         self.recursion: Recursion | None = None
         if self.chain.clock:
@@ -166,12 +168,12 @@ class EverySize:
         return rewrite_all([value], rule, self._shown)[0]
 
 
-def at_set_sizes(model: ModelRecord, laws: Mapping[str, Distribution]) -> EverySize:
-    """The chain with the sizes that a user has set put in, and the others symbolic."""
+def set_sizes(model: ModelRecord) -> Callable[[Expr], Expr]:
+    """What puts in the sizes that a user has set, and leaves the others symbolic."""
     fixed: dict[Expr, Expr] = {Sym(name): Num(model.sizes[name]) for name in model.set_sizes}
     if len(fixed) == len(model.sizes) and model.system.size > _MOST_WRITTEN_OUT:
         fixed = {}
-    return EverySize(model, laws, lambda value: substitute(value, fixed))
+    return lambda value: substitute(value, fixed)
 
 
 class _Solution:
@@ -194,6 +196,8 @@ class _Solution:
             case Sum() | RangedProbability() | RangedFrequency() if _has_terms(measure):
                 total = self._total()
                 return as_one_fraction(self._closed(*self._weighted(measure, bounds)) / total)
+            case OfMembers():
+                return measure
             case Member() | RangedTerm() | Term():
                 raise NotApplicableError(f"{measure!r} has no formula for every size")
         is_plain = isinstance(measure, Elementary | Discrete | LawFunction)

@@ -18,6 +18,7 @@ from derive.model.expression import (
     split_coefficient,
     terms_of,
 )
+from derive.model.law_members import LawMember
 from derive.model.operators import Hazard
 from derive.model.ranged import (
     IndexRange,
@@ -193,16 +194,24 @@ class _Blocks:
         losses: list[Expr] = []
         entering: list[Expr] = []
         carried: list[Expr] = []
+        running = Sym(clock or "")
         for move in self.moves:
             if (values := self._matched(move, move.source, block)) is not None and not move.clock:
                 losses.append(_put(move.weight, values))
+            elif values is not None and move.clock:
+                running = _clock_at(move.clock, values)
             if (values := self._matched(move, move.target, block)) is None:
                 continue
             source, weight = _put(move.source, values), _put(move.weight, values)
             assert isinstance(source, Member)
             if move.clock:
-                ending = Hazard(Sym(move.clock), _AGE) * _at(source, "x,t")
+                ending = Hazard(_clock_at(move.clock, values), _AGE) * _at(source, "x,t")
                 entering.append(weight * AgeIntegral(ending, _AGE))
+            elif isinstance(clock, LawMember):
+                before = self._clock(source, block)
+                if before and before.startswith(clock.member.name):
+                    raise _IrregularError
+                entering.append(weight * _at(source, "t"))
             elif clock and clock not in move.restart and self._clock(source, block) == clock:
                 carried.append(weight * _at(source, "x,t"))
             else:
@@ -211,13 +220,17 @@ class _Blocks:
         if clock is None:
             sides = [(add(in_time, *losses) * _at(block.state, "t"), add(*entering))]
         else:
-            operator = add(in_time, Differential(_AGE), *losses, Hazard(Sym(clock), _AGE))
+            operator = add(in_time, Differential(_AGE), *losses, Hazard(running, _AGE))
             sides = [
                 (operator * _at(block.state, "x,t"), add(*carried)),
                 (_at(block.state, "0,t"), add(ZERO, *entering)),
             ]
         has_flows = losses or entering or carried or clock
         return [RangedEquation(*pair, block.ranges, "") for pair in sides if has_flows]
+
+
+def _clock_at(clock: str, indices: dict[Expr, Expr]) -> Sym:
+    return Sym(repr(_put(clock.member, indices)) if isinstance(clock, LawMember) else clock)
 
 
 def _put(value: Expr, indices: dict[Expr, Expr]) -> Expr:

@@ -68,6 +68,8 @@ class LevelReader:
         return number
 
     def process(self) -> LevelProcess:
+        if self.model.indexed_laws:
+            raise refusal("a law has an index, so the levels do not repeat")
         paused = {clock for move in self.ranged.transitions for clock in move.pause}
         if general := sorted(paused - self._rates.keys()):
             raise refusal(f"the general clock {general[0]} is paused")

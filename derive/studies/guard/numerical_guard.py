@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from derive.algebra.rational import Ratio
 from derive.errors import DeriveError
@@ -38,6 +38,7 @@ from derive.studies.guard.formula_values import FormulaValues
 
 if TYPE_CHECKING:
     from derive.methods.birth_death.every_size import EverySize, SizedResult
+    from derive.methods.guard import AnySizes
     from derive.methods.levels.closed_forms import LevelDerivation, LevelForm
 
 # So many points are compared. One will do in a model of more states, and for further sets of laws.
@@ -115,14 +116,14 @@ class NumericalGuard(FormulaGuard):
         for point in points:
             self.comparisons += compare(expression, point, side_of(formula), solved, T)
 
-    def every_size(self, solver: EverySize, measure: Measure | None, result: SizedResult) -> None:
+    def every_size(self, solver: AnySizes, measure: Measure | None, result: SizedResult) -> None:
         for count, (sizes, guard) in enumerate(self._at_sizes(solver, measure, result)):
             values: dict[Expr, Expr] = {Sym(name): Num(size) for name, size in sizes.items()}
             try:
                 if measure is None:
-                    top = written_out(solver.chain.top, values)
-                    values[solver.chain.indices[0]] = top
-                    state = member_name(solver.chain.state, [int(repr(top))])
+                    chain = cast("EverySize", solver).chain
+                    top = values[chain.indices[0]] = written_out(chain.top, values)
+                    state = member_name(chain.state, [int(repr(top))])
                     expression: Expr = Probability((state,))
                 else:
                     expression = read_question(guard.model, measure.name).expression
@@ -233,11 +234,11 @@ class NumericalGuard(FormulaGuard):
         return self._points[key]
 
     def _at_sizes(
-        self, solver: EverySize, measure: Measure | None, result: SizedResult
+        self, solver: AnySizes, measure: Measure | None, result: SizedResult
     ) -> Iterator[tuple[Sizes, NumericalGuard]]:
         """The smallest sizes, the model's own or else middling ones, and those past thresholds."""
         model = self.model
-        own = {n: size for n, size in model.sizes.items() if Sym(n) in solver.chain.bounds.sizes}
+        own = {n: size for n, size in model.sizes.items() if Sym(n) in solver.bounds.sizes}
         groups = [[own]]
         if own:
             small = small_sizes(list(own))
@@ -273,7 +274,7 @@ def _at_step(point: FormulaValues, t: int) -> FormulaValues:
 
 
 def _at_sizes(
-    solver: EverySize, formula: Expr, values: Mapping[Expr, Expr], point: FormulaValues
+    solver: AnySizes, formula: Expr, values: Mapping[Expr, Expr], point: FormulaValues
 ) -> complex:
     plain = inline(formula)
     try:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from derive.emit.latex.derivation.opening import Findings
+from derive.emit.latex.derivation.stages import StagesText
 from derive.emit.latex.derivation.wording import in_sentence
 from derive.emit.latex.displays import Display, Displays, listed, math
 from derive.emit.latex.ranged_printer import RangedTexPrinter, with_ranges
@@ -15,10 +16,12 @@ from derive.emit.templating import Raw, render
 from derive.errors import NotApplicableError
 from derive.language.models.questions import read_question, symbolic_question
 from derive.methods.birth_death.chains import RatePiece, inequality, unused
-from derive.methods.birth_death.every_size import EverySize, SizedResult, at_set_sizes
+from derive.methods.birth_death.every_size import EverySize, SizedResult
 from derive.methods.birth_death.repair_recursion import Rule
 from derive.methods.guard import FormulaGuard
 from derive.methods.preparation.planning import symbol_of
+from derive.methods.stages.choice import sized_solver
+from derive.methods.stages.solver import StageSolver
 from derive.model.expression import Expr, Named, Role
 from derive.model.operators import Accumulated
 from derive.model.ranged import IndexRange, Member, member
@@ -35,19 +38,23 @@ def every_size_section(
 ) -> str:
     """A part for general laws, and one for the default laws if they make the rates constant."""
     parts: list[str] = []
-    for laws in (model.stated_laws, model.default_laws):
+    for laws in (model.stated_laws, model.declared_defaults):
         try:
-            solver = at_set_sizes(model, laws)
+            solver = sized_solver(model, laws)
         except NotApplicableError:
             continue
         if parts and solver.recursion:
             break
         is_general = laws.keys() == model.stated_laws.keys()
         places = findings.general if is_general else findings.special
+        if isinstance(solver, StageSolver):
+            if not (parts and is_general):
+                parts.append(StagesText(solver).section(measures, writer, places, guard, not parts))
+            continue
         parts.append(_Text(solver).section(measures, writer, places, guard))
         if not solver.recursion:
             break
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, parts))
 
 
 def sized_formula_latex(solver: EverySize, measure: str, result: SizedResult) -> str:
@@ -82,8 +89,9 @@ class _Text:
             "sizes": listed([math(show(size)) for size in sorted(chain.bounds.sizes, key=repr)]),
             "laws": listed(
                 [
-                    math(f"{symbol(name)} = {self.printer.distribution(law)}")
-                    for name, law in solver.laws.items()
+                    math(f"{symbol(law.written)} = {self.printer.distribution(solver.laws[name])}")
+                    for name, law in model.declared_laws.items()
+                    if name in solver.laws
                 ]
             ),
             "provisos": self.provisos(chain.provisos),

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from derive.emit.latex.displays import DisplayGrid, listed, math
 from derive.emit.latex.math_printer import TexPrinter
+from derive.emit.latex.ranged_printer import RangedTexPrinter
 from derive.emit.latex.symbols import number, symbol
 from derive.emit.latex.writers import Writer
 from derive.emit.pictures.state_graph import Chart
@@ -36,13 +37,17 @@ def _value(parameter: Parameter, printer: TexPrinter) -> str:
 def law_table(model: ModelRecord, printer: TexPrinter, hazards: bool) -> DisplayGrid:
     rows = [
         [
-            math(printer.law_function(Factor(law.name, FactorKind.CDF))),
-            math(printer.law_function(Factor(law.name, FactorKind.DENSITY))),
-            math(printer.law_function(Factor(law.name, FactorKind.HAZARD), "x")) if hazards else "",
+            math(printer.law_function(Factor(law.written, FactorKind.CDF))),
+            math(printer.law_function(Factor(law.written, FactorKind.DENSITY))),
+            math(printer.law_function(Factor(law.written, FactorKind.HAZARD), "x"))
+            if hazards
+            else "",
             law.about,
             math(printer.distribution(law.default)) if law.default else "",
         ]
-        for law in model.laws.values()
+        for law in (
+            model.declared_laws if isinstance(printer, RangedTexPrinter) else model.laws
+        ).values()
     ]
     return DisplayGrid(
         "lllpl", ["Law", "Density", "Hazard", "Meaning", "Special case"], rows

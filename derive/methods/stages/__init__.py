@@ -1,0 +1,1 @@
+"""Formulas for every size of a system that passes through stages, and is then renewed."""

@@ -1,0 +1,173 @@
+"""The stages of one cycle, in runs that behave alike, and the sum of a reward over them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple
+
+from derive.algebra.identity import is_zero
+from derive.algebra.index_bounds import IndexBounds, at_index, multiplied_out, offset
+from derive.algebra.size_identity import is_zero_at_every_size
+from derive.algebra.summation import closed
+from derive.errors import NotApplicableError
+from derive.methods.stages.matching import UndecidedError, all_nonnegative, member_at
+from derive.methods.stages.stage import Exit, Stage, Statements
+from derive.model.expression import ONE, ZERO, Expr, add
+from derive.model.operators import Bound, Product, Sum
+from derive.model.ranged import Member
+from derive.model.traversal import nodes
+
+# The number of a stage. No text can spell it, so no index of a user's captures it.
+STAGE = Bound("the stage")
+# What one pass through a stage earns, in parts. Those of one key are summed together.
+Reward = Callable[[Stage], Iterable[tuple[Hashable, Expr]]]
+
+
+class Layout(NamedTuple):
+    """The state `entry`, in STAGE, begins each stage from `first` to `last`.
+
+    A new run of stages begins at each of `cuts`, which are in order wherever `bounds` hold.
+    """
+
+    entry: Member
+    first: Expr
+    last: Expr
+    cuts: tuple[Expr, ...]
+    bounds: IndexBounds
+
+    @property
+    def spans(self) -> list[tuple[Expr, Expr]]:
+        ends = [*(multiplied_out(cut - 1) for cut in self.cuts), self.last]
+        return list(zip([self.first, *self.cuts], ends, strict=True))
+
+    def entry_at(self, number: Expr) -> Member:
+        return member_at(self.entry, {STAGE: number})
+
+    def number_of(self, state: Member) -> Expr | None:
+        """The index of a state that has the form of an entry."""
+        if state.name != self.entry.name or len(state.indices) != len(self.entry.indices):
+            return None
+        number = state.indices[self.entry.indices.index(STAGE)]
+        return number if self.entry_at(number) == state else None
+
+
+class Run(NamedTuple):
+    """The stages from `low` to `high`, each of which a cycle reaches with the probability `reach`."""
+
+    low: Expr
+    high: Expr
+    stage: Stage
+    reach: Expr
+
+
+class SplitError(Exception):
+    """The stages from `low` to `high` do not all behave alike, since `value` changes its sign."""
+
+    def __init__(self, value: Expr, low: Expr, high: Expr):
+        super().__init__(value)
+        self.value, self.low, self.high = value, low, high
+
+
+class Cycle:
+    """From the entry of the first stage until it is entered again, or a state of `is_goal` is.
+
+    The stage n is reached with the probability w_n, the product over k < n of the probability
+    that the stage k leads on. A reward of r_n in the stage n earns the sum of w_n r_n.
+    """
+
+    def __init__(
+        self,
+        statements: Statements,
+        layout: Layout,
+        letters: Sequence[str],
+        is_goal: Callable[[Member, IndexBounds], bool] = lambda *_: False,
+    ):
+        self.statements, self.layout, self._is_goal = statements, layout, is_goal
+        self._letters = [Bound(letter) for letter in letters]
+        self.runs: list[Run] = []
+        reach: Expr = ONE
+        for low, high in layout.spans:
+            is_single = offset(high, low) == 0
+            number = low if is_single else STAGE
+            bounds = layout.bounds if is_single else layout.bounds.between(STAGE, low, high)
+            try:
+                stage = self.stage(layout.entry_at(number), number, bounds)
+            except UndecidedError as error:
+                raise SplitError(error.value, low, high) from None
+            onward = stage.chance(Exit.ONWARD)
+            if is_single:
+                self.runs.append(Run(low, high, stage, reach))
+                reach *= onward
+            elif onward == ZERO:
+                raise SplitError(low - STAGE, low, high)
+            else:
+                within = self._product(onward, low, STAGE - 1, bounds)
+                self.runs.append(Run(low, high, stage, reach * within))
+                reach *= self._product(onward, low, high, layout.bounds)
+            if onward == ZERO:
+                break
+
+    def stage(self, entry: Member, number: Expr | None, bounds: IndexBounds) -> Stage:
+        """What follows a state. With no `number`, it comes before the first stage."""
+        layout = self.layout
+
+        def exit_at(state: Member) -> Exit | None:
+            if self._is_goal(state, bounds):
+                return Exit.ARRIVAL
+            if (own := layout.number_of(state)) is None:
+                return None
+            if offset(own, layout.first) == 0:
+                return Exit.RENEWAL
+            if state == entry or not all_nonnegative(
+                [own - layout.first, layout.last - own], bounds
+            ):
+                return None
+            if number is None or offset(own, number) != 1:
+                raise NotApplicableError(
+                    f"{entry!r} leads to {state!r}, which is not the next stage"
+                )
+            return Exit.ONWARD
+
+        return Stage(self.statements, entry, bounds, exit_at)
+
+    def _index(self, body: Expr, letters: Sequence[Bound]) -> Bound:
+        taken = set(nodes(body))
+        return next((letter for letter in letters if letter not in taken), Bound("stage"))
+
+    def _product(self, body: Expr, low: Expr, high: Expr, bounds: IndexBounds) -> Expr:
+        k = self._index(body, self._letters[1:])
+        return closed(Product(at_index(body, STAGE, k), k, low, high), bounds, lambda _: False)
+
+    def total(self, reward: Reward) -> Expr:
+        """The mean reward of a cycle. Geometric sums stay sums, and so hold at the ratio 1 too."""
+        parts: dict[Hashable, list[tuple[Expr, Expr, Expr]]] = {}
+        for low, high, stage, reach in self.runs:
+            try:
+                earned = list(reward(stage))
+            except UndecidedError as error:
+                raise SplitError(error.value, low, high) from None
+            for key, value in earned:
+                if value != ZERO:
+                    self._join(parts.setdefault(key, []), (low, high, reach * value))
+        sums = []
+        for low, high, body in (part for found in parts.values() for part in found):
+            n = self._index(body, self._letters)
+            whole = Sum(at_index(body, STAGE, n), n, low, high)
+            sums.append(closed(whole, self.layout.bounds, lambda _: False))
+        return add(*sums)
+
+    def _join(self, parts: list[tuple[Expr, Expr, Expr]], part: tuple[Expr, Expr, Expr]) -> None:
+        """Add the terms from low to high to a list, as one with those before if they have one form."""
+        low, high, body = part
+        if parts and offset(low, parts[-1][1]) == 1:
+            first, last, before = parts[-1]
+            trials = [(before, before - body)]
+            if low == high:
+                trials = [(before, at_index(before, STAGE, low) - body)]
+            if first == last:
+                trials.append((body, at_index(body, STAGE, first) - before))
+            for kept, gap in trials:
+                if is_zero(gap) or is_zero_at_every_size(gap, self.layout.bounds):
+                    parts.pop()
+                    return self._join(parts, (first, high, kept))
+        return parts.append(part)
