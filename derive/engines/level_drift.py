@@ -178,7 +178,14 @@ def far_flows(
         for move, jump in zip(moves, jumps, strict=True)
     ]
     phases = dict.fromkeys(move.source for move in moves)
-    laws = {move.clock: rates.point.law(move.clock) for move in moves if move.clock}
+    try:
+        laws = {move.clock: rates.point.law(move.clock) for move in moves if move.clock}
+    except DeriveError as error:
+        if not members:
+            raise
+        cause = f"stability cannot be judged, since a law fails at the level {level:,}"
+        hint = "End the range at some N, and raise N until the values settle."
+        raise NotApplicableError(f"{cause}: {error.cause}", hint=hint) from None
     with domain(model):
         process = Process(moves, dict.fromkeys(phases, 1 / len(phases)), laws)
         flows = [jump * float(average(process.frequency(i))) for i, jump in enumerate(jumps)]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from derive.emit.python.printer import PyPrinter, call, quoted, rate_function, statement
+from derive.emit.python.printer import PyPrinter, call, law_of, quoted, rate_function, statement
 from derive.methods.forms.ranged_forms import RangedComplement, has_ranged_terms
 from derive.model.equation_operators import Differential
 from derive.model.expression import INFINITY, ONE, Expr, Mul, Sym
+from derive.model.law_members import LawMember
 from derive.model.operators import Sum
 from derive.model.ranged import IndexRange, Member, RangedSystem, RangedValue
 from derive.model.ranged_terms import (
@@ -36,6 +37,10 @@ class Loops:
             return quoted(state.name)
         arguments = [quoted(state.name), *map(self.printer, state.indices)]
         return "_state_at(" + ",\0".join(arguments) + ")"
+
+    def clock(self, name: str) -> str:
+        found = name.member if isinstance(name, LawMember) else law_of(name, self.printer.model)
+        return self.state(found)
 
     def rates(self, users: Iterable[Expr]) -> list[str]:
         """A local function for each rate that these expressions need, directly or not."""
@@ -101,11 +106,11 @@ class Loops:
                 self.printer(move.weight),
             ]
             if move.clock:
-                arguments.append(f"clock={quoted(move.clock)}")
+                arguments.append(f"clock={self.clock(move.clock)}")
             if restart := sorted(move.restart - {move.clock}):
-                arguments.append(f"restart=[{', '.join(map(quoted, restart))}]")
+                arguments.append(f"restart=[{', '.join(map(self.clock, restart))}]")
             if move.pause:
-                arguments.append(f"pause=[{', '.join(map(quoted, sorted(move.pause)))}]")
+                arguments.append(f"pause=[{', '.join(map(self.clock, sorted(move.pause)))}]")
             lines.append(call("yield _Move", ", ".join(arguments), _STEP * (len(before) + 1)))
         return lines
 
@@ -167,4 +172,7 @@ class Loops:
     def _item(self, item: Expr) -> str:
         if isinstance(item, Arrow):
             return f"({', '.join(map(self.state, item.args))})"
-        return quoted(item.law) if isinstance(item, Clock) else self.state(item)
+        if isinstance(item, Clock):
+            (law,) = item.args
+            return self.state(law) if isinstance(law, Member) else self.clock(item.law)
+        return self.state(item)

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import assert_never
 
+from derive.language.models.ranged_terms import member_of
 from derive.methods.preparation.discounting import Discounted, discounted_parts
 from derive.methods.preparation.solver_inputs import forcing_key, terms_in
 from derive.model.expression import (
@@ -40,6 +41,7 @@ from derive.model.expression import (
     Unknown,
 )
 from derive.model.generating_functions import Pgf, PgfDifference, knots_of
+from derive.model.law_members import DeclaredLaw, LawMember, OfMembers
 from derive.model.operators import (
     Accumulated,
     AtTime,
@@ -175,6 +177,11 @@ def stand_in_name(term: Term) -> str:
     return f"term{term.transitions[0] + 1}_"
 
 
+def law_of(name: str, model: ModelRecord) -> Member:
+    """The member that a name such as G_3 is. Any other name has no indices."""
+    return member_of(name, {n: len(law.indices) for n, law in model.indexed_laws.items()})
+
+
 class PyPrinter(Printer):
     """For the body of one function. `used` gathers the parameters and laws that it reads."""
 
@@ -190,6 +197,8 @@ class PyPrinter(Printer):
     def __call__(self, node: Expr) -> str:
         if isinstance(node, Dependent):
             return f"({self(node.definition)})"
+        if isinstance(node, DeclaredLaw):
+            return self.symbol(node.name)
         return self.locals[node] if node in self.locals else super().__call__(node)
 
     def assignments(self, roots: Sequence[Expr], share: bool = True) -> list[str]:
@@ -277,6 +286,11 @@ class PyPrinter(Printer):
         )
 
     def symbol(self, name: str) -> str:
+        if self.model.indexed_laws and name not in self.names:
+            found = name.member if isinstance(name, LawMember) else law_of(name, self.model)
+            if found.indices:
+                arguments = [self.symbol(found.name), quoted(found.name), *map(self, found.indices)]
+                return f"_law_member({', '.join(arguments)})"
         self.used.add(name)
         return self.names.get(name, name)
 
@@ -342,6 +356,8 @@ class PyPrinter(Printer):
                 inner.used, inner.locals = self.used, {**outer, index: name}
                 over = "_sum_over" if isinstance(node, Sum) else "_product_over"
                 return f"{over}(lambda\0{name}:\0{inner(inline(body))}, {self(low)}, {self(high)})"
+            case OfMembers():
+                return self(node.spelt())
             case Member():
                 return f"{rate_function(node.name)}({', '.join(map(self, node.indices))})"
             case Decay(StandIn()):

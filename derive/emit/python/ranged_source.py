@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from derive.emit.python.finite_source import FiniteSource, finite_measures, finite_source
 from derive.emit.python.loops import Loops
-from derive.emit.python.printer import PyPrinter, call, quoted, stand_in_name
+from derive.emit.python.printer import PyPrinter, call, law_of, quoted, stand_in_name
 from derive.emit.python.source import Function, Request
 from derive.errors import NotApplicableError
 from derive.language.models.questions import symbolic_question
@@ -16,6 +16,7 @@ from derive.methods.forms.ranged_forms import stand_in_forms, stand_in_model, wi
 from derive.methods.preparation.planning import Planner
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import Expr
+from derive.model.law_members import LawMember
 from derive.model.records import Measure
 from derive.model.systems import Renewal
 from derive.model.traversal import laws_in, symbols
@@ -41,6 +42,10 @@ class _RangedSource(FiniteSource):
             raise NotApplicableError(
                 "loops are written only for transitions that conserve probability"
             )
+        declared = self.model.declared_laws
+        if apart := [n for n in declared if law_of(n, self.model).indices]:
+            raise NotApplicableError(f"{apart[0]} has a law of its own")
+        self.declare(declared)
         expressions, self.meanings = with_stand_ins(symbolic)
         self.stand_in = stand_in_model(self.model, self.meanings)
         self.planned = {
@@ -50,7 +55,8 @@ class _RangedSource(FiniteSource):
         pieces = [*ranged.start, *(piece for rate in ranged.rates.values() for piece in rate)]
         self.values = [*(m.weight for m in ranged.transitions), *(p.value for p in pieces)]
         used = {*(move.clock for move in ranged.transitions), *laws_in(*self.values)}
-        self.laws = [law for law in self.model.laws if law in used]
+        used |= {name.member.name for name in used if isinstance(name, LawMember)}
+        self.laws = [law for law in declared if law in used]
 
     def size_notes(self) -> list[str]:
         sizes = ", ".join(self.names[name] for name in self.ranged.sizes)

@@ -13,6 +13,7 @@ from derive.emit.python.printer import (
     ErrorTrackingPrinter,
     PyPrinter,
     call,
+    law_of,
     paragraph,
     quoted,
     statement,
@@ -59,6 +60,9 @@ class SolverSource(SystemSource, ModuleSource):
         return {
             "as_printed": as_printed,
             "constants": constants,
+            "indexed": ", ".join(
+                quoted(self.names[n]) for n, x in self.declared.items() if x.indices
+            ),
             "described": self.keywords()[1],
             "ambiguous": bool({"l", "I", "O"} & {*self.names.values(), *public}),
             "exported": sorted(
@@ -168,12 +172,17 @@ class SolverSource(SystemSource, ModuleSource):
         """The option that lists the parameters and laws with no default, if there are any."""
         model = self.model
         laws = [*self.laws, *laws_in(planned)]
+        laws = [law if law in self.declared else law_of(law, model).name for law in laws]
+        # Every default is built at each call, and needs the laws that it names.
+        laws += [n for x in self.declared.values() if x.default for n in x.default.named_laws]
         missing = [
             n
             for n in self.symbols_needed(planned)
             if n in model.parameters and model.parameters[n].value is None
         ]
-        names = dict.fromkeys([*missing, *(law for law in laws if model.laws[law].default is None)])
+        names = dict.fromkeys(
+            [*missing, *(law for law in laws if self.declared[law].default is None)]
+        )
         return [f"needs=[{', '.join(quoted(self.names[n]) for n in names)}]"] if names else []
 
 

@@ -25,6 +25,7 @@ from derive.model.expression import (
 from derive.model.functions import functions_in
 from derive.model.generating_functions import Pgf, PgfDifference
 from derive.model.integrals import basic_form
+from derive.model.law_members import OfMembers
 from derive.model.operators import (
     Definite,
     Iterated,
@@ -74,6 +75,8 @@ class _Converter(Evaluator[sympy.Expr]):
             return sympy.Function(node.law + suffix)(self(node.argument))
         if isinstance(node, Definite):
             return sympy.Integral(self(node.integrand), tuple(map(self, node.args[1:])))
+        if isinstance(node, OfMembers):
+            return self._of_members(node)
         if isinstance(node, Member):
             return sympy.IndexedBase(node.name)[tuple(map(self, node.indices))]
         if isinstance(node, Iterated):
@@ -96,6 +99,19 @@ class _Converter(Evaluator[sympy.Expr]):
             return sympy.Function("mean")(sympy.Symbol(name))
         s = sympy.Symbol("s")
         return (-1) ** n * sympy.Function(name + "tilde")(s).diff(s, n).subs(s, z) / factorial(n)
+
+    def _of_members(self, node: OfMembers) -> sympy.Expr:
+        """mean(G[n]) has an `Indexed`, and any other function of G[n] has n as a last argument."""
+        value = self(node.args[0])
+        for member in node.members:
+            indices = tuple(map(self, member.indices))
+            names = {member.name + suffix for suffix in (*_SUFFIXES.values(), "tilde", "hazard")}
+            calls = [f for f in value.atoms(sympy.Function) if f.func.__name__ in names]
+            value = value.xreplace({f: f.func(*f.args, *indices) for f in calls})
+            value = value.xreplace(
+                {sympy.Symbol(member.name): sympy.IndexedBase(member.name)[indices]}
+            )
+        return value
 
     def _iterated(self, node: Iterated) -> sympy.Expr:
         """SymPy negates a sum whose limits are reversed by more than one. Here it is empty."""

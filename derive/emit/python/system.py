@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from graphlib import TopologicalSorter
 
 from derive.emit.python.printer import PyPrinter, call, identifiers, paragraph, quoted, statement
 from derive.emit.python.source import Function
@@ -17,7 +18,8 @@ from derive.methods.preparation.solver_inputs import (
 )
 from derive.methods.preparation.step_rows import implied_stays
 from derive.model.expression import Add, Expr, Num, Sym, Term, looks_negative, negated, terms_of
-from derive.model.records import ModelRecord
+from derive.model.law_members import LawIndex
+from derive.model.records import LawDeclaration, ModelRecord
 from derive.model.systems import Diagram, Piece, Renewal
 from derive.model.traversal import laws_in, nodes, symbols, without_dependents
 
@@ -66,8 +68,13 @@ def _step_piece(piece: Piece, printer: PyPrinter) -> str:
 class SystemSource:
     def __init__(self, model: ModelRecord, terms: Sequence[Term]):
         self.model, self.terms = model, terms
-        self.names = identifiers([*model.independent_parameters, *model.laws])
+        self.declare(model.laws)
         self.values, self.laws = system_expressions(model, terms)
+
+    def declare(self, laws: Mapping[str, LawDeclaration]) -> None:
+        """Choose the laws that are keywords."""
+        self.declared = laws
+        self.names = identifiers([*self.model.independent_parameters, *laws])
 
     def printer(self) -> PyPrinter:
         return _RatePrinter(self.model, self.names, self._cancelling)
@@ -89,7 +96,7 @@ class SystemSource:
         returns: str = "_Values",
     ) -> Function:
         taken = [
-            f"{self.names[n]}:\0{'_Law' if n in self.model.laws else '_Values'}"
+            f"{self.names[n]}:\0{'_Law' if n in self.declared else '_Values'}"
             for n in self.names
             if n in printer.used
         ]
@@ -201,14 +208,20 @@ class SystemSource:
 
     def default_laws(self) -> list[str]:
         lines = []
-        for name, law in self.model.laws.items():
-            printer, value = self.printer(), "None"
+        named = {
+            n: law.default.named_laws if law.default else () for n, law in self.declared.items()
+        }
+        for name in TopologicalSorter(named).static_order() if any(named.values()) else named:
+            law, printer, value = self.declared[name], self.printer(), "None"
             if law.default:
+                indices = [f"_index_{place}" for place in range(len(law.indices))]
+                printer.locals = {LawIndex("", name, i): text for i, text in enumerate(indices)}
                 made = family_of(law.default).source(printer.argument)
-                value = (
-                    f"lambda {''.join(self.names[n] + ', ' for n in self.names if n in printer.used)}**_: "
-                    f"{made}"
-                )
+                used = [self.names[n] for n in self.names if n in printer.used]
+                if indices:
+                    member = f"lambda {', '.join([*indices, *used])}: {made}"
+                    made = f"_IndexedLaw({', '.join([member, *used])})"
+                value = f"lambda {''.join(own + ', ' for own in used)}**_: {made}"
             lines.append(statement(f"{quoted(self.names[name])}: ", value, " " * 8, ","))
         return lines
 
@@ -234,9 +247,11 @@ class SystemSource:
                     "    ",
                 )
             )
-        for name, law in self.model.laws.items():
+        for name, law in self.declared.items():
             signature.append(f"{self.names[name]}: Any = None")
             value = f"default {law.default}" if law.default else "no default"
+            if law.indices:
+                value += f"; give a function of {', '.join(law.indices)}, or one law for all"
             described.append(
                 paragraph(
                     f"{self.names[name]}: the law of "

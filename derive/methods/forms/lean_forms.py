@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from derive.algebra.rational import Budget, Field, Polynomial, atoms
 from derive.errors import NotApplicableError, TooLargeError
 from derive.laws import family_of, simplest
+from derive.laws.declared import all_resolved
 from derive.laws.family import NestedLaw
 from derive.methods.derivation import Derivation
 from derive.methods.forms.compiled_components import factored_in_time
@@ -69,6 +70,7 @@ _IN_SCIPY: dict[str, Callable[..., tuple[str, Sequence[Expr]]]] = {
 }
 # The arguments of laws whose only restriction is that they are not negative.
 _MAGNITUDES = (
+    "factor",
     "rate",
     "rate1",
     "rate2",
@@ -141,8 +143,9 @@ def lean_model(derivation: Derivation, measures: Sequence[Measure]) -> LeanModel
     values, _ = system_expressions(model, terms)
     domain = [r for r in requirements(model, symbols(*values)) if not laws_in(r.value)]
     special: Derivation | None = derivation.special
+    defaults = all_resolved(model.default_laws)
     try:
-        domain += [r for name, law in model.default_laws.items() for r in _law_domain(name, law)]
+        domain += [r for name, law in defaults.items() for r in _law_domain(name, law)]
     except NotApplicableError:
         special = None
     rates = exit_rates(model, values)

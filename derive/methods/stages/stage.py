@@ -17,7 +17,7 @@ from derive.laws import exponential_rate
 from derive.methods.derivation import Derivation
 from derive.methods.stages.matching import Range, matched, may_coincide, member_at, put_in
 from derive.model.expression import INFINITY, ONE, ZERO, Expr, Frequency, Integral, Probability, Sym
-from derive.model.law_members import LawMember, at_indices, renamed, with_open_indices
+from derive.model.law_members import LawMember, at_indices, of_members, renamed
 from derive.model.operators import Accumulated
 from derive.model.ranged import IndexRange, Member, member
 from derive.model.records import Distribution, LawDeclaration, ModelRecord
@@ -195,13 +195,18 @@ class Stage:
         result = self._derivation.limit(Accumulated(term, ZERO))
         if result.growth or result.value == INFINITY:
             raise NotApplicableError("it may stay in one stage for ever")
-        names: dict[str, str] = {repr(c): LawMember(c) for c in self._clocks if c.indices}
-        value = shortest(inline(result.value))
-        value = rewrite(value, lambda x: renamed(x, names) if isinstance(x, Integral) else None)
-        try:
-            return tidied(specialize(with_open_indices(value), self.statements.laws))
-        except LookupError as error:
-            raise NotApplicableError(f"{error.args[0]} run at once") from None
+        value = rewrite(shortest(inline(result.value)), self._with_indices)
+        return tidied(specialize(value, self.statements.laws))
+
+    def _with_indices(self, node: Expr) -> Expr | None:
+        """An integral of members, in the form in which their indices can be changed."""
+        named = {factor.name for factor in node.factors} if isinstance(node, Integral) else set()
+        members = [clock for clock in self._clocks if clock.indices and repr(clock) in named]
+        if len({clock.name for clock in members}) < len(members):
+            raise NotApplicableError(f"{' and '.join(map(repr, members))} run at once")
+        if not members:
+            return None
+        return of_members(renamed(node, {repr(clock): clock.name for clock in members}), members)
 
     def time_in(self, states: Sequence[Member]) -> Expr:
         """The mean time that one pass spends in these states."""

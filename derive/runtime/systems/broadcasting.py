@@ -5,12 +5,15 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from types import FunctionType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from derive.runtime.core.arrays import Array, Integers, Values, require, require_rate
 from derive.runtime.core.errors import DomainError
+from derive.runtime.distributions.indexed import IndexedLaw
 from derive.runtime.distributions.integrals import point_integral
 from derive.runtime.distributions.law_arrays import shape_of, spread_over
 from derive.runtime.distributions.laws import Exponential, Law
@@ -106,6 +109,7 @@ class Binding(NamedTuple):
     laws: Mapping[str, Formula | None]
     check: Formula
     system: Formula
+    indexed: Sequence[str] = ()  # The laws that a caller may give as functions of their indices.
 
     def _bind(
         self, given: Mapping[str, Values | Law], needs: Sequence[str]
@@ -124,7 +128,9 @@ class Binding(NamedTuple):
         with np.errstate(all="ignore"):
             for name, default in self.laws.items():
                 try:
-                    if given[name] is not None:
+                    if name in self.indexed and isinstance(given[name], FunctionType | partial):
+                        bound[name] = IndexedLaw(given[name])
+                    elif given[name] is not None:
                         bound[name] = as_law(given[name])
                     elif default is not None:
                         bound[name] = default(**bound)

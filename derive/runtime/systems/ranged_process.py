@@ -13,6 +13,7 @@ import numpy as np
 from derive.runtime.core.arrays import Values, require, require_one, require_rate
 from derive.runtime.core.errors import DomainError
 from derive.runtime.core.periods import Move
+from derive.runtime.distributions.indexed import IndexedLaw, law_member
 from derive.runtime.distributions.laws import Law
 from derive.runtime.systems.process import Process
 from derive.runtime.transforms.quantities import Quantity
@@ -57,6 +58,26 @@ def undefined_rate(name: str, *indices: float) -> NoReturn:
     raise DomainError(f"no piece of {name} defines {state_at(name, *indices)} at these sizes")
 
 
+def member_named(clock: str, laws: Mapping[str, Law]) -> Law | None:
+    """The law of a clock such as G[3], or None for a clock with no index."""
+    name, _, indices = clock.removesuffix("]").partition("[")
+    return law_member(laws[name], name, *map(int, indices.split(","))) if indices else None
+
+
+def restarting_members(moves: Sequence[Move], members: Collection[str]) -> list[Move]:
+    """The moves, where a restart of G is one of each member of G that runs in the target."""
+    running: dict[str, list[str]] = {}
+    for move in moves:
+        if move.clock in members and move.clock:
+            running.setdefault(move.source, []).append(move.clock)
+
+    def restarted(move: Move) -> list[str]:
+        own = (c for c in running.get(move.target, ()) if c.partition("[")[0] in move.restart)
+        return [*move.restart, *own]
+
+    return [move._replace(restart=restarted(move)) if move.restart else move for move in moves]
+
+
 class RangedProcess(Process):
     """Checks the transitions as they come, and finds the states and transitions of measures."""
 
@@ -77,7 +98,11 @@ class RangedProcess(Process):
         require_one("the total probability at the start", sum(start.values()))
         ends = (end for move in self.given for end in (move.source, move.target))
         self.states = dict.fromkeys([*ends, *start])
-        super().__init__(self.given, start, laws)
+        members = {clock: law for _, clock in branches if (law := member_named(clock, laws))}
+        if members:
+            self.given = restarting_members(self.given, members)
+        plain = {name: law for name, law in laws.items() if not isinstance(law, IndexedLaw)}
+        super().__init__(self.given, start, plain | members)
 
     def _known(self, states: Iterable[str]) -> list[str]:
         listed = list(dict.fromkeys(states))
@@ -100,6 +125,8 @@ class RangedProcess(Process):
         for i, move in enumerate(self.given):
             found.setdefault((move.source, move.target), []).append(i)
             found.setdefault(move.clock, []).append(i)
+            if move.clock and "[" in move.clock:
+                found.setdefault(move.clock.partition("[")[0], []).append(i)
         return found
 
     def transitions(self, listed: Sequence[str | tuple[str, str]]) -> list[int]:

@@ -60,7 +60,7 @@ class StatementReader:
         self.is_declared, self.error = first_block.is_declared, first_block.error
         self.members: dict[str, Member] = {}
         self.spelt: dict[str, str] = {}
-        self.indexed = dict(law_functions)
+        self.indexed, self._of_laws = dict(law_functions), law_functions
         lines = {
             key: [(self._plain(line.body, drops_numbers), line.clauses) for line in found]
             for key, (_, found) in blocks.items()
@@ -170,7 +170,10 @@ class StatementReader:
             group = self.scope.tree(text[match.start("inside") - 1 : match.end()])
             assert group.kind == NodeKind.GROUP
             return member(word, *map(self.scope.build, group.children)), match.end()
-        split = None if self.is_declared(match["word"]) else split_member(word, self.indexed)
+        if not self.is_declared(match["word"]):
+            split = split_member(word, self.indexed)
+        else:  # The hazard of G[n] may be declared as mu_n.
+            split = None if word in self.scope.parameters else split_member(word, self._of_laws)
         if split is None:
             return None
         name, parts = split
