@@ -136,7 +136,9 @@ class Cycle:
 
     def _product(self, body: Expr, low: Expr, high: Expr, bounds: IndexBounds) -> Expr:
         k = self._index(body, self._letters[1:])
-        return closed(Product(at_index(body, STAGE, k), k, low, high), bounds, lambda _: False)
+        whole = Product(at_index(body, STAGE, k), k, low, multiplied_out(high))
+        value = closed(whole, bounds, lambda _: False)
+        return whole if any(isinstance(node, Product) for node in nodes(value)) else value
 
     def total(self, reward: Reward) -> Expr:
         """The mean reward of a cycle. Geometric sums stay sums, and so hold at the ratio 1 too."""

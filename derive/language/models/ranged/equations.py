@@ -23,6 +23,7 @@ from derive.language.models.state_terms import StateForm, StateTerm, linear_term
 from derive.language.text.shorthand import is_total, with_age_first
 from derive.language.text.snippets import Snippet
 from derive.model.expression import ONE, Expr, Num, Sym, looks_negative
+from derive.model.law_members import LawMember
 from derive.model.letters import NAME, NAME_START
 from derive.model.ranged import IndexRange, Member, RangedEquation, RangedTransition, RangedValue
 from derive.model.records import LawDeclaration
@@ -254,5 +255,9 @@ def _from_bare_index(move: RangedTransition) -> RangedTransition:
         source, target = shift(move.source), shift(move.target)
         assert isinstance(source, Member) and isinstance(target, Member)
         weight = shift(move.weight)
+        if isinstance(move.clock, LawMember):
+            clock = shift(move.clock.member)
+            assert isinstance(clock, Member)
+            move = replace(move, clock=LawMember(clock))
         move = replace(move, source=source, target=target, weight=weight, ranges=tuple(ranges))
     return move
