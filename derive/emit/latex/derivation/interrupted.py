@@ -182,10 +182,7 @@ class InterruptedText:
             context["ages"] = self._ages()
         (block,) = solved_blocks(self.solver, [self.everything])
         if not is_regenerative:
-            system = [
-                pair for pair in balance_equations(block, self._entering) if pair != (ONE, ONE)
-            ]
-            totals = self._totals()
+            system, totals = balance_equations(block, self._entering), self._totals()
             context |= {"system": displays.display(system), "totals": displays.display(totals)}
             sides = [side for pair in (*system, *totals) for side in pair]
         weights = [w for w in block.solution.weights.values() if isinstance(w, Named)]
