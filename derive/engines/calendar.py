@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -14,7 +15,12 @@ from derive.engines.finite import FiniteEvaluation
 from derive.laws.family import MpNumber
 from derive.methods.derivation import about
 from derive.methods.limits.long_run import LongRun
-from derive.methods.preparation.calendar_rates import NO_DIGITS, NO_STEADY_STATE, feels_calendar
+from derive.methods.preparation.calendar_rates import (
+    NO_DIGITS,
+    NO_STEADY_STATE,
+    feels_calendar,
+    with_time_cancelled,
+)
 from derive.model.expression import Expr, Named, Term
 from derive.model.operators import Accumulated, Average, Moment, Total, Variance
 from derive.model.records import Measure
@@ -61,7 +67,20 @@ class CalendarEvaluation(FiniteEvaluation):
     def is_periodic(self, point: Point, measure: Measure) -> bool:
         return self.has_long_run(measure) and super().is_periodic(point, measure)
 
+    def _without_time(self, setting: Setting) -> tuple[FiniteEvaluation, Setting] | None:
+        """The ordinary model, if t drops out of every rate at these values, as from a + 0 t."""
+        if (model := with_time_cancelled(self.model, setting.values)) is None:
+            return None
+        return FiniteEvaluation(model, self.measures), replace(setting, model=model)
+
+    def long_run(self, setting: Setting) -> dict[str, float]:
+        if constant := self._without_time(setting):
+            return constant[0].long_run(constant[1])
+        return super().long_run(setting)
+
     def bounded(self, setting: Setting) -> Evaluation:
+        if constant := self._without_time(setting):
+            return type(self)(self.model, constant[0].bounded(constant[1]).measures)
         if not any(map(self.has_long_run, self.measures)):
             raise NO_STEADY_STATE.error()
         return super().bounded(setting)

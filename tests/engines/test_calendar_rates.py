@@ -144,7 +144,7 @@ def test_a_phase_type_clock_beside_a_rate_in_t():
     model = diagram("U -> D : a + b t", "D -> U : G", measures='up = "probability(U)"')
     assert model.evaluate(at=20) == pytest.approx(staged.evaluate(at=20), rel=1e-10)
     general = model.replace(G="uniform(1, 3)")
-    with pytest.raises(derive.DeriveError, match="phase type.*simulate"):
+    with pytest.raises(derive.DeriveError, match=r"phase type.*simulate"):
         general.evaluate(at=20)
     (row,) = general.simulate(at=20)
     assert row["estimate"] == pytest.approx(model.evaluate(at=20)["up"], abs=0.03)
@@ -255,6 +255,26 @@ def test_what_does_not_feel_the_calendar():
     model = diagram("U -> D : a", "D -> U : b t", measures='m = "mean_time_to(D)"')
     assert model.evaluate() == pytest.approx({"m": 100})
     assert "1 / a" in str(model.formula("m"))
+
+
+def test_values_at_which_t_drops_out():
+    assert diagram(*REPAIRABLE).replace(b=0).evaluate() == pytest.approx({"down": 1 / 51})
+
+
+def test_claims(tmp_path):
+    measures = '[measures]\nR = "reliability(D)"\nm = "mean_time_to(U)"'
+    body = 'start = "S"\ntransitions = """\nS -> U : mu\nU -> D : b t\n"""'
+    (tmp_path / "m.toml").write_text(f"{HEAD}[diagram]\n{body}\n{measures}")
+    formulas = [
+        ("probability(S) + reliability(U)", "2 exp(-mu t)"),
+        ("m", "1 / mu"),
+        ("R", "exp(-b t^2 / 2)"),
+        ("R + probability(D)", "1 + exp(-t) - exp(-t) R - exp(-t) probability(D)"),
+    ]
+    claims = [f'[[formula]]\nlabel = "{b}"\nof = "{a}"\nprinted = "{b}"' for a, b in formulas]
+    (tmp_path / "m.claims.toml").write_text("\n".join(['model = "m.toml"', *claims]))
+    found = derive.check(tmp_path / "m.claims.toml").verdicts
+    assert list(found.values()) == ["holds", "holds", "fails", "undecided"]
 
 
 def test_refusals():

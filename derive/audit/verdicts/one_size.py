@@ -97,6 +97,14 @@ def _by_phases(
     return Finding(claim, Verdict.UNDECIDED, reason)
 
 
+def _by_calendar(claim: FormulaClaim, cause: str, subject_of: SubjectReader) -> Finding | None:
+    from derive.audit.verdicts.calendar_formulas import judge_over_calendar, with_constant_rates
+
+    if constant := with_constant_rates(claim):
+        return replace(judge_at_one_size(constant, subject_of)[0], claim=claim)
+    return judge_over_calendar(claim, cause)
+
+
 def _judge_exactly(claim: FormulaClaim, subject_of: SubjectReader) -> Judged:
     try:
         quantity = subject_of(claim)
@@ -104,6 +112,8 @@ def _judge_exactly(claim: FormulaClaim, subject_of: SubjectReader) -> Judged:
         if isinstance(error, NeedsPhasesError) and error.defaults.keys() - claim.laws.keys():
             return _by_phases(claim, error, subject_of), None
         cause = getattr(error, "cause", "it divides by zero")
+        if claim.model.follows_calendar and (finding := _by_calendar(claim, cause, subject_of)):
+            return finding, None
         return Finding(claim, Verdict.UNDECIDED, UNDERIVED + cause), None
     claim, printed, compared = quantity.claim, quantity.printed, quantity.compared
     try:

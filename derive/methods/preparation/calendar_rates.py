@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 from itertools import combinations
 
 from derive.errors import Refusal
-from derive.model.expression import ONE, Add, Expr, Frequency, Mul, Probability, T, Term
+from derive.model.expression import ONE, Add, Expr, Frequency, Mul, Num, Probability, Sym, T, Term
 from derive.model.graphs import reachable
 from derive.model.operators import Extremum
 from derive.model.records import ModelRecord
 from derive.model.systems import Diagram
 from derive.model.timing import is_timed
-from derive.model.traversal import nodes
+from derive.model.traversal import nodes, substitute, without_dependents
 
-_GIVE_A_TIME = "Give a time with --at, or plot the measure over time."
 NO_STEADY_STATE = Refusal(
     "rates that depend on t need not lead to a steady state, so values are given only at times (--at)",
-    _GIVE_A_TIME,
+    "Give a time, or plot the measure over time.",
 )
 NO_FORMULAS = Refusal(
     "rates that depend on t give no Laplace transform, and so no formulas",
@@ -75,9 +76,21 @@ def _is_reached(diagram: Diagram, term: Term) -> bool:
 
 def without_calendar(model: ModelRecord) -> ModelRecord:
     """With 1 for each rate in t. A measure that does not feel them is the same in both."""
+    return _with_weights(model, dict.fromkeys(model.system.as_diagram().timed_rates, ONE))
+
+
+def with_time_cancelled(model: ModelRecord, values: Mapping[str, Fraction]) -> ModelRecord | None:
+    """With the values put into the rates in t, if no t is then left."""
+    numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
+    timed = model.system.as_diagram().timed_rates
+    try:
+        rates = {rate: substitute(without_dependents(rate), numbers) for rate in timed}
+    except ZeroDivisionError:
+        return None
+    return None if any(map(is_timed, rates.values())) else _with_weights(model, rates)
+
+
+def _with_weights(model: ModelRecord, new: Mapping[Expr, Expr]) -> ModelRecord:
     diagram = model.system.as_diagram()
-    moves = tuple(
-        replace(move, weight=ONE) if move.weight in diagram.timed_rates else move
-        for move in diagram.transitions
-    )
+    moves = tuple(replace(m, weight=new.get(m.weight, m.weight)) for m in diagram.transitions)
     return replace(model, system=replace(diagram, transitions=moves, chains={}))
