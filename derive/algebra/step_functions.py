@@ -12,7 +12,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from math import comb
 
-from derive.algebra.identity import shortest
+from derive.algebra.identity import SMALL_BUDGET, reduced, shortest
+from derive.errors import TooLargeError
 from derive.model.expression import ONE, STEP_KINDS, Expr, Factor, FactorKind, add, negated
 from derive.model.generating_functions import pgf_difference
 from derive.model.systems import Piece
@@ -70,6 +71,14 @@ def step_moment(piece: Piece) -> Expr:
     knots, factor = list(map(complement, piece.rates)), piece.factors[0]
     slopes = (x * _difference(factor, [*knots, x]) for x in knots)
     return piece.coefficient * add(len(knots) * _difference(factor, knots), *slopes)
+
+
+def flattened(value: Expr) -> Expr:
+    """Divided differences as one fraction, which is far shorter to read than quotients of quotients."""
+    try:
+        return reduced(value, SMALL_BUDGET)
+    except TooLargeError:
+        return value
 
 
 def factor_change(piece: Piece) -> list[Piece] | None:

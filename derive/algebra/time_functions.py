@@ -69,7 +69,10 @@ def multiplied(first: TimeFunction, second: TimeFunction) -> TimeFunction:
 
 def transform(function: Iterable[Piece], at: Expr) -> Expr:
     """The Laplace transform at `at`. The factor exp(-at t) adds `at` to each rate."""
-    return add(*(_transform(piece, at) for piece in function))
+    pieces = list(function)
+    value = add(*(_transform(piece, at) for piece in pieces))
+    is_nested = any(step_functions.has_step_factor(p) and p.rates[1:] for p in pieces)
+    return step_functions.flattened(value) if is_nested and at == ZERO else value
 
 
 def _transform(piece: Piece, at: Expr) -> Expr:
@@ -80,7 +83,10 @@ def _transform(piece: Piece, at: Expr) -> Expr:
 
 def first_moment(function: Iterable[Piece]) -> Expr:
     """The integral of t times the function, which is -F'(0). The factor t repeats each rate in turn."""
-    return add(*map(_first_moment, function))
+    pieces = list(function)
+    value = add(*map(_first_moment, pieces))
+    has_steps = any(map(step_functions.has_step_factor, pieces))
+    return step_functions.flattened(value) if has_steps else value
 
 
 def _first_moment(piece: Piece) -> Expr:

@@ -200,6 +200,7 @@ class Setting:
             own = law.at(family, indices) if isinstance(law, Distribution) else law
             return resolved(name, {**self.laws, name: own})
         if name not in self.laws:
-            hint = f"Give it a default in the model file, or use --law '{name}=exponential(0.5)'."
+            example = "geometric(0.5)" if self.model.is_discrete else "exponential(0.5)"
+            hint = f"Give it a default in the model file, or use --law '{name}={example}'."
             raise DeriveError(f"the law {name} is general, and has no default", hint=hint)
         return resolved(name, self.laws)

@@ -57,6 +57,10 @@ REFERENCES = {
     "hazard(0.5 / sqrt(x))": [(1, stats.weibull_min(0.5))],
     "hazard(5 / (1 + x))": [(1, stats.lomax(5))],
     "discrete(0.25, 3, 0.75, 1)": [(0.25, stats.randint(3, 4)), (0.75, stats.randint(1, 2))],
+    "geometric(0.4)": [(1, stats.geom(0.4))],
+    "poisson(2.5)": [(1, stats.poisson(2.5))],
+    "negative_binomial(2, 0.6)": [(1, stats.nbinom(2, 0.6, loc=2))],
+    "discrete_weibull(0.6, 1)": [(1, stats.geom(0.4))],
     "empirical(1, 2, 3)": [(1, stats.randint(1, 4))],
 }
 TIMES = np.array([0.3, 1.5, 2.0, 3.5, 9.0])

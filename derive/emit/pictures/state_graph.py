@@ -10,7 +10,7 @@ from derive.methods.preparation.planning import Planner, forcing_of
 from derive.methods.preparation.refusals import excursions_of, periods_of
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.methods.techniques.naming import Namer
-from derive.model.expression import ZERO, Expr, FactorKind, Frequency, Sym, Term
+from derive.model.expression import STEP_KINDS, ZERO, Expr, FactorKind, Frequency, Sym, Term
 from derive.model.records import ModelRecord
 from derive.model.systems import Components, Diagram, Kernel, Renewal
 
@@ -162,6 +162,8 @@ def _cause(kernel: Kernel) -> tuple[Expr, str | None]:
     if len(kernel.function) == 1 and kernel.written is not None:
         coefficient, rates, factors = kernel.function[0]
         ending = [factor.name for factor in factors if factor.kind == FactorKind.DENSITY]
+        if any(factor.kind in STEP_KINDS for factor in factors):
+            return Sym(kernel.name), None
         if len(rates) == 1 and len(ending) <= 1:
             return coefficient, ending[0] if ending else None
     return Sym(kernel.name), None

@@ -16,8 +16,8 @@ from derive.model.records import LawDeclaration
 from derive.model.systems import Diagram, Transition
 
 _OFFER = "To solve the equations as they stand, add --as-printed."
-_NOT_AS_PRINTED = "In discrete time, such equations cannot be solved as printed."
-_COMPLEMENTS = 'If q stands for 1 - p, declare it so: q = "1 - p" under [parameters].'
+NOT_AS_PRINTED = "In discrete time, such equations cannot be solved as printed."
+COMPLEMENTS = 'If q stands for 1 - p, declare it so: q = "1 - p" under [parameters].'
 
 
 def build_diagram(
@@ -32,7 +32,7 @@ def build_diagram(
     """
     ending = _OFFER if offer else None
     if equations.is_discrete:
-        ending, as_printed = _NOT_AS_PRINTED if as_printed else _COMPLEMENTS, False
+        ending, as_printed = NOT_AS_PRINTED if as_printed else COMPLEMENTS, False
     try:
         diagram = _as_they_stand(equations, laws)
     except DeriveError as obstacle:

@@ -23,7 +23,7 @@ from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet, statements
 from derive.language.text.spelling import declared, is_name
 from derive.language.text.toml_file import Value, required
-from derive.model.expression import ONE, looks_negative, negated
+from derive.model.expression import ONE, add, looks_negative, negated
 from derive.model.graphs import closed_classes
 from derive.model.letters import LETTER, NAME, NAME_CHARACTER
 from derive.model.records import LawDeclaration, Parameter
@@ -51,7 +51,13 @@ def read_differences(
     as_printed: bool = False,
 ) -> Diagram:
     """Equations in discrete time, as the diagram of their probabilities per step."""
-    return diagram_of(read_equations(section, parameters, laws, warnings), laws, as_printed)
+    diagram = diagram_of(read_equations(section, parameters, laws, warnings), laws, as_printed)
+    if diagram.notation.has_rates:
+        return diagram
+    # Solved balance equations give only ratios, which may be over 1. One scale keeps the long run.
+    scale = 1 + add(*(move.weight for move in diagram.transitions))
+    moves = (replace(move, weight=move.weight / scale) for move in diagram.transitions)
+    return replace(diagram, transitions=tuple(moves))
 
 
 def with_derivatives_first(text: Snippet) -> Snippet:

@@ -46,7 +46,8 @@ class Exits:
     """Finds, for each equation, the q's by which its state is left without a further unknown.
 
     `constraints` gathers what symbolic kernels must obey, such as p02 = 1 - p01. With
-    `as_printed`, what the ways out lack of 1 is a further exit that takes no time.
+    `as_printed`, what the ways out lack of 1 is a further exit that takes no time. Without, it is an
+    error, whose hint ends in the `advice`.
     """
 
     def __init__(
@@ -54,9 +55,10 @@ class Exits:
         kernel: Mapping[str, Kernel],
         plain: Mapping[str, TimeFunction],
         places: Mapping[str, Snippet],
-        as_printed: bool = False,
+        as_printed: bool,
+        advice: str,
     ):
-        self.as_printed = as_printed
+        self.as_printed, self.advice = as_printed, advice
         self.kernel, self.plain, self.places = kernel, plain, places
         self.by_source: dict[str, list[Kernel]] = {}
         for member in kernel.values():
@@ -138,8 +140,7 @@ class Exits:
             f"the ways out of state {source} ({', '.join(names)}) add "
             f"up to {shortest(self._total(names))!r}, not 1",
             "Probability is lost or created: a q is missing or "
-            f"misprinted. They are used at {line.location()}. "
-            "To solve the equations as they stand, add --as-printed.",
+            f"misprinted. They are used at {line.location()}. {self.advice}",
         )
 
     def _probability(self, q: str) -> Expr:

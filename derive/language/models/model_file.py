@@ -244,7 +244,7 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
             ranged.record = replace(ranged.record, transitions=())
             return _unrolled(ranged, fields, name, (*warnings, fault), ranged.sizes, None)
         return record
-    system = read_numbered(section, forms[0], read_system, warnings, as_printed)
+    system = read_numbered(section, forms[0], read_system, warnings, as_printed, is_discrete)
     declared = _with_symbolic(parameters, system)
     scope = MeasureScope(declared, laws, system)
     return _record(fields, name, declared, laws, system, scope, warnings)

@@ -21,6 +21,7 @@ def read_numbered(
     read: Callable[[Value, list[str]], System],
     warnings: list[str],
     as_printed: bool,
+    is_discrete: bool = False,
 ) -> System:
     """What `read` makes of a section, with (2) as a factor unless the model is then refused."""
     blocks = [
@@ -52,7 +53,8 @@ def read_numbered(
         if not numbered:
             warnings += [_factor_warning(end) for end in ends if _surprises(end, rising)]
         return system
-    _refuse_unread(blocks, form)
+    if not is_discrete:
+        _refuse_unread(blocks, form)
     raise errors[set_off or rising]
 
 

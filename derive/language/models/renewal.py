@@ -58,6 +58,9 @@ _LINEAR = (
 class EquationScope(KernelScope):
     """Adds UnknownFunction(name) and Convolution(left, right), and leaves undefined q's and M's symbolic."""
 
+    # What to try where the ways out of a state do not add up to 1.
+    advice = "To solve the equations as they stand, add --as-printed."
+
     def __init__(
         self, parameters: Mapping[str, Parameter], laws: dict[str, LawDeclaration], text: str
     ):
@@ -176,7 +179,7 @@ def read_renewal(
             reader.read(unknown, side, scope.resolved(side, line), line)
     mistakes.raise_any()
     rows = [reader.implied.with_exit(row) for row in reader.rows]
-    exits = Exits(scope.kernel, scope.plain, scope.places, as_printed)
+    exits = Exits(scope.kernel, scope.plain, scope.places, as_printed, scope.advice)
     equations = {}
     for row in rows:
         try:

@@ -111,6 +111,8 @@ class StateScope(Scope):
                 argument = age
             case _:
                 hint = f"Write {name}(t), {name}(x,t), {name}(0,t) or {name}(0)."
+                if "".join(arguments).replace(" ", "") in ("t+1", "t-1"):
+                    hint += ' If t counts steps, put time = "discrete" at the top of the file.'
                 raise self.error(node, f"{self.text_of(node)} has no meaning", hint)
         state = StateProbability(Sym(name), Sym(str(argument)))
         if node.marks not in ("", "'"):

@@ -12,10 +12,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from derive.algebra import time_functions
-from derive.algebra.collecting import NotPolynomialError, collect
-from derive.algebra.identity import is_zero
-from derive.errors import DeriveError, NotApplicableError
+from derive.algebra.collecting import NotPolynomialError, collect, factors_of
+from derive.algebra.identity import is_zero, normal, shortest
+from derive.errors import NotApplicableError
+from derive.language.expressions.discrete import indexed_by
 from derive.language.expressions.syntax import Node
+from derive.language.models.conserving import COMPLEMENTS, NOT_AS_PRINTED
 from derive.language.models.convolutions import density_of
 from derive.language.models.kernel import kernel_name, passage_of
 from derive.language.models.known_functions import varies
@@ -32,7 +34,7 @@ from derive.model.equation_operators import (
     TimesDt,
     UnknownFunction,
 )
-from derive.model.expression import Expr, FactorKind, Num, Sym, T
+from derive.model.expression import Expr, FactorKind, Num, Sym, T, add
 from derive.model.operators import LAW_FUNCTIONS, Mass
 from derive.model.records import LawDeclaration, Parameter
 from derive.model.systems import Renewal, TimeFunction
@@ -40,13 +42,12 @@ from derive.model.traversal import nodes, rewrite
 
 _NAMED = KernelDensity | KernelCdf | KnownFunction | UnknownFunction
 _AT_LAST_STEP = re.compile(r"\(\s*t\s*-\s*1\s*\)")
-_CONVOLVED_AT_T = re.compile(r"[qQ]\w+\s*\(\s*t\s*\)\s*[)\]]?\s*[@*]|@")
+_CONVOLVED_AT_T = re.compile(r"[qQ]\w+\s*\(\s*t\s*\)\s*[)\]]?\s*\*|@")
 _USAGE = "Write q01(t-1) @ A1(t-1), the sum of q01(u) A1(t-1-u) for u from 0 to t - 1."
 _UNSHIFTED = (
     "In q01(t) @ A1(t) a passage takes t steps, so q01(0) is 0 and the q's are added up from t = 1. "
     "If they begin at t = 0, write q01(t-1) @ A1(t-1)."
 )
-_COMPLEMENTS = 'If q stands for 1 - p, declare it so: q = "1 - p" under [parameters].'
 
 
 def read_step_renewal(
@@ -62,16 +63,9 @@ def read_step_renewal(
     text = texts["equations"].text if "equations" in texts else ""
     is_shifted = bool(_AT_LAST_STEP.search(text)) or not _CONVOLVED_AT_T.search(text)
     scope = StepScope(parameters, laws, is_shifted)
-    try:
-        return read_renewal(section, parameters, laws, warnings, False, texts, scope)
-    except DeriveError as error:
-        if "add up to" not in error.cause:
-            raise
-        hints = [_COMPLEMENTS] if is_shifted else [_UNSHIFTED, _COMPLEMENTS]
-        if as_printed:
-            hints.append("In discrete time, such equations cannot be solved as printed.")
-        hint = " ".join(["A q is missing or misprinted.", *hints])
-        raise type(error)(error.cause, error.location, hint) from None
+    advice = [_UNSHIFTED] * (not is_shifted) + [NOT_AS_PRINTED if as_printed else COMPLEMENTS]
+    scope.advice = " ".join(advice)
+    return read_renewal(section, parameters, laws, warnings, False, texts, scope)
 
 
 def _at(function: Expr, step: Expr) -> Expr:
@@ -135,6 +129,9 @@ class StepScope(EquationScope):
         name = node.value
         if (name == "int" and not self.knows(name)) or (node.marks == "'" and name != "pgf"):
             raise self.error(node, "discrete time has no integrals or derivatives", _USAGE)
+        is_sum = name == "sum" and len(node.children) == 4 and not self.knows(name)
+        if is_sum and re.search(r"\bt\b", self.text_of(node.children[3])):
+            return self._running_sum(node, self.build(node.children[3]))
         if name in self.law_functions and not node.marks:
             kind, law = self.law_functions[name]
             if kind == FactorKind.HAZARD:
@@ -146,9 +143,35 @@ class StepScope(EquationScope):
         if named is None:
             return super().call(node)
         step = self.build(self.only_argument(node))
-        if not isinstance(step - T, Num):
+        if not self.indices and not isinstance(step - T, Num):
             raise self.error(node, f"write {name}(t) or {name}(t-1) here", _USAGE)
         return _at(named, step)
+
+    def _running_sum(self, node: Node, end: Expr) -> Expr:
+        """The sum of q(u) as a Q, and that of q(u) f(t - 1 - u) as a convolution."""
+        body, name, low, _ = node.children
+        with indexed_by(name.value, name, self) as u:
+            summand = self.build(body)
+        hint = "Write sum(q01(u) A1(t-1-u), u, 0, t-1), or q01(t-1) @ A1(t-1)."
+        refusal = self.error(node, "this sum is not a convolution", hint, NotApplicableError)
+        try:
+            terms = collect(summand, lambda part: bool(_parts(part)) or part in (u, T))
+        except NotPolynomialError:
+            raise refusal from None
+        if not self.is_shifted or self.build(low) != Num(0) or end not in (T, T - 1):
+            raise refusal
+        found = []
+        for monomial, coefficient in terms.items():
+            pairs = [_parts(factor) or (factor, T) for factor in factors_of(monomial)]
+            early = [f for f, step in pairs if step == u and isinstance(f, KernelDensity)]
+            late = [f for f, step in pairs if normal(step + u - end) == Num(0) and end != T]
+            if len(early) != 1 or len(late) > 1 or len(pairs) != 1 + len(late):
+                raise refusal
+            if late:
+                found.append(coefficient * Convolution(_at(early[0], end), _at(late[0], end)))
+            else:
+                found.append(coefficient * _at(KernelCdf(*early[0].children), end))
+        return add(*found)
 
     def are_convolved(self, first: Expr, second: Expr) -> bool:
         return any(
@@ -224,7 +247,7 @@ class StepScope(EquationScope):
         if density is None or start is None or not is_zero(start):
             first = -1 if self.is_shifted else 0
             raise line.error(f"{name} must be made of cdfs and be 0 at t = {first}", hint)
-        return density
+        return tuple(piece._replace(coefficient=shortest(piece.coefficient)) for piece in density)
 
 
 def _with_shifts(value: Expr, line: Snippet) -> Expr:
