@@ -122,6 +122,7 @@ class Formula:
 
     def _list(self, listing: Listing) -> None:
         head = " ".join(self._measure.split())
+        listing.printer.in_moments = self._model.is_discrete
         if not is_name(head) and self._kind not in (0, "s", "t"):
             head = f"({head})"
         match self._kind:

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import itertools
 
+from derive.errors import NotApplicableError
 from derive.model.display_operators import GeneratingVariable
-from derive.model.expression import Expr, S, Sym
+from derive.model.expression import Expr, FactorKind, Integral, S, Sym
 from derive.model.records import ModelRecord
-from derive.model.traversal import substitute
+from derive.model.traversal import nodes, substitute
 
 GENERATING = "generating"  # How a generating function is asked for: generating(availability).
 Z_IN_S = 1 / (1 + S)
@@ -35,3 +36,20 @@ def as_transform(function: Expr, z: Sym) -> Expr:
 def at_z(value: Expr, z: Expr) -> Expr:
     """An expression in s at s = (1 - z) / z."""
     return substitute(value, {S: (1 - z) / z})
+
+
+def shown_in_z(value: Expr, z: Sym) -> Expr:
+    """`at_z` for printing: q01~ of a function that is left symbolic is then its generating function."""
+    changes: dict[Expr, Expr] = {S: (1 - z) / z}
+    for node in nodes(value):
+        if is_symbolic_transform(node) and S in nodes(node):
+            assert isinstance(node, Integral)
+            if node.rates != (S,):
+                name = node.factors[0].name
+                raise NotApplicableError(f"{name} is left symbolic, and is not taken at z alone")
+            changes[node] = z * node.rebuild([z])
+    return substitute(value, changes)
+
+
+def is_symbolic_transform(node: Expr) -> bool:
+    return isinstance(node, Integral) and node.factors[0].kind == FactorKind.SYMBOLIC

@@ -12,6 +12,7 @@ from derive.model.display_operators import (
     GeneratingVariable,
     Impulse,
     Integrand,
+    LawMoment,
     Mean,
     Rounded,
     Transform,
@@ -138,6 +139,7 @@ class Printer:
     deepest = 3
     star = " @ "
     pi: Expr = Sym("pi")
+    in_moments = False  # moment(X, 2) for X~''(0), since discrete time has no Laplace transforms.
 
     def __call__(self, node: Expr) -> str:
         node = self.prepare(node)
@@ -183,6 +185,8 @@ class Printer:
             return (-1) ** n * DividedDifference(Sym(name), *rates)
         if rates[0] == ZERO and n == 1 and kind != FactorKind.SYMBOLIC:
             return Mean(Sym(name))
+        if rates[0] == ZERO and self.in_moments and kind != FactorKind.SYMBOLIC:
+            return LawMoment(Sym(name), Num(n)) / factorial(n)
         return Fraction((-1) ** n, factorial(n)) * Transform(Sym(name), Num(n), rates[0])
 
     def signed_terms(self, node: Expr) -> list[tuple[str, str]]:

@@ -79,3 +79,14 @@ def test_the_script_solves_them_in_z(tmp_path, text, capsys):
     assert "Laplace" not in script
     exec(compile(script, "script", "exec"), {"__name__": "__main__"})
     assert "agrees in symbols" in capsys.readouterr().out
+
+
+def test_a_symbolic_kernel_is_shown_by_its_own_generating_functions(tmp_path):
+    text = RENEWAL[: RENEWAL.index("kernel =")] + RENEWAL[RENEWAL.index("equations =") :]
+    model = load_text(tmp_path, text)
+    q01, q10, known = (sympy.Function(name + "tilde")(z) for name in ("q01", "q10", "Z0"))
+    expected = known / (1 - z**2 * q01 * q10)
+    equations, unknowns = model.equations()
+    assert sympy.cancel(sympy.solve(equations, unknowns)[unknowns[0]] - expected) == 0
+    for expand in (False, True):
+        assert sympy.cancel(model.transform("A0", expand=expand).expression - expected) == 0

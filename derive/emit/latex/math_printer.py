@@ -138,7 +138,7 @@ class TexPrinter(Printer):
             dict(renamed or {}),
         )
         self.namer = Namer(model)
-        self._inline = False
+        self._inline, self.in_moments = False, model.is_discrete
 
     def small(self, node: Expr) -> str:
         """With a slash for each fraction, as in an exponent or a sentence."""
@@ -165,7 +165,7 @@ class TexPrinter(Printer):
             )
         system = self.model.system
         if name in system.functions and name in system.undefined:
-            return symbol(name, "tilde") + "(0)"
+            return symbol(name, "tilde") + ("(1)" if self.model.is_discrete else "(0)")
         return self.function_name(name) if re.fullmatch(r"[pmq]\d.*_via.*", name) else symbol(name)
 
     def function_name(self, name: str, accent: str = "") -> str:

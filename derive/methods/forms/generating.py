@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from derive.algebra.elimination import Naming, Network, solve
-from derive.algebra.identity import SMALL_BUDGET
-from derive.algebra.rational import Budget, Ratio
+from derive.algebra.identity import SMALL_BUDGET, field_for
+from derive.algebra.rational import Budget
 from derive.algebra.sequences import (
     by_powers,
     generating_ratio,
@@ -24,10 +24,17 @@ from derive.methods.preparation.planning import is_timed
 from derive.methods.techniques.solver import Solver, with_source
 from derive.methods.techniques.technique import START_NODE
 from derive.model.expression import ONE, ZERO, Expr, Named, Role, S, Sym, Term, add, terms_of
-from derive.model.generating import Z_IN_S, as_transform, at_z, generating_variable
+from derive.model.generating import (
+    Z_IN_S,
+    as_transform,
+    generating_variable,
+    is_symbolic_transform,
+    shown_in_z,
+)
+from derive.model.generating_functions import PgfDifference
 from derive.model.operators import Laplace
 from derive.model.printing import written_length
-from derive.model.traversal import nodes, rewrite_all, substitute
+from derive.model.traversal import laws_in, nodes, substitute
 
 # One fraction is looked for unasked only in a system of at most so many states or equations.
 _MOST_REDUCED = 30
@@ -71,6 +78,10 @@ class GeneratingFunctions:
         """The generating function of a known function with this transform."""
         return self.tidy(self.in_z(transform) / self.z)
 
+    def constant(self, value: Expr) -> Expr:
+        """A value at z = 1, reduced if it has divided differences of a law's generating function."""
+        return self.tidy(value) if any(type(n) is PgfDifference for n in nodes(value)) else value
+
     def tidy(self, value: Expr) -> Expr:
         """In powers of z, with its names kept."""
         names = {n: Sym(f"({n.serial})") for n in nodes(value, into=_never) if isinstance(n, Named)}
@@ -81,17 +92,20 @@ class GeneratingFunctions:
 
     def in_z(self, value: Expr) -> Expr:
         """An expression in s at s = (1 - z) / z, where the name q(s) becomes z q(z)."""
-        z = self.z
-
-        def rule(node: Expr) -> Expr | None:
-            if node == S:
-                return (1 - z) / z
-            if isinstance(node, Named) and node.argument == "s":
-                own = self.tidy(node.definition / z)
-                return z * type(node)(node.letter, node.index, own, node.role, z.name)
-            return None
-
-        return rewrite_all([value], rule, self._converted)[0]
+        if value not in self._converted:
+            z = self.z
+            if isinstance(value, Named) and value.argument == "s":
+                own = self.function_of(value.definition)
+                if is_symbolic_transform(own):
+                    found = z * own
+                else:
+                    found = z * type(value)(value.letter, value.index, own, value.role, z.name)
+            elif any(isinstance(node, Named) for node in nodes(value, into=_never)):
+                found = value.rebuild([self.in_z(child) for child in value.children])
+            else:
+                found = shown_in_z(value, z)
+            self._converted[value] = found
+        return self._converted[value]
 
     def network(self, solver: Solver, term: Term) -> Network:
         """The equations of a term. A state's unknown is the generating function of its probability."""
@@ -158,7 +172,7 @@ class GeneratingFunctions:
         derivation, z = self.derivation, self.z
         plan = long_run(derivation.model, derivation.planner.plan(_question(expression))).value
         asked = {n: Sym(f"(answer {i})") for i, n in enumerate(nodes(plan)) if type(n) is Laplace}
-        outer = at_z(derivation.resolve(substitute(plan, asked))[0], z)
+        outer = shown_in_z(derivation.resolve(substitute(plan, asked))[0], z)
         answers: dict[Expr, Expr] = {}
         for question, symbol in asked.items():
             assert isinstance(question.argument, Term)
@@ -168,10 +182,13 @@ class GeneratingFunctions:
 
     def expanded(self, expression: Expr, budget: Budget) -> GeneratingExpansion:
         derivation, z, question = self.derivation, self.z, _question(expression)
+        if derivation.model.system.undefined:
+            field, (whole,) = field_for(self.in_steps(expression), budget=budget)
+            return GeneratingExpansion(field, whole, 0, (), z)
         found = expand(derivation, question, budget)
         if found.ratio is None:
             raise NotApplicableError("it computes with an infinite mean time")
-        ratio: Ratio = generating_ratio(found.ratio, z)
+        ratio = generating_ratio(found.ratio, z)
         in_s = [substitute(variable, {z: Z_IN_S}) for variable in ratio.field.variables]
         checked = transform_ratio(ratio, z, in_s)
         derivation.guard.limit(question, checked, derivation.laws, found.conditions)
@@ -187,7 +204,7 @@ class GeneratingFunctions:
     def readable(self, expression: Expr) -> Expr:
         """The easier to read of the two forms."""
         steps, fraction = self.in_steps(expression), self.fraction(expression)
-        if fraction is None:
+        if fraction is None or laws_in(fraction):
             return steps
         is_brief = written_length(fraction) <= _WORTH_OF_ONE_FRACTION * written_length(steps)
         return fraction if is_brief else steps
@@ -195,7 +212,9 @@ class GeneratingFunctions:
     def confirmed(self, expression: Expr, function: Expr) -> Expr:
         """A generating function, once it has passed the guard."""
         derivation = self.derivation
-        derivation.guard.limit(Laplace(expression), as_transform(function, self.z), derivation.laws)
+        if not derivation.model.system.undefined:  # A symbolic kernel has no numbers.
+            transform = as_transform(function, self.z)
+            derivation.guard.limit(Laplace(expression), transform, derivation.laws)
         return function
 
 

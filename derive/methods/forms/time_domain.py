@@ -26,6 +26,7 @@ from derive.methods.preparation.planning import is_timed
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.methods.techniques.naming import Namer
 from derive.model.expression import Expr, Named, Num, Role, Sym, add
+from derive.model.generating import is_symbolic_transform
 from derive.model.operators import AtTime, Laplace, SolverQuestion, Total
 from derive.model.traversal import inline, laws_in, nodes, rewrite_all, substitute
 
@@ -58,12 +59,15 @@ class TimeForms:
             raise NotApplicableError("it is not a function of t")
         expansion = expand(self.derivation, Laplace(expression), budget)
         assert expansion.ratio is not None
-        laws = self.derivation.laws
+        laws, is_discrete = self.derivation.laws, self.derivation.model.is_discrete
+        if is_discrete and any(map(is_symbolic_transform, expansion.field.variables)):
+            raise NotApplicableError("its kernel is left symbolic, so it has no formula in t")
         for name in laws_in(*expansion.field.variables):
             if name not in laws or not is_rational(laws[name]):
                 hint = "derive eval --at inverts it numerically."
+                what = "generating function" if is_discrete else "transform"
                 raise UnsuitableError(
-                    f"the transform of {name} is not rational, so the inverse has no closed form",
+                    f"the {what} of {name} is not rational, so the inverse has no closed form",
                     hint=hint,
                 )
         inverse = self._in_own_time(self._invert(expansion.field, expansion.ratio))

@@ -9,7 +9,7 @@ from derive.algebra.sequences import in_powers_of
 from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation
 from derive.model.expression import ONE, ZERO, Expr, Probability, S, Sym, add
-from derive.model.generating import at_z, generating_variable
+from derive.model.generating import generating_variable, shown_in_z
 from derive.model.systems import SOJOURN, Equation, Renewal
 from derive.model.traversal import inline
 
@@ -50,7 +50,7 @@ def _in_z(left: Expr, right: Expr, z: Sym) -> tuple[Expr, Expr]:
 
     def side(value: Expr) -> Expr:
         parts = collect(inline(value), lambda node: isinstance(node, Transformed))
-        weights = {key: at_z(c, z) * (1 if key == ONE else z) / divisor for key, c in parts.items()}
+        weights = {key: shown_in_z(c, z) * (1 if key == ONE else z) / divisor for key, c in parts.items()}
         return add(*(in_powers_of(c, z, DEFAULT_BUDGET) * key for key, c in weights.items()))
 
     return side(left), side(right)

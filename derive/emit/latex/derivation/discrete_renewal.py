@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from derive.emit.latex.derivation.regenerative import RegenerativeText
 from derive.emit.latex.displays import Display, Displays, math
@@ -29,6 +30,17 @@ class RenewalText(RegenerativeText):
     def kernel_transforms(self) -> Display:
         passages = (self._passage(kernel.name) for kernel in self.kernel)
         return self.displays.define(steps(*passages, into=lambda _: False), packed=True)
+
+    def kernel_displays(self) -> dict[str, Display]:
+        """With each constant reduced, where it would be spelt out in divided differences."""
+        found = super().kernel_displays()
+        for key in ("chances", "moments", "sojourns"):
+            lines = found[key].lines
+            lines[:] = [
+                replace(line, rights=tuple(map(self.functions.constant, line.rights)))
+                for line in lines
+            ]
+        return found
 
     def _in_z(self, equation: Equation, label: dict[str, str]) -> tuple[Expr, Expr]:
         def function(letter: str, unknown: str) -> Expr:

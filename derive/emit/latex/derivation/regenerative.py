@@ -157,7 +157,7 @@ class RegenerativeText:
                 return cdf, given
         return KernelDensity(Sym(kernel.name)), kernel.written or written_out(kernel.function)
 
-    def _kernel(self) -> dict[str, Display]:
+    def kernel_displays(self) -> dict[str, Display]:
         technique, displays = self.technique, self.displays
         defined = [k for k in self.kernel if k.name not in self.model.system.undefined]
         densities = [self._definition(kernel) for kernel in defined]
@@ -225,7 +225,7 @@ class RegenerativeText:
         }
 
     def context(self, measures: Sequence[Measure], writer: Writer) -> dict[str, object]:
-        context: dict[str, Any] = {"kernel": self._kernel()}
+        context: dict[str, Any] = {"kernel": self.kernel_displays()}
         match self.model.system:
             case Diagram() | Components():
                 context |= self._diagram_equations()
