@@ -110,7 +110,7 @@ def long_run_forms(
     if model.stated_laws:
         # The form has those laws put in, so it must not answer a caller who passes others.
         general, default = None, general if set(laws) <= set(model.stated_laws) else default
-    settling = must_settle(model, planned) if laws else []
+    settling = must_settle(model, planned) if laws or model.is_discrete else []
     return LongRunForms(cases.planned, general, default, numerical, settling, too_large)
 
 

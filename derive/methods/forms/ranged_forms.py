@@ -80,7 +80,7 @@ def stand_in_forms(model: ModelRecord, planned: Expr, has_laws: bool) -> LongRun
     if cases.generic().growth:
         return None
     first = cases.after(())
-    settling = must_settle(model, planned) if has_laws else []
+    settling = must_settle(model, planned) if has_laws or model.is_discrete else []
     numerical = first.value if isinstance(first, LongRun) else cases
     return LongRunForms(planned, None, None, numerical, settling)
 
