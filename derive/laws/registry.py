@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
+from dataclasses import replace
 from functools import cache
 
 from derive import resources
@@ -54,4 +55,7 @@ def part_of(argument: Expr) -> Distribution:
 
 def simplest(law: Distribution) -> Distribution:
     """A law in the simplest family that its arguments allow: uniform(1, 1) is a fixed time."""
-    return family_of(law).reduced() or law
+    reduced = family_of(law).reduced()
+    if reduced is None:
+        return law
+    return replace(reduced, is_member=True) if law.is_member else reduced

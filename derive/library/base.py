@@ -131,8 +131,9 @@ class ModelBase:
         chosen = self._chosen(laws)
         if (key := tuple(chosen.items())) not in self._checked_laws:
             check_signs(self._setting)
-            check_laws(self._setting, chosen)
-            given = self._record.with_members({**self._record.stated_laws, **chosen})
+            given = self._record.with_members({**self._record.declared_stated, **chosen})
+            scaled = {name: law for name, law in given.items() if law.named_laws}
+            check_laws(self._setting, {**scaled, **chosen})
             self._checked_laws[key] = {name: simplest(law) for name, law in given.items()}
         return self._checked_laws[key]
 

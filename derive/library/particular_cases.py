@@ -35,7 +35,7 @@ def with_fixed(setting: Setting, texts: Mapping[str, object], origin: str = "") 
     except ZeroDivisionError:
         raise DeriveError("the fixed values make the model divide by zero") from None
     free = {name: value for name, value in setting.values.items() if name not in values}
-    laws = {**setting.laws, **record.default_laws}
+    laws = {**setting.laws, **record.declared_defaults}
     return Setting(record, free, laws, setting.given - values.keys())
 
 
@@ -48,7 +48,6 @@ def _value(setting: Setting, text: object, origin: str) -> Expr:
 def with_stated(setting: Setting, laws: Mapping[str, Distribution]) -> Setting:
     """With laws that are never general. The others lose their defaults."""
     model = setting.model.with_stated(laws)
-    defaults = {
-        name: law for name, law in {**setting.laws, **laws}.items() if model.laws[name].is_stated
-    }
+    stated = model.declared_stated
+    defaults = {name: law for name, law in {**setting.laws, **laws}.items() if name in stated}
     return replace(setting, model=model, laws=defaults)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from derive.emit.verification.script import Claim, Erlang, Verification
@@ -10,6 +11,7 @@ from derive.engines.level_drift import highest_named_level
 from derive.errors import NotApplicableError, TooLargeError
 from derive.language.models.unrolling import unrolled
 from derive.laws import exponential_rate
+from derive.laws.declared import all_resolved
 from derive.library.base import Laws
 from derive.library.closed_forms import ClosedForms
 from derive.library.forms.ranged import SizedFormula
@@ -33,9 +35,23 @@ _MOST_STAGES = 10
 _SLOWING, _RISES = 2000, 6
 
 
+def _with_separate_laws(model: ClosedForms) -> ClosedForms:
+    """The model in which a law that is scaled from another is general on its own.
+
+    What holds for any two laws holds for these.
+    """
+    record, defaults = model._record, all_resolved(model._record.default_laws)
+    own = {n: law for n, law in defaults.items() if not law.named_laws}
+    laws = {n: replace(law, default=own.get(n), member_of=None) for n, law in record.laws.items()}
+    separate = replace(record, laws=laws, indexed_laws={})
+    return type(model)(replace(model._setting, model=separate, laws=own))
+
+
 def verification_of(model: ClosedForms, names: Sequence[str]) -> Verification:
     record = model._engine.as_diagram()
     record.require_states()
+    if any(law.named_laws for law in record.default_laws.values()):
+        return verification_of(_with_separate_laws(model), names)
     # Clocks that share a law, or that overlap, are checked where their laws are exponential.
     is_general = record is model._record or not _has_several_clocks(record, model._record)
     record = record if is_general else model._engine.as_diagram(keeps_laws=False)

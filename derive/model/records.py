@@ -240,11 +240,15 @@ class ModelRecord:
 
     def with_stated(self, laws: Mapping[str, Distribution]) -> ModelRecord:
         """The model in which these laws are never general."""
-        declared = {
-            name: replace(law, default=laws[name], is_stated=True) if name in laws else law
-            for name, law in self.laws.items()
-        }
-        return replace(self, laws=declared)
+        given = self.with_members(laws)
+        plain, indexed = (
+            {
+                name: replace(law, default=given[name], is_stated=True) if name in given else law
+                for name, law in declared.items()
+            }
+            for declared in (self.laws, self.indexed_laws)
+        )
+        return replace(self, laws=plain, indexed_laws=indexed)
 
     @property
     def stated_laws(self) -> dict[str, Distribution]:
@@ -270,20 +274,24 @@ class ModelRecord:
         indexed = {name: law.default for name, law in self.indexed_laws.items() if law.default}
         return {**self.default_laws, **indexed}
 
+    @property
+    def declared_stated(self) -> dict[str, Distribution]:
+        """The laws that are never general, as a choice that serves at every size."""
+        declared = {**self.laws, **self.indexed_laws}
+        return {n: law for n, law in self.declared_defaults.items() if declared[n].is_never_general}
+
     def with_members(self, laws: Mapping[str, Any]) -> Mapping[str, Any]:
         """A choice of laws, with the members that the model has of those with an index."""
         if not self.indexed_laws:
             return laws
-        stated = {n: law.default for n, law in self.indexed_laws.items() if law.is_never_general}
-        given = {n: law for n, law in laws.items() if not getattr(law, "is_member", False)}
-        found = {**stated, **given}
+        found = {n: law for n, law in laws.items() if not getattr(law, "is_member", False)}
         for name, law in self.laws.items():
-            if name in given or not law.member_of:
+            if name in found or not law.member_of:
                 continue
             family, indices = law.member_of
             if isinstance(whole := found.get(family), Distribution):
                 is_default = whole is self.indexed_laws[family].default and law.default
                 found[name] = law.default if is_default else whole.at(family, indices)
-            elif whole is None and name in laws:
-                found[name] = laws[name]
+            elif whole is None and (name in laws or law.is_never_general):
+                found[name] = laws.get(name, law.default)
         return found

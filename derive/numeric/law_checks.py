@@ -19,7 +19,9 @@ def check_laws(setting: Setting, laws: Mapping[str, Distribution]) -> None:
 
     # Any law will do in the place of a general one that is scaled.
     named = {name: exponential(ONE) for law in laws.values() for name in law.named_laws}
-    chosen = setting.with_laws({**named, **laws})
+    chosen = setting.with_laws(
+        {**{n: x for n, x in named.items() if n not in setting.laws}, **laws}
+    )
     point = Point(SystemDescription(setting.model, []), chosen)
     for name, law in laws.items():
         if name in setting.model.indexed_laws:

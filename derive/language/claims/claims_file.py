@@ -103,7 +103,7 @@ class _Reader:
         )
         label, of_text, note, extraction = texts
         stated = {name: law for model in models for name, law in model.stated_laws.items()}
-        laws = stated | self.laws(fields.get("laws"), models)
+        laws = dict(self.model.with_members(stated | self.laws(fields.get("laws"), models)))
         return Claim(
             label,
             self.model,

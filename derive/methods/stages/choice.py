@@ -22,7 +22,7 @@ def sized_solver(
     """That of a birth-and-death chain, or else of stages. Without `fix`, sizes that are set are put in."""
     fix = fix or set_sizes(model)
     if model.indexed_laws:
-        laws = model.with_members({**model.stated_laws, **laws})
+        laws = model.with_members({**model.declared_stated, **laws})
         _require_uniform(model, laws)
     laws = {name: simplest(law) for name, law in all_resolved(laws).items()}
     try:
