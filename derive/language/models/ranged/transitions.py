@@ -102,6 +102,8 @@ class RangedDiagram:
                             source, lowered, weight, clock, restart, move.location, pause=pause
                         )
                     )
+                else:
+                    cut_off.append(StateMove(source, source, weight, location=move.location))
         pieces.check_gaps(moves)
         # In discrete time, a row with an arrow to its own state must still add up to 1 at the cut.
         staying = {move.source for move in moves if move.source == move.target and not move.clock}
