@@ -1,6 +1,7 @@
 """Claims about discrete models, which are never judged as if time were continuous."""
 
 import json
+import math
 
 import pytest
 
@@ -82,3 +83,20 @@ def test_the_functions_of_a_kernel(tmp_path, subject, formula):
 def test_a_claim_for_every_size(tmp_path):
     model = load_text(tmp_path, RANGED)
     assert model.check("full", "(1 - p/r) (p/r)^N / (1 - (p/r)^(N + 1))").verdict == "holds"
+
+
+def test_tables_and_comparisons_are_taken_at_whole_steps(run, tmp_path):
+    load_text(tmp_path, chain_text("unit"))
+    rows = {
+        "right": [(t, 0.2 * (1 - 0.5**t)) for t in (1, 2, 3, 5)],
+        "continuous": [(t, 0.2 * (1 - math.exp(-0.5 * t))) for t in (1, 2, 3, 5)],
+    }
+    text = 'model = "model.toml"\n'
+    for label, cells in rows.items():
+        lines = "".join(f"{t}, {value:.5f}\n" for t, value in cells)
+        text += f'[[table]]\nlabel = "{label}"\nof = "m"\nrows = """\nt, value\n{lines}"""\n'
+    text += '[[comparison]]\nlabel = "trend"\nprinted = "m rises with t"\nover = { t = [0, 10] }\n'
+    (tmp_path / "model.claims.toml").write_text(text)
+    out = run("check", "model.claims.toml", "--budget", "3").out
+    assert "holds     right" in out and "fails     continuous" in out and "supported trend" in out
+    assert "the right formula" not in out

@@ -10,6 +10,7 @@ from tests.support.step_chains import RANGED, RENEWAL, chain_text, load_text
 CONTINUOUS = re.compile(
     r"laplace|transform(?! shape)|\brates?\b|densit|frac\{d\}|\\int|s = 0", re.IGNORECASE
 )
+INFINITE = RANGED.replace("0 <= n <= N-1", "n >= 0").replace("1 <= n <= N", "n >= 1")
 
 
 @pytest.mark.parametrize(
@@ -20,6 +21,7 @@ CONTINUOUS = re.compile(
         (chain_text("with_z"), [r"\tilde{P}_{0}(h)"]),
         (RENEWAL, [r"\sum_{u=0}^{t-1}", r"\tilde{q}_{01}(z)"]),
         (RANGED, ["written out here for $N = 3$", "Every size"]),
+        (INFINITE, ["P_{n}(t+1)", "Stability"]),
         (RANGED.replace("N = 3", "N = 20"), ["this is a summary", "Every size"]),
     ],
 )

@@ -22,6 +22,7 @@ from derive.model.traversal import inline, substitute, without_dependents
 from derive.runtime.core.arrays import Values
 
 _BUDGET = Budget(terms=2000, seconds=None)
+_NEAR_ONE = 1e-9
 _MOST_STATES = 12  # Nobody writes out the roots of a larger system.
 
 
@@ -37,8 +38,23 @@ def _coefficients(polynomial: Expr) -> Values:
     return np.array(numbers)
 
 
+def _exponential(rate: Values, t: Values, is_total: bool) -> Values:
+    return np.where(rate == 0, t, np.expm1(rate * t) / rate) if is_total else np.exp(rate * t)
+
+
+def _power(base: Values, t: Values, is_total: bool) -> Values:
+    """base^t, or its sum over the steps before t. A computed eigenvalue 1 may be a little off."""
+    if not is_total:
+        return base**t
+    return np.where(abs(1 - base) < _NEAR_ONE, t, (1 - base**t) / (1 - base))
+
+
 class PoleForm:
-    """The sum over the poles z of the transform N(s) / D(s), of N(z) / D'(z) exp(z t)."""
+    """The sum over the poles z of the transform N(s) / D(s), of N(z) / D'(z) exp(z t).
+
+    In discrete time the poles are those of the transform at s - 1, which are the eigenvalues of a
+    step, and z^t takes the place of exp(z t).
+    """
 
     labels: tuple[str, ...] = ()
 
@@ -48,16 +64,20 @@ class PoleForm:
         self.subject = subject
         transform = Derivation(model, None, laws).transform(subject).value
         self._transform = without_dependents(specialize(transform, laws))
+        self._is_discrete = model.is_discrete
+        if model.is_discrete:
+            self._transform = substitute(self._transform, {S: S - 1})
         self._known: dict[tuple[tuple[str, float], ...], tuple[Values, Values]] = {}
 
     def polynomials(self) -> list[Shortened]:
         return []
 
     def shortenings(self) -> list[Shortened]:
+        rates = "eigenvalues" if self._is_discrete else "exponents"
         kinds = {
             "its roots": ["roots"],
-            "its exponents and coefficients": ["exponents", "coefficients"],
-            "its exponents": ["exponents"],
+            f"its {rates} and coefficients": ["exponents", "coefficients"],
+            f"its {rates}": ["exponents"],
             "its coefficients": ["coefficients"],
         }
         return [Shortened(self, frozenset(targets), what) for what, targets in kinds.items()]
@@ -90,8 +110,6 @@ class PoleForm:
             for other in roots[:at] + roots[at + 1 :]:
                 residue = residue / (root - other)
             rate = shortened(root, variants, self, "exponents")
-            shape = np.exp(rate * t)
-            if integrations:
-                shape = np.where(rate == 0, t, np.expm1(rate * t) / rate)
+            shape = (_power if self._is_discrete else _exponential)(rate, t, bool(integrations))
             total = total + shortened(residue, variants, self, "coefficients") * shape
         return total

@@ -62,6 +62,10 @@ class _Comparison:
         )
         self.trend = repr(claim.right) if claim.relation.is_trend else None
 
+    @property
+    def _counts_steps(self) -> bool:
+        return any(model.is_discrete for model in (self.claim.model, *self.claim.others.values()))
+
     def _side(self, of: Expr, text: str) -> ColumnModel:
         common = {field.name: getattr(self.claim, field.name) for field in fields(Claim)}
         common.update(of=of, of_text=text)
@@ -73,7 +77,8 @@ class _Comparison:
         steps = {name: (high - low) / (count - 1) for name, (low, high) in ranges.items()}
         axes = []
         for name, (low, high) in ranges.items():
-            if name in self.claim.model.built_for:  # It decides the states, so it is whole.
+            # What decides the states is whole, and so is a number of steps.
+            if name in self.claim.model.built_for or (name == "t" and self._counts_steps):
                 low, steps[name] = Fraction(math.ceil(low)), Fraction(math.ceil(steps[name]))
             points = int((high - low) / steps[name]) + (name != self.trend)
             if points < 1:
