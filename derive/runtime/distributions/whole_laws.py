@@ -102,18 +102,16 @@ def require_listable(count: int) -> int:
 
 def whole_parts(law: Law) -> list[tuple[float, int, Law]]:
     """A law as a mixture of delayed laws that are endless or listed: weights, delays and laws."""
-    parts = []
-    for weight, part in law.simplest().components():
-        delay = 0.0
-        while getattr(part, "family", "") == "shifted":
-            part, delay = part.args[0].simplest(), delay + part.args[1]
-        is_whole = isinstance(part, WholeLaw) or (
-            part.masses() and all(value % 1 == 0 for value in part.corners())
-        )
-        if delay % 1 or not is_whole:
-            raise DomainError("a law on the whole numbers is needed, and this one has other values")
-        parts.append((weight, int(delay), part))
-    return parts
+    family = getattr(law, "family", "")
+    if family == "mixture":
+        pairs = zip(law.args[::2], law.args[1::2], strict=True)
+        return [(p * w, d, part) for p, own in pairs if p for w, d, part in whole_parts(own)]
+    if family == "shifted" and law.args[1] % 1 == 0:
+        return [(w, d + int(law.args[1]), part) for w, d, part in whole_parts(law.args[0])]
+    law = law.simplest()
+    if isinstance(law, WholeLaw) or (law.masses() and all(x % 1 == 0 for x in law.corners())):
+        return [(1.0, 0, law)]
+    raise DomainError("a law on the whole numbers is needed, and this one has other values")
 
 
 def masses_at(law: Law, values: Array) -> Array:

@@ -14,7 +14,7 @@ from derive.language.text.integrals import end_of_term
 from derive.language.text.snippets import Snippet
 from derive.model.expression import Expr, Num, Sym
 from derive.model.letters import NAME, NAME_START
-from derive.model.ranged import IndexRange
+from derive.model.ranged import IndexRange, Member
 from derive.model.traversal import symbols
 
 _WORD = re.compile(rf"{NAME_START}{NAME}")
@@ -89,6 +89,11 @@ class RangedRenewal:
         after = self._line(rest, values, indices, named)
         return Snippet.joined([before + " (", *total, after])
 
+    def _is_rate(self, found: Member) -> bool:
+        """Parameters q1 and q2 do not make a rate of the passage q[i,j]."""
+        is_passage = found.name == "q" and len(found.indices) == 2 and self.scope.is_discrete
+        return self.scope.is_rate(found.name) and not is_passage
+
     def _word(self, word: str, values: Values, indices: Indices, named: list[State]) -> str:
         found = self.reader.members.get(word)
         if found is None and word[1:] in self.reader.members:
@@ -97,7 +102,7 @@ class RangedRenewal:
         if word in self.reader.members and word in self.scope.law_functions:
             kind, law = self.scope.law_functions[word]
             return values.laws[values.law(law, indices)].functions[kind]
-        if found is not None and not self.scope.is_rate(found.name):
+        if found is not None and not self._is_rate(found):
             state = values.state(found, indices)
             named.append(state)
             if state.name in _PASSAGES and len(state.indices) == 2:

@@ -118,7 +118,8 @@ class StatementReader:
                 is_defined = match.start() == 0 and text[match.end() :].lstrip().startswith("=")
                 is_state = "->" in text and ":" not in text[: match.start()]
                 is_new = not self.is_declared(word) and word not in (*self.indices, "exp", "dt")
-                if is_state or (is_index and (is_new or is_defined)):
+                is_passage = word == "q" and "," in inside  # Beside a parameter q = 1 - p.
+                if is_state or (is_index and (is_new or is_defined or is_passage)):
                     self.indexed.setdefault(word, inside.count(",") + 1)
             elif self.is_declared(word) or word in self.indices:
                 continue
