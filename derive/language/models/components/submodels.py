@@ -22,6 +22,7 @@ from derive.model.expression import (
     split_coefficient,
 )
 from derive.model.law_members import DeclaredLaw
+from derive.model.operators import LawFunction
 from derive.model.records import LawDeclaration, ModelRecord, Parameter
 from derive.model.systems import UP, Components, Diagram, Renewal
 from derive.model.traversal import inline, rewrite, substitute, with_each
@@ -61,6 +62,8 @@ class _Renaming:
         def rule(node: Expr) -> Expr | None:
             if isinstance(node, Integral):
                 return integral(node.rates, map(self.factor, node.factors))
+            if isinstance(node, LawFunction):
+                return node.rebuild([Sym(self.laws.get(node.law, node.law)), *node.args[1:]])
             return node.definition if isinstance(node, Dependent) else None
 
         return substitute(rewrite(value, rule), self._values)
