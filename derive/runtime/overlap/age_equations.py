@@ -110,7 +110,8 @@ class AgeEquations:
         for b, tensor in found.items():
             for link in self.blocks[b].links:
                 if link.target not in found:
-                    self.tensors.add_inflow(inflows, link, self.tensors.flow(b, link, tensor))
+                    flow = self.tensors.flow(b, link, tensor)
+                    self.tensors.add_inflow(inflows, link.target, link.kept, flow)
         return inflows
 
     def solve(
@@ -166,12 +167,12 @@ class BlockSweep:
         inflows: dict[int, dict[frozenset[str], Array]] = {b: {} for b in self.members}
         for (b, kept), place in self.places.items():
             inflows[b][kept] = flows[place].reshape(tensors.shape(b, kept))
-        found = {}
+        found: BlockTensors = {}
         for b in self.members:
-            parts = [tensors.entered(b, kept, own) for kept, own in inflows[b].items()]
-            parts += [source[b]] if b in source else []
-            inflow = sum(parts[1:], parts[0]) if parts else np.zeros(tensors.shape(b))
-            found[b] = self.solvers[b](inflow)
+            found[b] = source[b] + 0j if b in source else np.zeros(tensors.shape(b), dtype=complex)
+            for kept, own in inflows[b].items():
+                tensors.add_inflow(found, b, kept, own)
+            found[b] = self.solvers[b](found[b])
             for link in tensors.blocks[b].links:
                 if link.target not in inflows:
                     leaving += tensors.by_state(b, found[b], link.clock) @ link.weights.sum(axis=1)
@@ -180,6 +181,6 @@ class BlockSweep:
                         b, link, found[b]
                     ).ravel()
                 else:
-                    own = inflows[link.target]
-                    own[link.kept] = tensors.flow(b, link, found[b]) + own.get(link.kept, 0)
+                    later = inflows[link.target]
+                    later[link.kept] = tensors.flow(b, link, found[b]) + later.get(link.kept, 0)
         return back, found, leaving

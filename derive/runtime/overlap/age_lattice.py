@@ -20,8 +20,8 @@ from derive.runtime.overlap.blocks import AgeBlock, AgeTensors, BlockTensors, Cl
 from derive.runtime.overlap.krylov import looped_state
 from derive.runtime.overlap.realisations import Realisation
 
-# A clock with more places than this is advanced by a sparse matrix.
-MOST_DENSE_PLACES = 100
+# With more places than this a clock's matrix is sparse, and with more cells a step is a shift.
+MOST_DENSE_PLACES, MOST_UNSHIFTED_CELLS = 100, 16
 # Powers of the step without an event are added up until they fall below this.
 NEGLIGIBLE_POWER = 1e-18
 
@@ -31,10 +31,23 @@ class TickingClock(NamedTuple):
 
     axis: ClockAxis
     tick: Values
+    cells: int
+    # The columns of `tick` after the cells. Those before only shift.
+    after_cells: Array
+
+    def ticked(self, tensor: Array, axis: int) -> Array:
+        if self.cells <= MOST_UNSHIFTED_CELLS:
+            return advanced(tensor, axis, self.tick)
+        old = tensor.reshape(-1, tensor.shape[axis], math.prod(tensor.shape[axis + 1 :]))
+        new = np.empty_like(old)
+        new[:, 0], new[:, 1 : self.cells] = 0, old[:, : self.cells - 1]
+        new[:, self.cells :] = advanced(old, 1, self.after_cells)
+        return new.reshape(tensor.shape)
 
 
 def ticking_clock(law: Law, step: float, cells: int, tail: Realisation) -> TickingClock:
-    from scipy import linalg, sparse
+    """The `tail` is one that was fitted to this step."""
+    from scipy import sparse
 
     ages = step * np.arange(cells + 1)
     for corner in law.corners():
@@ -43,10 +56,8 @@ def ticking_clock(law: Law, step: float, cells: int, tail: Realisation) -> Ticki
     above, below = law.sf(ages), law.cdf(ages)
     masses = np.where(below[1:] < 0.5, np.diff(below), -np.diff(above))
     size, count = cells + len(tail.start) + 1, len(tail.start)
-    # The last column is the integral of the density over a step, without a subtraction.
-    whole = linalg.expm(
-        step * np.block([[tail.generator, tail.ending[:, None]], [np.zeros(count + 1)]])
-    )
+    whole = np.eye(count + 1)
+    whole[:-1] += step * np.column_stack([tail.generator, tail.ending])
     tick = sparse.lil_array((size, size))
     tick[cells:, cells:] = whole
     if cells:
@@ -57,16 +68,21 @@ def ticking_clock(law: Law, step: float, cells: int, tail: Realisation) -> Ticki
     survival = np.concatenate([above[:-1], tail.survival, [1]])
     ending = np.concatenate([masses, whole[:-1, -1], [0]]) / step
     matrix = tick.toarray() if size <= MOST_DENSE_PLACES else sparse.csr_array(tick)
-    return TickingClock(ClockAxis(start, survival, ending), matrix)
+    return TickingClock(
+        ClockAxis(start, survival, ending), matrix, cells, tick[:, cells:].toarray()
+    )
 
 
 def advanced(tensor: Array, axis: int, matrix: Values) -> Array:
     """The tensor times a matrix, along one axis."""
     size, after = tensor.shape[axis], math.prod(tensor.shape[axis + 1 :])
+    shape = (*tensor.shape[:axis], -1, *tensor.shape[axis + 1 :])
+    if size == 1:
+        return tensor * matrix[0, 0]
     if after == 1:
-        return np.ascontiguousarray(tensor.reshape(-1, size) @ matrix).reshape(tensor.shape)
+        return np.ascontiguousarray(tensor.reshape(-1, size) @ matrix).reshape(shape)
     if isinstance(matrix, np.ndarray):
-        return (matrix.T @ tensor.reshape(-1, size, after)).reshape(tensor.shape)
+        return (matrix.T @ tensor.reshape(-1, size, after)).reshape(shape)
     turned = np.moveaxis(tensor, axis, 0)
     moved = (matrix.T @ turned.reshape(size, -1)).reshape(turned.shape)
     return np.ascontiguousarray(np.moveaxis(moved, 0, axis))
@@ -75,7 +91,7 @@ def advanced(tensor: Array, axis: int, matrix: Values) -> Array:
 def step_work(blocks: Sequence[AgeBlock], sizes: Mapping[str, int]) -> float:
     """The work of one step, in the units of `AgeEquations.work`."""
     return sum(
-        (math.prod(sizes[clock] for clock in block.clocks) * len(block.states) / 10 + 350)
+        (math.prod(sizes[clock] for clock in block.clocks) * len(block.states) / 20 + 400)
         * (1 + len(block.running) + len(block.links))
         for block in blocks
     )
@@ -107,9 +123,10 @@ class AgeLattice:
         tensors, after, flows = self.tensors, {}, []
         for b, tensor in before.items():
             for axis, name in self._running[b]:
-                tensor = advanced(tensor, axis, self.clocks[name].tick)
+                tensor = self.clocks[name].ticked(tensor, axis)
             staying, spent = self._within[b]
-            after[b] = tensor * staying[0, 0] if staying.size == 1 else tensor @ staying
+            is_same = bool(self._running[b]) and staying.size == 1 and staying[0, 0] == 1
+            after[b] = tensor if is_same else advanced(tensor, tensor.ndim - 1, staying)
             for link in self.blocks[b].links:
                 if link.clock is None:
                     over_step = link._replace(weights=spent @ link.weights)
@@ -126,7 +143,7 @@ class AgeLattice:
                     ]
                     tensor[place] = 0
             for link, flow in flows:
-                tensors.add_inflow(after, link, flow)
+                tensors.add_inflow(after, link.target, link.kept, flow)
             flows = []
         return after
 

@@ -16,6 +16,7 @@ from derive.runtime.overlap.age_lattice import AgeLattice, step_work, ticking_cl
 from derive.runtime.overlap.blocks import AgeBlock
 from derive.runtime.overlap.realisations import (
     KEPT_SINGULAR_VALUES,
+    NO_TAIL,
     Realisation,
     exact_realisation,
     quartiles_of,
@@ -33,9 +34,9 @@ from derive.runtime.overlap.refinement import (
 # The entries of all the tensors of one approximation.
 MOST_AGE_ENTRIES = 3_000_000
 # Each lattice divides the longest step by one of these.
-STEP_DIVISIONS = 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256
-# Lattices take the tails of laws at these two levels in turn, so that their error shows.
-TAIL_LEVELS = 5, 6
+STEP_DIVISIONS = 2, 3, 4, 5, 6, 8, 10, 13, 17, 24, 32, 48, 64, 96, 128, 192, 256
+# A clock that ends by the horizon with a smaller chance than this has cells alone.
+RARE_ENDING = 1e-5
 
 
 class Approximations:
@@ -47,7 +48,8 @@ class Approximations:
             name: 0.0 if exact_realisation(law) else sharp_span(law) for name, law in laws.items()
         }
         self.is_sharp = any(self.spans.values())
-        self._tails: dict[tuple[str, float, int, float], Realisation] = {}
+        self.has_sharp_pairs = any(sum(self.spans[c] > 0 for c in x.clocks) > 1 for x in blocks)
+        self._tails: dict[tuple[str, float, float], Realisation] = {}
 
     def entries(self, sizes: Mapping[str, int]) -> int:
         return sum(
@@ -84,22 +86,24 @@ class Approximations:
         """The longest whole part of a unit at which the series in the step can be trusted."""
         return unit / max(math.ceil(unit / self.shortest_span - 1e-9), 1)
 
-    def _parts(self, step: float, level: int, horizon: float) -> dict[str, tuple[int, Realisation]]:
+    def _parts(self, step: float, horizon: float) -> dict[str, tuple[int, Realisation]]:
         """By clock, its cells and its tail. Cells alone serve where few reach the horizon."""
         found = {}
         for name, law in self.laws.items():
             span, most = self.spans[name], horizon / step + 1
             cells = math.ceil(min(span / step, most) - 1e-6)
             age = span if math.isclose(cells * step, span) else cells * step
-            key = name, age, TAIL_LEVELS[level % 2], horizon
+            # A tail's error is a share of 1, and would drown a small chance of ending at all.
+            if span > horizon or law.cdf(np.array([min(horizon, 1e300)]))[0] < RARE_ENDING:
+                found[name] = math.ceil(most), NO_TAIL
+                continue
+            key = name, step, horizon
             if key not in self._tails:
-                self._tails[key] = exact_realisation(law) or tail_realisation(law, *key[1:])
+                finest = len(KEPT_SINGULAR_VALUES) - 1
+                self._tails[key] = tail_realisation(law, age, finest, horizon, step)
             tail = self._tails[key]
-            if len(tail.start) and most < 2 * (cells + len(tail.start)):
-                cells, tail = (
-                    math.ceil(most),
-                    Realisation(np.zeros(0), np.zeros((0, 0)), np.zeros(0)),
-                )
+            if len(tail.start) and most < 1.5 * (cells + len(tail.start)):
+                cells, tail = math.ceil(most), NO_TAIL
             found[name] = cells, tail
         return found
 
@@ -107,7 +111,7 @@ class Approximations:
         """That of one step of a lattice; inf if there is no such level, or it is too large."""
         if level >= len(STEP_DIVISIONS):
             return math.inf
-        parts = self._parts(longest / STEP_DIVISIONS[level], level, horizon)
+        parts = self._parts(longest / STEP_DIVISIONS[level], horizon)
         sizes = {name: cells + len(tail.start) + 1 for name, (cells, tail) in parts.items()}
         return (
             step_work(self.blocks, sizes) if self.entries(sizes) <= MOST_AGE_ENTRIES else math.inf
@@ -115,7 +119,7 @@ class Approximations:
 
     def lattice(self, longest: float, level: int, horizon: float = math.inf) -> AgeLattice:
         step = longest / STEP_DIVISIONS[level]
-        parts = self._parts(step, level, horizon)
+        parts = self._parts(step, horizon)
         clocks = {name: ticking_clock(self.laws[name], step, *own) for name, own in parts.items()}
         return AgeLattice(self.blocks, clocks, step)
 

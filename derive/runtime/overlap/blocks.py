@@ -97,6 +97,14 @@ class ClockAxis(NamedTuple):
     ending: Array
 
 
+class Entrance(NamedTuple):
+    """An inflow in this `shape`, times the starts of the `fresh` clocks, fills a `region` of a tensor."""
+
+    shape: list[int]
+    fresh: Array
+    region: tuple[slice, ...]
+
+
 def summed_along(tensor: Array, axis: int, vector: Array) -> Array:
     shape = tensor.shape
     after = math.prod(shape[axis + 1 :])
@@ -113,7 +121,8 @@ class AgeTensors:
     def __init__(self, blocks: Sequence[AgeBlock], axes: Mapping[str, ClockAxis]):
         self.blocks, self.axes = blocks, axes
         self.clocks = [[clock for clock in axes if clock in block.clocks] for block in blocks]
-        self._fresh: dict[tuple[int, frozenset[str]], tuple[list[int], Array]] = {}
+        self._entrances: dict[tuple[int, frozenset[str]], Entrance] = {}
+        self._dtype = np.result_type(*(axis.start for axis in axes.values()))
 
     def shape(self, b: int, kept: frozenset[str] | None = None) -> tuple[int, ...]:
         clocks = [clock for clock in self.clocks[b] if kept is None or clock in kept]
@@ -137,24 +146,25 @@ class AgeTensors:
         left = self.reduced(tensor, self.clocks[b], link.kept, link.clock)
         return left * link.weights[0, 0] if link.weights.size == 1 else left @ link.weights
 
-    def entered(self, b: int, kept: frozenset[str], inflow: Array) -> Array:
-        """An inflow as a whole tensor, in which the other clocks are at their start."""
-        if (b, kept) not in self._fresh:
-            fresh, sizes = np.ones(()), []
+    def _entrance(self, b: int, kept: frozenset[str]) -> Entrance:
+        if (b, kept) not in self._entrances:
+            fresh, sizes, region = np.ones(()), [], []
             for clock in self.clocks[b]:
                 start = self.axes[clock].start
-                fresh = np.multiply.outer(fresh, np.ones(1) if clock in kept else start)
+                used = np.ones(1) if clock in kept else np.trim_zeros(start, "b")
+                fresh = np.multiply.outer(fresh, used)
                 sizes.append(len(start) if clock in kept else 1)
-            self._fresh[b, kept] = [*sizes, -1], fresh[..., None]
-        sizes, fresh = self._fresh[b, kept]
-        return inflow.reshape(sizes) * fresh
+                region.append(slice(None if clock in kept else len(used)))
+            self._entrances[b, kept] = Entrance([*sizes, -1], fresh[..., None], tuple(region))
+        return self._entrances[b, kept]
 
-    def add_inflow(self, tensors: BlockTensors, link: BlockLink, flow: Array) -> None:
-        entered = self.entered(link.target, link.kept, flow)
-        if link.target in tensors:
-            tensors[link.target] += entered
-        else:
-            tensors[link.target] = entered
+    def add_inflow(self, tensors: BlockTensors, b: int, kept: frozenset[str], flow: Array) -> None:
+        """The clocks that are not kept are at their start."""
+        sizes, fresh, region = self._entrance(b, kept)
+        entered = flow.reshape(sizes) * fresh
+        if b not in tensors:
+            tensors[b] = np.zeros(self.shape(b), dtype=self._dtype)
+        tensors[b][region] += entered
 
     def masses(self, b: int, kept: frozenset[str] | None = None) -> Array:
         """The functional that adds up a flattened tensor, or an inflow that keeps these ages."""
@@ -162,11 +172,11 @@ class AgeTensors:
         return reduce(np.kron, [*vectors, np.ones(len(self.blocks[b].states))])
 
     def starts(self) -> dict[int, Array]:
-        return {
-            b: self.entered(b, frozenset(), block.start)
-            for b, block in enumerate(self.blocks)
-            if block.start.any()
-        }
+        found: BlockTensors = {}
+        for b, block in enumerate(self.blocks):
+            if block.start.any():
+                self.add_inflow(found, b, frozenset(), block.start)
+        return found
 
     def by_state(self, b: int, tensor: Array, ending: str | None = None) -> Array:
         """The probability of each state of a block, or the rate at which a clock ends in it."""

@@ -12,9 +12,9 @@ import numpy as np
 from derive.runtime.core.arrays import Array, Values
 from derive.runtime.overlap.approximations import STEP_DIVISIONS, Approximations
 from derive.runtime.overlap.blocks import StateValues
+from derive.runtime.overlap.oscillations import Oscillations
 from derive.runtime.overlap.refinement import (
     MOST_OVERLAP_WORK,
-    OVERLAP_AIM,
     OVERLAP_TARGET,
     Approximation,
     by_differences,
@@ -28,6 +28,10 @@ SERIES_SPAN, SERIES_PERIOD = 3, 3
 # At the first level a series has these terms beyond those that oscillations need, and the aliasing
 # error exp(-FIRST_ALIASING). Each level adds to both, so that its errors are its own.
 FIRST_TERMS, FIRST_ALIASING = 28, 21
+# Times within this many of the longest delay are early.
+EARLY_DELAYS = 8
+# A series follows oscillations of up to this many waves in its period.
+MOST_WAVES = 2_000
 # A time between the steps of a lattice is interpolated from this many of them.
 STENCIL = 8
 # Times make the unit of a lattice up to this many times shorter, and so need no interpolation.
@@ -56,17 +60,17 @@ def accelerated(terms: Array) -> Array:
 
 
 class TimeCourses:
-    """A process that `can_jump` has a fixed time running from the start."""
+    """Each solution serves every measure."""
 
-    def __init__(self, ways: Approximations, can_jump: bool):
-        self.ways, self.can_jump = ways, can_jump
+    def __init__(self, ways: Approximations):
+        self.ways, self._oscillations = ways, Oscillations(ways.blocks, ways.laws)
         self._solved: dict[Hashable, tuple[StateValues, float]] = {}
 
     def at(self, course: Course, times: Array) -> Approximation:
         """For positive times. Each method, the better first, is tried where the other has missed."""
         best = unknown_values(len(times))
         methods = [self._by_series, self._on_lattices]
-        if self.ways.is_sharp and (self.can_jump or self._is_quick_on_lattices(times)):
+        if self.ways.is_sharp and self._is_quick_on_lattices(times):
             methods.reverse()
         for method in methods:
             waiting = ~best.within(OVERLAP_TARGET)
@@ -79,27 +83,20 @@ class TimeCourses:
                 waiting &= ~late & ~best.within(OVERLAP_TARGET)
         return best
 
-    def _terms(self, top: float) -> int:
-        """Those that reach the highest frequency at which renewals may still oscillate at the times."""
-        highest = 0.0
-        for middle, width in self.ways.widths:
-            frequency = 8 / width * math.sqrt(middle / max(top / SERIES_SPAN, middle))
-            highest = max(
-                highest, frequency if frequency * middle > 1.5 and middle < 2 * top else 0
-            )
-        return math.ceil(min(highest * top * SERIES_PERIOD / (2 * math.pi), 1e6))
-
     def _by_series(self, course: Course, times: Array) -> Approximation:
         """The Fourier series of the transform on a vertical line, accelerated."""
         top, rate = float(times.max()), course.discount or 0.0
         period, works = SERIES_PERIOD * top, [0.0]
+        waves = self._oscillations.highest_frequency(times.min(), top) * period / (2 * math.pi)
+        if waves > MOST_WAVES:
+            return unknown_values(len(times))
 
         def attempt(level: int, allowed: float) -> tuple[Array, float] | None:
-            count = self._terms(top) + FIRST_TERMS + 4 * level
+            count = math.ceil(waves) + FIRST_TERMS + 4 * level
             damping = (FIRST_ALIASING + 2 * min(level, 3)) / period + max(-rate, 0)
             s = damping + 2j * math.pi / period * np.arange(count)
             s[0] += 1e-100j
-            key = top, rate, level
+            key = top, count, rate, level
             if key not in self._solved and 1.5 * works[-1] <= allowed:
                 self._sample(key, s + rate, self.ways.equations(level, top), allowed)
             if key not in self._solved or self._solved[key][1] > allowed:
@@ -112,13 +109,8 @@ class TimeCourses:
             total = accelerated(samples[:, None] * np.exp(1j * np.outer(s.imag, times)))
             return 2 / period * np.exp(damping * times) * total.real, work
 
-        found = refined(len(times), attempt, partial(by_differences, is_sharp=self.ways.is_sharp))
-        if not self.can_jump:
-            return found
-        # Beside a jump the series settles slowly on the midpoint, which its changes do not show.
-        return found._replace(
-            errors=np.where(found.within(10 * OVERLAP_AIM), found.errors, math.inf)
-        )
+        is_rough = self.ways.has_sharp_pairs or self._is_early(times.min())
+        return refined(len(times), attempt, partial(by_differences, is_rough=is_rough))
 
     def _sample(self, key: Hashable, points: Array, equations: Values, allowed: float) -> None:
         rows = []
@@ -151,8 +143,13 @@ class TimeCourses:
             return math.inf
         return 1.3 * steps * self.ways.work_of_step(longest, level, top + 5 * longest)
 
+    def _is_early(self, time: float) -> bool:
+        """Whether the kinks of the first few delays are near, for which polynomials converge slowly."""
+        return time < EARLY_DELAYS * max(self.ways.spans.values())
+
     def _is_quick_on_lattices(self, times: Array) -> bool:
-        return self._lattice_work(self._units(times)[1], 5, times.max()) < MOST_OVERLAP_WORK / 8
+        work = self._lattice_work(self._units(times)[1], 6, times.max())
+        return work < MOST_OVERLAP_WORK / (3 if self._is_early(times.max()) else 16)
 
     def _on_lattices(self, course: Course, times: Array) -> Approximation:
         top, (cells, longest, is_aligned) = float(times.max()), self._units(times)

@@ -21,11 +21,11 @@ from derive.runtime.overlap.refinement import OVERLAP_TARGET, Approximation
 from derive.runtime.overlap.settled import SettledValues
 from derive.runtime.transforms.quantities import Quantity
 
-# A value whose relative error may be above this is not given.
-USELESS_ERROR = 0.02
+# A value whose relative error may be above the first is not given, unless the error is below the second.
+USELESS_ERROR, HARMLESS_ERROR = 0.02, 1e-9
 # More clocks with an age in one state are refused at once, and so are more states.
 MOST_AGES, MOST_CLOCK_STATES = 4, 2_000
-SIMULATE_INSTEAD = "derive simulate gives estimates"
+UNSETTLED = "the approximations do not converge within the limits of work"
 
 
 class OverlappingProcess:
@@ -53,8 +53,7 @@ class OverlappingProcess:
         self.fixed = FixedClocks(graph, moves, self.laws)
         self.ways = Approximations(age_blocks(graph, moves, start), self.laws)
         self.settled = SettledValues(self.ways, self.fixed.are_in_step)
-        first = {clock for node in graph.starts.values() for clock in node.running}
-        self.courses = TimeCourses(self.ways, not first.isdisjoint(self.fixed.times))
+        self.courses = TimeCourses(self.ways)
         self.initial: StateValues = {}
         for state, node in graph.starts.items():
             self.initial[state, None] = start[state]
@@ -64,7 +63,7 @@ class OverlappingProcess:
 
     def refusal(self, reason: str) -> UnresolvedLimitError:
         return UnresolvedLimitError(
-            f"{self.where} have ages of their own, {reason}; {SIMULATE_INSTEAD}"
+            f"{self.where} have ages of their own, {reason}; derive simulate gives estimates"
         )
 
     def quantity(self, rewards: Sequence[tuple[tuple[str, str | None], float]]) -> Quantity:
@@ -106,7 +105,7 @@ class OverlapQuantity:
 
     def _accepted(self, found: Approximation) -> list[float]:
         if not found.within(USELESS_ERROR).all():
-            raise self.process.refusal("and the approximations do not converge within their limits")
+            raise self.process.refusal(f"and {UNSETTLED}")
         shares = np.divide(
             found.errors, abs(found.values), where=found.errors > 0, out=0 * found.errors
         )
@@ -127,7 +126,7 @@ class OverlapQuantity:
         values, errors = self.process.settled.average(self.read)
         # If that time does not settle, the way on from the passing states may be shut.
         if not errors[1] <= USELESS_ERROR * values[1]:
-            raise self.process.refusal("and the approximations do not converge within their limits")
+            raise self.process.refusal(f"and {UNSETTLED}")
         return self._accepted(Approximation(values[:1], errors[:1]))[0]
 
     def moments(self, discount: float, power: int) -> list[float]:
@@ -162,9 +161,9 @@ class OverlapQuantity:
         if times.any():
             course = Course(self.read, order, discount)
             values[times > 0], errors[times > 0] = self.process.courses.at(course, times[times > 0])
-        if not np.isfinite(errors).all():
-            late = times[~np.isfinite(errors)].min()
-            raise self.process.refusal(f"and at t = {late:g} no approximation is within the limits")
+        allowed = max(USELESS_ERROR * np.fmax.reduce(abs(values), initial=0), HARMLESS_ERROR)
+        if failed := times[~(errors <= allowed)].tolist():
+            raise self.process.refusal(f"and at t = {min(failed):g} {UNSETTLED}")
         return np.array([values, errors, errors <= OVERLAP_TARGET * abs(values)])
 
     def _at_start(self, order: int) -> float:

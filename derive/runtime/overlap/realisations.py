@@ -42,6 +42,9 @@ class Realisation(NamedTuple):
         return -self.generator @ self.survival
 
 
+NO_TAIL = Realisation(np.zeros(0), np.zeros((0, 0)), np.zeros(0))
+
+
 def quartiles_of(law: Law) -> Array:
     return law.quantiles(np.array([0.25, 0.5]), np.array([0.25]))
 
@@ -102,18 +105,25 @@ def realisation_of(law: Law, level: int, horizon: float = math.inf) -> Realisati
     return Realisation(np.append(at_start, 0 * tail.start), generator, survival)
 
 
-def tail_realisation(law: Law, age: float, level: int, horizon: float) -> Realisation:
+def tail_realisation(
+    law: Law, age: float, level: int, horizon: float, step: float = 0.0
+) -> Realisation:
     """Of the time that remains at an age, by balanced truncation. It is empty if none remains.
 
     With R the survival function, the kernel R(x + y) factors as start exp(G x) times exp(G y)
     survival. The leading eigenvectors of that Hankel operator give both factors, and R'(x + y) then
     gives G. The total probability is made exact, and without a horizon so is the mean.
+
+    With a `step`, only its multiples are fitted, and the matrix of one step is 1 + step G.
     """
     outliving = float(law.sf(np.array([age]))[0]) if age else 1.0
     if outliving < SINGULAR_NOISE:
-        return Realisation(np.zeros(0), np.zeros((0, 0)), np.zeros(0))
-    ages, roots = hankel_nodes(law, age, outliving, level, horizon)
-    damped = roots * np.exp(-ages / horizon)
+        return NO_TAIL
+    ages, weights = hankel_nodes(law, age, outliving, level, horizon)
+    if step:
+        counts, places = np.unique(np.floor(ages / step), return_inverse=True)
+        ages, weights = step * counts, np.bincount(places, weights)
+    damped = np.sqrt(weights) * np.exp(-ages / horizon)
     upper = np.triu_indices(len(ages))
     sums = age + ages[upper[0]] + ages[upper[1]]
 
@@ -132,11 +142,14 @@ def tail_realisation(law: Law, age: float, level: int, horizon: float) -> Realis
     kept = np.argsort(-shares)[: min(count, np.count_nonzero(shares > SINGULAR_NOISE))][::-1]
     sizes, signs = np.sqrt(abs(values[kept])), np.sign(values[kept])
     inverse = vectors[:, kept] / sizes
-    density = sum(w * part.pdf(sums) for w, part in law.components() if not part.masses())
+    if step:
+        density = (law.sf(sums) - law.sf(sums + step)) / step
+    else:
+        density = sum(w * part.pdf(sums) for w, part in law.components() if not part.masses())
     generator = -(inverse.T @ kernel(np.asarray(density)) @ inverse) * signs
     survival = inverse.T @ (damped * law.sf(age + ages)) / outliving
     start, functionals, wanted = signs * survival, [survival], [1.0]
-    if horizon == math.inf and outliving > 1e-3:
+    if horizon == math.inf and not step and outliving > 1e-3:
         functionals.append(
             -np.linalg.solve(generator, survival) * outliving / mean_beyond(law, age)
         )
@@ -157,7 +170,7 @@ def mean_beyond(law: Law, age: float) -> float:
 def hankel_nodes(
     law: Law, age: float, outliving: float, level: int, horizon: float
 ) -> tuple[Array, Array]:
-    """Remaining times, and the square roots of their weights. No two levels share them."""
+    """Remaining times, and their weights. No two levels share them."""
     shares = np.array([0.99, 0.9, 0.7, 0.5, 0.3, 0.1, 1e-2, 1e-3, 1e-5, 1e-7, 1e-10, 1e-13, 1e-16])
     parts = [part for _, part in law.components() if not part.masses()]
     marks = np.array([part.quantiles(np.zeros(0), outliving * shares) for part in parts]) - age
@@ -173,4 +186,4 @@ def hankel_nodes(
     edges = np.unique(edges[edges <= end])
     nodes, weights = np.polynomial.legendre.leggauss(HANKEL_NODES)
     halves = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), np.sqrt(halves * weights).ravel()
+    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()

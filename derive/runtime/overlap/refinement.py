@@ -14,7 +14,7 @@ from derive.runtime.distributions.laws import Law
 from derive.runtime.overlap.realisations import quartiles_of
 
 # The relative error that is promised, that which is aimed at, and that which is if it comes cheaply.
-OVERLAP_TARGET, OVERLAP_AIM, OVERLAP_IDEAL = 1e-6, 3e-7, 1e-10
+OVERLAP_TARGET, OVERLAP_AIM, OVERLAP_IDEAL = 1e-6, 6e-7, 1e-10
 # The work that a method may do for the ideal, and in all. A unit takes about 20 nanoseconds.
 IDEAL_WORK, MOST_OVERLAP_WORK = 1e7, 4e8
 # Rounding leaves at least this relative error.
@@ -52,7 +52,8 @@ def refined(
     `attempt(level, allowed)` gives `count` values and the work that they took, or None if there is no
     such level or it would take more than is allowed.
     """
-    best, results, spent = unknown_values(count), [], 0.0
+    results: list[Array] = []
+    best, spent = unknown_values(count), 0.0
     for level in itertools.count():
         allowed = IDEAL_WORK if best.within(OVERLAP_AIM).all() else most_work
         found = None if best.within(OVERLAP_IDEAL).all() else attempt(level, allowed - spent)
@@ -65,6 +66,8 @@ def refined(
             errors = np.nan_to_num(
                 errors + OVERLAP_NOISE * abs(values), nan=math.inf, posinf=math.inf
             )
+            # Where the levels are far apart, none may be near the truth.
+            errors = np.where(errors > 0.01 * abs(values), 10 * errors, errors)
             # An earlier estimate that a finer level contradicts is not believed.
             doubt = abs(best.values - values) - errors
             best = best._replace(
@@ -74,11 +77,11 @@ def refined(
     return best
 
 
-def by_differences(results: Sequence[Array], is_sharp: bool) -> Approximation:
+def by_differences(results: Sequence[Array], is_rough: bool) -> Approximation:
     """Of realisations. Exponentials gain a factor of 10 or more at each level; polynomials that meet
     a kink gain little, and erratically."""
     changes = abs(np.diff(results[-4:], axis=0))[::-1]
-    weights = np.array([4, 0.7, 0.1] if is_sharp else [3, 0.05, 0])[: len(changes), None]
+    weights = np.array([4, 0.7, 0.1] if is_rough else [3, 0.05, 0])[: len(changes), None]
     return Approximation(results[-1], (weights * changes).max(axis=0))
 
 
@@ -127,9 +130,9 @@ def extrapolated(
     for first in range(max(end - MOST_EXTRAPOLATED, 0), end - 3):
         values = limit(first, end)
         changes = [
-            2 * abs(values - limit(first, end - 1)),
-            0.1 * abs(values - limit(first, end - 2)),
-            2 * abs(values - limit(first + 1, end)),
+            3 * abs(values - limit(first, end - 1)),
+            0.25 * abs(values - limit(first, end - 2)),
+            1.5 * abs(values - limit(first + 1, end)),
         ]
         best = best.or_better(Approximation(values, np.max(changes, axis=0)))
     return best

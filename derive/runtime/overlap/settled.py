@@ -129,7 +129,9 @@ class SettledValues:
         best, is_sharp = unknown_values(count), self.ways.is_sharp
         if not self._only_lattices():
             best = refined(
-                count, partial(attempt, False), partial(by_differences, is_sharp=is_sharp)
+                count,
+                partial(attempt, False),
+                partial(by_differences, is_rough=self.ways.has_sharp_pairs),
             )
         if is_sharp and not best.within(OVERLAP_AIM).all():
             best = best.or_better(refined(count, partial(attempt, True), self.ways.extrapolate))
