@@ -21,7 +21,7 @@ from derive.language.claims.recursions import (
     sequence_names,
     with_ranges_joined,
 )
-from derive.language.claims.step_terms import generating_at, in_powers
+from derive.language.claims.step_terms import kernel_call
 from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
 from derive.language.expressions.syntax import Node, NodeKind
@@ -320,8 +320,8 @@ class ClaimScope(MeasureScope):
                     f"the polynomial has {len(value.args) - 1} roots, and {len(definition.names)} are named"
                 )
             return root([key_of(n) for n in definition.names].index(key_of(name)), value.args)
-        if self.is_discrete and (value := self._step_name(node)) is not None:
-            return value
+        if self.is_discrete and (variable := self._step_name(node)) is not None:
+            return variable
         if name == "pi" and not self.knows(name):
             return _PI
         return INFINITY if name == "inf" and name not in self.parameters else super().name(node)
@@ -337,29 +337,14 @@ class ClaimScope(MeasureScope):
         return None
 
     def _step_call(self, node: Node) -> Expr | None:
-        """kronecker(t, k); and q01(t) and q01~(z), of the kernel or of a known function."""
+        """kronecker(t, k), and the functions of a kernel."""
         name, marks = node.value, node.marks
         if name == Kronecker.spelling and self._is_standard(name) and not marks:
             if len(node.children) != 2:
                 raise self.error(node, f"write {name}(t, k), which is 1 at t = k and else 0")
             first, second = map(self.build, node.children)
             return Binomial.of(ZERO, first - second)
-        function = self.known[name] if name in self.known else self.kernel_function(name, "q")
-        if function is None:
-            is_law = name in self.law_functions
-            if marks.startswith("~") and (is_law or self.kernel_function(name, "Q")):
-                hint = f"Write {f'pgf({name}, z)' if is_law else f'q{name[1:]}~(z)'}."
-                raise self.error(node, f"{name}~ has no meaning in discrete time", hint)
-            return None
-        argument = self.build(self.only_argument(node))
-        if marks.startswith("~"):
-            return generating_at(function, len(marks) - 1, argument)
-        if marks or argument != T or (value := in_powers(function)) is None:
-            hint = (
-                f"Write it out, or use its generating function {name}~({self.transform_variable})."
-            )
-            raise self.error(node, f"{self.text_of(node)} is not read in a claim", hint)
-        return value
+        return kernel_call(self, node, self.transform_variable)
 
     @contextmanager
     def _in_roots(self) -> Iterator[None]:

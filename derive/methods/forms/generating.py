@@ -16,6 +16,7 @@ from derive.algebra.sequences import (
     staying,
     transform_ratio,
 )
+from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.derivation import Derivation
 from derive.methods.forms.expansion import QUICK, Expansion, expand
@@ -23,7 +24,19 @@ from derive.methods.limits.long_run import long_run
 from derive.methods.preparation.planning import is_timed
 from derive.methods.techniques.solver import Solver, with_source
 from derive.methods.techniques.technique import START_NODE
-from derive.model.expression import ONE, ZERO, Expr, Named, Role, S, Sym, Term, add, terms_of
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Named,
+    Probability,
+    Role,
+    S,
+    Sym,
+    Term,
+    add,
+    terms_of,
+)
 from derive.model.generating import (
     Z_IN_S,
     as_transform,
@@ -31,7 +44,7 @@ from derive.model.generating import (
     is_symbolic_transform,
     shown_in_z,
 )
-from derive.model.generating_functions import PgfDifference
+from derive.model.generating_functions import PgfDifference, pgf
 from derive.model.operators import Laplace
 from derive.model.printing import written_length
 from derive.model.traversal import laws_in, nodes, substitute
@@ -77,6 +90,17 @@ class GeneratingFunctions:
     def function_of(self, transform: Expr) -> Expr:
         """The generating function of a known function with this transform."""
         return self.tidy(self.in_z(transform) / self.z)
+
+    def of_default_laws(self) -> list[tuple[Expr, Expr]]:
+        """pgf(X, z) and its closed form, for each law whose default has one."""
+        laws = self.derivation.model.default_laws
+        pairs = [(pgf(name, self.z), specialize(pgf(name, self.z), laws)) for name in laws]
+        return [(left, self.tidy(right)) for left, right in pairs if left != right]
+
+    def step_probabilities(self) -> dict[str, dict[str, Expr]]:
+        """The rows of a chain's matrix, for the states that can be reached."""
+        flows = self.derivation.solver.network(Probability(()), S).flows
+        return {state: {state: staying(add(*row.values())), **row} for state, row in flows.items()}
 
     def constant(self, value: Expr) -> Expr:
         """A value at z = 1, reduced if it has divided differences of a law's generating function."""
@@ -171,12 +195,13 @@ class GeneratingFunctions:
         """The generating function of a measure's expression, in those of the unknowns."""
         derivation, z = self.derivation, self.z
         plan = long_run(derivation.model, derivation.planner.plan(_question(expression))).value
-        asked = {n: Sym(f"(answer {i})") for i, n in enumerate(nodes(plan)) if type(n) is Laplace}
+        questions = [node for node in nodes(plan) if isinstance(node, Laplace)]
+        asked: dict[Expr, Expr] = {q: Sym(f"(answer {i})") for i, q in enumerate(questions)}
         outer = shown_in_z(derivation.resolve(substitute(plan, asked))[0], z)
         answers: dict[Expr, Expr] = {}
-        for question, symbol in asked.items():
+        for question in questions:
             assert isinstance(question.argument, Term)
-            answers[symbol] = z * self.of_term(question.argument)
+            answers[asked[question]] = z * self.of_term(question.argument)
         value = add(*(part / z for part in terms_of(substitute(outer, answers))))
         return self.confirmed(expression, derivation.specialized([value])[0])
 

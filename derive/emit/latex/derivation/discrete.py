@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from derive.algebra.specializing import specialize
 from derive.emit.latex.derivation import notation
 from derive.emit.latex.derivation.discrete_chain import ChainText
 from derive.emit.latex.derivation.discrete_ranged import ranged_statements
@@ -32,7 +31,6 @@ from derive.methods.preparation.planning import is_timed, symbol_of
 from derive.methods.techniques.worked_steps import long_run_blocks
 from derive.model.display_operators import Kronecker, RootSummation
 from derive.model.expression import Term
-from derive.model.generating_functions import pgf
 from derive.model.records import Measure
 from derive.model.traversal import nodes
 from derive.studies.step_illustrations import step_results
@@ -60,10 +58,7 @@ class _DiscreteResults(ResultsText):
 
     def special(self, writer: Writer, cofactors: CofactorForms) -> dict[str, object]:
         """With the probability generating function of each law."""
-        laws, z = self.model.default_laws, self.functions.z
-        pairs = [(pgf(name, z), specialize(pgf(name, z), laws)) for name in laws]
-        closed = [(left, self.functions.tidy(right)) for left, right in pairs if left != right]
-        transforms = self.displays.display(closed, packed=True)
+        transforms = self.displays.display(self.functions.of_default_laws(), packed=True)
         return super().special(writer, cofactors) | {"transforms": transforms}
 
 

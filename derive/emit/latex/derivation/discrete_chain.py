@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from derive.algebra.sequences import staying
 from derive.emit.latex.displays import Displays, math
 from derive.emit.latex.symbols import indexed, verbatim
 from derive.methods.forms.generating import GeneratingFunctions
@@ -20,10 +19,7 @@ class ChainText:
         self.network = self.solver.network(Probability(()), S)
         verify_conservation(self.network)
         self.states = [state for state in self.namer.labels if state in self.network.flows]
-        self.rows = {
-            state: {state: staying(add(*row.values())), **row}
-            for state, row in self.network.flows.items()
-        }
+        self.rows = functions.step_probabilities()
 
     def p(self, state: str, argument: str = "", accent: str = "") -> Expr:
         head = indexed(self.namer.state_letter, self.namer.labels[state], accent)
