@@ -37,6 +37,7 @@ class NeedsPhasesError(NotApplicableError):
     """There is no formula for the laws as they were given. There is one with `defaults`, if any."""
 
     defaults: Mapping[str, Distribution] = {}
+    obstacle = ""  # What ends the cause, where there are phases and they do not help.
 
 
 class OverlappingClocksError(NeedsPhasesError, UnsuitableError):
@@ -169,15 +170,17 @@ class Phases:
             error = _refusal(overlap, f"There are formulas for the default laws, and {_NUMBERS}")
             error.defaults = defaults
             raise error
-        if any(map(self._fits, choices)):
+        if len(clocks) < len(self._clocks) and any(map(self._fits, choices)):
             obstacle = (
                 "their phases change in too many ways, or in a cycle, while another clock runs"
             )
             hint = f"There are formulas if every law is phase-type, and {_NUMBERS}"
         else:
-            fewest = min(own.most_states for own in choices)
+            fewest = min(own.most_states for own in choices if not self._fits(own))
             obstacle, hint = f"their phases make {fewest} states, too many to write out", _NUMBERS
-        raise OverlappingClocksError(f"{overlap.cause}; {obstacle}", overlap.location, hint)
+        error = OverlappingClocksError(f"{overlap.cause}; {obstacle}", overlap.location, hint)
+        error.obstacle = f"; {obstacle}"
+        raise error
 
     def _advice(self, laws: Mapping[str, Distribution]) -> str:
         from derive.methods.preparation.phase_models import with_count

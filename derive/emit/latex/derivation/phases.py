@@ -30,6 +30,7 @@ from derive.methods.preparation.planning import symbol_of
 from derive.methods.techniques.phases import OverlappingClocksError
 from derive.model.expression import ZERO, Expr, Probability, add
 from derive.model.records import Measure
+from derive.model.traversal import entries_in
 from derive.studies.system_illustrations import part_derivation
 
 # The rates of a law with more phases are not listed.
@@ -58,7 +59,8 @@ def overlap_body(derivation: Derivation, measures: Sequence[Measure], writer: Wr
         written = derivation.phases.with_defaults()
     except OverlappingClocksError as error:
         found, template = Findings(), "no_phases"
-        context |= {"overlap": error.cause, **_before_overlap(derivation, measures, writer, found)}
+        context |= {"overlap": error.cause, "lacks_phases": not error.obstacle}
+        context |= _before_overlap(derivation, measures, writer, found)
     else:
         assert written is not None
         found, steps = _by_phases(derivation, written, measures, writer)
@@ -79,7 +81,8 @@ def _before_overlap(
             result = derivation.result(measure)
         except (NotApplicableError, TooLargeError):
             continue
-        if not (result.growth or result.conditions or result.pacing or result.tails):
+        provisos = result.conditions or result.pacing or result.tails
+        if not (result.growth or provisos or entries_in(result.value)):
             found.general[measure.name] = displays.display([(symbol_of(measure), result.value)])
             where = displays.where(result.value)
             results.append((in_sentence([measure], writer), found.general[measure.name], where))
