@@ -33,7 +33,8 @@ class ClosedForms(ModelWithForms):
                     raise
                 assumed |= error.defaults
             else:
-                formula._assumed = {n: assumed[n] for n in self._record.laws if n in assumed}
+                declared = self._record.declared_laws
+                formula._assumed = {name: assumed[name] for name in declared if name in assumed}
                 return formula
 
     def formula(

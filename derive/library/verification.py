@@ -122,7 +122,7 @@ def _write_phases(found: Verification, names: Sequence[str]) -> dict[str, Distri
         f"Clocks overlap, so every check is for {laws}. "
         "The script starts from the diagram in which derive has written out their phases."
     )
-    return dict(written.laws)
+    return written.source.declared_stated
 
 
 def _has_several_clocks(diagram: ModelRecord, system: ModelRecord) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from derive.errors import NotApplicableError
+from derive.laws.declared import all_resolved
 from derive.methods.preparation.phase_models import markov_forms
 from derive.methods.techniques.phases import Phases
 from derive.model.expression import Expr, Num, Sym
@@ -27,7 +28,7 @@ def overlap_error(
     numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
     given = {
         name: Distribution(law.family, tuple(substitute(x, numbers) for x in law.arguments))
-        for name, law in laws.items()
+        for name, law in all_resolved(model.with_members(laws)).items()
         if name in model.laws
     }
     if isinstance(model.system, Components):

@@ -12,6 +12,7 @@ from derive.algebra import time_functions
 from derive.algebra.identity import is_zero, normal, shortest
 from derive.errors import NotApplicableError, TooLargeError
 from derive.laws import exponential_rate
+from derive.laws.declared import all_resolved
 from derive.methods.preparation.phase_models import PhaseModel, markov_forms, with_count
 from derive.methods.preparation.planning import forcing_of
 from derive.model.expression import ONE, ZERO, Expr, FactorKind, Term, add
@@ -51,6 +52,7 @@ def in_phases(
     """
     if not isinstance(model.system, Diagram) or model.system.remainder:
         return model
+    laws = {name: law for name, law in all_resolved(laws).items() if name in model.laws}
     counted = {name: with_count(law, values) or law for name, law in laws.items()}
     staged = {n: counted[n] for n in markov_forms(counted) if exponential_rate(laws[n]) is None}
     if not staged:

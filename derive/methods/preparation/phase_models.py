@@ -11,8 +11,9 @@ from string import ascii_lowercase
 
 from derive.algebra.specializing import specialize_all
 from derive.laws import family_of, simplest
+from derive.laws.declared import resolved
 from derive.model.expression import Expr, Frequency, Num, Probability, Sym, Term
-from derive.model.records import Distribution, Measure, ModelRecord
+from derive.model.records import Distribution, LawDeclaration, Measure, ModelRecord
 from derive.model.state_labels import SubscriptedState, state_labels
 from derive.model.systems import Diagram, Transition
 from derive.model.traversal import laws_in, nodes, substitute, symbols
@@ -138,20 +139,27 @@ class PhaseModel:
         terms = (node for node in nodes(expression) if isinstance(node, Term))
         return substitute(expression, {term: self.term(term) for term in terms})
 
+    def _declared(self, law: LawDeclaration) -> LawDeclaration:
+        """With the written-out laws put in."""
+        default = resolved(law.name, {law.name: law.default, **self.laws})
+        is_stated = law.is_never_general or law.name in self.laws
+        return replace(law, default=default, is_stated=is_stated, member_of=None)
+
     def with_measures(self, measures: Sequence[Measure]) -> ModelRecord:
         """A model that stands by itself. It declares a written-out law only if it still names it."""
         values = specialize_all([self.translated(m.expression) for m in measures], self.laws)
         named = laws_in(*values, *(move.weight for move in self.model.system.transitions))
         laws = {
-            name: replace(law, default=self.laws[name], is_stated=True)
-            if name in self.laws
-            else law
+            name: self._declared(law)
             for name, law in self.source.laws.items()
             if name not in self.laws or name in named
         }
         own = zip(measures, values, strict=True)
         return replace(
-            self.model, laws=laws, measures={m.name: replace(m, expression=x) for m, x in own}
+            self.model,
+            laws=laws,
+            indexed_laws={},
+            measures={m.name: replace(m, expression=x) for m, x in own},
         )
 
 

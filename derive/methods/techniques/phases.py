@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from derive.errors import NotApplicableError, UnsuitableError
+from derive.laws.declared import all_resolved
 from derive.methods.preparation.refusals import periods_of
 from derive.methods.techniques.lumping import Lumping
 from derive.methods.techniques.solver import Solver
@@ -53,7 +54,8 @@ class Phases:
         laws: Mapping[str, Distribution],
         method: str | None = None,
     ):
-        self._model, self._laws, self._method = model, laws, method
+        self._model, self._method = model, method
+        self._laws = all_resolved(model.with_members(laws))
         system = model.system
         moves = system.transitions if isinstance(system, Diagram) and not system.remainder else ()
         self._clocks = list(dict.fromkeys(move.clock for move in moves if move.clock))
@@ -96,7 +98,8 @@ class Phases:
         except OverlappingClocksError as error:
             if not error.defaults:
                 raise
-            return Phases(self._model, {**self._laws, **error.defaults}, self._method).needed()
+            model = self._model.with_stated(error.defaults)
+            return Phases(model, {**self._laws, **error.defaults}, self._method).needed()
 
     def all_written(self, absorbing: frozenset[str]) -> PhaseModel | None:
         """For numbers, which need no closed form: every given phase, if any is needed."""
@@ -153,18 +156,18 @@ class Phases:
         """Of closed forms, that with the fewest laws that were not given, then clocks, then states."""
         from derive.methods.preparation.phase_models import markov_forms
 
-        known = {**self._model.default_laws, **self._laws}
+        known = all_resolved({**self._model.default_laws, **self._laws})
         laws = {clock: known[clock] for clock in self._clocks if clock in known}
         clocks = list(markov_forms(laws))
         if remaining := self.overlap(absorbing, clocks):
             raise _refusal(remaining, self._advice(laws))
         choices = [self._written(own, laws, absorbing) for own in self._choices(clocks, absorbing)]
-        choices.sort(key=lambda c: (len(c.laws.keys() - self._laws), len(c.laws), c.most_states))
+        choices.sort(key=lambda c: (len(self._assumed(c.laws)), len(c.laws), c.most_states))
         closed = (own for own in filter(self._fits, choices) if not _has_open_functions(own))
         # Exponential laws split no state, so functions with no closed form keep their names.
         unsplit = (c for c in choices if all(len(form.start) == 1 for form in c.forms.values()))
         if written := next(itertools.chain(closed, unsplit), None):
-            defaults = {name: law for name, law in written.laws.items() if name not in self._laws}
+            defaults = self._assumed(written.laws)
             if not defaults:
                 return written
             error = _refusal(overlap, f"There are formulas for the default laws, and {_NUMBERS}")
@@ -181,6 +184,18 @@ class Phases:
         error = OverlappingClocksError(f"{overlap.cause}; {obstacle}", overlap.location, hint)
         error.obstacle = f"; {obstacle}"
         raise error
+
+    def _assumed(self, names: Iterable[str]) -> dict[str, Distribution]:
+        """The defaults, as they are declared, on which some laws rest beside the given ones."""
+        found: dict[str, Distribution] = {}
+        for name in names:
+            law = self._laws.get(name)
+            if law is None:
+                law, member_of = self._model.default_laws[name], self._model.laws[name].member_of
+                declared = member_of[0] if member_of and law.is_member else name
+                found[declared] = self._model.declared_defaults[declared]
+            found |= self._assumed(law.named_laws)
+        return found
 
     def _advice(self, laws: Mapping[str, Distribution]) -> str:
         from derive.methods.preparation.phase_models import with_count

@@ -24,6 +24,7 @@ from derive.emit.latex.writers import Writer
 from derive.emit.pictures.state_graph import chart_of
 from derive.emit.templating import Raw, render
 from derive.errors import NotApplicableError, TooLargeError
+from derive.laws.declared import all_resolved
 from derive.methods.derivation import Derivation
 from derive.methods.preparation.phase_models import PhaseModel, as_expression
 from derive.methods.preparation.planning import symbol_of
@@ -93,6 +94,7 @@ def _by_phases(
     whole: Derivation, written: PhaseModel, measures: Sequence[Measure], writer: Writer
 ) -> tuple[Findings, dict[str, Any]]:
     source = TexPrinter(whole.model)
+    laws = all_resolved({**written.source.stated_laws, **whole.laws})
     model = written.with_measures([*whole.model.measures.values(), *measures])
     own = [model.measures[measure.name] for measure in measures]
     method = whole.method or "supplementary"
@@ -100,7 +102,7 @@ def _by_phases(
     printer = TexPrinter(derivation.model)
     results = ResultsText(derivation, Displays(printer), own)
     general = [math(symbol(name)) for name in model.laws if name not in model.stated_laws]
-    results.found.laws = notation.law_list(whole.model, {**whole.laws, **written.laws})
+    results.found.laws = notation.law_list(whole.model, laws)
     has_phases = any(len(form.start) > 1 for form in written.forms.values())
     context: dict[str, Any] = {
         "method": method,
@@ -124,7 +126,6 @@ def _by_phases(
     for text, measure in zip(context["measures"], measures, strict=True):
         text.definition = Displays(source).display([(symbol_of(measure), measure.expression)])
         if result := results.results.get(measure.name):
-            laws = {**whole.laws, **written.laws}
             whole.guard.limit(measure.expression, result.value, laws, result.conditions)
     return results.found, context
 
