@@ -101,7 +101,10 @@ class Listed:
                 own = {**self.model._chosen(laws), **assumed} if assumed else laws
                 groups.setdefault(tuple(assumed), (own, []))[1].append(item)
             for names, (own, items) in groups.items():
-                comes_next = laws is not self.cases[-1] and len(names) == len(self.model.laws) > 0
+                is_whole = (
+                    self.model._require_formulas(own).keys() >= self.model._record.laws.keys()
+                )
+                comes_next = names and is_whole and laws is not self.cases[-1]
                 if (items or len(groups) == 1) and not comes_next:
                     yield own, items, bool(names)
 
