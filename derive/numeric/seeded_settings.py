@@ -73,7 +73,6 @@ def seeded_settings(
         complete_kernel(model.system.constraints, values)
         general = {name: hyperexponential(2 * draw()) for name in model.laws}
         general |= {name: few_whole_values(draw()) for name in general if name in whole}
-        general |= {name: hyperexponential(Fraction(1)) for name in model.indexed_laws}
         given = model.with_members({**model.stated_laws, **laws})
         yield Setting(model, values, {**general, **given})
 

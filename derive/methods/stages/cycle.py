@@ -18,7 +18,7 @@ from derive.model.ranged import Member
 from derive.model.traversal import nodes
 
 # The number of a stage. No text can spell it, so no index of a user's captures it.
-STAGE = Bound("the stage")
+STAGE = Bound("<stage>")
 # What one pass through a stage earns, in parts. Those of one key are summed together.
 Reward = Callable[[Stage], Iterable[tuple[Hashable, Expr]]]
 
@@ -118,15 +118,12 @@ class Cycle:
                 return None
             if offset(own, layout.first) == 0:
                 return Exit.RENEWAL
-            if state == entry or not all_nonnegative(
-                [own - layout.first, layout.last - own], bounds
-            ):
+            if state == entry or bounds.is_nonnegative(own - layout.last - 1):
                 return None
             if number is None or offset(own, number) != 1:
-                raise NotApplicableError(
-                    f"{entry!r} leads to {state!r}, which is not the next stage"
-                )
-            return Exit.ONWARD
+                cause = f"{entry!r} leads to {state!r}, which is not the next stage"
+                raise NotApplicableError(cause)
+            return Exit.ONWARD if all_nonnegative([layout.last - own], bounds) else None
 
         return Stage(self.statements, entry, bounds, exit_at)
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from derive.algebra.index_bounds import IndexBounds, depends_on, multiplied_out, tidied
 from derive.errors import NotApplicableError
-from derive.model.expression import INFINITY, Expr
+from derive.model.expression import INFINITY, Expr, Num
 from derive.model.ranged import Member
 from derive.model.traversal import substitute
 
@@ -22,11 +23,17 @@ class UndecidedError(Exception):
         self.value = multiplied_out(value)
 
 
+@lru_cache(maxsize=4096)
+def _is_proved(value: Expr, bounds: IndexBounds) -> bool:
+    return value.value >= 0 if isinstance(value, Num) else bounds.is_nonnegative(value)
+
+
 def all_nonnegative(values: Sequence[Expr], bounds: IndexBounds) -> bool:
-    if any(bounds.is_nonnegative(-value - 1) for value in values):
+    values = sorted(map(multiplied_out, values), key=lambda value: not isinstance(value, Num))
+    if any(_is_proved(multiplied_out(-value - 1), bounds) for value in values):
         return False
     for value in values:
-        if not bounds.is_nonnegative(value):
+        if not _is_proved(value, bounds):
             raise UndecidedError(value)
     return True
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial, reduce
 from typing import TypeVar
 
@@ -52,7 +51,7 @@ from derive.model.traversal import nodes, size, substitute, symbols, without_dep
 
 _Found = TypeVar("_Found")
 # The most cuts and assumptions that one result may need.
-_MOST_REFINEMENTS = 24
+_MOST_REFINEMENTS = 16
 _LARGE = 10**6
 
 
@@ -135,8 +134,12 @@ class StageSolver:
         first = reduce(lambda a, b: a if self._is_usual(b - a) else b, lows)
         last = reduce(lambda a, b: a if self._is_usual(a - b) else b, highs)
         orders = [*(low - first for low in lows), *(last - high for high in highs)]
-        own = [x for x in [last - first, *orders] if not self.bounds.is_nonnegative(x)]
-        return Layout(entry, first, last, (), self.bounds.given(*map(multiplied_out, own)))
+        return Layout(entry, first, last, (), self._assuming([last - first, *orders]))
+
+    def _assuming(self, values: Iterable[Expr]) -> IndexBounds:
+        """Proofs slow down with each bound that is known, so only those that are needed are kept."""
+        own = [x for x in map(multiplied_out, values) if not self.bounds.is_nonnegative(x)]
+        return self.bounds.given(*essential(own, self.bounds))
 
     def _is_usual(self, value: Expr) -> bool:
         """Whether a value is at least 0 at large sizes, in the order of the model's own."""
@@ -169,9 +172,12 @@ class StageSolver:
                     layout = _split(layout, error)
             except UndecidedError as error:
                 value = error.value if self._is_usual(error.value) else -error.value - 1
-                layout = layout._replace(bounds=layout.bounds.given(multiplied_out(value)))
+                layout = layout._replace(bounds=self._assuming([*layout.bounds.known, value]))
             except (TooLargeError, ZeroDivisionError):
                 break
+            except NotApplicableError as error:
+                error.cause = error.cause.replace(STAGE.name, self.index.name)
+                raise
         raise NotApplicableError("its stages are of too many kinds")
 
     def cycle(self, layout: Layout) -> Cycle:
@@ -202,8 +208,7 @@ class StageSolver:
         """The long-run value of an expression in ranged terms."""
         (expression,), functions = with_stand_ins([self.fix(specialize(measure, self.laws))])
         value, layout = self._refined(self.layout, partial(self._value, expression, functions))
-        provisos = essential(list(layout.bounds.known), replace(layout.bounds, known=()))
-        return SizedResult(value, None, provisos)
+        return SizedResult(value, None, layout.bounds.known)
 
     def _value(self, measure: Expr, functions: list[Expr], layout: Layout) -> Expr:
         match measure:

@@ -72,9 +72,19 @@ def law_list(
     """The laws that results are for, in a sentence."""
     if not given:
         return Raw("general laws")
-    printer = TexPrinter(model)
-    items = [math(f"{symbol(name)} = {printer.distribution(law)}") for name, law in given.items()]
-    others = [name for name in model.laws if with_others and name not in given]
+    printer, declared = TexPrinter(model), model.declared_laws
+    chosen = {}
+    for name, law in given.items():  # Members that have their defaults are given as one.
+        own = model.laws.get(name)
+        if own and own.member_of and law.is_member and law == own.default:
+            whole = declared[own.member_of[0]]
+            chosen[whole.written] = whole.default or law
+        else:
+            chosen[declared[name].written if name in declared else name] = law
+    items = [math(f"{symbol(name)} = {printer.distribution(law)}") for name, law in chosen.items()]
+    given_members = (model.laws[name].member_of for name in given if name in model.laws)
+    taken = {*given, *(member[0] for member in given_members if member)}
+    others = [law.written for name, law in declared.items() if with_others and name not in taken]
     return listed([*items, *(f"general {math(symbol(name))}" for name in others)])
 
 
