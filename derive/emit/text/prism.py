@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import assert_never
 
-from derive.algebra.identity import is_zero
 from derive.emit.python.printer import plain
 from derive.emit.templating import render
 from derive.emit.text.prism_syntax import Identifiers, PrismPrinter, identifier
@@ -21,7 +20,7 @@ from derive.methods.preparation.chain_queries import (
 from derive.methods.preparation.markov import Chain, in_phases, markov_chain
 from derive.methods.preparation.planning import Planner
 from derive.methods.preparation.solver_inputs import terms_in
-from derive.model.expression import ONE, Expr, add
+from derive.model.expression import ONE, Expr
 from derive.model.records import Distribution, ModelRecord
 from derive.model.traversal import inline, laws_in, symbols
 
@@ -109,7 +108,7 @@ class _Program:
     def commands(self) -> list[tuple[str, str, str]]:
         """The guard, the updates and the state's name of each command."""
         if self.is_discrete:
-            return [self._step(state, moves) for state, moves in self.queries.moves().items()]
+            return [self._step(state, moves) for state, moves in self.queries.steps().items()]
         commands = []
         for state, moves in self.queries.moves().items():
             guard, updates, idle = self.among([state]), [], []
@@ -129,8 +128,6 @@ class _Program:
 
     def _step(self, state: str, moves: list[tuple[str, Expr]]) -> tuple[str, str, str]:
         """One command for all the moves, since PRISM would choose among several at random."""
-        stay = ONE - add(*(p for _, p in moves))
-        moves = moves if is_zero(stay) else [*moves, (state, stay)]
         updates = (f"{self.text(p)} : {self._entering(target)}" for target, p in moves)
         return self.among([state]), " + ".join(updates), state
 

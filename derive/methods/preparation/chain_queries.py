@@ -93,6 +93,14 @@ class ChainQueries:
                 moves[source].append((target, rate))
         return moves
 
+    def steps(self) -> dict[str, list[tuple[str, Expr]]]:
+        """In discrete time: the `moves`, and what is left of each state's probability, which stays."""
+        rows = self.moves()
+        for state, moves in rows.items():
+            if not is_zero(stay := ONE - add(*(p for _, p in moves))):
+                moves.append((state, stay))
+        return rows
+
     def vanishes(self, rate: Expr, state: str) -> bool:
         """Whether a rate out of a state is 0 at the given values."""
         try:
