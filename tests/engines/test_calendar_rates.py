@@ -273,8 +273,8 @@ def test_claims(tmp_path):
     ]
     claims = [f'[[formula]]\nlabel = "{b}"\nof = "{a}"\nprinted = "{b}"' for a, b in formulas]
     (tmp_path / "m.claims.toml").write_text("\n".join(['model = "m.toml"', *claims]))
-    found = derive.check(tmp_path / "m.claims.toml").verdicts
-    assert list(found.values()) == ["holds", "holds", "fails", "undecided"]
+    found = derive.check(tmp_path / "m.claims.toml")
+    assert [claim.verdict for claim in found] == ["holds", "holds", "fails", "undecided"]
 
 
 def test_refusals():

@@ -88,7 +88,7 @@ CASES = [
     ("differential", "int(h(x) p2(x,t), x)", "0", "d/dx", "p2 is left at the rate h(x)"),
     ("differential", "= alpha p0(t)", "= alpha p0(t) p1(t)", "p0(t) p1(t)", "nonlinear"),
     ("differential", "= alpha p0(t)", "= alpha exp(p0(t))", "exp(p0", "nonlinear"),
-    ("differential", "= alpha p0(t)", "= alpha t p0(t)", "alpha t p0", "may not depend on t"),
+    ("differential", "= alpha p0(t)", "= alpha(t) p0(t)", "alpha(t) p0", "function of t"),
     ("differential", "d/dx + h(x))", "d/dx + k(x))", "k(x)", "not the hazard of any law"),
     ("differential", "d/dt + d/dx + h(x)", "d/dt + h(x)", "d/dt + h(x)", "needs (d/dt + d/dx)"),
     ("differential", "p0(0) = 1", "", "equations =", "add up to 0, not 1"),

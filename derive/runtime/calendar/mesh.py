@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from derive.runtime.calendar.rates import CalendarRate, RateFault, probe_times
-from derive.runtime.core.arrays import Array, Mask
+from derive.runtime.core.arrays import Array
 from derive.runtime.core.errors import DomainError
 
 # The first interval has at most this share of each integrated rate, and so an error of its square.
@@ -50,9 +50,9 @@ class RateMesh:
         first, last = np.searchsorted(self.times, [low, high], "right")
         return np.asarray(self._noise[:, max(first - 1, 0) : last + 1].mean(axis=1))
 
-    def is_nil(self) -> Mask:
-        """For each rate, whether it is 0 throughout."""
-        return np.asarray(self._integrated[:, -1] == 0)
+    def is_ever_positive(self) -> Array:
+        """For each rate, 1 unless it is 0 throughout."""
+        return np.where(self._integrated[:, -1] > 0, 1.0, 0.0)
 
     def _integrals(self, low: Array, high: Array) -> Array:
         nodes, weights = self._rule
@@ -79,7 +79,7 @@ class RateMesh:
 
         A rate may be infinite at 0, where no polynomial fits it. `fastest` bounds the constant rates.
         """
-        then = self._integrated[:, max(np.searchsorted(self.times, earliest, "right") - 1, 0)]
+        then = self._integrated[:, np.searchsorted(self.times[1:], earliest, "right")]
         is_small = (self._integrated <= OPENING_SHARE * np.minimum(then, 1)[:, None]).all(axis=0)
         is_small &= self.times <= OPENING_SHARE * earliest / max(1, fastest * earliest)
         if not is_small[0]:

@@ -77,7 +77,7 @@ class RadauSystem:
         terms = np.hstack([flows, -flows]).ravel()
         grid = 4 * np.bincount(self._owners, abs(terms), self.size)[self._owners]
         leading = (terms + grid) - grid
-        net = np.bincount(self._owners, leading, self.size)
+        net = np.bincount(self._owners, leading, self.size).astype(float)
         return (net + np.bincount(self._owners, terms - leading, self.size)).reshape(-1, self.count)
 
     def step(self, jumps: Array, start: Array, errors: Array, floor: float) -> tuple[Array, Array]:

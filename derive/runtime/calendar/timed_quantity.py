@@ -185,8 +185,10 @@ class TimedQuantity:
         states that are never left. An integral over all time is then infinite."""
         chain = self.chain
         kept = ~self._leading_to(~self.reward.states, chain.changes)
-        sure = self._leading_to(kept, chain.by_move(1.0, 0 * chain.mesh.is_nil()) > 0)
-        first = (chain.start[chain.sources] > 0) & (chain.by_move(1.0, ~chain.mesh.is_nil()) > 0)
+        sure = self._leading_to(kept, chain.by_move(1.0, np.zeros(len(chain.mesh.rates))) > 0)
+        first = (chain.start[chain.sources] > 0) & (
+            chain.by_move(1.0, chain.mesh.is_ever_positive()) > 0
+        )
         return bool(sure[chain.start > 0].any() or sure[chain.targets[first]].any())
 
     def _leading_to(self, states: Mask, moves: Mask) -> Mask:

@@ -196,7 +196,7 @@ class Trajectory:
         flows = (np.maximum(shifts, 0) + rounding) * held
         jitter = np.bincount(
             np.append(chain.sources, chain.targets), np.tile(flows, 2), len(values)
-        )
+        ).astype(float)
         floors = np.full(len(values), floor)
         if totals := self.totals:
             unit = totals.reward.of(chain, np.full((RADAU_STAGES, count), floor), whole)

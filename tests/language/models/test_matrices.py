@@ -212,7 +212,7 @@ def test_a_rounded_diagonal_is_worked_out_with_a_warning(read):
         ("0;1,500\n1;0\n", "decimal sign"),
         (",a,b\na,,c\nb,c,\n", "or are they rates"),
         (",Up,Down\nUp,-1,1\nDwn,1,-1\n", "'Dwn' has no column"),
-        ("0,2 t\n1,0\n", "'t' is reserved"),
+        ("0,2 s\n1,0\n", "'s' is reserved"),
         ("To/From,A,B\nA,,1\nB,2,\n", "are the columns the sources"),
         (r"Q^T=\begin{pmatrix} 0 & 1 \\ 2 & 0 \end{pmatrix}", "marks a transpose"),
         (r"Q^{\top} = \begin{pmatrix} 0 & 1 \\ 2 & 0 \end{pmatrix}", "marks a transpose"),
