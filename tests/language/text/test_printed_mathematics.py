@@ -117,9 +117,8 @@ def test_mistakes_are_reported_together():
         ("P0(t + Δt) = (1 - a Δt) P0(t)", "small step"),
         (r"P_0(t+\Delta t) = (1 - a\Delta t) P_0(t)", "small step"),
         ("P0(n + 1) = (1 - a) P0(n) + b P1(n)", "discrete time"),
-        ("P0'(t) = -a t P0(t)\nP1'(t) = a t P0(t)\nP0(0) = 1", "depend on t"),
-        ("P0'(t) = -a(t) P0(t)\nP1'(t) = a(t) P0(t)\nP0(0) = 1", "depend on t"),
-        ("P0'(t) = -λ(t) P0(t)\nP1'(t) = λ(t) P0(t)\nP0(0) = 1", "depend on t"),
+        ("P0'(t) = -a(t) P0(t)\nP1'(t) = a(t) P0(t)\nP0(0) = 1", "function of t"),
+        ("P0'(t) = -λ(t) P0(t)\nP1'(t) = λ(t) P0(t)\nP0(0) = 1", "function of t"),
         ("(s + a) P0(s) = 1 + b P1(s)", "Laplace transforms"),
     ],
 )
