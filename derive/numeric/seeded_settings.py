@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 
 from derive.methods.preparation.whole_laws import whole_laws
@@ -74,7 +75,9 @@ def seeded_settings(
         general = {name: hyperexponential(2 * draw()) for name in model.laws}
         general |= {name: few_whole_values(draw()) for name in general if name in whole}
         given = model.with_members({**model.stated_laws, **laws})
-        yield Setting(model, values, {**general, **given})
+        # A member that is given must not follow the stand-in for its law with an index.
+        own = {name: replace(law, is_member=False) for name, law in given.items()}
+        yield Setting(model, values, {**general, **own})
 
 
 def counting_parameters(model: ModelRecord) -> set[str]:

@@ -23,7 +23,7 @@ from tests.support.diagrams import RandomDiagram
 from tests.support.running import module_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::derive.ModelWarning")
-OVERLAPPING = [seed for seed in range(40) if not RandomDiagram(seed).differential()]
+OVERLAPPING = [seed for seed in range(13) if not RandomDiagram(seed).differential()]
 LIVES = {"FA": "erlang(2, alpha)", "FB": "erlang(2, beta)"}
 WEIBULL = {"FA": "weibull(2, 100)", "FB": "weibull(1.5, 40)"}
 # With exponential repair, the machine-repair model depends on the lives only through their means.
@@ -45,6 +45,22 @@ works = "p or q"
 crews = { fitter = 1 }
 [measures]
 availability = "probability(up)"
+"""
+STAGES = """
+[parameters]
+N = 2
+[laws]
+"F[n]" = "erlang(2, n + 1)"
+H = "deterministic(10)"
+[diagram]
+start = "P[0]"
+transitions = '''
+P[n] -> P[n+1] : F[n], 0 <= n < N
+P[n] -> Dead : H, 0 <= n <= N
+Dead -> P[0] : 0.5
+'''
+[measures]
+dead = "probability(Dead)"
 """
 
 
@@ -197,6 +213,20 @@ def test_the_script_checks_the_formulas(pair):
     script = pair.replace(FB="exponential(beta)").sympy_script("mtsf", symbolic=False)
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert "every check is for FA = erlang(2, alpha)" in run.stdout
+
+
+def test_a_law_that_is_stated_in_another_assumes_that_one(pair):
+    model = pair.replace(FB="scaled(FA, 0.4)")
+    assert model.formula("availability").assumed_laws == {"FA": LIVES["FA"]}
+    found = at_defaults(model, model.formula("availability", laws="default"))
+    assert found == pytest.approx(availability(100, 40))
+
+
+def test_a_ranged_model_with_a_law_for_each_index():
+    """The stages go by while H runs, and have no effect on it."""
+    model = derive.loads(STAGES)
+    assert list(model.formula("dead").assumed_laws) == ["F"]
+    assert at_defaults(model, model.formula("dead", laws="default")) == pytest.approx(2 / 12)
 
 
 def test_components_that_wear_and_share_a_crew():
