@@ -132,7 +132,9 @@ def mass_of(law: Distribution, k: int) -> Expr | None:
         if not isinstance(delay, Num) or (rest and not isinstance(rest, WholeFamily)):
             return None
         left = k - int(delay.value)
-        own = rest.mass(left) if rest and left >= 0 else Num(int(left == 0))
+        own = (
+            rest.mass(left) if isinstance(rest, WholeFamily) and left >= 0 else Num(int(left == 0))
+        )
         if own is None:
             return None
         terms.append(p * own)

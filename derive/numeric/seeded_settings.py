@@ -33,7 +33,7 @@ def hyperexponential(mean: Fraction) -> Distribution:
 
 def few_whole_values(share: Fraction) -> Distribution:
     """A law on the whole numbers that is not geometric, for a share between 0 and 1."""
-    arguments = share / 3, 1, 1 - share, 2, 2 * share / 3, 5
+    arguments = share / 3, Fraction(1), 1 - share, Fraction(2), 2 * share / 3, Fraction(5)
     return Distribution("discrete", tuple(map(Num, arguments)))
 
 

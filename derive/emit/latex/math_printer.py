@@ -361,7 +361,9 @@ class TexPrinter(Printer):
                 return f"{symbol(name, 'tilde')}[{', '.join(knots)}]"
             case Pgf(law, z):
                 primes = "'" * node.order if node.order < 3 else f"^{{({node.order})}}"
-                return f"\\widehat{{{symbol(law)}}}{primes}({self.small(z)})"
+                if self.model.is_discrete:  # Its notation defines the hat.
+                    return f"\\widehat{{{symbol(law)}}}{primes}({self.small(z)})"
+                return f"\\mathrm{{pgf}}{primes}_{{{symbol(law)}}}({self.small(z)})"
             case Mass(law, k):
                 return f"\\Pr\\{{{symbol(law)} = {self.small(k)}\\}}"
             case LawFunction(law, x):
