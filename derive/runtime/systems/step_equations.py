@@ -20,9 +20,9 @@ from derive.runtime.distributions.whole_laws import (
     require_listable,
 )
 from derive.runtime.markov.sparse_chain import SparseChain
-from derive.runtime.markov.step_recursion import StepFunction, StepRecursion, StepStages
 from derive.runtime.markov.steps import require_steps
 from derive.runtime.systems.equations import DENSITY_SLACK, Equations, KernelPiece, RenewalRow
+from derive.runtime.systems.step_recursion import StepFunction, StepRecursion, StepStages
 from derive.runtime.transforms.quantities import Quantity
 
 # So many first values of a q that has a minus sign are checked to be probabilities.
