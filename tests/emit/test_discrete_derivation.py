@@ -11,6 +11,18 @@ CONTINUOUS = re.compile(
     r"laplace|transform(?! shape)|\brates?\b|densit|frac\{d\}|\\int|s = 0", re.IGNORECASE
 )
 INFINITE = RANGED.replace("0 <= n <= N-1", "n >= 0").replace("1 <= n <= N", "n >= 1")
+STEADY = """
+time = "discrete"
+[parameters]
+p = 0.1
+r = 0.4
+[differential]
+equations = '''
+P0 = (1 - p) P0 + r P1
+P1 = p P0 + (1 - r) P1
+P0 + P1 = 1
+'''
+"""
 
 
 @pytest.mark.parametrize(
@@ -21,6 +33,7 @@ INFINITE = RANGED.replace("0 <= n <= N-1", "n >= 0").replace("1 <= n <= N", "n >
         (chain_text("with_z"), [r"\tilde{P}_{0}(h)"]),
         (RENEWAL, [r"\sum_{u=0}^{t-1}", r"\tilde{q}_{01}(z)"]),
         (RANGED, ["written out here for $N = 3$", "Every size"]),
+        (STEADY, ["say nothing of the start"]),
         (INFINITE, ["P_{n}(t+1)", "Stability"]),
         (RANGED.replace("N = 3", "N = 20"), ["this is a summary", "Every size"]),
     ],

@@ -43,7 +43,20 @@ class ChainText:
             if self.rows[i].get(j, ZERO) != ZERO
         ]
 
+    def _balance(self) -> dict[str, object]:
+        """The displays of templates/derivation/discrete/balance.j2, for equations with no start."""
+        equations = [
+            (self.p(j), add(*(c * self.p(i) for i, c in self._inflows(j)))) for j in self.states
+        ]
+        return {
+            "p": math(indexed(self.namer.state_letter, "i")),
+            "balance": self.displays.display(equations),
+            "sum": self.displays.display([(add(*map(self.p, self.states)), ONE)]),
+        }
+
     def context(self) -> dict[str, object]:
+        if not self.functions.derivation.model.notation.has_start:
+            return self._balance()
         displays, z, start = self.displays, self.functions.z, self.network.start
         at = displays.printer(z)
         letter = next((c for c in "pqab" if c not in self.namer.taken), r"\varpi")
