@@ -152,9 +152,8 @@ class Precise:
             except OverlappingClocksError as error:
                 error.hint = "More digits need phase-type laws of few phases. Leave out --digits."
                 raise
-            self._phases[term.absorbing] = own and (
-                own,
-                Precise(replace(self.setting, model=own.model)),
+            self._phases[term.absorbing] = (
+                (own, Precise(replace(self.setting, model=own.model))) if own else None
             )
         found = self._phases[term.absorbing]
         return found and (found[1], found[0].term(term))

@@ -88,7 +88,7 @@ class Phases:
         """None if the diagram can be solved as it stands."""
         if absorbing not in self._chosen:
             overlap = self.overlap(absorbing)
-            self._chosen[absorbing] = overlap and self._choose(absorbing, overlap)
+            self._chosen[absorbing] = self._choose(absorbing, overlap) if overlap else None
         return self._chosen[absorbing]
 
     def with_defaults(self) -> PhaseModel | None:
