@@ -45,6 +45,7 @@ class SympyOutput(ClosedForms):
         derivation = self._derivation(laws, "supplementary" if self.states else None)
         system, s = transformed_system(derivation, stopped), sympy.Symbol("s")
         if self._record.is_discrete:
+            self._record.require_start("a generating function")
             s = sympy.Symbol(generating_variable(self._record).name)
         unknowns: dict[Expr, sympy.Expr] = {
             u: sympy.Function(u.name)(*((0, s) if u.is_boundary else (s,))) for u in system

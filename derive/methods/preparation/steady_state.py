@@ -15,7 +15,9 @@ def check_determined(model: ModelRecord, planned: Expr) -> None:
         return
     for node in nodes(planned):
         if isinstance(node, Laplace):
-            model.require_start("a Laplace transform")
+            model.require_start(
+                "a generating function" if model.is_discrete else "a Laplace transform"
+            )
         if isinstance(node, Term) and node.absorbing:
             model.require_start("the time to reach a state")
         if isinstance(node, Accumulated | Total) or (isinstance(node, Term) and node.order > 0):
