@@ -276,7 +276,12 @@ def test_the_parameters_of_a_submodel_take_its_name():
 @pytest.mark.parametrize(
     ("components", "structure", "measure", "reason"),
     [
-        ('a = { life = "weibull(2, 9)", repair = 1, count = 2, crew = "c" }', "a", "up", "overlap"),
+        (
+            'a = { life = "weibull(2, 9)", repair = 1, count = 6, crew = "c" }',
+            "a",
+            "up",
+            "all work.* ages",
+        ),
         ('a = { life = "det(1)", repair = "det(1)", count = 2 }', "a", "up", "keep step"),
         (
             "a = { life = 1, test = 1 }\nb = { life = 1, test = 1.0000001 }",
@@ -302,7 +307,7 @@ def test_what_is_not_solved_is_refused(components, structure, measure, reason):
 
 
 def test_a_default_measure_that_is_out_of_reach_is_left_out():
-    model = system('a = { life = "weibull(2, 9)", repair = 1, count = 2 }', 'works = "a"')
+    model = system('a = { life = "weibull(2, 9)", repair = 1, count = 6 }', 'works = "a"')
     with pytest.warns(UserWarning, match="left out: mttf"):
         assert list(model.evaluate()) == [
             "availability",

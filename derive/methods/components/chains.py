@@ -8,7 +8,7 @@ from functools import cached_property
 
 from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.components.worksheet import Worksheet
-from derive.methods.preparation.joint_models import JointModel
+from derive.methods.preparation.joint_models import JointModel, shared_rates
 from derive.methods.techniques.lumping import Lumping
 from derive.methods.techniques.phases import NeedsPhasesError, OverlappingClocksError, Phases
 from derive.methods.techniques.solver import Limit, Solver
@@ -17,6 +17,7 @@ from derive.model.records import ModelRecord
 from derive.model.systems import Components
 from derive.model.traversal import entries_in, rewrite_all, size, steps
 from derive.runtime.components.first_failure import bearing_on
+from derive.runtime.components.layout import Component
 
 # The formulas of a larger joint chain run to megabytes.
 MOST_STATES = 130
@@ -87,10 +88,13 @@ class Chain:
             raise NotApplicableError(
                 "under proof tests, only long-run averages have formulas", hint=NUMBERS_HINT
             )
-        if not (stops or layout.is_idle_when_down):
-            _require_few(math.prod(part.units + 1 for part in parts))
-        self.joint = JointModel(model, members, stops)
-        _require_few(len(self.joint.names))
+        is_whole = not (stops or layout.is_idle_when_down)
+        if is_whole and math.prod(part.units + 1 for part in parts) > MOST_STATES:
+            raise _too_many_states()
+        try:
+            self.joint = JointModel(model, members, stops, MOST_STATES)
+        except TooLargeError:
+            raise _needs_rates(model, parts) or _too_many_states() from None
 
     @cached_property
     def _solver(self) -> PartSolver:
@@ -105,18 +109,31 @@ class Chain:
         except OverlappingClocksError as error:
             rules = self.joint.rules
             _, joint, obstacle = error.cause.partition("; their phases")
+            paused = ", or are paused" * any(move.pause for move in self.joint.space.moves)
             refusal = NeedsPhasesError(
                 f"in the joint chain of {rules.listed()}, general clocks overlap with "
-                f"different ages{joint}{obstacle}",
+                f"different ages{paused}{joint}{obstacle}",
                 hint=error.hint,
             )
             refusal.defaults = {rules.clocks.get(c, c): law for c, law in error.defaults.items()}
             raise refusal from None
 
 
-def _require_few(states: int) -> None:
-    if states > MOST_STATES:
-        raise TooLargeError(
-            f"it needs a joint chain of more than {MOST_STATES} states, the limit for a formula",
-            hint=NUMBERS_HINT,
-        )
+def _too_many_states() -> TooLargeError:
+    return TooLargeError(
+        f"it needs a joint chain of more than {MOST_STATES} states, the limit for a formula",
+        hint=NUMBERS_HINT,
+    )
+
+
+def _needs_rates(model: ModelRecord, parts: Sequence[Component]) -> NeedsPhasesError | None:
+    """Like units whose laws are general need a clock each, but under exponential defaults only a count."""
+    shared = shared_rates(parts, model.default_laws).keys() - model.stated_laws.keys()
+    defaults = {name: law for name, law in model.default_laws.items() if name in shared}
+    if not defaults:
+        return None
+    error = NeedsPhasesError(
+        _too_many_states().cause, hint="There are formulas for the default laws."
+    )
+    error.defaults = defaults
+    return error

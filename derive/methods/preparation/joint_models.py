@@ -2,34 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-from derive.errors import NotApplicableError
+from derive.errors import NotApplicableError, TooLargeError
 from derive.laws import exponential_rate
 from derive.model.expression import ONE, ZERO, Expr, Frequency, Importance, Probability, Term
-from derive.model.records import ModelRecord
+from derive.model.records import Distribution, ModelRecord
 from derive.model.state_space import diagram_of
 from derive.model.systems import DOWN, UP, Components
 from derive.model.traversal import nodes, substitute
 from derive.runtime.components.first_failure import bearing_on
-from derive.runtime.components.rules import JointState, Rules, UnsolvedError
+from derive.runtime.components.layout import Component
+from derive.runtime.components.rules import (
+    MOST_JOINT_STATES,
+    JointSizeError,
+    JointState,
+    Rules,
+    UnsolvedError,
+)
+
+
+def shared_rates(parts: Iterable[Component], laws: Mapping[str, Distribution]) -> dict[str, Expr]:
+    """The rates of those `laws` that are exponential and time like units, which they leave lumped."""
+    shared = {law for part in parts if part.units > 1 for law in part.laws}
+    rates = {name: exponential_rate(law) for name, law in laws.items() if name in shared}
+    return {name: rate for name, rate in rates.items() if rate is not None}
 
 
 class JointModel:
     """`model` has the states S0, S1, …, whose meanings it gives, and no measures.
 
     A law that times several clocks is declared again for each, and `rules.clocks` has the original.
-    With `stops`, the down states are one, which is never left.
+    With `stops`, the down states are one, which is never left. A caller that can use only the
+    `most` states is spared the search for more.
     """
 
     def __init__(
-        self, system_model: ModelRecord, members: Sequence[int] | None = None, stops: bool = False
+        self,
+        system_model: ModelRecord,
+        members: Sequence[int] | None = None,
+        stops: bool = False,
+        most: int | None = None,
     ):
         assert isinstance(system_model.system, Components)
         layout = system_model.system.layout
+        layout = layout.with_rates(shared_rates(layout.components, system_model.stated_laws))
         try:
             self.rules = rules = Rules(
                 layout, members or bearing_on(layout, layout.used()), ONE, stops
@@ -38,8 +58,10 @@ class JointModel:
                 raise NotApplicableError(
                     "proof tests come at fixed times, which a diagram cannot hold"
                 )
-            self.space, start = rules.explore()
+            self.space, start = rules.explore(most or MOST_JOINT_STATES)
         except UnsolvedError as error:
+            if most and isinstance(error, JointSizeError):
+                raise TooLargeError(str(error)) from None
             raise NotApplicableError(str(error)) from None
         self.names = [f"S{number}" for number in range(len(self.space.states))]
         laws = dict(system_model.laws)
@@ -97,7 +119,7 @@ def whole_diagram(model: ModelRecord, keeps_laws: bool) -> ModelRecord:
     """
     assert isinstance(model.system, Components)
     layout, defaults = model.system.layout, model.default_laws
-    shared = {law for part in layout.components if part.units > 1 for law in part.laws}
+    shared = shared_rates(layout.components, defaults)
     rates = {
         name: rate
         for name, law in defaults.items()

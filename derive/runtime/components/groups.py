@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TypeVar
 
@@ -25,13 +25,14 @@ from derive.runtime.components.units import (
     When,
 )
 from derive.runtime.core.arrays import Array, Values
-from derive.runtime.core.periods import Move, OverlapError
+from derive.runtime.core.periods import Move
 from derive.runtime.distributions.laws import Law
 from derive.runtime.systems.process import Process
 from derive.runtime.transforms.quantities import Quantity, average
 from derive.runtime.transient.inversion import invert
 
 GroupKey = TypeVar("GroupKey", bound=Hashable)
+MOST_DESCRIBED_STATES = 1_000
 
 
 def solved_at(quantities: Mapping[GroupKey, Quantity], when: When) -> dict[GroupKey, Values]:
@@ -70,13 +71,25 @@ class JointChain(Group):
         self.space, self._start = rules.explore()
 
     @cached_property
+    def _names(self) -> list[str]:
+        """The numbers of the states, with their meanings where a message about clocks may need them."""
+        states = self.space.states
+        if not self.rules.clocks or len(states) > MOST_DESCRIBED_STATES:
+            return list(map(str, range(len(states))))
+        return [f"{i} ({self.rules.described(state)})" for i, state in enumerate(states)]
+
+    def _among(self, numbers: Iterable[int]) -> Quantity:
+        return self.process.probability(*(self._names[i] for i in numbers))
+
+    @cached_property
     def process(self) -> Process:
-        """Where there are no tests. Its states are named by their numbers."""
+        """Where there are no tests."""
+        names = self._names
         moves = [
-            Move(str(m.source), str(m.target), m.weight, m.clock, m.restart, m.pause)
+            Move(names[m.source], names[m.target], m.weight, m.clock, m.restart, m.pause)
             for m in self.space.moves
         ]
-        start = {str(self.space.number(state)): p for state, p in self._start.items()}
+        start = {names[self.space.number(state)]: p for state, p in self._start.items()}
         return Process(moves, start, {c: self._laws[law] for c, law in self.rules.clocks.items()})
 
     @cached_property
@@ -84,26 +97,15 @@ class JointChain(Group):
         pairs = zip(self.rules.members, self.rules.parts, strict=True)
         return MultiphaseChain(self.space, self._start, {i: p.tests for i, p in pairs if p.tests})
 
-    def _solved(self, make: Callable[..., Quantity], items: Sequence[Values]) -> Quantity:
-        try:
-            return make(*items)
-        except OverlapError as error:
-            state = self.rules.described(self.space.states[int(error.move.target)])
-            clocks = {m.clock for m in self.process.moves if m.source == error.move.target}
-            raise UnsolvedError(
-                f"the general clocks {' and '.join(sorted(filter(None, clocks)))} overlap with "
-                f"different ages ({state}); derive simulate gives estimates"
-            ) from None
-
     def probability(self, holds: Callable[[JointState], bool]) -> Quantity:
-        return self._solved(self.process.probability, list(map(str, self.space.labelled(holds))))
+        return self._among(self.space.labelled(holds))
 
     def frequency(self, source: Callable[[JointState], bool]) -> Quantity:
         """The rate of leaving the states of a label."""
         inside = self.space.labelled(source)
         moves = enumerate(self.space.moves)
         picked = [i for i, m in moves if m.source in inside and m.target not in inside]
-        return self._solved(self.process.frequency, picked)
+        return self.process.frequency(*picked)
 
     @cached_property
     def _classes(self) -> tuple[dict[int, list[int]], dict[tuple[int, int], list[int]]]:
@@ -120,12 +122,11 @@ class JointChain(Group):
 
     @cached_property
     def _chances(self) -> dict[int, Quantity]:
-        make = self.process.probability
-        return {x: self._solved(make, list(map(str, own))) for x, own in self._classes[0].items()}
+        return {x: self._among(own) for x, own in self._classes[0].items()}
 
     @cached_property
     def _flows(self) -> dict[tuple[int, int], Quantity]:
-        return {x: self._solved(self.process.frequency, own) for x, own in self._classes[1].items()}
+        return {x: self.process.frequency(*own) for x, own in self._classes[1].items()}
 
     def _distribution(self, when: When) -> Array:
         return (self.tested.settled if when.is_settled else self.tested.at)(when.times)

@@ -38,6 +38,10 @@ class UnsolvedError(UnresolvedLimitError):
     """The components are sound, but the methods do not reach this result."""
 
 
+class JointSizeError(UnsolvedError):
+    """A joint chain has too many states."""
+
+
 def without_entry(state: JointState, at: int, place: int) -> JointState:
     """Without one job of a queue, or one clock of a member's lives."""
     return (*state[:at], state[at][:place] + state[at][place + 1 :], *state[at + 1 :])
@@ -108,14 +112,16 @@ class Rules:
         """Once explored, whether some like units have several clocks at once."""
         return len(self.clocks) > self._names.first_count
 
-    def explore(self) -> tuple[StateSpace[JointState], dict[JointState, Values]]:
+    def explore(
+        self, most: int = MOST_JOINT_STATES
+    ) -> tuple[StateSpace[JointState], dict[JointState, Values]]:
         """The states that can be reached, and the probability of each at the start."""
         width = max(len(self.parts), 1)
-        most = min(MOST_JOINT_STATES, max(MOST_JOINT_ENTRIES // width, 2 * width))
+        most = min(most, max(MOST_JOINT_ENTRIES // width, 2 * width))
         most = MOST_TESTED_STATES if self.is_tested else most
 
         def too_large() -> UnsolvedError:
-            return UnsolvedError(
+            return JointSizeError(
                 f"the joint chain of {self.listed()} has more than {most:,} states"
                 f"{' with proof tests' * self.is_tested}, which is the limit"
             )
@@ -228,7 +234,7 @@ class Rules:
         for k, place in self._lives.items():
             part, taken = self.parts[k], set(state[place])
             if (running := part.running(state[k][WORKING])) > MOST_LIKE_CLOCKS:
-                raise UnsolvedError(
+                raise JointSizeError(
                     f"{running:,} units of {part.name} have the general life {part.life} at once, "
                     f"and a joint chain can follow {MOST_LIKE_CLOCKS}; derive simulate gives estimates"
                 )

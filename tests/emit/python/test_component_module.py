@@ -185,12 +185,13 @@ def test_partial_tests(written):
 
 
 def test_a_measure_out_of_reach_is_refused_only_when_it_is_called(written):
-    pair = module_of(written(PAIR))
-    assert pair.Q() == close((2 / (2 + 100 * math.gamma(1.5))) ** 2)
-    with pytest.raises(pair.DomainError, match="overlap"):
-        pair.mttf()
+    six = module_of(written(PAIR.replace("count = 2", "count = 6, needed = 5")))
+    failed = stats.binom(6, 2 / (2 + 100 * math.gamma(1.5)))
+    assert six.Q() == close(failed.sf(1))
+    with pytest.raises(six.DomainError, match="ages of their own"):
+        six.mttf()
     exponential = {"F": stats.expon(scale=100), "G": stats.expon(scale=2)}
-    assert pair.mttf(**exponential) == close((3 * 0.01 + 0.5) / (2 * 0.01**2))
+    assert six.mttf(**exponential) == close((11 * 0.01 + 0.5) / (30 * 0.01**2))
 
 
 def test_units_that_keep_step_are_not_taken_as_independent(written):

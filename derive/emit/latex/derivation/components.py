@@ -19,6 +19,7 @@ from derive.emit.latex.symbols import indexed
 from derive.emit.latex.writers import Writer
 from derive.emit.templating import Raw, render
 from derive.errors import NotApplicableError, TooLargeError
+from derive.methods.components.chains import MOST_STATES
 from derive.methods.components.groups import Units
 from derive.methods.derivation import Derivation
 from derive.methods.forms.cofactor_forms import CofactorForms
@@ -144,7 +145,7 @@ class _Working:
         stopped = [m for m, own in terms if own and all(term.absorbing for term in own)]
         if stopped and not self._is_unrepaired:
             with suppress(NotApplicableError, TooLargeError):
-                joint = JointModel(self.derivation.model, stops=True)
+                joint = JointModel(self.derivation.model, stops=True, most=MOST_STATES)
                 if is_workable(self.derivation, joint, stopped):
                     return None, joint, stopped
         return None, None, []
