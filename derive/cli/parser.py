@@ -158,9 +158,9 @@ def _add_numbers(commands: Commands) -> None:
         "a range, or NAME=A,B,C, of a parameter or t; may be repeated"
     )
     numbers.option("--digits", type=int, metavar="N", help="evaluate with mpmath to N digits")
-    numbers.flag("--errors", "give the estimated error of each value over time").format(
-        *_TABLES, default="table"
-    ).output()
+    numbers.flag(
+        "--errors", "give the estimated error of each value over time, or of overlapping clocks"
+    ).format(*_TABLES, default="table").output()
 
     plot = Command(
         commands,

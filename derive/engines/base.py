@@ -141,6 +141,10 @@ class Evaluation(ABC):
         """A finite measure as an mpmath number, at a setting that its floats have vetted."""
         raise NotApplicableError("this model has no more digits")
 
+    def long_run_errors(self, setting: Setting) -> dict[str, float]:
+        """By measure, as NAME_error, where the system is approximated more coarsely than `accuracy`."""
+        return {}
+
     def is_unaffected(self, setting: Setting, name: str) -> bool:
         """Whether a parameter is known to have no effect, although the model uses it."""
         return False

@@ -33,6 +33,7 @@ from derive.model.operators import (
     Iterated,
     LawFunction,
     Log,
+    SolverQuestion,
     Total,
 )
 from derive.model.records import Distribution, Measure, ModelRecord
@@ -185,6 +186,8 @@ class _WithErrors(Evaluator[Values]):
         value = self.plain(node)
         if isinstance(self.plain, _Timed) and node in self.plain.estimates:
             return uncertain_of(self.plain.estimates[node], self.plain.times)
+        if isinstance(node, SolverQuestion) and (error := self.point.approximation_error()):
+            return with_relative_error(value, error)
         return value if isinstance(node, Sym) else uncertain_limit(value)
 
 
@@ -304,6 +307,14 @@ class FiniteEvaluation(Evaluation):
         point = _Point(self.description, setting)
         point.check()
         return {measure.name: self._limit(point, measure) for measure in self.measures}
+
+    def long_run_errors(self, setting: Setting) -> dict[str, float]:
+        point, errors = _Point(self.description, setting), {}
+        for measure in self.measures if self.description.laws else ():
+            limit = self._plan_at(point, measure).limit
+            with domain(self.model), warnings.catch_warnings(action="ignore"):
+                errors[f"{measure.name}_error"] = float(_uncertain(_WithErrors(point)(limit)).error)
+        return errors if point.approximation_error() else {}
 
     def plan_at(self, setting: Setting, measure: Measure) -> LongRun:
         """The form that a limit has at a setting, where a 0 may change it from that of `plan`."""

@@ -62,6 +62,10 @@ class SizedEvaluation(Evaluation):
         evaluation, setting = self.sized(setting)
         return evaluation.at(setting, times, errors)
 
+    def long_run_errors(self, setting: Setting) -> dict[str, float]:
+        evaluation, setting = self.sized(setting)
+        return evaluation.long_run_errors(setting)
+
     def exact_slope(self, setting: Setting, name: str, value: float) -> float | None:
         evaluation, setting = self.sized(setting)
         return evaluation.exact_slope(setting, name, value)

@@ -360,6 +360,12 @@ class Point(Evaluator[Values]):
         rows = {name: RenewalRow(*row) for name, row in tables.rows.items()}
         return StepEquations(functions, rows, tables.forcings)
 
+    def approximation_error(self) -> float:
+        """The relative error of the solved values so far, if overlapping clocks leave one."""
+        system = vars(self).get("system")
+        is_solved = isinstance(system, Process) or isinstance(self.model.system, Components)
+        return system.approximation_error() if system and is_solved else 0.0
+
     def quantity(self, term: Term) -> Quantity:
         term = term.with_order(0)
         if term not in self._quantities:

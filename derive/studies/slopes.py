@@ -125,6 +125,7 @@ def _in_floats(
     (measure,) = evaluation.measures
     row = evaluation.long_run(setting) if t is None else evaluation.at(setting, [t], errors=True)[0]
     value = row[measure.name]
+    row |= evaluation.long_run_errors(setting) if t is None else {}
     error = row.get(f"{measure.name}_error", 0.0) + evaluation.accuracy * (abs(value) + subtracted)
     return Approximation(Fraction(value), Fraction(error)) if math.isfinite(error) else None
 

@@ -20,6 +20,8 @@ from derive.numeric.setting import Setting, exact_number
 # Many digits must match the floats to this relative error, or a value near 0 to its square.
 _AGREEMENT = 1e-5
 _USAGE = "Write NAME=FROM:TO:STEP, or NAME=A,B,C."
+# The relative error of a steady state that is not approximated, beside others that are.
+_SOLVED_ERROR = 2e-9
 
 
 def read_values(
@@ -109,6 +111,8 @@ def sweep(
             if times is None
             else sized.at(here, list(map(float, times)), errors)
         )
+        if errors and times is None and digits is None:
+            rows = [_with_errors(rows[0], sized.long_run_errors(here))]
         if digits is not None:
             rows = [
                 _precise(sized, here, row, digits, t) for row, t in zip(rows, moments, strict=True)
@@ -119,7 +123,24 @@ def sweep(
         named = dict(zip(grid, point, strict=True))
         row = found[tuple(named[name] for name in names)]
         result.append(row if times is None else row[named["t"]])
-    return result
+    most = max(map(len, result), default=0)
+    return [row if len(row) == most else _with_errors(row, {}, _SOLVED_ERROR) for row in result]
+
+
+def _with_errors(
+    row: dict[str, float], errors: Mapping[str, float], share: float = 0.0
+) -> dict[str, float]:
+    """Each value with its error beside it: the given one, or else this share of it."""
+    if not errors and not share:
+        return row
+    return {
+        key: value
+        for name, x in row.items()
+        for key, value in (
+            (name, x),
+            (f"{name}_error", errors.get(f"{name}_error", share * abs(x))),
+        )
+    }
 
 
 def _precise(

@@ -97,6 +97,9 @@ class FirstFailure:
         if len(self._chains) != 1 and (timeline.schedules or is_small):
             self._chains = [chain(layout, sorted(i for _, members in stages for i in members))]
 
+    def approximation_error(self) -> float:
+        return sum(chain.approximation_error() for chain in self._chains)
+
     def quantity(self, has_failed: bool) -> Quantity:
         """The reliability, or the unreliability."""
         if len(self._chains) == 1 and not self._lasting:

@@ -148,6 +148,12 @@ class ComponentSystem:
     def _cycling_units(self) -> int:
         return sum(group.cycling_units() for group in self._groups)
 
+    def approximation_error(self) -> float:
+        """As that of a `Process`. The errors of independent groups add up in their product."""
+        solved = vars(self)
+        parts = [*solved.get("_groups", ()), solved.get("_first_failure")]
+        return sum(part.approximation_error() for part in parts if part)
+
     def snapshot(self, times: Array, is_settled: bool = False) -> Snapshot:
         if is_settled and self._cycling_units + bool(self.timeline.schedules) > 1:
             raise UnsolvedError(

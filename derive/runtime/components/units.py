@@ -45,6 +45,10 @@ class Group:
         """How many independent parts go round for ever by fixed times, tests aside."""
         return 0
 
+    def approximation_error(self) -> float:
+        """As that of a `Process`."""
+        return 0.0
+
 
 class MarkovUnit(Group):
     """q(t) = q0 e + failure (1 - e) / (failure + repair), with e = exp(-(failure + repair) t)."""

@@ -27,8 +27,8 @@ from derive.runtime.overlap.realisations import (
 from derive.runtime.overlap.refinement import (
     Approximation,
     error_powers,
-    extrapolated,
     onset_powers,
+    richardson_limit,
 )
 
 # The entries of all the tensors of one approximation.
@@ -142,4 +142,4 @@ class Approximations:
         return error_powers([a for own in onsets.values() for a in own], racing)
 
     def extrapolate(self, results: Sequence[Array]) -> Approximation:
-        return extrapolated(results, STEP_DIVISIONS, self._error_powers)
+        return richardson_limit(results, STEP_DIVISIONS, self._error_powers)

@@ -29,7 +29,8 @@ UNSETTLED = "the approximations do not converge within the limits of work"
 
 
 class OverlappingProcess:
-    """No clock is exponential."""
+    """No clock is exponential. `error` is the largest relative error of the values without a time
+    that it has given."""
 
     def __init__(
         self,
@@ -54,6 +55,7 @@ class OverlappingProcess:
         self.ways = Approximations(age_blocks(graph, moves, start), self.laws)
         self.settled = SettledValues(self.ways, self.fixed.are_in_step)
         self.courses = TimeCourses(self.ways)
+        self.error = 0.0
         self.initial: StateValues = {}
         for state, node in graph.starts.items():
             self.initial[state, None] = start[state]
@@ -77,7 +79,6 @@ class OverlappingProcess:
             limit=own.limit,
             over_time=own.over_time,
             deviation=own.deviation,
-            accuracy=lambda: own.accuracy,
         )
 
 
@@ -89,12 +90,12 @@ def first_density(law: Law) -> float:
 
 
 class OverlapQuantity:
-    """`accuracy` is the largest relative error of the values without a time that it has given."""
+    """A sum of the states' probabilities and of the rates at which clocks end, with weights."""
 
     def __init__(
         self, process: OverlappingProcess, rewards: Sequence[tuple[tuple[str, str | None], float]]
     ):
-        self.process, self.rewards, self.accuracy = process, rewards, 0.0
+        self.process, self.rewards = process, rewards
         blocks = process.ways.blocks
         closed = [blocks[b] for members in process.settled.classes for b in members]
         keys = {(x, c) for block in closed for x in block.states for c in (None, *block.running)}
@@ -109,7 +110,7 @@ class OverlapQuantity:
         shares = np.divide(
             found.errors, abs(found.values), where=found.errors > 0, out=0 * found.errors
         )
-        self.accuracy = max(self.accuracy, float(shares.max()))
+        self.process.error = max(self.process.error, float(shares.max()))
         if shares.max() > OVERLAP_TARGET:
             value, error = (own[np.argmax(shares)] for own in found)
             message = f"with overlapping clocks, {value:.9g} is known only to within {error:.1e}"

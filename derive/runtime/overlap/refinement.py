@@ -115,7 +115,7 @@ def error_powers(onsets: Sequence[float], racing: Collection[float]) -> list[flo
     return powers
 
 
-def extrapolated(
+def richardson_limit(
     results: Sequence[Array], divisions: Sequence[int], powers: Sequence[float]
 ) -> Approximation:
     """Richardson's limit of the results for the steps 1 / divisions. Its error is judged from the

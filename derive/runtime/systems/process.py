@@ -145,6 +145,10 @@ class Process:
                 return by_sparse_chain(general, len(reached.states), problem)
         return general
 
+    def approximation_error(self) -> float:
+        """The relative error of the limits and integrals so far, if overlapping clocks leave one."""
+        return max((own.error for own in self._approximated.values()), default=0.0)
+
     def _regenerates(self, absorbing: frozenset[str]) -> bool:
         if absorbing not in self._overlaps:
             try:

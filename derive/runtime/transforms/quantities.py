@@ -33,8 +33,7 @@ class Quantity(NamedTuple):
     where a large system can give it directly. `over_time(times, order, discount)` may give what
     `invert` seeks, as rows of values, errors, and 1 where the target is met. `deviation()` may give
     the integral over all time of the function less its average, or nan where a sojourn has no
-    finite variance. Where the system is only approximated, `accuracy()` is the largest relative
-    error of the limits and integrals that have been given.
+    finite variance.
     """
 
     transform: Callable[[Values], Values]
@@ -49,7 +48,6 @@ class Quantity(NamedTuple):
     limit: Callable[[int], float | None] | None = None
     over_time: Callable[[Array, int, float | None], Array | None] | None = None
     deviation: Callable[[], float] | None = None
-    accuracy: Callable[[], float] | None = None
     # The times before a given one at which a quadrature must be cut, so that it misses no pulse.
     cuts: Callable[[float], Array] | None = None
 
