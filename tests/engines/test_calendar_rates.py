@@ -237,7 +237,12 @@ def test_a_declared_hazard_in_equations():
 
 @pytest.mark.parametrize(
     ("label", "message"),
-    [("a(t)", "a is a constant"), ("G with t", "may not depend on it")],
+    [
+        ("a(t)", "a is a constant"),
+        ("G with t", "may not depend on it"),
+        ("W~(t)", "may not stand in"),
+        ("sum(t^k, k, 0, N)", "may not stand in"),
+    ],
 )
 def test_what_is_no_rate_in_t(label, message):
     with pytest.raises(derive.DeriveError, match=message):

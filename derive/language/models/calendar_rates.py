@@ -9,10 +9,12 @@ from derive.errors import DeriveError, NotApplicableError
 from derive.language.expressions.scope import Scope
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import GLUE
-from derive.model.expression import Expr
+from derive.model.expression import Expr, Integral, T
 from derive.model.letters import NAME, NAME_START
+from derive.model.operators import Binomial, Factorial, Iterated
 from derive.model.records import ModelRecord
 from derive.model.timing import is_timed
+from derive.model.traversal import nodes
 
 NOT_AN_AGE = (
     "t is the time since the start, not a unit's age, so a repair does not renew the unit; "
@@ -23,6 +25,7 @@ SPELL_OUT = (
     '"weibull(2, 10)" }, and write h(t). For the hazard of an age, write h(x) P1(x,t), or '
     "'A -> B : G' under [diagram]."
 )
+_NOT_OF_TIME = Binomial, Factorial, Integral, Iterated
 _OF_TIME = re.compile(rf"{NAME_START}({NAME}){GLUE}?[(\[{{] *t *[)\]}}]")
 
 
@@ -69,6 +72,13 @@ def with_calendar_checked(model: ModelRecord, is_infinite: bool = False) -> Mode
             "End the ranges at a parameter, as in 0 <= n < N.",
         )
     for move in timed:
+        if any(isinstance(part, _NOT_OF_TIME) and T in nodes(part) for part in nodes(move.weight)):
+            raise NotApplicableError(
+                "in a rate, t may not stand in a transform, a factorial or a binomial, or in a sum "
+                "or product whose limits are parameters",
+                move.location,
+                "Use arithmetic, exp, log, min, max, abs, and the functions of laws, such as h(t).",
+            )
         if move.clock:
             cause = f"the probability of a branch of {move.clock} may not depend on t"
             raise DeriveError(cause, move.location, "Only a rate may.")

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from derive.algebra.rational import Budget
+from derive.errors import NotApplicableError
 from derive.library.base import Laws
 from derive.library.forms.base import Forms, ModelWithForms
 from derive.library.forms.finite import FiniteForms
@@ -27,9 +28,13 @@ class CalendarForms(FiniteForms):
         return ModelWithForms(replace(self.model._setting, model=model))._forms
 
     def _for(self, measure: Measure) -> Forms:
-        if feels_calendar(self.record.system.as_diagram(), measure.expression):
+        diagram = self.record.system.as_diagram()
+        if feels_calendar(diagram, measure.expression):
+            # A listing goes on if some other measure has a formula.
+            feeling = (feels_calendar(diagram, m.expression) for m in self.record.measures.values())
+            refusal = NO_FORMULAS if all(feeling) else replace(NO_FORMULAS, kind=NotApplicableError)
             with about(measure):
-                raise NO_FORMULAS.error()
+                raise refusal.error()
         return self._constant
 
     def formula(
