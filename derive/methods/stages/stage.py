@@ -174,7 +174,7 @@ class Stage:
         statements, moves = self.statements, []
         for step, way in zip(self.steps, self.exits, strict=True):
             restart, pause = (self._named(x) if way is None else frozenset() for x in step[-2:])
-            target, clock = str(way or repr(step.target)), step.clock and repr(step.clock)
+            target, clock = str(way or repr(step.target)), repr(step.clock) if step.clock else None
             moves.append(
                 Transition(repr(step.source), target, step.weight, clock, restart, pause=pause)
             )

@@ -128,8 +128,9 @@ class Binding(NamedTuple):
         with np.errstate(all="ignore"):
             for name, default in self.laws.items():
                 try:
-                    if name in self.indexed and isinstance(given[name], FunctionType | partial):
-                        bound[name] = IndexedLaw(given[name])
+                    law = given[name]
+                    if name in self.indexed and isinstance(law, FunctionType | partial):
+                        bound[name] = IndexedLaw(law)
                     elif given[name] is not None:
                         bound[name] = as_law(given[name])
                     elif default is not None:
