@@ -152,6 +152,25 @@ def test_branches_that_skip_a_repair_or_end_the_cycle(load):
     assert "prod(" in str(model.formula("A"))
 
 
+@pytest.mark.parametrize("size", [2, 3, 6])
+def test_a_branch_that_skips_a_stage(load, size):
+    model = load(
+        diagram("""
+        W[n] -> R[n] : F[n], 1 <= n < N
+        R[n] -> W[n+1] : G[n] with 1 - p, 1 <= n <= N - 2
+        R[n] -> W[n+2] : G[n] with p, 1 <= n <= N - 2
+        R[N-1] -> W[N] : G[N-1]
+        W[N] -> W[1] : F[N]
+        """)
+    )
+    reach = [0.0, 1.0]
+    while len(reach) < size:
+        reach.append(0.7 * reach[-1] + 0.3 * reach[-2])
+    up = sum(w * 20 * 0.8 ** (n - 1) for n, w in enumerate([*reach, 1]))
+    down = sum(reach[n] * 4 / n for n in range(1, size))
+    assert at_size(model, "A", size) == pytest.approx(up / (up + down))
+
+
 def test_a_mean_time_and_a_frequency(load):
     model = load(diagram())
     time = 20 * (1 - 0.8**5) / 0.2 + sum(4 / n for n in range(1, 5))
@@ -162,7 +181,8 @@ def test_a_mean_time_and_a_frequency(load):
 @pytest.mark.parametrize(
     ("extra", "reason"),
     [
-        ("W[n] -> W[n+2] : r, 1 <= n <= N - 2", "not the next stage"),
+        ("W[n] -> W[n+3] : r, 1 <= n <= N - 3", "not the next stage"),
+        ("W[n] -> W[n+2] : r, 1 <= n <= N - 2", "a probability that changes"),
         ("R[n] -> W[n+1] : r pause G[n], 1 <= n < N", "stays paused"),
     ],
 )

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
-from derive.algebra.identity import is_zero
-from derive.algebra.index_bounds import IndexBounds, at_index, multiplied_out, offset
+from derive.algebra.identity import is_zero, shortest
+from derive.algebra.index_bounds import IndexBounds, at_index, depends_on, multiplied_out, offset
 from derive.algebra.size_identity import is_zero_at_every_size
 from derive.algebra.summation import closed
 from derive.errors import NotApplicableError
@@ -86,6 +86,7 @@ class Cycle:
         self._letters = [Bound(letter) for letter in letters]
         self.runs: list[Run] = []
         reach: Expr = ONE
+        passing: Expr = ZERO  # The probability of skipping the stage that `reach` is of.
         for low, high in layout.spans:
             is_single = offset(high, low) == 0
             number = low if is_single else STAGE
@@ -94,18 +95,44 @@ class Cycle:
                 stage = self.stage(layout.entry_at(number), number, bounds)
             except UndecidedError as error:
                 raise SplitError(error.value, low, high) from None
-            onward = stage.chance(Exit.ONWARD)
+            onward, skip = stage.chance(Exit.ONWARD), stage.chance(Exit.SKIP)
             if is_single:
                 self.runs.append(Run(low, high, stage, reach))
-                reach *= onward
-            elif onward == ZERO:
+                is_sure = skip == ZERO and onward == ONE and passing != ZERO
+                later = reach * onward + passing
+                reach, passing = shortest(later) if is_sure else later, reach * skip
+            elif skip != ZERO:
+                reach, passing = self._skipping(Run(low, high, stage, reach), passing)
+            elif onward == ZERO or passing != ZERO:
                 raise SplitError(low - STAGE, low, high)
             else:
                 within = self._product(onward, low, STAGE - 1, bounds)
                 self.runs.append(Run(low, high, stage, reach * within))
                 reach *= self._product(onward, low, high, layout.bounds)
-            if onward == ZERO:
+            if reach == passing == ZERO:
                 break
+
+    def _skipping(self, run: Run, passing: Expr) -> tuple[Expr, Expr]:
+        """Add a run in which each stage skips the next with the probability q, and else leads to it.
+
+        The probability c of reaching or passing a stage is constant, so w_(n+1) = c - q w_n, and
+        w_n = c / (1 + q) + (w_low - c / (1 + q)) (-q)^(n - low). Gives both for the stage after.
+        """
+        low, high, stage, reach = run
+        q, whole = stage.chance(Exit.SKIP), reach + passing
+        if depends_on(q, STAGE) or not is_zero(q + stage.chance(Exit.ONWARD) - 1):
+            raise NotApplicableError(
+                "stages are skipped with a probability that changes, or where a cycle may also end"
+            )
+        gap = shortest(reach * q - passing)
+
+        def at(number: Expr) -> Expr:
+            if passing == ZERO:
+                return whole * (1 - (-q) ** multiplied_out(number - low + 1)) / (1 + q)
+            return (whole + gap * (-q) ** multiplied_out(number - low)) / (1 + q)
+
+        self.runs.append(run._replace(reach=at(STAGE)))
+        return at(high + 1), whole - at(high + 1)
 
     def stage(self, entry: Member, number: Expr | None, bounds: IndexBounds) -> Stage:
         """What follows a state. With no `number`, it comes before the first stage."""
@@ -120,12 +147,18 @@ class Cycle:
                 return Exit.RENEWAL
             if state == entry or bounds.is_nonnegative(own - layout.last - 1):
                 return None
-            if number is None or offset(own, number) != 1:
+            if number is None or offset(own, number) not in (1, 2):
                 cause = f"{entry!r} leads to {state!r}, which is not the next stage"
                 raise NotApplicableError(cause)
-            return Exit.ONWARD if all_nonnegative([layout.last - own], bounds) else None
+            if not all_nonnegative([layout.last - own], bounds):
+                return None
+            return Exit.ONWARD if offset(own, number) == 1 else Exit.SKIP
 
         return Stage(self.statements, entry, bounds, exit_at)
+
+    @property
+    def has_skips(self) -> bool:
+        return any(Exit.SKIP in run.stage.exits for run in self.runs)
 
     def _index(self, body: Expr, letters: Sequence[Bound]) -> Bound:
         taken = set(nodes(body))

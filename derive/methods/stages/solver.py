@@ -90,6 +90,7 @@ class StageSolver:
         self.start = self.statements.fixed(starts[0].member)
         self._length: Named | None = None
         self._cycles: dict[Layout, Cycle] = {}
+        self.has_skips = False
         self.layout = self._find_layout()
 
     def _in_sizes(self, value: Expr) -> Expr:
@@ -160,7 +161,7 @@ class StageSolver:
                 return False
             return not self.statements.steps_from(state, bounds)
 
-        Cycle(self.statements, layout, self.letters, is_dead_end)
+        self.has_skips = Cycle(self.statements, layout, self.letters, is_dead_end).has_skips
 
     def _refined(self, layout: Layout, solve: Callable[[Layout], _Found]) -> tuple[_Found, Layout]:
         """Cut runs of stages, and assume the order of sizes, until all that is asked is decided."""

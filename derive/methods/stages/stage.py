@@ -31,6 +31,7 @@ class Exit(StrEnum):
     """How a stage ends. No state can have these names."""
 
     ONWARD = "the next stage"
+    SKIP = "the one after the next stage"
     RENEWAL = "the first stage"
     ARRIVAL = "the end of the passage"
 
@@ -159,7 +160,7 @@ class Stage:
         for step, way in zip(self.steps, self.exits, strict=True):
             going = self._running(self.steps, step.source) - {step.clock, *step.restart}
             going = {clock for clock in going if member(clock.name) not in step.restart}
-            if way in (Exit.ONWARD, Exit.RENEWAL) and going:
+            if way not in (None, Exit.ARRIVAL) and going:
                 later = self.statements.steps_from(step.target, self.bounds)
                 for clock in self._running(later, step.target):
                     if any(may_coincide(clock, own, self.bounds) for own in going):

@@ -84,6 +84,7 @@ class StagesText:
             "last": Raw(show(solver.layout.last)),
             "n": Raw(show(solver.index)),
             "table": None,
+            "has_skips": solver.has_skips,
             "has_passage": has_passage,
             "measures": found,
             "others": listed(others),
