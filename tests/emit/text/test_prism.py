@@ -168,7 +168,7 @@ def test_open_constants_and_reserved_words(run):
 
 
 def test_a_general_law_is_refused(run):
-    status, _, err = run("export", "k_out_of_n", "--format", "prism")
+    status, _, err = run("export", "k_out_of_n", "--law", "G=weibull(2, 4)", "--format", "prism")
     assert (status, "needs exponential laws" in err) == (2, True)
 
 
