@@ -73,7 +73,7 @@ class ModelBase:
         {'G': 'exponential(mu)'}
         """
         return {
-            law.written: str(law.default) if law.default else None
+            law.name: str(law.default) if law.default else None
             for law in self._record.declared_laws.values()
         }
 

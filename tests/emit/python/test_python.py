@@ -31,7 +31,7 @@ def test_the_committed_module_is_current_and_agrees_with_the_engine(name):
         if model._record.levels is not None:
             continue  # Its module has long-run functions only.
         timed = model.replace(laws).evaluate(at=4)
-        for mean_time in ("mtsf", "mttf", "mtbf", "mean_down_time"):
+        for mean_time in ("mtsf", "mttf", "mtbf", "service_life", "mean_down_time"):
             timed.pop(mean_time, None)
         assert {m: getattr(module, m + "_at")(4, **laws) for m in timed} == pytest.approx(
             timed, rel=1e-8
