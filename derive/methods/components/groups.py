@@ -237,9 +237,8 @@ class IdleSeries(Group):
     @cached_property
     def chances(self) -> Chances:
         names = [part.name for part in self.parts]
-        label = "_".join(names) if len(names) <= _MOST_IN_A_NAME else "0"
         self.pivots += [part.repair for part in self.parts if isinstance(part.repair, Expr)]
-        up = self.sheet.draft(1 / (1 + add(*self._ratios)), "up", label)
+        up = self.sheet.draft(1 / (1 + add(*self._ratios)), "up", "0")
         return {0: up} | {
             1 << k: self.sheet.draft(up * ratio, "pattern", name)
             for k, (name, ratio) in enumerate(zip(names, self._ratios, strict=True))
