@@ -63,7 +63,8 @@ def state_names(chart: Chart) -> dict[str, str]:
     """What each state is called in a picture: p2 is 2, as in the subscripts of the formulas."""
     labels = Namer(chart.model).labels
     names = {state.name: state.name for state in chart.states}
-    names |= {name: label for name, label in labels.items() if name.endswith(label)}
+    if all(name.endswith(label) for name, label in labels.items()):
+        names |= labels
     return names | dict(chart.model.system.labels)
 
 
