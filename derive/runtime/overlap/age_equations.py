@@ -43,7 +43,7 @@ def triangular_clock(form: Realisation) -> TriangularClock:
         values = np.diag(upper)
     survival = np.linalg.solve(vectors, form.survival)
     ending = -values * survival if upper is None else -upper @ survival
-    axis = ClockAxis(*(own + 0j for own in (form.start @ vectors, survival, ending)))
+    axis = ClockAxis(*np.array([form.start @ vectors, survival, ending], dtype=complex))
     return TriangularClock(axis, values, upper)
 
 
@@ -169,7 +169,7 @@ class BlockSweep:
             inflows[b][kept] = flows[place].reshape(tensors.shape(b, kept))
         found: BlockTensors = {}
         for b in self.members:
-            found[b] = source[b] + 0j if b in source else np.zeros(tensors.shape(b), dtype=complex)
+            found[b] = np.zeros(tensors.shape(b), dtype=complex) + source.get(b, 0)
             for kept, own in inflows[b].items():
                 tensors.add_inflow(found, b, kept, own)
             found[b] = self.solvers[b](found[b])

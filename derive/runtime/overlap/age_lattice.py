@@ -49,7 +49,7 @@ def ticking_clock(law: Law, step: float, cells: int, tail: Realisation) -> Ticki
     """The `tail` is one that was fitted to this step."""
     from scipy import sparse
 
-    ages = step * np.arange(cells + 1)
+    ages: Values = step * np.arange(cells + 1)
     for corner in law.corners():
         if corner < ages[-1] + step / 2:
             ages[round(corner / step)] = corner
@@ -122,8 +122,8 @@ class AgeLattice:
         self.work += self._step_work
         tensors, after, flows = self.tensors, {}, []
         for b, tensor in before.items():
-            for axis, name in self._running[b]:
-                tensor = self.clocks[name].ticked(tensor, axis)
+            for axis, own in self._running[b]:
+                tensor = self.clocks[own].ticked(tensor, axis)
             staying, spent = self._within[b]
             is_same = bool(self._running[b]) and staying.size == 1 and staying[0, 0] == 1
             after[b] = tensor if is_same else advanced(tensor, tensor.ndim - 1, staying)
@@ -161,7 +161,7 @@ class AgeLattice:
             undue = np.append(np.ones(len(self.clocks[name].axis.start) - 1), 0)
             tick = self.clocks[name].tick * undue
             matrices[axis] = tick if isinstance(tick, np.ndarray) else tick.tocsr()
-        powers = []
+        powers: list[dict[int, Values]] = []
         while (
             len(powers) < 70
             and math.prod(abs(m).max() for m in matrices.values()) > NEGLIGIBLE_POWER

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -168,8 +167,11 @@ class AgeTensors:
 
     def masses(self, b: int, kept: frozenset[str] | None = None) -> Array:
         """The functional that adds up a flattened tensor, or an inflow that keeps these ages."""
-        vectors = [self.axes[c].survival for c in self.clocks[b] if kept is None or c in kept]
-        return reduce(np.kron, [*vectors, np.ones(len(self.blocks[b].states))])
+        found: Values = np.ones(len(self.blocks[b].states))
+        for clock in reversed(self.clocks[b]):
+            if kept is None or clock in kept:
+                found = np.kron(self.axes[clock].survival, found)
+        return found
 
     def starts(self) -> dict[int, Array]:
         found: BlockTensors = {}

@@ -53,7 +53,7 @@ def scaled_solution(
     for attempt in range(5):
         gap = target - operator(x)
         for part in parts:
-            scale[part] = max(np.linalg.norm(x[part]) + np.linalg.norm(gap[part]), 1e-140)
+            scale[part] = np.linalg.norm(x[part]) + np.linalg.norm(gap[part]) + 1e-140
         earlier, residual = residual, float(np.linalg.norm(gap / scale))
         is_stuck = not residual < 0.1 * earlier and (attempt > 2 or residual < FAILED_RESIDUAL)
         if attempt == 4 or is_stuck or not residual > 50 * KRYLOV_RESIDUAL:

@@ -121,8 +121,8 @@ def tail_realisation(
         return NO_TAIL
     ages, weights = hankel_nodes(law, age, outliving, level, horizon)
     if step:
-        counts, places = np.unique(np.floor(ages / step), return_inverse=True)
-        ages, weights = step * counts, np.bincount(places, weights)
+        ages, firsts = np.unique(step * np.floor(ages / step), return_index=True)
+        weights = np.add.reduceat(weights, firsts)
     damped = np.sqrt(weights) * np.exp(-ages / horizon)
     upper = np.triu_indices(len(ages))
     sums = age + ages[upper[0]] + ages[upper[1]]
@@ -145,8 +145,8 @@ def tail_realisation(
     if step:
         density = (law.sf(sums) - law.sf(sums + step)) / step
     else:
-        density = sum(w * part.pdf(sums) for w, part in law.components() if not part.masses())
-    generator = -(inverse.T @ kernel(np.asarray(density)) @ inverse) * signs
+        density = np.sum([w * x.pdf(sums) for w, x in law.components() if not x.masses()], axis=0)
+    generator = -(inverse.T @ kernel(density) @ inverse) * signs
     survival = inverse.T @ (damped * law.sf(age + ages)) / outliving
     start, functionals, wanted = signs * survival, [survival], [1.0]
     if horizon == math.inf and not step and outliving > 1e-3:

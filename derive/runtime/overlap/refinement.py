@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from derive.runtime.core.arrays import Array
+from derive.runtime.core.arrays import Array, Values
 from derive.runtime.distributions.laws import Law
 from derive.runtime.overlap.realisations import quartiles_of
 
@@ -27,7 +27,7 @@ class Approximation(NamedTuple):
     values: Array
     errors: Array
 
-    def within(self, share: float) -> Array:
+    def within(self, share: float) -> Values:
         return self.errors <= share * abs(self.values)
 
     def or_better(self, other: Approximation) -> Approximation:
