@@ -19,6 +19,7 @@ PARTS = (
     "scaling",
     "sizes",
     "components",
+    "overlaps",
     "functions",
     "commands",
     "guard",
@@ -70,7 +71,7 @@ def fuzzing_rows(count: int, seed: int) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    from benchmarks import calls, guard, peers, routes, scaling, sizes, trees
+    from benchmarks import calls, guard, overlaps, peers, routes, scaling, sizes, trees
 
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
@@ -92,6 +93,9 @@ def main() -> None:
     parser.add_argument(
         "--papers", type=int, default=20, help="of five tables of noise each (default: 20)"
     )
+    parser.add_argument(
+        "--models", type=int, default=40, help="of each family, with overlaps (default: 40)"
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the first case (default: 0)")
     parser.add_argument("--no-peers", action="store_true", help="time derive alone")
     options = parser.parse_args()
@@ -111,6 +115,7 @@ def main() -> None:
             "scaling": scaling.rows(Path(name)),
             "sizes": sizes.rows(),
             "components": trees.rows(Path(name), options.cap, not options.no_peers),
+            "overlaps": overlaps.rows(range(options.seed, options.seed + options.models)),
             "functions": calls.function_rows(),
             "commands": calls.command_rows(Path(name)),
             "guard": guard.rows(Path(name)),

@@ -20,7 +20,16 @@ OUTCOMES = "meets", "warns", "refused", "broken"
 
 def rows(seeds: range) -> Iterator[list[str]]:
     """Whatever does not meet the target goes to standard error."""
-    yield ["models", "question", "within 1e-6", "warns", "refused", "outside its error", "median", "slowest"]
+    yield [
+        "models",
+        "question",
+        "within 1e-6",
+        "warns",
+        "refused",
+        "outside its error",
+        "median",
+        "slowest",
+    ]
     for family, make in FAMILIES.items():
         found: dict[bool, list[tuple[str, float]]] = {False: [], True: []}
         for seed in seeds:

@@ -228,7 +228,7 @@ def test_the_derivation_has_the_frozen_age():
 
 
 def test_fixed_pauses_keep_a_cycle_of_fixed_times():
-    fixed = {name: "deterministic(1)" for name in LAWS}
+    fixed = dict.fromkeys(LAWS, "deterministic(1)")
     cycle = RESUMED.replace(": a", ": K")
     with pytest.raises(DeriveError, match="fixed"):
         model(cycle, **fixed).formula("idle^2", laws="default")

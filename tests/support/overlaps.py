@@ -36,7 +36,9 @@ def own_crews(units):
         for k, own in enumerate(state):
             target = "".join((*state[:k], "du"[own == "d"], *state[k + 1 :]))
             arrows.append(f"S{''.join(state)} -> S{target} : {'FG'[own == 'd']}{k}")
-    return built(laws, arrows, "S" + "u" * len(units), {"down": f"probability(S{'d' * len(units)})"})
+    return built(
+        laws, arrows, "S" + "u" * len(units), {"down": f"probability(S{'d' * len(units)})"}
+    )
 
 
 def independent(units, times):
@@ -78,7 +80,9 @@ def independent_trial(seed, count):
         )
         for k in range(count)
     ]
-    t = round(life * rng.choice([0.1, 0.5, 1, 3, 10]) * rng.uniform(0.7, 1.3), rng.choice([0, 0, 1]))
+    t = round(
+        life * rng.choice([0.1, 0.5, 1, 3, 10]) * rng.uniform(0.7, 1.3), rng.choice([0, 0, 1])
+    )
     return independent(units, [None, t])
 
 

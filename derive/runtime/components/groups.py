@@ -92,6 +92,9 @@ class JointChain(Group):
         start = {names[self.space.number(state)]: p for state, p in self._start.items()}
         return Process(moves, start, {c: self._laws[law] for c, law in self.rules.clocks.items()})
 
+    def approximation_error(self) -> float:
+        return self.process.approximation_error() if self.rules.clocks else 0.0
+
     @cached_property
     def tested(self) -> MultiphaseChain:
         pairs = zip(self.rules.members, self.rules.parts, strict=True)

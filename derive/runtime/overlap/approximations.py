@@ -15,7 +15,7 @@ from derive.runtime.overlap.age_equations import AgeEquations
 from derive.runtime.overlap.age_lattice import AgeLattice, step_work, ticking_clock
 from derive.runtime.overlap.blocks import AgeBlock
 from derive.runtime.overlap.realisations import (
-    KEPT_SINGULAR_VALUES,
+    AGE_POLYNOMIALS,
     NO_TAIL,
     Realisation,
     exact_realisation,
@@ -33,8 +33,8 @@ from derive.runtime.overlap.refinement import (
 
 # The entries of all the tensors of one approximation.
 MOST_AGE_ENTRIES = 3_000_000
-# Each lattice divides the longest step by one of these.
-STEP_DIVISIONS = 2, 3, 4, 5, 6, 8, 10, 13, 17, 24, 32, 48, 64, 96, 128, 192, 256
+# There are so many lattices, each with about this many times the steps of the one before.
+LATTICE_LEVELS, LATTICE_GROWTH = 20, 1.27
 # A clock that ends by the horizon with a smaller chance than this has cells alone.
 RARE_ENDING = 1e-5
 
@@ -58,10 +58,10 @@ class Approximations:
         )
 
     def equations(self, level: int, horizon: float = math.inf) -> AgeEquations | None:
-        """Unless they are too large. The levels count from the first that is worth solving."""
-        if level + 1 >= len(KEPT_SINGULAR_VALUES):
+        """Unless there is no such level, or they are too large."""
+        if level >= len(AGE_POLYNOMIALS):
             return None
-        forms = {name: realisation_of(law, level + 1, horizon) for name, law in self.laws.items()}
+        forms = {name: realisation_of(law, level, horizon) for name, law in self.laws.items()}
         sizes = {name: len(form.start) for name, form in forms.items()}
         return AgeEquations(self.blocks, forms) if self.entries(sizes) <= MOST_AGE_ENTRIES else None
 
@@ -82,9 +82,12 @@ class Approximations:
         fastest = max(float(np.max(rate)) for rate in rates)
         return min([1 / fastest if fastest else math.inf, *map(min, self.widths)])
 
-    def longest_step(self, unit: float) -> float:
-        """The longest whole part of a unit at which the series in the step can be trusted."""
-        return unit / max(math.ceil(unit / self.shortest_span - 1e-9), 1)
+    def steps(self, unit: float, fewest: int = 2) -> list[float]:
+        """Those of the lattices: whole parts of a unit, from the longest that chance allows."""
+        counts = [max(math.ceil(1.5 * unit / self.shortest_span - 1e-9), fewest)]
+        while len(counts) < LATTICE_LEVELS:
+            counts.append(round(counts[-1] * LATTICE_GROWTH))
+        return [unit / count for count in counts]
 
     def _parts(self, step: float, horizon: float) -> dict[str, tuple[int, Realisation]]:
         """By clock, its cells and its tail. Cells alone serve where few reach the horizon."""
@@ -99,7 +102,7 @@ class Approximations:
                 continue
             key = name, step, horizon
             if key not in self._tails:
-                finest = len(KEPT_SINGULAR_VALUES) - 1
+                finest = len(AGE_POLYNOMIALS) - 1
                 self._tails[key] = tail_realisation(law, age, finest, horizon, step)
             tail = self._tails[key]
             if len(tail.start) and most < 1.5 * (cells + len(tail.start)):
@@ -107,18 +110,15 @@ class Approximations:
             found[name] = cells, tail
         return found
 
-    def work_of_step(self, longest: float, level: int, horizon: float = math.inf) -> float:
-        """That of one step of a lattice; inf if there is no such level, or it is too large."""
-        if level >= len(STEP_DIVISIONS):
-            return math.inf
-        parts = self._parts(longest / STEP_DIVISIONS[level], horizon)
+    def work_of_step(self, step: float, horizon: float = math.inf) -> float:
+        """That of one step of a lattice; inf if it is too large."""
+        parts = self._parts(step, horizon)
         sizes = {name: cells + len(tail.start) + 1 for name, (cells, tail) in parts.items()}
         return (
             step_work(self.blocks, sizes) if self.entries(sizes) <= MOST_AGE_ENTRIES else math.inf
         )
 
-    def lattice(self, longest: float, level: int, horizon: float = math.inf) -> AgeLattice:
-        step = longest / STEP_DIVISIONS[level]
+    def lattice(self, step: float, horizon: float = math.inf) -> AgeLattice:
         parts = self._parts(step, horizon)
         clocks = {name: ticking_clock(self.laws[name], step, *own) for name, own in parts.items()}
         return AgeLattice(self.blocks, clocks, step)
@@ -141,5 +141,5 @@ class Approximations:
         ]
         return error_powers([a for own in onsets.values() for a in own], racing)
 
-    def extrapolate(self, results: Sequence[Array]) -> Approximation:
-        return richardson_limit(results, STEP_DIVISIONS, self._error_powers)
+    def extrapolate(self, steps: Sequence[float], results: Sequence[Array]) -> Approximation:
+        return richardson_limit(results, steps, self._error_powers)

@@ -121,7 +121,7 @@ class AgeTensors:
         self.blocks, self.axes = blocks, axes
         self.clocks = [[clock for clock in axes if clock in block.clocks] for block in blocks]
         self._entrances: dict[tuple[int, frozenset[str]], Entrance] = {}
-        self._dtype = np.result_type(*(axis.start for axis in axes.values()))
+        self._dtype = np.result_type(float, *(axis.start for axis in axes.values()))
 
     def shape(self, b: int, kept: frozenset[str] | None = None) -> tuple[int, ...]:
         clocks = [clock for clock in self.clocks[b] if kept is None or clock in kept]

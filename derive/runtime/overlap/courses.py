@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.runtime.core.arrays import Array, Values
-from derive.runtime.overlap.approximations import STEP_DIVISIONS, Approximations
+from derive.runtime.overlap.approximations import Approximations
 from derive.runtime.overlap.blocks import StateValues
 from derive.runtime.overlap.oscillations import Oscillations
 from derive.runtime.overlap.refinement import (
@@ -32,10 +32,9 @@ FIRST_TERMS, FIRST_ALIASING = 28, 21
 EARLY_DELAYS = 8
 # A series follows oscillations of up to this many waves in its period.
 MOST_WAVES = 2_000
-# A time between the steps of a lattice is interpolated from this many of them.
-STENCIL = 8
-# Times make the unit of a lattice up to this many times shorter, and so need no interpolation.
-MOST_SUBDIVISION = 12
+# A time between the steps of a lattice is interpolated from up to this many of them, and then a cell
+# between corners has at least that many.
+STENCIL, FEWEST_BETWEEN = 8, 5
 
 
 class Course(NamedTuple):
@@ -122,57 +121,51 @@ class TimeCourses:
         if rows:
             self._solved[key] = by_key(rows), min(equations.work, allowed)
 
-    def _units(self, times: Array) -> tuple[Lattice, float, bool]:
-        """The lattice of the corners, the longest step, and whether every time is on a step."""
+    def _lattices(self, times: Array) -> tuple[Lattice, list[float], bool]:
+        """The cells between corners, the steps, and whether every time is on a step."""
         top = float(times.max())
         cells = lattice_up_to(delays_of(list(self.ways.laws.values())) or [top], top)
-        longest = self.ways.longest_step(cells.step)
+        between = self.ways.steps(cells.step, max(FEWEST_BETWEEN, math.ceil(8 * cells.step / top)))
         joint = Lattice([cells.step, *times], top)
-        step = self.ways.longest_step(joint.step)
-        if (
-            step * MOST_SUBDIVISION / 4 >= min(longest, cells.step / 4, top / 4)
-            and not joint.is_rounded
-        ):
-            return cells, step, True
-        least = min(longest, top / 4, cells.step / (STENCIL // 2 + 1))
-        return cells, cells.step / math.ceil(cells.step / least - 1e-9), False
+        aligned = self.ways.steps(joint.step, max(2, math.ceil(8 * joint.step / top)))
+        is_aligned = not joint.is_rounded and aligned[5] > 0.7 * between[5]
+        return cells, aligned if is_aligned else between, is_aligned
 
-    def _lattice_work(self, longest: float, level: int, top: float) -> float:
-        steps = top / longest * STEP_DIVISIONS[min(level, len(STEP_DIVISIONS) - 1)]
-        if steps > MOST_OVERLAP_WORK / 1000:
+    def _lattice_work(self, step: float, top: float) -> float:
+        if top / step > MOST_OVERLAP_WORK / 1000:
             return math.inf
-        return 1.3 * steps * self.ways.work_of_step(longest, level, top + 5 * longest)
+        return 1.3 * top / step * self.ways.work_of_step(step, top + (STENCIL + 1) * step)
 
     def _is_early(self, time: float) -> bool:
         """Whether the kinks of the first few delays are near, for which polynomials converge slowly."""
-        return time < EARLY_DELAYS * max(self.ways.spans.values())
+        return time < EARLY_DELAYS * max(self.ways.spans.values(), default=0)
 
     def _is_quick_on_lattices(self, times: Array) -> bool:
-        work = self._lattice_work(self._units(times)[1], 6, times.max())
+        work = self._lattice_work(self._lattices(times)[1][6], times.max())
         return work < MOST_OVERLAP_WORK / (3 if self._is_early(times.max()) else 16)
 
     def _on_lattices(self, course: Course, times: Array) -> Approximation:
-        top, (cells, longest, is_aligned) = float(times.max()), self._units(times)
-        if self._lattice_work(longest, 3, top) > MOST_OVERLAP_WORK / 2:
+        top, (cells, steps, is_aligned) = float(times.max()), self._lattices(times)
+        if self._lattice_work(steps[3], top) > MOST_OVERLAP_WORK / 2:
             return unknown_values(len(times))
 
         def attempt(level: int, allowed: float) -> tuple[Array, float] | None:
-            if (work := self._lattice_work(longest, level, top)) > allowed:
+            if level == len(steps) or (work := self._lattice_work(steps[level], top)) > allowed:
                 return None
-            step, key = longest / STEP_DIVISIONS[level], (top, longest, level)
-            last = math.ceil(top / step) + STENCIL
-            if key not in self._solved:
-                lattice = self.ways.lattice(longest, level, top + 5 * longest)
+            step = steps[level]
+            last = math.ceil(top / step) + (1 if is_aligned else STENCIL)
+            if (key := (top, step, last)) not in self._solved:
+                lattice = self.ways.lattice(step, top + (STENCIL + 1) * step)
                 self._solved[key] = by_key(list(lattice.course(last))), work
-            series = course.read(self._solved[key][0]) + np.zeros(last + 1)
-            series = integrated(series, step, course)
+            series = integrated(
+                course.read(self._solved[key][0]) + np.zeros(last + 1), step, course
+            )
             if is_aligned:
                 return series[np.rint(times / step).astype(int)], work
-            return interpolated(
-                series, times / step, cells.split(times)[0], round(cells.step / step)
-            ), work
+            count = round(cells.step / step)
+            return interpolated(series, times / step, cells.split(times)[0], count), work
 
-        return refined(len(times), attempt, self.ways.extrapolate)
+        return refined(len(times), attempt, partial(self.ways.extrapolate, steps))
 
 
 def by_key(rows: list[StateValues]) -> StateValues:
@@ -194,10 +187,11 @@ def integrated(series: Array, step: float, course: Course) -> Array:
 def interpolated(series: Array, places: Array, cells: Array, steps_in_cell: int) -> Array:
     """Polynomials through the steps around each place, which lie in its own cell between corners."""
     # A frequency at a cell's last step has the events of the next corner.
-    low, high = cells * steps_in_cell, (cells + 1) * steps_in_cell - 1 - STENCIL
-    first = np.clip(np.floor(places).astype(int) - STENCIL // 2 + 1, low, high)
+    count, low = min(STENCIL, steps_in_cell - 1), cells * steps_in_cell
+    high = low + steps_in_cell - 1 - count
+    first = np.clip(np.floor(places).astype(int) - count // 2 + 1, low, high)
     offsets, total = places - first, np.zeros(len(places))
-    for j in range(STENCIL):
-        weight = math.prod((offsets - k) / (j - k) for k in range(STENCIL) if k != j)
+    for j in range(count):
+        weight = math.prod((offsets - k) / (j - k) for k in range(count) if k != j)
         total += weight * series[first + j]
     return total

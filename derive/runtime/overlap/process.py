@@ -17,7 +17,7 @@ from derive.runtime.overlap.approximations import Approximations
 from derive.runtime.overlap.blocks import StateValues, age_blocks
 from derive.runtime.overlap.courses import Course, TimeCourses
 from derive.runtime.overlap.fixed_clocks import FixedClocks
-from derive.runtime.overlap.refinement import OVERLAP_TARGET, Approximation
+from derive.runtime.overlap.refinement import OVERLAP_TARGET, Approximation, unknown_values
 from derive.runtime.overlap.settled import SettledValues
 from derive.runtime.transforms.quantities import Quantity
 
@@ -54,7 +54,8 @@ class OverlappingProcess:
         self.fixed = FixedClocks(graph, moves, self.laws)
         self.ways = Approximations(age_blocks(graph, moves, start), self.laws)
         self.settled = SettledValues(self.ways, self.fixed.are_in_step)
-        self.courses = TimeCourses(self.ways)
+        self._given = moves, start, absorbing
+        self._courses: dict[frozenset[str], TimeCourses] = {}
         self.error = 0.0
         self.initial: StateValues = {}
         for state, node in graph.starts.items():
@@ -67,6 +68,30 @@ class OverlappingProcess:
         return UnresolvedLimitError(
             f"{self.where} have ages of their own, {reason}; derive simulate gives estimates"
         )
+
+    def course_at(self, course: Course, times: Array) -> Approximation:
+        """At positive times. A clock that cannot yet have ended is left out, and needs no age."""
+        waits = {
+            name: law.cdf(times * (1 + 1e-12)) == 0
+            for name, law in self.laws.items()
+            if law.corners()
+        }
+        silent = [
+            frozenset(name for name, own in waits.items() if own[i]) for i in range(len(times))
+        ]
+        found = unknown_values(len(times))
+        for names in set(silent):
+            if names not in self._courses:
+                moves, start, absorbing = self._given
+                moves = [move for move in moves if move.clock not in names]
+                blocks = age_blocks(clock_graph(moves, start, absorbing), moves, start)
+                laws = {
+                    c: law for c, law in self.laws.items() if any(c in x.clocks for x in blocks)
+                }
+                self._courses[names] = TimeCourses(Approximations(blocks, laws))
+            own = np.array([other == names for other in silent])
+            found.values[own], found.errors[own] = self._courses[names].at(course, times[own])
+        return found
 
     def quantity(self, rewards: Sequence[tuple[tuple[str, str | None], float]]) -> Quantity:
         own = OverlapQuantity(self, [(key, weight) for key, weight in rewards if weight])
@@ -161,7 +186,7 @@ class OverlapQuantity:
             values[times == 0] = self._at_start(order)
         if times.any():
             course = Course(self.read, order, discount)
-            values[times > 0], errors[times > 0] = self.process.courses.at(course, times[times > 0])
+            values[times > 0], errors[times > 0] = self.process.course_at(course, times[times > 0])
         allowed = max(USELESS_ERROR * np.fmax.reduce(abs(values), initial=0), HARMLESS_ERROR)
         if failed := times[~(errors <= allowed)].tolist():
             raise self.process.refusal(f"and at t = {min(failed):g} {UNSETTLED}")

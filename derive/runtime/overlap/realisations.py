@@ -17,8 +17,8 @@ from derive.runtime.distributions.quadrature import GaussGrid, doubling
 
 # By level of refinement: the least Hankel singular value that is kept, as a share of the largest,
 # and the number of polynomials in the age.
-KEPT_SINGULAR_VALUES = 1e-4, 1e-6, 1e-8, 1e-10, 1e-11, 1e-12, 1e-13
-AGE_POLYNOMIALS = 8, 12, 18, 27, 40, 60, 90
+KEPT_SINGULAR_VALUES = 1e-6, 1e-8, 1e-10, 1e-11, 1e-12, 1e-13, 1e-13, 1e-13
+AGE_POLYNOMIALS = 5, 8, 12, 18, 27, 40, 60, 90
 # Singular values below this share are rounding errors.
 SINGULAR_NOISE = 2e-14
 # A law whose quartiles are closer than this share of its median is all but a fixed time.

@@ -19,6 +19,8 @@ OVERLAP_TARGET, OVERLAP_AIM, OVERLAP_IDEAL = 1e-6, 6e-7, 1e-10
 IDEAL_WORK, MOST_OVERLAP_WORK = 1e7, 4e8
 # Rounding leaves at least this relative error.
 OVERLAP_NOISE = 1e-11
+# Levels may agree by chance, so an error below the target is stated up to this many times larger.
+SPARE_MARGIN = 5
 # An extrapolation uses this many lattices at most.
 MOST_EXTRAPOLATED = 9
 
@@ -74,7 +76,8 @@ def refined(
                 errors=np.where(doubt > best.errors, 2 * doubt + errors, best.errors)
             )
             best = best.or_better(Approximation(values, errors))
-    return best
+    room = np.fmax(best.errors, 0.99 * OVERLAP_TARGET * abs(best.values))
+    return best._replace(errors=np.minimum(SPARE_MARGIN * best.errors, room))
 
 
 def by_differences(results: Sequence[Array], is_rough: bool) -> Approximation:
@@ -116,14 +119,14 @@ def error_powers(onsets: Sequence[float], racing: Collection[float]) -> list[flo
 
 
 def richardson_limit(
-    results: Sequence[Array], divisions: Sequence[int], powers: Sequence[float]
+    results: Sequence[Array], steps: Sequence[float], powers: Sequence[float]
 ) -> Approximation:
-    """Richardson's limit of the results for the steps 1 / divisions. Its error is judged from the
+    """Richardson's limit of the results for these steps. Its error is judged from the
     limits without the finest result, without the two finest, and without the coarsest."""
 
     def limit(first: int, end: int) -> Array:
-        steps = divisions[end - 1] / np.array(divisions[first:end])
-        terms = steps ** np.array([0, *powers[: end - first - 1]])[:, None]
+        shares = np.array(steps[first:end]) / steps[end - 1]
+        terms = shares ** np.array([0, *powers[: end - first - 1]])[:, None]
         return np.linalg.solve(terms, np.eye(end - first)[0]) @ np.array(results[first:end])
 
     best, end = unknown_values(len(results[0])), len(results)

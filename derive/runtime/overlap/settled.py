@@ -16,7 +16,7 @@ from derive.runtime.overlap.age_lattice import AgeLattice
 from derive.runtime.overlap.approximations import Approximations
 from derive.runtime.overlap.blocks import AgeBlock, BlockTensors, StateValues
 from derive.runtime.overlap.refinement import (
-    OVERLAP_AIM,
+    OVERLAP_TARGET,
     Approximation,
     by_differences,
     refined,
@@ -30,7 +30,7 @@ PASSING_TIME = "", None
 # A solution on a lattice takes about the work of this many of its steps.
 STEPS_PER_SOLUTION = 150
 # A level takes up to this many times the work of the one before.
-LEVEL_GROWTH = 3
+LEVEL_GROWTH = 2.5
 
 
 def closed_blocks(blocks: Sequence[AgeBlock]) -> list[list[int]]:
@@ -98,9 +98,9 @@ class SettledValues:
         return self._best(power + 1, key, question, lambda found: list(map(read, found)), horizon)
 
     @cached_property
-    def _longest_step(self) -> float:
+    def _steps(self) -> list[float]:
         delays = delays_of(list(self.ways.laws.values())) or [max(self.ways.spans.values())]
-        return self.ways.longest_step(Lattice(delays, delays[-1]).step)
+        return self.ways.steps(Lattice(delays, delays[-1]).step)
 
     def _best(
         self,
@@ -112,14 +112,19 @@ class SettledValues:
     ) -> Approximation:
         def attempt(is_lattice: bool, level: int, allowed: float) -> tuple[Array, float] | None:
             work = LEVEL_GROWTH * self._solved[key, is_lattice, level - 1][1] if level else 0
+            if is_lattice and level == len(self._steps):
+                return None
             if is_lattice:
-                step = self._longest_step
-                work = max(work, STEPS_PER_SOLUTION * self.ways.work_of_step(step, level))
+                work = max(work, STEPS_PER_SOLUTION * self.ways.work_of_step(self._steps[level]))
             if work > allowed:
                 return None
             if (key, is_lattice, level) not in self._solved:
                 ways = self.ways
-                solver = ways.lattice(step, level) if is_lattice else ways.equations(level, horizon)
+                solver = (
+                    ways.lattice(self._steps[level])
+                    if is_lattice
+                    else ways.equations(level, horizon)
+                )
                 if solver is None:
                     return None
                 self._solved[key, is_lattice, level] = question(solver), solver.work
@@ -133,6 +138,8 @@ class SettledValues:
                 partial(attempt, False),
                 partial(by_differences, is_rough=self.ways.has_sharp_pairs),
             )
-        if is_sharp and not best.within(OVERLAP_AIM).all():
-            best = best.or_better(refined(count, partial(attempt, True), self.ways.extrapolate))
+        if is_sharp and not best.within(OVERLAP_TARGET).all():
+            best = best.or_better(
+                refined(count, partial(attempt, True), partial(self.ways.extrapolate, self._steps))
+            )
         return best
