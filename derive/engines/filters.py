@@ -37,6 +37,16 @@ def filtered_value(expectation: Expectation, states: Mask, operator: FilterOpera
     return warn_if_unsure(value, error, error <= SURE_SHARE * abs(value))
 
 
+def common_range(expectation: Expectation, states: Mask) -> tuple[float, float]:
+    """The least and the greatest value, or one value twice if they agree within their errors."""
+    values, errors = _from_each(expectation, states)
+    least, most, error = float(values.min()), float(values.max()), float(errors.max())
+    if least != most and not most - least <= 2 * error < np.inf:
+        return least, most
+    value = warn_if_unsure(most, error, error <= SURE_SHARE * abs(most))
+    return value, value
+
+
 def filtered_verdict(
     expectation: Expectation,
     states: Mask,

@@ -21,7 +21,7 @@ from derive.language.prism.lowering import without_states
 from derive.language.prism.measures import measured_by_name
 from derive.language.prism.parameters import constants_at, is_settable, parameter_name
 from derive.language.prism.values import Constants, UnsetConstantError, constants_in
-from derive.model.expression import ONE, Expr, Term, looks_negative
+from derive.model.expression import ONE, Expr, Term, add, looks_negative
 from derive.model.label_terms import InLabels, LabelFlow
 from derive.model.program import ConstantName, Node, Program
 from derive.model.records import Measure, ModelRecord
@@ -49,7 +49,10 @@ def needs_arrays(model: ModelRecord, texts: Sequence[str]) -> bool:
 
 
 class ProgramEvaluation(Evaluation):
-    """With `may_omit`, a measure that needs a constant with no value is left out, with a warning."""
+    """With `may_omit`, a measure that needs a constant with no value is left out, with a warning.
+
+    So is one with any other fault of its own, in discrete time or with init ... endinit.
+    """
 
     accuracy = 2e-9
 
@@ -140,6 +143,12 @@ class ProgramEvaluation(Evaluation):
                         raise unset from None
                     text = f"left out: {measure.name}: {unset.cause}"
                     warnings.warn(Omission.of(measure.name, text), stacklevel=2)
+                except DeriveError as fault:
+                    if not (self._may_omit and (self.program.is_discrete or self.program.initial)):
+                        raise
+                    cause = fault.cause.removeprefix(f"{measure.name}: ")
+                    text = f"left out: {measure.name}: {cause}"
+                    warnings.warn(Omission.of(measure.name, text), stacklevel=2)
         if not columns:
             raise NotApplicableError(
                 f"{self.model.name} has no measure with a value",
@@ -194,7 +203,7 @@ class SmallProgramEvaluation(SizedEvaluation):
         is_other = any(setting.values.get(name, value) != value for name, value in shaping)
         is_open = self._may_omit and self.model.independent_parameters.keys() - setting.values
         own = replace(setting, model=self.model)
-        if not needs_digits and (is_other or is_open or _has_negative_rate(own)) and self._arrays:
+        if not needs_digits and (is_other or is_open or _has_faulty_rate(own)) and self._arrays:
             return self._arrays, setting
         return super().sized(setting)
 
@@ -202,9 +211,15 @@ class SmallProgramEvaluation(SizedEvaluation):
         return SmallProgramEvaluation(self.model, measures, self._may_omit)
 
 
-def _has_negative_rate(setting: Setting) -> bool:
-    """That is no fault in a state that is never reached, but a diagram has all states."""
-    weights = {move.weight for move in setting.model.system.transitions}
+def _has_faulty_rate(setting: Setting) -> bool:
+    """Whether a rate is negative, or the probabilities of a command do not add up to 1.
+
+    That is no fault in a state that is never reached, but a diagram has all states.
+    """
+    rows = setting.model.distributions
+    if any(dependent_value(add(*row), setting) not in (None, 1) for row in rows):
+        return True
+    weights = {move.weight for move in setting.model.system.transitions}.union(*rows)
     differences = (weight for weight in weights if any(map(looks_negative, nodes(weight))))
     return any((dependent_value(weight, setting) or 0) < 0 for weight in differences)
 
@@ -241,6 +256,8 @@ class _LastChain:
 
 
 def _expressions_of_chain(program: Program) -> Iterator[Node]:
+    if program.initial is not None:
+        yield program.initial
     for variable in program.variables:
         yield from (variable.low, variable.high, variable.initial)
     for command in (command for module in program.modules for command in module.commands):

@@ -11,6 +11,7 @@ from derive.engines.program_chain import ProgramChain
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.prism.measures import Measured
 from derive.language.prism.values import Constants
+from derive.methods.limits.periodicity import periodic_refusal
 from derive.model.expression import ZERO, Add, Call, Expr, Mul, Named, Rational, Sym, T
 from derive.model.label_terms import Declared, InLabels, LabelExits, LabelFlow, LabelTerm, NotYetIn
 from derive.model.operators import Accumulated, AtTime, Average, Total
@@ -51,6 +52,19 @@ def _is_linear(node: Expr) -> bool:
     return not is_timed(node) or (isinstance(node, LabelTerm) and not isinstance(node, NotYetIn))
 
 
+def _may_oscillate(node: Expr) -> bool:
+    if not is_timed(node) or isinstance(node, Total | NotYetIn):
+        return False
+    return isinstance(node, LabelTerm) or any(map(_may_oscillate, node.children))
+
+
+def _needs_limits(node: Expr) -> bool:
+    """Whether its long-run average is not that of its parts, should those oscillate."""
+    if isinstance(node, Mul):
+        return [power for base, power in node.powers if _may_oscillate(base)] not in ([], [1])
+    return not isinstance(node, Add | Named | LabelTerm) and _may_oscillate(node)
+
+
 class ProgramValues(Evaluator[Values]):
     """Values over the `times`, or without them in the long run. Expressions have no named steps.
 
@@ -83,6 +97,8 @@ class ProgramValues(Evaluator[Values]):
         if reward is not None:
             self.known[node] = self._expected(self._chain.solver, reward)
             return self.known[node]
+        if self._times is None and _needs_limits(node) and self._chain.is_periodic:
+            raise periodic_refusal()
         result = super().value(node)
         if isinstance(node, Add):
             self._warn_of_cancellation(node, result)

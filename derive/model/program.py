@@ -1,4 +1,4 @@
-"""A continuous-time Markov chain written as guarded commands, as in the PRISM language.
+"""A Markov chain written as guarded commands, as in the PRISM language.
 
 Formulas and labels have been written out where they are used, renamed modules have been copied, and
 every expression has been checked for its type. So a name is either a constant or a variable.
@@ -97,7 +97,10 @@ class Variable:
 
 @dataclass(frozen=True)
 class Update:
-    """At this rate, the variables take these values, all worked out in the state that is left."""
+    """At this rate, the variables take these values, all worked out in the state that is left.
+
+    In discrete time the rate is a probability.
+    """
 
     rate: Node
     assignments: tuple[tuple[str, Node], ...]
@@ -171,11 +174,15 @@ class Until:
 
 @dataclass(frozen=True)
 class Always:
-    """P=? [ G[earliest, latest] holding ]. None is no bound."""
+    """P=? [ G[earliest, latest] holding ]. None is no bound.
+
+    With a `release`, in discrete time, `holding` need not hold after a step at which that does.
+    """
 
     holding: Node
     earliest: Node | None
     latest: Node | None
+    release: Node = Literal(False)
 
 
 @dataclass(frozen=True)
@@ -264,7 +271,11 @@ class Property:
 
 @dataclass(frozen=True)
 class Program:
-    """`constants` includes those of the properties. `warnings` come from reading the files."""
+    """`constants` includes those of the properties. `warnings` come from reading the files.
+
+    If it `is_discrete`, each step takes one of the enabled joint commands, all with the same chance,
+    and stays if there is none. With `initial`, it starts in any state where that holds.
+    """
 
     source: str
     constants: tuple[Constant, ...]
@@ -274,6 +285,8 @@ class Program:
     rewards: tuple[Rewards, ...]
     properties: tuple[Property, ...] = ()
     warnings: tuple[str, ...] = ()
+    is_discrete: bool = False
+    initial: Node | None = None
 
 
 def walk(node: Node) -> Iterator[Node]:

@@ -195,6 +195,8 @@ class ModelRecord:
     unexplored: Refusal | None = None
     numbers_only: tuple[str, ...] = ()  # the properties that are not among the measures
     state_sets: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by label
+    # In discrete time: the probabilities of each command, where they depend on parameters.
+    distributions: Mapping[tuple[Expr, ...], Location] = field(default_factory=dict)
     # By measure, the states that must be reached for it to be finite; see methods.goals.
     goals: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     is_discrete: bool = False

@@ -15,8 +15,10 @@ from derive import progress
 from derive.errors import DeriveError, Location, TooLargeError
 from derive.language.prism.arithmetic import Value
 from derive.language.prism.array_values import ArrayExpression
+from derive.language.prism.distributions import is_one, rounding_note, warn_of_rounding
+from derive.language.prism.initial_states import initial_keys
 from derive.language.prism.packed_states import Column, Keys, Packing, States
-from derive.language.prism.values import Constants
+from derive.language.prism.values import Constants, variables_in
 from derive.language.text import input_limits
 from derive.model.program import Command, Node, Program, Update
 from derive.runtime.core.arrays import Array, Integers, Mask
@@ -28,7 +30,10 @@ ArrayFunction: TypeAlias = Callable[[States], Column]
 
 
 class JointUpdate(NamedTuple):
-    """One update of each module that takes part. Its rate is the product of theirs."""
+    """One update of each module that takes part. Its rate is the product of theirs.
+
+    That of a deadlock in discrete time has no parts, and earns no reward.
+    """
 
     action: str | None
     parts: tuple[tuple[Command, Update], ...]
@@ -36,10 +41,11 @@ class JointUpdate(NamedTuple):
 
 @dataclass(frozen=True)
 class StateArrays:
-    """States are numbered breadth first, from the initial one.
+    """States are numbered breadth first, from the `starts` initial ones.
 
     The arrays are over the transitions. Parallel ones and self-loops are kept, since they earn rewards.
     Those of one source are in the order of the commands, where commands without an action come first.
+    In discrete time a rate is a probability, already divided by its source's number of `options`.
     """
 
     states: States
@@ -49,6 +55,8 @@ class StateArrays:
     rate: Array
     move: Integers  # An index into `moves`.
     moves: tuple[JointUpdate, ...]
+    starts: int
+    options: Array  # In discrete time, the joint commands that are enabled in each state, or 1.
 
     @property
     def size(self) -> int:
@@ -82,21 +90,27 @@ def explore(
     """The chain at these constants. Transitions of rate 0 are left out, as in PRISM.
 
     `rate_of` may give other numbers for the rate of each update, from its expression and its place.
+    The sum of a command's probabilities is then refused only if it is 0.
     """
     packing = Packing(program, constants)
     commands = _Commands(program, packing, constants, rate_of)
-    numbers = {packing.initial: 0}
-    waiting: deque[Keys] = deque([np.array([packing.initial], dtype=packing.key_type)])
+    starts = initial_keys(program, packing, constants)
+    _require_within(len(starts), limit, "states", program)
+    numbers = {key: number for number, key in enumerate(starts.tolist())}
+    waiting: deque[Keys] = deque([starts])
     keys: list[Keys] = []
     # Empty arrays first, for a program that never moves.
     sources, targets, moves = ([np.empty(0, np.int32)] for _ in range(3))
     rates: list[Array] = [np.empty(0)]
+    options: list[Array] = [np.empty(0)]
     explored = transitions = 0
     with np.errstate(all="ignore"), progress.meter("exploring states", None) as report:
         while waiting:
             frontier = _next_piece(waiting)
             steps = []
-            for step in commands.steps(States(packing, frontier)):
+            if program.is_discrete:
+                options.append(np.zeros(len(frontier)))
+            for step in commands.steps(States(packing, frontier), options[-1]):
                 steps.append(step)
                 transitions += len(step.rows)
                 _require_within(
@@ -119,7 +133,11 @@ def explore(
     source, target, move = map(_joined, (sources, targets, moves))
     rate = _joined(rates)
     states = States(packing, _joined(keys))
-    return StateArrays(states, constants, source, target, rate, move, commands.moves())
+    counts = _joined(options)
+    if program.is_discrete:
+        rate /= counts[source]
+    arrays = source, target, rate, move
+    return StateArrays(states, constants, *arrays, commands.moves(), len(starts), counts)
 
 
 def _next_piece(waiting: deque[Keys]) -> Keys:
@@ -186,13 +204,19 @@ class _Commands:
         rate_of: Callable[[Node, Location], ArrayFunction] | None,
     ):
         self._source, self._packing, self._constants = program.source, packing, constants
-        self._rate_of = rate_of
+        self._rate_of, self._is_discrete = rate_of, program.is_discrete
+        self._noun = "probability" if program.is_discrete else "rate"
+        # By its guard: the updates of each command, and the commands whose sums need no more checks.
+        self._updates: dict[ArrayFunction, list[_Choice]] = {}
+        self._checked: set[ArrayFunction] = set()
+        self._rounded: set[ArrayFunction] = set()  # Those whose sums have missed 1.
         self._moves: dict[tuple[_Choice, ...], int] = {}
         alone: list[_Choice] = []
         by_action: dict[str, dict[str, list[_Choice]]] = {}
         for module in program.modules:
             for command in module.commands:
                 choices = self._choices(command)
+                self._updates[choices[0].guard] = choices
                 if command.action is None:
                     alone += choices
                 else:
@@ -222,14 +246,19 @@ class _Commands:
         """The moves that have been taken."""
         return tuple(
             JointUpdate(
-                parts[0].command.action, tuple((part.command, part.update) for part in parts)
+                parts[0].command.action if parts else None,
+                tuple((part.command, part.update) for part in parts),
             )
             for parts in self._moves
         )
 
-    def steps(self, frontier: States) -> Iterator[_Step]:
+    def steps(self, frontier: States, options: Array) -> Iterator[_Step]:
+        """In discrete time, the joint commands of each state are counted in `options`."""
         for group in self._groups:
-            for parts, rows in _enabled(group, frontier):
+            guards = _guards(group, frontier)
+            if self._is_discrete:
+                options += self._options(group, guards, frontier)
+            for parts, rows in _enabled(group, guards, len(frontier)):
                 states = frontier.select(rows)
                 rates = self._rates(parts, states)
                 if not rates.all():
@@ -238,17 +267,52 @@ class _Commands:
                 if len(rows):
                     move = self._moves.setdefault(parts, len(self._moves))
                     yield _Step(move, rows, self._targets(parts, states), rates)
+        if self._is_discrete and len(stuck := np.flatnonzero(options == 0)):
+            options[stuck] = 1
+            move = self._moves.setdefault((), len(self._moves))
+            yield _Step(move, stuck, frontier.keys[stuck], options[stuck])
+
+    def _options(
+        self, group: list[list[_Choice]], guards: dict[ArrayFunction, Mask], frontier: States
+    ) -> Array:
+        """The ways to take one command of every module. The sums of those commands are checked."""
+        ways = np.ones(len(frontier))
+        for module in group:
+            ways *= sum(guards[guard] for guard in {choice.guard for choice in module})
+        if ways.any():
+            for guard in (guard for guard in guards if guard not in self._checked):
+                if (taken := guards[guard] & (ways > 0)).any():
+                    self._check_sum(guard, frontier.select(taken))
+        return ways
+
+    def _check_sum(self, guard: ArrayFunction, states: States) -> None:
+        updates = self._updates[guard]
+        totals = self._sums(guard, states)
+        if self._rate_of:
+            totals = 1.0 * (totals != 0)
+        row = int(abs(totals - 1).argmax())
+        if not is_one(totals[row]):
+            found = float(totals[row]), states.describe(row), self._place(updates[0])
+            (rounding_note if guard in self._rounded else warn_of_rounding)(*found)
+            self._rounded.add(guard)
+        if not any(variables_in(choice.update.rate) for choice in updates):
+            self._checked.add(guard)
+
+    def _sums(self, guard: ArrayFunction, states: States) -> Array:
+        return sum((choice.rate(states) for choice in self._updates[guard]), np.zeros(len(states)))
 
     def _rates(self, parts: tuple[_Choice, ...], states: States) -> Array:
         product = np.ones(len(states))
         for part in parts:
             rates = part.rate(states)
             product *= rates
+            if part.guard in self._rounded:
+                product /= self._sums(part.guard, states)
             is_valid = (rates >= 0) & np.isfinite(product)
             if not is_valid.all():
                 row = int(is_valid.argmin())
                 fault = f"{rates[row]:g} is negative" if rates[row] < 0 else "overflows"
-                cause = f"the rate {fault}, where {states.describe(row)}"
+                cause = f"the {self._noun} {fault}, where {states.describe(row)}"
                 raise DeriveError(cause, self._place(part))
         return product
 
@@ -298,11 +362,10 @@ def _guards(group: list[list[_Choice]], frontier: States) -> dict[ArrayFunction,
 
 
 def _enabled(
-    group: list[list[_Choice]], frontier: States
+    group: list[list[_Choice]], guards: dict[ArrayFunction, Mask], size: int
 ) -> Iterator[tuple[tuple[_Choice, ...], Integers]]:
     """Each way to take one choice of every module, with the rows where all their guards hold."""
-    guards = _guards(group, frontier)
-    waiting: list[tuple[tuple[_Choice, ...], Integers]] = [((), np.arange(len(frontier)))]
+    waiting: list[tuple[tuple[_Choice, ...], Integers]] = [((), np.arange(size))]
     while waiting:
         parts, rows = waiting.pop()
         if len(parts) == len(group):

@@ -20,7 +20,7 @@ from derive.language.prism.measures import (
 from derive.language.prism.packed_states import described
 from derive.language.prism.parameters import Symbols, is_settable, parameter_name
 from derive.language.prism.parameters import constants_at as constants_at
-from derive.language.prism.symbolic_chain import SymbolicChain, symbolic_chain
+from derive.language.prism.symbolic_chain import SeveralStartsError, SymbolicChain, symbolic_chain
 from derive.model.expression import ONE, Expr
 from derive.model.label_terms import Declared, InLabels
 from derive.model.operators import Average
@@ -53,6 +53,10 @@ def _model(program: Program, name: str, symbols: Symbols) -> ModelRecord:
     chain, refusal = None, _refusal(program, missing)
     try:
         chain = None if missing else symbolic_chain(program, symbols, MOST_SYMBOLIC_STATES)
+    except SeveralStartsError as starts:
+        cause = f"{starts.cause}, so it has only the numbers of its properties"
+        hint = "Narrow init ... endinit to one state."
+        refusal = Refusal(cause, hint, DeriveError, Location(program.source))
     except DeriveError as fault:
         if not _is_sound(program, symbols):
             raise
@@ -74,6 +78,7 @@ def _model(program: Program, name: str, symbols: Symbols) -> ModelRecord:
         explorer=partial(program_model, program, name),
         unexplored=refusal,
         state_sets=_label_names(program),
+        is_discrete=program.is_discrete,
     )
     return record if chain is None else _with_states(record, program, chain, symbols)
 
@@ -87,6 +92,7 @@ def without_states(model: ModelRecord) -> ModelRecord:
         measures=_label_measures(model.program),
         unexplored=model.unexplored or _refusal(model.program, []),
         numbers_only=(),
+        distributions={},
         state_sets=_label_names(model.program),
     )
 
@@ -133,14 +139,18 @@ def _refusal(program: Program, missing: list[str]) -> Refusal:
 def _with_states(
     record: ModelRecord, program: Program, chain: SymbolicChain, symbols: Symbols
 ) -> ModelRecord:
-    reader = ChainMeasures(chain, symbols)
+    reader = ChainMeasures(chain, symbols, program.is_discrete)
     found = {key: reader.expression(item) for key, item in measured_by_name(program).items()}
     names = [state_name(number) for number in range(len(chain.states))]
     shape = ", ".join(f"{name} = {value}" for name, value in record.shaping.items())
     return replace(
         record,
         notes=shape and f"The states, and so the formulas, are those for {shape}.",
-        system=diagram_of(chain.space, names, {0: ONE}, is_merged=True),
+        system=diagram_of(
+            chain.space, names, {0: ONE}, is_merged=True, keeps_loops=program.is_discrete
+        ),
+        distributions=chain.distributions,
+        warnings=(*record.warnings, *chain.warnings),
         measures={
             key: replace(record.measures[key], expression=expression)
             for key, expression in found.items()

@@ -6,7 +6,7 @@ from typing import TypeAlias, assert_never
 
 from derive.language.prism.parameters import Symbols
 from derive.language.prism.symbolic_chain import SymbolicChain
-from derive.model.expression import INFINITY, ONE, ZERO, Expr, Probability, add
+from derive.model.expression import INFINITY, ONE, ZERO, Expr, Num, Probability, add
 from derive.model.graphs import closed_classes, on_the_way
 from derive.model.operators import Accumulated, AtTime, Average, Total
 from derive.model.program import (
@@ -62,8 +62,8 @@ def state_name(number: int) -> str:
 class ChainMeasures:
     """Writes measures in the terms of a chain's diagram."""
 
-    def __init__(self, chain: SymbolicChain, symbols: Symbols):
-        self.chain, self.symbols = chain, symbols
+    def __init__(self, chain: SymbolicChain, symbols: Symbols, is_discrete: bool):
+        self.chain, self.symbols, self.is_discrete = chain, symbols, is_discrete
         self.everywhere = frozenset(range(len(chain.states)))
 
     def where(self, condition: Node) -> States:
@@ -76,7 +76,17 @@ class ChainMeasures:
             return _probability(self.where(item.condition))
         if isinstance(item, Rewards):
             return _weighted(self._earnings(item))
-        return self._query(item.query)
+        return None if self._has_no_step(item.query) else self._query(item.query)
+
+    def _has_no_step(self, query: Query) -> bool:
+        """Whether a bound is a number that is not a step. That is a fault of this property alone."""
+        bounds: list[Node | None] = []
+        if self.is_discrete and isinstance(query, Until | Always):
+            bounds = [query.earliest, query.latest]
+        elif self.is_discrete and isinstance(query, InstantReward | CumulativeReward):
+            bounds = [query.time]
+        times = (self.symbols.expression(bound) for bound in bounds if bound is not None)
+        return any(isinstance(t, Num) and (t.value < 0 or t.value % 1) for t in times)
 
     def _query(self, query: Query) -> Expr | None:
         match query:
@@ -123,11 +133,15 @@ class ChainMeasures:
 
     def _always(self, query: Always) -> Expr | None:
         holding, earliest = self.where(query.holding), query.earliest
+        released = self.where(query.release)
         if earliest is not None and self.symbols.expression(earliest) != ZERO:
-            return self._at(_probability(holding), earliest) if earliest == query.latest else None
+            is_instant = earliest == query.latest and not released
+            return self._at(_probability(holding), earliest) if is_instant else None
         if 0 not in holding:
             return ZERO
-        kept = _probability(holding, self.everywhere - holding)
+        if 0 in released:
+            return ONE
+        kept = _probability(holding, released | (self.everywhere - holding))
         return _long_run(kept) if query.latest is None else self._at(kept, query.latest)
 
     def _total(self, rewards: Rewards) -> Expr | None:

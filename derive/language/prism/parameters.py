@@ -75,6 +75,8 @@ def shaping_constants(program: Program) -> set[str]:
 
 
 def _decisive(program: Program) -> Iterator[Node]:
+    if program.initial is not None:
+        yield program.initial
     for variable in program.variables:
         yield from (variable.low, variable.high, variable.initial)
     for module in program.modules:
@@ -90,6 +92,8 @@ def _decisive(program: Program) -> Iterator[Node]:
             yield query.condition
         if isinstance(query, Until | Always):
             yield query.holding
+        if isinstance(query, Always):
+            yield query.release
         if isinstance(query, Until | ReachReward):
             yield query.goal
 

@@ -31,12 +31,11 @@ from derive.model.program import (
     TotalReward,
     Type,
     Until,
-    Variable,
-    VariableName,
 )
 
 _NAME = re.compile(r'"([^"\n]*)"\s*:\s*')
 _SUPPORTED = "S, P with F, G or U, R with S, I, C or F, and filters of them, none of them nested"
+_SUPPORTED_IN_STEPS = _SUPPORTED.replace("F, G or U", "X, F, G, U, W or R")
 # Words of PRISM's logic that the grammar here would take for the names of variables.
 _OTHER_OPERATORS = frozenset("AEGXW")
 _OF_NUMBERS = ("state", "min", "max", "avg", "sum")
@@ -49,10 +48,9 @@ _BASIC_FORMS = frozenset(
 
 
 def read_properties(
-    reader: Reader, variables: Sequence[Variable], rewards: Sequence[Rewards]
+    reader: Reader, rewards: Sequence[Rewards], is_discrete: bool
 ) -> tuple[tuple[Property, ...], tuple[str, ...]]:
     """The properties that are supported, and a warning for each of the others."""
-    reader.declared.labels.setdefault("init", _is_initial(variables))
     source = reader.source
     found: dict[str, Property] = {}
     warnings = []
@@ -63,11 +61,12 @@ def read_properties(
         text = " ".join(source.text[named.end() if named else start : end].split())
         if name in found:
             raise DeriveError(f'two properties are named "{name}"', source.at(start))
-        tree = _supported(reader, start, end)
-        cause = f"the properties that can be read are {_SUPPORTED}"
+        tree = _supported(reader, start, end, is_discrete)
+        known = _SUPPORTED_IN_STEPS if is_discrete else _SUPPORTED
+        cause = f"the properties that can be read are {known}"
         if tree is not None:
             try:
-                found[name] = Property(name, _query(tree, reader, rewards), text)
+                found[name] = Property(name, _query(tree, reader, rewards, is_discrete), text)
                 continue
             except DeriveError as fault:
                 if _is_basic(tree):
@@ -77,19 +76,16 @@ def read_properties(
     return tuple(found.values()), tuple(warnings)
 
 
-def _is_initial(variables: Sequence[Variable]) -> Node:
-    if len(variables) > 1:
-        halves = variables[: len(variables) // 2], variables[len(variables) // 2 :]
-        return Operation(Operator.AND, tuple(map(_is_initial, halves)))
-    return Operation(Operator.EQUAL, (VariableName(variables[0].name), variables[0].initial))
-
-
-def _supported(reader: Reader, start: int, end: int) -> Syntax | None:
+def _supported(reader: Reader, start: int, end: int, is_discrete: bool) -> Syntax | None:
     try:
         tree: Syntax = reader.source.parse("property", start, end).children[1]
     except DeriveError:
         return None
-    words = {str(token) for token in tree.scan_values(lambda v: isinstance(v, Token))}
+    body = (tree.children[1] if tree.data == "filter" else tree).children[-2]
+    infix = body.children[1] if body.data == "weak" else None
+    if body.data in ("next", "weak") and not (is_discrete and infix in (None, "W", "R")):
+        return None
+    words = set(map(str, tree.scan_values(lambda v: isinstance(v, Token) and v is not infix)))
     unknown = {*_OTHER_OPERATORS, '"deadlock"'} - set(reader.declared.names())
     unknown -= {f'"{label}"' for label in reader.declared.labels}
     return None if words & unknown else tree
@@ -102,7 +98,7 @@ def _is_basic(tree: Syntax) -> bool:
     return not test.children and selection is None and body.data in _BASIC_FORMS
 
 
-def _query(tree: Syntax, reader: Reader, structures: Sequence[Rewards]) -> Query:
+def _query(tree: Syntax, reader: Reader, structures: Sequence[Rewards], is_discrete: bool) -> Query:
     if tree.data == "filter":
         word, inner, states = tree.children
         if inner.children[-1] is not None:
@@ -110,8 +106,8 @@ def _query(tree: Syntax, reader: Reader, structures: Sequence[Rewards]) -> Query
     elif tree.children[-1] is not None:
         inner, (states, word) = tree, tree.children[-1].children
     else:
-        return _unfiltered(tree, reader, structures)
-    query, word = _unfiltered(inner, reader, structures), str(word or "state")
+        return _unfiltered(tree, reader, structures, is_discrete)
+    query, word = _unfiltered(inner, reader, structures, is_discrete), str(word or "state")
     is_threshold = isinstance(query, Threshold)
     if word not in (known := _OF_THRESHOLDS if is_threshold else _OF_NUMBERS):
         kind = "a threshold" if is_threshold else "a number"
@@ -121,9 +117,9 @@ def _query(tree: Syntax, reader: Reader, structures: Sequence[Rewards]) -> Query
 
 
 def _unfiltered(
-    tree: Syntax, reader: Reader, structures: Sequence[Rewards]
+    tree: Syntax, reader: Reader, structures: Sequence[Rewards], is_discrete: bool
 ) -> NumericQuery | Threshold:
-    query, test = _numeric(tree, reader, structures), tree.children[-3]
+    query, test = _numeric(tree, reader, structures, is_discrete), tree.children[-3]
     if not test.children:
         return query
     comparison, bound = test.children
@@ -131,15 +127,25 @@ def _unfiltered(
     return Threshold(query, relation, reader.read_constant(bound, Type.DOUBLE))
 
 
-def _numeric(tree: Syntax, reader: Reader, structures: Sequence[Rewards]) -> NumericQuery:
+def _numeric(
+    tree: Syntax, reader: Reader, structures: Sequence[Rewards], is_discrete: bool
+) -> NumericQuery:
     form, parts = tree.children[-2].data, tree.children[-2].children
     if form == "steady":
         return LongRunProbability(reader.read(parts[0], Type.BOOL))
     if form == "always":
-        return Always(reader.read(parts[1], Type.BOOL), *_interval(parts[0], reader))
+        return Always(reader.read(parts[1], Type.BOOL), *_interval(parts[0], reader, is_discrete))
+    if form == "next":
+        return Until(Literal(True), reader.read(parts[0], Type.BOOL), Literal(1), Literal(1))
+    if form == "weak":
+        a, b = reader.read(parts[0], Type.BOOL), reader.read(parts[-1], Type.BOOL)
+        if parts[1] == "W":  # a W b is !((a & !b) U (!a & !b)), and a R b is !(!a U !b).
+            a, b = Operation(Operator.IMPLIES, (a, b)), Operation(Operator.OR, (a, b))
+        return Always(b, *_interval(parts[-2], reader, is_discrete), release=a)
     if form in ("eventually", "until"):
         holding = reader.read(parts[0], Type.BOOL) if form == "until" else Literal(True)
-        return Until(holding, reader.read(parts[-1], Type.BOOL), *_interval(parts[-2], reader))
+        interval = _interval(parts[-2], reader, is_discrete)
+        return Until(holding, reader.read(parts[-1], Type.BOOL), *interval)
     rewards = _rewards(tree, reader, structures)
     if form == "long_run_reward":
         return LongRunReward(rewards)
@@ -151,12 +157,17 @@ def _numeric(tree: Syntax, reader: Reader, structures: Sequence[Rewards]) -> Num
     return kind(rewards, reader.read_constant(parts[0], Type.DOUBLE))
 
 
-def _interval(bound: Syntax | None, reader: Reader) -> tuple[Node | None, Node | None]:
+def _interval(
+    bound: Syntax | None, reader: Reader, is_discrete: bool
+) -> tuple[Node | None, Node | None]:
     if bound is None:
         return None, None
     times = [reader.read_constant(time, Type.DOUBLE) for time in bound.children]
-    earliest = None if bound.data == "up_to" else times[0]
-    return earliest, None if bound.data == "onwards" else times[-1]
+    if is_discrete and bound.data in ("before", "after"):
+        shift = Operator.ADD if bound.data == "after" else Operator.SUBTRACT
+        times = [Operation(shift, (times[0], Literal(1)))]
+    earliest = None if bound.data in ("up_to", "before") else times[0]
+    return earliest, None if bound.data in ("onwards", "after") else times[-1]
 
 
 def _rewards(tree: Syntax, reader: Reader, structures: Sequence[Rewards]) -> Rewards:

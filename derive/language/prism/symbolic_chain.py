@@ -7,18 +7,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
+from derive.algebra.identity import shortest
 from derive.errors import DeriveError, Location, TooLargeError
 from derive.language.prism.arithmetic import NO_VALUE, UNDEFINED, Value
+from derive.language.prism.distributions import is_one, rounding_note
 from derive.language.prism.exploration import explore
 from derive.language.prism.packed_states import States, described
 from derive.language.prism.parameters import Symbols
 from derive.language.prism.values import variables_in
-from derive.model.expression import Expr, Num, mul
-from derive.model.program import Node, Program
+from derive.model.expression import ONE, Expr, Num, add, mul
+from derive.model.program import Command, Node, Program
 from derive.runtime.core.state_space import StateMove, StateSpace
 
 
@@ -27,10 +30,21 @@ class SymbolicChain:
     """`states` has the values of the variables in each state of `space`. The first is the start.
 
     A move may lead back to its source. That changes no probability, but earns a reward.
+    In discrete time, `distributions` has the probabilities of each command that depend on parameters.
     """
 
     states: Sequence[Mapping[str, Value]]
     space: StateSpace[int]
+    distributions: Mapping[tuple[Expr, ...], Location]
+    warnings: tuple[str, ...]
+
+
+class SeveralStartsError(DeriveError):
+    """A diagram has one start, or a distribution, and never a set of states to choose from."""
+
+
+# The action of the loop that a deadlock has in discrete time. No command can have this name.
+_STUCK = "(deadlock)"
 
 
 def symbolic_chain(program: Program, symbols: Symbols, limit: int) -> SymbolicChain | None:
@@ -44,16 +58,46 @@ def symbolic_chain(program: Program, symbols: Symbols, limit: int) -> SymbolicCh
         arrays = explore(program, symbols.values, limit, rate_of)
     except TooLargeError:
         return None
-    values = arrays.states.listed()
+    if arrays.starts > 1:
+        raise SeveralStartsError(f"the model has {arrays.starts:,} initial states")
+    values, sums = arrays.states.listed(), _Sums(rates, program.source)
     leaving: list[list[StateMove[int]]] = [[] for _ in values]
     for source, target, move in np.stack([arrays.source, arrays.target, arrays.move], 1).tolist():
         action, parts = arrays.moves[move]
         rate = mul(*(rates[id(update.rate)].at(values[source]) for _, update in parts))
+        if program.is_discrete:
+            totals = (sums.divisor(command, values[source]) for command, _ in parts)
+            rate = rate / mul(Num(Fraction(int(arrays.options[source]))), *totals)
+            action = action if parts else _STUCK
         leaving[source].append(StateMove(source, target, rate, action=action))
     # States are numbered as they are met, with the commands of each state in the file's order.
     space: StateSpace[int] = StateSpace(limit, lambda: TooLargeError("the chain is too large"))
     space.explore([0], leaving.__getitem__)
-    return SymbolicChain([values[row] for row in space.states], space)
+    states = [values[row] for row in space.states]
+    return SymbolicChain(states, space, sums.open, tuple(sums.warnings.values()))
+
+
+class _Sums:
+    """Checks that the probabilities of commands add up to 1, and keeps those that are `open`."""
+
+    def __init__(self, rates: Mapping[int, _Rate], source: str):
+        self._rates, self._source = rates, source
+        self._divisors: dict[tuple[int, tuple[Expr, ...]], Expr] = {}
+        self.open: dict[tuple[Expr, ...], Location] = {}
+        self.warnings: dict[int, str] = {}
+
+    def divisor(self, command: Command, state: Mapping[str, Value]) -> Expr:
+        """The sum if that is a number, which may miss 1 by rounding, and otherwise 1."""
+        row = tuple(self._rates[id(update.rate)].at(state) for update in command.updates)
+        key = command.line, row
+        if key not in self._divisors:
+            place, total = Location(self._source, command.line), shortest(add(*row))
+            if isinstance(total, Num) and not is_one(size := float(total.value)):
+                self.warnings.setdefault(command.line, rounding_note(size, described(state), place))
+            self._divisors[key] = divisor = total if isinstance(total, Num) else ONE
+            if not all(isinstance(p, Num) for p in row):
+                self.open.setdefault(tuple(p / divisor for p in row), place)
+        return self._divisors[key]
 
 
 class _Rate:

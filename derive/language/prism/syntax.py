@@ -29,12 +29,13 @@ class Syntax(Protocol):
 
 
 _GRAMMAR = r"""
-model: (_TYPE | constant | formula | label | global_variable | module | copy | rewards)*
+model: (TYPE | constant | formula | label | global_variable | module | copy | rewards | initial)*
 declaration: constant | formula | label
 
 constant: ("const" [KIND] | OLD_KIND) NAME ["=" expression] ";"
 formula: "formula" NAME "=" expression ";"
 label: "label" STRING "=" expression ";"
+initial: "init" expression "endinit"
 global_variable: "global" variable
 variable: NAME ":" (range | boolean) ["init" expression] ";"
 range: "[" expression ".." expression "]"
@@ -65,13 +66,17 @@ steady: expression
 path: "F" [bound] expression -> eventually
     | _ALWAYS [bound] expression -> always
     | expression "U" [bound] expression -> until
+    | _NEXT expression -> next
+    | expression NAME [bound] expression -> weak
 earning: "S" -> long_run_reward
     | "I" "=" expression -> instant_reward
     | "C" "<=" expression -> cumulative_reward
     | "C" -> total_reward
     | "F" expression -> reach_reward
-bound: ("<=" | "<") sum -> up_to
-    | (">=" | ">") sum -> onwards
+bound: "<=" sum -> up_to
+    | "<" sum -> before
+    | ">=" sum -> onwards
+    | ">" sum -> after
     | "=" sum -> exactly
     | "[" expression "," expression "]" -> between
 
@@ -97,9 +102,10 @@ bound: ("<=" | "<") sum -> up_to
     | "func" "(" NAME ("," expression)+ ")" -> call
     | "(" expression ")"
 
-_TYPE: "ctmc" | "stochastic"
+TYPE: "ctmc" | "stochastic" | "dtmc" | "probabilistic"
 _ASK: /=\s*\?/
-// Before a U, G is the name of a variable or a constant.
+// Before a U, G or X is the name of a variable or a constant.
+_NEXT.2: /X\b(?![\s\S]*\bU\b(?!"))/
 _ALWAYS.2: /G\b(?![\s\S]*\bU\b(?!"))/
 KIND.2: /(int|double|bool|rate|prob)\b/
 OLD_KIND: "rate" | "prob"

@@ -169,6 +169,12 @@ def _of_diagram(diagram: Diagram) -> Iterator[Requirement]:
             yield Requirement("rate", "the rate", move.weight, move.location)
 
 
+def _of_commands(model: ModelRecord) -> Iterator[Requirement]:
+    for row, place in model.distributions.items():
+        yield from (Requirement("probability", "the probability", p, place) for p in row)
+        yield Requirement("one", "in this command, the total probability", add(*row), place)
+
+
 def _of_steps(diagram: Diagram) -> Iterator[Requirement]:
     for p in diagram.start.values():
         yield Requirement("probability", "the probability", p)
@@ -246,7 +252,7 @@ def requirements(model: ModelRecord, needed: Iterable[str]) -> list[Requirement]
     """What must be true of the `needed` parameters for the model to describe a process."""
     match model.system:
         case Diagram() as diagram if model.is_discrete and not diagram.remainder:
-            found = list(_of_steps(diagram))
+            found = [*_of_commands(model), *_of_steps(diagram)]
         case Diagram() as diagram:
             found = list(_of_diagram(diagram))
         case Renewal() as renewal:

@@ -123,7 +123,7 @@ def test_an_unsupported_property_is_named_and_skipped(load, text):
         ("-> 4", "-> -4", ":9: the rate -4 is negative"),
         ("[inspect] failed", "[inspct] failed", ":14: no command has the action inspct"),
         ("endmodule", "endmodule module b = units [s=mu] endmodule", "failed is declared twice"),
-        ("endmodule", "endmodule init true endinit", "init ... endinit is not supported"),
+        ("endmodule", "endmodule init false endinit", "no state satisfies init ... endinit"),
     ],
 )
 def test_a_fault_is_named_with_its_line(load, old, new, message):
