@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +34,7 @@ class StepExpectation(Expectation):
         return self.chain.may_be_in(mask, self.time, self.is_total)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class DelayedSteps(Expectation):
     """The probability `later`, taken after `time` steps, of which there is at least one.
 
@@ -42,6 +42,7 @@ class DelayedSteps(Expectation):
     """
 
     chain: StepChain
+    _: KW_ONLY
     ends: Mask
     later: Expectation
 
