@@ -21,6 +21,8 @@ from derive.model.traversal import inline, nodes
 # A transform of more terms, multiplied out, would fill over half a page. There is no limit on
 # time, so that a document does not depend on the speed of the machine.
 _MOST_TERMS = 130
+# FLINT can take many minutes to factor a long polynomial of a higher degree.
+_MOST_FACTORED_DEGREE = 14
 _BUDGET = Budget(terms=1500, seconds=None)
 _SERIES = {
     "coefficient": ("coefficient", "a e g"),
@@ -66,6 +68,8 @@ class RationalCase(ResidueInverter):
     def _factored_terms(found: Expansion) -> int:
         assert found.ratio is not None
         sides = found.ratio.top, found.ratio.bottom
+        if any(len(x) > _MOST_TERMS and x.total_degree() > _MOST_FACTORED_DEGREE for x in sides):
+            return sum(map(len, sides))
         return sum(len(factor) for side in sides for factor, _ in found.field.factor(side)[1])
 
     def is_short(self, expression: Expr) -> bool:
