@@ -15,6 +15,7 @@ from derive.runtime.components.timeline import Timeline
 from derive.runtime.components.units import AgeingUnit, Group, LikeUnits, When
 from derive.runtime.core.arrays import Array, Values
 from derive.runtime.distributions.laws import Law
+from derive.runtime.overlap.refinement import OVERLAP_TARGET
 from derive.runtime.transforms.quantities import Quantity
 
 # Stages in series are solved as one chain if that has no more states than this, and only one
@@ -98,7 +99,13 @@ class FirstFailure:
             self._chains = [chain(layout, sorted(i for _, members in stages for i in members))]
 
     def approximation_error(self) -> float:
-        return sum(chain.approximation_error() for chain in self._chains)
+        """A product of stages is integrated from values over time, which have their target alone."""
+        error = sum(chain.approximation_error() for chain in self._chains)
+        return (
+            max(error, OVERLAP_TARGET)
+            if error and len([*self._chains, *self._lasting]) > 1
+            else error
+        )
 
     def quantity(self, has_failed: bool) -> Quantity:
         """The reliability, or the unreliability."""

@@ -28,6 +28,10 @@ SERIES_SPAN, SERIES_PERIOD = 3, 3
 # At the first level a series has these terms beyond those that oscillations need, and the aliasing
 # error exp(-FIRST_ALIASING). Each level adds to both, so that its errors are its own.
 FIRST_TERMS, FIRST_ALIASING = 28, 21
+# No value is sought below the first share of a function's earlier size, nor on a curve below the second.
+SERIES_NOISE, CURVE_NOISE = 2e-11, 1e-8
+# More times than this are a curve.
+MOST_SINGLE_TIMES = 12
 # Times within this many of the longest delay are early.
 EARLY_DELAYS = 8
 # A series follows oscillations of up to this many waves in its period.
@@ -67,28 +71,46 @@ class TimeCourses:
 
     def at(self, course: Course, times: Array) -> Approximation:
         """For positive times. Each method, the better first, is tried where the other has missed."""
-        best = unknown_values(len(times))
-        methods = [self._by_series, self._on_lattices]
+        best, floors = unknown_values(len(times)), np.zeros(len(times))
+        by_series = [True, False]
         if self.ways.is_sharp and self._is_quick_on_lattices(times):
-            methods.reverse()
-        for method in methods:
-            waiting = ~best.within(OVERLAP_TARGET)
-            while waiting.any():
-                late = times >= times[waiting].max() / SERIES_SPAN
-                group = np.flatnonzero(waiting & (late | (method == self._on_lattices)))
-                found = method(course, times[group])
+            by_series.reverse()
+        # Many times share their series with any that are asked for later, as by a quadrature.
+        is_curve = len(times) > MOST_SINGLE_TIMES
+        for is_series in by_series:
+            untried = np.ones(len(times), dtype=bool)
+            while (
+                waiting := untried & ~best.within(OVERLAP_TARGET) & (best.errors > floors)
+            ).any():
+                top = float(times[waiting].max())
+                if is_curve and is_series:
+                    top = SERIES_SPAN ** math.ceil(math.log(top, SERIES_SPAN))
+                untried &= times < min(top / SERIES_SPAN, times[waiting].max())
+                group = np.flatnonzero(waiting & ~(untried & is_series))
+                if is_series:
+                    first = top / SERIES_SPAN if is_curve else times[group].min()
+                    found, floors[group] = self._by_series(
+                        course, times[group], first, top, is_curve
+                    )
+                else:
+                    found = self._on_lattices(course, times[group])
                 known = Approximation(best.values[group], best.errors[group])
                 best.values[group], best.errors[group] = known.or_better(found)
-                waiting &= ~late & ~best.within(OVERLAP_TARGET)
+                if is_curve:
+                    largest = abs(best.values[best.within(OVERLAP_TARGET)]).max(initial=0)
+                    floors = np.maximum(floors, CURVE_NOISE * largest)
         return best
 
-    def _by_series(self, course: Course, times: Array) -> Approximation:
-        """The Fourier series of the transform on a vertical line, accelerated."""
-        top, rate = float(times.max()), course.discount or 0.0
-        period, works = SERIES_PERIOD * top, [0.0]
-        waves = self._oscillations.highest_frequency(times.min(), top) * period / (2 * math.pi)
+    def _by_series(
+        self, course: Course, times: Array, first: float, top: float, is_curve: bool
+    ) -> tuple[Approximation, float]:
+        """The accelerated Fourier series of the transform on a vertical line, for times from `first`
+        to `top`. Also the error that no method would better, if the function has died away."""
+        rate, period, works, sizes = course.discount or 0.0, SERIES_PERIOD * top, [0.0], [0.0]
+        noise = CURVE_NOISE if is_curve else SERIES_NOISE
+        waves = self._oscillations.highest_frequency(first, top) * period / (2 * math.pi)
         if waves > MOST_WAVES:
-            return unknown_values(len(times))
+            return unknown_values(len(times)), 0.0
 
         def attempt(level: int, allowed: float) -> tuple[Array, float] | None:
             count = math.ceil(waves) + FIRST_TERMS + 4 * level
@@ -104,12 +126,14 @@ class TimeCourses:
             works.append(work)
             samples = course.read(values) / (s + rate) ** course.order
             samples = samples if course.discount is None else samples / s
+            sizes.append(noise * damping * abs(samples[0]))
             samples[0] /= 2
             total = accelerated(samples[:, None] * np.exp(1j * np.outer(s.imag, times)))
             return 2 / period * np.exp(damping * times) * total.real, work
 
-        is_rough = self.ways.has_sharp_pairs or self._is_early(times.min())
-        return refined(len(times), attempt, partial(by_differences, is_rough=is_rough))
+        is_rough = self.ways.has_sharp_pairs or self._is_early(first)
+        judge = partial(by_differences, is_rough=is_rough)
+        return refined(len(times), attempt, judge, lambda: sizes[-1] / 5), sizes[-1]
 
     def _sample(self, key: Hashable, points: Array, equations: Values, allowed: float) -> None:
         rows = []

@@ -17,7 +17,12 @@ from derive.runtime.overlap.approximations import Approximations
 from derive.runtime.overlap.blocks import StateValues, age_blocks
 from derive.runtime.overlap.courses import Course, TimeCourses
 from derive.runtime.overlap.fixed_clocks import FixedClocks
-from derive.runtime.overlap.refinement import OVERLAP_TARGET, Approximation, unknown_values
+from derive.runtime.overlap.refinement import (
+    OVERLAP_NOISE,
+    OVERLAP_TARGET,
+    Approximation,
+    unknown_values,
+)
 from derive.runtime.overlap.settled import SettledValues
 from derive.runtime.transforms.quantities import Quantity
 
@@ -56,7 +61,7 @@ class OverlappingProcess:
         self.settled = SettledValues(self.ways, self.fixed.are_in_step)
         self._given = moves, start, absorbing
         self._courses: dict[frozenset[str], TimeCourses] = {}
-        self.error = 0.0
+        self.error = OVERLAP_NOISE
         self.initial: StateValues = {}
         for state, node in graph.starts.items():
             self.initial[state, None] = start[state]
@@ -190,6 +195,8 @@ class OverlapQuantity:
         allowed = max(USELESS_ERROR * np.fmax.reduce(abs(values), initial=0), HARMLESS_ERROR)
         if failed := times[~(errors <= allowed)].tolist():
             raise self.process.refusal(f"and at t = {min(failed):g} {UNSETTLED}")
+        is_noise = abs(values) < errors
+        values, errors = values * ~is_noise, errors + abs(values) * is_noise
         return np.array([values, errors, errors <= OVERLAP_TARGET * abs(values)])
 
     def _at_start(self, order: int) -> float:

@@ -47,17 +47,18 @@ def refined(
     count: int,
     attempt: Callable[[int, float], tuple[Array, float] | None],
     judge: Callable[[Sequence[Array]], Approximation],
-    most_work: float = MOST_OVERLAP_WORK,
+    floor: Callable[[], float] = float,
 ) -> Approximation:
     """The best that `judge` makes of the results of the levels 0, 1, 2, ....
 
     `attempt(level, allowed)` gives `count` values and the work that they took, or None if there is no
-    such level or it would take more than is allowed.
+    such level or it would take more than is allowed. An error below `floor()` is small enough.
     """
     results: list[Array] = []
     best, spent = unknown_values(count), 0.0
     for level in itertools.count():
-        allowed = IDEAL_WORK if best.within(OVERLAP_AIM).all() else most_work
+        is_enough = best.within(OVERLAP_AIM) | (best.errors < floor())
+        allowed = IDEAL_WORK if is_enough.all() else MOST_OVERLAP_WORK
         found = None if best.within(OVERLAP_IDEAL).all() else attempt(level, allowed - spent)
         if found is None:
             break
