@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,8 @@ from derive.engines.finite import FiniteEvaluation
 from derive.engines.sized import SizedEvaluation
 from derive.errors import DeriveError, NotApplicableError, Omission, Refusal
 from derive.language.models.questions import read_question, warn_of_numbers_only
+from derive.language.prism.distributions import UnbalancedError
+from derive.language.prism.exploration import explore
 from derive.language.prism.lowering import without_states
 from derive.language.prism.measures import measured_by_name
 from derive.language.prism.parameters import constants_at, is_settable, parameter_name
@@ -36,6 +39,8 @@ if TYPE_CHECKING:  # These load SciPy, which a chain that is solved by its diagr
     from derive.engines.program_chain import ProgramChain
     from derive.engines.program_values import ProgramValues
 
+# A change of a probability that is far beyond rounding.
+_NUDGE = Fraction(1, 1000)
 _NO_DIGITS = Refusal(
     "--digits and --errors need a chain that is small enough for formulas, "
     "and a measure that has one"
@@ -46,6 +51,19 @@ def needs_arrays(model: ModelRecord, texts: Sequence[str]) -> bool:
     """Whether the model has no diagram, or its diagram lacks a property that is asked for."""
     words = {*texts, *(word for text in texts for word in re.findall(r"\w+", text))}
     return bool(model.unexplored) or not words.isdisjoint(model.numbers_only)
+
+
+def is_tied(setting: Setting, name: str) -> bool:
+    """Whether to change this parameter alone makes the probabilities of a command miss 1."""
+    program = setting.model.program
+    if program is None or not program.is_discrete:
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            explore(program, _constants(program, setting.moved(name, setting.value(name) + _NUDGE)))
+    except DeriveError as fault:
+        return isinstance(fault, UnbalancedError)
+    return False
 
 
 class ProgramEvaluation(Evaluation):

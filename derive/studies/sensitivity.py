@@ -62,6 +62,10 @@ def sensitivities(
                 continue
         elif name not in used or evaluation.is_unaffected(setting, name):
             slope = 0.0
+        elif _is_tied(setting, name):
+            cause = f"{name} cannot change alone, since a command's probabilities must add up to 1"
+            refusals.append(NotApplicableError(cause, hint="Write one as 1 less the others."))
+            continue
         elif t is None and all(isinstance(law, Distribution) for law in setting.laws.values()):
             slope = evaluation.exact_slope(setting, name, base)
         if slope is None:
@@ -78,6 +82,14 @@ def sensitivities(
         warnings.warn(f"left out: {refusal.cause}", AccuracyWarning, stacklevel=3)
     # Rounding keeps equal elasticities in the order of the model's parameters.
     return sorted(rows, key=lambda row: -float(f"{abs(row.elasticity or 0):.9g}"))
+
+
+def _is_tied(setting: Setting, name: str) -> bool:
+    if setting.model.program is None:
+        return False
+    from derive.engines.program import is_tied
+
+    return is_tied(setting, name)
 
 
 def _unit_difference(

@@ -10,6 +10,10 @@ from derive.errors import DeriveError, Location, ModelWarning
 _FLOAT_GAP, _ROUNDING_GAP = 1e-11, 1e-5
 
 
+class UnbalancedError(DeriveError):
+    """The probabilities of a command do not add up to 1."""
+
+
 def is_one(total: float) -> bool:
     return abs(total - 1) <= _FLOAT_GAP
 
@@ -19,7 +23,7 @@ def rounding_note(total: float, state: str, place: Location) -> str:
     cause = f"the probabilities of this command add up to {total:.12g}, not 1"
     if not abs(total - 1) <= _ROUNDING_GAP + _FLOAT_GAP:
         hint = "In a dtmc they must. To stay with the rest, add an update such as + 0.1 : true."
-        raise DeriveError(f"{cause}, where {state}", place, hint)
+        raise UnbalancedError(f"{cause}, where {state}", place, hint)
     return f"{place}: {cause}; taken as rounding, so each is divided by that sum"
 
 
