@@ -17,7 +17,8 @@ from derive.errors import DeriveError, Location, TooLargeError
 from derive.language.prism.arithmetic import NO_VALUE, UNDEFINED, Value
 from derive.language.prism.distributions import is_one, rounding_note
 from derive.language.prism.exploration import explore
-from derive.language.prism.packed_states import States, described
+from derive.language.prism.initial_states import initial_keys
+from derive.language.prism.packed_states import Packing, States, described
 from derive.language.prism.parameters import Symbols
 from derive.language.prism.values import variables_in
 from derive.model.expression import ONE, Expr, Num, add, mul
@@ -55,11 +56,12 @@ def symbolic_chain(program: Program, symbols: Symbols, limit: int) -> SymbolicCh
         return rates.setdefault(id(node), _Rate(node, symbols, place))
 
     try:
+        starts = len(initial_keys(program, Packing(program, symbols.values), symbols.values))
+        if starts > 1:
+            raise SeveralStartsError(f"the model has {starts:,} initial states")
         arrays = explore(program, symbols.values, limit, rate_of)
     except TooLargeError:
         return None
-    if arrays.starts > 1:
-        raise SeveralStartsError(f"the model has {arrays.starts:,} initial states")
     values, sums = arrays.states.listed(), _Sums(rates, program.source)
     leaving: list[list[StateMove[int]]] = [[] for _ in values]
     for source, target, move in np.stack([arrays.source, arrays.target, arrays.move], 1).tolist():
