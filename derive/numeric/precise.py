@@ -28,14 +28,12 @@ from derive.methods.preparation.as_printed import is_as_printed
 from derive.methods.preparation.calendar_rates import NO_DIGITS
 from derive.methods.preparation.discounting import discounted_parts
 from derive.methods.preparation.phase_models import PhaseModel
-from derive.methods.preparation.refusals import periods_of
 from derive.methods.preparation.substitution import Substitution
 from derive.methods.techniques.interrupted import Interrupted
 from derive.methods.techniques.phases import OverlappingClocksError
 from derive.model.expression import (
     Add,
     Call,
-    Entry,
     Expr,
     FactorKind,
     Infinity,
@@ -45,7 +43,6 @@ from derive.model.expression import (
     S,
     Sym,
     Term,
-    add,
     integral,
 )
 from derive.model.functions import functions_in
@@ -73,6 +70,7 @@ from derive.numeric import precise_integrals
 from derive.numeric.exact import dependent_value
 from derive.numeric.point import Point, SystemDescription, domain
 from derive.numeric.precise_components import ClosedTerms, settled_value
+from derive.numeric.precise_quadrature import entry_integrand, range_marks
 from derive.numeric.precise_step_equations import unknown_at_step
 from derive.numeric.precise_steps import total_over_steps, value_at_step, whole_step
 from derive.numeric.precise_sums import iterated_value
@@ -82,7 +80,7 @@ from derive.runtime.core.balance import solve_balance, sparse_order
 from derive.runtime.core.errors import AccuracyWarning
 from derive.runtime.core.periods import Move
 from derive.runtime.distributions.law_values import law_landmarks
-from derive.runtime.distributions.laws import Law, components_of
+from derive.runtime.distributions.laws import Law
 from derive.runtime.distributions.whole_laws import law_pgf
 from derive.runtime.transforms.long_run import decay_rate
 
@@ -464,16 +462,23 @@ class Values(Evaluator[MpNumber]):
         with mp.workdps(min(mp.mp.dps, self.precise.working)):
             parts: list[tuple[str, FactorKind]] = [(f.name, f.kind) for f in node.factors]
             if entry := node.factors[0].entry:
-                shape, parts, rates = self._entry(entry)
+                diagram = self.precise.derivation.model.system.as_diagram()
+                shape, parts, rates = entry_integrand(diagram, entry, self)
             elif parts[0][1] == FactorKind.SYMBOLIC:
                 raise NotApplicableError(f"{parts[0][0]} is left symbolic, so it has no value")
             else:
                 shape = precise_integrals.chain(rates)
+            floats = self.precise.floats.law
             sizes = [abs(z) if mp.im(z) else mp.re(z) for z in rates]
             return precise_integrals.product_integral(
                 lambda t: shape(t) * mp.exp(-shift * t),
                 [(self.law(name), kind) for name, kind in parts],
-                lambda: self._marks(parts, sizes, shift, is_entry=bool(entry)),
+                lambda: range_marks(
+                    [(self.law(name), floats(name), kind) for name, kind in parts],
+                    sizes,
+                    shift,
+                    bool(entry),
+                ),
             )
 
     def law(self, name: str) -> ManyDigits:
@@ -482,82 +487,6 @@ class Values(Evaluator[MpNumber]):
         if key not in known:
             known[key] = family_of(self.precise.law(name)).many_digits(self.precise.values())
         return known[key]
-
-    def _marks(
-        self,
-        parts: list[tuple[str, FactorKind]],
-        rates: list[MpNumber],
-        shift: MpNumber,
-        is_entry: bool,
-    ) -> tuple[list[MpNumber], MpNumber]:
-        """Where to split the range of integration, and where it may end."""
-        marks: list[MpNumber] = [k / z for z in (*rates, abs(shift)) if z > 1e-100 for k in (1, 30)]
-        decay = min(rates) + mp.re(shift)
-        ends = [(3 * mp.mp.dps + 200 + 10 * len(rates)) / decay] if decay else []
-        negligible = mp.mpf(10) ** -(2 * mp.mp.dps + 30)
-        # With heavy tails alone, what lies beyond the time t falls as t^-falling.
-        falling, latest = -float(rates.count(0)), mp.mpf(0)
-        for name, kind in parts:
-            law, floats = self.law(name), self.precise.floats.law(name)
-            marks += law.corners
-            for part in components_of([floats]):
-                if not part.masses():
-                    with np.errstate(all="ignore"):
-                        marks += list(
-                            part.quantiles(np.array([1e-6, 0.5]), np.array([1e-3, 1e-15]))
-                        )
-            if kind == FactorKind.CDF:
-                continue
-            end = mp.mpf(min(max(marks[-1], 1e-300), 1e300))
-            if floats.tail_index() < math.inf:
-                falling += floats.tail_index() + (kind == FactorKind.DENSITY)
-                latest = max(latest, end)
-                continue
-            power = 0 if decay > 1e-100 else rates.count(0) - (kind == FactorKind.DENSITY)
-            ends.append(precise_integrals.end_of_tail(law.survival, end, power, negligible))
-        if latest and falling > 0:
-            ends.append(latest * negligible ** (-1 / mp.mpf(falling)))
-        if not ends and is_entry:
-            raise NotApplicableError("an integral over a heavy tail has no more digits")
-        end = min(ends, default=mp.inf)
-        if end == mp.inf:
-            return [], end
-        if latest:
-            marks += [end / 10**k for k in (1, 2, 3, 5, 9, 17, 33, 65, 129, 257)]
-        turns = int(min(abs(mp.im(shift)) * end / 20, 2000))
-        return [*marks, *(end * k / turns for k in range(1, turns)), end / 2], end
-
-    def _entry(
-        self, entry: Entry
-    ) -> tuple[precise_integrals.Function, list[tuple[str, FactorKind]], list[MpNumber]]:
-        diagram = self.precise.derivation.model.system.as_diagram()
-        period = periods_of(diagram, entry.absorbing)[entry.origin]
-        if len(set(period.clocks.values())) > 1:
-            raise NotApplicableError(
-                "a clock that outlasts its rivals needs nested integrals, which have no more digits"
-            )
-        states = period.states
-
-        def rate(i: str, j: str) -> MpNumber:
-            if i == j:
-                return -self(
-                    add(
-                        *(
-                            m.weight
-                            for m in (*period.inner, *period.leaving)
-                            if m.source == i and not m.clock
-                        )
-                    )
-                )
-            return self(add(*(m.weight for m in period.inner if (m.source, m.target) == (i, j))))
-
-        generator = [[rate(i, j) for j in states] for i in states]
-        parts = [
-            (c, FactorKind.DENSITY if c == entry.clock else FactorKind.SURVIVAL)
-            for c in period.clocks[entry.state]
-        ]
-        scales = [mp.mpf(0), *(-generator[i][i] for i in range(len(states)))]
-        return precise_integrals.matrix_entry(generator, states.index(entry.state)), parts, scales
 
 
 def precise_value(

@@ -50,7 +50,9 @@ def _in_z(left: Expr, right: Expr, z: Sym) -> tuple[Expr, Expr]:
 
     def side(value: Expr) -> Expr:
         parts = collect(inline(value), lambda node: isinstance(node, Transformed))
-        weights = {key: shown_in_z(c, z) * (1 if key == ONE else z) / divisor for key, c in parts.items()}
+        weights = {
+            key: shown_in_z(c, z) * (1 if key == ONE else z) / divisor for key, c in parts.items()
+        }
         return add(*(in_powers_of(c, z, DEFAULT_BUDGET) * key for key, c in weights.items()))
 
     return side(left), side(right)

@@ -204,14 +204,13 @@ class OverlapQuantity:
             return 0.0 if order else float(self.read(self.process.initial))
         if order < -1 or any(clock for (_, clock), _ in self.rewards):
             raise self.process.refusal("so this derivative is not found at t = 0")
-        weights = dict.fromkeys((state for (state, _), _ in self.rewards), 0.0)
-        for (state, _), weight in self.rewards:
-            weights[state] += weight
-        return sum(
-            change * move.weight * self.process.initial[move.source, move.clock]
-            for move in self.process.fixed.moves
-            if (move.source, move.clock) in self.process.initial
-            and self.process.fixed.graph.leaving[self.process.fixed.graph.starts[move.source]]
-            and move.weight
-            and (change := weights.get(move.target, 0) - weights.get(move.source, 0))
-        )
+        process, slope = self.process, 0.0
+        for node in process.fixed.graph.starts.values():
+            for move in (
+                process.fixed.moves[way.number] for way in process.fixed.graph.leaving[node]
+            ):
+                if gain := self.read({(move.target, None): 1}) - self.read(
+                    {(move.source, None): 1}
+                ):
+                    slope += gain * move.weight * process.initial[move.source, move.clock]
+        return slope
