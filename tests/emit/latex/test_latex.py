@@ -55,7 +55,11 @@ def test_every_step_that_is_used_is_defined(name):
     declared = {
         symbol(word) for word in re.findall(r"\w+", (ROOT / "models" / f"{name}.toml").read_text())
     }
-    body = source[re.search(r"\\section\{The (equations|model|system)\}", source).start() :]
+    body = source[
+        re.search(
+            r"\\section\{The (difference equations|equations|model|system)\}", source
+        ).start() :
+    ]
     used = set(re.findall(r"(?<![\w\\])[abcdDINXE]_\{\d+\}", body)) - declared
     used = {name for name in used if name[0] + "_{n} & =" not in body}  # Members of a ranged step.
     assert {
