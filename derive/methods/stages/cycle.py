@@ -40,6 +40,11 @@ class Layout(NamedTuple):
         ends = [*(multiplied_out(cut - 1) for cut in self.cuts), self.last]
         return list(zip([self.first, *self.cuts], ends, strict=True))
 
+    @property
+    def has_first_apart(self) -> bool:
+        """Whether the first stage is a run of its own."""
+        return any(offset(low, self.first) == offset(high, low) == 0 for low, high in self.spans)
+
     def entry_at(self, number: Expr) -> Member:
         return member_at(self.entry, {STAGE: number})
 
@@ -73,6 +78,10 @@ class Cycle:
 
     The stage n is reached with the probability w_n, the product over k < n of the probability
     that the stage k leads on. A reward of r_n in the stage n earns the sum of w_n r_n.
+
+    A loop back to the entry of the stage n ends no cycle. In a first stage that is written with its
+    number, it cannot be told from a renewal, and ends one. With `keeps_loops`, that stage is
+    written in STAGE even as a run of its own, so the cycle is the same as before it was cut off.
     """
 
     def __init__(
@@ -81,6 +90,7 @@ class Cycle:
         layout: Layout,
         letters: Sequence[str],
         is_goal: Callable[[Member, IndexBounds], bool] = lambda *_: False,
+        keeps_loops: bool = False,
     ):
         self.statements, self.layout, self._is_goal = statements, layout, is_goal
         self._letters = [Bound(letter) for letter in letters]
@@ -89,14 +99,16 @@ class Cycle:
         passing: Expr = ZERO  # The probability of skipping the stage that `reach` is of.
         for low, high in layout.spans:
             is_single = offset(high, low) == 0
-            number = low if is_single else STAGE
-            bounds = layout.bounds if is_single else layout.bounds.between(STAGE, low, high)
+            is_numbered = is_single and not (keeps_loops and offset(low, layout.first) == 0)
+            number = low if is_numbered else STAGE
+            bounds = layout.bounds if is_numbered else layout.bounds.between(STAGE, low, high)
             try:
                 stage = self.stage(layout.entry_at(number), number, bounds)
             except UndecidedError as error:
                 raise SplitError(error.value, low, high) from None
             onward, skip = stage.chance(Exit.ONWARD), stage.chance(Exit.SKIP)
             if is_single:
+                onward, skip = at_index(onward, STAGE, low), at_index(skip, STAGE, low)
                 self.runs.append(Run(low, high, stage, reach))
                 is_sure = skip == ZERO and onward == ONE and passing != ZERO
                 later = reach * onward + passing
@@ -179,8 +191,9 @@ class Cycle:
             except UndecidedError as error:
                 raise SplitError(error.value, low, high) from None
             for key, value in earned:
-                if value != ZERO:
-                    self._join(parts.setdefault(key, []), (low, high, reach * value))
+                own = at_index(value, STAGE, low) if offset(high, low) == 0 else value
+                if own != ZERO:
+                    self._join(parts.setdefault(key, []), (low, high, reach * own))
         sums = []
         for low, high, body in (part for found in parts.values() for part in found):
             n = self._index(body, self._letters)

@@ -89,7 +89,7 @@ class StageSolver:
             raise NotApplicableError("it does not start in one state")
         self.start = self.statements.fixed(starts[0].member)
         self._length: Named | None = None
-        self._cycles: dict[Layout, Cycle] = {}
+        self._cycles: dict[tuple[Layout, bool], Cycle] = {}
         self.has_skips = False
         self.layout = self._find_layout()
 
@@ -182,12 +182,15 @@ class StageSolver:
         raise NotApplicableError("its stages are of too many kinds")
 
     def cycle(self, layout: Layout) -> Cycle:
-        if layout not in self._cycles:
-            cycle = Cycle(self.statements, layout, self.letters)
+        """However the runs are cut, it is the cycle that `length` is of."""
+        keeps_loops = self._length is not None and not self.layout.has_first_apart
+        key = layout, keeps_loops and layout.has_first_apart
+        if key not in self._cycles:
+            cycle = Cycle(self.statements, layout, self.letters, keeps_loops=key[1])
             if self.start != layout.entry_at(layout.first):
                 cycle.stage(self.start, None, layout.bounds).chance(Exit.RENEWAL)
-            self._cycles[layout] = cycle
-        return self._cycles[layout]
+            self._cycles[key] = cycle
+        return self._cycles[key]
 
     def length(self, layout: Layout) -> Named:
         """The mean length of a cycle."""
