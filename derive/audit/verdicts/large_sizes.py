@@ -155,13 +155,14 @@ def _formulas(claim: FormulaClaim) -> list[Expr]:
     scope, found = claim.scope(), []
     scope.keep_symbolic()
     subject = scope.prepared(Snippet.of(claim.of_text, "of"))
+    fixed: dict[Expr, Expr] = {Sym(name): value for name, value in claim.values.items()}
     for statement in (Statement(subject), claim.printed, *claim.definitions):
+        # A shared definition may have no value at what this claim sets.
         with suppress(DeriveError, ZeroDivisionError):
-            found.append(scope.meaning(statement))
+            found.append(substitute(scope.meaning(statement), fixed))
         numbers = re.findall(r"(?<![\w.])\d+(?![\w.])", statement.body.text)
         found += [Num(int(number)) for number in numbers]
-    fixed: dict[Expr, Expr] = {Sym(name): value for name, value in claim.values.items()}
-    return [substitute(formula, fixed) for formula in found]
+    return found
 
 
 def _has_clocks(claim: FormulaClaim) -> bool:
