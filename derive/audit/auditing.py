@@ -20,6 +20,7 @@ from derive.audit.verdicts.comparisons import judge_comparison
 from derive.audit.verdicts.formulas import FormulaJudge, judge_chain
 from derive.audit.verdicts.step_quantity import with_z
 from derive.audit.verdicts.tables import judge_table
+from derive.audit.witness_laws import with_rules
 from derive.language.claims.records import Claim, ComparisonClaim, FormulaClaim, TableClaim
 
 # A claim has these seconds however small its budget, since loading a library can take one.
@@ -142,5 +143,6 @@ def _findings(
         findings[at].claim = link  # As it was read, and not about a model made for one size.
     for finding in findings:
         if finding.counterexample:
-            finding.counterexample = with_z(finding.counterexample, finding.claim.model)
+            witness = with_rules(finding.counterexample, finding.claim)
+            finding.counterexample = with_z(witness, finding.claim.model)
     return findings
