@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 from derive.engines.base import Engine, Evaluation, Service
 from derive.errors import NotApplicableError, Refusal
 from derive.language.models.questions import default_questions, read_question
+from derive.language.models.ranged_terms import member_of
 from derive.methods.preparation.as_printed import is_as_printed
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import Call, Expr, Named, Term
 from derive.model.records import Measure, ModelRecord
 from derive.model.systems import Components
+from derive.model.traversal import laws_in
 from derive.numeric.setting import Setting
 
 if TYPE_CHECKING:
@@ -79,7 +81,12 @@ class RangedEngine(FiniteEngine):
 
         if isinstance(part, Named) and part.letter in self.model.measures:
             return self.evaluation([self.model.measures[part.letter]])
-        if isinstance(part, Term):
+        counts = {name: len(law.indices) for name, law in self.model.indexed_laws.items()}
+        # A member such as F[N] was read at the model's own size.
+        is_of_one_size = not (terms_in(part) or varied.isdisjoint(self.model.sizes)) and any(
+            member_of(name, counts).indices for name in laws_in(part)
+        )
+        if isinstance(part, Term) or is_of_one_size:
             raise NotApplicableError(
                 "a table of a model with ranges must be stated in the model's measures; "
                 "name this one in [measures]"

@@ -26,6 +26,7 @@ from derive.runtime.core.errors import AccuracyWarning
 
 # Values of each parameter in the grid, by the number of parameters that vary.
 _GRID_SIDE = {0: 1, 1: 41, 2: 11, 3: 5, 4: 3, 5: 3, 6: 2}
+_MOST_SIZES = 200  # Where only sizes vary, and have no more points than this, each is tried.
 _NOISE = 1e-9  # Two computed values that differ by less than this, relatively, are a tie.
 _ROUNDING = 1e-14  # And by less than this, they are equal.
 _SLOPE_STEP = Fraction(1, 10_000)  # Of a range: two points this close show a wrong slope.
@@ -66,6 +67,18 @@ class _Comparison:
     def _counts_steps(self) -> bool:
         return any(model.is_discrete for model in (self.claim.model, *self.claim.others.values()))
 
+    @property
+    def _sizes(self) -> set[str]:
+        models = (self.claim.model, *self.claim.others.values())
+        return {name for model in models for name in model.sizes}
+
+    @property
+    def _is_exhaustive(self) -> bool:
+        """Whether the grid has every point of the ranges."""
+        ranges = self.claim.ranges
+        count = math.prod(high - low + 1 for low, high in ranges.values())
+        return ranges.keys() <= self._sizes and count <= _MOST_SIZES
+
     def _side(self, of: Expr, text: str) -> ColumnModel:
         common = {field.name: getattr(self.claim, field.name) for field in fields(Claim)}
         common.update(of=of, of_text=text)
@@ -78,7 +91,11 @@ class _Comparison:
         axes = []
         for name, (low, high) in ranges.items():
             # What decides the states is whole, and so is a number of steps.
-            if name in self.claim.model.built_for or (name == "t" and self._counts_steps):
+            if self._is_exhaustive:
+                steps[name] = Fraction(1)
+            elif name in {*self.claim.model.built_for, *self._sizes} or (
+                name == "t" and self._counts_steps
+            ):
                 low, steps[name] = Fraction(math.ceil(low)), Fraction(math.ceil(steps[name]))
             points = int((high - low) / steps[name]) + (name != self.trend)
             if points < 1:
@@ -131,7 +148,7 @@ class _Comparison:
         if ties:
             reason = f"the two values are too close to tell apart {_at(ties[0].point)}"
             return Finding(claim, Verdict.UNDECIDED, reason)
-        if not claim.ranges:
+        if self._is_exhaustive:
             return Finding(claim, Verdict.HOLDS, f"{self._scope()}, by numerical values")
         reason = f"true at all {len(trials)} {what} of an even grid {self._scope()}, but not proved"
         return Finding(claim, Verdict.SUPPORTED, reason)

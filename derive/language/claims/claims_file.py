@@ -12,7 +12,12 @@ from pathlib import Path
 
 from derive.errors import DeriveError, did_you_mean
 from derive.language.claims.chains import read_chain
-from derive.language.claims.comparisons import read_ranges, read_relation, read_small
+from derive.language.claims.comparisons import (
+    read_ranges,
+    read_relation,
+    read_small,
+    require_named_members,
+)
 from derive.language.claims.headings import ASSIGNMENT
 from derive.language.claims.printed_tables import read_table
 from derive.language.claims.records import (
@@ -185,6 +190,11 @@ class _Reader:
         ranges = (
             read_ranges(fields["over"], models, _words_of_set(fields)) if "over" in fields else {}
         )
+        if not ranges.keys().isdisjoint(self.model.sizes):
+            symbolic = ClaimScope(self.model, self.notation, self.load)
+            symbolic.keep_symbolic()
+            for side in [left] if relation.is_trend else [left, right]:
+                require_named_members(self.quantity(side, symbolic), side)
         if other is None:
             varied, name = spellings(ranges), _name(right.text)
             if name not in varied:

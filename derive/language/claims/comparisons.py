@@ -14,7 +14,11 @@ from derive.language.models.declarations import read_number
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import declared
 from derive.language.text.toml_file import Value
+from derive.model.expression import Expr, Named, Role
+from derive.model.ranged import Member
+from derive.model.ranged_terms import RangedTerm
 from derive.model.records import ModelRecord
+from derive.model.traversal import nodes
 
 _SPELLINGS = {
     Relation.AT_LEAST: r">=|≥|\\geq?\b",
@@ -58,8 +62,6 @@ def read_ranges(
     for name, value in over.named("parameter").items():
         if name not in known:
             raise value.error(f"there is no parameter '{name}'", did_you_mean(name, known))
-        if any(known[name] in model.sizes for model in models):
-            raise value.error(f"{name} is a size", "Write one comparison for each size, with set.")
         if not isinstance(value.data, list) or len(value.data) != 2:
             raise value.error("a range is its two ends", f"Write {name} = [0.1, 0.5].")
         low, high = (
@@ -67,10 +69,28 @@ def read_ranges(
         )
         if low >= high:
             raise value.error("a range goes from a lower value to a higher one")
+        is_size = any(known[name] in model.sizes for model in models)
+        if is_size and (low < 0 or low % 1 or high % 1):
+            raise value.error(
+                f"{name} is a size, so the ends of its range are whole numbers from 0"
+            )
         ranges[known[name]] = low, high
     if len(ranges) > _MOST_RANGES:
         raise over.error(f"at most {_MOST_RANGES} parameters may have a range")
     return ranges
+
+
+def require_named_members(side: Expr, text: Snippet) -> None:
+    """Only a model's measures are read again at each size, so members must stand in those."""
+
+    def is_own(node: Expr) -> bool:
+        return not (isinstance(node, Named) and node.role == Role.MEASURE)
+
+    if any(isinstance(node, Member | RangedTerm) for node in nodes(side, into=is_own)):
+        raise text.error(
+            "over a range of sizes, a term with an index must be a measure of the model",
+            "Name it in [measures].",
+        )
 
 
 def read_small(given: Value, claim: Claim) -> tuple[str, ...]:
