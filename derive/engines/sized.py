@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from derive.engines.base import Evaluation
 from derive.language.models.questions import read_question
+from derive.language.models.stray_start import StrayStartWarning, stray_start
 from derive.language.models.unrolling import unrolled
 from derive.methods.preparation.goals import missed_goals, with_infinite
 from derive.model.expression import Expr
@@ -35,15 +37,19 @@ class SizedEvaluation(Evaluation):
         self._of_one_size = of_one_size
         self._first = self._latest = of_one_size(model, measures)
         self._unrolled, self._missed = model, frozenset[str]()
+        self._stray = stray_start(model)
         super().__init__(self._first.model, self._first.measures)
 
     def sized(self, setting: Setting, needs_digits: bool = False) -> tuple[Evaluation, Setting]:
-        model = unrolled(self._unrolled, setting.values)
+        model = unrolled(self._unrolled, setting.values, defers=True)
         missed = _missed_goals(replace(setting, model=model)) if model.goals else self._missed
         if model is not self._unrolled or missed != self._missed:
-            changed = with_infinite(model, missed)
+            changed = with_infinite(model, missed) if model.goals else model
             self._latest = self._of_one_size(changed, self._read_again(changed))
             self._unrolled, self._missed = model, missed
+            self._stray = stray_start(model)
+        if self._stray:
+            warnings.warn(self._stray, StrayStartWarning, stacklevel=2)
         return self._latest, replace(setting, model=self._latest.model)
 
     def _read_again(self, model: ModelRecord) -> list[Measure]:

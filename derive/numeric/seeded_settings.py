@@ -10,6 +10,7 @@ from fractions import Fraction
 from derive.methods.preparation.whole_laws import whole_laws
 from derive.model.expression import Expr, Num, Sym
 from derive.model.operators import Binomial, Factorial, Iterated
+from derive.model.partial_measures import meaningful
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Components
 from derive.model.traversal import nodes, substitute, symbols
@@ -83,7 +84,7 @@ def seeded_settings(
 def counting_parameters(model: ModelRecord) -> set[str]:
     """Those that decide the states, or stand where only a whole number has a meaning."""
     found = {*size_parameters(model), *model.shaping}
-    for node in nodes(*(measure.expression for measure in model.measures.values())):
+    for node in nodes(*(measure.expression for measure in meaningful(model.measures).values())):
         if isinstance(node, Iterated):
             found.update(symbols(node.low, node.high))
         elif isinstance(node, Factorial | Binomial):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from derive.errors import DeriveError, NotApplicableError, did_you_mean
+from derive.errors import DeriveError, ModelWarning, NotApplicableError, did_you_mean
 from derive.language.expressions.scope import spellings
 from derive.language.models.declarations import read_number
 from derive.language.models.indexed_laws import law_key, read_law
@@ -73,6 +74,16 @@ def find_law(key: str, model: ModelRecord) -> tuple[str, tuple[str, ...]]:
     return name, indices or own
 
 
+def _warn_if_absent(name: str, model: ModelRecord) -> None:
+    """Of a law for one member, which the model lacks at its sizes."""
+    is_finite = model.ranged is not None and not model.ranged.is_infinite
+    if is_finite and name not in model.laws and (member := _member_of(name, model)):
+        at = ", ".join(f"{size} = {value}" for size, value in model.sizes.items())
+        message = f"the model does not use {member[0]}{list(member[1])}"
+        message += f" at {at}, so its law changes nothing at that size" if at else ""
+        warnings.warn(message, ModelWarning, stacklevel=4)
+
+
 def _check_law(value: object, origin: str) -> None:
     """Refuse an object from a caller unless it is one law of a time."""
     from derive.runtime.core.errors import DomainError
@@ -118,7 +129,7 @@ class Setting:
         }
         for name in changed:
             self.model.parameters[name].require_independent()
-        model, given = unrolled(self.model, changed), self.given | set(changed)
+        model, given = unrolled(self.model, changed, defers=True), self.given | set(changed)
         return replace(self, model=model, values={**self.values, **changed}, given=given)
 
     def moved(self, name: str, value: Fraction) -> Setting:
@@ -130,6 +141,8 @@ class Setting:
         for name, law in laws.items():
             place = f"{origin} {name}".strip()
             name, indices = find_law(name, self.model)
+            if not isinstance(law, Distribution):
+                _warn_if_absent(name, self.model)
             if isinstance(law, str):
                 text, model = respell(Snippet.of(law, place)), self.model
                 law = read_law(text, name, indices, model.parameters, model.declared_laws)

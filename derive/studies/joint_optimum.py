@@ -15,6 +15,7 @@ import numpy as np
 from derive import progress
 from derive.engines.kinds import evaluation_for
 from derive.errors import DeriveError, ModelWarning, TooLargeError
+from derive.language.models.stray_start import StrayStartWarning
 from derive.model.records import Measure
 from derive.numeric.setting import Setting
 from derive.runtime.core.arrays import Array
@@ -113,7 +114,12 @@ class Search:
     def trial(self, values: Mapping[str, Fraction]) -> Trial | None:
         moved = replace(self.setting, values={**self.setting.values, **values})
         try:
-            row = self.evaluation.row(moved, self.t)
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", StrayStartWarning)
+                row = self.evaluation.row(moved, self.t)
+        except StrayStartWarning as stray:
+            self.refusals.append((values, DeriveError(str(stray))))
+            return None
         except TooLargeError:
             raise
         except DeriveError as error:

@@ -14,6 +14,7 @@ from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import declared, is_name
 from derive.model.expression import Expr, FactorKind
 from derive.model.law_members import LawIndex
+from derive.model.partial_measures import meaningful
 from derive.model.ranged import member_name
 from derive.model.records import Distribution, LawDeclaration, ModelRecord
 from derive.model.traversal import laws_in
@@ -87,7 +88,8 @@ def with_measured_members(model: ModelRecord, *values: Expr) -> ModelRecord:
         return model
     counts = {name: len(law.indices) for name, law in model.indexed_laws.items()}
     added = {}
-    for name in laws_in(*values, *(measure.expression for measure in model.measures.values())):
+    measures = meaningful(model.measures).values()
+    for name in laws_in(*values, *(measure.expression for measure in measures)):
         found = member_of(name, counts)
         if name not in model.laws and found.indices:
             indices = tuple(int(repr(index)) for index in found.indices)

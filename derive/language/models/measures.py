@@ -10,7 +10,7 @@ from math import factorial
 
 from derive.algebra import time_functions
 from derive.algebra.calculus import differentiate
-from derive.errors import TooLargeError
+from derive.errors import DeriveError, Refusal, TooLargeError
 from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import Names, spellings
 from derive.language.expressions.syntax import Node, NodeKind
@@ -59,6 +59,7 @@ from derive.model.operators import (
     Total,
     Variance,
 )
+from derive.model.partial_measures import PartialMeasures, meaningful
 from derive.model.ranged_terms import (
     RangedProbability,
     RangedUnknown,
@@ -376,8 +377,13 @@ def _moment_of(law: str, order: int) -> Expr:
     return factorial(order) * integral([ZERO] * order, [Factor(law, FactorKind.SURVIVAL)])
 
 
-def read_measures(section: Value | None, scope: MeasureScope) -> dict[str, Measure]:
-    """For a ranged model, `scope.ranged` gains the symbolic measures, and `scope.sizes` their sizes."""
+def read_measures(
+    section: Value | None, scope: MeasureScope, is_resized: bool = False
+) -> Mapping[str, Measure]:
+    """For a ranged model, `scope.ranged` gains the symbolic measures, and `scope.sizes` their sizes.
+
+    If it `is_resized`, a measure that has no meaning at these sizes is refused only when it is taken.
+    """
     if section is None:
         return {}
     taken = Names(
@@ -402,13 +408,20 @@ def read_measures(section: Value | None, scope: MeasureScope) -> dict[str, Measu
     if scope.ranged:
         _add_sizes(scope, written, entries)
         scope.ranged = replace(scope.ranged, sizes=tuple(scope.sizes), measures=written)
-    measures = {}
+    measures: dict[str, Measure | Refusal] = {}
     for name, entry in entries.items():
         snippet = entry.snippet()
-        expression = scope.unrolled(written[name], snippet)
+        try:
+            expression = scope.unrolled(written[name], snippet)
+        except DeriveError as error:
+            if not is_resized or type(error) is not DeriveError:
+                raise
+            measures[name] = Refusal(error.cause, error.hint, DeriveError, error.location)
+            continue
         text = " ".join(snippet.text.split())
         measures[name] = Measure(name, expression, text, entry.location(), abouts.get(name, ""))
-    return measures
+    read = meaningful(partial := PartialMeasures(measures))
+    return read if len(read) == len(partial) else partial
 
 
 def _add_sizes(

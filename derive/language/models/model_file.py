@@ -356,6 +356,7 @@ def _unrolled(
     notes: tuple[str, ...],
     sizes: Mapping[str, int],
     levels: int | None,
+    is_resized: bool = False,
 ) -> ModelRecord:
     """The model of a ranged section at these sizes. Its measures are read again for them."""
     warnings = list(notes)
@@ -373,9 +374,9 @@ def _unrolled(
     scope.indexed_laws = ranged.indexed_laws
     scope.indexed, scope.ranged = ranged.record.indexed, ranged.record
     scope.sizes = dict(sizes)
-    record = _record(fields, name, parameters, laws, system, scope, warnings)
+    record = _record(fields, name, parameters, laws, system, scope, warnings, is_resized=is_resized)
     record = with_measured_members(replace(record, indexed_laws=ranged.indexed_laws))
-    unroller = partial(_unrolled, ranged, fields, name, notes)
+    unroller = partial(_unrolled, ranged, fields, name, notes, is_resized=True)
     return replace(record, ranged=scope.ranged, sizes=scope.sizes, levels=levels, unroller=unroller)
 
 
@@ -388,10 +389,11 @@ def _record(
     scope: MeasureScope,
     warnings: list[str],
     is_discrete: bool = False,
+    is_resized: bool = False,
 ) -> ModelRecord:
     """A matrix may show that it `is_discrete`, where the `fields` do not say so."""
     scope.is_discrete = is_discrete or bool(stated_discrete(fields))
-    measures = read_measures(fields.get("measures"), scope)
+    measures = read_measures(fields.get("measures"), scope, is_resized)
     title, source, remarks = (
         " ".join(fields[key].string().split()) if key in fields else ""
         for key in ("title", "source", "notes")

@@ -31,6 +31,7 @@ from derive.model.operators import (
     Accumulated,
     Average,
 )
+from derive.model.partial_measures import meaningful
 from derive.model.ranged import RangedSystem, member
 from derive.model.ranged_terms import (
     RangedFrequency,
@@ -68,7 +69,13 @@ class SystemScope(Scope):
 
     def use_model(self, model: ModelRecord) -> None:
         """Know the measures, the members and the sizes of a model that has been read."""
-        self._know({name: measure.expression for name, measure in model.measures.items()})
+        known = {name: measure.expression for name, measure in meaningful(model.measures).items()}
+        if model.ranged:  # One with no meaning at these sizes says so when it is unrolled.
+            symbolic = model.ranged.measures
+            known = {
+                name: known[name] if name in known else symbolic[name] for name in model.measures
+            }
+        self._know(known)
         self.state_sets, self.is_unexplored = model.state_sets, bool(model.unexplored)
         self.is_discrete = model.is_discrete
         if model.ranged:

@@ -35,11 +35,15 @@ def _with_own_laws(fresh: ModelRecord, model: ModelRecord) -> Mapping[str, LawDe
 
 
 def unrolled(
-    model: ModelRecord, values: Mapping[str, Fraction | float], levels: int | None = None
+    model: ModelRecord,
+    values: Mapping[str, Fraction | float],
+    levels: int | None = None,
+    defers: bool = False,
 ) -> ModelRecord:
     """The model at the sizes among `values`; other values are ignored. It is itself if none differs.
 
     `levels` cuts infinite ranges off: transitions to a higher index stay at the highest instead.
+    A measure with no meaning at these sizes is refused, at once unless it `defers` that to its use.
     """
     if model.explorer is not None:
         shaping = {name: values.get(name, old) for name, old in model.shaping.items()}
@@ -60,7 +64,7 @@ def unrolled(
         parameters={**fresh.parameters, **model.parameters, **resized},
         laws=_with_own_laws(fresh, model),
         system=fresh.system,
-        measures=fresh.measures,
+        measures=fresh.measures if defers else dict(fresh.measures),
         warnings=fresh.warnings,
         sizes=sizes,
         levels=fresh.levels,

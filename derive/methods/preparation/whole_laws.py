@@ -8,6 +8,7 @@ from derive.laws.whole import require_whole
 from derive.model.expression import FactorKind
 from derive.model.generating_functions import Pgf, PgfDifference
 from derive.model.operators import Mass
+from derive.model.partial_measures import meaningful
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Renewal
 from derive.model.traversal import nodes
@@ -17,7 +18,7 @@ def whole_laws(model: ModelRecord) -> set[str]:
     """All in discrete time, and otherwise those whose masses or generating functions are taken."""
     if model.is_discrete or not model.laws:
         return set(model.laws)
-    values = [measure.expression for measure in model.measures.values()]
+    values = [measure.expression for measure in meaningful(model.measures).values()]
     values += [move.weight for move in model.system.transitions]
     return {node.law for node in nodes(*values) if isinstance(node, Mass | Pgf | PgfDifference)}
 
