@@ -126,6 +126,7 @@ def test_numbers_and_the_formula_are_the_ratio_of_sums(load, size):
     assert at_size(model, "A", size) == pytest.approx(availability(size))
 
 
+@pytest.mark.filterwarnings("ignore:the model does not use")
 def test_a_choice_of_laws_holds_at_other_sizes(load):
     model = load(diagram()).replace(**{"G[k]": "det(k)", "G[4]": "det(9)", "X": "exp(1)"})
     expected = availability(6, 1, lambda n: 9 if n == 4 else n)
