@@ -1,6 +1,7 @@
 """General clocks that overlap or pause. No value may lie outside its stated error."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ from scipy import integrate, stats
 
 from derive.errors import NotApplicableError
 from tests.support.overlaps import (
+    Trial,
     built,
+    file_text,
     hazard_trial,
     independent,
     outcome,
@@ -140,3 +143,59 @@ def test_a_module_solves_the_laws_that_it_is_given():
     module = module_of(own_crews([WEARING, ("weibull(3, 20)", "deterministic(2)")]).python())
     shares = math.exp(1.125) / (math.exp(1.125) + 25 * math.sqrt(math.pi)), 2 / (2 + 15)
     assert module.down(F1=stats.gamma(1.5, scale=10)) == pytest.approx(math.prod(shares), rel=1e-8)
+
+
+SHARED_CREW = [
+    "Both -> A : F",
+    "Both -> B : H",
+    "A -> Both : G",
+    "B -> Both : G",
+    "A -> AB : H",
+    "B -> BA : F",
+    "AB -> B : G",
+    "BA -> A : G",
+]
+
+
+def shared_crew(life, repair):
+    laws = {"F": life, "H": life, "G": repair}
+    return built(laws, SHARED_CREW, "Both", {"down": "probability(AB, BA)"})
+
+
+@pytest.mark.parametrize(("shape", "scale", "t"), [(3, 1000, 0.01), (1.5, 1e6, 4), (8, 10, 1)])
+def test_lives_that_have_hardly_begun_to_end_keep_their_digits(shape, scale, t):
+    model = shared_crew(f"weibull({shape}, {scale})", "deterministic(5)")
+    exact = math.expm1(-((t / scale) ** shape)) ** 2
+    assert outcome(Trial(model, {("down", t): (exact, 0)}, ""), "down", t) == "meets"
+
+
+def test_a_late_value_with_a_fixed_repair_is_the_steady_state():
+    model = shared_crew("weibull(2, 100)", "deterministic(5)")
+    assert model.evaluate(at=40_000) == pytest.approx(model.evaluate(), rel=1e-6)
+
+
+def test_a_life_that_an_inspection_bounds_may_be_rare_or_never_end():
+    arrows = ["Up -> Down : F", "Up -> Up : P restart F", "Down -> Up : G", "Down -> Down : P"]
+    laws = {"F": "weibull(4, 1e5)", "P": "deterministic(100)", "G": "deterministic(5)"}
+    model = built(laws, arrows, "Up", {"down": "probability(Down)"})
+    assert model.evaluate("down")["down"] == pytest.approx(1e-12 * 5 / 100, rel=1e-6, abs=0)
+    assert model.replace(F="uniform(120, 200)").evaluate("down") == {"down": 0}
+
+
+def test_a_tie_is_seen_through_a_pause():
+    arrows = ["A -> B : H pause G", "B -> A : K", "A -> C : G"]
+    laws = {"G": "deterministic(2.5)", "H": "deterministic(1)", "K": "deterministic(1)"}
+    model = built(laws, arrows, "A", {"mean": "mean_time_to(C)"})
+    assert model.evaluate() == pytest.approx({"mean": 4.5})
+    with pytest.raises(NotApplicableError, match="G and H can end at the same instant"):
+        model.replace(G=3).evaluate("mean")
+
+
+def test_a_plainly_false_formula_fails_by_numbers(run):
+    Path("m.toml").write_text(
+        file_text(
+            dict.fromkeys("FGH", "weibull(2, 9)"), SHARED_CREW, "Both", {"down": "probability(AB)"}
+        )
+    )
+    status, out, _ = run("check", "m.toml", "-m", "down", "--formula", "1/2")
+    assert (status, "by numbers alone" in out) == (1, True)

@@ -21,10 +21,14 @@ class Trial(NamedTuple):
     about: str
 
 
-def built(laws, arrows, start, measures):
+def file_text(laws, arrows, start, measures):
     lines = ["[laws]", *(f'{name} = "{law}"' for name, law in laws.items())]
     lines += ["[diagram]", f'start = "{start}"', 'transitions = """', *arrows, '"""', "[measures]"]
-    return derive.loads("\n".join([*lines, *(f'{n} = "{m}"' for n, m in measures.items())]))
+    return "\n".join([*lines, *(f'{n} = "{m}"' for n, m in measures.items())])
+
+
+def built(*parts):
+    return derive.loads(file_text(*parts))
 
 
 def own_crews(units):

@@ -102,7 +102,13 @@ class FreeSizes(ABC):
     def judge(self, sized: FormulaClaim) -> Judged:
         is_stepped = self.subject is FiniteQuantity and sized.model.is_discrete
         subject = StepQuantity if is_stepped else self.subject
-        return judge_at_one_size(sized, partial(subject.about, derivations=self._derivations))
+        about = partial(subject.about, derivations=self._derivations)
+        finding, quantity = judge_at_one_size(sized, about)
+        is_underived = finding.verdict == Verdict.UNDECIDED and finding.reason.startswith(UNDERIVED)
+        if is_underived and subject is FiniteQuantity and not sized.model.ranged:
+            cause = finding.reason.removeprefix(UNDERIVED)
+            return judge_by_numbers(sized, self._derivations, cause) or finding, None
+        return finding, quantity
 
     def resized(self, sizes: Mapping[str, Rational]) -> FormulaClaim:
         """The claim read again, about the models at these sizes and those that it sets."""
@@ -289,13 +295,6 @@ class _Counts(FreeSizes):
 
     def at(self, sizes: Mapping[str, Rational]) -> FormulaClaim:
         return self.resized(sizes) if self.claim.model.shaping else self.claim
-
-    def judge(self, sized: FormulaClaim) -> Judged:
-        finding, quantity = super().judge(sized)
-        if finding.verdict == Verdict.UNDECIDED and finding.reason.startswith(UNDERIVED):
-            cause = finding.reason.removeprefix(UNDERIVED)
-            return judge_by_numbers(sized, self._derivations, cause) or finding, None
-        return finding, quantity
 
     def at_own_only(self) -> Finding | None:
         """A formula that names no count is taken to be for those of the file, as `show` prints it."""

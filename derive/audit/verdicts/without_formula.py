@@ -1,4 +1,4 @@
-"""A claim about a system of components that has numbers but no formula. It can fail, but not hold."""
+"""A claim about a model that has numbers but no formula. It can fail, but not hold."""
 
 from __future__ import annotations
 

@@ -36,11 +36,16 @@ MOST_AGE_ENTRIES = 3_000_000
 # There are so many lattices, each with about this many times the steps of the one before.
 LATTICE_LEVELS, LATTICE_GROWTH = 20, 1.27
 # A clock that ends by the horizon with a smaller chance than this has cells alone.
-RARE_ENDING = 1e-5
+UNFITTED_ENDING = 1e-5
 
 
 class Approximations:
-    def __init__(self, blocks: Sequence[AgeBlock], laws: Mapping[str, Law]):
+    """`bounds` has the ages that some clocks cannot pass."""
+
+    def __init__(
+        self, blocks: Sequence[AgeBlock], laws: Mapping[str, Law], bounds: Mapping[str, float]
+    ):
+        self._bounds = bounds
         # A fixed time falls at the very end of its step, so it comes after the random ones.
         self.laws = dict(sorted(laws.items(), key=lambda item: bool(item[1].masses())))
         self.blocks = blocks
@@ -61,16 +66,12 @@ class Approximations:
         """Unless there is no such level, or they are too large."""
         if level >= len(AGE_POLYNOMIALS):
             return None
-        forms = {name: realisation_of(law, level, horizon) for name, law in self.laws.items()}
+        forms = {
+            name: realisation_of(law, level, min(horizon, self._bounds.get(name, math.inf)))
+            for name, law in self.laws.items()
+        }
         sizes = {name: len(form.start) for name, form in forms.items()}
         return AgeEquations(self.blocks, forms) if self.entries(sizes) <= MOST_AGE_ENTRIES else None
-
-    @cached_property
-    def widths(self) -> list[tuple[float, float]]:
-        """The median and the distance between the quartiles of each law with a density."""
-        parts = [part for law in self.laws.values() for _, part in law.components()]
-        quartiles = [quartiles_of(part) for part in parts if not part.masses()]
-        return [(float(middle), float(high - low)) for low, middle, high in quartiles]
 
     @cached_property
     def shortest_span(self) -> float:
@@ -80,7 +81,10 @@ class Approximations:
             for block in self.blocks
         ]
         fastest = max(float(np.max(rate)) for rate in rates)
-        return min([1 / fastest if fastest else math.inf, *map(min, self.widths)])
+        parts = [part for law in self.laws.values() for _, part in law.components()]
+        quartiles = [quartiles_of(part) for part in parts if not part.masses()]
+        spans = [float(min(middle, high - low)) for low, middle, high in quartiles]
+        return min([1 / fastest if fastest else math.inf, *spans])
 
     def steps(self, unit: float, fewest: int = 2) -> list[float]:
         """Those of the lattices: whole parts of a unit, from the longest that chance allows."""
@@ -89,15 +93,16 @@ class Approximations:
             counts.append(round(counts[-1] * LATTICE_GROWTH))
         return [unit / count for count in counts]
 
-    def _parts(self, step: float, horizon: float) -> dict[str, tuple[int, Realisation]]:
+    def _parts(self, step: float, last: float) -> dict[str, tuple[int, Realisation]]:
         """By clock, its cells and its tail. Cells alone serve where few reach the horizon."""
         found = {}
         for name, law in self.laws.items():
+            horizon = min(last, self._bounds.get(name, math.inf) + 2 * step)
             span, most = self.spans[name], horizon / step + 1
             cells = math.ceil(min(span / step, most) - 1e-6)
             age = span if math.isclose(cells * step, span) else cells * step
             # A tail's error is a share of 1, and would drown a small chance of ending at all.
-            if span > horizon or law.cdf(np.array([min(horizon, 1e300)]))[0] < RARE_ENDING:
+            if span > horizon or law.cdf(np.array([min(horizon, 1e300)]))[0] < UNFITTED_ENDING:
                 found[name] = math.ceil(most), NO_TAIL
                 continue
             key = name, step, horizon

@@ -114,7 +114,7 @@ class TimeCourses:
 
         def attempt(level: int, allowed: float) -> tuple[Array, float] | None:
             count = math.ceil(waves) + FIRST_TERMS + 4 * level
-            damping = (FIRST_ALIASING + 2 * min(level, 3)) / period + max(-rate, 0)
+            damping = (FIRST_ALIASING + 2 * level) / period + max(-rate, 0)
             s = damping + 2j * math.pi / period * np.arange(count)
             s[0] += 1e-100j
             key = top, count, rate, level

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from itertools import permutations
+from typing import TypeAlias
 
 import numpy as np
 
-from derive.runtime.core.clock_states import ClockGraph, ClockState
+from derive.runtime.core.clock_states import ClockGraph, ClockMove, ClockState
 from derive.runtime.core.errors import UnresolvedLimitError
 from derive.runtime.core.periods import Move
 from derive.runtime.distributions.laws import Law
 
+# In a state, how much later the second clock ends than the first; with no first, the time that a
+# paused clock has left.
+ClockGap: TypeAlias = tuple[ClockState, str, str, Fraction]
 # The most exact differences between the ends of two clocks that are followed.
 MOST_CLOCK_GAPS = 100_000
 
@@ -37,41 +40,46 @@ class FixedClocks:
     def ties(self) -> list[tuple[ClockState, str, str]]:
         """Where two clocks may end at the same instant.
 
-        Only clocks that go back to one event through fixed times can. For those, the search follows
-        how much later the second ends than the first.
+        Only clocks that go back to one event through fixed times can. The search follows their gaps.
         """
-        seen: set[tuple[ClockState, str, str, Fraction]] = set()
-        waiting: list[tuple[ClockState, str, str, Fraction]] = []
+        seen: set[ClockGap] = set()
+        waiting: list[ClockGap] = []
 
         def meet(node: ClockState, first: str, second: str, gap: Fraction) -> None:
             entry = (node, first, second, gap) if first < second else (node, second, first, -gap)
-            if entry not in seen and (first in node.running) == (second in node.running):
+            is_alike = not first or (first in node.running) == (second in node.running)
+            if entry not in seen and is_alike:
                 seen.add(entry)
                 waiting.append(entry)
                 if len(seen) > MOST_CLOCK_GAPS:
                     raise UnresolvedLimitError(
-                        f"the fixed times of {first} and {second} have too many sums to tell whether "
+                        f"the fixed times of {second} and others have too many sums to tell whether "
                         "they can end at the same instant; derive simulate gives estimates"
                     )
 
-        entries = [(node, frozenset[str]()) for node in self.graph.starts.values()]
-        entries += [way[1:] for ways in self.graph.leaving.values() for way in ways]
-        for node, kept in set(entries):
-            for (a, begun), (b, other) in permutations(self._fresh(node, kept), 2):
-                if a < b:
-                    meet(node, a, b, other - begun)
+        def begin(way: ClockMove, clock: str, left: Fraction) -> None:
+            """After this move, the clock has exactly that time left."""
+            if clock in way.target.paused:
+                meet(way.target, "", clock, left)
+            elif clock in way.target.running:
+                for fresh, time in self._fresh(way.target, way.kept):
+                    if fresh != clock:
+                        meet(way.target, clock, fresh, time - left)
+
+        entries = [ClockMove(0, node, frozenset()) for node in self.graph.starts.values()]
+        for way in {*entries, *(way for ways in self.graph.leaving.values() for way in ways)}:
+            for clock, time in self._fresh(way.target, way.kept):
+                begin(way, clock, time)
         for node, a, b, gap in waiting:
             for way in self.graph.leaving[node]:
                 ending = self.moves[way.number].clock
                 if a in way.kept and b in way.kept:
                     meet(way.target, a, b, gap)
                 for first, second, later in ((a, b, gap), (b, a, -gap)):
-                    if ending == first and later >= 0 and second in way.kept:
-                        for fresh, time in self._fresh(way.target, way.kept):
-                            meet(way.target, second, fresh, time - later)
-        return sorted(
-            {(node, a, b) for node, a, b, gap in seen if not gap and a in node.running}, key=str
-        )
+                    if first in ("", ending) and later >= 0 and second in way.kept:
+                        begin(way, second, later)
+        tied = {(node, a, b) for node, a, b, gap in seen if not gap and a in node.running}
+        return sorted(tied, key=str)
 
     def _fresh(self, node: ClockState, kept: Collection[str]) -> Iterator[tuple[str, Fraction]]:
         for clock in sorted(node.running.difference(kept)):
@@ -153,3 +161,18 @@ class FixedClocks:
                 "on their offset; evaluate total(measure) / t at a late time, or use derive simulate"
             )
         return True
+
+
+def age_bounds(graph: ClockGraph, laws: Mapping[str, Law]) -> dict[str, float]:
+    """The ages that clocks cannot pass, because a bounded one always runs beside them and stops them."""
+    bounds: dict[str, float] = {}
+    for guard, law in laws.items():
+        end = max(law.corners(), default=0.0)
+        if not end or law.sf(np.array([end]))[0] > 0:
+            continue
+        bounded = set(laws) - {guard}
+        for node, ways in graph.leaving.items():
+            bounded -= set() if guard in node.running else node.running
+            bounded -= {clock for way in ways if guard not in way.kept for clock in way.kept}
+        bounds |= {clock: min(end, bounds.get(clock, end)) for clock in bounded}
+    return bounds

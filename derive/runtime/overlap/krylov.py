@@ -12,13 +12,14 @@ from derive.runtime.core.arrays import Array
 
 LinearMap: TypeAlias = Callable[[Array], Array]
 
-# The relative residual that is aimed at, and that above which there is no solution.
-KRYLOV_RESIDUAL, FAILED_RESIDUAL = 2e-14, 1e-9
+# The relative residual that is aimed at, and that above which there is no solution, and that of a first
+# solution which only shows the sizes of the parts.
+KRYLOV_RESIDUAL, FAILED_RESIDUAL, ROUGH_RESIDUAL = 2e-14, 1e-9, 1e-10
 # A basis has at most this many vectors, and this many entries.
 MOST_KRYLOV_STEPS, MOST_KRYLOV_ENTRIES = 400, 20_000_000
 
 
-def minimal_residual(operator: LinearMap, target: Array) -> Array:
+def minimal_residual(operator: LinearMap, target: Array, aim: float = KRYLOV_RESIDUAL) -> Array:
     """The x in the Krylov space of `target` that brings operator(x) nearest to it."""
     steps = min(len(target), MOST_KRYLOV_STEPS, MOST_KRYLOV_ENTRIES // len(target))
     basis = np.zeros((steps + 1, len(target)), dtype=target.dtype)
@@ -36,7 +37,7 @@ def minimal_residual(operator: LinearMap, target: Array) -> Array:
         if not length > KRYLOV_RESIDUAL:
             break
         basis[k], null = image / length, np.append(null, -null @ hessenberg[:k, k - 1] / length)
-        if size <= KRYLOV_RESIDUAL * np.linalg.norm(null):
+        if size <= aim * np.linalg.norm(null):
             break
     if not np.isfinite(hessenberg).all():
         return math.nan * target
@@ -48,12 +49,13 @@ def scaled_solution(
     operator: LinearMap, target: Array, guess: Array, parts: Sequence[slice]
 ) -> Array:
     """The x with operator(x) = target, or nan. Each of its `parts` is scaled by its own size, so
-    that rare flows keep their digits."""
+    that rare flows keep their digits. The `guess` has those sizes roughly."""
     x, scale, residual = guess, np.ones(len(guess)), math.inf
     for attempt in range(5):
         gap = target - operator(x)
         for part in parts:
-            scale[part] = np.linalg.norm(x[part]) + np.linalg.norm(gap[part]) + 1e-140
+            size = np.linalg.norm(x[part]) + np.linalg.norm(gap[part])
+            scale[part] = size if size > 1e-140 else 1
         earlier, residual = residual, float(np.linalg.norm(gap / scale))
         is_stuck = not residual < 0.1 * earlier and (attempt > 2 or residual < FAILED_RESIDUAL)
         if attempt == 4 or is_stuck or not residual > 50 * KRYLOV_RESIDUAL:
@@ -72,7 +74,11 @@ def looped_state(step: LinearMap, masses: Array, parts: Sequence[slice]) -> Arra
     """
     masses = np.append(masses, 1)
     guess = np.append(0 * masses[:-1], 1)
-    for _ in range(3):
-        guess = step(guess)
-    parts = [*parts, slice(len(guess) - 1, None)]
-    return scaled_solution(lambda x: x - step(x) + guess * (masses @ x), guess, guess, parts)
+    first = step(guess)
+    guess = (guess + first + step(first)) / 3
+
+    def operator(x: Array) -> Array:
+        return x - step(x) + guess * (masses @ x)
+
+    rough = minimal_residual(operator, guess, ROUGH_RESIDUAL)
+    return scaled_solution(operator, guess, rough, [*parts, slice(len(guess) - 1, None)])

@@ -16,7 +16,7 @@ from derive.runtime.distributions.laws import Law, components_of
 from derive.runtime.overlap.approximations import Approximations
 from derive.runtime.overlap.blocks import StateValues, age_blocks
 from derive.runtime.overlap.courses import Course, TimeCourses
-from derive.runtime.overlap.fixed_clocks import FixedClocks
+from derive.runtime.overlap.fixed_clocks import FixedClocks, age_bounds
 from derive.runtime.overlap.refinement import (
     OVERLAP_NOISE,
     OVERLAP_TARGET,
@@ -31,6 +31,7 @@ USELESS_ERROR, HARMLESS_ERROR = 0.02, 1e-9
 # More clocks with an age in one state are refused at once, and so are more states.
 MOST_AGES, MOST_CLOCK_STATES = 4, 2_000
 UNSETTLED = "the approximations do not converge within the limits of work"
+TOO_RARE = f"and {UNSETTLED}, as where an event is impossible or very rare"
 
 
 class OverlappingProcess:
@@ -45,6 +46,14 @@ class OverlappingProcess:
         absorbing: Collection[str],
     ):
         graph = clock_graph(moves, start, absorbing)
+        self.bounds = age_bounds(graph, laws)
+        if idle := [
+            c
+            for c, end in self.bounds.items()
+            if not laws[c].cdf(np.array([end]))[0] and laws[c].corners()
+        ]:
+            moves = [move for move in moves if move.clock not in idle]
+            graph = clock_graph(moves, start, absorbing)
         crowded = max(graph.leaving, key=lambda node: len(node.clocks))
         used = {clock for node in graph.leaving for clock in node.clocks}
         self.laws = {name: law for name, law in laws.items() if name in used}
@@ -57,7 +66,7 @@ class OverlappingProcess:
             if law.cdf(np.zeros(1))[0] > 0:
                 raise self.refusal(f"and {name} can take no time at all")
         self.fixed = FixedClocks(graph, moves, self.laws)
-        self.ways = Approximations(age_blocks(graph, moves, start), self.laws)
+        self.ways = Approximations(age_blocks(graph, moves, start), self.laws, self.bounds)
         self.settled = SettledValues(self.ways, self.fixed.are_in_step)
         self._given = moves, start, absorbing
         self._courses: dict[frozenset[str], TimeCourses] = {}
@@ -93,7 +102,7 @@ class OverlappingProcess:
                 laws = {
                     c: law for c, law in self.laws.items() if any(c in x.clocks for x in blocks)
                 }
-                self._courses[names] = TimeCourses(Approximations(blocks, laws))
+                self._courses[names] = TimeCourses(Approximations(blocks, laws, self.bounds))
             own = np.array([other == names for other in silent])
             found.values[own], found.errors[own] = self._courses[names].at(course, times[own])
         return found
@@ -136,7 +145,7 @@ class OverlapQuantity:
 
     def _accepted(self, found: Approximation) -> list[float]:
         if not found.within(USELESS_ERROR).all():
-            raise self.process.refusal(f"and {UNSETTLED}")
+            raise self.process.refusal(TOO_RARE)
         shares = np.divide(
             found.errors, abs(found.values), where=found.errors > 0, out=0 * found.errors
         )
@@ -149,7 +158,9 @@ class OverlapQuantity:
 
     def _require_moments(self, order: int) -> None:
         for name, law in self.process.laws.items():
-            if law.tail_index() <= order or law.mean() == math.inf:
+            if name not in self.process.bounds and (
+                law.tail_index() <= order or law.mean() == math.inf
+            ):
                 raise self.process.refusal(f"and the tail of {name} is too heavy for the long run")
 
     def _average(self) -> float:
@@ -157,7 +168,7 @@ class OverlapQuantity:
         values, errors = self.process.settled.average(self.read)
         # If that time does not settle, the way on from the passing states may be shut.
         if not errors[1] <= USELESS_ERROR * values[1]:
-            raise self.process.refusal(f"and {UNSETTLED}")
+            raise self.process.refusal(TOO_RARE)
         return self._accepted(Approximation(values[:1], errors[:1]))[0]
 
     def moments(self, discount: float, power: int) -> list[float]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.runtime.core.arrays import Array
-from derive.runtime.distributions.laws import Law
+from derive.runtime.distributions.laws import Function, Law
 from derive.runtime.distributions.quadrature import GaussGrid, doubling
 
 # By level of refinement: the least Hankel singular value that is kept, as a share of the largest,
@@ -25,6 +25,8 @@ SINGULAR_NOISE = 2e-14
 NEARLY_FIXED = 0.12
 # A phase-type distribution of up to this many phases is taken as it is.
 MOST_EXACT_PHASES = 30
+# A time is rare if it ends by the horizon with a smaller chance than this.
+RARE_ENDING = 1e-3
 # The Gauss nodes in each panel of ages at which a survival function is sampled.
 HANKEL_NODES = 6
 
@@ -110,10 +112,8 @@ def tail_realisation(
 ) -> Realisation:
     """Of the time that remains at an age, by balanced truncation. It is empty if none remains.
 
-    With R the survival function, the kernel R(x + y) factors as start exp(G x) times exp(G y)
-    survival. The leading eigenvectors of that Hankel operator give both factors, and R'(x + y) then
-    gives G. The total probability is made exact, and without a horizon so is the mean.
-
+    The total probability of its survival function R is made exact, and without a horizon so is the
+    mean. If it rarely ends by the horizon, its cdf is fitted, so that the small chance keeps its digits.
     With a `step`, only its multiples are fitted, and the matrix of one step is 1 + step G.
     """
     outliving = float(law.sf(np.array([age]))[0]) if age else 1.0
@@ -123,16 +123,62 @@ def tail_realisation(
     if step:
         ages, firsts = np.unique(step * np.floor(ages / step), return_index=True)
         weights = np.add.reduceat(weights, firsts)
-    damped = np.sqrt(weights) * np.exp(-ages / horizon)
+    parts = [(weight, part) for weight, part in law.components() if not part.masses()]
+
+    def slope(function: Function, times: Array) -> Array:
+        if step:
+            return (function(times + step) - function(times)) / step
+        return np.sum([w * part.pdf(times) for w, part in parts], axis=0) * (1 if rare else -1)
+
+    before, earlier, ended = law.cdf(age + np.array([0, 0.9, 1]) * min(horizon, 1e300))
+    rare = ended if not before and 0 < ended < RARE_ENDING else 0.0
+    function, size = (law.cdf, rare) if rare else (law.sf, outliving)
+    # A cdf that grows as t^a is damped so that its weight lies near the horizon.
+    damping = min(max(math.log(ended / max(earlier, 1e-300)) * 7, 1), 30) if rare else 1
+    (start, generator, survival), sizes = balanced_factors(
+        lambda x: function(age + x) / size,
+        lambda x: slope(function, age + x) / size,
+        ages,
+        np.sqrt(weights) * np.exp(-damping * ages / horizon),
+        level,
+    )
+    functionals, wanted = [survival], [0.0 if rare else 1.0]
+    if horizon == math.inf and not step and outliving > 1e-3:
+        mean = mean_beyond(law, age) / outliving
+        functionals.append(-np.linalg.solve(generator, survival) / mean)
+        wanted.append(1.0)
+    # The least change in the mean square of R that meets those conditions.
+    gaps = np.array(wanted) - np.array(functionals) @ start
+    start = start + np.linalg.lstsq(np.array(functionals) / sizes, gaps, rcond=1e-15)[0] / sizes
+    if rare:
+        return Realisation(
+            np.append(1, start), np.pad(generator, (1, 0)), np.append(1, -rare * survival)
+        )
+    if not step:
+        # No level sees what lies below the noise. A hazard of that size, and of a sign that changes
+        # with the level, shows in the differences whether the result would feel it.
+        unseen = (-1) ** level * 10 * SINGULAR_NOISE / min(horizon, quartiles_of(law)[2])
+        generator = generator + unseen * np.eye(len(generator))
+    return Realisation(start / (start @ survival), generator, survival)
+
+
+def balanced_factors(
+    function: Function, slope: Function, ages: Array, roots: Array, level: int
+) -> tuple[Realisation, Array]:
+    """A function as start exp(G t) survival, and the square roots of its Hankel singular values.
+
+    The kernel f(x + y) factors as start exp(G x) times exp(G y) survival. Its leading eigenvectors at
+    the `ages`, whose weights have these `roots`, give both factors, and f'(x + y) then gives G.
+    """
     upper = np.triu_indices(len(ages))
-    sums = age + ages[upper[0]] + ages[upper[1]]
 
-    def kernel(values: Array) -> Array:
+    def kernel(of: Function) -> Array:
         table = np.zeros((len(ages),) * 2)
-        table[upper] = table.T[upper] = np.nan_to_num(values, posinf=0) / outliving
-        return table * np.outer(damped, damped)
+        values = of(ages[upper[0]] + ages[upper[1]])
+        table[upper] = table.T[upper] = np.nan_to_num(values, posinf=0, neginf=0)
+        return table * np.outer(roots, roots)
 
-    values, vectors = np.linalg.eigh(kernel(law.sf(sums)))
+    values, vectors = np.linalg.eigh(kernel(function))
     shares = abs(values) / abs(values).max()
     # Each level has more states than the one before, even where the singular values have a gap.
     count = max(
@@ -142,22 +188,9 @@ def tail_realisation(
     kept = np.argsort(-shares)[: min(count, np.count_nonzero(shares > SINGULAR_NOISE))][::-1]
     sizes, signs = np.sqrt(abs(values[kept])), np.sign(values[kept])
     inverse = vectors[:, kept] / sizes
-    if step:
-        density = (law.sf(sums) - law.sf(sums + step)) / step
-    else:
-        density = np.sum([w * x.pdf(sums) for w, x in law.components() if not x.masses()], axis=0)
-    generator = -(inverse.T @ kernel(density) @ inverse) * signs
-    survival = inverse.T @ (damped * law.sf(age + ages)) / outliving
-    start, functionals, wanted = signs * survival, [survival], [1.0]
-    if horizon == math.inf and not step and outliving > 1e-3:
-        functionals.append(
-            -np.linalg.solve(generator, survival) * outliving / mean_beyond(law, age)
-        )
-        wanted.append(1.0)
-    # The least change in the mean square of R that meets those conditions.
-    gaps = np.array(wanted) - np.array(functionals) @ start
-    start = start + np.linalg.lstsq(np.array(functionals) / sizes, gaps, rcond=1e-15)[0] / sizes
-    return Realisation(start / (start @ survival), generator, survival)
+    survival = inverse.T @ (roots * function(ages))
+    generator = inverse.T @ kernel(slope) @ inverse * signs
+    return Realisation(signs * survival, generator, survival), sizes
 
 
 def mean_beyond(law: Law, age: float) -> float:

@@ -20,7 +20,7 @@ IDEAL_WORK, MOST_OVERLAP_WORK = 1e7, 4e8
 # Rounding leaves at least this relative error.
 OVERLAP_NOISE = 1e-11
 # Levels may agree by chance, so an error below the target is stated up to this many times larger.
-SPARE_MARGIN = 5
+SPARE_MARGIN = 20
 # An extrapolation uses this many lattices at most.
 MOST_EXTRAPOLATED = 9
 
@@ -55,6 +55,7 @@ def refined(
     such level or it would take more than is allowed. An error below `floor()` is small enough.
     """
     results: list[Array] = []
+    judged: list[Array] = []
     best, spent = unknown_values(count), 0.0
     for level in itertools.count():
         is_enough = best.within(OVERLAP_AIM) | (best.errors < floor())
@@ -66,6 +67,9 @@ def refined(
         spent += found[1]
         if len(results) >= 3:
             values, errors = judge(results)
+            for weight, earlier in zip((1.5, 0.05), reversed(judged), strict=False):
+                errors = np.fmax(errors, weight * abs(values - earlier))
+            judged.append(values)
             errors = np.nan_to_num(
                 errors + OVERLAP_NOISE * abs(values), nan=math.inf, posinf=math.inf
             )
