@@ -9,16 +9,20 @@ from fractions import Fraction
 from derive.algebra.collecting import collect
 from derive.algebra.identity import field_for, reduced
 from derive.algebra.inverse import RootSum
-from derive.algebra.radicals import standard_radicals
+from derive.algebra.radicals import sign_of, standard_radicals
 from derive.algebra.rational import Budget, Field, Polynomial
 from derive.errors import TooLargeError
 from derive.model.display_operators import Cos, Sin
-from derive.model.expression import ZERO, Expr, S, T, add, exp, power
-from derive.model.printing import reading_length
+from derive.model.expression import ZERO, Expr, Num, S, T, add, exp, power
+from derive.model.printing import PI, reading_length
 from derive.model.traversal import inline, size, substitute
 
 _BUDGET = Budget(terms=2000, seconds=None)  # Longer coefficients would not be the shorter form.
 _LONGEST_UNNAMED = 6  # In symbols.
+# The acute angles, over pi, whose cosines have these rational squares.
+_HALF_TURNS: dict[Expr, Fraction] = {
+    Num(Fraction(k, 4)): Fraction(1, n) for k, n in enumerate((2, 3, 4, 6))
+}
 
 
 class Quadratic:
@@ -62,6 +66,25 @@ class Quadratic:
         sine = add(*(odd * key for key, (_, odd) in parts.items()))
         wave = cosine * Cos(frequency * T) + sine * Sin(frequency * T) / frequency
         return wave * exp(-self.decay * T)
+
+    def rotating(self) -> Expr | None:
+        """As `oscillating`, for a sequence whose eigenvalues 1 + root are rho exp(+-i theta).
+
+        It is rho^t (C cos(theta t) + B sin(theta t) / (rho sin(theta))). None unless theta is a
+        rational multiple of pi, as in a periodic chain: any other has no algebraic form.
+        """
+        real = reduced(1 - self.decay)
+        norm = reduced(real**2 - self.square)
+        cosine_squared = reduced(real**2 / norm)
+        turn, sign = _HALF_TURNS.get(cosine_squared), sign_of(real)
+        if turn is None or not (sign or real == ZERO):
+            return None
+        parts, modulus = self._parts(), _square_root(norm)
+        angle = self._name("angle", (1 - turn if sign == -1 else turn) * PI)
+        height = modulus * _square_root(4 - 4 * cosine_squared) / 2
+        cosine = add(*(even * key for key, (even, _) in parts.items()))
+        sine = add(*(odd * key for key, (_, odd) in parts.items()))
+        return (cosine * Cos(angle * T) + sine * Sin(angle * T) / height) * power(modulus, T)
 
     def _parts(self) -> dict[Expr, tuple[Expr, Expr]]:
         """For each power of t, the C and B of exp(-decay t) (C cosh(d t) + B sinh(d t) / d)."""

@@ -19,6 +19,7 @@ from derive.audit.verdicts.samples import samples
 from derive.errors import DeriveError
 from derive.language.claims.records import FormulaClaim
 from derive.language.claims.scope import cosine, sine
+from derive.language.claims.waves import periodic_wave
 from derive.methods.forms.time_domain import inverse_of
 from derive.model.display_operators import Cos, Rounded, Sin
 from derive.model.expression import Expr, Num, add
@@ -98,7 +99,7 @@ def _in_exponentials(
         return []
     inverse = inverse_of(quantity.derived, _BUDGET)
     if quantity.claim.model.is_discrete:
-        true = rounded_sequence(sequence_of(inverse), _TRUE_DIGITS)
+        true = rewrite(rounded_sequence(sequence_of(inverse), _TRUE_DIGITS), _as_read_in_steps)
     else:
         true = rounded_inverse(inverse, _TRUE_DIGITS)
     return _matching(
@@ -136,6 +137,10 @@ def _rounded(value: Fraction) -> Expr:
     if abs(value) in (0, 1):
         return Num(value)
     return Rounded(Num(abs(value))) * (1 if value > 0 else -1)
+
+
+def _as_read_in_steps(node: Expr) -> Expr | None:
+    return periodic_wave(node.spelling, node.argument) if isinstance(node, Cos | Sin) else None
 
 
 def _as_read(node: Expr) -> Expr | None:

@@ -22,6 +22,7 @@ from derive.language.claims.recursions import (
     with_ranges_joined,
 )
 from derive.language.claims.step_terms import kernel_call
+from derive.language.claims.waves import periodic_wave
 from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
 from derive.language.expressions.syntax import Node, NodeKind
@@ -67,6 +68,7 @@ _PI = GammaFunction(Num(Fraction(1, 2))) ** 2  # In this form, proofs know how i
 _IMAGINARY = Pow(Num(-1), Num(Fraction(1, 2)))
 ROOT = Bound("s")  # The variable of a sum over roots.
 _LIMIT = re.compile(r"^\s*lim\s+(?=[\w(])")  # As in "lim profit / t". A limit is taken anyway.
+_AFTER_LIMIT = re.compile(r"\blim[ \t]+\Z")
 _QUALIFIED = re.compile(rf"\b({NAME})\.({NAME})")
 
 
@@ -175,6 +177,7 @@ class ClaimScope(MeasureScope):
         self._trees: dict[Statement, Node] = {}
         self._meanings: dict[Statement, Expr] = {}
         self._reading: list[Statement] = []
+        self._has_read_time = False
 
     def prepared(self, raw: Snippet) -> Snippet:
         """Users' text without LaTeX or Unicode signs, and with other.measure as other(measure)."""
@@ -302,6 +305,16 @@ class ClaimScope(MeasureScope):
             self._meanings[statement] = value
         return self._meanings[statement]
 
+    def names_time(self, statement: Statement) -> bool:
+        """Whether a statement or its definitions have a free t, which R(t) means no more than R."""
+        body = statement.body
+        if _AFTER_LIMIT.search(body.original[: body.offsets[0]]):
+            return False
+        self._meanings.clear()
+        self._has_read_time = False
+        self.meaning(statement)
+        return self._has_read_time
+
     def name(self, node: Node) -> Expr:
         name = node.value
         if name in self.bound:
@@ -324,7 +337,9 @@ class ClaimScope(MeasureScope):
             return variable
         if name == "pi" and not self.knows(name):
             return _PI
-        return INFINITY if name == "inf" and name not in self.parameters else super().name(node)
+        value = INFINITY if name == "inf" and name not in self.parameters else super().name(node)
+        self._has_read_time |= value == T
+        return value
 
     def _step_name(self, node: Node) -> Expr | None:
         """The z of discrete time. Names that only continuous time gives a meaning are refused."""
@@ -370,7 +385,11 @@ class ClaimScope(MeasureScope):
         if self._is_standard(name) and not marks:
             if name == RootSummation.spelling:
                 return self._root_sum(node)
-            return _CIRCULAR.get(name, GammaFunction)(self.build(self.only_argument(node)))
+            argument = self.build(self.only_argument(node))
+            wave = periodic_wave(name, argument) if self.is_discrete else None
+            if wave is not None:
+                return wave
+            return _CIRCULAR.get(name, GammaFunction)(argument)
         if (
             marks == "~"
             and len(node.children) > 1

@@ -22,7 +22,7 @@ from derive.errors import NotApplicableError, TooLargeError, UnsuitableError
 from derive.methods.components.solver import ComponentSolver
 from derive.methods.derivation import Derivation
 from derive.methods.forms.expansion import expand
-from derive.methods.preparation.planning import is_timed
+from derive.methods.preparation.planning import NonlinearError, is_timed
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.methods.techniques.naming import Namer
 from derive.model.expression import Expr, Named, Num, Role, Sym, add
@@ -37,6 +37,7 @@ _LETTERS = {
     "root": "r z u",
     "radical": "d g h",
     "frequency": "omega w u",
+    "angle": "theta phi u",
 }
 # With numbers put in, only powers of s remain, so this bounds the degree of the transform.
 _MOST_NUMERIC_TERMS = 200
@@ -57,6 +58,7 @@ class TimeForms:
     def symbolic(self, expression: Expr, budget: Budget = DEFAULT_BUDGET) -> Inverse:
         if not is_timed(expression):
             raise NotApplicableError("it is not a function of t")
+        self._require_linear(expression)
         expansion = expand(self.derivation, Laplace(expression), budget)
         assert expansion.ratio is not None
         laws, is_discrete = self.derivation.laws, self.derivation.model.is_discrete
@@ -74,6 +76,18 @@ class TimeForms:
         self.derivation.guard.function_of_time(expression, inverse.written(), laws)
         return inverse
 
+    def _require_linear(self, expression: Expr) -> None:
+        planner = self.derivation.planner
+        planner.plan(expression)  # A fault of its own operators is reported as it is.
+        try:
+            planner.plan(Laplace(expression))
+        except NonlinearError:
+            raise NotApplicableError(
+                "a formula in t is found only for a measure that is linear in the model's terms, "
+                "with no weight such as a discount",
+                hint="derive eval --at gives its values.",
+            ) from None
+
     def at_values(
         self, expression: Expr, values: Mapping[str, Fraction], budget: Budget = DEFAULT_BUDGET
     ) -> Inverse:
@@ -90,7 +104,8 @@ class TimeForms:
         """The function, with each quadratic solved.
 
         It has a cosine and a sine where the roots are complex at `values`. Either form holds at
-        any values, if the square root of a negative number is taken to be imaginary.
+        any values, if the square root of a negative number is taken to be imaginary. In discrete
+        time, complex roots stay in radicals unless their angle is a rational multiple of pi.
         """
         numbers: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in values.items()}
         higher = tuple(part for part in inverse.sums if not part.roots())
@@ -101,13 +116,14 @@ class TimeForms:
         return value
 
     def _solved(self, part: RootSum, numbers: Mapping[Expr, Expr]) -> Expr:
-        if self.derivation.model.is_discrete:
-            return with_powers(Quadratic(part, self._name_once).in_radicals())
-        quadratic = Quadratic(part, self._name)
+        is_discrete = self.derivation.model.is_discrete
+        quadratic = Quadratic(part, self._name_once if is_discrete else self._name)
         with suppress(TooLargeError, ZeroDivisionError):
             if sign_of(substitute(quadratic.square, numbers)) == -1:
-                return quadratic.oscillating()
-        return quadratic.in_radicals()
+                wave = quadratic.rotating() if is_discrete else quadratic.oscillating()
+                if wave is not None:
+                    return wave
+        return with_powers(quadratic.in_radicals()) if is_discrete else quadratic.in_radicals()
 
 
 def explicit_function(derivation: Derivation, expression: Expr) -> Expr | None:

@@ -58,6 +58,10 @@ from derive.model.traversal import inline, nodes, rewrite
 _MOST_COMPARED = 50
 
 
+class NonlinearError(NotApplicableError):
+    """An operator is applied to a product of terms, or to a term times a function of t."""
+
+
 def symbol_of(measure: Measure) -> Named:
     """A measure's name, for printing. Its definition says only whether it is a function of time."""
     return Named(measure.name, "", T if is_timed(measure.expression) else ZERO, Role.MEASURE)
@@ -155,9 +159,7 @@ class Planner:
             return Total(argument)
         is_generating = self.model.is_discrete and isinstance(operator, Laplace)
         name = GENERATING if is_generating else operator.spelling
-        raise NotApplicableError(
-            f"{name}(...) needs an argument that is linear in the model's terms"
-        )
+        raise NonlinearError(f"{name}(...) needs an argument that is linear in the model's terms")
 
     def _applied(self, operator: MeasureOperator, key: Expr) -> Expr:
         """An operator on one term, or on t^n, whose transform is n! / s^(n + 1)."""
