@@ -133,7 +133,12 @@ class FiniteQuantity(ClaimedQuantity):
         """The values at t if the formula has t, or if both sides grow without bound; else the limits."""
         printed = claim.scope().meaning(claim.printed)
         over_time = cls(claim, printed, claim.laws, True, derivations)
-        if (uses_time(printed) or _has_cancelled_time(claim, printed)) and S not in nodes(printed):
+        has_time = (
+            uses_time(printed)
+            or _has_cancelled_time(claim, printed)
+            or (over_time.is_over_time(printed) and claim.scope().names_time(claim.printed))
+        )
+        if has_time and S not in nodes(printed):
             if any(isinstance(node, Laplace) for node in nodes(claim.of)):
                 raise NotApplicableError(
                     "a generating function does not depend on t, and the formula does"

@@ -18,6 +18,7 @@ from derive.methods.levels.reading import LevelReader
 from derive.model.expression import Expr, Sym
 from derive.model.law_moments import with_named_moments
 from derive.model.records import Distribution, Measure
+from derive.model.timing import is_timed
 from derive.model.traversal import inline, laws_in, nodes
 from derive.studies.guard.numerical_guard import NumericalGuard
 
@@ -57,7 +58,10 @@ class LevelQuantity(ClaimedQuantity):
         uncut = _UncutClaim(**vars(claim))
         scope = uncut.scope()
         of = inline(scope.read(scope.prepared(Snippet.of(claim.of_text, "the claim"))))
-        quantity = cls(replace(uncut, of=of), scope.meaning(claim.printed), claim.laws)
+        printed = scope.meaning(claim.printed)
+        if is_timed(printed) and scope.names_time(claim.printed):
+            raise NotApplicableError("with infinite levels, a function of t has no formula")
+        quantity = cls(replace(uncut, of=of), printed, claim.laws)
         if not quantity._values:
             measure = Measure(claim.of_text, claim.of, claim.of_text)
             NumericalGuard(claim.model).infinite(quantity._derivation, measure, quantity._form)
