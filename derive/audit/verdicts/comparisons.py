@@ -27,6 +27,10 @@ from derive.runtime.core.errors import AccuracyWarning
 # Values of each parameter in the grid, by the number of parameters that vary.
 _GRID_SIDE = {0: 1, 1: 41, 2: 11, 3: 5, 4: 3, 5: 3, 6: 2}
 _MOST_SIZES = 200  # Where only sizes vary, and have no more points than this, each is tried.
+# In discrete time, each step is tried if there are at most so many: in the only range, or in one of several.
+_MOST_STEPS_ALONE, _MOST_STEPS = 500, 50
+_EARLY_STEPS = 30  # Otherwise the grid gains so many from the start,
+_NEIGHBOURS = 3  # and so many in a row at each of its points, since a chain may alternate.
 _NOISE = 1e-9  # Two computed values that differ by less than this, relatively, are a tie.
 _ROUNDING = 1e-14  # And by less than this, they are equal.
 _SLOPE_STEP = Fraction(1, 10_000)  # Of a range: two points this close show a wrong slope.
@@ -88,7 +92,7 @@ class _Comparison:
         ranges = self.claim.ranges
         count = _GRID_SIDE[len(ranges)]
         steps = {name: (high - low) / (count - 1) for name, (low, high) in ranges.items()}
-        axes = []
+        axes = {}
         for name, (low, high) in ranges.items():
             # What decides the states is whole, and so is a number of steps.
             if self._is_exhaustive:
@@ -100,8 +104,38 @@ class _Comparison:
             points = int((high - low) / steps[name]) + (name != self.trend)
             if points < 1:
                 raise DeriveError(f"{name} is a whole number, and its range has too few of them")
-            axes.append([low + k * steps[name] for k in range(points)])
-        return self.trials(itertools.product(*axes), steps[self.trend] if self.trend else None)
+            axes[name] = [low + k * steps[name] for k in range(points)]
+        step = steps[self.trend] if self.trend else None
+        if not self._ranges_over_steps:
+            return self.trials(itertools.product(*axes.values()), step)
+        finer = itertools.product(*{**axes, "t": self._steps_to_try(axes["t"])}.values())
+        if self.trend != "t":
+            return self.trials(finer, step)
+        # One step may change too little to show, where the longer ones of the grid do not.
+        single = self.trials(finer, Fraction(1))
+        if self._tries_every_step:
+            return single
+        longer = self.trials(itertools.product(*axes.values()), step)
+        return [trial for trial in single if trial.margin] + longer
+
+    @property
+    def _ranges_over_steps(self) -> bool:
+        return "t" in self.claim.ranges and self._counts_steps
+
+    @property
+    def _tries_every_step(self) -> bool:
+        low, high = self.claim.ranges["t"]
+        return high - low <= (_MOST_STEPS if len(self.claim.ranges) > 1 else _MOST_STEPS_ALONE)
+
+    def _steps_to_try(self, grid: Sequence[Fraction]) -> list[Fraction]:
+        """All the steps if they are few; else the first, the last, and those beside the grid's."""
+        first, last = int(grid[0]), math.floor(self.claim.ranges["t"][1]) - (self.trend == "t")
+        if self._tries_every_step:
+            return [Fraction(t) for t in range(first, last + 1)]
+        starts = (*map(int, grid), last + 1 - _NEIGHBOURS)
+        beside = (t + k for t in starts for k in range(_NEIGHBOURS))
+        chosen = {*range(first, first + _EARLY_STEPS), *beside}
+        return [Fraction(t) for t in sorted(chosen) if t <= last]
 
     def trials(
         self, places: Iterable[Sequence[Fraction]], step: Fraction | None
@@ -150,7 +184,8 @@ class _Comparison:
             return Finding(claim, Verdict.UNDECIDED, reason)
         if self._is_exhaustive:
             return Finding(claim, Verdict.HOLDS, f"{self._scope()}, by numerical values")
-        reason = f"true at all {len(trials)} {what} of an even grid {self._scope()}, but not proved"
+        where = "tried" if self._ranges_over_steps else "of an even grid"
+        reason = f"true at all {len(trials)} {what} {where} {self._scope()}, but not proved"
         return Finding(claim, Verdict.SUPPORTED, reason)
 
     def _scope(self) -> str:
