@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
 import tomli_w
 
 from derive.errors import DeriveError
@@ -32,7 +33,10 @@ def from_matrix(
     >>> from_matrix([[-1, 1], [3, -3]], states=["Up", "Down"]).evaluate("Up")["Up"]
     0.75
     """
-    section: dict[str, object] = {"rates": _rows(matrix)}
+    for conversion in ("toarray", "to_numpy"):
+        if hasattr(matrix, conversion):
+            matrix = getattr(matrix, conversion)()
+    section: dict[str, object] = {"rates": _rows(_widened(matrix, sources, time))}
     if states is not None:
         section["states"] = [str(state) for state in states]
     if isinstance(start, Mapping):
@@ -48,10 +52,26 @@ def from_matrix(
     return loads(tomli_w.dumps(content), name="matrix")
 
 
+def _widened(matrix: object, sources: str | None, time: str | None) -> object:
+    """Probabilities in short floats, scaled where they miss 1 only by the rounding of that type."""
+    if not isinstance(matrix, np.ndarray) or matrix.dtype not in (np.float16, np.float32):
+        return matrix
+    if matrix.ndim != 2 or not (matrix >= 0).all():
+        return matrix
+    if time != "discrete" and not matrix.diagonal().any():
+        return matrix
+    wide = np.asarray(matrix).astype(str).astype(float)  # The shortest decimals: 0.1 stays 0.1.
+    gap = float(np.finfo(matrix.dtype).eps) * (2 + len(matrix) ** 0.5)
+    rows, columns = wide.sum(axis=1, keepdims=True), wide.sum(axis=0, keepdims=True)
+    rows_fit, columns_fit = (bool((abs(sums - 1) <= gap).all()) for sums in (rows, columns))
+    is_by_columns = sources == "columns" if sources else columns_fit and not rows_fit
+    sums = columns if is_by_columns else rows
+    return wide / np.where(abs(sums - 1) <= gap, sums, 1)
+
+
 def _rows(matrix: Any) -> list[list[str | int]]:
-    for conversion in ("toarray", "to_numpy", "tolist"):
-        if hasattr(matrix, conversion):
-            matrix = getattr(matrix, conversion)()
+    if hasattr(matrix, "tolist"):
+        matrix = matrix.tolist()
     try:
         if any(isinstance(row, str) for row in matrix):
             raise TypeError

@@ -30,7 +30,7 @@ from derive.language.models.pauses import idle_pauses
 from derive.language.models.presentation import read_state_meanings, read_studies
 from derive.language.models.questions import read_question
 from derive.language.models.ranged.blocks import ranged_blocks
-from derive.language.models.step_diagrams import as_steps
+from derive.language.models.step_diagrams import as_steps, unstated_steps
 from derive.language.models.time_kind import stated_discrete
 from derive.language.text import input_limits
 from derive.language.text.decoding import plain_lines, read_text
@@ -214,6 +214,7 @@ def _read(top: Value, name: str, warnings: list[str], as_printed: bool) -> Model
         if forms[0] == "diagram":
             diagram = read_diagram(section, Scope(parameters, laws))
             diagram = as_steps(diagram, found) if is_discrete else diagram
+            found += [] if "time" in fields else unstated_steps(diagram)
         elif is_discrete:
             from derive.language.models.differential import read_differences
 
@@ -364,6 +365,8 @@ def _unrolled(
     system, laws = ranged.unroll(sizes, levels, warnings)
     if "diagram" in fields and stated_discrete(fields):
         system = as_steps(system.as_diagram(), None)
+    elif "diagram" in fields and "time" not in fields:
+        warnings += unstated_steps(system.as_diagram())
     if isinstance(system, Diagram):
         warnings += idle_pauses(system)
         warnings += _unreachable(system, ranged.section.location())[:_MOST_UNREACHABLE]

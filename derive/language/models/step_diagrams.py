@@ -7,7 +7,7 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
-from derive.algebra.identity import shortest
+from derive.algebra.identity import is_zero, shortest
 from derive.errors import DeriveError
 from derive.model.expression import ZERO, Expr, Num, add
 from derive.model.systems import Diagram, Transition
@@ -41,6 +41,24 @@ def as_steps(diagram: Diagram, warnings: list[str] | None) -> Diagram:
         if more := len(notes[_MOST_NAMED:]):
             warnings[-1] += f"; {more:,} more of the rows are mended likewise"
     return replace(diagram, transitions=tuple(moves))
+
+
+def unstated_steps(diagram: Diagram) -> list[str]:
+    """A warning for rates that look like steps: a state leads to itself, and every row adds up to 1."""
+    loop = next((move for move in diagram.transitions if move.source == move.target), None)
+    if loop is None or any(move.clock for move in diagram.transitions):
+        return []
+    rows: dict[str, list[Expr]] = {}
+    for move in diagram.transitions:
+        rows.setdefault(move.source, []).append(move.weight)
+    for weights in rows.values():
+        gap, allowed = add(*weights) - 1, _rounding_of(weights) + FLOAT_GAP
+        if not (abs(Fraction(gap.value)) <= allowed if isinstance(gap, Num) else is_zero(gap)):
+            return []
+    return [
+        f"{loop.location}: the arrows out of each state add up to 1, as probabilities do, but they "
+        'are read as rates. Write time = "discrete" or time = "continuous" at the top of the file.'
+    ]
 
 
 def _check_arrow(move: Transition) -> None:

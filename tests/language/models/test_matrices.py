@@ -195,7 +195,7 @@ def test_a_rounded_diagonal_is_worked_out_with_a_warning(read):
     [
         ("-1,1\n2,-3\n", "q.csv:2: the row of state 1 adds up to -1, not 0"),
         ("-a,a\nb,-c\n", "the row of state 1 adds up to"),
-        (",0.1\n0.5,0.5\n", "Is this a matrix of probabilities"),
+        (",0.1\n0.5,0.5\n", "adds up to 0.1, not 1"),
         ("90,10\n50,50\n", "Is this a matrix of probabilities"),
         ("Q =\n\n1.0e-03 *\n\n-1 1\n2 -2\n", "cells"),
         (",A,B,C\nA,-a,a,0\nB,b,-b-c,c\n", "square"),

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from derive.algebra.identity import is_zero, shortest
 from derive.errors import DeriveError, Location
-from derive.model.expression import ONE, ZERO, Add, Call, Expr, Num, add, looks_negative
+from derive.model.expression import ZERO, Add, Call, Expr, Num, add, looks_negative
 from derive.model.systems import Transition
 from derive.model.traversal import nodes
 
@@ -72,7 +72,6 @@ def transitions_of(
     has_diagonal = any(row.diagonal not in (None, ZERO) for row in rows)
     if not has_diagonal:
         rows = [Line(None, row.rates) for row in rows]
-        _warn_of_probabilities(rows, places[0], warnings)
     columns = transposed(rows)
     if sources is None:
         sources = _orientation(rows, columns, places[0]) if has_diagonal else "rows"
@@ -88,22 +87,6 @@ def transitions_of(
         for i, line in enumerate(lines)
         for j, rate in line.rates.items()
     )
-
-
-def _warn_of_probabilities(rows: Lines, place: Location, warnings: list[str]) -> None:
-    """Rows with no diagonal that add up to 1 could be the steps of a chain in discrete time."""
-    if all(map(_adds_up_to_one, rows)) and any(len(row.rates) > 1 for row in rows):
-        warnings.append(
-            f"{place.file}: the rows add up to 1, as in a matrix of probabilities, "
-            "but with no diagonal they are read as rates"
-        )
-
-
-def _adds_up_to_one(line: Line) -> bool:
-    total = line.total
-    if not isinstance(total, Num):
-        return is_zero(total - ONE)
-    return abs(Fraction(total.value) - 1) <= _FLOAT_ERROR
 
 
 def transposed(rows: Lines) -> Lines:
@@ -131,6 +114,17 @@ def _orientation(rows: Lines, columns: Lines, place: Location) -> str:
     return "columns" if max(by_columns) < max(by_rows) else "rows"
 
 
+def has_negative_diagonal(lines: Lines) -> bool:
+    return any(line.diagonal is not None and _has_minus(line.diagonal) for line in lines)
+
+
+def shown_total(line: Line) -> str:
+    total = shortest(line.total)
+    if isinstance(total, Num):
+        return f"{Decimal(total.value.numerator) / total.value.denominator:.6g}"
+    return repr(total)
+
+
 def _has_minus(entry: Expr) -> bool:
     """Whether a diagonal entry has no positive term, as 1 - p has."""
     return all(map(looks_negative, entry.children if isinstance(entry, Add) else [entry]))
@@ -143,16 +137,12 @@ def _check_sums(
     if max(fits) == Fit.EXACT:
         return
     i = fits.index(max(fits))
-    total = shortest(lines[i].total)
-    shown = repr(total)
-    if isinstance(total, Num):
-        shown = f"{Decimal(total.value.numerator) / total.value.denominator:.6g}"
-    cause = f"the {kind} of state {states[i]} adds up to {shown}, not 0"
+    cause = f"the {kind} of state {states[i]} adds up to {shown_total(lines[i])}, not 0"
     if fits[i] == Fit.ROUNDED:
         warnings.append(f"{places[i]}: {cause}; taken as rounding, so the diagonal is worked out")
         return
     hint = "Mend it, or leave the diagonal empty to have it worked out."
-    if not any(line.diagonal is not None and _has_minus(line.diagonal) for line in lines):
+    if not has_negative_diagonal(lines):
         hint = (
             "A generator's diagonal is negative. Is this a matrix of probabilities, or of counts? "
             "The rows of one in discrete time add up to 1."

@@ -22,7 +22,12 @@ from derive.language.models.matrices.captions import (
 from derive.language.models.matrices.cells import is_blank, with_plain_numbers
 from derive.language.models.matrices.generator import ASK_FOR_SOURCES, Line, transitions_of
 from derive.language.models.matrices.layout import Square, find_square
-from derive.language.models.matrices.probabilities import steps_of, stochastic_lines
+from derive.language.models.matrices.probabilities import (
+    refuse_faulty_steps,
+    steps_of,
+    stochastic_lines,
+    warn_of_probabilities,
+)
 from derive.language.models.step_diagrams import as_steps
 from derive.language.tables.cells import is_number
 from derive.language.tables.grid import Grid, Row
@@ -206,6 +211,10 @@ def _chain(
     if whole and is_discrete is False:
         cause = f"this is a matrix of probabilities, as its {whole[0]} add up to 1"
         raise DeriveError(cause, where, 'Write time = "discrete". A generator has sums of 0.')
+    if is_discrete is None and not has_diagonal:
+        warn_of_probabilities(lines, where, warnings)
+    elif is_discrete is None and not whole:
+        refuse_faulty_steps(lines, states, places, sources)
     is_discrete = bool(is_discrete or whole)
     transitions: tuple[Transition, ...]
     if is_discrete:
