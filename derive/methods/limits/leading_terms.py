@@ -18,7 +18,7 @@ from derive.methods.limits.asymptotics import (
     UnresolvedError,
     product,
 )
-from derive.methods.preparation.discounting import discounted_parts
+from derive.methods.preparation.discounting import parts_with_powers
 from derive.methods.preparation.planning import is_timed
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import (
@@ -52,6 +52,7 @@ from derive.model.operators import (
     Iterated,
     LawFunction,
     Log,
+    Moment,
     Total,
 )
 from derive.model.traversal import nodes
@@ -183,24 +184,42 @@ class Behaviour:
 
     def _total(self, integrand: Expr) -> Asymptote:
         """The integral over all time of exp(-r t) times a term is its transform at r."""
-        parts = discounted_parts(integrand)
-        if parts is None:
+        parts = parts_with_powers(integrand)
+        if parts is None or any(n and part.term and part.term.order for part, n in parts):
             raise NotApplicableError(
-                "total(...) has a limit here only for a linear measure, or one times exp(-r t)"
+                "total(...) has a limit here only for a linear measure, or one times exp(-r t), "
+                "or times t^n if it has no total or rate itself"
             )
         whole = Asymptote({})
-        for coefficient, rate, term in parts:
+        for (coefficient, rate, term), n in parts:
             trend = self.rules.sign(sign_of_rate(rate) if self.is_discrete else rate, stated=True)
             if trend < 0:
                 raise UnresolvedError
-            if trend > 0 and self.is_discrete:
-                part = Asymptote({0: sum_over_steps(term, 0, rate)}, 0)
-            elif trend > 0:
-                part = Asymptote({0: Accumulated(term, rate) if term else 1 / rate}, 0)
+            if trend > 0:
+                part = Asymptote({0: self._over_all_time(term, n, rate)}, 0)
+            elif n:
+                part = self._total_with_power(term, n)
             else:
                 part = self.of(term.with_order(term.order + 1) if term else T)
             whole = self.rules.sum(whole, product(Asymptote({0: coefficient}), part))
         return whole
+
+    def _over_all_time(self, term: Term | None, n: int, rate: Expr) -> Expr:
+        """The integral, or the sum over all steps, of t^n exp(-rate t) times a term, or times 1."""
+        if self.is_discrete:
+            return sum_over_steps(term, n, rate)
+        if term is None:
+            return math.factorial(n) / rate ** (n + 1)
+        return Moment(term, rate, Num(n)) if n else Accumulated(term, rate)
+
+    def _total_with_power(self, term: Term | None, n: int) -> Asymptote:
+        """That of t^n times a term with the average a begins a t^(n + 1) / (n + 1)."""
+        if term is None or self.rules.sign(Average(term), stated=False):
+            return Asymptote({n + 1: (Average(term) if term else ONE) / (n + 1)}, n + 1)
+        whole = self._over_all_time(term, n, ZERO)
+        if self.has_laws:
+            self._require_finite([whole])
+        return Asymptote({0: whole}, 0)
 
     def _function(self, node: Call, arguments: list[Asymptote]) -> Asymptote:
         x, rules = arguments[0], self.rules

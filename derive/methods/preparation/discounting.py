@@ -29,6 +29,14 @@ class Discounted(NamedTuple):
 
 def discounted_parts(integrand: Expr) -> list[Discounted] | None:
     """An integrand as a sum of discounted terms, if it is one."""
+    parts = parts_with_powers(integrand)
+    if parts is None or any(power for _, power in parts):
+        return None
+    return [part for part, _ in parts]
+
+
+def parts_with_powers(integrand: Expr) -> list[tuple[Discounted, int]] | None:
+    """An integrand as a sum of discounted terms, each times a power of t, if it is one."""
     form = linear_form(with_exponentials(integrand))
     weighted = None if form is None else weights_of(form, T)
     if weighted is None:
@@ -36,9 +44,9 @@ def discounted_parts(integrand: Expr) -> list[Discounted] | None:
     parts = []
     for coefficient, power, rate, functions in weighted:
         terms = [f for f in functions if isinstance(f, Term)]
-        if power or len(functions) > min(len(terms), 1):
+        if len(functions) > min(len(terms), 1):
             return None
-        parts.append(Discounted(coefficient, rate, terms[0] if terms else None))
+        parts.append((Discounted(coefficient, rate, terms[0] if terms else None), power))
     return parts
 
 
