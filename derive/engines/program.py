@@ -26,6 +26,7 @@ from derive.language.prism.parameters import constants_at, is_settable, paramete
 from derive.language.prism.values import Constants, UnsetConstantError, constants_in
 from derive.model.expression import ONE, Expr, Term, add, looks_negative
 from derive.model.label_terms import InLabels, LabelFlow
+from derive.model.operators import AtTime
 from derive.model.program import ConstantName, Node, Program
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import inline, nodes, symbols
@@ -223,7 +224,25 @@ class SmallProgramEvaluation(SizedEvaluation):
         own = replace(setting, model=self.model)
         if not needs_digits and (is_other or is_open or _has_faulty_rate(own)) and self._arrays:
             return self._arrays, setting
+        faults = {m.name: fault for m in self.measures if (fault := self._step_fault(m, own))}
+        if 0 < len(faults) < len(self.measures):
+            for name, fault in faults.items():
+                warnings.warn(Omission.of(name, f"left out: {name}: {fault}"), stacklevel=2)
+            kept = self._of(m for m in self.measures if m.name not in faults)
+            return kept.sized(setting, needs_digits)
         return super().sized(setting)
+
+    def _step_fault(self, measure: Measure, setting: Setting) -> str | None:
+        """Why a measure that may be left out has no value: a bound of it is not a step."""
+        if not (self._may_omit and self.model.is_discrete):
+            return None
+        times = [node.time for node in nodes(measure.expression) if isinstance(node, AtTime)]
+        try:
+            for time in times:
+                self.model.require_time(dependent_value(time, setting) or 0)
+        except DeriveError as fault:
+            return fault.cause
+        return None
 
     def _of(self, measures: Iterable[Measure]) -> Evaluation:
         return SmallProgramEvaluation(self.model, measures, self._may_omit)

@@ -34,6 +34,8 @@ from derive.model.program import (
 )
 
 _NAME = re.compile(r'"([^"\n]*)"\s*:\s*')
+# The grammar here could take this for a filter, on a constant of that name.
+_DISCOUNT = re.compile(r"\b[CF]\s*\{\s*discount\s*=")
 _SUPPORTED = "S, P with F, G or U, R with S, I, C or F, and filters of them, none of them nested"
 _SUPPORTED_IN_STEPS = _SUPPORTED.replace("F, G or U", "X, F, G, U, W or R")
 # Words of PRISM's logic that the grammar here would take for the names of variables.
@@ -64,7 +66,9 @@ def read_properties(
         tree = _supported(reader, start, end, is_discrete)
         known = _SUPPORTED_IN_STEPS if is_discrete else _SUPPORTED
         cause = f"the properties that can be read are {known}"
-        if tree is not None:
+        if _DISCOUNT.search(text):
+            cause = "a discount in a property is not supported"
+        elif tree is not None:
             try:
                 found[name] = Property(name, _query(tree, reader, rewards, is_discrete), text)
                 continue
