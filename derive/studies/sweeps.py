@@ -91,6 +91,9 @@ def sweep(
     names, times = [name for name in grid if name != "t"], grid.get("t")
     for name in evaluation.model.parameters.keys() & names:
         evaluation.model.parameters[name].require_independent()
+    if evaluation.model.is_discrete:
+        for time in times or ():  # A float may round it to a whole number.
+            evaluation.model.require_time(time)
     moments: Sequence[Fraction | None] = [None] if times is None else times
     found: dict[tuple[Fraction, ...], Any] = {}
     for values in progress.track(
@@ -123,6 +126,8 @@ def sweep(
         named = dict(zip(grid, point, strict=True))
         row = found[tuple(named[name] for name in names)]
         result.append(row if times is None else row[named["t"]])
+    if not errors:
+        return result
     most = max(map(len, result), default=0)
     return [row if len(row) == most else _with_errors(row, {}, _SOLVED_ERROR) for row in result]
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from derive.laws.family import MpNumber
 
 FORMATS = ("table", "csv", "json", "latex")
+_WHOLE_DIGITS = 16  # Of a whole number below 2^53.
 Cell: TypeAlias = "str | list[str] | float | MpNumber | None"
 
 
@@ -81,9 +82,15 @@ class Table(Sequence[dict[str, Any]]):
         return mpmath.nstr(value, self._digits or 15, strip_zeros=False).lstrip("+")
 
     def _cells(self, digits: int | None) -> list[list[str]]:
-        return [
-            [self._spelt(row.get(column), digits) for column in self.columns] for row in self._rows
-        ]
+        own = {column: self._digits_of(column, digits) for column in self.columns}
+        return [[self._spelt(row.get(column), own[column]) for column in own] for row in self._rows]
+
+    def _digits_of(self, column: str, digits: int | None) -> int | None:
+        """Whole times are given in full if any would be rounded, so that steps can be told apart."""
+        times = self.column(column) if column == "t" else []
+        are_whole = all(isinstance(t, float | int) and t % 1 == 0 and t < 2**53 for t in times)
+        is_rounded = are_whole and any(float(self._spelt(t, digits)) != t for t in times)
+        return _WHOLE_DIGITS if is_rounded else digits
 
     def _is_text(self, column: str) -> bool:
         return any(isinstance(value, str | list) for value in self.column(column))
@@ -157,8 +164,10 @@ class Table(Sequence[dict[str, Any]]):
         return "[\n  " + ",\n  ".join(rows) + "\n]\n"
 
     def _latex(self) -> str:
-        def cell(value: Cell) -> str:
-            spelt = self._spelt(value, 6)
+        digits = {column: self._digits_of(column, 6) for column in self.columns}
+
+        def cell(value: Cell, column: str) -> str:
+            spelt = self._spelt(value, digits[column])
             if value is None or isinstance(value, str | list):
                 return latex_escape.escape(spelt)
             return f"${scientific(spelt)}$".replace("inf", r"\infty")
@@ -167,7 +176,7 @@ class Table(Sequence[dict[str, Any]]):
             self._symbols.get(column) or latex_escape.escape(column) for column in self.columns
         )
         body = [
-            " & ".join(cell(row.get(column)) for column in self.columns) + r" \\"
+            " & ".join(cell(row.get(column), column) for column in self.columns) + r" \\"
             for row in self._rows
         ]
         kinds = "".join("l" if self._is_text(column) else "r" for column in self.columns)

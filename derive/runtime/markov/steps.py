@@ -11,7 +11,7 @@ from derive.runtime.core.arrays import Array, Values, require
 from derive.runtime.core.errors import DomainError
 
 # Floats hold every whole number up to this one.
-LAST_STEP = 2**53
+LAST_STEP = 2**53 - 1
 # A product of a sparse matrix and a vector takes as long as this many more entries would.
 STEP_OVERHEAD = 10_000
 # A dense product does this many multiplications in the time that a sparse one does one.
@@ -24,7 +24,7 @@ SQUARING_ERROR, WALKING_ERROR = 1e-12, 4e-16
 
 def require_steps(t: Values) -> None:
     require((t >= 0) & (t == np.floor(t)), "t", t, "a whole number of steps: 0, 1, 2, ...")
-    require(t <= LAST_STEP, "t", t, "at most 2^53, past which a step cannot be told from the next")
+    require(t <= LAST_STEP, "t", t, "below 2^53, from which on a step cannot be told from the next")
 
 
 def walk_steps(matrix: Values, vector: Values, steps: int) -> Iterator[Values]:
