@@ -12,6 +12,7 @@ from derive import progress
 from derive.engines.base import Evaluation
 from derive.engines.kinds import evaluation_for
 from derive.errors import DeriveError, NotApplicableError
+from derive.methods.preparation.step_rows import tie_of
 from derive.model.records import Distribution, Measure
 from derive.numeric.setting import Setting
 from derive.numeric.whole_numbers import whole_parameters
@@ -60,6 +61,9 @@ def sensitivities(
             except NotApplicableError as error:
                 refusals.append(error)
                 continue
+        elif model.program is None and (tie := tie_of(model, name)):
+            refusals.append(tie)
+            continue
         elif name not in used or evaluation.is_unaffected(setting, name):
             slope = 0.0
         elif _is_tied(setting, name):

@@ -125,7 +125,10 @@ class FiniteForms(Forms):
 
     def derivative(self, measure: Measure, parameter: str, laws: Laws) -> Formula:
         from derive.engines.exact_slopes import exact_derivative
+        from derive.methods.preparation.step_rows import tie_of
 
+        if tie := tie_of(self.record, parameter):
+            raise tie
         derivation = self.model._derivation(laws)
         slope = shorter(exact_derivative(derivation, measure, parameter))
         result = derivation.result(measure)
