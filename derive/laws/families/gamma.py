@@ -69,6 +69,16 @@ class Gamma(Law):
 
         return special.gammaincc(self.args[0], self.args[1] * t)
 
+    def hazard(self, t: Array) -> Array:
+        """In the tail, t h = x + 1 - a - 1 (1 - a) / (x + 3 - a - 2 (2 - a) / ...), with x = rate t
+        and the shape a: Legendre's continued fraction."""
+        shape, rate = self.args
+        x, survival, rest = rate * t, self.sf(t), 0.0
+        is_far = (survival < 1e-20) & (x > shape + 10)
+        for k in range(40 if is_far.any() else 0, 0, -1):
+            rest = k * (k - shape) / (x + 2 * k + 1 - shape - rest)
+        return np.where(is_far, (x + 1 - shape - rest) / t, self.pdf(t) / survival)
+
     def quantiles(self, below: Array, above: Array) -> Array:
         from scipy import special
 

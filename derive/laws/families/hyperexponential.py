@@ -64,6 +64,11 @@ class Hyperexponential(Law):
     def sf(self, t: Array) -> Array:
         return np.sum([weight * Exponential(rate).sf(t) for weight, rate in self.mixture()], axis=0)
 
+    def hazard(self, t: Array) -> Array:
+        slow = min(rate for weight, rate in self.mixture() if weight)
+        left = [(w * np.exp((slow - rate) * t), rate) for w, rate in self.mixture() if w]
+        return np.asarray(sum(w * rate for w, rate in left) / sum(w for w, _ in left))
+
     def quantiles(self, below: Array, above: Array) -> Array:
         """Bounds on the quantiles, which is all that placing the panels needs."""
         slow, fast = sorted(self.args[1:])

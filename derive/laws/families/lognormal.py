@@ -61,6 +61,13 @@ class Lognormal(Law):
 
         return special.ndtr(-self._score(t))
 
+    def hazard(self, t: Array) -> Array:
+        """sqrt(2 / pi) / (sigma t erfcx(z / sqrt(2))), for the standard score z of log t."""
+        from scipy import special
+
+        scaled = special.erfcx(self._score(t) / math.sqrt(2))
+        return math.sqrt(2 / math.pi) / (self.args[1] * t * scaled)
+
     def quantiles(self, below: Array, above: Array) -> Array:
         from scipy import special
 

@@ -82,6 +82,13 @@ class Normal(Law):
     def sf(self, t: Array) -> Array:
         return self._beyond(t) / self._beyond(0)
 
+    def hazard(self, t: Array) -> Array:
+        """sqrt(2 / pi) / (sd erfcx(z / sqrt(2))), for the standard score z."""
+        from scipy import special
+
+        mean, sd = self.args
+        return math.sqrt(2 / math.pi) / (sd * special.erfcx((t - mean) / (sd * math.sqrt(2))))
+
     def quantiles(self, below: Array, above: Array) -> Array:
         return solve_quantiles(self, below, above)
 

@@ -52,6 +52,9 @@ class Pareto(Law):
     def sf(self, t: Array) -> Array:
         return np.exp(-self._cumulative_hazard(t))
 
+    def hazard(self, t: Array) -> Array:
+        return np.where(t >= self.args[1], self.args[0] / t, 0)
+
     def quantiles(self, below: Array, above: Array) -> Array:
         return self.args[1] * np.exp(Exponential(self.args[0]).quantiles(below, above))
 

@@ -87,6 +87,9 @@ class Scaled(Law):
     def sf(self, t: Array) -> Array:
         return self._at(self.args[0].sf, t)
 
+    def hazard(self, t: Array) -> Array:
+        return np.asarray(self._at(self.args[0].hazard, t) / self.args[1])
+
     def quantiles(self, below: Array, above: Array) -> Array:
         times = self.args[0].quantiles(below, above)
         return np.array(self._stretched(times)) if self.masses() else times * self.args[1]

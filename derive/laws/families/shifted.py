@@ -80,6 +80,10 @@ class Shifted(Law):
     def sf(self, t: Array) -> Array:
         return self._since_delay(self.args[0].sf, t, 1)
 
+    def hazard(self, t: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.where(t > self.args[1], self._since_delay(self.args[0].hazard, t, 0), 0)
+
     def quantiles(self, below: Array, above: Array) -> Array:
         times = self.args[0].quantiles(below, above)
         return np.array(self._later(times)) if self.masses() else times + self.args[1]

@@ -82,7 +82,8 @@ class Law:
 
     def hazard(self, t: Array) -> Array:
         """pdf / sf. A law that has it in closed form gives it also where those underflow."""
-        return self.pdf(t) / self.sf(t)
+        survival = self.sf(t)
+        return np.where((survival > 0) & (survival < 1e-300), np.nan, self.pdf(t) / survival)
 
     def quantiles(self, below: Array, above: Array) -> Array:
         """The times with these probabilities below them, then those with these above them."""
