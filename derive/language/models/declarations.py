@@ -62,6 +62,8 @@ def read_parameters(section: Value) -> dict[str, Parameter]:
                     f"the latex of {name} {fault}", "It should be one symbol: '\\mu_1'."
                 )
             text = fields["value"].snippet() if "value" in fields else None
+            if text is not None:
+                _refuse_time(name, text, names)
             if text is not None and _mentions_parameters(text, names):
                 definitions[name], text = text, None
             parameters[name] = Parameter(
@@ -72,6 +74,19 @@ def read_parameters(section: Value) -> dict[str, Parameter]:
             )
     mistakes.raise_any()
     return with_definitions(parameters, definitions)
+
+
+def _refuse_time(name: str, text: Snippet, scope: Scope) -> None:
+    if not re.search(r"(?<![^\W\d])t\b", text.text):
+        return
+    for node in scope.tree(text).walk():
+        if node.kind == NodeKind.NAME and node.value == "t":
+            hint = (
+                f"For a rate in t, remove {name} here, and write ({text.text.strip()[:100]}) in place "
+                f"of {name} or {name}(t) in the transitions or equations."
+            )
+            cause = "'t' is reserved, and a parameter may not depend on it"
+            raise text.error(cause, hint, node.start)
 
 
 def _mentions_parameters(text: Snippet, scope: Scope) -> bool:
