@@ -12,12 +12,14 @@ import numpy as np
 from derive.engines.base import Evaluation
 from derive.engines.drawing import errors_that_matter
 from derive.engines.finite import FiniteEvaluation
+from derive.errors import NotApplicableError
 from derive.laws.family import MpNumber
 from derive.methods.derivation import about
 from derive.methods.limits.long_run import LongRun
 from derive.methods.preparation.calendar_rates import (
     NO_DIGITS,
     NO_STEADY_STATE,
+    discounted_limit,
     feels_calendar,
     with_time_cancelled,
 )
@@ -25,7 +27,7 @@ from derive.model.expression import Expr, Named, Term
 from derive.model.operators import Accumulated, Average, Moment, Total, Variance
 from derive.model.records import Measure
 from derive.model.timing import is_timed
-from derive.model.traversal import nodes
+from derive.model.traversal import nodes, symbols, without_dependents
 from derive.numeric.point import Point, domain
 from derive.numeric.setting import Setting
 from derive.runtime.calendar.mesh import RateMesh
@@ -39,12 +41,14 @@ _INTEGRALS = Accumulated, Moment, Total, Variance
 
 class CalendarEvaluation(FiniteEvaluation):
     """`CalendarProcess` solves the terms. A measure has a long run only if it does not feel the
-    rates in t, or is a constant such as a mean time."""
+    rates in t, or is a constant such as a mean time, or is a discounted total."""
 
     accuracy = 1e-11
 
     def has_long_run(self, measure: Measure) -> bool:
         planned, diagram = self.planned[measure.name], self.model.system.as_diagram()
+        if discounted_limit(planned) is not None:
+            return True
         averages = [node for node in nodes(planned) if isinstance(node, Average)]
         return not any(feels_calendar(diagram, x) for x in (*_timed_terms(planned), *averages))
 
@@ -77,6 +81,11 @@ class CalendarEvaluation(FiniteEvaluation):
         if constant := self._without_time(setting):
             return constant[0].long_run(constant[1])
         return super().long_run(setting)
+
+    def long_run_errors(self, setting: Setting) -> dict[str, float]:
+        if constant := self._without_time(setting):
+            return constant[0].long_run_errors(constant[1])
+        return super().long_run_errors(setting)
 
     def bounded(self, setting: Setting) -> Evaluation:
         if constant := self._without_time(setting):
@@ -115,6 +124,19 @@ class CalendarEvaluation(FiniteEvaluation):
         return [min(wait, mesh.fault.time / 10) for wait in waits]
 
     def exact_slope(self, setting: Setting, name: str, value: float) -> float | None:
+        if not (constant := self._without_time(setting)):
+            return None
+        in_rates = symbols(*map(without_dependents, self.model.system.as_diagram().timed_rates))
+        if name not in in_rates:
+            return constant[0].exact_slope(constant[1], name, value)
+        if not self._without_time(setting.moved(name, 2 * abs(setting.value(name)) + 1)):
+            for measure in self.measures:
+                if not self.has_long_run(measure):
+                    raise NotApplicableError(
+                        f"there is no derivative of {measure.name} by {name}: any change of {name} "
+                        "makes a rate depend on t, and then there need be no steady state",
+                        hint="Give a time with --at, or name other parameters with --by.",
+                    )
         return None
 
     def precise(

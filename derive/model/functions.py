@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import Any
 
+from derive.model.display_operators import Cos, Sin
 from derive.model.expression import Exp, Expr, Pow
 from derive.model.operators import Binomial, Digamma, Factorial, GammaFunction, Log, Max, Min
 
@@ -13,6 +14,8 @@ from derive.model.operators import Binomial, Digamma, Factorial, GammaFunction, 
 FUNCTION_NAMES: dict[type[Expr], str] = {
     Exp: "exp",
     Log: "log",
+    Sin: "sin",
+    Cos: "cos",
     Pow: "Pow",
     GammaFunction: "gamma",
     Digamma: "digamma",

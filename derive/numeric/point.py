@@ -271,12 +271,13 @@ class Point(Evaluator[Values]):
         return [m.as_move(rates.get(m.weight) or self.constant(m.weight)) for m in transitions]
 
     def calendar_rate(self, rate: Expr) -> CalendarRate:
-        from derive.methods.preparation.calendar_rates import inner_parts
+        from derive.methods.preparation.calendar_rates import frequencies_in, parts_and_waves
         from derive.runtime.calendar.rates import CalendarRate
 
-        parts = [self._of_time(part) for part in inner_parts(rate)]
+        parts, waves = (list(map(self._of_time, own)) for own in parts_and_waves(rate))
         used = list(map(self.law, laws_in(rate)))
-        return CalendarRate(repr(rate), self._of_time(rate), parts, used)
+        frequencies = list(map(self.constant, frequencies_in(rate)))
+        return CalendarRate(repr(rate), self._of_time(rate), parts, used, waves, frequencies)
 
     def _of_time(self, value: Expr) -> laws.Function:
         inner = copy.copy(self)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from derive.errors import DeriveError
-from derive.runtime.calendar.rates import CalendarRate, probe_times
+from derive.runtime.calendar.rates import CalendarRate
 from derive.runtime.core.arrays import Array, Integers
 from derive.studies.simulation import Arc, Choices, Observed, Sampler, Simulator, Watch
 
@@ -22,10 +22,11 @@ class Thinning:
 
     def __init__(self, rate: CalendarRate):
         self.rate, end = rate, rate.fault.time
-        times = probe_times(rate.marks)
-        times = np.append(times[times < end], end)
+        times = np.append(rate.probes[rate.probes < end], end)
         inside = times[:-1, None] + np.outer(np.diff(times), np.linspace(1e-3, 0.999, _SAMPLES))
         self.heights = _MARGIN * np.nan_to_num(rate(inside), posinf=0).max(axis=1, initial=0)
+        peaks = _MARGIN * np.nan_to_num(rate(times), posinf=0) * np.isin(times, rate.turns)
+        self.heights = np.maximum(self.heights, np.maximum(peaks[:-1], peaks[1:]))
         with np.errstate(over="ignore"):
             self.areas = np.cumsum([0, *(self.heights * np.diff(times))])
         self.times = times
@@ -60,6 +61,7 @@ class CalendarSimulator(Simulator):
         thinnings = {rate: Thinning(rate) for rate in set(timed.values())}
         self.timed = {arc: thinnings[rate] for arc, rate in timed.items()}
         self._open: dict[int, list[int]] = {}  # The timed arcs out of each state.
+        self._end = math.inf
         self._winners = np.zeros(
             0, dtype=int
         )  # For each run, the timed arc that is due first, or -1.
@@ -74,7 +76,7 @@ class CalendarSimulator(Simulator):
         most_events: int,
         report: Callable[[float], None] = lambda _: None,
     ) -> Observed:
-        self._open, self._winners = {}, np.full(runs, -1)
+        self._open, self._winners, self._end = {}, np.full(runs, -1), span[1]
         for arc, thinning in self.timed.items():
             if self.arcs[arc].source not in absorbing:
                 self._open.setdefault(self.arcs[arc].source, []).append(arc)
@@ -106,6 +108,11 @@ class CalendarSimulator(Simulator):
                 times = self.timed[arc].next_events(rng, now[here])
                 wins = times < due[here, -1]
                 due[here[wins], -1], self._winners[here[wins]] = times[wins], arc
+            for arc in self._open.get(source, ()):
+                fault = self.timed[arc].rate.fault
+                is_passed = (due[here].min(axis=1) > fault.time).any()
+                if is_passed and self._end == math.inf and fault.time < 1e60:
+                    raise DeriveError(f"{fault.message}, and a run lasts longer")
 
     def pick(
         self,

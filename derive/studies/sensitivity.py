@@ -71,7 +71,11 @@ def sensitivities(
             refusals.append(NotApplicableError(cause, hint="Write one as 1 less the others."))
             continue
         elif t is None and all(isinstance(law, Distribution) for law in setting.laws.values()):
-            slope = evaluation.exact_slope(setting, name, base)
+            try:
+                slope = evaluation.exact_slope(setting, name, base)
+            except NotApplicableError as error:
+                refusals.append(error)
+                continue
         if slope is None:
             method = "numerical"
             try:

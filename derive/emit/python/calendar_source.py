@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from derive.emit.python.solver_source import SolverSource
 from derive.emit.python.source import Function, Request, with_function_names
 from derive.methods.derivation import about
+from derive.methods.preparation.calendar_rates import discounted_limit
 from derive.methods.preparation.planning import Planner, is_timed
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.records import Measure
@@ -32,7 +33,12 @@ class CalendarSource(SolverSource):
         )
         solved = self.solved(f"_{name}_over_time" if timed else f"_{name}_solved", planned, timed)
         own = public[f"{name}_at" if timed else name]
-        return [
+        functions = [
             self.public_function(own, measure, [solved.name, *self.needs(planned)], timed),
             solved,
         ]
+        if (limit := discounted_limit(planned)) is not None:
+            solved = self.solved(f"_{name}_solved", limit, False)
+            passed = [solved.name, *self.needs(planned)]
+            functions += [self.public_function(public[name], measure, passed, False), solved]
+        return functions

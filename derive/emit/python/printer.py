@@ -16,6 +16,7 @@ from typing import assert_never
 from derive.language.models.ranged_terms import member_of
 from derive.methods.preparation.discounting import Discounted, discounted_parts
 from derive.methods.preparation.solver_inputs import forcing_key, terms_in
+from derive.model.display_operators import Cos, Sin
 from derive.model.expression import (
     ONE,
     ZERO,
@@ -80,6 +81,8 @@ _RESERVED_NAMES = ("Any", "ArrayLike", "AccuracyWarning", "DomainError")
 _FUNCTIONS: dict[type[Call], str] = {
     Exp: "_exp",
     Log: "_log",
+    Sin: "_sin",
+    Cos: "_cos",
     GammaFunction: "_gamma_function",
     Min: "_least_of",
     Max: "_greatest_of",

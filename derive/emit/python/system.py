@@ -9,7 +9,7 @@ from graphlib import TopologicalSorter
 from derive.emit.python.printer import PyPrinter, call, identifiers, paragraph, quoted, statement
 from derive.emit.python.source import Function
 from derive.laws import family_of
-from derive.methods.preparation.calendar_rates import inner_parts
+from derive.methods.preparation.calendar_rates import frequencies_in, parts_and_waves
 from derive.methods.preparation.solver_inputs import (
     renewal_tables,
     requirements,
@@ -53,9 +53,14 @@ def _stay(printer: PyPrinter, stay: Expr) -> str:
 
 
 def _calendar_rate(name: str, rate: Expr, printer: PyPrinter) -> str:
-    function, *parts = (f"lambda\0t:\0{printer(x)}" for x in (rate, *inner_parts(rate)))
+    function, parts, waves = (
+        ", ".join(f"lambda\0t:\0{printer(x)}" for x in own)
+        for own in ([rate], *parts_and_waves(rate))
+    )
     laws = ", ".join(map(printer.symbol, laws_in(rate)))
-    arguments = f"{quoted(repr(rate)[:60])}, {function}, [{', '.join(parts)}], [{laws}]"
+    arguments = f"{quoted(repr(rate)[:60])}, {function}, [{parts}], [{laws}]"
+    if waves:
+        arguments += f", [{waves}], [{', '.join(map(printer, frequencies_in(rate)))}]"
     return call(f"{name} = _CalendarRate", arguments)
 
 

@@ -9,6 +9,7 @@ from math import factorial
 from typing import Generic, TypeVar, assert_never
 
 from derive.errors import DeriveError, TooLargeError, did_you_mean
+from derive.language.expressions.circular import CIRCULAR, PI, is_linear_in_time
 from derive.language.expressions.discrete import DISCRETE_FUNCTIONS, discrete_call
 from derive.language.expressions.syntax import Node, NodeKind, parse
 from derive.language.expressions.whole_laws import WHOLE_LAW_USAGE, whole_law_term
@@ -80,6 +81,7 @@ class Scope:
     """
 
     variables: tuple[str, ...] = ()
+    reads_rates = False  # A rate in t may have sin, cos and pi.
 
     def __init__(self, parameters: Iterable[str], laws: Mapping[str, LawDeclaration] | None = None):
         self.parameters = spellings(parameters)
@@ -121,6 +123,8 @@ class Scope:
         if name in WHOLE_LAW_USAGE and not self.has_function(name):
             law, comma, _ = following[1:].partition(",")
             return bool(comma and law.strip() in self.laws) or not self.knows(name)
+        if self._is_circular(name):
+            return following != "*"
         if not self.has_function(name):
             return name in DISCRETE_FUNCTIONS and following != "*" and not self.knows(name)
         if name not in self.parameters:
@@ -128,6 +132,9 @@ class Scope:
         if name == "mean":
             return re.sub(r"\W.*", "", following[1:].lstrip(), flags=re.S) in self.laws
         return name not in _ELEMENTARY and bool(VARIABLE_ARGUMENT.match(following))
+
+    def _is_circular(self, name: str) -> bool:
+        return self.reads_rates and name in CIRCULAR and not self.knows(name)
 
     def tree(self, snippet: Snippet) -> Node:
         self.snippet = snippet
@@ -222,6 +229,8 @@ class Scope:
             raise self.error(node, f"'{name}' is reserved, and this may not depend on it")
         if self.has_function(name):
             raise self.error(node, f"'{name}' is a function and needs an argument")
+        if name == "pi" and self.reads_rates and re.search(r"(?<![^\W\d])t\b", self.snippet.text):
+            return PI
         raise self.undeclared(node)
 
     def undeclared(self, node: Node) -> DeriveError:
@@ -242,6 +251,12 @@ class Scope:
             if name == "exp":
                 return exp(x)
             return power(x, Fraction(1, 2)) if name == "sqrt" else Log(x)
+        if self._is_circular(name) and not marks:
+            angle = self.build(self.only_argument(node))
+            if not is_linear_in_time(angle):
+                cause = f"the angle of {name} must be linear in t"
+                raise self.error(node, cause, f"Write {name}(2 pi t / period + phase).")
+            return CIRCULAR[name](angle)
         if name in DISCRETE_FUNCTIONS and not marks and not self.has_function(name):
             return discrete_call(node, self)
         if name in WHOLE_LAW_USAGE and not self.has_function(name):

@@ -9,12 +9,12 @@ from derive.errors import DeriveError, NotApplicableError
 from derive.language.expressions.scope import Scope
 from derive.language.text.snippets import Snippet
 from derive.language.text.spelling import GLUE
-from derive.model.expression import Expr, Integral, T
+from derive.model.expression import Add, Expr, Integral, Mul, T, add
 from derive.model.letters import NAME, NAME_START
-from derive.model.operators import Binomial, Factorial, Iterated
+from derive.model.operators import Binomial, Cdf, Density, Factorial, Hazard, Iterated, Survival
 from derive.model.records import ModelRecord
 from derive.model.timing import is_timed
-from derive.model.traversal import nodes
+from derive.model.traversal import nodes, rewrite
 
 NOT_AN_AGE = (
     "t is the time since the start, not a unit's age, so a repair does not renew the unit; "
@@ -37,14 +37,28 @@ def refuse_parameters_of_time(text: Snippet, scope: Scope) -> None:
             raise text.error(cause, SPELL_OUT, match.start())
 
 
+def as_hazard(node: Expr) -> Expr | None:
+    """A rewriting rule: g(x) / Gbar(x) and g(x) / (1 - G(x)) become the hazard of G."""
+    if isinstance(node, Add) and isinstance(cdf := add(*(-t for t in node.terms), 1), Cdf):
+        return Survival(*cdf.args)
+    for base, n in node.powers if isinstance(node, Mul) else ():
+        if isinstance(base, Survival) and n == -1:
+            density = Density(*base.args)
+            if density in node.children:
+                return node * base / density * Hazard(*base.args)
+    return None
+
+
 def read_rate(text: Snippet, scope: Scope) -> Expr:
     """An expression that may have t, and the functions of laws at t."""
     refuse_parameters_of_time(text, scope)
     outer, scope.variables = scope.variables, (*scope.variables, "t")
+    read_rates, scope.reads_rates = scope.reads_rates, True
     try:
-        return scope.read(text)
+        rate = scope.read(text)
     finally:
-        scope.variables = outer
+        scope.variables, scope.reads_rates = outer, read_rates
+    return rewrite(rate, as_hazard) if any(isinstance(n, Density) for n in nodes(rate)) else rate
 
 
 def with_calendar_checked(model: ModelRecord, is_infinite: bool = False) -> ModelRecord:
@@ -77,7 +91,7 @@ def with_calendar_checked(model: ModelRecord, is_infinite: bool = False) -> Mode
                 "in a rate, t may not stand in a transform, a factorial or a binomial, or in a sum "
                 "or product whose limits are parameters",
                 move.location,
-                "Use arithmetic, exp, log, min, max, abs, and the functions of laws, such as h(t).",
+                "Use arithmetic, exp, log, sin, cos, min, max, abs, and a law's h(t) or G(t).",
             )
         if move.clock:
             cause = f"the probability of a branch of {move.clock} may not depend on t"

@@ -10,11 +10,11 @@ from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.errors import DeriveError, did_you_mean
 from derive.language.expressions.scope import AGES, Names, Scope
 from derive.language.expressions.syntax import Node
-from derive.language.models.calendar_rates import refuse_parameters_of_time
+from derive.language.models.calendar_rates import as_hazard, refuse_parameters_of_time
 from derive.language.text.snippets import Snippet
 from derive.model.equation_operators import AgeIntegral, Differential, StateProbability
-from derive.model.expression import ONE, ZERO, Add, Call, Expr, Mul, Sym, T, add
-from derive.model.operators import Cdf, Density, Hazard, LawFunction, Survival
+from derive.model.expression import ONE, ZERO, Call, Expr, Sym, T
+from derive.model.operators import Density, Hazard, LawFunction
 from derive.model.records import LawDeclaration, Parameter
 from derive.model.traversal import nodes, rewrite, substitute
 
@@ -50,6 +50,8 @@ class StateTerm(NamedTuple):
 class StateScope(Scope):
     """Adds the states, as StateProbability(name, argument), and the operators d/dt and int."""
 
+    reads_rates = True
+
     def __init__(self, parameters: Mapping[str, Parameter], laws: Mapping[str, LawDeclaration]):
         super().__init__(parameters, laws)
         self.states: Names[str] = Names()
@@ -79,7 +81,7 @@ class StateScope(Scope):
         if node.value == "int" and not node.marks:
             # An age cannot exceed t, so a hazard's integral up to t is the whole of it.
             if arguments[2:] == ["0", "t"] and arguments[1] in AGES:
-                integrand = rewrite(self.build(node.children[0]), _hazards)
+                integrand = rewrite(self.build(node.children[0]), as_hazard)
                 if any(isinstance(part, Hazard) for part in nodes(integrand)):
                     return AgeIntegral(integrand, Sym(arguments[1]))
             if len(arguments) != 2 or arguments[1] not in AGES:
@@ -120,18 +122,6 @@ class StateScope(Scope):
         return Differential(Sym("t")) * state if node.marks else state
 
 
-def _hazards(node: Expr) -> Expr | None:
-    """A rewriting rule: g(x) / Gbar(x) and g(x) / (1 - G(x)) become the hazard of G."""
-    if isinstance(node, Add) and isinstance(cdf := add(*(-t for t in node.terms), 1), Cdf):
-        return Survival(*cdf.args)
-    for base, n in node.powers if isinstance(node, Mul) else ():
-        if isinstance(base, Survival) and n == -1:
-            density = Density(*base.args)
-            if density in node.children:
-                return node * base / density * Hazard(*base.args)
-    return None
-
-
 def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr], Expr]:
     """The coefficients of the left side minus the right, and the constant term."""
     refuse_parameters_of_time(line, scope)
@@ -163,7 +153,7 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
                 _check_hazards_of_time(term, scale * coefficient, scope, line)
                 terms[term] = terms.get(term, ZERO) + scale * coefficient
 
-    difference = rewrite(scope.build(left) - scope.build(right), _hazards)
+    difference = rewrite(scope.build(left) - scope.build(right), as_hazard)
     difference, begun = _without_initial_density(difference)
     enter(difference, ONE, None, begun)
     constant = polynomial(difference).get(ONE, ZERO)

@@ -8,13 +8,28 @@ from fractions import Fraction
 from itertools import combinations
 
 from derive.errors import Refusal
-from derive.model.expression import ONE, Add, Expr, Frequency, Mul, Num, Probability, Sym, T, Term
+from derive.methods.preparation.discounting import discounted_parts
+from derive.model.display_operators import Cos, Sin
+from derive.model.expression import (
+    ONE,
+    ZERO,
+    Add,
+    Expr,
+    Frequency,
+    Mul,
+    Num,
+    Probability,
+    Sym,
+    T,
+    Term,
+    add,
+)
 from derive.model.graphs import reachable
-from derive.model.operators import Extremum
+from derive.model.operators import Accumulated, Extremum, Total
 from derive.model.records import ModelRecord
 from derive.model.systems import Diagram
 from derive.model.timing import is_timed
-from derive.model.traversal import nodes, substitute, without_dependents
+from derive.model.traversal import inline, nodes, rewrite, substitute, without_dependents
 
 NO_STEADY_STATE = Refusal(
     "rates that depend on t need not lead to a steady state, so values are given only at times (--at)",
@@ -33,7 +48,8 @@ NO_DIGITS = Refusal(
 def inner_parts(rate: Expr) -> list[Expr]:
     """The expressions at whose zeros and extremes a rate may have a kink, a step or a pulse.
 
-    They are the sums in t, and the differences of the arguments of min and max; innermost first.
+    They are the sums, sines and cosines in t, and the differences of the arguments of min and max;
+    innermost first.
     """
     found: dict[Expr, None] = {}
     seen: set[Expr] = set()
@@ -46,11 +62,38 @@ def inner_parts(rate: Expr) -> list[Expr]:
             visit(child)
         if isinstance(node, Extremum):
             found.update(dict.fromkeys(a - b for a, b in combinations(node.args, 2)))
-        elif isinstance(node, Add):
+        elif isinstance(node, Add | Sin | Cos):
             found[node] = None
 
     visit(rate)
     return [part for part in found if is_timed(part) and not _is_multiple_of_t(part)]
+
+
+def frequencies_in(value: Expr) -> list[Expr]:
+    """The w of each sin(w t + c) and cos(w t + c)."""
+    angles = (node.argument for node in nodes(value) if isinstance(node, Sin | Cos))
+    return list(dict.fromkeys(substitute(x, {T: ONE}) - substitute(x, {T: ZERO}) for x in angles))
+
+
+def parts_and_waves(rate: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The inner parts that do not oscillate, and those that do."""
+    parts = inner_parts(rate)
+    waves = [part for part in parts if frequencies_in(part)]
+    return [part for part in parts if part not in waves], waves
+
+
+def discounted_limit(planned: Expr) -> Expr | None:
+    """The long run of a measure that depends on time only through discounted totals."""
+
+    def rule(node: Expr) -> Expr | None:
+        parts = discounted_parts(node.argument) if isinstance(node, Total) else None
+        rates = {part.rate for part in parts or () if part.term} - {ZERO}
+        if not parts or any(part.rate not in rates for part in parts):
+            return None
+        return add(*(c * (Accumulated(term, r) if term else 1 / r) for c, r, term in parts))
+
+    limit = rewrite(inline(planned), rule)
+    return limit if is_timed(planned) and not is_timed(limit) else None
 
 
 def _is_multiple_of_t(value: Expr) -> bool:

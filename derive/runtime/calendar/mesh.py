@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -27,10 +28,12 @@ class RateMesh:
         end = self.fault.time
         if end <= 0:
             raise DomainError(self.fault.message)
-        self.marks = sorted({mark for rate in rates for mark in rate.marks if mark < end})
-        times = probe_times(self.marks)
+        marks = np.unique(np.concatenate([np.append(rate.marks, rate.turns) for rate in rates]))
+        self.marks = np.append(marks[marks < end], end)
+        self.frequency = max(rate.frequency for rate in rates)
+        times = np.unique(np.concatenate([probe_times([end]), *(rate.probes for rate in rates)]))
         times = np.append(times[times < end], end)
-        self._rule = np.polynomial.legendre.leggauss(5)
+        self._rule = np.polynomial.legendre.leggauss(7 if self.frequency else 5)
         integrals = self._integrals(times[:-1], times[1:])
         is_early = (times[:-1] < 1e-20) & ~np.isfinite(integrals).all(axis=0)
         first = int(np.flatnonzero(is_early).max(initial=-1)) + 1
@@ -49,6 +52,35 @@ class RateMesh:
         """For each rate, its mean between two times."""
         first, last = np.searchsorted(self.times, [low, high], "right")
         return np.asarray(self._noise[:, max(first - 1, 0) : last + 1].mean(axis=1))
+
+    @cached_property
+    def _poles(self) -> dict[tuple[float, int], tuple[Array, Array]]:
+        """By mark and side, where some rate grows towards it: c and p such that the integral of
+        each rate within x of the mark is c x^p."""
+        found, gap = {}, 2.0**8 * np.spacing(self.marks)
+        for side in (1, -1):
+            near, far = (
+                np.array([rate(self.marks + side * k * gap) for rate in self.rates])
+                for k in (1, 2.0**8)
+            )
+            with np.errstate(all="ignore"):
+                powers = np.fmax(1 + np.log2(far / near) / 8, 1e-3)
+                is_pole = (far > 0) & (near > 1.005 * far) & np.isfinite(near)
+                sizes = np.where(is_pole, near * gap ** (1 - powers) / powers, 0)
+            for i in np.flatnonzero(is_pole.any(axis=0)):
+                found[float(self.marks[i]), side] = sizes[:, i], np.fmin(powers[:, i], 1)
+        return found
+
+    def unseen(self, low: float, high: float) -> Array:
+        """For each rate, a bound on what a step misses of its integral beside a pole at either end.
+
+        That is the part before the first node, where halving the step shows little of it.
+        """
+        reach, missed = max((high - low) / 32, math.ulp(high)), np.zeros(len(self.rates))
+        for key in self._poles.keys() & {(low, 1), (high, -1)}:
+            sizes, powers = self._poles[key]
+            missed += sizes * reach**powers
+        return missed
 
     def is_ever_positive(self) -> Array:
         """For each rate, 1 unless it is 0 throughout."""
@@ -96,12 +128,14 @@ class RateMesh:
         ends = np.minimum(
             at + np.array([1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128]), len(self.times) - 1
         )
-        mark = next((mark for mark in self.marks if mark > time), self.fault.time)
+        mark = self.marks[np.searchsorted(self.marks[:-1], time, "right")]
         ends = np.minimum(ends, np.searchsorted(self.times, mark))
         with np.errstate(all="ignore"):
             sums = np.cumsum(self._pieces[:, at : ends[-1]], axis=1)[:, ends - at - 1]
             whole = self._integrals(np.full(len(ends), self.times[at]), self.times[ends])
-            is_plain = (abs(whole - sums) <= 1e-11 * sums).all(axis=0)
+            is_plain = (abs(whole - sums) <= (1e-11 + 1e-15 * self.frequency * time) * sums).all(
+                axis=0
+            )
         return float(self.times[ends[max(int(np.argmin(np.append(is_plain, False))) - 1, 0)]])
 
     def time_scales(self) -> list[float]:

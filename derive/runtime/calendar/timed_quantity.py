@@ -64,7 +64,7 @@ class TimedQuantity:
         return self.moments(float(s), 0)[0]
 
     def _cuts(self, end: float) -> Array:
-        mesh, cuts = self.chain.mesh, [1e-6 * min([end, *self.chain.mesh.marks])]
+        mesh, cuts = self.chain.mesh, [1e-6 * min(end, self.chain.mesh.marks[0])]
         while cuts[-1] < min(end, mesh.fault.time):
             cuts.append(mesh.next_cut(cuts[-1]))
         return np.array(cuts[:-1])
@@ -130,6 +130,7 @@ class TimedQuantity:
 
         The states that can still lead to a reward never gain probability. So the rest of an
         integral after T is at most their probability at T, times that of the greatest reward.
+        Where the rates end, what is left is taken to last no longer than the time up to there.
         """
         if (discount, power) not in self._moments:
             with np.errstate(all="ignore"):
@@ -150,8 +151,14 @@ class TimedQuantity:
             return [0.0] * (power + 1)
         if not discount and self._can_stay_rewarded():
             return [math.inf] * (power + 1)
-        late = mesh.times[-1:] / 2
-        lasting = chain.rates(late)[0] * late > 1
+        end = mesh.fault.time
+        if end < 1e60:
+            mend = "" if mesh.frequency else "; write the rate so that its parts stay in range"
+            unbounded = UnresolvedLimitError(
+                f"{mesh.fault.message}, and the integral over all time has not settled by then{mend}"
+            )
+        late = end * 0.5 ** np.sqrt(np.linspace(1, 1e-3, 200 if mesh.frequency else 1))
+        lasting = late @ chain.rates(late) > len(late)
         if not discount and not self._leading_to(~alive, lasting).all():
             raise unbounded
         totals = TimedTotals(self.reward, 0, discount, power + 1)
@@ -161,15 +168,19 @@ class TimedQuantity:
         heights = np.nan_to_num(totals.weights(mesh.times) * greatest, posinf=math.inf)
         areas = np.maximum(heights[:, 1:], heights[:, :-1]) * np.diff(mesh.times)
         tails = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
+        last = heights[:, (mesh.times > 0.99 * end) & (mesh.times < end)]
+        tails += 2**power * end * last.max(axis=1, keepdims=True)
         earliest = min(1e-3, 1 / discount if discount else 1, late[0])
         for tolerance, floor in CALENDAR_ATTEMPTS:
             path = Trajectory(chain, totals, earliest, tolerance, floor, alive)
             while True:
                 try:
                     time, values, errors, _ = path.advance()
-                except StepLimitError:
+                except StepLimitError as error:
+                    if end < 1e60:
+                        raise UnresolvedLimitError(str(error)) from None
                     raise unbounded from None
-                if time >= late[0]:
+                if time >= 0.98 * end:
                     raise unbounded
                 left = (abs(values) + errors)[: chain.count][alive].sum()
                 rest = tails[:, np.searchsorted(mesh.times, time, "right") - 1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from derive.runtime.calendar.rates import CalendarRate
 from derive.runtime.core.arrays import Array, Mask
 from derive.runtime.core.errors import DomainError
 
-MOST_RADAU_STEPS = 10_000
+# A rate that oscillates is allowed more steps as its angle grows.
+MOST_RADAU_STEPS, STEPS_PER_RADIAN = 10_000, 20
 # The relative error that rounding adds in one step, and the least probability that is followed.
 STEP_ROUNDING, LEAST_FLOOR = 1e-14, 1e-290
 
@@ -154,7 +156,9 @@ class Trajectory:
 
     def _steps(self, at: Checkpoint, end: float) -> Iterator[Checkpoint]:
         cut = at.time
-        for _ in range(MOST_RADAU_STEPS):
+        for attempt in itertools.count():
+            if attempt > MOST_RADAU_STEPS + STEPS_PER_RADIAN * self.chain.mesh.frequency * at.time:
+                break
             if at.time >= end:
                 return
             if at.time >= cut:
@@ -164,6 +168,8 @@ class Trajectory:
             step = then - at.time
             values, errors, excess = self._attempt(at, then)
             growth = min(max(0.8 * (excess + 1e-30) ** -0.1, 0.1), 8.0)
+            if excess <= 1 and step < 1e6 * least:  # The error is that of rounding the times.
+                growth = max(growth, 1.5)
             if excess <= 1 or (at.step <= least and excess < math.inf):
                 at = Checkpoint(then, values, errors, max(step * growth, at.step * (then == cut)))
                 yield at
@@ -193,26 +199,32 @@ class Trajectory:
         held = np.minimum(abs(at.values), abs(values))[chain.sources]
         shifts = math.ulp(then) / 2 * np.ptp(rates, axis=0) - 1e-13 * step * rates.mean(axis=0)
         rounding = step * chain.by_move(0.0, chain.mesh.noise(at.time, then))
-        flows = (np.maximum(shifts, 0) + rounding) * held
-        jitter = np.bincount(
-            np.append(chain.sources, chain.targets), np.tile(flows, 2), len(values)
-        ).astype(float)
+        jitter = self._effect((np.maximum(shifts, 0) + rounding) * held, times, step)
         floors = np.full(len(values), floor)
         if totals := self.totals:
             unit = totals.reward.of(chain, np.full((RADAU_STAGES, count), floor), whole)
             floors[count:] = abs(totals.after(0 * values[count:], unit, times[:RADAU_STAGES], then))
-            if totals.reward.moves.any():
-                noise = np.full(RADAU_STAGES, flows[totals.reward.moves].sum() / step)
-                jitter[count:] = abs(
-                    totals.after(jitter[count:], noise, times[:RADAU_STAGES], step)
-                )
         local = abs(values - rough)
+        if (unseen := chain.mesh.unseen(at.time, then)).any():
+            most = np.maximum(abs(at.values), abs(values))[chain.sources]
+            local += self._effect(np.minimum(chain.by_move(0.0, unseen), 1) * most, times, step)
         allowed = self.tolerance * (abs(values) + floors + LEAST_FLOOR) + 4 * jitter
         excess = float((local / allowed).max())
         if totals and totals.powers and abs(totals.discount) * at.time < 750:
             excess = max(excess, (abs(totals.discount) * step / 8) ** 10)
         errors = errors + local + jitter + STEP_ROUNDING * abs(values)
         return values, errors, math.inf if math.isnan(excess) else excess
+
+    def _effect(self, flows: Array, times: Array, step: float) -> Array:
+        """The errors of the values, if a step has these in the probability that takes each move."""
+        chain, totals = self.chain, self.totals
+        ends = np.append(chain.sources, chain.targets)
+        errors = np.bincount(ends, np.tile(flows, 2), chain.count).astype(float)
+        if not totals:
+            return errors
+        noise = np.full(RADAU_STAGES, flows[totals.reward.moves].sum() / step)
+        none = np.zeros(totals.order + totals.powers)
+        return np.append(errors, abs(totals.after(none, noise, times[:RADAU_STAGES], step)))
 
     def _step(
         self, time: float, step: float, rates: Array, values: Array, errors: Array, floor: float
