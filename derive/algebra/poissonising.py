@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import normal
+from derive.algebra.step_sums import closed_sum
 from derive.algebra.step_weights import surjections
 from derive.errors import NotApplicableError
 from derive.model.display_operators import Kronecker, RootSummation
 from derive.model.expression import ONE, ZERO, Exp, Expr, Mul, Num, Pow, T, add, exp, mul, power
-from derive.model.operators import Binomial, whole_number
+from derive.model.operators import Binomial, Total, whole_number
 from derive.model.traversal import nodes, rewrite, substitute
 
 _HIGHEST_BINOMIAL = 60
@@ -57,9 +58,11 @@ def poissonised(sequence: Expr, stands_for_itself: Callable[[Expr], bool]) -> Ex
 
 
 def _in_basic_functions(node: Expr) -> Expr | None:
-    """A rule that multiplies out binomials, and lifts b^t out of denominators."""
+    """A rule that multiplies out binomials, sums powers, and lifts b^t out of denominators."""
     if T not in nodes(node):
         return None
+    if isinstance(node, Total):
+        return closed_sum(node.argument, T, ZERO, T)
     if isinstance(node, Binomial):
         if node.upper == ZERO and (k := whole_number(normal(T - node.lower))) is not None:
             return Kronecker(T, Num(k)) if k >= 0 else ZERO

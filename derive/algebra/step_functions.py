@@ -10,16 +10,34 @@ What differs is here: products, and pieces that have a function of a law as a fa
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from math import comb
+from math import comb, factorial
 
 from derive.algebra.identity import SMALL_BUDGET, reduced, shortest
 from derive.errors import TooLargeError
-from derive.model.expression import ONE, STEP_KINDS, Expr, Factor, FactorKind, add, negated
+from derive.model.expression import (
+    ONE,
+    STEP_KINDS,
+    Expr,
+    Factor,
+    FactorKind,
+    Sym,
+    add,
+    mul,
+    negated,
+)
 from derive.model.generating_functions import pgf_difference
-from derive.model.systems import Piece
+from derive.model.operators import Mass, Survival
+from derive.model.systems import Piece, TimeFunction
 
 # The probability that a tail loses in one step.
 MASS_OF_TAIL = {FactorKind.REACHED: FactorKind.MASS, FactorKind.PASSED: FactorKind.NEXT_MASS}
+# Each factor is this function of its law, at t plus this number.
+FUNCTION_OF_KIND: dict[FactorKind, tuple[type[Mass | Survival], int]] = {
+    FactorKind.MASS: (Mass, 0),
+    FactorKind.NEXT_MASS: (Mass, 1),
+    FactorKind.REACHED: (Survival, -1),
+    FactorKind.PASSED: (Survival, 0),
+}
 
 
 def has_step_factor(piece: Piece) -> bool:
@@ -29,6 +47,21 @@ def has_step_factor(piece: Piece) -> bool:
 def complement(value: Expr) -> Expr:
     """A ratio from its rate, or a rate from its ratio."""
     return shortest(add(1, negated(value)))
+
+
+def in_steps(function: TimeFunction, t: Expr) -> Expr | None:
+    """The value at a step, if each piece has one ratio x: binomial(t, k) x^(t - k) times its factor."""
+    terms = []
+    for coefficient, rates, factors in function:
+        if len(set(rates)) != 1 or any(f.kind not in FUNCTION_OF_KIND for f in factors):
+            return None
+        k = len(rates) - 1
+        term = coefficient * mul(*(t - j for j in range(k))) / factorial(k)
+        for factor in factors:
+            of_law, lead = FUNCTION_OF_KIND[factor.kind]
+            term *= of_law(Sym(factor.name), t + lead)
+        terms.append(term * complement(rates[0]) ** (t - k))
+    return add(*terms)
 
 
 def product_pieces(first: Piece, second: Piece) -> Iterator[Piece]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import shortest
-from derive.algebra.step_functions import complement, product_pieces
+from derive.algebra.step_functions import FUNCTION_OF_KIND, complement, product_pieces
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.models.convolutions import convolved
 from derive.language.models.known_functions import is_symbolic, varies
@@ -20,7 +20,6 @@ from derive.model.expression import (
     Exp,
     Expr,
     Factor,
-    FactorKind,
     Mul,
     Num,
     Pow,
@@ -29,7 +28,7 @@ from derive.model.expression import (
     exp,
     mul,
 )
-from derive.model.operators import Binomial, Cdf, LawFunction, Mass, Survival, whole_number
+from derive.model.operators import Binomial, Cdf, LawFunction, Survival, whole_number
 from derive.model.sums import falling_product
 from derive.model.systems import Piece, TimeFunction
 from derive.model.traversal import nodes, rewrite
@@ -38,12 +37,7 @@ _FORM = (
     "Write sums of products of constants, powers of t, powers such as q^t, "
     "and mass(X, t + 1) or Xbar(t) of one law."
 )
-_KINDS = {
-    (Mass, 0): FactorKind.MASS,
-    (Mass, 1): FactorKind.NEXT_MASS,
-    (Survival, -1): FactorKind.REACHED,
-    (Survival, 0): FactorKind.PASSED,
-}
+_KINDS = {function: kind for kind, function in FUNCTION_OF_KIND.items()}
 _HIGHEST_BINOMIAL = 20
 
 
