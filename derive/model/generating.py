@@ -7,11 +7,13 @@ the transform that the solvers give; see `ModelRecord`.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Collection
 
 from derive.errors import NotApplicableError
 from derive.model.display_operators import GeneratingVariable
 from derive.model.expression import Expr, FactorKind, Integral, S, Sym
 from derive.model.records import ModelRecord
+from derive.model.systems import Renewal
 from derive.model.traversal import nodes, substitute
 
 GENERATING = "generating"  # How a generating function is asked for: generating(availability).
@@ -38,16 +40,22 @@ def at_z(value: Expr, z: Expr) -> Expr:
     return substitute(value, {S: (1 - z) / z})
 
 
-def shown_in_z(value: Expr, z: Sym) -> Expr:
+def unshifted_passages(model: ModelRecord) -> frozenset[str]:
+    """The names of the q's, if the file's q(t) is a passage of t steps and not of t + 1."""
+    system = model.system
+    return frozenset(system.kernel if isinstance(system, Renewal) and system.lead == 0 else ())
+
+
+def shown_in_z(value: Expr, z: Sym, unshifted: Collection[str] = ()) -> Expr:
     """`at_z` for printing: q01~ of a function that is left symbolic is then its generating function."""
     changes: dict[Expr, Expr] = {S: (1 - z) / z}
     for node in nodes(value):
         if is_symbolic_transform(node) and S in nodes(node):
             assert isinstance(node, Integral)
+            name = node.factors[0].name
             if node.rates != (S,):
-                name = node.factors[0].name
                 raise NotApplicableError(f"{name} is left symbolic, and is not taken at z alone")
-            changes[node] = z * node.rebuild([z])
+            changes[node] = (1 if name in unshifted else z) * node.rebuild([z])
     return substitute(value, changes)
 
 

@@ -293,7 +293,8 @@ class Renewal:
     """Renewal equations with their kernel and other known functions.
 
     `written` holds the known functions as typed. `constraints` gives one symbolic p of each state
-    in terms of the others.
+    in terms of the others. In discrete time, a q(t) of the file is a passage of t + `lead` steps.
+    One of the `kernel` is always of t + 1.
     """
 
     kernel: Mapping[str, Kernel]
@@ -301,6 +302,7 @@ class Renewal:
     written: Mapping[str, Expr]
     equations: Mapping[str, Equation]
     constraints: Mapping[Expr, Expr] = field(default_factory=dict)
+    lead: int | None = None
 
     @property
     def size(self) -> int:

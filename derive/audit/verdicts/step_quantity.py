@@ -17,7 +17,7 @@ from derive.errors import NotApplicableError, TooLargeError
 from derive.methods.forms.generating import GeneratingFunctions
 from derive.methods.forms.time_domain import inverse_of
 from derive.model.expression import Expr, S, add
-from derive.model.generating import Z_IN_S, generating_variable, shown_in_z
+from derive.model.generating import Z_IN_S, generating_variable, shown_in_z, unshifted_passages
 from derive.model.operators import Laplace
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, nodes, substitute
@@ -35,7 +35,7 @@ class StepQuantity(FiniteQuantity):
         if self.timed or S not in nodes(value):
             return value
         z = generating_variable(self.claim.model)
-        return in_powers_of(shown_in_z(value, z), z, _BUDGET)
+        return in_powers_of(shown_in_z(value, z, unshifted_passages(self.claim.model)), z, _BUDGET)
 
     def formula(self) -> Expr | None:
         if self.timed or self.is_unbounded or S not in nodes(self.derived):

@@ -21,12 +21,13 @@ from derive.language.claims.recursions import (
     sequence_names,
     with_ranges_joined,
 )
-from derive.language.claims.step_terms import kernel_call
 from derive.language.claims.waves import periodic_wave
 from derive.language.expressions.expanded_size import check_expanded_size
 from derive.language.expressions.scope import VARIABLE_ARGUMENT, Names, Scope, spellings
 from derive.language.expressions.syntax import Node, NodeKind
+from derive.language.models.measure_integrals import summed_series
 from derive.language.models.measures import MeasureScope
+from derive.language.models.step_terms import after_first_step, is_unshifted_passage
 from derive.language.models.unrolled_measures import has_members
 from derive.language.text import input_limits
 from derive.language.text.latex_input import from_latex
@@ -51,7 +52,7 @@ from derive.model.expression import (
 )
 from derive.model.generating import GENERATING, Z_IN_S, generating_variable
 from derive.model.letters import LETTER, MARKS, NAME
-from derive.model.operators import Binomial, Bound, GammaFunction, Laplace, OtherMeasure
+from derive.model.operators import Binomial, Bound, GammaFunction, Laplace, OtherMeasure, Sum
 from derive.model.printing import written_out
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, nodes, substitute
@@ -177,6 +178,7 @@ class ClaimScope(MeasureScope):
         self._trees: dict[Statement, Node] = {}
         self._meanings: dict[Statement, Expr] = {}
         self._reading: list[Statement] = []
+        self._begins_late = False
         self._has_read_time = False
 
     def prepared(self, raw: Snippet) -> Snippet:
@@ -200,7 +202,13 @@ class ClaimScope(MeasureScope):
         ).strip()
 
     def about(self, quantity: Expr) -> None:
-        """Let p01 and nu1 be those of this quantity's derivation, whose failed states are absorbing."""
+        """Let p01 and nu1 be those of this quantity's derivation, whose failed states are absorbing.
+
+        A formula for a q that its file defines from t = 1 on is taken from t = 1 on too.
+        """
+        if is_unshifted_passage(quantity, self.system):
+            self._begins_late = True
+            self._meanings.clear()
         sets = {node.absorbing for node in nodes(quantity) if isinstance(node, Term)}
         if len(sets) == 1 and sets != {self.absorbing}:
             self.absorbing = sets.pop()
@@ -302,6 +310,8 @@ class ClaimScope(MeasureScope):
                 self.indices = outer
                 self._reading.pop()
             check_expanded_size(value, statement.body)
+            if self._begins_late and not statement.names and not statement.rule:
+                value *= after_first_step(T)
             self._meanings[statement] = value
         return self._meanings[statement]
 
@@ -352,14 +362,14 @@ class ClaimScope(MeasureScope):
         return None
 
     def _step_call(self, node: Node) -> Expr | None:
-        """kronecker(t, k), and the functions of a kernel."""
+        """kronecker(t, k)."""
         name, marks = node.value, node.marks
         if name == Kronecker.spelling and self._is_standard(name) and not marks:
             if len(node.children) != 2:
                 raise self.error(node, f"write {name}(t, k), which is 1 at t = k and else 0")
             first, second = map(self.build, node.children)
             return Binomial.of(ZERO, first - second)
-        return kernel_call(self, node, self.transform_variable)
+        return None
 
     @contextmanager
     def _in_roots(self) -> Iterator[None]:
@@ -398,10 +408,19 @@ class ClaimScope(MeasureScope):
             return self._divided_difference(node)
         if name == "roots":
             return self._roots(node)
+        if self.is_discrete:
+            return super().call(node)
         function = self.known[name] if name in self.known else self.kernel_function(name, "q")
         if function is not None and not marks and self.build(self.only_argument(node)) == Sym("t"):
             return written_out(function)
         return super().call(node)
+
+    def _sum(self, node: Node) -> Expr:
+        """A series of powers has its closed form, which proofs know."""
+        value = super()._sum(node)
+        if not isinstance(value, Sum) or has_members(value):
+            return value
+        return summed_series(value) or value
 
     def law_call(self, node: Node) -> Expr:
         return Scope.call(self, node)

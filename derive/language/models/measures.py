@@ -23,8 +23,10 @@ from derive.language.models.measure_integrals import (
     at_bound,
     at_time,
     definite_integral,
+    sum_over_steps,
 )
 from derive.language.models.ranged_terms import member_of
+from derive.language.models.step_terms import kernel_call, no_transform
 from derive.language.models.system_scope import SystemScope
 from derive.language.models.unrolled_measures import sizes_in
 from derive.language.text import input_limits
@@ -47,15 +49,19 @@ from derive.model.expression import (
     Unknown,
     integral,
     kernel_subscript,
+    looks_negative,
     mean_of,
 )
 from derive.model.letters import MARKS
 from derive.model.operators import (
     LAW_FUNCTIONS,
     Accumulated,
+    AtTime,
+    Binomial,
     Bound,
     LawFunction,
     Rate,
+    Sum,
     Total,
     Variance,
 )
@@ -67,7 +73,7 @@ from derive.model.ranged_terms import (
 from derive.model.records import LawDeclaration, Measure, Parameter
 from derive.model.systems import Components, System, TimeFunction
 from derive.model.timing import is_timed
-from derive.model.traversal import substitute
+from derive.model.traversal import nodes, substitute
 
 _STATE_TERMS = ("probability", "frequency", "reliability", "mean_time_to")
 # Terms that give way to a parameter or measure of their name, unless a state or law follows.
@@ -144,7 +150,25 @@ class MeasureScope(SystemScope):
         return [*super().function_names(), *self.terms, *self.known, *self.system.kernel]
 
     def has_function(self, name: str) -> bool:
-        return name in self.terms or name in self.unknowns or super().has_function(name)
+        is_own = name in self.terms or name in self.unknowns
+        return (
+            is_own or (self.is_discrete and self._is_of_kernel(name)) or super().has_function(name)
+        )
+
+    def _is_of_kernel(self, name: str) -> bool:
+        is_defined = name in self.known or self.kernel_function(name, "qQ") is not None
+        return is_defined and name not in self.measures
+
+    def undeclared(self, node: Node) -> DeriveError:
+        if not self._is_of_kernel(node.value):
+            return super().undeclared(node)
+        cause = f"a measure has only the transform of {node.value}, a function of the kernel"
+        return self.error(node, cause, f"Write {node.value}~(z).")
+
+    def law_hint(self, law: str) -> str:
+        if self.is_discrete:
+            return f"A law gives mean({law}), pgf({law}, z), mass({law}, k) and {law}bar(k)."
+        return super().law_hint(law)
 
     def is_function(self, name: str, following: str) -> bool:
         if name in _YIELDING and name not in self.unknowns and name not in self.law_functions:
@@ -242,6 +266,10 @@ class MeasureScope(SystemScope):
         if self.ranged and name in ("[]", "[]()"):
             return self._member(node, self.ranged)
         function = self.known[name] if name in self.known else self.kernel_function(name, "qQ")
+        if self.is_discrete and function is not None and (marks or name not in self.measures):
+            return kernel_call(self, node, function)
+        if self.is_discrete and marks.startswith("~") and name in self.law_functions:
+            raise no_transform(self, node)
         if function is not None and marks.startswith("~"):
             result = time_functions.transform(function, S)
             for _ in marks[1:]:
@@ -255,8 +283,8 @@ class MeasureScope(SystemScope):
         is_declared = name in self.unknowns or name in self.law_functions
         if name in self.measures and name in _YIELDING:
             is_declared = self.text_of(node.children[0]) in ("t", *self._integrating)
-        if self.is_discrete and name == "sum" and self._sums_steps(node):
-            return self._integral(node)
+        if self.is_discrete and name == "sum" and len(node.children) == 4 and not self.knows(name):
+            return self._sum(node)
         if name in self.terms and not (name in _YIELDING and is_declared):
             return self.terms[name](node)
         if name in _STATE_TERMS or (name in _YIELDING_STATE_TERMS and not is_declared):
@@ -281,15 +309,25 @@ class MeasureScope(SystemScope):
         if node.marks and kind != FactorKind.CDF:
             return None
         kind = FactorKind.DENSITY if node.marks else kind
+        if self.is_discrete and kind in (FactorKind.DENSITY, FactorKind.HAZARD):
+            raise self.error(node, "discrete time has no densities or hazards", self.law_hint(law))
         time = self.build(self.only_argument(node))
         if kind in (FactorKind.DENSITY, FactorKind.HAZARD) and is_timed(time):
             return None
         return LAW_FUNCTIONS[kind](Sym(law), time)
 
-    def _sums_steps(self, node: Node) -> bool:
-        """Whether a sum is over t, as in sum(R(t), t, 0, inf)."""
-        is_sum = len(node.children) == 4 and not self.knows(node.value)
-        return is_sum and self.text_of(node.children[1]) == "t"
+    def _sum(self, node: Node) -> Expr:
+        """In discrete time, a sum over t or with t in a limit is one over the steps."""
+        _, variable, *ends = node.children
+        if self.text_of(variable) == "t" or any(is_timed(self._limit(end)) for end in ends):
+            return self._integral(node)
+        value = self.law_call(node)
+        if isinstance(value, Sum) and value.high == INFINITY:
+            # So is an endless one of what varies with the step, as R(n) and q01(n) do.
+            steps = (n.time for n in nodes(value) if isinstance(n, AtTime))
+            if value.index in steps or Binomial.of(ZERO, value.index) in nodes(value):
+                return self._integral(node)
+        return value
 
     def _integral(self, node: Node) -> Expr:
         """In discrete time it is a sum over the steps, which has its upper end only if written so."""
@@ -303,12 +341,20 @@ class MeasureScope(SystemScope):
         low, high = [self._limit(end) for end in ends] or (ZERO, INFINITY)
         if node.value == "sum" and high != INFINITY:
             high += 1
+            at_first = substitute(high - low, {T: ZERO})
+            if is_timed(high) and not (isinstance(at_first, Num) and at_first.value >= 0):
+                cause = "at the first steps this sum may end before it begins"
+                hint = "Write one such as sum(f, n, 0, t - 1), sum(f, n, 0, t) or sum(f, n, 1, t)."
+                raise self.error(node, cause, hint)
+            if isinstance(high - low, Num) and looks_negative(high - low):
+                high = low
         self._integrating[name] = bound = Bound(name)
         try:
             integrand = self.build(body)
             if name == "t":
                 integrand = at_bound(integrand, bound)
-            return definite_integral(integrand, bound, low, high, self.is_discrete)
+            over = sum_over_steps if self.is_discrete else definite_integral
+            return over(integrand, bound, low, high)
         except IntegralError as error:
             raise self.error(node, str(error)) from None
         finally:

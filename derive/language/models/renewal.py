@@ -369,13 +369,18 @@ def _index_warnings(renewal: Renewal, rows: list[WrittenEquation]) -> list[str]:
 def symbolic_parameters(renewal: Renewal) -> list[Parameter]:
     """The numbers on which long-run results depend where the kernel stays symbolic."""
     found = []
+    whole = "{0}~(0), left symbolic" if renewal.lead is None else "{0}~(1), left symbolic"
+    # The last is true of the file's q and of the q in which a derivation restates it.
+    mean = {None: "-{0}~'(0)", 1: "{0}~(1) + {0}~'(1)", 0: "the mean steps of {0} times {0}~(1)"}
     for kernel in renewal.kernel.values():
         if kernel.written is None:
             probability, time = passage_probability(kernel.name), passage_time(kernel.name)
             value = Fraction(1) if renewal.constraints.get(probability) == ONE else None
             found += [
-                Parameter(probability.name, value, about=f"{kernel.name}~(0), left symbolic"),
-                Parameter(time.name, about=f"-{kernel.name}~'(0), left symbolic"),
+                Parameter(probability.name, value, about=whole.format(kernel.name)),
+                Parameter(
+                    time.name, about=f"{mean[renewal.lead].format(kernel.name)}, left symbolic"
+                ),
             ]
     undefined = [name for name in renewal.functions if name not in renewal.written]
-    return found + [Parameter(name, about=f"{name}~(0), left symbolic") for name in undefined]
+    return found + [Parameter(name, about=whole.format(name)) for name in undefined]

@@ -14,8 +14,10 @@ from dataclasses import replace
 from derive.algebra import time_functions
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
 from derive.algebra.identity import is_zero, normal, shortest
-from derive.errors import NotApplicableError
-from derive.language.expressions.discrete import indexed_by
+from derive.algebra.step_functions import in_steps
+from derive.algebra.step_sums import closed_sum
+from derive.errors import DeriveError, NotApplicableError
+from derive.language.expressions.discrete import index_limit, indexed_by
 from derive.language.expressions.syntax import Node
 from derive.language.models.conserving import COMPLEMENTS, NOT_AS_PRINTED
 from derive.language.models.convolutions import density_of
@@ -23,6 +25,7 @@ from derive.language.models.kernel import kernel_name, passage_of
 from derive.language.models.known_functions import varies
 from derive.language.models.known_steps import as_polynomial, step_function
 from derive.language.models.renewal import EquationScope, read_renewal
+from derive.language.models.step_terms import no_transform
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
 from derive.model.equation_operators import (
@@ -34,15 +37,23 @@ from derive.model.equation_operators import (
     TimesDt,
     UnknownFunction,
 )
-from derive.model.expression import Expr, FactorKind, Num, Sym, T, add
-from derive.model.operators import LAW_FUNCTIONS, Mass
+from derive.model.expression import INFINITY, ONE, ZERO, Expr, FactorKind, Num, Sym, T, add
+from derive.model.operators import LAW_FUNCTIONS, LawFunction, Mass
 from derive.model.records import LawDeclaration, Parameter
 from derive.model.systems import Renewal, TimeFunction
-from derive.model.traversal import nodes, rewrite
+from derive.model.traversal import nodes, rewrite, substitute
 
 _NAMED = KernelDensity | KernelCdf | KnownFunction | UnknownFunction
 _AT_LAST_STEP = re.compile(r"\(\s*t\s*-\s*1\s*\)")
-_CONVOLVED_AT_T = re.compile(r"[qQ]\w+\s*\(\s*t\s*\)\s*[)\]]?\s*\*|@")
+_CONVOLVED_AT_T = re.compile(
+    r"[qQ]\w+\s*\(\s*t\s*\)\s*[)\]]?\s*\*|@"
+    r"|q\w+\s*\(\s*(\w)\s*\)[\s*]*\w+\s*\(\s*t\s*-\s*\1\s*\)"  # q01(u) A1(t-u)
+)
+_EARLIER = re.compile(r"(?<![a-zA-Z_])t\s*-\s*\d")
+_SUMS = (
+    "Write sum(q01(u) A1(t-1-u), u, 0, t-1), sum(q01(u), u, 0, t), "
+    "or a sum of powers such as sum(p q^u, u, t, inf)."
+)
 _USAGE = "Write q01(t-1) @ A1(t-1), the sum of q01(u) A1(t-1-u) for u from 0 to t - 1."
 _UNSHIFTED = (
     "In q01(t) @ A1(t) a passage takes t steps, so q01(0) is 0 and the q's are added up from t = 1. "
@@ -65,7 +76,8 @@ def read_step_renewal(
     scope = StepScope(parameters, laws, is_shifted)
     advice = [_UNSHIFTED] * (not is_shifted) + [NOT_AS_PRINTED if as_printed else COMPLEMENTS]
     scope.advice = " ".join(advice)
-    return read_renewal(section, parameters, laws, warnings, False, texts, scope)
+    renewal = read_renewal(section, parameters, laws, warnings, False, texts, scope)
+    return replace(renewal, lead=int(is_shifted))
 
 
 def _at(function: Expr, step: Expr) -> Expr:
@@ -130,8 +142,10 @@ class StepScope(EquationScope):
         if (name == "int" and not self.knows(name)) or (node.marks == "'" and name != "pgf"):
             raise self.error(node, "discrete time has no integrals or derivatives", _USAGE)
         is_sum = name == "sum" and len(node.children) == 4 and not self.knows(name)
-        if is_sum and re.search(r"\bt\b", self.text_of(node.children[3])):
-            return self._running_sum(node, self.build(node.children[3]))
+        if is_sum and any(map(self._has_t, node.children[2:])):
+            return self._running_sum(node)
+        if name in self.law_functions and node.marks.startswith("~"):
+            raise no_transform(self, node)
         if name in self.law_functions and not node.marks:
             kind, law = self.law_functions[name]
             if kind == FactorKind.HAZARD:
@@ -147,30 +161,46 @@ class StepScope(EquationScope):
             raise self.error(node, f"write {name}(t) or {name}(t-1) here", _USAGE)
         return _at(named, step)
 
-    def _running_sum(self, node: Node, end: Expr) -> Expr:
-        """The sum of q(u) as a Q, and that of q(u) f(t - 1 - u) as a convolution."""
-        body, name, low, _ = node.children
+    def _running_sum(self, node: Node) -> Expr:
+        """A sum with t in a limit: of q's, of q's times functions at the rest of the steps, or of powers."""
+        body, name, *ends = node.children
+        low, high = (self.build(e) if self._has_t(e) else index_limit(e, self) for e in ends)
         with indexed_by(name.value, name, self) as u:
             summand = self.build(body)
-        hint = "Write sum(q01(u) A1(t-1-u), u, 0, t-1), or q01(t-1) @ A1(t-1)."
-        refusal = self.error(node, "this sum is not a convolution", hint, NotApplicableError)
+        if any(_functions(summand)):
+            found = self._sum_of_passages(summand, u, low, high)
+        else:
+            found = _sum_of_powers(summand, u, low, high)
+        if found is None:
+            raise self.error(node, "a sum of this form is not read", _SUMS, NotApplicableError)
+        return found
+
+    def _has_t(self, node: Node) -> bool:
+        return bool(re.search(r"\bt\b", self.text_of(node)))
+
+    def _sum_of_passages(self, summand: Expr, u: Expr, low: Expr, high: Expr) -> Expr | None:
+        """The sum of q(u + k) as a Q, and that of q(u + k) f(t - j - u) as a convolution."""
         try:
             terms = collect(summand, lambda part: bool(_parts(part)) or part in (u, T))
         except NotPolynomialError:
-            raise refusal from None
-        if not self.is_shifted or self.build(low) != Num(0) or end not in (T, T - 1):
-            raise refusal
+            return None
+        firsts, last = ((ZERO,), T - 1) if self.is_shifted else ((ZERO, ONE), T)
         found = []
         for monomial, coefficient in terms.items():
-            pairs = [_parts(factor) or (factor, T) for factor in factors_of(monomial)]
-            early = [f for f, step in pairs if step == u and isinstance(f, KernelDensity)]
-            late = [f for f, step in pairs if normal(step + u - end) == Num(0) and end != T]
-            if len(early) != 1 or len(late) > 1 or len(pairs) != 1 + len(late):
-                raise refusal
-            if late:
-                found.append(coefficient * Convolution(_at(early[0], end), _at(late[0], end)))
+            pairs = [_parts(factor) for factor in factors_of(monomial)]
+            named = sorted((p for p in pairs if p), key=lambda p: not isinstance(p[1] - u, Num))
+            if len(named) != len(pairs) or len(named) not in (1, 2) or high == INFINITY:
+                return None
+            (q, step), *late = named
+            begin, end = low + step - u, high + step - u
+            if not isinstance(q, KernelDensity) or begin not in firsts or end not in (T, T - 1):
+                return None
+            if not late:
+                found.append(coefficient * _at(KernelCdf(*q.children), end))
+            elif end == last and normal(late[0][1] + step - end) == ZERO:
+                found.append(coefficient * Convolution(_at(q, end), _at(late[0][0], end)))
             else:
-                found.append(coefficient * _at(KernelCdf(*early[0].children), end))
+                return None
         return add(*found)
 
     def are_convolved(self, first: Expr, second: Expr) -> bool:
@@ -190,7 +220,11 @@ class StepScope(EquationScope):
     def _resolved(self, value: Expr, line: Snippet, is_side: bool) -> Expr:
         """In functions of t alone, where a `KernelCdf` is Q(t-1). A side has been moved to t."""
         if isinstance(value, Convolution):
-            return self._convolution(value, line)
+            if self.unknowns or any(_functions(value)):
+                return self._convolution(value, line)
+            if is_side or _EARLIER.search(line.text):
+                raise _unplaced(line)
+            return _plain_convolution(value, line)
         if not (parts := _parts(value)):
             children = [self._resolved(child, line, is_side) for child in value.children]
             return value.rebuild(children) if children else value
@@ -235,7 +269,8 @@ class StepScope(EquationScope):
         super()._define(name, line, written)
         if passage and is_cdf:
             key = kernel_name(*passage)
-            self.kernel[key] = replace(self.kernel[key], written=written - _moved(written, -1))
+            density = in_steps(self.plain[key], T) or written - _moved(written, -1)
+            self.kernel[key] = replace(self.kernel[key], written=density)
 
     def _density(self, cdf: Expr, name: str, line: Snippet) -> TimeFunction:
         """q(t) = Q(t) - Q(t - 1)."""
@@ -248,6 +283,43 @@ class StepScope(EquationScope):
             first = -1 if self.is_shifted else 0
             raise line.error(f"{name} must be made of cdfs and be 0 at t = {first}", hint)
         return tuple(piece._replace(coefficient=shortest(piece.coefficient)) for piece in density)
+
+
+def _sum_of_powers(summand: Expr, u: Sym, low: Expr, high: Expr) -> Expr | None:
+    """In closed form, if at no step t does it end before it begins."""
+    if T in nodes(summand) or not all(
+        isinstance(limit, Num) or isinstance(limit - T, Num)
+        for limit in (low, high)
+        if limit != INFINITY
+    ):
+        return None
+    if high == INFINITY:
+        return closed_sum(summand, u, low, high)
+    count = substitute(high + 1 - low, {T: ZERO})
+    if T not in nodes(high) or not isinstance(count, Num) or count.value < 0 or count.value % 1:
+        return None
+    return closed_sum(summand, u, low, high + 1)
+
+
+def _unplaced(line: Snippet) -> DeriveError:
+    cause = "this convolution has no named function to show at which step it is taken"
+    hint = "Name its sides, as in f(t) = p q^t, and write f(t-1) @ g(t-1)."
+    return line.error(cause, hint, kind=NotApplicableError)
+
+
+def _plain_convolution(value: Expr, line: Snippet) -> Expr:
+    """Of functions written out at t: the sum of f(u) g(t - u) for u from 0 to t.
+
+    That is f(t) g(0), and the sum up to t - 1, which is a `Convolution` with g one step on.
+    """
+    if not isinstance(value, Convolution):
+        children = [_plain_convolution(child, line) for child in value.children]
+        return value.rebuild(children) if children else value
+    for f, g in (value.args, value.args[::-1]):
+        if not any(isinstance(node, Convolution | LawFunction) for node in nodes(g)):
+            f = _plain_convolution(f, line)
+            return f * substitute(g, {T: ZERO}) + Convolution(f, _moved(g, 1))
+    raise _unplaced(line)
 
 
 def _with_shifts(value: Expr, line: Snippet) -> Expr:

@@ -43,6 +43,7 @@ from derive.model.generating import (
     generating_variable,
     is_symbolic_transform,
     shown_in_z,
+    unshifted_passages,
 )
 from derive.model.generating_functions import PgfDifference, pgf
 from derive.model.operators import Laplace
@@ -82,8 +83,10 @@ class GeneratingFunctions:
     A_i(z) = M_i(z) + z times the sum over j of q_ij(z) A_j(z), and are solved in transpose.
     """
 
-    def __init__(self, derivation: Derivation):
+    def __init__(self, derivation: Derivation, is_restated: bool = False):
+        """A symbolic q is the file's own, unless the kernel `is_restated` in passages of t + 1 steps."""
         self.derivation, self.z = derivation, generating_variable(derivation.model)
+        self._unshifted = frozenset() if is_restated else unshifted_passages(derivation.model)
         self._solved: dict[Hashable, SolvedInZ] = {}
         self._converted: dict[Expr, Expr] = {}
 
@@ -127,7 +130,7 @@ class GeneratingFunctions:
             elif any(isinstance(node, Named) for node in nodes(value, into=_never)):
                 found = value.rebuild([self.in_z(child) for child in value.children])
             else:
-                found = shown_in_z(value, z)
+                found = shown_in_z(value, z, self._unshifted)
             self._converted[value] = found
         return self._converted[value]
 
@@ -197,7 +200,7 @@ class GeneratingFunctions:
         plan = long_run(derivation.model, derivation.planner.plan(_question(expression))).value
         questions = [node for node in nodes(plan) if isinstance(node, Laplace)]
         asked: dict[Expr, Expr] = {q: Sym(f"(answer {i})") for i, q in enumerate(questions)}
-        outer = shown_in_z(derivation.resolve(substitute(plan, asked))[0], z)
+        outer = shown_in_z(derivation.resolve(substitute(plan, asked))[0], z, self._unshifted)
         answers: dict[Expr, Expr] = {}
         for question in questions:
             assert isinstance(question.argument, Term)

@@ -9,7 +9,7 @@ from derive.algebra.sequences import in_powers_of
 from derive.errors import NotApplicableError
 from derive.methods.derivation import Derivation
 from derive.model.expression import ONE, ZERO, Expr, Probability, S, Sym, add
-from derive.model.generating import generating_variable, shown_in_z
+from derive.model.generating import generating_variable, shown_in_z, unshifted_passages
 from derive.model.systems import SOJOURN, Equation, Renewal
 from derive.model.traversal import inline
 
@@ -37,21 +37,23 @@ def transformed_system(
         found = _balance(derivation, absorbing)
     if derivation.model.is_discrete:
         z = generating_variable(derivation.model)
-        found = {unknown: _in_z(*sides, z) for unknown, sides in found.items()}
+        unshifted = unshifted_passages(derivation.model)
+        found = {unknown: _in_z(*sides, z, unshifted) for unknown, sides in found.items()}
     return {
         unknown: (left, derivation.specialized([inline(right)])[0])
         for unknown, (left, right) in found.items()
     }
 
 
-def _in_z(left: Expr, right: Expr, z: Sym) -> tuple[Expr, Expr]:
+def _in_z(left: Expr, right: Expr, z: Sym, unshifted: frozenset[str]) -> tuple[Expr, Expr]:
     """Each transform is z times a generating function. A renewal equation is then divided by z."""
     divisor = z if isinstance(left, Transformed) else ONE
 
     def side(value: Expr) -> Expr:
         parts = collect(inline(value), lambda node: isinstance(node, Transformed))
         weights = {
-            key: shown_in_z(c, z) * (1 if key == ONE else z) / divisor for key, c in parts.items()
+            key: shown_in_z(c, z, unshifted) * (1 if key == ONE else z) / divisor
+            for key, c in parts.items()
         }
         return add(*(in_powers_of(c, z, DEFAULT_BUDGET) * key for key, c in weights.items()))
 

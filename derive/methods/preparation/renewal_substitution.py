@@ -123,6 +123,7 @@ def substitute_renewal(
         {name: constant(written) for name, written in renewal.written.items()},
         equations,
         renewal.constraints,
+        renewal.lead,
     )
 
 

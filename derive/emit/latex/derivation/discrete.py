@@ -44,7 +44,8 @@ class _DiscreteResults(ResultsText):
 
     def __init__(self, derivation: Derivation, displays: Displays, measures: Sequence[Measure]):
         super().__init__(derivation, displays, measures)
-        self.functions, self.in_z = GeneratingFunctions(derivation), TexPrinter(self.model, "s")
+        self.functions = GeneratingFunctions(derivation, is_restated=True)
+        self.in_z = TexPrinter(self.model, "s")
 
     def add_transform(self, text: MeasureText, measure: Measure) -> None:
         if not (measure.is_primary and is_timed(measure.expression)):
