@@ -66,7 +66,9 @@ def test_a_wrong_limit_or_transform_is_not_output(monkeypatch, output):
 
 def test_a_wrong_derivation_gives_no_verdict(monkeypatch):
     spoil(monkeypatch, Derivation, "specialized", lambda xs: [SLIGHTLY_MORE * x for x in xs])
-    verdict = derive.load("two_unit_standby").check("mtsf", "1 / lambda")
+    verdict = derive.load("two_unit_standby").check(
+        "mtsf", "1 / lambda + 1 / (lambda (1 - G~(lambda)))"
+    )
     assert verdict.verdict == "undecided"
     assert "disagrees with the numerical solution" in verdict.reason
 

@@ -98,7 +98,7 @@ class Approximations:
         found = {}
         for name, law in self.laws.items():
             horizon = min(last, self._bounds.get(name, math.inf) + 2 * step)
-            span, most = self.spans[name], horizon / step + 1
+            span, most = self.spans[name] and sharp_span(law, horizon), horizon / step + 1
             cells = math.ceil(min(span / step, most) - 1e-6)
             age = span if math.isclose(cells * step, span) else cells * step
             # A tail's error is a share of 1, and would drown a small chance of ending at all.

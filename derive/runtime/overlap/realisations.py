@@ -27,6 +27,10 @@ NEARLY_FIXED = 0.12
 MOST_EXACT_PHASES = 30
 # A time is rare if it ends by the horizon with a smaller chance than this.
 RARE_ENDING = 1e-3
+# A fit of its cdf may grow by this exponent up to the horizon. More would pass the line of a transform.
+FASTEST_GROWTH = 2
+# At the first level, a tail that falls as a power is followed for this many means.
+LONGEST_TAIL = 3_000
 # The Gauss nodes in each panel of ages at which a survival function is sampled.
 HANKEL_NODES = 6
 
@@ -51,9 +55,17 @@ def quartiles_of(law: Law) -> Array:
     return law.quantiles(np.array([0.25, 0.5]), np.array([0.25]))
 
 
-def sharp_span(law: Law) -> float:
-    """The age up to which a law has masses, corners or a narrow peak, which exponentials fit badly."""
-    ends = [0.0, *law.corners()]
+def first_corner(law: Law) -> float:
+    return min((corner for corner in law.corners() if corner > 0), default=math.inf)
+
+
+def sharp_span(law: Law, horizon: float = math.inf) -> float:
+    """The age up to which a law has masses, corners or a narrow peak, which exponentials fit badly.
+
+    Corners that are all well beyond the horizon do not count.
+    """
+    is_far = first_corner(law) > 2 * horizon and law.cdf(np.array([horizon]))[0] > 0
+    ends = [0.0, *([] if is_far else law.corners())]
     for _, part in law.components():
         low, middle, high = quartiles_of(part)
         if not part.masses() and not part.mixture() and high - low < NEARLY_FIXED * middle:
@@ -81,7 +93,7 @@ def realisation_of(law: Law, level: int, horizon: float = math.inf) -> Realisati
     """
     if exact := exact_realisation(law):
         return exact
-    span = sharp_span(law)
+    span = sharp_span(law, horizon)
     tail = tail_realisation(law, span, level, horizon)
     if not span:
         return tail
@@ -108,7 +120,7 @@ def realisation_of(law: Law, level: int, horizon: float = math.inf) -> Realisati
 
 
 def tail_realisation(
-    law: Law, age: float, level: int, horizon: float, step: float = 0.0
+    law: Law, age: float, level: int, horizon: float, step: float = 0.0, may_be_rare: bool = True
 ) -> Realisation:
     """Of the time that remains at an age, by balanced truncation. It is empty if none remains.
 
@@ -120,6 +132,11 @@ def tail_realisation(
     if outliving < SINGULAR_NOISE:
         return NO_TAIL
     ages, weights = hankel_nodes(law, age, outliving, level, horizon)
+    keeps_mean = horizon == math.inf and not step and outliving > 1e-3
+    if keeps_mean and law.tail_index() < math.inf:
+        # Far slower modes would magnify rounding, and count only for their share of the mean.
+        is_near = ages < LONGEST_TAIL * 3**level * law.mean()
+        ages, weights = ages[is_near], weights[is_near]
     if step:
         ages, firsts = np.unique(step * np.floor(ages / step), return_index=True)
         weights = np.add.reduceat(weights, firsts)
@@ -131,7 +148,7 @@ def tail_realisation(
         return np.sum([w * part.pdf(times) for w, part in parts], axis=0) * (1 if rare else -1)
 
     before, earlier, ended = law.cdf(age + np.array([0, 0.9, 1]) * min(horizon, 1e300))
-    rare = ended if not before and 0 < ended < RARE_ENDING else 0.0
+    rare = ended if may_be_rare and not before and 0 < ended < RARE_ENDING else 0.0
     function, size = (law.cdf, rare) if rare else (law.sf, outliving)
     # A cdf that grows as t^a is damped so that its weight lies near the horizon.
     damping = min(max(math.log(ended / max(earlier, 1e-300)) * 7, 1), 30) if rare else 1
@@ -142,8 +159,11 @@ def tail_realisation(
         np.sqrt(weights) * np.exp(-damping * ages / horizon),
         level,
     )
+    poles = np.linalg.eigvals(generator)
+    if rare and not step and poles.real.max() * horizon > FASTEST_GROWTH:
+        return tail_realisation(law, age, level, horizon, may_be_rare=False)
     functionals, wanted = [survival], [0.0 if rare else 1.0]
-    if horizon == math.inf and not step and outliving > 1e-3:
+    if keeps_mean:
         mean = mean_beyond(law, age) / outliving
         functionals.append(-np.linalg.solve(generator, survival) / mean)
         wanted.append(1.0)
@@ -158,6 +178,8 @@ def tail_realisation(
         # No level sees what lies below the noise. A hazard of that size, and of a sign that changes
         # with the level, shows in the differences whether the result would feel it.
         unseen = (-1) ** level * 10 * SINGULAR_NOISE / min(horizon, quartiles_of(law)[2])
+        if horizon == math.inf:
+            unseen *= min(1, 1e-10 * abs(poles).min() / abs(unseen))
         generator = generator + unseen * np.eye(len(generator))
     return Realisation(start / (start @ survival), generator, survival)
 
@@ -216,7 +238,8 @@ def hankel_nodes(
     for row in marks:
         width = min(row[5] - row[1], 4 * horizon) / 2
         edges = np.append(edges, np.linspace(0, row[-2], 1 + min(math.ceil(row[-2] / width), 24)))
-    edges = np.unique(edges[edges <= end])
+    end = end if age else min(end, 0.499 * first_corner(law))
+    edges = np.unique(np.append(edges[edges < end], end))
     nodes, weights = np.polynomial.legendre.leggauss(HANKEL_NODES)
     halves = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()

@@ -20,7 +20,8 @@ IDEAL_WORK, MOST_OVERLAP_WORK = 1e7, 4e8
 # Rounding leaves at least this relative error.
 OVERLAP_NOISE = 1e-11
 # Levels may agree by chance, so an error below the target is stated up to this many times larger.
-SPARE_MARGIN = 20
+# One that misses it converges slowly, and is stated the second number of times larger.
+SPARE_MARGIN, MISSED_MARGIN = 20, 3
 # An extrapolation uses this many lattices at most.
 MOST_EXTRAPOLATED = 9
 
@@ -82,6 +83,7 @@ def refined(
             )
             best = best.or_better(Approximation(values, errors))
     room = np.fmax(best.errors, 0.99 * OVERLAP_TARGET * abs(best.values))
+    room = np.where(best.within(OVERLAP_TARGET), room, MISSED_MARGIN * best.errors)
     return best._replace(errors=np.minimum(SPARE_MARGIN * best.errors, room))
 
 
