@@ -28,7 +28,7 @@ MOST_EXACT_PHASES = 30
 # A time is rare if it ends by the horizon with a smaller chance than this.
 RARE_ENDING = 1e-3
 # A fit of its cdf may grow by this exponent up to the horizon. More would pass the line of a transform.
-FASTEST_GROWTH = 2
+FITTED_GROWTH = 2
 # At the first level, a tail that falls as a power is followed for this many means.
 LONGEST_TAIL = 3_000
 # The Gauss nodes in each panel of ages at which a survival function is sampled.
@@ -160,7 +160,7 @@ def tail_realisation(
         level,
     )
     poles = np.linalg.eigvals(generator)
-    if rare and not step and poles.real.max() * horizon > FASTEST_GROWTH:
+    if rare and not step and poles.real.max() * horizon > FITTED_GROWTH:
         return tail_realisation(law, age, level, horizon, may_be_rare=False)
     functionals, wanted = [survival], [0.0 if rare else 1.0]
     if keeps_mean:
