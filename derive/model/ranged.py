@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from derive.errors import Location
 from derive.model.expression import INFINITY, Call, Expr, Sym
+from derive.model.traversal import symbols
 
 
 class Member(Call):
@@ -70,6 +71,12 @@ class RangedTransition:
     ranges: tuple[IndexRange, ...] = ()
     location: Location | None = field(default=None, compare=False)
     pause: frozenset[str] = frozenset()
+
+    @property
+    def batch(self) -> IndexRange | None:
+        """The range of a jump with no bound, as that of k is in P[n] -> P[n+k]."""
+        own = symbols(self.source)
+        return next((r for r in self.ranges if r.is_infinite and r.index not in own), None)
 
 
 @dataclass(frozen=True)
