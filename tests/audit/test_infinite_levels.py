@@ -30,7 +30,7 @@ def verdict_in_file(folder, model, claim):
         ("servers", f"{BUSY_SERVERS} / 3", "0.333 lambda / mu + max(0, c - 13)", "fails"),
         ("plain", "length", f"{LENGTH} + 1 / 10^30", "fails"),
         ("plain", "length", "lambda s", "fails"),
-        ("plain", "length", "lambda t", "undecided"),
+        ("plain", "length", "lambda t", "fails"),
     ],
 )
 def test_verdicts(name, subject, printed, expected):

@@ -16,6 +16,7 @@ from derive.audit.findings import Explanation, ExplanationKind, Finding, Verdict
 from derive.audit.verdicts.claimed_quantity import ClaimedQuantity, Derivations
 from derive.audit.verdicts.finite_quantity import FiniteQuantity
 from derive.audit.verdicts.large_sizes import listed
+from derive.audit.verdicts.level_numbers import judge_levels_by_numbers
 from derive.audit.verdicts.level_quantity import LevelQuantity
 from derive.audit.verdicts.one_size import UNDERIVED, Judged, judge_at_one_size, right_formula
 from derive.audit.verdicts.step_quantity import StepQuantity
@@ -49,7 +50,11 @@ _FURTHER_LEVELS, _SMALLEST_LEVELS = (1, 2), (1, 2)
 # Each count of a system of components is tried at these distances from its value.
 _FURTHER_COUNTS = (-1, 1, 2)
 
+# The guard's words for a wrong closed form, which the engine's numbers would come from too.
+_DISAGREES = "disagrees with the numerical solution"
+
 _SizedClaim = tuple[Mapping[str, Rational], FormulaClaim]
+_SizedFinding = tuple[Mapping[str, Rational], Finding]
 
 
 class FreeSizes(ABC):
@@ -99,15 +104,21 @@ class FreeSizes(ABC):
         """The verdict on a formula that is taken to be for the model's own sizes."""
         return None
 
+    def other_failure(self, undecided: Mapping[str, Rational]) -> _SizedFinding | None:
+        """A failure at other sizes than those at which the claim could not be decided."""
+        return None
+
     def judge(self, sized: FormulaClaim) -> Judged:
         is_stepped = self.subject is FiniteQuantity and sized.model.is_discrete
         subject = StepQuantity if is_stepped else self.subject
         about = partial(subject.about, derivations=self._derivations)
         finding, quantity = judge_at_one_size(sized, about)
         is_underived = finding.verdict == Verdict.UNDECIDED and finding.reason.startswith(UNDERIVED)
+        cause = finding.reason.removeprefix(UNDERIVED)
         if is_underived and subject is FiniteQuantity and not sized.model.ranged:
-            cause = finding.reason.removeprefix(UNDERIVED)
             return judge_by_numbers(sized, self._derivations, cause) or finding, None
+        if is_underived and subject is LevelQuantity and _DISAGREES not in cause:
+            return judge_levels_by_numbers(sized, cause) or finding, None
         return finding, quantity
 
     def resized(self, sizes: Mapping[str, Rational]) -> FormulaClaim:
@@ -265,6 +276,15 @@ class _LevelSizes(FreeSizes):
             rows += [rows[0] | {name: size + more} for more in _FURTHER_LEVELS]
         rows += [rows[0] | {name: size} for name in self.own for size in _SMALLEST_LEVELS]
         return ((row, self.at(row)) for i, row in enumerate(rows) if row not in rows[:i])
+
+    def other_failure(self, undecided: Mapping[str, Rational]) -> _SizedFinding | None:
+        """With many servers a queue may be too rare to show, so the smallest sizes are tried too."""
+        for sizes, sized in self.trials():
+            if any(sizes[name] < undecided[name] for name in sizes):
+                finding, _ = self.judge(sized)
+                if finding.verdict == Verdict.FAILS:
+                    return sizes, finding
+        return None
 
     def resized(self, sizes: Mapping[str, Rational]) -> FormulaClaim:
         printed = _symbolic_scope(self.claim).meaning(self.claim.printed)

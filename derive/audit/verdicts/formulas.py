@@ -60,6 +60,8 @@ class FormulaJudge:
                 reason = f"at {listed([values], free)}, {finding.reason}"
                 is_tried = sizes.has_all_numbers and not claim.small
                 failure = _large(sizes, []).failure if is_tried else None
+                if other := None if failure else sizes.other_failure(values):
+                    return _with_sizes(other[1], other[0]), None
                 return failure or Finding(claim, Verdict.UNDECIDED, reason), None
         large = LargeTrials() if near and claim.small else _large(sizes, held, bool(near))
         if large.failure:

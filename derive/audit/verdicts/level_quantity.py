@@ -35,6 +35,14 @@ class _UncutClaim(FormulaClaim):
         return scope
 
 
+def uncut(claim: FormulaClaim) -> tuple[FormulaClaim, Expr]:
+    """The claim about all the levels, and the meaning of its formula."""
+    whole = _UncutClaim(**vars(claim))
+    scope = whole.scope()
+    of = inline(scope.read(scope.prepared(Snippet.of(claim.of_text, "the claim"))))
+    return replace(whole, of=of), scope.meaning(claim.printed)
+
+
 class LevelQuantity(ClaimedQuantity):
     points_before_proof = 0
 
@@ -55,17 +63,14 @@ class LevelQuantity(ClaimedQuantity):
 
     @classmethod
     def about(cls, claim: FormulaClaim, derivations: Derivations) -> LevelQuantity:
-        uncut = _UncutClaim(**vars(claim))
-        scope = uncut.scope()
-        of = inline(scope.read(scope.prepared(Snippet.of(claim.of_text, "the claim"))))
-        printed = scope.meaning(claim.printed)
-        if is_timed(printed) and scope.names_time(claim.printed):
+        whole, printed = uncut(claim)
+        if is_timed(printed) and whole.scope().names_time(claim.printed):
             raise NotApplicableError("with infinite levels, a function of t has no formula")
-        quantity = cls(replace(uncut, of=of), printed, claim.laws)
+        quantity = cls(whole, printed, claim.laws)
         if not quantity._values:
             measure = Measure(claim.of_text, claim.of, claim.of_text)
             NumericalGuard(claim.model).infinite(quantity._derivation, measure, quantity._form)
-        for side in (of, quantity.printed):
+        for side in (whole.of, printed):
             quantity.exact(side)  # Raises unless it has a form.
         return quantity
 

@@ -41,6 +41,7 @@ from derive.model.operators import (
     Variance,
 )
 from derive.model.records import Distribution, Measure, ModelRecord
+from derive.model.series_variables import series_variables
 from derive.model.traversal import inline, substitute, symbols
 from derive.numeric import precise_integrals
 from derive.numeric.point import Point, SystemDescription
@@ -180,7 +181,7 @@ class Sample(ClaimValues):
         return values(Planner(model).plan(expression))
 
 
-def _general_law(kind: int, mean: Fraction) -> Distribution:
+def general_law(kind: int, mean: Fraction) -> Distribution:
     """One of four laws with exact transforms, to stand for a general law."""
     family, arguments = [
         ("erlang", (Fraction(2), 2 / mean)),
@@ -191,11 +192,27 @@ def _general_law(kind: int, mean: Fraction) -> Distribution:
     return Distribution(family, tuple(map(Num, arguments)))
 
 
+def batch_law(kind: int) -> Distribution:
+    """One of four laws on 1, 2, ... in round numbers, to stand for a general size of batch."""
+    family, arguments = [
+        ("geometric", (Fraction(1, 2),)),
+        ("discrete", (Fraction(1, 2), 1, Fraction(1, 2), 3)),
+        ("deterministic", (2,)),
+        ("geometric", (Fraction(4, 5),)),
+    ][kind % 4]
+    return Distribution(family, tuple(map(Num, arguments)))
+
+
 def _default_mean(
     quantity: ClaimedQuantity, name: str, values: Mapping[str, Fraction]
 ) -> Fraction | None:
     """The mean of a law's default, so that a general law in its place is a fair comparison."""
     default = next((m.laws[name].default for m in quantity.models if name in m.laws), None)
+    return mean_at(default, values)
+
+
+def mean_at(default: Distribution | None, values: Mapping[str, Fraction]) -> Fraction | None:
+    """The mean of a law, if it is a positive rational number at these values."""
     try:
         formula = moment(default, 1) if default else None
         if formula is None:
@@ -251,6 +268,8 @@ def samples(
     def draw() -> Fraction:
         return rng.choice(_ROUND) if plain else drawn_value(rng)
 
+    variables = series_variables(quantity.claim.model, quantity.claim.of, quantity.printed)
+    defaults |= {name: None for name in variables if abs(defaults[name] or 0) >= 1}
     found = unstable = 0
     for attempt in range(40 * count):
         # If values drawn at random are not valid, more and more of the defaults are kept.
@@ -264,7 +283,8 @@ def samples(
             # The probabilities out of a state add up to at most 1.
             values = {n: v / rng.choice((2, 5, 10)) for n, v in values.items()}
         if unstable >= _MOST_UNSTABLE:
-            values = {n: v / rng.choice((1, 10, 100)) for n, v in values.items()}
+            smaller = {n: v / rng.choice((1, 10, 100)) for n, v in values.items()}
+            values = smaller | {name: values[name] for name in variables}
         values |= {
             "s": rng.choice((Fraction(1, 2), Fraction(2), Fraction(1, 5))) if plain else draw(),
             "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw(),
@@ -286,9 +306,11 @@ def samples(
                 mean, kind = _default_mean(quantity, name, values), 0
             elif found % 4 == 3 and i == found // 4 % len(general):
                 kind = 3  # At every fourth point one law, in turn, is a fixed time.
-            laws[name] = _general_law(kind, mean or 1 / draw())
+            laws[name] = general_law(kind, mean or 1 / draw())
             if any(name in whole_laws(model) for model in quantity.models):
                 laws[name] = few_whole_values(draw() % 1)
+                if plain and quantity.load is not None and not quantity.claim.model.is_discrete:
+                    laws[name] = batch_law(i + found)
         try:
             sample = Sample(quantity, values, laws)
             for description in blueprints:
