@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
 from derive.engines.base import Evaluation
 from derive.engines.finite import FiniteEvaluation, leave_out
@@ -119,7 +120,12 @@ class InfiniteEvaluation(FiniteEvaluation):
 
         if t is None and (form := self.closed_form(setting, measure)) is not None:
             lost = -math.log10(max(self.require_stable(setting), _UNRESOLVED))
-            return precise_value(setting, form, digits + 2 * math.ceil(lost))
+            if measure.name not in self.forms.at(setting).series:
+                return precise_value(setting, form, digits + 2 * math.ceil(lost))
+            from derive.engines.level_series import series_value
+
+            if (value := series_value(setting, form, digits)) is not None:
+                return value
 
         def solve(
             evaluation: FiniteEvaluation, cut: Setting
@@ -133,6 +139,8 @@ class InfiniteEvaluation(FiniteEvaluation):
     def exact_slope(self, setting: Setting, name: str, value: float) -> float | None:
         from derive.engines.exact_slopes import slope_of_form
 
+        if self.forms.at(setting).series:
+            return None  # Such a form may be 0 / 0, or hold for one z alone.
         form = self.closed_form(setting, self.measures[0])
         return None if form is None else slope_of_form(form, name, setting)
 
@@ -191,6 +199,10 @@ class InfiniteEvaluation(FiniteEvaluation):
             return None
         with about(measure), domain(self.model, f"{measure.name}: "):
             try:
+                if series := self.forms.at(point.setting).series.get(measure.name):
+                    from derive.engines.level_series import summed
+
+                    return summed(point, form, series, partial(_keeps_digits, point, form))
                 value = float(point(form))
                 is_doubtful = margin < _HEAVY_TRAFFIC or not _keeps_digits(point, form)
                 if is_doubtful and not math.isnan(value) and _has_families(point.setting):

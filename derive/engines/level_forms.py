@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 from derive.errors import NotApplicableError
 from derive.methods.levels.closed_forms import LevelDerivation
-from derive.model.expression import Expr
+from derive.methods.levels.powers import Series
+from derive.model.expression import ONE, ZERO, Expr, Num, Sym
 from derive.model.operators import Extremum
 from derive.model.records import ModelRecord
-from derive.model.traversal import nodes, symbols
+from derive.model.traversal import nodes, substitute, symbols
 from derive.numeric.setting import Setting
 
 
@@ -22,6 +23,8 @@ class LoadAndValues(NamedTuple):
 
     load: Expr | None
     values: Mapping[str, Expr]
+    series: Mapping[str, tuple[Series, ...]] = {}
+    derivation: LevelDerivation | None = None
 
 
 class LevelForms:
@@ -35,20 +38,39 @@ class LevelForms:
         found = nodes(*rates, *weights, *measures.values())
         self._thresholds = symbols(*(node for node in found if isinstance(node, Extremum)))
         self._known: dict[tuple[Fraction | None, ...], LoadAndValues] = {}
+        self._ends: dict[Hashable, Expr] = {}
 
     def at(self, setting: Setting) -> LoadAndValues:
         key = tuple(setting.values.get(name) for name in self._thresholds)
         if key not in self._known:
             self._known[key] = self._derived(replace(setting, model=self.model).with_defaults())
-        return self._known[key]
+        found = self._known[key]
+        return self._at_ends(found, setting) if found.series else found
+
+    def _at_ends(self, found: LoadAndValues, setting: Setting) -> LoadAndValues:
+        """With a form of its own for a sum whose weight is z^n at z = 0 or z = 1."""
+        assert found.derivation is not None
+        numbers: dict[Expr, Expr] = {Sym(name): Num(x) for name, x in setting.values.items()}
+        values = dict(found.values)
+        for name, series in found.series.items():
+            with suppress(NotApplicableError, ZeroDivisionError):
+                arguments = {z: substitute(z, numbers) for z, _ in series}
+                if known := {z: x for z, x in arguments.items() if x in (ZERO, ONE)}:
+                    key = found.derivation, name, tuple(known.items())
+                    if key not in self._ends:
+                        self._ends[key] = found.derivation.form(self.measures[name], known).value
+                    values[name] = self._ends[key]
+        return found._replace(values=values)
 
     def _derived(self, model: ModelRecord) -> LoadAndValues:
         try:
             derivation = LevelDerivation(model)
         except NotApplicableError:
             return LoadAndValues(None, {})
-        values = {}
+        forms = {}
         for name, expression in self.measures.items():
             with suppress(NotApplicableError):
-                values[name] = derivation.form(expression).value
-        return LoadAndValues(derivation.load.definition, values)
+                forms[name] = derivation.form(expression)
+        values = {name: form.value for name, form in forms.items()}
+        series = {name: form.series for name, form in forms.items() if form.series}
+        return LoadAndValues(derivation.load.definition, values, series, derivation)

@@ -16,7 +16,7 @@ from derive.library.forms.ranged import RangedForms
 from derive.library.formula import Formula
 from derive.methods.derivation import Derivation, about
 from derive.methods.levels.closed_forms import LevelDerivation, LevelForm
-from derive.model.expression import Sym
+from derive.model.expression import Num, Sym
 from derive.model.law_moments import with_named_moments
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import inline
@@ -78,9 +78,15 @@ class LevelFormula(Formula):
         self._shown = Formula(model, measure, kind, with_named_moments(form.value), stable)
         # The sizes of the model are noted by every formula.
         self._fixed = {name: v for name, v in form.fixed.items() if name not in model.sizes}
+        self._arguments = [
+            z for z in dict(form.series) if not isinstance(z, Num) or abs(z.value) > 1
+        ]
 
     def _list(self, listing: Listing) -> None:
         self._shown._list(listing)
+        if self._arguments:
+            disc = " and ".join(f"|{z!r}| <= 1" for z in self._arguments)
+            listing.qualify(f"  for {disc} and wherever else the sum converges; 0 / 0 is a limit")
         if self._fixed:
             listing.qualify("  for " + ", ".join(f"{n} = {v!r}" for n, v in self._fixed.items()))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,13 +11,16 @@ from derive.algebra.identity import reduced
 from derive.algebra.specializing import specialize
 from derive.errors import TooLargeError
 from derive.language.models.questions import symbolic_question
+from derive.methods.levels.equations import Z
+from derive.methods.levels.factored import Rates, factored
+from derive.methods.levels.powers import Argument, Series
 from derive.methods.levels.process import refusal
 from derive.methods.levels.readable import LOAD, by_moments, oriented, shortest_sum
 from derive.methods.levels.reading import LevelReader
 from derive.methods.levels.solution import BUDGET, Solution, load_of
 from derive.methods.levels.terms import LevelTerms, is_constant, require_limit
 from derive.methods.limits.periodicity import require_settling_levels
-from derive.model.expression import Expr, Named, Role
+from derive.model.expression import Expr, Named, Role, Sym
 from derive.model.law_moments import with_named_moments, without_named_moments
 from derive.model.ranged_terms import RangedTerm
 from derive.model.records import Distribution, Measure, ModelRecord
@@ -27,11 +30,15 @@ from derive.model.traversal import inline, nodes, size, substitute
 
 @dataclass(frozen=True)
 class LevelForm:
-    """A long-run `value`, which holds if `load` is below 1 and the `fixed` sizes are as given."""
+    """A long-run `value`, which holds if `load` is below 1 and the `fixed` sizes are as given.
+
+    With weights z^n it holds where each of its `series` converges, and as a limit where it is 0 / 0.
+    """
 
     value: Expr
     load: Expr
     fixed: Mapping[str, Expr]
+    series: tuple[Series, ...] = ()
 
     def as_fraction(self) -> LevelForm:
         """The value as one fraction."""
@@ -77,6 +84,7 @@ class LevelDerivation:
         taken = {*model.parameters, *model.laws, *model.measures}
         index = next(i for i in ("", *map(str, range(len(taken) + 1))) if f"rho{i}" not in taken)
         self.load = Named("rho", index, load, Role.KERNEL)
+        self._rates = Rates({*taken, *model.system.states, *self.reader.ranged.indexed})
         self._shown_load = self.load if size(load) > 1 else load
 
     @cached_property
@@ -92,33 +100,68 @@ class LevelDerivation:
             for i, zero in enumerate(self.solution.zeros, 1)
         }
 
-    def form(self, expression: Expr) -> LevelForm:
-        """The long-run value of an expression whose states are members and whose sums are kept."""
+    def form(self, expression: Expr, known: Mapping[Expr, Expr] | None = None) -> LevelForm:
+        """The long-run value of an expression whose states are members and whose sums are kept.
+
+        `known` has those z of its weights z^n that are 0 or 1, where the general form may be 0 / 0.
+        """
         require_settling_levels(self.model, expression)
         with _refusing():
-            value = self._readable(written_out(self.reader.plain(expression)))
-        return LevelForm(value, self._shown_load, self.reader.fixed)
+            found: list[tuple[Expr, Expr]] = []
+            value = self._readable(written_out(self.reader.plain(expression)), known or {}, found)
+            series = tuple(Series(z, self._solved(f)) for z, f in dict.fromkeys(found))
+        return LevelForm(value, self._shown_load, self.reader.fixed, series)
+
+    def _solved(self, function: Expr) -> Expr:
+        value = specialize(substitute(function, self.solution.constants), self.laws)
+        return substitute(value, self.zeros)
 
     def measure(self, measure: Measure) -> LevelForm:
         if not measure.text:
             raise refusal("the measure is known only for a model that is cut off")
         return self.form(symbolic_question(self.model, measure))
 
-    def _readable(self, expression: Expr) -> Expr:
+    def _readable(
+        self, expression: Expr, known: Mapping[Expr, Expr], series: list[tuple[Expr, Expr]]
+    ) -> Expr:
         """A measure that is stated in others alone keeps their names."""
         if isinstance(expression, Named):
-            return Named(expression.letter, "", self._readable(expression.definition), Role.MEASURE)
+            definition = self._readable(expression.definition, known, series)
+            return Named(expression.letter, "", definition, Role.MEASURE)
         if is_constant(expression):
             return specialize(self.reader.at_level(expression), self.laws)
         if any(isinstance(node, RangedTerm) for node in nodes(expression, into=lambda _: False)):
-            return self.normalised(LevelTerms(self.reader, self.solution).limit(inline(expression)))
+            terms = LevelTerms(self.reader, self.solution, known)
+            value = terms.limit(inline(expression))
+            series += terms.series
+            return self.normalised(value)
         require_limit(expression)
-        return expression.rebuild([self._readable(child) for child in expression.children])
+        return expression.rebuild(
+            [self._readable(child, known, series) for child in expression.children]
+        )
 
     def normalised(self, value: Expr) -> Expr:
         """A value in the free boundary unknowns, as a result for a reader."""
         with _refusing():
-            parts = by_moments(substitute(value, self.solution.constants))
-            parts = [specialize(part, self.laws) for part in parts]
-            result = shortest_sum(parts, self.load.definition)
+            value = substitute(value, self.solution.constants)
+            arguments = [node for node in nodes(value) if isinstance(node, Argument)]
+            result = self._in_factors(value, arguments) if arguments else self._in_load(value)
         return substitute(result, {LOAD: self._shown_load, **self.zeros})
+
+    def _in_load(self, value: Expr) -> Expr:
+        parts = [specialize(part, self.laws) for part in by_moments(value)]
+        return shortest_sum(parts, self.load.definition)
+
+    def _in_factors(self, value: Expr, arguments: list[Argument]) -> Expr:
+        """A value that holds generating functions."""
+        general = factored(value, arguments, self._in_load, BUDGET)
+        result = specialize(general, self.laws)
+        if result != general:
+            with suppress(TooLargeError):
+                whole = factored(specialize(value, self.laws), arguments, self._in_load, BUDGET)
+                result = min(whole, result, key=size)
+        result = substitute(result, {z: z.value for z in arguments})
+        ages = [specialize(age, self.laws) for age in self.solution.ages.values()]
+        for z in (own.value for own in arguments if isinstance(own.value, Sym)):
+            self._rates.learn((substitute(age, {Z: z}) for age in ages), z)
+        return self._rates.shown(result)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from math import comb
+from math import comb, factorial
 from typing import NamedTuple
 
+from derive.algebra.calculus import differentiate
 from derive.algebra.collecting import NotPolynomialError, collect
 from derive.algebra.identity import reduced
-from derive.methods.levels.equations import Kind, Unknown
+from derive.methods.levels.equations import Kind, Unknown, Z
+from derive.methods.levels.powers import Argument, geometric_parts
 from derive.methods.levels.process import Move, Phase, State, refusal
 from derive.methods.levels.reading import LEVEL, MOST_LOW_LEVELS, LevelReader
 from derive.methods.levels.solution import BUDGET, Solution
-from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, Num, T, Term, add
+from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, Num, Pow, Sym, T, Term, add
 from derive.model.operators import Average, Elementary, Max, Min, Sum
 from derive.model.ranged import Member
 from derive.model.ranged_terms import (
@@ -56,10 +58,18 @@ def require_limit(node: Expr) -> None:
 
 
 class LevelTerms:
-    """Values are in terms of the free boundary unknowns of the solution."""
+    """Values are in terms of the free boundary unknowns of the solution.
 
-    def __init__(self, reader: LevelReader, solution: Solution):
+    The z of a weight z^n is an `Argument` in them, unless it is `known` to be 0 or 1. `series` has
+    each such z with the generating function that is taken there.
+    """
+
+    def __init__(
+        self, reader: LevelReader, solution: Solution, known: Mapping[Expr, Expr] | None = None
+    ):
         self.reader, self.solution, self.process = reader, solution, solution.process
+        self._known = known or {}
+        self.series: list[tuple[Expr, Expr]] = []
 
     def limit(self, node: Expr) -> Expr:
         if is_constant(node):
@@ -164,6 +174,31 @@ class LevelTerms:
         return add(*parts)
 
     def _over_phase(self, phase: Phase, weight: Expr, low: int) -> Expr:
+        """The sum from the level `low` of a phase's probabilities with a weight."""
+        parts = []
+        for ratio, factor in geometric_parts(weight, LEVEL).items():
+            if self._known.get(ratio, ratio) == ZERO:
+                return self._at_zero(phase, weight, low, ratio)
+            z = ONE if self._known.get(ratio, ratio) == ONE else Argument(ratio)
+            own = substitute(factor, {ratio: z}) if isinstance(ratio, Sym) else factor
+            parts.append(self._with_power(phase, own, low, z))
+        return add(*parts)
+
+    def _at_zero(self, phase: Phase, weight: Expr, low: int, ratio: Expr) -> Expr:
+        """With the weight 0^(n + b), only the levels up to -b count."""
+        powers = [node for node in nodes(weight) if isinstance(node, Pow) and node.base == ratio]
+        if len(powers) != 1 or len(geometric_parts(weight, LEVEL)) > 1:
+            raise refusal("the weight of a level holds several powers, and one is of 0")
+        last = -self.reader.whole(powers[0].exponent - LEVEL)
+        parts = []
+        for level in range(low, last + 1):
+            factor = self.reader.at_level(substitute(weight / powers[0], {LEVEL: Num(level)}))
+            if factor != ZERO:
+                own = substitute(factor, {ratio: ZERO}) * ZERO ** (level - last)
+                parts.append(own * self.solution.at_level(Kind.PROBABILITY, State(phase, level)))
+        return add(*parts)
+
+    def _with_power(self, phase: Phase, weight: Expr, low: int, z: Expr) -> Expr:
         def weight_of(state: State) -> Expr:
             if state.phase != phase or state.level is None or state.level < low:
                 return ZERO
@@ -171,7 +206,17 @@ class LevelTerms:
 
         polynomial, since = self.reader.eventually(weight, low)
         polynomials = {phase: polynomial} if phase in self.process.phases else {}
-        return self._weighted(Kind.PROBABILITY, weight_of, polynomials, since)
+        return self._weighted(Kind.PROBABILITY, weight_of, polynomials, since, z)
+
+    def _binomial_moment(self, function: Unknown, k: int, z: Expr) -> Expr:
+        """The sum of binomial(n, k) z^n p_n, which is z^k P^(k)(z) / k!."""
+        if not isinstance(z, Argument):
+            return self.solution.coefficient(function, k)
+        value = self.solution.functions[function]
+        self.series.append((z.value, value))
+        for _ in range(k):
+            value = differentiate(value, Z)
+        return z**k * substitute(value, {Z: z}) / factorial(k)
 
     def _weighted(
         self,
@@ -179,12 +224,16 @@ class LevelTerms:
         weight: Callable[[State], Expr],
         polynomials: dict[Phase, Expr],
         since: int,
+        z: Expr = ONE,
     ) -> Expr:
-        """The means of the `polynomials`, corrected below the level from which they are the weight."""
+        """The means of the `polynomials`, corrected below the level from which they are the weight.
+
+        Each level n also has the weight z^n.
+        """
         if since > 2 * MOST_LOW_LEVELS:
             raise refusal("the measure singles out a level that is too high")
         parts = [
-            difference * self.solution.coefficient(Unknown(kind, phase), k)
+            difference * self._binomial_moment(Unknown(kind, phase), k, z)
             for phase, polynomial in polynomials.items()
             for k, difference in enumerate(_differences(polynomial))
             if difference != ZERO
@@ -195,7 +244,7 @@ class LevelTerms:
                 polynomial = polynomials.get(state.phase, ZERO)
                 gap = reduced(gap - substitute(polynomial, {LEVEL: Num(state.level or 0)}), BUDGET)
             if gap != ZERO:
-                parts.append(gap * self.solution.at_level(kind, state))
+                parts.append(gap * z ** (state.level or 0) * self.solution.at_level(kind, state))
         return add(*parts)
 
 
@@ -208,7 +257,9 @@ def _differences(polynomial: Expr) -> list[Expr]:
     try:
         powers = collect(polynomial, lambda node: node == LEVEL)
     except NotPolynomialError:
-        raise refusal("the weight of a level is not a polynomial in it") from None
+        raise refusal(
+            "the weight of a level is not a polynomial in it, nor one times z^n"
+        ) from None
     if not powers.keys() <= {LEVEL**k for k in range(_HIGHEST_POWER + 1)}:
         raise refusal(f"moments of the level are derived up to the order {_HIGHEST_POWER}")
     degree = max((k for k in range(_HIGHEST_POWER + 1) if LEVEL**k in powers), default=0)
