@@ -274,6 +274,8 @@ class EditFamilies:
 
 
 def _is_symbol(node: Node) -> bool:
+    if node.kind == NodeKind.POWER:  # The square of a mean may stand for a second moment.
+        return node.children[0].kind == NodeKind.CALL and node.children[0].value == "mean"
     return node.kind in (NodeKind.NAME, NodeKind.NUMBER, NodeKind.CALL) and node.value != "roots"
 
 

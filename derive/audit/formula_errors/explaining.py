@@ -22,6 +22,7 @@ from derive.language.claims.records import FormulaClaim
 from derive.language.claims.scope import Statement
 from derive.laws import exponential as exponential_law
 from derive.laws import exponential_rate
+from derive.methods.preparation.whole_laws import whole_laws
 from derive.model.expression import Expr, S, Sym
 from derive.model.records import Distribution
 from derive.model.traversal import nodes
@@ -221,12 +222,15 @@ class Explainer:
             for name, law in model.laws.items()
             if name not in claim.laws
         }
+        # A size of batch cannot be exponential, so it stays general.
+        counts = set() if claim.model.is_discrete else whole_laws(claim.model)
         defaults = {name: law.default for name, law in general.items() if law.default}
         exponential = {
             name: defaults[name]
             if name in defaults and exponential_rate(defaults[name])
             else exponential_law(Sym(f"rate of {name}"))
             for name in general
+            if name not in counts
         }
         trials = [(ExplanationKind.EXPONENTIAL, exponential, "when the laws are exponential")]
         if defaults != exponential:

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from derive.algebra.specializing import specialize
+from derive.audit.formula_errors.interval_roots import only_zeros
 from derive.audit.verdicts.samples import Sample
 from derive.errors import DeriveError
 from derive.language.claims.scope import ClaimScope, Statement, stand_in
@@ -17,6 +18,7 @@ from derive.language.expressions.syntax import Node, NodeKind
 from derive.language.text.spelling import key_of
 from derive.model.expression import Call, Expr, Num, Rational, S, Sym, T
 from derive.model.functions import ELEMENTARY, functions_in
+from derive.model.generating_functions import pgf
 from derive.model.traversal import Evaluator, nodes, substitute
 from derive.runtime.core.arrays import Values
 
@@ -33,6 +35,19 @@ _OPERATORS = functions_in(np, ELEMENTARY, Pow=np.power)
 # Cauchy's formula gives a derivative from this many points on a circle of this radius.
 _CIRCLE_POINTS, _CIRCLE_RADIUS = 6, 0.004
 _NAN = np.complex128(np.nan)
+
+
+def is_root(node: Node) -> bool:
+    return node.kind == NodeKind.CALL and node.value == "root" and len(node.children) == 4
+
+
+def _law_name(call: Node) -> Node:
+    """The X of pgf(X, z), X(z) or X~(s)."""
+    return call.children[0] if len(call.children) > 1 else call._replace(kind=NodeKind.NAME)
+
+
+def _function_of(call: Node) -> tuple[str, tuple[str, ...]]:
+    return _law_name(call).value, call.operators
 
 
 class Forest:
@@ -159,6 +174,11 @@ class TreeValues:
             )
         if node.kind == NodeKind.CALL and node.value == "roots":
             return self._roots(statement, node)
+        if node.kind == NodeKind.CALL and not used and is_root(node):
+            return self._root(statement, node, environment)
+        if node.kind == NodeKind.CALL and not used and self.scope.is_pgf(node):
+            argument = self.value(statement, node.children[-1], environment)
+            return self._transform(statement, node, argument, environment)
         is_opaque = (
             node.kind == NodeKind.CALL
             and not used
@@ -233,6 +253,16 @@ class TreeValues:
             roots, np.argsort(-roots.real + 1e-6 * roots.imag, axis=-1), axis=-1
         )
 
+    def _root(self, statement: Statement, node: Node, environment: Environment) -> Values:
+        """root(f, x, a, b), whose interval no edit changes."""
+        function, variable, *ends = node.children
+        low, high = (self._whole(statement, end, environment).real for end in ends)
+        if not np.isfinite(high - low):
+            return self._whole(statement, node, environment)
+        return only_zeros(
+            lambda x: self.value(statement, function, {**environment, variable.value: x}), low, high
+        )
+
     def _whole(self, statement: Statement, node: Node, environment: Environment) -> Values:
         """A part that is not taken apart: a number, a name of the model, or one of its terms."""
         try:
@@ -259,22 +289,25 @@ class TreeValues:
     ) -> Values:
         if np.ndim(argument):
             return self._closed_form(statement, node, argument)
-        key = node.value, node.operators, argument
+        key = *_function_of(node), argument
         if key not in self._transform_values:
             self._transform_values[key] = self._closed_form(statement, node, argument)
         result = self._transform_values[key]
         return result if np.isfinite(result) else self._whole(statement, node, environment)
 
     def _closed_form(self, statement: Statement, node: Node, argument: Values) -> Values:
-        """The value of a transform by its closed form; NaN if it has none."""
-        key = node.value, node.operators
+        """The value of a transform or a generating function by its closed form; NaN if it has none."""
+        key = _function_of(node)
         with suppress(DeriveError, LookupError):
             if key not in self._transforms:
                 self._transforms[key] = None  # So that a failure is not repeated.
                 variable = Node(NodeKind.NAME, node.start, node.start, "s")
-                general = self.scope.within(
-                    Statement(statement.body), node._replace(children=(variable,))
-                )
+                if self.scope.is_pgf(node):
+                    law = self.scope.pick(_law_name(node), self.scope.laws, "law")
+                    general = pgf(law, S, len(node.marks))
+                else:
+                    at_s = node._replace(children=(variable,))
+                    general = self.scope.within(Statement(statement.body), at_s)
                 self._transforms[key] = specialize(general, self.sample.precise.laws)
             if (transform := self._transforms[key]) is not None:
                 return _TransformEvaluator(self.sample, argument)(transform)

@@ -6,11 +6,14 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from derive.audit.formula_errors.tree_values import Forest
+from derive.audit.formula_errors.tree_values import Forest, is_root
 from derive.errors import DeriveError
 from derive.language.claims.scope import Statement
 from derive.language.expressions.syntax import Node, NodeKind
+from derive.methods.preparation.whole_laws import whole_laws
 from derive.model.expression import Num, kernel_subscript, passage_probability, passage_time
+from derive.model.records import ModelRecord
+from derive.model.series_variables import series_variables
 
 _MOST_WORDS = 160  # A missing term is sought among all pairs of words.
 # The most symbols in a call, or in a bracket, that is still tried as one word.
@@ -34,6 +37,8 @@ def text_of(statement: Statement, node: Node) -> str:
 
 def size_of(node: Node) -> int:
     """The number of symbols, a function of one symbol counting as one."""
+    if node.kind == NodeKind.CALL and node.value in ("moment", "pgf"):
+        return size_of(node.children[-1])  # With its law, it is the name of one function.
     return max(1, sum(map(size_of, node.children)))
 
 
@@ -67,6 +72,8 @@ def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool
                 yield text.replace(old, new, 1), False
             yield from ((name + text[len(node.value) :], False) for name in family)
     yield from ((f"mean({law})", False) for law in model.laws)
+    if model.ranged and model.ranged.is_infinite:
+        yield from ((text, False) for text in _of_queues(model))
     yield from ((f"{law}~(s)", False) for law in model.laws if variable == "s")
     yield from ((passage_time(q).name, False) for q in kernel)
     yield from (
@@ -76,8 +83,30 @@ def _spellings(forest: Forest, variable: str | None) -> Iterator[tuple[str, bool
     )
 
 
+def _of_queues(model: ModelRecord) -> Iterator[str]:
+    """The moments and generating functions that formulas for queues mistake for one another."""
+    variables, whole = sorted(series_variables(model)), sorted(whole_laws(model))
+    for law in model.laws:
+        yield from (f"moment({law}, 2)", f"mean({law})^2", f"variance({law})")
+        yield f"moment({law}, 3)"
+    yield from (f"(moment({law}, 2) - mean({law}))" for law in whole)
+    yield from (f"(1 - {z})" for z in variables)
+    for law, z in itertools.product(whole, variables):
+        yield from (f"pgf({law}, {z})", f"(1 - pgf({law}, {z}))")
+
+
+def _bound_words(forest: Forest, statement: Statement) -> Iterator[Word]:
+    """x and 1 - x for each root(f, x, a, b). They have a value only within f."""
+    for node in filter(is_root, forest.scope.tree_of(statement).walk()):
+        x = node.children[1].value
+        for text in (x, f"(1 - {x})"):
+            own = statement.with_text(text)
+            tree = forest.scope.tree_of(own)
+            yield Word(text, own, tree, size_of(tree), text == x)
+
+
 def vocabulary(forest: Forest, statement: Statement, variable: str | None) -> list[Word]:
-    words: dict[str, Word] = {}
+    words = {word.text: word for word in _bound_words(forest, statement)}
     scope = forest.scope
     for text, seen in itertools.chain(
         ((name, True) for name in statement.arguments), _spellings(forest, variable)

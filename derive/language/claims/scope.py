@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 from derive.algebra.calculus import differentiate
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
@@ -51,8 +52,9 @@ from derive.model.expression import (
     integral,
 )
 from derive.model.generating import GENERATING, Z_IN_S, generating_variable
+from derive.model.generating_functions import pgf
 from derive.model.letters import LETTER, MARKS, NAME
-from derive.model.operators import Binomial, Bound, GammaFunction, Laplace, OtherMeasure, Sum
+from derive.model.operators import Binomial, Bound, GammaFunction, Laplace, Mass, OtherMeasure, Sum
 from derive.model.printing import written_out
 from derive.model.records import ModelRecord
 from derive.model.traversal import inline, nodes, substitute
@@ -408,12 +410,40 @@ class ClaimScope(MeasureScope):
             return self._divided_difference(node)
         if name == "roots":
             return self._roots(node)
+        if name != "pgf" and self.is_pgf(node):
+            law = self.pick(node._replace(kind=NodeKind.NAME), self.laws, "law")
+            return pgf(law, self.build(node.children[0]), len(marks))
         if self.is_discrete:
             return super().call(node)
         function = self.known[name] if name in self.known else self.kernel_function(name, "q")
         if function is not None and not marks and self.build(self.only_argument(node)) == Sym("t"):
             return written_out(function)
         return super().call(node)
+
+    def is_pgf(self, call: Node) -> bool:
+        """Whether a call is pgf(X, z), or X(z) or X'(1) for a size of batch X, as papers write them.
+
+        X(t) stays the distribution function, and X(2) is refused, since it could be either.
+        """
+        if call.marks.strip("'") or call.value in self.functions:
+            return False
+        if call.value == "pgf":
+            return len(call.children) == 2 and not self.has_function("pgf")
+        if len(call.children) != 1 or call.value not in self._batch_laws:
+            return False
+        argument = call.children[0]
+        if argument.kind == NodeKind.NUMBER:
+            return bool(call.marks) and argument.value == "1"
+        return not (argument.kind == NodeKind.NAME and argument.value in self.variables)
+
+    @cached_property
+    def _batch_laws(self) -> Names[str]:
+        """Those whose masses weight the transitions of infinite levels."""
+        ranged = self.model.ranged
+        if ranged is None or not ranged.is_infinite or self.model.is_discrete:
+            return Names([])
+        weights = (move.weight for move in ranged.transitions)
+        return Names((n.law, n.law) for n in nodes(*weights) if isinstance(n, Mass))
 
     def _sum(self, node: Node) -> Expr:
         """A series of powers has its closed form, which proofs know."""
