@@ -35,7 +35,8 @@ from derive.model.operators import (
     whole_number,
 )
 from derive.model.sums import falling_product
-from derive.model.traversal import size, steps
+from derive.model.traversal import inline, size, steps
+from derive.model.zeros import ZeroOf, with_value
 
 
 def differentiate(root: Expr, variable: Sym) -> Expr:
@@ -74,6 +75,8 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
                 return visit(z) * pgf(law, z, node.order + 1)
             case PgfDifference(law):
                 return add(*(visit(z) * pgf_difference(law, [*node.knots, z]) for z in node.knots))
+            case ZeroOf():
+                return _implicit_slope(node, variable)
             case Exp(x):
                 return visit(x) * node
             case Log(x):
@@ -107,3 +110,13 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
     for named in steps(root):
         visit(named)
     return visit(root)
+
+
+def _implicit_slope(zero: ZeroOf, variable: Sym) -> Expr:
+    """dx/dp = -(df/dp) / (df/dx) at a simple zero x of f."""
+    if variable == zero.variable:
+        return ZERO
+    function = inline(zero.function)
+    if (slope := differentiate(function, variable)) == ZERO:
+        return ZERO
+    return with_value(-slope / differentiate(function, zero.variable), zero.variable, zero)

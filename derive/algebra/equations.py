@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from derive.algebra.identity import SMALL_BUDGET, prepare
+from derive.algebra.identity import SMALL_BUDGET, field_for, prepare
 from derive.algebra.radicals import has_radicals, standard_radicals
 from derive.algebra.rational import Budget, Field, Polynomial, Ratio, atoms, clear_denominators
+from derive.algebra.zero_relations import depth_of, standard_zeros
 from derive.errors import TooLargeError
 from derive.model.expression import ONE, Expr, Num, Pow, Sym, add
 from derive.model.operators import Root
 from derive.model.traversal import nodes, steps
+from derive.model.zeros import ZeroOf, has_zeros
 
 # An n-th root brings in a polynomial of degree n. Above this, it is treated as an indeterminate.
 _HIGHEST_RADICAL = 100
@@ -48,9 +50,30 @@ def vanishes(value: Expr, budget: Budget) -> bool:
 
     Parameters under a radical or a logarithm are taken to be positive.
     """
+    if has_zeros(value):
+        value = _modulo_equations(standard_zeros(value, budget), budget)
     if _vanishes_as_written(value) or all_vanish([value], budget):
         return True
     return has_radicals(value) and all_vanish([standard_radicals(value)], budget)
+
+
+def _modulo_equations(value: Expr, budget: Budget) -> Expr:
+    """A value that is 0 only if this one is, reduced by the equation f(x) = 0 of each zero x.
+
+    The equation is solved for a function of x, such as A~(mu - mu x), or else for the top power.
+    """
+    zeros = [node for node in nodes(*prepare([value], budget)[1]) if isinstance(node, ZeroOf)]
+    for zero in sorted(zeros, key=depth_of, reverse=True):
+        field, (whole, equation) = field_for(value, zero.at(zero), budget=budget)
+        held = [
+            (atom, parts)
+            for atom in field.variables
+            if zero in nodes(atom) and len(parts := field.coefficients(equation.top, atom)) > 1
+        ]
+        if held:
+            atom, divisor = min(held, key=lambda pair: (pair[0] == zero, len(pair[1])))
+            value = field.expanded(pseudo_remainder(field, whole.top, atom, divisor))
+    return value
 
 
 def all_vanish(values: Sequence[Expr], budget: Budget) -> bool:

@@ -38,6 +38,7 @@ from derive.model.operators import (
 )
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.traversal import Evaluator, laws_in, nodes, symbols
+from derive.model.zeros import RealRoot
 from derive.numeric.point import (
     FUNCTIONS,
     Point,
@@ -111,6 +112,11 @@ class _Timed(Evaluator[Values]):
             return self._total(node)
         if isinstance(node, LawFunction):
             return law_function_value(node, self.point.law(node.law), self)
+        if isinstance(node, RealRoot):
+            indices = {x: value for x, value in self.known.items() if isinstance(x, Bound)}
+            inner = Point(self.point.description, self.point.setting)
+            inner.known |= indices
+            return inner(node)
         if isinstance(node, Definite):
             return self.point.between(node, self(node.low), self(node.high))
         return FUNCTIONS[type(node)](*map(self, node.args))

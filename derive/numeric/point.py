@@ -71,6 +71,7 @@ from derive.model.operators import (
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Components, Piece
 from derive.model.traversal import Evaluator, laws_in, nodes, symbols
+from derive.model.zeros import RealRoot
 from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
 from derive.runtime.core import arrays
@@ -410,6 +411,10 @@ class Point(Evaluator[Values]):
                 return law_function_value(node, self.law(node.law), self)
             case Iterated():
                 return iterated(node, self)
+            case RealRoot():
+                from derive.numeric.zero_values import float_root
+
+                return float_root(node, self)
             case Definite():
                 return self.between(node, self(node.low), self(node.high))
             case Deviation(args=(Term() as term,)):

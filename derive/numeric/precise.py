@@ -51,6 +51,7 @@ from derive.model.operators import (
     Accumulated,
     AtTime,
     Average,
+    Bound,
     Decay,
     Definite,
     Deviation,
@@ -66,6 +67,7 @@ from derive.model.operators import (
 from derive.model.records import Distribution
 from derive.model.systems import Components
 from derive.model.traversal import Evaluator, laws_in, nodes, substitute, without_dependents
+from derive.model.zeros import RealRoot, ZeroOf
 from derive.numeric import precise_integrals
 from derive.numeric.exact import dependent_value
 from derive.numeric.point import Point, SystemDescription, domain
@@ -76,6 +78,7 @@ from derive.numeric.precise_steps import total_over_steps, value_at_step, whole_
 from derive.numeric.precise_sums import iterated_value
 from derive.numeric.precise_whole_laws import precise_mass, summed_pgf
 from derive.numeric.setting import Setting
+from derive.numeric.zero_values import precise_root
 from derive.runtime.core.balance import solve_balance, sparse_order
 from derive.runtime.core.errors import AccuracyWarning
 from derive.runtime.core.periods import Move
@@ -347,6 +350,8 @@ class Values(Evaluator[MpNumber]):
                 return precise_integrals.at_time(function, node.kind, self(x))
             case Iterated(body, index, low, high):
                 return iterated_value(node, self.as_function(body, index), self(low), self(high))
+            case RealRoot():
+                return self._root(node)
             case Definite():
                 return self._between(node)
             case Deviation(args=(Term() as term,)):
@@ -362,6 +367,14 @@ class Values(Evaluator[MpNumber]):
             case Call() if type(node) in _FUNCTIONS:
                 return _FUNCTIONS[type(node)](*map(self, node.args))
         raise NotApplicableError(f"{node!r} cannot be evaluated to more digits")
+
+    def _root(self, node: RealRoot) -> MpNumber:
+        """Floats find it, unless it depends on a variable that only this evaluator knows."""
+        bound = {part.variable for part in nodes(node) if isinstance(part, ZeroOf)}
+        is_free = any(x == S or (isinstance(x, Bound) and x not in bound) for x in nodes(node))
+        with domain(self.precise.setting.model):
+            near = None if is_free else float(self.precise.floats(node))
+            return precise_root(node, self, near)
 
     def _moment(self, node: Expr, term: Term) -> MpNumber:
         """From the closed form of the model at these values, in which a rate of 0 is no transition."""
@@ -424,7 +437,7 @@ class Values(Evaluator[MpNumber]):
         for factor in node.factors:
             if factor.kind != FactorKind.SYMBOLIC:
                 precise.setting.law(factor.name)
-        if any(isinstance(part, Integral) for part in nodes(*node.rates)):
+        if any(isinstance(part, Integral | Bound) for part in nodes(*node.rates)):
             return self._at_nested_rates(node)
         exact = integral([substitute(rate, precise.numbers) for rate in node.rates], node.factors)
         closed = specialize(exact, precise.laws)

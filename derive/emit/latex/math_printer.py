@@ -90,6 +90,7 @@ from derive.model.operators import (
 from derive.model.printing import Printer, decimal
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Components
+from derive.model.zeros import RealRoot
 
 _CUSTOMARY = {
     "availability": "A",
@@ -335,6 +336,9 @@ class TexPrinter(Printer):
             case Iterated(body, index, low, high):
                 limits = f"_{{{self(index)}={self.small(low)}}}^{{{self.small(high)}}}"
                 return f"\\{node.spelling}{limits} {self.operand(body)}"
+            case RealRoot(args=(f, x, low, high)):
+                between = f"{self.small(low)} < {self(x)} < {self.small(high)}"
+                return f"\\operatorname*{{root}}_{{{between}}}{self.group(self(f))}"
             case Extremum(args=arguments):
                 return f"\\{node.spelling}({', '.join(map(self.small, arguments))})"
             case Binomial(n, k):

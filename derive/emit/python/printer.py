@@ -13,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import assert_never
 
+from derive.algebra.deflation import search_for
 from derive.language.models.ranged_terms import member_of
 from derive.methods.preparation.discounting import Discounted, discounted_parts
 from derive.methods.preparation.solver_inputs import forcing_key, terms_in
@@ -38,6 +39,7 @@ from derive.model.expression import (
     Pow,
     Probability,
     Rational,
+    Sym,
     Term,
     Unknown,
 )
@@ -72,6 +74,7 @@ from derive.model.ranged_terms import StandIn
 from derive.model.records import ModelRecord
 from derive.model.systems import Components
 from derive.model.traversal import inline, laws_in, nodes, steps, without_dependents
+from derive.model.zeros import RealRoot, ZeroOf
 
 WIDTH = 96
 # Python's compiler recurses once for each term, so longer sums are bracketed in runs.
@@ -217,9 +220,10 @@ class PyPrinter(Printer):
 
         def visit(node: Expr, is_named: bool = False) -> None:
             if node not in self.locals and not isinstance(node, Named | Iterated):
-                for child in node.children:
+                for child in () if isinstance(node, ZeroOf) else node.children:
                     visit(child)
-                if counts[node] > 1 and isinstance(node, Add | Mul | Integral) and not is_named:
+                is_costly = isinstance(node, Add | Mul | Integral | ZeroOf)
+                if counts[node] > 1 and is_costly and not is_named:
                     assign(node, f"x{next(numbers)}", node)
 
         def assign(node: Expr, name: str, value: Expr) -> None:
@@ -359,6 +363,8 @@ class PyPrinter(Printer):
                 inner.used, inner.locals = self.used, {**outer, index: name}
                 over = "_sum_over" if isinstance(node, Sum) else "_product_over"
                 return f"{over}(lambda\0{name}:\0{inner(inline(body))}, {self(low)}, {self(high)})"
+            case RealRoot():
+                return self._root(node)
             case OfMembers():
                 return self(node.spelt())
             case Member():
@@ -386,6 +392,19 @@ class PyPrinter(Printer):
                 solved = "".join(f", {self.quantity(term)}" for term in terms_in(integrand))
                 return f"_total_of(lambda\0t:\0{self(integrand)}, t{solved})"
         return f"{_FUNCTIONS[type(node)]}({', '.join(map(self, node.args))})"
+
+    def _lambda(self, body: Expr, variable: Sym) -> str:
+        """A function of a bound variable, within which only bound variables keep their names."""
+        inner, name = PyPrinter(self.model, self.names), f"_{variable.name}_"
+        outer = {key: text for key, text in self.locals.items() if isinstance(key, Bound)}
+        inner.used, inner.locals = self.used, {**outer, variable: name}
+        return f"lambda\0{name}:\0{inner(inline(body))}"
+
+    def _root(self, node: RealRoot) -> str:
+        lower, upper, underflows = search_for(node)
+        arguments = [self._lambda(lower, node.variable), self(node.low), self(node.high)]
+        arguments += [self._lambda(upper, node.variable)] * (upper != lower)
+        return f"_root_between({', '.join(arguments + ['underflows=True'] * underflows)})"
 
     def _discount_option(self, discount: Expr) -> str:
         """In discrete time it may be exp(r) - 1, which must keep its digits."""

@@ -1,4 +1,4 @@
-"""What min, max, abs, n!, binomial, sum and prod mean. A declared name wins over each of these words."""
+"""What min, max, abs, n!, binomial, sum, prod and root mean. A declared name wins over each."""
 
 from __future__ import annotations
 
@@ -8,13 +8,15 @@ from typing import Protocol
 
 from derive.errors import DeriveError, TooLargeError
 from derive.language.expressions.syntax import Node, NodeKind
-from derive.model.expression import INFINITY, Expr, Num
+from derive.model.expression import INFINITY, Expr, Num, Term
 from derive.model.operators import Binomial, Bound, Factorial, Max, Min, Product, Sum, whole_number
 from derive.model.ranged import Member
+from derive.model.ranged_terms import RangedTerm
 from derive.model.timing import is_timed
 from derive.model.traversal import nodes, size
+from derive.model.zeros import RealRoot
 
-DISCRETE_FUNCTIONS = ("min", "max", "abs", "factorial", "binomial", "sum", "prod")
+DISCRETE_FUNCTIONS = ("min", "max", "abs", "factorial", "binomial", "sum", "prod", "root")
 # The limit on the size of a sum or product between two numbers, which is written out at once.
 _MOST_SYMBOLS = 100_000
 _INFINITE = ("inf", "infty", "infinity", "oo")
@@ -41,6 +43,8 @@ class Reader(Protocol):
 def discrete_call(node: Node, scope: Reader) -> Expr:
     if node.value in ("sum", "prod"):
         return _iterated(node, scope)
+    if node.value == "root":
+        return _root(node, scope)
     arguments = [scope.build(child) for child in node.children]
     match node.value, arguments:
         case "min", [_, _, *_]:
@@ -80,6 +84,26 @@ def index_limit(node: Node, scope: Reader) -> Expr:
     if is_timed(value) or (isinstance(value, Num) and whole_number(value) is None):
         raise scope.error(node, "the limits of an index are whole numbers")
     return value
+
+
+def _root(node: Node, scope: Reader) -> Expr:
+    if len(node.children) != 4 or node.children[1].kind != NodeKind.NAME:
+        cause = "root takes an expression, its variable and the two ends of an interval"
+        raise scope.error(node, cause, "Write root(f, x, 0, 1).")
+    body, name, first, last = node.children
+    is_endless = last.kind == NodeKind.NAME and last.value in _INFINITE
+    is_endless = is_endless and not scope.is_parameter(last.value)
+    low, high = scope.build(first), INFINITY if is_endless else scope.build(last)
+    with indexed_by(name.value, name, scope) as variable:
+        root = RealRoot(scope.build(body), variable, low, high)
+    if variable not in nodes(root.function):
+        raise scope.error(body, f"this does not depend on {name.value}, so it has no root in it")
+    if isinstance(width := high - low, Num) and width.value <= 0:
+        raise scope.error(first, "the interval of a root is empty", "Give its lower end first.")
+    if is_timed(root) or any(isinstance(part, Term | RangedTerm) for part in nodes(root)):
+        cause = "a root may depend on parameters and laws, but not on t or on the model's states"
+        raise scope.error(node, cause)
+    return root
 
 
 def _iterated(node: Node, scope: Reader) -> Expr:
