@@ -51,7 +51,7 @@ def sigma(d: str) -> mp.mpf:
 
 @pytest.mark.parametrize("d", ["1.25", "1.0001", "1.0000001", "300", "1e6"])
 def test_the_root_at_any_load(tmp_path: Path, d: str) -> None:
-    found = model_with(tmp_path, SIGMA).replace(d=float(d)).evaluate("it")
+    found = model_with(tmp_path, SIGMA).replace(d=float(d)).evaluate("it")["it"]
     assert found == pytest.approx(float(sigma(d)), rel=1e-12, abs=0)
 
 
