@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from math import comb
 from typing import NamedTuple
 
 from derive.algebra.collecting import NotPolynomialError, collect, factors_of
-from derive.algebra.identity import normal
+from derive.algebra.identity import normal, reduced
 from derive.methods.levels.process import refusal
-from derive.model.expression import ONE, ZERO, Exp, Expr, Mul, Pow, Sym, add, exp, mul
-from derive.model.traversal import nodes, rewrite
+from derive.model.expression import ONE, ZERO, Exp, Expr, Mul, Num, Pow, Sym, add, exp, mul
+from derive.model.traversal import nodes, rewrite, substitute
+
+# The highest moment of the level that is derived.
+_HIGHEST_POWER = 6
 
 
 class Argument(Sym):
@@ -71,3 +75,25 @@ def _ratio_and_first(power: Expr, index: Expr) -> tuple[Expr, Expr]:
     if not base:
         return exp(slope), exp(constant)
     return base[0] ** slope, base[0] ** constant
+
+
+def binomial_coefficients(polynomial: Expr, index: Expr) -> list[Expr]:
+    """The coefficients of binomial(index, k), whose mean is that of (z - 1)^k in the series.
+
+    They are the forward differences at 0: the sum of (-1)^(k - n) binomial(k, n) f(n) (Graham et
+    al. 1994).
+    """
+    try:
+        powers = collect(polynomial, lambda node: node == index)
+    except NotPolynomialError:
+        raise refusal(
+            "the weight of a level or of a batch size is not a polynomial in it, nor one times z^n"
+        ) from None
+    if not powers.keys() <= {index**k for k in range(_HIGHEST_POWER + 1)}:
+        raise refusal(f"moments of the level are derived up to the order {_HIGHEST_POWER}")
+    degree = max((k for k in range(_HIGHEST_POWER + 1) if index**k in powers), default=0)
+    values = [substitute(polynomial, {index: Num(n)}) for n in range(degree + 1)]
+    return [
+        reduced(add(*((-1) ** (k - n) * comb(k, n) * values[n] for n in range(k + 1))))
+        for k in range(degree + 1)
+    ]

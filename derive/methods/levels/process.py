@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from derive.algebra.identity import is_zero
 from derive.errors import NotApplicableError
-from derive.model.expression import Expr, add
+from derive.methods.levels.pauses import PauseError, paused_clocks
+from derive.model.expression import ONE, Expr, Sym, add
+
+Z = Sym("variable z")
 
 
 class Phase(NamedTuple):
@@ -29,8 +32,18 @@ class State(NamedTuple):
         return tuple(i for i in filled if i is not None)
 
 
+class Batch(NamedTuple):
+    """How far a jump with no bound goes past its least target: its generating function, and masses."""
+
+    generating: Expr
+    mass: Callable[[int], Expr]
+
+
 class Move(NamedTuple):
-    """A transition, as in a diagram. `law` is its clock, even if that has become a rate."""
+    """A transition, as in a diagram. `law` is its clock, even if that has become a rate.
+
+    With a `batch`, the target is the lowest that it reaches, and the weight is that of all sizes.
+    """
 
     source: State
     target: State
@@ -38,6 +51,13 @@ class Move(NamedTuple):
     clock: str | None
     restart: frozenset[str]
     law: str | None
+    pause: frozenset[str] = frozenset()
+    batch: Batch | None = None
+
+    @property
+    def excess(self) -> Expr:
+        """The generating function of the levels by which it passes its target."""
+        return self.batch.generating if self.batch else ONE
 
 
 class Shift(NamedTuple):
@@ -50,10 +70,13 @@ class Shift(NamedTuple):
     clock: str | None
     restart: frozenset[str]
     law: str | None
+    pause: frozenset[str] = frozenset()
+    batch: Batch | None = None
 
     def at(self, level: int) -> Move:
         source, target = State(self.source, level), State(self.target, level + self.step)
-        return Move(source, target, self.weight, self.clock, self.restart, self.law)
+        timing = self.clock, self.restart, self.law, self.pause
+        return Move(source, target, self.weight, *timing, self.batch)
 
 
 def refusal(reason: str) -> NotApplicableError:
@@ -104,6 +127,25 @@ class LevelProcess:
             return False
         return self.clock(move.target) == clock
 
+    @cached_property
+    def paused(self) -> Mapping[Phase, str]:
+        """The general clock that is paused in a phase, if any."""
+        states = self.states_up_to(self.top + self.deepest_fall)
+        moves = [move for state in states for move in self.moves(state)]
+        try:
+            return paused_clocks(moves, self.clock) if any(m.pause for m in moves) else {}
+        except PauseError as error:
+            raise refusal(str(error)) from None
+
+    def resumes(self, move: Move) -> bool:
+        """Whether a paused clock goes on from its age."""
+        clock = self.paused.get(move.source.phase)
+        return clock is not None and clock not in move.restart and self.clock(move.target) == clock
+
+    def is_fresh(self, move: Move) -> bool:
+        """Whether a move enters its target at age 0, as it does one that has no clock."""
+        return not self.keeps_age(move) and not self.resumes(move)
+
     def high(self, phase: Phase) -> State:
         """A state of the phase from which no move reaches a low level."""
         return State(phase, self.top + self.deepest_fall)
@@ -126,7 +168,7 @@ class LevelProcess:
 
     def _leaving_the_sums(self, first: Mapping[Phase, int]) -> Iterator[Phase]:
         for phase, level in first.items():
-            for (target, step), _ in self.aging_moves(self.high(phase)).items():
+            for target, step, _ in self._carrying_moves(self.high(phase)):
                 if step < 0:
                     raise refusal("the level can fall while a general time runs on")
                 if level + step < first[target]:
@@ -137,15 +179,25 @@ class LevelProcess:
         rates: dict[tuple[Phase, int], Expr] = {}
         for move in filter(self.keeps_age, self.moves(state)):
             key = move.target.phase, (move.target.level or 0) - (state.level or 0)
-            rates[key] = add(rates.get(key, 0), move.weight)
+            rates[key] = add(rates.get(key, 0), move.weight * move.excess)
         return rates
+
+    def _carrying_moves(self, state: State) -> dict[tuple[Phase, int, str], Expr]:
+        """The same for all moves that carry an age, running or paused, and also by their kind."""
+        weights: dict[tuple[Phase, int, str], Expr] = {}
+        for move in self.moves(state):
+            if not self.is_fresh(move) or move.target.phase in self.paused:
+                kind = "aging" if self.keeps_age(move) else "ending" if move.clock else "rate"
+                key = move.target.phase, (move.target.level or 0) - (state.level or 0), kind
+                weights[key] = add(weights.get(key, 0), move.weight * move.excess)
+        return weights
 
     def _is_regular(self, state: State, high: State) -> bool:
         return (
             bool(self.moves(state))
             and self.clock(state) == self.clock(high)
             and is_zero(self.rate_out(state) - self.rate_out(high))
-            and self.aging_moves(state) == self.aging_moves(high)
+            and self._carrying_moves(state) == self._carrying_moves(high)
         )
 
     def is_summed(self, state: State) -> bool:

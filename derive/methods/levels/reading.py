@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 from derive.algebra.collecting import NotPolynomialError, collect
 from derive.laws import exponential_rate
-from derive.methods.levels.process import LevelProcess, Move, Phase, Shift, State, refusal
+from derive.methods.levels.batches import batch_of
+from derive.methods.levels.process import Batch, LevelProcess, Move, Phase, Shift, State, refusal
 from derive.model.expression import ONE, ZERO, Expr, Num, Sym
-from derive.model.operators import Max, Min, whole_number
+from derive.model.operators import Mass, Max, Min, whole_number
 from derive.model.ranged import IndexRange, Member, RangedTransition
 from derive.model.records import Distribution, ModelRecord
 from derive.model.sums import written_out
@@ -70,13 +72,12 @@ class LevelReader:
     def process(self) -> LevelProcess:
         if self.model.indexed_laws:
             raise refusal("a law has an index, so the levels do not repeat")
-        paused = {clock for move in self.ranged.transitions for clock in move.pause}
-        if general := sorted(paused - self._rates.keys()):
-            raise refusal(f"the general clock {general[0]} is paused")
         instances = [
             (move, bindings, low)
             for move in self.ranged.transitions
-            for bindings, low in self._instances(move.ranges, {}, None)
+            for bindings, low in self._instances(
+                [r for r in move.ranges if r != move.batch], {}, None
+            )
         ]
         endless = [(move, bindings, low) for move, bindings, low in instances if low is not None]
         for move, bindings, _ in endless:
@@ -150,12 +151,59 @@ class LevelReader:
         return weight, move.clock
 
     def _move(self, move: RangedTransition, bindings: Bindings) -> Move:
-        weight, clock = self._timing(move, self.at_level(self.plain(move.weight, bindings)))
+        weight, bindings, batch = self._sizes(move, bindings)
+        weight, clock = self._timing(move, self.at_level(weight))
         source, target = self.state(move.source, bindings), self.state(move.target, bindings)
-        return Move(source, target, weight, clock, move.restart, move.clock)
+        if batch and target.level is None:
+            raise refusal(f"a batch leads to states {target.phase.name} that are never left")
+        pause = move.pause.difference(self._rates)
+        return Move(source, target, weight, clock, move.restart, move.clock, pause, batch)
+
+    def _sizes(
+        self, move: RangedTransition, bindings: Bindings
+    ) -> tuple[Expr, Bindings, Batch | None]:
+        """A transition's weight. That of a batch is for all sizes, and its least size is bound."""
+        if move.batch is None:
+            return self.plain(move.weight, bindings), bindings, None
+        index, least = Sym(move.batch.index), self.whole(move.batch.low, bindings)
+        if LEVEL in nodes(weight := self.plain(move.weight, bindings)):
+            raise refusal("the sizes of a batch depend on the level")
+        place = self._places.get(move.target.name)
+        if any(index in nodes(i) for at, i in enumerate(move.target.indices) if at != place):
+            raise refusal(f"a batch changes an index of {move.target.name} that is not its level")
+        general, since = self.eventually(substitute(weight, {index: LEVEL}), least)
+        if since - least > MOST_LOW_LEVELS:
+            raise refusal(f"more than {MOST_LOW_LEVELS} sizes of a batch have weights of their own")
+
+        def weight_of(size: int) -> Expr:
+            return self.at_level(substitute(weight, {index: Num(size)}))
+
+        total, batch = batch_of(weight_of, general, LEVEL, least, since, self._no_masses)
+        return total, {**bindings, index: Num(least)}, batch
+
+    @cached_property
+    def _no_masses(self) -> Bindings:
+        """mass(X, 0) is 0 if a clock has the branches mass(X, k) from k = 1, and none for k = 0."""
+        moves = self.ranged.transitions
+        named = {
+            n.law
+            for m in moves
+            for n in nodes(m.weight)
+            if isinstance(n, Mass) and n.argument == ZERO
+        }
+        return {
+            Mass(Sym(node.law), ZERO): ZERO
+            for move in moves
+            if move.clock and move.batch and move.batch.low == ONE
+            for node in nodes(move.weight)
+            if isinstance(node, Mass)
+            and node.argument == Sym(move.batch.index)
+            and node.law not in named
+        }
 
     def _shift(self, move: RangedTransition, bindings: Bindings, low: int) -> Shift:
-        weight, since = self.eventually(self.plain(move.weight, bindings), low)
+        weight, bindings, batch = self._sizes(move, bindings)
+        weight, since = self.eventually(weight, low)
         if LEVEL in nodes(weight):
             raise refusal(f"a rate out of {move.source.name} never stops changing with the level")
         offset = self._offset(move.source, bindings)
@@ -163,7 +211,8 @@ class LevelReader:
         weight, clock = self._timing(move, weight)
         source, target = self.phase(move.source, bindings), self.phase(move.target, bindings)
         step = self._offset(move.target, bindings) - offset
-        return Shift(source, target, step, weight, clock, move.restart, move.clock)
+        pause = move.pause.difference(self._rates)
+        return Shift(source, target, step, weight, clock, move.restart, move.clock, pause, batch)
 
     def at_level(self, value: Expr) -> Expr:
         """A value whose indices are numbers, with its piecewise rates put in."""
@@ -237,6 +286,8 @@ def _checked(process: LevelProcess) -> LevelProcess:
     if all(move.clock for move in moves):
         raise refusal("no transition has a constant rate, so the process may be periodic")
     for move in moves:
-        if not process.moves(move.target):
+        phase, least = move.target
+        beyond = range(least or 0, process.top + 1) if move.batch else ()
+        if not all(map(process.moves, [move.target, *(State(phase, n) for n in beyond)])):
             raise refusal(f"a state {move.target.phase.name} is never left")
     return process

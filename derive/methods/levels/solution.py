@@ -43,10 +43,14 @@ def load_of(process: LevelProcess) -> Expr:
     """
     ages = equations.over_ages(process, process.phases)
     inflows = equations.regular_inflows(process, _FALLING)
-    inflows = {phase: substitute(inflow, ages) for phase, inflow in inflows.items()}
+    # What happens in a pause is part of the period that it interrupts.
+    paused = [phase for phase in process.phases if phase in process.paused]
+    phases = [phase for phase in process.phases if phase not in paused]
+    inner = equations.within_pauses(process, paused, {p: inflows[p] for p in paused}, ages)
+    inflows = {p: substitute(substitute(inflows[p], ages), inner) for p in phases}
     at_one: dict[Expr, Expr] = {Z: ONE, _FALLING: ONE}
-    unknowns = [own_unknown(process, phase) for phase in process.phases]
-    balance = [outflow(process, p) - substitute(inflows[p], at_one) for p in process.phases]
+    unknowns = [own_unknown(process, phase) for phase in phases]
+    balance = [outflow(process, p) - substitute(inflows[p], at_one) for p in phases]
     weights = solve_linear(balance, unknowns, BUDGET)
     if len(weights) == len(unknowns):
         raise refusal("the probabilities of a clock's outcomes add up to 1 only at some values")

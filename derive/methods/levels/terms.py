@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from math import comb, factorial
+from math import factorial
 from typing import NamedTuple
 
 from derive.algebra.calculus import differentiate
 from derive.algebra.collecting import NotPolynomialError, collect
 from derive.algebra.identity import reduced
 from derive.methods.levels.equations import Kind, Unknown, Z
-from derive.methods.levels.powers import Argument, geometric_parts
+from derive.methods.levels.powers import Argument, binomial_coefficients, geometric_parts
 from derive.methods.levels.process import Move, Phase, State, refusal
 from derive.methods.levels.reading import LEVEL, MOST_LOW_LEVELS, LevelReader
 from derive.methods.levels.solution import BUDGET, Solution
@@ -29,9 +29,6 @@ from derive.model.ranged_terms import (
     RangedTerm,
 )
 from derive.model.traversal import nodes, substitute
-
-# The highest moment of the level that is derived.
-_HIGHEST_POWER = 6
 
 
 class _Item(NamedTuple):
@@ -235,7 +232,7 @@ class LevelTerms:
         parts = [
             difference * self._binomial_moment(Unknown(kind, phase), k, z)
             for phase, polynomial in polynomials.items()
-            for k, difference in enumerate(_differences(polynomial))
+            for k, difference in enumerate(binomial_coefficients(polynomial, LEVEL))
             if difference != ZERO
         ]
         for state in self.process.states_up_to(max(since, self.process.last_irregular))[::-1]:
@@ -246,25 +243,3 @@ class LevelTerms:
             if gap != ZERO:
                 parts.append(gap * z ** (state.level or 0) * self.solution.at_level(kind, state))
         return add(*parts)
-
-
-def _differences(polynomial: Expr) -> list[Expr]:
-    """The coefficients of binomial(LEVEL, k), whose mean is that of (z - 1)^k in the series.
-
-    They are the forward differences at 0: the sum of (-1)^(k - n) binomial(k, n) f(n) (Graham et
-    al. 1994).
-    """
-    try:
-        powers = collect(polynomial, lambda node: node == LEVEL)
-    except NotPolynomialError:
-        raise refusal(
-            "the weight of a level is not a polynomial in it, nor one times z^n"
-        ) from None
-    if not powers.keys() <= {LEVEL**k for k in range(_HIGHEST_POWER + 1)}:
-        raise refusal(f"moments of the level are derived up to the order {_HIGHEST_POWER}")
-    degree = max((k for k in range(_HIGHEST_POWER + 1) if LEVEL**k in powers), default=0)
-    values = [substitute(polynomial, {LEVEL: Num(n)}) for n in range(degree + 1)]
-    return [
-        reduced(add(*((-1) ** (k - n) * comb(k, n) * values[n] for n in range(k + 1))), BUDGET)
-        for k in range(degree + 1)
-    ]
