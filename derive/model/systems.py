@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, TypeAlias
 
 from derive.errors import Location, NotApplicableError, UnsuitableError
 from derive.model.expression import ONE, ZERO, Expr, Factor, Sym, T
@@ -103,6 +103,15 @@ class ChainedInflow(NamedTuple):
     boundary_values: Mapping[str, Expr]
 
 
+class SeriesTotal(NamedTuple):
+    """The sum of a series in the weights, which must be 1, or finite and positive as a rate is."""
+
+    kind: Literal["rate", "one"]
+    what: str
+    value: Expr
+    location: Location | None = None
+
+
 @dataclass(frozen=True)
 class Diagram:
     """States and transitions: what both a diagram and differential equations describe.
@@ -119,6 +128,7 @@ class Diagram:
     notation: Notation = Notation()
     remainder: str | None = None
     chains: Mapping[str, ChainedInflow] = field(default_factory=dict)
+    totals: tuple[SeriesTotal, ...] = ()
 
     @cached_property
     def labels(self) -> Mapping[str, str]:

@@ -169,6 +169,10 @@ def _of_diagram(diagram: Diagram) -> Iterator[Requirement]:
             yield Requirement("rate", "the rate", move.weight, move.location)
 
 
+def _of_series(diagram: Diagram) -> Iterator[Requirement]:
+    return (Requirement(*total) for total in diagram.totals)
+
+
 def _of_commands(model: ModelRecord) -> Iterator[Requirement]:
     for row, place in model.distributions.items():
         yield from (Requirement("probability", "the probability", p, place) for p in row)
@@ -252,9 +256,9 @@ def requirements(model: ModelRecord, needed: Iterable[str]) -> list[Requirement]
     """What must be true of the `needed` parameters for the model to describe a process."""
     match model.system:
         case Diagram() as diagram if model.is_discrete and not diagram.remainder:
-            found = [*_of_commands(model), *_of_steps(diagram)]
+            found = [*_of_commands(model), *_of_steps(diagram), *_of_series(diagram)]
         case Diagram() as diagram:
-            found = list(_of_diagram(diagram))
+            found = [*_of_series(diagram), *_of_diagram(diagram)]
         case Renewal() as renewal:
             found = list(_of_renewal(renewal, model.is_discrete))
         case Components() as components:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 from derive.errors import Mistakes, did_you_mean
@@ -14,6 +15,7 @@ from derive.language.models.diagram import (
     check_start,
     read_label,
 )
+from derive.language.models.ranged.batches import Batches, is_unbounded, with_series_summed
 from derive.language.models.ranged.scope import RangedScope
 from derive.language.models.ranged.values import Cut, Indices, State, Values, in_order, where
 from derive.language.text import input_limits
@@ -48,7 +50,7 @@ class RangedDiagram:
                 move = RangedTransition(
                     source, target, *label[:3], statement.ranges, line.location(), label.pause
                 )
-                transitions.append(move)
+                transitions.append(with_series_summed(move))
         mistakes.raise_any()
         if not transitions:
             raise section.error("there are no transitions", _USAGE)
@@ -62,6 +64,7 @@ class RangedDiagram:
             for word, entry in weights.items()
         )
         self.patterns = [(move.source, move.ranges) for move in transitions]
+        self.patterns += [(move.target, move.ranges) for move in transitions if move.batch]
 
     def _state(self, word: str) -> Member:
         location = self._start.location()
@@ -73,16 +76,23 @@ class RangedDiagram:
         self._check_size(values)
         moves: list[StateMove[State]] = []
         cut_off: list[StateMove[State]] = []
-        pieces = _Pieces(values)
+        pieces, batches = _Pieces(values), Batches(values, cut)
+        branching: dict[tuple[str, str], dict[RangedTransition, Indices]] = {}
         for move in self.transitions:
             values.location = move.location
             kind = pieces.kind_of(move)
-            for indices in values.members(move.ranges, {}):
+            if is_endless := is_unbounded(move):
+                batches.check_masses(move)
+            plain = ((indices, None) for indices in values.members(move.ranges, {}))
+            for indices, known in batches.jumps(move) if move.batch else plain:
                 source = values.state(move.source, indices)
                 if cut.lowered(source) != source:
                     continue
                 pieces.add(kind, source, move, indices)
-                weight = values.value(move.weight, indices)
+                weight = values.value(move.weight, indices) if known is None else known
+                if is_endless and move.clock:
+                    way = str(source), values.law(move.clock, indices)
+                    branching.setdefault(way, {})[move] = indices
                 if weight == ZERO and (move.ranges or move.weight != ZERO):
                     continue
                 if move.clock:
@@ -120,8 +130,8 @@ class RangedDiagram:
             space.add(unrolled)
         start = self._unrolled_start(values, space)
         diagram = diagram_of(space, list(map(str, space.states)), start, in_order(space.states))
-        check_clocks(diagram)
-        return diagram
+        check_clocks(batches.with_whole_branches(diagram, branching))
+        return replace(diagram, totals=tuple(values.totals))
 
     def _check_size(self, values: Values) -> None:
         for move in self.transitions:
@@ -155,6 +165,8 @@ class _Pieces:
         self.covered: dict[object, dict[State, RangedTransition]] = {}
 
     def kind_of(self, move: RangedTransition) -> object:
+        if move.batch:  # Its sizes may be in several ranges.
+            return move
         pairs = zip(move.source.indices, move.target.indices, strict=False)
         steps = tuple(after - before for before, after in pairs)
         return move.source.name, move.target.name, steps, move.clock

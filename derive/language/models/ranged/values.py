@@ -7,6 +7,7 @@ from fractions import Fraction
 from math import prod
 from typing import NamedTuple, TypeAlias
 
+from derive.algebra.identity import normal
 from derive.errors import DeriveError, Location, TooLargeError
 from derive.language.expressions.scope import Names
 from derive.language.models.indexed_laws import declare_member
@@ -28,11 +29,15 @@ from derive.model.law_members import LawMember, OfMembers
 from derive.model.operators import Iterated, Sum
 from derive.model.ranged import IndexRange, Member, RangedSystem, RangedValue, member_name
 from derive.model.records import LawDeclaration, Parameter
-from derive.model.traversal import nodes, symbols
+from derive.model.systems import SeriesTotal
+from derive.model.traversal import nodes, substitute, symbols
 
 Indices: TypeAlias = dict[str, int]
 # Gives a Python number where it can, since indices are most of the work.
 Compiled: TypeAlias = Callable[[Indices], Operand]
+
+# An index that is past the beginning of every piece of a rate.
+_FAR = 10**9
 
 
 class State(NamedTuple):
@@ -76,6 +81,8 @@ class Values:
         self._offsets: dict[object, list[tuple[int, int]]] = {}
         self._open: list[State] = []
         self._spent = 0
+        self.parameters = parameters
+        self.totals: dict[SeriesTotal, None] = {}  # what the series that are met ask of the values
         self.location: Location | None = None  # of the statement that is being unrolled
 
     def error(self, cause: str, hint: str | None = None) -> DeriveError:
@@ -215,10 +222,65 @@ class Values:
 
     def _written_out(self, node: Iterated, outer: Indices) -> Operand:
         found = IndexRange(node.index.name, node.low, node.high)
+        if found.is_infinite and isinstance(node, Sum):
+            term = substitute(node.body, {node.index: Sym(found.index)})
+            return _plain(self.series(term, found.index, self.whole(node.low, outer), outer))
         if found.is_infinite:
-            raise self.error("a sum or product of rates must be finite")
+            raise self.error("a product of rates must be finite")
         terms = [self.compiled(node.body)(indices) for indices in self.members([found], outer)]
         return _plain(add(*terms) if isinstance(node, Sum) else mul(*terms))
+
+    def series(self, term: Expr, k: str, first: int, indices: Indices) -> Expr:
+        """The sum of a term over k from `first` on."""
+        from derive.algebra.series_tails import ratios_of, tail
+
+        general, begins = self._general(term, k, indices, 0)
+        settled = max(first, *begins) if begins else first
+        early = self.members([IndexRange(k, Num(first), Num(settled - 1))], indices)
+        for ratio in ratios_of(general):
+            if isinstance(ratio, Num) and abs(ratio.value) >= 1:
+                raise self.error(f"the sum of {term!r} over {k} is infinite")
+            if not isinstance(ratio, Num):
+                what = f"the series of {term!r} must converge: its factor"
+                self.totals[SeriesTotal("rate", what, 1 / (1 - ratio), self.location)] = None
+        return add(*(self.value(term, at) for at in early), tail(general, settled))
+
+    def _general(self, term: Expr, k: str, indices: Indices, depth: int) -> tuple[Expr, list[int]]:
+        """The term in `SIZE` with each rate by its last piece, and the sizes at which those begin."""
+        from derive.algebra.index_bounds import at_index
+        from derive.algebra.series_tails import SIZE
+
+        begins: list[int] = []
+        known: dict[Expr, Expr] = {}
+        for node in nodes(term):
+            if not isinstance(node, Member) or k not in symbols(node):
+                continue
+            far = self.state(node, {**indices, k: _FAR})
+            pieces = self.ranged.rates.get(node.name, ())
+            found = [(p, at) for p in pieces if (at := self.match(p.member, p.ranges, far))]
+            moving = [i for i in node.indices if k in symbols(i)]
+            if (
+                len(found) != 1
+                or depth > 20
+                or len(moving) > 1
+                or k in symbols(normal(moving[0] - Sym(k)))
+            ):
+                raise self.error(
+                    f"{node!r} must have one formula for all large {k}, since {k} has no end",
+                    f"End the range of {k}, or give the rest, as in {node.name}_{k} = 0, {k} >= 4.",
+                )
+            piece, at = found[0]
+            own = max(at, key=at.__getitem__)
+            shift = at[own] - _FAR
+            low = next(r.low for r in piece.ranges if r.index == own)
+            inner, later = self._general(piece.value, own, at, depth + 1)
+            begins += [begin - shift for begin in (self.whole(low, at), *later)]
+            known[node] = at_index(inner, SIZE, SIZE + shift)
+        marks: dict[Expr, Expr] = {node: Sym(f"rate {i}") for i, node in enumerate(known)}
+        marked = substitute(substitute(term, marks), {Sym(k): Sym("batch size")})
+        general = self.value(marked, indices)
+        back = {marks[node]: value for node, value in known.items()}
+        return substitute(general, {Sym("batch size"): SIZE} | back), begins
 
     def _rate(self, rate: State, needed_at: Indices) -> Operand:
         if rate in self._rates:
