@@ -15,7 +15,13 @@ from derive.methods.levels.equations import Z
 from derive.methods.levels.factored import Rates, factored
 from derive.methods.levels.powers import Argument, Series
 from derive.methods.levels.process import refusal
-from derive.methods.levels.readable import LOAD, by_moments, oriented, shortest_sum
+from derive.methods.levels.readable import (
+    LOAD,
+    by_moments,
+    oriented,
+    shortest_sum,
+    with_factorial_moments,
+)
 from derive.methods.levels.reading import LevelReader
 from derive.methods.levels.solution import BUDGET, Solution, load_of
 from derive.methods.levels.terms import LevelTerms, is_constant, require_limit
@@ -25,7 +31,7 @@ from derive.model.law_moments import with_named_moments, without_named_moments
 from derive.model.ranged_terms import RangedTerm
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.sums import written_out
-from derive.model.traversal import inline, nodes, size, substitute
+from derive.model.traversal import inline, laws_in, nodes, size, substitute
 
 
 @dataclass(frozen=True)
@@ -149,11 +155,20 @@ class LevelDerivation:
         return substitute(result, {LOAD: self._shown_load, **self.zeros})
 
     def _in_load(self, value: Expr) -> Expr:
-        parts = [specialize(part, self.laws) for part in by_moments(value)]
-        return shortest_sum(parts, self.load.definition)
+        def shortest(value: Expr) -> Expr:
+            parts = [specialize(part, self.laws) for part in by_moments(value)]
+            return shortest_sum(parts, self.load.definition)
+
+        sizes = [law for law in self._batch_laws if law not in self.laws]
+        return with_factorial_moments(value, sizes, shortest)
+
+    @cached_property
+    def _batch_laws(self) -> list[str]:
+        return laws_in(*(move.weight for move in self.reader.ranged.transitions if move.batch))
 
     def _in_factors(self, value: Expr, arguments: list[Argument]) -> Expr:
         """A value that holds generating functions."""
+        value = substitute(value, {z.value: z for z in arguments if isinstance(z.value, Sym)})
         general = factored(value, arguments, self._in_load, BUDGET)
         result = specialize(general, self.laws)
         if result != general:

@@ -7,6 +7,7 @@ from itertools import count
 
 from derive.algebra.identity import normal, reduced
 from derive.algebra.rational import Budget
+from derive.methods.levels.grouping import grouped
 from derive.methods.levels.readable import oriented
 from derive.model.expression import (
     Add,
@@ -26,7 +27,9 @@ from derive.model.expression import (
 from derive.model.traversal import laws_in, nodes, rewrite, size, substitute
 
 # An argument of a transform that has more symbols than this is named: lambda - lambda z is not.
-_LONGEST_UNNAMED = 4
+_LONGEST_UNNAMED = 3
+# A longer sum is not compared with the arguments.
+_LONGEST_RATE = 60
 _LETTERS = ("a", "b", "h", "u", "v", "w")
 
 
@@ -63,7 +66,7 @@ class Rates:
 
     def _named(self, rate: Expr, variable: Expr) -> Expr:
         is_plain = not laws_in(rate) and not any(isinstance(n, Named) for n in nodes(rate))
-        if is_plain and size(rate) <= _LONGEST_UNNAMED + 1:
+        if is_plain and size(rate) <= _LONGEST_UNNAMED:
             return rate
         argument = variable.name if isinstance(variable, Sym) else ""
         return Named(next(self._letters), "", rate, Role.STEP, argument)
@@ -74,7 +77,7 @@ class Rates:
         def rule(node: Expr) -> Expr | None:
             if isinstance(node, Integral):
                 return node.rebuild([self._shown.get(normal(r), r) for r in node.rates])
-            if isinstance(node, Add) and laws_in(node) and size(node) < 60:
+            if isinstance(node, Add) and size(node) <= _LONGEST_RATE:
                 for sign in (1, -1):
                     if isinstance(name := self._shown.get(normal(sign * node)), Named):
                         return sign * name
@@ -90,7 +93,7 @@ def factored(
     value = reduced(value, budget)
     powers = value.powers if isinstance(value, Mul) else ((value, 1),)
     varying = [(b, n) for b, n in powers if any(node in variables for node in nodes(b))]
-    rest = mul(*(_positive(base, variables) ** n for base, n in varying))
+    rest = mul(*(_positive(grouped(b, variables, budget), variables) ** n for b, n in varying))
     return oriented(constant(reduced(value / rest, budget))) * rest
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from derive.algebra.collecting import NotPolynomialError, collect
 from derive.algebra.identity import field_for, reduced
@@ -11,11 +11,14 @@ from derive.methods.levels.solution import BUDGET
 from derive.model.expression import (
     ZERO,
     Expr,
+    Factor,
+    FactorKind,
     Integral,
     Mul,
     Num,
     Sym,
     add,
+    integral,
     looks_negative,
     mul,
     terms_of,
@@ -39,6 +42,22 @@ def by_moments(value: Expr) -> list[Expr]:
         return [value]
     ordered = sorted(parts, key=lambda key: sum(map(is_higher_moment, nodes(key))))
     return [key * reduced(parts[key], BUDGET) for key in ordered]
+
+
+def with_factorial_moments(
+    value: Expr, laws: Sequence[str], worded: Callable[[Expr], Expr]
+) -> Expr:
+    """A `worded` value, in which the second moment of each of these laws comes as E[X (X - 1)]."""
+    there: dict[Expr, Expr] = {}
+    back: dict[Expr, Expr] = {}
+    value = reduced(value, BUDGET) if laws else value
+    for law in laws:
+        mean, half = (integral([ZERO] * n, [Factor(law, FactorKind.DENSITY)]) for n in (2, 3))
+        if half in nodes(value):
+            there[half], back[half] = half + mean / 2, (2 * half - mean) / 2
+    if not there:
+        return worded(value)
+    return substitute(worded(substitute(value, there)), back)
 
 
 def in_load(value: Expr, load: Expr) -> Expr:
