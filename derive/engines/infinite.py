@@ -1,4 +1,4 @@
-"""The numbers of a model with infinite levels: by closed forms, and else by truncation."""
+"""The numbers of a model with infinite levels: by closed forms or matrices, else by truncation."""
 
 from __future__ import annotations
 
@@ -13,8 +13,10 @@ from derive.engines.base import Evaluation
 from derive.engines.finite import FiniteEvaluation, leave_out
 from derive.engines.level_drift import FAR_LEVEL, far_flows, highest_index
 from derive.engines.level_forms import LevelForms
+from derive.engines.level_matrices import LevelMatrices
+from derive.engines.matrix.drift import unstable
 from derive.engines.truncation import LONG_RUN_TOLERANCE, TIMED_TOLERANCE, Truncations, read_again
-from derive.errors import NotApplicableError, TruncationWarning, UnstableError
+from derive.errors import NotApplicableError, TruncationWarning
 from derive.language.models.questions import symbolic_question
 from derive.language.models.unrolling import unrolled
 from derive.laws.family import MpNumber
@@ -50,6 +52,8 @@ class InfiniteEvaluation(FiniteEvaluation):
             model = unrolled(model, {}, highest + 1)
         super().__init__(model, read_again(model, measures))
         self.forms = LevelForms(model, written)
+        self.matrices = LevelMatrices(self.description, written, highest)
+        self.needs_stability = any(map(_needs_stability, self.planned.values()))
         self._truncations: dict[tuple[str, ...], Truncations] = {}
         self._announced: set[str] = set()
 
@@ -72,13 +76,19 @@ class InfiniteEvaluation(FiniteEvaluation):
     def long_run(self, setting: Setting) -> dict[str, float]:
         point = Point(self.description, setting)
         point.check()
-        margin = self.require_stable(setting)
-        found = {}
+        solved = self.matrices.values(setting, self.measures) if self._by_matrices(setting) else {}
+        found = {name: own.value for name, own in solved.items() if own.is_accurate}
+        margin = self.require_stable(setting) if len(found) < len(self.measures) else 1.0
         for measure in self.measures:
             if self._cycles(setting, measure):
                 with about(measure):
                     raise periodic_refusal()
+            if measure.name in found:
+                continue
             value = self._closed_value(point, measure, margin)
+            if value is None and self.needs_stability:
+                own = self.matrices.values(setting, [measure]).get(measure.name)
+                value = None if own is None else own.announced(measure.name)
             if value is not None:
                 found[measure.name] = value
         if others := [measure for measure in self.measures if measure.name not in found]:
@@ -86,6 +96,10 @@ class InfiniteEvaluation(FiniteEvaluation):
             found |= {m.name: value for m, value in zip(others, values, strict=True)}
             self._announce(others, "no closed form applies", LONG_RUN_TOLERANCE)
         return {measure.name: found[measure.name] for measure in self.measures}
+
+    def _by_matrices(self, setting: Setting) -> bool:
+        """Whether they are tried before a closed form is derived."""
+        return self.needs_stability and self.matrices.come_first(setting)
 
     def at(
         self, setting: Setting, times: Sequence[float], errors: bool = False
@@ -118,6 +132,9 @@ class InfiniteEvaluation(FiniteEvaluation):
 
         from derive.numeric.precise import precise_value
 
+        is_first = t is None and self._by_matrices(setting)
+        if is_first and (value := self.matrices.precise(setting, measure, digits)) is not None:
+            return value
         if t is None and (form := self.closed_form(setting, measure)) is not None:
             lost = -math.log10(max(self.require_stable(setting), _UNRESOLVED))
             if measure.name not in self.forms.at(setting).series:
@@ -126,6 +143,10 @@ class InfiniteEvaluation(FiniteEvaluation):
 
             if (value := series_value(setting, form, digits)) is not None:
                 return value
+
+        is_next = t is None and self.needs_stability and not is_first
+        if is_next and (value := self.matrices.precise(setting, measure, digits)) is not None:
+            return value
 
         def solve(
             evaluation: FiniteEvaluation, cut: Setting
@@ -137,6 +158,14 @@ class InfiniteEvaluation(FiniteEvaluation):
         return self.truncations([measure]).converged(setting, solve, tolerance, time).values[0]
 
     def exact_slope(self, setting: Setting, name: str, value: float) -> float | None:
+        is_first = self._by_matrices(setting)
+        slope = self.matrices.slope(setting, self.measures[0], name) if is_first else None
+        slope = self._closed_slope(setting, name) if slope is None else slope
+        if slope is None and self.needs_stability and not is_first:
+            return self.matrices.slope(setting, self.measures[0], name)
+        return slope
+
+    def _closed_slope(self, setting: Setting, name: str) -> float | None:
         from derive.engines.exact_slopes import slope_of_form
 
         if self.forms.at(setting).series:
@@ -162,7 +191,7 @@ class InfiniteEvaluation(FiniteEvaluation):
         if self.model.is_discrete:
             with suppress(NotApplicableError):
                 far_flows(self.model, setting)  # This refuses probabilities over 1.
-        if not any(map(_needs_stability, self.planned.values())):
+        if not self.needs_stability:
             return 1.0
         point = Point(self.description, setting)
         formula = self.forms.at(setting).load
@@ -172,12 +201,15 @@ class InfiniteEvaluation(FiniteEvaluation):
             if not math.isnan(load):
                 margin = _margin(setting, formula, load)
                 if margin <= 0:
-                    raise _unstable(f"it needs {inline(formula)!r} < 1, and that is {load:.10g}")
+                    condition = f"it needs {inline(formula)!r} < 1, and that is {load:.10g}"
+                    raise unstable(condition + self.matrices.drift(setting))
                 return margin
+        if self.matrices.is_stable(setting):
+            return 1.0
         with suppress(NotApplicableError):
             rises, falls = far_flows(self.model, setting) or (0.0, 0.0)
             if rises > 0 and rises >= falls * (1 - _UNRESOLVED_IN_FLOATS):
-                raise _unstable(
+                raise unstable(
                     f"high levels must fall faster than they rise, and level {FAR_LEVEL:,} "
                     f"rises at the mean rate {rises:.6g} and falls at {falls:.6g}"
                 )
@@ -251,10 +283,3 @@ def _margin(setting: Setting, load: Expr, rough: float) -> float:
             warnings.simplefilter("ignore")
             margin, unresolved = float(precise_value(setting, ONE - load, _DIGITS)), _UNRESOLVED
     return margin if abs(margin) > unresolved else 0.0
-
-
-def _unstable(condition: str) -> UnstableError:
-    return UnstableError(
-        f"the model is unstable at these values, so it has no long run: {condition}",
-        hint="Lower the load, or give a time with --at.",
-    )

@@ -118,10 +118,9 @@ class InfiniteEngine(RangedEngine):
         return super().refusal(service)
 
     def evaluation(self, measures: Iterable[Measure]) -> Evaluation:
-        from derive.engines.infinite import InfiniteEvaluation
-        from derive.engines.sized import SizedEvaluation
+        from derive.engines.sized_levels import SizedLevels
 
-        return SizedEvaluation(self.model, measures, InfiniteEvaluation)
+        return SizedLevels(self.model, measures)
 
 
 class CalendarEngine(RangedEngine):

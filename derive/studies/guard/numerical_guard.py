@@ -12,7 +12,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, cast
 
 from derive.algebra.rational import Ratio
@@ -144,9 +144,19 @@ class NumericalGuard(FormulaGuard):
         form: LevelForm,
         parameter: str | None = None,
     ) -> None:
+        from derive.engines.level_matrices import guarding_value
+
+        written = symbolic_question(self.model, measure)
+
+        @cache
+        def by_matrices(point: FormulaValues) -> float | None:
+            return guarding_value(point.description, point.setting, written)
+
         def converged(point: FormulaValues) -> complex:
             from derive.engines.truncation import Truncations
 
+            if (value := by_matrices(point)) is not None:
+                return value
             return Truncations(self.model, [measure]).long_run(point.setting).values[0]
 
         def at_cut(levels: int, point: FormulaValues) -> complex:
@@ -166,7 +176,10 @@ class NumericalGuard(FormulaGuard):
                 self.comparisons += compare_slope(measure, parameter, point, form.value, converged)
                 continue
             pairs = (values_at(point, side_of(form.value), partial(at_cut, n)) for n in _LOW_CUTS)
-            if any(pair and cmath.isclose(*pair, rel_tol=_CUT_TOLERANCE) for pair in pairs):
+            is_cut = by_matrices(point) is None
+            if is_cut and any(
+                pair and cmath.isclose(*pair, rel_tol=_CUT_TOLERANCE) for pair in pairs
+            ):
                 self.comparisons += 1
             else:
                 self.comparisons += compare(measure, point, side_of(form.value), converged)

@@ -1,0 +1,1 @@
+"""The long run of repeating levels by the matrix-geometric solution, with no truncation."""
