@@ -83,7 +83,12 @@ class Batches:
 
     def jumps(self, move: RangedTransition) -> Iterator[tuple[Indices, Expr]]:
         """The indices and the weight of each jump. The last out of a state has all that are longer."""
-        assert move.batch is not None
+        if move.batch is None:
+            for indices in self.values.members(move.ranges, {}):
+                source = self.values.state(move.source, indices)
+                if self.cut.lowered(source) == source:
+                    yield indices, self.values.value(move.weight, indices)
+            return
         k = move.batch.index
         used = symbols(move.weight)
         weights: dict[tuple[int, ...], Expr] = {}

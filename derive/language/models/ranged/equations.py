@@ -16,6 +16,7 @@ from derive.language.models.differences import stationary_as_steps
 from derive.language.models.differential import find_states, with_derivatives_first
 from derive.language.models.hazard_expressions import with_hazard_names
 from derive.language.models.linear_equations import Row
+from derive.language.models.ranged.convolved import by_source
 from derive.language.models.ranged.scope import RangedScope, is_normalising
 from derive.language.models.ranged.statements import STAND_IN, Statement, at_one_place
 from derive.language.models.state_equations import Statements
@@ -227,7 +228,7 @@ class RangedEquations:
                 move = RangedTransition(
                     source, row.state, weight, term.clock, restart, ranges, place
                 )
-                moves.append(_from_bare_index(move))
+                moves += by_source(move) or [_from_bare_index(move)]
         return tuple(moves)
 
 

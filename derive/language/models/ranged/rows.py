@@ -4,21 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeAlias
 
+from derive.algebra.identity import is_zero, shortest
+from derive.algebra.series_tails import from_first_terms, has_tails
+from derive.errors import NotApplicableError
 from derive.language.models.differential import assembled, diagram_of
 from derive.language.models.linear_equations import Row
-from derive.language.models.ranged.equations import RangedEquations, RangedRow
+from derive.language.models.ranged.batches import Batches, is_unbounded
+from derive.language.models.ranged.convolved import by_source
+from derive.language.models.ranged.equations import RangedEquations, RangedRow, RangedTerm
 from derive.language.models.ranged.values import Cut, Indices, State, Values, in_order, where
 from derive.language.models.state_equations import Statements
 from derive.language.models.state_terms import StateForm, StateScope, StateTerm
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
-from derive.model.expression import ONE, ZERO, Expr
+from derive.model.expression import ONE, ZERO, Expr, add
 from derive.model.law_members import LawMember
+from derive.model.ranged import RangedTransition
 from derive.model.systems import Diagram
 
 _MEND = "A range has a gap, or a term reaches past its end: give the ends their own equations."
+_CONVOLUTION = "Write the batches that end at n as one sum, such as sum(c_k P_{n-k}, k, 1, n)."
+
+# A state, the clock by which it is left, and whether the flow is its boundary value.
+_Way: TypeAlias = tuple[str, str | None, bool]
 
 
 def settle_balances(equations: RangedEquations, values: Values) -> None:
@@ -57,6 +68,10 @@ class _Unroller:
         self.ages: dict[str, str] = {}
         self.mentions: dict[State, tuple[Snippet, Indices]] = {}
         self._names: dict[State, str] = {}
+        self.batches = Batches(values, cut)
+        # For each way out of a state by jumps of unbounded size: those, and the row of the longest.
+        self._unbounded: dict[_Way, dict[RangedTransition, Indices]] = {}
+        self._longest: dict[_Way, tuple[Row, StateTerm]] = {}
 
     def name(self, state: State, line: Snippet, indices: Indices) -> str:
         if state not in self._names:
@@ -93,12 +108,18 @@ class _Unroller:
     def add_rows(self) -> None:
         """What enters a state above the cut enters the highest state that is kept instead."""
         above = []
-        for row in self.equations.rows:
+        unbounded = [(row, t, _unbounded(row, t)) for row in self.equations.rows for t in row.terms]
+        for whole in self.equations.rows:
+            apart = [term for row, term, moves in unbounded if row is whole and moves]
+            row = replace(whole, terms=tuple(term for term in whole.terms if term not in apart))
             self.values.location = row.line.location()
             for indices in self.values.members(row.ranges, {}):
                 state = self.values.state(row.state, indices)
                 right, lowered = self.right_side(row, indices), self.cut.lowered(state)
                 if lowered != state:
+                    if right and self.values.top in indices.values():
+                        cause = f"jumps into {state.written} come from too far below to be followed"
+                        raise NotApplicableError(cause, row.line.location(), _CONVOLUTION)
                     above.append((lowered, row, right))
                     continue
                 first = self.rows.get((state, row.form))
@@ -112,6 +133,47 @@ class _Unroller:
         for state, row, right in above:
             if right:
                 self._merge(state, row, right, {})
+        for row, term, moves in unbounded:
+            for move in moves:
+                self._add_jumps(row, term.term, move)
+
+    def _add_jumps(self, row: RangedRow, term: StateTerm, move: RangedTransition) -> None:
+        values = self.values
+        values.location = move.location
+        self.batches.check_masses(move)
+        for indices, weight in self.batches.jumps(move):
+            source = self.name(values.state(move.source, indices), row.line, indices)
+            target = self.cut.lowered(values.state(move.target, indices))
+            key = term._replace(state=source, clock=move.clock and values.law(move.clock, indices))
+            self._unbounded.setdefault(_way(key), {})[move] = indices
+            if weight != ZERO:
+                self._merge(target, row, {key: weight}, indices)
+                self._longest[_way(key)] = self.rows[target, row.form], key
+
+    def add_up_series(self) -> dict[tuple[str, Expr], Expr]:
+        """Write each longest jump so that algebra can see what is conserved.
+
+        Gives the weights as they were, by their sources and what they have become.
+        """
+        flows: dict[_Way, list[Expr]] = {way: [] for way in self._longest}
+        leaving: dict[_Way, Expr] = {}
+        for row in self.rows.values() if flows else ():
+            for term, weight in row.right.items():
+                flows.get(_way(term), []).append(weight)
+                if term.state == row.state and row.form != StateForm.BOUNDARY:
+                    leaving[_way(term)] = -weight
+        before = {}
+        for way, (row, term) in self._longest.items():
+            gap = -add(*flows[way])
+            if term not in row.right or (not has_tails(gap) and is_zero(gap)):
+                continue
+            is_whole = self.batches.excused(gap, leaving.get(way, ONE), self._unbounded[way])
+            weight = row.right[term]
+            row.right[term] = weight + gap - (ZERO if is_whole else from_first_terms(gap))
+            if not is_whole:
+                row.right[term] = shortest(row.right[term])
+            before[term.state, row.right[term]] = weight
+        return before
 
     def _merge(
         self, state: State, row: RangedRow, right: dict[StateTerm, Expr], at: Indices
@@ -174,6 +236,19 @@ class _Unroller:
         return missing
 
 
+def _way(term: StateTerm) -> _Way:
+    return term.state, term.clock, term.form == StateForm.BOUNDARY
+
+
+def _unbounded(row: RangedRow, term: RangedTerm) -> list[RangedTransition]:
+    """The jumps of a term by their sources, if their sizes have no bound."""
+    ranges, place = (*row.ranges, *term.sums), row.line.location()
+    move = RangedTransition(
+        term.source, row.state, term.weight, term.term.clock, ranges=ranges, location=place
+    )
+    return by_source(move) or ([move] if is_unbounded(move) and not move.batch else [])
+
+
 def _add(terms: dict[StateTerm, Expr], term: StateTerm, value: Expr) -> None:
     terms[term] = terms[term] + value if term in terms else value
     if terms[term] == ZERO:
@@ -191,6 +266,7 @@ def unroll_equations(
     unroller = _Unroller(equations, values, cut)
     unroller.check_size()
     unroller.add_rows()
+    exact = unroller.add_up_series()
     normalising = equations.normalising.text if equations.normalising else None
     if normalising:
         unroller.check_total(normalising)
@@ -213,6 +289,12 @@ def unroll_equations(
     linear = assembled(found, mentions, fields, equations.has_rates)
     linear.states = tuple(dict.fromkeys([*mentions, *linear.states]))
     diagram = diagram_of(linear, laws, as_printed)
+    if exact or values.totals:
+        moves = (
+            replace(m, weight=exact.get((m.source, m.weight), m.weight))
+            for m in diagram.transitions
+        )
+        diagram = replace(diagram, transitions=tuple(moves), totals=tuple(values.totals))
     is_whole = len(linear.rows) == len(found.rows) and not missing and diagram.remainder is None
     return diagram, is_whole
 

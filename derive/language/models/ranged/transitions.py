@@ -83,13 +83,9 @@ class RangedDiagram:
             kind = pieces.kind_of(move)
             if is_endless := is_unbounded(move):
                 batches.check_masses(move)
-            plain = ((indices, None) for indices in values.members(move.ranges, {}))
-            for indices, known in batches.jumps(move) if move.batch else plain:
+            for indices, weight in batches.jumps(move):
                 source = values.state(move.source, indices)
-                if cut.lowered(source) != source:
-                    continue
                 pieces.add(kind, source, move, indices)
-                weight = values.value(move.weight, indices) if known is None else known
                 if is_endless and move.clock:
                     way = str(source), values.law(move.clock, indices)
                     branching.setdefault(way, {})[move] = indices
