@@ -63,7 +63,8 @@ def words_for(
 ) -> list[Word]:
     """A formula is not mended by putting the thing that it is a formula for in its place."""
     about = point.quantity.claim.of_text
-    return [word for word in vocabulary(forest, statement, variable) if word.text != about]
+    words = vocabulary(forest, statement, variable, point.quantity.load)
+    return [word for word in words if word.text != about]
 
 
 def families_of(forest: Forest, statement: Statement, words: list[Word]) -> Iterator[EditFamily]:

@@ -11,7 +11,8 @@ from derive.errors import DeriveError
 from derive.language.claims.scope import Statement
 from derive.language.expressions.syntax import Node, NodeKind
 from derive.methods.preparation.whole_laws import whole_laws
-from derive.model.expression import Num, kernel_subscript, passage_probability, passage_time
+from derive.model.expression import Expr, Num, kernel_subscript, passage_probability, passage_time
+from derive.model.law_moments import with_named_moments
 from derive.model.records import ModelRecord
 from derive.model.series_variables import series_variables
 
@@ -105,11 +106,17 @@ def _bound_words(forest: Forest, statement: Statement) -> Iterator[Word]:
             yield Word(text, own, tree, size_of(tree), text == x)
 
 
-def vocabulary(forest: Forest, statement: Statement, variable: str | None) -> list[Word]:
+def vocabulary(
+    forest: Forest, statement: Statement, variable: str | None, load: Expr | None = None
+) -> list[Word]:
+    """With the `load` of a queue, 1 - load is a word too, under the paper's name for it first."""
     words = {word.text: word for word in _bound_words(forest, statement)}
     scope = forest.scope
+    loads = [] if load is None else [*scope.values, repr(with_named_moments(load))]
     for text, seen in itertools.chain(
-        ((name, True) for name in statement.arguments), _spellings(forest, variable)
+        ((name, True) for name in statement.arguments),
+        _spellings(forest, variable),
+        ((f"(1 - {own})", False) for own in loads if own not in statement.names),
     ):
         if (
             text not in words

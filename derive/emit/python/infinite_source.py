@@ -2,19 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from derive.emit.python.printer import call, quoted
+from derive.emit.python.printer import PyPrinter, call, quoted, statement
 from derive.emit.python.solver_source import SolverSource
 from derive.emit.python.source import Function, Request, with_function_names
 from derive.errors import NotApplicableError
-from derive.methods.forms.level_functions import level_functions
-from derive.model.expression import Named
-from derive.model.records import Measure
-from derive.model.traversal import inline
+from derive.methods.forms.compiled_forms import ClosedForm
+from derive.methods.forms.level_functions import SeriesForms, level_functions
+from derive.model.expression import ONE, ZERO, Call, Exp, Expr, Integral, Named, Num, Sym
+from derive.model.generating_functions import Pgf, PgfDifference, knots_of
+from derive.model.records import Measure, ModelRecord
+from derive.model.traversal import inline, nodes, symbols, without_dependents
 
 _TRUNCATES = "derive eval gives numbers by truncation."
+
+
+class _DiscPrinter(PyPrinter):
+    """For a form in which the `variable` may be complex."""
+
+    def __init__(self, model: ModelRecord, names: dict[str, str], variable: Sym | None):
+        super().__init__(model, names)
+        self._variable = variable
+
+    def integral(self, node: Integral) -> str:
+        if self._variable not in nodes(node):
+            return super().integral(node)
+        rates = ", ".join(map(self, node.rates))
+        return f"_disc_integral([{rates}], {', '.join(self.laws(node.factors))})"
+
+    def call(self, node: Call) -> str:
+        if not isinstance(node, Pgf | PgfDifference) or self._variable not in nodes(node):
+            return super().call(node)
+        factor, knots = knots_of(node)
+        value = f"_disc_pgf({self.symbol(node.law)}, {', '.join(map(self, knots))})"
+        return value if factor == 1 else f"({factor} * {value})"
 
 
 class InfiniteSource(SolverSource):
@@ -35,6 +58,12 @@ class InfiniteSource(SolverSource):
         self.closed = {
             new.name: forms.closed[old.name] for old, new in zip(kept, self.measures, strict=True)
         }
+        self.series = {
+            new.name: forms.series[old.name]
+            for old, new in zip(kept, self.measures, strict=True)
+            if old.name in forms.series
+        }
+        self._ends: Sequence[tuple[Mapping[Expr, Expr], Expr]] = ()  # Of the function in hand.
         self.notes = [
             "The model has infinite levels, so this module has long-run functions only. "
             f"Over time, {_TRUNCATES}",
@@ -75,6 +104,8 @@ class InfiniteSource(SolverSource):
         name, form = measure.name, self.closed[measure.name]
         if isinstance(form.value, Named) and not form.conditions:
             form = replace(form, value=form.value.definition)  # It is returned, so needs no name.
+        if series := self.series.get(name):
+            return self._of_series(measure, public[name], form, series)
         general = self.formula(f"_{name}_general", "The closed form for any laws.", form)
         careful = replace(
             self.solved(f"_{name}_at_one_point", form.value, timed=False),
@@ -82,3 +113,66 @@ class InfiniteSource(SolverSource):
         )
         passed = [careful.name, f"general={general.name}", *self.needs(form.value)]
         return [self.public_function(public[name], measure, passed, False), general, careful]
+
+    def _of_series(
+        self, measure: Measure, public: str, form: ClosedForm, series: SeriesForms
+    ) -> list[Function]:
+        """The functions of a measure with weights z^n, which are for |z| <= 1."""
+        name, variable = measure.name, self._variable(form.value, series)
+        printer = _DiscPrinter(self.model, self.names, variable)
+        body = [
+            call("_require_in_disc", f"{quoted(repr(z)[:60])}, {printer(inline(z))}")
+            for z in series.arguments
+        ]
+        body += printer.assignments([form.value], share=True)
+        checks = [
+            f"abs({printer(inline(z - end))})"
+            for z in series.arguments
+            for end in (ONE, ZERO)
+            if not isinstance(z, Num)
+        ]
+        checks += [
+            f"_digits_to_spare({', '.join(map(printer, d.terms))})" for d in form.differences
+        ]
+        body += self.returned(printer(form.value), checks, printer)
+        general = self.helper(f"_{name}_general", printer, "The closed form for any laws.", body)
+        self._ends = series.ends
+        careful = replace(
+            self.solved(f"_{name}_at_one_point", form.value, timed=False),
+            doc="The closed form at one point, or its limit, with a warning if it loses digits.",
+        )
+        self._ends = ()
+        needs = self.needs(form.value)
+        passed = [careful.name, f"general={general.name}", *needs]
+        function = self.public_function(public, measure, passed, False)
+        if variable is not None:
+            z = self.names[variable.name]
+            passed = ["_MODEL", "_arguments()", quoted(z), *passed]
+            function = replace(
+                function,
+                doc=function.doc.replace(".\n", f", for real or complex |{z}| <= 1.\n", 1),
+                body=call("return _over_disc", ", ".join(passed)),
+            )
+        return [function, general, careful]
+
+    def _variable(self, value: Expr, series: SeriesForms) -> Sym | None:
+        """The only z, if it is a parameter that the process ignores and the form is analytic in it."""
+        z, model = series.arguments[0], self.model
+        if len(series.arguments) > 1 or type(z) is not Sym:
+            return None
+        laws = [x for law in self.declared.values() if law.default for x in law.default.arguments]
+        others = [*(value for _, _, value in self.levels.requirements), self.levels.load, *laws]
+        others += [move.weight for move in model.system.transitions]
+        calls = [n for n in nodes(inline(value)) if isinstance(n, Call) and z in nodes(n)]
+        is_analytic = all(isinstance(node, Pgf | PgfDifference | Exp) for node in calls)
+        is_free = z.name not in symbols(*map(without_dependents, others))
+        return z if is_analytic and is_free else None
+
+    def preamble(self, planned: Expr, printer: PyPrinter) -> list[str]:
+        plain, lines = PyPrinter(self.model, self.names), []
+        plain.used = printer.used
+        for known, value in self._ends:
+            tests = " and ".join(f"{plain(inline(z))} == {x!r}" for z, x in known.items())
+            lines.append(statement("if ", tests, tail=":"))
+            lines.append(statement("return ", printer.result(inline(value)), " " * 8))
+        return lines

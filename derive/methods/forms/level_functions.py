@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
 from derive.errors import NotApplicableError
+from derive.language.models.questions import symbolic_question
 from derive.methods.forms.compiled_forms import ClosedForm
 from derive.methods.guard import FormulaGuard
 from derive.methods.levels.closed_forms import LevelDerivation
@@ -15,12 +18,25 @@ from derive.methods.limits.step_periodicity import needed_stays
 from derive.methods.preparation.cancellation import cancelling_sums
 from derive.methods.preparation.planning import Planner
 from derive.methods.preparation.solver_inputs import requirements, system_expressions
-from derive.model.expression import Expr, Num
+from derive.model.expression import ONE, ZERO, Expr, Num
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import symbols
 
 # What rounding may leave of a probability that is 0.
 _NO_STAY = Num(Fraction(1, 10**15))
+# So many arguments of generating functions in one measure have forms for 0 and 1.
+_MOST_ARGUMENTS = 2
+
+
+@dataclass(frozen=True)
+class SeriesForms:
+    """The z of each weight z^n in a measure, and the measure where some of them are 0 or 1.
+
+    Of those `ends`, the ones that fix more arguments come first.
+    """
+
+    arguments: Sequence[Expr]
+    ends: Sequence[tuple[Mapping[Expr, Expr], Expr]]
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,7 @@ class LevelFunctions:
     load: Expr
     fixed: Mapping[str, Expr]
     requirements: Sequence[tuple[str, str, Expr]]
+    series: Mapping[str, SeriesForms]
 
 
 def level_functions(
@@ -48,12 +65,14 @@ def level_functions(
             f"a module of an infinite model needs closed forms: {error.cause}",
             hint="derive eval gives numbers by truncation.",
         ) from None
-    closed, refusals = {}, {}
+    closed, refusals, series = {}, {}, {}
     for measure in measures:
         try:
             form = derivation.measure(measure)
             guard.infinite(derivation, measure, form)
             closed[measure.name] = ClosedForm(form.value, [], cancelling_sums(form.value))
+            if arguments := list(dict(form.series)):
+                series[measure.name] = _series_forms(derivation, measure, arguments)
         except NotApplicableError as error:
             refusals[measure.name] = error.cause
     values, _ = system_expressions(model, [])
@@ -78,4 +97,18 @@ def level_functions(
         derivation.load.definition,
         derivation.reader.fixed,
         [*needed.values(), *positive],
+        series,
     )
+
+
+def _series_forms(
+    derivation: LevelDerivation, measure: Measure, arguments: Sequence[Expr]
+) -> SeriesForms:
+    """The general form is 0 / 0 at z = 1, and may be at z = 0."""
+    expression, ends = symbolic_question(derivation.model, measure), []
+    free = [z for z in arguments if not isinstance(z, Num)][:_MOST_ARGUMENTS]
+    for values in itertools.product((ONE, ZERO, None), repeat=len(free)):
+        if known := {z: x for z, x in zip(free, values, strict=True) if x is not None}:
+            with suppress(NotApplicableError):
+                ends.append((known, derivation.form(expression, known).value))
+    return SeriesForms(arguments, sorted(ends, key=lambda end: -len(end[0])))
