@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from derive.algebra.identity import reduced
-from derive.algebra.specializing import specialize
+from derive.algebra.specializing import specialize, specialize_all
 from derive.errors import TooLargeError
 from derive.language.models.questions import symbolic_question
 from derive.methods.levels.equations import Z
@@ -90,7 +90,8 @@ class LevelDerivation:
         taken = {*model.parameters, *model.laws, *model.measures}
         index = next(i for i in ("", *map(str, range(len(taken) + 1))) if f"rho{i}" not in taken)
         self.load = Named("rho", index, load, Role.KERNEL)
-        self._rates = Rates({*taken, *model.system.states, *self.reader.ranged.indexed})
+        self._specialized: dict[Expr, Expr] = {}
+        self.rates = Rates({*taken, *model.system.states, *self.reader.ranged.indexed})
         self._shown_load = self.load if size(load) > 1 else load
 
     @cached_property
@@ -168,15 +169,23 @@ class LevelDerivation:
 
     def _in_factors(self, value: Expr, arguments: list[Argument]) -> Expr:
         """A value that holds generating functions."""
-        value = substitute(value, {z.value: z for z in arguments if isinstance(z.value, Sym)})
-        general = factored(value, arguments, self._in_load, BUDGET)
-        result = specialize(general, self.laws)
-        if result != general:
+        plain: dict[Expr, Expr] = {z: z.value for z in arguments if isinstance(z.value, Sym)}
+        value, variables = substitute(value, plain), [plain.get(z, z) for z in arguments]
+        for z in plain.values():
+            self.rates.learn((substitute(age, {Z: z}) for age in self.solution.ages.values()), z)
+
+        def in_factors(value: Expr) -> Expr:
+            return factored(value, variables, self._in_load, self.rates, BUDGET)
+
+        if self.laws.keys().isdisjoint(laws_in(value)):
+            result = in_factors(value)
+        else:
+            result = self._with_laws(in_factors(value))
             with suppress(TooLargeError):
-                whole = factored(specialize(value, self.laws), arguments, self._in_load, BUDGET)
-                result = min(whole, result, key=size)
-        result = substitute(result, {z: z.value for z in arguments})
-        ages = [specialize(age, self.laws) for age in self.solution.ages.values()]
-        for z in (own.value for own in arguments if isinstance(own.value, Sym)):
-            self._rates.learn((substitute(age, {Z: z}) for age in ages), z)
-        return self._rates.shown(result)
+                whole = in_factors(specialize(value, self.laws))
+                result = min(whole, result, key=lambda form: size(inline(form)))
+        return substitute(result, {z: z.value for z in arguments})
+
+    def _with_laws(self, value: Expr) -> Expr:
+        """With the laws put in. A name keeps one definition in all the formulas that have it."""
+        return specialize_all([value], self.laws, self._specialized)[0]

@@ -210,14 +210,22 @@ def summed_inflows(process: LevelProcess) -> dict[Phase, Expr]:
 
 
 def low_inflows(process: LevelProcess, highest: int) -> Mapping[State, Expr]:
-    """The inflow at age 0 of each state up to a level that no higher level leads to."""
+    """The inflow at age 0 of each state up to a level, where its equation can tell of the others.
+
+    That is if no higher level leads to it, or if what does so also leads to another of them.
+    """
     states = process.states_up_to(highest)
     inflows: dict[State, list[Expr]] = {state: [] for state in states}
     for state in states:
         for move in filter(process.is_fresh, process.moves(state)):
             for target, weight in landings(move, inflows.__contains__)[0].items():
                 inflows[target].append(weight * _carrier(move, state))
+    reached: dict[Unknown, set[State]] = {}
     for shift in process.shifts:
-        for level in range(highest + 1, highest + 1 - shift.step):
-            inflows.pop(shift.at(level).target, None)
+        for move in map(shift.at, range(highest + 1, highest + 1 - shift.step)):
+            for target, weight in landings(move, inflows.__contains__)[0].items():
+                inflows[target].append(weight * _carrier(move, move.source))
+                reached.setdefault(_carrier(move, move.source), set()).add(target)
+    while lone := [targets for targets in reached.values() if len(targets & inflows.keys()) == 1]:
+        del inflows[(lone[0] & inflows.keys()).pop()]
     return {state: add(*terms) for state, terms in inflows.items()}

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
+from fractions import Fraction
 from itertools import count
 
-from derive.algebra.identity import normal, reduced
-from derive.algebra.rational import Budget
+from derive.algebra.identity import field_for, normal, reduced
+from derive.algebra.rational import Budget, atoms
+from derive.errors import TooLargeError
 from derive.methods.levels.grouping import grouped
 from derive.methods.levels.readable import oriented
 from derive.model.expression import (
     Add,
+    Call,
     Expr,
     Integral,
     Mul,
     Named,
-    Num,
     Role,
     Sym,
     add,
-    looks_negative,
     mul,
-    negated,
     terms_of,
 )
 from derive.model.traversal import laws_in, nodes, rewrite, size, substitute
@@ -30,6 +31,8 @@ from derive.model.traversal import laws_in, nodes, rewrite, size, substitute
 _LONGEST_UNNAMED = 3
 # A longer sum is not compared with the arguments.
 _LONGEST_RATE = 60
+# Signs are chosen to make factors positive at these values of z, of what varies with it, and of the rest.
+_SMALL, _VARYING, _FIXED = Fraction(1, 100), Fraction(1, 2), Fraction(1, 7)
 _LETTERS = ("a", "b", "h", "u", "v", "w")
 
 
@@ -40,6 +43,10 @@ class Rates:
         numbered = (f"a{i}" for i in count(1))
         self._letters = (x for own in (_LETTERS, numbered) for x in own if x not in taken)
         self._shown: dict[Expr, Expr] = {}
+
+    @property
+    def names(self) -> list[Named]:
+        return [rate for rate in self._shown.values() if isinstance(rate, Named)]
 
     def learn(self, values: Iterable[Expr], variable: Expr) -> None:
         """Note the arguments in these values that depend on the variable, the innermost first."""
@@ -57,11 +64,9 @@ class Rates:
     def _written(self, rate: Expr) -> Expr:
         """With the name of a shorter argument in the place of its terms."""
         rate = self.shown(rate)
-        for known in self._shown.values():
-            if isinstance(known, Named):
-                own = set(terms_of(known.definition))
-                if own < set(terms_of(rate)):
-                    rate = add(known, *(term for term in terms_of(rate) if term not in own))
+        for known in self.names:
+            if (own := set(terms_of(known.definition))) < set(terms_of(rate)):
+                rate = add(known, *(term for term in terms_of(rate) if term not in own))
         return rate
 
     def _named(self, rate: Expr, variable: Expr) -> Expr:
@@ -87,27 +92,64 @@ class Rates:
 
 
 def factored(
-    value: Expr, variables: Collection[Expr], constant: Callable[[Expr], Expr], budget: Budget
+    value: Expr,
+    variables: Collection[Expr],
+    constant: Callable[[Expr], Expr],
+    rates: Rates,
+    budget: Budget,
 ) -> Expr:
     """A value as one fraction. The function `constant` words the factors that hold no variable."""
-    value = reduced(value, budget)
-    powers = value.powers if isinstance(value, Mul) else ((value, 1),)
-    varying = [(b, n) for b, n in powers if any(node in variables for node in nodes(b))]
-    rest = mul(*(_positive(grouped(b, variables, budget), variables) ** n for b, n in varying))
-    return oriented(constant(reduced(value / rest, budget))) * rest
+    whole = reduced(value, budget)
+    # Each transform is a symbol meanwhile, so that its argument stays as it is.
+    opaque: dict[Expr, Expr] = {
+        atom: Sym(f"transform {i}")
+        for i, atom in enumerate(atoms(whole))
+        if isinstance(atom, Integral | Call)
+    }
+    transforms = {symbol: atom for atom, symbol in opaque.items()}
+    names: dict[Expr, Expr] = {}
+
+    def varies(node: Expr) -> bool:
+        return any(inner in variables for inner in nodes(substitute(node, transforms | names)))
+
+    def factors(product: Expr) -> list[tuple[Expr, int]]:
+        powers = product.powers if isinstance(product, Mul) else ((product, 1),)
+        return [(base, n) for base, n in powers if varies(base)]
+
+    whole = substitute(whole, opaque)
+    value = mul(*(base**n for base, n in factors(whole)))
+    fixed = whole / value
+    for name in filter(varies, reversed(rates.names)):
+        symbol = Sym(f"rate {name.letter}")
+        names[symbol] = name
+        rate = substitute(reduced(name.definition, budget), opaque)
+        value = min(_with_rate(value, symbol, rate, variables, budget), key=size)
+    typical = {
+        atom: _SMALL if atom in variables else _VARYING if varies(atom) else _FIXED
+        for atom in atoms(value)
+    }
+
+    def length(form: Expr) -> int:
+        return size(form) + 2 * _count(form, transforms)
+
+    rest = mul(*(grouped(b, variables, typical, length, budget) ** n for b, n in factors(value)))
+    fixed = substitute(reduced(fixed * value / rest, budget), transforms)
+    return oriented(constant(fixed)) * substitute(rates.shown(substitute(rest, transforms)), names)
 
 
-def _positive(factor: Expr, variables: Collection[Expr]) -> Expr:
-    """A sum with the sign that it has for a small z, as 1 - z and G~(lambda - lambda z) - z have."""
-    if not isinstance(factor, Add):
-        return factor
-    transforms: dict[Expr, Expr] = {}
-    for node in nodes(factor):
-        if not isinstance(node, Add | Mul | Num):
-            is_varying = any(inner in variables for inner in nodes(node))
-            share = 100 if node in variables else 2 if is_varying else 7
-            transforms[node] = Num(1) / share
-    typical = substitute(factor, transforms)
-    if isinstance(typical, Num) and typical.value < 0:
-        factor = negated(factor)
-    return add(*sorted(terms_of(factor), key=looks_negative))
+def _with_rate(
+    value: Expr, symbol: Sym, rate: Expr, variables: Collection[Expr], budget: Budget
+) -> Iterator[Expr]:
+    """A value with a symbol for a rate, in the place of each atom in which that rate is linear."""
+    yield value
+    field, (gap,) = field_for(rate - symbol, budget=budget)
+    for atom in atoms(value):
+        parts = field.coefficients(gap.top, atom) if atom in field.variables else []
+        if len(parts) == 2 and atom not in variables:
+            solved = -field.expanded(parts[0]) / field.expanded(parts[1])
+            with suppress(TooLargeError):
+                yield reduced(substitute(value, {atom: solved}), budget)
+
+
+def _count(value: Expr, wanted: Collection[Expr]) -> int:
+    return (value in wanted) + sum(_count(child, wanted) for child in value.children)

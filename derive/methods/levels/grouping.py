@@ -2,26 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from fractions import Fraction
 
 from derive.algebra.identity import field_for
-from derive.algebra.rational import Budget, Polynomial
+from derive.algebra.rational import Budget, Polynomial, Ratio
 from derive.model.expression import Expr, add, looks_negative, mul, negated, terms_of
-from derive.model.traversal import size
+from derive.model.traversal import symbols
 
-# A longer polynomial is left as it is. Of the ways to split one, so many are followed up.
-_MOST_TERMS, _FOLLOWED = 60, 3
+# A longer polynomial is left as it is. Of the ways to split one, so many are followed, so deep.
+_MOST_TERMS, _FOLLOWED, _DEPTH = 60, 3, 3
 
 
-def grouped(polynomial: Expr, variables: Collection[Expr], budget: Budget) -> Expr:
-    """The shortest form found by writing P(x) as P(c) + (x - c) Q(x), with c = 0, 1 or z."""
+def grouped(
+    polynomial: Expr,
+    variables: Collection[Expr],
+    typical: Mapping[Expr, Fraction],
+    length: Callable[[Expr], int],
+    budget: Budget,
+) -> Expr:
+    """The shortest form found by writing P(x) as P(c) + (x - c) Q(x), with c = 0, 1 or z.
+
+    The result, and each factor within it, has the sign that makes it positive at `typical` values.
+    """
     field, (ratio,) = field_for(polynomial, budget=budget)
-    if not ratio.bottom.is_one() or not 3 < len(ratio.top) <= _MOST_TERMS:
+    if not ratio.bottom.is_one() or not 1 < len(ratio.top) <= _MOST_TERMS:
         return polynomial
+    values = [typical[atom] for atom in field.variables]
     generators = field.context.gens()
     points = [field.context.constant(0), field.context.constant(1)]
     points += [x for x, v in zip(generators, field.variables, strict=True) if v in variables]
     known: dict[tuple[str, int], Expr] = {}
+
+    def is_negative(whole: Polynomial) -> bool:
+        return Ratio(field, whole, ratio.bottom).at(values)[0] < 0
+
+    def in_order(terms: Iterable[Expr]) -> Expr:
+        """As in 1 - p + p G~: the shortest first, but never a minus sign in front."""
+        ordered = sorted(terms, key=lambda term: (len(symbols(term)), looks_negative(term)))
+        return add(*sorted(ordered, key=lambda t: t is not min(ordered, key=looks_negative)))
 
     def splits(whole: Polynomial) -> Iterator[tuple[Polynomial, Polynomial]]:
         for x, degree in zip(generators, whole.degrees(), strict=True):
@@ -34,30 +53,25 @@ def grouped(polynomial: Expr, variables: Collection[Expr], budget: Budget) -> Ex
         content, factors = field.factor(whole)
         parts = []
         for factor, n in factors:
-            if _is_backwards(factor):
+            if is_negative(factor):
                 factor, content = -factor, content * (-1) ** n
             parts.append(total(factor, depth) ** n)
         return mul(content, *parts)
 
     def total(whole: Polynomial, depth: int) -> Expr:
         if (key := (str(whole), depth)) not in known:
-            forms = [field.expanded(whole)]
+            forms = [in_order(terms_of(field.expanded(whole)))]
             if depth and len(whole) > 2:
-                ranked = sorted(splits(whole), key=lambda pair: size(joined(pair, 0)))
+                ranked = sorted(splits(whole), key=lambda pair: length(joined(pair, 0)))
                 forms += [joined(pair, depth - 1) for pair in ranked[:_FOLLOWED]]
-            known[key] = min(forms, key=size)
+            known[key] = min(forms, key=length)
         return known[key]
 
     def joined(pair: tuple[Polynomial, Polynomial], depth: int) -> Expr:
         terms = [term for part in pair for term in _spread(product(part, depth))]
-        return add(*sorted(terms, key=looks_negative))
+        return in_order(terms)
 
-    return min(polynomial, total(ratio.top, 3), key=size)
-
-
-def _is_backwards(factor: Polynomial) -> bool:
-    """Whether its term of the lowest degree is negative, as in z - 1."""
-    return bool(min(factor.terms(), key=lambda term: (sum(term[0]), term[0]))[1] < 0)
+    return total(-ratio.top if is_negative(ratio.top) else ratio.top, _DEPTH)
 
 
 def _spread(value: Expr) -> tuple[Expr, ...]:

@@ -104,7 +104,8 @@ class Solution:
             outflow(process, state) - substitute(inflow, ages)
             for state, inflow in equations.low_inflows(process, highest).items()
         ]
-        return _solved(process, states[::-1], balance, ages)
+        above = [n for n in nodes(*balance) if isinstance(n, Unknown) and n.node not in states]
+        return _solved(process, states[::-1], balance, ages, above)
 
     def _functions(self) -> dict[Expr, Expr]:
         balance = [
@@ -191,10 +192,14 @@ class Solution:
 
 
 def _solved(
-    process: LevelProcess, among: Sequence[Node], balance: Sequence[Expr], ages: dict[Expr, Expr]
+    process: LevelProcess,
+    among: Sequence[Node],
+    balance: Sequence[Expr],
+    ages: dict[Expr, Expr],
+    eliminated: Sequence[Expr] = (),
 ) -> dict[Expr, Expr]:
     unknowns = [own_unknown(process, node) for node in among]
-    solved = solve_linear(balance, unknowns, BUDGET)
+    solved = solve_linear(balance, [*eliminated, *unknowns], BUDGET)
     own: dict[Expr, Expr] = {unknown: solved.get(unknown, unknown) for unknown in unknowns}
     return own | {unknown: substitute(value, solved) for unknown, value in ages.items()}
 
