@@ -174,6 +174,11 @@ def _claims(
 
 def _cut_off(record: ModelRecord, setting: Setting) -> Verification:
     """An infinite model on a few levels, at a point where the level seldom rises."""
+    if record.ranged and any(move.batch for move in record.ranged.transitions):
+        raise NotApplicableError(
+            "the script cuts the levels off low, and a batch of unbounded size can pass any cut",
+            hint="derive simulate gives an independent check.",
+        )
     reader = LevelReader(record, {}, {})
     process = reader.process()
     causes: dict[bool, set[str]] = {True: set(), False: set()}

@@ -12,6 +12,7 @@ from derive.model.expression import Expr, Num, Sym
 from derive.model.operators import Binomial, Factorial, Iterated
 from derive.model.partial_measures import meaningful
 from derive.model.records import Distribution, ModelRecord
+from derive.model.series_variables import series_variables
 from derive.model.systems import Components
 from derive.model.traversal import nodes, substitute, symbols
 from derive.numeric.setting import Setting
@@ -48,9 +49,11 @@ def seeded_settings(
     models. With proof tests, whose intervals may be numbers, every other setting is of the last kind.
     A drawn value is also divided by a number up to `spread`, and in discrete time by more at each
     of those four draws, since the probabilities out of a state add up to at most 1.
+    The z of a weight z^n is inside the unit disc, and far enough from 0 for high levels to count.
     """
     rng, counts = random.Random(1), counting_parameters(model)
 
+    variables = sorted(series_variables(model) - counts)
     system, whole = model.system, whole_laws(model)
     is_tested = isinstance(system, Components) and any(p.tests for p in system.layout.components)
 
@@ -72,6 +75,7 @@ def seeded_settings(
                 values[name] = default if name in counts and default is not None else draw()
                 if model.is_discrete and name not in counts and not kind:
                     values[name] /= 2 ** (attempt % 6)
+        values |= {name: drawn_value(rng) for name in variables}
         complete_kernel(model.system.constraints, values)
         general = {name: hyperexponential(2 * draw()) for name in model.laws}
         general |= {name: few_whole_values(draw()) for name in general if name in whole}

@@ -12,6 +12,7 @@ from derive.algebra.rational import Budget
 from derive.errors import NotApplicableError
 from derive.language.claims.records import FormulaClaim
 from derive.methods.derivation import Derivation
+from derive.methods.levels.powers import Series
 from derive.methods.preparation.solver_inputs import requirements
 from derive.methods.preparation.substitution import Substitution
 from derive.model.display_operators import Integrand
@@ -94,6 +95,7 @@ class ClaimedQuantity(ABC):
         # The chances of winning a race between given laws, which the limits take to be positive.
         self.races: dict[Expr, None] = {}
         self.load: Expr | None = None  # The limit exists only where this is below 1.
+        self.series: tuple[Series, ...] = ()  # Sums with weights z^n, which must converge too.
         self.limit: Expr | None = None  # None for a function of t.
         self.is_unbounded = False
         # The words that follow any verdict, and those that follow a proof.

@@ -126,8 +126,7 @@ class _Sides:
     def _used(self) -> set[str]:
         model = self.claim.model
         unused = series_variables(model) - set(symbols(self.of, self.printed))
-        weights = {move.weight for move in model.system.transitions}
-        return set(model.parameters) - (unused - set(symbols(*weights)))
+        return set(model.parameters) - unused
 
     def _solved(
         self, values: Mapping[str, Fraction], laws: Mapping[str, Distribution]

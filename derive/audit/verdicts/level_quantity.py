@@ -15,7 +15,7 @@ from derive.language.claims.scope import ClaimScope
 from derive.language.text.snippets import Snippet
 from derive.methods.levels.closed_forms import LevelDerivation
 from derive.methods.levels.reading import LevelReader
-from derive.model.expression import Expr, Sym
+from derive.model.expression import Expr, Num, Sym
 from derive.model.law_moments import with_named_moments
 from derive.model.records import Distribution, Measure
 from derive.model.timing import is_timed
@@ -56,10 +56,13 @@ class LevelQuantity(ClaimedQuantity):
         self._derivation = LevelDerivation(claim.model, laws, self._values)
         self._form = self._derivation.form(claim.of)
         self.limit, self.load = inline(self._form.value), inline(self._form.load)
+        self.series = self._form.series
         self._limits = {claim.of: self.limit}
         self.fixed = {Sym(name): v for name, v in {**claim.values, **self._form.fixed}.items()}
         self.compared = "in the long run"
         self.proviso = f"provided {with_named_moments(self.load)!r} < 1"
+        if any(not isinstance(z, Num) or abs(z.value) > 1 for z, _ in self.series):
+            self.proviso += " and the sum converges"
 
     @classmethod
     def about(cls, claim: FormulaClaim, derivations: Derivations) -> LevelQuantity:
@@ -81,7 +84,10 @@ class LevelQuantity(ClaimedQuantity):
         if any(map(is_other, nodes(value))):
             raise NotApplicableError("with infinite levels, a formula cannot use another model")
         if value not in self._limits:
-            self._limits[value] = inline(self._derivation.form(value).value)
+            form = self._derivation.form(value)
+            self._limits[value] = inline(form.value)
+            if value == self.printed:
+                self.series += form.series
         return self._limits[value]
 
     def proves(self, printed: Expr, budget: Budget | None = None) -> bool:

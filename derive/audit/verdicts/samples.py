@@ -13,7 +13,7 @@ import numpy as np
 
 from derive.audit.verdicts.claimed_quantity import ClaimedQuantity, is_other
 from derive.engines.finite import FiniteEvaluation
-from derive.errors import DeriveError
+from derive.errors import DeriveError, NotApplicableError
 from derive.language.claims.records import FormulaClaim
 from derive.language.claims.scope import ROOT, coefficients_in
 from derive.laws import moment
@@ -166,10 +166,22 @@ class Sample(ClaimValues):
             return any(self(chance) == 0 for chance in self.quantity.races)
 
     def is_stable(self) -> bool:
-        """Whether the levels, if they are infinite, have a steady state."""
+        """Whether the levels, if they are infinite, have a steady state, in which the sums converge."""
         load = self.quantity.load
         with mp.workdps(self.digits):
-            return load is None or bool(0 < self(load) < 1 - _LEAST_MARGIN)
+            if load is not None and not 0 < self(load) < 1 - _LEAST_MARGIN:
+                return False
+            outside = [own for own in self.quantity.series if abs(self(own.argument)) > 1]
+        if any(symbols(own.argument) for own in outside):
+            return False  # Another draw is quicker than the radius of convergence.
+        if outside:
+            from derive.engines.level_series import require_convergent
+
+            try:
+                require_convergent(self._setting(self.claim.model), outside)
+            except NotApplicableError:
+                return False
+        return True
 
     def with_digits(self, digits: int) -> Sample:
         return Sample(self.quantity, self.values, self.laws, digits)
@@ -284,7 +296,8 @@ def samples(
             values = {n: v / rng.choice((2, 5, 10)) for n, v in values.items()}
         if unstable >= _MOST_UNSTABLE:
             smaller = {n: v / rng.choice((1, 10, 100)) for n, v in values.items()}
-            values = smaller | {name: values[name] for name in variables}
+            kept = variables if unstable < 3 * _MOST_UNSTABLE else ()
+            values = smaller | {name: values[name] for name in kept}
         values |= {
             "s": rng.choice((Fraction(1, 2), Fraction(2), Fraction(1, 5))) if plain else draw(),
             "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw(),

@@ -57,6 +57,7 @@ from derive.model.letters import LETTER, MARKS, NAME
 from derive.model.operators import Binomial, Bound, GammaFunction, Laplace, Mass, OtherMeasure, Sum
 from derive.model.printing import written_out
 from derive.model.records import ModelRecord
+from derive.model.series_variables import series_variables
 from derive.model.traversal import inline, nodes, substitute
 
 _NAME = rf"{LETTER}[\w{MARKS}\x1f]*"
@@ -423,7 +424,7 @@ class ClaimScope(MeasureScope):
     def is_pgf(self, call: Node) -> bool:
         """Whether a call is pgf(X, z), or X(z) or X'(1) for a size of batch X, as papers write them.
 
-        X(t) stays the distribution function, and X(2) is refused, since it could be either.
+        With no z in its argument, as in X(2), it stays the distribution function.
         """
         if call.marks.strip("'") or call.value in self.functions:
             return False
@@ -434,7 +435,8 @@ class ClaimScope(MeasureScope):
         argument = call.children[0]
         if argument.kind == NodeKind.NUMBER:
             return bool(call.marks) and argument.value == "1"
-        return not (argument.kind == NodeKind.NAME and argument.value in self.variables)
+        variables = {"z", *series_variables(self.model)}
+        return any(n.kind == NodeKind.NAME and n.value in variables for n in argument.walk())
 
     @cached_property
     def _batch_laws(self) -> Names[str]:
@@ -442,7 +444,8 @@ class ClaimScope(MeasureScope):
         ranged = self.model.ranged
         if ranged is None or not ranged.is_infinite or self.model.is_discrete:
             return Names([])
-        weights = (move.weight for move in ranged.transitions)
+        weights = [move.weight for move in ranged.transitions]
+        weights += [piece.value for pieces in ranged.rates.values() for piece in pieces]
         return Names((n.law, n.law) for n in nodes(*weights) if isinstance(n, Mass))
 
     def _sum(self, node: Node) -> Expr:
