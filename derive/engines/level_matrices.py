@@ -63,6 +63,8 @@ class LevelMatrices:
         except OutOfReachError:
             return False
         phases = _QUICK_CLOCKED_PHASES if sites.clocks else _QUICK_PHASES
+        if sites.transits:
+            return True
         is_low = sites.top <= _QUICK_TOP and self.highest <= _QUICK_INDEX
         return not (is_low and sites.width == 1 and len(sites.repeating) <= phases)
 

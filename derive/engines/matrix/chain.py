@@ -90,19 +90,36 @@ class LevelChain:
                 rate = rate * self._form(move.clock).ending[stages[move.clock]]
             if not rate:
                 continue
-            there = self._leaving(move.target)[1] if stages else ()
-            kept = {
-                clock: stage
-                for clock, stage in stages.items()
-                if clock != move.clock
-                and clock not in move.restart
-                and (clock in there or clock in move.pause or clock not in running)
-            }
+            if not stages and not self._leaving(move.target)[1]:
+                found.append(Step(State(move.target), rate, move))
+                continue
+            kept = self._kept(stages, running, move) if stages else stages
             found += [
                 Step(target, rate if share == 1 else rate * share, move)
                 for target, share in self._entered(move.target, kept)
             ]
         return [step for step in found if step.rate]
+
+    def _kept(
+        self, stages: Mapping[str, int], running: Sequence[str], move: SiteMove
+    ) -> dict[str, int]:
+        """The clocks that keep their phases. While a batch climbs, ~phase marks one that keeps its
+        phase only if it runs where the batch lands.
+        """
+        there, climbs = self._leaving(move.target)[1], move.target.phase in self.sites.transits
+        kept = {}
+        for clock, stage in stages.items():
+            if clock == move.clock or clock in move.restart:
+                continue
+            phase = max(stage, ~stage)
+            if clock in there or clock in move.pause or (clock not in running and stage >= 0):
+                kept[clock] = phase
+            elif climbs:
+                kept[clock] = ~phase
+        return kept
+
+    def takes_time(self, phase: Phase) -> bool:
+        return phase not in self.sites.transits
 
     @cached_property
     def far_steps(self) -> tuple[list[FarStep], list[tuple[int, State, Values]]]:

@@ -43,11 +43,16 @@ def require_downward_drift(chain: LevelChain) -> None:
         own = [step for step in steps if step.source in places]
         if _is_confined(own):
             raise OutOfReachError("some high levels are never left")
-        rises, falls = _flows(own, places, FLOATS)
+        timed = [
+            i
+            for (phase, _), k in chain.phases.items()
+            if chain.takes_time(phase) and (i := places.get(k)) is not None
+        ]
+        rises, falls = _flows(own, places, timed, FLOATS)
         is_stable = rises < falls * (1 - _UNRESOLVED)
         is_exact = chain.sites.values.is_exact and len(phases) <= _MOST_EXACT_PHASES
         if is_exact and abs(rises - falls) <= _UNRESOLVED * falls:
-            rises, falls = _flows(own, places, FRACTIONS)
+            rises, falls = _flows(own, places, timed, FRACTIONS)
             is_stable = rises < falls
         if is_stable:
             continue
@@ -60,15 +65,15 @@ def require_downward_drift(chain: LevelChain) -> None:
 
 
 def _flows(
-    steps: Sequence[FarStep], places: Mapping[int, int], arithmetic: Arithmetic
+    steps: Sequence[FarStep], places: Mapping[int, int], timed: list[int], arithmetic: Arithmetic
 ) -> tuple[Values, Values]:
-    """The mean rates at which the level rises and falls."""
+    """The mean rates at which the level rises and falls. Only the `timed` places take time."""
     rows: list[dict[int, Values]] = [{} for _ in places]
     for source, target, _, rate in steps:
         row = rows[places[source]]
         row[places[target]] = row.get(places[target], 0) + arithmetic.number(rate)
     shares = stationary(rows, arithmetic)
-    shares = shares / shares.sum()
+    shares = shares / shares[timed].sum()
     flows = [shares[places[s.source]] * arithmetic.number(s.rate) * s.jump for s in steps]
     return sum(f for f in flows if f > 0), -sum(f for f in flows if f < 0)
 

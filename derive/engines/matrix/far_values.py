@@ -104,6 +104,20 @@ def _simplest(terms: Mapping[Shape, Values]) -> Values:
     return Far(kept) if kept.keys() - {CONSTANT} else kept.get(CONSTANT, 0)
 
 
+def series_from(first: int, shape: Shape) -> Fraction:
+    """S_p, the sum of n^p z^n from n = first on.
+
+    (1 - z) S_p = first^p z^first + z times the sum over k < p of binomial(p, k) S_k.
+    """
+    z, sums = shape.ratio, list[Fraction]()
+    if shape.state or not abs(z) < 1:
+        raise OutOfReachError("a term of the sum is no multiple of a probability, and is not small")
+    for p in range(shape.power + 1):
+        lower = sum(math.comb(p, k) * s for k, s in enumerate(sums))
+        sums.append((first**p * z**first + z * lower) / (1 - z))
+    return sums[-1]
+
+
 def exact(value: Values) -> Values:
     """A whole number as a fraction, so that it divides exactly."""
     return Fraction(value) if isinstance(value, int) else value

@@ -7,16 +7,26 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import TypeAlias
 
-from derive.engines.matrix.far_values import INDEX, Far, OutOfReachError, Shape, exact, whole
+from derive.engines.matrix.far_values import (
+    INDEX,
+    Far,
+    OutOfReachError,
+    Shape,
+    exact,
+    series_from,
+    terms_of,
+    whole,
+)
 from derive.model.expression import INFINITY, Add, Call, Exp, Expr, Mul, Named, Pow, Sym, Term
-from derive.model.operators import Binomial, Bound, Extremum, Iterated, Mass, Sum
+from derive.model.operators import Binomial, Bound, Extremum, Factorial, Iterated, Mass, Sum
 from derive.model.ranged import IndexRange, Member, RangedValue
 from derive.model.ranged_terms import RangedTerm
+from derive.model.records import Distribution
 from derive.model.traversal import nodes, symbols
 from derive.numeric.exact import Exact
 from derive.numeric.point import FUNCTIONS, Point
 from derive.runtime.core.arrays import Values
-from derive.runtime.distributions.whole_laws import law_mass
+from derive.runtime.distributions.whole_laws import WholeLaw, law_mass, whole_parts
 
 # An index is a whole number, or a `Far` for all large ones.
 Indices: TypeAlias = Mapping[str, Values]
@@ -97,6 +107,8 @@ class IndexValues:
                 return self.compiled(node.definition)
             case Add():
                 first, *terms = map(self.compiled, node.terms)
+                if len(terms) == 1:
+                    return lambda indices: first(indices) + terms[0](indices)
                 return lambda indices: sum([term(indices) for term in terms], first(indices))
             case Mul():
                 return self._product(node)
@@ -115,25 +127,61 @@ class IndexValues:
         factors = [(self.compiled(base), n) for base, n in node.powers]
 
         def product(indices: Indices) -> Values:
+            """Floats come last, since a^k / k! may be a float where a^k is none."""
             value: Values = node.coefficient
+            inexact: Values = None
             for factor, n in factors:
-                value = value * (factor(indices) if n == 1 else exact(factor(indices)) ** n)
-            return value
+                part = factor(indices) if n == 1 else exact(factor(indices)) ** n
+                if isinstance(part, float):
+                    inexact = part if inexact is None else inexact * part
+                else:
+                    value = part if value == 1 else value * part
+            return value if inexact is None else value * inexact
 
         return product
 
     def _iterated(self, node: Iterated, indices: Indices) -> Values:
         if node.high == INFINITY:
-            raise OutOfReachError("a rate has a sum with no end")
+            return self._series(node, indices)
         body, name = self.compiled(node.body), node.index.name
         low, high = whole(self(node.low, indices)), whole(self(node.high, indices))
         parts = (body({**indices, name: i}) for i in range(low, high + 1))
         return sum(parts) if isinstance(node, Sum) else math.prod(parts)
 
-    def _mass(self, law: str, size: Values) -> Values:
-        if isinstance(size, Far):
-            raise OutOfReachError("a rate or a weight has the mass of a law at the level")
-        return self.rounded(law_mass(self.point.law(law), float(size)))
+    def _series(self, node: Iterated, indices: Indices) -> Values:
+        if not isinstance(node, Sum) or any(isinstance(i, Far) for i in indices.values()):
+            raise OutOfReachError("a product has no end, or two sums have none")
+        body, name = self.compiled(node.body), node.index.name
+        outer, low = self.since, whole(self(node.low, indices))
+        self.since = low
+        terms = terms_of(body({**indices, name: INDEX}))
+        first, self.since = int(self.since), outer
+        if first - low > _MOST_EXACT_POWER:
+            raise OutOfReachError("a sum with no end takes its last form too late")
+        early = sum(body({**indices, name: n}) for n in range(low, first))
+        return early + sum(c * series_from(first, shape) for shape, c in terms.items() if c != 0)
+
+    def _mass(self, name: str, size: Values) -> Values:
+        law, given = self.point.law(name), self.point.setting.law(name)
+        if isinstance(given, Distribution) and given.family == "geometric":
+            p = self(given.arguments[0], {})
+            if isinstance(size, Far) or size % 1 == 0:
+                return p * self._power(1 - p, size + -1) if self._is_at_least(size, 1) else 0
+        if not isinstance(size, Far):
+            return self.rounded(law_mass(law, float(size)))
+        total: Values = 0
+        for weight, delay, part in whole_parts(law):
+            is_geometric = getattr(part, "family", "") == "geometric"
+            if isinstance(part, WholeLaw) and not is_geometric:
+                raise OutOfReachError(f"the masses of {name} are not geometric")
+            if not self._is_at_least(
+                size, delay + 1 + (0 if is_geometric else int(max(part.corners())))
+            ):
+                raise OutOfReachError(f"the masses of {name} are taken backwards")
+            if is_geometric:
+                p = Fraction(self.rounded(part.args[0]))
+                total = total + float(weight * p) * self._power(1 - p, size + -(delay + 1))
+        return total
 
     def _call(self, node: Call, args: Sequence[Values]) -> Values:
         if isinstance(node, Extremum):
@@ -147,6 +195,12 @@ class IndexValues:
         if isinstance(node, Binomial) and isinstance(args[1], int) and args[1] >= 0:
             falling = math.prod(args[0] + -i for i in range(args[1]))
             return falling * Fraction(1, math.factorial(args[1]))
+        if (
+            isinstance(node, Factorial)
+            and isinstance(args[0], int)
+            and 0 <= args[0] <= _MOST_EXACT_POWER
+        ):
+            return math.factorial(args[0])
         if isinstance(node, Exp) and isinstance(args[0], Far):
             ratio, factor = (self.rounded(math.exp(x)) for x in args[0].line())
             return _geometric(factor, ratio)

@@ -32,7 +32,9 @@ from derive.model.ranged_terms import (
     RangedFrequency,
     RangedLeaving,
     RangedProbability,
+    RangedTerm,
 )
+from derive.model.traversal import nodes
 from derive.runtime.core.arrays import Values
 
 # The most levels that a sum takes one by one before its weight has its last form.
@@ -79,6 +81,19 @@ class _Listed:
                 [] if target.level is None else [(first, _Ray(target.phase, target.level - level))]
             )
         return any(level >= self.rays.get(key, math.inf) for key in keys)
+
+    def require_none_from(self, source: Site, lowest: Site) -> None:
+        """Refuse an arrow that the tail of a batch may take, whose `lowest` target is given."""
+        targets = [target for own, target in self.single if own == source]
+        for ray, end in self.rays:
+            if ray.phase == source.phase:
+                targets.append(
+                    end.site
+                    if isinstance(end, _Fixed)
+                    else Site(end.phase, (source.level or 0) + end.offset)
+                )
+        if any(t.phase == lowest.phase and (t.level or 0) >= (lowest.level or 0) for t in targets):
+            raise OutOfReachError("the measure counts the jumps of a batch")
 
 
 class MeasureValues(IndexValues):
@@ -127,7 +142,7 @@ class MeasureValues(IndexValues):
         return found
 
     def _iterated(self, node: Iterated, indices: Indices) -> Values:
-        if node.high != INFINITY:
+        if node.high != INFINITY or not any(isinstance(n, RangedTerm) for n in nodes(node)):
             return super()._iterated(node, indices)
         if not isinstance(node, Sum) or any(isinstance(i, Far) for i in indices.values()):
             raise OutOfReachError("a product has no end, or two sums have none")
@@ -218,11 +233,17 @@ class MeasureValues(IndexValues):
             raise OutOfReachError("the measure counts steps that stay")
 
         def is_counted(site: Site, move: SiteMove) -> bool:
-            return listed.has(site, move.target) or any(is_it(move.clock) for is_it in clocks)
+            if any(is_it(move.clock) for is_it in clocks):
+                return True
+            if transit := self.sites.transits.get(move.target.phase):
+                listed.require_none_from(site, Site(transit[1], move.target.level))
+            return listed.has(site, move.target)
 
         return self._mean(listed, self._rate_of(is_counted), everywhere=bool(clocks))
 
     def _leaving(self, node: RangedLeaving, indices: Indices) -> Values:
+        if self.sites.transits:
+            raise OutOfReachError("the measure counts the jumps of a batch")
         listed = self._listed(self._items(node.args, _finite(indices)))
         rate = self._rate_of(lambda site, move: listed.has(site) and not listed.has(move.target))
         return self._mean(listed, rate)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
+from derive.engines.matrix.batch_sizes import BatchSizes, batch_sizes
 from derive.engines.matrix.far_values import INDEX, Far, OutOfReachError, whole
-from derive.engines.matrix.index_values import IndexValues, Indices
+from derive.engines.matrix.index_values import Compiled, IndexValues, Indices
 from derive.model.law_members import LawMember
-from derive.model.ranged import Member, RangedTransition, member_name
-from derive.model.traversal import symbols
+from derive.model.operators import Extremum
+from derive.model.ranged import IndexRange, Member, RangedTransition, member_name
+from derive.model.traversal import nodes, symbols
 from derive.runtime.core.arrays import Values
 
 # The name of a state, followed by its indices other than the level.
@@ -37,20 +40,40 @@ class SiteMove(NamedTuple):
     repeats: bool = False
 
 
+class _Statement(NamedTuple):
+    """A ranged transition, with the range of its batch set apart from its other `ranges`."""
+
+    written: RangedTransition
+    source: Member
+    ranges: tuple[IndexRange, ...]
+    endless: list[str]
+    batch: IndexRange | None
+
+    @classmethod
+    def of(cls, move: RangedTransition) -> _Statement:
+        ranges = tuple(r for r in move.ranges if r != move.batch)
+        return cls(
+            move, move.source, ranges, [r.index for r in ranges if r.is_infinite], move.batch
+        )
+
+
 class Sites:
     """From the level `top` on, every level has the moves of `repeating`.
 
     No move but those of a high level leads above `highest_target`. `width` is their longest jump.
+
+    The geometric tail of a batch climbs level by level in a phase of its own, whose time does not
+    count. `transits` has the ratio of each, and the phase in which it lands.
     """
 
     def __init__(self, values: IndexValues):
         self.values, self.ranged = values, values.ranged
         self._places: dict[str, int] = {}
-        self._endless = [
-            (move, self._find_level(move))
-            for move in self.ranged.transitions
-            if any(r.is_infinite for r in move.ranges)
-        ]
+        self.transits: dict[Phase, tuple[Fraction, Phase]] = {}
+        self._members: dict[Member, tuple[str, list[Compiled], Compiled | None]] = {}
+        self._batches: dict[object, BatchSizes] = {}
+        statements = [_Statement.of(move) for move in self.ranged.transitions]
+        self._endless = [(own, self._find_level(own)) for own in statements if own.endless]
         if not self._endless:
             raise OutOfReachError("no transition has levels")
         self.repeating: dict[Phase, list[SiteMove]] = {}
@@ -61,8 +84,8 @@ class Sites:
                 phase, _ = self.locate(move.source, indices)
                 self.repeating.setdefault(phase, []).extend(self._moves(move, indices))
         since = values.since
-        for move in self.ranged.transitions:
-            if not any(r.is_infinite for r in move.ranges):
+        for move in statements:
+            if not move.endless:
                 for indices in values.instances(move.ranges, {}):
                     source = self.site(move.source, indices)
                     self._single.setdefault(source, []).extend(self._moves(move, indices))
@@ -74,10 +97,18 @@ class Sites:
         self.highest_target = max(_levels_of(fixed), default=self.top)
         self.clocks = {m.clock for m in moves if m.clock}
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether the largest sizes of a batch are left out, as too rare to count."""
+        return any(sizes.is_cut for sizes in self._batches.values())
+
     def moves(self, site: Site) -> Sequence[SiteMove]:
         phase, level = site
         if level is None:
             return self._single.get(site, ())
+        if phase in self.transits:
+            z, landing = self.transits[phase]
+            return [SiteMove(Site(phase, level + 1), z), SiteMove(Site(landing, level), 1 - z)]
         if level >= self.top:
             return [
                 SiteMove(Site(m.target.phase, level + (m.target.level or 0)), *m[1:-1])
@@ -89,10 +120,19 @@ class Sites:
 
     def locate(self, state: Member, indices: Indices) -> tuple[Phase, Values]:
         """The phase, and the level, which may be a `Far` or None."""
-        found = [self.values(index, indices) for index in state.indices]
-        place = self._places.get(state.name)
-        level = None if place is None else found.pop(place)
-        return (state.name, *map(whole, found)), level
+        if (known := self._members.get(state)) is None:
+            others, place = (
+                list(map(self.values.compiled, state.indices)),
+                self._places.get(state.name),
+            )
+            known = self._members[state] = (
+                state.name,
+                others,
+                None if place is None else others.pop(place),
+            )
+        name, others, level = known
+        phase = (name, *[whole(index(indices)) for index in others]) if others else (name,)
+        return phase, level and level(indices)
 
     def site(self, state: Member, indices: Indices) -> Site:
         phase, level = self.locate(state, indices)
@@ -106,11 +146,10 @@ class Sites:
             raise OutOfReachError("a law changes with the level, so the levels do not repeat")
         return member_name(law.member.name, list(map(whole, found)))
 
-    def _find_level(self, move: RangedTransition) -> int:
+    def _find_level(self, move: _Statement) -> int:
         """Note which index of the source is its level, n + k, and give k."""
-        endless = [r.index for r in move.ranges if r.is_infinite]
-        if move.batch or len(endless) > 1:
-            raise OutOfReachError("two indices are unbounded, or a jump is")
+        if len(endless := move.endless) > 1:
+            raise OutOfReachError("two indices are unbounded")
         source = move.source
         places = [at for at, index in enumerate(source.indices) if endless[0] in symbols(index)]
         if len(places) != 1 or self._places.setdefault(source.name, places[0]) != places[0]:
@@ -131,8 +170,30 @@ class Sites:
                     found.setdefault(phase, []).extend(self._moves(move, indices))
         return self._levels[level]
 
-    def _moves(self, move: RangedTransition, indices: Indices) -> Iterator[SiteMove]:
-        weight = self.values(move.weight, indices)
+    def _moves(self, statement: _Statement, indices: Indices) -> Iterator[SiteMove]:
+        move, batch = statement.written, statement.batch
+        if batch is None:
+            yield from self._move(move, indices, self.values(move.weight, indices))
+            return
+        key = id(move), *(indices.get(name) for name in symbols(move.weight, batch.low))
+        if key not in self._batches:
+            self._batches[key] = batch_sizes(self.values, move.weight, batch, indices)
+        sizes = self._batches[key]
+        for size, weight in sizes.listed.items():
+            yield from self._move(move, {**indices, batch.index: size}, weight)
+        place = self._places.get(move.target.name)
+        if place is None or batch.index not in symbols(move.target.indices[place]):
+            raise OutOfReachError("a batch raises an index that is not the level")
+        if any(isinstance(node, Extremum) for node in nodes(move.target)):
+            raise OutOfReachError("the target of a batch has min or max")
+        for weight, z in sizes.tails:
+            for found in self._move(move, {**indices, batch.index: sizes.end}, weight):
+                landing, level = found.target
+                transit = (f"a batch of the ratio {z}", *landing)
+                self.transits[transit] = z, landing
+                yield found._replace(target=Site(transit, level))
+
+    def _move(self, move: RangedTransition, indices: Indices, weight: Values) -> Iterator[SiteMove]:
         if isinstance(weight, Far):
             raise OutOfReachError("a rate changes at every level, so the levels do not repeat")
         if not 0 <= float(weight) < float("inf"):

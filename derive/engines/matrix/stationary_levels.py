@@ -15,6 +15,7 @@ from derive.engines.matrix.reduction import first_passages, power_sum, sojourns,
 from derive.engines.matrix.sites import Phase, Site
 from derive.errors import UndefinedError
 from derive.runtime.core.arrays import Array, Values
+from derive.runtime.distributions.whole_laws import UNLISTED_TAIL
 
 
 class UnresolvedError(OutOfReachError):
@@ -42,10 +43,15 @@ class StationaryLevels:
         self._groups = {0: self._first}
         self._series: dict[object, Array | None] = {}
         self._moments: dict[object, list[Array]] = {}
-        self._total = sum(p for state, p in self._low.items() if not chain.is_high(state))
+        self._total = sum(
+            p
+            for state, p in self._low.items()
+            if not chain.is_high(state) and chain.takes_time(state.site.phase)
+        )
         self._own_roundings = self._roundings + 2 * math.sqrt(len(self._low))
         if self._first.any():
-            mass, mean = (m.sum() for m in self._sums(0, 1, 1, range(len(self._group)))[:2])
+            timed = [i for i, s in enumerate(self._group) if chain.takes_time(s.site.phase)]
+            mass, mean = (m[timed].sum() for m in self._sums(0, 1, 1, timed)[:2])
             self._total += mass
             self._own_roundings += self._roundings * mean / self._total
 
@@ -103,7 +109,10 @@ class StationaryLevels:
 
     def _share(self, weight: Values, groups: Values) -> Rounded:
         roundings = self._own_roundings + self._roundings * groups
-        return self.arithmetic.rounded(weight / self._total, roundings)
+        found = self.arithmetic.rounded(weight / self._total, roundings)
+        if groups and self.chain.sites.is_cut:
+            found.error += UNLISTED_TAIL * (1 + groups)
+        return found
 
     def _at_group(self, j: int) -> Array:
         if j not in self._groups:
@@ -118,6 +127,8 @@ class StationaryLevels:
 
     def _sums(self, j: int, ratio: Values, power: int, wanted: Sequence[int]) -> list[Array]:
         """M_0 to M_power from group j on. They are right at the `wanted` places."""
+        if abs(ratio) > 1 and self.chain.sites.is_cut:
+            raise OutOfReachError("a weight that grows like z^n needs the rarest batches")
         kept = tuple(self._between(wanted)) if abs(ratio) > 1 else None
         key = ratio, kept
         if key not in self._series or len(self._moments.get((j, key), ())) <= power:
