@@ -80,3 +80,60 @@ def secant(function: Callable[[MpNumber], MpNumber], a: MpNumber, b: MpNumber) -
         if abs(a - b) <= tolerance * abs(b):
             return b
     return None
+
+
+class _InTheDisc(Evaluator[Values]):
+    """Functions of a complex variable, with what is constant from a point."""
+
+    def __init__(self, point: Point, variable: Expr):
+        super().__init__()
+        self.point, self.variable = point, variable
+
+    def number(self, value: Rational) -> Values:
+        return np.float64(value)
+
+    def atom(self, node: Expr) -> Values:
+        if self.variable not in nodes(node):
+            return self.point(node)
+        if isinstance(node, Integral) and len(set(node.rates)) == 1:
+            laws = self.point.factors(node.factors)
+            zeros = [0.0] * len(node.rates)
+            return point_integral(zeros, laws[0], laws[1], laws[2], self(node.rates[0]))
+        if isinstance(node, Exp | Log | Pow):
+            function = {Exp: np.exp, Log: np.log, Pow: np.power}[type(node)]
+            return function(*map(self, node.args))
+        raise NotApplicableError(f"{node!r} has no value at a complex point")
+
+
+def _float_zeros(node: OverZeros, point: Point) -> Array:
+    key = DiscZeros(node.function, node.variable, node.args[3])
+    if key not in point.known:
+        function = _InTheDisc(point, node.variable).as_function(node.function, node.variable)
+        point.known[key] = disc_zeros(function, node.count)
+    return np.asarray(point.known[key])
+
+
+def float_over_zeros(node: OverZeros, point: Point) -> Values:
+    term = _InTheDisc(point, node.variable).as_function(node.term, node.variable)
+    combine = np.sum if isinstance(node, SumOverZeros) else np.prod
+    return np.real(combine(term(_float_zeros(node, point))))
+
+
+def precise_over_zeros(node: OverZeros, evaluator: Evaluator[MpNumber], point: Point) -> MpNumber:
+    """The zeros in floats are each refined, and must stay distinct."""
+    import mpmath as mp
+
+    key = DiscZeros(node.function, node.variable, node.args[3])
+    if key not in evaluator.known:
+        function, zeros = evaluator.as_function(node.function, node.variable), []
+        for near in map(mp.mpc, _float_zeros(node, point)):
+            if near.imag < -1e-9:
+                continue  # It is the conjugate of another.
+            start = near if near.imag > 1e-9 else near.real
+            zero = secant(function, start * (1 - mp.mpf(1e-12)), start)
+            if zero is None or abs(zero - near) > 1e-7:
+                raise DomainError("a zero in the unit disc does not settle to the digits asked for")
+            zeros += [zero, mp.conj(zero)] if near.imag > 1e-9 else [zero]
+        evaluator.known[key] = zeros
+    terms = map(evaluator.as_function(node.term, node.variable), evaluator.known[key])
+    return mp.re((mp.fsum if isinstance(node, SumOverZeros) else mp.fprod)(terms))
