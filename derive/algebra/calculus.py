@@ -36,7 +36,7 @@ from derive.model.operators import (
 )
 from derive.model.sums import falling_product
 from derive.model.traversal import inline, size, steps
-from derive.model.zeros import ZeroOf, with_value
+from derive.model.zeros import OverZeros, SumOverZeros, ZeroOf, with_value
 
 
 def differentiate(root: Expr, variable: Sym) -> Expr:
@@ -113,10 +113,17 @@ def differentiate(root: Expr, variable: Sym) -> Expr:
 
 
 def _implicit_slope(zero: ZeroOf, variable: Sym) -> Expr:
-    """dx/dp = -(df/dp) / (df/dx) at a simple zero x of f."""
+    """dx/dp = -(df/dp) / (df/dx) at a simple zero x of f, and the chain rule over several."""
     if variable == zero.variable:
         return ZERO
-    function = inline(zero.function)
-    if (slope := differentiate(function, variable)) == ZERO:
+    function, x = inline(zero.function), zero.variable
+    slope = -differentiate(function, variable) / differentiate(function, x)
+    if not isinstance(zero, OverZeros):
+        return with_value(slope, x, zero)
+    term = inline(zero.term)
+    change = differentiate(term, variable) + differentiate(term, x) * slope
+    if change == ZERO:
         return ZERO
-    return with_value(-slope / differentiate(function, zero.variable), zero.variable, zero)
+    if isinstance(zero, SumOverZeros):
+        return SumOverZeros(function, x, change, zero.args[3])
+    return zero * SumOverZeros(function, x, change / term, zero.args[3])

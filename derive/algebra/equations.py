@@ -13,7 +13,7 @@ from derive.errors import TooLargeError
 from derive.model.expression import ONE, Expr, Num, Pow, Sym, add
 from derive.model.operators import Root
 from derive.model.traversal import nodes, steps
-from derive.model.zeros import ZeroOf, has_zeros
+from derive.model.zeros import RealRoot, has_zeros
 
 # An n-th root brings in a polynomial of degree n. Above this, it is treated as an indeterminate.
 _HIGHEST_RADICAL = 100
@@ -62,7 +62,7 @@ def _modulo_equations(value: Expr, budget: Budget) -> Expr:
 
     The equation is solved for a function of x, such as A~(mu - mu x), or else for the top power.
     """
-    zeros = [node for node in nodes(*prepare([value], budget)[1]) if isinstance(node, ZeroOf)]
+    zeros = [node for node in nodes(*prepare([value], budget)[1]) if isinstance(node, RealRoot)]
     for zero in sorted(zeros, key=depth_of, reverse=True):
         field, (whole, equation) = field_for(value, zero.at(zero), budget=budget)
         held = [

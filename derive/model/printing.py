@@ -52,6 +52,7 @@ from derive.model.ranged import Member
 from derive.model.ranged_terms import Arrow, Clock, Each, Listing
 from derive.model.systems import TimeFunction
 from derive.model.traversal import size, steps
+from derive.model.zeros import OverZeros
 
 # An integral is spelt out in transforms only if that takes at most this many symbols.
 _LONGEST_EXPLICIT = 30
@@ -104,7 +105,7 @@ def _place(factor: Expr) -> _Place:
     match factor:
         case NamedPassage():
             return _Place.PASSAGE
-        case Iterated():
+        case Iterated() | OverZeros():
             return _Place.ITERATED
         case Named(role=Role.WEIGHT):
             return _Place.UNKNOWN
@@ -277,6 +278,9 @@ class Printer:
                 return f"{self(source)} -> {self(target)}"
             case Listing(args=items):
                 return ", ".join(map(self, items))
+            case OverZeros(args=(f, z, term, _)):
+                where = f"{self(z)}: {self(f)} = 0, |{self(z)}| < 1"
+                return f"{node.spelling}({self(term)}, {where})"
             case Clock():
                 return node.law
             case Factorial(n):

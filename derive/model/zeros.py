@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from derive.model.expression import Call, Expr, Sym
+from collections.abc import Iterator
+from typing import ClassVar
+
+from derive.model.expression import Call, Expr, Named, Sym
 from derive.model.traversal import nodes
 
 
 class ZeroOf(Call):
-    """A zero of `function` in `variable`, which it binds."""
+    """A zero of `function` in `variable`, which it binds in its first `scope` arguments."""
+
+    scope: ClassVar[int] = 2
 
     @property
     def function(self) -> Expr:
@@ -37,12 +42,48 @@ class RealRoot(ZeroOf):
         return self.args[3]
 
 
+class DiscZeros(ZeroOf):
+    """DiscZeros(f, z, n): the n zeros of f inside the unit disc. It is no number."""
+
+    spelling = "zeros"
+
+
+class OverZeros(ZeroOf):
+    """OverZeros(f, z, term, n): a sum or a product over the n zeros of f inside the unit disc.
+
+    The function also vanishes at z = 1, which is not among them.
+    """
+
+    scope = 3
+
+    @property
+    def term(self) -> Expr:
+        return self.args[2]
+
+    @property
+    def count(self) -> int:
+        return int(repr(self.args[3]))
+
+
+class SumOverZeros(OverZeros):
+    spelling = "sum"
+
+
+class ProductOverZeros(OverZeros):
+    spelling = "prod"
+
+
+def _bound_in(node: Expr, variable: Expr) -> int:
+    """In how many of its first children a node binds a variable."""
+    return node.scope if isinstance(node, ZeroOf) and node.variable == variable else 0
+
+
 def with_value(node: Expr, variable: Expr, value: Expr) -> Expr:
     """Put a value for a variable, except where an inner zero binds the same one."""
     if node == variable:
         return value
     before = node.children
-    own = 2 * (isinstance(node, ZeroOf) and node.variable == variable)
+    own = _bound_in(node, variable)
     after = (*before[:own], *(with_value(child, variable, value) for child in before[own:]))
     return node if after == before else node.rebuild(after)
 
@@ -53,5 +94,17 @@ def has_zeros(*values: Expr) -> bool:
 
 def is_free_in(node: Expr, variable: Expr) -> bool:
     """Whether a variable occurs outside every zero that binds it."""
-    own = 2 * (isinstance(node, ZeroOf) and node.variable == variable)
+    own = _bound_in(node, variable)
     return node == variable or any(is_free_in(child, variable) for child in node.children[own:])
+
+
+def outside_zeros(*values: Expr) -> Iterator[Expr]:
+    """Each distinct node once, but for those in the equation of a zero, which have no one value."""
+    seen: set[Expr] = set()
+    stack = list(values)
+    while stack:
+        if (node := stack.pop()) not in seen:
+            seen.add(node)
+            yield node
+            if not isinstance(node, ZeroOf):
+                stack += [node.definition] if isinstance(node, Named) else node.children

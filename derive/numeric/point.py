@@ -71,7 +71,7 @@ from derive.model.operators import (
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Components, Piece
 from derive.model.traversal import Evaluator, laws_in, nodes, symbols
-from derive.model.zeros import RealRoot
+from derive.model.zeros import OverZeros, RealRoot
 from derive.numeric.exact import Exact
 from derive.numeric.setting import Setting
 from derive.runtime.core import arrays
@@ -415,6 +415,10 @@ class Point(Evaluator[Values]):
                 from derive.numeric.zero_values import float_root
 
                 return float_root(node, self)
+            case OverZeros():
+                from derive.numeric.zero_values import float_over_zeros
+
+                return float_over_zeros(node, self)
             case Definite():
                 return self.between(node, self(node.low), self(node.high))
             case Deviation(args=(Term() as term,)):

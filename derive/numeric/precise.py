@@ -67,7 +67,7 @@ from derive.model.operators import (
 from derive.model.records import Distribution
 from derive.model.systems import Components
 from derive.model.traversal import Evaluator, laws_in, nodes, substitute, without_dependents
-from derive.model.zeros import RealRoot, ZeroOf
+from derive.model.zeros import OverZeros, RealRoot, ZeroOf
 from derive.numeric import precise_integrals
 from derive.numeric.exact import dependent_value
 from derive.numeric.point import Point, SystemDescription, domain
@@ -78,7 +78,7 @@ from derive.numeric.precise_steps import total_over_steps, value_at_step, whole_
 from derive.numeric.precise_sums import iterated_value
 from derive.numeric.precise_whole_laws import precise_mass, summed_pgf
 from derive.numeric.setting import Setting
-from derive.numeric.zero_values import precise_root
+from derive.numeric.zero_values import precise_over_zeros, precise_root
 from derive.runtime.core.balance import solve_balance, sparse_order
 from derive.runtime.core.errors import AccuracyWarning
 from derive.runtime.core.periods import Move
@@ -352,6 +352,9 @@ class Values(Evaluator[MpNumber]):
                 return iterated_value(node, self.as_function(body, index), self(low), self(high))
             case RealRoot():
                 return self._root(node)
+            case OverZeros():
+                with domain(precise.setting.model):
+                    return precise_over_zeros(node, self, precise.floats)
             case Definite():
                 return self._between(node)
             case Deviation(args=(Term() as term,)):

@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from derive.algebra.deflation import search_for
-from derive.model.traversal import Evaluator
-from derive.model.zeros import RealRoot
-from derive.runtime.core.arrays import Values
+from derive.errors import NotApplicableError
+from derive.model.expression import Exp, Expr, Factor, Integral, Pow, Rational
+from derive.model.operators import Log
+from derive.model.traversal import Evaluator, nodes
+from derive.model.zeros import DiscZeros, OverZeros, RealRoot, SumOverZeros
+from derive.runtime.core.arrays import Array, Values
+from derive.runtime.core.disc_zeros import disc_zeros
 from derive.runtime.core.errors import DomainError
 from derive.runtime.core.real_roots import root_between
+from derive.runtime.distributions.integrals import point_integral
+from derive.runtime.distributions.laws import Law
 
 if TYPE_CHECKING:
     from derive.laws.family import MpNumber
 
 _MOST_STEPS = 60
+
+
+class Point(Protocol):
+    """The part of a model at one setting that zeros in the unit disc need."""
+
+    known: dict[Expr, Values]
+
+    def __call__(self, root: Expr) -> Values: ...
+
+    def factors(self, factors: Sequence[Factor]) -> list[list[Law]]: ...
 
 
 def float_root(node: RealRoot, evaluator: Evaluator[Values]) -> Values:

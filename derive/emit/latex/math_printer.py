@@ -90,7 +90,7 @@ from derive.model.operators import (
 from derive.model.printing import Printer, decimal
 from derive.model.records import Distribution, ModelRecord
 from derive.model.systems import Components
-from derive.model.zeros import RealRoot
+from derive.model.zeros import OverZeros, RealRoot
 
 _CUSTOMARY = {
     "availability": "A",
@@ -259,12 +259,12 @@ class TexPrinter(Printer):
         shown = super().product_of(powers)
         for i, (base, n) in enumerate(powers[:-1]):
             is_sum = self.model.is_discrete and isinstance(base, Total | Accumulated)
-            if (is_sum or isinstance(base, Iterated)) and n == 1:
+            if (is_sum or isinstance(base, Iterated | OverZeros)) and n == 1:
                 shown[i] = self.group(shown[i])
         return shown
 
     def tight(self, node: Expr) -> str:
-        if isinstance(node, Convolution | Iterated):
+        if isinstance(node, Convolution | Iterated | OverZeros):
             return self.group(self(node))
         return super().tight(node)
 
@@ -339,6 +339,9 @@ class TexPrinter(Printer):
             case RealRoot(args=(f, x, low, high)):
                 between = f"{self.small(low)} < {self(x)} < {self.small(high)}"
                 return f"\\operatorname*{{root}}_{{{between}}}{self.group(self(f))}"
+            case OverZeros(args=(f, z, term, _)):
+                below = f"{self.small(f)} = 0 \\\\ |{self(z)}| < 1"
+                return f"\\{node.spelling}_{{\\substack{{{below}}}}} {self.operand(term)}"
             case Extremum(args=arguments):
                 return f"\\{node.spelling}({', '.join(map(self.small, arguments))})"
             case Binomial(n, k):

@@ -42,6 +42,7 @@ from derive.model.expression import (
     Sym,
     Term,
     Unknown,
+    add,
 )
 from derive.model.generating_functions import Pgf, PgfDifference, knots_of
 from derive.model.law_members import DeclaredLaw, LawMember, OfMembers
@@ -74,7 +75,7 @@ from derive.model.ranged_terms import StandIn
 from derive.model.records import ModelRecord
 from derive.model.systems import Components
 from derive.model.traversal import inline, laws_in, nodes, steps, without_dependents
-from derive.model.zeros import RealRoot, ZeroOf
+from derive.model.zeros import OverZeros, RealRoot, ZeroOf, with_value
 
 WIDTH = 96
 # Python's compiler recurses once for each term, so longer sums are bracketed in runs.
@@ -365,6 +366,8 @@ class PyPrinter(Printer):
                 return f"{over}(lambda\0{name}:\0{inner(inline(body))}, {self(low)}, {self(high)})"
             case RealRoot():
                 return self._root(node)
+            case OverZeros():
+                return self._over_zeros(node)
             case OfMembers():
                 return self(node.spelt())
             case Member():
@@ -393,12 +396,20 @@ class PyPrinter(Printer):
                 return f"_total_of(lambda\0t:\0{self(integrand)}, t{solved})"
         return f"{_FUNCTIONS[type(node)]}({', '.join(map(self, node.args))})"
 
-    def _lambda(self, body: Expr, variable: Sym) -> str:
+    def _lambda(self, body: Expr, variable: Sym, kind: type[PyPrinter] | None = None) -> str:
         """A function of a bound variable, within which only bound variables keep their names."""
-        inner, name = PyPrinter(self.model, self.names), f"_{variable.name}_"
+        inner, name = (kind or PyPrinter)(self.model, self.names), f"_{variable.name}_"
         outer = {key: text for key, text in self.locals.items() if isinstance(key, Bound)}
         inner.used, inner.locals = self.used, {**outer, variable: name}
         return f"lambda\0{name}:\0{inner(inline(body))}"
+
+    def _over_zeros(self, node: OverZeros) -> str:
+        """Its last argument, taken at a real point, shows whether the parameters are arrays."""
+        z, parts = node.variable, (node.term, node.function)
+        functions = [self._lambda(part, z, _ComplexPrinter) for part in parts]
+        probe = self(inline(with_value(add(*parts), z, ONE / 2)))
+        combine = quoted(node.spelling)
+        return f"_over_zeros({combine}, {', '.join(functions)}, {node.count}, {probe})"
 
     def _root(self, node: RealRoot) -> str:
         lower, upper, underflows = search_for(node)
@@ -444,6 +455,16 @@ class PyPrinter(Printer):
             absorbing = [state for state in self.model.system.states if state in term.absorbing]
             arguments.append(f"absorbing=[{', '.join(map(quoted, absorbing))}]")
         return f"system_.probability({', '.join(arguments)})"
+
+
+class _ComplexPrinter(PyPrinter):
+    """For a function of a complex variable, at one point of the parameters."""
+
+    def integral(self, node: Integral) -> str:
+        if not any(isinstance(part, Bound) for part in nodes(node)):
+            return super().integral(node)
+        arguments = [str([0.0] * len(node.rates)), *self.laws(node.factors)]
+        return f"_point_integral({', '.join(arguments)}, s={self(node.rates[0])})"
 
 
 class ErrorTrackingPrinter(PyPrinter):

@@ -36,9 +36,9 @@ from derive.model.operators import (
 from derive.model.printing import Printer
 from derive.model.ranged import Member
 from derive.model.traversal import Evaluator, steps
-from derive.model.zeros import RealRoot
+from derive.model.zeros import OverZeros, RealRoot, SumOverZeros
 from derive.numeric.root_sums import ROOT, SumOverRoots, seems_to_have_real_roots
-from derive.numeric.sympy_zeros import RootBetween
+from derive.numeric.sympy_zeros import ProductOverDisc, RootBetween, SumOverDisc
 
 # The size of a SymPy tree, counted without sharing, past which SymPy itself cannot work with it.
 MOST_NODES = 2_000_000
@@ -78,6 +78,10 @@ class _Converter(Evaluator[sympy.Expr]):
         if isinstance(node, RealRoot):
             function = sympy.Lambda(self(node.variable), self(node.function))
             return RootBetween(function, self(node.low), self(node.high))
+        if isinstance(node, OverZeros):
+            z, over = self(node.variable), isinstance(node, SumOverZeros)
+            parts = (sympy.Lambda(z, self(part)) for part in (node.term, node.function))
+            return (SumOverDisc if over else ProductOverDisc)(*parts, sympy.Integer(node.count))
         if isinstance(node, Definite):
             return sympy.Integral(self(node.integrand), tuple(map(self, node.args[1:])))
         if isinstance(node, OfMembers):

@@ -30,13 +30,14 @@ def disc_zeros(function: Callable[[Array], Array], count: int) -> Array:
 
 
 def over_zeros(
-    combine: Callable[[Array], Values],
+    operator: str,
     term: Callable[[Array], Array],
     function: Callable[[Array], Array],
     count: int,
-    *inputs: Values,
+    probe: Values,
 ) -> Values:
-    """A sum or a product over those zeros, which is real. It is NaN if an input is an array."""
-    if any(map(np.ndim, inputs)):
+    """A sum or a product over those zeros, which is real. It is NaN if `probe` is an array."""
+    if np.ndim(probe):
         return np.nan
-    return np.real(combine(term(disc_zeros(function, count))))
+    terms = term(disc_zeros(function, count))
+    return np.real(terms.sum() if operator == "sum" else terms.prod())
