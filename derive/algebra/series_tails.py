@@ -3,11 +3,29 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from math import comb, factorial
 
 from derive.algebra.identity import normal, shortest
 from derive.algebra.index_bounds import at_index, depends_on
 from derive.algebra.summation import monomials, powers_of, split_constant
-from derive.model.expression import INFINITY, ONE, ZERO, Exp, Expr, Num, Pow, Sym, add, exp, mul
+from derive.model.expression import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Add,
+    Exp,
+    Expr,
+    Factor,
+    FactorKind,
+    Mul,
+    Num,
+    Pow,
+    Sym,
+    add,
+    exp,
+    integral,
+    mul,
+)
 from derive.model.operators import Bound, Mass, Sum, Survival, whole_number
 from derive.model.traversal import nodes, rewrite
 
@@ -64,6 +82,8 @@ def tail(term: Expr, first: int) -> Expr:
         ):
             last = first + shift - 1
             closed.append(constant * (Survival(Sym(varying.law), Num(last)) if last >= 0 else ONE))
+        elif (moment := _partial_moment(varying, first)) is not None:
+            closed.append(constant * moment)
         elif (found := _geometric(varying)) and found[1] != ONE:
             degree, x = found
             scale = constant * at_index(varying / SIZE**degree, SIZE, Num(first))
@@ -75,6 +95,46 @@ def tail(term: Expr, first: int) -> Expr:
             constant, varying = split_constant(term, SIZE)
             return constant * Sum(varying, SIZE, Num(first), INFINITY)
     return closed[0] if len(closed) == 1 else shortest(add(*closed))
+
+
+def _partial_moment(varying: Expr, first: int) -> Expr | None:
+    """The sum of k^d mass(X, k + c) from `first` on, as E[(X - c)^d] less the terms before."""
+    factors = dict(powers_of(varying))
+    degree, mass = (
+        factors.pop(SIZE, 0),
+        mul(*(base**n for base, n in factors.items() if base != SIZE)),
+    )
+    if degree <= 0 or not isinstance(mass, Mass):
+        return None
+    if (shift := whole_number(normal(mass.argument - SIZE))) is None:
+        return None
+    survival = [Factor(mass.law, FactorKind.SURVIVAL)]
+    moments = [ONE, *(factorial(n) * integral([ZERO] * n, survival) for n in range(1, degree + 1))]
+    whole = (comb(degree, n) * (-shift) ** (degree - n) * m for n, m in enumerate(moments))
+    before = ((k - shift) ** degree * Mass(Sym(mass.law), Num(k)) for k in range(first + shift))
+    return add(*whole) - add(*before)
+
+
+def power_of_decay(term: Expr) -> float | None:
+    """The p of a term that falls as k^-p for large k, if it is a ratio of powers of k."""
+    varying = split_constant(term, SIZE)[1]
+    for node in nodes(varying):
+        is_power = isinstance(node, Pow) and isinstance(node.exponent, Num)
+        if not (is_power or node == SIZE or isinstance(node, Num | Add | Mul)):
+            return None
+    return -_degree(varying) if varying != ONE or term != ZERO else None
+
+
+def _degree(value: Expr) -> float:
+    if isinstance(value, Add):
+        value = normal(value)
+    if isinstance(value, Add):
+        return max(map(_degree, value.terms))
+    if isinstance(value, Mul):
+        return sum(n * _degree(base) for base, n in value.powers)
+    if isinstance(value, Pow) and isinstance(value.exponent, Num):
+        return float(value.exponent.value) * _degree(value.base)
+    return float(value == SIZE)
 
 
 def from_first_terms(value: Expr) -> Expr:

@@ -10,12 +10,14 @@ from derive.algebra.calculus import differentiate
 from derive.algebra.identity import normal, shortest
 from derive.algebra.races import closed_race
 from derive.algebra.weights import elementary
+from derive.errors import NotApplicableError
 from derive.laws import exponential_rate, family_of, moment, simplest, transform
 from derive.laws.declared import scaled_law
 from derive.laws.whole import mass_of, pgf_of, require_whole
 from derive.model.expression import (
     ONE,
     ZERO,
+    Exp,
     Expr,
     Factor,
     FactorKind,
@@ -27,11 +29,11 @@ from derive.model.expression import (
 )
 from derive.model.generating_functions import Pgf, PgfDifference, pgf_difference
 from derive.model.integrals import basic_form
-from derive.model.operators import Definite, LawFunction, Mass, whole_number
+from derive.model.operators import Definite, LawFunction, Mass, Survival, whole_number
 from derive.model.records import Distribution
 from derive.model.systems import TimeFunction
 from derive.model.timing import is_timed
-from derive.model.traversal import inline, laws_in, rewrite, rewrite_all, size, substitute
+from derive.model.traversal import inline, laws_in, nodes, rewrite, rewrite_all, size, substitute
 
 # Beyond this many symbols, looking for a shorter form costs more than it gives.
 _LARGEST_TO_SHORTEN = 300
@@ -50,6 +52,8 @@ def specialize_all(
             return elementary(node)
         if isinstance(node, Mass | Pgf | PgfDifference):
             return _of_whole_law(node, laws) if node.law in laws else None
+        if isinstance(node, Survival) and (left := _whole_survival(node, laws)) is not None:
+            return left
         if (own := _unscaled(node, laws)) is not None:
             return specialize(own, laws)
         if isinstance(node, LawFunction) and node.law in laws and not is_timed(node):
@@ -194,6 +198,20 @@ def _of_whole_law(node: Mass | Pgf | PgfDifference, laws: Mapping[str, Distribut
     k = whole_number(node.argument)
     mass = None if k is None else mass_of(law, k)
     return node if mass is None else mass
+
+
+def _whole_survival(node: Survival, laws: Mapping[str, Distribution]) -> Expr | None:
+    """P(X > m) as 1 less the first masses of a law on the whole numbers, if that is rational."""
+    last, law = whole_number(node.argument), laws.get(node.law)
+    if law is None or last is None or not 0 <= last <= _LARGEST_TO_SHORTEN:
+        return None
+    try:
+        require_whole(node.law, law)
+    except NotApplicableError:
+        return None
+    masses = [mass_of(law, k) for k in range(last + 1)]
+    left = None if None in masses else shortest(1 - add(*(m for m in masses if m is not None)))
+    return left if left is not None and not any(isinstance(n, Exp) for n in nodes(left)) else None
 
 
 def pgf_derivative(law: Distribution, z: Expr, order: int) -> Expr | None:

@@ -6,14 +6,15 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 
+from derive.engines.batch_sizes import BatchSizes
 from derive.errors import DeriveError, NotApplicableError
 from derive.language.models.unrolled_measures import has_members
-from derive.model.expression import ZERO, Expr, Num, Sym
+from derive.model.expression import INFINITY, ZERO, Expr, Num, Sym
 from derive.model.law_members import LawMember
 from derive.model.operators import Bound, Iterated, Max, Min, whole_number
-from derive.model.ranged import IndexRange, Member, RangedSystem, member_name
+from derive.model.ranged import IndexRange, Member, RangedSystem, RangedTransition, member_name
 from derive.model.records import ModelRecord
 from derive.model.sums import written_out
 from derive.model.traversal import nodes, substitute, symbols
@@ -46,6 +47,20 @@ class _Rates:
         }
         numbers |= {Sym(name): Num(value) for name, value in self.point.setting.values.items()}
         return self.point.constant(written_out(expression, numbers, rule=self._defined))
+
+    def weight(self, move: RangedTransition, indices: _Indices) -> tuple[float, float]:
+        """A move's weight, and the mean number of levels by which a batch passes its least size."""
+        if move.batch:
+            own = {name: value for name, value in indices.items() if name != move.batch.index}
+            rate, growth = self._sizes.rate_and_growth(move, own)
+            return rate, growth / rate if rate else 0.0
+        if any(isinstance(node, Iterated) and node.high == INFINITY for node in nodes(move.weight)):
+            return self.point.constant(self._sizes.values.value(move.weight, dict(indices))), 0.0
+        return self.value(move.weight, indices), 0.0
+
+    @cached_property
+    def _sizes(self) -> BatchSizes:
+        return BatchSizes(self.point)
 
     def _defined(self, node: Expr) -> Expr | None:
         """The value of a rate such as a[7], from the piece that covers it."""
@@ -147,21 +162,25 @@ def far_flows(
     With the rates of `level` throughout, the phases are a finite process. None if the model has no one level.
     """
     rates = _Rates(model, setting)
-    moves, jumps, members = [], [], set[str]()
+    moves, members = [], set[str]()
+    jumps: list[float] = []  # the mean step of each move
     for move in rates.ranged.transitions:
-        endless = [r.index for r in move.ranges if r.is_infinite]
+        ranges = [r for r in move.ranges if r != move.batch]
+        endless = [r.index for r in ranges if r.is_infinite]
         if not endless:
             continue
         ends = [end for r in move.ranges for end in (r.low, r.high)]
         if len(endless) > 1 or endless[0] in symbols(*ends):
             return None
-        for indices in rates.far_indices(move.ranges, {}):
+        for indices in rates.far_indices(ranges, {}):
+            if move.batch:
+                indices = {**indices, move.batch.index: round(rates.value(move.batch.low, indices))}
             source = _split(move.source.name, rates.place(move.source, indices))
             target = _split(move.target.name, rates.place(move.target, indices))
             if source is None or target is None:
                 return None
-            weight = rates.value(move.weight, {**indices, endless[0]: level})
-            jumps.append(target[1] - source[1])
+            weight, longer = rates.weight(move, {**indices, endless[0]: level})
+            jumps.append(target[1] - source[1] + longer)
             name = partial(_far_law, rates, {**indices, endless[0]: level})
             restart, pause = (frozenset(map(name, names)) for names in (move.restart, move.pause))
             clock = move.clock and name(move.clock)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from derive.algebra.collecting import NotPolynomialError, collect
+from derive.engines.batch_sizes import BatchSizes
 from derive.engines.finite import FiniteEvaluation
 from derive.engines.level_drift import highest_named_level, highest_rising_level
 from derive.errors import NotApplicableError, TooLargeError
@@ -19,8 +20,8 @@ from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import Expr, Named, Probability, Term
 from derive.model.records import Measure, ModelRecord
 from derive.model.timing import is_timed
-from derive.model.traversal import inline
-from derive.numeric.point import Point, domain
+from derive.model.traversal import inline, symbols
+from derive.numeric.point import Point, SystemDescription, domain
 from derive.numeric.setting import Setting
 from derive.runtime.core.arrays import Values
 from derive.runtime.systems.process import Process
@@ -35,6 +36,9 @@ _FIRST_LEVELS = 8
 _TIMED_GROWTH = 1.25
 # No truncation is raised once it has this many states: in the long run, and over time.
 _MOST_STATES, _MOST_TIMED_STATES = 3000, 600
+# Where jumps have no bound: the growth in the long run, the transitions at which it ends, and the
+# longest batch that is followed.
+_DENSE_GROWTH, _MOST_JUMPS, _LONGEST_BATCH = 1.5, 120_000, 500
 # The values of s t at which Chernoff's bound is tried.
 _CHERNOFF_PRODUCTS = (4, 12, 36)
 
@@ -93,7 +97,9 @@ class Truncations:
         lower: FiniteEvaluation | None = None
         known: tuple[list[Values], list[Values]] | None = None
         least = self._least_for_the_long_run(setting) if t is None else 0
-        for evaluation in self.growing(setting, most, 2 if t is None else _TIMED_GROWTH, least):
+        reach = self._reach_of_batches(setting)
+        growth = _TIMED_GROWTH if t is not None else _DENSE_GROWTH if reach else 2
+        for evaluation in self.growing(setting, most, growth, least, reach):
             cut = replace(setting, model=evaluation.model)
             if lower and _chance_above(lower.model, evaluation, cut, t) <= target:
                 old, old_errors = known or solve(lower, replace(setting, model=lower.model))
@@ -120,6 +126,21 @@ class Truncations:
             else "Ask for an earlier time.",
         )
 
+    def _reach_of_batches(self, setting: Setting) -> int:
+        """The levels that a truncation needs for the longest batches that matter, or 0."""
+        assert self.model.ranged is not None
+        if not any(move.batch for move in self.model.ranged.transitions):
+            return 0
+        point = Point(SystemDescription(self.model, []), setting)
+        point.check()
+        reach = BatchSizes(point).reach(_LONGEST_BATCH)
+        if reach > _LONGEST_BATCH:
+            raise TooLargeError(
+                f"batches of over {_LONGEST_BATCH} matter here, which is past any truncation, "
+                "so no value is given"
+            )
+        return reach
+
     def _least_for_the_long_run(self, setting: Setting) -> int:
         """A level above which the process drifts down, unless the measures end by absorption."""
         evaluation = next(self.growing(setting, _MOST_STATES))
@@ -134,7 +155,7 @@ class Truncations:
         return level
 
     def growing(
-        self, setting: Setting, most_states: int, growth: float = 2, least: int = 0
+        self, setting: Setting, most_states: int, growth: float = 2, least: int = 0, reach: int = 0
     ) -> Iterator[FiniteEvaluation]:
         """From above every level that the model names, so that no change of rates is cut off."""
         levels = _FIRST_LEVELS
@@ -142,6 +163,7 @@ class Truncations:
             highest_named_level(self.model, setting), self.model.levels or 0, least
         ):
             levels *= 2
+        levels = max(levels, reach)
         yield self.cut_at(levels)
         while True:
             levels = math.ceil(levels * growth)
@@ -149,6 +171,18 @@ class Truncations:
             yield evaluation
             if evaluation.model.system.size >= most_states:
                 return
+            if _is_dense(self.model) and len(evaluation.model.system.transitions) >= _MOST_JUMPS:
+                return
+
+
+def _is_dense(model: ModelRecord) -> bool:
+    """Whether jumps have no bound, so that their number grows as the square of the levels."""
+    assert model.ranged is not None
+    for move in model.ranged.transitions:
+        ends = symbols(*(r.high for r in move.ranges))
+        if move.batch or any(r.is_infinite and r.index in ends for r in move.ranges):
+            return True
+    return False
 
 
 def _question_of(model: ModelRecord, measure: Measure) -> str:

@@ -14,7 +14,7 @@ from derive.language.models.calendar_rates import as_hazard, refuse_parameters_o
 from derive.language.text.snippets import Snippet
 from derive.model.equation_operators import AgeIntegral, Differential, StateProbability
 from derive.model.expression import ONE, ZERO, Call, Expr, Sym, T
-from derive.model.operators import Density, Hazard, LawFunction
+from derive.model.operators import Density, Hazard, LawFunction, Mass
 from derive.model.records import LawDeclaration, Parameter
 from derive.model.traversal import nodes, rewrite, substitute
 
@@ -131,7 +131,7 @@ def linear_terms(line: Snippet, scope: StateScope) -> tuple[dict[StateTerm, Expr
         if isinstance(node, Sym):
             return node != T and node.name in scope.variables
         if isinstance(node, LawFunction):
-            return node.args[1] != T
+            return node.args[1] != T and not isinstance(node, Mass)
         return isinstance(node, StateProbability | Differential | AgeIntegral)
 
     def polynomial(value: Expr) -> dict[Expr, Expr]:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Collection
 from dataclasses import replace
 
 from derive.algebra.calculus import differentiate
 from derive.algebra.identity import shortest
 from derive.algebra.rational import Budget
 from derive.emit.text.formula_listing import Listing
-from derive.errors import ModelWarning, NotApplicableError
+from derive.errors import Location, ModelWarning, NotApplicableError
+from derive.language.models.ranged_terms import member_of
 from derive.language.models.unrolling import unrolled
 from derive.library.base import Laws, ModelBase
 from derive.library.forms.ranged import RangedForms
@@ -18,11 +20,12 @@ from derive.methods.derivation import Derivation, about
 from derive.methods.levels.closed_forms import LevelDerivation, LevelForm
 from derive.model.expression import Num, Sym
 from derive.model.law_moments import with_named_moments
+from derive.model.operators import whole_number
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import inline
 
 # Enough levels to show the pattern that repeats.
-_DRAWN_LEVELS = 4
+_DRAWN_LEVELS, _DRAWN_BATCH = 4, 3
 
 
 class InfiniteForms(RangedForms):
@@ -62,11 +65,31 @@ class InfiniteForms(RangedForms):
         named = int(highest_named_level(self.record, self.model._setting))
         record = unrolled(self.record, {}, max(_DRAWN_LEVELS, named + 1))
         message = f"the model has infinite levels, and the picture ends at level {record.levels}"
+        assert record.ranged is not None
+        if places := {move.location for move in record.ranged.transitions if move.batch}:
+            message += f", with batches of up to {_DRAWN_BATCH}; those that would pass it end there"
+            record = _with_short_batches(record, places)
         warnings.warn(message, ModelWarning, stacklevel=4)
         return record
 
     def _figure(self) -> str:
         return ""
+
+
+def _with_short_batches(record: ModelRecord, places: Collection[Location | None]) -> ModelRecord:
+    """Without the long jumps of the statements at these places."""
+    assert record.ranged is not None
+    diagram, indexed = record.system.as_diagram(), record.ranged.indexed
+
+    def height(state: str) -> int:
+        return sum(whole_number(index) or 0 for index in member_of(state, indexed).indices)
+
+    kept = (
+        move
+        for move in diagram.transitions
+        if move.location not in places or height(move.target) - height(move.source) <= _DRAWN_BATCH
+    )
+    return replace(record, system=replace(diagram, transitions=tuple(kept)))
 
 
 class LevelFormula(Formula):

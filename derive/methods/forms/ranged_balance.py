@@ -6,6 +6,13 @@ import itertools
 from collections import defaultdict
 from typing import NamedTuple
 
+from derive.methods.forms.batch_terms import (
+    at_index,
+    by_clocks,
+    level_range,
+    summed_inflow,
+    total_weight,
+)
 from derive.model.equation_operators import AgeIntegral, Differential, StateProbability
 from derive.model.expression import (
     INFINITY,
@@ -63,6 +70,10 @@ class _Blocks:
         self.moves, self.diagram = model.ranged.transitions, model.system.as_diagram()
         if any(move.pause for move in self.moves):
             raise _IrregularError
+        # A batch out of many levels stands here as its shortest jump.
+        self.batches: dict[RangedTransition, RangedTransition] = {}
+        if any(move.batch for move in self.moves):
+            self._shorten_batches()
         self.sizes: dict[Expr, Expr] = {Sym(n): Num(value) for n, value in model.sizes.items()}
         self.letters: dict[tuple[str, int], str] = {}
         # For each index of each name, the values at which some transition begins or ceases.
@@ -74,6 +85,38 @@ class _Blocks:
         for move, timed in itertools.product(self.moves, self.moves):
             if timed.clock and not move.clock and move.source.name == timed.source.name:
                 self._cut_at_clock(move, timed)
+
+    def _shorten_batches(self) -> None:
+        moves = []
+        for whole in self.moves:
+            pieces = by_clocks(whole, self.moves) if whole.batch else [whole]
+            if pieces is None or (whole.batch and isinstance(whole.clock, LawMember)):
+                raise _IrregularError
+            for piece in pieces:
+                is_summed = piece.batch and level_range(piece)
+                moves.append(
+                    at_index(piece, piece.batch, piece.batch.low)
+                    if piece.batch and is_summed
+                    else piece
+                )
+                if is_summed:
+                    if moves[-1] in self.moves or moves[-1] in self.batches:
+                        raise _IrregularError
+                    self.batches[moves[-1]] = piece
+        # The size of a batch should not name the levels.
+        self.moves = tuple(sorted(moves, key=lambda move: move.batch is not None))
+
+    def _inflow(self, move: RangedTransition, values: dict[Expr, Expr], argument: str) -> Expr:
+        """The flow by a move. Its source is taken at t, at an age, or as its clock ends."""
+        whole = self.batches.get(move, move)
+        flow = _at(whole.source, argument)
+        if move.clock:
+            flow = AgeIntegral(Hazard(_clock_at(move.clock, values), _AGE) * flow, _AGE)
+        if whole is move:
+            return _put(move.weight, values) * _put(flow, values)
+        if whole.batch and whole.batch.index in self.letters.values():
+            raise _IrregularError
+        return summed_inflow(whole, whole.weight * flow, values)
 
     def _number(self, value: Expr) -> float:
         found = substitute(value, self.sizes)
@@ -89,7 +132,8 @@ class _Blocks:
         for value in end.indices:
             used = next((r for r in move.ranges if Sym(r.index) in nodes(value)), None)
             spans.append((used, value - Sym(used.index) if used else value))
-        if sorted(r.index for r, _ in spans if r) != sorted(r.index for r in move.ranges):
+        ranges = [r for r in move.ranges if r != move.batch or end is move.target]
+        if sorted(r.index for r, _ in spans if r) != sorted(r.index for r in ranges):
             raise _IrregularError
         return spans
 
@@ -197,25 +241,25 @@ class _Blocks:
         running = Sym(clock or "")
         for move in self.moves:
             if (values := self._matched(move, move.source, block)) is not None and not move.clock:
-                losses.append(_put(move.weight, values))
+                whole = self.batches.get(move, move)
+                losses.append(_put(total_weight(whole) if whole.batch else move.weight, values))
             elif values is not None and move.clock:
                 running = _clock_at(move.clock, values)
             if (values := self._matched(move, move.target, block)) is None:
                 continue
-            source, weight = _put(move.source, values), _put(move.weight, values)
+            source = _put(move.source, values)
             assert isinstance(source, Member)
             if move.clock:
-                ending = Hazard(_clock_at(move.clock, values), _AGE) * _at(source, "x,t")
-                entering.append(weight * AgeIntegral(ending, _AGE))
+                entering.append(self._inflow(move, values, "x,t"))
             elif isinstance(clock, LawMember):
                 before = self._clock(source, block)
                 if before and before.startswith(clock.member.name):
                     raise _IrregularError
-                entering.append(weight * _at(source, "t"))
+                entering.append(self._inflow(move, values, "t"))
             elif clock and clock not in move.restart and self._clock(source, block) == clock:
-                carried.append(weight * _at(source, "x,t"))
+                carried.append(self._inflow(move, values, "x,t"))
             else:
-                entering.append(weight * _at(source, "t"))
+                entering.append(self._inflow(move, values, "t"))
         in_time = Differential(Sym("t"))
         if clock is None:
             sides = [(add(in_time, *losses) * _at(block.state, "t"), add(*entering))]

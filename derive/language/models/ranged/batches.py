@@ -7,24 +7,44 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from derive.algebra.identity import is_zero, normal, shortest
+from derive.algebra.index_bounds import at_index
 from derive.algebra.series_tails import from_first_terms, is_series
 from derive.algebra.summation import powers_of
 from derive.errors import DeriveError, Location, NotApplicableError
 from derive.language.models.ranged.values import Cut, Indices, State, Values
 from derive.model.expression import INFINITY, ONE, ZERO, Expr, Num, Sym, add
 from derive.model.law_members import LawMember
-from derive.model.operators import Bound, Mass, Sum
+from derive.model.operators import Bound, Mass, Max, Min, Sum
 from derive.model.ranged import IndexRange, Member, RangedTransition
 from derive.model.systems import Diagram, SeriesTotal, Transition
-from derive.model.traversal import nodes, substitute, symbols, without_dependents
+from derive.model.traversal import nodes, size, substitute, symbols, without_dependents
 from derive.runtime.core.arrays import SUM_SLACK
 
 # Indexed names that stand for a rate of each size, and so need not add up to 1.
 _RATE_NAME = re.compile(r"(?i)lambda|lam|λ")
-_FORMS = (
-    "Write a batch as 'P[n] -> P[n+k] : w, n >= 0, k >= 1'. For the jumps that all end in one "
-    "state, write 'P[n] -> P[0] : w, n >= 1, k >= n', and give the others a finite range."
-)
+_FORMS = "With k >= 1, a jump may lead from P[n] to P[n+k], P[min(n+k, N)] or P[max(n-k, 0)]."
+
+
+def without_caps(move: RangedTransition) -> list[RangedTransition]:
+    """A jump to min(n + k, N) or to max(n - k, 0), as those that end short of the cap and the rest."""
+    batch = move.batch
+    places = [i for i in move.target.indices if batch and batch.index in symbols(i)]
+    if batch is None or len(places) != 1 or not isinstance(capped := places[0], Min | Max):
+        return [move]
+    k, sign = Sym(batch.index), 1 if isinstance(capped, Min) else -1
+    cap, *free = sorted(capped.args, key=lambda x: k.name in symbols(x))
+    room = normal(sign * (cap - free[0]) + k)
+    if len(free) != 1 or k.name in symbols(cap, room):
+        return [move]
+    others = tuple(r for r in move.ranges if r != batch)
+
+    def leading(index: Expr, sizes: IndexRange) -> RangedTransition:
+        target = move.target.rebuild([index if i == capped else i for i in move.target.indices])
+        assert isinstance(target, Member)
+        return replace(move, target=target, ranges=(*others, sizes))
+
+    short, long = batch._replace(high=normal(room - 1)), batch._replace(low=Max.of(batch.low, room))
+    return [leading(free[0], short), leading(cap, long)]
 
 
 def with_series_summed(move: RangedTransition) -> RangedTransition:
@@ -57,7 +77,21 @@ def with_series_summed(move: RangedTransition) -> RangedTransition:
         if replace(move, ranges=others).batch:
             cause = "a jump may have only one endless index that its source lacks"
             raise NotApplicableError(cause, move.location, _FORMS)
-        break
+        return _from_level(move, batch, places[0])
+    return move
+
+
+def _from_level(move: RangedTransition, batch: IndexRange, level: Expr) -> RangedTransition:
+    """P[n] -> P[m] for m >= n + 1, as P[n] -> P[n+m] for m >= 1."""
+    for n in (Sym(r.index) for r in move.ranges if r.is_infinite and r.index in symbols(batch.low)):
+        if n.name not in symbols(level, normal(batch.low - n)):
+            k = Sym(batch.index)
+            target, weight = (at_index(part, k, n + k) for part in (move.target, move.weight))
+            assert isinstance(target, Member)
+            ranges = tuple(
+                r._replace(low=normal(r.low - n)) if r == batch else r for r in move.ranges
+            )
+            return replace(move, target=target, weight=weight, ranges=ranges)
     return move
 
 
@@ -130,7 +164,7 @@ class Batches:
                 state = State(name, (int(found[1]),))
                 if all(values.match(p.member, p.ranges, state) is None for p in pieces):
                     parts.append(values.value(values.parameters[parameter].symbol, {}))
-        total = self._wholes[name] = shortest(add(*parts))
+        total = self._wholes[name] = shortest(from_first_terms(add(*parts)))
         if not is_zero(total - 1):
             self._require_one(f"the mass function {name}", total, values.location)
         values.location = before
@@ -165,40 +199,43 @@ class Batches:
         for move in diagram.transitions:
             branches.get((move.source, move.clock or ""), moves).append(move)
         for way, own in branches.items():
-            total = from_first_terms(add(*(move.weight for move in own)))
-            total = ONE if self.excused(1 - total, ONE, ways[way]) else total
+            total = 1 - self.unexplained(1 - add(*(move.weight for move in own)), ONE, ways[way])
             moves += [replace(m, weight=ZERO if i else total) for i, m in enumerate(own)]
         return replace(diagram, transitions=tuple(moves))
 
-    def excused(self, gap: Expr, leaving: Expr, moves: Mapping[RangedTransition, Indices]) -> bool:
-        """Whether what leaves a state by these batches, less what arrives, is 0 if their masses
-        add up to 1. Where only values can tell, that joins `totals`.
+    def unexplained(
+        self, gap: Expr, leaving: Expr, moves: Mapping[RangedTransition, Indices]
+    ) -> Expr:
+        """What leaves a state less what arrives, given that the masses of these batches add up to 1.
+
+        What only values can show joins the totals that they must meet.
         """
-        gap = from_first_terms(gap)
-        if is_zero(gap):
-            return True
+        rest = shortest(from_first_terms(gap))
+        if rest == ZERO:
+            return ZERO
         missing: dict[Expr, None] = {}
         wanted: list[SeriesTotal] = []
         for move, indices in moves.items():
             factor, function = _mass_function(move)
             if isinstance(function, Mass):
                 total = 1 - Mass(Sym(function.law), ZERO)
-                what = f"{function.law} must not be 0 here: the sum of its masses from 1 on,"
+                what = f"{function.law} cannot be 0 here: its mass from 1 on,"
                 wanted.append(SeriesTotal("one", what, total, move.location))
             elif isinstance(function, Member):
                 total = self.total_of(function.name)
             else:
                 continue
             missing[self.values.value(factor, indices) * (1 - total)] = None
-        if missing and is_zero(from_first_terms(gap - add(*missing))):
+        other = shortest(from_first_terms(gap - add(*missing)))
+        if other == ZERO or size(other) < size(rest):
             self.values.totals |= dict.fromkeys(wanted)
-            return True
-        if any(map(is_series, nodes(gap := shortest(gap)))):
-            what = "the share of a state's outflow that its batches and other jumps add up to,"
+            rest = other
+        if any(map(is_series, nodes(rest))):
+            what = "what arrives from a state over what leaves it,"
             place = next(iter(moves)).location
-            self.values.totals[SeriesTotal("one", what, shortest(1 - gap / leaving), place)] = None
-            return True
-        return False
+            self.values.totals[SeriesTotal("one", what, shortest(1 - rest / leaving), place)] = None
+            return ZERO
+        return rest
 
 
 def is_unbounded(move: RangedTransition) -> bool:

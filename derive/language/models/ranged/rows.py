@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from derive.algebra.identity import is_zero, shortest
-from derive.algebra.series_tails import from_first_terms, has_tails
+from derive.algebra.series_tails import has_tails
 from derive.errors import NotApplicableError
 from derive.language.models.differential import assembled, diagram_of
 from derive.language.models.linear_equations import Row
@@ -20,7 +20,7 @@ from derive.language.models.state_terms import StateForm, StateScope, StateTerm
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
-from derive.model.expression import ONE, ZERO, Expr, add
+from derive.model.expression import ONE, ZERO, Expr, add, looks_negative
 from derive.model.law_members import LawMember
 from derive.model.ranged import RangedTransition
 from derive.model.systems import Diagram
@@ -167,11 +167,11 @@ class _Unroller:
             gap = -add(*flows[way])
             if term not in row.right or (not has_tails(gap) and is_zero(gap)):
                 continue
-            is_whole = self.batches.excused(gap, leaving.get(way, ONE), self._unbounded[way])
+            rest = self.batches.unexplained(gap, leaving.get(way, ONE), self._unbounded[way])
             weight = row.right[term]
-            row.right[term] = weight + gap - (ZERO if is_whole else from_first_terms(gap))
-            if not is_whole:
-                row.right[term] = shortest(row.right[term])
+            row.right[term] = weight + gap - rest
+            if rest != ZERO and not looks_negative(short := shortest(row.right[term])):
+                row.right[term] = short
             before[term.state, row.right[term]] = weight
         return before
 

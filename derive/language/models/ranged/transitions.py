@@ -15,7 +15,12 @@ from derive.language.models.diagram import (
     check_start,
     read_label,
 )
-from derive.language.models.ranged.batches import Batches, is_unbounded, with_series_summed
+from derive.language.models.ranged.batches import (
+    Batches,
+    is_unbounded,
+    with_series_summed,
+    without_caps,
+)
 from derive.language.models.ranged.scope import RangedScope
 from derive.language.models.ranged.values import Cut, Indices, State, Values, in_order, where
 from derive.language.text import input_limits
@@ -37,7 +42,7 @@ class RangedDiagram:
     def __init__(self, section: Value, scope: RangedScope):
         fields = section.table(("start", "transitions"))
         self.reader = reader = scope.reader
-        transitions = []
+        transitions: list[RangedTransition] = []
         mistakes = Mistakes()
         for statement in scope.without_rates(reader.blocks["transitions"]):
             with mistakes:
@@ -50,7 +55,7 @@ class RangedDiagram:
                 move = RangedTransition(
                     source, target, *label[:3], statement.ranges, line.location(), label.pause
                 )
-                transitions.append(with_series_summed(move))
+                transitions += map(with_series_summed, without_caps(move))
         mistakes.raise_any()
         if not transitions:
             raise section.error("there are no transitions", _USAGE)
@@ -161,11 +166,9 @@ class _Pieces:
         self.covered: dict[object, dict[State, RangedTransition]] = {}
 
     def kind_of(self, move: RangedTransition) -> object:
-        if move.batch:  # Its sizes may be in several ranges.
-            return move
         pairs = zip(move.source.indices, move.target.indices, strict=False)
         steps = tuple(after - before for before, after in pairs)
-        return move.source.name, move.target.name, steps, move.clock
+        return move.source.name, move.target.name, steps, move.clock, move.batch
 
     def add(self, kind: object, source: State, move: RangedTransition, indices: Indices) -> None:
         first = self.covered.setdefault(kind, {}).setdefault(source, move)

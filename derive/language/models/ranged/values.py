@@ -8,7 +8,7 @@ from math import prod
 from typing import NamedTuple, TypeAlias
 
 from derive.algebra.identity import normal
-from derive.errors import DeriveError, Location, TooLargeError
+from derive.errors import DeriveError, Location, NotApplicableError, TooLargeError
 from derive.language.expressions.scope import Names
 from derive.language.models.indexed_laws import declare_member
 from derive.language.text import input_limits
@@ -232,16 +232,29 @@ class Values:
 
     def series(self, term: Expr, k: str, first: int, indices: Indices) -> Expr:
         """The sum of a term over k from `first` on."""
-        from derive.algebra.series_tails import ratios_of, tail
+        from derive.algebra.series_tails import power_of_decay, ratios_of, tail
 
         general, begins = self._general(term, k, indices, 0)
+        if (decay := power_of_decay(general)) is not None:
+            what = (
+                "its sum is infinite"
+                if decay <= 1
+                else "a batch with these weights has an infinite mean"
+                if decay <= 2
+                else "its sum converges too slowly to be taken"
+            )
+            hint = f"End the range of {k} at a parameter, and raise that."
+            form = (
+                f"falls only as 1 / {k}^{decay:g}" if decay > 0 else f"does not fall as {k} grows"
+            )
+            raise NotApplicableError(f"{term!r} {form}, so {what}", self.location, hint)
         settled = max(first, *begins) if begins else first
         early = self.members([IndexRange(k, Num(first), Num(settled - 1))], indices)
         for ratio in ratios_of(general):
             if isinstance(ratio, Num) and abs(ratio.value) >= 1:
                 raise self.error(f"the sum of {term!r} over {k} is infinite")
             if not isinstance(ratio, Num):
-                what = f"the series of {term!r} must converge: its factor"
+                what = f"the series of {term!r} must converge, and its factor"
                 self.totals[SeriesTotal("rate", what, 1 / (1 - ratio), self.location)] = None
         return add(*(self.value(term, at) for at in early), tail(general, settled))
 
