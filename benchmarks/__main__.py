@@ -20,6 +20,7 @@ PARTS = (
     "sizes",
     "components",
     "overlaps",
+    "queues",
     "functions",
     "commands",
     "guard",
@@ -71,7 +72,7 @@ def fuzzing_rows(count: int, seed: int) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    from benchmarks import calls, guard, overlaps, peers, routes, scaling, sizes, trees
+    from benchmarks import calls, guard, overlaps, peers, queues, routes, scaling, sizes, trees
 
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
@@ -116,6 +117,7 @@ def main() -> None:
             "sizes": sizes.rows(),
             "components": trees.rows(Path(name), options.cap, not options.no_peers),
             "overlaps": overlaps.rows(range(options.seed, options.seed + options.models)),
+            "queues": queues.rows(Path(name)),
             "functions": calls.function_rows(),
             "commands": calls.command_rows(Path(name)),
             "guard": guard.rows(Path(name)),

@@ -14,7 +14,15 @@ from derive.language.models.unrolled_measures import has_members
 from derive.model.expression import INFINITY, ZERO, Expr, Num, Sym
 from derive.model.law_members import LawMember
 from derive.model.operators import Bound, Iterated, Max, Min, whole_number
-from derive.model.ranged import IndexRange, Member, RangedSystem, RangedTransition, member_name
+from derive.model.ranged import (
+    IndexRange,
+    Member,
+    RangedSystem,
+    RangedTransition,
+    level_indices,
+    level_places,
+    member_name,
+)
 from derive.model.records import ModelRecord
 from derive.model.sums import written_out
 from derive.model.traversal import nodes, substitute, symbols
@@ -116,12 +124,18 @@ def highest_named_level(model: ModelRecord, setting: Setting) -> float:
 def highest_index(model: ModelRecord, measures: Iterable[Expr]) -> int:
     """The highest number that measures have in an index, or in a limit of a sum over states."""
     sizes: dict[Expr, Expr] = {Sym(name): Num(value) for name, value in model.sizes.items()}
+    moves = model.ranged.transitions if model.ranged else ()
+    places = level_places((end, m.ranges) for m in moves for end in (m.source, m.target))
     marks: list[Expr] = []
     for node in nodes(*measures):
         if isinstance(node, Member):
-            marks += node.indices
+            marks += level_indices(node, places)
         elif isinstance(node, Iterated) and has_members(node.body):
-            marks += [node.low, node.high]
+            members = [n for n in nodes(node.body) if isinstance(n, Member)]
+            levels = [index for state in members for index in level_indices(state, places)]
+            inner = [end for n in nodes(node.body) if isinstance(n, Iterated) for end in n.args[2:]]
+            if node.index in nodes(*levels, *inner):
+                marks += [node.low, node.high]
         elif isinstance(node, Min | Max):
             marks += node.args
     numbers = []

@@ -5,7 +5,7 @@ An index is a plain `Sym`. Unrolling the record at given sizes gives an ordinary
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -57,6 +57,22 @@ class IndexRange(NamedTuple):
     @property
     def is_infinite(self) -> bool:
         return self.high == INFINITY
+
+
+def level_places(patterns: Iterable[tuple[Member, Sequence[IndexRange]]]) -> set[tuple[str, int]]:
+    """The names and places of the indices that some statement lets grow without end."""
+    return {
+        (state.name, place)
+        for state, ranges in patterns
+        for place, index in enumerate(state.indices)
+        if any(r.is_infinite and r.index in symbols(index) for r in ranges)
+    }
+
+
+def level_indices(state: Member, places: Set[tuple[str, int]]) -> Sequence[Expr]:
+    """The indices of a state without those of its phase. One with no level has them all."""
+    own = [index for place, index in enumerate(state.indices) if (state.name, place) in places]
+    return own or state.indices
 
 
 @dataclass(frozen=True)

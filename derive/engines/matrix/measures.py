@@ -21,8 +21,8 @@ from derive.engines.matrix.far_values import (
 from derive.engines.matrix.index_values import Compiled, IndexValues, Indices
 from derive.engines.matrix.sites import Phase, Site, SiteMove
 from derive.engines.matrix.stationary_levels import StationaryLevels
-from derive.model.expression import INFINITY, Expr
-from derive.model.operators import Average, Iterated, Sum
+from derive.model.expression import INFINITY, Call, Expr, T, Term
+from derive.model.operators import Average, Iterated, LawFunction, Sum
 from derive.model.ranged import Member, member_name
 from derive.model.ranged_terms import (
     Arrow,
@@ -35,6 +35,7 @@ from derive.model.ranged_terms import (
     RangedTerm,
 )
 from derive.model.traversal import nodes
+from derive.numeric.point import FUNCTIONS
 from derive.runtime.core.arrays import Values
 
 # The most levels that a sum takes one by one before its weight has its last form.
@@ -221,6 +222,8 @@ class MeasureValues(IndexValues):
                 return Far({Shape(0, Fraction(1), ray): 1 for ray in rays}) if rays else 0
             raise OutOfReachError("a term of the sum has the probability of a fixed state")
         listed = self._listed(self._items(node.args, indices))
+        if not indices:
+            self.has_missed |= not all(self.levels.states(site) for (site,) in listed.single)
         return self._mean(listed, lambda state: int(listed.has(state.site)))
 
     def _frequency(self, node: RangedFrequency, indices: Indices) -> Values:
@@ -231,6 +234,10 @@ class MeasureValues(IndexValues):
             clocks or any(a == b for a, b in (*listed.single, *listed.rays))
         ):
             raise OutOfReachError("the measure counts steps that stay")
+
+        self.has_missed |= not all(
+            self.levels.states(site) for key in listed.single for site in key
+        )
 
         def is_counted(site: Site, move: SiteMove) -> bool:
             if any(is_it(move.clock) for is_it in clocks):
@@ -270,7 +277,6 @@ class MeasureValues(IndexValues):
     ) -> Values:
         """Of a weight that is 0 but at the listed sources, and the same above all that is listed."""
         chain, sites = self.chain, dict.fromkeys(key[0] for key in listed.single)
-        self.has_missed |= not all(map(self.levels.states, sites))
         lows: dict[Phase, int] = {}
         for key, low in listed.rays.items():
             lows[key[0].phase] = min(low, lows.get(key[0].phase, low))
@@ -290,6 +296,29 @@ class MeasureValues(IndexValues):
         return _total(
             [*parts, *(self.levels.probability(s) * w for s in states if (w := weight(s)))]
         )
+
+
+def is_of_stationary_terms(measure: Expr) -> bool:
+    """Whether a measure is arithmetic on probabilities and frequencies, with no time in it."""
+    known = (
+        RangedProbability,
+        RangedFrequency,
+        RangedLeaving,
+        Average,
+        Member,
+        Arrow,
+        Clock,
+        Listing,
+        Iterated,
+        LawFunction,
+        *FUNCTIONS,
+    )
+    return all(
+        isinstance(node, known)
+        if isinstance(node, Call)
+        else node != T and not isinstance(node, Term)
+        for node in nodes(measure)
+    )
 
 
 def _finite(indices: Indices) -> Indices:

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from derive.engines.matrix.batch_sizes import BatchSizes, batch_sizes
 from derive.engines.matrix.far_values import INDEX, Far, OutOfReachError, whole
 from derive.engines.matrix.index_values import Compiled, IndexValues, Indices
+from derive.methods.preparation.as_printed import is_as_printed
 from derive.model.law_members import LawMember
 from derive.model.operators import Extremum
 from derive.model.ranged import IndexRange, Member, RangedTransition, member_name
@@ -68,6 +69,8 @@ class Sites:
 
     def __init__(self, values: IndexValues):
         self.values, self.ranged = values, values.ranged
+        if not self.ranged.transitions or is_as_printed(values.point.model):
+            raise OutOfReachError("the equations are not those of a process")
         self._places: dict[str, int] = {}
         self.transits: dict[Phase, tuple[Fraction, Phase]] = {}
         self._members: dict[Member, tuple[str, list[Compiled], Compiled | None]] = {}

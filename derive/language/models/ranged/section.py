@@ -21,7 +21,14 @@ from derive.language.text.range_clauses import RangedLine
 from derive.language.text.toml_file import Value, required
 from derive.model.expression import Expr, Sym
 from derive.model.operators import Binomial, Factorial, Iterated, Max, Min
-from derive.model.ranged import IndexRange, Member, RangedEquation, RangedSystem
+from derive.model.ranged import (
+    IndexRange,
+    Member,
+    RangedEquation,
+    RangedSystem,
+    level_indices,
+    level_places,
+)
 from derive.model.records import LawDeclaration, Parameter
 from derive.model.systems import AnySystem, Diagram
 from derive.model.traversal import laws_in, nodes, symbols
@@ -153,8 +160,9 @@ class RangedSection:
         values = Values(self.record, self.parameters, sizes)
         values.location = self.section.location()
         fixed = [found.low for _, ranges in self._patterns for found in ranges]
-        fixed += [index for piece in self.record.start for index in piece.member.indices]
-        fixed += [index for pattern, _ in self._patterns for index in pattern.indices]
+        states = [*(piece.member for piece in self.record.start), *(p for p, _ in self._patterns)]
+        places = level_places(self._patterns)
+        fixed += [index for state in states for index in level_indices(state, places)]
         known = [node for node in fixed if not self.reader.indices.intersection(symbols(node))]
         return max([0, *(values.whole(node, {}) for node in known)]) + _LEVELS_PAST_BOUNDARY
 
