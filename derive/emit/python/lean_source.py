@@ -111,7 +111,7 @@ class LeanSource(ModuleSource):
     def __init__(self, request: Request):
         self.measures = with_function_names(request.picked())
         lean = lean_model(request.derivation(), self.measures)
-        self.model, self.domain = lean.model, lean.domain
+        self.model, self.domain, self.fixed = lean.model, lean.domain, lean.fixed
         self.forms = {forms.measure.name: forms for forms in lean.forms}
         self.names = identifiers([*self.model.independent_parameters, *self.model.laws])
 
@@ -125,6 +125,7 @@ class LeanSource(ModuleSource):
             "laws": self.laws(),
             "code": code,
             "is_discrete": self.model.is_discrete,
+            "has_levels": self.model.levels is not None,
         }
 
     def printer(self) -> _LeanPrinter:
@@ -145,20 +146,49 @@ class LeanSource(ModuleSource):
         printer = self.printer()
         printer.used.update(["t"] * timed)
         printer.checked = form.differences
-        body = printer.assignments([form.value, *form.conditions], share=False)
+        body = self._level_checks(form, printer)
+        body += printer.assignments([form.value, *form.conditions], share=False)
         for law in (law for law in form.pacing if law in laws_in(form.value)):
             words = quoted(f"with a fixed time for {law}, components may keep step")
             body.append(call("_require", f'hasattr({printer.symbol(law)},\0"pdf"), {words}'))
         if form.conditions:
             body.append(call("_require_positive", ", ".join(map(printer, form.conditions))))
-        body.append(statement("return ", printer(form.value)))
+        body.append(statement("_result = " if form.ends else "return ", printer(form.value)))
+        for end, own in form.ends.items():
+            inner = self.printer()
+            inner.used, inner.checked = printer.used, own.differences
+            arguments = f"_given == {end!r}, {inner(own.value)}, _result"
+            body += [
+                f"    if _np.any(_given == {end!r}):",
+                call("_result = _np.where", arguments, " " * 8),
+            ]
+        body += ["    return _result"] * bool(form.ends)
         return self.function(decorator, name, doc, printer, body)
+
+    def _level_checks(self, form: LongRunForm, printer: PyPrinter) -> list[str]:
+        """Stability and convergence. Where z is 0 or 1, the general form is taken at another z."""
+        if form.load is None:
+            return []
+        plain = self.printer()
+        plain.used = printer.used
+        words = quoted(f"the model is unstable unless {text(form.load)} < 1")
+        lines = [call("_require", f"{plain(form.load)} < 1, {words}")]
+        for z in form.arguments:
+            words = quoted(f"the sum may diverge unless |{text(z)}| <= 1")
+            lines.append(call("_require", f"abs({plain(inline(z))}) <= 1, {words}"))
+        if form.ends:
+            z = plain(form.arguments[0])
+            test = " | ".join(f"({z} == {end!r})" for end in form.ends)
+            lines.append(statement(f"_given, {z} = ", f"{z}, _np.where({test}, 0.3183, {z})"))
+        return lines
 
     def at_default_laws(self, general: str, name: str, doc: str, forms: LeanForms) -> Function:
         """A call of the general form with the default laws."""
         assert forms.any_laws and forms.passed_laws
         inner, printer = self.printer(), self.printer()
-        inner.assignments(roots := [forms.any_laws.value, *forms.any_laws.conditions], share=False)
+        self._level_checks(forms.any_laws, inner)
+        roots = [forms.any_laws.value, *forms.any_laws.conditions]
+        inner.assignments(roots, share=False)
         for root in roots:
             inner(root)
         arguments = []
@@ -253,7 +283,7 @@ class LeanSource(ModuleSource):
             words = quoted(f"{rule.what[:60]} must {_RULE_WORDS[rule.kind]}")
             body.append(call("_require", f"{test}, {words}"))
         body += self._test_checks(printer)
-        for name, size in self.model.built_for.items():
+        for name, size in {**self.model.built_for, **self.fixed}.items():
             words = quoted(f"these formulas are for {name} = {size}")
             body.append(call("_require", f"{printer.symbol(name)} == {size}, {words}"))
         doc = "Refuse values for which the model describes no process."

@@ -89,13 +89,17 @@ _MAGNITUDES = (
 class LongRunForm:
     """`value` holds where the `conditions` are positive, and is accurate unless `differences` cancel.
 
-    It may not hold with fixed times for the `pacing` laws.
+    It may not hold with fixed times for the `pacing` laws. With infinite levels, the `load` must be
+    below 1, and the `arguments` z of weights z^n at most 1 in size. `ends` has the forms at z = 0 and 1.
     """
 
     value: Expr
     conditions: Sequence[Expr]
     differences: Sequence[Expr]
     pacing: Sequence[str] = ()
+    load: Expr | None = None
+    arguments: Sequence[Expr] = ()
+    ends: Mapping[Expr, LongRunForm] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -130,22 +134,25 @@ class LeanModel:
     model: ModelRecord
     forms: list[LeanForms]
     domain: list[Requirement]
+    fixed: Mapping[str, Expr] = field(default_factory=dict)  # The sizes of infinite levels.
 
 
 def lean_model(derivation: Derivation, measures: Sequence[Measure]) -> LeanModel:
-    derivation, model = derivation.for_floats, derivation.model
+    derivation, model, guard = derivation.for_floats, derivation.model, derivation.guard
     hint = "Leave out --lean for a module with a solver."
-    if model.levels is not None:
-        raise NotApplicableError("a lean module needs finitely many states", hint=hint)
     if is_as_printed(model):
         raise NotApplicableError("a lean module needs probability to be conserved", hint=hint)
+    if model.levels is not None:
+        from derive.methods.forms.lean_levels import lean_levels
+
+        return lean_levels(model, measures, guard)
     terms = terms_in(*(derivation.planner.plan(m.expression) for m in measures))
     values, _ = system_expressions(model, terms)
     domain = [r for r in requirements(model, symbols(*values)) if not laws_in(r.value)]
     special: Derivation | None = derivation.special
     defaults = all_resolved(model.default_laws)
     try:
-        domain += [r for name, law in defaults.items() for r in _law_domain(name, law)]
+        domain += [r for name, law in defaults.items() for r in law_domain(name, law)]
     except NotApplicableError:
         special = None
     rates = exit_rates(model, values)
@@ -175,7 +182,7 @@ def _forms(
             forms.default_laws = None if _laws_of(form) else form
         except (NotApplicableError, TooLargeError) as error:
             reason = error.cause
-    if forms.any_laws and (laws := _passable_laws(model, forms.any_laws)):
+    if forms.any_laws and (laws := passable_laws(model, forms.any_laws)):
         special_form, general_form = forms.default_laws, forms.any_laws
         # A transform such as (1 - exp(-a z)) / z cancels at small rates, where its integral does not.
         if not special_form or len(special_form.differences) > len(general_form.differences):
@@ -197,10 +204,10 @@ def _forms(
 
 
 def _laws_of(form: LongRunForm) -> list[str]:
-    return list(laws_in(form.value, *form.conditions))
+    return list(laws_in(form.value, form.load or ZERO, *form.conditions))
 
 
-def _passable_laws(model: ModelRecord, form: LongRunForm) -> dict[str, tuple[str, Sequence[Expr]]]:
+def passable_laws(model: ModelRecord, form: LongRunForm) -> dict[str, tuple[str, Sequence[Expr]]]:
     """The defaults of a form's laws as SciPy has them, or none unless it has them all."""
     laws = {}
     for name in _laws_of(form):
@@ -232,11 +239,17 @@ def _long_run(derivation: Derivation, measure: Measure, rates: Sequence[Expr]) -
     ):
         raise NotApplicableError("it is not linear, and some values could make the chain periodic")
     finite = result.tails.conditions() if result.tails else []
-    value, *conditions = rewrite_all(
-        [result.value, *result.conditions, *result.pivots, *rates, *finite], _without_cancellation
-    )
+    conditions = [*result.conditions, *result.pivots, *rates, *finite]
+    return long_run_form(result.value, conditions, result.pacing)
+
+
+def long_run_form(
+    value: Expr, conditions: Sequence[Expr], pacing: Sequence[str] = ()
+) -> LongRunForm:
+    """A value with few differences left in it. Raises unless it is elementary."""
+    value, *conditions = rewrite_all([value, *conditions], _without_cancellation)
     _require_elementary(value, *conditions)
-    return LongRunForm(value, list(dict.fromkeys(conditions)), _differences(value), result.pacing)
+    return LongRunForm(value, list(dict.fromkeys(conditions)), _differences(value), pacing)
 
 
 def _without_cancellation(node: Expr) -> Expr | None:
@@ -245,7 +258,7 @@ def _without_cancellation(node: Expr) -> Expr | None:
         return basic_form(node)
     if isinstance(node, Add) and node in cancelling_sums(node) and not complemented_exponent(node):
         with suppress(TooLargeError, ZeroDivisionError):
-            fractions = Field(atoms(node), QUICK)
+            fractions = Field(atoms(node, *steps(node)), QUICK)
             if not cancelling_sums(fraction := fractions.expression(fractions(node))):
                 return fraction
     return None
@@ -306,13 +319,13 @@ def _require_elementary(*values: Expr) -> None:
             raise NotApplicableError(f"its formula has {node.spelling}, which is not elementary")
 
 
-def _law_domain(name: str, law: Distribution) -> Iterator[Requirement]:
+def law_domain(name: str, law: Distribution) -> Iterator[Requirement]:
     """What the parameters must satisfy for a default law to exist. Numbers were checked on reading."""
     family = family_of(law)
     pairs = list(family.ranges())
     for role, value in pairs:
         if isinstance(value, NestedLaw):
-            yield from _law_domain(name, value.law)
+            yield from law_domain(name, value.law)
         elif not symbols(value):
             continue
         elif role == "p":

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
+from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError
 from derive.language.models.questions import symbolic_question
 from derive.methods.forms.compiled_forms import ClosedForm
@@ -19,7 +20,7 @@ from derive.methods.preparation.cancellation import cancelling_sums
 from derive.methods.preparation.planning import Planner
 from derive.methods.preparation.solver_inputs import requirements, system_expressions
 from derive.model.expression import ONE, ZERO, Expr, Num
-from derive.model.records import Measure, ModelRecord
+from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.traversal import symbols
 
 # What rounding may leave of a probability that is 0.
@@ -56,10 +57,13 @@ class LevelFunctions:
 
 
 def level_functions(
-    model: ModelRecord, measures: Sequence[Measure], guard: FormulaGuard
+    model: ModelRecord,
+    measures: Sequence[Measure],
+    guard: FormulaGuard,
+    laws: Mapping[str, Distribution] | None = None,
 ) -> LevelFunctions:
     try:
-        derivation = LevelDerivation(model)
+        derivation = LevelDerivation(model, laws)
     except NotApplicableError as error:
         raise NotApplicableError(
             f"a module of an infinite model needs closed forms: {error.cause}",
@@ -81,6 +85,9 @@ def level_functions(
     }
     # The closed forms take for granted that every transition can happen.
     weights = dict.fromkeys(move.weight for move in model.system.transitions)
+    moves = [*itertools.chain(*derivation.process.low.values()), *derivation.process.shifts]
+    if any(move.batch for move in moves):  # A batch must be possible, but not each of its sizes.
+        weights = dict.fromkeys(specialize(move.weight, derivation.laws) for move in moves)
     positive = [("positive", repr(w), w) for w in weights if not isinstance(w, Num)]
     planned = (Planner(model).plan(m.expression) for m in measures if m.name in closed)
     if (

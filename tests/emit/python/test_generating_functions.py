@@ -28,9 +28,9 @@ doubled = "sum((2 z)^n P[n], n, 0, inf)"
 '''
 
 
-def module_of(text):
+def module_of(text, lean=False):
     module = types.ModuleType("queue")
-    exec(derive.loads(text).python(), module.__dict__)
+    exec(derive.loads(text).python(lean=lean), module.__dict__)
     return module
 
 
@@ -88,3 +88,40 @@ def test_a_law_with_no_closed_transform(queue, z):
 def test_refusals(queue, name, values, words):
     with pytest.raises(queue.DomainError, match=words):
         getattr(queue, name)(**values)
+
+
+def test_a_lean_module():
+    lean, z = module_of(QUEUE, lean=True), np.array([-1, 0, 0.5, 1])
+    assert lean.Pz(z=z) == pytest.approx(erlang_queue(z), rel=1e-12)
+    assert lean.Pz(z=z, G=stats.expon()) == pytest.approx(0.2 / (1 - 0.8 * z), rel=1e-9)
+    for values, words in [({"lambda_": 1}, "unstable"), ({"z": 2}, "diverge"), ({"z": 1j}, "real")]:
+        with pytest.raises(lean.DomainError, match=words):
+            lean.Pz(**values)
+
+
+BATCHES = (
+    QUEUE.replace("P[n+1] : lambda, n >= 0", "P[n+k] : lambda mass(X, k), n >= 0, k >= 1")
+    .replace("[laws]", '[laws]\nX = "geometric(0.5)"')
+    .replace("lambda = 0.8", "lambda = 0.3")
+    .partition("waiting")[0]
+)
+
+
+def batch_queue(z, batch):
+    """For batches of mean 2, whose generating function at z is `batch`."""
+    transform = (2 / (2.3 - 0.3 * batch)) ** 2
+    return 0.4 * (1 - z) * transform / (transform - z)
+
+
+@pytest.mark.parametrize("z", [0, -0.6, 0.5, 0.2 - 0.7j])
+def test_batches(z):
+    queue = module_of(BATCHES)
+    assert queue.Pz(z=z) == pytest.approx(batch_queue(z, z / (2 - z)), rel=1e-12)
+    assert queue.Pz(z=[z, 1], X=2) == pytest.approx([batch_queue(z, z**2), 1], rel=1e-12)
+
+
+def test_lean_batches_have_their_default_laws():
+    lean = module_of(BATCHES, lean=True)
+    assert lean.Pz(z=[0.5, 1]) == pytest.approx([batch_queue(0.5, 1 / 3), 1], rel=1e-12)
+    with pytest.raises(lean.DomainError, match="default laws"):
+        lean.Pz(X=2)
