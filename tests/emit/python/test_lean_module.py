@@ -61,9 +61,8 @@ def test_the_transform_of_a_given_law():
     assert standby.mtsf(lambda_=1e-13, G=law) == pytest.approx(1e26 / 6, rel=1e-10)
 
 
-def test_an_infinite_model_is_refused():
-    with pytest.raises(derive.DeriveError, match="finitely many"):
-        derive.load("vacation_queue").python(lean=True)
+def test_an_infinite_model_has_its_long_run():
+    assert "unstable unless" in derive.load("vacation_queue").python(lean=True)
 
 
 def relatively(expected, rel=1e-9):
