@@ -28,9 +28,11 @@ from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import ONE, Add, Expr
 from derive.model.operators import AtTime
 from derive.model.records import Distribution, Measure, ModelRecord
-from derive.model.traversal import inline, nodes
+from derive.model.traversal import inline
+from derive.model.zeros import has_zeros, outside_zeros
 from derive.numeric.point import Point, domain
 from derive.numeric.setting import Setting
+from derive.runtime.core.errors import AccuracyWarning
 
 # Within this of a load of 1, floats lose too much of 1 - load, and many digits are used.
 _HEAVY_TRAFFIC = 1e-4
@@ -238,8 +240,11 @@ class InfiniteEvaluation(FiniteEvaluation):
                 value = float(point(form))
                 is_doubtful = margin < _HEAVY_TRAFFIC or not _keeps_digits(point, form)
                 if is_doubtful and not math.isnan(value) and _has_families(point.setting):
-                    value = float(precise_value(point.setting, form, _DIGITS))
-            except ZeroDivisionError:
+                    with warnings.catch_warnings():
+                        if has_zeros(form):  # Where two roots meet, the form is 0 / 0.
+                            warnings.simplefilter("error", AccuracyWarning)
+                        value = float(precise_value(point.setting, form, _DIGITS))
+            except (ZeroDivisionError, AccuracyWarning):
                 return None
         return None if math.isnan(value) else value + 0.0
 
@@ -257,7 +262,7 @@ def _keeps_digits(point: Point, form: Expr) -> bool:
     """Whether no sum in a closed form cancels, as 1 - G~(lambda) does in light traffic."""
     return all(
         abs(point(node)) >= _HEAVY_TRAFFIC * max(abs(point(term)) for term in node.terms)
-        for node in nodes(form)
+        for node in outside_zeros(form)
         if isinstance(node, Add)
     )
 

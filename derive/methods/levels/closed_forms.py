@@ -11,6 +11,7 @@ from derive.algebra.identity import reduced
 from derive.algebra.specializing import specialize, specialize_all
 from derive.errors import TooLargeError
 from derive.language.models.questions import symbolic_question
+from derive.methods.levels.choice import AnySolution, load_for, solution_for
 from derive.methods.levels.equations import Z
 from derive.methods.levels.factored import Rates, factored
 from derive.methods.levels.powers import Argument, Series
@@ -23,7 +24,8 @@ from derive.methods.levels.readable import (
     with_factorial_moments,
 )
 from derive.methods.levels.reading import LevelReader
-from derive.methods.levels.solution import BUDGET, Solution, load_of
+from derive.methods.levels.shorthands import named_shorthands
+from derive.methods.levels.solution import BUDGET, Solution
 from derive.methods.levels.terms import LevelTerms, is_constant, require_limit
 from derive.methods.limits.periodicity import require_settling_levels
 from derive.model.expression import Expr, Named, Role, Sym
@@ -85,23 +87,26 @@ class LevelDerivation:
         }
         with _refusing():
             self.process = self.reader.process()
-            self._general_load = load_of(self.process)
+            self._general_load = load_for(self.process)
             load = reduced(specialize(self._general_load, self.laws), BUDGET)
         taken = {*model.parameters, *model.laws, *model.measures}
         index = next(i for i in ("", *map(str, range(len(taken) + 1))) if f"rho{i}" not in taken)
         self.load = Named("rho", index, load, Role.KERNEL)
         self._specialized: dict[Expr, Expr] = {}
         self.rates = Rates({*taken, *model.system.states, *self.reader.ranged.indexed})
+        self.taken = {*taken, *self.reader.ranged.indexed, self.load.name}
         self._shown_load = self.load if size(load) > 1 else load
 
     @cached_property
-    def solution(self) -> Solution:
+    def solution(self) -> AnySolution:
         with _refusing():
-            return Solution(self.process, self._general_load)
+            return solution_for(self.process, self._general_load, self.taken)
 
     @cached_property
     def zeros(self) -> dict[Expr, Expr]:
-        """The name of each zero in the unit disc."""
+        """The name of each zero in the unit disc, and of each constant that is stated in them."""
+        if not isinstance(self.solution, Solution):
+            return named_shorthands(self.solution.shorthands, self.laws, self.taken)
         return {
             zero.symbol: Named("z", str(i), zero.value, Role.STEP)
             for i, zero in enumerate(self.solution.zeros, 1)

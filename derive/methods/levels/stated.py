@@ -44,6 +44,7 @@ class StatedSteps:
 
 def stated_steps(derivation: LevelDerivation) -> StatedSteps:
     solution, process = derivation.solution, derivation.process
+    assert isinstance(solution, Solution)
     summed: list[Equation] = [(outflow(process, p), solution.inflows[p]) for p in process.phases]
     low: list[Equation] = [
         (outflow(process, state), inflow)

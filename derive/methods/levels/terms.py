@@ -10,11 +10,12 @@ from typing import NamedTuple
 from derive.algebra.calculus import differentiate
 from derive.algebra.collecting import NotPolynomialError, collect
 from derive.algebra.identity import reduced
+from derive.methods.levels.choice import AnySolution
 from derive.methods.levels.equations import Kind, Unknown, Z
 from derive.methods.levels.powers import Argument, binomial_coefficients, geometric_parts
 from derive.methods.levels.process import Move, Phase, State, refusal
 from derive.methods.levels.reading import LEVEL, MOST_LOW_LEVELS, LevelReader
-from derive.methods.levels.solution import BUDGET, Solution
+from derive.methods.levels.solution import BUDGET
 from derive.model.expression import INFINITY, ONE, ZERO, Call, Expr, Num, Pow, Sym, T, Term, add
 from derive.model.operators import Average, Elementary, Max, Min, Sum
 from derive.model.ranged import Member
@@ -62,7 +63,7 @@ class LevelTerms:
     """
 
     def __init__(
-        self, reader: LevelReader, solution: Solution, known: Mapping[Expr, Expr] | None = None
+        self, reader: LevelReader, solution: AnySolution, known: Mapping[Expr, Expr] | None = None
     ):
         self.reader, self.solution, self.process = reader, solution, solution.process
         self._known = known or {}

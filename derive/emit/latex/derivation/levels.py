@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from derive.emit.latex.derivation.falling_levels import FallingText
 from derive.emit.latex.derivation.opening import Findings
 from derive.emit.latex.derivation.wording import in_sentence
 from derive.emit.latex.displays import Display, Displays, listed, math
@@ -17,6 +18,7 @@ from derive.methods.guard import FormulaGuard
 from derive.methods.levels.closed_forms import LevelDerivation, is_infinite
 from derive.methods.levels.equations import Kind, Node, Unknown, Z
 from derive.methods.levels.process import Phase, State
+from derive.methods.levels.solution import Solution
 from derive.methods.levels.stated import AtOne, Equation, StatedSteps, stated_steps
 from derive.model.expression import ZERO, Expr, Factor, FactorKind, Named, Role, Sym, add
 from derive.model.law_moments import with_named_moments
@@ -69,12 +71,16 @@ class LevelsText:
             ),
         }
         try:
+            if not isinstance(derivation.solution, Solution):
+                context |= FallingText(derivation, self.displays, _function, self._shown).context()
+                return context | {"refusal": None} | self._conclusions(derivation, measures)
             steps = stated_steps(derivation)
         except NotApplicableError as error:
             return context | {"refusal": error.cause}
         process = derivation.process
         context |= {
             "refusal": None,
+            "steps": None,
             "z": math(symbol(self.z)),
             "at_one": math(symbol(self.z) + " = 1"),
             "powers": math(symbol(self.z) + "^n"),
@@ -95,6 +101,12 @@ class LevelsText:
             "constants": self._display(steps.constants),
             "shares": self._display(steps.shares, packed=True),
         }
+        return context | self._conclusions(derivation, measures)
+
+    def _conclusions(
+        self, derivation: LevelDerivation, measures: Sequence[Measure]
+    ) -> dict[str, Any]:
+        context: dict[str, Any] = {}
         context["measures"], context["refused"] = self._results(derivation, measures)
         context["special"], context["special_names"] = self._special(measures)
         return context
