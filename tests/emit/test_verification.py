@@ -47,6 +47,10 @@ def test_a_system_of_components_is_checked_on_its_joint_chain(name, capsys):
 @pytest.mark.parametrize("name", [name for name in derive.bundled() if name not in SYSTEMS])
 def test_every_measure_of_every_bundled_diagram_or_equations(name, capsys):
     model = derive.load(name)
+    if name == "batch_queue":
+        with pytest.raises(derive.NotApplicableError, match="can pass any cut"):
+            model.sympy_script()
+        return
     script = model.sympy_script()
     imports = [n for n in ast.walk(ast.parse(script)) if isinstance(n, ast.Import | ast.ImportFrom)]
     assert {node.module.split(".")[0] for node in imports} == {"sympy"}
