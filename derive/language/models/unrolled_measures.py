@@ -119,8 +119,26 @@ class MeasureUnroller:
                 )
         self._is_open = True
         offsets = [self._offset(m, node.index) for m in nodes(node.body) if isinstance(m, Member)]
-        last = max(self._highest.values(), default=0) + max(offsets, default=0)
+        last = self._last_index(node) + max(offsets, default=0)
         return type(node)(node.body, node.index, node.low, Num(last))
+
+    def _last_index(self, node: Iterated) -> int:
+        """The highest value in the places that an index has to itself, or else in any place."""
+        inner = list(nodes(node.body))
+        places = [
+            (member.name, place, {n for n in nodes(index) if isinstance(n, Bound)})
+            for member in inner
+            if isinstance(member, Member) and member.name not in self.ranged.rates
+            for place, index in enumerate(member.indices)
+            if node.index in nodes(index)
+        ]
+        limits = [end for n in inner if isinstance(n, Iterated) for end in (n.low, n.high)]
+        is_alone = node.index not in nodes(*limits) and all(
+            bound == {node.index} and (name, place) in self._highest
+            for name, place, bound in places
+        )
+        own = [self._highest[name, place] for name, place, _ in places] if is_alone else []
+        return max(own or self._highest.values(), default=0)
 
     def _offset(self, member: Member, index: Sym) -> int:
         """How far the index of a sum can run ahead of a member's, as by 1 in P[n-1]."""
