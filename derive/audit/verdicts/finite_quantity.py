@@ -22,7 +22,7 @@ from derive.methods.forms.expansion import shorter
 from derive.methods.forms.time_domain import TimeForms, explicit_function
 from derive.methods.limits.periodicity import periodic_proviso
 from derive.methods.preparation.as_printed import is_as_printed
-from derive.methods.preparation.planning import Planner, forcing_of, is_timed
+from derive.methods.preparation.planning import Planner, forcing_of, is_timed, needed_decays
 from derive.methods.preparation.solver_inputs import system_expressions, terms_in
 from derive.methods.preparation.substitution import Substitution
 from derive.model.expression import (
@@ -278,6 +278,7 @@ class FiniteQuantity(ClaimedQuantity):
             return None
 
         planned = rewrite(inline(self.derivation.planner.plan(value)), constant)
+        planned = substitute(planned, needed_decays(planned))
         if is_unbounded(planned):
             raise NotApplicableError("it computes with an infinite mean time")
         return planned

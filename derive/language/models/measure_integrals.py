@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import factorial
 
+from derive.algebra.radicals import sign_of
 from derive.algebra.step_sums import closed_sum
 from derive.algebra.step_weights import growth_factor, sign_of_rate
 from derive.algebra.weights import elementary, weighted_parts
@@ -21,6 +22,7 @@ from derive.model.expression import (
     T,
     Term,
     add,
+    exp,
     integral,
     looks_negative,
     negated,
@@ -187,5 +189,8 @@ def _of_laws(integrand: Expr, variable: Sym, low: Expr, high: Expr) -> Expr:
         lasts = rate == ZERO and all(factor.kind == FactorKind.CDF for factor in factors)
         if len(factors) < len(functions) or lasts or looks_negative(rate):
             return general
+        if not factors and sign_of(rate) != 1:  # It diverges at some values, which a plan states.
+            terms.append(coefficient * Accumulated(T**power * exp(-rate * T), ZERO))
+            continue
         terms.append(coefficient * factorial(power) * integral([rate] * (power + 1), factors))
     return add(*terms)

@@ -9,6 +9,7 @@ from enum import IntEnum, auto
 from functools import reduce
 from typing import NamedTuple
 
+from derive.algebra.radicals import sign_of
 from derive.algebra.step_weights import sign_of_rate, sum_over_steps
 from derive.errors import NotApplicableError
 from derive.methods.limits.asymptotics import (
@@ -19,7 +20,7 @@ from derive.methods.limits.asymptotics import (
     product,
 )
 from derive.methods.preparation.discounting import parts_with_powers
-from derive.methods.preparation.planning import is_timed
+from derive.methods.preparation.planning import is_timed, needed_decays
 from derive.methods.preparation.solver_inputs import terms_in
 from derive.model.expression import (
     INFINITY,
@@ -55,7 +56,7 @@ from derive.model.operators import (
     Moment,
     Total,
 )
-from derive.model.traversal import nodes
+from derive.model.traversal import nodes, substitute
 
 
 class Detail(IntEnum):
@@ -85,6 +86,7 @@ class Behaviour:
     has_decay: Callable[[Term], bool]
 
     def limit(self, planned: Expr) -> Leading:
+        planned = self._convergent(planned)
         found = self._leading_term(planned)
         # A divisor of 0 leaves the measure undefined, even if it has dropped out of the limit.
         kept = set(nodes(found.value))
@@ -94,6 +96,15 @@ class Behaviour:
         # So does an infinite moment of a law, as in mean(G) / t.
         self._require_finite([x for x in _moments_in_products(planned) if x not in kept])
         return found
+
+    def _convergent(self, planned: Expr) -> Expr:
+        """With the formal value of each integral of exp(-r t), on the condition r > 0."""
+        known = {
+            divisor: rate
+            for divisor, rate in needed_decays(planned).items()
+            if self.rules.sign(rate, stated=sign_of(rate) != 1) > 0
+        }
+        return substitute(planned, known) if known else planned
 
     def _leading_term(self, planned: Expr) -> Leading:
         x, rules = self.of(planned), self.rules

@@ -20,6 +20,7 @@ from derive.errors import NotApplicableError
 from derive.methods.preparation.as_printed import remainder_of, without_remainder
 from derive.methods.preparation.steady_state import check_determined
 from derive.model.expression import (
+    ONE,
     ZERO,
     Add,
     Call,
@@ -44,6 +45,7 @@ from derive.model.generating import GENERATING
 from derive.model.operators import (
     Accumulated,
     Laplace,
+    Max,
     MeasureOperator,
     Moment,
     Rate,
@@ -259,7 +261,8 @@ def _over_all_time(integrand: Expr, discount: Expr, is_discrete: bool) -> Expr:
     found = []
     for coefficient, power, own, functions in parts:
         rate = own + discount
-        if looks_negative(step_weights.sign_of_rate(rate) if is_discrete else rate):
+        decay = step_weights.sign_of_rate(rate) if is_discrete else rate
+        if looks_negative(decay):
             raise NotApplicableError(
                 "an integral over all time has a weight that grows as exp(r t)"
             )
@@ -267,17 +270,35 @@ def _over_all_time(integrand: Expr, discount: Expr, is_discrete: bool) -> Expr:
             case (Term() as term,) if is_discrete:
                 found.append(coefficient * step_weights.sum_over_steps(term, power, rate))
             case () if is_discrete and rate != ZERO:
-                found.append(coefficient * step_weights.sum_over_steps(None, power, rate))
+                whole = step_weights.sum_over_steps(None, power, rate)
+                found.append(coefficient * whole * _unless_growing(decay, power))
             case (Term() as term,):
                 whole = Moment(term, rate, Num(power)) if power else Accumulated(term, rate)
                 found.append(coefficient * whole)
             case () if rate != ZERO:
-                found.append(coefficient * factorial(power) / rate ** (power + 1))
+                whole = factorial(power) / rate ** (power + 1)
+                found.append(coefficient * whole * _unless_growing(decay, power))
             case ():
                 found.append(coefficient * Infinity())
             case _:
                 raise refusal
     return add(*found)
+
+
+def _unless_growing(decay: Expr, power: int) -> Expr:
+    """The factor that makes a value with the divisor decay^(power + 1) infinite unless decay > 0."""
+    return ONE if isinstance(decay, Num) else (decay / Max(decay, ZERO)) ** (power + 1)
+
+
+def needed_decays(planned: Expr) -> dict[Expr, Expr]:
+    """Each divisor max(r, 0), as the integral of exp(-r t) has, with the r that must be positive."""
+    products = (node for node in nodes(planned) if isinstance(node, Mul))
+    divisors = (base for node in products for base, n in node.powers if n < 0)
+    return {
+        base: base.args[0]
+        for base in divisors
+        if isinstance(base, Max) and base.args[1:] == (ZERO,) and not is_timed(base)
+    }
 
 
 def _is_power_of_t(key: Expr) -> bool:

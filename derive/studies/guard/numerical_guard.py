@@ -21,7 +21,7 @@ from derive.language.models.questions import read_question, symbolic_question
 from derive.language.models.unrolling import unrolled
 from derive.methods.guard import FormulaGuard, GivenLaws
 from derive.methods.limits.long_run import long_run
-from derive.methods.preparation.planning import Planner
+from derive.methods.preparation.planning import Planner, needed_decays
 from derive.methods.preparation.solver_inputs import forcing_key, terms_in
 from derive.model.expression import Expr, Num, Probability, S, Sym, T
 from derive.model.ranged import member_name
@@ -110,6 +110,8 @@ class NumericalGuard(FormulaGuard):
         if at_defaults:
             points = [point.moved_to(Setting.defaults(self.model)) for point in points]
             points = points[:1]
+        for rate in needed_decays(Planner(self.model).plan(expression)).values():
+            points = [p for p in points if (values_at(p, side_of(rate)) or [0])[0].real > 0]
         if self.model.is_discrete:
             pairs = zip(points, _STEPS, strict=False)
             points = [_at_step(point, t) for point, steps in pairs for t in steps]
