@@ -17,6 +17,7 @@ from derive.methods.guard import FormulaGuard
 from derive.model import records
 from derive.numeric.exact import check_signs, dependent_value
 from derive.numeric.law_checks import check_laws
+from derive.numeric.series_checks import check_totals
 from derive.numeric.setting import Setting, find_name
 
 Laws: TypeAlias = str | Mapping[str, object]
@@ -32,6 +33,7 @@ class ModelBase:
         self._setting, self._record = setting, setting.with_defaults()
         self._derivations: dict[object, Derivation] = {}
         self._checked_laws: dict[object, dict[str, records.Distribution]] = {}
+        check_totals(setting, {})
         self._caution = caution_for(setting)
         self._record = with_caution(self._record, self._caution)
 
@@ -134,6 +136,7 @@ class ModelBase:
             given = self._record.with_members({**self._record.declared_stated, **chosen})
             scaled = {name: law for name, law in given.items() if law.named_laws}
             check_laws(self._setting, {**scaled, **chosen})
+            check_totals(self._setting, given)
             self._checked_laws[key] = {name: simplest(law) for name, law in given.items()}
         return self._checked_laws[key]
 

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from derive.algebra.identity import normal
 from derive.algebra.index_bounds import tidied
 from derive.algebra.summation import split_constant
+from derive.language.models.ranged.batches import mass_function
 from derive.model.expression import INFINITY, ONE, ZERO, Expr, Sym
 from derive.model.operators import Bound, Mass, Sum, whole_number
 from derive.model.ranged import IndexRange, Member, RangedTransition
+from derive.model.records import ModelRecord
 from derive.model.traversal import substitute, symbols
 
 # So many of a batch's lowest sources may have other clocks than the rest.
@@ -65,7 +68,7 @@ def by_clocks(
     ]
 
 
-def total_weight(move: RangedTransition) -> Expr:
+def total_weight(move: RangedTransition, model: ModelRecord) -> Expr:
     """The sum of a batch's weights over its sizes."""
     assert move.batch is not None
     k, low = Bound(move.batch.index), move.batch.low
@@ -74,6 +77,18 @@ def total_weight(move: RangedTransition) -> Expr:
         is_whole = normal(substitute(varying.argument, {k: low})) == ZERO
         if whole_number(normal(varying.argument - k)) is not None:
             return factor if is_whole else factor * (1 - Mass(Sym(varying.law), ZERO))
+    if factor != ONE and isinstance(varying, Member) and mass_function(move)[1] and model.ranged:
+        # The reader has seen to it that all of its masses add up to 1.
+        first, *others = model.ranged.rates[varying.name]
+        is_listed = any(re.fullmatch(rf"{varying.name}_?\d+", name) for name in model.parameters)
+        if (
+            not others
+            and not is_listed
+            and whole_number(normal(varying.indices[0] - k)) is not None
+        ):
+            begin = substitute(first.member.indices[0], {Sym(r.index): r.low for r in first.ranges})
+            if normal(substitute(varying.indices[0], {k: low}) - begin) == ZERO:
+                return factor
     return factor * Sum(varying, k, low, INFINITY)
 
 

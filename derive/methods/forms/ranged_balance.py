@@ -67,6 +67,7 @@ def balance_equations(model: ModelRecord) -> list[RangedEquation]:
 class _Blocks:
     def __init__(self, model: ModelRecord):
         assert model.ranged is not None
+        self.model = model
         self.moves, self.diagram = model.ranged.transitions, model.system.as_diagram()
         if any(move.pause for move in self.moves):
             raise _IrregularError
@@ -242,7 +243,9 @@ class _Blocks:
         for move in self.moves:
             if (values := self._matched(move, move.source, block)) is not None and not move.clock:
                 whole = self.batches.get(move, move)
-                losses.append(_put(total_weight(whole) if whole.batch else move.weight, values))
+                losses.append(
+                    _put(total_weight(whole, self.model) if whole.batch else move.weight, values)
+                )
             elif values is not None and move.clock:
                 running = _clock_at(move.clock, values)
             if (values := self._matched(move, move.target, block)) is None:

@@ -141,7 +141,7 @@ class Batches:
 
     def check_masses(self, move: RangedTransition) -> None:
         """Refuse the mass function of a batch, if it has one by name, unless its total is 1."""
-        factor, function = _mass_function(move)
+        factor, function = mass_function(move)
         if isinstance(function, Member) and (factor != ONE or move.clock):
             self.total_of(function.name)
 
@@ -216,7 +216,7 @@ class Batches:
         missing: dict[Expr, None] = {}
         wanted: list[SeriesTotal] = []
         for move, indices in moves.items():
-            factor, function = _mass_function(move)
+            factor, function = mass_function(move)
             if isinstance(function, Mass):
                 total = 1 - Mass(Sym(function.law), ZERO)
                 what = f"{function.law} cannot be 0 here: its mass from 1 on,"
@@ -243,7 +243,7 @@ def is_unbounded(move: RangedTransition) -> bool:
     return bool(move.batch) or any(map(is_series, nodes(move.weight)))
 
 
-def _mass_function(move: RangedTransition) -> tuple[Expr, Expr | None]:
+def mass_function(move: RangedTransition) -> tuple[Expr, Expr | None]:
     """A weight as a factor without k times a mass function, which is mass(X, k) or one like c_k."""
     weight, k = move.weight, move.batch.index if move.batch else ""
     for node in nodes(weight) if not k else ():

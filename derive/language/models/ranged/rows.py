@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
-from derive.algebra.identity import is_zero, shortest
+from derive.algebra.identity import is_zero, normal
 from derive.algebra.series_tails import has_tails
 from derive.errors import NotApplicableError
 from derive.language.models.differential import assembled, diagram_of
@@ -20,7 +20,7 @@ from derive.language.models.state_terms import StateForm, StateScope, StateTerm
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
-from derive.model.expression import ONE, ZERO, Expr, add, looks_negative
+from derive.model.expression import ONE, ZERO, Expr, add
 from derive.model.law_members import LawMember
 from derive.model.ranged import RangedTransition
 from derive.model.systems import Diagram
@@ -170,8 +170,8 @@ class _Unroller:
             rest = self.batches.unexplained(gap, leaving.get(way, ONE), self._unbounded[way])
             weight = row.right[term]
             row.right[term] = weight + gap - rest
-            if rest != ZERO and not looks_negative(short := shortest(row.right[term])):
-                row.right[term] = short
+            if rest != ZERO:
+                row.right[term] = normal(row.right[term])
             before[term.state, row.right[term]] = weight
         return before
 
