@@ -218,8 +218,14 @@ class InfiniteEvaluation(FiniteEvaluation):
         return 1.0
 
     def _is_generic(self, point: Point) -> bool:
-        """Whether every transition can happen. Closed forms take that for granted."""
+        """Whether every transition can happen. Closed forms take that for granted.
+
+        They hold for any law of a batch, whatever sizes it lacks, if the level falls one at a time.
+        """
         weights = {move.weight for move in self.model.system.transitions}
+        derivation = self.forms.at(point.setting).derivation
+        if derivation and derivation.process.deepest_fall == 1:
+            weights = set(map(derivation.for_any_size, weights))
         with domain(self.model):
             return all(point.constant(weight) > 0 for weight in weights) and all(
                 point.law(name).ends() for name in self.description.laws

@@ -28,8 +28,20 @@ from derive.methods.levels.shorthands import named_shorthands
 from derive.methods.levels.solution import BUDGET, Solution
 from derive.methods.levels.terms import LevelTerms, is_constant, require_limit
 from derive.methods.limits.periodicity import require_settling_levels
-from derive.model.expression import Expr, Named, Role, Sym
+from derive.model.expression import (
+    Exp,
+    Expr,
+    Integral,
+    Mul,
+    Named,
+    Pow,
+    Role,
+    Sym,
+    mean_of,
+    negated,
+)
 from derive.model.law_moments import with_named_moments, without_named_moments
+from derive.model.operators import Mass, Survival
 from derive.model.ranged_terms import RangedTerm
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.sums import written_out
@@ -172,12 +184,33 @@ class LevelDerivation:
     def _batch_laws(self) -> list[str]:
         return laws_in(*(move.weight for move in self.reader.ranged.transitions if move.batch))
 
+    def for_any_size(self, weight: Expr) -> Expr:
+        """A weight with the mean size of a batch in the place of the chance of some sizes."""
+        if not isinstance(weight, Mul | Mass | Survival):
+            return weight
+        factors = weight.children if isinstance(weight, Mul) else (weight,)
+        chances = [
+            f for f in factors if isinstance(f, Mass | Survival) and f.law in self._batch_laws
+        ]
+        return substitute(weight, {chance: mean_of(chance.law) for chance in chances})
+
+    def name_rates(self, z: Expr) -> None:
+        """Give names, in this variable, to the long arguments of transforms and to a batch's part in them."""
+        found = (node for node in nodes(*self.solution.ages.values()) if isinstance(node, Integral))
+        rates = [rate for node in found for rate in node.rates]
+        for shift in self.process.shifts if rates else ():
+            if shift.batch and shift.source == shift.target and not shift.clock:
+                rates.append(
+                    shift.weight + negated(shift.weight * Z**shift.step * shift.batch.generating)
+                )
+        self.rates.learn((substitute(rate, {Z: z}) for rate in rates), z)
+
     def _in_factors(self, value: Expr, arguments: list[Argument]) -> Expr:
         """A value that holds generating functions."""
         plain: dict[Expr, Expr] = {z: z.value for z in arguments if isinstance(z.value, Sym)}
         value, variables = substitute(value, plain), [plain.get(z, z) for z in arguments]
         for z in plain.values():
-            self.rates.learn((substitute(age, {Z: z}) for age in self.solution.ages.values()), z)
+            self.name_rates(z)
 
         def in_factors(value: Expr) -> Expr:
             return factored(value, variables, self._in_load, self.rates, BUDGET)
@@ -188,7 +221,10 @@ class LevelDerivation:
             result = self._with_laws(in_factors(value))
             with suppress(TooLargeError):
                 whole = in_factors(specialize(value, self.laws))
-                result = min(whole, result, key=lambda form: size(inline(form)))
+                if not any(
+                    isinstance(node, Exp | Pow) for node in nodes(whole, into=lambda _: False)
+                ):
+                    result = min(whole, result, key=lambda form: size(inline(form)))
         return substitute(result, {z: z.value for z in arguments})
 
     def _with_laws(self, value: Expr) -> Expr:

@@ -25,7 +25,7 @@ from derive.model.expression import (
     mul,
     terms_of,
 )
-from derive.model.traversal import laws_in, nodes, rewrite, size, substitute
+from derive.model.traversal import laws_in, nodes, rewrite_all, size, substitute
 
 # An argument of a transform that has more symbols than this is named: lambda - lambda z is not.
 _LONGEST_UNNAMED = 3
@@ -33,7 +33,7 @@ _LONGEST_UNNAMED = 3
 _LONGEST_RATE = 60
 # Signs are chosen to make factors positive at these values of z, of what varies with it, and of the rest.
 _SMALL, _VARYING, _FIXED = Fraction(1, 100), Fraction(1, 2), Fraction(1, 7)
-_LETTERS = ("a", "b", "h", "u", "v", "w")
+_LETTERS = ("a", "phi", "psi", "chi", "omega")
 
 
 class Rates:
@@ -48,26 +48,22 @@ class Rates:
     def names(self) -> list[Named]:
         return [rate for rate in self._shown.values() if isinstance(rate, Named)]
 
-    def learn(self, values: Iterable[Expr], variable: Expr) -> None:
-        """Note the arguments in these values that depend on the variable, the innermost first."""
-        found = {
-            rate: None
-            for node in nodes(*values)
-            if isinstance(node, Integral)
-            for rate in node.rates
-            if variable in nodes(rate)
-        }
-        for rate in sorted(found, key=size):
+    def learn(self, rates: Iterable[Expr], variable: Expr) -> None:
+        """Note those of these arguments that depend on the variable, the shortest first."""
+        for rate in sorted((r for r in dict.fromkeys(rates) if variable in nodes(r)), key=size):
             if (key := normal(rate)) not in self._shown:
                 self._shown[key] = self._named(self._written(rate), variable)
 
     def _written(self, rate: Expr) -> Expr:
         """With the name of a shorter argument in the place of its terms."""
-        rate = self.shown(rate)
-        for known in self.names:
-            if (own := set(terms_of(known.definition))) < set(terms_of(rate)):
-                rate = add(known, *(term for term in terms_of(rate) if term not in own))
-        return rate
+
+        def rule(node: Expr) -> Expr | None:
+            for known in self.names:
+                if (own := set(terms_of(known.definition))) < set(terms_of(node)):
+                    node = add(known, *(term for term in terms_of(node) if term not in own))
+            return node
+
+        return rewrite_all([self.shown(rate)], rule, {n: n for n in self.names})[0]
 
     def _named(self, rate: Expr, variable: Expr) -> Expr:
         is_plain = not laws_in(rate) and not any(isinstance(n, Named) for n in nodes(rate))
@@ -88,7 +84,7 @@ class Rates:
                         return sign * name
             return None
 
-        return rewrite(value, rule) if self._shown else value
+        return rewrite_all([value], rule, {n: n for n in self.names})[0] if self._shown else value
 
 
 def factored(
@@ -123,7 +119,8 @@ def factored(
         symbol = Sym(f"rate {name.letter}")
         names[symbol] = name
         rate = substitute(reduced(name.definition, budget), opaque)
-        value = min(_with_rate(value, symbol, rate, variables, budget), key=size)
+        forms = _with_rate(value, symbol, rate, variables, budget)
+        value = min(forms, key=lambda form: size(fixed * form))
     typical = {
         atom: _SMALL if atom in variables else _VARYING if varies(atom) else _FIXED
         for atom in atoms(value)

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from derive.algebra.identity import normal, reduced
+from derive.algebra.identity import reduced
+from derive.errors import NotApplicableError
 from derive.methods.levels import equations
 from derive.methods.levels.closed_forms import LevelDerivation
-from derive.methods.levels.equations import Kind, Node, Unknown, outflow, own_unknown
+from derive.methods.levels.equations import Kind, Node, Unknown, Z, outflow, own_unknown
+from derive.methods.levels.factored import factored
+from derive.methods.levels.powers import Argument
 from derive.methods.levels.process import Phase, State
 from derive.methods.levels.readable import oriented
 from derive.methods.levels.solution import BUDGET, Solution
-from derive.model.expression import ONE, ZERO, Expr, Integral, add
-from derive.model.traversal import nodes, rewrite
+from derive.model.expression import ONE, ZERO, Expr, Named, Sym, add
+from derive.model.traversal import nodes, substitute
 
 Equation: TypeAlias = tuple[Expr, ...]
 
@@ -30,6 +34,7 @@ class AtOne(Unknown):
 class StatedSteps:
     """In the order of the page. `aging` has each node's rate of decay, and what feeds it."""
 
+    rates: list[Named]
     aging: dict[Node, tuple[Expr, list[tuple[Node, Expr]]]]
     ages: list[Equation]
     summed: list[Equation]
@@ -39,10 +44,12 @@ class StatedSteps:
     factors: list[Equation]
     total: list[Equation]
     constants: list[Equation]
+    normalised: list[Equation]
     shares: list[Equation]
 
 
-def stated_steps(derivation: LevelDerivation) -> StatedSteps:
+def stated_steps(derivation: LevelDerivation, z: Sym) -> StatedSteps:
+    """With `z` for the variable, and with names for the long arguments of transforms."""
     solution, process = derivation.solution, derivation.process
     assert isinstance(solution, Solution)
     summed: list[Equation] = [(outflow(process, p), solution.inflows[p]) for p in process.phases]
@@ -60,22 +67,39 @@ def stated_steps(derivation: LevelDerivation) -> StatedSteps:
     ages = equations.over_ages(process, solution.states)
     low += [(u, ages[u]) for u in _low_unknowns([*needed, *(r for _, r in low)]) if u in ages]
     shares = {u: solution.relations[u] for u in apart if u not in solution.free} | at_one
+    rates = derivation.rates
+    derivation.name_rates(z)
+
+    def named(value: Expr) -> Expr:
+        return rates.shown(substitute(value, {Z: z}))
+
+    def in_factors(unknown: Unknown) -> Expr:
+        function = substitute(solution.functions[unknown], {Z: z})
+        return factored(function, [z], lambda constant: constant, rates, BUDGET)
+
+    normalised: list[Equation] = []
+    with suppress(NotApplicableError):  # They may be too long where their moments are not.
+        at_z = {u: substitute(solution.functions[u], {Z: Argument(z)}) for u in wholes}
+        normalised = [(u, derivation.normalised(value)) for u, value in at_z.items()]
     return StatedSteps(
-        aging=_aging(solution),
-        ages=list(solution.ages.items()),
-        summed=summed,
+        rates=rates.names,
+        aging={
+            node: (named(rate), [(source, named(weight)) for source, weight in inflows])
+            for node, (rate, inflows) in _aging(solution).items()
+        },
+        ages=[(u, named(value)) for u, value in solution.ages.items()],
+        summed=[tuple(map(named, equation)) for equation in summed],
         low=low,
         relations=[
             (u, reduced(solution.relations[u], BUDGET))
             for u in dict.fromkeys([*needed, *apart])
             if u not in solution.free
         ],
-        functions=[
-            (u, oriented(_with_rates_as_written(solution, solution.functions[u]))) for u in wholes
-        ],
+        functions=[(u, in_factors(u)) for u in wholes],
         factors=[(zero.factor, ZERO) for zero in solution.zeros],
         total=[(add(*apart, *at_one), oriented(solution.total), ONE)],
         constants=[(u, derivation.normalised(u)) for u in solution.free],
+        normalised=normalised,
         shares=[(u, derivation.normalised(value)) for u, value in shares.items()],
     )
 
@@ -93,20 +117,3 @@ def _aging(solution: Solution) -> dict[Node, tuple[Expr, list[tuple[Node, Expr]]
         node: (rate, [(n, w) for n in timed for target, w in own[n][1] if target == node])
         for node, (rate, _) in own.items()
     }
-
-
-def _with_rates_as_written(solution: Solution, value: Expr) -> Expr:
-    """With the arguments of transforms as in the equations in the age, and not multiplied out."""
-    written = {
-        normal(rate): rate
-        for node in nodes(*solution.ages.values())
-        if isinstance(node, Integral)
-        for rate in node.rates
-    }
-
-    def rule(node: Expr) -> Expr | None:
-        if not isinstance(node, Integral):
-            return None
-        return node.rebuild([written.get(rate, rate) for rate in node.rates])
-
-    return rewrite(value, rule)

@@ -51,10 +51,10 @@ def test_the_plain_queue_has_the_transform_equation_of_pollaczek_and_khinchine()
 
 def test_long_arguments_have_names():
     assert str(queue("resumed", batches=True).formula("Pz")).splitlines()[:4] == [
-        "Pz = (1 - rho) (1 - z) B~(b(z)) / (B~(b(z)) - z)",
+        "Pz = (1 - rho) (1 - z) B~(phi(z)) / (B~(phi(z)) - z)",
         "  where",
         "    a(z) = lambda - lambda pgf(X, z)",
-        "    b(z) = a(z) + alpha - alpha G~(a(z))",
+        "    phi(z) = a(z) + alpha - alpha G~(a(z))",
     ]
 
 
@@ -120,3 +120,34 @@ def test_a_phase_that_is_only_sometimes_paused_is_refused():
     text = model_text(QUEUES["resumed"], False).replace("I -> S[1]", "I -> R[1] : alpha\nI -> S[1]")
     with pytest.raises(NotApplicableError, match="R is reached both with B paused and without"):
         derive.loads(text).formula("L")
+
+
+def test_a_law_that_lacks_some_sizes_has_the_closed_form_too():
+    text = BATCHES.replace("WEIGHT", "mass(X, k)").replace(
+        "[laws]", '[laws]\nX = "empirical(1, 4)"'
+    )
+    service = (4 / (4 + 0.2 * (1 - (0.6 + 0.6**4) / 2))) ** 2
+    expected = 0.75 * 0.4 * service / (service - 0.6)
+    assert derive.loads(text).evaluate()["Pz"] == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_batch_may_be_the_branches_of_a_clock():
+    """A job that ends leaves X new ones, so each arrival brings 1 / (1 - mean(X)) services."""
+    text = BATCHES.replace("P[n+k] : lambda WEIGHT, n >= 0, k >= 1", "P[n+1] : lambda, n >= 0")
+    text = text.replace("P[n-1] : B, n >= 1", "P[n-1+k] : B with mass(X, k), n >= 1, k >= 0")
+    model = derive.loads(text.replace("[laws]", '[laws]\nX = "poisson(0.3)"'))
+    assert model.evaluate("P[0]")["P[0]"] == pytest.approx(1 - 0.2 * 0.5 / 0.7, rel=1e-12)
+
+
+def test_the_derivation_defines_its_names_before_it_normalises():
+    text = " ".join(derive.load("batch_queue").latex("length").split())
+    steps = (
+        "sizes of a batch",
+        "is paused",
+        "Solving these",
+        "add up to",
+        "generating functions are",
+    )
+    places = [text.index(step) for step in steps]
+    assert places == sorted(places)
+    assert r"\phi(z)" in text[places[1] : places[2]]

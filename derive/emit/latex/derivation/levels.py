@@ -23,7 +23,9 @@ from derive.methods.levels.stated import AtOne, Equation, StatedSteps, stated_st
 from derive.model.expression import ZERO, Expr, Factor, FactorKind, Named, Role, Sym, add
 from derive.model.law_moments import with_named_moments
 from derive.model.records import Measure, ModelRecord
-from derive.model.traversal import rewrite
+from derive.model.series_variables import series_variables
+from derive.model.traversal import rewrite, symbols
+from derive.model.traversal import steps as steps_of
 
 _Results = list[tuple[Measure, Display]]
 
@@ -52,7 +54,14 @@ class LevelsText:
     def __init__(self, model: ModelRecord, guard: FormulaGuard):
         self.model, self.guard = model, guard
         self.displays = Displays(TexPrinter(model, r"\infty"))
-        self.z = next(z for z in ("z", "w", "zeta", "z_0") if z not in model.parameters)
+        in_rates = symbols(*(move.weight for move in model.system.transitions))
+        in_laws = symbols(*(x for law in model.default_laws.values() for x in law.arguments))
+        free = series_variables(model).difference(in_rates, in_laws)
+        self.z = next(
+            z for z in ("z", "w", "zeta", "z_0") if z in free or z not in model.parameters
+        )
+        # For each result, the arguments of transforms that it is the first to use.
+        self._where: dict[Display, Display] = {}
 
     def context(self, measures: Sequence[Measure]) -> dict[str, Any]:
         try:
@@ -74,7 +83,7 @@ class LevelsText:
             if not isinstance(derivation.solution, Solution):
                 context |= FallingText(derivation, self.displays, _function, self._shown).context()
                 return context | {"refusal": None} | self._conclusions(derivation, measures)
-            steps = stated_steps(derivation)
+            steps = stated_steps(derivation, Sym(self.z))
         except NotApplicableError as error:
             return context | {"refusal": error.cause}
         process = derivation.process
@@ -88,7 +97,12 @@ class LevelsText:
             "definitions": self.displays.display(
                 [self._definition(derivation, phase) for phase in process.phases], packed=True
             ),
+            "batches": any(shift.batch for shift in process.shifts),
+            "pauses": listed(
+                [math(symbol(name)) for name in dict.fromkeys(process.paused.values())]
+            ),
             "aging": self._aging(derivation, steps),
+            "rates": self.displays.define(steps.rates),
             "ages": self._display(steps.ages),
             "summed": self._display(steps.summed),
             "low": self._display(steps.low),
@@ -99,6 +113,7 @@ class LevelsText:
             "zeros": self.displays.define(derivation.zeros.values()),
             "total": self._display(steps.total),
             "constants": self._display(steps.constants),
+            "normalised": self._display(steps.normalised),
             "shares": self._display(steps.shares, packed=True),
         }
         return context | self._conclusions(derivation, measures)
@@ -106,7 +121,7 @@ class LevelsText:
     def _conclusions(
         self, derivation: LevelDerivation, measures: Sequence[Measure]
     ) -> dict[str, Any]:
-        context: dict[str, Any] = {}
+        context: dict[str, Any] = {"where": self._where, "disc": math(f"|{symbol(self.z)}| \\le 1")}
         context["measures"], context["refused"] = self._results(derivation, measures)
         context["special"], context["special_names"] = self._special(measures)
         return context
@@ -123,7 +138,9 @@ class LevelsText:
                 continue
             self.guard.infinite(derivation, measure, form)
             left = verbatim(self.displays.printer.measure(measure.name))
-            results.append((measure, self._display([(left, form.value)])))
+            results.append((measure, display := self._display([(left, form.value)])))
+            names = steps_of(form.value, into=lambda name: name.role != Role.MEASURE)
+            self._where[display] = self.displays.define(name for name in names if name.argument)
         return results, refused
 
     def _special(self, measures: Sequence[Measure]) -> tuple[_Results, Display]:
