@@ -174,7 +174,9 @@ def within_pauses(
         own = own_unknown(process, node)
         inflow = substitute(substitute(inflows.get(node, ZERO), ages), solved)
         parts = collect(inflow, own.__eq__)
-        value = parts.get(ONE, ZERO) / (outflow(process, node) / own - parts.get(own, ZERO))
+        value = parts.get(ONE, ZERO) / (
+            outflow(process, node) / own + negated(parts.get(own, ZERO))
+        )
         solved = {u: substitute(x, {own: value}) for u, x in solved.items()} | {own: value}
     inner = {u: x for u, x in ages.items() if isinstance(u, Unknown) and u.node in within}
     return solved | {u: substitute(x, solved) for u, x in inner.items()}
