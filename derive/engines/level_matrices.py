@@ -22,6 +22,10 @@ from derive.runtime.core.errors import AccuracyWarning
 # A closed form is derived in a moment, and then beats the matrices, up to this level from which
 # the rates repeat, this level in a measure, and these phases without and with general clocks.
 _QUICK_TOP, _QUICK_INDEX, _QUICK_PHASES, _QUICK_CLOCKED_PHASES = 4, 12, 2, 4
+# With a law that has no phases the matrices are slower, and wait up to this level and jump.
+_QUICK_GENERAL_TOP = 8
+# With more states in a level that repeats, a low truncation checks a formula sooner.
+_MOST_GUARDING_STATES = 200
 # The relative step of a central difference in many digits, and those digits.
 _STEP, _SLOPE_DIGITS = Fraction(1, 10**25), 45
 
@@ -63,6 +67,8 @@ class LevelMatrices:
         except OutOfReachError:
             return False
         phases = _QUICK_CLOCKED_PHASES if sites.clocks else _QUICK_PHASES
+        if any(sites.values.point.law(clock).markov_form() is None for clock in sites.clocks):
+            return sites.top > _QUICK_GENERAL_TOP or sites.width > _QUICK_GENERAL_TOP
         if sites.transits:
             return True
         is_low = sites.top <= _QUICK_TOP and self.highest <= _QUICK_INDEX
@@ -123,8 +129,11 @@ class LevelMatrices:
 
 
 def guarding_value(description: SystemDescription, setting: Setting, measure: Expr) -> float | None:
-    """The value with which to compare a formula, if the matrices give one accurately."""
+    """The value with which to compare a formula, if the matrices give one quickly and accurately."""
     with suppress(DeriveError):
-        found = Found(*MatrixRoute(Point(description, setting)).value(measure))
+        route = MatrixRoute(Point(description, setting))
+        if len(route.chain.phases) * route.chain.width > _MOST_GUARDING_STATES:
+            return None
+        found = Found(*route.value(measure))
         return found.value if found.is_accurate else None
     return None

@@ -97,6 +97,9 @@ class SizedLevels(SizedEvaluation):
             return None
         if not matrices.come_first(setting):
             return None
+        point = matrices.route(setting).point
+        if any(point.law(name).masses() for name in description.laws):
+            return None  # With fixed times the process may be periodic.
         found = matrices.values(setting, self.measures)
         if len(found) < len(self.measures) or matrices.route(setting).has_missed:
             return None

@@ -13,7 +13,7 @@ from derive.engines.kinds import evaluation_for
 from derive.engines.matrix.far_values import OutOfReachError
 from derive.engines.matrix.route import MatrixRoute
 from derive.engines.truncation import Truncations
-from derive.errors import UndefinedError, UnstableError
+from derive.errors import NotApplicableError, UndefinedError, UnstableError
 from derive.language.models.questions import read_question, symbolic_question
 from derive.numeric.point import Point, SystemDescription
 from derive.numeric.setting import Setting
@@ -250,3 +250,52 @@ def test_other_sizes_digits_and_slopes(read):
     assert abs(found.man * Fraction(2) ** found.exp - exact) < 1e-30
     slope = (erlang_delay(40, 39 + 1e-5) - erlang_delay(40, 39 - 1e-5)) / 2e-5
     assert sized.exact_slope(setting, "lambda", float(exact)) == close(slope, 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("law", "mean", "square"),
+    [
+        ("deterministic(1)", 1, 1),
+        ("uniform(0, 2)", 1, 4 / 3),
+        ("gamma(0.5, 0.5)", 1, 3),
+        ("weibull(2, 1)", math.sqrt(math.pi) / 2, 1),
+        ("lognormal(0, 0.3)", math.exp(0.045), math.exp(0.18)),
+        ("erlang(2000, 2000)", 1, 1.0005),
+    ],
+)
+def test_a_clock_with_no_phases(read, law, mean, square):
+    rate = 0.99 / mean
+    setting = read(GENERAL, {"G": law}, lambda_=rate)
+    assert by_matrices(setting, LENGTH) == close(0.99 + rate**2 * square / 0.02, 1e-10)
+    assert by_matrices(setting, "frequency(G)") == close(rate)
+
+
+def test_fixed_times_between_arrivals(read):
+    """P[n] = rho (1 - x) x^(n-1), where x = exp(-(1 - x) / rho)."""
+    setting = read(SINGLE.replace("lambda", "A"), {"A": "deterministic(1.25)"}, mu=1)
+    x = 0.0
+    for _ in range(300):
+        x = math.exp(-1.25 * (1 - x))
+    assert by_matrices(setting, LENGTH) == close(0.8 / (1 - x))
+
+
+@pytest.mark.parametrize(
+    ("transitions", "laws", "text"),
+    [
+        (BREAKDOWNS, {"G": "uniform(0, 1)", "H": "erlang(2, 4)"}, VARIOUS["paused"][2]),
+        (ARRIVALS + "P[n] -> P[max(n - 3, 0)] : G, n >= 1", {"G": "deterministic(3)"}, LENGTH),
+        (SERVERS.replace("lambda", "G").replace("c)", "3)"), {"G": "weibull(2, 0.4)"}, LENGTH),
+    ],
+)
+def test_general_clocks_agree_with_long_finite_chains(read, transitions, laws, text):
+    setting = read(transitions, laws, lambda_=0.3, mu=2)
+    truncations = Truncations(setting.model, [read_question(setting.model, text)])
+    assert by_matrices(setting, text) == close(truncations.long_run(setting).values[0], 1e-9)
+
+
+def test_a_periodic_queue_has_no_limit_of_a_square(read):
+    moves = SERVERS.replace("lambda", "A")
+    setting = read(moves, {"A": "deterministic(0.1)"}, mu=1, c=12)
+    assert evaluated(setting, "sum(min(n, c) P[n], n, 0, inf)") == close(10)
+    with pytest.raises(NotApplicableError, match=r"periodic|oscillat"):
+        evaluated(setting, "P[10]^2")

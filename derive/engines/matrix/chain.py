@@ -10,13 +10,17 @@ from typing import NamedTuple, TypeAlias
 
 from derive.engines.matrix.far_values import OutOfReachError
 from derive.engines.matrix.sites import Phase, Site, SiteMove, Sites
+from derive.engines.matrix.tick_counts import UNCOUNTED, UNCOUNTED_TAIL, TickCount, tick_count
 from derive.laws import exponential_rate
 from derive.model.records import Distribution
 from derive.runtime.core.arrays import SUM_SLACK, Values
 from derive.runtime.core.phases import MarkovForm, in_series
+from derive.runtime.distributions.whole_laws import UNLISTED_TAIL
 
 # The most states of one wide level, and of the boundary.
 MOST_PHASES, MOST_BOUNDARY_STATES = 1500, 400_000
+# A law with more phases is taken by its count of ticks, as one with none is.
+_MOST_WRITTEN_PHASES = 400
 
 # The phase of each clock that runs or is paused.
 Stages: TypeAlias = tuple[tuple[str, int], ...]
@@ -55,9 +59,14 @@ class LevelChain:
 
     `boundary` has the steps of all states up to the first group, and of that. Every one of the
     `phases` is taken to occur at each high level, so some states may be out of the start's reach.
+
+    `fastest` has, for each clock with no phases, the greatest total rate of other moves while it
+    runs. It is found by a first chain, in which such clocks are exponential; see `level_chain`.
     """
 
-    def __init__(self, sites: Sites):
+    def __init__(self, sites: Sites, fastest: Mapping[str, float]):
+        self.fastest = dict(fastest)
+        self.counts: dict[str, TickCount] = {}
         self.sites, self.width = sites, sites.width
         self.base = max(sites.top + sites.width, sites.highest_target)
         self.phases: dict[FarPhase, int] = {}
@@ -79,7 +88,12 @@ class LevelChain:
         if state in self.boundary:
             return self.boundary[state]
         moves, running = self._leaving(state.site)
-        stages, found = dict(state.stages), []
+        before, stages, found = dict(state.stages), dict(state.stages), []
+        counted = [clock for clock in running if clock in self.counts]
+        if len(counted) > 1:
+            raise OutOfReachError(f"{' and '.join(counted)} have no phases, and run together")
+        for clock in counted:
+            stages[clock] = min(stages[clock] + 1, len(self._forms[clock].ending) - 1)
         for clock in running:
             for onward, rate in self._form(clock).onward[stages[clock]].items():
                 after = tuple({**stages, clock: onward}.items())
@@ -87,7 +101,7 @@ class LevelChain:
         for move in moves:
             rate = move.weight
             if move.clock:
-                rate = rate * self._form(move.clock).ending[stages[move.clock]]
+                rate = rate * self._form(move.clock).ending[before[move.clock]]
             if not rate:
                 continue
             if not stages and not self._leaving(move.target)[1]:
@@ -98,7 +112,22 @@ class LevelChain:
                 Step(target, rate if share == 1 else rate * share, move)
                 for target, share in self._entered(move.target, kept)
             ]
+        for clock in counted:
+            busy = sum(rate for _, rate, move in found if not move or move.clock != clock)
+            self.fastest[clock] = max(float(busy), self.fastest.get(clock, 0.0))
+            idle = max(self.counts[clock].rate - float(busy), 0)
+            found.append(Step(State(state.site, tuple(stages.items())), idle, None))
         return [step for step in found if step.rate]
+
+    @property
+    def rate_error(self) -> float:
+        """The relative error of the rates, beyond rounding."""
+        return sum(count.error for count in self.counts.values())
+
+    def neglected(self, is_high: bool) -> float:
+        """The probability of what is left out as too rare: very long times, and very large batches."""
+        is_counted = any(count.rate for count in self.counts.values())
+        return UNCOUNTED_TAIL * is_counted + UNLISTED_TAIL * (is_high and self.sites.is_cut)
 
     def _kept(
         self, stages: Mapping[str, int], running: Sequence[str], move: SiteMove
@@ -204,7 +233,18 @@ class LevelChain:
                 form: MarkovForm | None = in_series([values(rate, {})])
             else:
                 form, values.is_exact = law.markov_form(), False
-            if form is None or not any(form.ending) or not all(map(math.isfinite, form.ending)):
-                raise OutOfReachError(f"the law {clock} has no phases")
+            if form is None or len(form.ending) > _MOST_WRITTEN_PHASES:
+                is_known = clock in self.fastest
+                self.counts[clock] = (
+                    tick_count(clock, law, self.fastest[clock]) if is_known else UNCOUNTED
+                )
+                form = self.counts[clock].form
+            if not any(form.ending) or not all(map(math.isfinite, form.ending)):
+                raise OutOfReachError(f"the law {clock} never ends, or takes no time")
             self._forms[clock] = form
         return self._forms[clock]
+
+
+def level_chain(sites: Sites) -> LevelChain:
+    chain = LevelChain(sites, {})
+    return LevelChain(sites, chain.fastest) if chain.counts else chain

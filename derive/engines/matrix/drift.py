@@ -49,7 +49,7 @@ def require_downward_drift(chain: LevelChain) -> None:
             if chain.takes_time(phase) and (i := places.get(k)) is not None
         ]
         rises, falls = _flows(own, places, timed, FLOATS)
-        is_stable = rises < falls * (1 - _UNRESOLVED)
+        is_stable = rises < falls * (1 - _UNRESOLVED - chain.rate_error)
         is_exact = chain.sites.values.is_exact and len(phases) <= _MOST_EXACT_PHASES
         if is_exact and abs(rises - falls) <= _UNRESOLVED * falls:
             rises, falls = _flows(own, places, timed, FRACTIONS)

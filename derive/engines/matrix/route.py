@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from derive.engines.matrix.arithmetic import FLOATS, Rounded, many_digits
-from derive.engines.matrix.chain import LevelChain
+from derive.engines.matrix.chain import LevelChain, level_chain
 from derive.engines.matrix.drift import require_downward_drift
 from derive.engines.matrix.far_values import OutOfReachError
 from derive.engines.matrix.index_values import IndexValues
@@ -29,6 +29,8 @@ _RESCUE_DIGITS = 50
 _MOST_PRECISE_WORK, _MOST_PRECISE_STATES = 16**3, 25_000
 # Floats below this have lost digits to underflow.
 _SMALLEST = 1e-280
+# The error from what is left out as too rare is up to this many times its probability.
+_LARGE = 1e4
 
 
 class MatrixRoute:
@@ -60,7 +62,7 @@ class MatrixRoute:
             raise self._failure
         try:
             with self._attempt():
-                chain = LevelChain(self.sites)
+                chain = level_chain(self.sites)
                 require_downward_drift(chain)
         except OutOfReachError as error:
             self._failure = error
@@ -89,6 +91,8 @@ class MatrixRoute:
                 value, error = (0.0, 0.0) if is_nil else (float(found.value), float(found.error))
         if not np.isfinite([value, error]).all():
             raise OutOfReachError("floats cannot hold the value")
+        if error > TOLERANCE * abs(value) < _LARGE * self.chain.neglected(is_high=True):
+            raise OutOfReachError("the value is too small beside what is left out as too rare")
         return value + 0.0, error
 
     def precise(self, measure: Expr, digits: int) -> MpNumber:

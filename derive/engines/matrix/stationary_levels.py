@@ -15,7 +15,6 @@ from derive.engines.matrix.reduction import first_passages, power_sum, sojourns,
 from derive.engines.matrix.sites import Phase, Site
 from derive.errors import UndefinedError
 from derive.runtime.core.arrays import Array, Values
-from derive.runtime.distributions.whole_laws import UNLISTED_TAIL
 
 
 class UnresolvedError(OutOfReachError):
@@ -35,6 +34,9 @@ class StationaryLevels:
             chain.at(phase, chain.base + r) for r in range(chain.width) for phase in chain.phases
         ]
         self._roundings = 4 + math.sqrt(len(self._group))
+        if chain.rate_error:
+            self._roundings += chain.rate_error / arithmetic.unit
+        self._neglected = chain.neglected(is_high=False), chain.neglected(is_high=True)
         self._low = self._boundary(self._returns() if self._group else {})
         self._stages: dict[Site, list[Stages]] = {}
         for state in chain.boundary:
@@ -110,8 +112,8 @@ class StationaryLevels:
     def _share(self, weight: Values, groups: Values) -> Rounded:
         roundings = self._own_roundings + self._roundings * groups
         found = self.arithmetic.rounded(weight / self._total, roundings)
-        if groups and self.chain.sites.is_cut:
-            found.error += UNLISTED_TAIL * (1 + groups)
+        if neglected := self._neglected[bool(groups)]:
+            found.error += neglected * (1 + groups)
         return found
 
     def _at_group(self, j: int) -> Array:
@@ -127,8 +129,8 @@ class StationaryLevels:
 
     def _sums(self, j: int, ratio: Values, power: int, wanted: Sequence[int]) -> list[Array]:
         """M_0 to M_power from group j on. They are right at the `wanted` places."""
-        if abs(ratio) > 1 and self.chain.sites.is_cut:
-            raise OutOfReachError("a weight that grows like z^n needs the rarest batches")
+        if abs(ratio) > 1 and self._neglected[True]:
+            raise OutOfReachError("a weight that grows like z^n needs the rarest events")
         kept = tuple(self._between(wanted)) if abs(ratio) > 1 else None
         key = ratio, kept
         if key not in self._series or len(self._moments.get((j, key), ())) <= power:
