@@ -16,7 +16,7 @@ from derive.engines.level_forms import LevelForms
 from derive.engines.level_matrices import LevelMatrices
 from derive.engines.matrix.drift import unstable
 from derive.engines.truncation import LONG_RUN_TOLERANCE, TIMED_TOLERANCE, Truncations, read_again
-from derive.errors import NotApplicableError, TruncationWarning
+from derive.errors import DeriveError, NotApplicableError, TruncationWarning
 from derive.language.models.questions import symbolic_question
 from derive.language.models.unrolling import unrolled
 from derive.laws.family import MpNumber
@@ -71,9 +71,15 @@ class InfiniteEvaluation(FiniteEvaluation):
 
     def _cycles(self, setting: Setting, measure: Measure) -> bool:
         """Whether a measure is nonlinear in a periodic chain, which a truncation would hide."""
-        if not self.model.is_discrete or not must_settle(self.model, self.planned[measure.name]):
+        if not must_settle(self.model, self.planned[measure.name]):
             return False
-        return is_periodic_at(self.model, setting.values)
+        if self.model.is_discrete:
+            return is_periodic_at(self.model, setting.values)
+        point = Point(self.description, setting)
+        with suppress(DeriveError):  # Evaluating will report a bad setting.
+            has_fixed_times = any(point.law(name).masses() for name in self.description.laws)
+            return has_fixed_times and self.is_periodic(point, measure)
+        return False
 
     def long_run(self, setting: Setting) -> dict[str, float]:
         point = Point(self.description, setting)

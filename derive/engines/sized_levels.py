@@ -117,6 +117,7 @@ def _shaping_sizes(model: ModelRecord) -> set[str]:
     pieces = [*ranged.start, *(piece for own in ranged.rates.values() for piece in own)]
     parts = [end for move in ranged.transitions for end in (move.source, move.target)]
     parts += [piece.member for piece in pieces]
-    ranges = [r for own in (*ranged.transitions, *pieces) for r in own.ranges]
+    ranges = [r for move in ranged.transitions for r in move.ranges]
+    ranges += [r for piece in pieces for r in piece.ranges]
     ends = [*(end for r in ranges for end in (r.low, r.high)), *(p.value for p in ranged.start)]
     return set(symbols(*map(without_dependents, [*parts, *ends])))

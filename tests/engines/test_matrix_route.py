@@ -297,5 +297,5 @@ def test_a_periodic_queue_has_no_limit_of_a_square(read):
     moves = SERVERS.replace("lambda", "A")
     setting = read(moves, {"A": "deterministic(0.1)"}, mu=1, c=12)
     assert evaluated(setting, "sum(min(n, c) P[n], n, 0, inf)") == close(10)
-    with pytest.raises(NotApplicableError, match=r"periodic|oscillat"):
+    with pytest.raises(NotApplicableError, match="repeats itself"):
         evaluated(setting, "P[10]^2")

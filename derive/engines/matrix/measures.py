@@ -300,7 +300,7 @@ class MeasureValues(IndexValues):
 
 def is_of_stationary_terms(measure: Expr) -> bool:
     """Whether a measure is arithmetic on probabilities and frequencies, with no time in it."""
-    known = (
+    known: tuple[type[Expr], ...] = (
         RangedProbability,
         RangedFrequency,
         RangedLeaving,

@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from derive.engines.matrix.arithmetic import Arithmetic
 from derive.engines.matrix.far_values import OutOfReachError
@@ -136,7 +137,9 @@ def stationary(rows: Sequence[Mapping[int, Values]], arithmetic: Arithmetic) -> 
     return _substituted(columns[::-1], arithmetic)
 
 
-def _substituted(columns: Sequence[tuple[Array, Array]], arithmetic: Arithmetic) -> Array:
+def _substituted(
+    columns: Sequence[tuple[NDArray[np.int_], Array]], arithmetic: Arithmetic
+) -> Array:
     """x_k = sum of x_i column_k[i] from x_0 = 1. Floats have their exponents kept apart."""
     found = arithmetic.zeros(len(columns) + 1)
     found[0] = arithmetic.number(1)

@@ -134,7 +134,7 @@ class Sites:
                 None if place is None else others.pop(place),
             )
         name, others, level = known
-        phase = (name, *[whole(index(indices)) for index in others]) if others else (name,)
+        phase: Phase = (name, *[whole(index(indices)) for index in others]) if others else (name,)
         return phase, level and level(indices)
 
     def site(self, state: Member, indices: Indices) -> Site:

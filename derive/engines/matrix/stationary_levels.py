@@ -41,7 +41,9 @@ class StationaryLevels:
         self._stages: dict[Site, list[Stages]] = {}
         for state in chain.boundary:
             self._stages.setdefault(state.site, []).append(state.stages)
-        self._first = np.array([self._low.get(s, 0) for s in self._group], dtype=arithmetic.dtype)
+        self._first: Array = np.array(
+            [self._low.get(s, 0) for s in self._group], dtype=arithmetic.dtype
+        )
         self._groups = {0: self._first}
         self._series: dict[object, Array | None] = {}
         self._moments: dict[object, list[Array]] = {}
@@ -185,11 +187,11 @@ class StationaryLevels:
         out = down.sum(axis=1) + exits.sum(axis=1) + away.sum(axis=1)
         self._rate_matrix = up @ sojourns(local + back, out)
         targets, found = [*self._group, *ends], {}
-        for source, row in zip(self._group, np.hstack([back, away]), strict=True):
+        for origin, row in zip(self._group, np.hstack([back, away]), strict=True):
             rates: dict[State, Values] = {}
             for k in np.flatnonzero(row):
                 rates[targets[k]] = rates.get(targets[k], 0) + row[k]
-            found[source] = rates
+            found[origin] = rates
         return found
 
     def _boundary(self, returns: dict[State, dict[State, Values]]) -> dict[State, Values]:
