@@ -27,6 +27,7 @@ from derive.model.expression import (
     Factor,
     FactorKind,
     Integral,
+    Pow,
     Sym,
     add,
     integral,
@@ -137,18 +138,19 @@ def _ratio(process: LevelProcess, phase: Phase, x: Expr) -> Expr | None:
         return None
     function = characteristic(process, phase, x)
     field, (ratio, _) = field_for(function, x, budget=BUDGET)
-    parts = [field.expanded(part) for part in field.coefficients(ratio.top, x)]
-    if len(parts) > 3 or x in nodes(*parts):
-        return RealRoot(function, x, ZERO, ONE)
-    if len(parts) == 2:
-        return reduced(-parts[0] / parts[1])
-    c, b, a = (reduced(part / field.expanded(ratio.bottom)) for part in parts)
-    if is_zero(a + b + c):
-        return reduced(c / a)
-    if x in nodes(a):
-        return RealRoot(function, x, ZERO, ONE)
-    b = reduced(-b)
-    return (b - (b**2 - 4 * a * c) ** Fraction(1, 2)) / (2 * a)
+    bottom = field.expanded(ratio.bottom)
+    parts = [reduced(field.expanded(part) / bottom) for part in field.coefficients(ratio.top, x)]
+    match [] if x in nodes(*parts) else parts, is_zero(add(*parts)):
+        case [c, b], _:
+            return reduced(-c / b)
+        case [c, _, a], True:
+            return reduced(c / a)
+        case [c, b, a], False:
+            b = reduced(-b)
+            return (b - (b**2 - 4 * a * c) ** Fraction(1, 2)) / (2 * a)
+        case [c, _, b, a], True:  # It is (x - 1) (a x^2 + (a + b) x - c).
+            return (((a + b) ** 2 + 4 * a * c) ** Fraction(1, 2) - a - b) / (2 * a)
+    return RealRoot(function, x, ZERO, ONE)
 
 
 class _Solver:
@@ -171,6 +173,8 @@ class _Solver:
                 ratio = self.shorthands[-1].symbol
                 self._eliminate(phase, ratio)
             self.modes.append(Mode(phase, ratio, characteristic(process, phase, x), x))
+        if not self.modes:
+            raise refusal("no phase can rise without end")
         self.profiles = [self._spread(mode) for mode in self.modes]
 
     def plain(self, value: Expr) -> Expr:
@@ -231,7 +235,7 @@ class _Solver:
 
 
 def _has_radical(value: Expr) -> bool:
-    return any(getattr(node, "exponent", None) == ONE / 2 for node in nodes(value))
+    return any(isinstance(node, Pow) for node in nodes(value))
 
 
 def _with_rises_scaled(process: LevelProcess, phase: Phase) -> LevelProcess:
