@@ -16,6 +16,7 @@ from derive.model.expression import Expr, Mul, Pow
 from derive.model.generating_functions import Pgf
 from derive.model.records import Distribution
 from derive.model.traversal import laws_in, nodes
+from derive.model.zeros import outside_zeros
 from derive.numeric.point import Point
 from derive.numeric.precise import Precise
 from derive.numeric.setting import Setting
@@ -79,8 +80,9 @@ def _radius(precise: Precise, function: Expr, limit: MpNumber) -> MpNumber | Non
     Up to there the function is real and rises. It is sought where that ends, or where a
     denominator changes its sign and the function does not stay bounded.
     """
-    below = [b for n in nodes(function) if isinstance(n, Mul) for b, k in n.powers if k < 0]
-    below += [node.base for node in nodes(function) if isinstance(node, Pow)]
+    parts = list(outside_zeros(function))
+    below = [b for n in parts if isinstance(n, Mul) for b, k in n.powers if k < 0]
+    below += [node.base for node in parts if isinstance(node, Pow)]
 
     def state(x: MpNumber) -> tuple[MpNumber, list[bool]] | None:
         at = precise.values(**{Z.name: x})

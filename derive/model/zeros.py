@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from derive.model.expression import Call, Expr, Named, Sym
-from derive.model.traversal import nodes
+from derive.model.traversal import nodes, rewrite
 
 
 class ZeroOf(Call):
@@ -86,6 +86,16 @@ def with_value(node: Expr, variable: Expr, value: Expr) -> Expr:
     own = _bound_in(node, variable)
     after = (*before[:own], *(with_value(child, variable, value) for child in before[own:]))
     return node if after == before else node.rebuild(after)
+
+
+def with_equation(value: Expr, function: Expr) -> Expr:
+    """A value whose sums and products over zeros have their function written in this way."""
+    return rewrite(
+        value,
+        lambda node: (
+            node.rebuild([function, *node.args[1:]]) if isinstance(node, OverZeros) else None
+        ),
+    )
 
 
 def has_zeros(*values: Expr) -> bool:

@@ -44,13 +44,13 @@ def solution_for(process: LevelProcess, load: Expr, taken: Collection[str]) -> A
     if falls_while_aging(process):
         return servers_solution(process, taken) or geometric_solution(process, taken)
     if not _is_plain(process):
-        return Solution(process, load)
+        return Solution(process, load, taken)
     if is_batch_service(process):
         return batch_service_solution(process, taken)
     if process.deepest_fall > 1 and (geometric := _geometric(process, taken)):
         return geometric
     try:
-        solution = Solution(process, load)
+        solution = Solution(process, load, taken)
     except (NotApplicableError, TooLargeError):
         if geometric := _geometric(process, taken):
             return geometric

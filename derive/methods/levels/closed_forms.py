@@ -11,6 +11,7 @@ from derive.algebra.identity import reduced
 from derive.algebra.specializing import specialize, specialize_all
 from derive.errors import TooLargeError
 from derive.language.models.questions import symbolic_question
+from derive.methods.levels.batch_service import BatchServiceSolution
 from derive.methods.levels.choice import AnySolution, load_for, solution_for
 from derive.methods.levels.equations import Z
 from derive.methods.levels.factored import Rates, factored
@@ -18,6 +19,7 @@ from derive.methods.levels.powers import Argument, Series
 from derive.methods.levels.process import refusal
 from derive.methods.levels.readable import (
     LOAD,
+    by_constants,
     by_moments,
     oriented,
     shortest_sum,
@@ -26,6 +28,7 @@ from derive.methods.levels.readable import (
 from derive.methods.levels.reading import LevelReader
 from derive.methods.levels.shorthands import named_shorthands
 from derive.methods.levels.solution import BUDGET, Solution
+from derive.methods.levels.tails import GeometricSolution
 from derive.methods.levels.terms import LevelTerms, is_constant, require_limit
 from derive.methods.limits.periodicity import require_settling_levels
 from derive.model.expression import (
@@ -37,6 +40,7 @@ from derive.model.expression import (
     Pow,
     Role,
     Sym,
+    add,
     mean_of,
     negated,
 )
@@ -46,6 +50,7 @@ from derive.model.ranged_terms import RangedTerm
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.sums import written_out
 from derive.model.traversal import inline, laws_in, nodes, size, substitute
+from derive.model.zeros import with_equation
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,7 @@ class LevelDerivation:
         if not isinstance(self.solution, Solution):
             return named_shorthands(self.solution.shorthands, self.laws, self.taken)
         return {
-            zero.symbol: Named("z", str(i), zero.value, Role.STEP)
+            zero.symbol: Named("z", str(i), specialize(zero.value, self.laws), Role.STEP)
             for i, zero in enumerate(self.solution.zeros, 1)
         }
 
@@ -170,12 +175,18 @@ class LevelDerivation:
             value = substitute(value, self.solution.constants)
             arguments = [node for node in nodes(value) if isinstance(node, Argument)]
             result = self._in_factors(value, arguments) if arguments else self._in_load(value)
+        if isinstance(self.solution, BatchServiceSolution):
+            result = with_equation(result, specialize(self.solution.equation, self.laws))
         return substitute(result, {LOAD: self._shown_load, **self.zeros})
 
     def _in_load(self, value: Expr) -> Expr:
         def shortest(value: Expr) -> Expr:
             parts = [specialize(part, self.laws) for part in by_moments(value)]
-            return shortest_sum(parts, self.load.definition)
+            whole = shortest_sum(parts, self.load.definition)
+            if not isinstance(self.solution, GeometricSolution) or not self.solution.servers:
+                return whole
+            constants = [own.symbol for own in self.solution.shorthands[1:]]
+            return by_constants(add(*parts), constants, self.load.definition) or whole
 
         sizes = [law for law in self._batch_laws if law not in self.laws]
         return with_factorial_moments(value, sizes, shortest)

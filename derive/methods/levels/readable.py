@@ -60,6 +60,16 @@ def with_factorial_moments(
     return substitute(worded(substitute(value, there)), back)
 
 
+def by_constants(value: Expr, constants: Sequence[Expr], load: Expr) -> Expr | None:
+    """A value with a term for each of these constants, if it is a polynomial in them."""
+    try:
+        parts = collect(value, lambda node: node in constants)
+    except NotPolynomialError:
+        return None
+    ordered = sorted(parts, key=lambda key: (not isinstance(key, Num), repr(key)))
+    return add(*(key * in_load(parts[key], load) for key in ordered))
+
+
 def in_load(value: Expr, load: Expr) -> Expr:
     """The shortest of the usual forms of a value: x, x / (1 - LOAD), and either after LOAD +."""
     forms = []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import count, islice
@@ -15,6 +15,7 @@ from derive.algebra.radicals import sign_of
 from derive.algebra.rational import Budget
 from derive.methods.levels import equations
 from derive.methods.levels.equations import Kind, Node, Unknown, Z, outflow, own_unknown
+from derive.methods.levels.leaking import leaking_zero, without_transform
 from derive.methods.levels.process import LevelProcess, Phase, State, refusal
 from derive.model.expression import ONE, ZERO, Expr, Sym, add
 from derive.model.traversal import nodes, substitute
@@ -74,8 +75,8 @@ class Solution:
     z = 1, fix the boundary unknowns (Kleinrock 1975).
     """
 
-    def __init__(self, process: LevelProcess, load: Expr):
-        self.process, self.load = process, load
+    def __init__(self, process: LevelProcess, load: Expr, taken: Collection[str] = ()):
+        self.process, self.load, self._taken = process, load, taken
         self._series: dict[Expr, tuple[list[Expr], Iterator[Expr]]] = {}
         self.states = process.states_up_to(process.last_irregular)
         self.apart = [state for state in self.states if not process.is_summed(state)]
@@ -126,12 +127,15 @@ class Solution:
             for polynomial, _ in field.factor(ratio.bottom)[1]:
                 factor = field.expression(field(field.expanded(polynomial)))
                 parts = [field.expanded(c) for c in field.coefficients(polynomial, Z)]
-                if factor not in zeros and (value := self._inner_zero(parts)) is not None:
+                value = self._inner_zero(parts)
+                if Z in nodes(*parts):
+                    value = leaking_zero(self.process, phase, factor, self._taken, BUDGET)
+                if factor not in zeros and value is not None:
                     zeros[factor] = InnerZero(Sym(f"zero {len(zeros) + 1}"), value, factor, phase)
         if len(zeros) != needed:
             raise refusal(
                 f"{len(self.free)} boundary unknowns remain, and the zeros of the denominator in "
-                "the unit disc that would fix them are not those of a quadratic"
+                "the unit disc that would fix them are not among those that have a formula"
             )
         return list(zeros.values())
 
@@ -157,7 +161,8 @@ class Solution:
         conditions = [self.total - 1]
         for zero in self.zeros:
             top, _ = _fraction(self.functions[own_unknown(self.process, zero.phase)])
-            conditions.append(substitute(top, {Z: zero.symbol}))
+            at_zero = substitute(top, {Z: zero.symbol})
+            conditions.append(without_transform(at_zero, zero.symbol, zero.factor, BUDGET))
         try:
             constants = solve_linear(conditions, self.free, BUDGET)
         except ArithmeticError:

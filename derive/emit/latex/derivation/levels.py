@@ -24,7 +24,7 @@ from derive.model.expression import ZERO, Expr, Factor, FactorKind, Named, Role,
 from derive.model.law_moments import with_named_moments
 from derive.model.records import Measure, ModelRecord
 from derive.model.series_variables import series_variables
-from derive.model.traversal import rewrite, symbols
+from derive.model.traversal import nodes, rewrite, symbols
 from derive.model.traversal import steps as steps_of
 
 _Results = list[tuple[Measure, Display]]
@@ -148,11 +148,12 @@ class LevelsText:
             return [], Display()
         try:
             derivation = LevelDerivation(self.model, self.model.default_laws)
-            names = [derivation.load, *derivation.zeros.values()]
+            names = list(derivation.zeros.values())
         except NotApplicableError:
             return [], Display()
         results, _ = self._results(derivation, [m for m in measures if m.is_primary])
-        return results, self.displays.define(names)
+        used = set(nodes(*self.displays.printed))
+        return results, self.displays.define([derivation.load, *(n for n in names if n in used)])
 
     def _display(self, equations: Iterable[Equation], packed: bool = False) -> Display:
         return self.displays.display([tuple(map(self._shown, e)) for e in equations], packed=packed)
