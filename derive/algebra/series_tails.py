@@ -161,7 +161,3 @@ def from_first_terms(value: Expr) -> Expr:
 
 def is_series(node: Expr) -> bool:
     return isinstance(node, Sum) and node.high == INFINITY
-
-
-def has_tails(value: Expr) -> bool:
-    return any(isinstance(node, Survival) or is_series(node) for node in nodes(value))

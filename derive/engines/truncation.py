@@ -77,6 +77,7 @@ class Truncations:
 
     def at(self, setting: Setting, times: Sequence[float]) -> Converged:
         """The values are listed by time, and within a time by measure."""
+        self.model.require_start("a value at a time")
 
         def solve(evaluation: FiniteEvaluation, cut: Setting) -> tuple[list[float], list[float]]:
             columns = [_over_time(evaluation, m, cut, times) for m in evaluation.measures]
@@ -211,7 +212,6 @@ def _over_time(
 
     A sum over levels is inverted whole: its far terms are too small to invert one by one.
     """
-    evaluation.model.require_start("a value at a time")
     point = Point(evaluation.description, setting)
     with domain(evaluation.model, f"{measure.name}: "):
         rewards = _rewards(point, evaluation.planned[measure.name])

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
-from derive.algebra.identity import is_zero, normal
-from derive.algebra.series_tails import has_tails
+from derive.algebra.identity import normal
 from derive.errors import NotApplicableError
 from derive.language.models.differential import assembled, diagram_of
 from derive.language.models.linear_equations import Row
@@ -20,7 +19,7 @@ from derive.language.models.state_terms import StateForm, StateScope, StateTerm
 from derive.language.text import input_limits
 from derive.language.text.snippets import Snippet
 from derive.language.text.toml_file import Value
-from derive.model.expression import ONE, ZERO, Expr, add
+from derive.model.expression import ONE, ZERO, Expr, add, looks_negative, negated
 from derive.model.law_members import LawMember
 from derive.model.ranged import RangedTransition
 from derive.model.systems import Diagram
@@ -71,6 +70,8 @@ class _Unroller:
         self.batches = Batches(values, cut)
         # For each way out of a state by jumps of unbounded size: those, and the row of the longest.
         self._unbounded: dict[_Way, dict[RangedTransition, Indices]] = {}
+        # The flows of each way out of a state, with a batch as one series, which is quick to check.
+        self._sums: dict[_Way, list[Expr]] = {}
         self._longest: dict[_Way, tuple[Row, StateTerm]] = {}
 
     def name(self, state: State, line: Snippet, indices: Indices) -> str:
@@ -133,6 +134,8 @@ class _Unroller:
         for state, row, right in above:
             if right:
                 self._merge(state, row, right, {})
+        if any(moves for _, _, moves in unbounded):
+            self._sums = self._flows()
         for row, term, moves in unbounded:
             for move in moves:
                 self._add_jumps(row, term.term, move)
@@ -146,30 +149,38 @@ class _Unroller:
             target = self.cut.lowered(values.state(move.target, indices))
             key = term._replace(state=source, clock=move.clock and values.law(move.clock, indices))
             self._unbounded.setdefault(_way(key), {})[move] = indices
+            sums = self._sums.setdefault(_way(key), [])
+            if (batch := move.batch) is None:
+                sums.append(weight)
+            elif (least := indices[batch.index]) == values.whole(batch.low, indices):
+                sums.append(values.series(move.weight, batch.index, least, indices))
             if weight != ZERO:
                 self._merge(target, row, {key: weight}, indices)
                 self._longest[_way(key)] = self.rows[target, row.form], key
+
+    def _flows(self) -> dict[_Way, list[Expr]]:
+        """The coefficients of each state in all the equations. Its own outflow is negative."""
+        flows: dict[_Way, list[Expr]] = {}
+        for row in self.rows.values():
+            for term, weight in row.right.items():
+                flows.setdefault(_way(term), []).append(weight)
+        return flows
 
     def add_up_series(self) -> dict[tuple[str, Expr], Expr]:
         """Write each longest jump so that algebra can see what is conserved.
 
         Gives the weights as they were, by their sources and what they have become.
         """
-        flows: dict[_Way, list[Expr]] = {way: [] for way in self._longest}
-        leaving: dict[_Way, Expr] = {}
-        for row in self.rows.values() if flows else ():
-            for term, weight in row.right.items():
-                flows.get(_way(term), []).append(weight)
-                if term.state == row.state and row.form != StateForm.BOUNDARY:
-                    leaving[_way(term)] = -weight
-        before = {}
+        flows, before = self._flows() if self._longest else {}, {}
         for way, (row, term) in self._longest.items():
-            gap = -add(*flows[way])
-            if term not in row.right or (not has_tails(gap) and is_zero(gap)):
+            if term not in row.right:
                 continue
-            rest = self.batches.unexplained(gap, leaving.get(way, ONE), self._unbounded[way])
-            weight = row.right[term]
-            row.right[term] = weight + gap - rest
+            sums, weight = self._sums[way], row.right[term]
+            leaving = negated(add(*filter(looks_negative, sums)))
+            if leaving == ZERO:  # Its equation is left out.
+                continue
+            rest = self.batches.unexplained(negated(add(*sums)), leaving, self._unbounded[way])
+            row.right[term] = add(weight, *map(negated, flows[way]), negated(rest))
             if rest != ZERO:
                 row.right[term] = normal(row.right[term])
             before[term.state, row.right[term]] = weight
