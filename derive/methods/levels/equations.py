@@ -159,7 +159,8 @@ def _resumed(process: LevelProcess, node: Node, nodes: Sequence[Node]) -> Mappin
                 into = inflows if target in within else returns
                 into[target] = add(into.get(target, 0), weight * _carrier(move, source))
     solved = within_pauses(process, within, inflows, over_ages(process, nodes, within))
-    return {target: substitute(value, solved) for target, value in returns.items()}
+    rates = {target: substitute(value, solved) for target, value in returns.items()}
+    return {target: rate for target, rate in rates.items() if rate != ZERO}
 
 
 def within_pauses(

@@ -151,3 +151,11 @@ def test_the_derivation_defines_its_names_before_it_normalises():
     places = [text.index(step) for step in steps]
     assert places == sorted(places)
     assert r"\phi(z)" in text[places[1] : places[2]]
+
+
+def test_a_single_level_with_pauses_is_a_coefficient_of_the_generating_function():
+    """With z = 1e-6, the sum from the level 2 of z^(n - 2) S[n] is S[2] to five digits."""
+    model = queue("delayed repair")
+    level, series = "S[2]", "sum(0.000001^(n - 2) S[n], n, 2, inf)"
+    found = model.evaluate(level, series)
+    assert found[level] == pytest.approx(found[series], rel=1e-5)
