@@ -102,7 +102,7 @@ class LevelFormula(Formula):
         # The sizes of the model are noted by every formula.
         self._fixed = {name: v for name, v in form.fixed.items() if name not in model.sizes}
         self._arguments = [
-            z for z in dict(form.series) if not isinstance(z, Num) or abs(z.value) > 1
+            z for z in dict(form.series) if not isinstance(z, Num) or not -1 <= z.value <= 1
         ]
 
     def _list(self, listing: Listing) -> None:

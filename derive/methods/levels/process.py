@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from derive.algebra.identity import is_zero
 from derive.errors import NotApplicableError
-from derive.methods.levels.pauses import PauseError, paused_clocks
 from derive.model.expression import ONE, Expr, Sym, add
 
 Z = Sym("variable z")
@@ -132,10 +131,7 @@ class LevelProcess:
         """The general clock that is paused in a phase, if any."""
         states = self.states_up_to(self.top + self.deepest_fall)
         moves = [move for state in states for move in self.moves(state)]
-        try:
-            return paused_clocks(moves, self.clock) if any(m.pause for m in moves) else {}
-        except PauseError as error:
-            raise refusal(str(error)) from None
+        return _paused_clocks(moves, self.clock) if any(m.pause for m in moves) else {}
 
     def resumes(self, move: Move) -> bool:
         """Whether a paused clock goes on from its age."""
@@ -209,3 +205,35 @@ class LevelProcess:
     def last_irregular(self) -> int:
         """Above this level, every move is a shift between summed states."""
         return max(self.top, max(self.first.values()) + self.deepest_fall) - 1
+
+
+def _paused_clocks(moves: Sequence[Move], clock: Callable[[State], str | None]) -> dict[Phase, str]:
+    """The one clock that is paused in a phase, at all its levels and however it was reached."""
+    paused: dict[Phase, str] = {}
+
+    def carried(move: Move) -> str | None:
+        """The clock that is paused after a move."""
+        names = {*move.pause, *filter(None, [paused.get(move.source.phase)])}
+        if len(names) > 1:
+            raise refusal(f"{' and '.join(sorted(names))} are paused at once")
+        if move.pause & move.restart or move.clock in move.pause:
+            raise refusal(f"{min(move.pause)} is paused as it ends or begins again")
+        return next(iter(names - move.restart - {clock(move.target)}), None)
+
+    while fresh := {
+        move.target.phase: name
+        for move in moves
+        if move.target.phase not in paused and (name := carried(move))
+    }:
+        paused |= fresh
+    for move in moves:
+        phase = move.target.phase
+        if carried(move) != paused.get(phase):
+            raise refusal(f"{phase.name} is reached both with {paused[phase]} paused and without")
+        is_paused = move.source.phase in paused
+        if move.pause and not is_paused and move.pause != {clock(move.source)}:
+            raise refusal(f"{min(move.pause)} is paused where it does not run")
+        runs = clock(move.source)
+        if runs and runs == clock(move.target) and is_paused != (phase in paused):
+            raise refusal(f"{runs} runs on as a pause begins or ends")
+    return paused
