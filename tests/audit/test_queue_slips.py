@@ -77,3 +77,44 @@ def test_a_counterexample_is_stable_and_inside_the_disc(batches, factor):
 def test_the_script_refuses_batches(batches):
     with pytest.raises(derive.DeriveError, match="batch of unbounded size"):
         batches.sympy_script()
+
+
+RENEWALS = '''
+[parameters]
+mu = 1
+[laws]
+A = "deterministic(1.25)"
+[diagram]
+start = "P[0]"
+transitions = """
+P[n] -> P[n+1] : A, n >= 0
+P[n] -> P[n-1] : mu, n >= 1
+"""
+[measures]
+L = "sum(n P[n], n, 0, inf)"
+'''
+
+
+@pytest.mark.parametrize(
+    ("function", "named"),
+    [
+        ("A~(mu x) - x", "x should be (1 - x)"),
+        ("A~(mu - mu x) + x", "x has the wrong sign"),
+        ("A~(mu - x) - x", "lacks the factor mu"),
+    ],
+)
+def test_a_slip_within_a_root(function, named):
+    printed = f"1 / (mu mean(A) (1 - root({function}, x, 0, 1)))"
+    (explanation,) = derive.loads(RENEWALS).check("L", printed, budget=None).explanations
+    assert named in explanation["text"]
+
+
+@pytest.mark.parametrize(
+    "printed",
+    [
+        "1 / (mean(A) root(mu - y - mu A~(y), y, 0, mu))",
+        "1 / (mu mean(A) (1 - 1 / root(y A~(mu - mu / y) - 1, y, 1, inf)))",
+    ],
+)
+def test_a_root_on_another_interval(printed):
+    assert derive.loads(RENEWALS).check("L", printed, budget=0).verdict == "holds"

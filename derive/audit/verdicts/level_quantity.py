@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from derive.algebra.equations import vanishes
 from derive.algebra.rational import Budget
 from derive.audit.verdicts.claimed_quantity import ClaimedQuantity, Derivations, is_other
+from derive.audit.verdicts.root_forms import with_unit_roots
 from derive.errors import NotApplicableError
 from derive.language.claims.records import FormulaClaim
 from derive.language.claims.scope import ClaimScope
 from derive.language.text.snippets import Snippet
 from derive.methods.levels.closed_forms import LevelDerivation
 from derive.methods.levels.reading import LevelReader
-from derive.model.expression import Expr, Num, Sym
+from derive.model.expression import Expr, Num, Role, Sym
 from derive.model.law_moments import with_named_moments
 from derive.model.records import Distribution, Measure
 from derive.model.timing import is_timed
@@ -91,10 +93,13 @@ class LevelQuantity(ClaimedQuantity):
         return self._limits[value]
 
     def proves(self, printed: Expr, budget: Budget | None = None) -> bool:
-        return vanishes(self.derived - self.exact(printed), budget or _PROOF_BUDGET)
+        gap = self.derived - self.exact(printed)
+        forms = chain([gap], with_unit_roots(gap))
+        return any(vanishes(form, budget or _PROOF_BUDGET) for form in forms)
 
     def formula(self) -> Expr:
-        return with_named_moments(self.derived)
+        """With the names of its roots and of long arguments."""
+        return with_named_moments(inline(self._form.value, lambda named: named.role != Role.STEP))
 
     def inputs(self) -> tuple[list[Expr], set[str]]:
         values = [self.derived, self._form.load, self.exact(self.printed), *self.fixed]

@@ -35,6 +35,7 @@ from derive.methods.techniques.phases import NeedsPhasesError
 from derive.model.expression import ZERO, Expr, Mul, Num, Role, terms_of
 from derive.model.printing import reading_length, text
 from derive.model.traversal import inline, laws_in, nodes, steps, symbols
+from derive.model.zeros import RealRoot
 
 SubjectReader: TypeAlias = Callable[[FormulaClaim], ClaimedQuantity]
 # A finding, with the quantity on which a slip may be sought.
@@ -163,6 +164,10 @@ def discrepancy(sample: Sample, printed: Expr) -> tuple[MpNumber, MpNumber]:
         value = sample.of(printed)
     except ZeroDivisionError:
         return None, mp.inf
+    except DeriveError:
+        if not any(isinstance(node, RealRoot) for node in nodes(printed)):
+            raise
+        return None, mp.inf  # A slip in a root's function may leave it with no zero.
     if mp.isnan(value):
         return None, mp.inf
     if mp.isinf(derived) or mp.isinf(value):
@@ -199,6 +204,11 @@ def _counterexample(
         if not undefined and gap > _EVIDENT_GAP and differs_generically():
             break
     defined = [entry for entry in tried if entry[1] is not None]
+    if len(defined) < len(tried) and not any(gap for _, _, gap in defined):
+        # It may have a value only by coincidence, as a root of A~(mu - x) has at mu = 1.
+        gaps = [discrepancy(s, printed)[1] for s in samples(quantity, 8, plain=False)]
+        if 2 * sum(map(bool, gaps)) > len(gaps):
+            tried, defined = [entry for entry in tried if entry[1] is None], []
     if not defined:
         generic = next(samples(quantity, 1, plain=False), None) if tried else None
         if generic is None or discrepancy(generic, printed)[1] == 0:

@@ -16,7 +16,7 @@ from derive.model.generating_functions import Pgf, PgfDifference, knots_of
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import inline, nodes, symbols, without_dependents
 
-_TRUNCATES = "derive eval gives numbers by truncation."
+_TRUNCATES = "derive eval gives numbers."
 
 
 class _DiscPrinter(PyPrinter):
@@ -118,7 +118,7 @@ class InfiniteSource(SolverSource):
         self, measure: Measure, public: str, form: ClosedForm, series: SeriesForms
     ) -> list[Function]:
         """The functions of a measure with weights z^n, which are for |z| <= 1."""
-        name, variable = measure.name, self._variable(form.value, series)
+        name, variable = measure.name, self._variable(series)
         printer = _DiscPrinter(self.model, self.names, variable)
         body = [
             call("_require_in_disc", f"{quoted(repr(z)[:60])}, {printer(inline(z))}")
@@ -148,25 +148,31 @@ class InfiniteSource(SolverSource):
         if variable is not None:
             z = self.names[variable.name]
             passed = ["_MODEL", "_arguments()", quoted(z), *passed]
+            calls = (n for n in nodes(inline(form.value)) if isinstance(n, Call))
+            is_analytic = all(
+                isinstance(node, Pgf | PgfDifference | Exp)
+                for node in calls
+                if variable in nodes(node)
+            )
+            passed += [] if is_analytic else ["is_real_only=True"]
+            domain = f"real {'or complex ' * is_analytic}|{z}| <= 1"
             function = replace(
                 function,
-                doc=function.doc.replace(".\n", f", for real or complex |{z}| <= 1.\n", 1),
+                doc=function.doc.replace(".\n", f", for {domain}.\n", 1),
                 body=call("return _over_disc", ", ".join(passed)),
             )
         return [function, general, careful]
 
-    def _variable(self, value: Expr, series: SeriesForms) -> Sym | None:
-        """The only z, if it is a parameter that the process ignores and the form is analytic in it."""
+    def _variable(self, series: SeriesForms) -> Sym | None:
+        """The only z, if it is a parameter that the process ignores."""
         z, model = series.arguments[0], self.model
         if len(series.arguments) > 1 or type(z) is not Sym:
             return None
         laws = [x for law in self.declared.values() if law.default for x in law.default.arguments]
         others = [*(value for _, _, value in self.levels.requirements), self.levels.load, *laws]
         others += [move.weight for move in model.system.transitions]
-        calls = [n for n in nodes(inline(value)) if isinstance(n, Call) and z in nodes(n)]
-        is_analytic = all(isinstance(node, Pgf | PgfDifference | Exp) for node in calls)
         is_free = z.name not in symbols(*map(without_dependents, others))
-        return z if is_analytic and is_free else None
+        return z if is_free else None
 
     def preamble(self, planned: Expr, printer: PyPrinter) -> list[str]:
         plain, lines = PyPrinter(self.model, self.names), []

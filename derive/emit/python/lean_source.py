@@ -7,6 +7,7 @@ import re
 import textwrap
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+from derive.algebra.deflation import search_for
 from derive.emit.python.printer import (
     WIDTH,
     PyPrinter,
@@ -33,6 +34,7 @@ from derive.model.printing import text
 from derive.model.records import Measure
 from derive.model.systems import Components
 from derive.model.traversal import inline, laws_in, symbols
+from derive.model.zeros import RealRoot
 
 # What the module itself defines or imports, besides names that begin with an underscore.
 _OWN_NAMES = ("DEFAULTS", "LAWS")
@@ -58,6 +60,11 @@ class _LeanPrinter(PyPrinter):
     def call(self, node: Call) -> str:
         if isinstance(node, Log) and node in self.checked:
             return f"_checked_log({self(node.argument)})"
+        if isinstance(node, RealRoot):
+            search, inner = search_for(node), _LeanPrinter(self.model, self.names)
+            inner.used, inner.locals = self.used, {node.variable: "_x"}
+            halves = (f"lambda\0_x:\0{inner(f)}" for f in (search.lower, search.upper))
+            return f"_root({', '.join(halves)})"
         return super().call(node)
 
     def real(self, value: Expr) -> str:

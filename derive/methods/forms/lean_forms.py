@@ -49,7 +49,7 @@ from derive.model.operators import Laplace, Log, Max, Min
 from derive.model.printing import reading_length
 from derive.model.records import Distribution, Measure, ModelRecord
 from derive.model.systems import Components
-from derive.model.traversal import inline, laws_in, nodes, rewrite_all, steps, symbols
+from derive.model.traversal import inline, laws_in, nodes, rewrite_all, steps, substitute, symbols
 
 # A transform with more terms than this has an inverse that nobody would read.
 _INVERSE_BUDGET = Budget(2_000, 20)
@@ -244,11 +244,14 @@ def _long_run(derivation: Derivation, measure: Measure, rates: Sequence[Expr]) -
 
 
 def long_run_form(
-    value: Expr, conditions: Sequence[Expr], pacing: Sequence[str] = ()
+    value: Expr, conditions: Sequence[Expr], pacing: Sequence[str] = (), roots: Sequence[Expr] = ()
 ) -> LongRunForm:
-    """A value with few differences left in it. Raises unless it is elementary."""
-    value, *conditions = rewrite_all([value, *conditions], _without_cancellation)
-    _require_elementary(value, *conditions)
+    """A value with few differences left in it. Raises unless it is elementary, but for `roots`."""
+    hidden = dict.fromkeys(roots, Sym("a root"))
+    value, *conditions = rewrite_all(
+        [value, *conditions], _without_cancellation, {r: r for r in roots}
+    )
+    _require_elementary(*(substitute(x, dict(hidden)) for x in (value, *conditions)))
     return LongRunForm(value, list(dict.fromkeys(conditions)), _differences(value), pacing)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from derive.algebra.deflation import search_for
 from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError
 from derive.laws.declared import all_resolved
@@ -21,9 +22,10 @@ from derive.methods.forms.level_functions import LevelFunctions, level_functions
 from derive.methods.guard import FormulaGuard
 from derive.methods.preparation.solver_inputs import Requirement
 from derive.methods.preparation.whole_laws import whole_laws
-from derive.model.expression import Expr, Sym
+from derive.model.expression import ONE, ZERO, Expr, Sym
 from derive.model.records import Distribution, Measure, ModelRecord
-from derive.model.traversal import inline, laws_in, substitute
+from derive.model.traversal import inline, laws_in, nodes, substitute
+from derive.model.zeros import RealRoot
 
 _HINT = "Leave out --lean for a module with a solver."
 
@@ -60,6 +62,9 @@ def _forms(
     special: LevelFunctions | None,
 ) -> LeanForms:
     forms, reason = LeanForms(measure), "its laws have no closed forms here"
+    if any(isinstance(node, RealRoot) for node in nodes(measure.expression)):
+        general = special = None  # Bisection is for derived roots, which are known to be single.
+        reason = "it has a root of its own, which is not elementary"
     try:
         forms.any_laws = _form(general, measure.name) if general else None
     except NotApplicableError as error:
@@ -81,12 +86,21 @@ def _form(functions: LevelFunctions, name: str) -> LongRunForm:
     if name not in functions.closed:
         raise NotApplicableError(functions.refusals[name])
     positive = [value for kind, _, value in functions.requirements if kind == "positive"]
-    form = long_run_form(functions.closed[name].value, positive)
+    value = functions.closed[name].value
+    roots = [node for node in nodes(value) if isinstance(node, RealRoot)]
+    for root in roots:
+        search = search_for(root)
+        if (root.low, root.high) != (ZERO, ONE) or search.upper == inline(root.function):
+            raise NotApplicableError("its root would lose its digits next to the zero at 1")
+        long_run_form(search.lower, [search.upper])  # Raises unless they are elementary.
+    form = long_run_form(value, positive, roots=roots)
     load = long_run_form(inline(functions.load), []).value
     series = functions.series.get(name)
     arguments = series.arguments if series else []
     ends: dict[Expr, LongRunForm] = {}
     if series and len(arguments) == 1 and type(z := arguments[0]) is Sym:
-        for known, value in series.ends:
-            ends[known[z]] = long_run_form(substitute(inline(value), dict(known)), [])
+        for known, end in series.ends:
+            ends[known[z]] = long_run_form(
+                substitute(inline(end), dict(known)), [], roots=[*map(inline, roots)]
+            )
     return replace(form, load=load, arguments=arguments, ends=ends)

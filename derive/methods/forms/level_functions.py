@@ -67,7 +67,7 @@ def level_functions(
     except NotApplicableError as error:
         raise NotApplicableError(
             f"a module of an infinite model needs closed forms: {error.cause}",
-            hint="derive eval gives numbers by truncation.",
+            hint="derive eval gives numbers.",
         ) from None
     closed, refusals, series = {}, {}, {}
     for measure in measures:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from derive.runtime.core.arrays import Array, Values, require
+from derive.runtime.core.arrays import Values, require
 from derive.runtime.core.errors import DomainError
 from derive.runtime.distributions.integrals import point_integral
 from derive.runtime.distributions.law_arrays import shape_of, spread_over
@@ -76,7 +76,7 @@ def disc_pgf(law: Law, *knots: Values) -> Values:
     return masses_at(law, values) @ power_differences(knots, values)[:, -1]
 
 
-def limit_beside(f: Callable[[Array], Array], x: float) -> float:
+def limit_beside(f: Callable[[float], float], x: float) -> float:
     """f(x) by interpolation from points around x in [-1, 1]; nan unless two widths agree."""
     angles, values = np.linspace(0, np.pi, 10), []
     weights = (-1.0) ** np.arange(10) * np.array([0.5, *[1] * 8, 0.5])
@@ -84,7 +84,7 @@ def limit_beside(f: Callable[[Array], Array], x: float) -> float:
         low, high = max(x - width, -1), min(x + width, 1)
         points = high - (high - low) * (1 - np.cos(angles)) / 2
         shares = weights / (x - points)
-        values.append(shares @ f(points) / shares.sum())
+        values.append(shares @ list(map(f, points)) / shares.sum())
     changes = np.nan_to_num(abs(np.diff(values)), nan=np.inf)
     best = values[changes.argmin() + 1]
     return best if changes.min() <= 1e-9 * abs(best) else math.nan
@@ -97,6 +97,7 @@ def over_disc(
     solved: Formula,
     general: Formula,
     needs: Sequence[str] = (),
+    is_real_only: bool = False,
 ) -> Values:
     """A function of `variable`. `solved` has its values at 0 and 1, and `general` those between."""
 
@@ -104,19 +105,21 @@ def over_disc(
         return provided(general(**bound), abs(1 - bound[variable]) - NEAR_ONE)
 
     def at_one_point(system: None, /, **point: Values) -> Values:
-        def f(z: Array) -> Array:
-            values = np.broadcast_to(general(**point | {variable: z}), z.shape).copy()
-            if z[0] == 1:
-                values[0] = solved(system, **point | {variable: z[0]})
-            return values
+        def f(z: float) -> float:
+            moved = point | {variable: z}
+            return solved(system, **moved) if z == 1 else general(**moved)
 
         point[variable] = z = min(point[variable], np.float64(1))
-        value = math.nan if z in (0, 1) else limit_beside(f, z)
-        return solved(system, **point) if math.isnan(value) else value
+        value = away_from_one(**point)  # A formula with zeros in the disc takes no arrays.
+        if math.isnan(value) and z not in (0, 1):
+            value = limit_beside(f, z)
+        return value if value and math.isfinite(value) else solved(system, **point)
 
     z = given[variable]
     if not np.iscomplexobj(z):
         return model.long_run(given, at_one_point, away_from_one, needs=needs)
+    if is_real_only:
+        raise DomainError(f"{variable} must be real for this measure")
     z = np.asarray(z)
     is_real = abs(z.imag) <= 10 * CIRCLE_SLACK
     on_axis = {**given, variable: np.where(is_real, z.real, 0.0)}

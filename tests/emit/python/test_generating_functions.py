@@ -125,3 +125,11 @@ def test_lean_batches_have_their_default_laws():
     assert lean.Pz(z=[0.5, 1]) == pytest.approx([batch_queue(0.5, 1 / 3), 1], rel=1e-12)
     with pytest.raises(lean.DomainError, match="default laws"):
         lean.Pz(X=2)
+
+
+@pytest.mark.parametrize("lean", [False, True])
+def test_a_root(lean):
+    """With exponential times between arrivals, GI/M/1 is M/M/1."""
+    text = QUEUE.replace(": lambda,", ": G,").replace("n-1] : G", "n-1] : 2 lambda")
+    queue, z = module_of(text.partition("waiting")[0], lean), np.array([0, 0.5, 1])
+    assert queue.Pz(z=z, G=stats.expon()) == pytest.approx(0.6 / (1.6 - z), rel=1e-9)
