@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import lru_cache
 from math import comb, factorial
+from typing import TypeGuard
 
 from derive.algebra.identity import normal, shortest
 from derive.algebra.index_bounds import at_index, depends_on
@@ -159,5 +160,5 @@ def from_first_terms(value: Expr) -> Expr:
     return rewrite(value, rule)
 
 
-def is_series(node: Expr) -> bool:
+def is_series(node: Expr) -> TypeGuard[Sum]:
     return isinstance(node, Sum) and node.high == INFINITY

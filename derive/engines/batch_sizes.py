@@ -21,7 +21,7 @@ class BatchSizes:
     def __init__(self, point: Point):
         model = point.model
         assert model.ranged is not None
-        self.point, self.moves = point, [move for move in model.ranged.transitions if move.batch]
+        self.point, self.moves = point, model.ranged.batches
         self.values = Values(model.ranged, model.parameters, model.sizes, laws=model.laws)
 
     def series(

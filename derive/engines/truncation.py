@@ -130,7 +130,7 @@ class Truncations:
     def _reach_of_batches(self, setting: Setting) -> int:
         """The levels that a truncation needs for the longest batches that matter, or 0."""
         assert self.model.ranged is not None
-        if not any(move.batch for move in self.model.ranged.transitions):
+        if not self.model.ranged.batches:
             return 0
         point = Point(SystemDescription(self.model, []), setting)
         point.check()
@@ -181,9 +181,9 @@ def _is_dense(model: ModelRecord) -> bool:
     assert model.ranged is not None
     for move in model.ranged.transitions:
         ends = symbols(*(r.high for r in move.ranges))
-        if move.batch or any(r.is_infinite and r.index in ends for r in move.ranges):
+        if any(r.is_infinite and r.index in ends for r in move.ranges):
             return True
-    return False
+    return bool(model.ranged.batches)
 
 
 def _question_of(model: ModelRecord, measure: Measure) -> str:

@@ -17,7 +17,7 @@ from derive.methods.guard import FormulaGuard
 from derive.model import records
 from derive.numeric.exact import check_signs, dependent_value
 from derive.numeric.law_checks import check_laws
-from derive.numeric.series_checks import check_totals
+from derive.numeric.series_checks import check_batch_laws, check_totals
 from derive.numeric.setting import Setting, find_name
 
 Laws: TypeAlias = str | Mapping[str, object]
@@ -136,6 +136,7 @@ class ModelBase:
             given = self._record.with_members({**self._record.declared_stated, **chosen})
             scaled = {name: law for name, law in given.items() if law.named_laws}
             check_laws(self._setting, {**scaled, **chosen})
+            check_batch_laws(self._setting, given)
             check_totals(self._setting, given)
             self._checked_laws[key] = {name: simplest(law) for name, law in given.items()}
         return self._checked_laws[key]

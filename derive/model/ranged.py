@@ -136,3 +136,5 @@ class RangedSystem:
     is_steady: bool = False  # balance equations without a start
     # The measures with their sizes symbolic, in the terms of ranged_terms.py.
     measures: Mapping[str, Expr] = field(default_factory=dict)
+    # The jumps of unbounded size, also of equations that give no `transitions`.
+    batches: tuple[RangedTransition, ...] = ()

@@ -1,4 +1,4 @@
-"""Whether the mass functions of a model's batches add up to 1 at its values."""
+"""Whether a model's batches have whole sizes, and masses that add up to 1 at its values."""
 
 from __future__ import annotations
 
@@ -6,11 +6,24 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from derive.errors import DeriveError
+from derive.laws.whole import require_whole
 from derive.model.expression import Mul
+from derive.model.operators import Mass
 from derive.model.records import Distribution
 from derive.model.systems import Diagram
-from derive.model.traversal import laws_in, symbols
+from derive.model.traversal import laws_in, nodes, symbols
 from derive.numeric.setting import Setting
+
+
+def check_batch_laws(setting: Setting, laws: Mapping[str, Distribution]) -> None:
+    """Refuse a law for a batch's size that has other values than whole numbers."""
+    ranged = setting.model.ranged
+    weights = [move.weight for move in ranged.batches] if ranged else []
+    if ranged and weights:
+        weights += [piece.value for pieces in ranged.rates.values() for piece in pieces]
+    for node in nodes(*weights):
+        if isinstance(node, Mass) and node.law in laws:
+            require_whole(node.law, laws[node.law])
 
 
 def check_totals(setting: Setting, laws: Mapping[str, Distribution]) -> None:

@@ -235,3 +235,12 @@ def test_simulation_covers_the_mean():
     model = diagram(BY_LAW + "P[n] -> P[n-1] : n mu, n >= 1\n")
     (found,) = model.simulate(at=2, runs=2000, seed=1, confidence=0.999)
     assert found["low"] < 0.25 * 1.25 * (1 - math.exp(-2)) < found["high"]
+
+
+@pytest.mark.parametrize("law", ["uniform(1, 2)", "deterministic(1.5)"])
+def test_the_size_of_a_batch_must_be_whole(law):
+    model = diagram(BY_LAW + SERVICE)
+    with pytest.raises(DeriveError, match="whole numbers"):
+        model.formula("L", laws={"X": law})
+    with pytest.raises(DeriveError, match="whole numbers"):
+        model.replace(X=law).evaluate()

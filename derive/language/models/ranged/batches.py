@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 from derive.algebra.identity import is_zero, normal, shortest
 from derive.algebra.index_bounds import at_index
@@ -178,7 +179,7 @@ class Batches:
             )
         except ZeroDivisionError:
             number = total
-        if isinstance(number, Num) and abs(number.value - 1) > SUM_SLACK:
+        if isinstance(number, Num) and abs(Fraction(number.value) - 1) > SUM_SLACK:
             shown = f"{float(number.value):.12g}"
             shown = shown if number == total else f"{total!r}, which is {shown}"
             hint = (

@@ -16,6 +16,7 @@ from derive.language.models.differences import stationary_as_steps
 from derive.language.models.differential import find_states, with_derivatives_first
 from derive.language.models.hazard_expressions import with_hazard_names
 from derive.language.models.linear_equations import Row
+from derive.language.models.ranged.batches import is_unbounded
 from derive.language.models.ranged.convolved import by_source
 from derive.language.models.ranged.scope import RangedScope, is_normalising
 from derive.language.models.ranged.statements import STAND_IN, Statement, at_one_place
@@ -54,6 +55,14 @@ class RangedRow:
     ranges: tuple[IndexRange, ...]
     line: Snippet
     partial: bool = False
+
+    def unbounded(self, term: RangedTerm) -> list[RangedTransition]:
+        """The jumps of a term by their sources, if their sizes have no bound."""
+        ranges, place = (*self.ranges, *term.sums), self.line.location()
+        move = RangedTransition(
+            term.source, self.state, term.weight, term.term.clock, ranges=ranges, location=place
+        )
+        return by_source(move) or ([move] if is_unbounded(move) and not move.batch else [])
 
 
 class RangedEquations:

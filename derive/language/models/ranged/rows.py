@@ -10,9 +10,8 @@ from derive.algebra.identity import normal
 from derive.errors import NotApplicableError
 from derive.language.models.differential import assembled, diagram_of
 from derive.language.models.linear_equations import Row
-from derive.language.models.ranged.batches import Batches, is_unbounded
-from derive.language.models.ranged.convolved import by_source
-from derive.language.models.ranged.equations import RangedEquations, RangedRow, RangedTerm
+from derive.language.models.ranged.batches import Batches
+from derive.language.models.ranged.equations import RangedEquations, RangedRow
 from derive.language.models.ranged.values import Cut, Indices, State, Values, in_order, where
 from derive.language.models.state_equations import Statements
 from derive.language.models.state_terms import StateForm, StateScope, StateTerm
@@ -109,7 +108,7 @@ class _Unroller:
     def add_rows(self) -> None:
         """What enters a state above the cut enters the highest state that is kept instead."""
         above = []
-        unbounded = [(row, t, _unbounded(row, t)) for row in self.equations.rows for t in row.terms]
+        unbounded = [(row, t, row.unbounded(t)) for row in self.equations.rows for t in row.terms]
         for whole in self.equations.rows:
             apart = [term for row, term, moves in unbounded if row is whole and moves]
             row = replace(whole, terms=tuple(term for term in whole.terms if term not in apart))
@@ -249,15 +248,6 @@ class _Unroller:
 
 def _way(term: StateTerm) -> _Way:
     return term.state, term.clock, term.form == StateForm.BOUNDARY
-
-
-def _unbounded(row: RangedRow, term: RangedTerm) -> list[RangedTransition]:
-    """The jumps of a term by their sources, if their sizes have no bound."""
-    ranges, place = (*row.ranges, *term.sums), row.line.location()
-    move = RangedTransition(
-        term.source, row.state, term.weight, term.term.clock, ranges=ranges, location=place
-    )
-    return by_source(move) or ([move] if is_unbounded(move) and not move.batch else [])
 
 
 def _add(terms: dict[StateTerm, Expr], term: StateTerm, value: Expr) -> None:

@@ -125,13 +125,16 @@ class RangedSection:
                 self._patterns = statements.patterns
                 moves, start = statements.transitions, statements.start
                 self.record = replace(self.record, transitions=moves, start=start)
+                self.record = replace(self.record, batches=tuple(m for m in moves if m.batch))
             case RangedEquations():
                 roomy = {name: 2 * size + 5 for name, size in self.sizes.items()}
                 top = sum(roomy.values()) + _LONGEST_JUMP
                 settle_balances(statements, Values(self.record, self.parameters, roomy, top))
                 self._patterns = [(row.state, row.ranges) for row in statements.rows]
+                jumps = (m for row in statements.rows for t in row.terms for m in row.unbounded(t))
                 self.record = replace(
                     self.record,
+                    batches=tuple(move for move in jumps if move.batch),
                     transitions=statements.transitions(),
                     start=tuple(statements.start),
                     equations=tuple(statements.written),

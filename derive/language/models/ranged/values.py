@@ -251,7 +251,7 @@ class Values:
         settled = max(first, *begins) if begins else first
         early = self.members([IndexRange(k, Num(first), Num(settled - 1))], indices)
         for ratio in ratios_of(general):
-            if isinstance(ratio, Num) and abs(ratio.value) >= 1:
+            if isinstance(ratio, Num) and not -1 < ratio.value < 1:
                 raise self.error(f"the sum of {term!r} over {k} is infinite")
             if not isinstance(ratio, Num):
                 what = f"the series of {term!r} must converge, and its factor"
