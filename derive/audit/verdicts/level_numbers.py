@@ -54,7 +54,8 @@ def judge_levels_by_numbers(claim: FormulaClaim, cause: str) -> Finding | None:
     except (DeriveError, ZeroDivisionError):
         return None
     least = _ROUNDED_GAP if decimals_of(claim) else _NOISE
-    deadline, gaps = Deadline(_SECONDS), []
+    deadline = Deadline(_SECONDS)
+    gaps: list[float] = []
     slight: Counterexample | None = None
     for values, laws in _points(claim, sides.of):
         if len(gaps) == _POINTS or (gaps and deadline.passed):

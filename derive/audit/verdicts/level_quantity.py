@@ -63,7 +63,7 @@ class LevelQuantity(ClaimedQuantity):
         self.fixed = {Sym(name): v for name, v in {**claim.values, **self._form.fixed}.items()}
         self.compared = "in the long run"
         self.proviso = f"provided {with_named_moments(self.load)!r} < 1"
-        if any(not isinstance(z, Num) or abs(z.value) > 1 for z, _ in self.series):
+        if any(not isinstance(z, Num) or not -1 <= z.value <= 1 for z, _ in self.series):
             self.proviso += " and the sum converges"
 
     @classmethod

@@ -46,7 +46,12 @@ from derive.model.traversal import inline, substitute, symbols
 from derive.numeric import precise_integrals
 from derive.numeric.point import Point, SystemDescription
 from derive.numeric.precise import Precise, Values
-from derive.numeric.seeded_settings import complete_kernel, drawn_value, few_whole_values
+from derive.numeric.seeded_settings import (
+    complete_kernel,
+    counting_parameters,
+    drawn_value,
+    few_whole_values,
+)
 from derive.numeric.setting import Setting
 
 _ROUND = [Fraction(n, 10) for n in (1, 2, 3, 4, 5, 6, 7, 8)]
@@ -281,7 +286,8 @@ def samples(
         return rng.choice(_ROUND) if plain else drawn_value(rng)
 
     variables = series_variables(quantity.claim.model, quantity.claim.of, quantity.printed)
-    defaults |= {name: None for name in variables if abs(defaults[name] or 0) >= 1}
+    defaults |= {name: None for name in variables if not -1 < (defaults[name] or 0) < 1}
+    counts = set() if quantity.load is None else counting_parameters(quantity.claim.model)
     found = unstable = 0
     for attempt in range(40 * count):
         # If values drawn at random are not valid, more and more of the defaults are kept.
@@ -291,13 +297,17 @@ def samples(
         values = {
             n: v if v is not None and rng.random() < keep else draw() for n, v in defaults.items()
         }
+        if quantity.load is not None and not plain and attempt < 20 * count:
+            # Stable draws may be few, and a default such as mu = 1 would hide a slip.
+            kept = [n for n, v in values.items() if v == defaults[n] and n not in counts]
+            values |= {name: values[name] * (1 - draw() / 10) for name in kept}
         if quantity.claim.model.is_discrete and not keep and attempt > found + 1:
             # The probabilities out of a state add up to at most 1.
             values = {n: v / rng.choice((2, 5, 10)) for n, v in values.items()}
         if unstable >= _MOST_UNSTABLE:
             smaller = {n: v / rng.choice((1, 10, 100)) for n, v in values.items()}
-            kept = variables if unstable < 3 * _MOST_UNSTABLE else ()
-            values = smaller | {name: values[name] for name in kept}
+            spared = variables if unstable < 3 * _MOST_UNSTABLE else ()
+            values = smaller | {name: values[name] for name in spared}
         values |= {
             "s": rng.choice((Fraction(1, 2), Fraction(2), Fraction(1, 5))) if plain else draw(),
             "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw(),

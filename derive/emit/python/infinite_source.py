@@ -26,14 +26,17 @@ class _DiscPrinter(PyPrinter):
         super().__init__(model, names)
         self._variable = variable
 
+    def _varies(self, node: Expr) -> bool:
+        return self._variable is not None and self._variable in nodes(node)
+
     def integral(self, node: Integral) -> str:
-        if self._variable not in nodes(node):
+        if not self._varies(node):
             return super().integral(node)
         rates = ", ".join(map(self, node.rates))
         return f"_disc_integral([{rates}], {', '.join(self.laws(node.factors))})"
 
     def call(self, node: Call) -> str:
-        if not isinstance(node, Pgf | PgfDifference) or self._variable not in nodes(node):
+        if not isinstance(node, Pgf | PgfDifference) or not self._varies(node):
             return super().call(node)
         factor, knots = knots_of(node)
         value = f"_disc_pgf({self.symbol(node.law)}, {', '.join(map(self, knots))})"

@@ -180,9 +180,9 @@ class LeanSource(ModuleSource):
         plain.used = printer.used
         words = quoted(f"the model is unstable unless {text(form.load)} < 1")
         lines = [call("_require", f"{plain(form.load)} < 1, {words}")]
-        for z in form.arguments:
-            words = quoted(f"the sum may diverge unless |{text(z)}| <= 1")
-            lines.append(call("_require", f"abs({plain(inline(z))}) <= 1, {words}"))
+        for own in form.arguments:
+            words = quoted(f"the sum may diverge unless |{text(own)}| <= 1")
+            lines.append(call("_require", f"abs({plain(inline(own))}) <= 1, {words}"))
         if form.ends:
             z = plain(form.arguments[0])
             test = " | ".join(f"({z} == {end!r})" for end in form.ends)

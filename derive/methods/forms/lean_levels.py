@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Literal, cast
 
 from derive.algebra.deflation import search_for
 from derive.algebra.specializing import specialize
@@ -33,7 +34,11 @@ _HINT = "Leave out --lean for a module with a solver."
 def lean_levels(model: ModelRecord, measures: Sequence[Measure], guard: FormulaGuard) -> LeanModel:
     """Other laws are taken unless some law is a size of batch, or time is discrete."""
     general = level_functions(model, measures, guard)
-    domain = [Requirement(*own) for own in general.requirements if own[0] != "positive"]
+    domain = [
+        Requirement(cast("Literal['rate', 'probability', 'one']", kind), what, value)
+        for kind, what, value in general.requirements
+        if kind != "positive"
+    ]
     defaults = all_resolved(model.default_laws)
     special: LevelFunctions | None = None
     with suppress(NotApplicableError):

@@ -14,6 +14,7 @@ from derive.language.models.questions import symbolic_question
 from derive.methods.forms.compiled_forms import ClosedForm
 from derive.methods.guard import FormulaGuard
 from derive.methods.levels.closed_forms import LevelDerivation
+from derive.methods.levels.process import Move, Shift
 from derive.methods.limits.periodicity import must_settle
 from derive.methods.limits.step_periodicity import needed_stays
 from derive.methods.preparation.cancellation import cancelling_sums
@@ -85,7 +86,10 @@ def level_functions(
     }
     # The closed forms take for granted that every transition can happen.
     weights = dict.fromkeys(move.weight for move in model.system.transitions)
-    moves = [*itertools.chain(*derivation.process.low.values()), *derivation.process.shifts]
+    moves: list[Move | Shift] = [
+        *itertools.chain(*derivation.process.low.values()),
+        *derivation.process.shifts,
+    ]
     if any(move.batch for move in moves):  # A batch must be possible, but not each of its sizes.
         weights = dict.fromkeys(specialize(move.weight, derivation.laws) for move in moves)
     positive = [("positive", repr(w), w) for w in weights if not isinstance(w, Num)]

@@ -63,7 +63,7 @@ def damped_wave(
         raise DomainError(f"the transform of a law oscillates too long at {s:.3g}")
     grid.refine(np.arange(0, grid.end, panel))
     wave = grid.times**n / math.factorial(n) * np.exp(-s * grid.times)
-    return grid.measure(density, survival) @ wave
+    return complex(grid.measure(density, survival) @ wave)
 
 
 def disc_pgf(law: Law, *knots: Values) -> Values:
@@ -115,7 +115,7 @@ def over_disc(
             value = limit_beside(f, z)
         return value if value and math.isfinite(value) else solved(system, **point)
 
-    z = given[variable]
+    z: Values = given[variable]
     if not np.iscomplexobj(z):
         return model.long_run(given, at_one_point, away_from_one, needs=needs)
     if is_real_only:
