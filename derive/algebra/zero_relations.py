@@ -10,6 +10,7 @@ from fractions import Fraction
 from derive.algebra.identity import field_for, normal, reduced
 from derive.algebra.radicals import sign_of
 from derive.algebra.rational import Budget, Field, Polynomial
+from derive.errors import NotApplicableError
 from derive.model.expression import INFINITY, ZERO, Expr, mul
 from derive.model.operators import Bound
 from derive.model.traversal import inline, nodes, rewrite, without_dependents
@@ -41,7 +42,7 @@ def _standard(root: RealRoot, budget: Budget) -> Expr:
         if _may_vanish(field, factor, x, low, high)
     ]
     if not factors:
-        return root
+        raise NotApplicableError(f"{root!r} has no value: it has no single zero between its ends")
     function = normal(mul(*map(field.expanded, factors)))
     if len(factors) == 1 and (parts := _coefficients(field, factors[0], x)):
         if len(parts) == 2:

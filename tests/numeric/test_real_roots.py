@@ -113,6 +113,11 @@ def test_proofs_know_the_equation_of_a_root(difference: str, holds: bool) -> Non
     assert vanishes(read(difference), DEFAULT_BUDGET) == holds
 
 
+def test_a_root_that_plainly_does_not_exist_proves_nothing() -> None:
+    with pytest.raises(DeriveError, match="has no value"):
+        vanishes(read("root(x - 2, x, 0, 1) - 2"), DEFAULT_BUDGET)
+
+
 def test_sympy_evaluates_and_differentiates_a_root() -> None:
     root = to_sympy(read("root(x^3 - a, x, 0, 5)"))
     assert float(root.subs("a", 2).evalf()) == pytest.approx(2 ** (1 / 3))
