@@ -115,7 +115,7 @@ class _Timed(Evaluator[Values]):
         if isinstance(node, RealRoot):
             indices = {x: value for x, value in self.known.items() if isinstance(x, Bound)}
             inner = Point(self.point.description, self.point.setting)
-            inner.known |= indices
+            inner.known.update(indices.items())
             return inner(node)
         if isinstance(node, Definite):
             return self.point.between(node, self(node.low), self(node.high))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from derive.algebra.deflation import search_for
 from derive.errors import NotApplicableError
+from derive.methods.preparation.deflation import search_for
 from derive.model.expression import Exp, Expr, Factor, Integral, Pow, Rational
 from derive.model.operators import Log
 from derive.model.traversal import Evaluator, nodes

@@ -13,8 +13,8 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import assert_never
 
-from derive.algebra.deflation import search_for
 from derive.language.models.ranged_terms import member_of
+from derive.methods.preparation.deflation import search_for
 from derive.methods.preparation.discounting import Discounted, discounted_parts
 from derive.methods.preparation.solver_inputs import forcing_key, terms_in
 from derive.model.display_operators import Cos, Sin
@@ -399,7 +399,9 @@ class PyPrinter(Printer):
     def _lambda(self, body: Expr, variable: Sym, kind: type[PyPrinter] | None = None) -> str:
         """A function of a bound variable, within which only bound variables keep their names."""
         inner, name = (kind or PyPrinter)(self.model, self.names), f"_{variable.name}_"
-        outer = {key: text for key, text in self.locals.items() if isinstance(key, Bound)}
+        outer: dict[Expr, str] = {
+            key: text for key, text in self.locals.items() if isinstance(key, Bound)
+        }
         inner.used, inner.locals = self.used, {**outer, variable: name}
         return f"lambda\0{name}:\0{inner(inline(body))}"
 

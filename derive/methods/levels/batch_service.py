@@ -158,7 +158,7 @@ class BatchServiceSolution:
     def _near_one(self, kind: Kind, k: int) -> Expr:
         """The coefficient of (z - 1)^k in a generating function, over the constant."""
         orders = range(k + 1)
-        product = [ONE]
+        product: list[Expr] = [ONE]
         for n in orders[1:]:
             terms = ((-1) ** i * self._sums[i] * product[n - 1 - i] for i in range(n))
             product.append(add(*terms) / n if n < self.size else ZERO)

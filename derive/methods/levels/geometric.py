@@ -188,7 +188,7 @@ class _Solver:
         equation = self.plain(characteristic(self.process, phase, ratio))
         field, (value,) = field_for(equation, budget=BUDGET)
         weights = [shift.weight for shift in self.process.shifts]
-        choices = []
+        choices: list[tuple[int, int, int, dict[Expr, Expr]]] = []
         for atom in field.variables:
             parts = field.coefficients(value.top, atom)
             uses = sum(atom in nodes(weight) for weight in weights)
@@ -207,7 +207,7 @@ class _Solver:
         process, r = self.process, mode.ratio
         found = {mode.phase: _unit(process, mode.phase, r)}
         for phase in self.order[self.order.index(mode.phase) + 1 :]:
-            clock, aged, inflow = process.clock(process.high(phase)), Profile(), ZERO
+            clock, aged, inflow = process.clock(process.high(phase)), Profile(), add()
             entering = [s for s in process.shifts if s.target == phase]
             for s in entering:
                 if s.source in found and is_aging(process, s):

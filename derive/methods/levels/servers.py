@@ -62,7 +62,8 @@ def servers_solution(process: LevelProcess, taken: Collection[str]) -> Geometric
 
     equation = characteristic(process, phase, x)
     sigma = named("sigma omega xi", "", RealRoot(equation, x, ZERO, ONE))
-    density, products, terms = [Factor(law, FactorKind.DENSITY)], [ONE], []
+    density, terms = [Factor(law, FactorKind.DENSITY)], []
+    products: list[Expr] = [ONE]
     for j in range(1, c):
         phi = named("phi psi chi", j, integral([j * mu], density))
         gap = 1 - c * mu * integral([decay(process, phase, sigma), j * mu], density)

@@ -17,12 +17,12 @@ class Shorthand(NamedTuple):
     """Its `value` may hold the symbols of earlier ones. `letters` are in order of preference."""
 
     letters: str
-    index: str
+    subscript: str
     value: Expr
 
     @property
     def symbol(self) -> Sym:
-        return Sym(f"short {self.letters} {self.index}")
+        return Sym(f"short {self.letters} {self.subscript}")
 
 
 def free_variable(letters: str, taken: Collection[str]) -> Bound:
@@ -40,10 +40,10 @@ def named_shorthands(
     names: dict[Expr, Expr] = {}
     for own in shorthands:
         if own.letters not in chosen:
-            indices = [other.index for other in shorthands if other.letters == own.letters]
+            indices = [other.subscript for other in shorthands if other.letters == own.letters]
             letters = (x * n for n in count(1) for x in own.letters.split())
             chosen[own.letters] = next(x for x in letters if not {x + i for i in indices} & used)
             used |= {chosen[own.letters] + i for i in indices}
         definition = substitute(specialize(own.value, laws), names)
-        names[own.symbol] = Named(chosen[own.letters], own.index, definition, Role.STEP)
+        names[own.symbol] = Named(chosen[own.letters], own.subscript, definition, Role.STEP)
     return names

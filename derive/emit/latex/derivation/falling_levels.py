@@ -13,7 +13,7 @@ from derive.methods.levels.closed_forms import LevelDerivation
 from derive.methods.levels.equations import Kind, Node, Unknown, Z
 from derive.methods.levels.process import LevelProcess, Move, State
 from derive.methods.levels.tails import GeometricSolution
-from derive.model.expression import ZERO, Expr, Factor, FactorKind, add
+from derive.model.expression import ZERO, Expr, Factor, FactorKind, Named, add
 from derive.model.traversal import substitute
 
 
@@ -117,6 +117,11 @@ class FallingText:
             ),
             "scale": self._display([(constant, scale)]),
             "constants": self.displays.where(scale),
+            "letters": {
+                own.letters[0]: math(f"{symbol(name.letter)}_k")
+                for own in solution.shorthands
+                if isinstance(name := self.derivation.zeros[own.symbol], Named)
+            },
             "shares": self._shares(solution.apart, solution),
         }
 
