@@ -7,7 +7,6 @@ import re
 import textwrap
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from derive.algebra.deflation import search_for
 from derive.emit.python.printer import (
     WIDTH,
     PyPrinter,
@@ -27,6 +26,7 @@ from derive.methods.forms.lean_forms import (
     complemented_exponent,
     lean_model,
 )
+from derive.methods.preparation.deflation import search_for
 from derive.methods.preparation.planning import is_timed
 from derive.model.expression import ZERO, Add, Call, Exp, Expr, FactorKind, Integral, Rational, Sym
 from derive.model.operators import Log

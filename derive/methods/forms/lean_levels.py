@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, cast
 
-from derive.algebra.deflation import search_for
 from derive.algebra.specializing import specialize
 from derive.errors import NotApplicableError
 from derive.laws.declared import all_resolved
@@ -21,6 +20,7 @@ from derive.methods.forms.lean_forms import (
 )
 from derive.methods.forms.level_functions import LevelFunctions, level_functions
 from derive.methods.guard import FormulaGuard
+from derive.methods.preparation.deflation import search_for
 from derive.methods.preparation.solver_inputs import Requirement
 from derive.methods.preparation.whole_laws import whole_laws
 from derive.model.expression import ONE, ZERO, Expr, Sym
