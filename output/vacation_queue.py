@@ -6,7 +6,7 @@ has come by its end. With n customers present, the server is busy in B[n] and aw
 A[n]. The time that a customer spends in the system follows from Little's law.
 
 The model has infinite levels, so this module has long-run functions only. Over time,
-derive eval gives numbers by truncation.
+derive eval gives numbers.
 
 A function named for a measure gives its long-run value, and one ending in _at its value
 at the times t. Each takes all of these by keyword, and broadcasts arrays:
@@ -32,7 +32,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 # The solver is _solver.py in this folder. It is loaded once, under the name of its edition.
-_EDITION = "_solver_c37055160b4e"
+_EDITION = "_solver_2d8bc1bb3186"
 if _EDITION not in sys.modules:
     _file = Path(__file__).resolve().with_name("_solver.py")
     if not _file.is_file() or _EDITION.encode() not in _file.read_bytes():
@@ -41,7 +41,7 @@ if _EDITION not in sys.modules:
     _spec.loader.exec_module(_solver := util.module_from_spec(_spec))
     sys.modules.setdefault(_EDITION, _solver)
 
-from _solver_c37055160b4e import (  # type: ignore[import-not-found, unused-ignore]  # noqa: E402, RUF100
+from _solver_2d8bc1bb3186 import (  # type: ignore[import-not-found, unused-ignore]  # noqa: E402, RUF100
     _AccuracyWarning,
     _arguments,
     _Binding,

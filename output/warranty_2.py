@@ -41,7 +41,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 # The solver is _solver.py in this folder. It is loaded once, under the name of its edition.
-_EDITION = "_solver_c37055160b4e"
+_EDITION = "_solver_2d8bc1bb3186"
 if _EDITION not in sys.modules:
     _file = Path(__file__).resolve().with_name("_solver.py")
     if not _file.is_file() or _EDITION.encode() not in _file.read_bytes():
@@ -50,7 +50,7 @@ if _EDITION not in sys.modules:
     _spec.loader.exec_module(_solver := util.module_from_spec(_spec))
     sys.modules.setdefault(_EDITION, _solver)
 
-from _solver_c37055160b4e import (  # type: ignore[import-not-found, unused-ignore]  # noqa: E402, RUF100
+from _solver_2d8bc1bb3186 import (  # type: ignore[import-not-found, unused-ignore]  # noqa: E402, RUF100
     _accumulated,
     _AccuracyWarning,
     _arguments,
