@@ -26,6 +26,7 @@ from derive.methods.forms.lean_forms import (
     complemented_exponent,
     lean_model,
 )
+from derive.methods.forms.lean_levels import lean_levels
 from derive.methods.preparation.deflation import search_for
 from derive.methods.preparation.planning import is_timed
 from derive.model.expression import ZERO, Add, Call, Exp, Expr, FactorKind, Integral, Rational, Sym
@@ -117,7 +118,10 @@ class LeanSource(ModuleSource):
 
     def __init__(self, request: Request):
         self.measures = with_function_names(request.picked())
-        lean = lean_model(request.derivation(), self.measures)
+        if request.model.levels is None:
+            lean = lean_model(request.derivation(), self.measures)
+        else:
+            lean = lean_levels(request.model, self.measures, request.guard)
         self.model, self.domain, self.fixed = lean.model, lean.domain, lean.fixed
         self.forms = {forms.measure.name: forms for forms in lean.forms}
         self.names = identifiers([*self.model.independent_parameters, *self.model.laws])

@@ -138,14 +138,10 @@ class LeanModel:
 
 
 def lean_model(derivation: Derivation, measures: Sequence[Measure]) -> LeanModel:
-    derivation, model, guard = derivation.for_floats, derivation.model, derivation.guard
+    derivation, model = derivation.for_floats, derivation.model
     hint = "Leave out --lean for a module with a solver."
     if is_as_printed(model):
         raise NotApplicableError("a lean module needs probability to be conserved", hint=hint)
-    if model.levels is not None:
-        from derive.methods.forms.lean_levels import lean_levels
-
-        return lean_levels(model, measures, guard)
     terms = terms_in(*(derivation.planner.plan(m.expression) for m in measures))
     values, _ = system_expressions(model, terms)
     domain = [r for r in requirements(model, symbols(*values)) if not laws_in(r.value)]

@@ -20,6 +20,7 @@ from derive.methods.forms.lean_forms import (
 )
 from derive.methods.forms.level_functions import LevelFunctions, level_functions
 from derive.methods.guard import FormulaGuard
+from derive.methods.preparation.as_printed import is_as_printed
 from derive.methods.preparation.deflation import search_for
 from derive.methods.preparation.solver_inputs import Requirement
 from derive.methods.preparation.whole_laws import whole_laws
@@ -33,6 +34,8 @@ _HINT = "Leave out --lean for a module with a solver."
 
 def lean_levels(model: ModelRecord, measures: Sequence[Measure], guard: FormulaGuard) -> LeanModel:
     """Other laws are taken unless some law is a size of batch, or time is discrete."""
+    if is_as_printed(model):
+        raise NotApplicableError("a lean module needs probability to be conserved", hint=_HINT)
     general = level_functions(model, measures, guard)
     domain = [
         Requirement(cast("Literal['rate', 'probability', 'one']", kind), what, value)
