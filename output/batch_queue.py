@@ -157,7 +157,6 @@ def _generating_at_one_point(
         density=[B])) * _uncertain_limit(_integral([0, 0], density=[X]))
     )
     a = lambda_ - lambda_ * _uncertain_limit(_law_pgf(X, z))
-    phi = a + alpha - alpha * _uncertain_limit(_laplace(G, lambda_ - lambda_ * _law_pgf(X, z)))
     return (
         _trusted_value((1 - rho) * (1 - _uncertain_limit(_laplace(V, lambda_
         - lambda_ * _law_pgf(X, z)))) * (1 - z) * _uncertain_limit(_laplace(B, lambda_

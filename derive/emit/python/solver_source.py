@@ -148,8 +148,13 @@ class SolverSource(SystemSource, ModuleSource):
                 for law in impulsive_laws(self.model, integrand)
             ]
             planned = inline(planned) if totals else planned
-            body += printer.assignments([planned], share=False)
-            body.append(statement("return ", printer.result(planned)))
+            named = printer.assignments([planned], share=False)
+            needed = [statement("return ", printer.result(planned))]
+            # A step that stands only inside an integral has been written out there.
+            for line in reversed(named):
+                if re.search(rf"\b{re.escape(line.split()[0])}\b", "\n".join(needed)):
+                    needed.insert(0, line)
+            body += needed
         first = [f"system_:\0{self._system_class()}", "/"]
         if timed:
             first.insert(1, "t:\0_Values")
