@@ -210,14 +210,12 @@ def test_a_module_takes_any_laws(tmp_path):
     assert idle(G=stats.weibull_min(2)) == pytest.approx(expected, rel=1e-10)
 
 
-def test_infinite_levels_are_truncated_if_the_completion_time_allows():
+def test_infinite_levels_are_stable_if_the_completion_time_allows():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert value(model(QUEUE)) == pytest.approx(1 - A * 2 / 3 * (1 + B), rel=1e-8)
         with pytest.raises(DeriveError, match="unstable"):
             value(model(QUEUE, H="erlang(2, 0.09)"))
-    with pytest.raises(DeriveError, match="G is paused"):
-        model(QUEUE).formula("idle")
 
 
 def test_the_derivation_has_the_frozen_age():

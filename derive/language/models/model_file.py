@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import replace
 from fractions import Fraction
@@ -369,7 +369,9 @@ def _unrolled(
         warnings += unstated_steps(system.as_diagram())
     if isinstance(system, Diagram):
         warnings += idle_pauses(system)
-        warnings += _unreachable(system, ranged.section.location())[:_MOST_UNREACHABLE]
+        # The way to a state of the highest level may lead through one that has been cut off.
+        at_cut = {state for state in system.states if str(levels) in state.split("_")[1:]}
+        warnings += _unreachable(system, ranged.section.location(), at_cut)[:_MOST_UNREACHABLE]
     parameters = _with_symbolic(ranged.parameters, system)
     for size, value in sizes.items():
         parameters[size] = replace(parameters[size], value=Fraction(value))
@@ -417,8 +419,8 @@ def _record(
     return with_calendar_checked(record, bool(scope.ranged and scope.ranged.is_infinite))
 
 
-def _unreachable(diagram: Diagram, section: Location) -> list[str]:
-    reached = set(reachable(diagram.links(), diagram.start))
+def _unreachable(diagram: Diagram, section: Location, excused: Collection[str] = ()) -> list[str]:
+    reached = {*reachable(diagram.links(), diagram.start), *excused}
     places = {move.source: move.location for move in reversed(diagram.transitions)}
     return [
         f"{places.get(state) or section}: the state {state} cannot be reached from the start"

@@ -244,3 +244,20 @@ def test_the_size_of_a_batch_must_be_whole(law):
         model.formula("L", laws={"X": law})
     with pytest.raises(DeriveError, match="whole numbers"):
         model.replace(X=law).evaluate()
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_cut_does_not_make_a_state_of_a_retrial_queue_unreachable():
+    queue = derive.loads('''
+[diagram]
+start = "Idle[0]"
+transitions = """
+Idle[n] -> Busy[n+1] : 1, n >= 0
+Idle[n] -> Busy[n] : 2, n >= 1
+Busy[n] -> Busy[n+1] : 1, n >= 1
+Busy[n] -> Idle[n-1] : 4, n >= 1
+"""
+''')
+    assert queue.evaluate("probability(Idle[n], n >= 0)") == {
+        "probability(Idle[n], n >= 0)": pytest.approx(3 / 4)
+    }
