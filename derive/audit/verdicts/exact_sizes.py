@@ -296,11 +296,17 @@ class _LevelSizes(FreeSizes):
     def without_mend(self, finding: Finding) -> list[Explanation]:
         """What is true at the size of the counterexample."""
         edits = ExplanationKind.EDIT, ExplanationKind.EDITS
-        if others := [e for e in finding.explanations if e.kind not in edits]:
-            return others
         assert isinstance(finding.claim, FormulaClaim)
-        sized = replace(self.claim, values=finding.claim.values)
-        return right_formula(self.subject.about(sized, self._derivations))
+        values = finding.claim.values
+        found = [e for e in finding.explanations if e.kind not in edits] or right_formula(
+            self.subject.about(replace(self.claim, values=values), self._derivations)
+        )
+        sizes = {n: v.value for n, v in values.items() if n in self.own and isinstance(v, Num)}
+        scope = f"for {listed([sizes], list(sizes))}, " if sizes else ""
+        return [
+            replace(e, text=scope + e.text) if e.kind == ExplanationKind.FORMULA else e
+            for e in found
+        ]
 
 
 class _Counts(FreeSizes):
