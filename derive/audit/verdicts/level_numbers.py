@@ -194,7 +194,7 @@ def _points(claim: FormulaClaim, subject: Expr) -> Iterator[_Point]:
         if value is not None and name in counts:
             return value
         if name in variables and (attempt or not value or abs(value) >= 1):
-            return rng.choice(_IN_DISC)
+            return (-1) ** attempt * rng.choice(_IN_DISC)
         if not value or value < 0:
             return rng.choice(_IN_DISC)
         # Where the model's own values are unstable, small changes may not mend that.

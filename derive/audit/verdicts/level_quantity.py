@@ -20,8 +20,9 @@ from derive.methods.levels.reading import LevelReader
 from derive.model.expression import Expr, Num, Role, Sym
 from derive.model.law_moments import with_named_moments
 from derive.model.records import Distribution, Measure
+from derive.model.series_variables import series_variables
 from derive.model.timing import is_timed
-from derive.model.traversal import inline, laws_in, nodes
+from derive.model.traversal import inline, laws_in, nodes, substitute, symbols
 from derive.studies.guard.numerical_guard import NumericalGuard
 
 _PROOF_BUDGET = Budget(terms=100_000, seconds=None)
@@ -94,8 +95,18 @@ class LevelQuantity(ClaimedQuantity):
 
     def proves(self, printed: Expr, budget: Budget | None = None) -> bool:
         gap = self.derived - self.exact(printed)
-        forms = chain([gap], with_unit_roots(gap))
-        return any(vanishes(form, budget or _PROOF_BUDGET) for form in forms)
+        return all(
+            any(vanishes(f, budget or _PROOF_BUDGET) for f in chain([own], with_unit_roots(own)))
+            for own in self._with_either_sign(gap)
+        )
+
+    def _with_either_sign(self, value: Expr) -> list[Expr]:
+        """The value, also with -z for each z of a weight z^n: the algebra takes z to be positive."""
+        forms = [value]
+        variables = series_variables(self.claim.model, self.claim.of, self.printed)
+        for z in map(Sym, sorted(variables.intersection(symbols(value)))):
+            forms += [substitute(form, {z: -z}) for form in forms]
+        return forms
 
     def formula(self) -> Expr:
         """With the names of its roots and of long arguments."""

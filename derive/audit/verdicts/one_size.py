@@ -26,6 +26,7 @@ from derive.audit.verdicts.approximations import judge_approximation, unstated_a
 from derive.audit.verdicts.claimed_quantity import ClaimedQuantity
 from derive.audit.verdicts.rounded_formulas import rounding
 from derive.audit.verdicts.samples import DIGITS, Sample, samples
+from derive.audit.verdicts.steady_state import require_steady_state
 from derive.errors import DeriveError, NotApplicableError, TooLargeError
 from derive.language.claims.records import FormulaClaim
 from derive.laws.family import MpNumber
@@ -118,6 +119,7 @@ def _judge_exactly(claim: FormulaClaim, subject_of: SubjectReader) -> Judged:
         return Finding(claim, Verdict.UNDECIDED, UNDERIVED + cause), None
     claim, printed, compared = quantity.claim, quantity.printed, quantity.compared
     try:
+        require_steady_state(quantity)
         if claim.small:
             return judge_approximation(quantity, printed), None
         if finding := unstated_approximation(quantity, printed):

@@ -179,14 +179,20 @@ class Sample(ClaimValues):
             outside = [own for own in self.quantity.series if abs(self(own.argument)) > 1]
         if any(symbols(own.argument) for own in outside):
             return False  # Another draw is quicker than the radius of convergence.
+        return not self.divergence()
+
+    def divergence(self) -> str:
+        """Why a sum over the levels of a stable model has no value here; else nothing."""
+        with mp.workdps(self.digits):
+            outside = [own for own in self.quantity.series if abs(self(own.argument)) > 1]
         if outside:
             from derive.engines.level_series import require_convergent
 
             try:
                 require_convergent(self._setting(self.claim.model), outside)
-            except NotApplicableError:
-                return False
-        return True
+            except NotApplicableError as error:
+                return error.cause
+        return ""
 
     def with_digits(self, digits: int) -> Sample:
         return Sample(self.quantity, self.values, self.laws, digits)
@@ -263,11 +269,12 @@ def _vanishes_at_one(value: Expr, name: str) -> bool:
 
 
 def samples(
-    quantity: ClaimedQuantity, count: int, plain: bool, evaluated: bool = True
+    quantity: ClaimedQuantity, count: int, plain: bool, evaluated: bool = True, stable: bool = True
 ) -> Iterator[Sample]:
     """Valid points, always the same ones. `plain` ones are in round numbers, the defaults first.
 
     If `evaluated`, the subject is computed at each, and a point where it is undefined is left out.
+    If `stable`, so is a point without a steady state, or at which a sum diverges.
     """
     rng = random.Random(1 + plain)
     defaults = _interior_defaults(quantity)
@@ -308,6 +315,8 @@ def samples(
             smaller = {n: v / rng.choice((1, 10, 100)) for n, v in values.items()}
             spared = variables if unstable < 3 * _MOST_UNSTABLE else ()
             values = smaller | {name: values[name] for name in spared}
+        if attempt % 2:  # The z of a generating function has either sign.
+            values |= {name: -values[name] for name in variables}
         values |= {
             "s": rng.choice((Fraction(1, 2), Fraction(2), Fraction(1, 5))) if plain else draw(),
             "t": Fraction(rng.choice((1, 2, 5)) if attempt else 10) if plain else 3 * draw(),
@@ -338,7 +347,7 @@ def samples(
             sample = Sample(quantity, values, laws)
             for description in blueprints:
                 Point(description, sample._setting(description.model)).check()
-            unstable = 0 if sample.is_stable() else unstable + 1
+            unstable = 0 if not stable or sample.is_stable() else unstable + 1
             if unstable:
                 continue
             if not evaluated or not np.isnan(complex(sample.of(quantity.claim.of))):
