@@ -23,8 +23,9 @@ from derive.numeric.point import Point, domain
 
 # The relative error that a value may have without a warning.
 TOLERANCE = 5e-11
-# The digits in which a value is found again where floats miss that.
-_RESCUE_DIGITS = 50
+# The digits in which a value is found again where floats miss that, each tried in turn. The last
+# leave an error below the smallest float, so that only then does a sum that cancels count as 0.
+_RESCUE_DIGITS = (50, 150, 400)
 # Many digits are slow. They serve up to this cube of a level's states, and this many low states.
 _MOST_PRECISE_WORK, _MOST_PRECISE_STATES = 16**3, 25_000
 # Floats below this have lost digits to underflow.
@@ -86,9 +87,11 @@ class MatrixRoute:
             value, error = float(found.value), float(found.error)
         if not error <= TOLERANCE * abs(value) or 0 < abs(value) < _SMALLEST:
             with suppress(OutOfReachError):
-                found = self._in_digits(measure, _RESCUE_DIGITS)
-                is_nil = abs(found.value) <= found.error < 10 ** (10 - _RESCUE_DIGITS)
-                value, error = (0.0, 0.0) if is_nil else (float(found.value), float(found.error))
+                for digits in _RESCUE_DIGITS:
+                    found = self._in_digits(measure, digits)
+                    value, error = float(found.value), float(found.error)
+                    if error <= TOLERANCE * abs(value):
+                        break
         if not np.isfinite([value, error]).all():
             raise OutOfReachError("floats cannot hold the value")
         if error > TOLERANCE * abs(value) < _LARGE * self.chain.neglected(is_high=True):
