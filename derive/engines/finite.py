@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -68,6 +68,9 @@ _MOST_RESCUED = 200
 _RESCUE_DIGITS, _RESCUE_ERROR = 13, 1e-12
 # Many digits that fail so often in a row, as where terms cancel exactly, are not tried again.
 _MOST_FAILURES = 3
+# A sum that cancels by the signs of its weights has a term for every state. Many digits are slow
+# there, and are tried up to this many states: in the long run, and over time.
+_MOST_SIGNED_STATES, _MOST_TIMED_SIGNED_STATES = 70, 12
 
 
 class _Point(Point):
@@ -315,12 +318,23 @@ class FiniteEvaluation(Evaluation):
         return {measure.name: self._limit(point, measure) for measure in self.measures}
 
     def long_run_errors(self, setting: Setting) -> dict[str, float]:
-        point, errors = _Point(self.description, setting), {}
-        for measure in self.measures if self.description.laws else ():
+        if not self.description.laws:
+            return {}
+        point = _Point(self.description, setting)
+        errors = self._errors_at(point)
+        return errors if point.approximation_error() else {}
+
+    def errors_in_floats(self, setting: Setting) -> list[float]:
+        """Of each long-run value, before any is computed again in many digits."""
+        return list(self._errors_at(_Point(self.description, setting)).values())
+
+    def _errors_at(self, point: Point) -> dict[str, float]:
+        errors = {}
+        for measure in self.measures:
             limit = self._plan_at(point, measure).limit
             with domain(self.model), warnings.catch_warnings(action="ignore"):
                 errors[f"{measure.name}_error"] = float(_uncertain(_WithErrors(point)(limit)).error)
-        return errors if point.approximation_error() else {}
+        return errors
 
     def plan_at(self, setting: Setting, measure: Measure) -> LongRun:
         """The form that a limit has at a setting, where a 0 may change it from that of `plan`."""
@@ -339,11 +353,13 @@ class FiniteEvaluation(Evaluation):
             if math.isnan(value):
                 _require_finite_means(point, measure, plan.limit)
             value = _defined(value, measure)
-            if can_lose_digits(plan.limit):
+            if can_lose_digits(plan.limit) or _cancels(plan.limit, point.known):
                 result = _uncertain(_WithErrors(point)(plan.limit))
                 if not result.is_trusted():
-                    better = _recomputed(point, plan.limit) or _with_warning(measure, result)
-                    return float(better.value)
+                    is_quick = self.model.system.size <= _MOST_SIGNED_STATES
+                    is_tried = is_quick or can_lose_digits(plan.limit)
+                    better = _recomputed(point, plan.limit) if is_tried else None
+                    return float((better or _with_warning(measure, result)).value)
             return value
 
     def precise(
@@ -389,7 +405,8 @@ def leave_out(measure: Measure, cause: str) -> None:
 
 def _over_time(timed: _Timed, measure: Measure, planned: Expr) -> tuple[list[float], list[float]]:
     """The values of a measure at the times, and their errors."""
-    result, times = _uncertain(_WithErrors(timed)(planned)), timed.times.tolist()
+    with_errors = _WithErrors(timed)
+    result, times = _uncertain(with_errors(planned)), timed.times.tolist()
     values, errors, trusted = (
         np.broadcast_to(column, len(times)).tolist()
         for column in (result.value, result.error, result.is_trusted())
@@ -398,11 +415,13 @@ def _over_time(timed: _Timed, measure: Measure, planned: Expr) -> tuple[list[flo
     estimates = [timed.estimates[node] for node in nodes(planned) if node in timed.estimates]
     if not all(np.all(estimate.met) for estimate in estimates):
         _warn(measure, estimates, timed.times)
-    elif can_lose_digits(planned):
+    elif can_lose_digits(planned) or _cancels(planned, with_errors.known):
         failures, lost = (
             0,
             np.flatnonzero(np.logical_not(trusted) & errors_that_matter(values, errors)),
         )
+        is_quick = timed.point.model.system.size <= _MOST_TIMED_SIGNED_STATES
+        is_tried = is_quick or can_lose_digits(planned)
         for done, i in enumerate(lost):
             if failures == _MOST_FAILURES:
                 warnings.warn(
@@ -412,11 +431,21 @@ def _over_time(timed: _Timed, measure: Measure, planned: Expr) -> tuple[list[flo
                     stacklevel=3,
                 )
                 break
-            found = _recomputed(timed.point, planned, times[i])
+            found = _recomputed(timed.point, planned, times[i]) if is_tried else None
             failures = 0 if found else failures + 1
             found = found or _with_warning(measure, Uncertain(values[i], errors[i]), times[i])
             values[i], errors[i] = float(found.value), float(found.error)
     return values, [error if error > 10 * UNDERFLOW_ERROR else 0.0 for error in errors]
+
+
+def _cancels(planned: Expr, known: Mapping[Expr, Values]) -> bool:
+    """Whether a sum has lost a digit to signs that its form does not show, as z^n has for z < 0."""
+    for node in nodes(planned):
+        if isinstance(node, Add) and all(part in known for part in (node, *node.terms)):
+            total, *sizes = (abs(_uncertain(known[part]).value) for part in (node, *node.terms))
+            if any(np.any(total < size / 10) for size in sizes):
+                return True
+    return False
 
 
 def _recomputed(point: Point, planned: Expr, t: float | None = None) -> Uncertain | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from derive.model.traversal import inline, symbols
 from derive.numeric.point import Point, SystemDescription, domain
 from derive.numeric.setting import Setting
 from derive.runtime.core.arrays import Values
+from derive.runtime.core.errors import AccuracyWarning
 from derive.runtime.systems.process import Process
 from derive.runtime.transforms.quantities import average
 from derive.runtime.transient.inversion import invert, warn_if_unmet
@@ -71,7 +73,16 @@ class Truncations:
 
     def long_run(self, setting: Setting) -> Converged:
         def solve(evaluation: FiniteEvaluation, cut: Setting) -> tuple[list[float], list[float]]:
-            return list(evaluation.long_run(cut).values()), [0.0] * len(self.measures)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                values = list(evaluation.long_run(cut).values())
+            _repeat(caught)
+            # A value that is in doubt cannot agree with another more closely than its error.
+            doubts = [str(w.message) for w in caught if w.category is AccuracyWarning]
+            errors = evaluation.errors_in_floats(cut) if doubts else [0.0] * len(values)
+            return values, [
+                error if any(doubt.startswith(f"{m.name}: ") for doubt in doubts) else 0.0
+                for m, error in zip(self.measures, errors, strict=True)
+            ]
 
         return self.converged(setting, solve, LONG_RUN_TOLERANCE, None)
 
@@ -103,8 +114,10 @@ class Truncations:
         for evaluation in self.growing(setting, most, growth, least, reach):
             cut = replace(setting, model=evaluation.model)
             if lower and _chance_above(lower.model, evaluation, cut, t) <= target:
-                old, old_errors = known or solve(lower, replace(setting, model=lower.model))
-                new, errors = known = solve(evaluation, cut)
+                with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+                    old, old_errors = known or solve(lower, replace(setting, model=lower.model))
+                with warnings.catch_warnings(record=True, action="always") as caught:
+                    new, errors = known = solve(evaluation, cut)
                 changes = [0 if a == b else abs(a - b) for a, b in zip(old, new, strict=True)]
                 if all(
                     change < math.inf and change <= tolerance * abs(value) + first + second
@@ -112,6 +125,7 @@ class Truncations:
                         changes, new, old_errors, errors, strict=True
                     )
                 ):
+                    _repeat(caught)  # Only the values that are given have warnings.
                     bounds = [a + b for a, b in zip(changes, errors, strict=True)]
                     return Converged(new, bounds, evaluation, cut)
             else:
@@ -174,6 +188,11 @@ class Truncations:
                 return
             if _is_dense(self.model) and len(evaluation.model.system.transitions) >= _MOST_JUMPS:
                 return
+
+
+def _repeat(caught: Sequence[warnings.WarningMessage]) -> None:
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=3)
 
 
 def _is_dense(model: ModelRecord) -> bool:
