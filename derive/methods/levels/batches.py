@@ -10,7 +10,7 @@ from derive.algebra.collecting import NotPolynomialError, collect
 from derive.algebra.identity import shortest
 from derive.methods.levels.powers import binomial_coefficients, geometric_parts
 from derive.methods.levels.process import Batch, Z, refusal
-from derive.model.expression import ONE, ZERO, Expr, Mul, Num, Sym, add, exp, mul, terms_of
+from derive.model.expression import ONE, ZERO, Expr, Mul, Num, Pow, Sym, add, exp, mul, terms_of
 from derive.model.generating_functions import pgf
 from derive.model.operators import Factorial, Mass, whole_number
 from derive.model.traversal import laws_in, nodes, rewrite, substitute
@@ -21,7 +21,7 @@ _Y = Sym("variable of a batch")
 def batch_of(
     weight: Callable[[int], Expr],
     general: Expr,
-    index: Expr,
+    index: Sym,
     least: int,
     since: int,
     known: Mapping[Expr, Expr],
@@ -31,12 +31,27 @@ def batch_of(
     The `weight` of a size is `general` in the `index` from the size `since` on. The masses that are
     `known` are put in.
     """
+    general, since = _without_powers_of_zero(general, index, since)
     head = [weight(k) * Z**k for k in range(least, since)]
     series = substitute(add(*head, *_tail(general, index, since)), known)
     series = series if laws_in(series) else shortest(series)
     total = substitute(series, {Z: ONE})
     total = total if laws_in(total) else shortest(total)
     return total, Batch(series / (total * Z**least), lambda j: weight(least + j) / total)
+
+
+def _without_powers_of_zero(weight: Expr, index: Sym, since: int) -> tuple[Expr, int]:
+    """A weight with 0 for each 0^(a k + b), and a size from which all those exponents are positive."""
+    vanishing: dict[Expr, Expr] = {}
+    for node in nodes(weight):
+        if isinstance(node, Pow) and node.base == ZERO:
+            exponent = node.children[-1]
+            first = substitute(exponent, {index: ZERO})
+            slope = shortest(differentiate(exponent, index))
+            if isinstance(first, Num) and isinstance(slope, Num) and slope.value > 0:
+                since = max(since, int(-first.value // slope.value) + 1)
+                vanishing[node] = ZERO
+    return substitute(weight, vanishing), since
 
 
 def _tail(weight: Expr, index: Expr, low: int) -> list[Expr]:
