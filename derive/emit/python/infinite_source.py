@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from textwrap import shorten
 
 from derive.emit.python.printer import PyPrinter, call, quoted, statement
 from derive.emit.python.solver_source import SolverSource
@@ -16,6 +17,7 @@ from derive.model.generating_functions import Pgf, PgfDifference, knots_of
 from derive.model.records import Measure, ModelRecord
 from derive.model.traversal import inline, nodes, symbols, without_dependents
 
+_LONGEST_WORDS = 80
 _TRUNCATES = "derive eval gives numbers."
 
 
@@ -88,7 +90,8 @@ class InfiniteSource(SolverSource):
                 )
             )
         for kind, what, value in self.levels.requirements:
-            lines.append(call(f"_require_{kind}", f"{quoted(what[:60])}, {printer(value)}"))
+            words = quoted(shorten(what, _LONGEST_WORDS, placeholder=" ..."))
+            lines.append(call(f"_require_{kind}", f"{words}, {printer(value)}"))
         load = inline(self.levels.load)
         what, shown = quoted(f"the load {load!r}"), printer(load)
         demand = quoted("below 1 for stability")

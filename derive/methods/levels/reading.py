@@ -284,6 +284,8 @@ def _checked(process: LevelProcess) -> LevelProcess:
         for m in process.moves(s)
     ]
     if all(move.clock for move in moves):
+        if not any(shift.step > 0 or shift.batch for shift in process.shifts):
+            raise refusal("a high level never rises, as in a queue with no arrivals")
         raise refusal("no transition has a constant rate, so the process may be periodic")
     for move in moves:
         phase, least = move.target

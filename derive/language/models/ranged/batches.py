@@ -187,7 +187,7 @@ class Batches:
                 "add up to 1: name them lambda_k."
             )
             raise DeriveError(f"{what} adds up to {shown}, not 1", location, hint)
-        self.values.totals[SeriesTotal("one", f"the sum of {what},", total, location)] = None
+        self.values.totals[SeriesTotal("one", f"{what} has a wrong sum:", total, location)] = None
 
     def with_whole_branches(
         self, diagram: Diagram, ways: Mapping[tuple[str, str], Mapping[RangedTransition, Indices]]
@@ -220,7 +220,7 @@ class Batches:
             factor, function = mass_function(move)
             if isinstance(function, Mass):
                 total = 1 - Mass(Sym(function.law), ZERO)
-                what = f"{function.law} cannot be 0 here: its mass from 1 on,"
+                what = f"{function.law} cannot be 0 here:"
                 wanted.append(SeriesTotal("one", what, total, move.location))
             elif isinstance(function, Member):
                 total = self.total_of(function.name)
@@ -232,7 +232,7 @@ class Batches:
             self.values.totals |= dict.fromkeys(wanted)
             rest = other
         if any(map(is_series, nodes(rest))):
-            what = "what arrives from a state over what leaves it,"
+            what = "a state's flows do not balance: their ratio"
             place = next(iter(moves)).location
             self.values.totals[SeriesTotal("one", what, shortest(1 - rest / leaving), place)] = None
             return ZERO

@@ -254,7 +254,7 @@ class Values:
             if isinstance(ratio, Num) and not -1 < ratio.value < 1:
                 raise self.error(f"the sum of {term!r} over {k} is infinite")
             if not isinstance(ratio, Num):
-                what = f"the series of {term!r} must converge, and its factor"
+                what = "the weights of a series do not fall:"
                 self.totals[SeriesTotal("rate", what, 1 / (1 - ratio), self.location)] = None
         return add(*(self.value(term, at) for at in early), tail(general, settled))
 
