@@ -9,7 +9,7 @@ from functools import cached_property
 
 from derive.algebra.identity import reduced
 from derive.algebra.specializing import specialize, specialize_all
-from derive.errors import TooLargeError
+from derive.errors import NotApplicableError, TooLargeError, UnstableError
 from derive.language.models.questions import symbolic_question
 from derive.methods.levels.batch_service import BatchServiceSolution
 from derive.methods.levels.choice import AnySolution, load_for, solution_for
@@ -37,6 +37,7 @@ from derive.model.expression import (
     Integral,
     Mul,
     Named,
+    Num,
     Pow,
     Role,
     Sym,
@@ -70,6 +71,10 @@ class LevelForm:
         with _refusing():
             fraction = oriented(reduced(with_named_moments(self.value), BUDGET))
         return replace(self, value=without_named_moments(fraction))
+
+
+class _NoLongRunError(UnstableError, NotApplicableError):
+    """The load is 1 or more whatever the free parameters are, so no formula applies."""
 
 
 def is_infinite(model: ModelRecord) -> bool:
@@ -148,7 +153,19 @@ class LevelDerivation:
     def measure(self, measure: Measure) -> LevelForm:
         if not measure.text:
             raise refusal("the measure is known only for a model that is cut off")
-        return self.form(symbolic_question(self.model, measure))
+        expression = symbolic_question(self.model, measure)
+        if not is_constant(expression):
+            self._require_stable()
+        return self.form(expression)
+
+    def _require_stable(self) -> None:
+        load = self.load.definition
+        if isinstance(load, Num) and load.value >= 1:
+            raise _NoLongRunError(
+                "the model is unstable at these values, so it has no long run: "
+                f"the load is {load!r}, but must be below 1 for stability",
+                hint="Lower the load, or leave a rate free to see the condition on it.",
+            )
 
     def _readable(
         self, expression: Expr, known: Mapping[Expr, Expr], series: list[tuple[Expr, Expr]]
